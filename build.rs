@@ -1,0 +1,61 @@
+//! Finds PETSc, generates the few bindings that `src/petsc` needs, and links it.
+
+use std::env;
+use std::path::PathBuf;
+
+const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Finalize|GetVersionNumber|PushErrorHandler)\
+    |PetscOptions(HasName|SetValue|LeftGet|LeftRestore)\
+    |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
+    |Mat(AssemblyBegin|AssemblyEnd|NullSpaceCreate|NullSpaceDestroy|SetNullSpace)\
+    |Vec(PlaceArray|ResetArray|Destroy)\
+    |KSP(Create|SetOperators|SetTolerances|SetFromOptions|SetUp|SetUpOnBlocks|Solve|Destroy)\
+    |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber)";
+
+fn main() {
+    println!("cargo::rerun-if-changed=build.rs");
+    let petsc = find_petsc();
+    let mpi = build_probe_mpi::probe().unwrap_or_else(|causes| {
+        panic!("MPI was not found ({causes:?}). Load your MPI module, or set MPICC.")
+    });
+
+    // The installed binary must run without LD_LIBRARY_PATH.
+    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths) {
+        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
+    }
+
+    let includes = petsc.include_paths.iter().chain(&mpi.include_paths);
+    bindgen::builder()
+        .header_contents("polder.h", "#include <petscksp.h>")
+        .clang_args(includes.map(|folder| format!("-I{}", folder.display())))
+        .allowlist_function(FUNCTIONS)
+        .allowlist_var("PETSC_DEFAULT")
+        .blocklist_type("MPI_Comm")
+        .prepend_enum_name(false)
+        .generate_comments(false)
+        .layout_tests(false)
+        .generate()
+        .expect("PETSc's headers could not be read; is libclang installed?")
+        .write_to_file(PathBuf::from(env::var_os("OUT_DIR").unwrap()).join("petsc.rs"))
+        .expect("the bindings could not be written");
+}
+
+fn find_petsc() -> pkg_config::Library {
+    println!("cargo::rerun-if-env-changed=PETSC_DIR");
+    println!("cargo::rerun-if-env-changed=PETSC_ARCH");
+    let candidates: Vec<PathBuf> = match env::var_os("PETSC_DIR").filter(|dir| !dir.is_empty()) {
+        Some(dir) => {
+            let root = PathBuf::from(dir).join(env::var_os("PETSC_ARCH").unwrap_or_default());
+            vec![root.join("lib/pkgconfig/PETSc.pc"), root.join("lib/pkgconfig/petsc.pc")]
+        }
+        None => vec!["PETSc".into(), "petsc".into()],
+    };
+    candidates
+        .iter()
+        .find_map(|name| pkg_config::probe_library(&name.to_string_lossy()).ok())
+        .unwrap_or_else(|| {
+            panic!(
+                "pkg-config found none of {candidates:?}. Install libpetsc-real-dev, or set \
+                 PETSC_DIR (and PETSC_ARCH) to a real, double-precision PETSc."
+            )
+        })
+}

@@ -1,0 +1,15 @@
+//! The case files that the binary carries.
+
+macro_rules! cases {
+    ($($name:literal),*) => {
+        [$(($name, include_str!(concat!("../../cases/", $name, ".toml")))),*]
+    };
+}
+
+/// Names and texts. A text's first line describes it.
+pub const BUILT_IN: [(&str, &str); 8] =
+    cases!("smooth", "rotation", "burgers", "kpp", "waterflood", "wave", "swirl", "rotation-3d");
+
+pub fn built_in(name: &str) -> Option<&'static str> {
+    BUILT_IN.iter().find(|case| case.0 == name).map(|case| case.1)
+}

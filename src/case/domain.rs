@@ -1,0 +1,121 @@
+//! The `[mesh]` table.
+
+use std::path::PathBuf;
+use toml::Value;
+
+use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
+use crate::error::Result;
+use crate::mesh::geometry::Point;
+use crate::mesh::{Periodicity, Shape};
+
+/// Far beyond any machine; it keeps the arithmetic on lattices from overflowing.
+const MAX_REFINEMENTS: i64 = 24;
+
+#[derive(Clone)]
+pub struct Domain {
+    pub source: MeshSource,
+    pub refinements: u32,
+    pub periodicity: Periodicity,
+}
+
+#[derive(Clone)]
+pub enum MeshSource {
+    File(PathBuf),
+    Shape { shape: Shape, size: f64 },
+}
+
+impl MeshSource {
+    /// A disk's bounding box, which its meshes fill to different degrees.
+    pub fn bounds(&self) -> Option<[Point; 2]> {
+        let Self::Shape { shape: Shape::Disk { center, radius }, .. } = *self else { return None };
+        Some([-radius, radius].map(|reach| [center[0] + reach, center[1] + reach, center[2]]))
+    }
+}
+
+impl Domain {
+    pub(super) fn new(table: &MeshTable, compiler: &mut Compiler) -> Result<Self> {
+        let is_disk = table.shape == Some(ShapeName::Disk);
+        for (key, given, fits) in [
+            ("shape", table.shape.is_some(), true),
+            ("size", table.size.is_some(), true),
+            ("center", table.center.is_some(), is_disk),
+            ("radius", table.radius.is_some(), is_disk),
+            ("lower", table.lower.is_some(), !is_disk),
+            ("upper", table.upper.is_some(), !is_disk),
+        ] {
+            if given && table.file.is_some() {
+                let message = "this key is for a shape, but mesh.file is given; remove one of them (mesh.refine makes a file's mesh finer)";
+                return Err(compiler.error(&format!("mesh.{key}"), message));
+            } else if given && !fits && table.shape.is_some() {
+                let message =
+                    "a disk takes center and radius; a rectangle or a box takes lower and upper";
+                return Err(compiler.error(&format!("mesh.{key}"), message));
+            }
+        }
+        let source = match &table.file {
+            Some(file) => MeshSource::File(compiler.source.resolve("mesh.file", file)),
+            None => shape(table, compiler)?,
+        };
+        let refinements =
+            compiler.whole("mesh.refine", table.refine, 0, MAX_REFINEMENTS)?.unwrap_or(0) as u32;
+        let periodicity =
+            table.periodic.as_ref().map_or(Some(Periodicity::None), periodicity).ok_or_else(
+                || {
+                    compiler.error(
+                        "mesh.periodic",
+                        "must be true, or a list of the axes \"x\", \"y\" and \"z\"",
+                    )
+                },
+            )?;
+        Ok(Self { source, refinements, periodicity })
+    }
+}
+
+fn shape(table: &MeshTable, compiler: &mut Compiler) -> Result<MeshSource> {
+    let name = compiler.required(
+        "mesh.shape",
+        table.shape,
+        "shape = \"disk\", or name a Gmsh mesh with file = \"mesh.msh\"",
+    )?;
+    let d = if name == ShapeName::Box { 3 } else { 2 };
+    let (shape, width) = if name == ShapeName::Disk {
+        let center = compiler.numbers("mesh.center", table.center.as_ref(), d)?.unwrap_or_default();
+        let radius =
+            compiler.number("mesh.radius", table.radius.as_ref(), POSITIVE)?.unwrap_or(1.0);
+        (Shape::Disk { center, radius }, 2.0 * radius)
+    } else {
+        let lower = compiler.numbers("mesh.lower", table.lower.as_ref(), d)?.unwrap_or_default();
+        let upper = compiler.numbers("mesh.upper", table.upper.as_ref(), d)?.unwrap_or([1.0; 3]);
+        if (0..d).any(|axis| upper[axis] <= lower[axis]) {
+            return Err(compiler.error("mesh.upper", "must exceed mesh.lower along every axis"));
+        }
+        let width = (0..d).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
+        (
+            if d == 2 { Shape::Rectangle { lower, upper } } else { Shape::Box { lower, upper } },
+            width,
+        )
+    };
+    let cells_across = if d == 2 { 40.0 } else { 10.0 };
+    let size = compiler
+        .number("mesh.size", table.size.as_ref(), POSITIVE)?
+        .unwrap_or(width / cells_across);
+    Ok(MeshSource::Shape { shape, size })
+}
+
+fn periodicity(value: &Value) -> Option<Periodicity> {
+    let names = match value {
+        Value::Boolean(true) => return Some(Periodicity::FromFile),
+        Value::Boolean(false) => &[][..],
+        Value::Array(names) => names,
+        name => std::slice::from_ref(name),
+    };
+    let axis = |name: &Value| {
+        ["x", "y", "z"]
+            .iter()
+            .position(|axis| name.as_str().is_some_and(|name| name.eq_ignore_ascii_case(axis)))
+    };
+    let mut axes: Vec<usize> = names.iter().map(axis).collect::<Option<_>>()?;
+    axes.sort_unstable();
+    axes.dedup();
+    Some(if axes.is_empty() { Periodicity::None } else { Periodicity::Axes(axes) })
+}

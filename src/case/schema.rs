@@ -1,0 +1,214 @@
+//! The keys of a case file, as they are written.
+
+use serde::de::{self, Deserializer, Visitor};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+use super::Source;
+use crate::error::{Error, Result, brief};
+use crate::formula::{Scope, Term, Variable};
+use crate::scheme::Preset;
+
+/// Declares the tables once, both as types and as the list of keys that messages draw on.
+macro_rules! tables {
+    ($($section:ident: $Table:ident { $($key:ident: $type:ty),* $(,)? })*) => {
+        #[derive(Clone, Default, Serialize, Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct CaseFile {
+            pub define: BTreeMap<String, Formula>,
+            $(pub $section: $Table,)*
+        }
+        $(
+            #[derive(Clone, Default, Serialize, Deserialize)]
+            #[serde(deny_unknown_fields, expecting = "a table")]
+            pub struct $Table {
+                $(pub $key: Option<$type>,)*
+            }
+        )*
+        /// Each table and its keys. Any key may stand in `define`.
+        pub const KEYS: &[(&str, &[&str])] = &[("define", &[]), $((stringify!($section), &[$(stringify!($key)),*])),*];
+    };
+}
+
+tables! {
+    mesh: MeshTable {
+        file: String,
+        shape: ShapeName,
+        size: Formula,
+        center: Vec<Formula>,
+        radius: Formula,
+        lower: Vec<Formula>,
+        upper: Vec<Formula>,
+        refine: i64,
+        periodic: toml::Value,
+    }
+    equation: EquationTable {
+        velocity: Vec<Formula>,
+        flux: Vec<Formula>,
+        initial: Formula,
+        exact: Formula,
+        range: Vec<Formula>,
+    }
+    boundary: BoundaryTable {
+        inflow: Formula,
+        sides: BTreeMap<String, Formula>,
+    }
+    scheme: SchemeTable {
+        degree: i64,
+        preset: Preset,
+        residual_viscosity: Formula,
+        relaxation: Formula,
+        limiter: bool,
+        poisson_tolerance: Formula,
+        mass_tolerance: Formula,
+    }
+    time: TimeTable {
+        end: Formula,
+        cfl: Formula,
+        max_steps: i64,
+    }
+    output: OutputTable {
+        every: Formula,
+        snapshots: bool,
+        picture: bool,
+        checkpoint_every: toml::Value,
+        keep_checkpoints: i64,
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ShapeName {
+    Disk,
+    Rectangle,
+    Box,
+}
+
+/// A formula's text. A TOML number is the formula of that number.
+#[derive(Clone, Serialize)]
+pub struct Formula(pub String);
+
+impl From<f64> for Formula {
+    fn from(value: f64) -> Self {
+        Self(format!("{value:?}"))
+    }
+}
+
+impl<'de> Deserialize<'de> for Formula {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> std::result::Result<Self, D::Error> {
+        struct Text;
+        impl Visitor<'_> for Text {
+            type Value = Formula;
+
+            fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+                formatter.write_str("a number, or a formula in quotes")
+            }
+
+            fn visit_str<E>(self, text: &str) -> std::result::Result<Formula, E> {
+                Ok(Formula(text.into()))
+            }
+
+            fn visit_i64<E>(self, value: i64) -> std::result::Result<Formula, E> {
+                Ok(Formula(value.to_string()))
+            }
+
+            fn visit_f64<E: de::Error>(self, value: f64) -> std::result::Result<Formula, E> {
+                if value.is_finite() {
+                    Ok(value.into())
+                } else {
+                    Err(E::custom("a number must be finite"))
+                }
+            }
+        }
+        deserializer.deserialize_any(Text)
+    }
+}
+
+/// A condition on a number, and its wording after "must be".
+pub type Rule = (fn(f64) -> bool, &'static str);
+pub const ANY: Rule = (|_| true, "finite");
+pub const POSITIVE: Rule = (|value| value > 0.0, "a positive number");
+
+/// Turns the values of keys into terms and numbers, with errors that name the key and its line.
+pub struct Compiler<'a> {
+    pub source: &'a Source,
+    pub scope: Scope,
+}
+
+impl Compiler<'_> {
+    pub fn error(&self, key: &str, message: impl std::fmt::Display) -> Error {
+        Error::input(message).at(self.source.locate(key))
+    }
+
+    pub fn required<T>(&self, key: &str, value: Option<T>, example: &str) -> Result<T> {
+        value.ok_or_else(|| {
+            self.error(key, format!("this key is missing; give it, as in {example}"))
+        })
+    }
+
+    pub fn formula(&mut self, key: &str, formula: &Formula, allowed: &[Variable]) -> Result<Term> {
+        self.scope.compile(&formula.0, allowed).map_err(|error| self.error(key, error))
+    }
+
+    pub fn number(
+        &mut self,
+        key: &str,
+        formula: Option<&Formula>,
+        (holds, wording): Rule,
+    ) -> Result<Option<f64>> {
+        let Some(formula) = formula else { return Ok(None) };
+        let term = self.formula(key, formula, &[])?;
+        match self.scope.expressions.value(term).unwrap_or(f64::NAN) {
+            value if value.is_finite() && holds(value) => Ok(Some(value)),
+            value => Err(self.error(key, format!("must be {wording}, not {}", brief(value)))),
+        }
+    }
+
+    /// A list of exactly `count` numbers, filled up to three with zeros.
+    pub fn numbers(
+        &mut self,
+        key: &str,
+        list: Option<&Vec<Formula>>,
+        count: usize,
+    ) -> Result<Option<[f64; 3]>> {
+        let Some(list) = list else { return Ok(None) };
+        if list.len() != count {
+            return Err(self.error(
+                key,
+                format!(
+                    "must have {count} entries, not {}{}",
+                    list.len(),
+                    comma_hint(list.len(), count)
+                ),
+            ));
+        }
+        let mut numbers = [0.0; 3];
+        for (number, formula) in numbers.iter_mut().zip(list) {
+            *number = self.number(key, Some(formula), ANY)?.unwrap_or_default();
+        }
+        Ok(Some(numbers))
+    }
+
+    pub fn whole(
+        &self,
+        key: &str,
+        value: Option<i64>,
+        least: i64,
+        most: i64,
+    ) -> Result<Option<u64>> {
+        match value {
+            Some(value) if value < least && most == i64::MAX => {
+                Err(self.error(key, format!("must be at least {least}, not {value}")))
+            }
+            Some(value) if value < least || value > most => {
+                Err(self.error(key, format!("must be from {least} to {most}, not {value}")))
+            }
+            _ => Ok(value.map(|value| value as u64)),
+        }
+    }
+}
+
+/// A decimal comma splits one entry of a list into two.
+pub fn comma_hint(found: usize, expected: usize) -> &'static str {
+    if found > expected { " (is there a decimal comma? write a decimal point)" } else { "" }
+}

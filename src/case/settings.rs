@@ -1,0 +1,142 @@
+//! The `[scheme]`, `[time]` and `[output]` tables.
+
+use std::time::Duration;
+use toml::Value;
+
+use super::Case;
+use super::schema::{CaseFile, Compiler, POSITIVE, Rule};
+use crate::error::{Result, refuse};
+use crate::fem::max_degree;
+use crate::scheme::{Parameters, Preset};
+
+const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
+const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
+const CFL: Rule = (|value| value > 0.0 && value <= 1000.0, "above 0 and at most 1000");
+const MAX_SNAPSHOTS: f64 = 1e6;
+
+#[derive(Clone)]
+pub struct Settings {
+    pub degree: usize,
+    pub preset: Preset,
+    pub end: f64,
+    pub max_steps: Option<u64>,
+    /// The simulated time between snapshots.
+    pub every: Option<f64>,
+    pub snapshots: bool,
+    pub picture: bool,
+    pub checkpoint_every: Cadence,
+    pub keep_checkpoints: usize,
+    limiter: bool,
+    cfl: Option<f64>,
+    residual_viscosity: Option<f64>,
+    relaxation: Option<f64>,
+    poisson_tolerance: Option<f64>,
+    mass_tolerance: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Cadence {
+    WallTime(Duration),
+    Steps(u64),
+}
+
+impl Settings {
+    pub(super) fn new(file: &CaseFile, compiler: &mut Compiler) -> Result<Self> {
+        let CaseFile { scheme, time, output, .. } = file;
+        let end = compiler.number("time.end", time.end.as_ref(), NOT_NEGATIVE)?;
+        let end = compiler.required("time.end", end, "end = 1.0 under [time]")?;
+        let every = compiler.number("output.every", output.every.as_ref(), POSITIVE)?;
+        if every.is_some_and(|every| end / every > MAX_SNAPSHOTS) {
+            return Err(compiler.error(
+                "output.every",
+                format!("this asks for more snapshots than the limit, {MAX_SNAPSHOTS}"),
+            ));
+        }
+        let checkpoint_every = match &output.checkpoint_every {
+            None => Some(Cadence::WallTime(Duration::from_secs(15 * 60))),
+            Some(Value::Integer(steps @ 1..)) => Some(Cadence::Steps(*steps as u64)),
+            Some(Value::String(text)) if text != "0" => {
+                humantime::parse_duration(&text.to_lowercase()).ok().map(Cadence::WallTime)
+            }
+            Some(_) => None,
+        };
+        let checkpoint_every = checkpoint_every.ok_or_else(|| {
+            compiler.error(
+                "output.checkpoint_every",
+                "must be a wall time such as \"15m\", or a whole number of steps from 1",
+            )
+        })?;
+        Ok(Self {
+            degree: compiler
+                .whole("scheme.degree", scheme.degree, 1, max_degree(2) as i64)?
+                .unwrap_or(3) as usize,
+            preset: scheme.preset.unwrap_or_default(),
+            end,
+            max_steps: compiler.whole("time.max_steps", time.max_steps, 0, i64::MAX)?,
+            every,
+            snapshots: output.snapshots.unwrap_or(true),
+            picture: output.picture.unwrap_or(true),
+            checkpoint_every,
+            keep_checkpoints: compiler
+                .whole("output.keep_checkpoints", output.keep_checkpoints, 1, i64::MAX)?
+                .unwrap_or(2) as usize,
+            limiter: scheme.limiter.unwrap_or(true),
+            cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
+            residual_viscosity: compiler.number(
+                "scheme.residual_viscosity",
+                scheme.residual_viscosity.as_ref(),
+                NOT_NEGATIVE,
+            )?,
+            relaxation: compiler.number(
+                "scheme.relaxation",
+                scheme.relaxation.as_ref(),
+                NOT_NEGATIVE,
+            )?,
+            poisson_tolerance: compiler.number(
+                "scheme.poisson_tolerance",
+                scheme.poisson_tolerance.as_ref(),
+                TOLERANCE,
+            )?,
+            mass_tolerance: compiler.number(
+                "scheme.mass_tolerance",
+                scheme.mass_tolerance.as_ref(),
+                TOLERANCE,
+            )?,
+        })
+    }
+}
+
+impl Case {
+    /// What the preset would choose on a mesh of this dimension.
+    pub(crate) fn preset_parameters(&self, preset: Preset, dimension: usize) -> Result<Parameters> {
+        let Settings { degree, residual_viscosity, .. } = self.settings;
+        if degree > max_degree(dimension) {
+            refuse!(
+                "{}: must be from 1 to {} in 3D, not {degree}",
+                self.source.locate("scheme.degree"),
+                max_degree(dimension)
+            );
+        }
+        Ok(Parameters::of_preset(
+            preset,
+            dimension,
+            degree,
+            self.physics.is_velocity(),
+            residual_viscosity,
+        ))
+    }
+
+    /// The case's own choices, and the preset's for the rest.
+    pub(crate) fn parameters(&self, dimension: usize) -> Result<Parameters> {
+        let (given, preset) =
+            (&self.settings, self.preset_parameters(self.settings.preset, dimension)?);
+        Ok(Parameters {
+            limiter: given.limiter,
+            cfl: given.cfl.unwrap_or(preset.cfl),
+            relaxation: given.relaxation.unwrap_or(preset.relaxation),
+            poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
+            mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),
+            ..preset
+        })
+    }
+}

@@ -1,0 +1,53 @@
+//! `polder check`
+
+use clap::Args;
+
+use super::CaseArguments;
+use crate::World;
+use crate::error::{Result, brief};
+use crate::io::checkpoint;
+use crate::scheme::{Parameters, Scheme};
+use crate::simulation::{Console, Size, build_space, bytes_for_humans, prepare_mesh};
+
+#[derive(Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    case: CaseArguments,
+}
+
+/// Sets the case up on the mesh as given, and scales the counts for refinement.
+pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
+    let (case, console) = (arguments.case.load(world)?, Console::new(&world.comm, false));
+    let (mesh, size) = prepare_mesh(&world.comm, &case, &console)?;
+    let space = build_space(world, &case, mesh, 0)?;
+    let (mesh, refinements, end) = (&space.mesh, case.domain.refinements, case.settings.end);
+    let parameters =
+        Parameters { limiter: false, residual_viscosity: 0.0, ..case.parameters(space.dimension)? };
+    let mut scheme = Scheme::new(&space, case.equation(mesh)?, parameters)?;
+    let at_case = |error: crate::Error| error.at(&case.source.label);
+    let mut state =
+        scheme.initial_state(&case.physics.initial(), case.physics.range).map_err(at_case)?;
+    scheme.begin(&mut state, end).map_err(at_case)?;
+    let tau = state.allowed_step / f64::from(1 << refinements);
+    let steps = (end / tau).ceil().max(f64::from(end > 0.0));
+
+    let nodes = mesh.nodes(space.degree, refinements);
+    let memory = Size { cells_as_given: mesh.cells() as f64, ..size }.bytes(world.size());
+    let row = |name: &str, value: String| console.say(format_args!("  {name:<11} {value}"));
+    console.say(format_args!(
+        "{} is valid: {}D, P{}, preset {}",
+        case.source.label,
+        space.dimension,
+        space.degree,
+        parameters.preset.name()
+    ));
+    row("cells", (mesh.cells() << (space.dimension as u32 * refinements)).to_string());
+    row("nodes", nodes.to_string());
+    row("measure", brief(space.graph.measure));
+    row("sides", mesh.list_sides());
+    row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
+    row("steps", format!("about {steps}, at cfl {} and the initial speeds", parameters.cfl));
+    row("memory", format!("about {} over all ranks", bytes_for_humans(memory)));
+    row("checkpoint", bytes_for_humans(checkpoint::bytes(nodes) as f64));
+    Ok(())
+}

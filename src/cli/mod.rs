@@ -1,0 +1,135 @@
+//! The command line: one file a command.
+
+mod check;
+mod converge;
+mod init;
+mod run;
+mod scale;
+mod table;
+
+use clap::{Args, CommandFactory, FromArgMatches, Parser};
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use crate::case::{Case, Source};
+use crate::error::Result;
+use crate::world::{self, World};
+
+/// Bounded, conservative, high-order finite elements for u_t + div f(u) = 0.
+///
+/// Start `run` or `converge` under `mpirun -n N` to use N ranks.
+#[derive(Parser)]
+#[command(name = "polder")]
+enum Command {
+    /// Solve a case
+    Run(run::Arguments),
+    /// Validate a case, and print the cells, nodes, sides, steps and memory to expect
+    Check(check::Arguments),
+    /// Write a built-in case to NAME.toml, or list the built-in cases
+    Init(init::Arguments),
+    /// Measure errors and rates over degrees and mesh levels
+    Converge(converge::Arguments),
+    /// Run a strong or weak scaling study, or collate one
+    Scale(scale::Arguments),
+    /// Print the completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+struct CaseArguments {
+    /// A TOML file, or the name of a built-in case
+    case: PathBuf,
+    /// Override a key of the case; VALUE is TOML, or else a bare string
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl CaseArguments {
+    /// Rank 0 reads the file, so that all ranks see one text. Collective.
+    fn load(&self, world: &World) -> Result<Case> {
+        Case::new(world.comm.on_root(|| Source::find(&self.case))?.with(&self.set))
+    }
+}
+
+/// The entry point of the `polder` binary.
+pub fn main() -> ExitCode {
+    // Before MPI starts, only the launcher can say which process should speak.
+    let speaks = world::launch().is_none_or(|(.., rank)| rank == 0);
+    let interface = Command::command().version(version());
+    let command =
+        match interface.try_get_matches().and_then(|matches| Command::from_arg_matches(&matches)) {
+            Ok(command) => command,
+            // A launcher kills the others when one process fails, so only the speaker may.
+            Err(_) if !speaks => return ExitCode::SUCCESS,
+            Err(error) => {
+                let _ = error.print();
+                return ExitCode::from(error.exit_code() as u8);
+            }
+        };
+    let alone = |work: &dyn Fn() -> Result<()>| {
+        if speaks { exit_code(work(), true) } else { ExitCode::SUCCESS }
+    };
+    match command {
+        Command::Run(arguments) => {
+            in_world(&arguments.petsc_options, true, speaks, |world| run::run(world, &arguments))
+        }
+        Command::Converge(arguments) => in_world(&arguments.petsc_options, true, speaks, |world| {
+            converge::converge(world, &arguments)
+        }),
+        Command::Check(arguments) => {
+            in_world(&[], false, speaks, |world| check::check(world, &arguments))
+        }
+        Command::Init(arguments) => alone(&|| init::init(&arguments)),
+        Command::Scale(arguments) => alone(&|| scale::scale(&arguments)),
+        Command::Completions { shell } => alone(&|| {
+            let mut script = Vec::new();
+            clap_complete::generate(
+                shell,
+                &mut Command::command().version(version()),
+                "polder",
+                &mut script,
+            );
+            std::io::stdout().write_all(&script).map_err(crate::Error::failure)
+        }),
+    }
+}
+
+fn in_world(
+    petsc_options: &[String],
+    checkpoints: bool,
+    speaks: bool,
+    work: impl FnOnce(&World) -> Result<()>,
+) -> ExitCode {
+    let signals = if checkpoints { crate::simulation::catch_signals() } else { Ok(()) };
+    match signals.and_then(|()| World::new(petsc_options)) {
+        // The message is out before MPI ends, after which the launcher may kill this process.
+        Ok(world) => exit_code(world.comm.agree(work(&world)), world.comm.is_root()),
+        Err(error) => {
+            if !speaks {
+                // Leave the speaker time to speak.
+                std::thread::sleep(std::time::Duration::from_secs(1));
+            }
+            exit_code(Err(error), speaks)
+        }
+    }
+}
+
+fn exit_code(outcome: Result<()>, speaks: bool) -> ExitCode {
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    if speaks {
+        let _ = std::io::stderr().write_all(format!("error: {error}\n").as_bytes());
+    }
+    error.exit_status().into()
+}
+
+fn version() -> String {
+    format!(
+        "{}\nMPI: {}\nPETSc: {}\nHDF5: {} (parallel)\nvector instructions: {}",
+        env!("CARGO_PKG_VERSION"),
+        world::mpi_version(),
+        crate::petsc::version(),
+        crate::io::hdf5_version(),
+        crate::simd::name()
+    )
+}

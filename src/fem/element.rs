@@ -1,0 +1,94 @@
+//! The reference element's matrices. Cells are affine, so these and a few numbers a cell make
+//! every P_k operator. Matrices are stored by columns; integrals are over a cell of measure one.
+//!
+//! φ is the basis of degree k, and ψ that of degree k − 1, which holds the derivatives.
+
+use super::{Basis, FineMesh, Quadrature};
+
+pub struct Element {
+    pub basis: Basis,
+    pub fine: FineMesh,
+    /// ∫ φ_i φ_j
+    pub mass: Vec<f64>,
+    pub mass_inverse: Vec<f64>,
+    /// For each axis, ∂φ_j/∂ξ at the nodes of ψ.
+    pub derivative: Vec<Vec<f64>>,
+    pub derivative_transposed: Vec<Vec<f64>>,
+    /// ∫ φ_i ψ_j
+    pub lift: Vec<f64>,
+    /// ψ_j at the nodes of φ.
+    pub embed: Vec<f64>,
+    /// For each facet, the nodes of φ on it.
+    pub facet_nodes: Vec<Vec<usize>>,
+    /// For each facet, the nodes of ψ on it: where a normal derivative is known.
+    pub trace_nodes: Vec<Vec<usize>>,
+    /// A facet's φ at its Gauss points.
+    pub facet_to_points: Vec<f64>,
+    /// A facet's ψ at its Gauss points.
+    pub trace_to_points: Vec<f64>,
+    /// The transpose of `trace_to_points`, times the Gauss weights.
+    pub points_to_trace: Vec<f64>,
+}
+
+impl Element {
+    pub fn new(d: usize, k: usize) -> Self {
+        let (phi, psi) = (Basis::new(d, k), Basis::new(d, k - 1));
+        let (n, g) = (phi.len(), psi.len());
+        let rule = Quadrature::gauss(d, k + 1);
+        let moments = |other: &Basis| {
+            let (ours, theirs) = (phi.tabulate(&rule.points), other.tabulate(&rule.points));
+            let product =
+                |i, j, q: usize| rule.weights[q] * ours[q * n + i] * theirs[q * other.len() + j];
+            matrix(n, other.len(), |i, j| (0..rule.weights.len()).map(|q| product(i, j, q)).sum())
+        };
+        let slope = |axis, at, node| phi.slope(node, axis, psi.position(at));
+
+        let (facet, trace) = (Basis::new(d - 1, k), Basis::new(d - 1, k - 1));
+        let Quadrature { points, weights } = Quadrature::gauss(d - 1, k);
+        let at_points =
+            |basis: &Basis| matrix(points.len(), basis.len(), |q, j| basis.value(j, points[q]));
+        let mass = moments(&phi);
+        Self {
+            fine: FineMesh::new(&phi),
+            mass_inverse: inverse(mass.clone(), n),
+            mass,
+            derivative: (0..d).map(|a| matrix(g, n, |at, node| slope(a, at, node))).collect(),
+            derivative_transposed: (0..d)
+                .map(|a| matrix(n, g, |node, at| slope(a, at, node)))
+                .collect(),
+            lift: moments(&psi),
+            embed: matrix(n, g, |i, j| psi.value(j, phi.position(i))),
+            facet_nodes: (0..=d).map(|opposite| phi.facet_nodes(opposite)).collect(),
+            trace_nodes: (0..=d).map(|opposite| psi.facet_nodes(opposite)).collect(),
+            facet_to_points: at_points(&facet),
+            trace_to_points: at_points(&trace),
+            points_to_trace: matrix(trace.len(), points.len(), |j, q| {
+                weights[q] * trace.value(j, points[q])
+            }),
+            basis: phi,
+        }
+    }
+
+    /// ∫ φ_i, which is zero or negative for some nodes.
+    pub fn weights(&self) -> Vec<f64> {
+        self.mass.chunks(self.basis.len()).map(|column| column.iter().sum()).collect()
+    }
+}
+
+fn matrix(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+    (0..rows * columns).map(|index| entry(index % rows, index / rows)).collect()
+}
+
+/// Gauss-Jordan elimination in place; a positive definite matrix needs no pivoting.
+pub fn inverse<Matrix: AsMut<[f64]>>(mut matrix: Matrix, n: usize) -> Matrix {
+    let a = matrix.as_mut();
+    for pivot in 0..n {
+        let scale = 1.0 / std::mem::replace(&mut a[pivot * n + pivot], 1.0);
+        (0..n).for_each(|j| a[pivot * n + j] *= scale);
+        for row in (0..n).filter(|&row| row != pivot) {
+            let factor = std::mem::take(&mut a[row * n + pivot]);
+            (0..n).for_each(|j| a[row * n + j] -= factor * a[pivot * n + j]);
+        }
+    }
+    matrix
+}

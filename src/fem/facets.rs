@@ -1,0 +1,97 @@
+//! Who is on the other side of each facet: a cell here, a cell of another rank, or the boundary.
+
+use std::rc::Rc;
+
+use super::Element;
+use super::cells::Cells;
+use super::numbering::FacetUse;
+use crate::mesh::geometry::{Point, Simplex};
+use crate::parallel::{Comm, Exchange, Link, sharers};
+
+/// A *trace table* holds a few values for each facet of each cell, and after them the values
+/// received for the far sides of facets between ranks.
+pub struct Facets {
+    /// For each facet of each cell, where the far side's first value is in a trace table. A
+    /// boundary facet is its own far side.
+    pub far_side: Vec<u32>,
+    pub trace_len: usize,
+    pub exchange: Exchange,
+    pub boundary: Vec<BoundaryFacet>,
+}
+
+#[derive(Clone)]
+pub struct BoundaryFacet {
+    pub simplex: Simplex,
+    pub normal: Point,
+    pub measure: f64,
+    /// In the order of the facet's own basis.
+    pub nodes: Vec<u32>,
+    /// A place in `Description::side_sets`.
+    pub side_set: usize,
+}
+
+impl Facets {
+    /// `side_set(cell, opposite)` tells the boundary from the interface. Collective.
+    pub fn new(
+        comm: Rc<Comm>,
+        cells: &Cells,
+        element: &Element,
+        uses: &[FacetUse],
+        side_set: impl Fn(usize, usize) -> Option<usize>,
+    ) -> Self {
+        let (facets, values) = (element.trace_nodes.len(), element.trace_nodes[0].len());
+        let trace = |cell: usize, facet: usize, value: usize| {
+            u32::try_from(cells.position(cell, facet * values + value, facets * values))
+                .expect("the part's size is checked before it is made")
+        };
+        let own = |side: FacetUse| (side.cell as usize, side.opposite as usize);
+        let mut far_side =
+            cells.table(facets, |cell| (0..facets).map(move |facet| trace(cell, facet, 0)));
+        let mut link = |(cell, facet), (far_cell, far_facet)| {
+            far_side[cells.position(cell, facet, facets)] = trace(far_cell, far_facet, 0);
+        };
+
+        let (mut boundary, mut cut) = (Vec::new(), Vec::new());
+        for sides in uses.chunk_by(|a, b| a.id == b.id) {
+            let (cell, facet) = own(sides[0]);
+            if let [_, far] = *sides {
+                link((cell, facet), own(far));
+                link(own(far), (cell, facet));
+            } else if let Some(side_set) = side_set(cell, facet) {
+                let (simplex, nodes) =
+                    (cells.simplices[cell], cells.nodes_of(cell).collect::<Vec<_>>());
+                let (normal, measure) = simplex.facets().nth(facet).expect("a facet of the cell");
+                let nodes =
+                    element.facet_nodes[facet].iter().map(|&node| nodes[node] as u32).collect();
+                boundary.push(BoundaryFacet {
+                    simplex: simplex.facet(facet),
+                    normal,
+                    measure,
+                    nodes,
+                    side_set,
+                });
+            } else {
+                cut.push(sides[0]);
+            }
+        }
+
+        // The far sides of cut facets are stored as the facets of further, imaginary cells.
+        let imaginary = |index: usize| (cells.table_len(1) + index / facets, index % facets);
+        cut.iter().enumerate().for_each(|(index, &side)| link(own(side), imaginary(index)));
+        let positions = |(cell, facet)| (0..values).map(move |value| trace(cell, facet, value));
+        let pairs = sharers(&comm, &cut.iter().map(|side| [side.id, 0]).collect::<Vec<_>>());
+        let links = pairs.chunk_by(|a, b| a.0 == b.0).map(|pairs| Link {
+            rank: pairs[0].0,
+            send: pairs.iter().flat_map(|pair| positions(own(cut[pair.1]))).collect(),
+            receive: pairs.iter().flat_map(|pair| positions(imaginary(pair.1))).collect(),
+        });
+        let all_cells = imaginary(cut.len()).0 + 1;
+        let trace_len = all_cells.next_multiple_of(crate::simd::lanes()) * facets * values;
+        Self {
+            far_side,
+            trace_len,
+            exchange: Exchange::new(comm.clone(), links.collect()),
+            boundary,
+        }
+    }
+}

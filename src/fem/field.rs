@@ -1,0 +1,25 @@
+//! A given function of place and time.
+
+use crate::mesh::geometry::Point;
+
+/// Initial or boundary data, an exact solution, or a velocity.
+pub trait Field {
+    /// `x` holds all first coordinates, then all second, then all third, and `out` is laid out
+    /// likewise. `t` is one time, or one for each point.
+    fn evaluate(&self, x: &[f64], t: &[f64], out: &mut [f64]);
+
+    /// Whether it is the same at all times.
+    fn is_steady(&self) -> bool;
+
+    /// A scalar field at some points.
+    fn sample(&self, points: &[Point], t: f64) -> Vec<f64> {
+        let mut values = vec![0.0; points.len()];
+        self.evaluate(&by_component(points), &[t], &mut values);
+        values
+    }
+}
+
+/// Points in the layout that a [`Field`] takes.
+pub fn by_component(points: &[Point]) -> Vec<f64> {
+    (0..3).flat_map(|axis| points.iter().map(move |point| point[axis])).collect()
+}

@@ -1,0 +1,58 @@
+//! The fine P1 mesh inside the reference cell, whose vertices are the Lagrange nodes.
+
+use super::Basis;
+use crate::mesh::lattice;
+
+pub struct FineMesh {
+    /// Pairs of local nodes.
+    pub edges: Vec<[u8; 2]>,
+    pub families: Vec<Family>,
+    /// Each node's lumped mass, as a share of the cell.
+    pub masses: Vec<f64>,
+    /// m_(i,K) of a fine cell, as a share of the cell.
+    pub corner_mass: f64,
+}
+
+/// Fine cells that are translates of one another, and so have the same c_ij.
+pub struct Family {
+    pub path: [u8; 3],
+    pub cells: Vec<FineCell>,
+}
+
+pub struct FineCell {
+    pub nodes: [u8; 4],
+    /// `edges[i][j]` for j < i is the edge between corners i and j.
+    pub edges: [[u8; 4]; 4],
+}
+
+impl FineMesh {
+    pub fn new(basis: &Basis) -> Self {
+        let d = basis.dimension;
+        let pieces = lattice::subdivision(d, basis.degree as u32);
+        let corner_mass = 1.0 / (pieces.len() * (d + 1)) as f64;
+        let (mut edges, mut masses) = (Vec::new(), vec![0.0; basis.len()]);
+        let mut fine_cell = |piece: &lattice::Piece| {
+            let mut cell = FineCell { nodes: [0; 4], edges: [[0; 4]; 4] };
+            for i in 0..=d {
+                let node = basis.index_of(piece.corners[i]);
+                cell.nodes[i] = node as u8;
+                masses[node] += corner_mass;
+                for j in 0..i {
+                    let edge = [cell.nodes[j], cell.nodes[i]];
+                    let index =
+                        edges.iter().position(|&known| known == edge).unwrap_or(edges.len());
+                    edges.extend((index == edges.len()).then_some(edge));
+                    cell.edges[i][j] = index.try_into().expect("at most 256 fine edges a cell");
+                }
+            }
+            cell
+        };
+        let families = (pieces.chunk_by(|a, b| a.path == b.path))
+            .map(|alike| Family {
+                path: alike[0].path,
+                cells: alike.iter().map(&mut fine_cell).collect(),
+            })
+            .collect();
+        Self { edges, families, masses, corner_mass }
+    }
+}

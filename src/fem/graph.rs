@@ -1,0 +1,79 @@
+//! The graph of the fine mesh, with its masses: all that the limiter knows of a discretisation.
+
+use std::rc::Rc;
+
+use crate::parallel::{Halo, Totals, sharers};
+use crate::simd::{greatest, least};
+
+/// Each edge is kept by one rank, so sums over edges add up across ranks as sums over cells do.
+pub struct Graph {
+    pub halo: Rc<Halo>,
+    /// m_i, the lumped masses.
+    pub m: Vec<f64>,
+    /// |Ω| = Σ m_i
+    pub measure: f64,
+    starts: Vec<u32>,
+    adjacent: Vec<u32>,
+}
+
+impl Graph {
+    /// `edges` may repeat, here and on other ranks. `ids` are the nodes' global ids. Collective.
+    pub fn new(
+        halo: Rc<Halo>,
+        ids: &[u64],
+        edges: impl Iterator<Item = [u32; 2]>,
+        m: Vec<f64>,
+    ) -> Self {
+        let ordered = edges
+            .filter(|[i, j]| i != j)
+            .map(|[i, j]| u64::from(i.min(j)) << 32 | u64::from(i.max(j)));
+        let mut edges: Vec<u64> = ordered.collect();
+        edges.sort_unstable();
+        edges.dedup();
+        let ends = |edge: u64| [(edge >> 32) as usize, edge as u32 as usize];
+
+        let is_shared = halo.shared_mask();
+        let exposed: Vec<u64> =
+            edges.extract_if(.., |edge| ends(*edge).iter().all(|&i| is_shared[i])).collect();
+        let key = |&edge: &u64| {
+            let [a, b] = ends(edge).map(|node| ids[node]);
+            [a.min(b), a.max(b)]
+        };
+        let mut ours = vec![true; exposed.len()];
+        for (rank, index) in sharers(&halo.comm, &exposed.iter().map(key).collect::<Vec<_>>()) {
+            ours[index] &= rank > halo.comm.rank();
+        }
+        edges.extend(exposed.iter().zip(ours).filter(|pair| pair.1).map(|pair| pair.0));
+
+        let mut starts = vec![0u32; halo.len + 1];
+        edges.iter().flat_map(|&edge| ends(edge)).for_each(|node| starts[node] += 1);
+        (1..starts.len()).for_each(|node| starts[node] += starts[node - 1]);
+        let mut adjacent = vec![0; 2 * edges.len()];
+        for [i, j] in edges.iter().rev().map(|&edge| ends(edge)) {
+            for (from, to) in [(i, j), (j, i)] {
+                starts[from] -= 1;
+                adjacent[starts[from] as usize] = to as u32;
+            }
+        }
+        let [measure] = Totals::over(halo.owned, |i| ([m[i]], [])).reduce(&halo.comm).sums;
+        Self { halo, m, measure, starts, adjacent }
+    }
+
+    /// The far ends of the edges at node i that this rank keeps.
+    #[inline(always)]
+    pub fn neighbours(&self, i: usize) -> &[u32] {
+        &self.adjacent[self.starts[i] as usize..self.starts[i + 1] as usize]
+    }
+
+    /// Widens the bounds at each node to the values there and at its neighbours on this rank
+    /// (`eq:Umax-Umin`). [`Halo::hull`] completes them.
+    pub fn widen_to_neighbours(&self, u: &[f64], lower: &mut [f64], upper: &mut [f64]) {
+        for (i, ((&own, lower), upper)) in u.iter().zip(lower).zip(upper).enumerate() {
+            let (mut low, mut high) = (least(*lower, own), greatest(*upper, own));
+            for &j in self.neighbours(i) {
+                (low, high) = (least(low, u[j as usize]), greatest(high, u[j as usize]));
+            }
+            (*lower, *upper) = (low, high);
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Runs a kernel over the cells. This is the one place where the dimension, the degree and the
+//! instruction set turn from run-time numbers into types.
+
+use pulp::{Arch, Simd, WithSimd};
+use std::ops::Range;
+
+use super::cells::{Batch, Cells};
+use super::{Element, Space};
+
+/// The work on one batch of cells.
+pub trait Kernel {
+    /// In `D` dimensions a cell has `N` nodes, and a derivative has `G`; a facet has `F` nodes
+    /// for a derivative, and `Q` Gauss points. Implementations must be `inline(always)`.
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    );
+}
+
+pub fn max_degree(dimension: usize) -> usize {
+    if dimension == 2 { 6 } else { 4 }
+}
+
+impl Space {
+    /// Adds a kernel's contributions from all ranks to nodal fields. The messages travel while
+    /// the interior cells are worked on. Collective.
+    pub fn assemble(&self, kernel: &mut impl Kernel, fields: &mut [&mut [f64]]) {
+        // What a field holds already must count once, at the owner.
+        fields.iter_mut().for_each(|field| field[self.halo.owned..].fill(0.0));
+        self.assemble_partial(kernel, fields);
+    }
+
+    /// [`Self::assemble`] for fields that hold this rank's contributions alone.
+    pub fn assemble_partial(&self, kernel: &mut impl Kernel, fields: &mut [&mut [f64]]) {
+        self.sweep(kernel, self.cells.interface.clone(), fields);
+        let messages = self.halo.start_sum(fields);
+        self.sweep(kernel, self.cells.interior.clone(), fields);
+        self.halo.finish_sum(messages, fields);
+    }
+
+    /// Runs a kernel on some of this rank's batches.
+    #[inline(never)]
+    pub fn sweep<K: Kernel>(&self, kernel: &mut K, batches: Range<usize>, out: &mut [&mut [f64]]) {
+        macro_rules! specialise {
+            ($(($d:literal, $k:literal))*) => {
+                match (self.dimension, self.degree) {
+                    $(($d, $k) => Arch::new().dispatch(Sweep::<
+                        K,
+                        $d,
+                        { nodes($d, $k) },
+                        { nodes($d, $k - 1) },
+                        { nodes($d - 1, $k - 1) },
+                        { usize::pow($k, $d - 1) },
+                    > { kernel, element: &self.element, cells: &self.cells, batches, out }),)*
+                    _ => unreachable!("the degree is checked against `max_degree`"),
+                }
+            };
+        }
+        specialise!((2, 1)(2, 2)(2, 3)(2, 4)(2, 5)(2, 6)(3, 1)(3, 2)(3, 3)(3, 4));
+    }
+}
+
+const fn nodes(dimension: usize, degree: usize) -> usize {
+    if dimension == 0 { 1 } else { nodes(dimension - 1, degree) * (degree + dimension) / dimension }
+}
+
+struct Sweep<
+    'a,
+    'b,
+    K,
+    const D: usize,
+    const N: usize,
+    const G: usize,
+    const F: usize,
+    const Q: usize,
+> {
+    kernel: &'a mut K,
+    element: &'a Element,
+    cells: &'a Cells,
+    batches: Range<usize>,
+    out: &'a mut [&'b mut [f64]],
+}
+
+impl<K: Kernel, const D: usize, const N: usize, const G: usize, const F: usize, const Q: usize>
+    WithSimd for Sweep<'_, '_, K, D, N, G, F, Q>
+{
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for index in self.batches {
+            self.kernel.run::<S, D, N, G, F, Q>(
+                self.element,
+                self.cells.batch(simd, index),
+                self.out,
+            );
+        }
+    }
+}

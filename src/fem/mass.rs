@@ -1,0 +1,166 @@
+//! Solves with the consistent mass matrix M, without assembling it and without a reduction.
+//!
+//! The preconditioner is P = Σ_K D_K M_K⁻¹ D_K, where D_K is the cell's share of the diagonal of
+//! M. The spectrum of PM lies in [1, λ], with λ below 2 on triangles, and constants have the
+//! eigenvalue 1. The solver is Richardson's iteration with Chebyshev's step lengths, stretched so
+//! that the last is exactly 1. That step makes Σ w_i x_i = Σ b_i however few came before it, so
+//! an inexact solve leaks no mass.
+
+use pulp::Simd;
+use std::f64::consts::PI;
+
+use super::space::lump;
+use super::{Batch, Element, Kernel, Space};
+use crate::parallel::Totals;
+use crate::simd::multiply_add;
+
+const MAX_ITERATIONS: usize = 100;
+
+pub struct MassSolver<'a> {
+    space: &'a Space,
+    /// For each node of each cell, one over the measure of the node's cells: D_K / |K|.
+    shares: Vec<f64>,
+    /// λ
+    largest_eigenvalue: f64,
+    residual: Vec<f64>,
+}
+
+impl<'a> MassSolver<'a> {
+    /// Collective.
+    pub fn new(space: &'a Space) -> Self {
+        let n = space.element.basis.len();
+        let patch = lump(&space.cells, &space.halo, &vec![1.0; n]);
+        let shares =
+            space.cells.table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / patch[node]));
+        let mut solver = Self { space, shares, largest_eigenvalue: 0.0, residual: patch };
+        solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
+        solver
+    }
+
+    /// The iterations that shrink any error by the factor `tolerance`.
+    pub fn iterations_for(&self, tolerance: f64) -> usize {
+        let shrinks = |&n: &usize| {
+            let (centre, radius) = self.interval(n);
+            (n as f64 * (centre / radius).acosh()).cosh() * tolerance >= 1.0
+        };
+        (2..MAX_ITERATIONS).find(shrinks).unwrap_or(MAX_ITERATIONS)
+    }
+
+    /// Improves the guess `x` for M x = b. Collective.
+    pub fn solve(&mut self, b: &[f64], x: &mut [f64], iterations: usize) {
+        let (centre, radius) = self.interval(iterations);
+        // Short and long steps alternate, so that rounding errors are not amplified.
+        let order =
+            (0..iterations).rev().map(|j| if j % 2 == 0 { j / 2 } else { iterations - 1 - j / 2 });
+        for root in order {
+            let eigenvalue = centre - radius * (PI * (root as f64 + 0.5) / iterations as f64).cos();
+            self.residual.copy_from_slice(b);
+            self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [&mut self.residual]);
+            let scale = if root == 0 { 1.0 } else { 1.0 / eigenvalue };
+            let mut correct = Preconditioner { r: &self.residual, shares: &self.shares, scale };
+            self.space.assemble(&mut correct, &mut [x]);
+        }
+    }
+
+    /// The centre and radius of the interval that ends at λ, and whose Chebyshev polynomial of
+    /// degree n has its first root at 1.
+    fn interval(&self, n: usize) -> (f64, f64) {
+        let radius = (self.largest_eigenvalue - 1.0) / (1.0 + (0.5 * PI / n as f64).cos());
+        (self.largest_eigenvalue - radius, radius)
+    }
+
+    /// The power method on PM − I, from a rough field that does not depend on the partition.
+    fn estimate_largest_eigenvalue(&mut self) -> f64 {
+        let space = self.space;
+        let rough = |&id: &u64| (id.wrapping_mul(id ^ 0x9e37_79b9_7f4a_7c15) % 1009) as f64 - 504.0;
+        let mut x: Vec<f64> = space.ids.iter().map(rough).collect();
+        let mut excess = 0.0;
+        for _ in 0..12 {
+            let mx = &mut self.residual;
+            mx.fill(0.0);
+            space.assemble(&mut Mass { x: &x, scale: 1.0 }, &mut [mx]);
+            let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
+            space.assemble(
+                &mut Preconditioner { r: mx, shares: &self.shares, scale: 1.0 },
+                &mut [&mut y],
+            );
+            let products = Totals::over(space.halo.owned, |i| ([mx[i] * y[i], mx[i] * x[i]], []));
+            let [above, below] = products.reduce(space.comm()).sums;
+            excess = above / below;
+            // On a single cell P is the inverse of M, and nothing is left to iterate on.
+            if excess < 1e-3 {
+                break;
+            }
+            x = y;
+        }
+        // The estimate is from below.
+        1.0 + 1.05 * excess.max(1e-3)
+    }
+}
+
+/// out += scale · M x
+struct Mass<'a> {
+    x: &'a [f64],
+    scale: f64,
+}
+
+impl Kernel for Mass<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        let mut y = batch.zeros::<N>();
+        multiply_add(&element.mass, &batch.gather(self.x), &mut y);
+        let scale = batch.measure() * batch.splat(self.scale);
+        for y in &mut y {
+            *y = scale * *y;
+        }
+        batch.scatter(&y, out[0]);
+    }
+}
+
+/// out += scale · P r
+struct Preconditioner<'a> {
+    r: &'a [f64],
+    shares: &'a [f64],
+    scale: f64,
+}
+
+impl Kernel for Preconditioner<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        let (mut r, mut y, shares) =
+            (batch.gather(self.r), batch.zeros::<N>(), batch.row(self.shares, N));
+        for (node, r) in r.iter_mut().enumerate() {
+            *r = batch.load(shares, node) * *r;
+        }
+        multiply_add(&element.mass_inverse, &r, &mut y);
+        let scale = batch.measure() * batch.splat(self.scale);
+        for (node, y) in y.iter_mut().enumerate() {
+            *y = scale * batch.load(shares, node) * *y;
+        }
+        batch.scatter(&y, out[0]);
+    }
+}

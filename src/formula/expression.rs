@@ -1,0 +1,140 @@
+//! Formulas as a graph in which equal subexpressions are one node.
+
+use rustc_hash::FxHashMap;
+
+use super::operation::Operation::{self, *};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Variable {
+    X,
+    Y,
+    Z,
+    T,
+    U,
+}
+
+impl Variable {
+    pub const ALL: [Self; 5] = [Self::X, Self::Y, Self::Z, Self::T, Self::U];
+
+    pub fn name(self) -> &'static str {
+        ["x", "y", "z", "t", "u"][self as usize]
+    }
+}
+
+/// A formula, as a place in its [`Expressions`]. Equal formulas have equal terms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Term(pub(super) usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Node {
+    /// The bits of an `f64`.
+    Number(u64),
+    Variable(Variable),
+    /// Operands come before the node. The first is repeated to fill the three places.
+    Apply(Operation, [Term; 3]),
+}
+
+#[derive(Clone, Default)]
+pub struct Expressions {
+    pub(super) nodes: Vec<Node>,
+    /// For each node, a bit for each variable that it depends on.
+    variables: Vec<u8>,
+    known: FxHashMap<Node, Term>,
+}
+
+impl Expressions {
+    pub(super) fn number(&mut self, value: f64) -> Term {
+        self.intern(Node::Number(value.to_bits()), 0)
+    }
+
+    pub(super) fn variable(&mut self, variable: Variable) -> Term {
+        self.intern(Node::Variable(variable), 1 << variable as u8)
+    }
+
+    pub fn value(&self, term: Term) -> Option<f64> {
+        match self.nodes[term.0] {
+            Node::Number(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub fn depends_on(&self, term: Term, variable: Variable) -> bool {
+        self.variables[term.0] & 1 << variable as u8 != 0
+    }
+
+    /// The operation on its operands, simplified where that is free.
+    pub(super) fn apply(&mut self, operation: Operation, operands: &[Term]) -> Term {
+        let operands = [0, 1, 2].map(|index| *operands.get(index).unwrap_or(&operands[0]));
+        let [a, b, c] = operands;
+        match (operation, operands.map(|operand| self.value(operand))) {
+            (_, [Some(a), Some(b), Some(c)]) => self.number(operation.apply_to_numbers([a, b, c])),
+            (Add, [Some(0.0), ..]) | (Multiply | Chain, [Some(1.0), ..]) => b,
+            (Add | Subtract, [_, Some(0.0), _]) => a,
+            (Multiply | Chain | Divide | Power, [_, Some(1.0), _]) => a,
+            (Chain, [Some(0.0), ..] | [_, Some(0.0), _]) => self.number(0.0),
+            (If, [Some(0.0), ..]) => c,
+            (If, [Some(1.0), ..]) => b,
+            (Power, [_, Some(exponent), _]) if is_cheap(exponent) => self.power(a, exponent),
+            _ => {
+                let variables = self.variables[a.0] | self.variables[b.0] | self.variables[c.0];
+                self.intern(Node::Apply(operation, operands), variables)
+            }
+        }
+    }
+
+    /// A power by products and a square root, which vectorise.
+    fn power(&mut self, base: Term, exponent: f64) -> Term {
+        let one = self.number(1.0);
+        if exponent < 0.0 {
+            let inverse = self.power(base, -exponent);
+            return self.apply(Divide, &[one, inverse]);
+        }
+        let mut product = if exponent.fract() == 0.0 { one } else { self.apply(Sqrt, &[base]) };
+        for _ in 0..exponent as usize {
+            product = self.apply(Multiply, &[product, base]);
+        }
+        product
+    }
+
+    /// The nodes that `roots` need, operands first.
+    pub(super) fn needed_by(&self, roots: &[Term]) -> Vec<Term> {
+        let mut seen = vec![false; self.nodes.len()];
+        let mut pending = roots.to_vec();
+        while let Some(term) = pending.pop() {
+            if !std::mem::replace(&mut seen[term.0], true)
+                && let Node::Apply(_, operands) = self.nodes[term.0]
+            {
+                pending.extend(operands);
+            }
+        }
+        (0..seen.len()).filter(|&index| seen[index]).map(Term).collect()
+    }
+
+    /// A hash of the formula's meaning: blind to spacing, brackets and the names of definitions.
+    pub fn digest(&self, root: Term) -> u64 {
+        use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        let mut digests = vec![0; self.nodes.len()];
+        for Term(index) in self.needed_by(&[root]) {
+            digests[index] = match self.nodes[index] {
+                Node::Apply(operation, terms) => {
+                    hasher.hash_one((operation, terms.map(|term| digests[term.0])))
+                }
+                leaf => hasher.hash_one(leaf),
+            };
+        }
+        digests[root.0]
+    }
+
+    fn intern(&mut self, node: Node, variables: u8) -> Term {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.variables.push(variables);
+            Term(self.nodes.len() - 1)
+        })
+    }
+}
+
+fn is_cheap(exponent: f64) -> bool {
+    exponent.abs() <= 8.0 && (2.0 * exponent).fract() == 0.0
+}

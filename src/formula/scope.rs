@@ -1,0 +1,149 @@
+//! The names that a formula may use: variables, π, and the case's definitions.
+
+use std::collections::BTreeMap;
+use std::f64::consts::PI;
+
+use super::expression::{Expressions, Term, Variable};
+use super::lexer::{KEYWORDS, Mistake, is_name};
+use super::operation::FUNCTIONS;
+use super::parser::{Item, parse};
+use crate::error::{Error, Result, refuse, suggestion};
+
+/// The most operations that a formula may have once its definitions are written out.
+const MAX_EXPANSION: usize = 1_000_000;
+const MAX_DEFINITION_DEPTH: usize = 1000;
+
+#[derive(Clone)]
+pub struct Scope {
+    pub expressions: Expressions,
+    /// Each name's term, and its size when written out.
+    names: BTreeMap<String, (Term, usize)>,
+}
+
+type Definitions<'a> = BTreeMap<&'a str, (&'a str, Vec<Item<'a>>)>;
+
+impl Scope {
+    /// Takes definitions in any order. `locate` gives a definition's place, for messages.
+    pub fn new<'a>(
+        definitions: impl IntoIterator<Item = (&'a str, &'a str)>,
+        locate: &dyn Fn(&str) -> String,
+    ) -> Result<Self> {
+        let mut expressions = Expressions::default();
+        let pi = expressions.number(PI);
+        let variables = Variable::ALL.map(|v| (v.name(), expressions.variable(v)));
+        let names = variables.into_iter().chain([("pi", pi), ("π", pi)]);
+        let names = names.map(|(name, term)| (name.to_owned(), (term, 1))).collect();
+        let mut scope = Self { expressions, names };
+
+        let mut parsed = Definitions::new();
+        for (name, text) in definitions {
+            let items = scope.check_name(name).and_then(|()| parsed_or_shown(text));
+            parsed.insert(name, (text, items.map_err(|error| error.at(locate(name)))?));
+        }
+        for name in parsed.keys() {
+            scope.define(name, &parsed, &mut Vec::new(), locate)?;
+        }
+        Ok(scope)
+    }
+
+    /// Parses a formula that may depend on the `allowed` variables only.
+    pub fn compile(&mut self, text: &str, allowed: &[Variable]) -> Result<Term> {
+        let (term, _) = self.build(text, &parsed_or_shown(text)?, &Definitions::new())?;
+        let used = |variable: &Variable| self.expressions.depends_on(term, *variable);
+        if let Some(stray) = Variable::ALL.iter().find(|v| used(v) && !allowed.contains(v)) {
+            let allowed: Vec<_> = allowed.iter().map(|variable| variable.name()).collect();
+            let rule = match allowed[..] {
+                [] => "must be a constant".into(),
+                _ => format!("may depend on {} only", allowed.join(", ")),
+            };
+            refuse!("this formula depends on `{}`, but {rule}", stray.name());
+        }
+        Ok(term)
+    }
+
+    fn check_name(&self, name: &str) -> Result<()> {
+        if !is_name(name) {
+            refuse!("a name is made of letters, digits and `_`, and does not begin with a digit");
+        }
+        let is_function = FUNCTIONS.iter().any(|function| function.0 == name);
+        if is_function || KEYWORDS.contains(&name) || self.names.contains_key(name) {
+            refuse!("`{name}` already has a meaning in formulas; choose another name");
+        }
+        Ok(())
+    }
+
+    /// Defines `name` after all that it refers to. `path` holds the definitions that wait for it.
+    fn define<'a>(
+        &mut self,
+        name: &'a str,
+        all: &Definitions<'a>,
+        path: &mut Vec<&'a str>,
+        locate: &dyn Fn(&str) -> String,
+    ) -> Result<()> {
+        let Some((text, items)) = all.get(name).filter(|_| !self.names.contains_key(name)) else {
+            return Ok(());
+        };
+        if let Some(start) = path.iter().position(|&waiting| waiting == name) {
+            let circle = path[start..].join(" -> ");
+            refuse!("{}: the definition is circular: {circle} -> {name}", locate(name));
+        }
+        if path.len() >= MAX_DEFINITION_DEPTH {
+            let limit = MAX_DEFINITION_DEPTH;
+            refuse!("{}: definitions are nested deeper than the limit, {limit}", locate(path[0]));
+        }
+        path.push(name);
+        for item in items {
+            if let Item::Name(other, _) = item {
+                self.define(other, all, path, locate)?;
+            }
+        }
+        path.pop();
+        let meaning = self.build(text, items, all).map_err(|error| error.at(locate(name)))?;
+        self.names.insert(name.to_owned(), meaning);
+        Ok(())
+    }
+
+    fn build(&mut self, text: &str, items: &[Item], later: &Definitions) -> Result<(Term, usize)> {
+        let (mut stack, mut size) = (Vec::new(), items.len());
+        for item in items {
+            let top = stack.len();
+            match *item {
+                Item::Number(value) => stack.push(self.expressions.number(value)),
+                Item::Swap => stack.swap(top - 2, top - 1),
+                Item::Apply(operation) => {
+                    let operands = stack.split_off(top - operation.arity());
+                    stack.push(self.expressions.apply(operation, &operands));
+                }
+                Item::Name(name, at) => {
+                    let Some(&(term, its_size)) = self.names.get(name) else {
+                        let message = self.explain_unknown(name, later);
+                        refuse!("{}", Mistake { at, message }.show(text));
+                    };
+                    stack.push(term);
+                    size += its_size - 1;
+                }
+            }
+        }
+        if size > MAX_EXPANSION {
+            refuse!("its definitions expand to more than the limit, {MAX_EXPANSION} operations");
+        }
+        Ok((stack[0], size))
+    }
+
+    fn explain_unknown(&self, name: &str, later: &Definitions) -> String {
+        if FUNCTIONS.iter().any(|function| function.0 == name) {
+            return format!("`{name}` is a function; write `{name}(...)`");
+        }
+        let known = self.names.keys().map(String::as_str).chain(later.keys().copied());
+        let help = match (name, suggestion(name, known.chain(KEYWORDS))) {
+            ("e", _) => "; write `exp(...)`".into(),
+            (_, help) if help.is_empty() => "; give it a value under [define]".into(),
+            (_, help) => help,
+        };
+        format!("unknown name `{name}`{help}")
+    }
+}
+
+fn parsed_or_shown(text: &str) -> Result<Vec<Item<'_>>> {
+    parse(text).map_err(|mistake| Error::input(mistake.show(text)))
+}

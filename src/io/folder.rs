@@ -1,0 +1,158 @@
+//! The output folder: which files in it are polder's, and which job has it.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::durable::{self, TEMPORARY_PREFIX};
+use crate::error::{Error, Result, refuse};
+use crate::parallel::Comm;
+
+/// Locked while a job runs. It stays afterwards, to show that the results here are polder's.
+const LOCK: &str = ".polder-lock";
+/// The ranks of a killed job take a moment to go.
+const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
+
+pub struct Folder {
+    pub path: PathBuf,
+    /// Rank 0 holds it. The system lets go of it however the process ends.
+    _lock: Option<File>,
+}
+
+impl Folder {
+    pub const HISTORY: &str = "history.csv";
+    pub const SUMMARY: &str = "summary.json";
+    pub const PICTURE: &str = "solution.png";
+
+    /// Makes the folder and locks it. Without `overwrite`, it must hold no one else's files under
+    /// our names, and no checkpoints unless the run is `restarting`. Collective.
+    pub fn claim(comm: &Comm, path: &Path, restarting: bool, overwrite: bool) -> Result<Self> {
+        let lock =
+            comm.agree(comm.is_root().then(|| lock(path, restarting, overwrite)).transpose())?;
+        // Every rank writes here, so a folder on one node's own disk will not do.
+        let unseen = |cause| {
+            Error::input(format!(
+                "rank {} cannot see {}: {cause}; all ranks must share the output folder",
+                comm.rank(),
+                path.display()
+            ))
+        };
+        comm.agree(File::open(path.join(LOCK)).map_err(unseen))?;
+        Ok(Self { path: path.into(), _lock: lock })
+    }
+
+    pub fn checkpoint(&self, step: u64) -> PathBuf {
+        self.path.join(format!("checkpoint_{step}.h5"))
+    }
+
+    pub fn snapshot(&self, index: u64) -> PathBuf {
+        self.path.join(format!("solution_{index:04}.vtkhdf"))
+    }
+
+    /// Removes all of polder's results.
+    pub fn clear(&self) -> Result<()> {
+        self.remove(is_result)
+    }
+
+    /// Removes what a killed job left half written, and the summary of an earlier launch.
+    pub fn tidy(&self) -> Result<()> {
+        self.remove(|name| name.starts_with(TEMPORARY_PREFIX) || name == Self::SUMMARY)
+    }
+
+    /// Keeps the newest `keep` checkpoints up to `step`, not counting the `damaged` ones.
+    pub fn prune(&self, step: u64, keep: usize, damaged: &[u64]) -> Result<()> {
+        let sound = checkpoints_in(&self.path).into_iter().map(|found| found.0);
+        let Some(oldest) = sound.filter(|own| *own <= step && !damaged.contains(own)).nth(keep - 1)
+        else {
+            return Ok(());
+        };
+        self.remove(|name| checkpoint_step(name).is_some_and(|own| own < oldest))
+    }
+
+    fn remove(&self, doomed: impl Fn(&str) -> bool) -> Result<()> {
+        names_in(&self.path)
+            .iter()
+            .filter(|name| doomed(name))
+            .map(|name| self.path.join(name))
+            .try_for_each(|path| {
+                fs::remove_file(&path).map_err(|cause| {
+                    Error::failure(format!("cannot remove {}: {cause}", path.display()))
+                })
+            })
+    }
+}
+
+/// The steps and paths of a folder's checkpoints, newest first.
+pub fn checkpoints_in(folder: &Path) -> Vec<(u64, PathBuf)> {
+    let mut found: Vec<_> = names_in(folder)
+        .iter()
+        .filter_map(|name| Some((checkpoint_step(name)?, folder.join(name))))
+        .collect();
+    found.sort_by(|a, b| b.cmp(a));
+    found
+}
+
+fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<File> {
+    let (shown, has_checkpoints) = (path.display(), !checkpoints_in(path).is_empty());
+    let is_ours = path.join(LOCK).exists() || has_checkpoints;
+    if let Some(name) =
+        names_in(path).into_iter().find(|name| is_result(name)).filter(|_| !is_ours && !overwrite)
+    {
+        refuse!(
+            "{shown} has a {name} that polder did not write; choose another folder with --out, or replace it with --overwrite"
+        );
+    }
+    let unwritable = |cause| {
+        Error::input(format!(
+            "cannot write to the output folder {shown}: {cause}; choose another with --out"
+        ))
+    };
+    if path.to_str().is_none() {
+        return Err(unwritable(std::io::Error::other("HDF5 needs a path in UTF-8")));
+    }
+    fs::create_dir_all(path).map_err(unwritable)?;
+    let file =
+        File::options().create(true).append(true).open(path.join(LOCK)).map_err(unwritable)?;
+    let start = Instant::now();
+    // Any other error means that the file system has no locks, which must not stop the job.
+    while let Err(TryLockError::WouldBlock) = file.try_lock() {
+        if start.elapsed() > LOCK_PATIENCE {
+            refuse!(
+                "{shown} is in use by another polder job; wait for it, or choose another folder with --out"
+            );
+        }
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    if !checkpoints_in(path).is_empty() && !restarting && !overwrite {
+        refuse!(
+            "{shown} has checkpoints of an earlier run; go on from them with --restart, replace them with --overwrite, or choose another folder with --out"
+        );
+    }
+    let probe = durable::temporary(&path.join("probe"), std::process::id());
+    fs::write(&probe, "probe").and(fs::remove_file(&probe)).map_err(unwritable)?;
+    Ok(file)
+}
+
+fn names_in(folder: &Path) -> Vec<String> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries
+        .filter(|entry| !entry.path().is_dir())
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .collect()
+}
+
+/// The number in a name that is just as polder would write it.
+fn numbered(name: &str, prefix: &str, width: usize, suffix: &str) -> Option<u64> {
+    let digits = name.strip_prefix(prefix)?.strip_suffix(suffix)?;
+    digits.parse().ok().filter(|number| format!("{number:0width$}") == digits)
+}
+
+fn checkpoint_step(name: &str) -> Option<u64> {
+    numbered(name, "checkpoint_", 1, ".h5")
+}
+
+fn is_result(name: &str) -> bool {
+    [Folder::HISTORY, Folder::SUMMARY, Folder::PICTURE].contains(&name)
+        || checkpoint_step(name).is_some()
+        || numbered(name, "solution_", 4, ".vtkhdf").is_some()
+}

@@ -1,0 +1,54 @@
+//! polder solves scalar conservation laws, u_t + div f(u) = 0, on triangles and tetrahedra, over
+//! MPI. Its high-order continuous finite elements keep their bounds and their mass, by the
+//! graph-Poisson convex limiting of M. Nazarov.
+//!
+//! Most users need only the `polder` command. The library adds two things:
+//!
+//! - [`run`] solves a [`Case`], whose flux may be a [`ConservationLaw`] written in Rust;
+//! - [`Limiter`] is the limiter alone, for a high-order scheme of your own.
+//!
+//! ```no_run
+//! use polder::{Case, Options, World};
+//!
+//! let world = World::new(&[])?;
+//! let text = std::fs::read_to_string("wave.toml").expect("a case file");
+//! let case = Case::from_toml("wave", &text, &["scheme.degree=4"])?;
+//! let summary = polder::run(&world, &case, &Options::default())?;
+//! println!("{} steps, drift {:e}", summary.steps, summary.mass.drift);
+//! # Ok::<(), polder::Error>(())
+//! ```
+
+#![warn(missing_docs)]
+
+mod case;
+mod cli;
+mod error;
+mod fem;
+mod formula;
+mod io;
+mod limiter;
+mod mesh;
+mod parallel;
+mod petsc;
+mod scheme;
+mod simd;
+mod simulation;
+mod text;
+mod world;
+
+pub use case::Case;
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use error::{Error, Result};
+pub use io::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
+pub use limiter::Limiter;
+pub use scheme::ConservationLaw;
+pub use simulation::{Options, Restart, run};
+pub use world::World;
+
+/// Property tests that try the same cases every time.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,0 +1,5 @@
+//! The `polder` command.
+
+fn main() -> std::process::ExitCode {
+    polder::command_line()
+}

@@ -1,0 +1,136 @@
+//! Points, and the shape of one straight-sided simplex.
+
+/// Three coordinates in every dimension; a 2D mesh lies in a plane z = constant.
+pub type Point = [f64; 3];
+
+pub fn difference(a: Point, b: Point) -> Point {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
+}
+
+pub fn dot(a: Point, b: Point) -> f64 {
+    a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+}
+
+pub fn norm(a: Point) -> f64 {
+    dot(a, a).sqrt()
+}
+
+pub fn distance(a: Point, b: Point) -> f64 {
+    norm(difference(a, b))
+}
+
+fn cross(a: Point, b: Point) -> Point {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// Σ weight · point. Zero weights add exact zeros, so cells agree to the bit on a shared point.
+pub fn combination(points: &[Point], weights: &[f64]) -> Point {
+    let mut x = [0.0; 3];
+    for (point, weight) in points.iter().zip(weights) {
+        (0..3).for_each(|axis| x[axis] += weight * point[axis]);
+    }
+    // Rounding must not lift a point off a wall, or off the plane of a 2D mesh.
+    let used = || points.iter().zip(weights).filter(|pair| *pair.1 != 0.0).map(|pair| pair.0);
+    if let Some(first) = used().next() {
+        for axis in (0..3).filter(|&axis| used().all(|point| point[axis] == first[axis])) {
+            x[axis] = first[axis];
+        }
+    }
+    x
+}
+
+pub fn centroid(points: &[Point]) -> Point {
+    combination(points, &[1.0 / points.len() as f64; 4])
+}
+
+/// The lower and upper corner of the smallest box around the points.
+pub fn bounding_box<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 2] {
+    let [mut lower, mut upper] = [[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]];
+    for point in points {
+        for axis in 0..3 {
+            lower[axis] = lower[axis].min(point[axis]);
+            upper[axis] = upper[axis].max(point[axis]);
+        }
+    }
+    [lower, upper]
+}
+
+/// The position along a direction that no ordinary mesh is aligned with. Vertices are numbered
+/// by it, so their order in a cell survives renumbering and translation.
+pub fn sweep(x: Point) -> f64 {
+    dot(x, [1.0, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2])
+}
+
+/// A triangle or tetrahedron. Its reference coordinates are ξ_a = λ_(a+1) + … + λ_d, the sums of
+/// its last barycentric coordinates, so the reference cell is 1 ≥ ξ_0 ≥ … ≥ ξ_(d−1) ≥ 0.
+#[derive(Clone, Copy, Debug)]
+pub struct Simplex {
+    pub dimension: usize,
+    pub corners: [Point; 4],
+}
+
+impl Simplex {
+    pub fn vertices(&self) -> &[Point] {
+        &self.corners[..=self.dimension]
+    }
+
+    /// ∂x/∂ξ by columns; a triangle's third column is the unit normal of its plane.
+    fn jacobian(&self) -> [Point; 3] {
+        let edge = |a: usize| difference(self.corners[a + 1], self.corners[a]);
+        [0, 1, 2].map(|a| if a < self.dimension { edge(a) } else { [0.0, 0.0, 1.0] })
+    }
+
+    /// Positive if the vertices turn anticlockwise, or by the right hand.
+    pub fn signed_measure(&self) -> f64 {
+        let [a, b, c] = self.jacobian();
+        dot(cross(a, b), c) / (1..=self.dimension).product::<usize>() as f64
+    }
+
+    pub fn measure(&self) -> f64 {
+        self.signed_measure().abs()
+    }
+
+    pub fn diameter(&self) -> f64 {
+        let pairs = (0..=self.dimension).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let edges = pairs.map(|(i, j)| difference(self.corners[i], self.corners[j]));
+        edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt()
+    }
+
+    /// ∇ξ_a for each a.
+    pub fn reference_gradients(&self) -> [Point; 3] {
+        let [a, b, c] = self.jacobian();
+        let determinant = dot(cross(a, b), c);
+        [cross(b, c), cross(c, a), cross(a, b)].map(|row| row.map(|entry| entry / determinant))
+    }
+
+    /// ∇λ_v for each vertex v.
+    pub fn barycentric_gradients(&self) -> [Point; 4] {
+        let xi = self.reference_gradients();
+        let gradient =
+            |a: usize| if (1..=self.dimension).contains(&a) { xi[a - 1] } else { [0.0; 3] };
+        [0, 1, 2, 3].map(|v| difference(gradient(v), gradient(v + 1)))
+    }
+
+    /// The outward unit normal and the measure of the facet opposite each vertex.
+    pub fn facets(&self) -> impl Iterator<Item = (Point, f64)> + use<> {
+        let scale = self.dimension as f64 * self.measure();
+        self.barycentric_gradients().into_iter().take(self.dimension + 1).map(move |gradient| {
+            let slope = norm(gradient);
+            (gradient.map(|entry| -entry / slope), scale * slope)
+        })
+    }
+
+    /// The facet opposite a vertex.
+    pub fn facet(&self, opposite: usize) -> Self {
+        Self { dimension: self.dimension - 1, corners: without(self.corners, opposite) }
+    }
+
+    pub fn point(&self, barycentric: &[f64]) -> Point {
+        combination(self.vertices(), barycentric)
+    }
+}
+
+/// The entries but one, in order, followed by a default.
+pub fn without<T: Copy + Default>(entries: [T; 4], skipped: usize) -> [T; 4] {
+    [0, 1, 2, 3].map(|i| entries.get(i + usize::from(i >= skipped)).copied().unwrap_or_default())
+}

@@ -1,0 +1,110 @@
+//! Reads Gmsh's MSH files: versions 2.2, 4.0 and 4.1, as text or binary.
+
+mod contents;
+mod cursor;
+mod element;
+mod links;
+mod version2;
+mod version4;
+
+use std::borrow::Cow;
+
+use super::raw::RawMesh;
+use crate::error::{Result, refuse};
+use crate::text;
+use contents::Contents;
+use cursor::Cursor;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Version {
+    V2,
+    V40,
+    V41,
+}
+
+pub fn read(bytes: &[u8]) -> Result<RawMesh> {
+    let bytes = match text::utf16(bytes) {
+        Some(_) => Cow::Owned(text::decode(bytes).into_bytes()),
+        None => Cow::Borrowed(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
+    };
+    let mut cursor = Cursor::new(&bytes);
+    let version = format(&mut cursor).map_err(|error| not_a_mesh(&bytes).unwrap_or(error))?;
+    let mut contents = Contents::default();
+    while let Some(section) = cursor.begin_section()? {
+        match (section.as_str(), version) {
+            ("PhysicalNames", _) => physical_names(&mut cursor, &mut contents)?,
+            ("Nodes", Version::V2) => version2::nodes(&mut cursor, &mut contents, false)?,
+            ("ParametricNodes", Version::V2) => version2::nodes(&mut cursor, &mut contents, true)?,
+            ("Elements", Version::V2) => version2::elements(&mut cursor, &mut contents)?,
+            ("Entities" | "PartitionedEntities", Version::V40 | Version::V41) => {
+                version4::entities(&mut cursor, &mut contents, version, section != "Entities")?;
+            }
+            ("Nodes", _) => version4::nodes(&mut cursor, &mut contents, version)?,
+            ("Elements", _) => version4::elements(&mut cursor, &mut contents, version)?,
+            (name, _) => {
+                if name == "Periodic" {
+                    contents.links = Some(links::read(&mut cursor.clone(), version));
+                }
+                cursor.skip_section()?;
+            }
+        }
+        cursor.end_section()?;
+    }
+    contents.into_mesh()
+}
+
+fn format(cursor: &mut Cursor) -> Result<Version> {
+    loop {
+        match cursor.begin_section()?.as_deref() {
+            Some("MeshFormat") => break,
+            Some(_) => cursor.skip_section().and_then(|()| cursor.end_section())?,
+            None => refuse!("there is no $MeshFormat section"),
+        }
+    }
+    let version = match cursor.real()? {
+        2.0..3.0 => Version::V2,
+        4.0 => Version::V40,
+        4.1 => Version::V41,
+        other => refuse!("MSH version {other} is not supported; {SAVE_AGAIN}"),
+    };
+    let (binary, size_bytes) = (cursor.integer()? == 1, cursor.integer()?);
+    if binary {
+        cursor.expect_binary(if version == Version::V41 { size_bytes } else { 8 })?;
+    }
+    cursor.end_section()?;
+    Ok(version)
+}
+
+const SAVE_AGAIN: &str = "save it with `gmsh FILE -save -format msh41 -o mesh.msh`";
+
+/// Names what the file is, if it is not an MSH file at all.
+fn not_a_mesh(bytes: &[u8]) -> Option<crate::Error> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(1 << 16)]);
+    let geometry = ["Point(", "Point (", "SetFactory", "Surface", "Merge \"", "Include \""];
+    let message = if start.contains("$MeshFormat") {
+        return None;
+    } else if start.trim().is_empty() {
+        "the file is empty; mesh the geometry again".into()
+    } else if geometry.iter().any(|word| start.contains(word)) {
+        "this is a Gmsh geometry (.geo), not a mesh; mesh it with `gmsh -2 FILE.geo` (or -3) and \
+         name the .msh file"
+            .into()
+    } else {
+        format!("this is not a Gmsh mesh of version 2 or 4: it has no $MeshFormat; {SAVE_AGAIN}")
+    };
+    Some(crate::Error::input(message))
+}
+
+fn physical_names(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
+    for _ in 0..cursor.count(4)? {
+        let (dimension, number) = (cursor.integer()?, cursor.integer()?);
+        let name = text::decode(cursor.rest_of_line());
+        contents
+            .names
+            .insert((dimension, number.saturating_abs()), name.trim().trim_matches('"').into());
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests;

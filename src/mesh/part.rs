@@ -1,0 +1,168 @@
+//! One rank's cells, refined where they are.
+//!
+//! A cell of the mesh as given is a *root*. Refinement cuts each root along a lattice, and every
+//! point of a lattice has a global id that follows from the roots' entities by arithmetic. So
+//! the refined mesh and the ids need no communication, and do not depend on the partition.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use super::geometry::{Point, Simplex, combination, difference, norm};
+use super::lattice::{self, Piece, Weights, binomial};
+use super::raw::NONE;
+
+/// What every rank knows of the whole mesh, before refinement.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Description {
+    pub dimension: usize,
+    /// How many vertices, edges, faces and tetrahedra there are.
+    pub entities: [u64; 4],
+    pub boundary_facets: u64,
+    pub bounds: [Point; 2],
+    pub sides: Vec<Side>,
+    /// Each combination of sides that some facet belongs to. The first is empty.
+    pub side_sets: Vec<Vec<i64>>,
+    pub rim: Option<(Point, f64)>,
+    pub fingerprint: u32,
+    pub notes: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Side {
+    pub number: i64,
+    pub name: Option<String>,
+    pub facets: u64,
+}
+
+impl Description {
+    pub fn cells(&self) -> u64 {
+        self.entities[self.dimension]
+    }
+
+    /// The sides, for messages.
+    pub fn list_sides(&self) -> String {
+        let describe = |side: &Side| match &side.name {
+            Some(name) => format!("{name:?} ({})", side.number),
+            None => side.number.to_string(),
+        };
+        let sides: Vec<_> = self.sides.iter().map(describe).collect();
+        if sides.is_empty() { "none".into() } else { sides.join(", ") }
+    }
+
+    /// How many lattice points there are, at a resolution, inside entities of under `dimension`.
+    fn points_below(&self, dimension: usize, resolution: u64) -> u64 {
+        (0..dimension).map(|e| self.entities[e] * binomial(resolution - 1, e)).sum()
+    }
+
+    pub fn nodes(&self, degree: usize, refinements: u32) -> u64 {
+        self.points_below(self.dimension + 1, (degree as u64) << refinements)
+    }
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Root {
+    pub corners: [Point; 4],
+    pub entities: [u32; 16],
+    /// For a facet on the boundary its side set, and otherwise `NONE`.
+    pub side_sets: [u32; 4],
+}
+
+/// A cell of the refined mesh.
+#[derive(Clone, Copy, Debug)]
+pub struct Cell {
+    root: u32,
+    piece: u32,
+}
+
+pub struct Part {
+    pub description: Description,
+    pub refinements: u32,
+    roots: Vec<Root>,
+    pieces: Vec<Piece>,
+}
+
+impl Part {
+    pub(super) fn new(description: Description, roots: Vec<Root>, refinements: u32) -> Self {
+        let pieces = lattice::subdivision(description.dimension, 1 << refinements);
+        Self { description, refinements, roots, pieces }
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = Cell> {
+        let pieces = self.pieces.len() as u32;
+        (0..self.roots.len() as u32)
+            .flat_map(move |root| (0..pieces).map(move |piece| Cell { root, piece }))
+    }
+
+    /// The cell's number among all cells of the refined mesh.
+    pub fn cell_id(&self, cell: Cell) -> u64 {
+        let whole = (2 << self.description.dimension) - 1;
+        let root = self.roots[cell.root as usize].entities[whole];
+        u64::from(root) * self.pieces.len() as u64 + u64::from(cell.piece)
+    }
+
+    /// The global id of a point of the cell's lattice, among the points of that resolution.
+    pub fn point_id(&self, cell: Cell, weights: Weights) -> u64 {
+        let corners = self.pieces[cell.piece as usize].corners;
+        let (mut set, mut dimension, mut resolution, mut within) = (0, 0, 0, 0);
+        for v in 0..4 {
+            let weight: u64 =
+                (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum();
+            if weight > 0 {
+                // The rising partial sums of the weights, ranked as a combination.
+                if set != 0 {
+                    dimension += 1;
+                    within += binomial(resolution - 1, dimension);
+                }
+                set |= 1 << v;
+                resolution += weight;
+            }
+        }
+        let entity = u64::from(self.roots[cell.root as usize].entities[set]);
+        self.description.points_below(dimension, resolution)
+            + entity * binomial(resolution - 1, dimension)
+            + within
+    }
+
+    pub fn simplex(&self, cell: Cell) -> Simplex {
+        let (dimension, root) = (self.description.dimension, &self.roots[cell.root as usize]);
+        let mut corners = root.corners;
+        if self.refinements > 0 {
+            let step = 0.5f64.powi(self.refinements as i32);
+            for (corner, weights) in
+                corners.iter_mut().zip(self.pieces[cell.piece as usize].corners)
+            {
+                *corner = self.position(root, weights.map(|weight| f64::from(weight) * step));
+            }
+        }
+        Simplex { dimension, corners }
+    }
+
+    /// The side set of the facet opposite a vertex, if that facet is on the boundary.
+    pub fn side_set(&self, cell: Cell, opposite: usize) -> Option<usize> {
+        let (d, corners) = (self.description.dimension, &self.pieces[cell.piece as usize].corners);
+        let in_root_facet =
+            |&facet: &usize| (0..=d).all(|v| v == opposite || corners[v][facet] == 0);
+        let set = self.roots[cell.root as usize].side_sets[(0..=d).find(in_root_facet)?];
+        (set != NONE).then_some(set as usize)
+    }
+
+    /// A root's point. On a disk, a root's rim edge bends onto the circle and draws the inside
+    /// along, so that the cells at the rim keep their shape however often they are refined.
+    fn position(&self, root: &Root, lambda: [f64; 4]) -> Point {
+        let mut x = combination(&root.corners, &lambda);
+        let Some((center, radius)) = self.description.rim else { return x };
+        for opposite in (0..3).filter(|&facet| root.side_sets[facet] != NONE) {
+            let (a, b) = ((opposite + 1) % 3, (opposite + 2) % 3);
+            if lambda[a] > 0.0 && lambda[b] > 0.0 {
+                let share = lambda[a] + lambda[b];
+                let ends = [root.corners[a], root.corners[b]];
+                let on_chord = combination(&ends, &[lambda[a] / share, lambda[b] / share]);
+                let outward = difference(on_chord, center);
+                let stretch = share * share * (radius / norm(outward) - 1.0);
+                (0..2).for_each(|axis| x[axis] += stretch * outward[axis]);
+            }
+        }
+        x
+    }
+}

@@ -1,0 +1,55 @@
+//! METIS splits the cells, and each rank gets its part.
+
+use metis::Idx;
+
+use super::part::{Part, Root};
+use super::raw::NONE;
+use super::topology::Mesh;
+use crate::error::{Error, Result};
+use crate::parallel::Comm;
+
+impl Part {
+    /// Shares out rank 0's mesh, and frees it. Collective.
+    pub fn distribute(comm: &Comm, mesh: Option<Mesh>, refinements: u32) -> Result<Self> {
+        let description = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.clone()));
+        let parts = comm.agree(mesh.map(|mesh| split(&mesh, comm.size())).transpose())?;
+        let mut received = comm.all_to_all(parts.unwrap_or_else(|| vec![Vec::new(); comm.size()]));
+        Ok(Self::new(description, received.swap_remove(0), refinements))
+    }
+}
+
+fn split(mesh: &Mesh, ranks: usize) -> Result<Vec<Vec<Root>>> {
+    let mut parts = vec![Vec::new(); ranks];
+    for (cell, rank) in assign(mesh, ranks)?.into_iter().enumerate() {
+        parts[rank as usize].push(mesh.root(cell));
+    }
+    Ok(parts)
+}
+
+/// Each cell's rank. Some ranks may get none.
+fn assign(mesh: &Mesh, ranks: usize) -> Result<Vec<Idx>> {
+    let cells = mesh.cells.len();
+    // METIS prints complaints when it has to split fewer cells than there are parts to fill.
+    if ranks == 1 || cells < 4 * ranks {
+        return Ok((0..cells).map(|cell| (cell * ranks / cells) as Idx).collect());
+    }
+    let (mut starts, mut adjacent) = (vec![0], Vec::new());
+    for (cell, mut neighbours) in mesh.neighbours.iter().copied().enumerate() {
+        // A thin periodic mesh can join two cells twice, or a cell to itself; METIS takes neither.
+        neighbours.sort_unstable();
+        let distinct = neighbours.chunk_by(|a, b| a == b).map(|run| run[0]);
+        adjacent.extend(
+            distinct.filter(|&other| other != NONE && other != cell as u32).map(|c| c as Idx),
+        );
+        starts.push(Idx::try_from(adjacent.len()).map_err(|_| {
+            Error::input(
+                "the mesh has too many cells for METIS; use a coarser one with mesh.refine",
+            )
+        })?);
+    }
+    let failed = |cause: &dyn std::fmt::Display| Error::failure(format!("METIS failed: {cause}"));
+    let graph = metis::Graph::new(1, ranks as Idx, &starts, &adjacent).map_err(|e| failed(&e))?;
+    let mut rank_of = vec![0; cells];
+    graph.set_option(metis::option::UFactor(10)).part_kway(&mut rank_of).map_err(|e| failed(&e))?;
+    Ok(rank_of)
+}

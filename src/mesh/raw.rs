@@ -1,0 +1,26 @@
+//! A mesh as a file or a shape gives it: unchecked, and in any order.
+
+use std::collections::BTreeMap;
+
+use super::geometry::Point;
+use super::periodic::Translation;
+use crate::error::Result;
+
+/// Fills the unused places of a cell's or a facet's vertices, and sorts after the used ones.
+pub const NONE: u32 = u32::MAX;
+
+#[derive(Default)]
+pub struct RawMesh {
+    pub dimension: usize,
+    pub points: Vec<Point>,
+    pub cells: Vec<[u32; 4]>,
+    /// A facet's vertices, and the number of a side that it belongs to.
+    pub labels: Vec<([u32; 4], i64)>,
+    pub side_names: BTreeMap<i64, String>,
+    /// The file's periodicity, or why it cannot be used. It matters only if the case asks for it.
+    pub translations: Option<Result<Vec<Translation>>>,
+    /// The centre and radius of the circle that the boundary stands for.
+    pub rim: Option<(Point, f64)>,
+    /// What the user should know about how the file was read.
+    pub notes: Vec<String>,
+}

@@ -1,0 +1,260 @@
+//! Checks a raw mesh, puts it in a standard order, and numbers its edges and faces.
+
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+use super::geometry::{Point, Simplex, bounding_box, centroid, distance, sweep, without};
+use super::part::{Description, Root, Side};
+use super::periodic::{self, Periodicity};
+use super::raw::{NONE, RawMesh};
+use crate::error::{Result, place, refuse};
+
+/// A sound mesh. Only rank 0 has one, and only during set-up.
+pub struct Mesh {
+    pub(super) dimension: usize,
+    pub(super) points: Vec<Point>,
+    /// Each cell's vertices, in rising order.
+    pub(super) cells: Vec<[u32; 4]>,
+    /// The cell across the facet opposite each vertex, or `NONE`.
+    pub(super) neighbours: Vec<[u32; 4]>,
+    /// For each cell, the number of the entity spanned by each bit set of its vertices.
+    /// Vertices, edges, faces and cells are each numbered from 0.
+    pub(super) entities: Vec<[u32; 16]>,
+    /// For a labelled boundary facet, its place in `description.side_sets`.
+    side_set_of: FxHashMap<(usize, usize), u32>,
+    pub description: Description,
+}
+
+impl Mesh {
+    pub fn new(mut raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+        let numbers = standardise(&mut raw)?;
+        let mut mesh = Self {
+            dimension: raw.dimension,
+            points: std::mem::take(&mut raw.points),
+            cells: std::mem::take(&mut raw.cells),
+            neighbours: Vec::new(),
+            entities: Vec::new(),
+            side_set_of: FxHashMap::default(),
+            description: Description::default(),
+        };
+        mesh.description.bounds = bounding_box(&mesh.points);
+        mesh.check_cells()?;
+        mesh.number_entities()?;
+        mesh.check_connected()?;
+        periodic::join(&mut mesh, periodicity, raw.translations.take(), &numbers)?;
+        mesh.label_sides(&raw);
+        mesh.description = Description {
+            dimension: mesh.dimension,
+            fingerprint: mesh.fingerprint(),
+            rim: raw.rim,
+            notes: raw.notes,
+            ..mesh.description
+        };
+        Ok(mesh)
+    }
+
+    pub(super) fn simplex(&self, cell: usize) -> Simplex {
+        let corner = |v: u32| self.points.get(v as usize).copied().unwrap_or_default();
+        Simplex { dimension: self.dimension, corners: self.cells[cell].map(corner) }
+    }
+
+    pub(super) fn root(&self, cell: usize) -> Root {
+        let side_set = |facet: usize| match self.neighbours[cell][facet] {
+            NONE => self.side_set_of.get(&(cell, facet)).copied().unwrap_or(0),
+            _ => NONE,
+        };
+        let corners = self.simplex(cell).corners;
+        Root { corners, entities: self.entities[cell], side_sets: [0, 1, 2, 3].map(side_set) }
+    }
+
+    /// Each facet without a neighbour, as its cell and the vertex opposite.
+    pub(super) fn boundary(&self) -> impl Iterator<Item = (usize, usize)> {
+        let facets =
+            (0..self.cells.len()).flat_map(|cell| (0..=self.dimension).map(move |v| (cell, v)));
+        facets.filter(|&(cell, facet)| self.neighbours[cell][facet] == NONE)
+    }
+
+    pub(super) fn facet_vertices(&self, (cell, facet): (usize, usize)) -> [u32; 4] {
+        let mut vertices = without(self.cells[cell], facet);
+        vertices[3] = NONE;
+        vertices
+    }
+
+    pub(super) fn near(&self, simplex: Simplex) -> String {
+        place(&centroid(simplex.vertices())[..self.dimension])
+    }
+
+    fn check_cells(&mut self) -> Result<()> {
+        for cell in 0..self.cells.len() {
+            let simplex = self.simplex(cell);
+            let fullness = simplex.measure() / simplex.diameter().powi(self.dimension as i32);
+            if !(fullness > 1e-12 && simplex.measure().is_normal()) {
+                refuse!(
+                    "the cell at {} is flat: it has no {}; remove doubled points and curves \
+                     (`Coherence;` in Gmsh) and mesh again",
+                    self.near(simplex),
+                    if self.dimension == 2 { "area" } else { "volume" }
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn number_entities(&mut self) -> Result<()> {
+        let (d, cells) = (self.dimension, self.cells.len());
+        let whole = (1 << (d + 1)) - 1;
+        self.neighbours = vec![[NONE; 4]; cells];
+        self.entities = vec![[0; 16]; cells];
+        for (cell, entities) in self.entities.iter_mut().enumerate() {
+            (0..=d).for_each(|v| entities[1 << v] = self.cells[cell][v]);
+            entities[whole] = cell as u32;
+        }
+        self.description.entities[0] = self.points.len() as u64;
+        self.description.entities[d] = cells as u64;
+
+        for size in 2..=d {
+            let mut uses = Vec::new();
+            for (cell, vertices) in self.cells.iter().enumerate() {
+                for set in (1..whole).filter(|set| set.count_ones() as usize == size) {
+                    let members = (0..=d).filter(|v| set & 1 << v != 0);
+                    let key = members.fold(0, |key, v| key << 32 | u128::from(vertices[v]));
+                    uses.push(((key >> 64) as u32, key as u64, cell as u32, set as u8));
+                }
+            }
+            uses.sort_unstable_by_key(|&(high, low, ..)| (high, low));
+            for (number, uses) in uses.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).enumerate() {
+                let uses = uses.iter().map(|&(.., cell, set)| (cell as usize, set as usize));
+                uses.clone().for_each(|(cell, set)| self.entities[cell][set] = number as u32);
+                self.description.entities[size - 1] = number as u64 + 1;
+                if size == d {
+                    self.connect(uses.map(|(cell, set)| (cell, set.trailing_ones() as usize)))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes neighbours of the cells that have one facet in common.
+    pub(super) fn connect(&mut self, mut uses: impl Iterator<Item = (usize, usize)>) -> Result<()> {
+        let (Some(a), Some(b)) = (uses.next(), uses.next()) else {
+            return Ok(());
+        };
+        let near = || self.near(self.simplex(a.0).facet(a.1));
+        let cure = "remove the overlap (`BooleanFragments` in Gmsh) and mesh again";
+        if uses.next().is_some() {
+            refuse!("the facet at {} belongs to three cells or more; {cure}", near());
+        }
+        let side = |(cell, facet): (usize, usize)| {
+            (self.simplex(cell).signed_measure() > 0.0) ^ (facet % 2 == 1)
+        };
+        if side(a) == side(b) {
+            refuse!("two cells overlap at {}; {cure}", near());
+        }
+        self.neighbours[a.0][a.1] = b.0 as u32;
+        self.neighbours[b.0][b.1] = a.0 as u32;
+        Ok(())
+    }
+
+    fn check_connected(&self) -> Result<()> {
+        let mut reached = vec![false; self.cells.len()];
+        let mut pending = vec![0];
+        while let Some(cell) = pending.pop() {
+            if !std::mem::replace(&mut reached[cell as usize], true) {
+                pending.extend(self.neighbours[cell as usize].iter().filter(|&&cell| cell != NONE));
+            }
+        }
+        match reached.iter().position(|&reached| !reached) {
+            None => Ok(()),
+            Some(apart) => refuse!(
+                "the mesh is in separate pieces: nothing connects {} to {}; if the parts touch, \
+                 fuse them (`BooleanFragments` or `Coherence;` in Gmsh) and mesh again",
+                self.near(self.simplex(0)),
+                self.near(self.simplex(apart))
+            ),
+        }
+    }
+
+    /// Labels on interior or periodic facets are dropped.
+    fn label_sides(&mut self, raw: &RawMesh) {
+        let boundary: FxHashMap<_, _> =
+            self.boundary().map(|f| (self.facet_vertices(f), f)).collect();
+        let mut labels: Vec<_> = (raw.labels.iter())
+            .filter_map(|(vertices, number)| Some((*boundary.get(vertices)?, *number)))
+            .collect();
+        labels.sort_unstable();
+        labels.dedup();
+
+        let mut facets_of = BTreeMap::new();
+        let mut sets = vec![Vec::new()];
+        let mut places = FxHashMap::default();
+        for labels in labels.chunk_by(|a, b| a.0 == b.0) {
+            let numbers: Vec<i64> = labels.iter().map(|label| label.1).collect();
+            numbers.iter().for_each(|&number| *facets_of.entry(number).or_insert(0) += 1);
+            let place = places.entry(numbers).or_insert_with_key(|numbers| {
+                sets.push(numbers.clone());
+                sets.len() as u32 - 1
+            });
+            self.side_set_of.insert(labels[0].0, *place);
+        }
+        let side =
+            |(number, facets)| Side { number, name: raw.side_names.get(&number).cloned(), facets };
+        self.description.sides = facets_of.into_iter().map(side).collect();
+        self.description.side_sets = sets;
+        self.description.boundary_facets = boundary.len() as u64;
+    }
+
+    /// A checksum of the cells, their places and their sides, blind to the last digits.
+    fn fingerprint(&self) -> u32 {
+        let [lower, upper] = self.description.bounds;
+        let extent = distance(lower, upper);
+        let mut checksum = crc32fast::Hasher::new();
+        let mut add = |number: i64| checksum.update(&number.to_le_bytes());
+        add((extent.log2() * 1e8).round() as i64);
+        for x in self.points.iter().flatten() {
+            add((x / extent * f64::from(1 << 27)).round() as i64);
+        }
+        for (cell, entities) in self.cells.iter().zip(&self.entities) {
+            (0..=self.dimension)
+                .for_each(|v| add(i64::from(cell[v]) << 32 | i64::from(entities[1 << v])));
+        }
+        for facet in self.boundary() {
+            let set = self.side_set_of.get(&facet).map_or(0, |&set| set as usize);
+            self.description.side_sets[set].iter().chain(&[0]).for_each(|&number| add(number));
+        }
+        checksum.finalize()
+    }
+}
+
+/// Drops unused points and repeated cells, and orders the rest by position alone, so that the
+/// result does not depend on how a file was saved. Returns each old point's new number.
+fn standardise(raw: &mut RawMesh) -> Result<Vec<u32>> {
+    let d = raw.dimension;
+    let mut used = vec![false; raw.points.len()];
+    raw.cells.iter().flat_map(|cell| &cell[..=d]).for_each(|&v| used[v as usize] = true);
+    let mut order: Vec<_> =
+        (0..used.len()).filter(|&v| used[v]).map(|v| (sweep(raw.points[v]), v)).collect();
+    order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    let mut numbers = vec![NONE; used.len()];
+    order.iter().zip(0..).for_each(|(&(_, old), new)| numbers[old] = new);
+    raw.points = order.iter().map(|&(_, old)| raw.points[old]).collect();
+
+    for vertices in raw.cells.iter_mut().chain(raw.labels.iter_mut().map(|label| &mut label.0)) {
+        *vertices = vertices.map(|old| numbers.get(old as usize).copied().unwrap_or(NONE));
+        vertices.sort_unstable();
+    }
+    raw.cells.sort_unstable();
+    raw.cells.dedup();
+
+    let [lower, upper] = bounding_box(&raw.points);
+    if d == 2 {
+        if upper[2] - lower[2] > 1e-9 * distance(lower, upper) {
+            refuse!(
+                "the triangles do not lie in a plane z = constant, and curved or tilted surfaces \
+                 are not supported; if they bound a solid, add a Physical Volume and mesh it \
+                 with `gmsh -3`"
+            );
+        }
+        raw.points.iter_mut().for_each(|point| point[2] = lower[2]);
+    }
+    Ok(numbers)
+}

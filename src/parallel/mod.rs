@@ -1,0 +1,15 @@
+//! Ranks and what passes between them. One rank is the case with no neighbours.
+
+mod comm;
+mod exchange;
+mod failure;
+mod halo;
+mod rendezvous;
+mod totals;
+
+pub use comm::{Comm, Traffic};
+pub use exchange::{Exchange, Link};
+pub use failure::abort_on_panic;
+pub use halo::Halo;
+pub use rendezvous::sharers;
+pub use totals::Totals;

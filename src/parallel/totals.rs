@@ -1,0 +1,139 @@
+//! Several sums and maxima over all ranks, fused into one reduction.
+
+use mpi::datatype::UserDatatype;
+use mpi::ffi;
+use mpi::traits::*;
+use std::ffi::{c_int, c_void};
+use std::mem::MaybeUninit;
+
+use super::Comm;
+use crate::simd::{greatest, vectorised};
+
+/// `S` sums and `M` maxima. A minimum is the maximum of the negated values.
+#[derive(Clone, Copy, Debug)]
+pub struct Totals<const S: usize, const M: usize> {
+    pub sums: [f64; S],
+    pub maxima: [f64; M],
+}
+
+impl<const S: usize, const M: usize> Totals<S, M> {
+    /// This rank's totals of `terms(i)` over `0..count`.
+    #[inline(always)]
+    pub fn over(count: usize, terms: impl Fn(usize) -> ([f64; S], [f64; M])) -> Self {
+        // Summing in blocks keeps the rounding error small however many nodes there are.
+        const BLOCK: usize = 1024;
+        const WAYS: usize = 4;
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut sums = [0.0; S];
+                let mut maxima = [[f64::NEG_INFINITY; WAYS]; M];
+                for first in (0..count).step_by(BLOCK) {
+                    let end = count.min(first + BLOCK);
+                    let mut partial = [[0.0; WAYS]; S];
+                    let mut include = |i: usize, way: usize| {
+                        let (addends, candidates) = terms(i);
+                        for (sum, addend) in partial.iter_mut().zip(addends) {
+                            sum[way] += addend;
+                        }
+                        for (maximum, candidate) in maxima.iter_mut().zip(candidates) {
+                            maximum[way] = greatest(maximum[way], candidate);
+                        }
+                    };
+                    let mut i = first;
+                    while i + WAYS <= end {
+                        for way in 0..WAYS {
+                            include(i + way, way);
+                        }
+                        i += WAYS;
+                    }
+                    (i..end).for_each(|i| include(i, 0));
+                    for (sum, partial) in sums.iter_mut().zip(partial) {
+                        *sum += partial.iter().sum::<f64>();
+                    }
+                }
+                let maxima = maxima.map(|ways| ways.into_iter().fold(f64::NEG_INFINITY, f64::max));
+                Self { sums, maxima }
+            },
+        )
+    }
+
+    /// The totals over all ranks. Collective.
+    pub fn reduce(mut self, comm: &Comm) -> Self {
+        const { assert!(S <= SLOTS && M <= SLOTS) };
+        let mut local: Record = [[0.0; SLOTS]; 2];
+        local[0][..S].copy_from_slice(&self.sums);
+        local[1][..M].copy_from_slice(&self.maxima);
+        let mut global = local;
+        comm.count(|traffic| traffic.reductions += 1);
+        // SAFETY: both buffers are one `Record`, which is what the datatype and `combine` expect.
+        comm.waiting(|| unsafe {
+            let Reducer { record, operation } = &comm.reducer;
+            let (local, global) = (local.as_ptr().cast(), global.as_mut_ptr().cast());
+            ffi::MPI_Allreduce(local, global, 1, record.as_raw(), *operation, comm.raw());
+        });
+        self.sums.copy_from_slice(&global[0][..S]);
+        self.maxima.copy_from_slice(&global[1][..M]);
+        self
+    }
+}
+
+impl Comm {
+    pub fn sum<const S: usize>(&self, sums: [f64; S]) -> [f64; S] {
+        Totals { sums, maxima: [] }.reduce(self).sums
+    }
+
+    pub fn max<const M: usize>(&self, maxima: [f64; M]) -> [f64; M] {
+        Totals { sums: [], maxima }.reduce(self).maxima
+    }
+}
+
+const SLOTS: usize = 8;
+type Record = [[f64; SLOTS]; 2];
+
+/// The MPI datatype and operation of a fused reduction.
+pub(super) struct Reducer {
+    record: UserDatatype,
+    operation: ffi::MPI_Op,
+}
+
+impl Reducer {
+    pub(super) fn new() -> Self {
+        let mut operation = MaybeUninit::uninit();
+        // SAFETY: `combine` has the signature of MPI_User_function, and MPI fills the handle.
+        let operation = unsafe {
+            ffi::MPI_Op_create(Some(combine), 1, operation.as_mut_ptr());
+            operation.assume_init()
+        };
+        let record = UserDatatype::contiguous(2 * SLOTS as i32, &f64::equivalent_datatype());
+        Self { record, operation }
+    }
+}
+
+impl Drop for Reducer {
+    fn drop(&mut self) {
+        // SAFETY: the operation was made in `new` and no reduction is under way.
+        unsafe { ffi::MPI_Op_free(&mut self.operation) };
+    }
+}
+
+unsafe extern "C" fn combine(
+    from: *mut c_void,
+    into: *mut c_void,
+    count: *mut c_int,
+    _: *mut ffi::MPI_Datatype,
+) {
+    // SAFETY: MPI passes `count` records in each buffer; it does not promise their alignment.
+    unsafe {
+        for index in 0..*count as usize {
+            let target = into.cast::<Record>().add(index);
+            let (a, mut b) =
+                (from.cast::<Record>().add(index).read_unaligned(), target.read_unaligned());
+            for slot in 0..SLOTS {
+                b[0][slot] += a[0][slot];
+                b[1][slot] = b[1][slot].max(a[1][slot]);
+            }
+            target.write_unaligned(b);
+        }
+    }
+}

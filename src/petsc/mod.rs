@@ -1,0 +1,116 @@
+//! The only door to PETSc: its lifetime, its options, and one solver.
+
+mod laplacian;
+
+pub use laplacian::LaplacianSolver;
+
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::ptr::{null, null_mut};
+use std::sync::Mutex;
+
+use crate::error::{Error, Result};
+
+#[allow(dead_code, non_camel_case_types, non_snake_case, non_upper_case_globals)]
+#[allow(clippy::all)]
+mod sys {
+    use mpi::ffi::MPI_Comm;
+    include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
+}
+
+/// PETSc, initialised. MPI must outlive it.
+pub struct Petsc {
+    /// PETSc keeps pointers to its arguments.
+    _arguments: (Vec<CString>, Vec<*mut c_char>),
+    given: Vec<String>,
+}
+
+impl Petsc {
+    pub fn initialize(options: &[String]) -> Result<Self> {
+        // PETSc's signal handler would turn a request to checkpoint into a crash.
+        let words = ["polder", "-no_signal_handler"].into_iter();
+        let words = words.chain(options.iter().map(String::as_str)).map(CString::new);
+        let words: Vec<_> = words.collect::<std::result::Result<_, _>>().map_err(Error::input)?;
+        let mut pointers: Vec<_> = words.iter().map(|word| word.as_ptr().cast_mut()).collect();
+        pointers.push(null_mut());
+        // SAFETY: `pointers` is a null-terminated argv whose strings live as long as PETSc does.
+        unsafe {
+            check(sys::PetscPushErrorHandler(Some(remember_error), null_mut()))?;
+            let count = words.len() as c_int;
+            check(sys::PetscInitializeNoPointers(count, pointers.as_mut_ptr(), null(), null()))
+                .map_err(Error::input)?;
+        }
+        Ok(Self { _arguments: (words, pointers), given: options.to_vec() })
+    }
+
+    /// The user's options that nothing has read: misspelt, most likely.
+    pub fn unused_options(&self) -> Vec<String> {
+        let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
+        // SAFETY: PETSc lends `count` C strings, which are copied before they are handed back.
+        unsafe {
+            sys::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values);
+            let unused = (0..count as usize)
+                .map(|index| format!("-{}", CStr::from_ptr(*names.add(index)).to_string_lossy()))
+                .filter(|name| self.given.contains(name))
+                .collect();
+            sys::PetscOptionsLeftRestore(null_mut(), &mut count, &mut names, &mut values);
+            unused
+        }
+    }
+}
+
+impl Drop for Petsc {
+    fn drop(&mut self) {
+        // SAFETY: PETSc was initialised, and its objects borrow the world that holds this.
+        unsafe { sys::PetscFinalize() };
+    }
+}
+
+/// The version of the PETSc library that is loaded.
+pub fn version() -> String {
+    let [mut major, mut minor, mut patch] = [0; 3];
+    // SAFETY: the call only writes the three integers, and needs no initialisation.
+    unsafe { sys::PetscGetVersionNumber(&mut major, &mut minor, &mut patch, null_mut()) };
+    format!("{major}.{minor}.{patch}")
+}
+
+/// Sets an option unless the user has.
+fn default_option(name: &CStr, value: &CStr) -> Result<()> {
+    let mut given = sys::PETSC_FALSE;
+    // SAFETY: both are C strings, which PETSc copies.
+    unsafe {
+        check(sys::PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut given))?;
+        if given == sys::PETSC_FALSE {
+            check(sys::PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()))?;
+        }
+    }
+    Ok(())
+}
+
+static LAST_ERROR: Mutex<Option<String>> = Mutex::new(None);
+
+/// Keeps the cause for [`check`], in place of a traceback from every rank.
+unsafe extern "C" fn remember_error(
+    _: mpi::ffi::MPI_Comm,
+    _: c_int,
+    _: *const c_char,
+    _: *const c_char,
+    code: sys::PetscErrorCode,
+    kind: sys::PetscErrorType,
+    message: *const c_char,
+    _: *mut c_void,
+) -> sys::PetscErrorCode {
+    if kind == sys::PETSC_ERROR_INITIAL && !message.is_null() {
+        // SAFETY: PETSc passes a C string.
+        let message = unsafe { CStr::from_ptr(message) }.to_string_lossy();
+        *LAST_ERROR.lock().unwrap() = Some(message.trim().to_owned());
+    }
+    code
+}
+
+fn check(code: sys::PetscErrorCode) -> Result<()> {
+    if code == 0 {
+        return Ok(());
+    }
+    let cause = LAST_ERROR.lock().unwrap().take();
+    Err(Error::failure(format!("PETSc: {}", cause.unwrap_or_else(|| format!("error {code}")))))
+}

@@ -1,0 +1,117 @@
+//! Finds the extremes of data between the points where they were sampled. Clipping a smooth peak
+//! to its highest node would cost the order of the scheme.
+
+use crate::fem::{Field, Space};
+use crate::mesh::geometry::{Simplex, centroid};
+
+/// A value of the data, where in its simplex it was taken, and when.
+#[derive(Clone, Copy)]
+pub struct Sample {
+    pub value: f64,
+    pub lambda: [f64; 4],
+    pub t: f64,
+}
+
+pub fn hull(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].min(b[0]), a[1].max(b[1])]
+}
+
+/// The range of the initial data, given their nodal values and those values' extremes. Collective.
+pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: [f64; 2]) -> [f64; 2] {
+    let (simplices, positions) = (&space.cells.simplices, space.element.basis.positions());
+    let centroids: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
+    let middle = crate::fem::Basis::new(space.dimension, 0).position(0);
+    let mut range = nodal;
+    for (cell, at_centroid) in initial.sample(&centroids, 0.0).into_iter().enumerate() {
+        let at_nodes =
+            space.cells.nodes_of(cell).map(|node| u[node]).zip(positions.iter().copied());
+        let samples = at_nodes.chain([(at_centroid, middle)]).map(|(value, lambda)| Sample {
+            value,
+            lambda,
+            t: 0.0,
+        });
+        range = hull(range, widen(nodal, initial, &simplices[cell], [0.0; 2], samples));
+    }
+    let [low, high] = space.comm().max([-range[0], range[1]]);
+    [0.0 - low, high]
+}
+
+/// Widens `known` to the data on a simplex between two times. It searches only if the samples
+/// vary enough to hide a value beyond `known`.
+pub fn widen(
+    known: [f64; 2],
+    data: &dyn Field,
+    simplex: &Simplex,
+    times: [f64; 2],
+    samples: impl Iterator<Item = Sample>,
+) -> [f64; 2] {
+    let mut samples = samples.filter(|sample| sample.value.is_finite());
+    let Some(first) = samples.next() else { return known };
+    let ends = samples.fold([first; 2], |[low, high], sample| {
+        [
+            if sample.value < low.value { sample } else { low },
+            if sample.value > high.value { sample } else { high },
+        ]
+    });
+    let spread = ends[1].value - ends[0].value;
+    [0, 1].map(|end| {
+        let sign = [-1.0, 1.0][end];
+        let (record, best) = (sign * known[end], sign * ends[end].value);
+        let found = if spread > 0.0 && best + spread > record {
+            climb(data, simplex, times, ends[end], sign, record)
+        } else {
+            best
+        };
+        sign * record.max(found)
+    })
+}
+
+/// The greatest `sign · data` that a pattern search finds. It gives up once `record` is out of reach.
+fn climb(
+    data: &dyn Field,
+    simplex: &Simplex,
+    times: [f64; 2],
+    start: Sample,
+    sign: f64,
+    record: f64,
+) -> f64 {
+    const MOST_TRIALS: usize = 14;
+    let (corners, mut best, mut step) = (simplex.dimension + 1, start, 0.5f64);
+    for _ in 0..200 {
+        // Move along each edge in both senses, and both ways in time.
+        let (mut trials, mut count) = ([best; MOST_TRIALS], 2);
+        for (trial, sense) in trials.iter_mut().zip([-1.0, 1.0]) {
+            trial.t = (best.t + sense * step * (times[1] - times[0])).clamp(times[0], times[1]);
+        }
+        for (from, to) in
+            (0..corners).flat_map(|a| (0..corners).map(move |b| (a, b))).filter(|(a, b)| a != b)
+        {
+            let moved = step.min(best.lambda[from]);
+            trials[count].lambda[from] -= moved;
+            trials[count].lambda[to] += moved;
+            count += 1;
+        }
+        let (mut x, mut values) = ([0.0; 3 * MOST_TRIALS], [0.0; MOST_TRIALS]);
+        for (index, trial) in trials[..count].iter().enumerate() {
+            let point = simplex.point(&trial.lambda);
+            (0..3).for_each(|axis| x[axis * count + index] = point[axis]);
+        }
+        data.evaluate(&x[..3 * count], &trials.map(|trial| trial.t)[..count], &mut values[..count]);
+
+        let (before, mut variation) = (best.value, 0.0f64);
+        for (trial, &value) in trials.iter().zip(&values[..count]).filter(|pair| pair.1.is_finite())
+        {
+            variation = variation.max((value - before).abs());
+            if sign * value > sign * best.value {
+                best = Sample { value, ..*trial };
+            }
+        }
+        if best.value == before {
+            step /= 2.0;
+            if step < 1e-13 || variation == 0.0 || sign * before + 2.0 * variation <= record {
+                break;
+            }
+        }
+    }
+    sign * best.value
+}

@@ -1,0 +1,234 @@
+//! The continuous interior penalty s_h(u, φ) = γ Σ_F h_F² ∫_F β_F [∂_n u] [∂_n φ].
+//!
+//! It is worked cell by cell. One sweep leaves each cell's outward normal derivatives in a trace
+//! table; the next adds the two sides' to get the jump. Neighbours order a facet's vertices alike,
+//! so their traces line up.
+
+use pulp::Simd;
+
+use super::transport::Transport;
+use crate::fem::{Batch, Element, Kernel, Space};
+use crate::simd::{self, MAX_LANES, Pack, dot, multiply_add};
+
+pub struct InteriorPenalty<'a> {
+    space: &'a Space,
+    /// γ h_F² |F| for each facet of each cell; zero on the boundary.
+    strength: Vec<f64>,
+    /// That times β_F, at each Gauss point.
+    weights: Vec<f64>,
+    traces: Vec<f64>,
+    /// u and f'(u) at the Gauss points of one batch.
+    scratch: [Vec<f64>; 2],
+}
+
+impl<'a> InteriorPenalty<'a> {
+    /// Collective.
+    pub fn new(space: &'a Space) -> Self {
+        let (d, k, cells) = (space.dimension, space.degree, &space.cells);
+        let (facets, values) = (d + 1, space.element.trace_nodes[0].len());
+        let mut traces = cells
+            .table(facets * values, |cell| std::iter::repeat(cells.simplices[cell].diameter()));
+        traces.resize(space.facets.trace_len, 0.0);
+        space.facets.exchange.start(&[&mut traces]).finish(&mut [&mut traces], |_, far| far);
+
+        let gamma = (d * d) as f64 / (10.0 * (1.0 + k as f64).powi(4));
+        let mut strength = vec![0.0; cells.table_len(facets)];
+        for (cell, simplex) in cells.simplices.iter().enumerate() {
+            for (facet, (_, measure)) in simplex.facets().enumerate() {
+                let slot = cells.position(cell, facet, facets);
+                let (own, far) = (
+                    cells.position(cell, facet * values, facets * values),
+                    space.facets.far_side[slot] as usize,
+                );
+                if far != own {
+                    strength[slot] = gamma * (0.5 * (traces[own] + traces[far])).powi(2) * measure;
+                }
+            }
+        }
+        let points = facets * k.pow(d as u32 - 1);
+        let scratch = [1, d].map(|components| vec![0.0; components * points * simd::lanes()]);
+        Self { space, strength, weights: vec![0.0; cells.table_len(points)], traces, scratch }
+    }
+
+    /// Takes β_F from this state.
+    pub fn update_weights(&mut self, transport: &Transport, u: &[f64]) {
+        let mut kernel =
+            Weights { transport, u, strength: &self.strength, scratch: &mut self.scratch };
+        self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
+    }
+
+    /// Takes the normal derivatives from this state. Collective.
+    pub fn update_traces(&mut self, u: &[f64]) {
+        let (space, traces) = (self.space, &mut [&mut self.traces[..]]);
+        space.sweep(&mut Traces { u }, space.cells.interface.clone(), traces);
+        let messages = space.facets.exchange.start(traces);
+        space.sweep(&mut Traces { u }, space.cells.interior.clone(), traces);
+        messages.finish(traces, |_, far| far);
+    }
+
+    /// Subtracts s_h(u, φ_i) from a batch's right-hand side.
+    #[inline(always)]
+    pub fn apply<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        rhs: &mut [Pack<S>; N],
+    ) {
+        let (own, weights) =
+            (batch.row(&self.traces, (D + 1) * F), batch.row(&self.weights, (D + 1) * Q));
+        let far_side = batch.row(&self.space.facets.far_side, D + 1);
+        let mut moments = [batch.zeros::<G>(); D];
+        for facet in 0..D + 1 {
+            let mut far = [[0.0; MAX_LANES]; F];
+            for (lane, &first) in
+                far_side[facet * S::F64_LANES..][..S::F64_LANES].iter().enumerate()
+            {
+                let values = &self.traces[first as usize..][..(F - 1) * S::F64_LANES + 1];
+                for (node, far) in far.iter_mut().enumerate() {
+                    far[lane] = values[node * S::F64_LANES];
+                }
+            }
+            let (mut jump, mut at_points, mut tested) =
+                (batch.zeros::<F>(), batch.zeros::<Q>(), batch.zeros::<F>());
+            for (node, jump) in jump.iter_mut().enumerate() {
+                *jump = batch.load(own, facet * F + node) + batch.load(&far[node], 0);
+            }
+            multiply_add(&element.trace_to_points, &jump, &mut at_points);
+            for (point, value) in at_points.iter_mut().enumerate() {
+                *value = *value * batch.load(weights, facet * Q + point);
+            }
+            multiply_add(&element.points_to_trace, &at_points, &mut tested);
+            let direction = normal_direction(batch, facet);
+            for (&node, tested) in element.trace_nodes[facet][..F].iter().zip(tested) {
+                for a in 0..D {
+                    moments[a][node] -= direction[a] * tested;
+                }
+            }
+        }
+        for (matrix, moments) in element.derivative_transposed[..D].iter().zip(&moments) {
+            multiply_add(matrix, moments, rhs);
+        }
+    }
+}
+
+/// n·∇ξ_a for each a, so that ∂_n = Σ_a (n·∇ξ_a) ∂/∂ξ_a.
+#[inline(always)]
+fn normal_direction<S: Simd, const D: usize, const N: usize>(
+    batch: Batch<S, D, N>,
+    facet: usize,
+) -> [Pack<S>; D] {
+    let (normal, mut direction) = (batch.normal(facet), batch.zeros());
+    for (a, entry) in direction.iter_mut().enumerate() {
+        *entry = dot(&normal, &batch.reference_gradient(a));
+    }
+    direction
+}
+
+struct Traces<'a> {
+    u: &'a [f64],
+}
+
+impl Kernel for Traces<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        let (u, traces) = (batch.gather(self.u), batch.row_mut(out[0], (D + 1) * F));
+        let mut slopes = [batch.zeros::<G>(); D];
+        for (matrix, slopes) in element.derivative[..D].iter().zip(&mut slopes) {
+            multiply_add(matrix, &u, slopes);
+        }
+        for facet in 0..D + 1 {
+            let direction = normal_direction(batch, facet);
+            for (slot, &node) in element.trace_nodes[facet][..F].iter().enumerate() {
+                let mut trace = batch.splat(0.0);
+                for a in 0..D {
+                    trace = trace.add_product(direction[a], slopes[a][node]);
+                }
+                trace.store(traces, facet * F + slot);
+            }
+        }
+    }
+}
+
+struct Weights<'a> {
+    transport: &'a Transport<'a>,
+    u: &'a [f64],
+    strength: &'a [f64],
+    scratch: &'a mut [Vec<f64>; 2],
+}
+
+impl Kernel for Weights<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        let ([u, speed], points) = (&mut *self.scratch, (D + 1) * Q);
+        if let Some(flux) = self.transport.flux() {
+            interpolate::<S, D, N, Q>(element, batch, &batch.gather(self.u), u);
+            flux.derivative(u, speed);
+        } else {
+            let beta = batch.gather_vector(&self.transport.speed);
+            for (beta, speed) in beta.iter().zip(speed.chunks_mut(u.len())) {
+                interpolate::<S, D, N, Q>(element, batch, beta, speed);
+            }
+        }
+        let (strength, weights) = (batch.row(self.strength, D + 1), batch.row_mut(out[0], points));
+        for facet in 0..D + 1 {
+            let normal = batch.normal(facet);
+            for point in facet * Q..(facet + 1) * Q {
+                let mut beta_f = batch.splat(0.0);
+                for (axis, &normal) in normal.iter().enumerate() {
+                    beta_f = beta_f.add_product(normal, batch.load(speed, axis * points + point));
+                }
+                (batch.load(strength, facet) * beta_f.abs()).store(weights, point);
+            }
+        }
+    }
+}
+
+/// A field at the Gauss points of every facet.
+#[inline(always)]
+fn interpolate<S: Simd, const D: usize, const N: usize, const Q: usize>(
+    element: &Element,
+    batch: Batch<S, D, N>,
+    field: &[Pack<S>; N],
+    out: &mut [f64],
+) {
+    for (facet, nodes) in element.facet_nodes.iter().enumerate() {
+        let mut values = batch.zeros::<Q>();
+        for (&node, column) in nodes.iter().zip(element.facet_to_points.as_chunks::<Q>().0) {
+            multiply_add(column, &[field[node]], &mut values);
+        }
+        for (point, value) in values.iter().enumerate() {
+            value.store(out, facet * Q + point);
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! The first-order invariant-domain scheme on the fine P1 mesh (`eq:dij`, `eq:LO`), and the
+//! residual viscosity that it caps (`eq:dij_K`, `eq:dij_H`).
+//!
+//! In a fine cell c_ij = m_(i,K) ∇φ_j is the same for every i, so it is written c_j.
+
+use pulp::Simd;
+
+use super::transport::Transport;
+use super::wave_speed::Knots;
+use crate::fem::{Batch, Element, Kernel};
+use crate::simd::{MAX_LANES, Pack, dot};
+
+/// Values closer than this, relative to their size, have no secant worth the name.
+const SECANT_RESOLUTION: f64 = 1e-8;
+
+/// Adds m_i dU_i/dt to the first field and, if there is a second, Σ_K Σ_j (d_ij − a_ij) to that.
+pub struct LowOrder<'a> {
+    pub transport: &'a Transport<'a>,
+    pub u: &'a [f64],
+    /// The size of the data.
+    pub magnitude: f64,
+    pub viscosity: Option<Viscosity<'a>>,
+}
+
+pub struct Viscosity<'a> {
+    /// C_R |R_i| / n(u)
+    pub residual: &'a [f64],
+    /// Receives d_ij^H for each fine edge of each cell.
+    pub d_high: &'a mut [f64],
+}
+
+/// A value for each corner, or each pair of corners, of a fine cell. Triangles leave one unused.
+type Corners<T> = [T; 4];
+
+impl Kernel for LowOrder<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        // Each kind of law gets its own copy of the loop, free of the other's branches.
+        match self.transport.flux() {
+            Some(flux) => self.fine_cells(element, batch, Some(&flux.knots), out),
+            None => self.fine_cells(element, batch, None, out),
+        }
+    }
+}
+
+impl LowOrder<'_> {
+    #[inline(always)]
+    fn fine_cells<S: Simd, const D: usize, const N: usize>(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        knots: Option<&Knots>,
+        out: &mut [&mut [f64]],
+    ) {
+        let (fine, transport, zero) = (&element.fine, self.transport, batch.splat(0.0));
+        let (u, speed) = (batch.gather(self.u), batch.gather_vector(&transport.speed));
+        let f = if knots.is_some() { batch.gather_vector(&transport.f) } else { speed };
+        let curved = knots.filter(|knots| !knots.is_empty());
+        let knots_below = if curved.is_some() { batch.gather(&transport.knots_below) } else { u };
+        let m_k = batch.measure() * batch.splat(fine.corner_mass);
+        let (residual, d_high) = match &mut self.viscosity {
+            Some(Viscosity { residual, d_high }) => {
+                (batch.gather(residual), batch.row_mut(d_high, fine.edges.len()))
+            }
+            None => (u, &mut [][..]),
+        };
+        d_high.fill(0.0);
+        let resolution = batch.splat(SECANT_RESOLUTION * self.magnitude);
+        let (mut rate, mut cfl_sum) = (batch.zeros::<N>(), batch.zeros::<N>());
+
+        for family in &fine.families {
+            let axis = |step: usize| if step < D { family.path[step] as usize } else { D };
+            let mut c = [batch.zeros::<D>(); 4];
+            for (j, c) in c.iter_mut().enumerate().take(D + 1) {
+                let scale = m_k * batch.splat(element.basis.degree as f64);
+                *c = batch.gradient_between(axis(j.wrapping_sub(1)), axis(j), scale);
+            }
+            for cell in &family.cells {
+                let node = cell.nodes.map(|node| usize::from(node).min(N - 1));
+                // f'(U_l)·c_j, and its greatest size in the cell.
+                let (mut along, mut fastest) = ([[zero; 4]; 4], [zero; 4]);
+                for l in 0..D + 1 {
+                    for j in 0..D + 1 {
+                        along[l][j] = dot(&vector_at(&speed, node[l]), &c[j]);
+                        fastest[j] = fastest[j].max(along[l][j].abs());
+                    }
+                }
+                if let Some(knots) = curved {
+                    let below = [
+                        knots_below[node[0]],
+                        knots_below[node[1]],
+                        knots_below[node[2]],
+                        knots_below[node[D]],
+                    ];
+                    raise_to_knots(batch, knots, below, &c, &mut fastest);
+                }
+                let mut total = along[0];
+                for along in &along[1..D + 1] {
+                    for j in 0..D + 1 {
+                        total[j] += along[j];
+                    }
+                }
+
+                let (mut gain, mut load) = ([zero; 4], [zero; 4]);
+                for i in 1..D + 1 {
+                    for j in 0..i {
+                        let du = u[node[j]] - u[node[i]];
+                        let mut d_ij = fastest[i].max(fastest[j]);
+                        let (a_ij, a_ji);
+                        if knots.is_some() {
+                            let mut df = vector_at(&f, node[j]);
+                            for (df, f_i) in df.iter_mut().zip(vector_at(&f, node[i])) {
+                                *df -= f_i;
+                            }
+                            let (df_ij, df_ji, inverse) =
+                                (dot(&df, &c[j]), dot(&df, &c[i]), batch.splat(1.0) / du);
+                            a_ij = du.abs().if_above(resolution, df_ij * inverse, along[i][j]);
+                            a_ji = du.abs().if_above(resolution, df_ji * inverse, along[j][i]);
+                            // The maximum principle holds even where the knots miss a little.
+                            d_ij = d_ij.max(a_ij.abs().max(a_ji.abs()));
+                            gain[i] += d_ij * du - df_ij;
+                            gain[j] -= d_ij * du - df_ji;
+                        } else {
+                            // `eq:aij`, exactly, for a β that is linear in the fine cell.
+                            let share = batch.splat(1.0 / (D + 2) as f64);
+                            a_ij = share * (total[j] + along[i][j]);
+                            a_ji = share * (total[i] + along[j][i]);
+                            gain[i] = gain[i].add_product(d_ij - a_ij, du);
+                            gain[j] -= (d_ij - a_ji) * du;
+                        }
+                        load[i] += d_ij - a_ij;
+                        load[j] += d_ij - a_ji;
+                        if !d_high.is_empty() {
+                            let d_residual = m_k * residual[node[i]].max(residual[node[j]]);
+                            let edge = usize::from(cell.edges[i][j]);
+                            (batch.load(d_high, edge) + d_ij.min(d_residual)).store(d_high, edge);
+                        }
+                    }
+                }
+                for i in 0..D + 1 {
+                    rate[node[i]] += gain[i];
+                    cfl_sum[node[i]] += load[i];
+                }
+            }
+        }
+        batch.scatter(&rate, out[0]);
+        if let Some(field) = out.get_mut(1) {
+            batch.scatter(&cfl_sum, field);
+        }
+    }
+}
+
+#[inline(always)]
+fn vector_at<S: Simd, const D: usize, const N: usize>(
+    field: &[[Pack<S>; N]; D],
+    node: usize,
+) -> [Pack<S>; D] {
+    let mut vector = [field[0][node]; D];
+    for axis in 1..D {
+        vector[axis] = field[axis][node];
+    }
+    vector
+}
+
+/// Raises `fastest` to |f'·c_j| at each knot between a fine cell's least and greatest value.
+#[inline(always)]
+fn raise_to_knots<S: Simd, const D: usize, const N: usize>(
+    batch: Batch<S, D, N>,
+    knots: &Knots,
+    [a, b, e, f]: Corners<Pack<S>>,
+    c: &Corners<[Pack<S>; D]>,
+    fastest: &mut Corners<Pack<S>>,
+) {
+    let (first, end) = (a.min(b).min(e.min(f)), a.max(b).max(e.max(f)));
+    for offset in 0..(end - first).largest() as usize {
+        // A lane that has run out of knots keeps a speed of zero.
+        let mut speeds = [[0.0; MAX_LANES]; D];
+        for (lane, (&first, &end)) in first.lanes().iter().zip(end.lanes()).enumerate() {
+            if first as usize + offset < end as usize {
+                for (speeds, &speed) in
+                    speeds.iter_mut().zip(&knots.speeds[first as usize + offset])
+                {
+                    speeds[lane] = speed;
+                }
+            }
+        }
+        let mut speed = batch.zeros::<D>();
+        for axis in 0..D {
+            speed[axis] = batch.load(&speeds[axis], 0);
+        }
+        for j in 0..D + 1 {
+            fastest[j] = fastest[j].max(dot(&speed, &c[j]).abs());
+        }
+    }
+}

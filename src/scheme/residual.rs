@@ -1,0 +1,135 @@
+//! The residual R of |D_τ u_h + div f_h|, which sets the high-order viscosity.
+
+use pulp::Simd;
+
+use super::runge_kutta::combine;
+use super::state::{HISTORY, State};
+use super::transport::Transport;
+use super::{Parameters, Preset};
+use crate::fem::{Batch, Element, Kernel, MassSolver, Quadrature, Space};
+use crate::simd::multiply_add;
+
+/// ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
+const EPSILON: f64 = 1e-8;
+
+pub struct Residual<'a> {
+    space: &'a Space,
+    /// C_R
+    coefficient: f64,
+    /// The order of the backward difference D_τ.
+    order: usize,
+    /// Gauss weights and φ at the points, for the L2 projection; `None` for the nodal average.
+    projection: Option<(Vec<f64>, Vec<f64>)>,
+    /// How closely the projection is solved for.
+    tolerance: f64,
+    /// D_τ u on the way in; C_R |R_i| / n(u) on the way out.
+    pub values: Vec<f64>,
+}
+
+impl<'a> Residual<'a> {
+    pub fn new(space: &'a Space, parameters: &Parameters, is_velocity: bool) -> Self {
+        let is_paper = parameters.preset == Preset::Paper;
+        // The average is as accurate and much cheaper, except at degree 1.
+        let projection = (is_paper || space.degree == 1).then(|| {
+            let rule = Quadrature::gauss(space.dimension, space.degree + 1);
+            (rule.weights, space.element.basis.tabulate(&rule.points))
+        });
+        Self {
+            space,
+            coefficient: parameters.residual_viscosity,
+            order: if is_paper || !is_velocity { 2 } else { HISTORY },
+            projection,
+            tolerance: if is_paper { 1e-3 } else { 0.1 },
+            values: space.zeros(),
+        }
+    }
+
+    /// Sets `values` to the variable-step backward difference, if there are enough earlier states.
+    pub fn differentiate(&mut self, state: &State) -> bool {
+        if state.step < self.order as u64 {
+            return false;
+        }
+        // The slope, now, of the polynomial through the states.
+        let ages = state.earlier_times.map(|then| state.time - then);
+        let mut terms = [(0.0, &state.u[..]); HISTORY + 1];
+        for j in 0..self.order {
+            let others = (0..self.order).filter(|&l| l != j).map(|l| ages[l] / (ages[l] - ages[j]));
+            terms[j + 1] = (-others.product::<f64>() / ages[j], &state.earlier[j]);
+            terms[0].0 -= terms[j + 1].0;
+        }
+        combine(&terms[..=self.order], &mut self.values);
+        true
+    }
+
+    /// Turns D_τ u into the scaled residual. Collective.
+    pub fn evaluate(
+        &mut self,
+        state: &State,
+        transport: &Transport,
+        mass: &mut MassSolver,
+        work: &mut [f64],
+    ) {
+        work.fill(0.0);
+        let mut kernel = Moments { residual: self, transport, u: &state.u };
+        self.space.assemble(&mut kernel, &mut [work]);
+
+        let (now, mean) = (state.now, state.now.mass / self.space.graph.measure);
+        let normalisation = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
+        let scale = if normalisation > 0.0 { self.coefficient / normalisation } else { 0.0 };
+        for ((r, moment), m) in self.values.iter_mut().zip(&*work).zip(&self.space.graph.m) {
+            *r = scale * moment / m;
+        }
+        if self.projection.is_some() {
+            work.iter_mut().for_each(|moment| *moment *= scale);
+            mass.solve(work, &mut self.values, mass.iterations_for(self.tolerance));
+            self.values.iter_mut().for_each(|r| *r = r.abs());
+        }
+    }
+}
+
+/// Adds ∫ |D_τ u_h + div f_h| φ_i to a field, by Gauss's rule or with the fine masses.
+struct Moments<'a> {
+    residual: &'a Residual<'a>,
+    transport: &'a Transport<'a>,
+    u: &'a [f64],
+}
+
+impl Kernel for Moments<'_> {
+    #[inline(always)]
+    fn run<
+        S: Simd,
+        const D: usize,
+        const N: usize,
+        const G: usize,
+        const F: usize,
+        const Q: usize,
+    >(
+        &mut self,
+        element: &Element,
+        batch: Batch<S, D, N>,
+        out: &mut [&mut [f64]],
+    ) {
+        let (mut defect, mut moments) = (batch.gather(&self.residual.values), batch.zeros::<N>());
+        let divergence =
+            self.transport.divergence::<S, D, N, G>(element, batch, &batch.gather(self.u));
+        multiply_add(&element.embed, &divergence, &mut defect);
+        if let Some((weights, phi)) = &self.residual.projection {
+            for (&weight, phi) in weights.iter().zip(phi.as_chunks::<N>().0) {
+                let mut value = batch.zeros::<1>();
+                multiply_add(phi, &defect, &mut value);
+                multiply_add(
+                    phi,
+                    &[batch.splat(weight) * batch.measure() * value[0].abs()],
+                    &mut moments,
+                );
+            }
+        } else {
+            for ((moment, defect), &mass) in
+                moments.iter_mut().zip(defect).zip(&element.fine.masses)
+            {
+                *moment = batch.splat(mass) * batch.measure() * defect.abs();
+            }
+        }
+        batch.scatter(&moments, out[0]);
+    }
+}

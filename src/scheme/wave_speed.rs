@@ -1,0 +1,89 @@
+//! The values of f' that matter between two states.
+//!
+//! The paper takes wave speeds at the nodes only, which is no bound for a non-convex flux. Here
+//! the curve f'(v) is replaced by a polygon. A linear function of f' is then extreme at an end
+//! or at one of the polygon's corners, the *knots*. A straight, monotone f' has none.
+
+use crate::mesh::geometry::{Point, difference, dot};
+
+/// How far the polygon may stray from the curve, relative to the largest speed.
+const TOLERANCE: f64 = 1e-3;
+
+pub struct Knots {
+    /// Rising.
+    values: Vec<f64>,
+    /// f' at each value.
+    pub speeds: Vec<Point>,
+}
+
+impl Knots {
+    pub fn new(capacity: usize) -> Self {
+        Self { values: Vec::with_capacity(capacity), speeds: Vec::with_capacity(capacity) }
+    }
+
+    pub fn clear(&mut self) {
+        self.values.clear();
+        self.speeds.clear();
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// How many knots are below `u`.
+    #[inline(always)]
+    pub fn below(&self, u: f64) -> usize {
+        self.values.partition_point(|&knot| knot < u)
+    }
+
+    /// f' at the knots between two values.
+    pub fn between(&self, a: f64, b: f64) -> &[Point] {
+        &self.speeds[self.below(a.min(b))..self.below(a.max(b))]
+    }
+
+    /// Picks knots among the samples `df` of f' at the rising values `u`.
+    pub fn choose(&mut self, u: &[f64], df: &[f64]) {
+        let curve =
+            |i: usize| [0, 1, 2].map(|axis| df.get(axis * u.len() + i).copied().unwrap_or(0.0));
+        let slack = TOLERANCE * df.iter().fold(0.0, |speed, df| df.abs().max(speed));
+        self.clear();
+        // Every turn of a component is a knot; between turns, the curve is split until it is flat.
+        let (mut start, mut heading) = (0, [0.0; 3]);
+        for i in 1..u.len() {
+            let step = difference(curve(i), curve(i - 1))
+                .map(|step| if step.abs() > 1e-9 * slack { step.signum() } else { 0.0 });
+            if (0..3).any(|axis| step[axis] * heading[axis] < 0.0) {
+                self.split(u, &curve, [start, i - 1], slack);
+                self.values.push(u[i - 1]);
+                self.speeds.push(curve(i - 1));
+                (start, heading) = (i - 1, [0.0; 3]);
+            }
+            heading =
+                [0, 1, 2].map(|axis| if step[axis] == 0.0 { heading[axis] } else { step[axis] });
+        }
+        self.split(u, &curve, [start, u.len() - 1], slack);
+    }
+
+    /// Halves a stretch of samples until each part is within `slack` of its chord.
+    fn split(
+        &mut self,
+        u: &[f64],
+        curve: &impl Fn(usize) -> Point,
+        [from, to]: [usize; 2],
+        slack: f64,
+    ) {
+        let chord = difference(curve(to), curve(from));
+        let strays = |i: usize| {
+            let offset = difference(curve(i), curve(from));
+            let along = dot(offset, chord).powi(2) / dot(chord, chord).max(f64::MIN_POSITIVE);
+            dot(offset, offset) - along > slack * slack
+        };
+        if (from + 1..to).any(strays) {
+            let middle = (from + to) / 2;
+            self.split(u, curve, [from, middle], slack);
+            self.values.push(u[middle]);
+            self.speeds.push(curve(middle));
+            self.split(u, curve, [middle, to], slack);
+        }
+    }
+}

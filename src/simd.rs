@@ -1,0 +1,192 @@
+//! Vector arithmetic, on the instruction set that the running processor has.
+
+use pulp::{Arch, Simd, WithSimd};
+use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
+
+/// No instruction set has more lanes than this.
+pub const MAX_LANES: usize = 8;
+
+/// The number of `f64` in a vector register.
+pub fn lanes() -> usize {
+    struct Lanes;
+    impl WithSimd for Lanes {
+        type Output = usize;
+        fn with_simd<S: Simd>(self, _: S) -> usize {
+            S::F64_LANES
+        }
+    }
+    Arch::new().dispatch(Lanes)
+}
+
+/// The name of the instruction set in use.
+pub fn name() -> &'static str {
+    match lanes() {
+        2 => "neon",
+        4 => "avx2",
+        8 => "avx512",
+        _ => "scalar",
+    }
+}
+
+/// Runs plain loops, compiled for the instruction set in use. Mark the closure `inline(always)`.
+#[inline(always)]
+pub fn vectorised<R>(loops: impl FnOnce() -> R) -> R {
+    Arch::new().dispatch(loops)
+}
+
+/// The smaller value. Unlike `f64::min` this is one instruction; it yields `b` if either is NaN.
+#[inline(always)]
+pub fn least(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// The larger value; see [`least`].
+#[inline(always)]
+pub fn greatest(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// `value` moved into the interval. A NaN stays a NaN, so that a failure is not hidden.
+#[inline(always)]
+pub fn clip(value: f64, lower: f64, upper: f64) -> f64 {
+    least(upper, greatest(lower, value))
+}
+
+/// One number for each of several cells.
+#[derive(Clone, Copy)]
+pub struct Pack<S: Simd> {
+    simd: S,
+    value: S::f64s,
+}
+
+impl<S: Simd> Pack<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self { simd, value: simd.splat_f64s(value) }
+    }
+
+    /// The pack at position `slot` of a slice of packs.
+    #[inline(always)]
+    pub fn load(simd: S, packs: &[f64], slot: usize) -> Self {
+        let lanes = &packs[slot * S::F64_LANES..][..S::F64_LANES];
+        Self { simd, value: bytemuck::pod_read_unaligned(bytemuck::cast_slice(lanes)) }
+    }
+
+    #[inline(always)]
+    pub fn store(self, packs: &mut [f64], slot: usize) {
+        packs[slot * S::F64_LANES..][..S::F64_LANES].copy_from_slice(self.lanes());
+    }
+
+    #[inline(always)]
+    pub fn lanes(&self) -> &[f64] {
+        bytemuck::cast_slice(std::slice::from_ref(&self.value))
+    }
+
+    /// `self + a * b`, fused where the processor can.
+    #[inline(always)]
+    pub fn add_product(self, a: Self, b: Self) -> Self {
+        self.with(self.simd.mul_add_e_f64s(a.value, b.value, self.value))
+    }
+
+    /// `self + a * b`.
+    #[inline(always)]
+    pub fn add_scaled(self, a: f64, b: Self) -> Self {
+        self.add_product(Self::splat(self.simd, a), b)
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        self.with(self.simd.abs_f64s(self.value))
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.with(self.simd.min_f64s(self.value, other.value))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.with(self.simd.max_f64s(self.value, other.value))
+    }
+
+    /// The largest lane.
+    #[inline(always)]
+    pub fn largest(self) -> f64 {
+        self.simd.reduce_max_f64s(self.value)
+    }
+
+    /// `yes` in the lanes where `self > other`, and `no` in the rest.
+    #[inline(always)]
+    pub fn if_above(self, other: Self, yes: Self, no: Self) -> Self {
+        let mask = self.simd.greater_than_f64s(self.value, other.value);
+        self.with(self.simd.select_f64s(mask, yes.value, no.value))
+    }
+
+    #[inline(always)]
+    fn with(self, value: S::f64s) -> Self {
+        Self { simd: self.simd, value }
+    }
+}
+
+macro_rules! operator {
+    ($name:ident, $method:ident, $instruction:ident $(, $assign:ident, $assign_method:ident)?) => {
+        impl<S: Simd> $name for Pack<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.with(self.simd.$instruction(self.value, other.value))
+            }
+        }
+        $(impl<S: Simd> $assign for Pack<S> {
+            #[inline(always)]
+            fn $assign_method(&mut self, other: Self) {
+                *self = self.$method(other);
+            }
+        })?
+    };
+}
+operator!(Add, add, add_f64s, AddAssign, add_assign);
+operator!(Sub, sub, sub_f64s, SubAssign, sub_assign);
+operator!(Mul, mul, mul_f64s);
+operator!(Div, div, div_f64s);
+
+#[inline(always)]
+pub fn dot<S: Simd, const D: usize>(a: &[Pack<S>; D], b: &[Pack<S>; D]) -> Pack<S> {
+    let mut sum = a[0] * b[0];
+    for axis in 1..D {
+        sum = sum.add_product(a[axis], b[axis]);
+    }
+    sum
+}
+
+/// `y += A x` for a matrix stored by columns.
+#[inline(always)]
+pub fn multiply_add<S: Simd, const ROWS: usize, const COLUMNS: usize>(
+    matrix: &[f64],
+    x: &[Pack<S>; COLUMNS],
+    y: &mut [Pack<S>; ROWS],
+) {
+    // A block of rows stays in registers while the columns stream past.
+    const BLOCK: usize = 10;
+    let columns = &matrix.as_chunks::<ROWS>().0[..COLUMNS];
+    let (blocks, rest) = y.as_chunks_mut::<BLOCK>();
+    for (block, y) in blocks.iter_mut().enumerate() {
+        let mut sums = *y;
+        for column in 0..COLUMNS {
+            for (sum, &entry) in sums.iter_mut().zip(&columns[column][block * BLOCK..][..BLOCK]) {
+                *sum = sum.add_scaled(entry, x[column]);
+            }
+        }
+        *y = sums;
+    }
+    if !rest.is_empty() {
+        let mut sums = [rest[0]; BLOCK];
+        sums[..rest.len()].copy_from_slice(rest);
+        for column in 0..COLUMNS {
+            for (sum, &entry) in sums.iter_mut().zip(&columns[column][ROWS - ROWS % BLOCK..]) {
+                *sum = sum.add_scaled(entry, x[column]);
+            }
+        }
+        rest.copy_from_slice(&sums[..ROWS % BLOCK]);
+    }
+}

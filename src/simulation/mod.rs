@@ -1,0 +1,124 @@
+//! A run: the case becomes a distributed problem, and the time loop is watched by observers.
+
+mod console;
+mod memory;
+mod options;
+mod output;
+mod problem;
+mod progress;
+mod restart;
+mod stop;
+mod summarise;
+
+pub use console::{Console, say};
+pub use memory::{Size, bytes_for_humans};
+pub use options::{Options, Restart};
+pub use problem::{build_space, prepare_mesh, read_mesh};
+pub use stop::catch_signals;
+
+use crate::case::Case;
+use crate::error::Result;
+use crate::fem::Space;
+use crate::io::Folder;
+use crate::io::summary::{Status, Summary};
+use crate::scheme::{Scheme, State};
+use crate::world::World;
+use output::Output;
+use progress::Progress;
+use stop::{Request, Watch};
+use summarise::Timing;
+
+/// Solves a case, and writes its results to the output folder. Collective.
+///
+/// This is `polder run`, except that it installs no signal handlers.
+pub fn run(world: &World, case: &Case, options: &Options) -> Result<Summary> {
+    run_then(world, case, options, |_, _| ()).map(|(summary, ())| summary)
+}
+
+/// [`run`], with a look at the last state.
+pub fn run_then<T>(
+    world: &World,
+    case: &Case,
+    options: &Options,
+    look: impl FnOnce(&Space, &State) -> T,
+) -> Result<(Summary, T)> {
+    let (comm, mut timing) = (&*world.comm, Timing::start());
+    let console = Console::new(comm, options.quiet);
+    let (mesh, _) = prepare_mesh(comm, case, &console)?;
+    let space = build_space(world, case, mesh, case.domain.refinements)?;
+    let (equation, parameters) = (case.equation(&space.mesh)?, case.parameters(space.dimension)?);
+
+    let folder = Folder::claim(
+        comm,
+        &options.folder(case),
+        options.restart != Restart::No,
+        options.overwrite,
+    )?;
+    let mut resumed = restart::find(&space, case, options, &folder, &console)?;
+    if let Some(resumed) = &resumed
+        && let Some(summary) =
+            restart::finished_summary(comm, case, &folder, &resumed.state, &console)?
+    {
+        return Ok((summary, look(&space, &resumed.state)));
+    }
+
+    let mut scheme = Scheme::new(&space, equation, parameters)?;
+    let mut state = match &mut resumed {
+        Some(resumed) => std::mem::take(&mut resumed.state),
+        None => scheme
+            .initial_state(&case.physics.initial(), case.physics.range)
+            .map_err(|error| error.at(&case.source.label))?,
+    };
+    problem::announce(case, &space, &scheme, &console)?;
+    timing.setup = timing.start.elapsed().as_secs_f64();
+
+    let mut output = Output::start(case, &space, folder, &state, resumed, &console)?;
+    let mut watch = Watch::new(world, case, options, &space);
+    let mut progress = Progress::new(&console, options, &state, case.settings.end);
+    let status =
+        time_loop(&mut scheme, &mut state, &mut output, &mut watch, &mut progress, &mut timing)?;
+    drop(progress);
+
+    timing.checkpoint(|| output.checkpoint(&state))?;
+    output.picture(&state)?;
+    let summary = summarise::summary(case, &space, &scheme, &state, status, timing, &console)?;
+    output.summary(&summary)?;
+    if state.poisson_solves > 0 {
+        world
+            .petsc
+            .unused_options()
+            .iter()
+            .for_each(|option| console.warn(format_args!("PETSc did not use the option {option}")));
+    }
+    Ok((summary, look(&space, &state)))
+}
+
+fn time_loop(
+    scheme: &mut Scheme,
+    state: &mut State,
+    output: &mut Output,
+    watch: &mut Watch,
+    progress: &mut Progress,
+    timing: &mut Timing,
+) -> Result<Status> {
+    let (comm, mut recorded) = (output.comm(), Ok(()));
+    loop {
+        match timing.stepping(comm, |timing| watch.poll(state, timing, recorded))? {
+            Request::Finish => return Ok(Status::Finished),
+            Request::Stop(reason) => {
+                progress.stopping(reason);
+                return Ok(Status::Stopped);
+            }
+            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(state))?,
+            Request::Step => {}
+        }
+        let until = output.next_time(state.time);
+        timing.stepping(comm, |_| scheme.advance(state, until))?;
+        timing.steps += 1;
+        recorded = output.record(state);
+        progress.update(state);
+        if state.time == until {
+            output.snapshot(state)?;
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! How a run is launched, as against what it solves.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::case::Case;
+
+/// The options of `polder run`. Start from `Options::default()` and set fields.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// The output folder; by default `out/<case name>`.
+    pub out: Option<PathBuf>,
+    /// Where to start from.
+    pub restart: Restart,
+    /// Stop with a checkpoint before the [`World`](crate::World) is this old.
+    pub wall_time: Option<Duration>,
+    /// Replace an earlier run's results.
+    pub overwrite: bool,
+    /// Print warnings only.
+    pub quiet: bool,
+    /// Redraw the progress bar in place, even if the output does not look like a terminal.
+    pub(crate) bar: bool,
+}
+
+/// Where a run starts from.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Restart {
+    /// The initial data.
+    #[default]
+    No,
+    /// The newest sound checkpoint in the output folder, or else the initial data.
+    Newest,
+    /// This checkpoint.
+    From(PathBuf),
+}
+
+impl Options {
+    pub(crate) fn folder(&self, case: &Case) -> PathBuf {
+        self.out.clone().unwrap_or_else(|| Path::new("out").join(&case.source.name))
+    }
+}

@@ -1,0 +1,124 @@
+//! The files of a run, written as the time loop asks.
+
+use super::Console;
+use super::restart::Resumed;
+use crate::case::Case;
+use crate::error::Result;
+use crate::fem::Space;
+use crate::io::checkpoint::{self, Fingerprint, Header};
+use crate::io::summary::Summary;
+use crate::io::{Folder, History, picture, vtkhdf};
+use crate::parallel::Comm;
+use crate::scheme::State;
+
+pub struct Output<'a> {
+    case: &'a Case,
+    space: &'a Space,
+    folder: Folder,
+    /// On rank 0.
+    history: Option<History>,
+    header: Header,
+    /// The steps of checkpoints that do not count among those kept.
+    damaged: Vec<u64>,
+}
+
+impl<'a> Output<'a> {
+    /// Nothing of an earlier run is touched before this. Collective.
+    pub fn start(
+        case: &'a Case,
+        space: &'a Space,
+        folder: Folder,
+        state: &State,
+        resumed: Option<Resumed>,
+        console: &Console,
+    ) -> Result<Self> {
+        let start_history = || {
+            if !resumed.as_ref().is_some_and(|resumed| resumed.continues_folder) {
+                folder.clear()?;
+            }
+            folder.tidy()?;
+            let path = folder.path.join(Folder::HISTORY);
+            let beside_checkpoint =
+                resumed.as_ref().map(|resumed| resumed.path.with_file_name(Folder::HISTORY));
+            let earlier =
+                beside_checkpoint.filter(|earlier| earlier.is_file()).unwrap_or(path.clone());
+            let (history, is_whole) = History::start(path, &earlier, state.step)?;
+            if !is_whole {
+                console
+                    .warn(format_args!("{} lacks rows from before the restart", Folder::HISTORY));
+            }
+            Ok(history)
+        };
+        let history = space.comm().agree(space.comm().is_root().then(start_history).transpose())?;
+        let (snapshots, damaged) = resumed
+            .as_ref()
+            .map_or((0, Vec::new()), |resumed| (resumed.snapshots, resumed.damaged.clone()));
+        let header = Header {
+            case: case.resolved(space.dimension)?,
+            law: case.law_name(),
+            mesh: Fingerprint::of(space),
+            snapshots,
+        };
+        let mut output = Self { case, space, folder, history, header, damaged };
+        if resumed.is_none() {
+            output.snapshot(state)?;
+        }
+        Ok(output)
+    }
+
+    pub fn comm(&self) -> &'a Comm {
+        self.space.comm()
+    }
+
+    /// The next time after `t` that a step must land on.
+    pub fn next_time(&self, t: f64) -> f64 {
+        let end = self.case.settings.end;
+        // A multiple of `every` that is `t` or `end` but for rounding is no time of its own.
+        let next = |every: f64| ((t / every + 1e-9).floor() + 1.0) * every;
+        self.case.settings.every.map(next).filter(|&next| next < end * (1.0 - 1e-12)).unwrap_or(end)
+    }
+
+    /// Not collective: the outcome is this rank's own.
+    pub fn record(&mut self, state: &State) -> Result<()> {
+        self.history.as_mut().map_or(Ok(()), |history| history.record(state))
+    }
+
+    pub fn snapshot(&mut self, state: &State) -> Result<()> {
+        if self.case.settings.snapshots {
+            vtkhdf::write(
+                &self.folder.snapshot(self.header.snapshots),
+                self.space,
+                &state.u,
+                state.time,
+            )?;
+            self.header.snapshots += 1;
+        }
+        Ok(())
+    }
+
+    pub fn checkpoint(&mut self, state: &State) -> Result<()> {
+        let comm = self.space.comm();
+        comm.agree(self.history.as_mut().map_or(Ok(()), History::sync))?;
+        checkpoint::write(&self.folder.checkpoint(state.step), self.space, state, &self.header)?;
+        self.damaged.retain(|&step| step != state.step);
+        comm.on_root(|| {
+            self.folder.prune(state.step, self.case.settings.keep_checkpoints, &self.damaged)
+        })
+    }
+
+    pub fn picture(&self, state: &State) -> Result<()> {
+        if !self.case.settings.picture {
+            return Ok(());
+        }
+        picture::write(
+            &self.folder.path.join(Folder::PICTURE),
+            &self.case.source.name,
+            self.space,
+            state,
+        )
+    }
+
+    pub fn summary(&self, summary: &Summary) -> Result<()> {
+        self.comm().on_root(|| summary.write(&self.folder.path.join(Folder::SUMMARY)))
+    }
+}
