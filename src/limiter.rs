@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::scheme::{Bounds, FluxLimiter, redistribute};
+use crate::scheme::{Bounds, FluxLimiter, Sharing, redistribute};
 use crate::world::World;
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -114,6 +114,7 @@ impl<'a> Limiter<'a> {
             own_high,
             &mut self.bounds,
             [f64::NEG_INFINITY, f64::INFINITY],
+            Sharing::Even,
             limited,
         );
         high.iter_mut()

@@ -30,7 +30,7 @@ pub use flux::ConservationLaw;
 pub use limiter::{Bounds, FluxLimiter};
 pub use operators::Equation;
 pub use parameters::{Parameters, Preset};
-pub use redistribution::redistribute;
+pub use redistribution::{Sharing, redistribute};
 pub use state::State;
 pub use step::Scheme;
 pub use transport::Law;

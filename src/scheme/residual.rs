@@ -1,4 +1,4 @@
-//! The residual R of |D_τ u_h + div f_h|, which sets the high-order viscosity.
+//! The residual R = |M⁻¹ ∫ |D_τ u_h + div f_h| φ|, which sets the high-order viscosity.
 
 use pulp::Simd;
 
@@ -18,8 +18,9 @@ pub struct Residual<'a> {
     coefficient: f64,
     /// The order of the backward difference D_τ.
     order: usize,
-    /// Gauss weights and φ at the points, for the L2 projection; `None` for the nodal average.
-    projection: Option<(Vec<f64>, Vec<f64>)>,
+    /// Gauss weights, and φ at the points.
+    weights: Vec<f64>,
+    phi: Vec<f64>,
     /// How closely the projection is solved for.
     tolerance: f64,
     /// D_τ u on the way in; C_R |R_i| / n(u) on the way out.
@@ -29,16 +30,13 @@ pub struct Residual<'a> {
 impl<'a> Residual<'a> {
     pub fn new(space: &'a Space, parameters: &Parameters, is_velocity: bool) -> Self {
         let is_paper = parameters.preset == Preset::Paper;
-        // The average is as accurate and much cheaper, except at degree 1.
-        let projection = (is_paper || space.degree == 1).then(|| {
-            let rule = Quadrature::gauss(space.dimension, space.degree + 1);
-            (rule.weights, space.element.basis.tabulate(&rule.points))
-        });
+        let rule = Quadrature::gauss(space.dimension, space.degree + 1);
         Self {
             space,
             coefficient: parameters.residual_viscosity,
             order: if is_paper || !is_velocity { 2 } else { HISTORY },
-            projection,
+            phi: space.element.basis.tabulate(&rule.points),
+            weights: rule.weights,
             tolerance: if is_paper { 1e-3 } else { 0.1 },
             values: space.zeros(),
         }
@@ -76,18 +74,16 @@ impl<'a> Residual<'a> {
         let (now, mean) = (state.now, state.now.mass / self.space.graph.measure);
         let normalisation = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
         let scale = if normalisation > 0.0 { self.coefficient / normalisation } else { 0.0 };
-        for ((r, moment), m) in self.values.iter_mut().zip(&*work).zip(&self.space.graph.m) {
-            *r = scale * moment / m;
+        for ((r, moment), m) in self.values.iter_mut().zip(&mut *work).zip(&self.space.graph.m) {
+            *moment *= scale;
+            *r = *moment / m;
         }
-        if self.projection.is_some() {
-            work.iter_mut().for_each(|moment| *moment *= scale);
-            mass.solve(work, &mut self.values, mass.iterations_for(self.tolerance));
-            self.values.iter_mut().for_each(|r| *r = r.abs());
-        }
+        mass.solve(work, &mut self.values, mass.iterations_for(self.tolerance));
+        self.values.iter_mut().for_each(|r| *r = r.abs());
     }
 }
 
-/// Adds ∫ |D_τ u_h + div f_h| φ_i to a field, by Gauss's rule or with the fine masses.
+/// Adds ∫ |D_τ u_h + div f_h| φ_i to a field.
 struct Moments<'a> {
     residual: &'a Residual<'a>,
     transport: &'a Transport<'a>,
@@ -113,22 +109,15 @@ impl Kernel for Moments<'_> {
         let divergence =
             self.transport.divergence::<S, D, N, G>(element, batch, &batch.gather(self.u));
         multiply_add(&element.embed, &divergence, &mut defect);
-        if let Some((weights, phi)) = &self.residual.projection {
-            for (&weight, phi) in weights.iter().zip(phi.as_chunks::<N>().0) {
-                let mut value = batch.zeros::<1>();
-                multiply_add(phi, &defect, &mut value);
-                multiply_add(
-                    phi,
-                    &[batch.splat(weight) * batch.measure() * value[0].abs()],
-                    &mut moments,
-                );
+        let Residual { weights, phi, .. } = self.residual;
+        for (&weight, phi) in weights.iter().zip(phi.as_chunks::<N>().0) {
+            // Two sums, so that each product need not wait for the last.
+            let mut halves = batch.zeros::<2>();
+            for (node, (&phi, &defect)) in phi.iter().zip(&defect).enumerate() {
+                halves[node % 2] = halves[node % 2].add_scaled(phi, defect);
             }
-        } else {
-            for ((moment, defect), &mass) in
-                moments.iter_mut().zip(defect).zip(&element.fine.masses)
-            {
-                *moment = batch.splat(mass) * batch.measure() * defect.abs();
-            }
+            let size = batch.splat(weight) * batch.measure() * (halves[0] + halves[1]).abs();
+            multiply_add(phi, &[size], &mut moments);
         }
         batch.scatter(&moments, out[0]);
     }

@@ -5,7 +5,7 @@ use super::operators::{Interval, Operators};
 use super::runge_kutta::{ALPHA, BETA, STAGES, combine, stage_time};
 use super::stepwise::Limiting;
 use super::stopwatch::Phase;
-use super::{State, redistribute};
+use super::{Sharing, State, redistribute};
 use crate::error::Result;
 use crate::fem::Space;
 
@@ -76,6 +76,7 @@ impl Stages {
                 high,
                 bounds,
                 [f64::NEG_INFINITY, f64::INFINITY],
+                Sharing::Proportional,
                 next,
             );
             operators.stopwatch.lap(Phase::Limiter);

@@ -4,7 +4,7 @@ use super::limiter::{Bounds, FluxLimiter};
 use super::operators::{Interval, Operators};
 use super::runge_kutta::{BUTCHER, STAGES, combine, stage_time};
 use super::stopwatch::Phase;
-use super::{Preset, State, redistribute};
+use super::{Preset, Sharing, State, redistribute};
 use crate::error::Result;
 use crate::simd::vectorised;
 
@@ -42,8 +42,15 @@ pub fn step(
     }
 
     // 4. The data's range, and the mass. Bounds clipped to the range any earlier cost the order.
-    state.short_steps +=
-        u64::from(redistribute(&space.halo, &space.w, high, bounds, state.range, next));
+    state.short_steps += u64::from(redistribute(
+        &space.halo,
+        &space.w,
+        high,
+        bounds,
+        state.range,
+        Sharing::Even,
+        next,
+    ));
     operators.stopwatch.lap(Phase::Limiter);
     Ok(())
 }
