@@ -1,0 +1,67 @@
+"""Runs the polder binary for a study, and reads what it wrote."""
+
+import json
+import os
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+ROOT = Path(__file__).resolve().parents[2]
+POLDER = os.environ.get("POLDER", "polder")
+CORES = int(os.environ.get("POLDER_CORES", "1"))
+
+Keys = Mapping[str, object]
+Summary = dict[str, Any]
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+class RunFailed(Exception):
+    """polder exited with an error, which is the message."""
+
+
+def command(case: str, keys: Keys, out: Path, ranks: int = 1) -> list[str]:
+    """The words of a `polder run`. One rank needs no launcher."""
+    launcher = shlex.split(os.environ.get("POLDER_LAUNCHER", "mpirun -n {ranks}"))
+    words = [word.replace("{ranks}", str(ranks)) for word in launcher] if ranks > 1 else []
+    words += [POLDER, "run", case, "--quiet", "--out", str(out)]
+    return words + [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+
+
+def run(
+    case: str, keys: Keys, ranks: int = 1, out: Path | None = None, more: Sequence[str] = ()
+) -> Summary:
+    """Solves a case. Without `out`, only the summary is kept."""
+    if out is None:
+        with tempfile.TemporaryDirectory() as scratch:
+            bare = {"output.snapshots": False, "output.picture": False}
+            return run(case, {**bare, **keys}, ranks, Path(scratch), more)
+    words = [*command(case, keys, out, ranks), *more]
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    if done.returncode != 0:
+        raise RunFailed(f"{shlex.join(words)}\n{done.stderr}")
+    summary: Summary = json.loads((out / "summary.json").read_text())
+    return summary
+
+
+def side_by_side(
+    work: Callable[[Job], Outcome], jobs: Iterable[Job], at_once: int = CORES
+) -> Iterator[Outcome]:
+    """The outcomes in order. Not for timing."""
+    with ThreadPoolExecutor(at_once) as pool:
+        yield from pool.map(work, jobs)
+
+
+def row(*cells: object) -> None:
+    """A row of a Markdown table."""
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    print("|---" * len(names) + "|")

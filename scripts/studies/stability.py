@@ -1,0 +1,125 @@
+"""Finds the largest stable cfl at each degree, on uniform and on distorted meshes.
+
+Rough data are stepped without the limiter, which would hide an instability. A cfl is stable if
+the solution stays within a few times its data for 300 steps.
+"""
+
+import argparse
+import itertools
+import math
+import random
+import sys
+import tempfile
+from pathlib import Path
+
+from launch import Keys, RunFailed, header, row, run, side_by_side
+
+STEPS = 300
+ROUGH = "sign(sin(9*x + 4*y + 7*z)) + sin(977*x*y + 613*y + 811*z*x + 409*x)/10"
+DIRECTIONS = {2: [(1, 0), (1, 1), (1, -1)], 3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.3)]}
+
+
+def write_grid(path: Path, counts: list[int], jitter: float) -> None:
+    """A unit square or cube of simplices, its inner points moved by up to `jitter` cells."""
+    d, generator = len(counts), random.Random(1)
+    indices = list(itertools.product(*(range(count + 1) for count in counts)))
+    number = {index: place + 1 for place, index in enumerate(indices)}
+    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(indices))]
+    for index in indices:
+        point = [
+            (i + (generator.uniform(-jitter, jitter) if 0 < i < count else 0)) / count
+            for i, count in zip(index, counts, strict=True)
+        ]
+        lines.append(" ".join(map(str, [number[index], *point, *[0] * (3 - d)])))
+    cells = [
+        [
+            number[tuple(i + (axis in order[:steps]) for axis, i in enumerate(corner))]
+            for steps in range(d + 1)
+        ]
+        for corner in itertools.product(*map(range, counts))
+        for order in itertools.permutations(range(d))
+    ]
+    lines += ["$EndNodes", "$Elements", str(len(cells))]
+    kind = 2 if d == 2 else 4
+    lines += [" ".join(map(str, [n + 1, kind, 0, *cell])) for n, cell in enumerate(cells)]
+    path.write_text("\n".join([*lines, "$EndElements", ""]))
+
+
+def meshes(d: int, degree: int, folder: Path) -> dict[str, Keys]:
+    across = max(3, round((30 if d == 2 else 9) / degree))
+    found: dict[str, Keys] = {}
+    if d == 2:
+        found["uniform"] = {"mesh.shape": "rectangle", "mesh.size": 1 / across}
+    for name, counts, jitter in [
+        ("grid", [across] * d, 0.0),
+        ("distorted", [across] * d, 0.24 if d == 2 else 0.15),
+        ("stretched", [3 * across, *[max(2, across // 3)] * (d - 1)], 0.1),
+    ]:
+        path = folder / f"{name}-{d}d-p{degree}.msh"
+        write_grid(path, counts, jitter)
+        found[name] = {"mesh.file": str(path)}
+    return found
+
+
+def is_stable(keys: Keys, cfl: float) -> bool:
+    try:
+        summary = run("wave", {**keys, "time.cfl": cfl})
+    except RunFailed as failure:
+        if "error: step" not in str(failure):
+            raise
+        return False
+    return bool(max(summary["max"], -summary["min"]) < 8)
+
+
+def limit(problems: list[Keys]) -> float:
+    """The largest multiple of 0.05, up to 2.5, at which all the problems are stable."""
+    twentieths = 50
+    for keys in problems:
+        stable, unstable = 0, twentieths + 1
+        trial = twentieths
+        while unstable - stable > 1:
+            stable, unstable = (trial, unstable) if is_stable(keys, trial / 20) else (stable, trial)
+            trial = math.ceil((stable + unstable) / 2)
+        twentieths = stable
+    return twentieths / 20
+
+
+def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str, float]]:
+    """The default cfl, and each mesh's limit."""
+    common = {
+        "scheme.degree": degree,
+        "scheme.limiter": False,
+        "equation.initial": ROUGH,
+        "boundary.inflow": 0,
+        "time.end": 1e3,
+        "time.max_steps": STEPS,
+    }
+    laws: list[Keys] = [
+        {f"equation.{law}": list(speed) if law == "velocity" else [f"{a}*u^2/2" for a in speed]}
+        for speed in DIRECTIONS[d]
+    ]
+    limits = {}
+    for name, mesh in meshes(d, degree, folder).items():
+        limits[name] = limit([{**common, **mesh, **one} for one in laws])
+    return run("wave", {**common, **mesh, **laws[0], "time.max_steps": 0})["cfl"], limits
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="scripts/stability", description=__doc__)
+    parser.add_argument("--law", choices=["velocity", "flux"], help="only this kind of law")
+    only = parser.parse_args().law
+    elements = [(2, k) for k in range(1, 7)] + [(3, k) for k in range(1, 5)]
+    jobs = [(d, k, law) for law in ([only] if only else ["velocity", "flux"]) for d, k in elements]
+    names = ["uniform", "grid", "distorted", "stretched"]
+    header("law", "element", *names, "default")
+    is_safe = True
+    with tempfile.TemporaryDirectory() as scratch:
+        outcomes = side_by_side(lambda job: study(*job, Path(scratch)), jobs)
+        for (d, degree, law), (default, limits) in zip(jobs, outcomes, strict=True):
+            row(law, f"{d}D P{degree}", *(limits.get(name, "") for name in names), default)
+            is_safe &= default <= min(limits.values())
+    sys.exit(0 if is_safe else "a default cfl is above its limit")
+
+
+if __name__ == "__main__":
+    main()
