@@ -1,7 +1,8 @@
 """Finds the largest stable cfl at each degree, on uniform and on distorted meshes.
 
-Rough data are stepped without the limiter, which would hide an instability. A cfl is stable if
-the solution stays within a few times its data for 300 steps.
+Rough data are stepped without the limiter, which would hide an instability, on periodic meshes,
+which it cannot leave. A cfl is stable if the solution stays within a few times its data for 300
+steps.
 """
 
 import argparse
@@ -20,12 +21,13 @@ DIRECTIONS = {2: [(1, 0), (1, 1), (1, -1)], 3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.
 
 
 def write_grid(path: Path, counts: list[int], jitter: float) -> None:
-    """A unit square or cube of simplices, its inner points moved by up to `jitter` cells."""
-    d, generator = len(counts), random.Random(1)
+    """A periodic unit square or cube of simplices, its points moved by up to `jitter` cells."""
+    d = len(counts)
     indices = list(itertools.product(*(range(count + 1) for count in counts)))
     number = {index: place + 1 for place, index in enumerate(indices)}
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(indices))]
     for index in indices:
+        generator = random.Random(str([i % count for i, count in zip(index, counts, strict=True)]))
         point = [
             (i + (generator.uniform(-jitter, jitter) if 0 < i < count else 0)) / count
             for i, count in zip(index, counts, strict=True)
@@ -72,8 +74,8 @@ def is_stable(keys: Keys, cfl: float) -> bool:
 
 
 def limit(problems: list[Keys]) -> float:
-    """The largest multiple of 0.05, up to 2.5, at which all the problems are stable."""
-    twentieths = 50
+    """The largest multiple of 0.05, up to 3, at which all the problems are stable."""
+    twentieths = 60
     for keys in problems:
         stable, unstable = 0, twentieths + 1
         trial = twentieths
@@ -90,7 +92,7 @@ def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str,
         "scheme.degree": degree,
         "scheme.limiter": False,
         "equation.initial": ROUGH,
-        "boundary.inflow": 0,
+        "mesh.periodic": ["x", "y", "z"][:d],
         "time.end": 1e3,
         "time.max_steps": STEPS,
     }

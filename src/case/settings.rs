@@ -109,7 +109,7 @@ impl Settings {
 impl Case {
     /// What the preset would choose on a mesh of this dimension.
     pub(crate) fn preset_parameters(&self, preset: Preset, dimension: usize) -> Result<Parameters> {
-        let Settings { degree, residual_viscosity, .. } = self.settings;
+        let degree = self.settings.degree;
         if degree > max_degree(dimension) {
             refuse!(
                 "{}: must be from 1 to {} in 3D, not {degree}",
@@ -122,7 +122,6 @@ impl Case {
             dimension,
             degree,
             self.physics.is_velocity(),
-            residual_viscosity,
         ))
     }
 
@@ -133,7 +132,8 @@ impl Case {
         Ok(Parameters {
             limiter: given.limiter,
             cfl: given.cfl.unwrap_or(preset.cfl),
-            relaxation: given.relaxation.unwrap_or(preset.relaxation),
+            residual_viscosity: given.residual_viscosity.unwrap_or(preset.residual_viscosity),
+relaxation: given.relaxation.unwrap_or(preset.relaxation),
             poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
             mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),
             ..preset

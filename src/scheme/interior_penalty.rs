@@ -8,13 +8,15 @@ use pulp::Simd;
 
 use super::transport::Transport;
 use crate::fem::{Batch, Element, Kernel, Space};
+use crate::mesh::geometry::{self, Simplex};
 use crate::simd::{self, MAX_LANES, Pack, dot, multiply_add};
 
 pub struct InteriorPenalty<'a> {
     space: &'a Space,
-    /// γ h_F² |F| for each facet of each cell; zero on the boundary.
+    /// For each facet of each cell, γ h_F² and one over its stiffness, both times |F| / |K|. The
+    /// first is zero on the boundary.
     strength: Vec<f64>,
-    /// That times β_F, at each Gauss point.
+    /// γ h_F² β_F |F|, at each Gauss point.
     weights: Vec<f64>,
     traces: Vec<f64>,
     /// u and f'(u) at the Gauss points of one batch.
@@ -25,35 +27,28 @@ impl<'a> InteriorPenalty<'a> {
     /// Collective.
     pub fn new(space: &'a Space) -> Self {
         let (d, k, cells) = (space.dimension, space.degree, &space.cells);
-        let (facets, values) = (d + 1, space.element.trace_nodes[0].len());
-        let mut traces = cells
-            .table(facets * values, |cell| std::iter::repeat(cells.simplices[cell].diameter()));
-        traces.resize(space.facets.trace_len, 0.0);
-        space.facets.exchange.start(&[&mut traces]).finish(&mut [&mut traces], |_, far| far);
-
+        let mut traces = vec![0.0; space.facets.trace_len];
+        let diameters = space.sum_across(&mut traces, |cell| [cells.simplices[cell].diameter(); 4]);
+        let stiffness = space.sum_across(&mut traces, |cell| stiffness(&cells.simplices[cell]));
         let gamma = (d * d) as f64 / (10.0 * (1.0 + k as f64).powi(4));
-        let mut strength = vec![0.0; cells.table_len(facets)];
-        for (cell, simplex) in cells.simplices.iter().enumerate() {
-            for (facet, (_, measure)) in simplex.facets().enumerate() {
-                let slot = cells.position(cell, facet, facets);
-                let (own, far) = (
-                    cells.position(cell, facet * values, facets * values),
-                    space.facets.far_side[slot] as usize,
-                );
-                if far != own {
-                    strength[slot] = gamma * (0.5 * (traces[own] + traces[far])).powi(2) * measure;
-                }
-            }
-        }
-        let points = facets * k.pow(d as u32 - 1);
+        let strength = cells.table(2 * (d + 1), |cell| {
+            let (diameters, stiffness) = (&diameters, &stiffness);
+            let simplex = cells.simplices[cell];
+            simplex.facets().enumerate().flat_map(move |(facet, (_, measure))| {
+                let (slot, measure) = (cells.position(cell, facet, d + 1), measure / simplex.measure());
+                let h_f = 0.5 * diameters[slot];
+                [gamma * h_f * h_f * measure, measure / stiffness[slot]]
+            })
+        });
+        let points = (d + 1) * k.pow(d as u32 - 1);
         let scratch = [1, d].map(|components| vec![0.0; components * points * simd::lanes()]);
         Self { space, strength, weights: vec![0.0; cells.table_len(points)], traces, scratch }
     }
 
-    /// Takes β_F from this state.
-    pub fn update_weights(&mut self, transport: &Transport, u: &[f64]) {
+    /// Takes β_F from this state, and holds γ h_F² β_F times a facet's stiffness to `ceiling`.
+    pub fn update_weights(&mut self, transport: &Transport, u: &[f64], ceiling: f64) {
         let mut kernel =
-            Weights { transport, u, strength: &self.strength, scratch: &mut self.scratch };
+            Weights { transport, u, strength: &self.strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
     }
 
@@ -118,6 +113,16 @@ impl<'a> InteriorPenalty<'a> {
     }
 }
 
+/// For each facet, how large ∫_F (∂_n u)² can be beside ∫_K u², up to a factor that depends on
+/// the degree alone.
+fn stiffness(simplex: &Simplex) -> [f64; 4] {
+    let gradients = simplex.barycentric_gradients();
+    gradients.map(|normal| {
+        let slopes = gradients.map(|gradient| geometry::dot(gradient, normal).powi(2));
+        slopes.iter().sum::<f64>() / geometry::norm(normal)
+    })
+}
+
 /// n·∇ξ_a for each a, so that ∂_n = Σ_a (n·∇ξ_a) ∂/∂ξ_a.
 #[inline(always)]
 fn normal_direction<S: Simd, const D: usize, const N: usize>(
@@ -172,6 +177,7 @@ struct Weights<'a> {
     transport: &'a Transport<'a>,
     u: &'a [f64],
     strength: &'a [f64],
+    ceiling: f64,
     scratch: &'a mut [Vec<f64>; 2],
 }
 
@@ -200,15 +206,17 @@ impl Kernel for Weights<'_> {
                 interpolate::<S, D, N, Q>(element, batch, beta, speed);
             }
         }
-        let (strength, weights) = (batch.row(self.strength, D + 1), batch.row_mut(out[0], points));
+        let (strength, weights) = (batch.row(self.strength, 2 * (D + 1)), batch.row_mut(out[0], points));
         for facet in 0..D + 1 {
             let normal = batch.normal(facet);
+ let most = batch.splat(self.ceiling) * batch.load(strength, 2 * facet + 1);
             for point in facet * Q..(facet + 1) * Q {
                 let mut beta_f = batch.splat(0.0);
                 for (axis, &normal) in normal.iter().enumerate() {
                     beta_f = beta_f.add_product(normal, batch.load(speed, axis * points + point));
                 }
-                (batch.load(strength, facet) * beta_f.abs()).store(weights, point);
+                let weight = (batch.load(strength, 2 * facet) * beta_f.abs()).min(most);
+(batch.measure() * weight).store(weights, point);
             }
         }
     }
@@ -232,3 +240,4 @@ fn interpolate<S: Simd, const D: usize, const N: usize, const Q: usize>(
         }
     }
 }
+

@@ -25,6 +25,8 @@ pub struct LowOrder<'a> {
 pub struct Viscosity<'a> {
     /// C_R |R_i| / n(u)
     pub residual: &'a [f64],
+    /// The most of d_ij that d_ij^H may be.
+    pub share: f64,
     /// Receives d_ij^H for each fine edge of each cell.
     pub d_high: &'a mut [f64],
 }
@@ -70,11 +72,11 @@ impl LowOrder<'_> {
         let curved = knots.filter(|knots| !knots.is_empty());
         let knots_below = if curved.is_some() { batch.gather(&transport.knots_below) } else { u };
         let m_k = batch.measure() * batch.splat(fine.corner_mass);
-        let (residual, d_high) = match &mut self.viscosity {
-            Some(Viscosity { residual, d_high }) => {
-                (batch.gather(residual), batch.row_mut(d_high, fine.edges.len()))
+        let (residual, share, d_high) = match &mut self.viscosity {
+            Some(Viscosity { residual, share, d_high }) => {
+                (batch.gather(residual), batch.splat(*share), batch.row_mut(d_high, fine.edges.len()))
             }
-            None => (u, &mut [][..]),
+            None => (u, zero, &mut [][..]),
         };
         d_high.fill(0.0);
         let resolution = batch.splat(SECANT_RESOLUTION * self.magnitude);
@@ -145,7 +147,7 @@ impl LowOrder<'_> {
                         if !d_high.is_empty() {
                             let d_residual = m_k * residual[node[i]].max(residual[node[j]]);
                             let edge = usize::from(cell.edges[i][j]);
-                            (batch.load(d_high, edge) + d_ij.min(d_residual)).store(d_high, edge);
+                            (batch.load(d_high, edge) + d_residual.min(share * d_ij)).store(d_high, edge);
                         }
                     }
                 }

@@ -16,6 +16,7 @@ mod parameters;
 mod redistribution;
 mod residual;
 mod runge_kutta;
+mod stability;
 mod stagewise;
 mod state;
 mod step;

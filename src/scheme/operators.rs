@@ -7,6 +7,7 @@ use super::interior_penalty::InteriorPenalty;
 use super::low_order::{LowOrder, Viscosity};
 use super::residual::Residual;
 use super::runge_kutta::{BUTCHER, STAGES, combine, prediction};
+use super::stability::Ceilings;
 use super::stopwatch::{Phase, Stopwatch};
 use super::transport::{Law, Transport};
 use super::{Bounds, Parameters, State};
@@ -35,6 +36,7 @@ pub struct Operators<'a> {
     pub stopwatch: Stopwatch,
     /// This rank's share of the step's net flux out of the domain.
     pub outflow: f64,
+    ceilings: Ceilings,
     penalty: InteriorPenalty<'a>,
     mass: MassSolver<'a>,
     residual: Residual<'a>,
@@ -42,8 +44,8 @@ pub struct Operators<'a> {
     d_high: Vec<f64>,
     /// The size of the data.
     magnitude: f64,
-    /// The frequency of a steady velocity, once it is known.
-    fixed_frequency: Option<f64>,
+    /// The frequency of the state that the step began from; NaN before the first.
+    frequency: f64,
     work: [Vec<f64>; 2],
 }
 
@@ -65,11 +67,12 @@ impl<'a> Operators<'a> {
             boundary: Boundary::new(space, boundary),
             stopwatch: Stopwatch::new(),
             outflow: 0.0,
-            penalty: InteriorPenalty::new(space),
+            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
+penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             d_high: vec![0.0; space.cells.table_len(edges)],
             magnitude: 0.0,
-            fixed_frequency: None,
+            frequency: f64::NAN,
             work: [space.zeros(), space.zeros()],
         }
     }
@@ -111,6 +114,9 @@ impl<'a> Operators<'a> {
     /// d_ij^H and β_F from this state.
     pub fn low_order(&mut self, u: &[f64], t: f64, rate: &mut [f64], stabilise: bool) {
         self.assemble_low_order(u, t, &mut [rate], stabilise);
+        if stabilise && !self.keeps_frequency() {
+            self.update_penalty(u);
+        }
     }
 
     /// [`Self::low_order`], which also returns the *frequency*: the cfl number of a step of length
@@ -122,9 +128,9 @@ impl<'a> Operators<'a> {
         rate: &mut [f64],
         stabilise: bool,
     ) -> f64 {
-        if let Some(frequency) = self.fixed_frequency {
+        if self.keeps_frequency() {
             self.low_order(u, t, rate, stabilise);
-            return frequency;
+            return self.frequency;
         }
         let mut sums = std::mem::take(&mut self.work[0]);
         self.assemble_low_order(u, t, &mut [rate, &mut sums], stabilise);
@@ -135,8 +141,21 @@ impl<'a> Operators<'a> {
         let frequency =
             if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN };
         self.work[0] = sums;
-        self.fixed_frequency = (stabilise && self.transport.has_fixed_speed()).then_some(frequency);
+        if stabilise {
+            self.frequency = frequency;
+            self.update_penalty(u);
+        }
         frequency
+    }
+
+    /// A steady velocity's frequency and β_F are found once.
+    fn keeps_frequency(&self) -> bool {
+        self.transport.has_fixed_speed() && !self.frequency.is_nan()
+    }
+
+    fn update_penalty(&mut self, u: &[f64]) {
+        self.penalty.update_weights(&self.transport, u, self.ceilings.penalty * self.frequency);
+        self.stopwatch.lap(Phase::HighOrder);
     }
 
     /// The frequency that the state would have at another time.
@@ -152,13 +171,10 @@ impl<'a> Operators<'a> {
         out.iter_mut().for_each(|field| field.fill(0.0));
         self.boundary.add_low_order(&self.transport, u, t, out);
         let viscosity = (stabilise && !self.d_high.is_empty())
-            .then(|| Viscosity { residual: &self.residual.values, d_high: &mut self.d_high });
+            .then(|| Viscosity { residual: &self.residual.values, share: self.ceilings.viscosity, d_high: &mut self.d_high });
         let mut kernel =
             LowOrder { transport: &self.transport, u, magnitude: self.magnitude, viscosity };
         self.space.assemble_partial(&mut kernel, out);
-        if stabilise && self.fixed_frequency.is_none() {
-            self.penalty.update_weights(&self.transport, u);
-        }
         self.stopwatch.lap(Phase::LowOrder);
     }
 

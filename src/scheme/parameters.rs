@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::stability::stable_cfl;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Preset {
@@ -32,30 +34,15 @@ pub struct Parameters {
 }
 
 impl Parameters {
-    /// `residual_viscosity` is the user's, if given: the stable step depends on it.
-    pub fn of_preset(
-        preset: Preset,
-        dimension: usize,
-        degree: usize,
-        is_velocity: bool,
-        residual_viscosity: Option<f64>,
-    ) -> Self {
-        let residual_viscosity = residual_viscosity.unwrap_or(if is_velocity { 1.0 } else { 10.0 });
-        // Each is safely under the limit that `scripts/stability` measures on distorted meshes.
-        let stable_cfl = match (dimension, is_velocity && residual_viscosity <= 1.0) {
-            (2, true) => &[1.8, 1.8, 1.8, 1.8, 1.5, 1.2][..],
-            (2, false) => &[0.9, 0.9, 0.9, 0.9, 0.9, 0.7],
-            (_, true) => &[1.8, 1.8, 1.8, 1.8],
-            (_, false) => &[0.9, 0.9, 0.9, 0.9],
-        }[degree - 1];
+    pub fn of_preset(preset: Preset, dimension: usize, degree: usize, is_velocity: bool) -> Self {
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => (stable_cfl, degree as f64, 0.1, 1e-2),
+            Preset::Default => (stable_cfl(dimension, degree, is_velocity), degree as f64, 0.1, 1e-2),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {
             preset,
             cfl,
-            residual_viscosity,
+            residual_viscosity: if is_velocity { 1.0 } else { 10.0 },
             relaxation,
             limiter: true,
             poisson_tolerance,
