@@ -117,12 +117,7 @@ impl Case {
                 max_degree(dimension)
             );
         }
-        Ok(Parameters::of_preset(
-            preset,
-            dimension,
-            degree,
-            self.physics.is_velocity(),
-        ))
+        Ok(Parameters::of_preset(preset, dimension, degree, self.physics.is_velocity()))
     }
 
     /// The case's own choices, and the preset's for the rest.
@@ -133,7 +128,7 @@ impl Case {
             limiter: given.limiter,
             cfl: given.cfl.unwrap_or(preset.cfl),
             residual_viscosity: given.residual_viscosity.unwrap_or(preset.residual_viscosity),
-relaxation: given.relaxation.unwrap_or(preset.relaxation),
+            relaxation: given.relaxation.unwrap_or(preset.relaxation),
             poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
             mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),
             ..preset

@@ -18,7 +18,9 @@ pub struct Cells {
     nodes: Vec<u32>,
     /// More than any entry of `nodes`.
     node_limit: usize,
-    /// |K|, then ∇ξ, then the height over each facet.
+    /// |K|. It is apart from the rest because the mass solve reads nothing else.
+    measures: Vec<f64>,
+    /// ∇ξ, then the height over each facet.
     geometry: Vec<f64>,
 }
 
@@ -40,6 +42,7 @@ impl Cells {
             nodes_per_cell,
             nodes: Vec::new(),
             node_limit: nodes.iter().max().map_or(0, |&last| last as usize + 1),
+            measures: Vec::new(),
             geometry: Vec::new(),
         };
         cells.nodes =
@@ -50,12 +53,10 @@ impl Cells {
             let gradients = simplex.reference_gradients().into_iter().take(d);
             let gradients = gradients.flat_map(|gradient| gradient.into_iter().take(d));
             let heights = simplex.barycentric_gradients().map(|gradient| 1.0 / norm(gradient));
-            std::iter::once(simplex.measure()).chain(gradients).chain(heights)
+            gradients.chain(heights)
         });
-        for filler in cells.len()..batches * lanes {
-            let measure = cells.position(filler, 0, geometry_slots(d));
-            cells.geometry[measure] = 0.0;
-        }
+        cells.measures = cells.simplices.iter().map(Simplex::measure).collect();
+        cells.measures.resize(batches * lanes, 0.0);
         cells
     }
 
@@ -109,6 +110,7 @@ impl Cells {
             index,
             nodes: &self.nodes[index * N * S::F64_LANES..][..N * S::F64_LANES],
             node_limit: self.node_limit,
+            measure: Pack::load(simd, &self.measures, index),
             geometry: &self.geometry[index * geometry_slots(D) * S::F64_LANES..]
                 [..geometry_slots(D) * S::F64_LANES],
         }
@@ -116,7 +118,7 @@ impl Cells {
 }
 
 const fn geometry_slots(d: usize) -> usize {
-    1 + d * d + d + 1
+    d * d + d + 1
 }
 
 /// One batch of cells, in `D` dimensions with `N` nodes each.
@@ -126,6 +128,7 @@ pub struct Batch<'a, S: Simd, const D: usize, const N: usize> {
     index: usize,
     nodes: &'a [u32],
     node_limit: usize,
+    measure: Pack<S>,
     geometry: &'a [f64],
 }
 
@@ -159,7 +162,7 @@ impl<S: Simd, const D: usize, const N: usize> Batch<'_, S, D, N> {
     /// |K|
     #[inline(always)]
     pub fn measure(&self) -> Pack<S> {
-        self.load(self.geometry, 0)
+        self.measure
     }
 
     /// ∇ξ_a, and zero for an `a` that is no axis.
@@ -168,7 +171,7 @@ impl<S: Simd, const D: usize, const N: usize> Batch<'_, S, D, N> {
         let mut gradient = self.zeros();
         if a < D {
             for (axis, entry) in gradient.iter_mut().enumerate() {
-                *entry = self.load(self.geometry, 1 + a * D + axis);
+                *entry = self.load(self.geometry, a * D + axis);
             }
         }
         gradient
@@ -187,11 +190,7 @@ impl<S: Simd, const D: usize, const N: usize> Batch<'_, S, D, N> {
     /// The outward unit normal of the facet opposite a vertex.
     #[inline(always)]
     pub fn normal(&self, facet: usize) -> [Pack<S>; D] {
-        self.gradient_between(
-            facet,
-            facet.wrapping_sub(1),
-            self.load(self.geometry, 1 + D * D + facet),
-        )
+        self.gradient_between(facet, facet.wrapping_sub(1), self.load(self.geometry, D * D + facet))
     }
 
     /// A nodal field's values in these cells.

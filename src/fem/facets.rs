@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::{Element, Space};
 use super::cells::Cells;
 use super::numbering::FacetUse;
+use super::{Element, Space};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::parallel::{Comm, Exchange, Link, sharers};
 
@@ -103,7 +103,9 @@ impl Space {
         let (facets, width) = (self.dimension + 1, self.element.trace_nodes[0].len());
         let own = |cell, facet| self.cells.position(cell, facet * width, facets * width);
         for cell in 0..self.cells.len() {
-            (0..facets).zip(values(cell)).for_each(|(facet, value)| traces[own(cell, facet)] = value);
+            (0..facets)
+                .zip(values(cell))
+                .for_each(|(facet, value)| traces[own(cell, facet)] = value);
         }
         self.facets.exchange.start(&[traces]).finish(&mut [traces], |_, far| far);
         let traces = &*traces;

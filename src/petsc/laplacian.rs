@@ -10,13 +10,14 @@ use crate::parallel::Halo;
 
 /// Conjugate gradients on the true residual, with the cheapest V-cycle that keeps the iteration
 /// count flat under refinement.
-const DEFAULTS: [(&CStr, &CStr); 7] = [
+const DEFAULTS: [(&CStr, &CStr); 8] = [
     (c"-ksp_type", c"cg"),
     (c"-ksp_norm_type", c"unpreconditioned"),
     (c"-pc_type", c"gamg"),
     (c"-pc_gamg_aggressive_coarsening", c"0"),
     (c"-mg_levels_ksp_max_it", c"1"),
-    (c"-mg_levels_pc_type", c"jacobi"),
+    (c"-mg_levels_ksp_type", c"richardson"),
+    (c"-mg_levels_pc_type", c"sor"),
     // The coarsest matrix is singular too.
     (c"-mg_coarse_sub_pc_type", c"svd"),
 ];

@@ -35,7 +35,8 @@ impl<'a> InteriorPenalty<'a> {
             let (diameters, stiffness) = (&diameters, &stiffness);
             let simplex = cells.simplices[cell];
             simplex.facets().enumerate().flat_map(move |(facet, (_, measure))| {
-                let (slot, measure) = (cells.position(cell, facet, d + 1), measure / simplex.measure());
+                let (slot, measure) =
+                    (cells.position(cell, facet, d + 1), measure / simplex.measure());
                 let h_f = 0.5 * diameters[slot];
                 [gamma * h_f * h_f * measure, measure / stiffness[slot]]
             })
@@ -206,17 +207,18 @@ impl Kernel for Weights<'_> {
                 interpolate::<S, D, N, Q>(element, batch, beta, speed);
             }
         }
-        let (strength, weights) = (batch.row(self.strength, 2 * (D + 1)), batch.row_mut(out[0], points));
+        let (strength, weights) =
+            (batch.row(self.strength, 2 * (D + 1)), batch.row_mut(out[0], points));
         for facet in 0..D + 1 {
             let normal = batch.normal(facet);
- let most = batch.splat(self.ceiling) * batch.load(strength, 2 * facet + 1);
+            let most = batch.splat(self.ceiling) * batch.load(strength, 2 * facet + 1);
             for point in facet * Q..(facet + 1) * Q {
                 let mut beta_f = batch.splat(0.0);
                 for (axis, &normal) in normal.iter().enumerate() {
                     beta_f = beta_f.add_product(normal, batch.load(speed, axis * points + point));
                 }
                 let weight = (batch.load(strength, 2 * facet) * beta_f.abs()).min(most);
-(batch.measure() * weight).store(weights, point);
+                (batch.measure() * weight).store(weights, point);
             }
         }
     }
@@ -240,4 +242,3 @@ fn interpolate<S: Simd, const D: usize, const N: usize, const Q: usize>(
         }
     }
 }
-

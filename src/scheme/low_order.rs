@@ -73,9 +73,11 @@ impl LowOrder<'_> {
         let knots_below = if curved.is_some() { batch.gather(&transport.knots_below) } else { u };
         let m_k = batch.measure() * batch.splat(fine.corner_mass);
         let (residual, share, d_high) = match &mut self.viscosity {
-            Some(Viscosity { residual, share, d_high }) => {
-                (batch.gather(residual), batch.splat(*share), batch.row_mut(d_high, fine.edges.len()))
-            }
+            Some(Viscosity { residual, share, d_high }) => (
+                batch.gather(residual),
+                batch.splat(*share),
+                batch.row_mut(d_high, fine.edges.len()),
+            ),
             None => (u, zero, &mut [][..]),
         };
         d_high.fill(0.0);
@@ -147,7 +149,8 @@ impl LowOrder<'_> {
                         if !d_high.is_empty() {
                             let d_residual = m_k * residual[node[i]].max(residual[node[j]]);
                             let edge = usize::from(cell.edges[i][j]);
-                            (batch.load(d_high, edge) + d_residual.min(share * d_ij)).store(d_high, edge);
+                            (batch.load(d_high, edge) + d_residual.min(share * d_ij))
+                                .store(d_high, edge);
                         }
                     }
                 }

@@ -68,7 +68,7 @@ impl<'a> Operators<'a> {
             stopwatch: Stopwatch::new(),
             outflow: 0.0,
             ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
-penalty: InteriorPenalty::new(space),
+            penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             d_high: vec![0.0; space.cells.table_len(edges)],
             magnitude: 0.0,
@@ -170,8 +170,11 @@ penalty: InteriorPenalty::new(space),
     fn assemble_low_order(&mut self, u: &[f64], t: f64, out: &mut [&mut [f64]], stabilise: bool) {
         out.iter_mut().for_each(|field| field.fill(0.0));
         self.boundary.add_low_order(&self.transport, u, t, out);
-        let viscosity = (stabilise && !self.d_high.is_empty())
-            .then(|| Viscosity { residual: &self.residual.values, share: self.ceilings.viscosity, d_high: &mut self.d_high });
+        let viscosity = (stabilise && !self.d_high.is_empty()).then(|| Viscosity {
+            residual: &self.residual.values,
+            share: self.ceilings.viscosity,
+            d_high: &mut self.d_high,
+        });
         let mut kernel =
             LowOrder { transport: &self.transport, u, magnitude: self.magnitude, viscosity };
         self.space.assemble_partial(&mut kernel, out);

@@ -36,7 +36,9 @@ pub struct Parameters {
 impl Parameters {
     pub fn of_preset(preset: Preset, dimension: usize, degree: usize, is_velocity: bool) -> Self {
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => (stable_cfl(dimension, degree, is_velocity), degree as f64, 0.1, 1e-2),
+            Preset::Default => {
+                (stable_cfl(dimension, degree, is_velocity), degree as f64, 0.1, 1e-2)
+            }
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {

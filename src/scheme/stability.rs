@@ -19,15 +19,15 @@ struct Spectrum {
 
 fn spectrum(dimension: usize, degree: usize) -> Spectrum {
     const TRIANGLES: [[f64; 3]; 6] = [
-        [2.0, 36.0, 3.0],
-        [1.8, 470.0, 3.0],
-        [1.7, 2400.0, 3.7],
-        [1.6, 7500.0, 3.9],
-        [1.5, 21500.0, 4.8],
-        [1.4, 47000.0, 6.2],
+        [2.0, 36.0, 4.9],
+        [1.8, 470.0, 5.2],
+        [1.7, 2400.0, 5.3],
+        [1.6, 7500.0, 6.2],
+        [1.5, 21500.0, 8.0],
+        [1.4, 47000.0, 9.5],
     ];
     const TETRAHEDRA: [[f64; 3]; 4] =
-        [[2.0, 133.0, 3.0], [2.0, 800.0, 5.1], [1.9, 3050.0, 5.4], [1.8, 9950.0, 6.6]];
+        [[1.9, 133.0, 7.5], [1.9, 880.0, 12.3], [1.8, 3050.0, 11.5], [1.7, 11000.0, 14.6]];
     let table = if dimension == 2 { &TRIANGLES[..] } else { &TETRAHEDRA };
     let [cfl, penalty, viscosity] = table[degree - 1];
     Spectrum { cfl, penalty, viscosity }
@@ -35,11 +35,11 @@ fn spectrum(dimension: usize, degree: usize) -> Spectrum {
 
 /// The largest cfl that is known to be stable.
 pub fn stable_cfl(dimension: usize, degree: usize, is_velocity: bool) -> f64 {
-    match (is_velocity, degree) {
-        (true, _) => spectrum(dimension, degree).cfl,
+    match (is_velocity, dimension, degree) {
+        (true, ..) => spectrum(dimension, degree).cfl,
         // Shocks need the viscosity that a longer step would cut.
-        (false, ..6) => 0.9,
-        (false, _) => 0.7,
+        (false, 2, ..6) => 0.9,
+        (false, ..) => 0.7,
     }
 }
 
