@@ -9,7 +9,7 @@ const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Finalize|GetVersionNumber|Pu
     |Mat(AssemblyBegin|AssemblyEnd|NullSpaceCreate|NullSpaceDestroy|SetNullSpace)\
     |Vec(PlaceArray|ResetArray|Destroy)\
     |KSP(Create|SetOperators|SetTolerances|SetFromOptions|SetUp|SetUpOnBlocks|Solve|Destroy)\
-    |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber)";
+    |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber|SetInitialGuessNonzero)";
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");

@@ -44,6 +44,20 @@ def run(
     done = subprocess.run(words, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         raise RunFailed(f"{shlex.join(words)}\n{done.stderr}")
+    return summary_in(out)
+
+
+def run_or_resume(case: str, keys: Keys, ranks: int, out: Path) -> Summary:
+    """Solves a case in a folder, going on from whatever is there."""
+    if (out / "summary.json").exists() and summary_in(out)["status"] == "finished":
+        return summary_in(out)
+    summary = run(case, keys, ranks, out, ["--restart"])
+    if summary["status"] != "finished":
+        raise RunFailed(f"{out} was stopped; the same command goes on from there")
+    return summary
+
+
+def summary_in(out: Path) -> Summary:
     summary: Summary = json.loads((out / "summary.json").read_text())
     return summary
 
@@ -52,8 +66,11 @@ def side_by_side(
     work: Callable[[Job], Outcome], jobs: Iterable[Job], at_once: int = CORES
 ) -> Iterator[Outcome]:
     """The outcomes in order. Not for timing."""
-    with ThreadPoolExecutor(at_once) as pool:
+    pool = ThreadPoolExecutor(at_once)
+    try:
         yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def row(*cells: object) -> None:

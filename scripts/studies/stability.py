@@ -6,45 +6,17 @@ steps.
 """
 
 import argparse
-import itertools
 import math
-import random
 import sys
 import tempfile
 from pathlib import Path
 
+from grid import write_grid
 from launch import Keys, RunFailed, header, row, run, side_by_side
 
 STEPS = 300
 ROUGH = "sign(sin(9*x + 4*y + 7*z)) + sin(977*x*y + 613*y + 811*z*x + 409*x)/10"
-DIRECTIONS = {2: [(1, 0), (1, 1), (1, -1)], 3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.3)]}
-
-
-def write_grid(path: Path, counts: list[int], jitter: float) -> None:
-    """A periodic unit square or cube of simplices, its points moved by up to `jitter` cells."""
-    d = len(counts)
-    indices = list(itertools.product(*(range(count + 1) for count in counts)))
-    number = {index: place + 1 for place, index in enumerate(indices)}
-    lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(indices))]
-    for index in indices:
-        generator = random.Random(str([i % count for i, count in zip(index, counts, strict=True)]))
-        point = [
-            (i + (generator.uniform(-jitter, jitter) if 0 < i < count else 0)) / count
-            for i, count in zip(index, counts, strict=True)
-        ]
-        lines.append(" ".join(map(str, [number[index], *point, *[0] * (3 - d)])))
-    cells = [
-        [
-            number[tuple(i + (axis in order[:steps]) for axis, i in enumerate(corner))]
-            for steps in range(d + 1)
-        ]
-        for corner in itertools.product(*map(range, counts))
-        for order in itertools.permutations(range(d))
-    ]
-    lines += ["$EndNodes", "$Elements", str(len(cells))]
-    kind = 2 if d == 2 else 4
-    lines += [" ".join(map(str, [n + 1, kind, 0, *cell])) for n, cell in enumerate(cells)]
-    path.write_text("\n".join([*lines, "$EndElements", ""]))
+DIRECTIONS = {2: [(1, 0), (1, 1), (1, -1)], 3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.3), (1, 1, 0)]}
 
 
 def meshes(d: int, degree: int, folder: Path) -> dict[str, Keys]:
@@ -93,6 +65,7 @@ def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str,
         "scheme.limiter": False,
         "equation.initial": ROUGH,
         "mesh.periodic": ["x", "y", "z"][:d],
+        "equation.range": [-1.1, 1.1],
         "time.end": 1e3,
         "time.max_steps": STEPS,
     }

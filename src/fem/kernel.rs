@@ -70,7 +70,7 @@ impl Space {
 }
 
 const fn nodes(dimension: usize, degree: usize) -> usize {
-    if dimension == 0 { 1 } else { nodes(dimension - 1, degree) * (degree + dimension) / dimension }
+    match dimension { 0 => 1, _ => nodes(dimension - 1, degree) * (degree + dimension) / dimension }
 }
 
 struct Sweep<

@@ -114,13 +114,15 @@ impl LaplacianSolver {
         }
     }
 
-    /// Solves L q = a on the owned nodes, and returns the iterations taken. Collective.
-    pub fn solve(&mut self, a: &[f64], q: &mut [f64]) -> Result<u64> {
+    /// Solves L q = a on the owned nodes, and returns the iterations taken. The tolerance is
+    /// relative to `a`, with or without a guess. Collective.
+    pub fn solve(&mut self, a: &[f64], q: &mut [f64], q_is_guess: bool) -> Result<u64> {
         let (a, q) = (&a[..self.owned], &mut q[..self.owned]);
         let (mut reason, mut iterations, mut cause) = (0, 0, null());
         // SAFETY: the vectors borrow the two slices, which have their length, only until they are
         // reset below; KSPSolve does not write to its right-hand side.
         unsafe {
+check(sys::KSPSetInitialGuessNonzero(self.ksp, q_is_guess.into()))?;
             check(sys::VecPlaceArray(self.rhs, a.as_ptr()))?;
             check(sys::VecPlaceArray(self.solution, q.as_mut_ptr()))?;
             let outcome = check(sys::KSPSolve(self.ksp, self.rhs, self.solution));

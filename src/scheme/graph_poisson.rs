@@ -4,6 +4,7 @@
 use std::rc::Rc;
 use std::time::Instant;
 
+use super::projection::Projection;
 use crate::error::Result;
 use crate::fem::Graph;
 use crate::petsc::LaplacianSolver;
@@ -36,12 +37,19 @@ impl GraphPoisson {
         high: &[f64],
         delta: f64,
         a: &mut [f64],
+        mut earlier: Option<&mut Projection>,
     ) -> Result<Effort> {
         let start = Instant::now();
         for (((a, m), high), low) in a.iter_mut().zip(&self.graph.m).zip(high).zip(low) {
             *a = m * (high - low - delta);
         }
-        let iterations = self.solver.solve(a, &mut self.q)?;
+        if let Some(earlier) = &mut earlier {
+            earlier.guess(&self.graph.halo, a, &mut self.q);
+        }
+        let iterations = self.solver.solve(a, &mut self.q, earlier.is_some())?;
+        if let Some(earlier) = earlier {
+            earlier.keep(a, &self.q);
+        }
         self.graph.halo.spread(&mut self.q);
         Ok(Effort { iterations, seconds: start.elapsed().as_secs_f64() })
     }

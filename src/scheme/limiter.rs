@@ -6,6 +6,7 @@
 use std::rc::Rc;
 
 use super::graph_poisson::{Effort, GraphPoisson};
+use super::projection::Projection;
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Totals;
@@ -76,10 +77,11 @@ impl FluxLimiter {
         low: &[f64],
         high: &[f64],
         bounds: &Bounds,
+        earlier: &mut Projection,
         v: &mut [f64],
     ) -> Result<Effort> {
         let (delta, _) = self.compare(low, high, bounds)?;
-        let effort = self.poisson.solve(low, high, delta, v)?;
+        let effort = self.poisson.solve(low, high, delta, v, Some(earlier))?;
         let (graph, q) = (&*self.graph, &self.poisson.q);
 
         // θ_ij |F_ij| may not exceed λ_j(i) m_i times the room between U_i^L and its bound.
@@ -121,7 +123,7 @@ impl FluxLimiter {
     ) -> Result<Option<Effort>> {
         let (delta, any_out_of_bounds) = self.compare(low, high, bounds)?;
         let effort =
-            any_out_of_bounds.then(|| self.poisson.solve(low, high, delta, v)).transpose()?;
+            any_out_of_bounds.then(|| self.poisson.solve(low, high, delta, v, None)).transpose()?;
         v.iter_mut().zip(high).for_each(|(v, high)| *v = high - delta);
         if any_out_of_bounds {
             for _ in 0..2 {

@@ -13,6 +13,7 @@ mod limiter;
 mod low_order;
 mod operators;
 mod parameters;
+mod projection;
 mod redistribution;
 mod residual;
 mod runge_kutta;

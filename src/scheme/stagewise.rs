@@ -2,6 +2,7 @@
 
 use super::limiter::Bounds;
 use super::operators::{Interval, Operators};
+use super::projection::Projection;
 use super::runge_kutta::{ALPHA, BETA, STAGES, combine, stage_time};
 use super::stepwise::Limiting;
 use super::stopwatch::Phase;
@@ -14,6 +15,7 @@ pub struct Stages {
     u: [Vec<f64>; STAGES],
     low_rates: [Vec<f64>; STAGES],
     bounds: [Bounds; STAGES],
+    solves: Projection,
 }
 
 impl Stages {
@@ -22,6 +24,7 @@ impl Stages {
         Self {
             u: vectors(),
             low_rates: vectors(),
+solves: Projection::new(space.len()),
             bounds: [(); STAGES].map(|()| Bounds::empty(space.len())),
         }
     }
@@ -39,7 +42,8 @@ impl Stages {
         let Limiting { limiter, relaxation, bounds, high } = limiting;
         let (graph, last_tau, tau) = (&operators.space.graph, state.last_step(), end - start);
         next.copy_from_slice(&state.u);
-        for s in 0..STAGES {
+self.solves.clear();
+        for (s, alpha) in ALPHA.iter().enumerate() {
             // 1. The rates and the local bounds of the stage just made.
             std::mem::swap(&mut self.u[s], next);
             let (u, t) = (&self.u[s], start + stage_time(s) * tau);
@@ -61,14 +65,14 @@ impl Stages {
             self.candidate(s, tau, &state.rates, high);
             self.candidate(s, tau, &self.low_rates, low);
             bounds.clear();
-            (0..=s).filter(|&j| ALPHA[s][j] != 0.0).for_each(|j| bounds.include(&self.bounds[j]));
+            (0..=s).filter(|&j| alpha[j] != 0.0).for_each(|j| bounds.include(&self.bounds[j]));
             operators.admit(u, start + stage_time(s + 1) * tau, Some(bounds));
             graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
             bounds.relax(relaxation, 1.0);
             operators.stopwatch.lap(Phase::RungeKutta);
 
             // 3. Convex limiting, and the redistribution of the fine mass.
-            let effort = limiter.convex(low, high, bounds, next)?;
+            let effort = limiter.convex(low, high, bounds, &mut self.solves, next)?;
             operators.count(state, effort);
             redistribute(
                 &graph.halo,

@@ -38,7 +38,7 @@ impl Size {
     pub fn bytes(&self, ranks: usize) -> f64 {
         let (per_node, per_cell, per_cell_node) =
             if self.dimension == 2 { (620.0, 250.0, 45.0) } else { (900.0, 350.0, 75.0) };
-        let stages = if self.preset == Preset::Paper { 160.0 } else { 0.0 };
+        let stages = if self.preset == Preset::Paper { 230.0 } else { 0.0 };
         ranks as f64 * RANK_BYTES
             + self.nodes() * (per_node + stages)
             + self.cells() * (per_cell + per_cell_node * self.nodes_per_cell())

@@ -1,0 +1,118 @@
+# shellcheck shell=bash
+# Sourced by the other scripts: finds or installs what they need, builds, and sets up MPI.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+target=$(realpath -m "${CARGO_TARGET_DIR:-$root/target}")
+export POLDER=$target/release/polder
+export PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
+export OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=1
+if ((EUID == 0)); then
+    export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+fi
+
+missing=() packages=()
+
+has() {
+    command -v "$1" >/dev/null
+}
+
+# want WHAT PACKAGE TEST...: notes the Debian package unless the test passes.
+want() {
+    if ! "${@:3}" &>/dev/null; then
+        missing+=("$1") packages+=("$2")
+    fi
+}
+
+install_wanted() {
+    ((${#missing[@]})) || return 0
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq)
+    ((EUID == 0)) || apt=(sudo "${apt[@]}")
+    if has apt-get && has "${apt[0]}"; then
+        echo "Installing ${packages[*]}" >&2
+        # An unreachable extra repository fails the update, and need not stop the install.
+        "${apt[@]}" update >&2 || true
+        if "${apt[@]}" install -y --no-install-recommends "${packages[@]}" >/dev/null; then
+            missing=() packages=()
+            return
+        fi
+    fi
+    {
+        echo "error: these are missing, and could not be installed:"
+        printf '  %s\n' "${missing[@]}"
+        echo "On Debian or Ubuntu, as root: apt-get install ${packages[*]}"
+        echo "On a cluster, load its modules (as in: module load openmpi petsc hdf5 llvm) and set"
+        echo "PETSC_DIR, HDF5_DIR and LIBCLANG_PATH. docs/clusters.md has the details."
+    } >&2
+    exit 1
+}
+
+has_petsc() {
+    [[ -n ${PETSC_DIR:-} ]] || pkg-config --exists PETSc || pkg-config --exists petsc
+}
+
+has_parallel_hdf5() {
+    [[ -n ${HDF5_DIR:-} ]] || has h5pcc || pkg-config --exists hdf5-openmpi
+}
+
+has_libclang() {
+    [[ -n ${LIBCLANG_PATH:-} ]] || compgen -G '/usr/lib/llvm-*/lib/libclang.so' ||
+        compgen -G '/usr/lib*/libclang.so*' || compgen -G "$(llvm-config --libdir)/libclang.so*"
+}
+
+want_libraries() {
+    if ! has cargo; then
+        echo "error: Rust is missing; install it with rustup, or load its module" >&2
+        exit 1
+    fi
+    want "a C compiler" build-essential has cc
+    want "pkg-config" pkg-config has pkg-config
+    want "MPI (mpicc)" libopenmpi-dev has "${MPICC:-mpicc}"
+    want "an MPI launcher (mpirun)" openmpi-bin has mpirun
+    want "PETSc, real and in double precision" libpetsc-real-dev has_petsc
+    want "parallel HDF5" libhdf5-openmpi-dev has_parallel_hdf5
+    want "libclang" libclang-dev has_libclang
+}
+
+want_python() {
+    want "Python 3.11 or later, with venv" python3-venv python3 -c 'import ensurepip'
+}
+
+# cargo_here COMMAND ARGUMENTS...: on this package, from any folder.
+cargo_here() {
+    cargo "$1" --locked --manifest-path "$root/Cargo.toml" --target-dir "$target" "${@:2}"
+}
+
+build() {
+    want_libraries
+    install_wanted
+    cargo_here build --release
+}
+
+# use_python [REQUIREMENTS]: puts a private Python, with those packages, first on the path.
+use_python() {
+    local requirements=${1:-$root/scripts/requirements.txt} venv=$target/venv
+    local stamp=$venv/${requirements//\//_}
+    want_python
+    install_wanted
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+    export PATH=$venv/bin:$PATH
+    if ! cmp -s "$requirements" "$stamp"; then
+        pip install --quiet --disable-pip-version-check --no-compile -r "$requirements"
+        cp "$requirements" "$stamp"
+    fi
+}
+
+# The physical cores that this process may use.
+count_cores() {
+    local counts quota period
+    counts=("$(env -u OMP_NUM_THREADS nproc)")
+    if has lscpu; then
+        counts+=("$(lscpu -p=core,socket | grep -v '^#' | sort -u | wc -l)")
+    fi
+    if read -r quota period 2>/dev/null </sys/fs/cgroup/cpu.max && [[ $quota != max ]]; then
+        counts+=($(((quota + period - 1) / period)))
+    fi
+    printf '%s\n' "${counts[@]}" 1000000 | grep -v '^0$' | sort -n | sed -n 1p
+}
+
+export POLDER_CORES=${POLDER_CORES:-$(count_cores)}
