@@ -73,10 +73,6 @@ want_libraries() {
     want "libclang" libclang-dev has_libclang
 }
 
-want_python() {
-    want "Python 3.11 or later, with venv" python3-venv python3 -c 'import ensurepip'
-}
-
 # cargo_here COMMAND ARGUMENTS...: on this package, from any folder.
 cargo_here() {
     cargo "$1" --locked --manifest-path "$root/Cargo.toml" --target-dir "$target" "${@:2}"
@@ -88,17 +84,21 @@ build() {
     cargo_here build --release
 }
 
-# use_python [REQUIREMENTS]: puts a private Python, with those packages, first on the path.
+# Puts a private Python, with VTK and h5py, first on the path.
 use_python() {
-    local requirements=${1:-$root/scripts/requirements.txt} venv=$target/venv
-    local stamp=$venv/${requirements//\//_}
-    want_python
+    want "Python 3.11 or later, with venv" python3-venv python3 -c 'import ensurepip'
     install_wanted
-    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
-    export PATH=$venv/bin:$PATH
-    if ! cmp -s "$requirements" "$stamp"; then
-        pip install --quiet --disable-pip-version-check --no-compile -r "$requirements"
-        cp "$requirements" "$stamp"
+    [[ -x $target/venv/bin/pip ]] || python3 -m venv "$target/venv"
+    export PATH=$target/venv/bin:$PATH
+    add_to_python scripts/requirements.txt
+}
+
+# add_to_python REQUIREMENTS
+add_to_python() {
+    local installed=$target/venv/${1//\//-}
+    if ! cmp -s "$root/$1" "$installed"; then
+        pip install --quiet --disable-pip-version-check --no-compile -r "$root/$1"
+        cp "$root/$1" "$installed"
     fi
 }
 

@@ -25,6 +25,8 @@ mod cli;
 mod error;
 mod fem;
 mod formula;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod io;
 mod limiter;
 mod mesh;
@@ -33,6 +35,8 @@ mod petsc;
 mod scheme;
 mod simd;
 mod simulation;
+#[cfg(test)]
+mod testing;
 mod text;
 mod world;
 
@@ -45,10 +49,3 @@ pub use limiter::Limiter;
 pub use scheme::ConservationLaw;
 pub use simulation::{Options, Restart, run};
 pub use world::World;
-
-/// Property tests that try the same cases every time.
-#[cfg(test)]
-fn seeded(cases: u32) -> proptest::test_runner::Config {
-    use proptest::test_runner::{Config, RngSeed};
-    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
-}

@@ -110,9 +110,8 @@ seconds = {
 }
 assert mass.getConvergedReason() > 0 and poisson.getConvergedReason() > 0
 nodes = rhs.getSize()
-print(
-    f"P{degree}, {nodes} nodes; iterations: mass {mass.getIterationNumber()}, Poisson {poisson.getIterationNumber()}"
-)
+iterations = f"mass {mass.getIterationNumber()}, Poisson {poisson.getIterationNumber()}"
+print(f"P{degree}, {nodes} nodes; iterations: {iterations}")
 for name, value in seconds.items():
     print(f"{name}: {value / nodes * 1e9:.0f} ns per node per stage")
 print(f"{STAGES * sum(seconds.values()) / nodes * 1e9:.0f}")

@@ -70,7 +70,10 @@ impl Space {
 }
 
 const fn nodes(dimension: usize, degree: usize) -> usize {
-    match dimension { 0 => 1, _ => nodes(dimension - 1, degree) * (degree + dimension) / dimension }
+    match dimension {
+        0 => 1,
+        _ => nodes(dimension - 1, degree) * (degree + dimension) / dimension,
+    }
 }
 
 struct Sweep<

@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::error::Result;
-use crate::seeded;
+use crate::testing::seeded;
 
 fn scope(definitions: &[(&str, &str)]) -> Result<Scope> {
     Scope::new(definitions.iter().copied(), &|name| name.to_owned())

@@ -105,7 +105,9 @@ impl Part {
     pub fn point_id(&self, cell: Cell, weights: Weights) -> u64 {
         let corners = self.pieces[cell.piece as usize].corners;
         let (mut set, mut dimension, mut resolution, mut within) = (0, 0, 0, 0);
-        let in_root = |v: usize| (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum::<u64>();
+        let in_root = |v: usize| {
+            (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum::<u64>()
+        };
         for (v, weight) in [0, 1, 2, 3].map(in_root).into_iter().enumerate() {
             if weight > 0 {
                 // The rising partial sums of the weights, ranked as a combination.

@@ -122,7 +122,7 @@ impl LaplacianSolver {
         // SAFETY: the vectors borrow the two slices, which have their length, only until they are
         // reset below; KSPSolve does not write to its right-hand side.
         unsafe {
-check(sys::KSPSetInitialGuessNonzero(self.ksp, q_is_guess.into()))?;
+            check(sys::KSPSetInitialGuessNonzero(self.ksp, q_is_guess.into()))?;
             check(sys::VecPlaceArray(self.rhs, a.as_ptr()))?;
             check(sys::VecPlaceArray(self.solution, q.as_mut_ptr()))?;
             let outcome = check(sys::KSPSolve(self.ksp, self.rhs, self.solution));

@@ -24,7 +24,7 @@ impl Stages {
         Self {
             u: vectors(),
             low_rates: vectors(),
-solves: Projection::new(space.len()),
+            solves: Projection::new(space.len()),
             bounds: [(); STAGES].map(|()| Bounds::empty(space.len())),
         }
     }
@@ -42,7 +42,7 @@ solves: Projection::new(space.len()),
         let Limiting { limiter, relaxation, bounds, high } = limiting;
         let (graph, last_tau, tau) = (&operators.space.graph, state.last_step(), end - start);
         next.copy_from_slice(&state.u);
-self.solves.clear();
+        self.solves.clear();
         for (s, alpha) in ALPHA.iter().enumerate() {
             // 1. The rates and the local bounds of the stage just made.
             std::mem::swap(&mut self.u[s], next);

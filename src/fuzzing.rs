@@ -1,0 +1,27 @@
+//! The ways in for `scripts/fuzz`. Any outcome but a panic or a hang is a pass.
+
+use crate::formula::{Arguments, Program, Scope, Variable};
+use crate::mesh::{Mesh, Periodicity, gmsh};
+
+/// Reads and checks a Gmsh file, with each kind of periodicity.
+pub fn mesh(bytes: &[u8]) {
+    for periodicity in [Periodicity::None, Periodicity::FromFile, Periodicity::Axes(vec![0, 1])] {
+        if gmsh::read(bytes).and_then(|raw| Mesh::new(raw, &periodicity)).is_err() {
+            return;
+        }
+    }
+}
+
+/// Compiles, differentiates and evaluates the first line. The next ones define `a`, `b` and `c`.
+pub fn formula(text: &str) {
+    let mut lines = text.lines();
+    let first = lines.next().unwrap_or_default();
+    let Ok(mut scope) = Scope::new(["a", "b", "c"].into_iter().zip(lines), &str::to_owned) else {
+        return;
+    };
+    if let Ok(f) = scope.compile(first, &Variable::ALL) {
+        let df = scope.expressions.derivative(f, Variable::U);
+        let arguments = Arguments { x: &[0.5, -2.0, 0.0], t: &[1e9], u: &[0.0] };
+        Program::new(&scope.expressions, &[f, df]).evaluate(arguments, &mut [0.0; 2]);
+    }
+}

@@ -1,0 +1,52 @@
+//! A failure on any rank ends the whole job, with one message.
+
+use crate::job::Job;
+use crate::restart::small;
+
+#[test]
+fn a_state_that_is_no_longer_finite_stops_the_run() {
+    let unstable =
+        Job::run("rotation").set("mesh.size=0.2; scheme.limiter=false; time.cfl=20; time.end=1e3");
+    for ranks in [1, 3] {
+        unstable.afresh().on(ranks).fails(1, "no longer finite");
+    }
+}
+
+#[test]
+fn data_that_fail_later_and_on_one_rank_are_blamed() {
+    let job = Job::run("wave").set("mesh.size=0.2").on(3);
+    let inflow = "boundary.inflow=if(y < 0.1 and x < 0.1, sqrt(0.1 - t), 0)";
+    job.set(inflow).fails(1, "the boundary data are not finite at (");
+    job.set("equation.velocity=['sqrt(0.1 - t)', 0]").fails(1, "equation.velocity is not finite");
+}
+
+#[test]
+fn a_solve_that_fails_names_the_step() {
+    for ranks in [1, 3] {
+        let job = small().on(ranks).set("scheme.poisson_tolerance=1e-12").with(&[
+            "--",
+            "-ksp_max_it",
+            "1",
+        ]);
+        job.fails(1, "step 1, t = 0: the graph-Poisson solve failed");
+    }
+}
+
+#[test]
+fn petsc_options_are_used_and_their_mistakes_reported() {
+    let job = small().set("time.max_steps=1").with(&["--overwrite", "--"]);
+    assert!(job.with(&["-ksp_view"]).exits(0).contains("type: gamg"));
+    assert!(job.with(&["-ksp_tpye", "cg"]).exits(0).contains("did not use the option -ksp_tpye"));
+    job.on(3).with(&["-pc_type", "magic"]).fails(2, "magic");
+}
+
+#[test]
+fn a_rank_that_cannot_see_the_folder_ends_the_job() {
+    let job = small().on(3).after("[ $OMPI_COMM_WORLD_RANK != 2 ] || { mkdir away; cd away; }");
+    job.fails(2, "rank 2 cannot see out");
+}
+
+#[test]
+fn the_launcher_of_another_mpi_is_noticed() {
+    small().after("export PMI_SIZE=4 PMI_RANK=0").fails(1, "belongs to another MPI");
+}

@@ -1,0 +1,84 @@
+//! What a run writes, and what it must not destroy.
+
+use std::fs;
+
+use crate::job::bits;
+use crate::restart::small;
+
+#[test]
+fn a_run_writes_all_its_results() {
+    let job = small().on(3).set("output.picture=true; output.every=0.25");
+    let (text, summary) = (job.exits(0), job.summary());
+    for word in ["L1", "range", "mass drift", "throughput", "out/solution.png", "left"] {
+        assert!(text.contains(word), "no {word} in: {text}");
+    }
+    assert_eq!(job.results("solution_").len(), 4);
+    assert!(fs::read(job.path("out/solution.png")).unwrap().starts_with(b"\x89PNG"));
+
+    let history = job.read("out/history.csv");
+    assert!(
+        history.starts_with("step,time,dt,min,max,mass,drift\n1,") && history.contains(",0.5,")
+    );
+    assert!(history.lines().last().unwrap().starts_with(&format!("{},0.75,", summary.steps)));
+    let phases: f64 = summary.seconds.phases.values().sum();
+    assert!(phases > 0.0 && phases <= summary.seconds.stepping);
+    assert_eq!(job.with(&["--overwrite", "--quiet"]).exits(0), "");
+}
+
+#[test]
+fn an_earlier_run_goes_only_with_overwrite_and_other_files_stay() {
+    let job = small().set("output.every=0.1");
+    job.solve();
+    let (earlier, others) =
+        (job.results(""), ["notes.txt", "checkpoint_best.h5", "solution_1.vtkhdf"]);
+    job.on(3).fails(2, "--overwrite");
+    assert_eq!(job.results(""), earlier);
+
+    others.iter().for_each(|name| job.write(&format!("out/{name}"), name));
+    job.set("time.max_steps=1").with(&["--overwrite"]).solve();
+    others.iter().for_each(|name| assert_eq!(&job.read(&format!("out/{name}")), name));
+    assert_eq!(job.results("solution_0"), ["solution_0000.vtkhdf"]);
+    assert_eq!(job.results("checkpoint"), ["checkpoint_1.h5", "checkpoint_best.h5"]);
+}
+
+#[test]
+fn bad_input_destroys_nothing_even_with_overwrite() {
+    let job = small().with(&["--overwrite"]);
+    job.solve();
+    let earlier = job.results("");
+    job.set("equation.initial=log(x)").fails(2, "not finite");
+    assert_eq!(job.results(""), earlier);
+}
+
+#[test]
+fn someone_elses_file_under_our_name_is_kept() {
+    let job = small();
+    job.write("out/history.csv", "mine");
+    job.fails(2, "that polder did not write");
+    assert_eq!(job.read("out/history.csv"), "mine");
+}
+
+#[test]
+fn a_folder_that_cannot_be_written_is_reported_first() {
+    let job = small().on(3);
+    job.write("out", "a file in the way");
+    job.fails(2, "cannot write to the output folder out");
+}
+
+#[test]
+fn a_write_that_fails_leaves_the_earlier_checkpoints_whole() {
+    // Large enough that the limit leaves room for MPI's own shared memory files.
+    let job = small()
+        .set("mesh.size=0.02; output.snapshots=false; scheme.limiter=false")
+        .with(&["--restart"]);
+    for ranks in [1, 3] {
+        let job = job.afresh().on(ranks);
+        let before = job.set("time.max_steps=1").end_state();
+        job.set("time.max_steps=2")
+            .after("ulimit -f 8200")
+            .fails(1, "cannot write out/checkpoint_2.h5");
+        assert_eq!(job.results("checkpoint"), ["checkpoint_1.h5"]);
+        assert!(job.results(".polder-unfinished").is_empty());
+        assert_eq!(bits(&job.set("time.max_steps=1").end_state()), bits(&before));
+    }
+}

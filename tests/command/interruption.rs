@@ -1,0 +1,146 @@
+//! Signals, kills and the wall time.
+
+use polder::Status;
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use crate::job::{Job, POLDER, bits};
+
+/// A job under way, whose ranks have left their process ids in the scratch folder.
+struct Running {
+    launcher: Child,
+    ranks: Vec<i32>,
+}
+
+fn wait_for(what: &str, mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < Duration::from_secs(120), "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_micros(300));
+    }
+}
+
+impl Running {
+    fn start(job: &Job, ranks: usize) -> Self {
+        job.write("pids", "");
+        let mut command = job.on(ranks).after("echo $$ >> pids").command_of(POLDER);
+        let launcher = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        wait_for("the ranks", || job.read("pids").matches('\n').count() == ranks);
+        Self { launcher, ranks: job.read("pids").lines().map(|pid| pid.parse().unwrap()).collect() }
+    }
+
+    fn exits_cleanly(&mut self) -> bool {
+        self.launcher.wait().unwrap().success()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if self.launcher.try_wait().unwrap().is_none() {
+            self.ranks.iter().for_each(|&rank| send(libc::SIGKILL, rank));
+            self.launcher.wait().unwrap();
+        }
+    }
+}
+
+fn send(signal: i32, process: i32) {
+    // SAFETY: the call takes only numbers.
+    unsafe { libc::kill(process, signal) };
+}
+
+/// It would run for days.
+fn endless() -> Job {
+    Job::run("rotation").set("mesh.size=0.2; time.end=1e6")
+}
+
+fn stepping(job: &Job, ranks: usize) -> Running {
+    let running = Running::start(job, ranks);
+    wait_for("the first snapshot", || !job.results("solution").is_empty());
+    running
+}
+
+#[test]
+fn a_signal_to_any_rank_stops_all_with_a_checkpoint() {
+    for (signal, rank) in [(libc::SIGUSR1, 2), (libc::SIGTERM, 1), (libc::SIGINT, 0)] {
+        let job = endless();
+        let mut running = stepping(&job, 3);
+        send(signal, running.ranks[rank]);
+        assert!(running.exits_cleanly());
+        assert_eq!(job.summary().status, Status::Stopped);
+        assert_eq!(job.results("checkpoint"), [format!("checkpoint_{}.h5", job.summary().steps)]);
+    }
+}
+
+#[test]
+fn usr2_writes_a_checkpoint_and_goes_on() {
+    let job = endless();
+    let mut running = stepping(&job, 3);
+    let launcher = running.launcher.id() as i32;
+    send(libc::SIGUSR2, launcher);
+    wait_for("a checkpoint", || !job.results("checkpoint").is_empty());
+    let rows = job.read("out/history.csv").len();
+    wait_for("further steps", || job.read("out/history.csv").len() > rows);
+    send(libc::SIGUSR1, launcher);
+    assert!(running.exits_cleanly() && job.results("checkpoint").len() >= 2);
+
+    let unbroken = job.afresh().on(3).set(&format!("time.max_steps={}", job.summary().steps));
+    assert_eq!(bits(&job.state()), bits(&unbroken.end_state()));
+}
+
+#[test]
+fn the_wall_time_stops_a_run_that_the_same_command_continues() {
+    let job = endless().on(3).with(&["--restart", "--wall-time", "1s"]);
+    let (first, second) = (job.solve(), job.solve());
+    assert_eq!((first.status, second.status), (Status::Stopped, Status::Stopped));
+    assert!(second.launch_steps > 0 && second.steps == first.steps + second.launch_steps);
+}
+
+#[test]
+fn a_folder_in_use_is_refused_until_its_job_is_gone() {
+    let job = endless().with(&["--restart"]);
+    let running = stepping(&job, 1);
+    job.on(3).with(&["--overwrite"]).fails(2, "in use by another polder job");
+    drop(running);
+    assert_eq!(job.set("time.max_steps=3").solve().steps, 3);
+}
+
+/// `POLDER_KILLS` sets the number of kills.
+#[test]
+fn a_killed_job_loses_nothing_but_time() {
+    let kills: usize = std::env::var("POLDER_KILLS").map_or(10, |count| count.parse().unwrap());
+    let job = endless().set("output.checkpoint_every=3; output.every=0.05").with(&["--restart"]);
+    let (mut random, mut in_a_write) = (fastrand::Rng::with_seed(1), 0);
+    let is_writing =
+        || job.results(".polder-unfinished").iter().any(|name| name.contains("checkpoint"));
+    for kill in 0..kills {
+        let before = job.results("checkpoint");
+        let mut running = Running::start(&job, 2);
+        // A third of the kills fall around the start, a third in the steps, and a third in a write.
+        if kill % 3 != 0 {
+            wait_for("progress", || job.results("checkpoint").last() != before.last());
+        }
+        std::thread::sleep(Duration::from_micros(
+            random.u64(..if kill % 3 == 0 { 300_000 } else { 20_000 }),
+        ));
+        if kill % 3 == 2 {
+            wait_for("a write", is_writing);
+        }
+        send(libc::SIGKILL, running.ranks[random.usize(..2)]);
+        assert!(!running.exits_cleanly());
+        in_a_write += usize::from(is_writing());
+    }
+    println!("{in_a_write} of {kills} kills left a checkpoint half written");
+    assert!(in_a_write > 0);
+
+    let newest = job.results("checkpoint").pop().unwrap();
+    let step: u64 =
+        newest.trim_start_matches("checkpoint_").trim_end_matches(".h5").parse().unwrap();
+    let last = job.on(2).set(&format!("time.max_steps={}", step + 20));
+    assert!(!last.exits(0).contains("warning"));
+    assert_eq!(last.summary().launch_steps, 20);
+    let unbroken = last.afresh().set("output.checkpoint_every=1h");
+    assert_eq!(bits(&last.state()), bits(&unbroken.end_state()));
+    assert_eq!(last.read("out/history.csv"), unbroken.read("out/history.csv"));
+    assert_eq!(last.results("solution"), unbroken.results("solution"));
+    assert!(!is_writing());
+}

@@ -1,0 +1,166 @@
+//! Starts polder in a scratch folder, and reads what it leaves there.
+
+use polder::Summary;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output, Stdio};
+use std::rc::Rc;
+use tempfile::TempDir;
+
+pub const POLDER: &str = env!("CARGO_BIN_EXE_polder");
+pub const MPIRUN: &str = "mpirun --allow-run-as-root --oversubscribe --bind-to none --timeout 300";
+
+/// A file of the repository.
+pub fn source(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A command line. Each change makes a copy, which works in the same scratch folder.
+#[derive(Clone)]
+pub struct Job {
+    scratch: Rc<TempDir>,
+    words: Vec<String>,
+    ranks: usize,
+    /// A shell command that prepares each rank, or starts it through another program.
+    wrapper: Option<String>,
+}
+
+impl Job {
+    pub fn of(words: &[&str]) -> Self {
+        let scratch = Rc::new(tempfile::tempdir().unwrap());
+        Self { scratch, words: Vec::new(), ranks: 1, wrapper: None }.with(words)
+    }
+
+    /// `polder run CASE --out out`, without a picture.
+    pub fn run(case: &str) -> Self {
+        Self::of(&["run", case, "--out", "out"]).set("output.picture=false")
+    }
+
+    pub fn with(&self, words: &[&str]) -> Self {
+        let mut job = self.clone();
+        job.words.extend(words.iter().map(|&word| word.into()));
+        job
+    }
+
+    /// Overrides, parted by semicolons.
+    pub fn set(&self, assignments: &str) -> Self {
+        self.with(&assignments.split(';').flat_map(|one| ["--set", one.trim()]).collect::<Vec<_>>())
+    }
+
+    pub fn on(&self, ranks: usize) -> Self {
+        Self { ranks, ..self.clone() }
+    }
+
+    pub fn after(&self, shell: &str) -> Self {
+        Self { wrapper: Some(format!("{shell}\nexec \"$0\" \"$@\"")), ..self.clone() }
+    }
+
+    /// The same command line in an empty folder.
+    pub fn afresh(&self) -> Self {
+        Self { scratch: Rc::new(tempfile::tempdir().unwrap()), ..self.clone() }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.scratch.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).expect(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    pub fn command_of(&self, program: &str) -> Command {
+        let ranks = self.ranks.to_string();
+        let launcher = MPIRUN.split(' ').chain(["-n", &ranks]).filter(|_| self.ranks > 1);
+        let wrapper = self.wrapper.iter().flat_map(|shell| ["bash", "-c", shell]);
+        let mut words = launcher.chain(wrapper).chain([program]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words).args(&self.words).current_dir(self.path("")).stdin(Stdio::null());
+        // These only make small jobs start sooner, and share two cores better.
+        command.env("OMPI_MCA_pml", "ob1").env("OMPI_MCA_mpi_yield_when_idle", "1");
+        command.env("OMPI_MCA_ess_singleton_isolated", "1").env("OPENBLAS_NUM_THREADS", "1");
+        command.env("OMPI_MCA_odls_base_sigkill_timeout", "0");
+        command
+    }
+
+    /// Standard output, then standard error, of a job that must exit with `status`.
+    pub fn exits(&self, status: i32) -> String {
+        let Output { status: found, stdout, stderr } = self.command_of(POLDER).output().unwrap();
+        let text = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
+        assert_eq!(found.code(), Some(status), "{:?} on {} ranks:\n{text}", self.words, self.ranks);
+        text
+    }
+
+    /// Checks that the job fails with one message, which has these words in it.
+    pub fn fails(&self, status: i32, expected: &str) {
+        let text = self.exits(status);
+        assert_eq!(text.matches("error: ").count(), 1, "{text}");
+        assert!(
+            text.contains(expected) && !text.contains("panicked"),
+            "no {expected:?} in: {text}"
+        );
+    }
+
+    pub fn solve(&self) -> Summary {
+        self.exits(0);
+        self.summary()
+    }
+
+    /// Solves in a folder of its own, checks the range and the mass, and gives the L1 error.
+    pub fn error(&self) -> f64 {
+        let summary = self.afresh().solve();
+        assert_sound(&summary);
+        summary.error.unwrap().l1
+    }
+
+    pub fn summary(&self) -> Summary {
+        serde_json::from_str(&self.read("out/summary.json")).unwrap()
+    }
+
+    /// The output folder's files whose names start so.
+    pub fn results(&self, prefix: &str) -> Vec<String> {
+        let entries = fs::read_dir(self.path("out")).into_iter().flatten();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.retain(|name| name.starts_with(prefix));
+        names.sort_by_key(|name| (name.len(), name.clone()));
+        names
+    }
+
+    /// The last state, in the order of the nodes' global ids.
+    pub fn state(&self) -> Vec<f64> {
+        let path = self.path(&format!("out/checkpoint_{}.h5", self.summary().steps));
+        // A lock would pass to any process that another test starts meanwhile.
+        let file =
+            hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
+        file.unwrap().dataset("u").unwrap().read_raw().unwrap()
+    }
+
+    /// Solves, and gives the last state.
+    pub fn end_state(&self) -> Vec<f64> {
+        self.exits(0);
+        self.state()
+    }
+}
+
+/// The `default` preset's two promises.
+pub fn assert_sound(summary: &Summary) {
+    let Summary { min, max, range: [low, high], mass, .. } = summary;
+    assert!(low <= min && max <= high, "[{min}, {max}] is not in [{low}, {high}]");
+    assert!(mass.drift.abs() <= 1e-11, "the drift is {:e}", mass.drift);
+}
+
+/// The relative L1 distance between two states.
+pub fn distance(a: &[f64], b: &[f64]) -> f64 {
+    assert_eq!(a.len(), b.len());
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).sum::<f64>()
+        / b.iter().map(|b| b.abs()).sum::<f64>()
+}
+
+pub fn bits(state: &[f64]) -> Vec<u64> {
+    state.iter().map(|u| u.to_bits()).collect()
+}

@@ -1,0 +1,14 @@
+//! The `polder` command, run as users run it: real processes, under mpirun.
+
+mod accuracy;
+mod commands;
+mod failures;
+mod folder;
+mod input;
+mod interruption;
+mod job;
+mod laws;
+mod meshes;
+mod ranks;
+mod reference;
+mod restart;

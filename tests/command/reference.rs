@@ -1,0 +1,71 @@
+//! Against an independent serial implementation with direct solves.
+
+use crate::job::{Job, assert_sound, source};
+
+/// Checks the preset's rows whose node steps are in this span.
+fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
+    let table = std::fs::read_to_string(source("tests/reference/values.tsv")).unwrap();
+    let mut checked = 0;
+    for line in table.lines().skip(1) {
+        let fields: Vec<_> = line.split('\t').collect();
+        let [case, mesh, degree, its_preset, cfl, _, relaxation, nodes, steps, l1, ..] = fields[..]
+        else {
+            panic!("a short row: {line}");
+        };
+        let [nodes, steps] = [nodes, steps].map(|count| count.parse::<f64>().unwrap());
+        if its_preset != preset || !work.contains(&(nodes * steps)) {
+            continue;
+        }
+        let mesh = format!("mesh.file={}", source("tests/reference/meshes").join(mesh).display());
+        let job = Job::run(case)
+            .on(ranks)
+            .with(&["--set", &mesh])
+            .set(&format!("scheme.degree={degree}"));
+        let published =
+            format!("scheme.preset=paper; time.cfl={cfl}; scheme.relaxation={relaxation}");
+        let summary = if preset == "paper" { job.set(&published) } else { job }.solve();
+
+        assert_eq!(summary.nodes as f64, nodes, "{line}");
+        let ratio = summary.error.map(|error| error.l1 / l1.parse::<f64>().unwrap());
+        println!(
+            "{case} P{degree} {preset}, {nodes} nodes: L1 ratio {ratio:?}, {} steps of {steps}",
+            summary.steps
+        );
+        if preset == "paper" {
+            let tolerance = if case == "burgers" { 0.1 } else { 0.05 };
+            assert!(
+                ratio.is_none_or(|ratio| (ratio - 1.0).abs() <= tolerance),
+                "{ratio:?}: {line}"
+            );
+            assert!(
+                (summary.steps as f64 / steps - 1.0).abs() <= 0.03,
+                "{}: {line}",
+                summary.steps
+            );
+        } else {
+            assert!(ratio.is_none_or(|ratio| ratio <= 1.1), "{ratio:?}: {line}");
+            assert_sound(&summary);
+        }
+        checked += 1;
+    }
+    assert!(checked >= 3);
+}
+
+#[test]
+fn the_paper_preset_gives_the_published_schemes_numbers() {
+    check("paper", 0.0..6e5, 1);
+    check("paper", 0.0..1e5, 3);
+}
+
+#[test]
+fn the_default_preset_is_as_accurate() {
+    check("default", 0.0..1e6, 1);
+    check("default", 0.0..5e4, 3);
+}
+
+#[test]
+#[ignore = "it takes minutes"]
+fn the_larger_rows_hold_too() {
+    check("paper", 6e5..f64::INFINITY, 1);
+    check("default", 1e6..f64::INFINITY, 1);
+}

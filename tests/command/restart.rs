@@ -1,0 +1,163 @@
+//! A run that goes on from a checkpoint is the run that was never stopped.
+
+use polder::Status;
+use std::fs;
+
+use crate::job::{Job, assert_sound, bits, distance, source};
+
+pub fn small() -> Job {
+    Job::run("burgers").set("mesh.size=0.25")
+}
+
+#[test]
+fn a_restart_from_any_step_ends_on_the_same_bits() {
+    let inflow = "mesh.size=0.25; boundary.inflow=3*t + sin(9*y)";
+    for (job, ranks) in [
+        (Job::run("rotation").set("mesh.size=0.3; time.end=0.1"), 3),
+        (Job::run("swirl").set("mesh.size=0.25; time.end=0.3"), 1),
+        (Job::run("wave").set(inflow).set("equation.flux=['sin(3*u)', 'u^2']"), 1),
+    ] {
+        for preset in ["default", "paper"] {
+            let job =
+                job.afresh().on(ranks).set(&format!("scheme.preset={preset}; output.every=0.04"));
+            let (unbroken, broken) = (job.afresh(), job.with(&["--restart"]));
+            assert!(unbroken.solve().steps > 6);
+            for step in [0, 1, 2, 3, 4, 6] {
+                let summary = broken.set(&format!("time.max_steps={step}")).solve();
+                assert_eq!((summary.status, summary.steps), (Status::Stopped, step));
+            }
+            assert_eq!(bits(&broken.end_state()), bits(&unbroken.state()), "{preset}");
+            assert_eq!(broken.read("out/history.csv"), unbroken.read("out/history.csv"));
+            assert_eq!(broken.results("solution"), unbroken.results("solution"));
+            for name in broken.results("solution") {
+                let [ours, theirs] =
+                    [&broken, &unbroken].map(|job| fs::read(job.path("out").join(&name)).unwrap());
+                assert!(ours == theirs, "{name} differs");
+            }
+        }
+    }
+}
+
+#[test]
+fn writing_checkpoints_changes_nothing() {
+    let job = small().set("output.checkpoint_every=2; output.keep_checkpoints=3");
+    assert_eq!(bits(&job.end_state()), bits(&small().end_state()));
+    assert_eq!(job.results("checkpoint").len(), 3);
+}
+
+#[test]
+fn a_restart_may_change_the_rank_count() {
+    let box_3d =
+        Job::run("rotation-3d").set("mesh.size=0.5; mesh.refine=1; scheme.degree=2; time.end=0.05");
+    for (job, changes) in [(small(), &[[2, 3], [3, 1], [1, 4]][..]), (box_3d, &[[3, 2]])] {
+        let unbroken = job.afresh().end_state();
+        for &[before, after] in changes {
+            let job = job.afresh();
+            job.on(before).set("time.max_steps=5").solve();
+            let summary = job.on(after).with(&["--restart"]).solve();
+            assert_sound(&summary);
+            assert_eq!(summary.launch_steps + 5, summary.steps);
+            assert!(distance(&job.state(), &unbroken) <= 5e-3);
+        }
+    }
+}
+
+#[test]
+fn a_finished_run_is_left_alone_until_its_end_is_raised() {
+    let job = small().with(&["--restart"]);
+    assert!(job.exits(0).contains("starting from the beginning"));
+    let (summary, steps) = (job.read("out/summary.json"), job.summary().steps);
+    assert!(job.exits(0).contains("already finished"));
+    assert_eq!(job.read("out/summary.json"), summary);
+
+    let later = job
+        .set("time.end=1; time.cfl=0.5; scheme.poisson_tolerance=1e-3; output.every=0.1")
+        .solve();
+    assert!(later.time == 1.0 && later.launch_steps == later.steps - steps);
+    assert_eq!(job.results("solution").len(), 2 + 3);
+    assert_eq!(job.read("out/history.csv").lines().count() as u64, 1 + later.steps);
+}
+
+#[test]
+fn another_problem_is_refused_by_name() {
+    let job = small().on(3).set("time.max_steps=2").with(&["--restart"]);
+    job.solve();
+    for (change, expected) in [
+        ("mesh.size=0.2", "another mesh"),
+        ("mesh.upper=[1.76, 1.75]", "another mesh"),
+        ("scheme.degree=2", "scheme.degree (3 there, 2 here)"),
+        ("equation.flux=['u^2', 'u^2/2']", "equation.flux"),
+        ("define.a=0.5", "equation.initial"),
+        ("boundary.sides.top=0", "boundary"),
+    ] {
+        job.set(change).fails(2, expected);
+    }
+    job.set("equation.flux=['(u ^ 2) / 2', 'u**2/2']").solve();
+}
+
+#[test]
+fn a_damaged_checkpoint_is_never_used() {
+    let job = small().set("output.checkpoint_every=3");
+    let (unbroken, path) = (job.afresh().end_state(), job.path("out/checkpoint_6.h5"));
+    let stop = job.set("time.max_steps=6").with(&["--overwrite"]);
+    stop.solve();
+    let sound = fs::read(&path).unwrap();
+    let mut random = fastrand::Rng::with_seed(1);
+    let flipped = |byte: usize| {
+        let mut bytes = sound.clone();
+        bytes[byte] ^= 4;
+        bytes
+    };
+    let places = [3, 400, 520, sound.len() - 1]
+        .into_iter()
+        .chain((0..20).map(|_| random.usize(..sound.len())));
+    for bytes in
+        places.map(flipped).chain([0, 100, sound.len() - 1].map(|length| sound[..length].to_vec()))
+    {
+        fs::write(&path, bytes).unwrap();
+        job.with(&["--restart", "out/checkpoint_6.h5"]).fails(2, "damaged");
+    }
+
+    let text = job.with(&["--restart"]).exits(0);
+    assert!(
+        text.contains("taking the one before") && text.contains("from out/checkpoint_3.h5"),
+        "{text}"
+    );
+    assert_eq!(bits(&job.state()), bits(&unbroken));
+
+    stop.solve();
+    job.results("checkpoint")
+        .iter()
+        .for_each(|name| job.write(&format!("out/{name}"), flipped(2000)));
+    job.on(3).with(&["--restart"]).fails(2, "all checkpoints in out are damaged");
+    job.on(3).with(&["--restart", "nowhere.h5"]).fails(2, "no such file");
+}
+
+#[test]
+fn a_newer_format_is_refused_by_name() {
+    let job = small().set("time.max_steps=1");
+    job.solve();
+    let file = hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open_rw(job.path("out/checkpoint_1.h5"));
+    file.unwrap().attr("format_version").unwrap().write_scalar(&99i64).unwrap();
+    job.on(3).with(&["--restart"]).fails(2, "format version 99");
+}
+
+/// Never regenerate these files: they stand for users' own.
+#[test]
+fn checkpoints_of_version_1_always_open() {
+    for (name, l1) in [("disk", 0.02), ("rectangle", 0.02), ("box", 0.1)] {
+        let [case, checkpoint] =
+            ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v1-{name}.{ending}")));
+        for ranks in [1, 3] {
+            let job = Job::run(case.to_str().unwrap())
+                .on(ranks)
+                .with(&["--restart", checkpoint.to_str().unwrap()]);
+            let summary = job.solve();
+            assert_sound(&summary);
+            assert_eq!(summary.launch_steps + 5, summary.steps);
+            assert!(summary.error.unwrap().l1 < l1, "{name}: {:?}", summary.error);
+        }
+    }
+}

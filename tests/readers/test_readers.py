@@ -1,0 +1,68 @@
+"""Other people's readers open what polder writes."""
+
+import os
+import tempfile
+import unittest
+import zlib
+from pathlib import Path
+
+import h5py
+import numpy as np
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
+
+import snapshot
+from launch import ROOT, run
+
+os.environ["POLDER_LAUNCHER"] = "mpirun --oversubscribe --timeout 300 --mca pml ob1 -n {ranks}"
+
+
+class Readers(unittest.TestCase):
+    def solve(self, case, keys, ranks=3):
+        out = Path(self.enterContext(tempfile.TemporaryDirectory()))
+        run(case, {"output.picture": False, **keys}, ranks, out)
+        return out
+
+    def test_vtk_interpolates_a_polynomial_of_the_cells_degree(self):
+        for d, degree in [(2, k) for k in range(1, 7)] + [(3, k) for k in range(1, 5)]:
+            with self.subTest(dimension=d, degree=degree):
+                keys = {
+                    "mesh.shape": "rectangle" if d == 2 else "box",
+                    "mesh.size": 0.4,
+                    "scheme.degree": degree,
+                    "equation.velocity": [1] * d,
+                    "equation.initial": f"(0.2 + x - 0.7*y + 0.4*z)^{degree}",
+                    "time.end": 0,
+                }
+                path = self.solve("wave", keys) / "solution_0000.vtkhdf"
+                points = np.random.default_rng(1).uniform(0.01, 0.99, (200, 3)) * [1, 1, d - 2]
+                expected = (0.2 + points @ [1, -0.7, 0.4]) ** degree
+                np.testing.assert_allclose(snapshot.probe(path, points), expected, atol=1e-10)
+
+    def test_the_cells_of_a_periodic_mesh_fill_the_domain(self):
+        keys = {"mesh.size": 0.3, "mesh.periodic": ["x", "y"], "output.every": 0.1}
+        grid = snapshot.read(self.solve("wave", keys) / "solution_0001.vtkhdf")
+        self.assertEqual(grid.GetFieldData().GetArray("TimeValue").GetValue(0), 0.1)
+        sizes = vtkCellSizeFilter()
+        sizes.SetInputData(grid)
+        sizes.Update()
+        self.assertAlmostEqual(vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Area")).sum(), 1)
+
+    def test_kpp_needs_residual_viscosity_to_find_the_entropy_solution(self):
+        for ranks, c_r in [(1, 10), (3, 10), (1, 0)]:
+            mesh = str(ROOT / "tests/reference/meshes/kpp-square.msh")
+            out = self.solve("kpp", {"mesh.file": mesh, "scheme.residual_viscosity": c_r}, ranks)
+            distance = snapshot.entropy_distance(out / "solution_0001.vtkhdf")
+            self.assertEqual(distance <= 0.11, c_r > 0, distance)
+
+    def test_a_checkpoint_is_as_the_manual_says(self):
+        path = self.solve("wave", {"mesh.size": 0.1, "time.max_steps": 6}) / "checkpoint_6.h5"
+        with h5py.File(path) as file:
+            x, y, u, t = file["x"][:], file["y"][:], file["u"][:], file.attrs["time"]
+            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (1, 6))
+            self.assertIn("[equation]", file["case"][:].tobytes().decode())
+        exact = np.sin(2 * np.pi * (x - t)) * np.cos(2 * np.pi * (y - t / 3))
+        np.testing.assert_allclose(u, exact, atol=2e-3)
+        data = path.read_bytes()
+        seal = f"polder checkpoint\nlength {len(data)}\ncrc32 {zlib.crc32(data[512:]):08x}\n"
+        self.assertEqual(data[:512], seal.encode().ljust(512, b"\0"))
