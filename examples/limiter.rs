@@ -6,7 +6,7 @@
 
 use polder::{Limiter, World};
 
-const NODES: usize = 400;
+const NODES: usize = 100;
 const COURANT: f64 = 0.5;
 
 /// A step of upwind differences, with this share of Lax and Wendroff's correction.

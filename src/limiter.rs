@@ -109,12 +109,12 @@ impl<'a> Limiter<'a> {
         }
         graph.halo.comm.agree(self.limiter.guarded(own_low, own_high, &self.bounds, limited))?;
         let is_short = redistribute(
-            &graph.halo,
+            graph,
             &graph.m,
             own_high,
             &mut self.bounds,
             [f64::NEG_INFINITY, f64::INFINITY],
-            Sharing::Even,
+            Sharing::Local(own_low),
             limited,
         );
         high.iter_mut()

@@ -37,7 +37,7 @@ fn formulas_mean_what_they_do_on_paper() {
         ("if(u > 0, 1, sqrt(-u))", 1.0),
         ("u < 0 and sqrt(-u) > 1", 0.0),
         ("max(1, u, 2) + clamp(u, 0, 1)", 4.0),
-        ("hypot(u, 4, 12)", 13.0),
+        ("hypot(12, u, 4)", 13.0),
         ("sign(-u) * floor(2.5)", -2.0),
         ("−2 × u + π − pi", -6.0),
         ("(u + 1)^-1.5", 0.125),

@@ -13,18 +13,8 @@ use crate::scheme::State;
 const FORMAT_VERSION: i64 = 1;
 
 /// In the order of `State::vectors`.
-const VECTORS: [&str; 10] = [
-    "u",
-    "earlier_1",
-    "earlier_2",
-    "earlier_3",
-    "earlier_4",
-    "rate_1",
-    "rate_2",
-    "rate_3",
-    "rate_4",
-    "rate_5",
-];
+const VECTORS: [&str; 8] =
+    ["u", "earlier_1", "earlier_2", "rate_1", "rate_2", "rate_3", "rate_4", "rate_5"];
 
 /// What a checkpoint holds besides the state.
 #[derive(Clone, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::ptr::{null, null_mut};
 
 use super::sys::{self, PetscInt};
-use super::{check, default_option};
+use super::{abandon, check, default_option};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Halo;
 
@@ -49,7 +49,7 @@ impl LaplacianSolver {
         halo.comm.agree(solver.assemble(halo, neighbours))?;
         halo.comm.agree(solver.configure(halo, tolerance).map_err(Error::input))?;
         // SAFETY: the KSP was made in `configure`.
-        halo.comm.agree(unsafe { check(sys::KSPSetUp(solver.ksp)) })?;
+        halo.comm.agree(unsafe { check(sys::KSPSetUp(solver.ksp)) }).inspect_err(|_| abandon())?;
         Ok(solver)
     }
 
@@ -103,6 +103,11 @@ impl LaplacianSolver {
     fn configure(&mut self, halo: &Halo, tolerance: f64) -> Result<()> {
         for (name, value) in DEFAULTS {
             default_option(name, value)?;
+        }
+        if halo.comm.size() > 1 {
+            // The usual Galerkin product adds the ranks' terms in the order of their arrival, so
+            // that no two runs would have the same bits.
+            default_option(c"-matptap_via", c"allatonce")?;
         }
         // SAFETY: the matrix is assembled, and the KSP is made before it is used.
         unsafe {

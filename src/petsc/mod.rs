@@ -7,6 +7,7 @@ pub use laplacian::LaplacianSolver;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
 
@@ -60,9 +61,18 @@ impl Petsc {
 
 impl Drop for Petsc {
     fn drop(&mut self) {
-        // SAFETY: PETSc was initialised, and its objects borrow the world that holds this.
-        unsafe { sys::PetscFinalize() };
+        if !ABANDONED.load(Relaxed) {
+            // SAFETY: PETSc was initialised, and its objects borrow the world that holds this.
+            unsafe { sys::PetscFinalize() };
+        }
     }
+}
+
+static ABANDONED: AtomicBool = AtomicBool::new(false);
+
+/// A set-up that fails leaks objects, and finalising PETSc then makes MPI abort. Collective.
+fn abandon() {
+    ABANDONED.store(true, Relaxed);
 }
 
 /// The version of the PETSc library that is loaded.

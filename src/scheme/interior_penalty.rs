@@ -13,8 +13,8 @@ use crate::simd::{self, MAX_LANES, Pack, dot, multiply_add};
 
 pub struct InteriorPenalty<'a> {
     space: &'a Space,
-    /// For each facet of each cell, γ h_F² and one over its stiffness, both times |F| / |K|. The
-    /// first is zero on the boundary.
+    /// For each facet of each cell, γ h_F² and one over its stiffness, both times |F| / |K|;
+    /// zero on the boundary.
     strength: Vec<f64>,
     /// γ h_F² β_F |F|, at each Gauss point.
     weights: Vec<f64>,
@@ -38,7 +38,11 @@ impl<'a> InteriorPenalty<'a> {
                 let (slot, measure) =
                     (cells.position(cell, facet, d + 1), measure / simplex.measure());
                 let h_f = 0.5 * diameters[slot];
-                [gamma * h_f * h_f * measure, measure / stiffness[slot]]
+                let is_inner = h_f > 0.0;
+                [
+                    gamma * h_f * h_f * measure,
+                    if is_inner { measure / stiffness[slot] } else { 0.0 },
+                ]
             })
         });
         let points = (d + 1) * k.pow(d as u32 - 1);

@@ -1,7 +1,8 @@
 //! Limits the graph-Poisson fluxes, so that a high-order state keeps within bounds.
 //!
-//! Both limiters give V_i = U_i^H − δ − Σ_j (1 − ℓ_ij) F_ij / m_i. That is `eq:lijAij` plus the
-//! remainder (A − LQ)_i / m_i of an inexact solve, and only the edges that are cut need a visit.
+//! The convex limiter gives V_i = U_i^H − δ − Σ_j (1 − ℓ_ij) F_ij / m_i. That is `eq:lijAij` plus
+//! the remainder (A − LQ)_i / m_i of an inexact solve. The guarded one leaves out δ, so that V is
+//! U^H wherever no edge is cut, and only the edges that are cut need a visit.
 
 use std::rc::Rc;
 
@@ -124,12 +125,12 @@ impl FluxLimiter {
         let (delta, any_out_of_bounds) = self.compare(low, high, bounds)?;
         let effort =
             any_out_of_bounds.then(|| self.poisson.solve(low, high, delta, v, None)).transpose()?;
-        v.iter_mut().zip(high).for_each(|(v, high)| *v = high - delta);
+        v.copy_from_slice(high);
         if any_out_of_bounds {
             for _ in 0..2 {
                 self.guard(v, bounds);
                 self.zalesak(low, bounds);
-                self.withhold(high, delta, v);
+                self.withhold(high, 0.0, v);
             }
         }
         for i in self.guarded.drain(..).map(|i| i as usize) {
@@ -138,7 +139,7 @@ impl FluxLimiter {
         Ok(effort)
     }
 
-    /// δ, and whether U^H − δ is out of bounds anywhere.
+    /// δ, and whether U^H is out of bounds anywhere.
     fn compare(&self, low: &[f64], high: &[f64], bounds: &Bounds) -> Result<(f64, bool)> {
         let owned = self.graph.halo.owned;
         let [m, low, high, lower, upper] =
@@ -152,7 +153,7 @@ impl FluxLimiter {
         if !delta.is_finite() {
             return Err(Error::failure(NOT_FINITE));
         }
-        Ok((delta, above > delta || below > -delta))
+        Ok((delta, above > 0.0 || below > 0.0))
     }
 
     /// Guards the nodes where `v` is out of bounds.

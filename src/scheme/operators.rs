@@ -6,7 +6,7 @@ use super::high_order::HighOrder;
 use super::interior_penalty::InteriorPenalty;
 use super::low_order::{LowOrder, Viscosity};
 use super::residual::Residual;
-use super::runge_kutta::{BUTCHER, STAGES, combine, prediction};
+use super::runge_kutta::{BUTCHER, STAGES, predict};
 use super::stability::Ceilings;
 use super::stopwatch::{Phase, Stopwatch};
 use super::transport::{Law, Transport};
@@ -46,6 +46,8 @@ pub struct Operators<'a> {
     magnitude: f64,
     /// The frequency of the state that the step began from; NaN before the first.
     frequency: f64,
+    /// The latest time that the choice of a step has looked ahead to.
+    pub looked_at: f64,
     work: [Vec<f64>; 2],
 }
 
@@ -59,20 +61,22 @@ impl<'a> Operators<'a> {
     ) -> Self {
         let edges =
             if parameters.residual_viscosity > 0.0 { space.element.fine.edges.len() } else { 0 };
+        let is_velocity = matches!(law, Law::Velocity(_));
         Self {
             space,
             parameters,
-            residual: Residual::new(space, &parameters, matches!(law, Law::Velocity(_))),
+            residual: Residual::new(space, &parameters),
             transport: Transport::new(space, law),
             boundary: Boundary::new(space, boundary),
             stopwatch: Stopwatch::new(),
             outflow: 0.0,
-            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
+            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl, is_velocity),
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             d_high: vec![0.0; space.cells.table_len(edges)],
             magnitude: 0.0,
             frequency: f64::NAN,
+            looked_at: 0.0,
             work: [space.zeros(), space.zeros()],
         }
     }
@@ -96,7 +100,7 @@ impl<'a> Operators<'a> {
         }
         let [rhs, _] = &mut self.work;
         if !self.residual.differentiate(state) {
-            // Too few earlier states: the Galerkin rate stands in for D_τ u.
+            // Too early in the run: the Galerkin rate stands in for D_τ u.
             rhs.fill(0.0);
             self.boundary.add_high_order(&self.transport, &state.u, state.time, rhs);
             let mut galerkin =
@@ -160,6 +164,7 @@ impl<'a> Operators<'a> {
 
     /// The frequency that the state would have at another time.
     pub fn frequency_at(&mut self, u: &[f64], t: f64) -> f64 {
+        self.looked_at = t;
         self.load(u, t);
         let mut rate = std::mem::take(&mut self.work[1]);
         let frequency = self.low_order_and_frequency(u, t, &mut rate, false);
@@ -209,8 +214,7 @@ impl<'a> Operators<'a> {
 
         let mut tolerance = self.parameters.mass_tolerance;
         if (0.5..=2.0).contains(&(last_tau / tau)) {
-            let weights = prediction(s, last_tau / tau);
-            combine(&std::array::from_fn::<_, STAGES, _>(|j| (weights[j], &rates[j][..])), rate);
+            predict(s, last_tau / tau, rates, rate);
         } else {
             rate.copy_from_slice(&rates[(s + STAGES - 1) % STAGES]);
             tolerance *= COLD_START;

@@ -1,28 +1,30 @@
 //! Returns the mass that limiting took or gave, within each node's room (`eq:mass_defect`).
 
 use super::limiter::Bounds;
+use crate::fem::Graph;
 use crate::parallel::{Halo, Totals};
 use crate::simd::{clip, greatest, least, vectorised};
 
 /// How the nodes share the mass.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Sharing {
+pub enum Sharing<'a> {
     /// In proportion to their room (`eq:alpha_p`, `eq:mass:limited`).
     Proportional,
-    /// All move about equally far, if they have the room: the least change in L2. Clipping
-    /// undershoots leaves ripples above the bound; this takes the mass back from them, where the
-    /// proportional rule would take it from the solution's slopes.
-    Even,
+    /// Near where limiting changed the state, as far as there is room. The proportional rule
+    /// carries mass across the domain: it takes from a rarefaction what was clipped at a shock,
+    /// which then runs too fast. It holds a vector to work in.
+    Local(&'a mut [f64]),
 }
 
-/// The ladder of distances that `Even` tries, in units of the mean defect.
+/// The ladder of distances that `Local` tries, in units of what would suffice with room to spare.
 const RUNGS: [f64; 6] = [1.5, 4.0, 12.0, 40.0, 200.0, 2000.0];
+/// What a node far from any change takes, beside the mean.
+const FAR_SHARE: f64 = 0.01;
 
 /// Clips `v` and the bounds to `range`, and `v` to the bounds; then moves `v` toward the bounds
 /// until Σ w_i v_i = Σ w_i high_i. Returns whether the bounds were short of room. What is left
 /// then goes toward the ends of `range`, if that is finite. Collective.
 pub fn redistribute(
-    halo: &Halo,
+    graph: &Graph,
     w: &[f64],
     high: &[f64],
     bounds: &mut Bounds,
@@ -41,40 +43,61 @@ pub fn redistribute(
             }
         },
     );
-    let is_short = fill(halo, w, high, bounds, sharing, v);
+    // The proportional rule climbs straight to the top rung, where shares do not matter.
+    let (shares, ladder) = match sharing {
+        Sharing::Proportional => (&graph.m[..], [0.0; RUNGS.len()]),
+        Sharing::Local(changes) => (changes_nearby(graph, high, v, changes), RUNGS),
+    };
+    let is_short = fill(graph, w, high, bounds, (shares, ladder), v);
     if is_short && (range[1] - range[0]).is_finite() {
         for (i, &w) in w.iter().enumerate() {
             [bounds.lower[i], bounds.upper[i]] = if w > 0.0 { range } else { [v[i]; 2] };
         }
-        fill(halo, w, high, bounds, sharing, v);
+        fill(graph, w, high, bounds, (shares, ladder), v);
     }
     is_short
 }
 
-/// Returns whether more than rounding is left over.
+/// The largest |v − high| at each node and its neighbours.
+fn changes_nearby<'a>(graph: &Graph, high: &[f64], v: &[f64], out: &'a mut [f64]) -> &'a [f64] {
+    let change = |i: usize| (v[i] - high[i]).abs();
+    for (i, out) in out.iter_mut().enumerate() {
+        *out = graph.neighbours(i).iter().map(|&j| change(j as usize)).fold(change(i), greatest);
+    }
+    graph.halo.max(&mut [out]);
+    out
+}
+
+/// Moves each node by one multiple of its share, or as far as it has room. Returns whether more
+/// than rounding is left over.
 fn fill(
-    halo: &Halo,
+    graph: &Graph,
     w: &[f64],
     high: &[f64],
     bounds: &Bounds,
-    sharing: Sharing,
+    (shares, ladder): (&[f64], [f64; RUNGS.len()]),
     v: &mut [f64],
 ) -> bool {
-    let [w, high, owned] = [w, high, v].map(|x| &x[..halo.owned]);
-    let terms = |i: usize| ([w[i] * (high[i] - owned[i]), w[i], (w[i] * owned[i]).abs()], []);
-    let [defect, measure, size] = Totals::over(halo.owned, terms).reduce(&halo.comm).sums;
+    let Halo { owned, comm, .. } = &*graph.halo;
+    let [w, m, high, ours, our_shares] = [w, &graph.m, high, v, shares].map(|x| &x[..*owned]);
+    let terms =
+        |i: usize| ([w[i] * (high[i] - ours[i]), m[i] * our_shares[i], (w[i] * ours[i]).abs()], []);
+    let [defect, all_shares, size] = Totals::over(*owned, terms).reduce(comm).sums;
     let (targets, sign) =
         if defect > 0.0 { (&bounds.upper[..], 1.0) } else { (&bounds.lower[..], -1.0) };
+    let scale = 1.0 / (all_shares / graph.measure + 1e-290);
+    let relative = |share: f64| scale * share + FAR_SHARE;
 
-    // What the nodes can hold if none moves further than each reach.
-    let unit = if sharing == Sharing::Even { defect.abs() / measure } else { 0.0 };
+    // What the nodes can hold if none moves further than its share of each reach.
+    let unit = defect.abs() / graph.measure;
     let reaches: [f64; RUNGS.len() + 1] =
-        std::array::from_fn(|j| RUNGS.get(j).map_or(f64::INFINITY, |rung| rung * unit));
-    let owned_targets = &targets[..halo.owned];
+        std::array::from_fn(|j| ladder.get(j).map_or(f64::INFINITY, |rung| rung * unit));
+    let our_targets = &targets[..*owned];
     let terms = |i: usize| {
-        (reaches.map(|reach| w[i] * least((owned_targets[i] - owned[i]).abs(), reach)), [])
+        let (room, share) = ((our_targets[i] - ours[i]).abs(), relative(our_shares[i]));
+        (reaches.map(|reach| w[i] * least(room, share * reach)), [])
     };
-    let capacities = Totals::over(halo.owned, terms).reduce(&halo.comm).sums;
+    let capacities = Totals::over(*owned, terms).reduce(comm).sums;
 
     // Between the last reach that is too short and the first that is not.
     let rung =
@@ -87,11 +110,12 @@ fn fill(
     vectorised(
         #[inline(always)]
         || {
-            for (((v, target), &lower), &upper) in
-                v.iter_mut().zip(targets).zip(&bounds.lower).zip(&bounds.upper)
+            let limits = bounds.lower.iter().zip(&bounds.upper);
+            for (((v, target), &share), (&lower, &upper)) in
+                v.iter_mut().zip(targets).zip(shares).zip(limits)
             {
-                let room = (target - *v).abs();
-                let (short, long) = (least(room, near), least(room, far));
+                let (room, share) = ((target - *v).abs(), relative(share));
+                let (short, long) = (least(room, share * near), least(room, share * far));
                 // The clip only takes back rounding.
                 *v = clip(*v + sign * (short + theta * (long - short)), lower, upper);
             }

@@ -2,10 +2,9 @@
 
 use pulp::Simd;
 
-use super::runge_kutta::combine;
-use super::state::{HISTORY, State};
+use super::runge_kutta::{combine, predict};
 use super::transport::Transport;
-use super::{Parameters, Preset};
+use super::{Parameters, Preset, State};
 use crate::fem::{Batch, Element, Kernel, MassSolver, Quadrature, Space};
 use crate::simd::multiply_add;
 
@@ -16,8 +15,7 @@ pub struct Residual<'a> {
     space: &'a Space,
     /// C_R
     coefficient: f64,
-    /// The order of the backward difference D_τ.
-    order: usize,
+    preset: Preset,
     /// Gauss weights, and φ at the points.
     weights: Vec<f64>,
     phi: Vec<f64>,
@@ -28,13 +26,13 @@ pub struct Residual<'a> {
 }
 
 impl<'a> Residual<'a> {
-    pub fn new(space: &'a Space, parameters: &Parameters, is_velocity: bool) -> Self {
+    pub fn new(space: &'a Space, parameters: &Parameters) -> Self {
         let is_paper = parameters.preset == Preset::Paper;
         let rule = Quadrature::gauss(space.dimension, space.degree + 1);
         Self {
             space,
             coefficient: parameters.residual_viscosity,
-            order: if is_paper || !is_velocity { 2 } else { HISTORY },
+            preset: parameters.preset,
             phi: space.element.basis.tabulate(&rule.points),
             weights: rule.weights,
             tolerance: if is_paper { 1e-3 } else { 0.1 },
@@ -42,20 +40,24 @@ impl<'a> Residual<'a> {
         }
     }
 
-    /// Sets `values` to the variable-step backward difference, if there are enough earlier states.
+    /// Sets `values` to D_τ u, unless it is too early in the run.
     pub fn differentiate(&mut self, state: &State) -> bool {
-        if state.step < self.order as u64 {
-            return false;
+        match (self.preset, state.step) {
+            (_, 0) | (Preset::Paper, 1) => return false,
+            // The variable-step BDF2: the slope, now, of the parabola through three states.
+            (Preset::Paper, _) => {
+                let [a, b] = state.earlier_times.map(|then| state.time - then);
+                let (last, before) = (b / (a * (a - b)), a / (b * (b - a)));
+                let [u_1, u_2] = &state.earlier;
+                combine(
+                    &[(-last - before, &state.u), (last, u_1), (before, u_2)],
+                    &mut self.values,
+                );
+            }
+            // Over a long step a backward difference is so far off that it adds viscosity. The
+            // last step's stages are closer.
+            (Preset::Default, _) => predict(0, 1.0, &state.rates, &mut self.values),
         }
-        // The slope, now, of the polynomial through the states.
-        let ages = state.earlier_times.map(|then| state.time - then);
-        let mut terms = [(0.0, &state.u[..]); HISTORY + 1];
-        for j in 0..self.order {
-            let others = (0..self.order).filter(|&l| l != j).map(|l| ages[l] / (ages[l] - ages[j]));
-            terms[j + 1] = (-others.product::<f64>() / ages[j], &state.earlier[j]);
-            terms[0].0 -= terms[j + 1].0;
-        }
-        combine(&terms[..=self.order], &mut self.values);
         true
     }
 

@@ -44,7 +44,7 @@ pub fn stage_time(s: usize) -> f64 {
 ///
 /// A stage's rate is F + c τ F'F + e τ² F'F'F + …, with its own c and e. The weights are the
 /// smallest that reproduce these three terms.
-pub fn prediction(s: usize, ratio: f64) -> [f64; STAGES] {
+fn prediction(s: usize, ratio: f64) -> [f64; STAGES] {
     const TERMS: usize = 3;
     let expansion = |stage: usize, is_old: bool| -> [f64; TERMS] {
         let c = stage_time(stage);
@@ -59,6 +59,12 @@ pub fn prediction(s: usize, ratio: f64) -> [f64; STAGES] {
     known.map(|terms| {
         (0..TERMS * TERMS).map(|i| terms[i / TERMS] * gram_inverse[i] * wanted[i % TERMS]).sum()
     })
+}
+
+/// Sets `out` to the rate that [`prediction`] expects.
+pub fn predict(s: usize, ratio: f64, rates: &[Vec<f64>; STAGES], out: &mut [f64]) {
+    let weights = prediction(s, ratio);
+    combine(&std::array::from_fn::<_, STAGES, _>(|j| (weights[j], &rates[j][..])), out);
 }
 
 /// out = Σ weight · vector, in one pass over memory.

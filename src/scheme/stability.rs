@@ -52,10 +52,11 @@ pub struct Ceilings {
 }
 
 impl Ceilings {
-    pub fn new(dimension: usize, degree: usize, cfl: f64) -> Self {
+    pub fn new(dimension: usize, degree: usize, cfl: f64, is_velocity: bool) -> Self {
         let Spectrum { penalty, viscosity, .. } = spectrum(dimension, degree);
-        // A long step is near the advective limit, which leaves less room for damping.
-        let (both, viscous) = if cfl <= 1.0 { (1.0, 0.62) } else { (0.8, 0.25) };
+        // A velocity's long step is near the advective limit, which leaves less room for damping.
+        // It has no shocks, so the viscosity gives way.
+        let (both, viscous) = if is_velocity && cfl > 1.0 { (0.6, 0.02) } else { (1.0, 0.62) };
         let viscous = (viscous * DAMPING).min(cfl * viscosity);
         let penalised = (both * DAMPING - viscous).min(0.7 * DAMPING);
         Self { penalty: penalised / (cfl * penalty), viscosity: viscous / (cfl * viscosity) }

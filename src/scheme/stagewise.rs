@@ -75,7 +75,7 @@ impl Stages {
             let effort = limiter.convex(low, high, bounds, &mut self.solves, next)?;
             operators.count(state, effort);
             redistribute(
-                &graph.halo,
+                graph,
                 &graph.m,
                 high,
                 bounds,

@@ -4,8 +4,8 @@ use super::runge_kutta::STAGES;
 use crate::fem::Space;
 use crate::parallel::Totals;
 
-/// How many earlier states the residual's time derivative can use.
-pub const HISTORY: usize = 4;
+/// How many earlier states the residual's time derivative uses under `paper`.
+const HISTORY: usize = 2;
 
 #[derive(Clone, Default)]
 pub struct State {
@@ -15,7 +15,8 @@ pub struct State {
     /// The states before `u` and their times, latest first. Only the first `step` are real.
     pub earlier: [Vec<f64>; HISTORY],
     pub earlier_times: [f64; HISTORY],
-    /// The last step's high-order rates, from which the mass solves start.
+    /// The last step's high-order rates, from which the mass solves start, and which give
+    /// the residual its time derivative under `default`.
     pub rates: [Vec<f64>; STAGES],
     /// The last step's length before it was cut to land on an output time.
     pub allowed_step: f64,

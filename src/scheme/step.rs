@@ -122,14 +122,13 @@ impl<'a> Scheme<'a> {
 
     /// Fails if the velocity or the boundary data are not finite during the step. Collective.
     fn check_data(&mut self, u: &[f64]) -> Result<()> {
-        let Operators { space, transport, boundary, .. } = &mut self.operators;
+        let Operators { space, transport, boundary, looked_at, .. } = &mut self.operators;
         let [start, end] = self.times;
-        space.comm().agree(
-            (0..=STAGES).map(|s| start + stage_time(s) * (end - start)).try_for_each(|t| {
-                transport.check_velocity(t)?;
-                boundary.check_finite(transport, u, t)
-            }),
-        )
+        let stages = (0..=STAGES).map(|s| start + stage_time(s) * (end - start));
+        space.comm().agree(stages.chain([looked_at.max(start)]).try_for_each(|t| {
+            transport.check_velocity(t)?;
+            boundary.check_finite(transport, u, t)
+        }))
     }
 
     /// Whether a chord stands in for the flux where its slope is infinite.

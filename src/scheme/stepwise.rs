@@ -43,12 +43,12 @@ pub fn step(
 
     // 4. The data's range, and the mass. Bounds clipped to the range any earlier cost the order.
     state.short_steps += u64::from(redistribute(
-        &space.halo,
+        &space.graph,
         &space.w,
         high,
         bounds,
         state.range,
-        Sharing::Even,
+        Sharing::Local(low),
         next,
     ));
     operators.stopwatch.lap(Phase::Limiter);

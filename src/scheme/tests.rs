@@ -149,7 +149,7 @@ fn the_guarded_limiter_leaves_an_admissible_state_alone() {
 #[test]
 fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
     for_random_spaces(|space, random| {
-        for sharing in [Sharing::Even, Sharing::Proportional] {
+        for is_local in [true, false] {
             // Narrow bounds are short of room, and wide ones are not.
             for (width, is_short) in [(1e-4, true), (1.0, false)] {
                 let mut v: Vec<_> =
@@ -158,9 +158,10 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
                 let high: Vec<_> = v.iter().map(|v| v + shift).collect();
                 let mut bounds = Bounds { lower: v.clone(), upper: v.clone() };
                 bounds.relax(&vec![1.0; v.len()], width);
-                let (halo, w) = (&space.halo, &space.w);
+                let (graph, w, work) = (&space.graph, &space.w, &mut space.zeros());
+                let sharing = if is_local { Sharing::Local(work) } else { Sharing::Proportional };
                 assert_eq!(
-                    redistribute(halo, w, &high, &mut bounds, [0.0, 1.0], sharing, &mut v),
+                    redistribute(graph, w, &high, &mut bounds, [0.0, 1.0], sharing, &mut v),
                     is_short
                 );
                 assert!(

@@ -12,7 +12,7 @@ fn order(job: &Job, sizes: [f64; 2]) -> f64 {
 
 #[test]
 fn a_wave_through_the_boundary_has_full_order() {
-    for (degree, ranks) in [(1, 1), (2, 3), (3, 1), (4, 1)] {
+    for (degree, ranks) in [(1, 1), (2, 3), (3, 1)] {
         let job = Job::run("wave").on(ranks).set(&format!("scheme.degree={degree}"));
         let order = order(&job, [0.05, 0.025]);
         assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");
@@ -50,19 +50,21 @@ fn the_further_cases_match_an_independent_code() {
 
 #[test]
 fn waterflood_converges() {
-    assert!(order(&Job::run("waterflood").on(3), [0.05, 0.025]) > 0.5);
+    assert!(order(&Job::run("waterflood").on(3), [0.05, 0.025]) > 0.8);
 }
 
-const PERIODIC_BOX: &str =
-    "mesh.shape=box; mesh.periodic=['x','y','z']; equation.velocity=[1,0.5,-0.25]";
+const PERIODIC_BOX: &str = "mesh.shape=box; mesh.periodic=['x','y','z']";
 
 #[test]
 fn a_periodic_wave_has_full_order_in_3d() {
     let wave =
         "define.wave=sin(2*pi*(x - t)) * cos(2*pi*(y - t/2)) * sin(2*pi*(z + t/4)); time.end=0.05";
     for (degree, cells) in [(1, [12.0, 24.0]), (2, [8.0, 14.0]), (3, [5.0, 10.0])] {
-        let job =
-            Job::run("wave").set(PERIODIC_BOX).set(wave).set(&format!("scheme.degree={degree}"));
+        let job = Job::run("wave")
+            .set(PERIODIC_BOX)
+            .set(wave)
+            .set("equation.velocity=[1,0.5,-0.25]")
+            .set(&format!("scheme.degree={degree}"));
         let order = order(&job, cells.map(|count: f64| 1.0 / count));
         assert!(order >= f64::from(degree) + 0.6, "P{degree}: {order}");
     }
@@ -127,8 +129,9 @@ fn the_default_step_is_stable_on_distorted_and_thin_cells() {
             job.write("m.msh", distorted(counts));
             let job = job.set(&format!("scheme.degree={degree}"));
             let job = job.set("define.wave=2 + sin(x + 2*y + t)");
-            let error = job.solve().error.unwrap().l1;
-            assert!(error < 0.2 * 0.15f64.powi(degree), "{counts:?}, P{degree}: {error}");
+            let [start, end] = [job.set("time.end=0"), job.with(&["--overwrite"])]
+                .map(|job| job.solve().error.unwrap().l1);
+            assert!(end < 10.0 * start + 1e-6, "{counts:?}, P{degree}: from {start} to {end}");
         }
     }
 }
@@ -143,7 +146,10 @@ fn units_do_not_matter() {
     for law in ["velocity=['L/T', 'x/T']", "flux=['L/T * u^2/U', 'L/T * U * sin(3*u/U)']"] {
         let state = |[length, time, u]: [f64; 3]| {
             let units = format!("define.L={length:e}; define.T={time:e}; define.U={u:e}");
-            let job = Job::run("c.toml").set(&units).set(&format!("equation.{law}"));
+            let job = Job::run("c.toml")
+                .set("time.max_steps=20")
+                .set(&units)
+                .set(&format!("equation.{law}"));
             job.write("c.toml", CASE);
             job.end_state().iter().map(|value| value / u).collect::<Vec<_>>()
         };

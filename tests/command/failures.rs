@@ -38,6 +38,8 @@ fn petsc_options_are_used_and_their_mistakes_reported() {
     assert!(job.with(&["-ksp_view"]).exits(0).contains("type: gamg"));
     assert!(job.with(&["-ksp_tpye", "cg"]).exits(0).contains("did not use the option -ksp_tpye"));
     job.on(3).with(&["-pc_type", "magic"]).fails(2, "magic");
+    job.with(&["-matptap_via", "magic"]).fails(1, "magic");
+    job.on(3).with(&["-matptap_via", "magic"]).fails(1, "magic");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Signals, kills and the wall time.
 
 use polder::Status;
+use std::fs::File;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
@@ -8,6 +9,7 @@ use crate::job::{Job, POLDER, bits};
 
 /// A job under way, whose ranks have left their process ids in the scratch folder.
 struct Running {
+    job: Job,
     launcher: Child,
     ranks: Vec<i32>,
 }
@@ -24,9 +26,28 @@ impl Running {
     fn start(job: &Job, ranks: usize) -> Self {
         job.write("pids", "");
         let mut command = job.on(ranks).after("echo $$ >> pids").command_of(POLDER);
-        let launcher = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let launcher = command
+            .stdout(Stdio::null())
+            .stderr(File::create(job.path("errors")).unwrap())
+            .spawn()
+            .unwrap();
         wait_for("the ranks", || job.read("pids").matches('\n').count() == ranks);
-        Self { launcher, ranks: job.read("pids").lines().map(|pid| pid.parse().unwrap()).collect() }
+        Self {
+            job: job.clone(),
+            launcher,
+            ranks: job.read("pids").lines().map(|pid| pid.parse().unwrap()).collect(),
+        }
+    }
+
+    fn wait_for(&mut self, what: &str, mut holds: impl FnMut() -> bool) {
+        wait_for(what, || {
+            assert!(
+                self.launcher.try_wait().unwrap().is_none(),
+                "it ended: {}",
+                self.job.read("errors")
+            );
+            holds()
+        });
     }
 
     fn exits_cleanly(&mut self) -> bool {
@@ -54,8 +75,8 @@ fn endless() -> Job {
 }
 
 fn stepping(job: &Job, ranks: usize) -> Running {
-    let running = Running::start(job, ranks);
-    wait_for("the first snapshot", || !job.results("solution").is_empty());
+    let mut running = Running::start(job, ranks);
+    running.wait_for("the first snapshot", || !job.results("solution").is_empty());
     running
 }
 
@@ -77,9 +98,9 @@ fn usr2_writes_a_checkpoint_and_goes_on() {
     let mut running = stepping(&job, 3);
     let launcher = running.launcher.id() as i32;
     send(libc::SIGUSR2, launcher);
-    wait_for("a checkpoint", || !job.results("checkpoint").is_empty());
+    running.wait_for("a checkpoint", || !job.results("checkpoint").is_empty());
     let rows = job.read("out/history.csv").len();
-    wait_for("further steps", || job.read("out/history.csv").len() > rows);
+    running.wait_for("further steps", || job.read("out/history.csv").len() > rows);
     send(libc::SIGUSR1, launcher);
     assert!(running.exits_cleanly() && job.results("checkpoint").len() >= 2);
 
@@ -117,13 +138,13 @@ fn a_killed_job_loses_nothing_but_time() {
         let mut running = Running::start(&job, 2);
         // A third of the kills fall around the start, a third in the steps, and a third in a write.
         if kill % 3 != 0 {
-            wait_for("progress", || job.results("checkpoint").last() != before.last());
+            running.wait_for("progress", || job.results("checkpoint").last() != before.last());
         }
         std::thread::sleep(Duration::from_micros(
             random.u64(..if kill % 3 == 0 { 300_000 } else { 20_000 }),
         ));
         if kill % 3 == 2 {
-            wait_for("a write", is_writing);
+            running.wait_for("a write", is_writing);
         }
         send(libc::SIGKILL, running.ranks[random.usize(..2)]);
         assert!(!running.exits_cleanly());

@@ -161,6 +161,7 @@ pub fn distance(a: &[f64], b: &[f64]) -> f64 {
         / b.iter().map(|b| b.abs()).sum::<f64>()
 }
 
-pub fn bits(state: &[f64]) -> Vec<u64> {
-    state.iter().map(|u| u.to_bits()).collect()
+/// A checksum of a state, which is short enough to print.
+pub fn bits(state: &[f64]) -> u32 {
+    crc32fast::hash(bytemuck::cast_slice(state))
 }

@@ -147,7 +147,7 @@ fn a_newer_format_is_refused_by_name() {
 /// Never regenerate these files: they stand for users' own.
 #[test]
 fn checkpoints_of_version_1_always_open() {
-    for (name, l1) in [("disk", 0.02), ("rectangle", 0.02), ("box", 0.1)] {
+    for (name, l1) in [("disk", 0.01), ("rectangle", 1e-3), ("box", 0.01)] {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v1-{name}.{ending}")));
         for ranks in [1, 3] {
