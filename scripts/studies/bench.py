@@ -87,18 +87,17 @@ def time_to(error: float, case: str, keys: Keys, size: float) -> tuple[float, Su
 def accuracy() -> None:
     """The time to a given error on one core, against Clawpack."""
     header("case", "solver", "nodes", "L1", "seconds", "times Clawpack's")
-    studies: list[tuple[str, float, int, list[tuple[int, float, float]]]] = [
-        ("smooth", 1e-6, 660, [(5, 1, 0.037)]),
-        ("rotation", 0.14, 202, [(3, 1, 0.04), (5, 1, 0.07), (3, 0, 0.05)]),
+    studies: list[tuple[str, float, int, list[tuple[int, float]]]] = [
+        ("smooth", 1e-6, 660, [(4, 0.028), (5, 0.04)]),
+        ("rotation", 0.14, 202, [(2, 0.037), (3, 0.05)]),
     ]
     for case, error, side, settings in studies:
         runs = (peer(sys.executable, "clawpack_peer.py", case, side) for _ in range(TRIES))
         l1, theirs = min(runs)
         row(case, "Clawpack", f"{side * side:,}", f"{l1:.3g}", f"{theirs:.1f}", "")
-        for degree, c_r, size in settings:
-            keys = {"scheme.degree": degree, "scheme.residual_viscosity": c_r}
-            ours, summary = time_to(error, case, keys, size)
-            solver = f"polder, P{degree}" + ("" if c_r else ", C_R = 0")
+        for degree, size in settings:
+            ours, summary = time_to(error, case, {"scheme.degree": degree}, size)
+            solver = f"polder, P{degree}"
             nodes, l1 = summary["nodes"], summary["error"]["l1"]
             row(case, solver, f"{nodes:,}", f"{l1:.3g}", f"{ours:.1f}", f"{ours / theirs:.2f}")
 

@@ -93,6 +93,11 @@ impl Physics {
         !self.velocity.is_empty()
     }
 
+    pub(super) fn has_steady_boundary(&self) -> bool {
+        let mut data = self.sides.iter().map(|side| side.1).chain([self.inflow]).flatten();
+        !data.any(|g| self.scope.expressions.depends_on(g, T))
+    }
+
     pub fn initial(&self) -> impl Field + use<> {
         self.program(&[self.initial])
     }

@@ -7,7 +7,7 @@ use super::Case;
 use super::schema::{CaseFile, Compiler, POSITIVE, Rule};
 use crate::error::{Result, refuse};
 use crate::fem::max_degree;
-use crate::scheme::{Parameters, Preset};
+use crate::scheme::{Circumstances, Parameters, Preset};
 
 const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
 const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
@@ -107,9 +107,9 @@ impl Settings {
 }
 
 impl Case {
-    /// What the preset would choose on a mesh of this dimension.
-    pub(crate) fn preset_parameters(&self, preset: Preset, dimension: usize) -> Result<Parameters> {
-        let degree = self.settings.degree;
+    /// The case's own choices, and for the rest the preset's on a mesh of this dimension.
+    pub(crate) fn parameters(&self, dimension: usize) -> Result<Parameters> {
+        let (given @ &Settings { preset, degree, .. }, physics) = (&self.settings, &self.physics);
         if degree > max_degree(dimension) {
             refuse!(
                 "{}: must be from 1 to {} in 3D, not {degree}",
@@ -117,17 +117,17 @@ impl Case {
                 max_degree(dimension)
             );
         }
-        Ok(Parameters::of_preset(preset, dimension, degree, self.physics.is_velocity()))
-    }
-
-    /// The case's own choices, and the preset's for the rest.
-    pub(crate) fn parameters(&self, dimension: usize) -> Result<Parameters> {
-        let (given, preset) =
-            (&self.settings, self.preset_parameters(self.settings.preset, dimension)?);
+        let circumstances = Circumstances {
+            dimension,
+            degree,
+            is_velocity: physics.is_velocity(),
+            has_steady_boundary: physics.has_steady_boundary(),
+            residual_viscosity: given.residual_viscosity,
+        };
+        let preset = Parameters::of_preset(preset, &circumstances);
         Ok(Parameters {
             limiter: given.limiter,
             cfl: given.cfl.unwrap_or(preset.cfl),
-            residual_viscosity: given.residual_viscosity.unwrap_or(preset.residual_viscosity),
             relaxation: given.relaxation.unwrap_or(preset.relaxation),
             poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
             mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),

@@ -124,7 +124,9 @@ impl SharedFile<'_> {
 
     /// Collective.
     pub fn group(&self, name: &str) -> Result<()> {
-        self.checked(|| self.file.create_group(name).map(drop))
+        self.checked(|| {
+            self.file.create_group_builder().obj_track_times(false).create(name).map(drop)
+        })
     }
 
     /// A dataset of rank 0's values. Collective.

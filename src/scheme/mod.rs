@@ -31,7 +31,7 @@ pub use boundary::BoundaryData;
 pub use flux::ConservationLaw;
 pub use limiter::{Bounds, FluxLimiter};
 pub use operators::Equation;
-pub use parameters::{Parameters, Preset};
+pub use parameters::{Circumstances, Parameters, Preset};
 pub use redistribution::{Sharing, redistribute};
 pub use state::State;
 pub use step::Scheme;

@@ -61,7 +61,6 @@ impl<'a> Operators<'a> {
     ) -> Self {
         let edges =
             if parameters.residual_viscosity > 0.0 { space.element.fine.edges.len() } else { 0 };
-        let is_velocity = matches!(law, Law::Velocity(_));
         Self {
             space,
             parameters,
@@ -70,7 +69,7 @@ impl<'a> Operators<'a> {
             boundary: Boundary::new(space, boundary),
             stopwatch: Stopwatch::new(),
             outflow: 0.0,
-            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl, is_velocity),
+            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             d_high: vec![0.0; space.cells.table_len(edges)],

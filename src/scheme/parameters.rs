@@ -24,6 +24,8 @@ impl Preset {
 pub struct Parameters {
     pub preset: Preset,
     pub cfl: f64,
+    /// The largest cfl that is known to be stable.
+    pub stable_cfl: f64,
     /// C_R
     pub residual_viscosity: f64,
     /// C_rel
@@ -33,18 +35,38 @@ pub struct Parameters {
     pub mass_tolerance: f64,
 }
 
+/// What a preset's choices depend on.
+pub struct Circumstances {
+    pub dimension: usize,
+    pub degree: usize,
+    pub is_velocity: bool,
+    pub has_steady_boundary: bool,
+    /// C_R, if the user has chosen it.
+    pub residual_viscosity: Option<f64>,
+}
+
 impl Parameters {
-    pub fn of_preset(preset: Preset, dimension: usize, degree: usize, is_velocity: bool) -> Self {
+    pub fn of_preset(preset: Preset, given: &Circumstances) -> Self {
+        let residual_viscosity = given.residual_viscosity.unwrap_or(match preset {
+            _ if !given.is_velocity => 10.0,
+            Preset::Paper => 1.0,
+            // A velocity has one weak solution, and the limiter keeps the bounds. Viscosity would
+            // only add error, and halve the step.
+            Preset::Default => 0.0,
+        });
+        let is_linear = given.is_velocity && residual_viscosity == 0.0;
+        let stable_cfl = stable_cfl(given.dimension, given.degree, is_linear);
+        // Runge-Kutta stages lose order where boundary data change, which a long step would show.
+        let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => {
-                (stable_cfl(dimension, degree, is_velocity), degree as f64, 0.1, 1e-2)
-            }
+            Preset::Default => (cfl, given.degree as f64, 0.1, 1e-2),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {
             preset,
             cfl,
-            residual_viscosity: if is_velocity { 1.0 } else { 10.0 },
+            stable_cfl,
+            residual_viscosity,
             relaxation,
             limiter: true,
             poisson_tolerance,

@@ -9,7 +9,7 @@
 const DAMPING: f64 = 5.33;
 
 struct Spectrum {
-    /// A cfl that is safely under the advective limit.
+    /// A cfl that is under the advective limit on a grid that is aligned with the flow.
     cfl: f64,
     /// The largest eigenvalue of M⁻¹ s_h, if γ h_F² β_F is one over each facet's stiffness.
     penalty: f64,
@@ -20,22 +20,23 @@ struct Spectrum {
 fn spectrum(dimension: usize, degree: usize) -> Spectrum {
     const TRIANGLES: [[f64; 3]; 6] = [
         [2.0, 36.0, 4.9],
-        [1.8, 470.0, 5.2],
-        [1.7, 2400.0, 5.3],
-        [1.6, 7500.0, 6.2],
-        [1.5, 21500.0, 8.0],
-        [1.4, 47000.0, 9.5],
+        [2.0, 470.0, 5.2],
+        [1.9, 2400.0, 5.3],
+        [1.8, 7500.0, 6.2],
+        [1.7, 21500.0, 8.0],
+        [1.6, 47000.0, 9.5],
     ];
     const TETRAHEDRA: [[f64; 3]; 4] =
-        [[1.9, 133.0, 7.5], [1.9, 880.0, 12.3], [1.8, 3050.0, 11.5], [1.7, 11000.0, 14.6]];
+        [[2.0, 133.0, 7.5], [2.0, 880.0, 12.3], [2.0, 3050.0, 11.5], [1.9, 11000.0, 14.6]];
     let table = if dimension == 2 { &TRIANGLES[..] } else { &TETRAHEDRA };
     let [cfl, penalty, viscosity] = table[degree - 1];
     Spectrum { cfl, penalty, viscosity }
 }
 
-/// The largest cfl that is known to be stable.
-pub fn stable_cfl(dimension: usize, degree: usize, is_velocity: bool) -> f64 {
-    match (is_velocity, dimension, degree) {
+/// The largest cfl that is known to be stable. A *linear* scheme has a velocity, and no residual
+/// viscosity.
+pub fn stable_cfl(dimension: usize, degree: usize, is_linear: bool) -> f64 {
+    match (is_linear, dimension, degree) {
         (true, ..) => spectrum(dimension, degree).cfl,
         // Shocks need the viscosity that a longer step would cut.
         (false, 2, ..6) => 0.9,
@@ -52,11 +53,10 @@ pub struct Ceilings {
 }
 
 impl Ceilings {
-    pub fn new(dimension: usize, degree: usize, cfl: f64, is_velocity: bool) -> Self {
+    pub fn new(dimension: usize, degree: usize, cfl: f64) -> Self {
         let Spectrum { penalty, viscosity, .. } = spectrum(dimension, degree);
-        // A velocity's long step is near the advective limit, which leaves less room for damping.
-        // It has no shocks, so the viscosity gives way.
-        let (both, viscous) = if is_velocity && cfl > 1.0 { (0.6, 0.02) } else { (1.0, 0.62) };
+        // A long step is near the advective limit, which leaves less room for damping.
+        let (both, viscous) = if cfl <= 1.0 { (1.0, 0.62) } else { (0.85, 0.25) };
         let viscous = (viscous * DAMPING).min(cfl * viscosity);
         let penalised = (both * DAMPING - viscous).min(0.7 * DAMPING);
         Self { penalty: penalised / (cfl * penalty), viscosity: viscous / (cfl * viscosity) }

@@ -96,7 +96,7 @@ pub fn announce(case: &Case, space: &Space, scheme: &Scheme, console: &Console) 
     if parameters.preset == Preset::Paper && parameters.limiter {
         console.say("The paper preset lets u leave the data's range a little, and from degree 2 on it conserves the lumped mass, not the integral.");
     }
-    let safe = case.preset_parameters(Preset::Default, space.dimension)?.cfl;
+    let safe = parameters.stable_cfl;
     if parameters.cfl > safe {
         console.warn(format_args!(
             "time.cfl = {} is above {safe}, which is known to be stable here; an unstable run stays in bounds but is wrong",

@@ -21,7 +21,7 @@ fn a_wave_through_the_boundary_has_full_order() {
 
 #[test]
 fn the_highest_degrees_gain_on_the_lower() {
-    let job = Job::run("wave").set("mesh.size=0.2");
+    let job = Job::run("wave").set("mesh.size=0.2; time.cfl=0.5");
     let errors = [4, 5, 6].map(|degree| job.set(&format!("scheme.degree={degree}")).error());
     assert!(errors[1] < errors[0] / 3.0 && errors[2] < errors[1] / 3.0, "{errors:?}");
 }
@@ -59,7 +59,7 @@ const PERIODIC_BOX: &str = "mesh.shape=box; mesh.periodic=['x','y','z']";
 fn a_periodic_wave_has_full_order_in_3d() {
     let wave =
         "define.wave=sin(2*pi*(x - t)) * cos(2*pi*(y - t/2)) * sin(2*pi*(z + t/4)); time.end=0.05";
-    for (degree, cells) in [(1, [12.0, 24.0]), (2, [8.0, 14.0]), (3, [5.0, 10.0])] {
+    for (degree, cells) in [(1, [10.0, 20.0]), (2, [6.0, 12.0]), (3, [4.0, 8.0])] {
         let job = Job::run("wave")
             .set(PERIODIC_BOX)
             .set(wave)

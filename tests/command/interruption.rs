@@ -69,9 +69,9 @@ fn send(signal: i32, process: i32) {
     unsafe { libc::kill(process, signal) };
 }
 
-/// It would run for days.
+/// It would run for hours.
 fn endless() -> Job {
-    Job::run("rotation").set("mesh.size=0.2; time.end=1e6")
+    Job::run("rotation").set("mesh.size=0.2; time.end=1e4")
 }
 
 fn stepping(job: &Job, ranks: usize) -> Running {

@@ -8,7 +8,8 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
     let mut checked = 0;
     for line in table.lines().skip(1) {
         let fields: Vec<_> = line.split('\t').collect();
-        let [case, mesh, degree, its_preset, cfl, _, relaxation, nodes, steps, l1, ..] = fields[..]
+        let [case, mesh, degree, its_preset, cfl, c_r, relaxation, nodes, steps, l1, ..] =
+            fields[..]
         else {
             panic!("a short row: {line}");
         };
@@ -23,7 +24,14 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
             .set(&format!("scheme.degree={degree}"));
         let published =
             format!("scheme.preset=paper; time.cfl={cfl}; scheme.relaxation={relaxation}");
-        let summary = if preset == "paper" { job.set(&published) } else { job }.solve();
+        let viscous = format!("scheme.residual_viscosity={c_r}");
+        // On several ranks, `default` runs with the row's own viscosity.
+        let summary = match (preset, ranks) {
+            ("paper", _) => job.set(&published),
+            (_, 1) => job,
+            _ => job.set(&viscous),
+        }
+        .solve();
 
         assert_eq!(summary.nodes as f64, nodes, "{line}");
         let ratio = summary.error.map(|error| error.l1 / l1.parse::<f64>().unwrap());

@@ -14,7 +14,7 @@ fn a_restart_from_any_step_ends_on_the_same_bits() {
     let inflow = "mesh.size=0.25; boundary.inflow=3*t + sin(9*y)";
     for (job, ranks) in [
         (Job::run("rotation").set("mesh.size=0.3; time.end=0.1"), 3),
-        (Job::run("swirl").set("mesh.size=0.25; time.end=0.3"), 1),
+        (Job::run("swirl").set("mesh.size=0.25; time.end=0.3; scheme.residual_viscosity=1"), 1),
         (Job::run("wave").set(inflow).set("equation.flux=['sin(3*u)', 'u^2']"), 1),
     ] {
         for preset in ["default", "paper"] {
