@@ -15,7 +15,7 @@ STAGES = 5
 # What the default tolerance comes to at P3.
 MASS_ITERATIONS = 3
 # The entries of all of GAMG's levels, over the finest one's.
-OPERATOR_COMPLEXITY = 1.65
+OPERATOR_COMPLEXITY = 1.73
 
 
 def work(k: int, substeps: int, poisson_iterations: float) -> dict[str, tuple[float, float]]:

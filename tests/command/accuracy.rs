@@ -59,7 +59,7 @@ const PERIODIC_BOX: &str = "mesh.shape=box; mesh.periodic=['x','y','z']";
 fn a_periodic_wave_has_full_order_in_3d() {
     let wave =
         "define.wave=sin(2*pi*(x - t)) * cos(2*pi*(y - t/2)) * sin(2*pi*(z + t/4)); time.end=0.05";
-    for (degree, cells) in [(1, [10.0, 20.0]), (2, [6.0, 12.0]), (3, [4.0, 8.0])] {
+    for (degree, cells) in [(1, [10.0, 20.0]), (2, [6.0, 12.0]), (3, [5.0, 10.0])] {
         let job = Job::run("wave")
             .set(PERIODIC_BOX)
             .set(wave)

@@ -83,6 +83,8 @@ impl Job {
         // These only make small jobs start sooner, and share two cores better.
         command.env("OMPI_MCA_pml", "ob1").env("OMPI_MCA_mpi_yield_when_idle", "1");
         command.env("OMPI_MCA_ess_singleton_isolated", "1").env("OPENBLAS_NUM_THREADS", "1");
+        // Jobs that start together race for their session folders.
+        command.env("OMPI_MCA_orte_tmpdir_base", self.path(""));
         command.env("OMPI_MCA_odls_base_sigkill_timeout", "0");
         command
     }

@@ -103,7 +103,7 @@ fn what_polder_cannot_solve_on_is_refused_with_the_cure() {
     let job = meshed(&format!("{OPEN_CASCADE}{square}{turned}"), "-2");
     job.set("mesh.periodic=true").fails(2, "is a rotation");
     job.set("mesh.file=m.geo").fails(2, "gmsh -2 FILE.geo");
-    Job::run("rotation").set("mesh.periodic=['x']").fails(2, "two flat sides");
+    Job::run("rotation").set("mesh.periodic=['x']").fails(2, "opposite sides need the same mesh");
 }
 
 #[test]
