@@ -53,7 +53,8 @@ pub struct FluxLimiter {
     allowance: [Vec<f64>; 2],
     /// Σ_j (1 − ℓ_ij) F_ij
     withheld: Vec<f64>,
-    guarded: Vec<u32>,
+    /// The guarded nodes, each with how far it has been above and below its bounds.
+    guarded: Vec<(u32, [f64; 2])>,
     is_guarded: Vec<bool>,
 }
 
@@ -133,7 +134,7 @@ impl FluxLimiter {
                 self.withhold(high, 0.0, v);
             }
         }
-        for i in self.guarded.drain(..).map(|i| i as usize) {
+        for i in self.guarded.drain(..).map(|(i, _)| i as usize) {
             (self.is_guarded[i], self.allowance[0][i], self.allowance[1][i]) = (false, 0.0, 0.0);
         }
         Ok(effort)
@@ -160,15 +161,22 @@ impl FluxLimiter {
     fn guard(&mut self, v: &[f64], bounds: &Bounds) {
         for (i, ((v, lower), upper)) in v.iter().zip(&bounds.lower).zip(&bounds.upper).enumerate() {
             if (v < lower) | (v > upper) && !std::mem::replace(&mut self.is_guarded[i], true) {
-                self.guarded.push(i as u32);
+                self.guarded.push((i as u32, [0.0; 2]));
             }
+        }
+        for (i, [above, below]) in &mut self.guarded {
+            let i = *i as usize;
+            *above += greatest(v[i] - bounds.upper[i], 0.0);
+            *below += greatest(bounds.lower[i] - v[i], 0.0);
         }
     }
 
-    /// Fills `withheld`. The allowances are 1 − R^+ and 1 − R^−, and so zero where unguarded.
+    /// Fills `withheld`. The allowances are 1 − R^+ and 1 − R^−, and so zero where unguarded. A
+    /// node cuts no more than it has been out of bounds: a full cut would jump as a node crosses
+    /// its bound, and turn the least difference between two runs into noise.
     fn zalesak(&mut self, low: &[f64], bounds: &Bounds) {
         let (graph, q, [cut_in, cut_out]) = (&*self.graph, &self.poisson.q, &mut self.allowance);
-        let guarded = || self.guarded.iter().map(|&i| i as usize);
+        let guarded = || self.guarded.iter().map(|&(i, _)| i as usize);
         for i in guarded() {
             let fluxes = graph.neighbours(i).iter().map(|&j| q[i] - q[j as usize]);
             (cut_in[i], cut_out[i]) = fluxes.fold((0.0, 0.0), |(p_in, p_out), f| {
@@ -176,12 +184,17 @@ impl FluxLimiter {
             });
         }
         graph.halo.sum(&mut [cut_in, cut_out]);
-        for i in guarded() {
-            let cut = |p: f64, room: f64| {
-                if p > 0.0 { (1.0 - graph.m[i] * room / p).clamp(0.0, 1.0) } else { 0.0 }
+        for &(i, [above, below]) in &self.guarded {
+            let (i, m_i) = (i as usize, graph.m[i as usize]);
+            let cut = |p: f64, room: f64, excess: f64| {
+                if p > 0.0 {
+                    (least(p - m_i * room, m_i * excess) / p).clamp(0.0, 1.0)
+                } else {
+                    0.0
+                }
             };
-            cut_in[i] = cut(cut_in[i], bounds.upper[i] - low[i]);
-            cut_out[i] = cut(cut_out[i], low[i] - bounds.lower[i]);
+            cut_in[i] = cut(cut_in[i], bounds.upper[i] - low[i], above);
+            cut_out[i] = cut(cut_out[i], low[i] - bounds.lower[i], below);
         }
         for i in guarded() {
             for j in graph.neighbours(i).iter().map(|&j| j as usize) {

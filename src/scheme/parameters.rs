@@ -59,8 +59,8 @@ impl Parameters {
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            // At 0.1, rank counts differ by up to 5e-3 in L1.
-Preset::Default => (cfl, given.degree as f64, 0.03, 1e-2),
+            // At 0.1, rank counts differ four times as much.
+            Preset::Default => (cfl, given.degree as f64, 0.03, 1e-2),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {
