@@ -46,8 +46,8 @@ def is_stable(keys: Keys, cfl: float) -> bool:
 
 
 def limit(problems: list[Keys]) -> float:
-    """The largest multiple of 0.05, up to 3, at which all the problems are stable."""
-    twentieths = 60
+    """The largest multiple of 0.05, up to 2.5, at which all the problems are stable."""
+    twentieths = 50
     for keys in problems:
         stable, unstable = 0, twentieths + 1
         trial = twentieths

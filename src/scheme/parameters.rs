@@ -35,6 +35,10 @@ pub struct Parameters {
     pub mass_tolerance: f64,
 }
 
+/// A velocity has one weak solution, so it needs no more C_R than keeps the limiter from cutting
+/// terraces into a jump. More would add error, and halve the step.
+const FAINT_VISCOSITY: f64 = 0.15;
+
 /// What a preset's choices depend on.
 pub struct Circumstances {
     pub dimension: usize,
@@ -50,12 +54,10 @@ impl Parameters {
         let residual_viscosity = given.residual_viscosity.unwrap_or(match preset {
             _ if !given.is_velocity => 10.0,
             Preset::Paper => 1.0,
-            // A velocity has one weak solution, and the limiter keeps the bounds. Viscosity would
-            // only add error, and halve the step.
-            Preset::Default => 0.0,
+            Preset::Default => FAINT_VISCOSITY,
         });
-        let is_linear = given.is_velocity && residual_viscosity == 0.0;
-        let stable_cfl = stable_cfl(given.dimension, given.degree, is_linear);
+        let is_nearly_linear = given.is_velocity && residual_viscosity <= FAINT_VISCOSITY;
+        let stable_cfl = stable_cfl(given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {

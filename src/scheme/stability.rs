@@ -24,19 +24,19 @@ fn spectrum(dimension: usize, degree: usize) -> Spectrum {
         [1.9, 2400.0, 5.3],
         [1.8, 7500.0, 6.2],
         [1.7, 21500.0, 8.0],
-        [1.6, 47000.0, 9.5],
+        [1.5, 47000.0, 9.5],
     ];
     const TETRAHEDRA: [[f64; 3]; 4] =
-        [[2.0, 133.0, 7.5], [2.0, 880.0, 12.3], [2.0, 3050.0, 11.5], [1.9, 11000.0, 14.6]];
+        [[2.0, 133.0, 7.5], [2.0, 880.0, 12.3], [2.0, 3050.0, 11.5], [1.8, 11000.0, 14.6]];
     let table = if dimension == 2 { &TRIANGLES[..] } else { &TETRAHEDRA };
     let [cfl, penalty, viscosity] = table[degree - 1];
     Spectrum { cfl, penalty, viscosity }
 }
 
-/// The largest cfl that is known to be stable. A *linear* scheme has a velocity, and no residual
-/// viscosity.
-pub fn stable_cfl(dimension: usize, degree: usize, is_linear: bool) -> f64 {
-    match (is_linear, dimension, degree) {
+/// The largest cfl that is known to be stable. A nearly linear scheme has a velocity, and little
+/// residual viscosity.
+pub fn stable_cfl(dimension: usize, degree: usize, is_nearly_linear: bool) -> f64 {
+    match (is_nearly_linear, dimension, degree) {
         (true, ..) => spectrum(dimension, degree).cfl,
         // Shocks need the viscosity that a longer step would cut.
         (false, 2, ..6) => 0.9,
