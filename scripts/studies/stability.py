@@ -16,7 +16,10 @@ from launch import Keys, RunFailed, header, row, run, side_by_side
 
 STEPS = 300
 ROUGH = "sign(sin(9*x + 4*y + 7*z)) + sin(977*x*y + 613*y + 811*z*x + 409*x)/10"
-DIRECTIONS: dict[int, list[tuple[float, ...]]] = {2: [(1, 0), (1, 1), (1, -1)], 3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.3), (1, 1, 0)]}
+DIRECTIONS: dict[int, list[tuple[float, ...]]] = {
+    2: [(1, 0), (1, 1), (1, -1)],
+    3: [(1, 0, 0), (1, 1, 1), (1, -1, 0.3), (1, 1, 0)],
+}
 
 
 def meshes(d: int, degree: int, folder: Path) -> dict[str, Keys]:

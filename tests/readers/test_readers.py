@@ -46,7 +46,9 @@ class Readers(unittest.TestCase):
         sizes = vtkCellSizeFilter()
         sizes.SetInputData(grid)
         sizes.Update()
-        self.assertAlmostEqual(vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Area")).sum(), 1)
+        self.assertAlmostEqual(
+            vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Area")).sum(), 1
+        )
 
     def test_kpp_needs_residual_viscosity_to_find_the_entropy_solution(self):
         for ranks, c_r in [(1, 10), (3, 10), (1, 0)]:
