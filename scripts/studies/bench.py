@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import roofline
 from grid import write_grid
@@ -36,21 +37,35 @@ def floor(degree: int) -> float:
     return peer("/usr/bin/python3", "fenicsx_floor.py", degree)[0]
 
 
-@cache
-def stepped(case: str, degree: int, nodes: int, ranks: int = 1, preset: str = "default") -> Summary:
+class Setting(NamedTuple):
     """The first steps of a case, on a mesh of about so many nodes."""
-    spacing = {
-        "rotation": math.sqrt(math.pi / 0.866 / nodes),
-        "kpp": math.sqrt(16 / 0.866 / nodes),
-        "rotation-3d": math.cbrt(4 / nodes),
-    }[case]
-    keys = {
-        "mesh.size": degree * spacing,
-        "scheme.degree": degree,
-        "scheme.preset": preset,
-        "time.max_steps": STEPS if preset == "default" else STEPS // 4,
-    }
-    return min((run(case, keys, ranks) for _ in range(TRIES)), key=cost)
+
+    case: str = "rotation"
+    degree: int = 3
+    nodes: int = 250_000
+    ranks: int = 1
+    preset: str = "default"
+
+    def solve(self) -> Summary:
+        spacing = {
+            "rotation": math.sqrt(math.pi / 0.866 / self.nodes),
+            "kpp": math.sqrt(16 / 0.866 / self.nodes),
+            "rotation-3d": math.cbrt(4 / self.nodes),
+        }[self.case]
+        keys = {
+            "mesh.size": self.degree * spacing,
+            "scheme.degree": self.degree,
+            "scheme.preset": self.preset,
+            "time.max_steps": STEPS if self.preset == "default" else STEPS // 4,
+        }
+        return run(self.case, keys, self.ranks)
+
+
+@cache
+def fastest(*settings: Setting) -> list[Summary]:
+    """Each one's best try. They take turns, so that a slow spell of the machine hits them alike."""
+    rounds = [[setting.solve() for setting in settings] for _ in range(TRIES)]
+    return [min(tries, key=cost) for tries in zip(*rounds, strict=True)]
 
 
 def cost(summary: Summary) -> float:
@@ -61,14 +76,14 @@ def steps() -> None:
     """A step at 250,000 nodes on one core, against the FEniCSx floor."""
     header("rotation", "ns a node a step", "FEniCSx floor", "times as fast")
     for preset, degree in [*(("default", degree) for degree in [1, 2, 3, 4]), ("paper", 3)]:
-        ours, theirs = cost(stepped("rotation", degree, 250_000, 1, preset)), floor(degree)
+        ours, theirs = cost(*fastest(Setting(degree=degree, preset=preset))), floor(degree)
         row(f"`{preset}`, P{degree}", f"{ours:.0f}", f"{theirs:.0f}", f"{theirs / ours:.1f}")
 
     header("`default`", "ns a node a step", "over rotation at P3")
-    base = cost(stepped("rotation", 3, 250_000, 1, "default"))
-    for case, degree in [("kpp", 3), ("rotation-3d", 2), ("rotation-3d", 3)]:
-        ours = cost(stepped(case, degree, 250_000))
-        row(f"{case}, P{degree}", f"{ours:.0f}", f"{ours / base:.2f}")
+    others = [Setting("kpp"), Setting("rotation-3d", 2), Setting("rotation-3d")]
+    base, *costs = map(cost, fastest(Setting(), *others))
+    for setting, ours in zip(others, costs, strict=True):
+        row(f"{setting.case}, P{setting.degree}", f"{ours:.0f}", f"{ours / base:.2f}")
 
 
 def time_to(error: float, case: str, keys: Keys, size: float) -> tuple[float, Summary]:
@@ -89,7 +104,7 @@ def accuracy() -> None:
     header("case", "solver", "nodes", "L1", "seconds", "times Clawpack's")
     studies: list[tuple[str, float, int, list[tuple[int, float]]]] = [
         ("smooth", 1e-6, 660, [(4, 0.028), (5, 0.04)]),
-        ("rotation", 0.14, 202, [(2, 0.037), (3, 0.05)]),
+        ("rotation", 0.14, 202, [(2, 0.033), (3, 0.055)]),
     ]
     for case, error, side, settings in studies:
         runs = (peer(sys.executable, "clawpack_peer.py", case, side) for _ in range(TRIES))
@@ -102,13 +117,18 @@ def accuracy() -> None:
             row(case, solver, f"{nodes:,}", f"{l1:.3g}", f"{ours:.1f}", f"{ours / theirs:.2f}")
 
 
+def growing() -> list[Summary]:
+    """100,000, 500,000 and a million nodes on one rank; then a million on two, if there are two."""
+    alone = (Setting(nodes=nodes) for nodes in [100_000, 500_000, 1_000_000])
+    return fastest(*alone, *([Setting(nodes=1_000_000, ranks=2)] if CORES > 1 else []))
+
+
 def size() -> None:
     """How rotation at P3 grows to a million nodes, on one rank and on two."""
     header("nodes", "ranks", "ns a node a step", "Poisson iterations", "bytes a node",
            "set-up, in steps", "checkpoint, in steps")  # fmt: skip
-    small, half, large = (stepped("rotation", 3, nodes) for nodes in [100_000, 500_000, 1_000_000])
-    shared = [stepped("rotation", 3, 1_000_000, 2)] if CORES > 1 else []
-    for summary in [small, half, large, *shared]:
+    small, half, large, *shared = growing()
+    for summary in growing():
         nodes, seconds, poisson = summary["nodes"], summary["seconds"], summary["poisson"]
         step = seconds["stepping"] / summary["steps"]
         row(
@@ -130,7 +150,7 @@ def size() -> None:
 
 def phases() -> None:
     """Each phase of rotation at P3 and a million nodes, against what the machine can do."""
-    roofline.report(stepped("rotation", 3, 1_000_000))
+    roofline.report(growing()[2])
 
 
 def reading() -> None:
