@@ -6,7 +6,7 @@ use toml::Value;
 use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
 use crate::error::Result;
 use crate::mesh::geometry::Point;
-use crate::mesh::{Periodicity, Shape};
+use crate::mesh::{Description, Periodicity, Shape};
 
 /// Far beyond any machine; it keeps the arithmetic on lattices from overflowing.
 const MAX_REFINEMENTS: i64 = 24;
@@ -22,14 +22,6 @@ pub struct Domain {
 pub enum MeshSource {
     File(PathBuf),
     Shape { shape: Shape, size: f64 },
-}
-
-impl MeshSource {
-    /// A disk's bounding box, which its meshes fill to different degrees.
-    pub fn bounds(&self) -> Option<[Point; 2]> {
-        let Self::Shape { shape: Shape::Disk { center, radius }, .. } = *self else { return None };
-        Some([-radius, radius].map(|reach| [center[0] + reach, center[1] + reach, center[2]]))
-    }
 }
 
 impl Domain {
@@ -68,6 +60,16 @@ impl Domain {
                 },
             )?;
         Ok(Self { source, refinements, periodicity })
+    }
+
+    /// The bounding box. A disk's is the circle's, which its meshes fill to different degrees.
+    pub fn bounds(&self, mesh: &Description) -> [Point; 2] {
+        match self.source {
+            MeshSource::Shape { shape: Shape::Disk { center: [x, y, z], radius }, .. } => {
+                [-radius, radius].map(|reach| [x + reach, y + reach, z])
+            }
+            _ => mesh.bounds,
+        }
     }
 }
 

@@ -142,7 +142,7 @@ fn solve(
     let (summary, samples) = run_then(world, case, &options, |space, state| {
         // Primes, so that the points do not fall into step with the cells.
         let counts = if space.dimension == 2 { [601, 599, 1] } else { [73, 71, 67] };
-        let bounds = case.domain.source.bounds().unwrap_or(space.mesh.bounds);
+        let bounds = case.domain.bounds(&space.mesh);
         case.physics
             .exact()
             .map_or_else(|| Grid { bounds, counts }.sample(space, &state.u), |_| Vec::new())

@@ -7,6 +7,7 @@ use std::path::Path;
 use super::plot::{Canvas, Drawn, FONT, draw};
 use crate::error::{Result, brief};
 use crate::fem::{Grid, Space};
+use crate::mesh::geometry::Point;
 use crate::scheme::State;
 
 /// The pixels along the longer side of the field.
@@ -14,9 +15,14 @@ const PIXELS: f64 = 720.0;
 const LEFT: i32 = 90;
 const TOP: i32 = 56;
 
-/// Collective.
-pub fn write(path: &Path, name: &str, space: &Space, state: &State) -> Result<()> {
-    let bounds @ [lower, upper] = space.mesh.bounds;
+/// Shows the box between two corners. Collective.
+pub fn write(
+    path: &Path,
+    name: &str,
+    bounds @ [lower, upper]: [Point; 2],
+    space: &Space,
+    state: &State,
+) -> Result<()> {
     let sides = [0, 1].map(|axis| upper[axis] - lower[axis]);
     let [width, height] =
         sides.map(|side| (PIXELS * side / sides[0].max(sides[1])).max(PIXELS / 10.0) as usize);

@@ -6,7 +6,7 @@ use crate::parallel::Comm;
 use crate::scheme::Preset;
 
 /// MPI, PETSc and HDF5, before any work.
-const RANK_BYTES: f64 = 45e6;
+const RANK_BYTES: f64 = 62e6;
 /// What rank 0 needs for each cell of the mesh as given, while it checks and partitions it.
 const ROOT_BYTES_PER_CELL: f64 = 500.0;
 
@@ -34,10 +34,10 @@ impl Size {
         self.cells() * (self.degree as f64).powi(self.dimension as i32) / simplices_per_cube
     }
 
-    /// The peak memory of all ranks together, fitted to runs of a million nodes.
+    /// The peak memory of all ranks together, fitted to runs of each degree, to about 10%.
     pub fn bytes(&self, ranks: usize) -> f64 {
         let (per_node, per_cell, per_cell_node) =
-            if self.dimension == 2 { (620.0, 250.0, 45.0) } else { (900.0, 350.0, 75.0) };
+            if self.dimension == 2 { (660.0, 250.0, 45.0) } else { (930.0, 300.0, 75.0) };
         let stages = if self.preset == Preset::Paper { 230.0 } else { 0.0 };
         ranks as f64 * RANK_BYTES
             + self.nodes() * (per_node + stages)
@@ -116,6 +116,7 @@ fn kilobytes(file: &str, field: &str) -> Option<f64> {
 
 pub fn bytes_for_humans(bytes: f64) -> String {
     match bytes {
+        ..1e6 => format!("{:.0} kB", bytes / 1e3),
         ..1e9 => format!("{:.0} MB", bytes / 1e6),
         ..1e12 => format!("{:.1} GB", bytes / 1e9),
         ..1e16 => format!("{:.1} TB", bytes / 1e12),

@@ -113,6 +113,7 @@ impl<'a> Output<'a> {
         picture::write(
             &self.folder.path.join(Folder::PICTURE),
             &self.case.source.name,
+            self.case.domain.bounds(&self.space.mesh),
             self.space,
             state,
         )
