@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from pathlib import Path
 
+from disk import gmsh_disk
 from launch import CORES, Keys, Summary, header, row, run_or_resume, side_by_side
 from snapshot import entropy_distance
 
@@ -60,16 +61,24 @@ class Experiment:
     def name(self) -> str:
         return f"{self.case}-p{self.degree}-{self.nodes}-{self.variant}"
 
-    def keys(self) -> Keys:
+    @property
+    def cell_size(self) -> float:
         # Equilateral cells whose nodes are s apart have area / (√3/2 s²) + perimeter / 2s nodes.
         area, perimeter = AREA_AND_PERIMETER[self.case]
         a, b = area / (math.sqrt(3) / 2), perimeter / 2
         spacing = (b + math.sqrt(b * b + 4 * a * self.nodes)) / (2 * self.nodes)
+        return round(self.degree * spacing, 6)
+
+    def keys(self, meshes: Path) -> Keys:
         keys: dict[str, object] = {
-            "mesh.size": round(self.degree * spacing, 6),
             "scheme.degree": self.degree,
             "output.snapshots": self.case == "kpp",
         }
+        # At degree 4 the published limiter keeps its order only on meshes as regular as Gmsh's.
+        if self.case == "smooth":
+            keys["mesh.file"] = str(gmsh_disk(self.cell_size, meshes))
+        else:
+            keys["mesh.size"] = self.cell_size
         if self.variant != "default":
             keys["scheme.preset"] = "paper"
             keys["time.cfl"] = {"smooth": 0.1, "rotation": 0.3}.get(self.case, 0.5)
@@ -205,9 +214,8 @@ def main() -> None:
     planned = list(experiments(options.size, cases))
 
     def solve(one: Experiment) -> Summary:
-        summary = run_or_resume(
-            one.case, one.keys(), options.ranks, options.out / "runs" / one.name
-        )
+        keys = one.keys(options.out / "meshes")
+        summary = run_or_resume(one.case, keys, options.ranks, options.out / "runs" / one.name)
         print(f"{one.name}: {summary['seconds']['total']:.1f} s", file=sys.stderr)
         return summary
 
