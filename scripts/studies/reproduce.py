@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from disk import gmsh_disk
+from disk import nearest_disk
 from launch import CORES, Keys, Summary, header, row, run_or_resume, side_by_side
 from snapshot import entropy_distance
 
@@ -37,7 +37,7 @@ MOST_NODES = {
     "quick": {
         "smooth": [17e3, 17e3, 160e3],
         "rotation": [9e3, 9e3, 40e3],
-        "burgers": [33e3, 33e3, 60e3],
+        "burgers": [26e3, 26e3, 33e3],
         "kpp": [14e3, 14e3, 50e3],
     },
     "validate": {
@@ -76,7 +76,7 @@ class Experiment:
         }
         # At degree 4 the published limiter keeps its order only on meshes as regular as Gmsh's.
         if self.case == "smooth":
-            keys["mesh.file"] = str(gmsh_disk(self.cell_size, meshes))
+            keys["mesh.file"] = str(nearest_disk(self.cell_size, meshes))
         else:
             keys["mesh.size"] = self.cell_size
         if self.variant != "default":
