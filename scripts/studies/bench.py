@@ -172,7 +172,7 @@ def reading() -> None:
 
 
 def large() -> None:
-    """Ten million nodes on 16 ranks, by refinement. It needs 14 GB, and is run only if named."""
+    """Ten million nodes on 16 ranks, by refinement. It needs 11 GB, and is run only if named."""
     os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1")
     summary = run("rotation", {"mesh.size": 0.0288, "mesh.refine": 4, "time.max_steps": 5}, 16)
     memory, largest = summary["peak_memory_bytes"], summary["peak_rank_memory_bytes"]
