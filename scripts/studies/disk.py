@@ -20,23 +20,12 @@ Curve Loop(1) = {1, 2}; Plane Surface(1) = {1}; Physical Surface(1) = {1};
 def nearest_disk(size: float, folder: Path) -> Path:
     """The mesh whose edge length is nearest. It appears in the folder whole, and is kept there."""
     level = round(math.log(COARSEST / size, RATIO))
-    path, length = folder.resolve() / f"disk-{level}.msh", str(COARSEST / RATIO**level)
+    path, length = folder.resolve() / f"disk-{level}.msh", COARSEST / RATIO**level
     if not path.exists():
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             Path(scratch, "disk.geo").write_text(GEOMETRY)
-            words = [
-                "gmsh",
-                "disk.geo",
-                "-2",
-                "-v",
-                "1",
-                "-bin",
-                "-clmin",
-                length,
-                "-clmax",
-                length,
-            ]
+            words = f"gmsh disk.geo -2 -v 1 -bin -clmin {length} -clmax {length}".split()
             subprocess.run(words, cwd=scratch, check=True)
             Path(scratch, "disk.msh").replace(path)
     return path
