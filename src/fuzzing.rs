@@ -1,7 +1,8 @@
 //! The ways in for `scripts/fuzz`. Any outcome but a panic or a hang is a pass.
 
+use crate::formats::gmsh;
 use crate::formula::{Arguments, Program, Scope, Variable};
-use crate::mesh::{Mesh, Periodicity, gmsh};
+use crate::mesh::{Mesh, Periodicity};
 
 /// Reads and checks a Gmsh file, with each kind of periodicity.
 pub fn mesh(bytes: &[u8]) {

@@ -24,12 +24,14 @@ mod case;
 mod cli;
 mod error;
 mod fem;
+mod formats;
 mod formula;
 #[cfg(fuzzing)]
 pub mod fuzzing;
-mod io;
+mod law;
 mod limiter;
 mod mesh;
+mod output;
 mod parallel;
 mod petsc;
 mod scheme;
@@ -44,8 +46,8 @@ pub use case::Case;
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, Result};
-pub use io::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
+pub use law::ConservationLaw;
 pub use limiter::Limiter;
-pub use scheme::ConservationLaw;
+pub use output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
 pub use simulation::{Options, Restart, run};
 pub use world::World;

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::scheme::{Bounds, FluxLimiter, Sharing, redistribute};
+use crate::scheme::{Bounds, GuardedLimiter, Sharing, redistribute};
 use crate::world::World;
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -20,7 +20,7 @@ use std::rc::Rc;
 #[non_exhaustive]
 pub struct Limiter<'a> {
     graph: Rc<Graph>,
-    limiter: FluxLimiter,
+    limiter: GuardedLimiter,
     /// The internal number of each of the caller's nodes.
     numbers: Vec<u32>,
     bounds: Bounds,
@@ -64,7 +64,7 @@ impl<'a> Limiter<'a> {
         let edges = edges.iter().map(|edge| edge.map(|end| numbers[end]));
         let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges, m));
         Ok(Self {
-            limiter: FluxLimiter::new(graph.clone(), tolerance)?,
+            limiter: GuardedLimiter::new(graph.clone(), tolerance)?,
             graph,
             numbers,
             bounds: Bounds::empty(ids.len()),
@@ -107,7 +107,7 @@ impl<'a> Limiter<'a> {
         ] {
             renumber(&self.numbers, from, to);
         }
-        graph.halo.comm.agree(self.limiter.guarded(own_low, own_high, &self.bounds, limited))?;
+        graph.halo.comm.agree(self.limiter.limit(own_low, own_high, &self.bounds, limited))?;
         let is_short = redistribute(
             graph,
             &graph.m,

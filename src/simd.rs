@@ -1,7 +1,7 @@
 //! Vector arithmetic, on the instruction set that the running processor has.
 
 use pulp::{Arch, Simd, WithSimd};
-use std::ops::{Add, AddAssign, Div, Mul, Sub, SubAssign};
+use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Sub, SubAssign};
 
 /// No instruction set has more lanes than this.
 pub const MAX_LANES: usize = 8;
@@ -150,10 +150,58 @@ operator!(Sub, sub, sub_f64s, SubAssign, sub_assign);
 operator!(Mul, mul, mul_f64s);
 operator!(Div, div, div_f64s);
 
+/// A length that is known when the code is compiled.
+pub trait Length: Copy {
+    const LEN: usize;
+    type Array<T: Copy>: Copy + AsRef<[T]> + AsMut<[T]>;
+
+    fn repeat<T: Copy>(value: T) -> Self::Array<T>;
+}
+
+#[derive(Clone, Copy)]
+pub struct Fixed<const N: usize>;
+
+impl<const N: usize> Length for Fixed<N> {
+    const LEN: usize = N;
+    type Array<T: Copy> = [T; N];
+
+    #[inline(always)]
+    fn repeat<T: Copy>(value: T) -> [T; N] {
+        [value; N]
+    }
+}
+
+/// `[T; L::LEN]`, which generic code cannot spell.
+#[derive(Clone, Copy)]
+pub struct Array<T: Copy, L: Length>(L::Array<T>);
+
+impl<T: Copy, L: Length> Array<T, L> {
+    #[inline(always)]
+    pub fn repeat(value: T) -> Self {
+        Self(L::repeat(value))
+    }
+}
+
+impl<T: Copy, L: Length> Deref for Array<T, L> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        self.0.as_ref()
+    }
+}
+
+impl<T: Copy, L: Length> DerefMut for Array<T, L> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        self.0.as_mut()
+    }
+}
+
 #[inline(always)]
-pub fn dot<S: Simd, const D: usize>(a: &[Pack<S>; D], b: &[Pack<S>; D]) -> Pack<S> {
+pub fn dot<S: Simd, L: Length>(a: &Array<Pack<S>, L>, b: &Array<Pack<S>, L>) -> Pack<S> {
     let mut sum = a[0] * b[0];
-    for axis in 1..D {
+    for axis in 1..L::LEN {
         sum = sum.add_product(a[axis], b[axis]);
     }
     sum
@@ -161,32 +209,43 @@ pub fn dot<S: Simd, const D: usize>(a: &[Pack<S>; D], b: &[Pack<S>; D]) -> Pack<
 
 /// `y += A x` for a matrix stored by columns.
 #[inline(always)]
-pub fn multiply_add<S: Simd, const ROWS: usize, const COLUMNS: usize>(
+pub fn multiply_add<S: Simd, Rows: Length, Columns: Length>(
     matrix: &[f64],
-    x: &[Pack<S>; COLUMNS],
-    y: &mut [Pack<S>; ROWS],
+    x: &Array<Pack<S>, Columns>,
+    y: &mut Array<Pack<S>, Rows>,
 ) {
     // A block of rows stays in registers while the columns stream past.
     const BLOCK: usize = 10;
-    let columns = &matrix.as_chunks::<ROWS>().0[..COLUMNS];
+    let matrix = &matrix[..Rows::LEN * Columns::LEN];
     let (blocks, rest) = y.as_chunks_mut::<BLOCK>();
     for (block, y) in blocks.iter_mut().enumerate() {
         let mut sums = *y;
-        for column in 0..COLUMNS {
-            for (sum, &entry) in sums.iter_mut().zip(&columns[column][block * BLOCK..][..BLOCK]) {
-                *sum = sum.add_scaled(entry, x[column]);
+        for column in 0..Columns::LEN {
+            for row in 0..BLOCK {
+                let entry = matrix[column * Rows::LEN + block * BLOCK + row];
+                sums[row] = sums[row].add_scaled(entry, x[column]);
             }
         }
         *y = sums;
     }
-    if !rest.is_empty() {
+    let left = Rows::LEN % BLOCK;
+    if left > 0 {
         let mut sums = [rest[0]; BLOCK];
-        sums[..rest.len()].copy_from_slice(rest);
-        for column in 0..COLUMNS {
-            for (sum, &entry) in sums.iter_mut().zip(&columns[column][ROWS - ROWS % BLOCK..]) {
-                *sum = sum.add_scaled(entry, x[column]);
+        sums[..left].copy_from_slice(rest);
+        for column in 0..Columns::LEN {
+            for row in 0..left {
+                let entry = matrix[(column + 1) * Rows::LEN - left + row];
+                sums[row] = sums[row].add_scaled(entry, x[column]);
             }
         }
-        rest.copy_from_slice(&sums[..ROWS % BLOCK]);
+        rest.copy_from_slice(&sums[..left]);
+    }
+}
+
+/// `y += a x` for a column `a` of numbers.
+#[inline(always)]
+pub fn add_column<S: Simd, Rows: Length>(column: &[f64], x: Pack<S>, y: &mut Array<Pack<S>, Rows>) {
+    for (y, &entry) in y.iter_mut().zip(&column[..Rows::LEN]) {
+        *y = y.add_scaled(entry, x);
     }
 }

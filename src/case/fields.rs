@@ -2,7 +2,7 @@
 
 use crate::fem::Field;
 use crate::formula::{Arguments, Program, Variable};
-use crate::scheme::ConservationLaw;
+use crate::law::ConservationLaw;
 
 impl Field for Program {
     fn evaluate(&self, x: &[f64], t: &[f64], out: &mut [f64]) {

@@ -19,7 +19,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::formula::Scope;
-use crate::scheme::ConservationLaw;
+use crate::law::ConservationLaw;
 use schema::CaseFile;
 
 /// A problem to solve, and how: the contents of a case file, checked.

@@ -9,9 +9,9 @@ use crate::error::{Result, brief, place, refuse, suggestion};
 use crate::fem::{Field, Space, by_component};
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
+use crate::law::{BoundaryData, ConservationLaw, Equation, Law};
 use crate::mesh::geometry::distance;
 use crate::mesh::{Description, Side};
-use crate::scheme::{BoundaryData, ConservationLaw, Equation, Law};
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
 

@@ -5,7 +5,7 @@ use clap::Args;
 use super::CaseArguments;
 use crate::World;
 use crate::error::{Result, brief};
-use crate::io::checkpoint;
+use crate::output::checkpoint;
 use crate::scheme::{Parameters, Scheme};
 use crate::simulation::{Console, Size, build_space, bytes_for_humans, prepare_mesh};
 

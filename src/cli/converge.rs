@@ -9,7 +9,7 @@ use super::table::Table;
 use crate::case::{Case, MeshSource};
 use crate::error::{Result, brief, refuse};
 use crate::fem::{Grid, Norms};
-use crate::io::plot::{Curve, log_log};
+use crate::output::plot::{Curve, log_log};
 use crate::simulation::{Console, run_then};
 use crate::{Options, Restart, Status, Summary, World};
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use crate::case::{BUILT_IN, built_in};
 use crate::error::{Error, Result, refuse, suggestion};
-use crate::io::durable;
+use crate::output::durable;
 use crate::simulation::say;
 
 #[derive(Args)]

@@ -129,7 +129,7 @@ fn version() -> String {
         env!("CARGO_PKG_VERSION"),
         world::mpi_version(),
         crate::petsc::version(),
-        crate::io::hdf5_version(),
+        crate::output::hdf5_version(),
         crate::simd::name()
     )
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::CaseArguments;
 use crate::error::{Result, brief};
-use crate::io::Folder;
+use crate::output::Folder;
 use crate::simulation::{self, Console, bytes_for_humans};
 use crate::{Options, Restart, Status, Summary, World};
 

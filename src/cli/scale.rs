@@ -8,8 +8,8 @@ use super::table::Table;
 use crate::Summary;
 use crate::case::{Case, MeshSource, Source};
 use crate::error::{Error, Result, refuse};
-use crate::io::Folder;
-use crate::io::plot::{Curve, log_log};
+use crate::output::Folder;
+use crate::output::plot::{Curve, log_log};
 use crate::simulation::say;
 
 const HEADER: &str = "ranks,nodes,steps,seconds,speedup,efficiency";

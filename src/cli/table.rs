@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, refuse};
-use crate::io::durable;
+use crate::output::durable;
 
 pub struct Table {
     csv: PathBuf,

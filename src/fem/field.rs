@@ -19,6 +19,11 @@ pub trait Field {
     }
 }
 
+/// One vector out of `count` that are stored by component.
+pub fn component_at(vectors: &[f64], count: usize, index: usize) -> Point {
+    [0, 1, 2].map(|axis| vectors.get(axis * count + index).copied().unwrap_or(0.0))
+}
+
 /// Points in the layout that a [`Field`] takes.
 pub fn by_component(points: &[Point]) -> Vec<f64> {
     (0..3).flat_map(|axis| points.iter().map(move |point| point[axis])).collect()

@@ -2,28 +2,19 @@
 //! instruction set turn from run-time numbers into types.
 
 use pulp::{Arch, Simd, WithSimd};
+use std::marker::PhantomData;
 use std::ops::Range;
 
-use super::cells::{Batch, Cells};
-use super::{Element, Space};
+use super::batch::Batch;
+use super::cells::Cells;
+use super::sizes::Of;
+use super::{Element, Sizes, Space};
+use crate::simd::{Fixed, Length};
 
 /// The work on one batch of cells.
 pub trait Kernel {
-    /// In `D` dimensions a cell has `N` nodes, and a derivative has `G`; a facet has `F` nodes
-    /// for a derivative, and `Q` Gauss points. Implementations must be `inline(always)`.
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    );
+    /// Implementations must be `inline(always)`.
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]);
 }
 
 pub fn max_degree(dimension: usize) -> usize {
@@ -53,14 +44,16 @@ impl Space {
         macro_rules! specialise {
             ($(($d:literal, $k:literal))*) => {
                 match (self.dimension, self.degree) {
-                    $(($d, $k) => Arch::new().dispatch(Sweep::<
-                        K,
-                        $d,
-                        { nodes($d, $k) },
-                        { nodes($d, $k - 1) },
-                        { nodes($d - 1, $k - 1) },
-                        { usize::pow($k, $d - 1) },
-                    > { kernel, element: &self.element, cells: &self.cells, batches, out }),)*
+                    $(($d, $k) => Arch::new().dispatch(Sweep {
+                        lengths: PhantomData::<(
+                            Fixed<$d>,
+                            Fixed<{ nodes($d, $k) }>,
+                            Fixed<{ nodes($d, $k - 1) }>,
+                            Fixed<{ nodes($d - 1, $k - 1) }>,
+                            Fixed<{ usize::pow($k, $d - 1) }>,
+                        )>,
+                        kernel, element: &self.element, cells: &self.cells, batches, out
+                    }),)*
                     _ => unreachable!("the degree is checked against `max_degree`"),
                 }
             };
@@ -76,16 +69,8 @@ const fn nodes(dimension: usize, degree: usize) -> usize {
     }
 }
 
-struct Sweep<
-    'a,
-    'b,
-    K,
-    const D: usize,
-    const N: usize,
-    const G: usize,
-    const F: usize,
-    const Q: usize,
-> {
+struct Sweep<'a, 'b, K, Lengths> {
+    lengths: PhantomData<Lengths>,
     kernel: &'a mut K,
     element: &'a Element,
     cells: &'a Cells,
@@ -93,19 +78,16 @@ struct Sweep<
     out: &'a mut [&'b mut [f64]],
 }
 
-impl<K: Kernel, const D: usize, const N: usize, const G: usize, const F: usize, const Q: usize>
-    WithSimd for Sweep<'_, '_, K, D, N, G, F, Q>
+impl<K: Kernel, D: Length, N: Length, G: Length, F: Length, Q: Length> WithSimd
+    for Sweep<'_, '_, K, (D, N, G, F, Q)>
 {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         for index in self.batches {
-            self.kernel.run::<S, D, N, G, F, Q>(
-                self.element,
-                self.cells.batch(simd, index),
-                self.out,
-            );
+            let batch = self.cells.batch::<Of<(S, (D, N, G, F, Q))>>(simd, index);
+            self.kernel.run(self.element, batch, self.out);
         }
     }
 }

@@ -6,11 +6,10 @@
 //! that the last is exactly 1. That step makes Σ w_i x_i = Σ b_i however few came before it, so
 //! an inexact solve leaks no mass.
 
-use pulp::Simd;
 use std::f64::consts::PI;
 
 use super::space::lump;
-use super::{Batch, Element, Kernel, Space};
+use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;
 use crate::simd::multiply_add;
 
@@ -106,23 +105,11 @@ struct Mass<'a> {
 
 impl Kernel for Mass<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
-        let mut y = batch.zeros::<N>();
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let mut y = batch.zeros::<E::Nodes>();
         multiply_add(&element.mass, &batch.gather(self.x), &mut y);
         let scale = batch.measure() * batch.splat(self.scale);
-        for y in &mut y {
+        for y in y.iter_mut() {
             *y = scale * *y;
         }
         batch.scatter(&y, out[0]);
@@ -138,21 +125,9 @@ struct Preconditioner<'a> {
 
 impl Kernel for Preconditioner<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut r, mut y, shares) =
-            (batch.gather(self.r), batch.zeros::<N>(), batch.row(self.shares, N));
+            (batch.gather(self.r), batch.zeros::<E::Nodes>(), batch.row(self.shares, E::NODES));
         for (node, r) in r.iter_mut().enumerate() {
             *r = batch.load(shares, node) * *r;
         }

@@ -1,6 +1,7 @@
 //! Continuous Lagrange elements on one rank's part of the mesh.
 
 mod basis;
+mod batch;
 mod cells;
 mod element;
 mod facets;
@@ -13,13 +14,14 @@ mod norms;
 mod numbering;
 mod quadrature;
 mod raster;
+mod sizes;
 mod space;
 
 pub use basis::Basis;
-pub use cells::Batch;
+pub use batch::Batch;
 pub use element::{Element, inverse};
 pub use facets::BoundaryFacet;
-pub use field::{Field, by_component};
+pub use field::{Field, by_component, component_at};
 pub use fine_mesh::FineMesh;
 pub use graph::Graph;
 pub use kernel::{Kernel, max_degree};
@@ -27,4 +29,5 @@ pub use mass::MassSolver;
 pub use norms::{Norms, relative_errors};
 pub use quadrature::Quadrature;
 pub use raster::Grid;
+pub use sizes::{Nodal, NodalVector, Number, Sizes, Slopes, Vector};
 pub use space::Space;

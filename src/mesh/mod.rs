@@ -1,7 +1,7 @@
 //! Simplex meshes: made or read on rank 0, checked, partitioned, and refined in parts.
 
+mod description;
 pub mod geometry;
-pub mod gmsh;
 pub mod lattice;
 mod part;
 mod partition;
@@ -10,8 +10,9 @@ mod raw;
 mod shapes;
 mod topology;
 
-pub use part::{Cell, Description, Part, Side};
+pub use description::{Description, Side};
+pub use part::{Cell, Part};
 pub use periodic::Periodicity;
-pub use raw::RawMesh;
+pub use raw::{NONE, RawMesh, Translation};
 pub use shapes::Shape;
 pub use topology::Mesh;

@@ -1,6 +1,7 @@
 //! Joins opposite boundaries: the entities of two matching facets become the same entities.
 
 use super::geometry::{Point, centroid, difference, distance, norm, sweep};
+use super::raw::{RawMesh, Translation};
 use super::topology::Mesh;
 use crate::error::{Result, place, refuse};
 
@@ -12,20 +13,20 @@ pub enum Periodicity {
     FromFile,
 }
 
-/// A periodic link of a file: the `sources` moved by `shift` are points of the mesh too.
-#[derive(Clone, Debug)]
-pub struct Translation {
-    pub shift: Point,
-    pub sources: Vec<u32>,
-}
-
 /// Points match if they are this close, relative to their cell.
 const TOLERANCE: f64 = 1e-6;
 
 type Facet = (usize, usize);
 
+impl Mesh {
+    /// Checks a mesh, and joins its periodic sides.
+    pub fn new(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+        Self::build(raw, |mesh, links, numbers| join(mesh, periodicity, links, numbers))
+    }
+}
+
 /// `numbers` maps the file's point numbers to the mesh's.
-pub(super) fn join(
+fn join(
     mesh: &mut Mesh,
     periodicity: &Periodicity,
     from_file: Option<Result<Vec<Translation>>>,

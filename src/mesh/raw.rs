@@ -3,11 +3,18 @@
 use std::collections::BTreeMap;
 
 use super::geometry::Point;
-use super::periodic::Translation;
+
 use crate::error::Result;
 
 /// Fills the unused places of a cell's or a facet's vertices, and sorts after the used ones.
 pub const NONE: u32 = u32::MAX;
+
+/// A periodic link of a file: the `sources` moved by `shift` are points of the mesh too.
+#[derive(Clone, Debug)]
+pub struct Translation {
+    pub shift: Point,
+    pub sources: Vec<u32>,
+}
 
 #[derive(Default)]
 pub struct RawMesh {

@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
+use super::description::{Description, Side};
 use super::geometry::{Point, Simplex, bounding_box, centroid, distance, sweep, without};
-use super::part::{Description, Root, Side};
-use super::periodic::{self, Periodicity};
-use super::raw::{NONE, RawMesh};
+use super::part::Root;
+use super::raw::{NONE, RawMesh, Translation};
 use crate::error::{Result, place, refuse};
 
 /// A sound mesh. Only rank 0 has one, and only during set-up.
@@ -26,7 +26,11 @@ pub struct Mesh {
 }
 
 impl Mesh {
-    pub fn new(mut raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+    /// `join` may join sides, given the file's periodic links and its points' new numbers.
+    pub(super) fn build(
+        mut raw: RawMesh,
+        join: impl FnOnce(&mut Self, Option<Result<Vec<Translation>>>, &[u32]) -> Result<()>,
+    ) -> Result<Self> {
         let numbers = standardise(&mut raw)?;
         let mut mesh = Self {
             dimension: raw.dimension,
@@ -41,7 +45,7 @@ impl Mesh {
         mesh.check_cells()?;
         mesh.number_entities()?;
         mesh.check_connected()?;
-        periodic::join(&mut mesh, periodicity, raw.translations.take(), &numbers)?;
+        join(&mut mesh, raw.translations.take(), &numbers)?;
         mesh.label_sides(&raw);
         mesh.description = Description {
             dimension: mesh.dimension,

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::stability::stable_cfl;
+use super::time::stability::stable_cfl;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -1,79 +1,92 @@
 //! The `paper` preset's step, `alg:rv_graph_poisson_limiter`: every stage is limited.
 
-use super::limiter::Bounds;
-use super::operators::{Interval, Operators};
-use super::projection::Projection;
-use super::runge_kutta::{ALPHA, BETA, STAGES, combine, stage_time};
-use super::stepwise::Limiting;
+use super::limiting::{Bounds, ConvexLimiter, Sharing, redistribute};
+use super::rates::{Also, Rates};
 use super::stopwatch::Phase;
-use super::{Sharing, State, redistribute};
+use super::time::Interval;
+use super::time::runge_kutta::{ALPHA, BETA, STAGES, combine, stage_time};
+use super::{Parameters, State};
 use crate::error::Result;
 use crate::fem::Space;
 
+pub struct Stagewise {
+    limiter: ConvexLimiter,
+    relaxation: Vec<f64>,
+    stages: Stages,
+    /// U^L and U^H, the two candidates for the next stage, and their bounds.
+    low: Vec<f64>,
+    high: Vec<f64>,
+    bounds: Bounds,
+}
+
 /// The limited stages of a step, each with its low-order rate and its local bounds.
-pub struct Stages {
+struct Stages {
     u: [Vec<f64>; STAGES],
     low_rates: [Vec<f64>; STAGES],
     bounds: [Bounds; STAGES],
-    solves: Projection,
 }
 
-impl Stages {
-    pub fn new(space: &Space) -> Self {
+impl Stagewise {
+    /// Collective.
+    pub fn new(space: &Space, parameters: &Parameters) -> Result<Self> {
         let vectors = || [(); STAGES].map(|()| space.zeros());
-        Self {
-            u: vectors(),
-            low_rates: vectors(),
-            solves: Projection::new(space.len()),
-            bounds: [(); STAGES].map(|()| Bounds::empty(space.len())),
-        }
+        Ok(Self {
+            limiter: ConvexLimiter::new(space.graph.clone(), parameters.poisson_tolerance)?,
+            relaxation: Bounds::relaxation(&space.graph, space.dimension, parameters.relaxation),
+            stages: Stages {
+                u: vectors(),
+                low_rates: vectors(),
+                bounds: [(); STAGES].map(|()| Bounds::empty(space.len())),
+            },
+            low: space.zeros(),
+            high: space.zeros(),
+            bounds: Bounds::empty(space.len()),
+        })
     }
 
-    /// Sets `next` to the last stage. `low` comes in as the low-order rate of the old state.
+    /// Sets `next` to the last stage, given the old state's low-order rate, which it uses up.
     pub fn step(
         &mut self,
-        operators: &mut Operators,
-        limiting: &mut Limiting,
+        rates: &mut Rates,
         state: &mut State,
         [start, end]: Interval,
-        low: &mut Vec<f64>,
+        low_rate: &mut Vec<f64>,
         next: &mut Vec<f64>,
     ) -> Result<()> {
-        let Limiting { limiter, relaxation, bounds, high } = limiting;
-        let (graph, last_tau, tau) = (&operators.space.graph, state.last_step(), end - start);
+        let Self { limiter, relaxation, stages, low, high, bounds } = self;
+        let (graph, last_tau, tau) = (&rates.space.graph, state.last_step(), end - start);
         next.copy_from_slice(&state.u);
-        self.solves.clear();
+        limiter.begin_step();
         for (s, alpha) in ALPHA.iter().enumerate() {
             // 1. The rates and the local bounds of the stage just made.
-            std::mem::swap(&mut self.u[s], next);
-            let (u, t) = (&self.u[s], start + stage_time(s) * tau);
+            std::mem::swap(&mut stages.u[s], next);
+            let (u, t) = (&stages.u[s], start + stage_time(s) * tau);
             if s == 0 {
-                std::mem::swap(&mut self.low_rates[0], low);
+                std::mem::swap(&mut stages.low_rates[0], low_rate);
             } else {
-                operators.load(u, t);
-                operators.low_order(u, t, &mut self.low_rates[s], true);
+                rates.low_order(u, t, &mut stages.low_rates[s], Also::Viscosities);
             }
-            self.low_rates[s].iter_mut().zip(&graph.m).for_each(|(rate, m)| *rate /= m);
-            let local = &mut self.bounds[s];
+            stages.low_rates[s].iter_mut().zip(&graph.m).for_each(|(rate, m)| *rate /= m);
+            let local = &mut stages.bounds[s];
             local.clear();
             graph.widen_to_neighbours(u, &mut local.lower, &mut local.upper);
-            operators.admit(u, t, Some(local));
-            operators.stopwatch.lap(Phase::LowOrder);
-            operators.high_order(u, t, s, [last_tau, tau], &mut state.rates);
+            rates.admit(u, t, Some(local));
+            rates.stopwatch.lap(Phase::LowOrder);
+            rates.high_order(u, t, s, [last_tau, tau], &mut state.rates);
 
             // 2. The two candidates for the next stage, and their bounds.
-            self.candidate(s, tau, &state.rates, high);
-            self.candidate(s, tau, &self.low_rates, low);
+            stages.candidate(s, tau, &state.rates, high);
+            stages.candidate(s, tau, &stages.low_rates, low);
             bounds.clear();
-            (0..=s).filter(|&j| alpha[j] != 0.0).for_each(|j| bounds.include(&self.bounds[j]));
-            operators.admit(u, start + stage_time(s + 1) * tau, Some(bounds));
+            (0..=s).filter(|&j| alpha[j] != 0.0).for_each(|j| bounds.include(&stages.bounds[j]));
+            rates.admit(u, start + stage_time(s + 1) * tau, Some(bounds));
             graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
             bounds.relax(relaxation, 1.0);
-            operators.stopwatch.lap(Phase::RungeKutta);
+            rates.stopwatch.lap(Phase::RungeKutta);
 
             // 3. Convex limiting, and the redistribution of the fine mass.
-            let effort = limiter.convex(low, high, bounds, &mut self.solves, next)?;
-            operators.count(state, effort);
+            let effort = limiter.limit(low, high, bounds, next)?;
+            rates.count(state, effort);
             redistribute(
                 graph,
                 &graph.m,
@@ -83,11 +96,12 @@ impl Stages {
                 Sharing::Proportional,
                 next,
             );
-            operators.stopwatch.lap(Phase::Limiter);
+            rates.stopwatch.lap(Phase::Limiter);
         }
         Ok(())
     }
-
+}
+impl Stages {
     fn candidate(&self, s: usize, tau: f64, rates: &[Vec<f64>; STAGES], out: &mut [f64]) {
         let all = (0..=s)
             .flat_map(|j| [(ALPHA[s][j], &self.u[j][..]), (tau * BETA[s][j], &rates[j][..])]);

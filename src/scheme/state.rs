@@ -1,6 +1,6 @@
 //! All that the next step reads. A checkpoint is this struct.
 
-use super::runge_kutta::STAGES;
+use super::time::runge_kutta::STAGES;
 use crate::fem::Space;
 use crate::parallel::Totals;
 

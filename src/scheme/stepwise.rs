@@ -1,121 +1,124 @@
 //! The `default` preset's step: a whole high-order step, limited once.
 
-use super::limiter::{Bounds, FluxLimiter};
-use super::operators::{Interval, Operators};
-use super::runge_kutta::{BUTCHER, STAGES, combine, stage_time};
+use super::limiting::{Bounds, GuardedLimiter, Sharing, redistribute};
+use super::rates::{Also, Rates};
 use super::stopwatch::Phase;
-use super::{Preset, Sharing, State, redistribute};
+use super::time::Interval;
+use super::time::runge_kutta::{BUTCHER, STAGES, combine, stage_time};
+use super::{Parameters, Preset, State};
 use crate::error::Result;
+use crate::fem::Space;
+use crate::law::Speeds;
 use crate::simd::vectorised;
 
-/// What a limited step works with.
-pub struct Limiting {
-    pub limiter: FluxLimiter,
-    /// C_rel r_i (`eq:ri`)
-    pub relaxation: Vec<f64>,
-    pub bounds: Bounds,
+pub struct Stepwise {
+    limiter: GuardedLimiter,
+    relaxation: Vec<f64>,
+    bounds: Bounds,
+    /// U^L
+    low: Vec<f64>,
     /// U^H
-    pub high: Vec<f64>,
+    high: Vec<f64>,
 }
 
-/// Sets `next` to the limited state. `low` comes in as the low-order rate of the old state.
-pub fn step(
-    operators: &mut Operators,
-    limiting: &mut Limiting,
-    state: &mut State,
-    times: Interval,
-    low: &mut Vec<f64>,
-    next: &mut Vec<f64>,
-) -> Result<()> {
-    let Limiting { limiter, relaxation, bounds, high } = limiting;
-    let space = operators.space;
-
-    // 1. U^L and the bounds; 2. U^H.
-    low_order_step(operators, &state.u, times, bounds, low, next);
-    bounds.relax(relaxation, state.range[1] - state.range[0]);
-    operators.stopwatch.lap(Phase::LowOrder);
-    high_order_step(operators, state, times, high, next);
-
-    // 3. The fluxes from U^L to U^H, limited.
-    if let Some(effort) = limiter.guarded(low, high, bounds, next)? {
-        operators.count(state, effort);
+impl Stepwise {
+    /// Collective.
+    pub fn new(space: &Space, parameters: &Parameters) -> Result<Self> {
+        Ok(Self {
+            limiter: GuardedLimiter::new(space.graph.clone(), parameters.poisson_tolerance)?,
+            relaxation: Bounds::relaxation(&space.graph, space.dimension, parameters.relaxation),
+            bounds: Bounds::empty(space.len()),
+            low: space.zeros(),
+            high: space.zeros(),
+        })
     }
 
-    // 4. The data's range, and the mass. Bounds clipped to the range any earlier cost the order.
-    state.short_steps += u64::from(redistribute(
-        &space.graph,
-        &space.w,
-        high,
-        bounds,
-        state.range,
-        Sharing::Local(low),
-        next,
-    ));
-    operators.stopwatch.lap(Phase::Limiter);
-    Ok(())
+    /// Sets `next` to the limited state, given the old state's low-order rate, which it uses up.
+    pub fn step(
+        &mut self,
+        rates: &mut Rates,
+        state: &mut State,
+        times: Interval,
+        low_rate: &mut [f64],
+        next: &mut [f64],
+    ) -> Result<()> {
+        // 1. U^L and the bounds; 2. U^H.
+        self.low_order_step(rates, &state.u, times, low_rate);
+        let (Self { limiter, relaxation, bounds, low, high }, work) = (self, low_rate);
+        bounds.relax(relaxation, state.range[1] - state.range[0]);
+        rates.stopwatch.lap(Phase::LowOrder);
+        high_order_step(rates, state, times, high, work);
+
+        // 3. The fluxes from U^L to U^H, limited.
+        if let Some(effort) = limiter.limit(low, high, bounds, next)? {
+            rates.count(state, effort);
+        }
+
+        // 4. The data's range, and the mass. Bounds clipped to the range any earlier cost the order.
+        let (graph, w, sharing) = (&rates.space.graph, &rates.space.w, Sharing::Local(work));
+        let is_short = redistribute(graph, w, high, bounds, state.range, sharing, next);
+        state.short_steps += u64::from(is_short);
+        rates.stopwatch.lap(Phase::Limiter);
+        Ok(())
+    }
+
+    /// U^L, by forward Euler steps of cfl at most one. The bounds are the local bounds of the
+    /// states on the way.
+    fn low_order_step(
+        &mut self,
+        rates: &mut Rates,
+        u: &[f64],
+        [start, end]: Interval,
+        rate: &mut [f64],
+    ) {
+        let (Self { bounds, low, .. }, graph) = (self, &rates.space.graph);
+        let substeps = rates.parameters.cfl.ceil();
+        let tau = (end - start) / substeps;
+        bounds.clear();
+        rates.admit(u, end, Some(bounds));
+        low.copy_from_slice(u);
+        for substep in 0..substeps as usize {
+            let t = start + substep as f64 * tau;
+            if substep > 0 {
+                rates.low_order(low, t, rate, Also::Nothing);
+            }
+            rates.admit(low, t, Some(bounds));
+            graph.widen_to_neighbours(low, &mut bounds.lower, &mut bounds.upper);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for ((low, rate), m) in low.iter_mut().zip(&*rate).zip(&graph.m) {
+                        *low += tau * rate / m;
+                    }
+                },
+            );
+        }
+        graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
+    }
 }
 
 /// Sets `high` to the state after an unlimited Runge-Kutta step.
 pub fn high_order_step(
-    operators: &mut Operators,
+    rates: &mut Rates,
     state: &mut State,
     [t, end]: Interval,
     high: &mut [f64],
     work: &mut [f64],
 ) {
     let (last_tau, tau) = (state.last_step(), end - t);
+    // The paper takes the viscosities from each stage. Freezing them is as accurate.
+    let is_frozen =
+        rates.parameters.preset != Preset::Paper || rates.transport.speeds() == Speeds::Fixed;
     for s in 0..STAGES {
         let (u, t) = (if s == 0 { &state.u[..] } else { &*high }, t + stage_time(s) * tau);
-        // The paper takes the viscosities from each stage. Freezing them is as accurate.
-        if s > 0
-            && operators.parameters.preset == Preset::Paper
-            && !operators.transport.has_fixed_speed()
-        {
-            operators.load(u, t);
-            operators.low_order(u, t, work, true);
+        if s > 0 && !is_frozen {
+            rates.low_order(u, t, work, Also::Viscosities);
         }
-        operators.high_order(u, t, s, [last_tau, tau], &mut state.rates);
+        rates.high_order(u, t, s, [last_tau, tau], &mut state.rates);
 
         let mut terms = [(1.0, &state.u[..]); STAGES + 1];
         (0..=s).for_each(|j| terms[j] = (tau * BUTCHER[s + 1][j], &state.rates[j]));
         combine(&terms[..s + 2], high);
-        operators.stopwatch.lap(Phase::RungeKutta);
+        rates.stopwatch.lap(Phase::RungeKutta);
     }
-}
-
-/// Turns `low` from the rate of `u` into U^L, by forward Euler steps of cfl at most one. The bounds
-/// are the local bounds of the states on the way.
-fn low_order_step(
-    operators: &mut Operators,
-    u: &[f64],
-    [start, end]: Interval,
-    bounds: &mut Bounds,
-    low: &mut Vec<f64>,
-    previous: &mut Vec<f64>,
-) {
-    let (graph, substeps) = (&operators.space.graph, operators.parameters.cfl.ceil());
-    let tau = (end - start) / substeps;
-    bounds.clear();
-    operators.admit(u, end, Some(bounds));
-    for substep in 0..substeps as usize {
-        let t = start + substep as f64 * tau;
-        if substep > 0 {
-            std::mem::swap(low, previous);
-            operators.load(previous, t);
-            operators.low_order(previous, t, low, false);
-        }
-        let u = if substep == 0 { u } else { &previous[..] };
-        operators.admit(u, t, Some(bounds));
-        graph.widen_to_neighbours(u, &mut bounds.lower, &mut bounds.upper);
-        vectorised(
-            #[inline(always)]
-            || {
-                low.iter_mut()
-                    .zip(u)
-                    .zip(&graph.m)
-                    .for_each(|((low, u), m)| *low = u + tau * *low / m)
-            },
-        );
-    }
-    graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
 }

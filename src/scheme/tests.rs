@@ -2,10 +2,11 @@
 
 use fastrand::Rng;
 
-use super::operators::Operators;
-use super::projection::Projection;
+use super::limiting::ConvexLimiter;
+use super::rates::{Also, Rates};
 use super::*;
 use crate::fem::{MassSolver, Space};
+use crate::law::Equation;
 use crate::mesh::{Mesh, Part, Periodicity, Shape};
 use crate::testing::on_ranks;
 use crate::{Case, World};
@@ -81,18 +82,17 @@ fn the_low_order_scheme_keeps_local_bounds_at_cfl_one() {
             let case = Case::from_toml("random", text, &[&law]).unwrap();
             let (Equation { law, boundary, .. }, parameters) =
                 (case.equation(&space.mesh).unwrap(), case.parameters(space.dimension).unwrap());
-            let mut operators = Operators::new(space, law, boundary, parameters);
-            operators
+            let mut rates = Rates::new(space, law, boundary, parameters);
+            rates
                 .cover(&State { range: [0.0, 1.0], reach: [0.0, 1.0], ..State::default() })
                 .unwrap();
 
             let (u, mut rate) = (random_field(space, random), space.zeros());
-            operators.load(&u, 0.0);
-            let tau = 1.0 / operators.low_order_and_frequency(&u, 0.0, &mut rate, false);
+            let tau = 1.0 / rates.low_order(&u, 0.0, &mut rate, Also::Frequency).unwrap();
             let low: Vec<_> =
                 (0..u.len()).map(|i| u[i] + tau * rate[i] / space.graph.m[i]).collect();
             let mut bounds = local_bounds(space, &u);
-            operators.admit(&u, 0.0, Some(&mut bounds));
+            rates.admit(&u, 0.0, Some(&mut bounds));
             space.halo.hull(&mut bounds.lower, &mut bounds.upper);
             assert!(excess(space, &low, &bounds) < 1e-11, "{components:?}");
             assert!(space.comm().max([f64::from(low != u)]) == [1.0], "{components:?}");
@@ -113,9 +113,9 @@ fn random_candidates(space: &Space, random: &mut Rng) -> (Vec<f64>, Bounds, Vec<
 fn the_convex_limiter_keeps_bounds_and_mass() {
     for_random_spaces(|space, random| {
         let (low, bounds, high) = random_candidates(space, random);
-        let mut limiter = FluxLimiter::new(space.graph.clone(), 1e-13).unwrap();
-        let (mut v, mut solves) = (space.zeros(), Projection::new(space.len()));
-        limiter.convex(&low, &high, &bounds, &mut solves, &mut v).unwrap();
+        let mut limiter = ConvexLimiter::new(space.graph.clone(), 1e-13).unwrap();
+        let mut v = space.zeros();
+        limiter.limit(&low, &high, &bounds, &mut v).unwrap();
         assert!(excess(space, &v, &bounds) < 1e-9);
         let m = &space.graph.m;
         assert!((mean(space, m, &v) - mean(space, m, &high)).abs() < ROUNDING);
@@ -127,8 +127,8 @@ fn the_guarded_limiter_keeps_mass_however_loose_the_solve() {
     for_random_spaces(|space, random| {
         let (low, bounds, high) = random_candidates(space, random);
         let (mut limiter, mut v) =
-            (FluxLimiter::new(space.graph.clone(), 0.5).unwrap(), space.zeros());
-        limiter.guarded(&low, &high, &bounds, &mut v).unwrap();
+            (GuardedLimiter::new(space.graph.clone(), 0.5).unwrap(), space.zeros());
+        limiter.limit(&low, &high, &bounds, &mut v).unwrap();
         let m = &space.graph.m;
         assert!((mean(space, m, &v) - mean(space, m, &high)).abs() < ROUNDING);
     });
@@ -140,8 +140,8 @@ fn the_guarded_limiter_leaves_an_admissible_state_alone() {
         let (low, mut bounds, high) = random_candidates(space, random);
         bounds.relax(&vec![1.0; space.len()], 1.0);
         let (mut limiter, mut v) =
-            (FluxLimiter::new(space.graph.clone(), 0.1).unwrap(), space.zeros());
-        assert!(limiter.guarded(&low, &high, &bounds, &mut v).unwrap().is_none());
+            (GuardedLimiter::new(space.graph.clone(), 0.1).unwrap(), space.zeros());
+        assert!(limiter.limit(&low, &high, &bounds, &mut v).unwrap().is_none());
         assert!(v.iter().zip(&high).all(|(v, high)| (v - high).abs() < ROUNDING));
     });
 }

@@ -5,9 +5,9 @@ use super::restart::Resumed;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fem::Space;
-use crate::io::checkpoint::{self, Fingerprint, Header};
-use crate::io::summary::Summary;
-use crate::io::{Folder, History, picture, vtkhdf};
+use crate::output::checkpoint::{self, Fingerprint, Header};
+use crate::output::summary::Summary;
+use crate::output::{Folder, History, picture, vtkhdf};
 use crate::parallel::Comm;
 use crate::scheme::State;
 

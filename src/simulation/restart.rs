@@ -6,9 +6,9 @@ use super::{Console, Options, Restart};
 use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
-use crate::io::checkpoint::{self, Fingerprint, Header, Unusable};
-use crate::io::summary::{Status, Summary};
-use crate::io::{Folder, checkpoints_in};
+use crate::output::checkpoint::{self, Fingerprint, Header, Unusable};
+use crate::output::summary::{Status, Summary};
+use crate::output::{Folder, checkpoints_in};
 use crate::parallel::Comm;
 use crate::scheme::State;
 

@@ -9,7 +9,7 @@ use super::summarise::Timing;
 use crate::case::{Cadence, Case, Settings};
 use crate::error::{Error, Result};
 use crate::fem::Space;
-use crate::io::checkpoint;
+use crate::output::checkpoint;
 use crate::scheme::State;
 use crate::world::World;
 

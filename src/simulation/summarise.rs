@@ -7,7 +7,7 @@ use super::memory::peak_bytes;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fem::{Space, relative_errors};
-use crate::io::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
+use crate::output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
 use crate::parallel::{Comm, Totals, Traffic};
 use crate::scheme::{Scheme, State};
 

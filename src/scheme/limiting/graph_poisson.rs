@@ -4,10 +4,13 @@
 use std::rc::Rc;
 use std::time::Instant;
 
-use super::projection::Projection;
-use crate::error::Result;
+use super::guess::Guess;
+use super::{Bounds, NOT_FINITE};
+use crate::error::{Error, Result};
 use crate::fem::Graph;
+use crate::parallel::Totals;
 use crate::petsc::LaplacianSolver;
+use crate::simd::vectorised;
 
 /// What a solve cost.
 #[derive(Clone, Copy)]
@@ -30,6 +33,38 @@ impl GraphPoisson {
         Ok(Self { solver, q: vec![0.0; graph.halo.len], graph })
     }
 
+    /// δ, and whether U^H is out of bounds anywhere. Collective.
+    pub fn compare(&self, low: &[f64], high: &[f64], bounds: &Bounds) -> Result<(f64, bool)> {
+        let owned = self.graph.halo.owned;
+        let [m, low, high, lower, upper] =
+            [&self.graph.m, low, high, &bounds.lower, &bounds.upper].map(|x| &x[..owned]);
+        let totals = Totals::over(owned, |i| {
+            ([m[i] * (high[i] - low[i])], [high[i] - upper[i], lower[i] - high[i]])
+        });
+        let Totals { sums: [difference], maxima: [above, below] } =
+            totals.reduce(&self.graph.halo.comm);
+        let delta = difference / self.graph.measure;
+        if !delta.is_finite() {
+            return Err(Error::failure(NOT_FINITE));
+        }
+        Ok((delta, above > 0.0 || below > 0.0))
+    }
+
+    /// V from this rank's Σ_j (1 − ℓ_ij) F_ij, which is left at zero. Collective.
+    pub fn withhold(&self, withheld: &mut [f64], high: &[f64], delta: f64, v: &mut [f64]) {
+        self.graph.halo.sum(&mut [withheld]);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (((v, high), withheld), m) in
+                    v.iter_mut().zip(high).zip(withheld).zip(&self.graph.m)
+                {
+                    *v = high - delta - std::mem::take(withheld) / m;
+                }
+            },
+        );
+    }
+
     /// Solves L Q = A with A_i = m_i (U_i^H − U_i^L − δ), which `a` receives. Collective.
     pub fn solve(
         &mut self,
@@ -37,7 +72,7 @@ impl GraphPoisson {
         high: &[f64],
         delta: f64,
         a: &mut [f64],
-        mut earlier: Option<&mut Projection>,
+        mut earlier: Option<&mut Guess>,
     ) -> Result<Effort> {
         let start = Instant::now();
         for (((a, m), high), low) in a.iter_mut().zip(&self.graph.m).zip(high).zip(low) {

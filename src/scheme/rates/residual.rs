@@ -1,12 +1,10 @@
 //! The residual R = |M⁻¹ ∫ |D_τ u_h + div f_h| φ|, which sets the high-order viscosity.
 
-use pulp::Simd;
-
-use super::runge_kutta::{combine, predict};
-use super::transport::Transport;
-use super::{Parameters, Preset, State};
-use crate::fem::{Batch, Element, Kernel, MassSolver, Quadrature, Space};
-use crate::simd::multiply_add;
+use crate::fem::{Batch, Element, Kernel, MassSolver, Nodal, Quadrature, Sizes, Space};
+use crate::law::Fluxes;
+use crate::scheme::time::runge_kutta::{combine, predict};
+use crate::scheme::{Parameters, Preset, State};
+use crate::simd::{add_column, multiply_add};
 
 /// ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
 const EPSILON: f64 = 1e-8;
@@ -21,8 +19,11 @@ pub struct Residual<'a> {
     phi: Vec<f64>,
     /// How closely the projection is solved for.
     tolerance: f64,
-    /// D_τ u on the way in; C_R |R_i| / n(u) on the way out.
-    pub values: Vec<f64>,
+    pub d_tau_u: Vec<f64>,
+    /// C_R |R_i| / n(u), which stays frozen over the step.
+    pub scaled: Vec<f64>,
+    /// d_ij^H for each fine edge of each cell.
+    pub d_high: Vec<f64>,
 }
 
 impl<'a> Residual<'a> {
@@ -36,11 +37,13 @@ impl<'a> Residual<'a> {
             phi: space.element.basis.tabulate(&rule.points),
             weights: rule.weights,
             tolerance: if is_paper { 1e-3 } else { 0.1 },
-            values: space.zeros(),
+            d_tau_u: space.zeros(),
+            scaled: space.zeros(),
+            d_high: vec![0.0; space.cells.table_len(space.element.fine.edges.len())],
         }
     }
 
-    /// Sets `values` to D_τ u, unless it is too early in the run.
+    /// Sets `d_tau_u`, unless it is too early in the run.
     pub fn differentiate(&mut self, state: &State) -> bool {
         match (self.preset, state.step) {
             (_, 0) | (Preset::Paper, 1) => return false,
@@ -51,12 +54,12 @@ impl<'a> Residual<'a> {
                 let [u_1, u_2] = &state.earlier;
                 combine(
                     &[(-last - before, &state.u), (last, u_1), (before, u_2)],
-                    &mut self.values,
+                    &mut self.d_tau_u,
                 );
             }
             // Over a long step a backward difference is so far off that it adds viscosity. The
             // last step's stages are closer.
-            (Preset::Default, _) => predict(0, 1.0, &state.rates, &mut self.values),
+            (Preset::Default, _) => predict(0, 1.0, &state.rates, &mut self.d_tau_u),
         }
         true
     }
@@ -65,61 +68,48 @@ impl<'a> Residual<'a> {
     pub fn evaluate(
         &mut self,
         state: &State,
-        transport: &Transport,
+        fluxes: &Fluxes,
         mass: &mut MassSolver,
         work: &mut [f64],
     ) {
         work.fill(0.0);
-        let mut kernel = Moments { residual: self, transport, u: &state.u };
+        let mut kernel = Moments { residual: self, fluxes };
         self.space.assemble(&mut kernel, &mut [work]);
 
         let (now, mean) = (state.now, state.now.mass / self.space.graph.measure);
         let normalisation = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
         let scale = if normalisation > 0.0 { self.coefficient / normalisation } else { 0.0 };
-        for ((r, moment), m) in self.values.iter_mut().zip(&mut *work).zip(&self.space.graph.m) {
+        for ((r, moment), m) in self.scaled.iter_mut().zip(&mut *work).zip(&self.space.graph.m) {
             *moment *= scale;
             *r = *moment / m;
         }
-        mass.solve(work, &mut self.values, mass.iterations_for(self.tolerance));
-        self.values.iter_mut().for_each(|r| *r = r.abs());
+        mass.solve(work, &mut self.scaled, mass.iterations_for(self.tolerance));
+        self.scaled.iter_mut().for_each(|r| *r = r.abs());
     }
 }
 
 /// Adds ∫ |D_τ u_h + div f_h| φ_i to a field.
 struct Moments<'a> {
     residual: &'a Residual<'a>,
-    transport: &'a Transport<'a>,
-    u: &'a [f64],
+    fluxes: &'a Fluxes<'a>,
 }
 
 impl Kernel for Moments<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
-        let (mut defect, mut moments) = (batch.gather(&self.residual.values), batch.zeros::<N>());
-        let divergence =
-            self.transport.divergence::<S, D, N, G>(element, batch, &batch.gather(self.u));
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let (mut defect, mut moments): (_, Nodal<E>) =
+            (batch.gather(&self.residual.d_tau_u), batch.zeros());
+        let divergence = self.fluxes.divergence(element, batch, &batch.gather(self.fluxes.u));
         multiply_add(&element.embed, &divergence, &mut defect);
         let Residual { weights, phi, .. } = self.residual;
-        for (&weight, phi) in weights.iter().zip(phi.as_chunks::<N>().0) {
+        for (&weight, phi) in weights.iter().zip(phi.chunks_exact(E::NODES)) {
             // Two sums, so that each product need not wait for the last.
-            let mut halves = batch.zeros::<2>();
-            for (node, (&phi, &defect)) in phi.iter().zip(&defect).enumerate() {
+            let mut halves = [batch.splat(0.0); 2];
+            for (node, (&phi, &defect)) in phi.iter().zip(defect.iter()).enumerate() {
                 halves[node % 2] = halves[node % 2].add_scaled(phi, defect);
             }
             let size = batch.splat(weight) * batch.measure() * (halves[0] + halves[1]).abs();
-            multiply_add(phi, &[size], &mut moments);
+            add_column(phi, size, &mut moments);
         }
         batch.scatter(&moments, out[0]);
     }

@@ -8,7 +8,7 @@ use super::element::{ElementType, Family, ONLY_SIMPLICES};
 use super::links::{self, Link};
 use crate::error::{Error, Result, refuse};
 use crate::mesh::geometry::Point;
-use crate::mesh::raw::{NONE, RawMesh};
+use crate::mesh::{NONE, RawMesh};
 
 /// More groups than this on one curve or surface would only multiply the labels.
 const MAX_GROUPS: usize = 64;

@@ -1,6 +1,6 @@
 //! Returns the mass that limiting took or gave, within each node's room (`eq:mass_defect`).
 
-use super::limiter::Bounds;
+use super::Bounds;
 use crate::fem::Graph;
 use crate::parallel::{Halo, Totals};
 use crate::simd::{clip, greatest, least, vectorised};

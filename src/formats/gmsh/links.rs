@@ -3,10 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use super::cursor::Cursor;
-use super::{Version, version4};
+use super::version::{self, Version};
 use crate::error::{Result, refuse};
+use crate::mesh::Translation;
 use crate::mesh::geometry::{Point, difference, distance, norm};
-use crate::mesh::periodic::Translation;
 
 /// One entity as the image of another.
 pub struct Link {
@@ -22,7 +22,7 @@ pub fn read(cursor: &mut Cursor, version: Version) -> Result<Vec<Link>> {
     if version != Version::V2 {
         cursor.begin_data();
     }
-    let count = version4::tag(cursor, version)?;
+    let count = version::tag(cursor, version)?;
     (0..cursor.fits(count, 8)?).map(|_| link(cursor, version)).collect()
 }
 
@@ -38,7 +38,7 @@ fn link(cursor: &mut Cursor, version: Version) -> Result<Link> {
     };
     let affine = has_affine.then(|| cursor.reals()).transpose()?;
     let count = cursor.count(4)?;
-    let mut tag = || version4::tag(cursor, version);
+    let mut tag = || version::tag(cursor, version);
     let pairs = (0..count).map(|_| Ok([tag()?, tag()?])).collect::<Result<_>>()?;
     Ok(Link { dimension, entity, affine, pairs })
 }

@@ -1,8 +1,8 @@
 //! A starting guess for a Poisson solve, from the solves of the same step's earlier stages.
 
-use super::runge_kutta::{STAGES, combine};
 use crate::fem::inverse;
 use crate::parallel::{Halo, Totals};
+use crate::scheme::time::runge_kutta::{STAGES, combine};
 
 const KEPT: usize = STAGES - 1;
 /// The right-hand sides are nearly parallel; this keeps their Gram matrix invertible.
@@ -10,13 +10,13 @@ const RIDGE: f64 = 1e-11;
 
 /// Earlier right-hand sides A and solutions Q. It starts each step empty, so it is no part of
 /// the state.
-pub struct Projection {
+pub struct Guess {
     solves: [[Vec<f64>; 2]; KEPT],
     count: usize,
     gram: [[f64; STAGES]; STAGES],
 }
 
-impl Projection {
+impl Guess {
     pub fn new(nodes: usize) -> Self {
         let solves = [(); KEPT].map(|()| [vec![0.0; nodes], vec![0.0; nodes]]);
         Self { solves, count: 0, gram: [[0.0; STAGES]; STAGES] }

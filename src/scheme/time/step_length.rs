@@ -1,9 +1,10 @@
 //! The length of a step (`eq:cfl`).
 
-use super::State;
-use super::limiter::NOT_FINITE;
-use super::operators::Operators;
 use crate::error::{Error, Result, brief};
+use crate::law::Speeds;
+use crate::scheme::State;
+use crate::scheme::limiting::NOT_FINITE;
+use crate::scheme::rates::Rates;
 
 /// How much longer than the last a step may be, if the speeds depend on time.
 const GROWTH: f64 = 1.2;
@@ -13,36 +14,32 @@ const LOOKS: f64 = 256.0;
 
 /// The time at which the next step ends, given the state's frequency. Collective.
 pub fn choose(
-    operators: &mut Operators,
+    rates: &mut Rates,
     state: &mut State,
     frequency: f64,
     until: f64,
     end: f64,
 ) -> Result<f64> {
-    let (cfl, left) = (operators.parameters.cfl, until - state.time);
+    let (cfl, left) = (rates.parameters.cfl, until - state.time);
     let limit = |frequency: f64| {
         if frequency.is_nan() { Err(Error::failure(NOT_FINITE)) } else { Ok(cfl / frequency) }
     };
     let mut allowed = limit(frequency)?;
     let mut tau = allowed.min(left);
 
-    let is_flux = operators.transport.flux().is_some();
-    if if is_flux {
-        !operators.boundary.is_steady()
-    } else {
-        !operators.transport.has_fixed_speed()
-    } {
+    let speeds = rates.transport.speeds();
+    let follows_data = speeds == Speeds::OfState && !rates.boundary.patches.is_steady();
+    if follows_data || speeds == Speeds::OfTime {
         allowed = allowed.min(GROWTH * state.allowed_step);
         tau = tau.min(allowed);
         let mut cleared = 0.0;
         while cleared < tau {
             let ahead = tau.min(cleared + end / LOOKS);
-            if is_flux {
-                state.reach =
-                    operators.boundary.extremes(state.reach, [state.time + ahead; 2], false);
-                operators.cover(state)?;
+            if follows_data {
+                state.reach = rates.boundary.patches.reach(state.reach, state.time + ahead);
+                rates.cover(state)?;
             }
-            allowed = allowed.min(limit(operators.frequency_at(&state.u, state.time + ahead))?);
+            allowed = allowed.min(limit(rates.frequency_at(&state.u, state.time + ahead))?);
             (tau, cleared) = (tau.min(allowed.max(cleared)), ahead);
         }
     }

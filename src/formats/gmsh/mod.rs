@@ -4,23 +4,19 @@ mod contents;
 mod cursor;
 mod element;
 mod links;
+mod version;
 mod version2;
 mod version4;
 
 use std::borrow::Cow;
 
-use super::raw::RawMesh;
 use crate::error::{Result, refuse};
+use crate::mesh::RawMesh;
 use crate::text;
 use contents::Contents;
 use cursor::Cursor;
 
-#[derive(Clone, Copy, PartialEq)]
-enum Version {
-    V2,
-    V40,
-    V41,
-}
+use version::Version;
 
 pub fn read(bytes: &[u8]) -> Result<RawMesh> {
     let bytes = match text::utf16(bytes) {

@@ -3,20 +3,16 @@
 //!
 //! In a fine cell c_ij = m_(i,K) ∇φ_j is the same for every i, so it is written c_j.
 
-use pulp::Simd;
-
-use super::transport::Transport;
-use super::wave_speed::Knots;
-use crate::fem::{Batch, Element, Kernel};
-use crate::simd::{MAX_LANES, Pack, dot};
+use crate::fem::{Batch, Element, Kernel, Number, Sizes, Vector};
+use crate::law::{Knots, Nonlinear, Waves};
+use crate::simd::{Array, MAX_LANES, dot};
 
 /// Values closer than this, relative to their size, have no secant worth the name.
 const SECANT_RESOLUTION: f64 = 1e-8;
 
 /// Adds m_i dU_i/dt to the first field and, if there is a second, Σ_K Σ_j (d_ij − a_ij) to that.
 pub struct LowOrder<'a> {
-    pub transport: &'a Transport<'a>,
-    pub u: &'a [f64],
+    pub waves: &'a Waves<'a>,
     /// The size of the data.
     pub magnitude: f64,
     pub viscosity: Option<Viscosity<'a>>,
@@ -36,22 +32,10 @@ type Corners<T> = [T; 4];
 
 impl Kernel for LowOrder<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         // Each kind of law gets its own copy of the loop, free of the other's branches.
-        match self.transport.flux() {
-            Some(flux) => self.fine_cells(element, batch, Some(&flux.knots), out),
+        match self.waves.nonlinear() {
+            Some(flux) => self.fine_cells(element, batch, Some(flux), out),
             None => self.fine_cells(element, batch, None, out),
         }
     }
@@ -59,18 +43,18 @@ impl Kernel for LowOrder<'_> {
 
 impl LowOrder<'_> {
     #[inline(always)]
-    fn fine_cells<S: Simd, const D: usize, const N: usize>(
+    fn fine_cells<E: Sizes>(
         &mut self,
         element: &Element,
-        batch: Batch<S, D, N>,
-        knots: Option<&Knots>,
+        batch: Batch<E>,
+        flux: Option<Nonlinear>,
         out: &mut [&mut [f64]],
     ) {
-        let (fine, transport, zero) = (&element.fine, self.transport, batch.splat(0.0));
-        let (u, speed) = (batch.gather(self.u), batch.gather_vector(&transport.speed));
-        let f = if knots.is_some() { batch.gather_vector(&transport.f) } else { speed };
-        let curved = knots.filter(|knots| !knots.is_empty());
-        let knots_below = if curved.is_some() { batch.gather(&transport.knots_below) } else { u };
+        let (fine, zero) = (&element.fine, batch.splat(0.0));
+        let (u, speed) = (batch.gather(self.waves.u), batch.gather_vector(self.waves.speed()));
+        let f = if let Some(flux) = &flux { batch.gather_vector(flux.f) } else { speed };
+        let curved = flux.as_ref().filter(|flux| !flux.knots.is_empty());
+        let knots_below = if let Some(flux) = curved { batch.gather(flux.knots_below) } else { u };
         let m_k = batch.measure() * batch.splat(fine.corner_mass);
         let (residual, share, d_high) = match &mut self.viscosity {
             Some(Viscosity { residual, share, d_high }) => (
@@ -82,51 +66,52 @@ impl LowOrder<'_> {
         };
         d_high.fill(0.0);
         let resolution = batch.splat(SECANT_RESOLUTION * self.magnitude);
-        let (mut rate, mut cfl_sum) = (batch.zeros::<N>(), batch.zeros::<N>());
+        let (mut rate, mut cfl_sum) = (batch.zeros::<E::Nodes>(), batch.zeros::<E::Nodes>());
 
         for family in &fine.families {
-            let axis = |step: usize| if step < D { family.path[step] as usize } else { D };
-            let mut c = [batch.zeros::<D>(); 4];
-            for (j, c) in c.iter_mut().enumerate().take(D + 1) {
+            let axis = |step: usize| if step < E::D { family.path[step] as usize } else { E::D };
+            let mut c = [batch.zeros::<E::Axes>(); 4];
+            for (j, c) in c.iter_mut().enumerate().take(E::D + 1) {
                 let scale = m_k * batch.splat(element.basis.degree as f64);
                 *c = batch.gradient_between(axis(j.wrapping_sub(1)), axis(j), scale);
             }
             for cell in &family.cells {
-                let node = cell.nodes.map(|node| usize::from(node).min(N - 1));
+                let node = cell.nodes.map(|node| usize::from(node).min(E::NODES - 1));
                 // f'(U_l)·c_j, and its greatest size in the cell.
                 let (mut along, mut fastest) = ([[zero; 4]; 4], [zero; 4]);
-                for l in 0..D + 1 {
-                    for j in 0..D + 1 {
-                        along[l][j] = dot(&vector_at(&speed, node[l]), &c[j]);
+                for l in 0..E::D + 1 {
+                    for j in 0..E::D + 1 {
+                        along[l][j] = dot(&batch.vector_at(&speed, node[l]), &c[j]);
                         fastest[j] = fastest[j].max(along[l][j].abs());
                     }
                 }
-                if let Some(knots) = curved {
+                if let Some(Nonlinear { knots, .. }) = curved {
                     let below = [
                         knots_below[node[0]],
                         knots_below[node[1]],
                         knots_below[node[2]],
-                        knots_below[node[D]],
+                        knots_below[node[E::D]],
                     ];
                     raise_to_knots(batch, knots, below, &c, &mut fastest);
                 }
                 let mut total = along[0];
-                for along in &along[1..D + 1] {
-                    for j in 0..D + 1 {
+                for along in &along[1..E::D + 1] {
+                    for j in 0..E::D + 1 {
                         total[j] += along[j];
                     }
                 }
 
                 let (mut gain, mut load) = ([zero; 4], [zero; 4]);
-                for i in 1..D + 1 {
+                for i in 1..E::D + 1 {
                     for j in 0..i {
                         let du = u[node[j]] - u[node[i]];
                         let mut d_ij = fastest[i].max(fastest[j]);
                         let (a_ij, a_ji);
-                        if knots.is_some() {
-                            let mut df = vector_at(&f, node[j]);
-                            for (df, f_i) in df.iter_mut().zip(vector_at(&f, node[i])) {
-                                *df -= f_i;
+                        if flux.is_some() {
+                            let mut df = batch.vector_at(&f, node[j]);
+                            for (df, f_i) in df.iter_mut().zip(batch.vector_at(&f, node[i]).iter())
+                            {
+                                *df -= *f_i;
                             }
                             let (df_ij, df_ji, inverse) =
                                 (dot(&df, &c[j]), dot(&df, &c[i]), batch.splat(1.0) / du);
@@ -138,7 +123,7 @@ impl LowOrder<'_> {
                             gain[j] -= d_ij * du - df_ji;
                         } else {
                             // `eq:aij`, exactly, for a β that is linear in the fine cell.
-                            let share = batch.splat(1.0 / (D + 2) as f64);
+                            let share = batch.splat(1.0 / (E::D + 2) as f64);
                             a_ij = share * (total[j] + along[i][j]);
                             a_ji = share * (total[i] + along[j][i]);
                             gain[i] = gain[i].add_product(d_ij - a_ij, du);
@@ -154,7 +139,7 @@ impl LowOrder<'_> {
                         }
                     }
                 }
-                for i in 0..D + 1 {
+                for i in 0..E::D + 1 {
                     rate[node[i]] += gain[i];
                     cfl_sum[node[i]] += load[i];
                 }
@@ -167,31 +152,19 @@ impl LowOrder<'_> {
     }
 }
 
-#[inline(always)]
-fn vector_at<S: Simd, const D: usize, const N: usize>(
-    field: &[[Pack<S>; N]; D],
-    node: usize,
-) -> [Pack<S>; D] {
-    let mut vector = [field[0][node]; D];
-    for axis in 1..D {
-        vector[axis] = field[axis][node];
-    }
-    vector
-}
-
 /// Raises `fastest` to |f'·c_j| at each knot between a fine cell's least and greatest value.
 #[inline(always)]
-fn raise_to_knots<S: Simd, const D: usize, const N: usize>(
-    batch: Batch<S, D, N>,
+fn raise_to_knots<E: Sizes>(
+    batch: Batch<E>,
     knots: &Knots,
-    [a, b, e, f]: Corners<Pack<S>>,
-    c: &Corners<[Pack<S>; D]>,
-    fastest: &mut Corners<Pack<S>>,
+    [a, b, e, f]: Corners<Number<E>>,
+    c: &Corners<Vector<E>>,
+    fastest: &mut Corners<Number<E>>,
 ) {
     let (first, end) = (a.min(b).min(e.min(f)), a.max(b).max(e.max(f)));
     for offset in 0..(end - first).largest() as usize {
         // A lane that has run out of knots keeps a speed of zero.
-        let mut speeds = [[0.0; MAX_LANES]; D];
+        let mut speeds = Array::<_, E::Axes>::repeat([0.0; MAX_LANES]);
         for (lane, (&first, &end)) in first.lanes().iter().zip(end.lanes()).enumerate() {
             if first as usize + offset < end as usize {
                 for (speeds, &speed) in
@@ -201,11 +174,11 @@ fn raise_to_knots<S: Simd, const D: usize, const N: usize>(
                 }
             }
         }
-        let mut speed = batch.zeros::<D>();
-        for axis in 0..D {
+        let mut speed = batch.zeros::<E::Axes>();
+        for axis in 0..E::D {
             speed[axis] = batch.load(&speeds[axis], 0);
         }
-        for j in 0..D + 1 {
+        for j in 0..E::D + 1 {
             fastest[j] = fastest[j].max(dot(&speed, &c[j]).abs());
         }
     }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::wave_speed::Knots;
+use super::Knots;
 use crate::error::{Result, brief, refuse};
 use crate::simd::{clip, vectorised};
 

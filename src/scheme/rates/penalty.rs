@@ -4,12 +4,10 @@
 //! table; the next adds the two sides' to get the jump. Neighbours order a facet's vertices alike,
 //! so their traces line up.
 
-use pulp::Simd;
-
-use super::transport::Transport;
-use crate::fem::{Batch, Element, Kernel, Space};
+use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Slopes, Space, Vector};
+use crate::law::Waves;
 use crate::mesh::geometry::{self, Simplex};
-use crate::simd::{self, MAX_LANES, Pack, dot, multiply_add};
+use crate::simd::{self, Array, MAX_LANES, dot, multiply_add};
 
 pub struct InteriorPenalty<'a> {
     space: &'a Space,
@@ -51,9 +49,9 @@ impl<'a> InteriorPenalty<'a> {
     }
 
     /// Takes β_F from this state, and holds γ h_F² β_F times a facet's stiffness to `ceiling`.
-    pub fn update_weights(&mut self, transport: &Transport, u: &[f64], ceiling: f64) {
+    pub fn update_weights(&mut self, waves: &Waves, ceiling: f64) {
         let mut kernel =
-            Weights { transport, u, strength: &self.strength, ceiling, scratch: &mut self.scratch };
+            Weights { waves, strength: &self.strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
     }
 
@@ -68,51 +66,39 @@ impl<'a> InteriorPenalty<'a> {
 
     /// Subtracts s_h(u, φ_i) from a batch's right-hand side.
     #[inline(always)]
-    pub fn apply<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        rhs: &mut [Pack<S>; N],
-    ) {
-        let (own, weights) =
-            (batch.row(&self.traces, (D + 1) * F), batch.row(&self.weights, (D + 1) * Q));
-        let far_side = batch.row(&self.space.facets.far_side, D + 1);
-        let mut moments = [batch.zeros::<G>(); D];
-        for facet in 0..D + 1 {
-            let mut far = [[0.0; MAX_LANES]; F];
-            for (lane, &first) in
-                far_side[facet * S::F64_LANES..][..S::F64_LANES].iter().enumerate()
-            {
-                let values = &self.traces[first as usize..][..(F - 1) * S::F64_LANES + 1];
+    pub fn apply<E: Sizes>(&self, element: &Element, batch: Batch<E>, rhs: &mut Nodal<E>) {
+        let own = batch.row(&self.traces, (E::D + 1) * E::TRACES);
+        let weights = batch.row(&self.weights, (E::D + 1) * E::POINTS);
+        let far_side = batch.row(&self.space.facets.far_side, E::D + 1);
+        let mut moments = Array::<Slopes<E>, E::Axes>::repeat(batch.zeros());
+        for facet in 0..E::D + 1 {
+            let mut far = Array::<_, E::Traces>::repeat([0.0; MAX_LANES]);
+            for (lane, &first) in far_side[facet * E::LANES..][..E::LANES].iter().enumerate() {
+                let values = &self.traces[first as usize..][..(E::TRACES - 1) * E::LANES + 1];
                 for (node, far) in far.iter_mut().enumerate() {
-                    far[lane] = values[node * S::F64_LANES];
+                    far[lane] = values[node * E::LANES];
                 }
             }
-            let (mut jump, mut at_points, mut tested) =
-                (batch.zeros::<F>(), batch.zeros::<Q>(), batch.zeros::<F>());
+            let (mut jump, mut tested) = (batch.zeros::<E::Traces>(), batch.zeros::<E::Traces>());
+            let mut at_points = batch.zeros::<E::Points>();
             for (node, jump) in jump.iter_mut().enumerate() {
-                *jump = batch.load(own, facet * F + node) + batch.load(&far[node], 0);
+                *jump = batch.load(own, facet * E::TRACES + node) + batch.load(&far[node], 0);
             }
             multiply_add(&element.trace_to_points, &jump, &mut at_points);
             for (point, value) in at_points.iter_mut().enumerate() {
-                *value = *value * batch.load(weights, facet * Q + point);
+                *value = *value * batch.load(weights, facet * E::POINTS + point);
             }
             multiply_add(&element.points_to_trace, &at_points, &mut tested);
             let direction = normal_direction(batch, facet);
-            for (&node, tested) in element.trace_nodes[facet][..F].iter().zip(tested) {
-                for a in 0..D {
+            for (&node, &tested) in
+                element.trace_nodes[facet][..E::TRACES].iter().zip(tested.iter())
+            {
+                for a in 0..E::D {
                     moments[a][node] -= direction[a] * tested;
                 }
             }
         }
-        for (matrix, moments) in element.derivative_transposed[..D].iter().zip(&moments) {
+        for (matrix, moments) in element.derivative_transposed[..E::D].iter().zip(moments.iter()) {
             multiply_add(matrix, moments, rhs);
         }
     }
@@ -130,11 +116,8 @@ fn stiffness(simplex: &Simplex) -> [f64; 4] {
 
 /// n·∇ξ_a for each a, so that ∂_n = Σ_a (n·∇ξ_a) ∂/∂ξ_a.
 #[inline(always)]
-fn normal_direction<S: Simd, const D: usize, const N: usize>(
-    batch: Batch<S, D, N>,
-    facet: usize,
-) -> [Pack<S>; D] {
-    let (normal, mut direction) = (batch.normal(facet), batch.zeros());
+fn normal_direction<E: Sizes>(batch: Batch<E>, facet: usize) -> Vector<E> {
+    let (normal, mut direction) = (batch.normal(facet), batch.zeros::<E::Axes>());
     for (a, entry) in direction.iter_mut().enumerate() {
         *entry = dot(&normal, &batch.reference_gradient(a));
     }
@@ -147,40 +130,27 @@ struct Traces<'a> {
 
 impl Kernel for Traces<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
-        let (u, traces) = (batch.gather(self.u), batch.row_mut(out[0], (D + 1) * F));
-        let mut slopes = [batch.zeros::<G>(); D];
-        for (matrix, slopes) in element.derivative[..D].iter().zip(&mut slopes) {
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let (u, traces) = (batch.gather(self.u), batch.row_mut(out[0], (E::D + 1) * E::TRACES));
+        let mut slopes = Array::<Slopes<E>, E::Axes>::repeat(batch.zeros());
+        for (matrix, slopes) in element.derivative[..E::D].iter().zip(slopes.iter_mut()) {
             multiply_add(matrix, &u, slopes);
         }
-        for facet in 0..D + 1 {
+        for facet in 0..E::D + 1 {
             let direction = normal_direction(batch, facet);
-            for (slot, &node) in element.trace_nodes[facet][..F].iter().enumerate() {
+            for (slot, &node) in element.trace_nodes[facet][..E::TRACES].iter().enumerate() {
                 let mut trace = batch.splat(0.0);
-                for a in 0..D {
+                for a in 0..E::D {
                     trace = trace.add_product(direction[a], slopes[a][node]);
                 }
-                trace.store(traces, facet * F + slot);
+                trace.store(traces, facet * E::TRACES + slot);
             }
         }
     }
 }
 
 struct Weights<'a> {
-    transport: &'a Transport<'a>,
-    u: &'a [f64],
+    waves: &'a Waves<'a>,
     strength: &'a [f64],
     ceiling: f64,
     scratch: &'a mut [Vec<f64>; 2],
@@ -188,35 +158,15 @@ struct Weights<'a> {
 
 impl Kernel for Weights<'_> {
     #[inline(always)]
-    fn run<
-        S: Simd,
-        const D: usize,
-        const N: usize,
-        const G: usize,
-        const F: usize,
-        const Q: usize,
-    >(
-        &mut self,
-        element: &Element,
-        batch: Batch<S, D, N>,
-        out: &mut [&mut [f64]],
-    ) {
-        let ([u, speed], points) = (&mut *self.scratch, (D + 1) * Q);
-        if let Some(flux) = self.transport.flux() {
-            interpolate::<S, D, N, Q>(element, batch, &batch.gather(self.u), u);
-            flux.derivative(u, speed);
-        } else {
-            let beta = batch.gather_vector(&self.transport.speed);
-            for (beta, speed) in beta.iter().zip(speed.chunks_mut(u.len())) {
-                interpolate::<S, D, N, Q>(element, batch, beta, speed);
-            }
-        }
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let ([u, speed], points) = (&mut *self.scratch, (E::D + 1) * E::POINTS);
+        self.waves.speed_on_facets(element, batch, u, speed);
         let (strength, weights) =
-            (batch.row(self.strength, 2 * (D + 1)), batch.row_mut(out[0], points));
-        for facet in 0..D + 1 {
+            (batch.row(self.strength, 2 * (E::D + 1)), batch.row_mut(out[0], points));
+        for facet in 0..E::D + 1 {
             let normal = batch.normal(facet);
             let most = batch.splat(self.ceiling) * batch.load(strength, 2 * facet + 1);
-            for point in facet * Q..(facet + 1) * Q {
+            for point in facet * E::POINTS..(facet + 1) * E::POINTS {
                 let mut beta_f = batch.splat(0.0);
                 for (axis, &normal) in normal.iter().enumerate() {
                     beta_f = beta_f.add_product(normal, batch.load(speed, axis * points + point));
@@ -224,25 +174,6 @@ impl Kernel for Weights<'_> {
                 let weight = (batch.load(strength, 2 * facet) * beta_f.abs()).min(most);
                 (batch.measure() * weight).store(weights, point);
             }
-        }
-    }
-}
-
-/// A field at the Gauss points of every facet.
-#[inline(always)]
-fn interpolate<S: Simd, const D: usize, const N: usize, const Q: usize>(
-    element: &Element,
-    batch: Batch<S, D, N>,
-    field: &[Pack<S>; N],
-    out: &mut [f64],
-) {
-    for (facet, nodes) in element.facet_nodes.iter().enumerate() {
-        let mut values = batch.zeros::<Q>();
-        for (&node, column) in nodes.iter().zip(element.facet_to_points.as_chunks::<Q>().0) {
-            multiply_add(column, &[field[node]], &mut values);
-        }
-        for (point, value) in values.iter().enumerate() {
-            value.store(out, facet * Q + point);
         }
     }
 }

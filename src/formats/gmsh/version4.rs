@@ -1,15 +1,11 @@
 //! The entities, nodes and elements of MSH 4.0 and 4.1.
 
-use super::Version::{self, V41};
 use super::contents::{Contents, Origin};
 use super::cursor::Cursor;
 use super::element::ElementType;
+use super::version::Version::{self, V41};
+use super::version::tag;
 use crate::error::Result;
-
-/// A node's or an element's tag.
-pub fn tag(cursor: &mut Cursor, version: Version) -> Result<u64> {
-    if version == V41 { cursor.size() } else { Ok(cursor.integer()? as u64) }
-}
 
 /// An entity's dimension and tag, which 4.0 gives the other way round.
 fn entity(cursor: &mut Cursor, version: Version) -> Result<(usize, i64)> {

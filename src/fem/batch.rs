@@ -1,0 +1,128 @@
+//! What a kernel sees of the mesh: one batch of cells, a cell to each lane of a vector register.
+
+use super::{Nodal, NodalVector, Number, Sizes, Vector};
+use crate::simd::{Array, Length, MAX_LANES, Pack};
+
+#[derive(Clone, Copy)]
+pub struct Batch<'a, E: Sizes> {
+    pub(super) simd: E::Simd,
+    pub(super) index: usize,
+    pub(super) nodes: &'a [u32],
+    /// More than any entry of `nodes`.
+    pub(super) node_limit: usize,
+    pub(super) measure: Number<E>,
+    pub(super) geometry: &'a [f64],
+}
+
+impl<E: Sizes> Batch<'_, E> {
+    #[inline(always)]
+    pub fn splat(&self, value: f64) -> Number<E> {
+        Pack::splat(self.simd, value)
+    }
+
+    #[inline(always)]
+    pub fn zeros<L: Length>(&self) -> Array<Number<E>, L> {
+        Array::repeat(self.splat(0.0))
+    }
+
+    #[inline(always)]
+    pub fn load(&self, row: &[f64], slot: usize) -> Number<E> {
+        Pack::load(self.simd, row, slot)
+    }
+
+    /// This batch's part of a table with `slots` entries a cell.
+    #[inline(always)]
+    pub fn row<'t, T>(&self, table: &'t [T], slots: usize) -> &'t [T] {
+        &table[self.index * slots * E::LANES..][..slots * E::LANES]
+    }
+
+    #[inline(always)]
+    pub fn row_mut<'t>(&self, table: &'t mut [f64], slots: usize) -> &'t mut [f64] {
+        &mut table[self.index * slots * E::LANES..][..slots * E::LANES]
+    }
+
+    /// |K|
+    #[inline(always)]
+    pub fn measure(&self) -> Number<E> {
+        self.measure
+    }
+
+    /// ∇ξ_a, and zero for an `a` that is no axis.
+    #[inline(always)]
+    pub fn reference_gradient(&self, a: usize) -> Vector<E> {
+        let mut gradient: Vector<E> = self.zeros();
+        if a < E::D {
+            for (axis, entry) in gradient.iter_mut().enumerate() {
+                *entry = self.load(self.geometry, a * E::D + axis);
+            }
+        }
+        gradient
+    }
+
+    /// `scale` · (∇ξ_a − ∇ξ_b): every barycentric gradient, of a cell or a fine cell, is one.
+    #[inline(always)]
+    pub fn gradient_between(&self, a: usize, b: usize, scale: Number<E>) -> Vector<E> {
+        let (mut gradient, other) = (self.reference_gradient(a), self.reference_gradient(b));
+        for axis in 0..E::D {
+            gradient[axis] = scale * (gradient[axis] - other[axis]);
+        }
+        gradient
+    }
+
+    /// The outward unit normal of the facet opposite a vertex.
+    #[inline(always)]
+    pub fn normal(&self, facet: usize) -> Vector<E> {
+        let height = self.load(self.geometry, E::D * E::D + facet);
+        self.gradient_between(facet, facet.wrapping_sub(1), height)
+    }
+
+    /// A nodal field's values in these cells.
+    #[inline(always)]
+    pub fn gather(&self, field: &[f64]) -> Nodal<E> {
+        assert!(self.node_limit <= field.len());
+        let mut values: Nodal<E> = self.zeros();
+        for (slot, value) in values.iter_mut().enumerate() {
+            let mut lanes = [0.0; MAX_LANES];
+            for (lane, &node) in lanes.iter_mut().zip(&self.nodes[slot * E::LANES..][..E::LANES]) {
+                // SAFETY: every node is below `node_limit`, which the field reaches.
+                *lane = unsafe { *field.get_unchecked(node as usize) };
+            }
+            *value = self.load(&lanes, 0);
+        }
+        values
+    }
+
+    /// Each component of a nodal vector field, in these cells.
+    #[inline(always)]
+    pub fn gather_vector(&self, field: &[f64]) -> NodalVector<E> {
+        let mut components: NodalVector<E> = Array::repeat(self.zeros());
+        for (axis, component) in components.iter_mut().enumerate() {
+            *component = self.gather(&field[axis * (field.len() / E::D)..]);
+        }
+        components
+    }
+
+    /// A gathered vector field at one of its nodes.
+    #[inline(always)]
+    pub fn vector_at(&self, field: &NodalVector<E>, node: usize) -> Vector<E> {
+        let mut vector: Vector<E> = self.zeros();
+        for axis in 0..E::D {
+            vector[axis] = field[axis][node];
+        }
+        vector
+    }
+
+    /// Adds these cells' values to a nodal field. Lanes may share nodes, so they go one by one.
+    #[inline(always)]
+    pub fn scatter(&self, values: &Nodal<E>, field: &mut [f64]) {
+        assert!(self.node_limit <= field.len());
+        for (slot, value) in values.iter().enumerate() {
+            for (lane, &node) in
+                value.lanes().iter().zip(&self.nodes[slot * E::LANES..][..E::LANES])
+            {
+                // SAFETY: as in `gather`.
+                unsafe { *field.get_unchecked_mut(node as usize) += lane };
+            }
+        }
+    }
+}

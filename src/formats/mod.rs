@@ -1,0 +1,3 @@
+//! Other programs' files: bytes in, plain arrays out.
+
+pub mod gmsh;

@@ -1,0 +1,17 @@
+//! From a low- and a high-order state to one that is within bounds, and has the latter's mass.
+
+mod bounds;
+mod convex;
+mod graph_poisson;
+mod guarded;
+mod guess;
+mod redistribution;
+
+pub use bounds::Bounds;
+pub use convex::ConvexLimiter;
+pub use graph_poisson::Effort;
+pub use guarded::GuardedLimiter;
+pub use redistribution::{Sharing, redistribute};
+
+pub const NOT_FINITE: &str =
+    "the solution is no longer finite; a smaller time.cfl may keep it stable";

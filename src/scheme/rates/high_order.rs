@@ -1,0 +1,41 @@
+//! The right-hand side of the high-order scheme (`eq:HO`), but for its boundary term.
+
+use super::penalty::InteriorPenalty;
+use crate::fem::{Batch, Element, Kernel, Nodal, Sizes};
+use crate::law::Fluxes;
+use crate::simd::multiply_add;
+
+/// Adds −∫ div f_h φ_i − b_h^H(u, φ_i) − s_h(u, φ_i) to a field.
+pub struct HighOrder<'a> {
+    pub fluxes: &'a Fluxes<'a>,
+    /// d_ij^H for each fine edge of each cell.
+    pub d_high: Option<&'a [f64]>,
+    pub penalty: Option<&'a InteriorPenalty<'a>>,
+}
+
+impl Kernel for HighOrder<'_> {
+    #[inline(always)]
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let (u, mut rhs): (_, Nodal<E>) = (batch.gather(self.fluxes.u), batch.zeros());
+        let mut divergence = self.fluxes.divergence(element, batch, &u);
+        let scale = batch.splat(0.0) - batch.measure();
+        for value in divergence.iter_mut() {
+            *value = scale * *value;
+        }
+        multiply_add(&element.lift, &divergence, &mut rhs);
+
+        if let Some(penalty) = self.penalty {
+            penalty.apply(element, batch, &mut rhs);
+        }
+        if let Some(d_high) = self.d_high {
+            let d_high = batch.row(d_high, element.fine.edges.len());
+            for (ends, d_ij) in element.fine.edges.iter().zip(d_high.chunks_exact(E::LANES)) {
+                let (i, j) = (usize::from(ends[0]), usize::from(ends[1]));
+                let flow = batch.load(d_ij, 0) * (u[j] - u[i]);
+                rhs[i] += flow;
+                rhs[j] -= flow;
+            }
+        }
+        batch.scatter(&rhs, out[0]);
+    }
+}

@@ -1,0 +1,208 @@
+//! The rates of the low- and the high-order scheme, each joined from its terms.
+
+mod boundary;
+mod high_order;
+mod low_order;
+mod penalty;
+mod residual;
+
+use super::limiting::Effort;
+use super::stopwatch::{Phase, Stopwatch};
+use super::time::runge_kutta::{BUTCHER, STAGES, predict};
+use super::time::stability::Ceilings;
+use super::{Bounds, Parameters, State};
+use crate::error::Result;
+use crate::fem::{MassSolver, Space};
+use crate::law::{BoundaryData, Law, Speeds, Transport};
+use crate::parallel::Totals;
+use boundary::Boundary;
+use high_order::HighOrder;
+use low_order::{LowOrder, Viscosity};
+use penalty::InteriorPenalty;
+use residual::Residual;
+
+/// A mass solve without a good guess must gain this much more.
+const COLD_START: f64 = 1e-4;
+
+pub struct Rates<'a> {
+    pub space: &'a Space,
+    pub parameters: Parameters,
+    pub transport: Transport<'a>,
+    pub boundary: Boundary<'a>,
+    pub stopwatch: Stopwatch,
+    /// This rank's share of the step's net flux out of the domain.
+    pub outflow: f64,
+    ceilings: Ceilings,
+    penalty: InteriorPenalty<'a>,
+    mass: MassSolver<'a>,
+    /// Unless C_R is zero.
+    residual: Option<Residual<'a>>,
+    /// The size of the data.
+    magnitude: f64,
+    /// The frequency of the state that the step began from.
+    frequency: Option<f64>,
+    /// The latest time that the choice of a step has looked ahead to.
+    pub looked_at: f64,
+    work: [Vec<f64>; 2],
+}
+
+/// What a pass of the low-order scheme finds, besides its rate.
+#[derive(Clone, Copy)]
+pub enum Also<'a> {
+    Nothing,
+    Frequency,
+    /// The viscosities of the high-order scheme, d_ij^H and β_F.
+    Viscosities,
+    /// Both, after the residual of this state, which begins a step.
+    Everything(&'a State),
+}
+
+impl<'a> Rates<'a> {
+    /// Collective.
+    pub fn new(
+        space: &'a Space,
+        law: Law,
+        boundary: Vec<BoundaryData>,
+        parameters: Parameters,
+    ) -> Self {
+        Self {
+            space,
+            parameters,
+            residual: (parameters.residual_viscosity > 0.0)
+                .then(|| Residual::new(space, &parameters)),
+            transport: Transport::new(space, law),
+            boundary: Boundary::new(space, boundary),
+            stopwatch: Stopwatch::new(),
+            outflow: 0.0,
+            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
+            penalty: InteriorPenalty::new(space),
+            mass: MassSolver::new(space),
+            magnitude: 0.0,
+            frequency: None,
+            looked_at: 0.0,
+            work: [space.zeros(), space.zeros()],
+        }
+    }
+
+    /// Prepares for the state's range of data.
+    pub fn cover(&mut self, state: &State) -> Result<()> {
+        self.magnitude = state.reach[1].max(-state.reach[0]);
+        self.transport.cover(state.range, state.reach)
+    }
+
+    /// Sets `rate` to m_i dU_i/dt of the low-order scheme. Returns the *frequency*, the cfl number
+    /// of a step of length one (`eq:cfl`), if it is asked for or known. Collective.
+    pub fn low_order(&mut self, u: &[f64], t: f64, rate: &mut [f64], also: Also) -> Option<f64> {
+        // A steady velocity's frequency and β_F are found once.
+        let kept = self.frequency.filter(|_| self.transport.speeds() == Speeds::Fixed);
+        let measures = kept.is_none() && matches!(also, Also::Frequency | Also::Everything(_));
+        let stabilises = matches!(also, Also::Viscosities | Also::Everything(_));
+        let (space, waves) = (self.space, self.transport.waves(u, t));
+        self.stopwatch.lap(Phase::Flux);
+
+        let sums = &mut self.work[0];
+        if let (Also::Everything(state), Some(residual)) = (also, &mut self.residual) {
+            if !residual.differentiate(state) {
+                // Too early in the run: the Galerkin rate stands in for D_τ u.
+                sums.fill(0.0);
+                self.boundary.add_high_order(&waves, sums);
+                let mut galerkin = HighOrder { fluxes: &waves, d_high: None, penalty: None };
+                space.assemble_partial(&mut galerkin, &mut [sums]);
+                residual.d_tau_u.fill(0.0);
+                let tolerance = COLD_START * self.parameters.mass_tolerance;
+                self.mass.solve(sums, &mut residual.d_tau_u, self.mass.iterations_for(tolerance));
+            }
+            residual.evaluate(state, &waves, &mut self.mass, sums);
+            self.stopwatch.lap(Phase::Residual);
+        }
+
+        let out = &mut [rate, sums][..1 + usize::from(measures)];
+        out.iter_mut().for_each(|field| field.fill(0.0));
+        self.boundary.add_low_order(&waves, out);
+        let viscosity = self.residual.as_mut().filter(|_| stabilises).map(|residual| Viscosity {
+            residual: &residual.scaled,
+            share: self.ceilings.viscosity,
+            d_high: &mut residual.d_high,
+        });
+        let mut kernel = LowOrder { waves: &waves, magnitude: self.magnitude, viscosity };
+        space.assemble_partial(&mut kernel, out);
+        self.stopwatch.lap(Phase::LowOrder);
+
+        let found = measures.then(|| largest_ratio(space, &self.work[0]));
+        if stabilises && kept.is_none() {
+            self.frequency = found.or(self.frequency);
+            let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
+            self.penalty.update_weights(&waves, ceiling);
+            self.stopwatch.lap(Phase::HighOrder);
+        }
+        found.or(kept)
+    }
+
+    /// The frequency that the state would have at another time.
+    pub fn frequency_at(&mut self, u: &[f64], t: f64) -> f64 {
+        self.looked_at = t;
+        let mut rate = std::mem::take(&mut self.work[1]);
+        let frequency = self.low_order(u, t, &mut rate, Also::Frequency);
+        self.work[1] = rate;
+        frequency.expect("it was asked for")
+    }
+
+    /// Sets `rates[s]` to dU/dt of the high-order scheme at stage `s` of a step of length `tau`,
+    /// after one of length `last_tau`. The other rates are this step's or the last one's.
+    pub fn high_order(
+        &mut self,
+        u: &[f64],
+        t: f64,
+        s: usize,
+        [last_tau, tau]: [f64; 2],
+        rates: &mut [Vec<f64>; STAGES],
+    ) {
+        let fluxes = &self.transport.fluxes(u, t);
+        self.stopwatch.lap(Phase::Flux);
+        let [rhs, rate] = &mut self.work;
+        self.penalty.update_traces(u);
+        rhs.fill(0.0);
+        self.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
+        let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
+        let mut kernel = HighOrder { fluxes, d_high, penalty: Some(&self.penalty) };
+        self.space.assemble_partial(&mut kernel, &mut [rhs]);
+        self.stopwatch.lap(Phase::HighOrder);
+
+        let mut tolerance = self.parameters.mass_tolerance;
+        if (0.5..=2.0).contains(&(last_tau / tau)) {
+            predict(s, last_tau / tau, rates, rate);
+        } else {
+            rate.copy_from_slice(&rates[(s + STAGES - 1) % STAGES]);
+            tolerance *= COLD_START;
+        }
+        self.mass.solve(rhs, rate, self.mass.iterations_for(tolerance));
+        std::mem::swap(rate, &mut rates[s]);
+        self.stopwatch.lap(Phase::Mass);
+    }
+
+    /// Notes where boundary data enter at time `t`, and widens this rank's bounds to them.
+    pub fn admit(&mut self, u: &[f64], t: f64, bounds: Option<&mut Bounds>) {
+        self.boundary.admit(&self.transport.sides(u, t), bounds);
+    }
+
+    /// Fails if the velocity or the boundary data are not finite on this rank.
+    pub fn check_finite(&mut self, u: &[f64], t: f64) -> Result<()> {
+        self.transport.check_finite(t)?;
+        self.boundary.check_finite(&self.transport.sides(u, t))
+    }
+
+    /// Books a graph-Poisson solve.
+    pub fn count(&mut self, state: &mut State, Effort { iterations, seconds }: Effort) {
+        state.poisson_solves += 1;
+        state.poisson_iterations += iterations;
+        self.stopwatch.transfer(seconds, Phase::Limiter, Phase::Poisson);
+    }
+}
+
+/// The largest `sums[i] / m_i`, or NaN if one is not finite. Collective.
+fn largest_ratio(space: &Space, sums: &[f64]) -> f64 {
+    // The sum is there to catch a NaN, which a maximum may drop.
+    let terms = |i: usize| ([sums[i]], [sums[i] / space.graph.m[i]]);
+    let totals = Totals::over(space.halo.owned, terms).reduce(space.comm());
+    if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN }
+}
