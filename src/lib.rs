@@ -22,6 +22,7 @@
 
 mod case;
 mod cli;
+mod enclosure;
 mod error;
 mod fem;
 mod formats;

@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::scheme::{Bounds, GuardedLimiter, Sharing, redistribute};
+use crate::scheme::{Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute};
 use crate::world::World;
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -108,12 +108,14 @@ impl<'a> Limiter<'a> {
             renumber(&self.numbers, from, to);
         }
         graph.halo.comm.agree(self.limiter.limit(own_low, own_high, &self.bounds, limited))?;
+        let (bounds, range) = (&mut self.bounds, [f64::NEG_INFINITY, f64::INFINITY]);
+        clip_to_bounds(bounds, range, limited);
         let is_short = redistribute(
             graph,
             &graph.m,
             own_high,
-            &mut self.bounds,
-            [f64::NEG_INFINITY, f64::INFINITY],
+            bounds,
+            range,
             Sharing::Local(own_low),
             limited,
         );

@@ -11,5 +11,5 @@ pub const BUILT_IN: [(&str, &str); 8] =
     cases!("smooth", "rotation", "burgers", "kpp", "waterflood", "wave", "swirl", "rotation-3d");
 
 pub fn built_in(name: &str) -> Option<&'static str> {
-    BUILT_IN.iter().find(|case| case.0 == name).map(|case| case.1)
+    BUILT_IN.iter().find(|case| case.0.eq_ignore_ascii_case(name)).map(|case| case.1)
 }

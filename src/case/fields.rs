@@ -1,16 +1,41 @@
 //! Formulas as the fields and the flux that the scheme takes.
 
+use crate::enclosure::{Enclosure, Span};
 use crate::fem::Field;
-use crate::formula::{Arguments, Program, Variable};
+use crate::formula::{Arguments, Bounder, Program, Scope, Term, Variable};
 use crate::law::ConservationLaw;
 
-impl Field for Program {
+pub struct FormulaField {
+    program: Program,
+    bounder: Bounder,
+    components: usize,
+}
+
+impl FormulaField {
+    pub fn new(scope: &Scope, terms: &[Term]) -> Self {
+        Self {
+            program: Program::new(&scope.expressions, terms),
+            bounder: Bounder::new(&scope.expressions, terms),
+            components: terms.len(),
+        }
+    }
+}
+
+impl Field for FormulaField {
     fn evaluate(&self, x: &[f64], t: &[f64], out: &mut [f64]) {
-        self.evaluate(Arguments { x, t, u: &[] }, out);
+        self.program.evaluate(Arguments { x, t, u: &[] }, out);
+    }
+
+    fn components(&self) -> usize {
+        self.components
+    }
+
+    fn enclose(&self, x: [Span; 3], t: Span) -> Enclosure {
+        self.bounder.enclose(|variable| x.get(variable as usize).copied().unwrap_or(t))
     }
 
     fn is_steady(&self) -> bool {
-        !self.reads(Variable::T)
+        !self.program.reads(Variable::T)
     }
 }
 

@@ -1,6 +1,7 @@
 //! The case: a TOML file and the overrides to it, checked and compiled.
 
 mod builtin;
+mod divergence;
 mod domain;
 mod fields;
 mod identity;

@@ -3,15 +3,15 @@
 use std::rc::Rc;
 
 use super::Case;
-use super::fields::FormulaFlux;
+use super::fields::{FormulaField, FormulaFlux};
 use super::schema::{CaseFile, Compiler, Formula, comma_hint};
-use crate::error::{Result, brief, place, refuse, suggestion};
-use crate::fem::{Field, Space, by_component};
+use crate::error::{Result, refuse};
+use crate::fem::Field;
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
 use crate::law::{BoundaryData, ConservationLaw, Equation, Law};
-use crate::mesh::geometry::distance;
-use crate::mesh::{Description, Side};
+
+use crate::mesh::Description;
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
 
@@ -99,11 +99,15 @@ impl Physics {
     }
 
     pub fn initial(&self) -> impl Field + use<> {
-        self.program(&[self.initial])
+        self.field(&[self.initial])
     }
 
     pub fn exact(&self) -> Option<impl Field + use<>> {
-        self.exact.map(|exact| self.program(&[exact]))
+        self.exact.map(|exact| self.field(&[exact]))
+    }
+
+    pub(super) fn field(&self, terms: &[Term]) -> FormulaField {
+        FormulaField::new(&self.scope, terms)
     }
 
     fn program(&self, terms: &[Term]) -> Program {
@@ -111,7 +115,7 @@ impl Physics {
     }
 
     /// The derivative of each term by its variable.
-    fn derivatives(&self, terms: &[Term], variables: &[Variable]) -> Program {
+    pub(super) fn derivatives(&self, terms: &[Term], variables: &[Variable]) -> Program {
         let mut expressions = self.scope.expressions.clone();
         let slopes: Vec<_> = terms
             .iter()
@@ -148,7 +152,7 @@ impl Case {
         let law = match &physics.rust_law {
             Some(law) => Law::Flux(law.clone()),
             None if physics.is_velocity() => {
-                Law::Velocity(Box::new(physics.program(&physics.velocity)))
+                Law::Velocity(Rc::new(physics.field(&physics.velocity)))
             }
             None => {
                 let (f, df) =
@@ -165,10 +169,10 @@ impl Case {
             let side_sets: Vec<_> =
                 (0..conditions.len()).filter(|&set| conditions[set] == Some(g)).collect();
             if side_sets[0] == first {
-                boundary.push(BoundaryData { g: Box::new(physics.program(&[g])), side_sets });
+                boundary.push(BoundaryData { g: Rc::new(physics.field(&[g])), side_sets });
             }
         }
-        Ok(Equation { law, boundary, end: self.settings.end })
+        Ok(Equation { law, boundary })
     }
 
     /// The condition on each of the mesh's side sets.
@@ -176,26 +180,7 @@ impl Case {
         let mut chosen: Vec<Option<&(String, Condition)>> = vec![None; mesh.side_sets.len()];
         for entry @ (key, condition) in &self.physics.sides {
             let locate = || self.source.locate(&format!("boundary.sides.{key}"));
-            let matching = |test: &dyn Fn(&Side) -> bool| {
-                mesh.sides
-                    .iter()
-                    .filter(|side| test(side))
-                    .map(|side| side.number)
-                    .collect::<Vec<_>>()
-            };
-            let mut numbers = matching(&|side| side.name.as_ref() == Some(key));
-            if numbers.is_empty() {
-                numbers = matching(&|side| key.parse() == Ok(side.number));
-            }
-            if numbers.is_empty() {
-                let help =
-                    suggestion(key, mesh.sides.iter().filter_map(|side| side.name.as_deref()));
-                refuse!(
-                    "{}: the mesh's boundary has no such side{help}\n    Its sides are: {}.",
-                    locate(),
-                    mesh.list_sides()
-                );
-            }
+            let numbers = mesh.sides_called(key).map_err(|error| error.at(locate()))?;
             for (_, chosen) in mesh
                 .side_sets
                 .iter()
@@ -216,48 +201,5 @@ impl Case {
             .into_iter()
             .map(|entry| entry.map_or(self.physics.inflow, |entry| entry.1))
             .collect())
-    }
-
-    /// Fails if a velocity has divergence at a point of one of this rank's cells, at one of a few times.
-    pub(crate) fn check_divergence(&self, space: &Space) -> Result<()> {
-        let (physics, d) = (&self.physics, space.dimension);
-        if !physics.is_velocity() {
-            return Ok(());
-        }
-        let (beta, slopes) = (
-            physics.program(&physics.velocity),
-            physics.derivatives(&physics.velocity, &[X, Y, Z]),
-        );
-        // Off every line of symmetry, in space and in time.
-        let lambda = if d == 2 { [0.29, 0.34, 0.37, 0.0] } else { [0.21, 0.24, 0.26, 0.29] };
-        let shares: &[f64] =
-            if beta.is_steady() { &[0.0] } else { &[0.0, 0.13, 0.37, 0.59, 0.83, 1.0] };
-        let points: Vec<_> =
-            space.cells.simplices.iter().map(|simplex| simplex.point(&lambda)).collect();
-        let (x, extent) =
-            (by_component(&points), distance(space.mesh.bounds[0], space.mesh.bounds[1]));
-        let [mut values, mut terms] = [0; 2].map(|_| vec![0.0; d * points.len()]);
-        for t in shares.iter().map(|share| share * self.settings.end) {
-            Field::evaluate(&beta, &x, &[t], &mut values);
-            Field::evaluate(&slopes, &x, &[t], &mut terms);
-            for (index, point) in points.iter().enumerate() {
-                let of = |field: &[f64], f: fn(f64) -> f64| {
-                    field[index..].iter().step_by(points.len()).map(|&v| f(v)).sum::<f64>()
-                };
-                let divergence = of(&terms, |term| term);
-                if divergence.abs()
-                    > 1e-4 * of(&terms, f64::abs) + 1e-6 * of(&values, f64::abs) / extent
-                {
-                    refuse!(
-                        "{}: its divergence is {} at {}, t = {}; a velocity must be free of divergence, or u would not keep its bounds",
-                        self.source.locate("equation.velocity"),
-                        brief(divergence),
-                        place(&point[..d]),
-                        brief(t)
-                    );
-                }
-            }
-        }
-        Ok(())
     }
 }

@@ -65,6 +65,7 @@ tables! {
     time: TimeTable {
         end: Formula,
         cfl: Formula,
+        max_dt: Formula,
         max_steps: i64,
     }
     output: OutputTable {
@@ -83,6 +84,9 @@ pub enum ShapeName {
     Rectangle,
     Box,
 }
+
+/// The keys whose values are words, which may be written in any letter case.
+pub const WORDS: [[&str; 2]; 2] = [["mesh", "shape"], ["scheme", "preset"]];
 
 /// A formula's text. A TOML number is the formula of that number.
 #[derive(Clone, Serialize)]

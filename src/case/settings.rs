@@ -27,6 +27,7 @@ pub struct Settings {
     pub checkpoint_every: Cadence,
     pub keep_checkpoints: usize,
     limiter: bool,
+    max_dt: Option<f64>,
     cfl: Option<f64>,
     residual_viscosity: Option<f64>,
     relaxation: Option<f64>,
@@ -81,6 +82,7 @@ impl Settings {
                 .whole("output.keep_checkpoints", output.keep_checkpoints, 1, i64::MAX)?
                 .unwrap_or(2) as usize,
             limiter: scheme.limiter.unwrap_or(true),
+            max_dt: compiler.number("time.max_dt", time.max_dt.as_ref(), POSITIVE)?,
             cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
             residual_viscosity: compiler.number(
                 "scheme.residual_viscosity",
@@ -127,6 +129,7 @@ impl Case {
         let preset = Parameters::of_preset(preset, &circumstances);
         Ok(Parameters {
             limiter: given.limiter,
+            max_dt: given.max_dt.unwrap_or(preset.max_dt),
             cfl: given.cfl.unwrap_or(preset.cfl),
             relaxation: given.relaxation.unwrap_or(preset.relaxation),
             poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),

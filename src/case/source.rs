@@ -7,7 +7,7 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 use super::builtin::{BUILT_IN, built_in};
-use super::schema::{CaseFile, KEYS};
+use super::schema::{CaseFile, KEYS, WORDS};
 use crate::error::{Error, Result, refuse, suggestion};
 use crate::text;
 
@@ -39,7 +39,7 @@ impl Source {
     pub fn find(path: &Path) -> Result<Self> {
         let label = path.display().to_string();
         if let Some(text) = built_in(&label).filter(|_| !path.is_file()) {
-            return Ok(Self::from_text(&label, text));
+            return Ok(Self::from_text(&label.to_lowercase(), text));
         }
         let mut bytes = Vec::new();
         if let Err(cause) = std::fs::File::open(path)
@@ -116,6 +116,13 @@ impl Source {
             self.apply(assignment, &mut table)?;
         }
         self.check_keys(&table)?;
+        for [section, key] in WORDS {
+            if let Some(Value::String(word)) =
+                table.get_mut(section).and_then(|keys| keys.get_mut(key))
+            {
+                *word = word.trim().to_lowercase();
+            }
+        }
         serde_path_to_error::deserialize(Value::Table(table)).map_err(|error| {
             let path = error.path().to_string();
             let key = path.split('[').next().unwrap_or(&path);
@@ -163,7 +170,9 @@ impl Source {
         // A choice on the command line displaces the file's rival choice.
         let displaced: &[&str] = match (key, value.as_str()) {
             ("mesh.file", _) => &["shape", "size", "center", "radius", "lower", "upper"],
-            ("mesh.shape", Some("disk")) => &["file", "lower", "upper"],
+            ("mesh.shape", Some(word)) if word.eq_ignore_ascii_case("disk") => {
+                &["file", "lower", "upper"]
+            }
             ("mesh.shape", _) => &["file", "center", "radius"],
             ("equation.flux", _) => &["velocity"],
             ("equation.velocity", _) => &["flux"],

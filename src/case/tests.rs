@@ -18,7 +18,7 @@ fn a_mistake_in_the_file_is_named_with_its_line() {
         ("shape", "shpae", "line 2, mesh.shpae: unknown key; did you mean `shape`?"),
         ("shape", "Shape", "did you mean `shape`?"),
         ("[mesh]", "[Mesh]", "did you mean `mesh`?"),
-        ("\"disk\"", "\"Disk\"", "line 2, mesh.shape: unknown word `Disk`, expected one of `disk`"),
+        ("\"disk\"", "\"disc\"", "line 2, mesh.shape: unknown word `disc`, expected one of `disk`"),
         ("\"disk\"", "“disk”", "curly quotes"),
         ("0.5", "0,5", "decimal comma"),
         ("0.5", "−0.5", "typeset minus"),

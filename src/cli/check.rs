@@ -7,7 +7,7 @@ use crate::World;
 use crate::error::{Result, brief};
 use crate::output::checkpoint;
 use crate::scheme::{Parameters, Scheme};
-use crate::simulation::{Console, Size, build_space, bytes_for_humans, prepare_mesh};
+use crate::simulation::{Console, Size, Vigil, build_space, bytes_for_humans, prepare_mesh};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -27,9 +27,8 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     let at_case = |error: crate::Error| error.at(&case.source.label);
     let mut state =
         scheme.initial_state(&case.physics.initial(), case.physics.range).map_err(at_case)?;
-    scheme.begin(&mut state, end).map_err(at_case)?;
-    let tau = state.allowed_step / f64::from(1 << refinements);
-    let steps = (end / tau).ceil().max(f64::from(end > 0.0));
+    let steps = scheme.foresee(&mut state, end, f64::from(1 << refinements)).map_err(at_case)?;
+    Vigil::new(&space, parameters, &console).check_open_sides(&scheme);
 
     let nodes = mesh.nodes(space.degree, refinements);
     let memory = Size { cells_as_given: mesh.cells() as f64, ..size }.bytes(world.size());
@@ -46,7 +45,10 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     row("measure", brief(space.graph.measure));
     row("sides", mesh.list_sides());
     row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
-    row("steps", format!("about {steps}, at cfl {} and the initial speeds", parameters.cfl));
+    row(
+        "steps",
+        format!("about {steps}, at cfl {} and the initial state's speeds", parameters.cfl),
+    );
     row("memory", format!("about {} over all ranks", bytes_for_humans(memory)));
     row("checkpoint", bytes_for_humans(checkpoint::bytes(nodes) as f64));
     Ok(())

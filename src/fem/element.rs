@@ -11,6 +11,8 @@ pub struct Element {
     /// ∫ φ_i φ_j
     pub mass: Vec<f64>,
     pub mass_inverse: Vec<f64>,
+    /// ∫ φ_i, which is zero or negative for some nodes.
+    pub weights: Vec<f64>,
     /// For each axis, ∂φ_j/∂ξ at the nodes of ψ.
     pub derivative: Vec<Vec<f64>>,
     pub derivative_transposed: Vec<Vec<f64>>,
@@ -50,6 +52,7 @@ impl Element {
         let mass = moments(&phi);
         Self {
             fine: FineMesh::new(&phi),
+            weights: mass.chunks(n).map(|column| column.iter().sum()).collect(),
             mass_inverse: inverse(mass.clone(), n),
             mass,
             derivative: (0..d).map(|a| matrix(g, n, |at, node| slope(a, at, node))).collect(),
@@ -67,11 +70,6 @@ impl Element {
             }),
             basis: phi,
         }
-    }
-
-    /// ∫ φ_i, which is zero or negative for some nodes.
-    pub fn weights(&self) -> Vec<f64> {
-        self.mass.chunks(self.basis.len()).map(|column| column.iter().sum()).collect()
     }
 }
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::cells::Cells;
 use super::numbering::FacetUse;
-use super::{Element, Space};
+use super::{Basis, Element, FineMesh, Space};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::parallel::{Comm, Exchange, Link, sharers};
 
@@ -17,6 +17,8 @@ pub struct Facets {
     pub trace_len: usize,
     pub exchange: Exchange,
     pub boundary: Vec<BoundaryFacet>,
+    /// The fine mesh's lumped masses on a facet of measure one.
+    pub lumped: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -28,16 +30,20 @@ pub struct BoundaryFacet {
     pub nodes: Vec<u32>,
     /// A place in `Description::side_sets`.
     pub side_set: usize,
+    /// The ids of the nearest vertices that lie on the curve or surface that the facet stands for.
+    pub on_curve: [u64; 3],
+    /// Its place among this rank's boundary facets.
+    pub index: usize,
 }
 
 impl Facets {
-    /// `side_set(cell, opposite)` tells the boundary from the interface. Collective.
+    /// `side(cell, opposite)` tells the boundary from the interface. Collective.
     pub fn new(
         comm: Rc<Comm>,
         cells: &Cells,
         element: &Element,
         uses: &[FacetUse],
-        side_set: impl Fn(usize, usize) -> Option<usize>,
+        side: impl Fn(usize, usize) -> Option<(usize, [u64; 3])>,
     ) -> Self {
         let (facets, values) = (element.trace_nodes.len(), element.trace_nodes[0].len());
         let trace = |cell: usize, facet: usize, value: usize| {
@@ -57,7 +63,7 @@ impl Facets {
             if let [_, far] = *sides {
                 link((cell, facet), own(far));
                 link(own(far), (cell, facet));
-            } else if let Some(side_set) = side_set(cell, facet) {
+            } else if let Some((side_set, on_curve)) = side(cell, facet) {
                 let (simplex, nodes) =
                     (cells.simplices[cell], cells.nodes_of(cell).collect::<Vec<_>>());
                 let (normal, measure) = simplex.facets().nth(facet).expect("a facet of the cell");
@@ -69,6 +75,8 @@ impl Facets {
                     measure,
                     nodes,
                     side_set,
+                    on_curve,
+                    index: boundary.len(),
                 });
             } else {
                 cut.push(sides[0]);
@@ -92,6 +100,7 @@ impl Facets {
             trace_len,
             exchange: Exchange::new(comm.clone(), links.collect()),
             boundary,
+            lumped: FineMesh::new(&Basis::new(facets - 2, element.basis.degree)).masses,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! A given function of place and time.
 
+use crate::enclosure::{Enclosure, Span};
 use crate::mesh::geometry::Point;
 
 /// Initial or boundary data, an exact solution, or a velocity.
@@ -8,12 +9,17 @@ pub trait Field {
     /// likewise. `t` is one time, or one for each point.
     fn evaluate(&self, x: &[f64], t: &[f64], out: &mut [f64]);
 
+    fn components(&self) -> usize;
+
+    /// What it does over a box and a span of time.
+    fn enclose(&self, x: [Span; 3], t: Span) -> Enclosure;
+
     /// Whether it is the same at all times.
     fn is_steady(&self) -> bool;
 
-    /// A scalar field at some points.
+    /// The field at some points, by component.
     fn sample(&self, points: &[Point], t: f64) -> Vec<f64> {
-        let mut values = vec![0.0; points.len()];
+        let mut values = vec![0.0; self.components() * points.len()];
         self.evaluate(&by_component(points), &[t], &mut values);
         values
     }

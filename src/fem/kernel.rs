@@ -12,9 +12,32 @@ use super::{Element, Sizes, Space};
 use crate::simd::{Fixed, Length};
 
 /// The work on one batch of cells.
-pub trait Kernel {
+pub trait Kernel: Sized {
     /// Implementations must be `inline(always)`.
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]);
+
+    /// As a method of the kernel, this is compiled beside it, and in parallel with the others.
+    #[inline(never)]
+    fn sweep(&mut self, space: &Space, batches: Range<usize>, out: &mut [&mut [f64]]) {
+        macro_rules! specialise {
+            ($(($d:literal, $k:literal))*) => {
+                match (space.dimension, space.degree) {
+                    $(($d, $k) => Arch::new().dispatch(Sweep {
+                        lengths: PhantomData::<(
+                            Fixed<$d>,
+                            Fixed<{ nodes($d, $k) }>,
+                            Fixed<{ nodes($d, $k - 1) }>,
+                            Fixed<{ nodes($d - 1, $k - 1) }>,
+                            Fixed<{ usize::pow($k, $d - 1) }>,
+                        )>,
+                        kernel: self, element: &space.element, cells: &space.cells, batches, out
+                    }),)*
+                    _ => unreachable!("the degree is checked against `max_degree`"),
+                }
+            };
+        }
+        specialise!((2, 1)(2, 2)(2, 3)(2, 4)(2, 5)(2, 6)(3, 1)(3, 2)(3, 3)(3, 4));
+    }
 }
 
 pub fn max_degree(dimension: usize) -> usize {
@@ -39,26 +62,8 @@ impl Space {
     }
 
     /// Runs a kernel on some of this rank's batches.
-    #[inline(never)]
     pub fn sweep<K: Kernel>(&self, kernel: &mut K, batches: Range<usize>, out: &mut [&mut [f64]]) {
-        macro_rules! specialise {
-            ($(($d:literal, $k:literal))*) => {
-                match (self.dimension, self.degree) {
-                    $(($d, $k) => Arch::new().dispatch(Sweep {
-                        lengths: PhantomData::<(
-                            Fixed<$d>,
-                            Fixed<{ nodes($d, $k) }>,
-                            Fixed<{ nodes($d, $k - 1) }>,
-                            Fixed<{ nodes($d - 1, $k - 1) }>,
-                            Fixed<{ usize::pow($k, $d - 1) }>,
-                        )>,
-                        kernel, element: &self.element, cells: &self.cells, batches, out
-                    }),)*
-                    _ => unreachable!("the degree is checked against `max_degree`"),
-                }
-            };
-        }
-        specialise!((2, 1)(2, 2)(2, 3)(2, 4)(2, 5)(2, 6)(3, 1)(3, 2)(3, 3)(3, 4));
+        kernel.sweep(self, batches, out);
     }
 }
 

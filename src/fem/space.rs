@@ -40,7 +40,7 @@ impl Space {
         let simplices = order.iter().map(|&cell| part.simplex(cell)).collect();
         let cells = Cells::new(simplices, &nodes, n, at_interface);
         let facets = Facets::new(comm, &cells, &element, &facets, |cell, facet| {
-            part.side_set(order[cell], facet)
+            part.side(order[cell], facet)
         });
 
         let edges_of = |nodes: &'_ [u32], edge: &[u8; 2]| edge.map(|end| nodes[end as usize]);
@@ -51,7 +51,7 @@ impl Space {
             Graph::new(halo.clone(), &ids, edges, lump(&cells, &halo, &element.fine.masses));
         Self {
             x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])),
-            w: lump(&cells, &halo, &element.weights()),
+            w: lump(&cells, &halo, &element.weights),
             dimension,
             degree,
             mesh: part.description,

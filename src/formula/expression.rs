@@ -62,6 +62,11 @@ impl Expressions {
         self.variables[term.0] & 1 << variable as u8 != 0
     }
 
+    /// Whether it depends on nothing but t.
+    pub(super) fn is_uniform(&self, term: Term) -> bool {
+        self.variables[term.0] & !(1 << Variable::T as u8) == 0
+    }
+
     /// The operation on its operands, simplified where that is free.
     pub(super) fn apply(&mut self, operation: Operation, operands: &[Term]) -> Term {
         let operands = [0, 1, 2].map(|index| *operands.get(index).unwrap_or(&operands[0]));

@@ -106,7 +106,27 @@ pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, Mistake> {
         at += length;
     }
     tokens.push((at, Token::End));
+    recognise_keywords(&mut tokens);
     Ok(tokens)
+}
+
+/// `AND`, `Or` and `NOT` may be defined names, and are keywords where a name could not stand.
+fn recognise_keywords(tokens: &mut [(usize, Token)]) {
+    let is_value = |token| matches!(token, Token::Number(_) | Token::Name(_));
+    for index in 0..tokens.len() - 1 {
+        let Token::Name(name) = tokens[index].1 else { continue };
+        let (before, after) =
+            (index.checked_sub(1).map(|index| tokens[index].1), tokens[index + 1].1);
+        let fits = |keyword: &&str| match *keyword {
+            "not" => is_value(after) || after == Token::Symbol("("),
+            _ => before.is_some_and(|before| is_value(before) || before == Token::Symbol(")")),
+        };
+        if let Some(keyword) =
+            KEYWORDS.into_iter().find(|word| word.eq_ignore_ascii_case(name)).filter(fits)
+        {
+            tokens[index].1 = Token::Symbol(keyword);
+        }
+    }
 }
 
 fn number_length(bytes: &[u8]) -> usize {

@@ -1,7 +1,9 @@
 //! The formula language: parse, differentiate, and evaluate over slices.
 
+mod bounder;
 mod derivative;
 mod expression;
+mod interval;
 mod lexer;
 mod operation;
 mod parser;
@@ -9,6 +11,7 @@ mod program;
 mod scope;
 mod trigonometry;
 
+pub use bounder::Bounder;
 pub use expression::{Term, Variable};
 pub use program::{Arguments, Program};
 pub use scope::Scope;

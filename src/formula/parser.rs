@@ -124,7 +124,9 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str, at: usize, depth: usize) -> Result<(), Mistake> {
-        let Some(&(_, operation)) = FUNCTIONS.iter().find(|function| function.0 == name) else {
+        let Some(&(_, operation)) =
+            FUNCTIONS.iter().find(|function| function.0.eq_ignore_ascii_case(name))
+        else {
             let help = match (name, suggestion(name, FUNCTIONS.map(|function| function.0))) {
                 ("ln", _) => "; did you mean `log`?".into(),
                 ("pow", _) => "; write `a^b`".into(),
@@ -177,9 +179,7 @@ impl<'a> Parser<'a> {
         let message = match token {
             _ if self.decimal_comma().is_some() => DECIMAL_COMMA.into(),
             Token::End => format!("the formula ends where {expected} is expected"),
-            Token::Name(name @ ("AND" | "OR" | "And" | "Or")) => {
-                format!("write `{}` in lower case", name.to_lowercase())
-            }
+
             Token::Number(_) | Token::Name(_) | Token::Symbol("(") => {
                 "an operator is missing; a product is written with `*`, as in `2*x`".into()
             }

@@ -61,9 +61,7 @@ impl Program {
                 Node::Number(_) => {}
                 Node::Variable(variable) => inputs.push((variable, target)),
                 Node::Apply(operation, terms) => {
-                    let varies =
-                        |v: &Variable| *v != Variable::T && expressions.depends_on(term, *v);
-                    let uniform = !Variable::ALL.iter().any(varies);
+                    let uniform = expressions.is_uniform(term);
                     let operands = terms.map(|operand| register_of[operand.0]);
                     instructions.push(Instruction { operation, operands, target, uniform });
                     for Term(operand) in terms {

@@ -9,15 +9,14 @@ use super::operation::FUNCTIONS;
 use super::parser::{Item, parse};
 use crate::error::{Error, Result, refuse, suggestion};
 
-/// The most operations that a formula may have once its definitions are written out.
-const MAX_EXPANSION: usize = 1_000_000;
+/// The most distinct operations and numbers in all of a case's formulas.
+const MAX_TERMS: usize = 1_000_000;
 const MAX_DEFINITION_DEPTH: usize = 1000;
 
 #[derive(Clone)]
 pub struct Scope {
     pub expressions: Expressions,
-    /// Each name's term, and its size when written out.
-    names: BTreeMap<String, (Term, usize)>,
+    names: BTreeMap<String, Term>,
 }
 
 type Definitions<'a> = BTreeMap<&'a str, (&'a str, Vec<Item<'a>>)>;
@@ -32,7 +31,7 @@ impl Scope {
         let pi = expressions.number(PI);
         let variables = Variable::ALL.map(|v| (v.name(), expressions.variable(v)));
         let names = variables.into_iter().chain([("pi", pi), ("π", pi)]);
-        let names = names.map(|(name, term)| (name.to_owned(), (term, 1))).collect();
+        let names = names.map(|(name, term)| (name.to_owned(), term)).collect();
         let mut scope = Self { expressions, names };
 
         let mut parsed = Definitions::new();
@@ -48,7 +47,7 @@ impl Scope {
 
     /// Parses a formula that may depend on the `allowed` variables only.
     pub fn compile(&mut self, text: &str, allowed: &[Variable]) -> Result<Term> {
-        let (term, _) = self.build(text, &parsed_or_shown(text)?, &Definitions::new())?;
+        let term = self.build(text, &parsed_or_shown(text)?, &Definitions::new())?;
         let used = |variable: &Variable| self.expressions.depends_on(term, *variable);
         if let Some(stray) = Variable::ALL.iter().find(|v| used(v) && !allowed.contains(v)) {
             let allowed: Vec<_> = allowed.iter().map(|variable| variable.name()).collect();
@@ -103,8 +102,8 @@ impl Scope {
         Ok(())
     }
 
-    fn build(&mut self, text: &str, items: &[Item], later: &Definitions) -> Result<(Term, usize)> {
-        let (mut stack, mut size) = (Vec::new(), items.len());
+    fn build(&mut self, text: &str, items: &[Item], later: &Definitions) -> Result<Term> {
+        let mut stack = Vec::new();
         for item in items {
             let top = stack.len();
             match *item {
@@ -115,19 +114,22 @@ impl Scope {
                     stack.push(self.expressions.apply(operation, &operands));
                 }
                 Item::Name(name, at) => {
-                    let Some(&(term, its_size)) = self.names.get(name) else {
+                    // In another case a variable is more likely a constant that was not defined.
+                    let is_pi = name.eq_ignore_ascii_case("pi");
+                    let Some(&term) =
+                        self.names.get(name).or(self.names.get("pi").filter(|_| is_pi))
+                    else {
                         let message = self.explain_unknown(name, later);
                         refuse!("{}", Mistake { at, message }.show(text));
                     };
                     stack.push(term);
-                    size += its_size - 1;
                 }
             }
         }
-        if size > MAX_EXPANSION {
-            refuse!("its definitions expand to more than the limit, {MAX_EXPANSION} operations");
+        if self.expressions.nodes.len() > MAX_TERMS {
+            refuse!("the case's formulas have more operations than the limit, {MAX_TERMS}");
         }
-        Ok((stack[0], size))
+        Ok(stack[0])
     }
 
     fn explain_unknown(&self, name: &str, later: &Definitions) -> String {

@@ -1,6 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
+use crate::enclosure::Span;
 use crate::error::Result;
 use crate::testing::seeded;
 
@@ -41,6 +42,7 @@ fn formulas_mean_what_they_do_on_paper() {
         ("sign(-u) * floor(2.5)", -2.0),
         ("−2 × u + π − pi", -6.0),
         ("(u + 1)^-1.5", 0.125),
+        ("IF(u > 2 AND NOT (u > 4) Or 0, Cos(PI), 0)", -1.0),
     ] {
         assert_eq!(evaluate(text, &[3.0]).unwrap().0, [expected], "{text}");
     }
@@ -94,7 +96,7 @@ fn mistakes_are_named_and_pointed_at() {
         ("2u", "with `*`"),
         ("0,5*u", "decimal comma"),
         ("min(u, 0,5)", "decimal comma"),
-        ("Sin(u)", "did you mean `sin`?"),
+        ("Sine(u)", "did you mean `sin`?"),
         ("U", "did you mean `u`?"),
         ("0 < u < 1", "do not chain"),
         ("u²", "x^2"),
@@ -111,14 +113,55 @@ fn mistakes_are_named_and_pointed_at() {
 }
 
 #[test]
-fn runaway_definitions_are_refused() {
+fn definitions_count_once_but_may_not_be_circular() {
     let message = scope(&[("a", "b"), ("b", "1 + a")]).err().unwrap().to_string();
     assert!(message.contains("a -> b -> a"), "{message}");
     let doubling: Vec<_> =
         (0..60).map(|i| (format!("d{i}"), format!("d{0} + d{0}", i + 1))).collect();
     let mut doubling: Vec<_> = doubling.iter().map(|(name, text)| (&name[..], &text[..])).collect();
     doubling.push(("d60", "x"));
-    assert!(scope(&doubling).err().unwrap().to_string().contains("expand"));
+    assert!(scope(&doubling).unwrap().expressions.nodes.len() < 100);
+}
+
+#[test]
+fn an_enclosure_holds_every_value_and_every_change() {
+    let unary = "sin cos tan asin acos atan sinh cosh tanh exp log sqrt abs sign floor";
+    let unary = unary.split(' ').map(|name| format!("{name}(x*t - 0.3)"));
+    let rest = [
+        "(t - x)^2 / (x + t) - t^3",
+        "(t - x)^9 + (t + x)^-10 + (t - 0.2)^-9",
+        "abs(t)^1.3 * 2^t + abs(x)^t + abs(t)^0.3",
+        "atan2(t, x - t) * hypot(t, x)",
+        "min(t, 1 - t) + max(t^2, x) + clamp(2*t, x, 1 - t)",
+        "if(t < x and not t <= 0 or t == 1, t^3, -x) * (x != t)",
+    ];
+    let mut random = fastrand::Rng::with_seed(1);
+    for text in unary.chain(rest.map(String::from)) {
+        let mut scope = scope(&[]).unwrap();
+        let f = [scope.compile(&text, &Variable::ALL).unwrap()];
+        let (program, bounder) =
+            (Program::new(&scope.expressions, &f), Bounder::new(&scope.expressions, &f));
+        for _ in 0..2000 {
+            let mut ends = || {
+                let low = 4.0 * random.f64() - 2.0;
+                [low, low + 3.0 * random.f64().powi(4)]
+            };
+            let (x, t) = (ends(), ends());
+            let span_of =
+                |variable| if variable == Variable::T { Span::moving(t) } else { Span::still(x) };
+            let Span { low, high, change } = bounder.enclose(span_of).span;
+            let mut within = |[low, high]: [f64; 2]| low + random.f64() * (high - low);
+            let (places, times, mut values) = ([within(x); 6], [within(t), within(t)], [0.0; 2]);
+            program
+                .evaluate(Arguments { x: &places, t: &times, ..Default::default() }, &mut values);
+            let ([a, b], slack) = (values, 1e-12 * (1.0 + values[0].abs()));
+            let holds = low - slack <= a && a <= high + slack && (a - b).abs() <= change + slack;
+            assert!(
+                holds || (a + b).is_nan(),
+                "{text} on {x:?}, {t:?}: {values:?}, {low}, {high}, {change}"
+            );
+        }
+    }
 }
 
 proptest! {

@@ -1,23 +1,27 @@
 //! Boundary data, sampled on the facets where they hold.
 
-use super::Inflow;
+use std::rc::Rc;
+
 use super::range::{Sample, hull, widen};
-use crate::fem::{Basis, BoundaryFacet, Field, FineMesh, Quadrature, Space, by_component};
+use super::{Inflow, Signal};
+use crate::fem::{Basis, BoundaryFacet, Field, Quadrature, Space, by_component};
 
 /// Data, and the side sets that they hold on. A side set without data is open.
 pub struct BoundaryData {
-    pub g: Box<dyn Field>,
+    pub g: Rc<dyn Field>,
     pub side_sets: Vec<usize>,
 }
 
 pub struct Patches<'a> {
     space: &'a Space,
     pub all: Vec<Patch<'a>>,
+    /// The facets without data.
+    pub open: Vec<&'a BoundaryFacet>,
 }
 
 /// The facets that have the same data.
 pub struct Patch<'a> {
-    pub g: Box<dyn Field>,
+    pub g: Rc<dyn Field>,
     pub facets: Vec<&'a BoundaryFacet>,
     /// For the high-order scheme.
     pub gauss: Points,
@@ -47,8 +51,7 @@ impl<'a> Patches<'a> {
     pub fn new(space: &'a Space, data: Vec<BoundaryData>) -> Self {
         let basis = Basis::new(space.dimension - 1, space.degree);
         let gauss = Quadrature::gauss(basis.dimension, basis.degree + 1);
-        let lumped =
-            Quadrature { points: basis.positions(), weights: FineMesh::new(&basis).masses };
+        let lumped = Quadrature { points: basis.positions(), weights: space.facets.lumped.clone() };
         let patch = |BoundaryData { g, side_sets }| {
             let facets: Vec<_> =
                 space.facets.boundary.iter().filter(|f| side_sets.contains(&f.side_set)).collect();
@@ -56,11 +59,21 @@ impl<'a> Patches<'a> {
                 [&gauss, &lumped].map(|rule| Points::new(rule.clone(), &basis, &facets));
             Patch { g, entered: vec![false; facets.len()], facets, gauss, lumped }
         };
-        Self { space, all: data.into_iter().map(patch).collect() }
+        let is_open = |facet: &&BoundaryFacet| {
+            !data.iter().any(|one| one.side_sets.contains(&facet.side_set))
+        };
+        let open = space.facets.boundary.iter().filter(is_open).collect();
+        Self { space, open, all: data.into_iter().map(patch).collect() }
     }
 
     pub fn is_steady(&self) -> bool {
         self.all.iter().all(|patch| patch.g.is_steady())
+    }
+
+    /// The data that depend on time.
+    pub fn signals(&self) -> impl Iterator<Item = Signal<'a>> {
+        let unsteady = self.all.iter().filter(|patch| !patch.g.is_steady());
+        unsteady.map(|patch| Signal::at_points(patch.g.clone(), &patch.gauss.x))
     }
 
     /// `known`, widened to all the data at one time. Collective.

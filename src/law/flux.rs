@@ -5,6 +5,8 @@ use std::rc::Rc;
 
 use super::Knots;
 use crate::error::{Result, brief, refuse};
+use crate::fem::component_at;
+use crate::mesh::geometry::{Point, cross, norm};
 use crate::simd::{clip, vectorised};
 
 /// The flux of a scalar conservation law u_t + div f(u) = 0.
@@ -42,6 +44,8 @@ pub struct Flux {
     tame: [f64; 2],
     slopes: [[f64; 3]; 2],
     pub knots: Knots,
+    /// The fastest f' in the range, and the one that strays furthest from its line.
+    pub directions: [Point; 2],
     clipped: RefCell<Vec<f64>>,
     samples: Samples,
 }
@@ -67,6 +71,15 @@ impl Samples {
         law.flux_derivative(&self.u, &mut self.df);
     }
 
+    fn directions(&self) -> [Point; 2] {
+        let largest = |size: &dyn Fn(Point) -> f64| {
+            let speeds = (0..self.u.len()).map(|index| component_at(&self.df, self.u.len(), index));
+            speeds.max_by(|&a, &b| size(a).total_cmp(&size(b))).unwrap_or_default()
+        };
+        let fastest = largest(&norm);
+        [fastest, largest(&|speed| norm(cross(speed, fastest)))]
+    }
+
     /// The largest component of f', or infinity if f or f' is not finite.
     fn speed(&self) -> f64 {
         let finite = self.f.iter().chain(&self.df).all(|value| value.is_finite());
@@ -87,15 +100,17 @@ impl Flux {
             tame: [f64::NEG_INFINITY, f64::INFINITY],
             slopes: [[0.0; 3]; 2],
             knots: Knots::new(SAMPLES),
+            directions: [[0.0; 3]; 2],
             clipped: RefCell::default(),
             samples: Samples::default(),
         }
     }
 
     /// Prepares for data within `reach`. The outcome depends on `reach` alone, as a restart needs.
-    pub fn cover(&mut self, reach: [f64; 2]) -> Result<()> {
+    /// Returns whether anything has changed.
+    pub fn cover(&mut self, reach: [f64; 2]) -> Result<bool> {
         if reach == self.reach {
-            return Ok(());
+            return Ok(false);
         }
         self.reach = reach;
         let (law, samples) = (&*self.law, &mut self.samples);
@@ -117,13 +132,15 @@ impl Flux {
         self.tame = inner;
         if reach[0] == reach[1] {
             self.knots.clear();
-            return Ok(());
+            self.directions = self.slopes;
+            return Ok(true);
         }
 
         samples.take(law, inner, SAMPLES);
         check_lipschitz(samples, reach)?;
         let speed = samples.speed();
         self.knots.choose(&samples.u, &samples.df);
+        self.directions = samples.directions();
         for end in (0..2).filter(|&end| inner[end] == reach[end]) {
             samples.take(law, [reach[end], reach[end] + outward[end]], 257);
             if samples.speed() <= WILD * speed {
@@ -132,7 +149,7 @@ impl Flux {
                     .for_each(|axis| self.slopes[end][axis] = samples.df[257 * axis + 256]);
             }
         }
-        Ok(())
+        Ok(true)
     }
 
     /// Whether a chord stands in for f at an end of the range.

@@ -9,10 +9,7 @@ use super::flux::Flux;
 use super::transport::Kind;
 use super::velocity::Velocity;
 use crate::fem::{BoundaryFacet, Field, component_at};
-use crate::mesh::geometry::{dot, norm};
-
-/// A normal speed this far below the wave's own is the rounding of a tangential one.
-const GRAZING: f64 = 1e-12;
+use crate::mesh::geometry::dot;
 
 #[derive(Clone, Copy)]
 pub struct Inflow {
@@ -29,44 +26,44 @@ impl Points {
     /// Fills `inflow`.
     pub fn evaluate(&mut self, g: &dyn Field, facets: &[&BoundaryFacet], state: &Sides) {
         self.sample(g, state.t);
-        for (u, (facet, phi)) in self.u.iter_mut().zip(each_point(facets, &self.phi)) {
-            *u = facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * state.u[node as usize]).sum();
+        self.inflow.fill(Inflow::NONE);
+        for (i, facet, phi) in crossed_points(facets, &self.phi, state) {
+            self.u[i] =
+                facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * state.u[node as usize]).sum();
         }
         match state.kind {
-            Kind::Flux(nodal) => self.by_flux(&nodal.flux, facets),
-            Kind::Velocity(velocity) => self.by_velocity(velocity, state.u.len(), facets),
+            Kind::Flux(nodal) => self.by_flux(&nodal.flux, facets, state),
+            Kind::Velocity(velocity) => self.by_velocity(velocity, facets, state),
         }
     }
 
-    fn by_velocity(&mut self, velocity: &Velocity, nodes: usize, facets: &[&BoundaryFacet]) {
-        for (i, (facet, phi)) in each_point(facets, &self.phi).enumerate() {
-            let mut beta = [0.0; 3];
-            for (&node, phi) in facet.nodes.iter().zip(phi).filter(|pair| *pair.1 != 0.0) {
-                let at_node = component_at(&velocity.beta, nodes, node as usize);
-                (0..3).for_each(|axis| beta[axis] += phi * at_node[axis]);
-            }
-            let speed = -dot(beta, facet.normal);
-            self.inflow[i] = match speed > GRAZING * norm(beta) {
-                true => Inflow { speed, term: speed * (self.g[i] - self.u[i]) },
-                false => Inflow::NONE,
+    fn by_velocity(&mut self, velocity: &Velocity, facets: &[&BoundaryFacet], state: &Sides) {
+        for (i, facet, phi) in crossed_points(facets, &self.phi, state) {
+            let normal = |node: u32| {
+                dot(component_at(&velocity.beta, state.u.len(), node as usize), facet.normal)
             };
+            let terms = facet.nodes.iter().zip(phi).filter(|pair| *pair.1 != 0.0);
+            let speed = -terms.map(|(&node, phi)| phi * normal(node)).sum::<f64>();
+            if speed > state.walls.grazing() {
+                self.inflow[i] = Inflow { speed, term: speed * (self.g[i] - self.u[i]) };
+            }
         }
     }
 
-    fn by_flux(&mut self, flux: &Flux, facets: &[&BoundaryFacet]) {
+    fn by_flux(&mut self, flux: &Flux, facets: &[&BoundaryFacet], state: &Sides) {
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;
         for (values, f, df) in [(&self.u, f_u, df_u), (&self.g, f_g, df_g)] {
             flux.evaluate(values, f);
             flux.derivative(values, df);
         }
-        for (i, (facet, _)) in each_point(facets, &self.phi).enumerate() {
+        for (i, facet, _) in crossed_points(facets, &self.phi, state) {
             let (u, g) = (self.u[i], self.g[i]);
             let [f_u, f_g, df_u, df_g] =
                 self.flux_values.each_ref().map(|values| component_at(values, self.g.len(), i));
             let (mut s_minus, mut s_plus) = (0.0f64, 0.0f64);
             for &speed in [df_u, df_g].iter().chain(flux.knots.between(u, g)) {
                 let normal = dot(speed, facet.normal);
-                if normal * normal > GRAZING * GRAZING * dot(speed, speed) {
+                if normal.abs() > state.walls.grazing() {
                     (s_minus, s_plus) = (s_minus.min(normal), s_plus.max(normal));
                 }
             }
@@ -83,10 +80,15 @@ impl Points {
     }
 }
 
-/// Each point's facet, and the facet's φ there.
-fn each_point<'a>(
+/// Each point that is not on a wall: its place, its facet, and the facet's φ there.
+fn crossed_points<'a>(
     facets: &'a [&BoundaryFacet],
     phi: &'a [f64],
-) -> impl Iterator<Item = (&'a BoundaryFacet, &'a [f64])> {
-    facets.iter().flat_map(|&facet| phi.chunks(facet.nodes.len()).map(move |phi| (facet, phi)))
+    state: &'a Sides,
+) -> impl Iterator<Item = (usize, &'a BoundaryFacet, &'a [f64])> {
+    let crossed = facets.iter().enumerate().filter(|(_, facet)| state.walls.is_crossed(facet));
+    crossed.flat_map(|(index, &facet)| {
+        let points = phi.chunks(facet.nodes.len());
+        (index * points.len()..).zip(points).map(move |(i, phi)| (i, facet, phi))
+    })
 }

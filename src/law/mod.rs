@@ -3,18 +3,23 @@
 //! [`Transport`] holds a law at the nodes, and is the one place that tells the kinds of law apart.
 
 mod boundary_data;
+mod divergence;
 mod flux;
 mod inflow;
 mod knots;
 mod nodal_flux;
 pub mod range;
+mod resolution;
 mod transport;
 mod velocity;
+mod walls;
 
 pub use boundary_data::{BoundaryData, Patch, Patches};
+pub use divergence::hidden_divergence;
 pub use flux::ConservationLaw;
 pub use inflow::Inflow;
 pub use knots::Knots;
+pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use transport::{Fluxes, Nonlinear, Sides, Speeds, Transport, Waves};
 
 use std::rc::Rc;
@@ -24,13 +29,11 @@ use crate::fem::Field;
 pub struct Equation {
     pub law: Law,
     pub boundary: Vec<BoundaryData>,
-    /// The time at which the run ends.
-    pub end: f64,
 }
 
 pub enum Law {
     /// f(u)
     Flux(Rc<dyn ConservationLaw>),
     /// β(x, t) u, with β free of divergence.
-    Velocity(Box<dyn Field>),
+    Velocity(Rc<dyn Field>),
 }

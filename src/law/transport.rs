@@ -6,11 +6,12 @@ use std::ops::Deref;
 use super::flux::Flux;
 use super::nodal_flux::NodalFlux;
 use super::velocity::Velocity;
-use super::{Knots, Law};
+use super::walls::Walls;
+use super::{Knots, Law, Signal};
 use crate::error::Result;
-use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, component_at};
-use crate::mesh::geometry::Point;
-use crate::simd::{add_column, clip, multiply_add};
+use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, Slopes, Space, component_at};
+use crate::mesh::geometry::{Point, dot, norm};
+use crate::simd::{add_column, multiply_add};
 
 pub(super) enum Kind {
     Flux(Box<NodalFlux>),
@@ -20,6 +21,7 @@ pub(super) enum Kind {
 pub struct Transport<'a> {
     space: &'a Space,
     kind: Kind,
+    walls: Walls<'a>,
 }
 
 /// What the wave speeds depend on.
@@ -31,12 +33,13 @@ pub enum Speeds {
 }
 
 impl<'a> Transport<'a> {
+    /// Collective.
     pub fn new(space: &'a Space, law: Law) -> Self {
         let kind = match law {
             Law::Flux(law) => Kind::Flux(Box::new(NodalFlux::new(space, law))),
             Law::Velocity(beta) => Kind::Velocity(Velocity::new(space, beta)),
         };
-        Self { space, kind }
+        Self { space, kind, walls: Walls::new(space) }
     }
 
     pub fn speeds(&self) -> Speeds {
@@ -47,13 +50,38 @@ impl<'a> Transport<'a> {
         }
     }
 
-    /// Prepares for data in `range`, and boundary data in `reach`.
-    pub fn cover(&mut self, range: [f64; 2], reach: [f64; 2]) -> Result<()> {
+    /// The velocity, if it depends on time.
+    pub fn signal(&self) -> Option<Signal<'a>> {
+        let Kind::Velocity(Velocity { field, .. }) = &self.kind else { return None };
+        (!field.is_steady()).then(|| Signal::at_nodes(field.clone(), self.space))
+    }
+
+    /// Prepares for data in `range` with this mean, and boundary data in `reach`. Collective.
+    pub fn cover(&mut self, range: [f64; 2], mean: f64, reach: [f64; 2]) -> Result<()> {
         match &mut self.kind {
-            Kind::Flux(nodal) => return nodal.flux.cover(reach),
-            Kind::Velocity(velocity) => velocity.origin = clip(0.0, range[0], range[1]),
+            Kind::Flux(nodal) => {
+                if nodal.flux.cover(reach)? {
+                    self.walls.forget();
+                    for speed in nodal.flux.directions {
+                        self.walls.look(|_| speed, norm(speed));
+                    }
+                }
+            }
+            Kind::Velocity(velocity) => velocity.choose_origin(range, mean),
         }
         Ok(())
+    }
+
+    /// Finds where a velocity crosses the boundary at time `t`, either `afresh` or besides the times
+    /// before. Collective.
+    pub fn survey(&mut self, t: f64, afresh: bool) {
+        if let Kind::Velocity(velocity) = &mut self.kind {
+            if afresh {
+                self.walls.forget();
+            }
+            velocity.update(self.space, t);
+            velocity.show_to(self.space, &mut self.walls);
+        }
     }
 
     /// Whether a chord stands in for the flux where its slope is infinite.
@@ -74,7 +102,7 @@ impl<'a> Transport<'a> {
         if let Kind::Velocity(velocity) = &mut self.kind {
             velocity.update(self.space, t);
         }
-        Sides { space: self.space, kind: &self.kind, u, t }
+        Sides { space: self.space, kind: &self.kind, walls: &self.walls, u, t }
     }
 
     pub fn fluxes<'s>(&'s mut self, u: &'s [f64], t: f64) -> Fluxes<'s> {
@@ -97,6 +125,7 @@ impl<'a> Transport<'a> {
 pub struct Sides<'a> {
     pub space: &'a Space,
     pub(super) kind: &'a Kind,
+    pub(super) walls: &'a Walls<'a>,
     pub u: &'a [f64],
     pub t: f64,
 }
@@ -186,6 +215,14 @@ impl<'a> Waves<'a> {
             Kind::Flux(nodal) => &nodal.speed,
             Kind::Velocity(velocity) => &velocity.beta,
         }
+    }
+
+    /// A node of this facet at which waves clearly enter.
+    pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
+        let speed = |node| dot(component_at(self.speed(), self.space.len(), node), facet.normal);
+        let mut nodes = facet.nodes.iter().map(|&node| node as usize);
+        let enters = |&node: &usize| speed(node) < -1e-3 * self.walls.fastest;
+        self.walls.is_crossed(facet).then(|| nodes.find(enters))?
     }
 
     #[inline(always)]

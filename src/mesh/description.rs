@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::geometry::Point;
 use super::lattice::binomial;
+use crate::error::{Result, refuse, suggestion};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Description {
@@ -27,18 +28,52 @@ pub struct Side {
     pub facets: u64,
 }
 
+impl std::fmt::Display for Side {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match &self.name {
+            Some(name) => write!(out, "{name:?} ({})", self.number),
+            None => write!(out, "{}", self.number),
+        }
+    }
+}
+
 impl Description {
     pub fn cells(&self) -> u64 {
         self.entities[self.dimension]
     }
 
+    /// The numbers of the sides that a user means by a name, in any letter case, or by a number.
+    pub fn sides_called(&self, key: &str) -> Result<Vec<i64>> {
+        let matching = |test: &dyn Fn(&Side) -> bool| -> Vec<&Side> {
+            self.sides.iter().filter(|side| test(side)).collect()
+        };
+        let lower = key.to_lowercase();
+        let by_name = [
+            matching(&|side| side.name.as_deref() == Some(key)),
+            matching(&|side| key.parse() == Ok(side.number)),
+            matching(&|side| side.name.as_ref().is_some_and(|name| name.to_lowercase() == lower)),
+        ];
+        let Some(found) = by_name.into_iter().find(|found| !found.is_empty()) else {
+            let help = suggestion(key, self.sides.iter().filter_map(|side| side.name.as_deref()));
+            refuse!(
+                "the mesh's boundary has no such side{help}\n    Its sides are: {}.",
+                self.list_sides()
+            );
+        };
+        if let Some(other) = found.iter().find(|side| side.name != found[0].name) {
+            refuse!("this could be side {} or side {other}; spell it as the mesh does", found[0]);
+        }
+        Ok(found.iter().map(|side| side.number).collect())
+    }
+
+    /// The first side of a side set, if it has any.
+    pub fn side_of(&self, set: usize) -> Option<&Side> {
+        self.sides.iter().find(|side| self.side_sets[set].contains(&side.number))
+    }
+
     /// The sides, for messages.
     pub fn list_sides(&self) -> String {
-        let describe = |side: &Side| match &side.name {
-            Some(name) => format!("{name:?} ({})", side.number),
-            None => side.number.to_string(),
-        };
-        let sides: Vec<_> = self.sides.iter().map(describe).collect();
+        let sides: Vec<_> = self.sides.iter().map(Side::to_string).collect();
         if sides.is_empty() { "none".into() } else { sides.join(", ") }
     }
 

@@ -19,7 +19,7 @@ pub fn distance(a: Point, b: Point) -> f64 {
     norm(difference(a, b))
 }
 
-fn cross(a: Point, b: Point) -> Point {
+pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
@@ -109,6 +109,14 @@ impl Simplex {
         let gradient =
             |a: usize| if (1..=self.dimension).contains(&a) { xi[a - 1] } else { [0.0; 3] };
         [0, 1, 2, 3].map(|v| difference(gradient(v), gradient(v + 1)))
+    }
+
+    /// λ_v at a point, for each vertex v.
+    pub fn barycentric(&self, x: Point) -> [f64; 4] {
+        let offset = difference(x, self.corners[0]);
+        let mut lambda = self.barycentric_gradients().map(|gradient| dot(gradient, offset));
+        lambda[0] += 1.0;
+        lambda
     }
 
     /// The outward unit normal and the measure of the facet opposite each vertex.

@@ -7,10 +7,11 @@ mod part;
 mod partition;
 mod periodic;
 mod raw;
+mod seam;
 mod shapes;
 mod topology;
 
-pub use description::{Description, Side};
+pub use description::Description;
 pub use part::{Cell, Part};
 pub use periodic::Periodicity;
 pub use raw::{NONE, RawMesh, Translation};

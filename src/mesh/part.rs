@@ -91,13 +91,23 @@ impl Part {
         Simplex { dimension, corners }
     }
 
-    /// The side set of the facet opposite a vertex, if that facet is on the boundary.
-    pub fn side_set(&self, cell: Cell, opposite: usize) -> Option<usize> {
+    /// If the facet opposite a vertex is on the boundary: its side set, and the ids of the nearest
+    /// vertices on the true boundary. Refinement adds such vertices only on a disk.
+    pub fn side(&self, cell: Cell, opposite: usize) -> Option<(usize, [u64; 3])> {
         let (d, corners) = (self.description.dimension, &self.pieces[cell.piece as usize].corners);
         let in_root_facet =
             |&facet: &usize| (0..=d).all(|v| v == opposite || corners[v][facet] == 0);
-        let set = self.roots[cell.root as usize].side_sets[(0..=d).find(in_root_facet)?];
-        (set != NONE).then_some(set as usize)
+        let (root, facet) = (&self.roots[cell.root as usize], (0..=d).find(in_root_facet)?);
+        let vertex = |index: usize| match self.description.rim {
+            _ if index >= d => u64::MAX,
+            Some(_) => {
+                let vertex = index + usize::from(index >= opposite);
+                self.point_id(cell, [0, 1, 2, 3].map(|v| u32::from(v == vertex)))
+            }
+            None => root.entities[1 << (index + usize::from(index >= facet))].into(),
+        };
+        let set = root.side_sets[facet];
+        (set != NONE).then(|| (set as usize, [0, 1, 2].map(vertex)))
     }
 
     /// A root's point. On a disk, a root's rim edge bends onto the circle and draws the inside

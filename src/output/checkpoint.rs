@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 use super::global_order::GlobalOrder;
-use super::{seal, shared_file};
+use super::seal;
+use super::shared_file::{self, reader};
 use crate::error::{Error, Result, refuse};
 use crate::fem::Space;
 use crate::parallel::Comm;
@@ -65,7 +66,7 @@ fn reals(state: &mut State) -> [(&'static str, &mut [f64]); 9] {
         ("reach", &mut state.reach),
         ("extremes", &mut state.extremes),
         ("initial_mass", one(&mut state.initial_mass)),
-        ("initial_absolute_mass", one(&mut state.initial_absolute_mass)),
+        ("initial_absolute_mass", one(&mut state.greatest_mass)),
         ("outflow", one(&mut state.outflow)),
     ]
 }
@@ -163,7 +164,7 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
         };
         order.to_local(&comm.agree(block.map_err(blame))?, vector);
     }
-    state.measure(space, 0.0);
+    state.measure(space, Default::default());
     Ok(state)
 }
 
@@ -178,9 +179,4 @@ fn read_numbers(file: &hdf5::File, state: &mut State) -> hdf5::Result<()> {
         *value = file.attr(name)?.read_scalar()?;
     }
     Ok(())
-}
-
-/// Parallel file systems often have no locks, and a finished checkpoint needs none.
-fn reader(path: &Path) -> hdf5::Result<hdf5::File> {
-    hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path)
 }

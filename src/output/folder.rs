@@ -22,6 +22,7 @@ pub struct Folder {
 impl Folder {
     pub const HISTORY: &str = "history.csv";
     pub const SUMMARY: &str = "summary.json";
+    pub const SERIES: &str = "solution.vtkhdf.series";
     pub const PICTURE: &str = "solution.png";
 
     /// Makes the folder and locks it. Without `overwrite`, it must hold no one else's files under
@@ -46,7 +47,11 @@ impl Folder {
     }
 
     pub fn snapshot(&self, index: u64) -> PathBuf {
-        self.path.join(format!("solution_{index:04}.vtkhdf"))
+        self.path.join(Self::snapshot_name(index))
+    }
+
+    pub fn snapshot_name(index: u64) -> String {
+        format!("solution_{index:04}.vtkhdf")
     }
 
     /// Removes all of polder's results.
@@ -152,7 +157,7 @@ fn checkpoint_step(name: &str) -> Option<u64> {
 }
 
 fn is_result(name: &str) -> bool {
-    [Folder::HISTORY, Folder::SUMMARY, Folder::PICTURE].contains(&name)
+    [Folder::HISTORY, Folder::SUMMARY, Folder::PICTURE, Folder::SERIES].contains(&name)
         || checkpoint_step(name).is_some()
         || numbered(name, "solution_", 4, ".vtkhdf").is_some()
 }

@@ -8,10 +8,12 @@ mod history;
 pub mod picture;
 pub mod plot;
 mod seal;
+mod series;
 mod shared_file;
 pub mod summary;
 pub mod vtkhdf;
 
 pub use folder::{Folder, checkpoints_in};
 pub use history::History;
+pub use series::Series;
 pub use shared_file::hdf5_version;

@@ -27,6 +27,11 @@ pub fn hdf5_version() -> String {
     format!("{major}.{minor}.{patch}")
 }
 
+/// Parallel file systems often have no locks, and a finished file needs none.
+pub fn reader(path: &Path) -> hdf5::Result<hdf5::File> {
+    hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path)
+}
+
 pub struct SharedFile<'a> {
     comm: &'a Comm,
     path: &'a Path,

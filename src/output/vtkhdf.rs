@@ -41,6 +41,12 @@ pub fn write(path: &Path, space: &Space, u: &[f64], time: f64) -> Result<()> {
     })
 }
 
+/// A snapshot's time, if it can be read.
+pub fn time_of(path: &Path) -> Option<f64> {
+    let dataset = shared_file::reader(path).ok()?.dataset("VTKHDF/FieldData/TimeValue").ok()?;
+    dataset.read_raw().ok()?.first().copied()
+}
+
 /// This rank's rows: its owned nodes, then the images of periodic nodes that its cells need.
 struct Piece {
     points: Vec<Point>,

@@ -53,6 +53,15 @@ impl Comm {
         Err(error)
     }
 
+    /// The finding of the lowest rank that has one, on every rank. Collective.
+    pub fn first(&self, finding: Option<String>) -> Option<String> {
+        let [rank] =
+            self.max([if finding.is_some() { -(self.rank() as f64) } else { f64::NEG_INFINITY }]);
+        let bytes = finding.unwrap_or_default().into_bytes();
+        let bytes = rank.is_finite().then(|| broadcast_bytes(&self.errors, -rank as i32, bytes))?;
+        Some(String::from_utf8_lossy(&bytes).into())
+    }
+
     /// Does `work` on rank 0 and gives every rank its outcome. Collective.
     pub fn on_root<T: Serialize + DeserializeOwned>(
         &self,

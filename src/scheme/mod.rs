@@ -13,9 +13,10 @@ mod stepwise;
 mod stopwatch;
 mod time;
 
-pub use limiting::{Bounds, GuardedLimiter, Sharing, redistribute};
+pub use limiting::{Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute};
 pub use parameters::{Circumstances, Parameters, Preset};
-pub use state::State;
+pub use rates::Entry;
+pub use state::{Ledger, State};
 pub use step::Scheme;
 
 #[cfg(test)]

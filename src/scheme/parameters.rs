@@ -24,6 +24,8 @@ impl Preset {
 pub struct Parameters {
     pub preset: Preset,
     pub cfl: f64,
+    /// The longest step.
+    pub max_dt: f64,
     /// The largest cfl that is known to be stable.
     pub stable_cfl: f64,
     /// C_R
@@ -68,6 +70,7 @@ impl Parameters {
         Self {
             preset,
             cfl,
+            max_dt: f64::INFINITY,
             stable_cfl,
             residual_viscosity,
             relaxation,

@@ -1,10 +1,10 @@
 //! The `paper` preset's step, `alg:rv_graph_poisson_limiter`: every stage is limited.
 
-use super::limiting::{Bounds, ConvexLimiter, Sharing, redistribute};
+use super::limiting::{Bounds, ConvexLimiter, Sharing, clip_to_bounds, redistribute};
 use super::rates::{Also, Rates};
 use super::stopwatch::Phase;
-use super::time::Interval;
 use super::time::runge_kutta::{ALPHA, BETA, STAGES, combine, stage_time};
+use super::time::{Interval, time_at};
 use super::{Parameters, State};
 use crate::error::Result;
 use crate::fem::Space;
@@ -60,7 +60,7 @@ impl Stagewise {
         for (s, alpha) in ALPHA.iter().enumerate() {
             // 1. The rates and the local bounds of the stage just made.
             std::mem::swap(&mut stages.u[s], next);
-            let (u, t) = (&stages.u[s], start + stage_time(s) * tau);
+            let (u, t) = (&stages.u[s], time_at([start, end], stage_time(s)));
             if s == 0 {
                 std::mem::swap(&mut stages.low_rates[0], low_rate);
             } else {
@@ -79,7 +79,7 @@ impl Stagewise {
             stages.candidate(s, tau, &stages.low_rates, low);
             bounds.clear();
             (0..=s).filter(|&j| alpha[j] != 0.0).for_each(|j| bounds.include(&stages.bounds[j]));
-            rates.admit(u, start + stage_time(s + 1) * tau, Some(bounds));
+            rates.admit(u, time_at([start, end], stage_time(s + 1)), Some(bounds));
             graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
             bounds.relax(relaxation, 1.0);
             rates.stopwatch.lap(Phase::RungeKutta);
@@ -87,15 +87,10 @@ impl Stagewise {
             // 3. Convex limiting, and the redistribution of the fine mass.
             let effort = limiter.limit(low, high, bounds, next)?;
             rates.count(state, effort);
-            redistribute(
-                graph,
-                &graph.m,
-                high,
-                bounds,
-                [f64::NEG_INFINITY, f64::INFINITY],
-                Sharing::Proportional,
-                next,
-            );
+            let range = [f64::NEG_INFINITY, f64::INFINITY];
+            clip_to_bounds(bounds, range, next);
+            redistribute(graph, &graph.m, high, bounds, range, Sharing::Proportional, next);
+            rates.book_limiting(u, high, next);
             rates.stopwatch.lap(Phase::Limiter);
         }
         Ok(())

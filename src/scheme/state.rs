@@ -18,7 +18,7 @@ pub struct State {
     /// The last step's high-order rates, from which the mass solves start, and which give
     /// the residual its time derivative under `default`.
     pub rates: [Vec<f64>; STAGES],
-    /// The last step's length before it was cut to land on an output time.
+    /// What the cfl number and `max_dt` allowed the last step.
     pub allowed_step: f64,
     /// The data's range: that of the initial state and the boundary data that have entered.
     pub range: [f64; 2],
@@ -27,7 +27,8 @@ pub struct State {
     /// The least and greatest nodal value over all steps.
     pub extremes: [f64; 2],
     pub initial_mass: f64,
-    pub initial_absolute_mass: f64,
+    /// The largest Σ m_i |U_i| so far.
+    pub greatest_mass: f64,
     /// The time integral of the net flux through the boundary.
     pub outflow: f64,
     pub short_steps: u64,
@@ -45,6 +46,17 @@ pub struct Statistics {
     pub mass: f64,
     /// Σ m_i |U_i|
     pub absolute_mass: f64,
+}
+
+/// What a step adds up.
+#[derive(Clone, Copy, Default)]
+pub struct Ledger {
+    /// The mass that has left through the boundary.
+    pub outflow: f64,
+    /// Σ m_i |U_i^H − U_i|
+    pub done: f64,
+    /// Σ m_i |V_i − U_i^H|, for the limited state V.
+    pub undone: f64,
 }
 
 impl State {
@@ -69,24 +81,27 @@ impl State {
         std::iter::once(&mut self.u).chain(&mut self.earlier).chain(&mut self.rates)
     }
 
-    /// Brings `now` and `extremes` up to date with `u`, and books this rank's `outflow` since the
-    /// last call. Collective.
-    pub fn measure(&mut self, space: &Space, outflow: f64) {
+    /// Brings `now` and `extremes` up to date with `u`, and books this rank's `ledger`. Returns that of
+    /// all ranks. Collective.
+    pub fn measure(&mut self, space: &Space, ledger: Ledger) -> Ledger {
         let owned = space.halo.owned;
         let (u, w, m) = (&self.u[..owned], &space.w[..owned], &space.graph.m[..owned]);
         let Totals { sums, maxima } =
             Totals::over(owned, |i| ([w[i] * u[i], m[i] * u[i].abs()], [-u[i], u[i]]));
-        let totals = Totals { sums: [sums[0], sums[1], outflow], maxima };
-        let Totals { sums: [mass, absolute_mass, outflow], maxima: [min, max] } =
+        let Ledger { outflow, done, undone } = ledger;
+        let totals = Totals { sums: [sums[0], sums[1], outflow, done, undone], maxima };
+        let Totals { sums: [mass, absolute_mass, outflow, done, undone], maxima: [min, max] } =
             totals.reduce(space.comm());
         self.outflow += outflow;
         self.now = Statistics { min: 0.0 - min, max, mass, absolute_mass };
         self.extremes = [self.extremes[0].min(self.now.min), self.extremes[1].max(max)];
+        self.greatest_mass = self.greatest_mass.max(absolute_mass);
+        Ledger { outflow, done, undone }
     }
 
     /// The mass that the boundary does not account for, relative to the solution's size.
     pub fn drift(&self) -> f64 {
-        let size = self.initial_absolute_mass.max(self.now.absolute_mass);
+        let size = self.greatest_mass;
         if size == 0.0 { 0.0 } else { (self.now.mass + self.outflow - self.initial_mass) / size }
     }
 

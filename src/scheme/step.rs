@@ -5,17 +5,18 @@ use super::rates::{Also, Rates};
 use super::stagewise::Stagewise;
 use super::stepwise::{Stepwise, high_order_step};
 use super::stopwatch::Phase;
+use super::time::Interval;
 use super::time::runge_kutta::{STAGES, stage_time};
-use super::time::{Interval, step_length};
-use super::{Parameters, Preset, State};
+use super::time::step_length::StepLength;
+use super::{Entry, Ledger, Parameters, Preset, State};
 use crate::error::{Error, Result, brief, place, refuse};
 use crate::fem::{Field, Space};
-use crate::law::{Equation, range};
+use crate::law::{Equation, just_after, range};
 
 pub struct Scheme<'a> {
     rates: Rates<'a>,
     method: Method,
-    end: f64,
+    step_length: StepLength<'a>,
     /// The step under way.
     times: Interval,
     /// m_i dU_i/dt of the low-order scheme, for the state that the step begins from.
@@ -38,10 +39,11 @@ impl<'a> Scheme<'a> {
             Preset::Default => Method::Stepwise(Box::new(Stepwise::new(space, &parameters)?)),
             Preset::Paper => Method::Stagewise(Box::new(Stagewise::new(space, &parameters)?)),
         };
+        let rates = Rates::new(space, equation.law, equation.boundary, parameters);
         Ok(Self {
             method,
-            rates: Rates::new(space, equation.law, equation.boundary, parameters),
-            end: equation.end,
+            step_length: StepLength::new(&rates),
+            rates,
             times: [0.0; 2],
             low_rate: space.zeros(),
             next: space.zeros(),
@@ -49,7 +51,7 @@ impl<'a> Scheme<'a> {
     }
 
     /// Takes one step, which ends at `until` at the latest. Collective.
-    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<()> {
+    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<Ledger> {
         let (step, t) = (state.step + 1, state.time);
         self.try_advance(state, until).map_err(|error| {
             // All ranks fail a step together; if one has failed alone, `agree` ends the job.
@@ -59,14 +61,21 @@ impl<'a> Scheme<'a> {
         })
     }
 
-    fn try_advance(&mut self, state: &mut State, until: f64) -> Result<()> {
+    fn try_advance(&mut self, state: &mut State, until: f64) -> Result<Ledger> {
         // 1. The residual, the low-order rate, the viscosities, and the step's length.
-        self.times = [state.time; 2];
-        self.times[1] = self.begin(state, until)?;
-        let (rates, times) = (&mut self.rates, self.times);
+        self.times = [just_after(state.time); 2];
+        let (rates, start) = (&mut self.rates, just_after(state.time));
+        rates.stopwatch.resume();
+        rates.cover(state)?;
+        let frequency =
+            rates.low_order(&state.u, start, &mut self.low_rate, Also::Everything(state));
+        let frequency = frequency.expect("it was asked for");
+        self.times = [state.time, self.step_length.choose(rates, state, frequency, until)?];
+        let times = self.times;
 
         // 2. Boundary data that enter widen the data's range.
         if !rates.boundary.patches.is_steady() || state.reach != state.range {
+            let times = [start.min(times[1]), times[1]];
             times.iter().for_each(|&t| rates.admit(&state.u, t, None));
             state.range = rates.boundary.patches.range(state.range, times);
             state.reach = range::hull(state.reach, state.range);
@@ -80,19 +89,24 @@ impl<'a> Scheme<'a> {
             Method::Stagewise(method) => method.step(rates, state, times, low_rate, next)?,
         }
         state.advance(next, times[1]);
-        state.measure(rates.space, std::mem::take(&mut rates.outflow));
+        let ledger = state.measure(rates.space, std::mem::take(&mut rates.ledger));
         rates.stopwatch.lap(Phase::RungeKutta);
-        if state.now.absolute_mass.is_finite() { Ok(()) } else { Err(Error::failure(NOT_FINITE)) }
+        if state.now.absolute_mass.is_finite() {
+            Ok(ledger)
+        } else {
+            Err(Error::failure(NOT_FINITE))
+        }
     }
 
-    /// What a step takes from the old state alone. Returns the time at which it will end. Collective.
-    pub fn begin(&mut self, state: &mut State, until: f64) -> Result<f64> {
-        let rates = &mut self.rates;
-        rates.stopwatch.resume();
-        rates.cover(state)?;
-        let also = Also::Everything(state);
-        let frequency = rates.low_order(&state.u, state.time, &mut self.low_rate, also);
-        step_length::choose(rates, state, frequency.expect("it was asked for"), until, self.end)
+    /// About how many steps it takes to reach `end`, on a mesh `finer` times as fine. Collective.
+    pub fn foresee(&mut self, state: &mut State, end: f64, finer: f64) -> Result<f64> {
+        let steps = self.step_length.foresee(&mut self.rates, state, end, finer);
+        steps.map_err(|error| self.check_data(&state.u).err().unwrap_or(error))
+    }
+
+    /// The first place and time at which this rank saw waves enter through an open side.
+    pub fn open_entry(&self) -> Option<Entry> {
+        self.rates.boundary.open_entry
     }
 
     /// The nodal interpolant of the initial data, at time zero. Collective.
@@ -102,14 +116,14 @@ impl<'a> Scheme<'a> {
         initial.evaluate(&space.x, &[0.0], &mut state.u);
         space.comm().agree(fit_into_range(space, &mut state.u, range))?;
         state.extremes = [f64::INFINITY, f64::NEG_INFINITY];
-        state.measure(space, 0.0);
-        (state.initial_mass, state.initial_absolute_mass) =
-            (state.now.mass, state.now.absolute_mass);
+        state.measure(space, Ledger::default());
+        state.initial_mass = state.now.mass;
         state.allowed_step = f64::INFINITY;
         state.range = range
             .unwrap_or_else(|| range::of_initial_data(space, initial, &state.u, state.extremes));
         state.reach = self.rates.boundary.patches.reach(state.range, 0.0);
         self.rates.cover(&state)?;
+        self.rates.transport.survey(0.0, true);
         self.check_data(&state.u)?;
         Ok(state)
     }
@@ -118,7 +132,7 @@ impl<'a> Scheme<'a> {
     fn check_data(&mut self, u: &[f64]) -> Result<()> {
         let ([start, end], rates) = (self.times, &mut self.rates);
         let stages = (0..=STAGES).map(|s| start + stage_time(s) * (end - start));
-        let mut times = stages.chain([rates.looked_at.max(start)]);
+        let mut times = stages.chain([self.step_length.looked_at.max(start)]);
         rates.space.comm().agree(times.try_for_each(|t| rates.check_finite(u, t)))
     }
 

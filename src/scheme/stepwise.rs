@@ -1,10 +1,12 @@
 //! The `default` preset's step: a whole high-order step, limited once.
 
-use super::limiting::{Bounds, GuardedLimiter, Sharing, redistribute};
+use super::limiting::{
+    Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute, return_locally,
+};
 use super::rates::{Also, Rates};
 use super::stopwatch::Phase;
-use super::time::Interval;
 use super::time::runge_kutta::{BUTCHER, STAGES, combine, stage_time};
+use super::time::{Interval, time_at};
 use super::{Parameters, Preset, State};
 use crate::error::Result;
 use crate::fem::Space;
@@ -55,6 +57,9 @@ impl Stepwise {
         }
 
         // 4. The data's range, and the mass. Bounds clipped to the range any earlier cost the order.
+        clip_to_bounds(bounds, state.range, next);
+        rates.book_limiting(&state.u, high, next);
+        return_locally(rates.space, high, bounds, work, next);
         let (graph, w, sharing) = (&rates.space.graph, &rates.space.w, Sharing::Local(work));
         let is_short = redistribute(graph, w, high, bounds, state.range, sharing, next);
         state.short_steps += u64::from(is_short);
@@ -78,7 +83,7 @@ impl Stepwise {
         rates.admit(u, end, Some(bounds));
         low.copy_from_slice(u);
         for substep in 0..substeps as usize {
-            let t = start + substep as f64 * tau;
+            let t = time_at([start, end], substep as f64 / substeps);
             if substep > 0 {
                 rates.low_order(low, t, rate, Also::Nothing);
             }
@@ -110,7 +115,7 @@ pub fn high_order_step(
     let is_frozen =
         rates.parameters.preset != Preset::Paper || rates.transport.speeds() == Speeds::Fixed;
     for s in 0..STAGES {
-        let (u, t) = (if s == 0 { &state.u[..] } else { &*high }, t + stage_time(s) * tau);
+        let (u, t) = (if s == 0 { &state.u[..] } else { &*high }, time_at([t, end], stage_time(s)));
         if s > 0 && !is_frozen {
             rates.low_order(u, t, work, Also::Viscosities);
         }

@@ -160,6 +160,7 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
                 bounds.relax(&vec![1.0; v.len()], width);
                 let (graph, w, work) = (&space.graph, &space.w, &mut space.zeros());
                 let sharing = if is_local { Sharing::Local(work) } else { Sharing::Proportional };
+                clip_to_bounds(&mut bounds, [0.0, 1.0], &mut v);
                 assert_eq!(
                     redistribute(graph, w, &high, &mut bounds, [0.0, 1.0], sharing, &mut v),
                     is_short

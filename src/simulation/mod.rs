@@ -9,12 +9,14 @@ mod progress;
 mod restart;
 mod stop;
 mod summarise;
+mod vigil;
 
 pub use console::{Console, say};
 pub use memory::{Size, bytes_for_humans};
 pub use options::{Options, Restart};
 pub use problem::{build_space, prepare_mesh, read_mesh};
 pub use stop::catch_signals;
+pub use vigil::Vigil;
 
 use crate::case::Case;
 use crate::error::Result;
@@ -75,9 +77,30 @@ pub fn run_then<T>(
     let mut output = Output::start(case, &space, folder, &state, resumed, &console)?;
     let mut watch = Watch::new(world, case, options, &space);
     let mut progress = Progress::new(&console, options, &state, case.settings.end);
-    let status =
-        time_loop(&mut scheme, &mut state, &mut output, &mut watch, &mut progress, &mut timing)?;
+    let mut vigil = Vigil::new(&space, parameters, &console);
+    let mut recorded = Ok(());
+    let status = loop {
+        match timing.stepping(comm, |timing| watch.poll(&state, timing, recorded))? {
+            Request::Finish => break Status::Finished,
+            Request::Stop(reason) => {
+                progress.stopping(reason);
+                break Status::Stopped;
+            }
+            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(&state))?,
+            Request::Step => {}
+        }
+        let until = output.next_time(state.time);
+        let ledger = timing.stepping(comm, |_| scheme.advance(&mut state, until))?;
+        timing.steps += 1;
+        recorded = output.record(&state);
+        vigil.after_step(&scheme, &state, ledger)?;
+        progress.update(&state);
+        if state.time == until {
+            output.snapshot(&state)?;
+        }
+    };
     drop(progress);
+    vigil.check_open_sides(&scheme);
 
     timing.checkpoint(|| output.checkpoint(&state))?;
     output.picture(&state)?;
@@ -91,34 +114,4 @@ pub fn run_then<T>(
             .for_each(|option| console.warn(format_args!("PETSc did not use the option {option}")));
     }
     Ok((summary, look(&space, &state)))
-}
-
-fn time_loop(
-    scheme: &mut Scheme,
-    state: &mut State,
-    output: &mut Output,
-    watch: &mut Watch,
-    progress: &mut Progress,
-    timing: &mut Timing,
-) -> Result<Status> {
-    let (comm, mut recorded) = (output.comm(), Ok(()));
-    loop {
-        match timing.stepping(comm, |timing| watch.poll(state, timing, recorded))? {
-            Request::Finish => return Ok(Status::Finished),
-            Request::Stop(reason) => {
-                progress.stopping(reason);
-                return Ok(Status::Stopped);
-            }
-            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(state))?,
-            Request::Step => {}
-        }
-        let until = output.next_time(state.time);
-        timing.stepping(comm, |_| scheme.advance(state, until))?;
-        timing.steps += 1;
-        recorded = output.record(state);
-        progress.update(state);
-        if state.time == until {
-            output.snapshot(state)?;
-        }
-    }
 }

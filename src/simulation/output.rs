@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Fingerprint, Header};
 use crate::output::summary::Summary;
-use crate::output::{Folder, History, picture, vtkhdf};
+use crate::output::{Folder, History, Series, picture, vtkhdf};
 use crate::parallel::Comm;
 use crate::scheme::State;
 
@@ -17,6 +17,7 @@ pub struct Output<'a> {
     folder: Folder,
     /// On rank 0.
     history: Option<History>,
+    series: Option<Series>,
     header: Header,
     /// The steps of checkpoints that do not count among those kept.
     damaged: Vec<u64>,
@@ -53,13 +54,15 @@ impl<'a> Output<'a> {
         let (snapshots, damaged) = resumed
             .as_ref()
             .map_or((0, Vec::new()), |resumed| (resumed.snapshots, resumed.damaged.clone()));
+        let series = space.comm().is_root().then(|| Series::start(&folder, snapshots));
+        let series = space.comm().agree(series.transpose())?;
         let header = Header {
             case: case.resolved(space.dimension)?,
             law: case.law_name(),
             mesh: Fingerprint::of(space),
             snapshots,
         };
-        let mut output = Self { case, space, folder, history, header, damaged };
+        let mut output = Self { case, space, folder, history, series, header, damaged };
         if resumed.is_none() {
             output.snapshot(state)?;
         }
@@ -91,6 +94,9 @@ impl<'a> Output<'a> {
                 &state.u,
                 state.time,
             )?;
+            let listed =
+                self.series.as_mut().map(|series| series.add(self.header.snapshots, state.time));
+            self.space.comm().agree(listed.transpose())?;
             self.header.snapshots += 1;
         }
         Ok(())

@@ -7,7 +7,7 @@ use super::{Console, Size};
 use crate::case::{Case, MeshSource};
 use crate::error::{Error, Result, refuse};
 use crate::fem::Space;
-use crate::formats::gmsh;
+use crate::formats;
 use crate::mesh::{Mesh, Part, RawMesh};
 use crate::parallel::Comm;
 use crate::scheme::{Preset, Scheme};
@@ -63,7 +63,9 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
             path.display()
         );
     }
-    gmsh::read(&std::fs::read(path).map_err(unreadable)?).map_err(|error| error.at(path.display()))
+    let ending = path.extension().unwrap_or_default().to_string_lossy();
+    formats::read_mesh(&std::fs::read(path).map_err(unreadable)?, &ending)
+        .map_err(|error| error.at(path.display()))
 }
 
 /// Partitions and refines the mesh, and checks the case against it. Collective.
@@ -77,7 +79,7 @@ pub fn build_space(
     // Before the work of building the space.
     case.equation(&part.description)?;
     let space = Space::new(world.comm.clone(), part, case.settings.degree);
-    world.comm.agree(case.check_divergence(&space))?;
+    case.check_divergence(&space)?;
     Ok(space)
 }
 

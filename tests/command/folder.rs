@@ -26,6 +26,32 @@ fn a_run_writes_all_its_results() {
 }
 
 #[test]
+fn the_series_lists_the_snapshots_of_the_run_with_their_times() {
+    let job = small()
+        .on(3)
+        .set("output.every=0.25; output.checkpoint_every=2; output.keep_checkpoints=99");
+    let listed = || {
+        let series: serde_json::Value =
+            serde_json::from_str(&job.read("out/solution.vtkhdf.series")).unwrap();
+        assert_eq!(series["file-series-version"], "1.0");
+        let files = series["files"].as_array().unwrap().iter().enumerate();
+        let time = |(index, file): (usize, &serde_json::Value)| {
+            assert_eq!(file["name"], format!("solution_{index:04}.vtkhdf"));
+            file["time"].as_f64().unwrap()
+        };
+        files.map(time).collect::<Vec<_>>()
+    };
+    job.solve();
+    assert_eq!(listed(), [0.0, 0.25, 0.5, 0.75]);
+    // A folder may be from before there was such a file.
+    fs::remove_file(job.path("out/solution.vtkhdf.series")).unwrap();
+    job.set("time.end=1").with(&["--restart"]).solve();
+    assert_eq!(listed(), [0.0, 0.25, 0.5, 0.75, 1.0]);
+    job.set("time.end=0.2").with(&["--restart", "out/checkpoint_2.h5"]).solve();
+    assert_eq!(listed(), [0.0, 0.2]);
+}
+
+#[test]
 fn an_earlier_run_goes_only_with_overwrite_and_other_files_stay() {
     let job = small().set("output.every=0.1");
     job.solve();

@@ -53,13 +53,63 @@ fn a_case_file_reads_alike_however_it_was_saved() {
 }
 
 #[test]
+fn a_definition_counts_once_however_often_it_is_used() {
+    let newton = |i: usize| {
+        let (a, p) = (format!("a{i}"), format!("2*pi*(x + y - 2*a{i}*t)"));
+        format!("define.a{}={a} - ({a} - 0.5 - sin({p})/4) / (1 + pi*t*cos({p}))", i + 1)
+    };
+    let job = Job::run("wave")
+        .set("mesh.size=0.05; mesh.periodic=['x', 'y']; equation.flux=['u^2/2', 'u^2/2']; time.end=0.1")
+        .set("define.a0=0.5 + sin(2*pi*(x + y))/4; define.wave=a40")
+        .set(&(0..40).map(newton).collect::<Vec<_>>().join(";"));
+    assert!(job.error() < 7e-5);
+}
+
+#[test]
+fn words_and_sides_may_be_in_any_letter_case_unless_two_clash() {
+    let job = Job::run("Waterflood").set("mesh.size=0.1; time.max_steps=3");
+    let mixed = "mesh.shape=Rectangle; scheme.preset=DEFAULT; boundary.inflow=Open; boundary.sides={LEFT='COS(0)'}";
+    assert_eq!(bits(&job.afresh().set(mixed).end_state()), bits(&job.end_state()));
+
+    let square = "SetFactory(\"OpenCASCADE\");\nRectangle(1) = {0, 0, 0, 1, 1};\nPhysical Surface(1) = {1};\n\
+        Physical Curve(\"Wall\") = {1};\nPhysical Curve(\"WALL\") = {3};\n";
+    let job = Job::run("wave").meshed(square, "-2").check();
+    job.set("boundary.sides.Wall=0; boundary.sides.WALL=1").exits(0);
+    job.set("boundary.sides.wall=0").fails(2, "spell it as the mesh does");
+}
+
+#[test]
+fn a_mesh_in_another_format_is_named() {
+    for (name, text, expected) in [
+        ("m.msh", "(1 \"meshio 5.0.0\")\n(2 2)\n", "ANSYS Fluent mesh"),
+        ("m.inp", "*Heading\n*NODE\n1, 0, 0\n", "--input-format abaqus"),
+        ("m.mesh", "MeshVersionFormatted 2\n", "Medit mesh; convert it with\n    gmsh FILE"),
+        ("m.txt", "my shopping list", "no mesh format that polder knows"),
+    ] {
+        let job = Job::run("wave").set(&format!("mesh.file={name}"));
+        job.write(name, text);
+        job.fails(2, expected);
+    }
+
+    let job = Job::run("wave").set("mesh.file=FILE");
+    job.write(
+        "FILE",
+        "bay\n2 4\n1 0 0 5\n2 1 0 5\n3 1 1 7\n4 0 1 7\n1 3 1 2 3\n2 3 1 3 4\n0 = open\n",
+    );
+    let advice = job.exits(2);
+    let converted =
+        job.after(advice.lines().last().unwrap()).set("mesh.file=converted.msh").solve();
+    assert!(advice.contains("ADCIRC") && converted.cells == 2, "{advice}");
+}
+
+#[test]
 fn what_cannot_fit_is_refused_under_a_memory_cap() {
     let job = Job::run("wave").after("ulimit -v 4000000");
     job.write(
         "huge.msh",
         "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n2000000000\n1 0 0 0\n$EndNodes\n",
     );
-    let doubling: Vec<_> = (0..200).map(|i| format!("define.d{i}=d{0}*d{0}", i + 1)).collect();
+
     for (keys, expected) in [
         ("mesh.size=1e-7", "of memory"),
         ("mesh.size=1e-300", "of memory"),
@@ -68,7 +118,6 @@ fn what_cannot_fit_is_refused_under_a_memory_cap() {
         ("mesh.refine=99", "from 0 to 24"),
         ("mesh.file=huge.msh", "more than the file can hold"),
         ("define.a=b; define.b=a", "circular"),
-        (&format!("{}; define.d200=x", doubling.join(";")), "expand to more than the limit"),
         (&format!("equation.initial={}x", "-".repeat(50_000)), "nested deeper than the limit"),
     ] {
         job.set(keys).fails(2, expected);

@@ -76,7 +76,7 @@ fn endless() -> Job {
 
 fn stepping(job: &Job, ranks: usize) -> Running {
     let mut running = Running::start(job, ranks);
-    running.wait_for("the first snapshot", || !job.results("solution").is_empty());
+    running.wait_for("the first snapshot", || !job.results("solution_").is_empty());
     running
 }
 
@@ -163,5 +163,9 @@ fn a_killed_job_loses_nothing_but_time() {
     assert_eq!(bits(&last.state()), bits(&unbroken.end_state()));
     assert_eq!(last.read("out/history.csv"), unbroken.read("out/history.csv"));
     assert_eq!(last.results("solution"), unbroken.results("solution"));
+    assert_eq!(
+        last.read("out/solution.vtkhdf.series"),
+        unbroken.read("out/solution.vtkhdf.series")
+    );
     assert!(!is_writing());
 }

@@ -36,6 +36,30 @@ impl Job {
         Self::of(&["run", case, "--out", "out"]).set("output.picture=false")
     }
 
+    /// A run of a case file with this text.
+    pub fn case(text: &str) -> Self {
+        let job = Self::run("c.toml");
+        job.write("c.toml", text);
+        job
+    }
+
+    /// `polder check` on the case and the overrides of a run.
+    pub fn check(&self) -> Self {
+        let mut job = self.clone();
+        job.words.splice(..4, ["check".into(), self.words[1].clone()]);
+        job
+    }
+
+    /// Has Gmsh mesh a geometry into `m.msh`, with these words on its command line.
+    pub fn meshed(&self, geometry: &str, options: &str) -> Self {
+        self.write("m.geo", geometry);
+        let mut gmsh = Command::new("gmsh");
+        gmsh.args(["m.geo", "-o", "m.msh"]).args(options.split(' ')).current_dir(self.path(""));
+        let output = gmsh.output().expect("Gmsh is installed");
+        assert!(self.path("m.msh").exists(), "{}", String::from_utf8_lossy(&output.stderr));
+        self.set("mesh.file=m.msh")
+    }
+
     pub fn with(&self, words: &[&str]) -> Self {
         let mut job = self.clone();
         job.words.extend(words.iter().map(|&word| word.into()));
@@ -55,9 +79,15 @@ impl Job {
         Self { wrapper: Some(format!("{shell}\nexec \"$0\" \"$@\"")), ..self.clone() }
     }
 
-    /// The same command line in an empty folder.
+    /// The same command line in a folder that has only its input files.
     pub fn afresh(&self) -> Self {
-        Self { scratch: Rc::new(tempfile::tempdir().unwrap()), ..self.clone() }
+        let job = Self { scratch: Rc::new(tempfile::tempdir().unwrap()), ..self.clone() };
+        for file in
+            fs::read_dir(self.path("")).unwrap().flatten().filter(|file| file.path().is_file())
+        {
+            fs::copy(file.path(), job.path("").join(file.file_name())).unwrap();
+        }
+        job
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -107,6 +137,22 @@ impl Job {
         );
     }
 
+    /// Checks that `check` and `run` both succeed with one warning, which has these words in it.
+    pub fn warns(&self, expected: &str) {
+        for text in [self.check().exits(0), self.afresh().exits(0)] {
+            assert!(text.matches("warning: ").count() == 1 && text.contains(expected), "{text}");
+        }
+    }
+
+    /// Solves in a folder of its own, and checks the range, the mass, and that nothing is doubtful.
+    pub fn sound(&self) -> Summary {
+        let job = self.afresh();
+        let text = job.exits(0);
+        assert!(!text.contains("warning"), "{text}");
+        assert_sound(&job.summary());
+        job.summary()
+    }
+
     pub fn solve(&self) -> Summary {
         self.exits(0);
         self.summary()
@@ -135,11 +181,16 @@ impl Job {
 
     /// The last state, in the order of the nodes' global ids.
     pub fn state(&self) -> Vec<f64> {
+        self.nodal("u")
+    }
+
+    /// A dataset of the last checkpoint.
+    pub fn nodal(&self, name: &str) -> Vec<f64> {
         let path = self.path(&format!("out/checkpoint_{}.h5", self.summary().steps));
         // A lock would pass to any process that another test starts meanwhile.
         let file =
             hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);
-        file.unwrap().dataset("u").unwrap().read_raw().unwrap()
+        file.unwrap().dataset(name).unwrap().read_raw().unwrap()
     }
 
     /// Solves, and gives the last state.

@@ -2,13 +2,17 @@
 
 mod accuracy;
 mod commands;
+mod doubts;
+mod events;
 mod failures;
 mod folder;
 mod input;
 mod interruption;
 mod job;
 mod laws;
+mod locality;
 mod meshes;
 mod ranks;
 mod reference;
 mod restart;
+mod walls;

@@ -1,18 +1,10 @@
 //! Meshes as Gmsh saves them, and as other projects keep them.
 
-use std::process::Command;
-
 use crate::job::{Job, assert_sound, distance, source};
 
 /// A run of `wave` on what Gmsh makes of a geometry, with these words on its command line.
 fn meshed(geometry: &str, options: &str) -> Job {
-    let job = Job::run("wave").set("mesh.file=m.msh; scheme.degree=2; time.end=0.05");
-    job.write("m.geo", geometry);
-    let mut gmsh = Command::new("gmsh");
-    gmsh.args(["m.geo", "-o", "m.msh"]).args(options.split(' ')).current_dir(job.path(""));
-    let output = gmsh.output().expect("Gmsh is installed");
-    assert!(job.path("m.msh").exists(), "{}", String::from_utf8_lossy(&output.stderr));
-    job
+    Job::run("wave").set("scheme.degree=2; time.end=0.05").meshed(geometry, options)
 }
 
 const SQUARE: &str = include_str!("../meshes/periodic.geo");

@@ -74,7 +74,7 @@ fn a_finished_run_is_left_alone_until_its_end_is_raised() {
         .set("time.end=1; time.cfl=0.5; scheme.poisson_tolerance=1e-3; output.every=0.1")
         .solve();
     assert!(later.time == 1.0 && later.launch_steps == later.steps - steps);
-    assert_eq!(job.results("solution").len(), 2 + 3);
+    assert_eq!(job.results("solution_").len(), 2 + 3);
     assert_eq!(job.read("out/history.csv").lines().count() as u64, 1 + later.steps);
 }
 

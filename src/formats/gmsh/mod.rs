@@ -24,7 +24,7 @@ pub fn read(bytes: &[u8]) -> Result<RawMesh> {
         None => Cow::Borrowed(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
     };
     let mut cursor = Cursor::new(&bytes);
-    let version = format(&mut cursor).map_err(|error| not_a_mesh(&bytes).unwrap_or(error))?;
+    let version = format(&mut cursor)?;
     let mut contents = Contents::default();
     while let Some(section) = cursor.begin_section()? {
         match (section.as_str(), version) {
@@ -73,22 +73,8 @@ fn format(cursor: &mut Cursor) -> Result<Version> {
 
 const SAVE_AGAIN: &str = "save it with `gmsh FILE -save -format msh41 -o mesh.msh`";
 
-/// Names what the file is, if it is not an MSH file at all.
-fn not_a_mesh(bytes: &[u8]) -> Option<crate::Error> {
-    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(1 << 16)]);
-    let geometry = ["Point(", "Point (", "SetFactory", "Surface", "Merge \"", "Include \""];
-    let message = if start.contains("$MeshFormat") {
-        return None;
-    } else if start.trim().is_empty() {
-        "the file is empty; mesh the geometry again".into()
-    } else if geometry.iter().any(|word| start.contains(word)) {
-        "this is a Gmsh geometry (.geo), not a mesh; mesh it with `gmsh -2 FILE.geo` (or -3) and \
-         name the .msh file"
-            .into()
-    } else {
-        format!("this is not a Gmsh mesh of version 2 or 4: it has no $MeshFormat; {SAVE_AGAIN}")
-    };
-    Some(crate::Error::input(message))
+pub fn recognises(bytes: &[u8]) -> bool {
+    text::decode(&bytes[..bytes.len().min(1 << 16)]).contains("$MeshFormat")
 }
 
 fn physical_names(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {

@@ -5,13 +5,15 @@ mod convex;
 mod graph_poisson;
 mod guarded;
 mod guess;
+mod local_return;
 mod redistribution;
 
 pub use bounds::Bounds;
 pub use convex::ConvexLimiter;
 pub use graph_poisson::Effort;
 pub use guarded::GuardedLimiter;
-pub use redistribution::{Sharing, redistribute};
+pub use local_return::return_locally;
+pub use redistribution::{Sharing, clip_to_bounds, redistribute};
 
 pub const NOT_FINITE: &str =
     "the solution is no longer finite; a smaller time.cfl may keep it stable";

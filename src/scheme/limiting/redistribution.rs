@@ -16,23 +16,10 @@ pub enum Sharing<'a> {
 }
 
 /// The ladder of distances that `Local` tries, in units of what would suffice with room to spare.
-const RUNGS: [f64; 6] = [1.5, 4.0, 12.0, 40.0, 200.0, 2000.0];
-/// What a node far from any change takes, beside the mean.
-const FAR_SHARE: f64 = 0.01;
+const RUNGS: [f64; 6] = [1.5, 4.0, 15.0, 100.0, 2000.0, 1e6];
 
-/// Clips `v` and the bounds to `range`, and `v` to the bounds; then moves `v` toward the bounds
-/// until Σ w_i v_i = Σ w_i high_i. Returns whether the bounds were short of room. What is left
-/// then goes toward the ends of `range`, if that is finite. Collective.
-pub fn redistribute(
-    graph: &Graph,
-    w: &[f64],
-    high: &[f64],
-    bounds: &mut Bounds,
-    range: [f64; 2],
-    sharing: Sharing,
-    v: &mut [f64],
-) -> bool {
-    let Bounds { lower, upper } = bounds;
+/// Clips the bounds to `range`, and `v` to the bounds.
+pub fn clip_to_bounds(Bounds { lower, upper }: &mut Bounds, range: [f64; 2], v: &mut [f64]) {
     vectorised(
         #[inline(always)]
         || {
@@ -43,6 +30,20 @@ pub fn redistribute(
             }
         },
     );
+}
+
+/// Moves `v`, which is within the bounds, toward them until Σ w_i v_i = Σ w_i high_i. Returns whether
+/// they were short of room. What is left then goes toward the ends of `range`, if that is finite.
+/// Collective.
+pub fn redistribute(
+    graph: &Graph,
+    w: &[f64],
+    high: &[f64],
+    bounds: &mut Bounds,
+    range: [f64; 2],
+    sharing: Sharing,
+    v: &mut [f64],
+) -> bool {
     // The proportional rule climbs straight to the top rung, where shares do not matter.
     let (shares, ladder) = match sharing {
         Sharing::Proportional => (&graph.m[..], [0.0; RUNGS.len()]),
@@ -86,7 +87,8 @@ fn fill(
     let (targets, sign) =
         if defect > 0.0 { (&bounds.upper[..], 1.0) } else { (&bounds.lower[..], -1.0) };
     let scale = 1.0 / (all_shares / graph.measure + 1e-290);
-    let relative = |share: f64| scale * share + FAR_SHARE;
+    // Only the top rung, which is infinite, moves a node without a share.
+    let relative = |share: f64| scale * share + 1e-100;
 
     // What the nodes can hold if none moves further than its share of each reach.
     let unit = defect.abs() / graph.measure;

@@ -3,15 +3,24 @@
 
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Basis, Quadrature, Space, component_at};
-use crate::law::{BoundaryData, Fluxes, Inflow, Patch, Patches, Sides};
-use crate::mesh::geometry::dot;
+use crate::law::{BoundaryData, Fluxes, Inflow, Patch, Patches, Sides, Waves};
+use crate::mesh::geometry::{Point, dot};
 use crate::scheme::Bounds;
+
+#[derive(Clone, Copy)]
+pub struct Entry {
+    pub x: Point,
+    pub t: f64,
+    pub side_set: usize,
+}
 
 pub struct Boundary<'a> {
     space: &'a Space,
     pub patches: Patches<'a>,
     /// ∫ φ_i over a facet of measure one.
     facet_weights: Vec<f64>,
+    /// The first place and time at which this rank saw waves enter through an open side.
+    pub open_entry: Option<Entry>,
 }
 
 impl<'a> Boundary<'a> {
@@ -24,6 +33,7 @@ impl<'a> Boundary<'a> {
         Self {
             space,
             patches: Patches::new(space, data),
+            open_entry: None,
             facet_weights: (0..basis.len()).map(integral).collect(),
         }
     }
@@ -44,6 +54,9 @@ impl<'a> Boundary<'a> {
                 for ((inflow, weight), phi) in
                     inflow.iter().zip(&gauss.rule.weights).zip(gauss.phi.chunks(facet.nodes.len()))
                 {
+                    if inflow.speed == 0.0 {
+                        continue;
+                    }
                     let amount = facet.measure * weight * inflow.term;
                     for (&node, phi) in facet.nodes.iter().zip(phi) {
                         rhs[node as usize] += amount * phi;
@@ -71,6 +84,15 @@ impl<'a> Boundary<'a> {
             if let Some(Bounds { lower, upper }) = &mut bounds {
                 (lower[node], upper[node]) = (lower[node].min(g), upper[node].max(g));
             }
+        });
+    }
+
+    pub fn watch_open_sides(&mut self, waves: &Waves) {
+        self.open_entry = self.open_entry.or_else(|| {
+            self.patches.open.iter().find_map(|facet| {
+                let x = self.space.point(waves.entry(facet)?);
+                Some(Entry { x, t: waves.t, side_set: facet.side_set })
+            })
         });
     }
 

@@ -10,12 +10,13 @@ use super::limiting::Effort;
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::runge_kutta::{BUTCHER, STAGES, predict};
 use super::time::stability::Ceilings;
-use super::{Bounds, Parameters, State};
+use super::{Bounds, Ledger, Parameters, State};
 use crate::error::Result;
 use crate::fem::{MassSolver, Space};
 use crate::law::{BoundaryData, Law, Speeds, Transport};
 use crate::parallel::Totals;
 use boundary::Boundary;
+pub use boundary::Entry;
 use high_order::HighOrder;
 use low_order::{LowOrder, Viscosity};
 use penalty::InteriorPenalty;
@@ -30,8 +31,8 @@ pub struct Rates<'a> {
     pub transport: Transport<'a>,
     pub boundary: Boundary<'a>,
     pub stopwatch: Stopwatch,
-    /// This rank's share of the step's net flux out of the domain.
-    pub outflow: f64,
+    /// This rank's entries for the step under way.
+    pub ledger: Ledger,
     ceilings: Ceilings,
     penalty: InteriorPenalty<'a>,
     mass: MassSolver<'a>,
@@ -41,8 +42,7 @@ pub struct Rates<'a> {
     magnitude: f64,
     /// The frequency of the state that the step began from.
     frequency: Option<f64>,
-    /// The latest time that the choice of a step has looked ahead to.
-    pub looked_at: f64,
+
     work: [Vec<f64>; 2],
 }
 
@@ -73,13 +73,13 @@ impl<'a> Rates<'a> {
             transport: Transport::new(space, law),
             boundary: Boundary::new(space, boundary),
             stopwatch: Stopwatch::new(),
-            outflow: 0.0,
+            ledger: Ledger::default(),
             ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             magnitude: 0.0,
             frequency: None,
-            looked_at: 0.0,
+
             work: [space.zeros(), space.zeros()],
         }
     }
@@ -87,7 +87,7 @@ impl<'a> Rates<'a> {
     /// Prepares for the state's range of data.
     pub fn cover(&mut self, state: &State) -> Result<()> {
         self.magnitude = state.reach[1].max(-state.reach[0]);
-        self.transport.cover(state.range, state.reach)
+        self.transport.cover(state.range, state.now.mass / self.space.graph.measure, state.reach)
     }
 
     /// Sets `rate` to m_i dU_i/dt of the low-order scheme. Returns the *frequency*, the cfl number
@@ -97,7 +97,13 @@ impl<'a> Rates<'a> {
         let kept = self.frequency.filter(|_| self.transport.speeds() == Speeds::Fixed);
         let measures = kept.is_none() && matches!(also, Also::Frequency | Also::Everything(_));
         let stabilises = matches!(also, Also::Viscosities | Also::Everything(_));
+        if measures {
+            self.transport.survey(t, stabilises);
+        }
         let (space, waves) = (self.space, self.transport.waves(u, t));
+        if measures {
+            self.boundary.watch_open_sides(&waves);
+        }
         self.stopwatch.lap(Phase::Flux);
 
         let sums = &mut self.work[0];
@@ -140,7 +146,6 @@ impl<'a> Rates<'a> {
 
     /// The frequency that the state would have at another time.
     pub fn frequency_at(&mut self, u: &[f64], t: f64) -> f64 {
-        self.looked_at = t;
         let mut rate = std::mem::take(&mut self.work[1]);
         let frequency = self.low_order(u, t, &mut rate, Also::Frequency);
         self.work[1] = rate;
@@ -162,7 +167,7 @@ impl<'a> Rates<'a> {
         let [rhs, rate] = &mut self.work;
         self.penalty.update_traces(u);
         rhs.fill(0.0);
-        self.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
+        self.ledger.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
         let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
         let mut kernel = HighOrder { fluxes, d_high, penalty: Some(&self.penalty) };
         self.space.assemble_partial(&mut kernel, &mut [rhs]);
@@ -172,7 +177,11 @@ impl<'a> Rates<'a> {
         if (0.5..=2.0).contains(&(last_tau / tau)) {
             predict(s, last_tau / tau, rates, rate);
         } else {
-            rate.copy_from_slice(&rates[(s + STAGES - 1) % STAGES]);
+            // The last step's rate is no guess: over a long calm, a trace of it would add up.
+            match s {
+                0 => rate.fill(0.0),
+                _ => rate.copy_from_slice(&rates[s - 1]),
+            }
             tolerance *= COLD_START;
         }
         self.mass.solve(rhs, rate, self.mass.iterations_for(tolerance));
@@ -189,6 +198,16 @@ impl<'a> Rates<'a> {
     pub fn check_finite(&mut self, u: &[f64], t: f64) -> Result<()> {
         self.transport.check_finite(t)?;
         self.boundary.check_finite(&self.transport.sides(u, t))
+    }
+
+    /// Books what limiting has made of the step from `u` to `high`.
+    pub fn book_limiting(&mut self, u: &[f64], high: &[f64], limited: &[f64]) {
+        let owned = self.space.halo.owned;
+        let [m, u, high, v] = [&self.space.graph.m, u, high, limited].map(|x| &x[..owned]);
+        let terms = |i: usize| ([m[i] * (v[i] - high[i]).abs(), m[i] * (high[i] - u[i]).abs()], []);
+        let [undone, done] = Totals::over(owned, terms).sums;
+        self.ledger.undone += undone;
+        self.ledger.done += done;
     }
 
     /// Books a graph-Poisson solve.

@@ -1,56 +1,120 @@
-//! The length of a step (`eq:cfl`).
+//! The length of a step: within the cfl number (`eq:cfl`) throughout, and short enough for the data.
 
 use crate::error::{Error, Result, brief};
-use crate::law::Speeds;
+use crate::law::{Resolution, Resolved, Speeds};
 use crate::scheme::State;
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::rates::Rates;
 
-/// How much longer than the last a step may be, if the speeds depend on time.
-const GROWTH: f64 = 1.2;
-/// Speeds that depend on time are looked at this many times a run at least, so that a long step
-/// through calm does not pass over a gust.
-const LOOKS: f64 = 256.0;
+pub struct StepLength<'a> {
+    resolution: Resolution<'a>,
+    /// Whether the wave speeds change with time, for a state that does not.
+    looks_ahead: bool,
+    /// The latest time that has been looked at.
+    pub looked_at: f64,
+}
 
-/// The time at which the next step ends, given the state's frequency. Collective.
-pub fn choose(
-    rates: &mut Rates,
-    state: &mut State,
-    frequency: f64,
-    until: f64,
-    end: f64,
-) -> Result<f64> {
-    let (cfl, left) = (rates.parameters.cfl, until - state.time);
-    let limit = |frequency: f64| {
-        if frequency.is_nan() { Err(Error::failure(NOT_FINITE)) } else { Ok(cfl / frequency) }
-    };
-    let mut allowed = limit(frequency)?;
-    let mut tau = allowed.min(left);
-
-    let speeds = rates.transport.speeds();
-    let follows_data = speeds == Speeds::OfState && !rates.boundary.patches.is_steady();
-    if follows_data || speeds == Speeds::OfTime {
-        allowed = allowed.min(GROWTH * state.allowed_step);
-        tau = tau.min(allowed);
-        let mut cleared = 0.0;
-        while cleared < tau {
-            let ahead = tau.min(cleared + end / LOOKS);
-            if follows_data {
-                state.reach = rates.boundary.patches.reach(state.reach, state.time + ahead);
-                rates.cover(state)?;
-            }
-            allowed = allowed.min(limit(rates.frequency_at(&state.u, state.time + ahead))?);
-            (tau, cleared) = (tau.min(allowed.max(cleared)), ahead);
+impl<'a> StepLength<'a> {
+    pub fn new(rates: &Rates<'a>) -> Self {
+        let (speeds, patches) = (rates.transport.speeds(), &rates.boundary.patches);
+        let signals = rates.transport.signal().into_iter().chain(patches.signals());
+        Self {
+            resolution: Resolution::new(rates.space.comm(), signals),
+            looks_ahead: speeds == Speeds::OfTime
+                || speeds == Speeds::OfState && !patches.is_steady(),
+            looked_at: 0.0,
         }
     }
-    state.allowed_step = allowed;
 
-    if allowed < 1e-13 * until {
-        return Err(Error::failure(format!(
-            "the time step has shrunk to {}: the wave speed is too great to go on",
-            brief(allowed)
-        )));
+    /// The time at which the next step ends, given the state's frequency. Collective.
+    pub fn choose(
+        &mut self,
+        rates: &mut Rates,
+        state: &mut State,
+        frequency: f64,
+        until: f64,
+    ) -> Result<f64> {
+        let (t, reach) = (state.time, state.reach);
+        let at_start = allowed(rates, frequency, until)?;
+        // Rounding must not leave a sliver of a step.
+        let after = |tau: f64| if tau >= (until - t) * (1.0 - 1e-9) { until } else { t + tau };
+        let mut latest = after(at_start);
+        state.allowed_step = at_start;
+        loop {
+            let Resolved { end, turns } = self.resolution.longest(t, latest, state.last_step());
+            if !self.looks_ahead {
+                return Ok(end);
+            }
+            // The frequency is convex in the data, so it peaks where they do.
+            let (tau, mut ahead) = (end - t, at_start);
+            state.reach = reach;
+            for share in if turns { &[0.25, 0.5, 0.75, 1.0][..] } else { &[1.0] } {
+                let frequency = self.frequency_at(rates, state, end - (1.0 - share) * tau)?;
+                ahead = ahead.min(allowed(rates, frequency, t)?);
+            }
+            state.allowed_step = ahead;
+            if tau <= 1.25 * ahead {
+                return Ok(end.min(after(ahead)));
+            }
+            // What is far ahead says little of what is near.
+            latest = t + (tau * ahead).sqrt();
+        }
     }
-    // Rounding must not leave a sliver of a step.
-    Ok(if tau >= left * (1.0 - 1e-9) { until } else { state.time + tau })
+
+    /// About how many steps of a mesh `finer` times as fine it takes to reach `end`, if the state
+    /// keeps its wave speeds. Collective.
+    pub fn foresee(
+        &mut self,
+        rates: &mut Rates,
+        state: &mut State,
+        end: f64,
+        finer: f64,
+    ) -> Result<f64> {
+        const LOOKS: usize = 48;
+        let steps = self.resolution.steps(end, 512);
+        let Some(&[_, covered]) = steps.last() else { return Ok(0.0) };
+        let (stride, mut count) = (steps.len().div_ceil(LOOKS), 0.0);
+        let parts = if self.looks_ahead { (LOOKS / steps.len()).clamp(1, 8) } else { 1 };
+        for group in steps.chunks(stride) {
+            let [start, stop] = group[group.len() / 2];
+            let mut mean = 0.0;
+            for part in 0..parts {
+                let t = start + (stop - start) * (part as f64 + 0.5) / parts as f64;
+                let frequency = self.frequency_at(rates, state, t)?;
+                mean += 1.0 / allowed(rates, finer * frequency, 0.0)? / parts as f64;
+            }
+            count += (mean * (group[group.len() - 1][1] - group[0][0])).max(group.len() as f64);
+        }
+        // Beyond what the walk has covered, only the warnings gain from a look.
+        for share in if self.looks_ahead { &[0.37, 0.59, 0.83, 1.0][..] } else { &[] } {
+            self.frequency_at(rates, state, covered + share * (end - covered))?;
+        }
+        Ok((count * end / covered).ceil())
+    }
+
+    fn frequency_at(&mut self, rates: &mut Rates, state: &mut State, t: f64) -> Result<f64> {
+        self.looked_at = t;
+        if rates.transport.speeds() == Speeds::OfState {
+            state.reach = rates.boundary.patches.reach(state.reach, t);
+            rates.cover(state)?;
+        }
+        Ok(rates.frequency_at(&state.u, t))
+    }
+}
+
+/// The longest step at a frequency. It must be more than the rounding of `t`.
+fn allowed(rates: &Rates, frequency: f64, t: f64) -> Result<f64> {
+    match (rates.parameters.cfl / frequency).min(rates.parameters.max_dt) {
+        _ if !frequency.is_finite() => Err(Error::failure(NOT_FINITE)),
+        tau if tau < 1e-13 * t => Err(Error::failure(format!(
+            "the time step has shrunk to {}: {}",
+            brief(tau),
+            if tau == rates.parameters.max_dt {
+                "raise time.max_dt"
+            } else {
+                "the wave speed is too great to go on"
+            }
+        ))),
+        tau => Ok(tau),
+    }
 }

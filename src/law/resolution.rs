@@ -1,0 +1,259 @@
+//! How long a step may be if data that depend on time are to be resolved.
+//!
+//! No sampling at fixed times is safe, so the data are enclosed over the whole step. A step then
+//! ends on their jumps and kinks, and is short enough for a cubic to follow them.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::rc::Rc;
+
+use crate::enclosure::{Pace, Span};
+use crate::fem::{Field, Space, by_component};
+use crate::parallel::{Comm, Totals};
+
+/// A front that crosses the points one by one need not be landed on at each, once they are many:
+/// the doubt may be this share of the data's variation over the points.
+const FRONT_SHARE: f64 = 0.05;
+/// The points at which a field of the whole domain is sampled.
+const PROBES: u64 = 500;
+/// Equally spaced over a step.
+const SAMPLES: usize = 5;
+/// The most that the samples' fourth difference may be, over their spread. Simpson's rule then errs
+/// by 0.2% of that spread.
+const ROUGHNESS: f64 = 0.02;
+
+/// The time at which a step from `t` takes its first data. If the last step ended on a jump, this
+/// one is to see the far side.
+pub fn just_after(t: f64) -> f64 {
+    t * (1.0 + 16.0 * f64::EPSILON) + 1e-60
+}
+
+/// A field that depends on time, and the points at which the scheme reads it.
+pub struct Signal<'a> {
+    field: Rc<dyn Field>,
+    x: Cow<'a, [f64]>,
+    /// How many of the points are this rank's own.
+    count: usize,
+    bounds: [Span; 3],
+    probes: Vec<f64>,
+    samples: [Vec<f64>; SAMPLES],
+    /// The doubt that a step may leave, summed over all ranks' points.
+    allowance: f64,
+    values: Vec<f64>,
+}
+
+impl<'a> Signal<'a> {
+    pub fn at_nodes(field: Rc<dyn Field>, space: &'a Space) -> Self {
+        let (count, stride) = (space.halo.owned, space.global_nodes().div_ceil(PROBES));
+        let nodes = (0..count).filter(|&node| space.ids[node].is_multiple_of(stride));
+        let probes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
+        Self::new(field, Cow::Borrowed(&space.x), count, probes)
+    }
+
+    pub fn at_points(field: Rc<dyn Field>, x: &[f64]) -> Self {
+        Self::new(field, x.to_vec().into(), x.len() / 3, x.to_vec())
+    }
+
+    fn new(field: Rc<dyn Field>, x: Cow<'a, [f64]>, count: usize, probes: Vec<f64>) -> Self {
+        let samples = [(); SAMPLES].map(|()| vec![0.0; field.components() * probes.len() / 3]);
+        let bounds = box_of(&x, 0..count);
+        Self { field, x, count, bounds, probes, samples, allowance: 0.0, values: Vec::new() }
+    }
+
+    /// Collective.
+    fn set_allowance(&mut self, comm: &Comm, t: f64) {
+        let stride = self.x.len() / 3;
+        self.values.resize(self.field.components() * stride, 0.0);
+        self.field.evaluate(&self.x, &[t], &mut self.values);
+        self.allowance = 0.0;
+        for component in 0..self.field.components() {
+            let values = self.values[component * stride..][..self.count].iter();
+            let values = values.filter(|value| value.is_finite());
+            let [sum, count] = comm.sum([values.clone().sum(), values.clone().count() as f64]);
+            let [spread] = comm.sum([values.map(|value| (value - sum / count).abs()).sum()]);
+            self.allowance += FRONT_SHARE * spread;
+        }
+    }
+
+    /// Adds to `doubt` how far the field may move at each of these points where it is not resolved,
+    /// until that is more than allowed. Returns the worst pace among them.
+    fn add_doubt(&self, points: Range<usize>, t: Span, doubt: &mut f64) -> Pace {
+        if points.is_empty() || *doubt > self.allowance {
+            return Pace::Gentle;
+        }
+        let bounds =
+            if points.len() == self.count { self.bounds } else { box_of(&self.x, points.clone()) };
+        let enclosure = self.field.enclose(bounds, t);
+        if enclosure.is_resolved() {
+            return Pace::Gentle;
+        } else if enclosure.is_everywhere {
+            *doubt = f64::INFINITY;
+        } else if points.len() == 1 {
+            *doubt += enclosure.span.change;
+        } else {
+            let middle = points.start.midpoint(points.end);
+            let first = self.add_doubt(points.start..middle, t, doubt);
+            return first.max(self.add_doubt(middle..points.end, t, doubt));
+        }
+        enclosure.pace
+    }
+
+    /// Collective.
+    fn inspect(&mut self, comm: &Comm, [start, end]: [f64; 2]) -> Inspection {
+        for (index, samples) in self.samples.iter_mut().enumerate() {
+            let t = start + (end - start) * index as f64 / (SAMPLES - 1) as f64;
+            self.field.evaluate(&self.probes, &[t.min(end)], samples);
+        }
+        let Totals { sums, .. } = Totals::over(self.samples[0].len(), |i| {
+            let values @ [a, b, c, d, e] = self.samples.each_ref().map(|samples| samples[i]);
+            let (low, high) =
+                values.into_iter().fold((a, a), |(low, high), v| (low.min(v), high.max(v)));
+            let fourth = (a + e - 4.0 * (b + d) + 6.0 * c).abs() - 1e-12 * c.abs();
+            (if fourth.is_finite() { [fourth, high - low, (e - a).abs()] } else { [0.0; 3] }, [])
+        });
+        let whole =
+            (self.count > 0).then(|| self.field.enclose(self.bounds, Span::moving([start, end])));
+        let pace = whole.map_or(Pace::Gentle, |whole| whole.pace);
+        let maxima = [pace >= Pace::Polynomial, pace > Pace::Polynomial].map(f64::from);
+        let Totals { sums: [fourth, spread, net], maxima } = Totals { sums, maxima }.reduce(comm);
+        Inspection {
+            is_in_doubt: maxima[1] > 0.0,
+            is_rough: maxima[0] > 0.0 && fourth > ROUGHNESS * spread,
+            turns: net < 0.9 * spread,
+        }
+    }
+}
+
+fn box_of(x: &[f64], points: Range<usize>) -> [Span; 3] {
+    [0, 1, 2].map(|axis| {
+        let values = x[axis * (x.len() / 3)..][points.clone()].iter();
+        let hull = |[low, high]: [f64; 2], &x: &f64| [low.min(x), high.max(x)];
+        Span::still(values.fold([f64::INFINITY, f64::NEG_INFINITY], hull))
+    })
+}
+
+#[derive(Default)]
+struct Inspection {
+    is_in_doubt: bool,
+    is_rough: bool,
+    turns: bool,
+}
+
+pub struct Resolved {
+    pub end: f64,
+    /// Whether the data go beyond their values at the step's two ends.
+    pub turns: bool,
+}
+
+pub struct Resolution<'a> {
+    comm: &'a Comm,
+    signals: Vec<Signal<'a>>,
+}
+
+impl<'a> Resolution<'a> {
+    pub fn new(comm: &'a Comm, signals: impl Iterator<Item = Signal<'a>>) -> Self {
+        Self { comm, signals: signals.collect() }
+    }
+
+    /// The longest step from `t` that ends by `latest`, after one of length `last`. Collective.
+    pub fn longest(&mut self, t: f64, latest: f64, last: f64) -> Resolved {
+        let (start, mut end) = (just_after(t), latest);
+        if end <= start {
+            return Resolved { end, turns: false };
+        }
+        let mut inspection = self.inspect([start, end]);
+        if inspection.is_in_doubt {
+            self.signals.iter_mut().for_each(|signal| signal.set_allowance(self.comm, start));
+            let creeping =
+                just_after(start).max(t + 1e-12 * if t == 0.0 { latest } else { t }).min(latest);
+            end = self.clear_until(start, latest).unwrap_or(creeping);
+            let blind = (t + 2.0 * last).min(latest);
+            if end < blind
+                && [blind, latest].into_iter().any(|stop| self.is_undecidable([start, stop]))
+            {
+                end = blind;
+            }
+            if latest <= just_after(end) {
+                return Resolved { end: latest, turns: true };
+            }
+            inspection = self.inspect([start, end]);
+        }
+        // A power of t looks the same on every scale, so this cannot go on until it is smooth.
+        for _ in 0..4 {
+            if !inspection.is_rough || end - start < 1e-9 * end {
+                break;
+            }
+            end = start + 0.43 * (end - start);
+            inspection = self.inspect([start, end]);
+        }
+        Resolved { end, turns: inspection.turns }
+    }
+
+    /// The longest steps from time zero that the data alone allow, up to `end`; at most `most`.
+    /// Collective.
+    pub fn steps(&mut self, end: f64, most: usize) -> Vec<[f64; 2]> {
+        let (mut steps, [mut before, mut t]) = (Vec::new(), [0.0; 2]);
+        while t < end && steps.len() < most {
+            [before, t] = [t, self.longest(t, end, t - before).end];
+            steps.push([before, t]);
+        }
+        steps
+    }
+
+    fn inspect(&mut self, times: [f64; 2]) -> Inspection {
+        let mut all = Inspection::default();
+        for signal in &mut self.signals {
+            let one = signal.inspect(self.comm, times);
+            all.is_in_doubt |= one.is_in_doubt;
+            all.is_rough |= one.is_rough;
+            all.turns |= one.turns;
+        }
+        all
+    }
+
+    /// The latest time up to which all is resolved, if there is one. It is exact at a switch.
+    fn clear_until(&self, start: f64, latest: f64) -> Option<f64> {
+        let Some(mut pace) = self.obstacle([start, latest]) else { return Some(latest) };
+        let (mut clear, mut blocked) = (just_after(start).max(1e-30 * latest), latest);
+        if clear >= latest || self.obstacle([start, clear]).is_some() {
+            return None;
+        }
+        loop {
+            let (short, long) = (clear - start, blocked - start);
+            let middle = start
+                + if long > 4.0 * short { (short * long).sqrt() } else { short.midpoint(long) };
+            if middle <= clear || middle >= blocked || pace == Pace::Fast && long < 1.1 * short {
+                return Some(clear);
+            }
+            match self.obstacle([start, middle]) {
+                Some(found) => (blocked, pace) = (middle, found),
+                None => clear = middle,
+            }
+        }
+    }
+
+    /// Whether the data seem to switch all the time, as sin² + cos² < 1 does to interval arithmetic.
+    fn is_undecidable(&self, [start, end]: [f64; 2]) -> bool {
+        [0.317, 0.739].into_iter().all(|share| {
+            let (t, width) =
+                (start + share * (end - start), (1e-7 * end).min(1e-4 * (end - start)));
+            self.obstacle([t, t + width]) == Some(Pace::Switching)
+        })
+    }
+
+    /// What keeps a step from being resolved, if anything does.
+    fn obstacle(&self, times: [f64; 2]) -> Option<Pace> {
+        let of_signal = |signal: &Signal| {
+            let mut doubt = 0.0;
+            let pace = signal.add_doubt(0..signal.count, Span::moving(times), &mut doubt);
+            let local = Totals { sums: [doubt], maxima: [f64::from(pace == Pace::Switching)] };
+            let Totals { sums: [doubt], maxima: [switches] } = local.reduce(self.comm);
+            (doubt > signal.allowance).then_some(if switches > 0.0 {
+                Pace::Switching
+            } else {
+                Pace::Fast
+            })
+        };
+        self.signals.iter().filter_map(of_signal).max()
+    }
+}

@@ -1,0 +1,71 @@
+//! Data act only where something enters.
+
+use crate::job::Job;
+
+#[test]
+fn a_closed_box_keeps_its_range_whatever_the_inflow_is() {
+    let job = Job::run("wave").set(
+        "mesh.size=0.2; equation.initial=if(y < 0.5, 300, 301); boundary.inflow=0; time.end=2",
+    );
+    for (ranks, keys) in [
+        (1, "equation.velocity=['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)']"),
+        (
+            3,
+            "equation.velocity=['t*sin(pi*x)^2*sin(2*pi*y)', '-t*sin(pi*y)^2*sin(2*pi*x)']; scheme.degree=1",
+        ),
+        (
+            1,
+            "equation.velocity=['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)', 0]; mesh.shape=box; mesh.size=0.5",
+        ),
+        (1, "equation.flux=['u*cos(pi/2)', 'u^2/600']; mesh.periodic=['y']"),
+    ] {
+        assert_eq!(job.on(ranks).set(keys).sound().range, [300.0, 301.0], "{keys}");
+    }
+}
+
+#[test]
+fn a_flow_along_a_curved_wall_needs_no_boundary_table() {
+    let turn = "equation = { velocity = ['-y', 'x'], initial = 'x', exact = 'x*cos(t) + y*sin(t)' }\ntime.end = 1";
+    let (job, solid) =
+        (Job::case(turn), "SetFactory(\"OpenCASCADE\");\nMesh.MeshSizeMax = 0.35;\n");
+    let in_3d = job.set("equation.velocity=['-y', 'x', 0]; scheme.degree=2; time.end=0.3");
+    let pipe = format!("{solid}Cylinder(1) = {{0, 0, 0, 0, 0, 1, 1}};\n");
+    for job in [
+        job.set("mesh.shape=disk; mesh.size=0.2"),
+        job.set("mesh.shape=disk; mesh.size=0.4; mesh.refine=1").on(3),
+        job.afresh()
+            .meshed(&format!("{solid}Disk(1) = {{0, 0, 0, 1}};\n"), "-2")
+            .set("mesh.refine=1")
+            .on(3),
+        in_3d.afresh().meshed(&format!("{solid}Sphere(1) = {{0, 0, 0, 1}};\n"), "-3"),
+        in_3d.afresh().meshed(&pipe, "-3").on(3),
+    ] {
+        let [plain, open] =
+            [job.clone(), job.set("boundary.inflow=open")].map(|job| job.sound().error.unwrap().l1);
+        assert!(plain <= 2.0 * open && open < 2e-3, "{plain}, and {open} if open");
+    }
+
+    // Along a pipe, only the inlet's data enter.
+    let job = job
+        .meshed(&pipe, "-3")
+        .set("scheme.degree=1; equation.initial=0; boundary.inflow=9; boundary.sides.3=1");
+    for law in ["velocity=[0, 0, 1]", "flux=[0, 0, 'u^2/2']"] {
+        assert_eq!(job.set(&format!("equation.{law}")).sound().range, [0.0, 1.0], "{law}");
+    }
+}
+
+#[test]
+fn a_flow_through_a_curved_side_takes_its_data() {
+    let job = Job::run("wave").set("mesh.shape=disk; mesh.size=0.1; time.end=0.5");
+    assert!(job.error() < 3e-4);
+}
+
+#[test]
+fn a_channel_that_has_filled_up_keeps_its_mass() {
+    // The interpolant of this velocity has a net flux.
+    let job = Job::run("wave")
+        .set("mesh.size=0.25; scheme.degree=1; equation.initial=0; boundary.inflow=1");
+    let summary =
+        job.set("equation.velocity=['exp(x)*cos(y)', '-exp(x)*sin(y)']; time.end=20").sound();
+    assert!((summary.mass.r#final - 1.0).abs() < 1e-6);
+}
