@@ -4,7 +4,7 @@ use std::env;
 use std::path::PathBuf;
 
 const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Finalize|GetVersionNumber|PushErrorHandler)\
-    |PetscOptions(HasName|SetValue|LeftGet|LeftRestore)\
+    |PetscOptions(HasName|SetValue|ClearValue|LeftGet|LeftRestore)\
     |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
     |Mat(AssemblyBegin|AssemblyEnd|NullSpaceCreate|NullSpaceDestroy|SetNullSpace)\
     |Vec(PlaceArray|ResetArray|Destroy)\

@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import against
 import roofline
 from grid import write_grid
 from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run
@@ -186,9 +187,21 @@ def large() -> None:
         row(f"`parallel.{name}`", f"{value:.4g}")
 
 
+def shocks(other: str) -> None:
+    """The time to an error at shocks, against the binary that --against names."""
+    against.compare(against.SHOCKS, other)
+
+
+def transport(other: str) -> None:
+    """The same for velocities."""
+    against.compare(against.TRANSPORT, other)
+
+
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, phases, reading]
-    parts = {part.__name__: part for part in [*usual, large]}
+    races: list[Callable[[str], None]] = [shocks, transport]
+    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
+    parts |= {part.__name__: part for part in races}
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
         description=__doc__,
@@ -196,12 +209,16 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("part", nargs="*", help="the parts to run, from those below")
-    names = parser.parse_args().part
-    if unknown := set(names) - set(parts):
+    parser.add_argument("--against", metavar="POLDER", help="another polder binary to race")
+    options = parser.parse_args()
+    if unknown := set(options.part) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(parts)}")
-    for part in [parts[name] for name in names] or usual:
+    chosen = [parts[name] for name in options.part] or [*(races if options.against else usual)]
+    if not options.against and any(part in races for part in chosen):
+        parser.error("that part needs --against")
+    for part in chosen:
         print(f"\n{part.__doc__}", flush=True)
-        part()
+        part(*[options.against] * (part in races))
 
 
 if __name__ == "__main__":

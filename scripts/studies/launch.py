@@ -24,23 +24,28 @@ class RunFailed(Exception):
     """polder exited with an error, which is the message."""
 
 
-def command(case: str, keys: Keys, out: Path, ranks: int = 1) -> list[str]:
+def command(case: str, keys: Keys, out: Path, ranks: int = 1, binary: str = POLDER) -> list[str]:
     """The words of a `polder run`. One rank needs no launcher."""
     launcher = shlex.split(os.environ.get("POLDER_LAUNCHER", "mpirun -n {ranks}"))
     words = [word.replace("{ranks}", str(ranks)) for word in launcher] if ranks > 1 else []
-    words += [POLDER, "run", case, "--quiet", "--out", str(out)]
+    words += [binary, "run", case, "--quiet", "--out", str(out)]
     return words + [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
 
 
 def run(
-    case: str, keys: Keys, ranks: int = 1, out: Path | None = None, more: Sequence[str] = ()
+    case: str,
+    keys: Keys,
+    ranks: int = 1,
+    out: Path | None = None,
+    more: Sequence[str] = (),
+    binary: str = POLDER,
 ) -> Summary:
     """Solves a case. Without `out`, only the summary is kept."""
     if out is None:
         with tempfile.TemporaryDirectory() as scratch:
             bare = {"output.snapshots": False, "output.picture": False}
-            return run(case, {**bare, **keys}, ranks, Path(scratch), more)
-    words = [*command(case, keys, out, ranks), *more]
+            return run(case, {**bare, **keys}, ranks, Path(scratch), more, binary)
+    words = [*command(case, keys, out, ranks, binary), *more]
     done = subprocess.run(words, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         raise RunFailed(f"{shlex.join(words)}\n{done.stderr}")

@@ -49,16 +49,16 @@ def is_stable(keys: Keys, cfl: float) -> bool:
 
 
 def limit(problems: list[Keys]) -> float:
-    """The largest multiple of 0.05, up to 2.5, at which all the problems are stable."""
-    twentieths = 50
+    """The largest multiple of 0.1, up to 3.2, at which all the problems are stable."""
+    tenths = 32
     for keys in problems:
-        stable, unstable = 0, twentieths + 1
-        trial = twentieths
+        stable, unstable = 0, tenths + 1
+        trial = tenths
         while unstable - stable > 1:
-            stable, unstable = (trial, unstable) if is_stable(keys, trial / 20) else (stable, trial)
-            trial = math.ceil((stable + unstable) / 2)
-        twentieths = stable
-    return twentieths / 20
+            stable, unstable = (trial, unstable) if is_stable(keys, trial / 10) else (stable, trial)
+            trial = max(math.ceil((stable + unstable) / 2), unstable - 8)
+        tenths = stable
+    return tenths / 10
 
 
 def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str, float]]:

@@ -6,6 +6,10 @@ use crate::mesh::lattice;
 pub struct FineMesh {
     /// Pairs of local nodes.
     pub edges: Vec<[u8; 2]>,
+    /// For each edge, the weights of |K| ∇ξ_a in this cell's part of its antisymmetric c_ij.
+    pub edge_vectors: Vec<[f64; 3]>,
+    /// For each edge, the sum of m_(i,K) over its fine cells, as a share of the cell.
+    pub edge_masses: Vec<f64>,
     pub families: Vec<Family>,
     /// Each node's lumped mass, as a share of the cell.
     pub masses: Vec<f64>,
@@ -47,12 +51,29 @@ impl FineMesh {
             }
             cell
         };
-        let families = (pieces.chunk_by(|a, b| a.path == b.path))
+        let families: Vec<_> = (pieces.chunk_by(|a, b| a.path == b.path))
             .map(|alike| Family {
                 path: alike[0].path,
                 cells: alike.iter().map(&mut fine_cell).collect(),
             })
             .collect();
-        Self { edges, families, masses, corner_mass }
+        let (mut edge_vectors, mut edge_masses) =
+            (vec![[0.0; 3]; edges.len()], vec![0.0; edges.len()]);
+        for Family { path, cells } in &families {
+            // Corner v's φ has the gradient k (∇ξ_path[v − 1] − ∇ξ_path[v]).
+            let slope = |v: usize, a: usize| {
+                let is_step = |step: usize| f64::from(step < d && usize::from(path[step]) == a);
+                basis.degree as f64 * (is_step(v.wrapping_sub(1)) - is_step(v))
+            };
+            for (i, j) in (0..=d).flat_map(|i| (0..i).map(move |j| (i, j))) {
+                for edge in cells.iter().map(|cell| usize::from(cell.edges[i][j])) {
+                    edge_masses[edge] += corner_mass;
+                    (0..d).for_each(|a| {
+                        edge_vectors[edge][a] += 0.5 * corner_mass * (slope(i, a) - slope(j, a))
+                    });
+                }
+            }
+        }
+        Self { edges, edge_vectors, edge_masses, families, masses, corner_mass }
     }
 }

@@ -3,6 +3,7 @@
 mod basis;
 mod batch;
 mod cells;
+mod edges;
 mod element;
 mod facets;
 mod field;

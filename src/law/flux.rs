@@ -139,7 +139,7 @@ impl Flux {
         samples.take(law, inner, SAMPLES);
         check_lipschitz(samples, reach)?;
         let speed = samples.speed();
-        self.knots.choose(&samples.u, &samples.df);
+        self.knots.choose(&samples.u, &samples.f, &samples.df);
         self.directions = samples.directions();
         for end in (0..2).filter(|&end| inner[end] == reach[end]) {
             samples.take(law, [reach[end], reach[end] + outward[end]], 257);

@@ -4,6 +4,7 @@
 //! the curve f'(v) is replaced by a polygon. A linear function of f' is then extreme at an end
 //! or at one of the polygon's corners, the *knots*. A straight, monotone f' has none.
 
+use crate::fem::component_at;
 use crate::mesh::geometry::{Point, difference, dot};
 
 /// How far the polygon may stray from the curve, relative to the largest speed.
@@ -14,11 +15,19 @@ pub struct Knots {
     values: Vec<f64>,
     /// f' at each value.
     pub speeds: Vec<Point>,
+    /// f at the knots and at evenly spaced values among them, for finding its extremes.
+    table: Vec<f64>,
+    fluxes: Vec<Point>,
 }
 
 impl Knots {
     pub fn new(capacity: usize) -> Self {
-        Self { values: Vec::with_capacity(capacity), speeds: Vec::with_capacity(capacity) }
+        Self {
+            values: Vec::with_capacity(capacity),
+            speeds: Vec::with_capacity(capacity),
+            table: Vec::with_capacity(capacity),
+            fluxes: Vec::with_capacity(capacity),
+        }
     }
 
     pub fn clear(&mut self) {
@@ -41,10 +50,15 @@ impl Knots {
         &self.speeds[self.below(a.min(b))..self.below(a.max(b))]
     }
 
-    /// Picks knots among the samples `df` of f' at the rising values `u`.
-    pub fn choose(&mut self, u: &[f64], df: &[f64]) {
-        let curve =
-            |i: usize| [0, 1, 2].map(|axis| df.get(axis * u.len() + i).copied().unwrap_or(0.0));
+    /// f at the tabulated values between two others.
+    pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
+        let below = |u: f64| self.table.partition_point(|&value| value < u);
+        &self.fluxes[below(a.min(b))..below(a.max(b))]
+    }
+
+    /// Picks knots among the samples of f and f' at the rising values `u`.
+    pub fn choose(&mut self, u: &[f64], f: &[f64], df: &[f64]) {
+        let curve = |i: usize| component_at(df, u.len(), i);
         let slack = TOLERANCE * df.iter().fold(0.0, |speed, df| df.abs().max(speed));
         self.clear();
         // Every turn of a component is a knot; between turns, the curve is split until it is flat.
@@ -62,6 +76,16 @@ impl Knots {
                 [0, 1, 2].map(|axis| if step[axis] == 0.0 { heading[axis] } else { step[axis] });
         }
         self.split(u, &curve, [start, u.len() - 1], slack);
+
+        // A flux with many turns needs a finer table.
+        let stride = (u.len() / (64 + 4 * self.values.len())).max(1);
+        let is_knot = |i: usize| self.values.binary_search_by(|knot| knot.total_cmp(&u[i])).is_ok();
+        self.table.clear();
+        self.fluxes.clear();
+        for i in (0..u.len()).filter(|&i| i % stride == 0 || is_knot(i)) {
+            self.table.push(u[i]);
+            self.fluxes.push(component_at(f, u.len(), i));
+        }
     }
 
     /// Halves a stretch of samples until each part is within `slack` of its chord.

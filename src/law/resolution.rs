@@ -171,7 +171,7 @@ impl<'a> Resolution<'a> {
             if end < blind
                 && [blind, latest].into_iter().any(|stop| self.is_undecidable([start, stop]))
             {
-                end = blind;
+                return Resolved { end: blind, turns: true };
             }
             if latest <= just_after(end) {
                 return Resolved { end: latest, turns: true };

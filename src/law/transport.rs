@@ -232,23 +232,24 @@ impl<'a> Waves<'a> {
         Some(Nonlinear { f, knots, knots_below })
     }
 
-    /// Sets `speed` to the wave speeds at the Gauss points of a batch's facets, by component. `u`
-    /// is room for one component.
+    /// Sets `speed` to the wave speeds at the Gauss points of a batch's facets, by component: `exact`
+    /// ones, or else interpolated. `u` is room for one component.
     #[inline(always)]
     pub fn speed_on_facets<E: Sizes>(
         &self,
         element: &Element,
         batch: Batch<E>,
+        exact: bool,
         u: &mut [f64],
         speed: &mut [f64],
     ) {
         match self.kind {
-            Kind::Flux(nodal) => {
+            Kind::Flux(nodal) if exact => {
                 on_facets(element, batch, &batch.gather(self.u), u);
                 nodal.flux.derivative(u, speed);
             }
-            Kind::Velocity(velocity) => {
-                let beta = batch.gather_vector(&velocity.beta);
+            _ => {
+                let beta = batch.gather_vector(self.speed());
                 for (beta, speed) in beta.iter().zip(speed.chunks_mut(u.len())) {
                     on_facets(element, batch, beta, speed);
                 }

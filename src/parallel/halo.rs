@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::exchange::InFlight;
+use super::rendezvous::Key;
 use super::{Comm, Exchange, Link, sharers};
 
 /// A rank numbers the nodes that it owns first, then its ghosts. The lowest holder owns a node.
@@ -21,8 +22,17 @@ impl Halo {
     /// halo and each node's new number; owned nodes and ghosts each keep their order. Collective.
     pub fn new(comm: Rc<Comm>, ids: &[u64], exposed: &[u32]) -> (Self, Vec<u32>) {
         let keys: Vec<_> = exposed.iter().map(|&node| [ids[node as usize], 0]).collect();
-        let pairs = sharers(&comm, &keys);
-        let mut is_ghost = vec![false; ids.len()];
+        Self::build(comm, ids.len(), &keys, exposed)
+    }
+
+    /// The same for things with longer names, any of which other ranks may also hold.
+    pub fn of_keys(comm: Rc<Comm>, keys: &[Key]) -> (Self, Vec<u32>) {
+        Self::build(comm, keys.len(), keys, &(0..keys.len() as u32).collect::<Vec<_>>())
+    }
+
+    fn build(comm: Rc<Comm>, len: usize, keys: &[Key], exposed: &[u32]) -> (Self, Vec<u32>) {
+        let pairs = sharers(&comm, keys);
+        let mut is_ghost = vec![false; len];
         for &(rank, index) in &pairs {
             is_ghost[exposed[index] as usize] |= rank < comm.rank();
         }
@@ -45,7 +55,7 @@ impl Halo {
         links.push(link(comm.rank(), shared.clone()));
         links.sort_by_key(|link| link.rank);
         let exchange = Exchange::new(comm.clone(), links);
-        (Self { comm, owned, len: ids.len(), shared, exchange }, numbers)
+        (Self { comm, owned, len, shared, exchange }, numbers)
     }
 
     pub fn neighbour_ranks(&self) -> usize {

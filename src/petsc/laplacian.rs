@@ -4,7 +4,7 @@ use std::ffi::CStr;
 use std::ptr::{null, null_mut};
 
 use super::sys::{self, PetscInt};
-use super::{abandon, check, default_option};
+use super::{Defaults, abandon, check};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Halo;
 
@@ -33,11 +33,12 @@ pub struct LaplacianSolver {
 
 impl LaplacianSolver {
     /// `neighbours(i)` lists the far ends of node i's edges; one rank lists each edge, at both
-    /// its ends. Collective.
+    /// its ends, and more than once for a heavier one. Without a `tolerance`, a solve is one V-cycle.
+    /// Collective.
     pub fn new<'a>(
         halo: &Halo,
         neighbours: impl Fn(usize) -> &'a [u32],
-        tolerance: f64,
+        tolerance: Option<f64>,
     ) -> Result<Self> {
         let mut solver = Self {
             matrix: null_mut(),
@@ -47,9 +48,12 @@ impl LaplacianSolver {
             owned: halo.owned,
         };
         halo.comm.agree(solver.assemble(halo, neighbours))?;
-        halo.comm.agree(solver.configure(halo, tolerance).map_err(Error::input))?;
+        let _defaults = halo.comm.agree(solver.configure(halo, tolerance).map_err(Error::input))?;
         // SAFETY: the KSP was made in `configure`.
         halo.comm.agree(unsafe { check(sys::KSPSetUp(solver.ksp)) }).inspect_err(|_| abandon())?;
+        // The levels read some of their options only in the first solve.
+        let (zeros, mut q) = (vec![0.0; halo.owned], vec![0.0; halo.owned]);
+        halo.comm.agree(solver.solve(&zeros, &mut q, false))?;
         Ok(solver)
     }
 
@@ -90,33 +94,43 @@ impl LaplacianSolver {
             }
             check(sys::MatAssemblyBegin(matrix, sys::MAT_FINAL_ASSEMBLY))?;
             check(sys::MatAssemblyEnd(matrix, sys::MAT_FINAL_ASSEMBLY))?;
-            check(sys::MatSetOption(matrix, sys::MAT_SYMMETRIC, sys::PETSC_TRUE))?;
+            check(sys::MatSetOption(matrix, sys::MAT_SYMMETRIC, sys::TRUE))?;
 
             let (comm, mut constants) = (halo.comm.raw(), null_mut());
-            check(sys::MatNullSpaceCreate(comm, sys::PETSC_TRUE, 0, null(), &mut constants))?;
+            check(sys::MatNullSpaceCreate(comm, sys::TRUE, 0, null(), &mut constants))?;
             check(sys::MatSetNullSpace(matrix, constants))?;
             check(sys::MatNullSpaceDestroy(&mut constants))?;
             check(sys::MatCreateVecs(matrix, &mut self.solution, &mut self.rhs))
         }
     }
 
-    fn configure(&mut self, halo: &Halo, tolerance: f64) -> Result<()> {
-        for (name, value) in DEFAULTS {
-            default_option(name, value)?;
+    fn configure(&mut self, halo: &Halo, tolerance: Option<f64>) -> Result<Defaults> {
+        let mut defaults = Defaults::default();
+        if tolerance.is_none() {
+            defaults.set(c"-ksp_type", c"preonly")?;
+            defaults.set(c"-ksp_norm_type", c"none")?;
         }
+        DEFAULTS.into_iter().try_for_each(|(name, value)| defaults.set(name, value))?;
         if halo.comm.size() > 1 {
             // The usual Galerkin product adds the ranks' terms in the order of their arrival, so
             // that no two runs would have the same bits.
-            default_option(c"-matptap_via", c"allatonce")?;
+            defaults.set(c"-matptap_via", c"allatonce")?;
         }
         // SAFETY: the matrix is assembled, and the KSP is made before it is used.
         unsafe {
             check(sys::KSPCreate(halo.comm.raw(), &mut self.ksp))?;
             check(sys::KSPSetOperators(self.ksp, self.matrix, self.matrix))?;
             let divergence = sys::PETSC_DEFAULT.into();
-            check(sys::KSPSetTolerances(self.ksp, tolerance, 1e-140, divergence, MAX_ITERATIONS))?;
-            check(sys::KSPSetFromOptions(self.ksp))
+            check(sys::KSPSetTolerances(
+                self.ksp,
+                tolerance.unwrap_or(0.1),
+                1e-140,
+                divergence,
+                MAX_ITERATIONS,
+            ))?;
+            check(sys::KSPSetFromOptions(self.ksp))?;
         }
+        Ok(defaults)
     }
 
     /// Solves L q = a on the owned nodes, and returns the iterations taken. The tolerance is
@@ -127,7 +141,10 @@ impl LaplacianSolver {
         // SAFETY: the vectors borrow the two slices, which have their length, only until they are
         // reset below; KSPSolve does not write to its right-hand side.
         unsafe {
-            check(sys::KSPSetInitialGuessNonzero(self.ksp, q_is_guess.into()))?;
+            check(sys::KSPSetInitialGuessNonzero(
+                self.ksp,
+                if q_is_guess { sys::TRUE } else { sys::FALSE },
+            ))?;
             check(sys::VecPlaceArray(self.rhs, a.as_ptr()))?;
             check(sys::VecPlaceArray(self.solution, q.as_mut_ptr()))?;
             let outcome = check(sys::KSPSolve(self.ksp, self.rhs, self.solution));

@@ -16,6 +16,10 @@ use crate::error::{Error, Result};
 mod sys {
     use mpi::ffi::MPI_Comm;
     include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
+
+    // `PetscBool` is an enum before PETSc 3.24, and C's `bool` from then on.
+    pub const TRUE: PetscBool = true as _;
+    pub const FALSE: PetscBool = false as _;
 }
 
 /// PETSc, initialised. MPI must outlive it.
@@ -83,17 +87,33 @@ pub fn version() -> String {
     format!("{major}.{minor}.{patch}")
 }
 
-/// Sets an option unless the user has.
-fn default_option(name: &CStr, value: &CStr) -> Result<()> {
-    let mut given = sys::PETSC_FALSE;
-    // SAFETY: both are C strings, which PETSc copies.
-    unsafe {
-        check(sys::PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut given))?;
-        if given == sys::PETSC_FALSE {
-            check(sys::PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()))?;
+/// polder's own options for one solver, which last until this is dropped.
+#[derive(Default)]
+struct Defaults(Vec<&'static CStr>);
+
+impl Defaults {
+    /// Sets an option unless it is set already.
+    fn set(&mut self, name: &'static CStr, value: &CStr) -> Result<()> {
+        let mut given = sys::FALSE;
+        // SAFETY: both are C strings, which PETSc copies.
+        unsafe {
+            check(sys::PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut given))?;
+            if given == sys::FALSE {
+                check(sys::PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()))?;
+                self.0.push(name);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Defaults {
+    fn drop(&mut self) {
+        for name in &self.0 {
+            // SAFETY: the name is a C string.
+            unsafe { sys::PetscOptionsClearValue(null_mut(), name.as_ptr()) };
         }
     }
-    Ok(())
 }
 
 static LAST_ERROR: Mutex<Option<String>> = Mutex::new(None);

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::limiting::ONE_CYCLE;
 use super::time::stability::stable_cfl;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -28,6 +29,8 @@ pub struct Parameters {
     pub max_dt: f64,
     /// The largest cfl that is known to be stable.
     pub stable_cfl: f64,
+    /// Whether the law is linear, and the residual viscosity faint.
+    pub is_nearly_linear: bool,
     /// C_R
     pub residual_viscosity: f64,
     /// C_rel
@@ -59,12 +62,11 @@ impl Parameters {
             Preset::Default => FAINT_VISCOSITY,
         });
         let is_nearly_linear = given.is_velocity && residual_viscosity <= FAINT_VISCOSITY;
-        let stable_cfl = stable_cfl(given.dimension, given.degree, is_nearly_linear);
+        let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            // At 0.1, rank counts differ four times as much.
-            Preset::Default => (cfl, given.degree as f64, 0.03, 1e-2),
+            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, 1e-2),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {
@@ -72,6 +74,7 @@ impl Parameters {
             cfl,
             max_dt: f64::INFINITY,
             stable_cfl,
+            is_nearly_linear,
             residual_viscosity,
             relaxation,
             limiter: true,

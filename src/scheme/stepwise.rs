@@ -3,7 +3,7 @@
 use super::limiting::{
     Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute, return_locally,
 };
-use super::rates::{Also, Rates};
+use super::rates::{Also, LONGEST_CFL, Rates};
 use super::stopwatch::Phase;
 use super::time::runge_kutta::{BUTCHER, STAGES, combine, stage_time};
 use super::time::{Interval, time_at};
@@ -67,7 +67,7 @@ impl Stepwise {
         Ok(())
     }
 
-    /// U^L, by forward Euler steps of cfl at most one. The bounds are the local bounds of the
+    /// U^L, by forward Euler steps that keep the bounds. The bounds are the local bounds of the
     /// states on the way.
     fn low_order_step(
         &mut self,
@@ -77,14 +77,15 @@ impl Stepwise {
         rate: &mut [f64],
     ) {
         let (Self { bounds, low, .. }, graph) = (self, &rates.space.graph);
-        let substeps = rates.parameters.cfl.ceil();
+        let substeps = (rates.parameters.cfl / LONGEST_CFL).ceil();
         let tau = (end - start) / substeps;
         bounds.clear();
         rates.admit(u, end, Some(bounds));
         low.copy_from_slice(u);
         for substep in 0..substeps as usize {
             let t = time_at([start, end], substep as f64 / substeps);
-            if substep > 0 {
+            // No bounds are taken from the last substep, so it can do with the rate before it.
+            if substep > 0 && substep + 1 < substeps as usize {
                 rates.low_order(low, t, rate, Also::Nothing);
             }
             rates.admit(low, t, Some(bounds));
@@ -99,6 +100,8 @@ impl Stepwise {
             );
         }
         graph.halo.hull(&mut bounds.lower, &mut bounds.upper);
+
+        clip_to_bounds(bounds, [f64::NEG_INFINITY, f64::INFINITY], low);
     }
 }
 

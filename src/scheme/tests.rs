@@ -67,7 +67,7 @@ fn for_random_spaces(test: impl Fn(&Space, &mut Rng)) {
 }
 
 #[test]
-fn the_low_order_scheme_keeps_local_bounds_at_cfl_one() {
+fn the_low_order_scheme_keeps_local_bounds() {
     const LAWS: [(&str, [&str; 3]); 5] = [
         ("velocity", ["0.3 - y", "x + z^2", "x*y"]),
         ("flux", ["u^2/2", "-u^2", "u"]),
@@ -76,10 +76,13 @@ fn the_low_order_scheme_keeps_local_bounds_at_cfl_one() {
         ("flux", ["abs(u - 0.4)", "min(u, 0.7)", "u^1.5"]),
     ];
     for_random_spaces(|space, random| {
-        for (key, components) in LAWS {
+        for ((key, components), preset) in
+            LAWS.into_iter().flat_map(|law| [(law, "paper"), (law, "default")])
+        {
             let law = format!("equation.{key}={:?}", &components[..space.dimension]);
             let text = "mesh.shape='disk'\nequation.initial='clamp(x + y, 0, 1)'\ntime.end=1";
-            let case = Case::from_toml("random", text, &[&law]).unwrap();
+            let case = Case::from_toml("random", text, &[&law, &format!("scheme.preset={preset}")])
+                .unwrap();
             let (Equation { law, boundary, .. }, parameters) =
                 (case.equation(&space.mesh).unwrap(), case.parameters(space.dimension).unwrap());
             let mut rates = Rates::new(space, law, boundary, parameters);
@@ -88,7 +91,9 @@ fn the_low_order_scheme_keeps_local_bounds_at_cfl_one() {
                 .unwrap();
 
             let (u, mut rate) = (random_field(space, random), space.zeros());
-            let tau = 1.0 / rates.low_order(&u, 0.0, &mut rate, Also::Frequency).unwrap();
+            // Godunov's scheme allows a cfl number of 1.5, and half that where waves meet head on.
+            let cfl = if preset == "paper" { 1.0 } else { 0.75 };
+            let tau = cfl / rates.low_order(&u, 0.0, &mut rate, Also::Frequency).unwrap();
             let low: Vec<_> =
                 (0..u.len()).map(|i| u[i] + tau * rate[i] / space.graph.m[i]).collect();
             let mut bounds = local_bounds(space, &u);

@@ -8,8 +8,8 @@ use crate::scheme::{Entry, Ledger, Parameters, Preset, Scheme, State};
 /// Rounding gives some 1e-15.
 const MOST_DRIFT: f64 = 1e-8;
 /// The most of a step's change that the limiter undoes in a stable run, over the recent steps; and
-/// the same under `paper`, whose limiter cuts more.
-const MOST_UNDONE: [f64; 2] = [0.15, 0.3];
+/// the same where it has shocks to hold.
+const MOST_UNDONE: [f64; 2] = [0.15, 0.6];
 /// How many steps are recent.
 const MEMORY: f64 = 20.0;
 
@@ -86,7 +86,7 @@ impl<'a> Vigil<'a> {
         // A step that the data have kept short is limited for their sake.
         let length = state.last_step() / state.allowed_step;
         self.undone += (share.min(1.0) * length - self.undone) / MEMORY;
-        let most = MOST_UNDONE[usize::from(self.parameters.preset == Preset::Paper)];
+        let most = MOST_UNDONE[usize::from(!self.parameters.is_nearly_linear)];
         if self.undone > most && !std::mem::replace(&mut self.has_warned_of_instability, true) {
             self.console.warn(format_args!(
                 "step {}, t = {}: the limiter is undoing {:.0}% of each step, so the run is probably unstable, \

@@ -3,7 +3,7 @@
 use crate::job::{Job, assert_sound};
 
 /// The order in h between two mesh sizes.
-fn order(job: &Job, sizes: [f64; 2]) -> f64 {
+pub fn order(job: &Job, sizes: [f64; 2]) -> f64 {
     let [coarse, fine] = sizes.map(|size| job.afresh().set(&format!("mesh.size={size}")).solve());
     assert_sound(&fine);
     let refinement = (fine.nodes as f64 / coarse.nodes as f64).ln() / fine.dimension as f64;

@@ -36,10 +36,16 @@ fn facets_that_lie_against_each_other_get_a_warning() {
             .meshed(&blocks(bulge, points), "-2")
             .on(3)
             .warns("lie against others, first at (1");
-        let solid = blocks(bulge, points) + "Extrude {0, 0, 0.4} { Surface{1:3}; Layers{2}; }\n";
+    }
+    // A ring that was swept all but shut. Its ends have the same mesh, or not.
+    for sizes in ["", "MeshSize{1} = 0.15;"] {
+        let ring = format!(
+            "SetFactory(\"OpenCASCADE\"); Mesh.MeshSizeMax = 0.5; Rectangle(1) = {{1, 0, 0, 1, 1}};
+            Extrude {{{{0, 1, 0}}, {{0, 0, 0}}, 2*Pi - 1e-4}} {{ Surface{{1}}; }}\n{sizes}\n"
+        );
         job.afresh()
-            .meshed(&solid, "-3")
-            .set("equation.velocity=[1, 0, 0]")
+            .meshed(&ring, "-3")
+            .set("equation.velocity=[0, 1, 0]")
             .warns("Unless a thin baffle");
     }
     // The two faces of a thin strip are no seam.

@@ -34,7 +34,7 @@ fn a_solve_that_fails_names_the_step() {
 
 #[test]
 fn petsc_options_are_used_and_their_mistakes_reported() {
-    let job = small().set("time.max_steps=1").with(&["--overwrite", "--"]);
+    let job = small().set("time.max_steps=1; mesh.size=0.1").with(&["--overwrite", "--"]);
     assert!(job.with(&["-ksp_view"]).exits(0).contains("type: gamg"));
     assert!(job.with(&["-ksp_tpye", "cg"]).exits(0).contains("did not use the option -ksp_tpye"));
     job.on(3).with(&["-pc_type", "magic"]).fails(2, "magic");

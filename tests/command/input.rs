@@ -52,17 +52,20 @@ fn a_case_file_reads_alike_however_it_was_saved() {
     }
 }
 
-#[test]
-fn a_definition_counts_once_however_often_it_is_used() {
+/// Burgers' equation before the shock, as keys for `wave`. Newton's method gives the solution.
+pub fn smooth_burgers() -> String {
     let newton = |i: usize| {
         let (a, p) = (format!("a{i}"), format!("2*pi*(x + y - 2*a{i}*t)"));
-        format!("define.a{}={a} - ({a} - 0.5 - sin({p})/4) / (1 + pi*t*cos({p}))", i + 1)
+        format!("; define.a{}={a} - ({a} - 0.5 - sin({p})/4) / (1 + pi*t*cos({p}))", i + 1)
     };
-    let job = Job::run("wave")
-        .set("mesh.size=0.05; mesh.periodic=['x', 'y']; equation.flux=['u^2/2', 'u^2/2']; time.end=0.1")
-        .set("define.a0=0.5 + sin(2*pi*(x + y))/4; define.wave=a40")
-        .set(&(0..40).map(newton).collect::<Vec<_>>().join(";"));
-    assert!(job.error() < 7e-5);
+    let keys = "mesh.periodic=['x', 'y']; equation.flux=['u^2/2', 'u^2/2']; time.end=0.1;\
+        define.a0=0.5 + sin(2*pi*(x + y))/4; define.wave=a12";
+    (0..12).map(newton).fold(keys.into(), |keys: String, step| keys + &step)
+}
+
+#[test]
+fn a_definition_counts_once_however_often_it_is_used() {
+    assert!(Job::run("wave").set(&smooth_burgers()).set("mesh.size=0.05").error() < 7e-5);
 }
 
 #[test]

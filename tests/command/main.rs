@@ -3,6 +3,7 @@
 mod accuracy;
 mod commands;
 mod doubts;
+mod entropy;
 mod events;
 mod failures;
 mod folder;

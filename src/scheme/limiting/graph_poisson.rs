@@ -4,6 +4,7 @@
 use std::rc::Rc;
 use std::time::Instant;
 
+use super::cycle::Cycle;
 use super::guess::Guess;
 use super::{Bounds, NOT_FINITE};
 use crate::error::{Error, Result};
@@ -19,9 +20,17 @@ pub struct Effort {
     pub seconds: f64,
 }
 
+/// A tolerance this loose, or looser, asks for one cycle and no norms.
+pub const ONE_CYCLE: f64 = 0.3;
+
+enum Solver {
+    Cycle(Cycle),
+    Krylov(LaplacianSolver),
+}
+
 pub struct GraphPoisson {
     graph: Rc<Graph>,
-    solver: LaplacianSolver,
+    solver: Solver,
     /// Q
     pub q: Vec<f64>,
 }
@@ -29,7 +38,14 @@ pub struct GraphPoisson {
 impl GraphPoisson {
     /// Collective.
     pub fn new(graph: Rc<Graph>, tolerance: f64) -> Result<Self> {
-        let solver = LaplacianSolver::new(&graph.halo, |i| graph.neighbours(i), tolerance)?;
+        let solver = match tolerance {
+            ONE_CYCLE.. => Solver::Cycle(Cycle::new(graph.clone())?),
+            _ => Solver::Krylov(LaplacianSolver::new(
+                &graph.halo,
+                |i| graph.neighbours(i),
+                Some(tolerance),
+            )?),
+        };
         Ok(Self { solver, q: vec![0.0; graph.halo.len], graph })
     }
 
@@ -78,14 +94,20 @@ impl GraphPoisson {
         for (((a, m), high), low) in a.iter_mut().zip(&self.graph.m).zip(high).zip(low) {
             *a = m * (high - low - delta);
         }
-        if let Some(earlier) = &mut earlier {
-            earlier.guess(&self.graph.halo, a, &mut self.q);
-        }
-        let iterations = self.solver.solve(a, &mut self.q, earlier.is_some())?;
-        if let Some(earlier) = earlier {
-            earlier.keep(a, &self.q);
-        }
-        self.graph.halo.spread(&mut self.q);
+        let iterations = match &mut self.solver {
+            Solver::Cycle(cycle) => cycle.solve(a, &mut self.q)?,
+            Solver::Krylov(solver) => {
+                if let Some(earlier) = &mut earlier {
+                    earlier.guess(&self.graph.halo, a, &mut self.q);
+                }
+                let iterations = solver.solve(a, &mut self.q, earlier.is_some())?;
+                if let Some(earlier) = earlier {
+                    earlier.keep(a, &self.q);
+                }
+                self.graph.halo.spread(&mut self.q);
+                iterations
+            }
+        };
         Ok(Effort { iterations, seconds: start.elapsed().as_secs_f64() })
     }
 }

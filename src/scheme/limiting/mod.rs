@@ -2,6 +2,7 @@
 
 mod bounds;
 mod convex;
+mod cycle;
 mod graph_poisson;
 mod guarded;
 mod guess;
@@ -10,7 +11,7 @@ mod redistribution;
 
 pub use bounds::Bounds;
 pub use convex::ConvexLimiter;
-pub use graph_poisson::Effort;
+pub use graph_poisson::{Effort, ONE_CYCLE};
 pub use guarded::GuardedLimiter;
 pub use local_return::return_locally;
 pub use redistribution::{Sharing, clip_to_bounds, redistribute};

@@ -68,11 +68,12 @@ impl<'a> Boundary<'a> {
         outflow
     }
 
-    /// Adds the low-order term to the first field and, if there is a second, its CFL sum to that.
-    pub fn add_low_order(&mut self, state: &Sides, out: &mut [&mut [f64]]) {
+    /// Adds the low-order term to the first field and, if there is a second, a `share` of its CFL sum to
+    /// that.
+    pub fn add_low_order(&mut self, state: &Sides, share: f64, out: &mut [&mut [f64]]) {
         self.at_inflow_nodes(state, |node, weight, Inflow { speed, term }, _, _| {
             out.iter_mut()
-                .zip([term, speed])
+                .zip([term, share * speed])
                 .for_each(|(field, value)| field[node] += weight * value);
         });
     }

@@ -8,7 +8,7 @@ use crate::law::{Knots, Nonlinear, Waves};
 use crate::simd::{Array, MAX_LANES, dot};
 
 /// Values closer than this, relative to their size, have no secant worth the name.
-const SECANT_RESOLUTION: f64 = 1e-8;
+pub const SECANT_RESOLUTION: f64 = 1e-8;
 
 /// Adds m_i dU_i/dt to the first field and, if there is a second, Σ_K Σ_j (d_ij − a_ij) to that.
 pub struct LowOrder<'a> {

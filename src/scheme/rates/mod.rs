@@ -1,6 +1,7 @@
 //! The rates of the low- and the high-order scheme, each joined from its terms.
 
 mod boundary;
+mod godunov;
 mod high_order;
 mod low_order;
 mod penalty;
@@ -10,13 +11,15 @@ use super::limiting::Effort;
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::runge_kutta::{BUTCHER, STAGES, predict};
 use super::time::stability::Ceilings;
-use super::{Bounds, Ledger, Parameters, State};
+use super::{Bounds, Ledger, Parameters, Preset, State};
 use crate::error::Result;
 use crate::fem::{MassSolver, Space};
 use crate::law::{BoundaryData, Law, Speeds, Transport};
 use crate::parallel::Totals;
 use boundary::Boundary;
 pub use boundary::Entry;
+use godunov::Godunov;
+pub use godunov::LONGEST_CFL;
 use high_order::HighOrder;
 use low_order::{LowOrder, Viscosity};
 use penalty::InteriorPenalty;
@@ -33,6 +36,8 @@ pub struct Rates<'a> {
     pub stopwatch: Stopwatch,
     /// This rank's entries for the step under way.
     pub ledger: Ledger,
+    /// c_ij, if the first-order scheme is Godunov's.
+    edge_vectors: Option<Vec<f64>>,
     ceilings: Ceilings,
     penalty: InteriorPenalty<'a>,
     mass: MassSolver<'a>,
@@ -74,7 +79,8 @@ impl<'a> Rates<'a> {
             boundary: Boundary::new(space, boundary),
             stopwatch: Stopwatch::new(),
             ledger: Ledger::default(),
-            ceilings: Ceilings::new(space.dimension, space.degree, parameters.cfl),
+            edge_vectors: (parameters.preset == Preset::Default).then(|| space.edge_vectors()),
+            ceilings: Ceilings::new(space.dimension, space.degree, &parameters),
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             magnitude: 0.0,
@@ -118,27 +124,36 @@ impl<'a> Rates<'a> {
                 let tolerance = COLD_START * self.parameters.mass_tolerance;
                 self.mass.solve(sums, &mut residual.d_tau_u, self.mass.iterations_for(tolerance));
             }
-            residual.evaluate(state, &waves, &mut self.mass, sums);
+            let limits = match state.allowed_step {
+                f64::INFINITY => [0.0, f64::INFINITY],
+                tau => self.ceilings.residual.map(|limit| limit / tau),
+            };
+            residual.evaluate(state, &waves, &mut self.mass, limits, sums);
             self.stopwatch.lap(Phase::Residual);
         }
 
         let out = &mut [rate, sums][..1 + usize::from(measures)];
         out.iter_mut().for_each(|field| field.fill(0.0));
-        self.boundary.add_low_order(&waves, out);
+        // Godunov's edges have counted half of what enters already.
+        let share = if self.edge_vectors.is_some() { 0.5 * LONGEST_CFL } else { 1.0 };
+        self.boundary.add_low_order(&waves, share, out);
         let viscosity = self.residual.as_mut().filter(|_| stabilises).map(|residual| Viscosity {
             residual: &residual.scaled,
             share: self.ceilings.viscosity,
             d_high: &mut residual.d_high,
         });
-        let mut kernel = LowOrder { waves: &waves, magnitude: self.magnitude, viscosity };
-        space.assemble_partial(&mut kernel, out);
+        let (waves, magnitude) = (&waves, self.magnitude);
+        match &self.edge_vectors {
+            Some(c) => space.assemble_partial(&mut Godunov { waves, c, magnitude, viscosity }, out),
+            None => space.assemble_partial(&mut LowOrder { waves, magnitude, viscosity }, out),
+        }
         self.stopwatch.lap(Phase::LowOrder);
 
         let found = measures.then(|| largest_ratio(space, &self.work[0]));
         if stabilises && kept.is_none() {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
-            self.penalty.update_weights(&waves, ceiling);
+            self.penalty.update_weights(waves, self.parameters.preset == Preset::Paper, ceiling);
             self.stopwatch.lap(Phase::HighOrder);
         }
         found.or(kept)

@@ -48,10 +48,11 @@ impl<'a> InteriorPenalty<'a> {
         Self { space, strength, weights: vec![0.0; cells.table_len(points)], traces, scratch }
     }
 
-    /// Takes β_F from this state, and holds γ h_F² β_F times a facet's stiffness to `ceiling`.
-    pub fn update_weights(&mut self, waves: &Waves, ceiling: f64) {
+    /// Takes β_F from this state, and holds γ h_F² β_F times a facet's stiffness to `ceiling`. Unless it is
+    /// to be `exact`, β_F is interpolated from the nodes.
+    pub fn update_weights(&mut self, waves: &Waves, exact: bool, ceiling: f64) {
         let mut kernel =
-            Weights { waves, strength: &self.strength, ceiling, scratch: &mut self.scratch };
+            Weights { waves, exact, strength: &self.strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
     }
 
@@ -151,6 +152,7 @@ impl Kernel for Traces<'_> {
 
 struct Weights<'a> {
     waves: &'a Waves<'a>,
+    exact: bool,
     strength: &'a [f64],
     ceiling: f64,
     scratch: &'a mut [Vec<f64>; 2],
@@ -160,7 +162,7 @@ impl Kernel for Weights<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let ([u, speed], points) = (&mut *self.scratch, (E::D + 1) * E::POINTS);
-        self.waves.speed_on_facets(element, batch, u, speed);
+        self.waves.speed_on_facets(element, batch, self.exact, u, speed);
         let (strength, weights) =
             (batch.row(self.strength, 2 * (E::D + 1)), batch.row_mut(out[0], points));
         for facet in 0..E::D + 1 {

@@ -4,7 +4,7 @@ use crate::fem::{Batch, Element, Kernel, MassSolver, Nodal, Quadrature, Sizes, S
 use crate::law::Fluxes;
 use crate::scheme::time::runge_kutta::{combine, predict};
 use crate::scheme::{Parameters, Preset, State};
-use crate::simd::{add_column, multiply_add};
+use crate::simd::{add_column, least, multiply_add};
 
 /// ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
 const EPSILON: f64 = 1e-8;
@@ -64,12 +64,13 @@ impl<'a> Residual<'a> {
         true
     }
 
-    /// Turns D_τ u into the scaled residual. Collective.
+    /// Turns D_τ u into the scaled residual, which fades below `faint` and is at most `ceiling`. Collective.
     pub fn evaluate(
         &mut self,
         state: &State,
         fluxes: &Fluxes,
         mass: &mut MassSolver,
+        [faint, ceiling]: [f64; 2],
         work: &mut [f64],
     ) {
         work.fill(0.0);
@@ -84,7 +85,10 @@ impl<'a> Residual<'a> {
             *r = *moment / m;
         }
         mass.solve(work, &mut self.scaled, mass.iterations_for(self.tolerance));
-        self.scaled.iter_mut().for_each(|r| *r = r.abs());
+        let fading = 1.0 / (faint + f64::MIN_POSITIVE);
+        for r in &mut self.scaled {
+            *r = least(ceiling, r.abs() * least(fading * r.abs(), 1.0));
+        }
     }
 }
 

@@ -5,6 +5,8 @@
 //! degree. So these two share what a Runge-Kutta step can damp, and are cut where they would
 //! exceed it. The tables are measured; `scripts/stability` checks them.
 
+use crate::scheme::{Parameters, Preset};
+
 /// SSP-RK(5,4) is stable for real τλ from minus this to zero.
 const DAMPING: f64 = 5.33;
 
@@ -19,11 +21,11 @@ struct Spectrum {
 
 fn spectrum(dimension: usize, degree: usize) -> Spectrum {
     const TRIANGLES: [[f64; 3]; 6] = [
-        [2.0, 36.0, 4.9],
-        [2.0, 470.0, 5.2],
+        [2.4, 36.0, 4.9],
+        [2.1, 470.0, 5.2],
         [1.9, 2400.0, 5.3],
         [1.8, 7500.0, 6.2],
-        [1.7, 21500.0, 8.0],
+        [1.6, 21500.0, 8.0],
         [1.5, 47000.0, 9.5],
     ];
     const TETRAHEDRA: [[f64; 3]; 4] =
@@ -33,14 +35,27 @@ fn spectrum(dimension: usize, degree: usize) -> Spectrum {
     Spectrum { cfl, penalty, viscosity }
 }
 
+/// What the penalty may damp beside a shock's viscosity, under `default`. With more, a non-convex flux takes wrong shocks.
+const SHOCK_PENALTY: f64 = 1.0;
+/// Not all of a node's edges cross a shock, so each may have this many times an even share. From
+/// degree 3 on, a shock is also thinner than the cell's roughest mode.
+const CROSSING: [f64; 2] = [1.3, 1.8];
+
+/// A shock that is a thousandth of the range has a larger residual, so a smaller one is smooth flow's.
+const FAINT_RESIDUAL: f64 = 0.003;
+
 /// The largest cfl that is known to be stable. A nearly linear scheme has a velocity, and little
 /// residual viscosity.
-pub fn stable_cfl(dimension: usize, degree: usize, is_nearly_linear: bool) -> f64 {
-    match (is_nearly_linear, dimension, degree) {
-        (true, ..) => spectrum(dimension, degree).cfl,
-        // Shocks need the viscosity that a longer step would cut.
-        (false, 2, ..6) => 0.9,
-        (false, ..) => 0.7,
+pub fn stable_cfl(preset: Preset, dimension: usize, degree: usize, is_nearly_linear: bool) -> f64 {
+    let cfl = spectrum(dimension, degree).cfl;
+    // Shocks need the viscosity that a longer step would cut.
+    match (preset, dimension, degree) {
+        (Preset::Default, ..) if is_nearly_linear => cfl,
+        (Preset::Paper, ..) if is_nearly_linear => cfl.min(2.0),
+        (Preset::Default, 2, _) => [2.0, 2.0, 2.0, 1.5, 1.2, 1.0][degree - 1],
+        (Preset::Default, ..) => [2.0, 1.6, 1.4, 1.0][degree - 1],
+        (Preset::Paper, 2, ..6) => 0.9,
+        (Preset::Paper, ..) => 0.7,
     }
 }
 
@@ -48,17 +63,34 @@ pub fn stable_cfl(dimension: usize, degree: usize, is_nearly_linear: bool) -> f6
 pub struct Ceilings {
     /// The most that γ h_F² β_F times a facet's stiffness may be, over the frequency.
     pub penalty: f64,
-    /// The most that d_ij^H may be, over d_ij.
+    /// The most that d_ij^H may be, over what the low-order scheme allows it.
     pub viscosity: f64,
+    /// Two sizes of C_R |R_i| / n(u) times the step. Below the first it fades with its square. The
+    /// second is its most, which cuts only the fastest shocks' viscosity.
+    pub residual: [f64; 2],
 }
 
 impl Ceilings {
-    pub fn new(dimension: usize, degree: usize, cfl: f64) -> Self {
-        let Spectrum { penalty, viscosity, .. } = spectrum(dimension, degree);
+    pub fn new(dimension: usize, degree: usize, parameters: &Parameters) -> Self {
+        let (Spectrum { penalty, viscosity, .. }, cfl) =
+            (spectrum(dimension, degree), parameters.cfl);
+        if parameters.preset == Preset::Default && !parameters.is_nearly_linear {
+            let most = CROSSING[usize::from(degree >= 3)] * (DAMPING - SHOCK_PENALTY)
+                / (dimension as f64 * viscosity);
+            return Self {
+                penalty: SHOCK_PENALTY / (cfl * penalty),
+                viscosity: 1.0,
+                residual: [FAINT_RESIDUAL, most],
+            };
+        }
         // A long step is near the advective limit, which leaves less room for damping.
         let (both, viscous) = if cfl <= 1.0 { (1.0, 0.62) } else { (0.85, 0.25) };
         let viscous = (viscous * DAMPING).min(cfl * viscosity);
         let penalised = (both * DAMPING - viscous).min(0.7 * DAMPING);
-        Self { penalty: penalised / (cfl * penalty), viscosity: viscous / (cfl * viscosity) }
+        Self {
+            penalty: penalised / (cfl * penalty),
+            viscosity: viscous / (cfl * viscosity),
+            residual: [0.0, f64::INFINITY],
+        }
     }
 }

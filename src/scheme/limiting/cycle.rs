@@ -1,0 +1,104 @@
+//! One multigrid cycle for L Q = A. The limiter cuts only near large sources, where Q's short waves
+//! matter most; so Jacobi's method works on the fine graph, and GAMG on a much coarser one.
+
+use std::rc::Rc;
+
+use crate::error::Result;
+use crate::fem::Graph;
+use crate::parallel::Halo;
+use crate::petsc::LaplacianSolver;
+
+/// The nodes of a group. Nodes are numbered along a Z curve, so those in a row are close.
+const GROUP: usize = 32;
+/// Jacobi's damping, before and after the coarse correction.
+const DAMPING: [f64; 3] = [0.7, 1.1, 0.6];
+
+pub struct Cycle {
+    graph: Rc<Graph>,
+    group: usize,
+    coarse: LaplacianSolver,
+    /// The groups' right-hand side and solution.
+    sums: [Vec<f64>; 2],
+    inverse_degree: Vec<f32>,
+    /// L Q
+    product: Vec<f64>,
+}
+
+impl Cycle {
+    /// Collective.
+    pub fn new(graph: Rc<Graph>) -> Result<Self> {
+        let (halo, comm) = (&*graph.halo, &graph.halo.comm);
+        let group = (comm.rows(halo.owned).1 / 16).clamp(1, GROUP);
+        let groups = halo.owned.div_ceil(group);
+        let first = comm.rows(groups).0.start;
+        let mut id_of: Vec<f64> = (0..halo.len).map(|node| (first + node / group) as f64).collect();
+        halo.spread(&mut id_of);
+
+        // Ghosts belong to the groups of lower ranks, which therefore own those too.
+        let mut ids: Vec<u64> = id_of.iter().map(|&id| id as u64).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        let (coarse, numbers) =
+            Halo::of_keys(comm.clone(), &ids.iter().map(|&id| [id, 0]).collect::<Vec<_>>());
+        let number = |id: &f64| numbers[ids.partition_point(|&other| other < *id as u64)];
+        let group_of: Vec<u32> = id_of.iter().map(number).collect();
+        let mut neighbours = vec![Vec::new(); ids.len()];
+        for (i, &own) in group_of.iter().enumerate() {
+            let others = graph.neighbours(i).iter().map(|&j| group_of[j as usize]);
+            neighbours[own as usize].extend(others.filter(|&other| other != own));
+        }
+
+        let mut degree: Vec<f64> =
+            (0..halo.len).map(|i| graph.neighbours(i).len() as f64).collect();
+        halo.sum(&mut [&mut degree]);
+        Ok(Self {
+            coarse: LaplacianSolver::new(&coarse, |i| &neighbours[i], None)?,
+            group,
+            sums: [vec![0.0; groups], vec![0.0; groups]],
+            inverse_degree: degree.iter().map(|&degree| 1.0 / degree.max(1.0) as f32).collect(),
+            product: degree,
+            graph,
+        })
+    }
+
+    /// Returns the coarse solver's iterations. Collective.
+    pub fn solve(&mut self, a: &[f64], q: &mut [f64]) -> Result<u64> {
+        let owned = self.graph.halo.owned;
+        for ((q, a), &inverse) in q.iter_mut().zip(a).zip(&self.inverse_degree) {
+            *q = DAMPING[0] * f64::from(inverse) * a;
+        }
+
+        self.multiply(q);
+        let [rhs, correction] = &mut self.sums;
+        for ((rhs, a), product) in
+            rhs.iter_mut().zip(a[..owned].chunks(self.group)).zip(self.product.chunks(self.group))
+        {
+            *rhs = a.iter().zip(product).map(|(a, product)| a - product).sum();
+        }
+        let iterations = self.coarse.solve(rhs, correction, false)?;
+
+        for (q, correction) in q[..owned].chunks_mut(self.group).zip(correction) {
+            q.iter_mut().for_each(|q| *q += *correction);
+        }
+        self.graph.halo.spread(q);
+
+        for damping in &DAMPING[1..] {
+            self.multiply(q);
+            for (((q, a), product), &inverse) in
+                q.iter_mut().zip(a).zip(&self.product).zip(&self.inverse_degree)
+            {
+                *q += damping * f64::from(inverse) * (a - product);
+            }
+        }
+        Ok(iterations)
+    }
+
+    fn multiply(&mut self, q: &[f64]) {
+        for (i, product) in self.product.iter_mut().enumerate() {
+            let neighbours = self.graph.neighbours(i);
+            *product = neighbours.len() as f64 * q[i]
+                - neighbours.iter().map(|&j| q[j as usize]).sum::<f64>();
+        }
+        self.graph.halo.sum(&mut [&mut self.product]);
+    }
+}

@@ -1,0 +1,134 @@
+//! Riemann problems against Osher's formula. Too little viscosity converges to a wrong shock, in
+//! bounds and with the right mass.
+
+use crate::job::{Job, assert_sound};
+
+struct Riemann {
+    /// Of `v`, as a formula and as a function.
+    flux: (&'static str, fn(f64) -> f64),
+    states: [f64; 2],
+}
+
+const fn riemann(formula: &'static str, f: fn(f64) -> f64, left: f64, right: f64) -> Riemann {
+    Riemann { flux: (formula, f), states: [left, right] }
+}
+
+const PROBLEMS: [Riemann; 12] = [
+    // No inflection: a standing shock, and a fan through a sonic point.
+    riemann("v^2/2", |v| v * v / 2.0, 1.0, -1.0),
+    riemann("v^2/2", |v| v * v / 2.0, -0.6, 1.0),
+    // One.
+    riemann("v^3/3", |v| v.powi(3) / 3.0, 1.0, -1.0),
+    riemann("v^2/(v^2 + (1 - v)^2/2)", |v| v * v / (v * v + (1.0 - v).powi(2) / 2.0), 1.0, 0.0),
+    riemann("-v^2/(v^2 + (1 - v)^2/4)", |v| -v * v / (v * v + (1.0 - v).powi(2) / 4.0), 1.0, 0.0),
+    // Two: a standing shock between fans, and two shocks around a fan.
+    riemann("(v^2 - 1)*(v^2 - 4)/4", |v| (v * v - 1.0) * (v * v - 4.0) / 4.0, -2.0, 2.0),
+    riemann("(v^2 - 1)*(v^2 - 4)/4", |v| (v * v - 1.0) * (v * v - 4.0) / 4.0, 2.0, -2.0),
+    // Many.
+    riemann("sin(v)", f64::sin, 11.0, 0.785),
+    riemann(
+        "v/3 + sin(14*v)/12 + v^2/4",
+        |v| v / 3.0 + (14.0 * v).sin() / 12.0 + v * v / 4.0,
+        -1.0,
+        1.0,
+    ),
+    // Kinks.
+    riemann("abs(v - 0.3) + v^2/4", |v| (v - 0.3).abs() + v * v / 4.0, -1.0, 1.0),
+    riemann("if(v < 0.5, v*(1 - v)/4, v^2/2 - v/2 + 3/16)", kinked, 0.0, 1.0),
+    riemann("if(v < 0.5, v*(1 - v)/4, v^2/2 - v/2 + 3/16)", kinked, 1.0, 0.0),
+];
+
+fn kinked(v: f64) -> f64 {
+    if v < 0.5 { v * (1.0 - v) / 4.0 } else { v * v / 2.0 - v / 2.0 + 3.0 / 16.0 }
+}
+
+impl Riemann {
+    /// Values from the left state to the right, with their fluxes.
+    fn table(&self) -> Vec<[f64; 2]> {
+        let ([left, right], f) = (self.states, self.flux.1);
+        (0..=2000)
+            .map(|i| left + (right - left) * f64::from(i) / 2000.0)
+            .map(|v| [v, f(v)])
+            .collect()
+    }
+
+    /// The mean error at the nodes, over the jump. The front's normal is at an `angle` to the x axis.
+    /// The solver sees u = 300 + v/100.
+    fn error(&self, job: &Job, angle: f64) -> f64 {
+        let (table, [left, right], (sin, cos)) = (self.table(), self.states, angle.sin_cos());
+        let slopes =
+            table.windows(2).map(|pair| (pair[1][1] - pair[0][1]) / (pair[1][0] - pair[0][0]));
+        let end = 0.6 / slopes.map(f64::abs).fold(0.0, f64::max);
+        let job = job.afresh().set(&format!(
+            "define.v=100*(u - 300); define.f=({})/100; equation.flux=['{cos}*f', '{sin}*f']; time.end={end};\
+             equation.initial=300 + if({cos}*x + {sin}*y < 0.0123, {left}, {right})/100",
+            self.flux.0
+        ));
+        let (u, x, y) = (job.end_state(), job.nodal("x"), job.nodal("y"));
+        assert_sound(&job.summary());
+        // Osher: the state at x/t makes f(v) − v x/t least, or greatest if the data fall.
+        let exact = |speed: f64| {
+            let cost = |[v, f]: &[f64; 2]| (right - left) * (f - speed * v);
+            table.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap()[0]
+        };
+        let inner = (0..u.len()).filter(|&i| (cos * y[i] - sin * x[i]).abs() < 0.5);
+        let error = |i: usize| {
+            (100.0 * (u[i] - 300.0) - exact((cos * x[i] + sin * y[i] - 0.0123) / end)).abs()
+        };
+        inner.clone().map(error).sum::<f64>() / inner.count() as f64 / (right - left).abs()
+    }
+
+    /// Whether the error falls at a rate of 0.6 over two halvings of the nodes' `spacing`.
+    fn converges(&self, job: &Job, degree: usize, spacing: f64, angle: f64) -> bool {
+        let job = job.set(&format!("scheme.degree={degree}; output.snapshots=false"));
+        let size = |spacing: f64| format!("mesh.size={}", degree as f64 * spacing);
+        let [coarse, fine] =
+            [spacing, spacing / 4.0].map(|spacing| self.error(&job.set(&size(spacing)), angle));
+        let rate = (coarse / fine).log2() / 2.0;
+        println!(
+            "{:.2} {fine:.1e} P{degree} at {angle}: {} from {:?}",
+            rate, self.flux.0, self.states
+        );
+        rate >= 0.6
+    }
+}
+
+fn along_a_strip(degrees: [usize; 2]) {
+    let strip = Job::case(
+        "mesh = { shape = 'rectangle', lower = [-0.8, 0], upper = [0.8, 0.1], periodic = ['y'] }",
+    );
+    let failures = (PROBLEMS.iter().flat_map(|problem| degrees.map(|degree| (problem, degree))))
+        .filter(|&(problem, degree)| !problem.converges(&strip, degree, 0.02, 0.0));
+    assert_eq!(failures.count(), 0);
+}
+
+#[test]
+fn low_degrees_find_the_entropy_solution() {
+    along_a_strip([1, 2]);
+}
+
+#[test]
+fn high_degrees_find_the_entropy_solution() {
+    along_a_strip([3, 4]);
+}
+
+#[test]
+fn fronts_across_the_meshs_lines_find_it_too() {
+    let square =
+        Job::case("mesh = { shape = 'rectangle', lower = [-0.9, -0.9], upper = [0.9, 0.9] }");
+    let failures = PROBLEMS.iter().enumerate().filter(|&(index, problem)| {
+        let job = square.on(if index == 2 { 3 } else { 1 });
+        !problem.converges(&job, 1 + (index + 3) % 6, 0.05, 0.4 + index as f64)
+    });
+    assert_eq!(failures.count(), 0);
+}
+
+#[test]
+fn burgers_has_full_order_before_the_shock() {
+    for (degree, ranks) in [(1, 1), (2, 3), (3, 1)] {
+        let job = Job::run("wave").on(ranks).set(&crate::input::smooth_burgers());
+        let order =
+            crate::accuracy::order(&job.set(&format!("scheme.degree={degree}")), [0.04, 0.02]);
+        assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");
+    }
+}
