@@ -19,7 +19,7 @@ fn main() {
     });
 
     // The installed binary must run without LD_LIBRARY_PATH.
-    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths) {
+    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths).chain(&hdf5_folders()) {
         println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
     }
 
@@ -28,7 +28,6 @@ fn main() {
         .header_contents("polder.h", "#include <petscksp.h>")
         .clang_args(includes.map(|folder| format!("-I{}", folder.display())))
         .allowlist_function(FUNCTIONS)
-        .allowlist_var("PETSC_DEFAULT")
         .blocklist_type("MPI_Comm")
         .prepend_enum_name(false)
         .generate_comments(false)
@@ -37,6 +36,21 @@ fn main() {
         .expect("PETSc's headers could not be read; is libclang installed?")
         .write_to_file(PathBuf::from(env::var_os("OUT_DIR").unwrap()).join("petsc.rs"))
         .expect("the bindings could not be written");
+}
+
+/// Where an HDF5 from `HDF5_DIR` has its libraries.
+fn hdf5_folders() -> Vec<PathBuf> {
+    let has = |version: &str| env::var_os(format!("DEP_HDF5_VERSION_{version}")).is_some();
+    assert!(
+        has("1_12_1") || has("1_10_7") && !has("1_12_0"),
+        "polder turns HDF5's file locking off, which needs HDF5 1.10.7 or later, but not 1.12.0."
+    );
+    println!("cargo::rerun-if-env-changed=HDF5_DIR");
+    let roots = env::var_os("HDF5_DIR").map(PathBuf::from).into_iter();
+    roots
+        .flat_map(|root| ["lib", "lib64"].map(|name| root.join(name)))
+        .filter(|folder| folder.is_dir())
+        .collect()
 }
 
 fn find_petsc() -> pkg_config::Library {

@@ -29,6 +29,7 @@ mod formats;
 mod formula;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod launcher;
 mod law;
 mod limiter;
 mod mesh;
@@ -36,6 +37,7 @@ mod output;
 mod parallel;
 mod petsc;
 mod scheme;
+mod signals;
 mod simd;
 mod simulation;
 #[cfg(test)]
@@ -49,6 +51,8 @@ pub use cli::main as command_line;
 pub use error::{Error, Result};
 pub use law::ConservationLaw;
 pub use limiter::Limiter;
-pub use output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
+pub use output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary};
+#[doc(hidden)]
+pub use signals::hold as hold_signals;
 pub use simulation::{Options, Restart, run};
 pub use world::World;

@@ -35,13 +35,13 @@ pub fn damaged(
 /// Runs the calling test again under mpirun, on 1 rank and on 3, where it calls `test`. A process
 /// can start MPI only once, so no test may do so in the process that runs them all.
 pub fn on_ranks(test: impl FnOnce(&World)) {
-    if crate::world::launch().is_some() {
+    if crate::launcher::launch().is_some() {
         return test(&World::new(&[]).unwrap());
     }
     for ranks in ["1", "3"] {
         let output = Command::new("mpirun")
-            .args(["--allow-run-as-root", "--oversubscribe", "--bind-to", "none"])
-            .args(["--timeout", "300", "--mca", "pml", "ob1", "-n", ranks])
+            .envs(include!("../tests/command/launcher_settings.rs"))
+            .args(["-n", ranks])
             .arg(std::env::current_exe().unwrap())
             .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
             .output()

@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use crate::error::{Error, Result};
+use crate::launcher::{Launch, SERIAL, launch};
 use crate::parallel::{Comm, abort_on_panic};
 use crate::petsc::Petsc;
 
@@ -25,12 +26,19 @@ pub struct World {
 impl World {
     /// Starts MPI and PETSc. `petsc_options` are words as on a PETSc command line.
     pub fn new(petsc_options: &[String]) -> Result<Self> {
+        Self::start(petsc_options, true)
+    }
+
+    /// The same. Unless it is to be `strict`, copies that each find themselves alone go on.
+    pub(crate) fn start(petsc_options: &[String], strict: bool) -> Result<Self> {
         let started = Instant::now();
         let universe =
             mpi::initialize().ok_or_else(|| Error::failure("MPI has been started before"))?;
         abort_on_panic();
         let comm = Rc::new(Comm::world());
-        check_launcher(comm.size())?;
+        if strict {
+            check_launcher(comm.size())?;
+        }
         let petsc = comm.agree(Petsc::initialize(petsc_options))?;
         Ok(Self { petsc, comm, started, _universe: universe })
     }
@@ -44,22 +52,6 @@ impl World {
     pub fn size(&self) -> usize {
         self.comm.size()
     }
-}
-
-/// The variables in which launchers give the number of processes, and each one's rank.
-const LAUNCHERS: [(&str, &str); 4] = [
-    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
-    ("PMI_SIZE", "PMI_RANK"),
-    ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
-    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
-];
-
-/// The launcher's variable, its number of processes and this one's rank. It needs no MPI.
-pub(crate) fn launch() -> Option<(&'static str, usize, usize)> {
-    let number = |name| std::env::var(name).ok()?.parse().ok();
-    LAUNCHERS
-        .into_iter()
-        .find_map(|(size, rank)| Some((size, number(size)?, number(rank).unwrap_or(0))))
 }
 
 /// The first line of the MPI library's description of itself.
@@ -76,12 +68,14 @@ pub(crate) fn mpi_version() -> String {
 
 fn check_launcher(size: usize) -> Result<()> {
     match launch() {
-        Some((variable, copies @ 2.., _)) if size == 1 => Err(Error::failure(format!(
-            "the launcher started {copies} processes ({variable}), but each finds itself alone: the launcher belongs to \
+        Some(Launch { variable, processes: copies @ 2.., .. }) if size == 1 => {
+            Err(Error::failure(format!(
+                "the launcher started {copies} processes ({variable}), but each finds itself alone: the launcher belongs to \
              another MPI than polder's, which is {}. Use that MPI's mpirun (under SLURM, try `srun --mpi=pmix`), or \
-             rebuild polder with the launcher's MPI",
-            mpi_version()
-        ))),
+             rebuild polder with the launcher's MPI. If each is meant to run alone, set {SERIAL}=1",
+                mpi_version()
+            )))
+        }
         _ => Ok(()),
     }
 }

@@ -15,6 +15,10 @@ use std::process::ExitCode;
 use crate::case::{Case, Source};
 use crate::error::Result;
 use crate::world::{self, World};
+use crate::{launcher, signals};
+
+/// What the others give the speaker to speak in, before they fail too.
+const HEAD_START: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// Bounded, conservative, high-order finite elements for u_t + div f(u) = 0.
 ///
@@ -54,19 +58,33 @@ impl CaseArguments {
 
 /// The entry point of the `polder` binary.
 pub fn main() -> ExitCode {
+    signals::hold();
+    // SAFETY: polder has started no thread, and those of the libraries wait for work.
+    unsafe { launcher::leave_if_serial() };
     // Before MPI starts, only the launcher can say which process should speak.
-    let speaks = world::launch().is_none_or(|(.., rank)| rank == 0);
+    let launch = launcher::launch();
+    let speaks = launch.as_ref().is_none_or(|launch| launch.rank == 0);
     let interface = Command::command().version(version());
     let command =
         match interface.try_get_matches().and_then(|matches| Command::from_arg_matches(&matches)) {
             Ok(command) => command,
-            // A launcher kills the others when one process fails, so only the speaker may.
-            Err(_) if !speaks => return ExitCode::SUCCESS,
             Err(error) => {
+                signals::release();
+                if !speaks {
+                    // mpirun kills the others when one process fails, so only the speaker may. Under
+                    // srun, the speaker may have another command line.
+                    if !error.use_stderr() || launch.is_some_and(|launch| !launch.by_srun) {
+                        return ExitCode::SUCCESS;
+                    }
+                    std::thread::sleep(HEAD_START);
+                }
                 let _ = error.print();
                 return ExitCode::from(error.exit_code() as u8);
             }
         };
+    if !matches!(command, Command::Run(_) | Command::Converge(_)) {
+        signals::release();
+    }
     let alone = |work: &dyn Fn() -> Result<()>| {
         if speaks { exit_code(work(), true) } else { ExitCode::SUCCESS }
     };
@@ -97,18 +115,16 @@ pub fn main() -> ExitCode {
 
 fn in_world(
     petsc_options: &[String],
-    checkpoints: bool,
+    writes: bool,
     speaks: bool,
     work: impl FnOnce(&World) -> Result<()>,
 ) -> ExitCode {
-    let signals = if checkpoints { crate::simulation::catch_signals() } else { Ok(()) };
-    match signals.and_then(|()| World::new(petsc_options)) {
+    match World::start(petsc_options, writes) {
         // The message is out before MPI ends, after which the launcher may kill this process.
         Ok(world) => exit_code(world.comm.agree(work(&world)), world.comm.is_root()),
         Err(error) => {
             if !speaks {
-                // Leave the speaker time to speak.
-                std::thread::sleep(std::time::Duration::from_secs(1));
+                std::thread::sleep(HEAD_START);
             }
             exit_code(Err(error), speaks)
         }

@@ -1,22 +1,18 @@
 //! The output folder: which files in it are polder's, and which job has it.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use super::durable::{self, TEMPORARY_PREFIX};
+use super::lock::{LOCK, Lock, unwritable};
+use super::shared_file;
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Comm;
 
-/// Locked while a job runs. It stays afterwards, to show that the results here are polder's.
-const LOCK: &str = ".polder-lock";
-/// The ranks of a killed job take a moment to go.
-const LOCK_PATIENCE: Duration = Duration::from_millis(1500);
-
 pub struct Folder {
     pub path: PathBuf,
-    /// Rank 0 holds it. The system lets go of it however the process ends.
-    _lock: Option<File>,
+    /// Rank 0 holds it.
+    _lock: Option<Lock>,
 }
 
 impl Folder {
@@ -39,6 +35,16 @@ impl Folder {
             ))
         };
         comm.agree(File::open(path.join(LOCK)).map_err(unseen))?;
+        let probe = path.join(format!("{TEMPORARY_PREFIX}probe"));
+        let written = shared_file::write(comm, &probe, 0, false, |file| {
+            file.dataset("rank", 1, &[comm.rank() as u64])
+        });
+        comm.on_root(|| {
+            let _ = fs::remove_file(&probe);
+            written.map_err(|cause| {
+                unwritable(path, format_args!("it fails through MPI-IO ({cause})"))
+            })
+        })?;
         Ok(Self { path: path.into(), _lock: lock })
     }
 
@@ -97,7 +103,7 @@ pub fn checkpoints_in(folder: &Path) -> Vec<(u64, PathBuf)> {
     found
 }
 
-fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<File> {
+fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<Lock> {
     let (shown, has_checkpoints) = (path.display(), !checkpoints_in(path).is_empty());
     let is_ours = path.join(LOCK).exists() || has_checkpoints;
     if let Some(name) =
@@ -107,35 +113,21 @@ fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<File> {
             "{shown} has a {name} that polder did not write; choose another folder with --out, or replace it with --overwrite"
         );
     }
-    let unwritable = |cause| {
-        Error::input(format!(
-            "cannot write to the output folder {shown}: {cause}; choose another with --out"
-        ))
-    };
     if path.to_str().is_none() {
-        return Err(unwritable(std::io::Error::other("HDF5 needs a path in UTF-8")));
+        return Err(unwritable(path, "HDF5 needs a path in UTF-8"));
     }
-    fs::create_dir_all(path).map_err(unwritable)?;
-    let file =
-        File::options().create(true).append(true).open(path.join(LOCK)).map_err(unwritable)?;
-    let start = Instant::now();
-    // Any other error means that the file system has no locks, which must not stop the job.
-    while let Err(TryLockError::WouldBlock) = file.try_lock() {
-        if start.elapsed() > LOCK_PATIENCE {
-            refuse!(
-                "{shown} is in use by another polder job; wait for it, or choose another folder with --out"
-            );
-        }
-        std::thread::sleep(Duration::from_millis(50));
-    }
+    fs::create_dir_all(path).map_err(|cause| unwritable(path, cause))?;
+    let lock = Lock::take(path)?;
     if !checkpoints_in(path).is_empty() && !restarting && !overwrite {
         refuse!(
             "{shown} has checkpoints of an earlier run; go on from them with --restart, replace them with --overwrite, or choose another folder with --out"
         );
     }
     let probe = durable::temporary(&path.join("probe"), std::process::id());
-    fs::write(&probe, "probe").and(fs::remove_file(&probe)).map_err(unwritable)?;
-    Ok(file)
+    fs::write(&probe, "probe")
+        .and(fs::remove_file(&probe))
+        .map_err(|cause| unwritable(path, cause))?;
+    Ok(lock)
 }
 
 fn names_in(folder: &Path) -> Vec<String> {

@@ -5,6 +5,7 @@ pub mod durable;
 mod folder;
 mod global_order;
 mod history;
+mod lock;
 pub mod picture;
 pub mod plot;
 mod seal;

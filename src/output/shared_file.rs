@@ -12,7 +12,7 @@ use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::durable::{self, cannot_write};
 use super::seal;
@@ -52,8 +52,9 @@ pub fn write(
     let blame = |cause: io::Error| cannot_write(path, cause);
     let attempt = || {
         comm.on_root(|| try_space(&temporary, bytes + OVERHEAD).map_err(blame))?;
-        let file = comm
-            .agree(create(comm, &temporary, sealed).map_err(|cause| cannot_write(path, cause)))?;
+        let (alias, _folder) = comm.agree(plain_name(&temporary).map_err(blame))?;
+        let file =
+            comm.agree(create(comm, &alias, sealed).map_err(|cause| cannot_write(path, cause)))?;
         let mut shared = SharedFile { comm, path, file, written: Vec::new() };
         fill(&mut shared)?;
         comm.agree(shared.file.close().map_err(|cause| cannot_write(path, cause)))?;
@@ -65,6 +66,18 @@ pub fn write(
         comm.on_root(|| durable::publish(&temporary, path).map_err(blame))
     };
     attempt().inspect_err(|_| drop(fs::remove_file(&temporary)))
+}
+
+/// A name of the file that MPI-IO can take, which is good while the folder stays open. ROMIO reads
+/// what comes before a colon as a kind of file system, and Open MPI copies names into short buffers.
+fn plain_name(path: &Path) -> io::Result<(PathBuf, Option<File>)> {
+    let text = path.to_string_lossy();
+    if text.len() < 100 && !text.contains(':') {
+        return Ok((path.into(), None));
+    }
+    let folder = File::open(path.with_file_name("."))?;
+    let alias = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string());
+    Ok((alias.join(path.file_name().unwrap_or_default()), Some(folder)))
 }
 
 fn try_space(path: &Path, bytes: u64) -> io::Result<()> {

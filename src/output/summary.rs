@@ -13,6 +13,9 @@ use crate::error::{Error, Result};
 pub struct Summary {
     /// Whether the run reached its end.
     pub status: Status,
+    /// Why it did not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stop_reason: Option<StopReason>,
     /// polder's version.
     pub version: String,
     /// The number of MPI ranks.
@@ -73,6 +76,23 @@ pub enum Status {
     Finished,
     /// It stopped on request, with a checkpoint.
     Stopped,
+}
+
+/// Why a run stopped before its end.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum StopReason {
+    /// It reached `time.max_steps`.
+    MaxSteps,
+    /// The wall time was nearly up.
+    WallTime,
+    /// The signal USR1, by which a scheduler warns of its time limit.
+    Usr1,
+    /// The signal TERM or INT.
+    Terminated,
+    /// A file `polder.stop` in the output folder.
+    File,
 }
 
 /// The balance of ∫u.

@@ -120,7 +120,7 @@ impl LaplacianSolver {
         unsafe {
             check(sys::KSPCreate(halo.comm.raw(), &mut self.ksp))?;
             check(sys::KSPSetOperators(self.ksp, self.matrix, self.matrix))?;
-            let divergence = sys::PETSC_DEFAULT.into();
+            let divergence = 1e5;
             check(sys::KSPSetTolerances(
                 self.ksp,
                 tolerance.unwrap_or(0.1),

@@ -1,5 +1,7 @@
 //! The memory that a run will need, that it may have, and that it has used.
 
+use std::path::Path;
+
 use crate::error::{Result, refuse};
 use crate::mesh::lattice::binomial;
 use crate::parallel::Comm;
@@ -83,11 +85,11 @@ impl Size {
 
 /// The bytes that the machine or its container has, and that one process may take.
 pub fn limits() -> (f64, f64) {
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    let container = container.map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
-    let host = container
-        .into_iter()
-        .flatten()
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    // A cluster need not enforce a job's --mem, in MiB, by a control group. Zero means all.
+    let requested = std::env::var("SLURM_MEM_PER_NODE").ok().and_then(|size| size.parse().ok());
+    let host = group_limits(Path::new("/sys/fs/cgroup"), &groups)
+        .chain(requested.filter(|&size: &f64| size > 0.0).map(|size| size * 1048576.0))
         .chain(kilobytes("/proc/meminfo", "MemTotal:"))
         .fold(f64::INFINITY, f64::min);
     let process = [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(|resource| {
@@ -102,6 +104,24 @@ pub fn limits() -> (f64, f64) {
         (process[0] - kilobytes("/proc/self/status", "VmSize:").unwrap_or(0.0) + peak_bytes())
             .min(process[1]),
     )
+}
+
+/// The memory limits of the control `groups` that a process is in, and of all above them.
+fn group_limits<'a>(root: &'a Path, groups: &'a str) -> impl Iterator<Item = f64> + 'a {
+    let files =
+        groups.lines().filter_map(move |line| match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => Some((root.to_owned(), group, "memory.max")),
+            [_, kinds, group] if kinds.split(',').any(|kind| kind == "memory") => {
+                Some((root.join(kinds), group, "memory.limit_in_bytes"))
+            }
+            _ => None,
+        });
+    files.flat_map(|(mount, group, name)| {
+        let limit = move |group: &Path| {
+            std::fs::read_to_string(mount.join(group).join(name)).ok()?.trim().parse().ok()
+        };
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit)
+    })
 }
 
 /// This process's peak resident set.
@@ -121,5 +141,27 @@ pub fn bytes_for_humans(bytes: f64) -> String {
         ..1e12 => format!("{:.1} GB", bytes / 1e9),
         ..1e16 => format!("{:.1} TB", bytes / 1e12),
         _ => format!("{:.1e} TB", bytes / 1e12),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_limit_on_any_group_above_the_process_counts() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("slurm/job_7/memory.max", "2000\n"),
+            ("slurm/job_7/step_0/memory.max", "max\n"),
+            ("slurm/job_8/memory.max", "1\n"),
+            ("memory/job_7/memory.limit_in_bytes", "3000\n"),
+        ] {
+            std::fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            std::fs::write(root.path().join(file), limit).unwrap();
+        }
+        let limits = super::group_limits(
+            root.path(),
+            "4:memory:/job_7/task\n1:cpu:/x\n0::/slurm/job_7/step_0\n",
+        );
+        assert_eq!(limits.collect::<Vec<_>>(), [3000.0, 2000.0]);
     }
 }

@@ -15,14 +15,14 @@ pub use console::{Console, say};
 pub use memory::{Size, bytes_for_humans};
 pub use options::{Options, Restart};
 pub use problem::{build_space, prepare_mesh, read_mesh};
-pub use stop::catch_signals;
+
 pub use vigil::Vigil;
 
 use crate::case::Case;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::output::Folder;
-use crate::output::summary::{Status, Summary};
+use crate::output::summary::Summary;
 use crate::scheme::{Scheme, State};
 use crate::world::World;
 use output::Output;
@@ -32,7 +32,7 @@ use summarise::Timing;
 
 /// Solves a case, and writes its results to the output folder. Collective.
 ///
-/// This is `polder run`, except that it installs no signal handlers.
+/// This is `polder run`, except that it leaves signals alone.
 pub fn run(world: &World, case: &Case, options: &Options) -> Result<Summary> {
     run_then(world, case, options, |_, _| ()).map(|(summary, ())| summary)
 }
@@ -79,12 +79,12 @@ pub fn run_then<T>(
     let mut progress = Progress::new(&console, options, &state, case.settings.end);
     let mut vigil = Vigil::new(&space, parameters, &console);
     let mut recorded = Ok(());
-    let status = loop {
+    let stop_reason = loop {
         match timing.stepping(comm, |timing| watch.poll(&state, timing, recorded))? {
-            Request::Finish => break Status::Finished,
+            Request::Finish => break None,
             Request::Stop(reason) => {
                 progress.stopping(reason);
-                break Status::Stopped;
+                break Some(reason);
             }
             Request::Checkpoint => timing.checkpoint(|| output.checkpoint(&state))?,
             Request::Step => {}
@@ -104,7 +104,7 @@ pub fn run_then<T>(
 
     timing.checkpoint(|| output.checkpoint(&state))?;
     output.picture(&state)?;
-    let summary = summarise::summary(case, &space, &scheme, &state, status, timing, &console)?;
+    let summary = summarise::summary(case, &space, &scheme, &state, stop_reason, timing, &console)?;
     output.summary(&summary)?;
     if state.poisson_solves > 0 {
         world

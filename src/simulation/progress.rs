@@ -5,6 +5,7 @@ use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use super::{Console, Options};
+use crate::output::summary::StopReason;
 use crate::scheme::State;
 
 const WIDTH: usize = 24;
@@ -62,7 +63,13 @@ impl Progress {
         }
     }
 
-    pub fn stopping(&mut self, reason: &str) {
+    pub fn stopping(&mut self, reason: StopReason) {
+        let reason = match reason {
+            StopReason::MaxSteps => "time.max_steps is reached",
+            StopReason::WallTime => "the wall time is nearly up",
+            StopReason::Usr1 | StopReason::Terminated => "a signal asks for it",
+            StopReason::File => "the file polder.stop asks for it",
+        };
         self.bar.take().inspect(|bar| bar.finish_and_clear());
         self.console.say(format_args!("Stopping with a checkpoint: {reason}."));
     }

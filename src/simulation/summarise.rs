@@ -7,7 +7,9 @@ use super::memory::peak_bytes;
 use crate::case::Case;
 use crate::error::Result;
 use crate::fem::{Space, relative_errors};
-use crate::output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary};
+use crate::output::summary::{
+    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary,
+};
 use crate::parallel::{Comm, Totals, Traffic};
 use crate::scheme::{Scheme, State};
 
@@ -63,7 +65,7 @@ pub fn summary(
     space: &Space,
     scheme: &Scheme,
     state: &State,
-    status: Status,
+    stop_reason: Option<StopReason>,
     timing: Timing,
     console: &Console,
 ) -> Result<Summary> {
@@ -106,7 +108,8 @@ pub fn summary(
     .reduce(comm);
 
     Ok(Summary {
-        status,
+        status: stop_reason.map_or(Status::Finished, |_| Status::Stopped),
+        stop_reason,
         version: env!("CARGO_PKG_VERSION").into(),
         ranks: comm.size(),
         simd: crate::simd::name().into(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::job::{Job, MPIRUN, POLDER};
+use crate::job::{Job, POLDER};
 
 /// A CSV file's column, with NaN where it is blank.
 fn column(table: &str, name: &str) -> Vec<f64> {
@@ -91,7 +91,7 @@ fn scale_runs_a_study_and_collates_one() {
         .set("mesh.size=0.1; time.max_steps=3");
     let table = || job.read(&format!("{OUT}/scaling.csv"));
     for (kind, growth) in [("--strong", 1.0), ("--weak", 2.0)] {
-        study.with(&[kind, "--launcher", &format!("{MPIRUN} -n {{ranks}}")]).exits(0);
+        study.with(&[kind, "--launcher", "mpirun -n {ranks}"]).exits(0);
         assert!(table().starts_with("ranks,nodes,steps,seconds,speedup,efficiency,flux,"));
         let [nodes, seconds, speedup, efficiency] =
             ["nodes", "seconds", "speedup", "efficiency"].map(|name| column(&table(), name));

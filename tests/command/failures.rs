@@ -44,11 +44,29 @@ fn petsc_options_are_used_and_their_mistakes_reported() {
 
 #[test]
 fn a_rank_that_cannot_see_the_folder_ends_the_job() {
-    let job = small().on(3).after("[ $OMPI_COMM_WORLD_RANK != 2 ] || { mkdir away; cd away; }");
+    let job = small()
+        .on(3)
+        .after("[ ${OMPI_COMM_WORLD_RANK:-$PMI_RANK} != 2 ] || { mkdir away; cd away; }");
     job.fails(2, "rank 2 cannot see out");
 }
 
 #[test]
 fn the_launcher_of_another_mpi_is_noticed() {
-    small().after("export PMI_SIZE=4 PMI_RANK=0").fails(1, "belongs to another MPI");
+    let foreign = "export MV2_COMM_WORLD_SIZE=4 MV2_COMM_WORLD_RANK=0";
+    small().after(foreign).fails(1, "belongs to another MPI");
+    small().after(foreign).check().exits(0);
+    small().after(&format!("{foreign} POLDER_SERIAL=1")).solve();
+}
+
+#[test]
+fn a_command_in_a_shell_under_srun_is_a_job_of_its_own() {
+    let job = small().after("export SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=2");
+    assert!(job.check().exits(0).contains("is valid") && job.solve().ranks == 1);
+    job.with(&["--restrat"]).fails(2, "--restart");
+}
+
+#[test]
+fn a_jobs_memory_limit_counts() {
+    let job = small().after("export SLURM_MEM_PER_NODE=300").set("mesh.size=0.005");
+    job.fails(2, "315 MB is to be had");
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::job::bits;
+use crate::job::{Job, bits};
 use crate::restart::small;
 
 #[test]
@@ -82,6 +82,35 @@ fn someone_elses_file_under_our_name_is_kept() {
     job.write("out/history.csv", "mine");
     job.fails(2, "that polder did not write");
     assert_eq!(job.read("out/history.csv"), "mine");
+}
+
+#[test]
+fn a_path_may_be_long_and_have_a_colon() {
+    let long = format!("{0}/{0}/{0}", "a".repeat(150));
+    for (out, layer) in
+        ["run at 12:30", &long].into_iter().flat_map(|out| [(out, "ompio"), (out, "^ompio")])
+    {
+        let job = Job::of(&["run", "burgers", "--restart", "--out", out])
+            .set("mesh.size=0.5; output.picture=false");
+        let job = job.on(3).after(&format!("export OMPI_MCA_io={layer}"));
+        job.set("time.max_steps=2").exits(0);
+        assert!(
+            job.exits(0).contains("Restarting from")
+                && job.path(out).join("solution_0001.vtkhdf").exists()
+        );
+    }
+}
+
+#[test]
+fn what_mpi_io_cannot_write_is_found_before_the_solve() {
+    // Only Open MPI can be left without a file layer.
+    if Job::of(&["--version"]).exits(0).contains("Open MPI") {
+        let job = small()
+            .set("output.snapshots=false")
+            .after("export OMPI_MCA_io=^ompio,romio321,romio341");
+        job.fails(2, "through MPI-IO");
+        assert!(job.results("history").is_empty());
+    }
 }
 
 #[test]

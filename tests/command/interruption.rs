@@ -1,6 +1,6 @@
 //! Signals, kills and the wall time.
 
-use polder::Status;
+use polder::{Status, StopReason};
 use std::fs::File;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
@@ -93,16 +93,42 @@ fn a_signal_to_any_rank_stops_all_with_a_checkpoint() {
 }
 
 #[test]
-fn usr2_writes_a_checkpoint_and_goes_on() {
+fn signals_are_safe_from_the_start_to_the_end() {
+    for (signal, reason) in
+        [(libc::SIGTERM, StopReason::Terminated), (libc::SIGUSR1, StopReason::Usr1)]
+    {
+        let job = endless().set("mesh.size=0.02");
+        let mut running = Running::start(&job, 3);
+        let holds_signals = |rank: &i32| {
+            let status = std::fs::read_to_string(format!("/proc/{rank}/status")).unwrap();
+            status.contains("polder") && !status.contains("SigBlk:\t0000000000000000")
+        };
+        wait_for("the program", || running.ranks.iter().all(holds_signals));
+        // Through MPI's start, METIS, the checkpoint and MPI's end.
+        wait_for("the end", || {
+            running.ranks.iter().for_each(|&rank| send(signal, rank));
+            running.launcher.try_wait().unwrap().is_some()
+        });
+        assert!(running.exits_cleanly(), "{}", job.read("errors"));
+        assert_eq!((job.summary().stop_reason, job.results("checkpoint").len()), (Some(reason), 1));
+    }
+}
+
+#[test]
+fn a_signal_or_a_file_asks_for_a_checkpoint_or_a_stop() {
     let job = endless();
     let mut running = stepping(&job, 3);
-    let launcher = running.launcher.id() as i32;
-    send(libc::SIGUSR2, launcher);
+    send(libc::SIGUSR2, running.ranks[1]);
     running.wait_for("a checkpoint", || !job.results("checkpoint").is_empty());
+    job.write("out/polder.checkpoint", "");
+    running.wait_for("another", || {
+        job.results("checkpoint").len() == 2 && job.results("polder").is_empty()
+    });
     let rows = job.read("out/history.csv").len();
     running.wait_for("further steps", || job.read("out/history.csv").len() > rows);
-    send(libc::SIGUSR1, launcher);
-    assert!(running.exits_cleanly() && job.results("checkpoint").len() >= 2);
+    job.write("out/polder.stop", "");
+    assert!(running.exits_cleanly() && job.results("polder").is_empty());
+    assert_eq!(job.summary().stop_reason, Some(StopReason::File));
 
     let unbroken = job.afresh().on(3).set(&format!("time.max_steps={}", job.summary().steps));
     assert_eq!(bits(&job.state()), bits(&unbroken.end_state()));
@@ -112,7 +138,7 @@ fn usr2_writes_a_checkpoint_and_goes_on() {
 fn the_wall_time_stops_a_run_that_the_same_command_continues() {
     let job = endless().on(3).with(&["--restart", "--wall-time", "1s"]);
     let (first, second) = (job.solve(), job.solve());
-    assert_eq!((first.status, second.status), (Status::Stopped, Status::Stopped));
+    assert_eq!((first.status, second.stop_reason), (Status::Stopped, Some(StopReason::WallTime)));
     assert!(second.launch_steps > 0 && second.steps == first.steps + second.launch_steps);
 }
 
@@ -123,6 +149,26 @@ fn a_folder_in_use_is_refused_until_its_job_is_gone() {
     job.on(3).with(&["--overwrite"]).fails(2, "in use by another polder job");
     drop(running);
     assert_eq!(job.set("time.max_steps=3").solve().steps, 3);
+}
+
+#[test]
+fn a_requeued_job_takes_the_folder_from_its_stranded_self() {
+    let job = endless().with(&["--restart"]);
+    let launch = |id: u32, count: u32| {
+        job.after(&format!("export SLURM_JOB_ID={id} SLURM_RESTART_COUNT={count}"))
+    };
+    let mut stranded = launch(7, 1)
+        .command_of(POLDER)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null())
+        .spawn()
+        .unwrap();
+    wait_for("the first snapshot", || !job.results("solution_").is_empty());
+    launch(8, 2).fails(2, "in use");
+    launch(7, 1).fails(2, "in use");
+    assert_eq!(launch(7, 2).set("time.max_steps=3").solve().steps, 3);
+    assert_eq!(stranded.wait().unwrap().code(), Some(1));
+    launch(7, 1).fails(2, "later launch");
 }
 
 /// `POLDER_KILLS` sets the number of kills.

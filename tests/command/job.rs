@@ -8,7 +8,6 @@ use std::rc::Rc;
 use tempfile::TempDir;
 
 pub const POLDER: &str = env!("CARGO_BIN_EXE_polder");
-pub const MPIRUN: &str = "mpirun --allow-run-as-root --oversubscribe --bind-to none --timeout 300";
 
 /// A file of the repository.
 pub fn source(path: &str) -> PathBuf {
@@ -105,17 +104,15 @@ impl Job {
 
     pub fn command_of(&self, program: &str) -> Command {
         let ranks = self.ranks.to_string();
-        let launcher = MPIRUN.split(' ').chain(["-n", &ranks]).filter(|_| self.ranks > 1);
+        let launcher = ["mpirun", "-n", &ranks].into_iter().filter(|_| self.ranks > 1);
         let wrapper = self.wrapper.iter().flat_map(|shell| ["bash", "-c", shell]);
         let mut words = launcher.chain(wrapper).chain([program]);
         let mut command = Command::new(words.next().unwrap());
         command.args(words).args(&self.words).current_dir(self.path("")).stdin(Stdio::null());
-        // These only make small jobs start sooner, and share two cores better.
-        command.env("OMPI_MCA_pml", "ob1").env("OMPI_MCA_mpi_yield_when_idle", "1");
-        command.env("OMPI_MCA_ess_singleton_isolated", "1").env("OPENBLAS_NUM_THREADS", "1");
+        command.envs(include!("launcher_settings.rs"));
         // Jobs that start together race for their session folders.
         command.env("OMPI_MCA_orte_tmpdir_base", self.path(""));
-        command.env("OMPI_MCA_odls_base_sigkill_timeout", "0");
+
         command
     }
 

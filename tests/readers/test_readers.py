@@ -14,7 +14,7 @@ from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
 import snapshot
 from launch import ROOT, run
 
-os.environ["POLDER_LAUNCHER"] = "mpirun --oversubscribe --timeout 300 --mca pml ob1 -n {ranks}"
+os.environ.update(MPIEXEC_TIMEOUT="300", OMPI_MCA_rmaps_base_oversubscribe="1", OMPI_MCA_pml="ob1")
 
 
 class Readers(unittest.TestCase):
