@@ -8,7 +8,6 @@
 
 use std::f64::consts::PI;
 
-use super::space::lump;
 use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;
 use crate::simd::multiply_add;
@@ -28,7 +27,7 @@ impl<'a> MassSolver<'a> {
     /// Collective.
     pub fn new(space: &'a Space) -> Self {
         let n = space.element.basis.len();
-        let patch = lump(&space.cells, &space.halo, &vec![1.0; n]);
+        let patch = space.patches();
         let shares =
             space.cells.table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / patch[node]));
         let mut solver = Self { space, shares, largest_eigenvalue: 0.0, residual: patch };
@@ -47,18 +46,40 @@ impl<'a> MassSolver<'a> {
 
     /// Improves the guess `x` for M x = b. Collective.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], iterations: usize) {
+        for scale in self.step_lengths(iterations) {
+            self.correct(b, x, scale);
+        }
+    }
+
+    /// The same from a guess of zero, which saves a product. Collective.
+    pub fn solve_from_zero(&mut self, b: &[f64], x: &mut [f64], iterations: usize) {
+        x.fill(0.0);
+        for (iteration, scale) in self.step_lengths(iterations).enumerate() {
+            if iteration == 0 { self.precondition(b, scale, x) } else { self.correct(b, x, scale) }
+        }
+    }
+
+    /// x += scale · P r, which adds `scale` · Σ r_i to the mass. Collective.
+    pub fn precondition(&self, r: &[f64], scale: f64, x: &mut [f64]) {
+        self.space.assemble(&mut Preconditioner { r, shares: &self.shares, scale }, &mut [x]);
+    }
+
+    fn correct(&mut self, b: &[f64], x: &mut [f64], scale: f64) {
+        self.residual.copy_from_slice(b);
+        self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [&mut self.residual]);
+        self.precondition(&self.residual, scale, x);
+    }
+
+    fn step_lengths(&self, iterations: usize) -> impl Iterator<Item = f64> + use<> {
         let (centre, radius) = self.interval(iterations);
         // Short and long steps alternate, so that rounding errors are not amplified.
-        let order =
-            (0..iterations).rev().map(|j| if j % 2 == 0 { j / 2 } else { iterations - 1 - j / 2 });
-        for root in order {
-            let eigenvalue = centre - radius * (PI * (root as f64 + 0.5) / iterations as f64).cos();
-            self.residual.copy_from_slice(b);
-            self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [&mut self.residual]);
-            let scale = if root == 0 { 1.0 } else { 1.0 / eigenvalue };
-            let mut correct = Preconditioner { r: &self.residual, shares: &self.shares, scale };
-            self.space.assemble(&mut correct, &mut [x]);
-        }
+        let order = (0..iterations)
+            .rev()
+            .map(move |j| if j % 2 == 0 { j / 2 } else { iterations - 1 - j / 2 });
+        order.map(move |root| match root {
+            0 => 1.0,
+            _ => 1.0 / (centre - radius * (PI * (root as f64 + 0.5) / iterations as f64).cos()),
+        })
     }
 
     /// The centre and radius of the interval that ends at λ, and whose Chebyshev polynomial of

@@ -86,13 +86,18 @@ impl Space {
         self.mesh.cells() << (self.refinements as usize * self.dimension)
     }
 
+    /// For each node, the measure of its cells. Collective.
+    pub fn patches(&self) -> Vec<f64> {
+        lump(&self.cells, &self.halo, &vec![1.0; self.element.basis.len()])
+    }
+
     pub fn point(&self, node: usize) -> Point {
         [0, 1, 2].map(|axis| self.x[axis * self.len() + node])
     }
 }
 
 /// At each node, the sum over its cells of |K| times the local node's share.
-pub(super) fn lump(cells: &Cells, halo: &Halo, shares: &[f64]) -> Vec<f64> {
+fn lump(cells: &Cells, halo: &Halo, shares: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0; halo.len];
     for (cell, simplex) in cells.simplices.iter().enumerate() {
         let measure = simplex.measure();

@@ -15,9 +15,15 @@ pub struct Knots {
     values: Vec<f64>,
     /// f' at each value.
     pub speeds: Vec<Point>,
+    /// The least distance between two turns of a component of f'.
+    pub finest: f64,
     /// f at the knots and at evenly spaced values among them, for finding its extremes.
     table: Vec<f64>,
     fluxes: Vec<Point>,
+    /// The first sample, the samples in a unit of u, and how many knots are below each sample.
+    first: f64,
+    density: f64,
+    counts: Vec<u16>,
 }
 
 impl Knots {
@@ -27,12 +33,18 @@ impl Knots {
             speeds: Vec::with_capacity(capacity),
             table: Vec::with_capacity(capacity),
             fluxes: Vec::with_capacity(capacity),
+            finest: f64::INFINITY,
+            first: 0.0,
+            density: 0.0,
+            counts: Vec::with_capacity(capacity),
         }
     }
 
     pub fn clear(&mut self) {
         self.values.clear();
         self.speeds.clear();
+        self.counts.clear();
+        self.finest = f64::INFINITY;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -42,7 +54,9 @@ impl Knots {
     /// How many knots are below `u`.
     #[inline(always)]
     pub fn below(&self, u: f64) -> usize {
-        self.values.partition_point(|&knot| knot < u)
+        // The knots are among evenly spaced samples.
+        let sample = ((u - self.first) * self.density).ceil() as usize;
+        self.counts.get(sample).map_or(self.values.len(), |&count| count.into())
     }
 
     /// f' at the knots between two values.
@@ -62,15 +76,19 @@ impl Knots {
         let slack = TOLERANCE * df.iter().fold(0.0, |speed, df| df.abs().max(speed));
         self.clear();
         // Every turn of a component is a knot; between turns, the curve is split until it is flat.
-        let (mut start, mut heading) = (0, [0.0; 3]);
+        let (mut start, mut heading, mut turns) = (0, [0.0; 3], 0usize);
+        let mut last_turn = [f64::NEG_INFINITY; 3];
         for i in 1..u.len() {
             let step = difference(curve(i), curve(i - 1))
                 .map(|step| if step.abs() > 1e-9 * slack { step.signum() } else { 0.0 });
+            for axis in (0..3).filter(|&axis| step[axis] * heading[axis] < 0.0) {
+                self.finest = self.finest.min(u[i] - std::mem::replace(&mut last_turn[axis], u[i]));
+            }
             if (0..3).any(|axis| step[axis] * heading[axis] < 0.0) {
                 self.split(u, &curve, [start, i - 1], slack);
                 self.values.push(u[i - 1]);
                 self.speeds.push(curve(i - 1));
-                (start, heading) = (i - 1, [0.0; 3]);
+                (start, heading, turns) = (i - 1, [0.0; 3], turns + 1);
             }
             heading =
                 [0, 1, 2].map(|axis| if step[axis] == 0.0 { heading[axis] } else { step[axis] });
@@ -78,7 +96,9 @@ impl Knots {
         self.split(u, &curve, [start, u.len() - 1], slack);
 
         // A flux with many turns needs a finer table.
-        let stride = (u.len() / (64 + 4 * self.values.len())).max(1);
+        let stride = (u.len() / (64 + 16 * turns).saturating_sub(self.values.len()).max(32)).max(1);
+        (self.first, self.density) = (u[0], (u.len() - 1) as f64 / (u[u.len() - 1] - u[0]));
+        self.counts.extend(u.iter().map(|u| self.values.partition_point(|knot| knot < u) as u16));
         let is_knot = |i: usize| self.values.binary_search_by(|knot| knot.total_cmp(&u[i])).is_ok();
         self.table.clear();
         self.fluxes.clear();

@@ -217,6 +217,11 @@ impl<'a> Waves<'a> {
         }
     }
 
+    /// How small a jump may be and yet have waves of both kinds in it. It is infinite for a linear law.
+    pub fn finest_structure(&self) -> f64 {
+        self.nonlinear().map_or(f64::INFINITY, |flux| flux.knots.finest)
+    }
+
     /// A node of this facet at which waves clearly enter.
     pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
         let speed = |node| dot(component_at(self.speed(), self.space.len(), node), facet.normal);

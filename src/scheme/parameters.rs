@@ -66,7 +66,7 @@ impl Parameters {
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, 1e-2),
+            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, 0.15),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {

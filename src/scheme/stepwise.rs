@@ -13,6 +13,10 @@ use crate::fem::Space;
 use crate::law::Speeds;
 use crate::simd::vectorised;
 
+/// The bounds have no slack where the scaled residual times the step is above one over this. An
+/// overshoot beside a shock would let a non-convex flux take a wrong one.
+const ROUGHNESS: f64 = 4.0;
+
 pub struct Stepwise {
     limiter: GuardedLimiter,
     relaxation: Vec<f64>,
@@ -47,7 +51,13 @@ impl Stepwise {
         // 1. U^L and the bounds; 2. U^H.
         self.low_order_step(rates, &state.u, times, low_rate);
         let (Self { limiter, relaxation, bounds, low, high }, work) = (self, low_rate);
-        bounds.relax(relaxation, state.range[1] - state.range[0]);
+        let (width, tau) = (state.range[1] - state.range[0], times[1] - times[0]);
+        match rates.shock_sensor() {
+            Some(residual) => {
+                bounds.relax_where_smooth(relaxation, width, residual, ROUGHNESS * tau)
+            }
+            None => bounds.relax(relaxation, width),
+        }
         rates.stopwatch.lap(Phase::LowOrder);
         high_order_step(rates, state, times, high, work);
 
@@ -129,4 +139,5 @@ pub fn high_order_step(
         combine(&terms[..s + 2], high);
         rates.stopwatch.lap(Phase::RungeKutta);
     }
+    rates.filter(tau, high);
 }

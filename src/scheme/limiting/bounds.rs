@@ -35,6 +35,16 @@ impl Bounds {
         }
     }
 
+    /// The same, but less as `roughness · residual` nears one, and not at all from there on.
+    pub fn relax_where_smooth(&mut self, r: &[f64], scale: f64, residual: &[f64], roughness: f64) {
+        for (((lower, upper), r), residual) in
+            self.lower.iter_mut().zip(&mut self.upper).zip(r).zip(residual)
+        {
+            let slack = scale * r * greatest(1.0 - roughness * residual, 0.0);
+            (*lower, *upper) = (*lower - slack, *upper + slack);
+        }
+    }
+
     /// C_rel r_i (`eq:ri`)
     pub fn relaxation(graph: &Graph, dimension: usize, c_rel: f64) -> Vec<f64> {
         graph.m.iter().map(|m| c_rel * (m / graph.measure).powf(1.5 / dimension as f64)).collect()

@@ -11,18 +11,22 @@ pub struct HighOrder<'a> {
     /// d_ij^H for each fine edge of each cell.
     pub d_high: Option<&'a [f64]>,
     pub penalty: Option<&'a InteriorPenalty<'a>>,
+    /// A rate whose product with M is taken off, so that the mass solve is for its correction.
+    pub guess: Option<&'a [f64]>,
 }
 
 impl Kernel for HighOrder<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (u, mut rhs): (_, Nodal<E>) = (batch.gather(self.fluxes.u), batch.zeros());
-        let mut divergence = self.fluxes.divergence(element, batch, &u);
+        multiply_add(&element.lift, &self.fluxes.divergence(element, batch, &u), &mut rhs);
+        if let Some(guess) = self.guess {
+            multiply_add(&element.mass, &batch.gather(guess), &mut rhs);
+        }
         let scale = batch.splat(0.0) - batch.measure();
-        for value in divergence.iter_mut() {
+        for value in rhs.iter_mut() {
             *value = scale * *value;
         }
-        multiply_add(&element.lift, &divergence, &mut rhs);
 
         if let Some(penalty) = self.penalty {
             penalty.apply(element, batch, &mut rhs);

@@ -25,9 +25,6 @@ use low_order::{LowOrder, Viscosity};
 use penalty::InteriorPenalty;
 use residual::Residual;
 
-/// A mass solve without a good guess must gain this much more.
-const COLD_START: f64 = 1e-4;
-
 pub struct Rates<'a> {
     pub space: &'a Space,
     pub parameters: Parameters,
@@ -118,11 +115,11 @@ impl<'a> Rates<'a> {
                 // Too early in the run: the Galerkin rate stands in for D_τ u.
                 sums.fill(0.0);
                 self.boundary.add_high_order(&waves, sums);
-                let mut galerkin = HighOrder { fluxes: &waves, d_high: None, penalty: None };
+                let mut galerkin =
+                    HighOrder { fluxes: &waves, d_high: None, penalty: None, guess: None };
                 space.assemble_partial(&mut galerkin, &mut [sums]);
-                residual.d_tau_u.fill(0.0);
-                let tolerance = COLD_START * self.parameters.mass_tolerance;
-                self.mass.solve(sums, &mut residual.d_tau_u, self.mass.iterations_for(tolerance));
+                let iterations = self.mass.iterations_for(cold(self.parameters.mass_tolerance));
+                self.mass.solve_from_zero(sums, &mut residual.d_tau_u, iterations);
             }
             let limits = match state.allowed_step {
                 f64::INFINITY => [0.0, f64::INFINITY],
@@ -159,6 +156,12 @@ impl<'a> Rates<'a> {
         found.or(kept)
     }
 
+    /// C_R |R_i| / n(u) of the state that the step began from, if the law can have shocks.
+    pub fn shock_sensor(&self) -> Option<&[f64]> {
+        let residual = self.residual.as_ref().filter(|_| !self.parameters.is_nearly_linear);
+        residual.map(|residual| &residual.scaled[..])
+    }
+
     /// The frequency that the state would have at another time.
     pub fn frequency_at(&mut self, u: &[f64], t: f64) -> f64 {
         let mut rate = std::mem::take(&mut self.work[1]);
@@ -179,29 +182,46 @@ impl<'a> Rates<'a> {
     ) {
         let fluxes = &self.transport.fluxes(u, t);
         self.stopwatch.lap(Phase::Flux);
-        let [rhs, rate] = &mut self.work;
-        self.penalty.update_traces(u);
-        rhs.fill(0.0);
-        self.ledger.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
-        let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
-        let mut kernel = HighOrder { fluxes, d_high, penalty: Some(&self.penalty) };
-        self.space.assemble_partial(&mut kernel, &mut [rhs]);
-        self.stopwatch.lap(Phase::HighOrder);
-
+        let [rhs, guess] = &mut self.work;
         let mut tolerance = self.parameters.mass_tolerance;
         if (0.5..=2.0).contains(&(last_tau / tau)) {
-            predict(s, last_tau / tau, rates, rate);
+            predict(s, last_tau / tau, rates, guess);
         } else {
             // The last step's rate is no guess: over a long calm, a trace of it would add up.
             match s {
-                0 => rate.fill(0.0),
-                _ => rate.copy_from_slice(&rates[s - 1]),
+                0 => guess.fill(0.0),
+                _ => guess.copy_from_slice(&rates[s - 1]),
             }
-            tolerance *= COLD_START;
+            tolerance = cold(tolerance);
         }
-        self.mass.solve(rhs, rate, self.mass.iterations_for(tolerance));
-        std::mem::swap(rate, &mut rates[s]);
         self.stopwatch.lap(Phase::Mass);
+
+        let penalty = (self.parameters.preset == Preset::Paper).then(|| {
+            self.penalty.update_traces(u);
+            &self.penalty
+        });
+        rhs.fill(0.0);
+        self.ledger.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
+        let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
+        let mut kernel = HighOrder { fluxes, d_high, penalty, guess: Some(guess) };
+        self.space.assemble_partial(&mut kernel, &mut [rhs]);
+        self.stopwatch.lap(Phase::HighOrder);
+
+        self.mass.solve_from_zero(rhs, &mut rates[s], self.mass.iterations_for(tolerance));
+        rates[s].iter_mut().zip(guess).for_each(|(rate, guess)| *rate += *guess);
+        self.stopwatch.lap(Phase::Mass);
+    }
+
+    /// Under `default` the stages leave the penalty out, and it acts here, once a step. Collective.
+    pub fn filter(&mut self, tau: f64, u: &mut [f64]) {
+        if self.parameters.preset == Preset::Default {
+            let rhs = &mut self.work[0];
+            rhs.fill(0.0);
+            self.penalty.update_traces(u);
+            self.space.assemble_partial(&mut &self.penalty, &mut [rhs]);
+            self.mass.precondition(rhs, tau, u);
+            self.stopwatch.lap(Phase::HighOrder);
+        }
     }
 
     /// Notes where boundary data enter at time `t`, and widens this rank's bounds to them.
@@ -231,6 +251,11 @@ impl<'a> Rates<'a> {
         state.poisson_iterations += iterations;
         self.stopwatch.transfer(seconds, Phase::Limiter, Phase::Poisson);
     }
+}
+
+/// The tolerance of a mass solve without a good guess.
+fn cold(tolerance: f64) -> f64 {
+    (1e-4 * tolerance).min(1e-6)
 }
 
 /// The largest `sums[i] / m_i`, or NaN if one is not finite. Collective.

@@ -105,6 +105,16 @@ impl<'a> InteriorPenalty<'a> {
     }
 }
 
+/// Adds −s_h(u, φ_i) to a field, for the state that the traces are of.
+impl Kernel for &InteriorPenalty<'_> {
+    #[inline(always)]
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let mut rhs = batch.zeros();
+        self.apply(element, batch, &mut rhs);
+        batch.scatter(&rhs, out[0]);
+    }
+}
+
 /// For each facet, how large ∫_F (∂_n u)² can be beside ∫_K u², up to a factor that depends on
 /// the degree alone.
 fn stiffness(simplex: &Simplex) -> [f64; 4] {

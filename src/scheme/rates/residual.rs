@@ -1,7 +1,7 @@
 //! The residual R = |M⁻¹ ∫ |D_τ u_h + div f_h| φ|, which sets the high-order viscosity.
 
 use crate::fem::{Batch, Element, Kernel, MassSolver, Nodal, Quadrature, Sizes, Space};
-use crate::law::Fluxes;
+use crate::law::{Fluxes, Waves};
 use crate::scheme::time::runge_kutta::{combine, predict};
 use crate::scheme::{Parameters, Preset, State};
 use crate::simd::{add_column, least, multiply_add};
@@ -9,16 +9,21 @@ use crate::simd::{add_column, least, multiply_add};
 /// ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
 const EPSILON: f64 = 1e-8;
 
+/// How |D_τ u_h + div f_h| becomes a nodal field.
+enum Projection {
+    /// In L2, with these Gauss weights, and φ at the points.
+    L2 { weights: Vec<f64>, phi: Vec<f64> },
+    /// As the mean of its cells' values at the node, with one over their measure.
+    Mean { inverse_patches: Vec<f64> },
+}
+
 pub struct Residual<'a> {
     space: &'a Space,
     /// C_R
     coefficient: f64,
     preset: Preset,
-    /// Gauss weights, and φ at the points.
-    weights: Vec<f64>,
-    phi: Vec<f64>,
-    /// How closely the projection is solved for.
-    tolerance: f64,
+    is_nearly_linear: bool,
+    projection: Projection,
     pub d_tau_u: Vec<f64>,
     /// C_R |R_i| / n(u), which stays frozen over the step.
     pub scaled: Vec<f64>,
@@ -28,15 +33,21 @@ pub struct Residual<'a> {
 
 impl<'a> Residual<'a> {
     pub fn new(space: &'a Space, parameters: &Parameters) -> Self {
-        let is_paper = parameters.preset == Preset::Paper;
         let rule = Quadrature::gauss(space.dimension, space.degree + 1);
         Self {
             space,
             coefficient: parameters.residual_viscosity,
             preset: parameters.preset,
-            phi: space.element.basis.tabulate(&rule.points),
-            weights: rule.weights,
-            tolerance: if is_paper { 1e-3 } else { 0.1 },
+            is_nearly_linear: parameters.is_nearly_linear,
+            projection: match parameters.preset {
+                Preset::Paper => Projection::L2 {
+                    phi: space.element.basis.tabulate(&rule.points),
+                    weights: rule.weights,
+                },
+                Preset::Default => Projection::Mean {
+                    inverse_patches: space.patches().iter().map(|patch| 1.0 / patch).collect(),
+                },
+            },
             d_tau_u: space.zeros(),
             scaled: space.zeros(),
             d_high: vec![0.0; space.cells.table_len(space.element.fine.edges.len())],
@@ -68,23 +79,37 @@ impl<'a> Residual<'a> {
     pub fn evaluate(
         &mut self,
         state: &State,
-        fluxes: &Fluxes,
+        waves: &Waves,
         mass: &mut MassSolver,
         [faint, ceiling]: [f64; 2],
         work: &mut [f64],
     ) {
         work.fill(0.0);
-        let mut kernel = Moments { residual: self, fluxes };
+        let mut kernel = Moments { residual: self, fluxes: waves };
         self.space.assemble(&mut kernel, &mut [work]);
 
         let (now, mean) = (state.now, state.now.mass / self.space.graph.measure);
         let normalisation = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
+        // A shock between two near inflections is weak, and still needs all its viscosity.
+        let normalisation = match self.preset {
+            Preset::Default if !self.is_nearly_linear => {
+                (2.0 * normalisation).min(4.0 * waves.finest_structure()).max(0.03 * normalisation)
+            }
+            _ => normalisation,
+        };
         let scale = if normalisation > 0.0 { self.coefficient / normalisation } else { 0.0 };
-        for ((r, moment), m) in self.scaled.iter_mut().zip(&mut *work).zip(&self.space.graph.m) {
-            *moment *= scale;
-            *r = *moment / m;
+        if let Projection::Mean { inverse_patches } = &self.projection {
+            for ((r, sum), inverse) in self.scaled.iter_mut().zip(&*work).zip(inverse_patches) {
+                *r = scale * sum * inverse;
+            }
+        } else {
+            for ((r, moment), m) in self.scaled.iter_mut().zip(&mut *work).zip(&self.space.graph.m)
+            {
+                *moment *= scale;
+                *r = *moment / m;
+            }
+            mass.solve(work, &mut self.scaled, mass.iterations_for(1e-3));
         }
-        mass.solve(work, &mut self.scaled, mass.iterations_for(self.tolerance));
         let fading = 1.0 / (faint + f64::MIN_POSITIVE);
         for r in &mut self.scaled {
             *r = least(ceiling, r.abs() * least(fading * r.abs(), 1.0));
@@ -92,7 +117,7 @@ impl<'a> Residual<'a> {
     }
 }
 
-/// Adds ∫ |D_τ u_h + div f_h| φ_i to a field.
+/// Adds ∫ |D_τ u_h + div f_h| φ_i to a field, or else |K| times its values at the nodes.
 struct Moments<'a> {
     residual: &'a Residual<'a>,
     fluxes: &'a Fluxes<'a>,
@@ -105,7 +130,12 @@ impl Kernel for Moments<'_> {
             (batch.gather(&self.residual.d_tau_u), batch.zeros());
         let divergence = self.fluxes.divergence(element, batch, &batch.gather(self.fluxes.u));
         multiply_add(&element.embed, &divergence, &mut defect);
-        let Residual { weights, phi, .. } = self.residual;
+        let Projection::L2 { weights, phi } = &self.residual.projection else {
+            for defect in defect.iter_mut() {
+                *defect = batch.measure() * defect.abs();
+            }
+            return batch.scatter(&defect, out[0]);
+        };
         for (&weight, phi) in weights.iter().zip(phi.chunks_exact(E::NODES)) {
             // Two sums, so that each product need not wait for the last.
             let mut halves = [batch.splat(0.0); 2];

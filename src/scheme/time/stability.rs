@@ -35,11 +35,13 @@ fn spectrum(dimension: usize, degree: usize) -> Spectrum {
     Spectrum { cfl, penalty, viscosity }
 }
 
-/// What the penalty may damp beside a shock's viscosity, under `default`. With more, a non-convex flux takes wrong shocks.
+/// What the penalty may damp as a filter, under `default`.
+const FILTER: f64 = 1.4;
+/// The same beside a shock. With more, a non-convex flux takes wrong shocks.
 const SHOCK_PENALTY: f64 = 1.0;
 /// Not all of a node's edges cross a shock, so each may have this many times an even share. From
 /// degree 3 on, a shock is also thinner than the cell's roughest mode.
-const CROSSING: [f64; 2] = [1.3, 1.8];
+const CROSSING: [f64; 2] = [1.15, 1.6];
 
 /// A shock that is a thousandth of the range has a larger residual, so a smaller one is smooth flow's.
 const FAINT_RESIDUAL: f64 = 0.003;
@@ -75,8 +77,8 @@ impl Ceilings {
         let (Spectrum { penalty, viscosity, .. }, cfl) =
             (spectrum(dimension, degree), parameters.cfl);
         if parameters.preset == Preset::Default && !parameters.is_nearly_linear {
-            let most = CROSSING[usize::from(degree >= 3)] * (DAMPING - SHOCK_PENALTY)
-                / (dimension as f64 * viscosity);
+            let most =
+                CROSSING[usize::from(degree >= 3)] * DAMPING / (dimension as f64 * viscosity);
             return Self {
                 penalty: SHOCK_PENALTY / (cfl * penalty),
                 viscosity: 1.0,
@@ -86,7 +88,10 @@ impl Ceilings {
         // A long step is near the advective limit, which leaves less room for damping.
         let (both, viscous) = if cfl <= 1.0 { (1.0, 0.62) } else { (0.85, 0.25) };
         let viscous = (viscous * DAMPING).min(cfl * viscosity);
-        let penalised = (both * DAMPING - viscous).min(0.7 * DAMPING);
+        let penalised = match parameters.preset {
+            Preset::Default => FILTER,
+            Preset::Paper => (both * DAMPING - viscous).min(0.7 * DAMPING),
+        };
         Self {
             penalty: penalised / (cfl * penalty),
             viscosity: viscous / (cfl * viscosity),
