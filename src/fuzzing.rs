@@ -17,12 +17,13 @@ pub fn mesh(bytes: &[u8]) {
 pub fn formula(text: &str) {
     let mut lines = text.lines();
     let first = lines.next().unwrap_or_default();
-    let Ok(mut scope) = Scope::new(["a", "b", "c"].into_iter().zip(lines), &str::to_owned) else {
+    let Ok(mut scope) = Scope::new(["a", "b", "c"].into_iter().zip(lines), &[], &str::to_owned)
+    else {
         return;
     };
     if let Ok(f) = scope.compile(first, &Variable::ALL) {
         let df = scope.expressions.derivative(f, Variable::U);
-        let arguments = Arguments { x: &[0.5, -2.0, 0.0], t: &[1e9], u: &[0.0] };
+        let arguments = Arguments { x: &[0.5, -2.0, 0.0], t: &[1e9], u: &[0.0], given: &[] };
         Program::new(&scope.expressions, &[f, df]).evaluate(arguments, &mut [0.0; 2]);
     }
 }

@@ -22,6 +22,7 @@
 
 mod case;
 mod cli;
+mod data;
 mod enclosure;
 mod error;
 mod fem;
@@ -51,7 +52,9 @@ pub use cli::main as command_line;
 pub use error::{Error, Result};
 pub use law::ConservationLaw;
 pub use limiter::Limiter;
-pub use output::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary};
+pub use output::summary::{
+    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
+};
 #[doc(hidden)]
 pub use signals::hold as hold_signals;
 pub use simulation::{Options, Restart, run};

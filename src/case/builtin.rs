@@ -7,8 +7,19 @@ macro_rules! cases {
 }
 
 /// Names and texts. A text's first line describes it.
-pub const BUILT_IN: [(&str, &str); 8] =
-    cases!("smooth", "rotation", "burgers", "kpp", "waterflood", "wave", "swirl", "rotation-3d");
+pub const BUILT_IN: [(&str, &str); 11] = cases!(
+    "smooth",
+    "rotation",
+    "burgers",
+    "kpp",
+    "waterflood",
+    "wave",
+    "swirl",
+    "rotation-3d",
+    "plume",
+    "reaction-front",
+    "five-spot"
+);
 
 pub fn built_in(name: &str) -> Option<&'static str> {
     BUILT_IN.iter().find(|case| case.0.eq_ignore_ascii_case(name)).map(|case| case.1)

@@ -7,24 +7,20 @@ use crate::error::{Error, Result, brief, place};
 use crate::fem::{Field, Space, by_component};
 use crate::formula::Arguments;
 use crate::formula::Variable::{X, Y, Z};
-use crate::law::{Resolution, Signal, hidden_divergence};
+use crate::law::{Divergence, Resolution, hidden_divergence};
 use crate::mesh::geometry::distance;
-
-/// Shares of the run, off every symmetry.
-const SHARES: [f64; 6] = [0.0, 0.13, 0.37, 0.59, 0.83, 1.0];
-/// The most times that are added for events between those.
-const MOST_EVENTS: usize = 24;
 
 impl Case {
     /// Collective.
     pub(crate) fn check_divergence(&self, space: &Space) -> Result<()> {
-        if !self.physics.is_velocity() {
+        if !self.physics.is_velocity() || self.physics.divergence != Divergence::Refuse {
             return Ok(());
         }
         let beta: Rc<dyn Field> = Rc::new(self.physics.field(&self.physics.velocity));
         let refuse = |finding: String, t: f64| {
             let message = format!(
-                "{finding}, t = {}; a velocity must be free of divergence, or u would not keep its bounds",
+                "{finding}, t = {}; a velocity must be free of divergence, or u would not keep its bounds. \
+                 If it is meant, set equation.divergence to \"remove\", \"advect\" or \"conserve\"",
                 brief(t)
             );
             Err(Error::input(message).at(self.source.locate("equation.velocity")))
@@ -38,21 +34,9 @@ impl Case {
             }),
         }
         };
-        space.comm().agree(self.times_to_check(space, &beta).into_iter().try_for_each(check))
-    }
-
-    /// Collective.
-    fn times_to_check(&self, space: &Space, beta: &Rc<dyn Field>) -> Vec<f64> {
-        if beta.is_steady() {
-            return vec![0.0];
-        }
-        let mut times = SHARES.map(|share| share * self.settings.end).to_vec();
-        let signal = std::iter::once(Signal::at_nodes(beta.clone(), space));
-        let steps = Resolution::new(space.comm(), signal).steps(self.settings.end, 256);
-        let is_new = |[start, end]: &&[f64; 2]| !times.iter().any(|t| start < t && t < end);
-        let events: Vec<_> = steps.iter().filter(is_new).map(|[a, b]| a + 0.47 * (b - a)).collect();
-        times.extend(events.iter().step_by(events.len() / MOST_EVENTS + 1));
-        times
+        space.comm().agree(
+            Resolution::landmarks(space, &beta, self.settings.end).into_iter().try_for_each(check),
+        )
     }
 
     /// Where the formula's derivatives do not add up to zero, at a point of each of this rank's cells.
@@ -63,7 +47,10 @@ impl Case {
             space.cells.simplices.iter().map(|simplex| simplex.point(&lambda)).collect();
         let (values, mut terms) = (beta.sample(&points, t), vec![0.0; d * points.len()]);
         let slopes = self.physics.derivatives(&self.physics.velocity, &[X, Y, Z]);
-        slopes.evaluate(Arguments { x: &by_component(&points), t: &[t], u: &[] }, &mut terms);
+        slopes.evaluate(
+            Arguments { x: &by_component(&points), t: &[t], ..Arguments::default() },
+            &mut terms,
+        );
         let extent = distance(space.mesh.bounds[0], space.mesh.bounds[1]);
         points.iter().enumerate().find_map(|(index, point)| {
             let of = |field: &[f64], f: fn(f64) -> f64| {

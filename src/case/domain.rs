@@ -3,10 +3,14 @@
 use std::path::PathBuf;
 use toml::Value;
 
+use super::Case;
 use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
-use crate::error::Result;
+use crate::error::{Result, place, refuse};
+use crate::fem::Field;
+use crate::formula::Term;
+use crate::formula::Variable::{X, Y, Z};
 use crate::mesh::geometry::Point;
-use crate::mesh::{Description, Periodicity, Shape};
+use crate::mesh::{Description, Mesh, Periodicity, Shape};
 
 /// Far beyond any machine; it keeps the arithmetic on lattices from overflowing.
 const MAX_REFINEMENTS: i64 = 24;
@@ -16,6 +20,8 @@ pub struct Domain {
     pub source: MeshSource,
     pub refinements: u32,
     pub periodicity: Periodicity,
+    /// Names for boundary facets, each with the condition on their centres.
+    pub(super) sides: Vec<(String, Term)>,
 }
 
 #[derive(Clone)]
@@ -32,6 +38,7 @@ impl Domain {
             ("size", table.size.is_some(), true),
             ("center", table.center.is_some(), is_disk),
             ("radius", table.radius.is_some(), is_disk),
+            ("hole", table.hole.is_some(), table.shape == Some(ShapeName::Rectangle)),
             ("lower", table.lower.is_some(), !is_disk),
             ("upper", table.upper.is_some(), !is_disk),
         ] {
@@ -39,8 +46,7 @@ impl Domain {
                 let message = "this key is for a shape, but mesh.file is given; remove one of them (mesh.refine makes a file's mesh finer)";
                 return Err(compiler.error(&format!("mesh.{key}"), message));
             } else if given && !fits && table.shape.is_some() {
-                let message =
-                    "a disk takes center and radius; a rectangle or a box takes lower and upper";
+                let message = "a disk takes center and radius; a rectangle or a box takes lower and upper, and a rectangle a hole";
                 return Err(compiler.error(&format!("mesh.{key}"), message));
             }
         }
@@ -59,7 +65,13 @@ impl Domain {
                     )
                 },
             )?;
-        Ok(Self { source, refinements, periodicity })
+        let side = |(name, value): (&String, &Value)| {
+            let key = format!("mesh.sides.{name}");
+            let condition = compiler.as_formula(&key, value)?;
+            Ok((name.clone(), compiler.formula(&key, &condition, &[X, Y, Z])?))
+        };
+        let sides = table.sides.iter().flatten().map(side).collect::<Result<_>>()?;
+        Ok(Self { source, refinements, periodicity, sides })
     }
 
     /// The bounding box. A disk's is the circle's, which its meshes fill to different degrees.
@@ -70,6 +82,39 @@ impl Domain {
             }
             _ => mesh.bounds,
         }
+    }
+}
+
+impl Case {
+    /// Applies `[mesh.sides]`.
+    pub(crate) fn name_sides(&self, mesh: &mut Mesh) -> Result<()> {
+        if self.domain.sides.is_empty() {
+            return Ok(());
+        }
+        let centres = mesh.boundary_centres();
+        let mut choices = vec![None; centres.len()];
+        for (index, (name, condition)) in self.domain.sides.iter().enumerate() {
+            let holds = self.physics.field(&[*condition]).sample(&centres, 0.0);
+            for (choice, _) in choices.iter_mut().zip(holds).filter(|(_, holds)| holds.abs() > 0.0)
+            {
+                choice.get_or_insert(index);
+            }
+            if !choices.contains(&Some(index)) {
+                let [lower, upper] = mesh
+                    .description
+                    .bounds
+                    .map(|corner| place(&corner[..mesh.description.dimension]));
+                refuse!(
+                    "{}: no boundary facet that is still free has its centre there; the mesh lies between {lower} and {upper}",
+                    self.source.locate(&format!("mesh.sides.{name}"))
+                );
+            }
+        }
+        mesh.name_sides(
+            &self.domain.sides.iter().map(|side| &side.0[..]).collect::<Vec<_>>(),
+            &choices,
+        );
+        Ok(())
     }
 }
 
@@ -91,9 +136,27 @@ fn shape(table: &MeshTable, compiler: &mut Compiler) -> Result<MeshSource> {
         if (0..d).any(|axis| upper[axis] <= lower[axis]) {
             return Err(compiler.error("mesh.upper", "must exceed mesh.lower along every axis"));
         }
+        let hole = compiler
+            .numbers("mesh.hole", table.hole.as_ref(), 3)?
+            .map(|[x, y, radius]| ([x, y, 0.0], radius));
+        let fits = |(center, radius): (Point, f64)| {
+            radius > 0.0
+                && (0..2).all(|axis| {
+                    lower[axis] < center[axis] - 1.2 * radius
+                        && center[axis] + 1.2 * radius < upper[axis]
+                })
+        };
+        if !hole.is_none_or(fits) {
+            return Err(compiler
+                .error("mesh.hole", "must be [x, y, radius], and well inside the rectangle"));
+        }
         let width = (0..d).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
         (
-            if d == 2 { Shape::Rectangle { lower, upper } } else { Shape::Box { lower, upper } },
+            if d == 2 {
+                Shape::Rectangle { lower, upper, hole }
+            } else {
+                Shape::Box { lower, upper }
+            },
             width,
         )
     };

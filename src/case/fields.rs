@@ -1,29 +1,71 @@
 //! Formulas as the fields and the flux that the scheme takes.
 
+use std::rc::Rc;
+
+use crate::data::{Library, Probe};
 use crate::enclosure::{Enclosure, Span};
-use crate::fem::Field;
+use crate::fem::{Field, Sampled};
 use crate::formula::{Arguments, Bounder, Program, Scope, Term, Variable};
 use crate::law::ConservationLaw;
 
 pub struct FormulaField {
+    library: Rc<Library>,
+    /// The fields from files that it reads, which `program` is given.
+    data: Vec<usize>,
     program: Program,
     bounder: Bounder,
+    /// The parts that depend on the place alone, and the fields from files that depend on time.
+    parts: Vec<Part>,
+    /// The whole, given those.
+    rest: Program,
     components: usize,
+    reads: [bool; 2],
+    is_linear_between_frames: bool,
+}
+
+enum Part {
+    /// With the fields from files that it is given.
+    Fixed(Program, Vec<usize>),
+    Series(usize),
 }
 
 impl FormulaField {
-    pub fn new(scope: &Scope, terms: &[Term]) -> Self {
+    pub fn new(scope: &Scope, terms: &[Term], library: Rc<Library>) -> Self {
+        let expressions = &scope.expressions;
+        let with_data = |terms: &[Term]| {
+            let data = expressions.data_in(terms);
+            let indices = data.iter().filter_map(|&term| expressions.data_index(term)).collect();
+            (Program::with_given(expressions, terms, &data), indices)
+        };
+        let part = |&term: &Term| match expressions.data_index(term) {
+            Some(index) if expressions.depends_on(term, Variable::T) => Part::Series(index),
+            _ => {
+                let (program, data) = with_data(&[term]);
+                Part::Fixed(program, data)
+            }
+        };
+        let ((program, data), parts) = (with_data(terms), expressions.fixed_parts(terms));
         Self {
-            program: Program::new(&scope.expressions, terms),
-            bounder: Bounder::new(&scope.expressions, terms),
+            library,
+            data,
+            program,
+            bounder: Bounder::new(expressions, terms),
+            rest: Program::with_given(expressions, terms, &parts),
+            parts: parts.iter().map(part).collect(),
             components: terms.len(),
+            reads: [Variable::T, Variable::U]
+                .map(|v| terms.iter().any(|&term| expressions.depends_on(term, v))),
+            is_linear_between_frames: terms
+                .iter()
+                .all(|&term| expressions.is_linear_in_series(term)),
         }
     }
 }
 
 impl Field for FormulaField {
     fn evaluate(&self, x: &[f64], t: &[f64], out: &mut [f64]) {
-        self.program.evaluate(Arguments { x, t, u: &[] }, out);
+        let given = self.library.sample(&self.data, x, t);
+        self.program.evaluate(Arguments { x, t, u: &[1.0], given: &given }, out);
     }
 
     fn components(&self) -> usize {
@@ -31,11 +73,65 @@ impl Field for FormulaField {
     }
 
     fn enclose(&self, x: [Span; 3], t: Span) -> Enclosure {
-        self.bounder.enclose(|variable| x.get(variable as usize).copied().unwrap_or(t))
+        let span_of = |variable| match variable {
+            Variable::T => t,
+            Variable::U => Span::still([0.0, 1.0]),
+            axis => x[axis as usize],
+        };
+        self.bounder.enclose(span_of, |index| self.library.span(index, t))
     }
 
     fn is_steady(&self) -> bool {
-        !self.program.reads(Variable::T)
+        !self.reads[0]
+    }
+
+    fn reads_u(&self) -> bool {
+        self.reads[1]
+    }
+
+    fn at(&self, x: &[f64]) -> Box<dyn Sampled> {
+        let count = x.len() / 3;
+        let (mut given, mut series) = (vec![0.0; self.parts.len() * count], Vec::new());
+        for (slot, part) in self.parts.iter().enumerate() {
+            match part {
+                Part::Fixed(program, data) => {
+                    let data = &self.library.sample(data, x, &[0.0]);
+                    program.evaluate(
+                        Arguments { x, given: data, ..Arguments::default() },
+                        &mut given[slot * count..][..count],
+                    );
+                }
+                Part::Series(index) => {
+                    series.push((slot * count, Probe::new(&self.library, *index, x)))
+                }
+            }
+        }
+        Box::new(SampledFormula { rest: self.rest.clone(), given, series })
+    }
+
+    fn frames_around(&self, t: f64) -> [f64; 2] {
+        let frames = self.data.iter().map(|&index| self.library.frames_around(index, t));
+        frames.fold([f64::NEG_INFINITY, f64::INFINITY], |[a, b], [c, d]| [a.max(c), b.min(d)])
+    }
+
+    fn is_linear_between_frames(&self) -> bool {
+        self.is_linear_between_frames
+    }
+}
+
+struct SampledFormula {
+    rest: Program,
+    given: Vec<f64>,
+    /// Each with its place in `given`.
+    series: Vec<(usize, Probe)>,
+}
+
+impl Sampled for SampledFormula {
+    fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]) {
+        for (start, probe) in &mut self.series {
+            probe.evaluate(t, &mut self.given[*start..]);
+        }
+        self.rest.evaluate(Arguments { x: &[], t: &[t], u, given: &self.given }, out);
     }
 }
 

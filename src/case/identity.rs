@@ -1,6 +1,7 @@
 //! What makes two cases the same run: the part of a case that a restart may not change.
 
 use super::Case;
+use super::boundary::Condition;
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
 use crate::mesh::Description;
@@ -64,15 +65,22 @@ impl Case {
             Aspect { shown: false, ..value(key, &digests) }
         };
         // By default the boundary takes `initial`; a change of that is named once.
-        let own_data = |condition: Option<Term>| condition.filter(|&term| term != physics.initial);
+        let own_data =
+            |condition: &Condition| condition.data.filter(|&term| term != physics.initial);
         let conditions = self.conditions(mesh)?;
-        let open: Vec<_> = conditions.iter().map(Option::is_none).collect();
-        let mut boundary = formulas("boundary", conditions.into_iter().map(own_data).collect());
+        let open: Vec<_> =
+            conditions.iter().map(|one| (one.data.is_none(), one.is_held, one.is_wall)).collect();
+        let mut boundary = formulas("boundary", conditions.iter().map(own_data).collect());
         boundary.meaning += &format!("{open:?}");
         Ok(vec![
             value("scheme.degree", &self.settings.degree),
             formulas("equation.velocity", physics.velocity.iter().copied().map(Some).collect()),
             formulas("equation.flux", physics.flux.iter().copied().map(Some).collect()),
+            formulas("equation.carried", vec![physics.carried]),
+            formulas("equation.capacity", vec![physics.capacity]),
+            formulas("equation.diffusivity", vec![physics.diffusivity]),
+            formulas("equation.source", vec![physics.source]),
+            value("equation.divergence", &physics.divergence),
             value("the law written in Rust", &law_name),
             formulas("equation.initial", vec![Some(physics.initial)]),
             Aspect { shown: false, ..value("equation.range", &physics.range) },

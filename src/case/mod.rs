@@ -1,5 +1,6 @@
 //! The case: a TOML file and the overrides to it, checked and compiled.
 
+mod boundary;
 mod builtin;
 mod divergence;
 mod domain;
@@ -52,11 +53,12 @@ impl Case {
     pub(crate) fn new(source: Source) -> Result<Self> {
         let file = source.read()?;
         let definitions = file.define.iter().map(|(name, formula)| (&name[..], &formula.0[..]));
-        let scope = Scope::new(definitions, &|name| source.locate(&format!("define.{name}")))?;
+        let library = Rc::new(crate::data::Library);
+        let scope = Scope::new(definitions, &[], &|name| source.locate(&format!("define.{name}")))?;
         let mut compiler = schema::Compiler { source: &source, scope };
         let domain = Domain::new(&file.mesh, &mut compiler)?;
         let settings = Settings::new(&file, &mut compiler)?;
-        let physics = Physics::new(&file, compiler)?;
+        let physics = Physics::new(&file, compiler, library)?;
         Ok(Self { source, domain, physics, settings, file })
     }
 

@@ -1,91 +1,155 @@
-//! The `[equation]` and `[boundary]` tables.
+//! The `[equation]` table.
 
 use std::rc::Rc;
 
 use super::Case;
+use super::boundary::Boundary;
 use super::fields::{FormulaField, FormulaFlux};
-use super::schema::{CaseFile, Compiler, Formula, comma_hint};
-use crate::error::{Result, refuse};
-use crate::fem::Field;
+use super::schema::{CaseFile, Compiler, Formula, Vector, comma_hint};
+use crate::data::Library;
+use crate::error::{Error, Result, brief, place, refuse};
+use crate::fem::{Field, Space, component_at};
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
-use crate::law::{BoundaryData, ConservationLaw, Equation, Law};
-
+use crate::law::{BoundaryData, ConservationLaw, Divergence, Equation, Law};
 use crate::mesh::Description;
+use crate::scheme::Preset;
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
-
-/// Boundary data, or `None` for an open side.
-pub(super) type Condition = Option<Term>;
 
 #[derive(Clone)]
 pub struct Physics {
     pub(super) scope: Scope,
+    pub library: Rc<Library>,
     pub(super) velocity: Vec<Term>,
+    /// Whether the velocity is a whole vector from a file, which may have a component to spare.
+    is_named: bool,
+    pub(super) divergence: Divergence,
     pub(super) flux: Vec<Term>,
     pub(super) rust_law: Option<Rc<dyn ConservationLaw>>,
+    pub(super) carried: Option<Term>,
+    pub(super) capacity: Option<Term>,
+    pub(super) diffusivity: Option<Term>,
+    pub(super) source: Option<Term>,
     pub(super) initial: Term,
-    pub(super) inflow: Condition,
-    pub(super) sides: Vec<(String, Condition)>,
+    pub(super) boundary: Boundary,
     exact: Option<Term>,
     pub range: Option<[f64; 2]>,
+    zero: Term,
 }
 
 impl Physics {
-    pub(super) fn new(file: &CaseFile, mut compiler: Compiler) -> Result<Self> {
+    pub(super) fn new(
+        file: &CaseFile,
+        mut compiler: Compiler,
+        library: Rc<Library>,
+    ) -> Result<Self> {
         let CaseFile { equation, boundary, .. } = file;
         if equation.velocity.is_some() && equation.flux.is_some() {
             return Err(
                 compiler.error("equation.flux", "give either a flux or a velocity, not both")
             );
         }
-        let mut vector = |key: &str, list: &Option<Vec<Formula>>, allowed| -> Result<Vec<Term>> {
-            list.iter().flatten().map(|formula| compiler.formula(key, formula, allowed)).collect()
+        let components = match &equation.velocity {
+            Some(Vector::Name(name)) => {
+                let names = library
+                    .components_of(name.trim())
+                    .map_err(|error| compiler.error("equation.velocity", error))?;
+                names.into_iter().map(Formula).collect()
+            }
+            Some(Vector::Components(components)) => components.clone(),
+            None => Vec::new(),
         };
-        let velocity = vector("equation.velocity", &equation.velocity, PLACE_AND_TIME)?;
-        let flux = vector("equation.flux", &equation.flux, &[U])?;
+        let mut vector = |key: &str, list: &[Formula], allowed| -> Result<Vec<Term>> {
+            list.iter().map(|formula| compiler.formula(key, formula, allowed)).collect()
+        };
+        let velocity = vector("equation.velocity", &components, PLACE_AND_TIME)?;
+        let flux = vector("equation.flux", equation.flux.as_deref().unwrap_or_default(), &[U])?;
         let initial = compiler.required(
             "equation.initial",
             equation.initial.as_ref(),
             "initial = \"exp(-x^2)\" under [equation]",
         )?;
         let initial = compiler.formula("equation.initial", initial, PLACE_AND_TIME)?;
-        let exact = equation
-            .exact
-            .as_ref()
-            .map(|exact| compiler.formula("equation.exact", exact, PLACE_AND_TIME))
-            .transpose()?;
+        // A term that is given its default is no term, and costs nothing.
+        let mut optional =
+            |name: &str, formula: &Option<Formula>, allowed, default: Option<&str>| -> Result<_> {
+                let mut compile = |formula: &Formula| {
+                    compiler.formula(&format!("equation.{name}"), formula, allowed)
+                };
+                let default = default.map(|text| compile(&Formula(text.into()))).transpose()?;
+                Ok(formula.as_ref().map(compile).transpose()?.filter(|&term| Some(term) != default))
+            };
+        let exact = optional("exact", &equation.exact, PLACE_AND_TIME, None)?;
+        let carried = optional("carried", &equation.carried, &[U], Some("u"))?;
+        let capacity = optional("capacity", &equation.capacity, &[X, Y, Z], Some("1"))?;
+        let diffusivity =
+            optional("diffusivity", &equation.diffusivity, PLACE_AND_TIME, Some("0"))?;
+        let source = optional("source", &equation.source, &Variable::ALL, Some("0"))?;
         let range = compiler
             .numbers("equation.range", equation.range.as_ref(), 2)?
             .map(|[low, high, _]| [low, high]);
         if range.is_some_and(|[low, high]| low > high) {
             return Err(compiler.error("equation.range", "give the least value first"));
         }
+        let boundary = Boundary::new(boundary, initial, &mut compiler)?;
+        let is_from_file = !compiler.scope.expressions.data_in(&velocity).is_empty();
+        let divergence = equation.divergence.unwrap_or(if is_from_file {
+            Divergence::Remove
+        } else {
+            Divergence::Refuse
+        });
 
-        let mut condition =
-            |key: &str, formula: &Formula| match formula.0.trim().eq_ignore_ascii_case("open") {
-                true => Ok(None),
-                false => compiler.formula(key, formula, PLACE_AND_TIME).map(Some),
-            };
-        let inflow = boundary
-            .inflow
-            .as_ref()
-            .map_or(Ok(Some(initial)), |formula| condition("boundary.inflow", formula))?;
-        let sides = (boundary.sides.iter().flatten())
-            .map(|(side, formula)| {
-                Ok((side.clone(), condition(&format!("boundary.sides.{side}"), formula)?))
-            })
-            .collect::<Result<_>>()?;
+        for (key, is_given) in
+            [("carried", equation.carried.is_some()), ("divergence", equation.divergence.is_some())]
+        {
+            if is_given && velocity.is_empty() {
+                return Err(compiler.error(
+                    &format!("equation.{key}"),
+                    "this key goes with a velocity, not with a flux",
+                ));
+            }
+        }
+        if is_from_file && divergence == Divergence::Refuse {
+            return Err(compiler.error(
+                "equation.divergence",
+                "a velocity from a file always has some; use \"remove\"",
+            ));
+        }
+        let beyond_the_paper = [
+            ("equation.carried", carried.is_some()),
+            ("equation.capacity", capacity.is_some()),
+            ("equation.diffusivity", diffusivity.is_some()),
+            ("equation.source", source.is_some()),
+            ("equation.divergence", divergence != Divergence::Refuse),
+            ("boundary", boundary.all().any(|condition| condition.is_wall || condition.is_held)),
+        ];
+        if let Some((key, _)) =
+            beyond_the_paper.iter().find(|key| key.1 && file.scheme.preset == Some(Preset::Paper))
+        {
+            return Err(compiler.error(
+                key,
+                "the paper preset has no such term, and no walls; use the default one",
+            ));
+        }
+        let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
         Ok(Self {
             scope: compiler.scope,
+            library,
             velocity,
+            is_named: matches!(equation.velocity, Some(Vector::Name(_))),
+            divergence,
             flux,
             rust_law: None,
+            carried,
+            capacity,
+            diffusivity,
+            source,
             initial,
-            inflow,
-            sides,
+            boundary,
             exact,
             range,
+            zero,
         })
     }
 
@@ -93,9 +157,8 @@ impl Physics {
         !self.velocity.is_empty()
     }
 
-    pub(super) fn has_steady_boundary(&self) -> bool {
-        let mut data = self.sides.iter().map(|side| side.1).chain([self.inflow]).flatten();
-        !data.any(|g| self.scope.expressions.depends_on(g, T))
+    pub fn has_velocity_from_file(&self) -> bool {
+        !self.scope.expressions.data_in(&self.velocity).is_empty()
     }
 
     pub fn initial(&self) -> impl Field + use<> {
@@ -107,11 +170,7 @@ impl Physics {
     }
 
     pub(super) fn field(&self, terms: &[Term]) -> FormulaField {
-        FormulaField::new(&self.scope, terms)
-    }
-
-    fn program(&self, terms: &[Term]) -> Program {
-        Program::new(&self.scope.expressions, terms)
+        FormulaField::new(&self.scope, terms, self.library.clone())
     }
 
     /// The derivative of each term by its variable.
@@ -124,10 +183,16 @@ impl Physics {
             .collect();
         Program::new(&expressions, &slopes)
     }
+
+    fn flux_of(&self, terms: &[Term]) -> Rc<dyn ConservationLaw> {
+        let (f, df) =
+            (Program::new(&self.scope.expressions, terms), self.derivatives(terms, &[U; 3]));
+        Rc::new(FormulaFlux { dimension: terms.len(), f, df })
+    }
 }
 
 impl Case {
-    /// The law and the boundary data on a mesh.
+    /// The law, its terms and the boundary data on a mesh.
     pub(crate) fn equation(&self, mesh: &Description) -> Result<Equation> {
         let (physics, dimension) = (&self.physics, mesh.dimension);
         let key = self.source.locate(if physics.is_velocity() {
@@ -135,7 +200,9 @@ impl Case {
         } else {
             "equation.flux"
         });
-        let given = physics.velocity.len() + physics.flux.len();
+        let velocity = &physics.velocity
+            [..physics.velocity.len().min(if physics.is_named { dimension } else { usize::MAX })];
+        let given = velocity.len() + physics.flux.len();
         let components = match (&physics.rust_law, given) {
             (None, 0) => refuse!(
                 "{key}: give a flux or a velocity under [equation], as in velocity = [1, 0]"
@@ -149,57 +216,58 @@ impl Case {
                 comma_hint(components, dimension)
             );
         }
+        let field = |term: Term| -> Rc<dyn Field> { Rc::new(physics.field(&[term])) };
         let law = match &physics.rust_law {
             Some(law) => Law::Flux(law.clone()),
-            None if physics.is_velocity() => {
-                Law::Velocity(Rc::new(physics.field(&physics.velocity)))
-            }
-            None => {
-                let (f, df) =
-                    (physics.program(&physics.flux), physics.derivatives(&physics.flux, &[U; 3]));
-                Law::Flux(Rc::new(FormulaFlux { dimension, f, df }))
-            }
+            None if physics.is_velocity() => Law::Velocity {
+                beta: Rc::new(physics.field(velocity)),
+                carried: physics
+                    .carried
+                    .map(|g| physics.flux_of(&[g, physics.zero, physics.zero][..dimension])),
+                divergence: physics.divergence,
+            },
+            None => Law::Flux(physics.flux_of(&physics.flux)),
         };
 
-        let conditions = self.conditions(mesh)?;
-        let mut boundary = Vec::new();
-        for (first, g) in
-            conditions.iter().enumerate().filter_map(|(set, &condition)| Some((set, condition?)))
-        {
+        let (conditions, mut boundary) = (self.conditions(mesh)?, Vec::new());
+        for (first, condition) in conditions.iter().enumerate() {
             let side_sets: Vec<_> =
-                (0..conditions.len()).filter(|&set| conditions[set] == Some(g)).collect();
-            if side_sets[0] == first {
-                boundary.push(BoundaryData { g: Rc::new(physics.field(&[g])), side_sets });
+                (0..conditions.len()).filter(|&set| conditions[set] == *condition).collect();
+            if let Some(g) = condition.data.filter(|_| side_sets[0] == first) {
+                boundary.push(BoundaryData {
+                    g: field(g),
+                    side_sets,
+                    is_held: condition.is_held && physics.diffusivity.is_some(),
+                });
             }
         }
-        Ok(Equation { law, boundary })
+        Ok(Equation {
+            law,
+            boundary,
+            walls: (0..conditions.len()).filter(|&set| conditions[set].is_wall).collect(),
+            diffusivity: physics.diffusivity.map(field),
+            source: physics.source.map(field),
+            end: self.settings.end,
+        })
     }
 
-    /// The condition on each of the mesh's side sets.
-    pub(super) fn conditions(&self, mesh: &Description) -> Result<Vec<Condition>> {
-        let mut chosen: Vec<Option<&(String, Condition)>> = vec![None; mesh.side_sets.len()];
-        for entry @ (key, condition) in &self.physics.sides {
-            let locate = || self.source.locate(&format!("boundary.sides.{key}"));
-            let numbers = mesh.sides_called(key).map_err(|error| error.at(locate()))?;
-            for (_, chosen) in mesh
-                .side_sets
-                .iter()
-                .zip(&mut chosen)
-                .filter(|(set, _)| numbers.iter().any(|n| set.contains(n)))
-            {
-                if let Some((other, _)) =
-                    chosen.replace(entry).filter(|other| other.1 != *condition)
-                {
-                    refuse!(
-                        "{}: this side overlaps side `{other}`, which has other data; keep one of them, and let boundary.inflow cover the rest",
-                        locate()
-                    );
-                }
-            }
-        }
-        Ok(chosen
-            .into_iter()
-            .map(|entry| entry.map_or(self.physics.inflow, |entry| entry.1))
-            .collect())
+    /// Gives the space its capacity. Collective.
+    pub(crate) fn weigh(&self, space: &mut Space) -> Result<()> {
+        let Some(capacity) = self.physics.capacity else { return Ok(()) };
+        let points = space.cell_points();
+        let mut table = vec![0.0; points.len() / 3];
+        self.physics.field(&[capacity]).evaluate(&points, &[0.0], &mut table);
+        space.comm().agree(table.iter().position(|c| !(c.is_finite() && *c > 0.0)).map_or(
+            Ok(()),
+            |index| {
+                let x = place(&component_at(&points, table.len(), index)[..space.dimension]);
+                let message =
+                    format!("it is {} at {x}, t = 0, but must be positive", brief(table[index]));
+                Err(Error::input(message).at(self.source.locate("equation.capacity")))
+            },
+        ))?;
+        space.level_jumps(&mut table);
+        space.weigh(table);
+        Ok(())
     }
 }

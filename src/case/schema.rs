@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use super::Source;
 use crate::error::{Error, Result, brief};
 use crate::formula::{Scope, Term, Variable};
+use crate::law::Divergence;
 use crate::scheme::Preset;
 
 /// Declares the tables once, both as types and as the list of keys that messages draw on.
@@ -41,17 +42,24 @@ tables! {
         upper: Vec<Formula>,
         refine: i64,
         periodic: toml::Value,
+        hole: Vec<Formula>,
+        sides: toml::Table,
     }
     equation: EquationTable {
-        velocity: Vec<Formula>,
+        velocity: Vector,
+        carried: Formula,
+        capacity: Formula,
+        diffusivity: Formula,
+        source: Formula,
+        divergence: Divergence,
         flux: Vec<Formula>,
         initial: Formula,
         exact: Formula,
         range: Vec<Formula>,
     }
     boundary: BoundaryTable {
-        inflow: Formula,
-        sides: BTreeMap<String, Formula>,
+        inflow: toml::Value,
+        sides: BTreeMap<String, toml::Value>,
     }
     scheme: SchemeTable {
         degree: i64,
@@ -71,6 +79,8 @@ tables! {
     output: OutputTable {
         every: Formula,
         snapshots: bool,
+        cells: Cells,
+        probes: toml::Table,
         picture: bool,
         checkpoint_every: toml::Value,
         keep_checkpoints: i64,
@@ -86,7 +96,30 @@ pub enum ShapeName {
 }
 
 /// The keys whose values are words, which may be written in any letter case.
-pub const WORDS: [[&str; 2]; 2] = [["mesh", "shape"], ["scheme", "preset"]];
+pub const WORDS: [[&str; 2]; 5] = [
+    ["mesh", "shape"],
+    ["mesh", "plane"],
+    ["scheme", "preset"],
+    ["equation", "divergence"],
+    ["output", "cells"],
+];
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Cells {
+    Lagrange,
+    Linear,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(
+    untagged,
+    expecting = "give a list of numbers or formulas in square brackets, or a name from [data]"
+)]
+pub enum Vector {
+    Components(Vec<Formula>),
+    Name(String),
+}
 
 /// A formula's text. A TOML number is the formula of that number.
 #[derive(Clone, Serialize)]
@@ -152,6 +185,13 @@ impl Compiler<'_> {
 
     pub fn formula(&mut self, key: &str, formula: &Formula, allowed: &[Variable]) -> Result<Term> {
         self.scope.compile(&formula.0, allowed).map_err(|error| self.error(key, error))
+    }
+
+    pub fn as_formula(&self, key: &str, value: &toml::Value) -> Result<Formula> {
+        value
+            .clone()
+            .try_into()
+            .map_err(|_| self.error(key, "must be a finite number, or a formula in quotes"))
     }
 
     pub fn number(

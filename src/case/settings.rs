@@ -4,7 +4,7 @@ use std::time::Duration;
 use toml::Value;
 
 use super::Case;
-use super::schema::{CaseFile, Compiler, POSITIVE, Rule};
+use super::schema::{ANY, CaseFile, Cells, Compiler, POSITIVE, Rule};
 use crate::error::{Result, refuse};
 use crate::fem::max_degree;
 use crate::scheme::{Circumstances, Parameters, Preset};
@@ -23,6 +23,8 @@ pub struct Settings {
     /// The simulated time between snapshots.
     pub every: Option<f64>,
     pub snapshots: bool,
+    pub linear_cells: bool,
+    pub probes: Vec<(String, Vec<f64>)>,
     pub picture: bool,
     pub checkpoint_every: Cadence,
     pub keep_checkpoints: usize,
@@ -67,7 +69,22 @@ impl Settings {
                 "must be a wall time such as \"15m\", or a whole number of steps from 1",
             )
         })?;
+        let mut probes = Vec::new();
+        for (name, value) in output.probes.iter().flatten() {
+            let key = format!("output.probes.{name}");
+            let list = value
+                .as_array()
+                .ok_or_else(|| compiler.error(&key, "must be a point, as in [1.5, 0.2]"))?;
+            let coordinate = |value| {
+                Ok(compiler
+                    .number(&key, Some(&compiler.as_formula(&key, value)?), ANY)?
+                    .unwrap_or(0.0))
+            };
+            probes.push((name.clone(), list.iter().map(coordinate).collect::<Result<_>>()?));
+        }
         Ok(Self {
+            probes,
+            linear_cells: output.cells == Some(Cells::Linear),
             degree: compiler
                 .whole("scheme.degree", scheme.degree, 1, max_degree(2) as i64)?
                 .unwrap_or(3) as usize,
@@ -122,8 +139,12 @@ impl Case {
         let circumstances = Circumstances {
             dimension,
             degree,
-            is_velocity: physics.is_velocity(),
-            has_steady_boundary: physics.has_steady_boundary(),
+            is_linear: physics.is_velocity() && physics.carried.is_none(),
+            has_diffusion: physics.diffusivity.is_some(),
+            has_steady_boundary: physics
+                .boundary
+                .data()
+                .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
             residual_viscosity: given.residual_viscosity,
         };
         let preset = Parameters::of_preset(preset, &circumstances);

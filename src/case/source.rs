@@ -169,12 +169,12 @@ impl Source {
         }
         // A choice on the command line displaces the file's rival choice.
         let displaced: &[&str] = match (key, value.as_str()) {
-            ("mesh.file", _) => &["shape", "size", "center", "radius", "lower", "upper"],
+            ("mesh.file", _) => &["shape", "size", "center", "radius", "lower", "upper", "hole"],
             ("mesh.shape", Some(word)) if word.eq_ignore_ascii_case("disk") => {
-                &["file", "lower", "upper"]
+                &["file", "lower", "upper", "hole"]
             }
             ("mesh.shape", _) => &["file", "center", "radius"],
-            ("equation.flux", _) => &["velocity"],
+            ("equation.flux", _) => &["velocity", "carried", "divergence"],
             ("equation.velocity", _) => &["flux"],
             _ => &[],
         };

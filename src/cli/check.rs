@@ -4,9 +4,9 @@ use clap::Args;
 
 use super::CaseArguments;
 use crate::World;
-use crate::error::{Result, brief};
-use crate::output::checkpoint;
-use crate::scheme::{Parameters, Scheme};
+use crate::error::{Result, brief, place};
+use crate::output::{Probes, checkpoint};
+use crate::scheme::{Bottleneck, Parameters, Scheme};
 use crate::simulation::{Console, Size, Vigil, build_space, bytes_for_humans, prepare_mesh};
 
 #[derive(Args)]
@@ -27,8 +27,11 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     let at_case = |error: crate::Error| error.at(&case.source.label);
     let mut state =
         scheme.initial_state(&case.physics.initial(), case.physics.range).map_err(at_case)?;
+    let bottleneck = scheme.bottleneck(&state);
+    Probes::locate(&space, &case.settings.probes)
+        .map_err(|error| error.at(case.source.locate("output.probes")))?;
     let steps = scheme.foresee(&mut state, end, f64::from(1 << refinements)).map_err(at_case)?;
-    Vigil::new(&space, parameters, &console).check_open_sides(&scheme);
+    Vigil::new(&space, parameters, false, &console).check_open_sides(&scheme);
 
     let nodes = mesh.nodes(space.degree, refinements);
     let memory = Size { cells_as_given: mesh.cells() as f64, ..size }.bytes(world.size());
@@ -42,13 +45,32 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     ));
     row("cells", (mesh.cells() << (space.dimension as u32 * refinements)).to_string());
     row("nodes", nodes.to_string());
-    row("measure", brief(space.graph.measure));
+    row("measure", brief(space.measure));
     row("sides", mesh.list_sides());
     row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
     row(
         "steps",
         format!("about {steps}, at cfl {} and the initial state's speeds", parameters.cfl),
     );
+    if let Some(Bottleneck { term, x, median_gain }) = bottleneck {
+        let median = match median_gain {
+            ..1e9 => format!("the median cell would allow a step {median_gain:.1} times as long"),
+            _ => "the median cell sets no limit".into(),
+        };
+        row(
+            "step",
+            format!("set by {term}, in the cell at {}; {median}", place(&x[..space.dimension])),
+        );
+    }
+    if let Some(correction) = scheme.correction() {
+        row(
+            "velocity",
+            format!(
+                "{}% of it is removed, as divergence or at walls",
+                brief((1e4 * correction).round() / 100.0)
+            ),
+        );
+    }
     row("memory", format!("about {} over all ranks", bytes_for_humans(memory)));
     row("checkpoint", bytes_for_humans(checkpoint::bytes(nodes) as f64));
     Ok(())

@@ -12,6 +12,8 @@ pub struct Batch<'a, E: Sizes> {
     pub(super) node_limit: usize,
     pub(super) measure: Number<E>,
     pub(super) geometry: &'a [f64],
+    /// The whole table, if there is one.
+    pub(super) capacity: Option<&'a [f64]>,
 }
 
 impl<E: Sizes> Batch<'_, E> {
@@ -41,6 +43,27 @@ impl<E: Sizes> Batch<'_, E> {
         &mut table[self.index * slots * E::LANES..][..slots * E::LANES]
     }
 
+    /// One of the `count` values that a table has for each node of each cell.
+    #[inline(always)]
+    pub fn nodal(&self, table: &[f64], index: usize, count: usize) -> Nodal<E> {
+        let (row, mut values) = (self.row(table, count * E::NODES), self.zeros::<E::Nodes>());
+        for (node, value) in values.iter_mut().enumerate() {
+            *value = self.load(row, index * E::NODES + node);
+        }
+        values
+    }
+
+    /// Nodal values times the capacity.
+    #[inline(always)]
+    pub fn weighed(&self, mut values: Nodal<E>) -> Nodal<E> {
+        if let Some(table) = self.capacity {
+            for (value, &c) in values.iter_mut().zip(self.nodal(table, 0, 1).iter()) {
+                *value = c * *value;
+            }
+        }
+        values
+    }
+
     /// |K|
     #[inline(always)]
     pub fn measure(&self) -> Number<E> {
@@ -57,6 +80,12 @@ impl<E: Sizes> Batch<'_, E> {
             }
         }
         gradient
+    }
+
+    /// ∇ξ_a·∇ξ_b
+    #[inline(always)]
+    pub fn metric(&self, a: usize, b: usize) -> Number<E> {
+        crate::simd::dot(&self.reference_gradient(a), &self.reference_gradient(b))
     }
 
     /// `scale` · (∇ξ_a − ∇ξ_b): every barycentric gradient, of a cell or a fine cell, is one.

@@ -22,6 +22,8 @@ pub struct Cells {
     measures: Vec<f64>,
     /// ∇ξ, then the height over each facet.
     geometry: Vec<f64>,
+    /// c at each node of each cell, unless it is 1.
+    pub capacity: Option<Vec<f64>>,
 }
 
 impl Cells {
@@ -44,6 +46,7 @@ impl Cells {
             node_limit: nodes.iter().max().map_or(0, |&last| last as usize + 1),
             measures: Vec::new(),
             geometry: Vec::new(),
+            capacity: None,
         };
         cells.nodes =
             cells.table(nodes_per_cell, |cell| nodes[cell * nodes_per_cell..].iter().copied());
@@ -90,6 +93,13 @@ impl Cells {
         table
     }
 
+    /// c at each of a cell's nodes.
+    pub fn capacity_of(&self, cell: usize) -> impl Iterator<Item = f64> {
+        let at = move |node| self.position(cell, node, self.nodes_per_cell);
+        (0..self.nodes_per_cell)
+            .map(move |node| self.capacity.as_ref().map_or(1.0, |c| c[at(node)]))
+    }
+
     pub fn nodes_of(&self, cell: usize) -> impl Iterator<Item = usize> + Clone {
         let first = self.position(cell, 0, self.nodes_per_cell);
         self.nodes[first..]
@@ -107,6 +117,7 @@ impl Cells {
             index,
             nodes: &self.nodes[index * nodes..][..nodes],
             node_limit: self.node_limit,
+            capacity: self.capacity.as_deref(),
             measure: Pack::load(simd, &self.measures, index),
             geometry: &self.geometry[index * geometry..][..geometry],
         }

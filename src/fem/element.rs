@@ -18,6 +18,7 @@ pub struct Element {
     pub derivative_transposed: Vec<Vec<f64>>,
     /// ∫ φ_i ψ_j
     pub lift: Vec<f64>,
+    pub lift_transposed: Vec<f64>,
     /// ψ_j at the nodes of φ.
     pub embed: Vec<f64>,
     /// For each facet, the nodes of φ on it.
@@ -49,7 +50,7 @@ impl Element {
         let Quadrature { points, weights } = Quadrature::gauss(d - 1, k);
         let at_points =
             |basis: &Basis| matrix(points.len(), basis.len(), |q, j| basis.value(j, points[q]));
-        let mass = moments(&phi);
+        let (mass, lift) = (moments(&phi), moments(&psi));
         Self {
             fine: FineMesh::new(&phi),
             weights: mass.chunks(n).map(|column| column.iter().sum()).collect(),
@@ -59,7 +60,8 @@ impl Element {
             derivative_transposed: (0..d)
                 .map(|a| matrix(n, g, |node, at| slope(a, at, node)))
                 .collect(),
-            lift: moments(&psi),
+            lift_transposed: matrix(g, n, |j, i| lift[j * n + i]),
+            lift,
             embed: matrix(n, g, |i, j| psi.value(j, phi.position(i))),
             facet_nodes: (0..=d).map(|opposite| phi.facet_nodes(opposite)).collect(),
             trace_nodes: (0..=d).map(|opposite| psi.facet_nodes(opposite)).collect(),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::cells::Cells;
 use super::numbering::FacetUse;
-use super::{Basis, Element, FineMesh, Space};
+use super::{Basis, Element, FineMesh, Quadrature, Space};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::parallel::{Comm, Exchange, Link, sharers};
 
@@ -19,6 +19,8 @@ pub struct Facets {
     pub boundary: Vec<BoundaryFacet>,
     /// The fine mesh's lumped masses on a facet of measure one.
     pub lumped: Vec<f64>,
+    /// ∫ φ_i φ_j over such a facet.
+    pub mass: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -30,6 +32,9 @@ pub struct BoundaryFacet {
     pub nodes: Vec<u32>,
     /// A place in `Description::side_sets`.
     pub side_set: usize,
+    pub cell: usize,
+    /// The cell's vertex that is not on it.
+    pub opposite: usize,
     /// The ids of the nearest vertices that lie on the curve or surface that the facet stands for.
     pub on_curve: [u64; 3],
     /// Its place among this rank's boundary facets.
@@ -75,6 +80,8 @@ impl Facets {
                     measure,
                     nodes,
                     side_set,
+                    cell,
+                    opposite: facet,
                     on_curve,
                     index: boundary.len(),
                 });
@@ -93,6 +100,13 @@ impl Facets {
             send: pairs.iter().flat_map(|pair| positions(own(cut[pair.1]))).collect(),
             receive: pairs.iter().flat_map(|pair| positions(imaginary(pair.1))).collect(),
         });
+        let basis = Basis::new(facets - 2, element.basis.degree);
+        let (rule, n) = (Quadrature::gauss(basis.dimension, basis.degree + 1), basis.len());
+        let product = |entry: usize| {
+            let term =
+                |(&x, w): (_, &f64)| w * basis.value(entry / n, x) * basis.value(entry % n, x);
+            rule.points.iter().zip(&rule.weights).map(term).sum()
+        };
         let all_cells = imaginary(cut.len()).0 + 1;
         let trace_len = all_cells.next_multiple_of(crate::simd::lanes()) * facets * values;
         Self {
@@ -100,7 +114,8 @@ impl Facets {
             trace_len,
             exchange: Exchange::new(comm.clone(), links.collect()),
             boundary,
-            lumped: FineMesh::new(&Basis::new(facets - 2, element.basis.degree)).masses,
+            lumped: FineMesh::new(&basis).masses,
+            mass: (0..n * n).map(product).collect(),
         }
     }
 }

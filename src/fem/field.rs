@@ -17,6 +17,18 @@ pub trait Field {
     /// Whether it is the same at all times.
     fn is_steady(&self) -> bool;
 
+    /// Whether it depends on u, as a source may. Only [`Sampled`] says which u.
+    fn reads_u(&self) -> bool;
+
+    /// The field at points where it will be wanted again and again.
+    fn at(&self, x: &[f64]) -> Box<dyn Sampled>;
+
+    /// The last time up to `t` and the first after it at which a series in it has a frame.
+    fn frames_around(&self, t: f64) -> [f64; 2];
+
+    /// Whether it is linear in time between those.
+    fn is_linear_between_frames(&self) -> bool;
+
     /// The field at some points, by component.
     fn sample(&self, points: &[Point], t: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.components() * points.len()];
@@ -25,9 +37,16 @@ pub trait Field {
     }
 }
 
+/// A [`Field`] at fixed points.
+pub trait Sampled {
+    /// `u` has one value, or one for each point. `out` is by component.
+    fn evaluate(&mut self, t: f64, u: &[f64], out: &mut [f64]);
+}
+
 /// One vector out of `count` that are stored by component.
+#[inline(always)]
 pub fn component_at(vectors: &[f64], count: usize, index: usize) -> Point {
-    [0, 1, 2].map(|axis| vectors.get(axis * count + index).copied().unwrap_or(0.0))
+    [vectors[index], vectors[count + index], vectors.get(2 * count + index).copied().unwrap_or(0.0)]
 }
 
 /// Points in the layout that a [`Field`] takes.

@@ -55,8 +55,16 @@ impl Graph {
                 adjacent[starts[from] as usize] = to as u32;
             }
         }
-        let [measure] = Totals::over(halo.owned, |i| ([m[i]], [])).reduce(&halo.comm).sums;
-        Self { halo, m, measure, starts, adjacent }
+        let mut graph = Self { halo, m: Vec::new(), measure: 0.0, starts, adjacent };
+        graph.set_masses(m);
+        graph
+    }
+
+    /// Collective.
+    pub(super) fn set_masses(&mut self, m: Vec<f64>) {
+        [self.measure] =
+            Totals::over(self.halo.owned, |i| ([m[i]], [])).reduce(&self.halo.comm).sums;
+        self.m = m;
     }
 
     /// The far ends of the edges at node i that this rank keeps.

@@ -4,7 +4,7 @@
 //! M. The spectrum of PM lies in [1, λ], with λ below 2 on triangles, and constants have the
 //! eigenvalue 1. The solver is Richardson's iteration with Chebyshev's step lengths, stretched so
 //! that the last is exactly 1. That step makes Σ w_i x_i = Σ b_i however few came before it, so
-//! an inexact solve leaks no mass.
+//! an inexact solve leaks no mass. With a capacity, M_K stands for M_K diag(c).
 
 use std::f64::consts::PI;
 
@@ -128,7 +128,7 @@ impl Kernel for Mass<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let mut y = batch.zeros::<E::Nodes>();
-        multiply_add(&element.mass, &batch.gather(self.x), &mut y);
+        multiply_add(&element.mass, &batch.weighed(batch.gather(self.x)), &mut y);
         let scale = batch.measure() * batch.splat(self.scale);
         for y in y.iter_mut() {
             *y = scale * *y;
@@ -147,8 +147,11 @@ struct Preconditioner<'a> {
 impl Kernel for Preconditioner<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let (mut r, mut y, shares) =
-            (batch.gather(self.r), batch.zeros::<E::Nodes>(), batch.row(self.shares, E::NODES));
+        let (mut r, mut y, shares) = (
+            batch.weighed(batch.gather(self.r)),
+            batch.zeros::<E::Nodes>(),
+            batch.row(self.shares, E::NODES),
+        );
         for (node, r) in r.iter_mut().enumerate() {
             *r = batch.load(shares, node) * *r;
         }

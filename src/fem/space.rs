@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::cells::Cells;
 use super::facets::Facets;
 use super::numbering::Numbering;
-use super::{Element, Graph};
+use super::{Element, Graph, by_component};
 use crate::mesh::geometry::Point;
 use crate::mesh::{Description, Part};
 use crate::parallel::{Comm, Halo};
@@ -24,8 +24,10 @@ pub struct Space {
     pub ids: Vec<u64>,
     /// The nodes' coordinates, by component.
     pub x: Vec<f64>,
-    /// w_i = ∫ φ_i
+    /// w_i = ∫ c φ_i, for the capacity c. The graph's masses have it too.
     pub w: Vec<f64>,
+    /// The domain's area or volume.
+    pub measure: f64,
 }
 
 impl Space {
@@ -60,8 +62,45 @@ impl Space {
             cells,
             facets,
             halo,
+            measure: graph.measure,
             graph: Rc::new(graph),
             ids,
+        }
+    }
+
+    /// Sets the capacity, from a table like those of [`Self::cell_points`]. Collective.
+    pub fn weigh(&mut self, capacity: Vec<f64>) {
+        self.cells.capacity = Some(capacity);
+        self.w = lump(&self.cells, &self.halo, &self.element.weights);
+        let graph = Rc::get_mut(&mut self.graph).expect("no scheme has the graph yet");
+        graph.set_masses(lump(&self.cells, &self.halo, &self.element.fine.masses));
+    }
+
+    /// The nodes of each cell in the order of a table, by component. They are moved a hair into the
+    /// cell, so that a field may jump from one cell to the next.
+    pub fn cell_points(&self) -> Vec<f64> {
+        const HAIR: f64 = 1e-9;
+        let inward = |lambda: f64| lambda + HAIR * (1.0 / (self.dimension + 1) as f64 - lambda);
+        let positions: Vec<_> =
+            self.element.basis.positions().iter().map(|at| at.map(inward)).collect();
+        let points =
+            |cell: usize| positions.iter().map(move |at| self.cells.simplices[cell].point(at));
+        by_component(&self.cells.table(positions.len(), points))
+    }
+
+    /// Gives the cells of such a table their mean value, where their values are more than twofold
+    /// apart. The interpolant across a jump would not stay positive.
+    pub fn level_jumps(&self, table: &mut [f64]) {
+        let (n, masses) = (self.element.basis.len(), &self.element.fine.masses);
+        for cell in 0..self.cells.table_len(1) {
+            let places = (0..n).map(|node| self.cells.position(cell, node, n));
+            let values = places.clone().map(|place| table[place]);
+            if values.clone().fold(0.0, f64::max)
+                > 2.0 * values.clone().fold(f64::INFINITY, f64::min)
+            {
+                let mean = values.zip(masses).map(|(value, mass)| value * mass).sum();
+                places.for_each(|place| table[place] = mean);
+            }
         }
     }
 
@@ -86,7 +125,7 @@ impl Space {
         self.mesh.cells() << (self.refinements as usize * self.dimension)
     }
 
-    /// For each node, the measure of its cells. Collective.
+    /// For each node, the measure of its cells, times their capacity there. Collective.
     pub fn patches(&self) -> Vec<f64> {
         lump(&self.cells, &self.halo, &vec![1.0; self.element.basis.len()])
     }
@@ -96,12 +135,14 @@ impl Space {
     }
 }
 
-/// At each node, the sum over its cells of |K| times the local node's share.
+/// At each node, the sum over its cells of c |K| times the local node's share.
 fn lump(cells: &Cells, halo: &Halo, shares: &[f64]) -> Vec<f64> {
     let mut sums = vec![0.0; halo.len];
     for (cell, simplex) in cells.simplices.iter().enumerate() {
         let measure = simplex.measure();
-        cells.nodes_of(cell).zip(shares).for_each(|(node, share)| sums[node] += measure * share);
+        for ((node, share), c) in cells.nodes_of(cell).zip(shares).zip(cells.capacity_of(cell)) {
+            sums[node] += c * measure * share;
+        }
     }
     halo.sum(&mut [&mut sums]);
     sums

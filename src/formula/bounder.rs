@@ -32,7 +32,11 @@ impl Bounder {
         }
     }
 
-    pub fn enclose(&self, span_of: impl Fn(Variable) -> Span) -> Enclosure {
+    pub fn enclose(
+        &self,
+        span_of: impl Fn(Variable) -> Span,
+        span_of_data: impl Fn(usize) -> Span,
+    ) -> Enclosure {
         let outcomes = &mut *self.outcomes.borrow_mut();
         outcomes.clear();
         for (node, _) in &self.nodes {
@@ -40,6 +44,7 @@ impl Bounder {
             let outcome = match *node {
                 Node::Number(bits) => leaf(Span::still([f64::from_bits(bits); 2])),
                 Node::Variable(variable) => leaf(span_of(variable)),
+                Node::Data(index) => leaf(span_of_data(index)),
                 Node::Apply(operation, terms) => {
                     let spans = terms.map(|term| outcomes[term.0].0.span);
                     interval::apply(operation, spans, terms[0] == terms[1])

@@ -13,6 +13,7 @@ impl Expressions {
                     Node::Apply(operation, operands) => {
                         self.rule(operation, term, operands, operands.map(|term| slopes[term.0]))
                     }
+                    Node::Data(_) => self.number(f64::NAN),
                     _ => self.number(1.0),
                 };
             }

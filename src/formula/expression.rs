@@ -21,8 +21,11 @@ impl Variable {
     }
 }
 
+/// The bits of x, y and z.
+const PLACE: u8 = 0b111;
+
 /// A formula, as a place in its [`Expressions`]. Equal formulas have equal terms.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Term(pub(super) usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -32,6 +35,8 @@ pub(super) enum Node {
     Variable(Variable),
     /// Operands come before the node. The first is repeated to fill the three places.
     Apply(Operation, [Term; 3]),
+    /// A field from a file, by its number.
+    Data(usize),
 }
 
 #[derive(Clone, Default)]
@@ -49,6 +54,43 @@ impl Expressions {
 
     pub(super) fn variable(&mut self, variable: Variable) -> Term {
         self.intern(Node::Variable(variable), 1 << variable as u8)
+    }
+
+    pub(super) fn data(&mut self, index: usize, is_steady: bool) -> Term {
+        self.intern(Node::Data(index), PLACE | u8::from(!is_steady) << Variable::T as u8)
+    }
+
+    /// The number of the field from a file, if the term is one.
+    pub fn data_index(&self, term: Term) -> Option<usize> {
+        if let Node::Data(index) = self.nodes[term.0] { Some(index) } else { None }
+    }
+
+    /// The fields from files that the roots need, in rising order.
+    pub fn data_in(&self, roots: &[Term]) -> Vec<Term> {
+        self.needed_by(roots).into_iter().filter(|&term| self.data_index(term).is_some()).collect()
+    }
+
+    /// The largest parts of the roots that depend on the place alone, and their fields from files
+    /// that depend on time; in rising order.
+    pub fn fixed_parts(&self, roots: &[Term]) -> Vec<Term> {
+        let is_part = |term: Term| {
+            (1..=PLACE).contains(&self.variables[term.0]) || self.data_index(term).is_some()
+        };
+        self.needed_above(roots, is_part).into_iter().filter(|&term| is_part(term)).collect()
+    }
+
+    /// Whether it depends on time only as a linear function of fields from files.
+    pub fn is_linear_in_series(&self, root: Term) -> bool {
+        let moves = |term: Term| self.depends_on(term, Variable::T);
+        self.needed_by(&[root]).into_iter().filter(|&term| moves(term)).all(|term| {
+            match self.nodes[term.0] {
+                Node::Data(_) | Node::Apply(Add | Subtract | Negate, _) => true,
+                Node::Apply(Multiply, [a, b, _]) => !moves(a) || !moves(b),
+                Node::Apply(Divide, [_, b, _]) => !moves(b),
+                Node::Apply(If, [a, ..]) => !moves(a),
+                _ => false,
+            }
+        })
     }
 
     pub fn value(&self, term: Term) -> Option<f64> {
@@ -103,10 +145,20 @@ impl Expressions {
 
     /// The nodes that `roots` need, operands first.
     pub(super) fn needed_by(&self, roots: &[Term]) -> Vec<Term> {
+        self.needed_above(roots, |_| false)
+    }
+
+    /// The same, without looking into the terms that are known.
+    pub(super) fn needed_above(
+        &self,
+        roots: &[Term],
+        is_known: impl Fn(Term) -> bool,
+    ) -> Vec<Term> {
         let mut seen = vec![false; self.nodes.len()];
         let mut pending = roots.to_vec();
         while let Some(term) = pending.pop() {
             if !std::mem::replace(&mut seen[term.0], true)
+                && !is_known(term)
                 && let Node::Apply(_, operands) = self.nodes[term.0]
             {
                 pending.extend(operands);

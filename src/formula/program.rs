@@ -14,13 +14,18 @@ pub struct Arguments<'a> {
     pub x: &'a [f64],
     /// One time for all points, or one for each.
     pub t: &'a [f64],
+    /// Likewise.
     pub u: &'a [f64],
+    /// The values of the terms that the program was told are given, one term after another.
+    pub given: &'a [f64],
 }
 
 /// Several formulas, evaluated together so that they share subexpressions.
 #[derive(Clone)]
 pub struct Program {
     inputs: Vec<(Variable, usize)>,
+    /// The registers of the given terms.
+    given: Vec<usize>,
     instructions: Vec<Instruction>,
     outputs: Vec<usize>,
     registers: RefCell<Vec<Box<[f64]>>>,
@@ -37,28 +42,39 @@ struct Instruction {
 
 impl Program {
     pub fn new(expressions: &Expressions, roots: &[Term]) -> Self {
-        let needed = expressions.needed_by(roots);
+        Self::with_given(expressions, roots, &[])
+    }
+
+    /// A program that is handed the values of some terms, in rising order, and need not find them.
+    pub fn with_given(expressions: &Expressions, roots: &[Term], given: &[Term]) -> Self {
+        let is_given = |term: Term| given.binary_search(&term).is_ok();
+        let needed = expressions.needed_above(roots, is_given);
         let mut last_reader = vec![0; expressions.nodes.len()];
         for term in &needed {
-            if let Node::Apply(_, operands) = expressions.nodes[term.0] {
+            if let Node::Apply(_, operands) = expressions.nodes[term.0]
+                && !is_given(*term)
+            {
                 operands.iter().for_each(|operand| last_reader[operand.0] = term.0);
             }
         }
-        roots.iter().for_each(|root| last_reader[root.0] = usize::MAX);
+        roots.iter().chain(given).for_each(|root| last_reader[root.0] = usize::MAX);
 
         let (mut inputs, mut instructions) = (Vec::new(), Vec::new());
         let (mut registers, mut free) = (Vec::<Box<[f64]>>::new(), Vec::new());
         let mut register_of = vec![0; expressions.nodes.len()];
         for term in needed {
             let node = expressions.nodes[term.0];
-            let recycled = if matches!(node, Node::Apply(..)) { free.pop() } else { None };
+            let recycled =
+                if matches!(node, Node::Apply(..)) && !is_given(term) { free.pop() } else { None };
             let target = recycled.unwrap_or_else(|| {
                 registers.push(vec![expressions.value(term).unwrap_or(0.0); CHUNK].into());
                 registers.len() - 1
             });
             register_of[term.0] = target;
             match node {
+                _ if is_given(term) => {}
                 Node::Number(_) => {}
+                Node::Data(_) => unreachable!("data are given"),
                 Node::Variable(variable) => inputs.push((variable, target)),
                 Node::Apply(operation, terms) => {
                     let uniform = expressions.is_uniform(term);
@@ -75,11 +91,8 @@ impl Program {
             }
         }
         let outputs = roots.iter().map(|root| register_of[root.0]).collect();
-        Self { inputs, instructions, outputs, registers: RefCell::new(registers) }
-    }
-
-    pub fn reads(&self, variable: Variable) -> bool {
-        self.inputs.iter().any(|input| input.0 == variable)
+        let given = given.iter().map(|term| register_of[term.0]).collect();
+        Self { inputs, given, instructions, outputs, registers: RefCell::new(registers) }
     }
 
     /// Fills `out` with the first formula at all points, then the second, and so on.
@@ -91,16 +104,18 @@ impl Program {
             let count = CHUNK.min(points - first);
             for &(variable, register) in &self.inputs {
                 let register = &mut registers[register][..count];
-                let values = match variable {
-                    Variable::T if one_time => {
-                        register.fill(arguments.t[0]);
-                        continue;
-                    }
-                    Variable::T => arguments.t,
-                    Variable::U => arguments.u,
-                    axis => &arguments.x[axis as usize * points..],
-                };
-                register.copy_from_slice(&values[first..][..count]);
+                match variable {
+                    Variable::T if one_time => register.fill(arguments.t[0]),
+                    Variable::U if arguments.u.len() == 1 => register.fill(arguments.u[0]),
+                    Variable::T => register.copy_from_slice(&arguments.t[first..][..count]),
+                    Variable::U => register.copy_from_slice(&arguments.u[first..][..count]),
+                    axis => register
+                        .copy_from_slice(&arguments.x[axis as usize * points + first..][..count]),
+                }
+            }
+            for (index, &register) in self.given.iter().enumerate() {
+                registers[register][..count]
+                    .copy_from_slice(&arguments.given[index * points + first..][..count]);
             }
             for &Instruction { operation, operands, target, uniform } in &self.instructions {
                 let mut result = std::mem::take(&mut registers[target]);

@@ -22,9 +22,11 @@ pub struct Scope {
 type Definitions<'a> = BTreeMap<&'a str, (&'a str, Vec<Item<'a>>)>;
 
 impl Scope {
-    /// Takes definitions in any order. `locate` gives a definition's place, for messages.
+    /// Takes definitions in any order. `data` names the fields from files, and says which are steady.
+    /// `locate` gives a definition's place, for messages.
     pub fn new<'a>(
         definitions: impl IntoIterator<Item = (&'a str, &'a str)>,
+        data: &[(String, bool)],
         locate: &dyn Fn(&str) -> String,
     ) -> Result<Self> {
         let mut expressions = Expressions::default();
@@ -33,6 +35,11 @@ impl Scope {
         let names = variables.into_iter().chain([("pi", pi), ("π", pi)]);
         let names = names.map(|(name, term)| (name.to_owned(), term)).collect();
         let mut scope = Self { expressions, names };
+
+        for (index, (name, is_steady)) in data.iter().enumerate() {
+            let term = scope.expressions.data(index, *is_steady);
+            scope.names.insert(name.clone(), term);
+        }
 
         let mut parsed = Definitions::new();
         for (name, text) in definitions {
@@ -60,7 +67,11 @@ impl Scope {
         Ok(term)
     }
 
-    fn check_name(&self, name: &str) -> Result<()> {
+    pub fn knows(&self, name: &str) -> bool {
+        self.names.contains_key(name)
+    }
+
+    pub fn check_name(&self, name: &str) -> Result<()> {
         if !is_name(name) {
             refuse!("a name is made of letters, digits and `_`, and does not begin with a digit");
         }

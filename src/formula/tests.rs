@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::testing::seeded;
 
 fn scope(definitions: &[(&str, &str)]) -> Result<Scope> {
-    Scope::new(definitions.iter().copied(), &|name| name.to_owned())
+    Scope::new(definitions.iter().copied(), &[], &|name| name.to_owned())
 }
 
 /// The formula and its derivative at each u.
@@ -149,7 +149,7 @@ fn an_enclosure_holds_every_value_and_every_change() {
             let (x, t) = (ends(), ends());
             let span_of =
                 |variable| if variable == Variable::T { Span::moving(t) } else { Span::still(x) };
-            let Span { low, high, change } = bounder.enclose(span_of).span;
+            let Span { low, high, change } = bounder.enclose(span_of, |_| Span::ALL).span;
             let mut within = |[low, high]: [f64; 2]| low + random.f64() * (high - low);
             let (places, times, mut values) = ([within(x); 6], [within(t), within(t)], [0.0; 2]);
             program

@@ -4,12 +4,14 @@ use std::rc::Rc;
 
 use super::range::{Sample, hull, widen};
 use super::{Inflow, Signal};
-use crate::fem::{Basis, BoundaryFacet, Field, Quadrature, Space, by_component};
+use crate::fem::{Basis, BoundaryFacet, Field, Quadrature, Sampled, Space, by_component};
 
 /// Data, and the side sets that they hold on. A side set without data is open.
 pub struct BoundaryData {
     pub g: Rc<dyn Field>,
     pub side_sets: Vec<usize>,
+    /// Whether diffusion holds u to the data too.
+    pub is_held: bool,
 }
 
 pub struct Patches<'a> {
@@ -22,6 +24,7 @@ pub struct Patches<'a> {
 /// The facets that have the same data.
 pub struct Patch<'a> {
     pub g: Rc<dyn Field>,
+    pub is_held: bool,
     pub facets: Vec<&'a BoundaryFacet>,
     /// For the high-order scheme.
     pub gauss: Points,
@@ -38,6 +41,8 @@ pub struct Points {
     pub phi: Vec<f64>,
     pub x: Vec<f64>,
     pub g: Vec<f64>,
+    sampled: Box<dyn Sampled>,
+    is_steady: bool,
     g_time: Option<f64>,
     pub(super) u: Vec<f64>,
     /// f(u), f(g), f'(u) and f'(g), by component.
@@ -52,12 +57,12 @@ impl<'a> Patches<'a> {
         let basis = Basis::new(space.dimension - 1, space.degree);
         let gauss = Quadrature::gauss(basis.dimension, basis.degree + 1);
         let lumped = Quadrature { points: basis.positions(), weights: space.facets.lumped.clone() };
-        let patch = |BoundaryData { g, side_sets }| {
+        let patch = |BoundaryData { g, side_sets, is_held }: BoundaryData| {
             let facets: Vec<_> =
                 space.facets.boundary.iter().filter(|f| side_sets.contains(&f.side_set)).collect();
             let [gauss, lumped] =
-                [&gauss, &lumped].map(|rule| Points::new(rule.clone(), &basis, &facets));
-            Patch { g, entered: vec![false; facets.len()], facets, gauss, lumped }
+                [&gauss, &lumped].map(|rule| Points::new(rule.clone(), &basis, &facets, &*g));
+            Patch { g, is_held, entered: vec![false; facets.len()], facets, gauss, lumped }
         };
         let is_open = |facet: &&BoundaryFacet| {
             !data.iter().any(|one| one.side_sets.contains(&facet.side_set))
@@ -72,8 +77,7 @@ impl<'a> Patches<'a> {
 
     /// The data that depend on time.
     pub fn signals(&self) -> impl Iterator<Item = Signal<'a>> {
-        let unsteady = self.all.iter().filter(|patch| !patch.g.is_steady());
-        unsteady.map(|patch| Signal::at_points(patch.g.clone(), &patch.gauss.x))
+        self.all.iter().filter_map(|patch| Signal::at_points(&patch.g, &patch.gauss.x))
     }
 
     /// `known`, widened to all the data at one time. Collective.
@@ -94,12 +98,12 @@ impl<'a> Patches<'a> {
         counts: fn(&mut bool) -> bool,
     ) -> [f64; 2] {
         let mut found = known;
-        for Patch { g, facets, gauss, lumped, entered } in &mut self.all {
+        for Patch { g, facets, gauss, lumped, entered, .. } in &mut self.all {
             let middle = 0.5 * (times[0] + times[1]);
-            gauss.sample(&**g, middle);
-            lumped.sample(&**g, times[0]);
+            gauss.sample(middle);
+            lumped.sample(times[0]);
             lumped.earlier.copy_from_slice(&lumped.g);
-            lumped.sample(&**g, times[1]);
+            lumped.sample(times[1]);
             for (index, facet) in facets.iter().enumerate() {
                 if counts(&mut entered[index]) {
                     let sets = [
@@ -122,7 +126,7 @@ impl<'a> Patches<'a> {
 }
 
 impl Points {
-    fn new(rule: Quadrature, basis: &Basis, facets: &[&BoundaryFacet]) -> Self {
+    fn new(rule: Quadrature, basis: &Basis, facets: &[&BoundaryFacet], g: &dyn Field) -> Self {
         let places = facets
             .iter()
             .flat_map(|facet| rule.points.iter().map(|lambda| facet.simplex.point(lambda)));
@@ -131,6 +135,8 @@ impl Points {
         Self {
             phi: basis.tabulate(&rule.points),
             rule,
+            sampled: g.at(&x),
+            is_steady: g.is_steady(),
             x,
             g: vec![0.0; count],
             g_time: None,
@@ -141,9 +147,9 @@ impl Points {
         }
     }
 
-    pub(super) fn sample(&mut self, g: &dyn Field, t: f64) {
-        if self.g_time.replace(t).is_none_or(|then| then != t && !g.is_steady()) {
-            g.evaluate(&self.x, &[t], &mut self.g);
+    pub fn sample(&mut self, t: f64) {
+        if self.g_time.replace(t).is_none_or(|then| then != t && !self.is_steady) {
+            self.sampled.evaluate(t, &[], &mut self.g);
         }
     }
 }

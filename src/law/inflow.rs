@@ -6,9 +6,7 @@
 use super::Sides;
 use super::boundary_data::Points;
 use super::flux::Flux;
-use super::transport::Kind;
-use super::velocity::Velocity;
-use crate::fem::{BoundaryFacet, Field, component_at};
+use crate::fem::{BoundaryFacet, component_at};
 use crate::mesh::geometry::dot;
 
 #[derive(Clone, Copy)]
@@ -24,51 +22,70 @@ impl Inflow {
 
 impl Points {
     /// Fills `inflow`.
-    pub fn evaluate(&mut self, g: &dyn Field, facets: &[&BoundaryFacet], state: &Sides) {
-        self.sample(g, state.t);
+    pub fn evaluate(&mut self, facets: &[&BoundaryFacet], state: &Sides) {
+        self.sample(state.t);
         self.inflow.fill(Inflow::NONE);
-        for (i, facet, phi) in crossed_points(facets, &self.phi, state) {
-            self.u[i] =
-                facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * state.u[node as usize]).sum();
-        }
-        match state.kind {
-            Kind::Flux(nodal) => self.by_flux(&nodal.flux, facets, state),
-            Kind::Velocity(velocity) => self.by_velocity(velocity, facets, state),
-        }
-    }
-
-    fn by_velocity(&mut self, velocity: &Velocity, facets: &[&BoundaryFacet], state: &Sides) {
-        for (i, facet, phi) in crossed_points(facets, &self.phi, state) {
-            let normal = |node: u32| {
-                dot(component_at(&velocity.beta, state.u.len(), node as usize), facet.normal)
-            };
-            let terms = facet.nodes.iter().zip(phi).filter(|pair| *pair.1 != 0.0);
-            let speed = -terms.map(|(&node, phi)| phi * normal(node)).sum::<f64>();
-            if speed > state.walls.grazing() {
-                self.inflow[i] = Inflow { speed, term: speed * (self.g[i] - self.u[i]) };
+        let (velocity, grazing) = (state.kind.velocity(), state.walls.grazing());
+        let flux = state.kind.nonlinear().map(|nodal| &nodal.flux);
+        let per_facet = self.rule.weights.len();
+        for (index, facet) in
+            facets.iter().enumerate().filter(|(_, facet)| state.walls.is_crossed(facet))
+        {
+            let width = facet.nodes.len();
+            let normal = velocity.map(|velocity| &velocity.normal[facet.index * width..][..width]);
+            if flux.is_none()
+                && normal.is_some_and(|normal| normal.iter().all(|&normal| normal >= -grazing))
+            {
+                continue;
+            }
+            for (i, phi) in (index * per_facet..).zip(self.phi.chunks_exact(width)) {
+                self.u[i] = facet
+                    .nodes
+                    .iter()
+                    .zip(phi)
+                    .map(|(&node, phi)| phi * state.u[node as usize])
+                    .sum();
+                let speed = normal.map_or(0.0, |normal| {
+                    -normal.iter().zip(phi).map(|(b, phi)| b * phi).sum::<f64>()
+                });
+                if speed > grazing || flux.is_some() && speed < -grazing {
+                    self.inflow[i] = Inflow { speed, term: speed * (self.g[i] - self.u[i]) };
+                }
             }
         }
+        if let Some(flux) = flux {
+            self.bend(flux, facets, state);
+        }
     }
 
-    fn by_flux(&mut self, flux: &Flux, facets: &[&BoundaryFacet], state: &Sides) {
+    /// Turns `inflow` from that of a velocity alone, if there is one, into that of a nonlinear flux.
+    fn bend(&mut self, flux: &Flux, facets: &[&BoundaryFacet], state: &Sides) {
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;
-        for (values, f, df) in [(&self.u, f_u, df_u), (&self.g, f_g, df_g)] {
+        for (values, f, df) in [(&self.u, &mut *f_u, &mut *df_u), (&self.g, &mut *f_g, &mut *df_g)]
+        {
             flux.evaluate(values, f);
             flux.derivative(values, df);
         }
-        for (i, facet, _) in crossed_points(facets, &self.phi, state) {
-            let (u, g) = (self.u[i], self.g[i]);
-            let [f_u, f_g, df_u, df_g] =
-                self.flux_values.each_ref().map(|values| component_at(values, self.g.len(), i));
+        let (count, per_facet) = (self.g.len(), self.rule.weights.len());
+        for (i, inflow) in self.inflow.iter_mut().enumerate() {
+            let (facet, u, g) = (facets[i / per_facet], self.u[i], self.g[i]);
+            if !state.walls.is_crossed(facet) {
+                continue;
+            }
+            let (n, grazing) = match state.kind.velocity() {
+                Some(_) => ([-inflow.speed, 0.0, 0.0], 0.0),
+                None => (facet.normal, state.walls.grazing()),
+            };
+            let normal = |values: &[f64]| dot(component_at(values, count, i), n);
             let (mut s_minus, mut s_plus) = (0.0f64, 0.0f64);
-            for &speed in [df_u, df_g].iter().chain(flux.knots.between(u, g)) {
-                let normal = dot(speed, facet.normal);
-                if normal.abs() > state.walls.grazing() {
-                    (s_minus, s_plus) = (s_minus.min(normal), s_plus.max(normal));
+            let between = flux.knots.between(u, g).iter().map(|&speed| dot(speed, n));
+            for speed in [normal(df_u), normal(df_g)].into_iter().chain(between) {
+                if speed.abs() > grazing {
+                    (s_minus, s_plus) = (s_minus.min(speed), s_plus.max(speed));
                 }
             }
-            let jump = dot(f_g, facet.normal) - dot(f_u, facet.normal);
-            self.inflow[i] = match s_minus {
+            let jump = normal(f_g) - normal(f_u);
+            *inflow = match s_minus {
                 _ if !g.is_finite() => Inflow { speed: f64::NAN, term: f64::NAN },
                 0.0 => Inflow::NONE,
                 _ => Inflow {
@@ -78,17 +95,4 @@ impl Points {
             };
         }
     }
-}
-
-/// Each point that is not on a wall: its place, its facet, and the facet's φ there.
-fn crossed_points<'a>(
-    facets: &'a [&BoundaryFacet],
-    phi: &'a [f64],
-    state: &'a Sides,
-) -> impl Iterator<Item = (usize, &'a BoundaryFacet, &'a [f64])> {
-    let crossed = facets.iter().enumerate().filter(|(_, facet)| state.walls.is_crossed(facet));
-    crossed.flat_map(|(index, &facet)| {
-        let points = phi.chunks(facet.nodes.len());
-        (index * points.len()..).zip(points).map(move |(i, phi)| (i, facet, phi))
-    })
 }

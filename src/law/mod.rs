@@ -1,39 +1,70 @@
-//! What is solved: the flux or the velocity, its wave speeds, the boundary data and their range.
+//! What is solved: c u_t + div F = div(κ ∇u) + s, with its boundary data and its range.
 //!
-//! [`Transport`] holds a law at the nodes, and is the one place that tells the kinds of law apart.
+//! [`Transport`] holds F at the nodes, and is the one place that tells the kinds of flux apart.
 
 mod boundary_data;
+mod cell_velocity;
+mod diffusivity;
 mod divergence;
 mod flux;
 mod inflow;
 mod knots;
+mod narrow_source;
 mod nodal_flux;
+mod potential;
 pub mod range;
 mod resolution;
+mod source;
 mod transport;
 mod velocity;
 mod walls;
 
 pub use boundary_data::{BoundaryData, Patch, Patches};
+pub use diffusivity::Diffusivity;
 pub use divergence::hidden_divergence;
 pub use flux::ConservationLaw;
 pub use inflow::Inflow;
 pub use knots::Knots;
 pub use resolution::{Resolution, Resolved, Signal, just_after};
-pub use transport::{Fluxes, Nonlinear, Sides, Speeds, Transport, Waves};
+pub use source::Source;
+pub use transport::{Fluxes, Nonlinear, Sides, Transport, Waves};
 
+use serde::{Deserialize, Serialize};
 use std::rc::Rc;
 
 use crate::fem::Field;
 
+/// The capacity c is the space's.
 pub struct Equation {
     pub law: Law,
     pub boundary: Vec<BoundaryData>,
+    /// The side sets that nothing crosses.
+    pub walls: Vec<usize>,
+    pub diffusivity: Option<Rc<dyn Field>>,
+    pub source: Option<Rc<dyn Field>>,
+    /// The time at which the run ends.
+    pub end: f64,
 }
 
 pub enum Law {
-    /// f(u)
+    /// F = f(u)
     Flux(Rc<dyn ConservationLaw>),
-    /// β(x, t) u, with β free of divergence.
-    Velocity(Rc<dyn Field>),
+    /// F = β(x, t) g(u)
+    Velocity {
+        beta: Rc<dyn Field>,
+        /// g, as a flux along x, unless it is u.
+        carried: Option<Rc<dyn ConservationLaw>>,
+        divergence: Divergence,
+    },
+}
+
+/// What to do with div β.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Divergence {
+    /// It has been found to be zero.
+    Refuse,
+    Remove,
+    Advect,
+    Conserve,
 }

@@ -16,6 +16,13 @@ pub fn hull(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
     [a[0].min(b[0]), a[1].max(b[1])]
 }
 
+/// The range, but no more than a little beyond a state's `extremes`. A comparison equation may start
+/// again from there; under a steady source its solution would otherwise grow without end.
+pub fn tightened([low, high]: [f64; 2], [min, max]: [f64; 2]) -> [f64; 2] {
+    let slack = 0.25 * (max - min);
+    [low.max(min - slack).min(min), high.min(max + slack).max(max)]
+}
+
 /// The range of the initial data, given their nodal values and those values' extremes. Collective.
 pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: [f64; 2]) -> [f64; 2] {
     let (simplices, positions) = (&space.cells.simplices, space.element.basis.positions());

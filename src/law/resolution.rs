@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::enclosure::{Pace, Span};
-use crate::fem::{Field, Space, by_component};
+use crate::fem::{Field, Sampled, Space, by_component};
 use crate::parallel::{Comm, Totals};
 
 /// A front that crosses the points one by one need not be landed on at each, once they are many:
@@ -35,7 +35,7 @@ pub struct Signal<'a> {
     /// How many of the points are this rank's own.
     count: usize,
     bounds: [Span; 3],
-    probes: Vec<f64>,
+    probes: Box<dyn Sampled>,
     samples: [Vec<f64>; SAMPLES],
     /// The doubt that a step may leave, summed over all ranks' points.
     allowance: f64,
@@ -43,21 +43,33 @@ pub struct Signal<'a> {
 }
 
 impl<'a> Signal<'a> {
-    pub fn at_nodes(field: Rc<dyn Field>, space: &'a Space) -> Self {
+    pub fn at_nodes(field: &Rc<dyn Field>, space: &'a Space) -> Option<Self> {
         let (count, stride) = (space.halo.owned, space.global_nodes().div_ceil(PROBES));
         let nodes = (0..count).filter(|&node| space.ids[node].is_multiple_of(stride));
         let probes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
         Self::new(field, Cow::Borrowed(&space.x), count, probes)
     }
 
-    pub fn at_points(field: Rc<dyn Field>, x: &[f64]) -> Self {
+    pub fn at_points(field: &Rc<dyn Field>, x: &[f64]) -> Option<Self> {
         Self::new(field, x.to_vec().into(), x.len() / 3, x.to_vec())
     }
 
-    fn new(field: Rc<dyn Field>, x: Cow<'a, [f64]>, count: usize, probes: Vec<f64>) -> Self {
-        let samples = [(); SAMPLES].map(|()| vec![0.0; field.components() * probes.len() / 3]);
-        let bounds = box_of(&x, 0..count);
-        Self { field, x, count, bounds, probes, samples, allowance: 0.0, values: Vec::new() }
+    fn new(
+        field: &Rc<dyn Field>,
+        x: Cow<'a, [f64]>,
+        count: usize,
+        probes: Vec<f64>,
+    ) -> Option<Self> {
+        (!field.is_steady()).then(|| Self {
+            field: field.clone(),
+            bounds: box_of(&x, 0..count),
+            x,
+            count,
+            probes: field.at(&probes),
+            samples: [(); SAMPLES].map(|()| vec![0.0; field.components() * probes.len() / 3]),
+            allowance: 0.0,
+            values: Vec::new(),
+        })
     }
 
     /// Collective.
@@ -102,7 +114,7 @@ impl<'a> Signal<'a> {
     fn inspect(&mut self, comm: &Comm, [start, end]: [f64; 2]) -> Inspection {
         for (index, samples) in self.samples.iter_mut().enumerate() {
             let t = start + (end - start) * index as f64 / (SAMPLES - 1) as f64;
-            self.field.evaluate(&self.probes, &[t.min(end)], samples);
+            self.probes.evaluate(t.min(end), &[1.0], samples);
         }
         let Totals { sums, .. } = Totals::over(self.samples[0].len(), |i| {
             let values @ [a, b, c, d, e] = self.samples.each_ref().map(|samples| samples[i]);
@@ -157,7 +169,10 @@ impl<'a> Resolution<'a> {
 
     /// The longest step from `t` that ends by `latest`, after one of length `last`. Collective.
     pub fn longest(&mut self, t: f64, latest: f64, last: f64) -> Resolved {
-        let (start, mut end) = (just_after(t), latest);
+        let start = just_after(t);
+        let frames = self.signals.iter().map(|signal| signal.field.frames_around(start)[1]);
+        let latest = frames.filter(|&frame| just_after(frame) < latest).fold(latest, f64::min);
+        let mut end = latest;
         if end <= start {
             return Resolved { end, turns: false };
         }
@@ -198,6 +213,21 @@ impl<'a> Resolution<'a> {
             steps.push([before, t]);
         }
         steps
+    }
+
+    /// A few times that show what a field does up to `end`, events between even samples included.
+    /// Collective.
+    pub fn landmarks(space: &'a Space, field: &Rc<dyn Field>, end: f64) -> Vec<f64> {
+        const MOST_EVENTS: usize = 24;
+        let Some(signal) = Signal::at_nodes(field, space) else { return vec![0.0] };
+        // Off every symmetry.
+        let mut times = [0.0, 0.13, 0.37, 0.59, 0.83, 1.0].map(|share| share * end).to_vec();
+        let steps = Self::new(space.comm(), std::iter::once(signal)).steps(end, 256);
+        let is_new = |[start, end]: &&[f64; 2]| !times.iter().any(|t| start < t && t < end);
+        let events: Vec<_> = steps.iter().filter(is_new).map(|[a, b]| a + 0.47 * (b - a)).collect();
+        times.extend(events.iter().step_by(events.len() / MOST_EVENTS + 1));
+        times.sort_by(f64::total_cmp);
+        times
     }
 
     fn inspect(&mut self, times: [f64; 2]) -> Inspection {

@@ -1,52 +1,118 @@
-//! A velocity β at the nodes.
+//! A velocity β at the nodes, and what it carries.
 
 use std::rc::Rc;
 
+use super::cell_velocity::CellVelocity;
+use super::nodal_flux::NodalFlux;
 use super::walls::Walls;
+use super::{ConservationLaw, Divergence};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, Space, component_at};
+use crate::fem::{Field, Sampled, Space, by_component, component_at};
+use crate::mesh::geometry::dot;
 use crate::simd::{clip, greatest};
 
-pub struct Velocity {
+pub struct Velocity<'a> {
+    space: &'a Space,
     pub field: Rc<dyn Field>,
+    pub divergence: Divergence,
+    /// The field at the nodes, if it depends on time and is used as it is.
+    sampled: Option<Box<dyn Sampled>>,
+    /// The velocity cell by cell, if it has walls or divergence to deal with.
+    pub cells: Option<CellVelocity<'a>>,
     /// β(x_i), by component.
     pub beta: Vec<f64>,
+    /// β·n at the nodes of each boundary facet.
+    pub normal: Vec<f64>,
+    /// g and g' at the nodes, and β g'.
+    pub carried: Option<(NodalFlux, Vec<f64>)>,
     evaluated_at: Option<f64>,
-    /// A velocity carries u minus this value of the range. That is the same equation, but it keeps
-    /// constants exact although the interpolant of β has a little divergence.
+    /// β carries g(u) minus this value of g. That is the same equation, but it keeps a constant exact
+    /// although the interpolant of β has a little divergence.
     pub origin: f64,
 }
 
-impl Velocity {
-    pub fn new(space: &Space, field: Rc<dyn Field>) -> Self {
+impl<'a> Velocity<'a> {
+    /// Collective.
+    pub fn new(
+        space: &'a Space,
+        field: Rc<dyn Field>,
+        carried: Option<Rc<dyn ConservationLaw>>,
+        divergence: Divergence,
+        walls: &mut Walls,
+        end: f64,
+    ) -> Result<Self> {
         let beta = vec![0.0; space.dimension * space.len()];
-        Self { field, beta, evaluated_at: None, origin: 0.0 }
+        let mut cells = None;
+        if divergence != Divergence::Refuse || walls.has_declared() {
+            if matches!(divergence, Divergence::Refuse | Divergence::Remove) {
+                settle(space, &field, walls, end);
+            }
+            cells = Some(CellVelocity::new(space, field.clone(), divergence, walls)?);
+        }
+        Ok(Self {
+            space,
+            sampled: (cells.is_none() && !field.is_steady()).then(|| field.at(&space.x)),
+            field,
+            divergence,
+            cells,
+            normal: vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()],
+            carried: carried.map(|g| (NodalFlux::new(space, g), beta.clone())),
+            beta,
+            evaluated_at: None,
+            origin: 0.0,
+        })
     }
 
     /// A domain that has filled up to an end of the range has no room for what that divergence
     /// would add, so there the origin moves to that end.
     pub fn choose_origin(&mut self, [low, high]: [f64; 2], mean: f64) {
-        let is_near = |end: &f64| (mean - end).abs() < 0.05 * (high - low);
-        self.origin = [low, high].into_iter().find(is_near).unwrap_or(clip(0.0, low, high));
+        if matches!(self.divergence, Divergence::Refuse | Divergence::Remove) {
+            let is_near = |end: &f64| (mean - end).abs() < 0.05 * (high - low);
+            self.origin = self
+                .carried_at([low, high].into_iter().find(is_near).unwrap_or(clip(0.0, low, high)));
+        }
+    }
+
+    /// g(u)
+    pub fn carried_at(&self, u: f64) -> f64 {
+        let mut g = [u; 3];
+        if let Some((nodal, _)) = &self.carried {
+            nodal.flux.evaluate(&[u], &mut g[..self.space.dimension]);
+        }
+        g[0]
     }
 
     /// Collective.
-    pub fn show_to(&self, space: &Space, walls: &mut Walls) {
-        let [fastest] =
-            space.comm().max([self.beta.iter().fold(0.0, |most, beta| greatest(beta.abs(), most))]);
-        walls.look(|node| component_at(&self.beta, space.len(), node), fastest);
+    pub fn show_to(&self, walls: &mut Walls) {
+        let fastest = self.space.comm().max([largest(&self.beta)])[0];
+        walls.look(|_, node| component_at(&self.beta, self.space.len(), node), fastest);
     }
 
-    pub fn update(&mut self, space: &Space, t: f64) {
-        if self.evaluated_at.replace(t).is_none_or(|then| then != t && !self.field.is_steady()) {
-            self.field.evaluate(&space.x, &[t], &mut self.beta);
+    /// Collective, if the velocity is kept by cell.
+    pub fn update(&mut self, t: f64) {
+        if self.evaluated_at.replace(t).is_some_and(|then| then == t || self.field.is_steady()) {
+            return;
+        }
+        if let Some(cells) = &mut self.cells {
+            return cells.update(t, &mut self.beta, &mut self.normal);
+        }
+        match &mut self.sampled {
+            Some(sampled) => sampled.evaluate(t, &[], &mut self.beta),
+            None => self.field.evaluate(&self.space.x, &[t], &mut self.beta),
+        }
+        let facets = self.space.facets.boundary.iter();
+        let nodes =
+            facets.flat_map(|facet| facet.nodes.iter().map(move |&node| (facet, node as usize)));
+        for (normal, (facet, node)) in self.normal.iter_mut().zip(nodes) {
+            *normal = dot(component_at(&self.beta, self.space.len(), node), facet.normal);
         }
     }
 
     /// Fails if it is not finite at one of this rank's nodes.
-    pub fn check_finite(&mut self, space: &Space, t: f64) -> Result<()> {
-        self.update(space, t);
-        if let Some(index) = self.beta.iter().position(|beta| !beta.is_finite()) {
+    pub fn check_finite(&self, t: f64) -> Result<()> {
+        let (space, mut beta) = (self.space, self.beta.clone());
+        self.field.evaluate(&space.x, &[t], &mut beta);
+        if let Some(index) = beta.iter().position(|beta| !beta.is_finite()) {
             let x = space.point(index % space.len());
             refuse!(
                 "equation.velocity is not finite at {}, t = {}",
@@ -56,4 +122,27 @@ impl Velocity {
         }
         Ok(())
     }
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, value| greatest(value.abs(), most))
+}
+
+/// Makes walls for good of the facets that the field does not cross during the run. Collective.
+fn settle(space: &Space, field: &Rc<dyn Field>, walls: &mut Walls, end: f64) {
+    let nodes: Vec<u32> =
+        space.facets.boundary.iter().flat_map(|facet| facet.nodes.clone()).collect();
+    let points: Vec<_> = nodes.iter().map(|&node| space.point(node as usize)).collect();
+    let (mut sampled, mut beta) =
+        (field.at(&by_component(&points)), vec![0.0; space.dimension * nodes.len()]);
+    let centres: Vec<_> = (0..space.len()).step_by(7).map(|node| space.point(node)).collect();
+    walls.forget();
+    for t in super::Resolution::landmarks(space, field, end) {
+        sampled.evaluate(t, &[], &mut beta);
+        // With no slip on any side, only the inside tells how fast the flow is.
+        let fastest =
+            space.comm().max([largest(&beta).max(largest(&field.sample(&centres, t)))])[0];
+        walls.look(|slot, _| component_at(&beta, nodes.len(), slot), fastest);
+    }
+    walls.settle();
 }

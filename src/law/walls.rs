@@ -27,13 +27,17 @@ pub struct Walls<'a> {
     /// At each vertex, the sums over its facets of β·n, |β·n| and |β|.
     flows: [Vec<f64>; 3],
     is_crossed: Vec<bool>,
+    /// The side sets that the case calls walls.
+    declared: Vec<usize>,
+    /// Whether it is decided for good which facets are walls.
+    is_settled: bool,
     /// The fastest wave of the flows that were looked at.
     pub fastest: f64,
 }
 
 impl<'a> Walls<'a> {
     /// Collective.
-    pub fn new(space: &'a Space) -> Self {
+    pub fn new(space: &'a Space, declared: Vec<usize>) -> Self {
         let (facets, d) = (&space.facets.boundary, space.dimension);
         let mut ids: Vec<u64> =
             facets.iter().flat_map(|facet| &facet.on_curve[..d]).copied().collect();
@@ -67,12 +71,30 @@ impl<'a> Walls<'a> {
             tilt: (0..ids.len()).map(tilt).collect(),
             flows: [(); 3].map(|()| vec![0.0; ids.len()]),
             is_crossed: vec![true; facets.len()],
+            declared,
+            is_settled: false,
             fastest: 0.0,
         }
     }
 
     pub fn is_crossed(&self, facet: &BoundaryFacet) -> bool {
-        self.is_crossed[facet.index]
+        self.is_crossed[facet.index] && !self.declared.contains(&facet.side_set)
+    }
+
+    pub fn has_declared(&self) -> bool {
+        !self.declared.is_empty()
+    }
+
+    /// One of this rank's facets that the case calls a wall, though the flow crosses it.
+    pub fn breach(&self) -> Option<&'a BoundaryFacet> {
+        let is_breached = |facet: &&BoundaryFacet| {
+            self.is_crossed[facet.index] && self.declared.contains(&facet.side_set)
+        };
+        self.space.facets.boundary.iter().find(is_breached)
+    }
+
+    pub fn settle(&mut self) {
+        self.is_settled = true;
     }
 
     /// The least normal speed that is not rounding.
@@ -82,20 +104,27 @@ impl<'a> Walls<'a> {
 
     /// Takes every facet for a wall, until a flow is seen to cross it.
     pub fn forget(&mut self) {
-        self.is_crossed.fill(false);
+        if !self.is_settled {
+            self.is_crossed.fill(false);
+        }
         self.fastest = 0.0;
     }
 
-    /// Notes the facets that a flow crosses, given its speed at each node and its greatest speed on
-    /// any rank. Collective.
-    pub fn look(&mut self, speed_at: impl Fn(usize) -> Point, fastest: f64) {
+    /// Notes the facets that a flow crosses, given its greatest speed on any rank. `speed_at` takes a
+    /// node's place among those of all boundary facets, and its number. Collective.
+    pub fn look(&mut self, speed_at: impl Fn(usize, usize) -> Point, fastest: f64) {
         self.fastest = self.fastest.max(fastest);
+        if self.is_settled {
+            return;
+        }
         let (Space { facets, dimension: d, .. }, grazing) = (self.space, self.grazing());
         self.flows.iter_mut().for_each(|flows| flows.fill(0.0));
         for (facet, vertices) in facets.boundary.iter().zip(&self.vertices_of) {
             let mut sums = [0.0; 3];
-            for (&node, weight) in facet.nodes.iter().zip(&facets.lumped) {
-                let speed = speed_at(node as usize);
+            for ((&node, weight), slot) in
+                facet.nodes.iter().zip(&facets.lumped).zip(facet.index * facet.nodes.len()..)
+            {
+                let speed = speed_at(slot, node as usize);
                 let normal = Some(dot(speed, facet.normal))
                     .filter(|normal| normal.abs() > grazing)
                     .unwrap_or(0.0);

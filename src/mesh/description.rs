@@ -66,6 +66,13 @@ impl Description {
         Ok(found.iter().map(|side| side.number).collect())
     }
 
+    /// The side sets that have any of these sides.
+    pub fn sets_of(&self, numbers: &[i64]) -> Vec<usize> {
+        (0..self.side_sets.len())
+            .filter(|&set| numbers.iter().any(|number| self.side_sets[set].contains(number)))
+            .collect()
+    }
+
     /// The first side of a side set, if it has any.
     pub fn side_of(&self, set: usize) -> Option<&Side> {
         self.sides.iter().find(|side| self.side_sets[set].contains(&side.number))

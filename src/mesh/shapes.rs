@@ -17,9 +17,20 @@ const WALLS: [&str; 6] = ["left", "right", "bottom", "top", "front", "back"];
 
 #[derive(Clone, Copy, Debug)]
 pub enum Shape {
-    Disk { center: Point, radius: f64 },
-    Rectangle { lower: Point, upper: Point },
-    Box { lower: Point, upper: Point },
+    Disk {
+        center: Point,
+        radius: f64,
+    },
+    /// It may have a round hole, with this centre and radius.
+    Rectangle {
+        lower: Point,
+        upper: Point,
+        hole: Option<(Point, f64)>,
+    },
+    Box {
+        lower: Point,
+        upper: Point,
+    },
 }
 
 impl Shape {
@@ -32,7 +43,7 @@ impl Shape {
         let across = |length: f64| (length / size).max(1.0);
         match *self {
             Self::Disk { radius, .. } => 2.0 * PI * across(radius).powi(2) / ROW_HEIGHT,
-            Self::Rectangle { lower, upper } => {
+            Self::Rectangle { lower, upper, .. } => {
                 2.0 / ROW_HEIGHT * (0..2).map(|a| across(upper[a] - lower[a])).product::<f64>()
             }
             Self::Box { lower, upper } => {
@@ -45,12 +56,16 @@ impl Shape {
     pub fn mesh(&self, size: f64) -> RawMesh {
         match *self {
             Self::Disk { center, radius } => disk(center, radius, size),
-            Self::Rectangle { lower, upper } => {
+            Self::Rectangle { lower, upper, hole } => {
                 let columns = steps(upper[0] - lower[0], size);
                 // An even number of rows makes the top match the bottom, for periodicity.
                 let rows = 2 * steps(upper[1] - lower[1], 2.0 * ROW_HEIGHT * size);
                 let extent = [columns as f64, rows as f64 * ROW_HEIGHT, 1.0];
-                fit(delaunay(staggered_rows(columns, rows)), extent, lower, upper)
+                let mesh = fit(delaunay(staggered_rows(columns, rows)), extent, lower, upper);
+                match hole {
+                    Some((center, radius)) => pierce(mesh, center, radius, size),
+                    None => mesh,
+                }
             }
             Self::Box { lower, upper } => {
                 let counts = [0, 1, 2].map(|axis| steps(upper[axis] - lower[axis], size));
@@ -89,6 +104,50 @@ fn disk(center: Point, radius: f64, size: f64) -> RawMesh {
     for point in &mut mesh.points {
         *point = [0, 1, 2].map(|axis| center[axis] + radius * point[axis]);
     }
+    mesh
+}
+
+/// Cuts a round hole, and lines it with rings of points that close up toward a small one.
+fn pierce(whole: RawMesh, center: Point, radius: f64, size: f64) -> RawMesh {
+    let spacing = |r: f64| size.min(TAU * r / 24.0);
+    let (mut points, mut r, mut on_rim) = (Vec::new(), radius, 0);
+    let clear = (0..2).map(|axis| whole.points.iter().map(move |x| x[axis] - center[axis]));
+    let clear = clear
+        .flat_map(|offsets| [offsets.clone().fold(0.0, f64::max), -offsets.fold(0.0, f64::min)])
+        .fold(f64::INFINITY, f64::min);
+    for ring in 0.. {
+        let count = steps(TAU * r, spacing(r));
+        on_rim = if ring == 0 { count as u32 } else { on_rim };
+        points.extend((0..count).map(|i| {
+            let (sin, cos) = libm::sincos(TAU * (i as f64 + 0.5 * f64::from(ring)) / count as f64);
+            [center[0] + r * cos, center[1] + r * sin]
+        }));
+        let next = r + ROW_HEIGHT * spacing(r);
+        if ring > 0 && spacing(r) == size || next + 0.6 * size > clear {
+            break;
+        }
+        r = next;
+    }
+    let mut numbers = vec![NONE; whole.points.len()];
+    whole
+        .labels
+        .iter()
+        .flat_map(|label| &label.0[..2])
+        .for_each(|&vertex| numbers[vertex as usize] = 0);
+    for (number, x) in numbers.iter_mut().zip(&whole.points) {
+        if *number == 0 || (x[0] - center[0]).hypot(x[1] - center[1]) > r + 0.6 * size {
+            *number = points.len() as u32;
+            points.push([x[0], x[1]]);
+        }
+    }
+    let mut mesh = RawMesh { side_names: whole.side_names, ..delaunay(points) };
+    mesh.cells.retain(|cell| cell[..3].iter().any(|&vertex| vertex >= on_rim));
+    let renumber = |(vertices, side): ([u32; 4], i64)| {
+        (vertices.map(|v| numbers.get(v as usize).copied().unwrap_or(NONE)), side)
+    };
+    mesh.labels.extend(whole.labels.into_iter().map(renumber));
+    mesh.labels.extend((0..on_rim).map(|i| ([i, (i + 1) % on_rim, NONE, NONE], 5)));
+    mesh.side_names.insert(5, "hole".into());
     mesh
 }
 

@@ -207,6 +207,32 @@ impl Mesh {
         self.description.boundary_facets = boundary.len() as u64;
     }
 
+    /// The centres of the boundary's facets.
+    pub fn boundary_centres(&self) -> Vec<Point> {
+        self.boundary()
+            .map(|(cell, facet)| centroid(self.simplex(cell).facet(facet).vertices()))
+            .collect()
+    }
+
+    /// Takes facets from their sides, and gives them to new ones. `choices` has, for each of
+    /// [`Self::boundary_centres`], a place in `names` or none.
+    pub fn name_sides(&mut self, names: &[&str], choices: &[Option<usize>]) {
+        let Description { sides, side_sets, .. } = &self.description;
+        let last = sides.iter().map(|side| side.number).max().unwrap_or(0);
+        let mut raw = RawMesh::default();
+        raw.side_names
+            .extend(sides.iter().filter_map(|side| Some((side.number, side.name.clone()?))));
+        raw.side_names.extend((last + 1..).zip(names.iter().map(|&name| name.into())));
+        for (facet, choice) in self.boundary().zip(choices) {
+            let old = self.side_set_of.get(&facet).map_or(&[][..], |&set| &side_sets[set as usize]);
+            let new = choice.map(|choice| last + 1 + choice as i64);
+            let numbers = if new.is_some() { new.as_slice() } else { old };
+            raw.labels.extend(numbers.iter().map(|&number| (self.facet_vertices(facet), number)));
+        }
+        self.label_sides(&raw);
+        self.description.fingerprint = self.fingerprint();
+    }
+
     /// A checksum of the cells, their places and their sides, blind to the last digits.
     fn fingerprint(&self) -> u32 {
         let [lower, upper] = self.description.bounds;

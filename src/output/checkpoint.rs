@@ -11,7 +11,7 @@ use crate::fem::Space;
 use crate::parallel::Comm;
 use crate::scheme::State;
 
-const FORMAT_VERSION: i64 = 1;
+const FORMAT_VERSION: i64 = 2;
 
 /// In the order of `State::vectors`.
 const VECTORS: [&str; 8] =
@@ -56,7 +56,7 @@ pub enum Unusable {
 }
 
 /// The state's real numbers, by attribute.
-fn reals(state: &mut State) -> [(&'static str, &mut [f64]); 9] {
+fn reals(state: &mut State) -> [(&'static str, &mut [f64]); 13] {
     use std::slice::from_mut as one;
     [
         ("time", one(&mut state.time)),
@@ -68,6 +68,10 @@ fn reals(state: &mut State) -> [(&'static str, &mut [f64]); 9] {
         ("initial_mass", one(&mut state.initial_mass)),
         ("initial_absolute_mass", one(&mut state.greatest_mass)),
         ("outflow", one(&mut state.outflow)),
+        ("widest_range", &mut state.widest),
+        ("source", one(&mut state.source)),
+        ("correction", one(&mut state.correction)),
+        ("side_totals", &mut state.side_totals),
     ]
 }
 
@@ -169,7 +173,14 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
 }
 
 fn read_numbers(file: &hdf5::File, state: &mut State) -> hdf5::Result<()> {
+    // Version 1 has no reaction, so its range is its widest; and its sides' totals start at zero.
+    let is_first = file.attr("format_version")?.read_scalar::<i64>()? == 1;
     for (name, values) in reals(state) {
+        let name = match name {
+            "widest_range" if is_first => "range",
+            "source" | "correction" | "side_totals" if is_first => continue,
+            name => name,
+        };
         values
             .iter_mut()
             .zip(file.attr(name)?.read_raw()?)

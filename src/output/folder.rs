@@ -17,6 +17,9 @@ pub struct Folder {
 
 impl Folder {
     pub const HISTORY: &str = "history.csv";
+    pub const SIDES: &str = "sides.csv";
+    pub const PROBES: &str = "probes.csv";
+    pub const CURVES: &str = "curves.png";
     pub const SUMMARY: &str = "summary.json";
     pub const SERIES: &str = "solution.vtkhdf.series";
     pub const PICTURE: &str = "solution.png";
@@ -149,7 +152,16 @@ fn checkpoint_step(name: &str) -> Option<u64> {
 }
 
 fn is_result(name: &str) -> bool {
-    [Folder::HISTORY, Folder::SUMMARY, Folder::PICTURE, Folder::SERIES].contains(&name)
+    [
+        Folder::HISTORY,
+        Folder::SUMMARY,
+        Folder::PICTURE,
+        Folder::SERIES,
+        Folder::SIDES,
+        Folder::PROBES,
+        Folder::CURVES,
+    ]
+    .contains(&name)
         || checkpoint_step(name).is_some()
         || numbered(name, "solution_", 4, ".vtkhdf").is_some()
 }

@@ -1,4 +1,4 @@
-//! Line plots on logarithmic axes, and the canvas that all pictures are drawn on.
+//! Line plots, and the canvas that all pictures are drawn on.
 
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -41,6 +41,47 @@ const COLOURS: [u32; 10] = [
     0x000000,
 ];
 
+/// u against time, on linear axes.
+pub fn against_time(path: &Path, title: &str, curves: &[Curve]) -> Result<()> {
+    let finite = |curve: &Curve| -> Vec<(f64, f64)> {
+        let stride = curve.points.len() / 5000 + 1;
+        curve.points.iter().copied().step_by(stride).filter(|(t, u)| (t + u).is_finite()).collect()
+    };
+    let span = |pick: fn((f64, f64)) -> f64, margin: f64| {
+        let values = || curves.iter().flat_map(finite).map(pick);
+        let (low, high) =
+            (values().reduce(f64::min).unwrap_or(0.0), values().reduce(f64::max).unwrap_or(1.0));
+        let margin = (margin * (high - low)).max(1e-6 * high.abs().max(low.abs())).max(1e-100);
+        low - margin..high + margin
+    };
+    draw(path, (1100, 720), |canvas| {
+        let (plot, legend) = canvas.split_horizontally(900);
+        let mut chart = (ChartBuilder::on(&plot).caption(title, (FONT, 24)).margin(16))
+            .x_label_area_size(56)
+            .y_label_area_size(100)
+            .build_cartesian_2d(span(|point| point.0, 0.0), span(|point| point.1, 0.03))?;
+        (chart.configure_mesh().x_desc("time").y_desc("u").label_style((FONT, 18)))
+            .x_label_formatter(&|&t| brief(t))
+            .y_label_formatter(&|&u| brief(u))
+            .light_line_style(BLACK.mix(0.04))
+            .draw()?;
+        for (curve, row) in curves.iter().zip(0..) {
+            let (style, y) = (curve.colour().stroke_width(2), 70 + 26 * row);
+            chart.draw_series(LineSeries::new(finite(curve), style))?;
+            legend.draw(&PathElement::new([(0, y), (30, y)], style))?;
+            legend.draw(&Text::new(&curve.label[..], (38, y - 9), (FONT, 18)))?;
+        }
+        Ok(())
+    })
+}
+
+impl Curve {
+    fn colour(&self) -> RGBColor {
+        let [_, red, green, blue] = COLOURS[self.colour % COLOURS.len()].to_be_bytes();
+        RGBColor(red, green, blue)
+    }
+}
+
 /// Points that a logarithmic axis cannot show are left out.
 pub fn log_log(
     path: &Path,
@@ -81,8 +122,7 @@ pub fn log_log(
             .light_line_style(BLACK.mix(0.04))
             .draw()?;
         for (curve, row) in curves.iter().zip(0..) {
-            let [_, red, green, blue] = COLOURS[curve.colour % COLOURS.len()].to_be_bytes();
-            let (colour, y) = (RGBColor(red, green, blue), 70 + 26 * row);
+            let (colour, y) = (curve.colour(), 70 + 26 * row);
             let (dash, gap, width) = if curve.is_guide { (6, 6, 1) } else { (1000, 0, 2) };
             let style = colour.stroke_width(width);
             chart.draw_series(DashedLineSeries::new(shown(curve), dash, gap, style))?;

@@ -46,10 +46,17 @@ pub struct Summary {
     pub min: f64,
     /// The greatest nodal value over all steps.
     pub max: f64,
-    /// The range of the initial data and of the boundary data that have entered.
+    /// The range of the initial data and of the boundary data that have entered, with all that a
+    /// source could have made of them.
     pub range: [f64; 2],
     /// The mass balance.
     pub mass: Mass,
+    /// For each named side, the mass that has left through it.
+    #[serde(default)]
+    pub sides: BTreeMap<String, f64>,
+    /// What was done to the velocity, if its divergence was removed or it has walls.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub velocity: Option<Velocity>,
     /// The errors at the time reached, if the case has an exact solution.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<Errors>,
@@ -95,7 +102,15 @@ pub enum StopReason {
     File,
 }
 
-/// The balance of ∫u.
+/// What was done to a velocity.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Velocity {
+    /// The L2 size of what was taken off it, over its own; the largest, if it depends on time.
+    pub correction: f64,
+}
+
+/// The balance of ∫ c u.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Mass {
@@ -105,7 +120,10 @@ pub struct Mass {
     pub r#final: f64,
     /// The time integral of the net flux out through the boundary.
     pub outflow: f64,
-    /// (final + outflow − initial) / ∫|u|.
+    /// The time integral of the source, and of what `divergence = "advect"` adds.
+    #[serde(default)]
+    pub source: f64,
+    /// (final + outflow − source − initial) / the largest ∫ c|u| so far.
     pub drift: f64,
     /// The steps in which the local bounds had no room for the mass that limiting moved.
     pub short_steps: u64,

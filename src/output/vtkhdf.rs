@@ -4,24 +4,38 @@ use std::path::Path;
 
 use super::shared_file;
 use crate::error::Result;
-use crate::fem::{Basis, Space};
-use crate::mesh::geometry::{Point, distance};
+use crate::fem::{Basis, Space, component_at};
+use crate::mesh::geometry::{Point, Simplex, distance};
 use crate::mesh::lattice::Weights;
 
 const LAGRANGE_TRIANGLE: u8 = 69;
 const LAGRANGE_TETRAHEDRON: u8 = 71;
 
-/// Collective.
-pub fn write(path: &Path, space: &Space, u: &[f64], time: f64) -> Result<()> {
-    let (comm, n) = (space.comm(), space.element.basis.len());
-    let Piece { points, values, connectivity } = Piece::new(space, u);
+const TRIANGLE: u8 = 5;
+const TETRAHEDRON: u8 = 10;
+
+/// With `is_linear`, the cells are those of the fine mesh. Collective.
+pub fn write(
+    path: &Path,
+    space: &Space,
+    u: &[f64],
+    velocity: Option<&[f64]>,
+    time: f64,
+    is_linear: bool,
+) -> Result<()> {
+    let (comm, d) = (space.comm(), space.dimension);
+    let n = if is_linear { d + 1 } else { space.element.basis.len() };
+    let Piece { points, nodes, connectivity } = Piece::new(space, is_linear);
+    let values: Vec<f64> = nodes.iter().map(|&node| u[node]).collect();
     let ((cells, all_cells), (_, all_points)) =
-        (comm.rows(space.cells.len()), comm.rows(points.len()));
+        (comm.rows(connectivity.len() / n), comm.rows(points.len()));
     let first = cells.start + usize::from(!comm.is_root());
     let offsets: Vec<i64> = (first..=cells.end).map(|cell| (cell * n) as i64).collect();
-    let kind = if space.dimension == 2 { LAGRANGE_TRIANGLE } else { LAGRANGE_TETRAHEDRON };
+    let kind =
+        if is_linear { [TRIANGLE, TETRAHEDRON] } else { [LAGRANGE_TRIANGLE, LAGRANGE_TETRAHEDRON] }
+            [d - 2];
 
-    let bytes = 32 * all_points + (8 * n + 9) * all_cells;
+    let bytes = (32 + 24 * usize::from(velocity.is_some())) * all_points + (8 * n + 9) * all_cells;
     shared_file::write(comm, path, bytes as u64, false, |file| {
         ["VTKHDF", "VTKHDF/PointData", "VTKHDF/FieldData"]
             .into_iter()
@@ -37,6 +51,11 @@ pub fn write(path: &Path, space: &Space, u: &[f64], time: f64) -> Result<()> {
         file.dataset("VTKHDF/Connectivity", 1, &connectivity)?;
         file.dataset("VTKHDF/Offsets", 1, &offsets)?;
         file.dataset("VTKHDF/Types", 1, &vec![kind; cells.len()])?;
+        if let Some(velocity) = velocity {
+            let rows: Vec<Point> =
+                nodes.iter().map(|&node| component_at(velocity, space.len(), node)).collect();
+            file.dataset("VTKHDF/PointData/velocity", 3, rows.as_flattened())?;
+        }
         file.dataset("VTKHDF/PointData/u", 1, &values)
     })
 }
@@ -50,17 +69,19 @@ pub fn time_of(path: &Path) -> Option<f64> {
 /// This rank's rows: its owned nodes, then the images of periodic nodes that its cells need.
 struct Piece {
     points: Vec<Point>,
-    values: Vec<f64>,
+    nodes: Vec<usize>,
     connectivity: Vec<i64>,
 }
 
 impl Piece {
     /// Collective.
-    fn new(space: &Space, u: &[f64]) -> Self {
+    fn new(space: &Space, is_linear: bool) -> Self {
         let (basis, owned) = (&space.element.basis, space.halo.owned);
-        let orders = [false, true].map(|mirrored| node_order(basis, mirrored));
+        let orders = [false, true].map(|mirrored| {
+            if is_linear { fine_order(space, mirrored) } else { node_order(basis, mirrored) }
+        });
         let mut points: Vec<Point> = (0..owned).map(|node| space.point(node)).collect();
-        let mut values = u[..owned].to_vec();
+        let mut rows: Vec<usize> = (0..owned).collect();
         // Local nodes at first, and images as negative numbers.
         let mut connectivity = Vec::with_capacity(basis.len() * space.cells.len());
         let mut nodes = Vec::new();
@@ -76,18 +97,39 @@ impl Piece {
                 } else {
                     connectivity.push(-1 - points.len() as i64);
                     points.push(x);
-                    values.push(u[node]);
+                    rows.push(node);
                 }
             }
         }
         let first = space.comm().rows(points.len()).0.start;
-        let rows = space.halo.rows_from(first);
+        let row_of = space.halo.rows_from(first);
         for entry in &mut connectivity {
             *entry =
-                if *entry < 0 { first as i64 - 1 - *entry } else { rows[*entry as usize] as i64 };
+                if *entry < 0 { first as i64 - 1 - *entry } else { row_of[*entry as usize] as i64 };
         }
-        Self { points, values, connectivity }
+        Self { points, nodes: rows, connectivity }
     }
+}
+
+/// The corners of all fine cells, each positively oriented in a cell that is so or is `mirrored`.
+fn fine_order(space: &Space, mirrored: bool) -> Vec<usize> {
+    let (d, basis) = (space.dimension, &space.element.basis);
+    let corners_of = |cell: &crate::fem::FineCell| {
+        let mut nodes = cell.nodes.map(usize::from);
+        let corners = nodes.map(|node| basis.position(node)).map(|[_, x, y, z]| [x, y, z]);
+        if (Simplex { dimension: d, corners }.signed_measure() < 0.0) != mirrored {
+            nodes.swap(0, 1);
+        }
+        nodes.into_iter().take(d + 1)
+    };
+    space
+        .element
+        .fine
+        .families
+        .iter()
+        .flat_map(|family| &family.cells)
+        .flat_map(corners_of)
+        .collect()
 }
 
 /// The local nodes in VTK's order, for a cell as it is or with its first two vertices exchanged.

@@ -32,12 +32,12 @@ pub struct LaplacianSolver {
 }
 
 impl LaplacianSolver {
-    /// `neighbours(i)` lists the far ends of node i's edges; one rank lists each edge, at both
-    /// its ends, and more than once for a heavier one. Without a `tolerance`, a solve is one V-cycle.
-    /// Collective.
-    pub fn new<'a>(
+    /// `edges(i)` lists the far ends of node i's edges with their weights. A rank lists an edge at
+    /// both its ends, and the ranks' weights add up. An edge from a node to itself ties it to zero.
+    /// Without a `tolerance`, a solve is one V-cycle. Collective.
+    pub fn new<Edges: Iterator<Item = (u32, f64)>>(
         halo: &Halo,
-        neighbours: impl Fn(usize) -> &'a [u32],
+        edges: impl Fn(usize) -> Edges,
         tolerance: Option<f64>,
     ) -> Result<Self> {
         let mut solver = Self {
@@ -47,7 +47,7 @@ impl LaplacianSolver {
             solution: null_mut(),
             owned: halo.owned,
         };
-        halo.comm.agree(solver.assemble(halo, neighbours))?;
+        halo.comm.agree(solver.assemble(halo, edges))?;
         let _defaults = halo.comm.agree(solver.configure(halo, tolerance).map_err(Error::input))?;
         // SAFETY: the KSP was made in `configure`.
         halo.comm.agree(unsafe { check(sys::KSPSetUp(solver.ksp)) }).inspect_err(|_| abandon())?;
@@ -57,19 +57,25 @@ impl LaplacianSolver {
         Ok(solver)
     }
 
-    fn assemble<'a>(&mut self, halo: &Halo, neighbours: impl Fn(usize) -> &'a [u32]) -> Result<()> {
+    fn assemble<Edges: Iterator<Item = (u32, f64)>>(
+        &mut self,
+        halo: &Halo,
+        edges: impl Fn(usize) -> Edges,
+    ) -> Result<()> {
+        let is_tied = (0..halo.len).any(|i| edges(i).any(|(j, _)| j as usize == i));
+        let is_singular = halo.comm.max([is_tied.into()]) == [0.0];
         let (ours, total) = halo.comm.rows(halo.owned);
         if PetscInt::try_from(total).is_err() {
             refuse!("{total} nodes are too many for this PETSc; build it --with-64-bit-indices");
         }
         let rows: Vec<_> =
             halo.rows_from(ours.start).into_iter().map(|row| row as PetscInt).collect();
-        let mut degree: Vec<f64> = (0..halo.len).map(|i| neighbours(i).len() as f64).collect();
+        let mut degree: Vec<f64> = (0..halo.len).map(|i| edges(i).count() as f64).collect();
         halo.sum(&mut [&mut degree]);
         let (owned, elsewhere) = (halo.owned as PetscInt, (total - halo.owned) as PetscInt);
         let near: Vec<_> = degree.iter().map(|&d| (d as PetscInt + 1).min(owned)).collect();
-        let ghosts = |i| neighbours(i).iter().filter(|&&j| j as usize >= halo.owned).count();
-        let far = |i: usize| degree[i] as usize - neighbours(i).len() + ghosts(i);
+        let ghosts = |i| edges(i).filter(|&(j, _)| j as usize >= halo.owned).count();
+        let far = |i: usize| degree[i] as usize - edges(i).count() + ghosts(i);
         let far: Vec<_> = (0..halo.owned).map(|i| (far(i) as PetscInt).min(elsewhere)).collect();
 
         let (mut columns, mut values) = (Vec::new(), Vec::<sys::PetscScalar>::new());
@@ -83,10 +89,16 @@ impl LaplacianSolver {
             check(sys::MatXAIJSetPreallocation(matrix, 1, near, far, null(), null()))?;
             for (i, row) in rows.iter().enumerate() {
                 columns.clear();
-                columns.extend(neighbours(i).iter().map(|&j| rows[j as usize]));
                 values.clear();
-                values.resize(columns.len(), -1.0);
-                values.push(columns.len() as f64);
+                let mut diagonal = 0.0;
+                for (j, weight) in edges(i) {
+                    diagonal += weight;
+                    if j as usize != i {
+                        columns.push(rows[j as usize]);
+                        values.push(-weight);
+                    }
+                }
+                values.push(diagonal);
                 columns.push(*row);
                 let (count, columns) = (columns.len() as PetscInt, columns.as_ptr());
                 let add = sys::ADD_VALUES;
@@ -96,10 +108,12 @@ impl LaplacianSolver {
             check(sys::MatAssemblyEnd(matrix, sys::MAT_FINAL_ASSEMBLY))?;
             check(sys::MatSetOption(matrix, sys::MAT_SYMMETRIC, sys::TRUE))?;
 
-            let (comm, mut constants) = (halo.comm.raw(), null_mut());
-            check(sys::MatNullSpaceCreate(comm, sys::TRUE, 0, null(), &mut constants))?;
-            check(sys::MatSetNullSpace(matrix, constants))?;
-            check(sys::MatNullSpaceDestroy(&mut constants))?;
+            if is_singular {
+                let (comm, mut constants) = (halo.comm.raw(), null_mut());
+                check(sys::MatNullSpaceCreate(comm, sys::TRUE, 0, null(), &mut constants))?;
+                check(sys::MatSetNullSpace(matrix, constants))?;
+                check(sys::MatNullSpaceDestroy(&mut constants))?;
+            }
             check(sys::MatCreateVecs(matrix, &mut self.solution, &mut self.rhs))
         }
     }

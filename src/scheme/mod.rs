@@ -15,7 +15,7 @@ mod time;
 
 pub use limiting::{Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute};
 pub use parameters::{Circumstances, Parameters, Preset};
-pub use rates::Entry;
+pub use rates::{Bottleneck, Entry};
 pub use state::{Ledger, State};
 pub use step::Scheme;
 

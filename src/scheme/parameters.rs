@@ -48,7 +48,9 @@ const FAINT_VISCOSITY: f64 = 0.15;
 pub struct Circumstances {
     pub dimension: usize,
     pub degree: usize,
-    pub is_velocity: bool,
+    /// Whether the flux is βu.
+    pub is_linear: bool,
+    pub has_diffusion: bool,
     pub has_steady_boundary: bool,
     /// C_R, if the user has chosen it.
     pub residual_viscosity: Option<f64>,
@@ -57,16 +59,18 @@ pub struct Circumstances {
 impl Parameters {
     pub fn of_preset(preset: Preset, given: &Circumstances) -> Self {
         let residual_viscosity = given.residual_viscosity.unwrap_or(match preset {
-            _ if !given.is_velocity => 10.0,
+            _ if !given.is_linear => 10.0,
             Preset::Paper => 1.0,
             Preset::Default => FAINT_VISCOSITY,
         });
-        let is_nearly_linear = given.is_velocity && residual_viscosity <= FAINT_VISCOSITY;
+        let is_nearly_linear = given.is_linear && residual_viscosity <= FAINT_VISCOSITY;
         let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, 0.15),
+            Preset::Default => {
+                (cfl, given.degree as f64, ONE_CYCLE, if given.has_diffusion { 0.03 } else { 0.15 })
+            }
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {

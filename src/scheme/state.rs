@@ -24,6 +24,10 @@ pub struct State {
     pub range: [f64; 2],
     /// The same, with boundary data that have not entered. The flux is tabulated over it.
     pub reach: [f64; 2],
+    /// All that the range has been. Only a reaction makes that more.
+    pub widest: [f64; 2],
+    /// The boundary data that enter in the step under way, if there is a reaction.
+    pub entered: [f64; 2],
     /// The least and greatest nodal value over all steps.
     pub extremes: [f64; 2],
     pub initial_mass: f64,
@@ -31,6 +35,14 @@ pub struct State {
     pub greatest_mass: f64,
     /// The time integral of the net flux through the boundary.
     pub outflow: f64,
+    /// The same for each side set.
+    pub side_totals: Vec<f64>,
+    /// For each side set, the means over the last step of ∫ β·n and of the flux.
+    pub side_rates: Vec<[f64; 2]>,
+    /// The time integral of the source.
+    pub source: f64,
+    /// The largest relative size of what has been taken off the velocity.
+    pub correction: f64,
     pub short_steps: u64,
     pub poisson_solves: u64,
     pub poisson_iterations: u64,
@@ -51,8 +63,8 @@ pub struct Statistics {
 /// What a step adds up.
 #[derive(Clone, Copy, Default)]
 pub struct Ledger {
-    /// The mass that has left through the boundary.
-    pub outflow: f64,
+    /// The mass that the source has added.
+    pub source: f64,
     /// Σ m_i |U_i^H − U_i|
     pub done: f64,
     /// Σ m_i |V_i − U_i^H|, for the limited state V.
@@ -62,14 +74,26 @@ pub struct Ledger {
 impl State {
     /// A state with room for every nodal vector.
     pub fn blank(space: &Space) -> Self {
-        let mut state = Self::default();
+        let sets = space.mesh.side_sets.len();
+        let mut state = Self {
+            side_totals: vec![0.0; sets],
+            side_rates: vec![[0.0; 2]; sets],
+            ..Self::default()
+        };
         state.vectors_mut().for_each(|vector| *vector = space.zeros());
         state
     }
 
     /// A copy of the numbers alone.
     pub fn without_vectors(&self) -> Self {
-        Self { u: Vec::new(), earlier: Default::default(), rates: Default::default(), ..*self }
+        Self {
+            u: Vec::new(),
+            earlier: Default::default(),
+            rates: Default::default(),
+            side_totals: self.side_totals.clone(),
+            side_rates: Vec::new(),
+            ..*self
+        }
     }
 
     /// `u`, the earlier states, then the rates.
@@ -88,21 +112,26 @@ impl State {
         let (u, w, m) = (&self.u[..owned], &space.w[..owned], &space.graph.m[..owned]);
         let Totals { sums, maxima } =
             Totals::over(owned, |i| ([w[i] * u[i], m[i] * u[i].abs()], [-u[i], u[i]]));
-        let Ledger { outflow, done, undone } = ledger;
-        let totals = Totals { sums: [sums[0], sums[1], outflow, done, undone], maxima };
-        let Totals { sums: [mass, absolute_mass, outflow, done, undone], maxima: [min, max] } =
+        let Ledger { source, done, undone } = ledger;
+        let totals = Totals { sums: [sums[0], sums[1], source, done, undone], maxima };
+        let Totals { sums: [mass, absolute_mass, source, done, undone], maxima: [min, max] } =
             totals.reduce(space.comm());
-        self.outflow += outflow;
+        self.source += source;
+        self.widest = crate::law::range::hull(self.widest, self.range);
         self.now = Statistics { min: 0.0 - min, max, mass, absolute_mass };
         self.extremes = [self.extremes[0].min(self.now.min), self.extremes[1].max(max)];
         self.greatest_mass = self.greatest_mass.max(absolute_mass);
-        Ledger { outflow, done, undone }
+        Ledger { source, done, undone }
     }
 
-    /// The mass that the boundary does not account for, relative to the solution's size.
+    /// The mass that the boundary and the source do not account for, relative to the solution's size.
     pub fn drift(&self) -> f64 {
         let size = self.greatest_mass;
-        if size == 0.0 { 0.0 } else { (self.now.mass + self.outflow - self.initial_mass) / size }
+        if size == 0.0 {
+            0.0
+        } else {
+            (self.now.mass + self.outflow - self.source - self.initial_mass) / size
+        }
     }
 
     /// The length of the last step.

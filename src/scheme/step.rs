@@ -8,7 +8,7 @@ use super::stopwatch::Phase;
 use super::time::Interval;
 use super::time::runge_kutta::{STAGES, stage_time};
 use super::time::step_length::StepLength;
-use super::{Entry, Ledger, Parameters, Preset, State};
+use super::{Bottleneck, Entry, Ledger, Parameters, Preset, State};
 use crate::error::{Error, Result, brief, place, refuse};
 use crate::fem::{Field, Space};
 use crate::law::{Equation, just_after, range};
@@ -39,7 +39,7 @@ impl<'a> Scheme<'a> {
             Preset::Default => Method::Stepwise(Box::new(Stepwise::new(space, &parameters)?)),
             Preset::Paper => Method::Stagewise(Box::new(Stagewise::new(space, &parameters)?)),
         };
-        let rates = Rates::new(space, equation.law, equation.boundary, parameters);
+        let rates = Rates::new(space, equation, parameters)?;
         Ok(Self {
             method,
             step_length: StepLength::new(&rates),
@@ -74,11 +74,23 @@ impl<'a> Scheme<'a> {
         let times = self.times;
 
         // 2. Boundary data that enter widen the data's range.
-        if !rates.boundary.patches.is_steady() || state.reach != state.range {
+        if !rates.boundary.patches.is_steady()
+            || state.reach != state.range
+            || rates.reaction.is_some()
+        {
             let times = [start.min(times[1]), times[1]];
             times.iter().for_each(|&t| rates.admit(&state.u, t, None));
-            state.range = rates.boundary.patches.range(state.range, times);
-            state.reach = range::hull(state.reach, state.range);
+            if let Some(reaction) = &mut rates.reaction {
+                state.entered =
+                    rates.boundary.patches.range([f64::INFINITY, f64::NEG_INFINITY], times);
+                state.range = range::hull(
+                    range::tightened(state.range, [state.now.min, state.now.max]),
+                    state.entered,
+                );
+                reaction.range = state.range;
+            } else {
+                state.range = rates.boundary.patches.range(state.range, times);
+            }
         }
 
         // 3. The new state.
@@ -89,6 +101,9 @@ impl<'a> Scheme<'a> {
             Method::Stagewise(method) => method.step(rates, state, times, low_rate, next)?,
         }
         state.advance(next, times[1]);
+        state.reach = range::hull(state.reach, state.range);
+        state.correction = state.correction.max(rates.transport.correction().unwrap_or(0.0));
+        rates.book_sides(state);
         let ledger = state.measure(rates.space, std::mem::take(&mut rates.ledger));
         rates.stopwatch.lap(Phase::RungeKutta);
         if state.now.absolute_mass.is_finite() {
@@ -102,6 +117,21 @@ impl<'a> Scheme<'a> {
     pub fn foresee(&mut self, state: &mut State, end: f64, finer: f64) -> Result<f64> {
         let steps = self.step_length.foresee(&mut self.rates, state, end, finer);
         steps.map_err(|error| self.check_data(&state.u).err().unwrap_or(error))
+    }
+
+    /// What sets the length of the state's next step. Collective.
+    pub fn bottleneck(&mut self, state: &State) -> Option<Bottleneck> {
+        self.rates.bottleneck(&state.u, just_after(state.time))
+    }
+
+    /// The largest relative L2 size of what has been taken off the velocity, if anything is.
+    pub fn correction(&self) -> Option<f64> {
+        self.rates.transport.correction()
+    }
+
+    /// The velocity at the nodes, if it is not simply the case's formula. Collective.
+    pub fn derived_velocity(&mut self, t: f64) -> Option<&[f64]> {
+        self.rates.transport.derived_velocity(t)
     }
 
     /// The first place and time at which this rank saw waves enter through an open side.
@@ -121,8 +151,10 @@ impl<'a> Scheme<'a> {
         state.allowed_step = f64::INFINITY;
         state.range = range
             .unwrap_or_else(|| range::of_initial_data(space, initial, &state.u, state.extremes));
+        state.widest = state.range;
         state.reach = self.rates.boundary.patches.reach(state.range, 0.0);
         self.rates.cover(&state)?;
+        space.comm().agree(self.rates.transport.check_finite(0.0))?;
         self.rates.transport.survey(0.0, true);
         self.check_data(&state.u)?;
         Ok(state)
@@ -133,7 +165,7 @@ impl<'a> Scheme<'a> {
         let ([start, end], rates) = (self.times, &mut self.rates);
         let stages = (0..=STAGES).map(|s| start + stage_time(s) * (end - start));
         let mut times = stages.chain([self.step_length.looked_at.max(start)]);
-        rates.space.comm().agree(times.try_for_each(|t| rates.check_finite(u, t)))
+        times.try_for_each(|t| rates.check_finite(u, t))
     }
 
     /// Whether a chord stands in for the flux where its slope is infinite.

@@ -10,7 +10,8 @@ use super::time::{Interval, time_at};
 use super::{Parameters, Preset, State};
 use crate::error::Result;
 use crate::fem::Space;
-use crate::law::Speeds;
+use crate::law::range;
+
 use crate::simd::vectorised;
 
 /// The bounds have no slack where the scaled residual times the step is above one over this. An
@@ -48,18 +49,21 @@ impl Stepwise {
         low_rate: &mut [f64],
         next: &mut [f64],
     ) -> Result<()> {
-        // 1. U^L and the bounds; 2. U^H.
+        // 1. U^H; 2. U^L and the bounds.
+        high_order_step(rates, state, times, &mut self.high, next);
         self.low_order_step(rates, &state.u, times, low_rate);
         let (Self { limiter, relaxation, bounds, low, high }, work) = (self, low_rate);
         let (width, tau) = (state.range[1] - state.range[0], times[1] - times[0]);
         match rates.shock_sensor() {
-            Some(residual) => {
-                bounds.relax_where_smooth(relaxation, width, residual, ROUGHNESS * tau)
-            }
+            Some(residual) => bounds.relax_where_smooth(
+                relaxation,
+                width / rates.space.degree as f64,
+                residual,
+                ROUGHNESS * tau,
+            ),
             None => bounds.relax(relaxation, width),
         }
         rates.stopwatch.lap(Phase::LowOrder);
-        high_order_step(rates, state, times, high, work);
 
         // 3. The fluxes from U^L to U^H, limited.
         if let Some(effort) = limiter.limit(low, high, bounds, next)? {
@@ -87,7 +91,9 @@ impl Stepwise {
         rate: &mut [f64],
     ) {
         let (Self { bounds, low, .. }, graph) = (self, &rates.space.graph);
-        let substeps = (rates.parameters.cfl / LONGEST_CFL).ceil();
+        // Diffusion has no part in U^L, which only has to be within the bounds.
+        let least = if rates.reaction.is_some() { 2.0 } else { 1.0 };
+        let substeps = (rates.parameters.cfl / LONGEST_CFL).ceil().max(least);
         let tau = (end - start) / substeps;
         bounds.clear();
         rates.admit(u, end, Some(bounds));
@@ -99,6 +105,11 @@ impl Stepwise {
                 rates.low_order(low, t, rate, Also::Nothing);
             }
             rates.admit(low, t, Some(bounds));
+            if let Some(reaction) = rates.reaction.as_ref().filter(|_| substep == 1) {
+                low.iter_mut()
+                    .zip(&reaction.increment)
+                    .for_each(|(low, increment)| *low += increment);
+            }
             graph.widen_to_neighbours(low, &mut bounds.lower, &mut bounds.upper);
             vectorised(
                 #[inline(always)]
@@ -126,7 +137,7 @@ pub fn high_order_step(
     let (last_tau, tau) = (state.last_step(), end - t);
     // The paper takes the viscosities from each stage. Freezing them is as accurate.
     let is_frozen =
-        rates.parameters.preset != Preset::Paper || rates.transport.speeds() == Speeds::Fixed;
+        rates.parameters.preset != Preset::Paper || rates.transport.speeds().are_fixed();
     for s in 0..STAGES {
         let (u, t) = (if s == 0 { &state.u[..] } else { &*high }, time_at([t, end], stage_time(s)));
         if s > 0 && !is_frozen {
@@ -134,10 +145,21 @@ pub fn high_order_step(
         }
         rates.high_order(u, t, s, [last_tau, tau], &mut state.rates);
 
-        let mut terms = [(1.0, &state.u[..]); STAGES + 1];
-        (0..=s).for_each(|j| terms[j] = (tau * BUTCHER[s + 1][j], &state.rates[j]));
-        combine(&terms[..s + 2], high);
+        let (mut terms, mut count) = ([(1.0, &state.u[..]); 2 * STAGES + 1], 1);
+        for stages in std::iter::once(&state.rates)
+            .chain(rates.reaction.iter().map(|reaction| &reaction.stages))
+        {
+            (0..=s).for_each(|j| terms[count + j] = (tau * BUTCHER[s + 1][j], &stages[j]));
+            count += s + 1;
+        }
+        combine(&terms[..count], high);
         rates.stopwatch.lap(Phase::RungeKutta);
     }
     rates.filter(tau, high);
+
+    if let Some(reaction) = &rates.reaction {
+        // Data that have entered during the step have not had all of its reaction.
+        let [low, high] = reaction.ends_at(STAGES, tau);
+        state.range = range::hull([low.min(high), high.max(low)], state.entered);
+    }
 }

@@ -6,7 +6,7 @@ use super::limiting::ConvexLimiter;
 use super::rates::{Also, Rates};
 use super::*;
 use crate::fem::{MassSolver, Space};
-use crate::law::Equation;
+
 use crate::mesh::{Mesh, Part, Periodicity, Shape};
 use crate::testing::on_ranks;
 use crate::{Case, World};
@@ -17,8 +17,11 @@ const ROUNDING: f64 = 1e-13;
 /// A distorted and stretched mesh, of any dimension and degree.
 fn random_space(world: &World, random: &mut Rng) -> Space {
     let (lower, upper, d) = ([0.0; 3], [1.0; 3], random.usize(2..=3));
-    let shape =
-        if d == 2 { Shape::Rectangle { lower, upper } } else { Shape::Box { lower, upper } };
+    let shape = if d == 2 {
+        Shape::Rectangle { lower, upper, hole: None }
+    } else {
+        Shape::Box { lower, upper }
+    };
     let size = 1.0 / random.usize(1..if d == 2 { 7 } else { 3 }) as f64;
     let (mut raw, stretch) = (shape.mesh(size), 0.1 + random.f64());
     for point in &mut raw.points {
@@ -83,9 +86,9 @@ fn the_low_order_scheme_keeps_local_bounds() {
             let text = "mesh.shape='disk'\nequation.initial='clamp(x + y, 0, 1)'\ntime.end=1";
             let case = Case::from_toml("random", text, &[&law, &format!("scheme.preset={preset}")])
                 .unwrap();
-            let (Equation { law, boundary, .. }, parameters) =
+            let (equation, parameters) =
                 (case.equation(&space.mesh).unwrap(), case.parameters(space.dimension).unwrap());
-            let mut rates = Rates::new(space, law, boundary, parameters);
+            let mut rates = Rates::new(space, equation, parameters).unwrap();
             rates
                 .cover(&State { range: [0.0, 1.0], reach: [0.0, 1.0], ..State::default() })
                 .unwrap();

@@ -74,10 +74,14 @@ pub fn run_then<T>(
     problem::announce(case, &space, &scheme, &console)?;
     timing.setup = timing.start.elapsed().as_secs_f64();
 
+    let is_first = resumed.is_none();
     let mut output = Output::start(case, &space, folder, &state, resumed, &console)?;
+    if is_first {
+        output.snapshot(&state, &mut scheme)?;
+    }
     let mut watch = Watch::new(world, case, options, &space);
     let mut progress = Progress::new(&console, options, &state, case.settings.end);
-    let mut vigil = Vigil::new(&space, parameters, &console);
+    let mut vigil = Vigil::new(&space, parameters, case.physics.has_velocity_from_file(), &console);
     let mut recorded = Ok(());
     let stop_reason = loop {
         match timing.stepping(comm, |timing| watch.poll(&state, timing, recorded))? {
@@ -96,7 +100,7 @@ pub fn run_then<T>(
         vigil.after_step(&scheme, &state, ledger)?;
         progress.update(&state);
         if state.time == until {
-            output.snapshot(&state)?;
+            output.snapshot(&state, &mut scheme)?;
         }
     };
     drop(progress);

@@ -7,17 +7,18 @@ use crate::error::Result;
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Fingerprint, Header};
 use crate::output::summary::Summary;
-use crate::output::{Folder, History, Series, picture, vtkhdf};
+use crate::output::{Folder, Probes, Records, Series, picture, vtkhdf};
 use crate::parallel::Comm;
-use crate::scheme::State;
+use crate::scheme::{Scheme, State};
 
 pub struct Output<'a> {
     case: &'a Case,
     space: &'a Space,
     folder: Folder,
     /// On rank 0.
-    history: Option<History>,
+    records: Option<Records>,
     series: Option<Series>,
+    probes: Probes<'a>,
     header: Header,
     /// The steps of checkpoints that do not count among those kept.
     damaged: Vec<u64>,
@@ -33,24 +34,33 @@ impl<'a> Output<'a> {
         resumed: Option<Resumed>,
         console: &Console,
     ) -> Result<Self> {
-        let start_history = || {
+        let probes = Probes::locate(space, &case.settings.probes)
+            .map_err(|error| error.at(case.source.locate("output.probes")))?;
+        let start_records = || {
             if !resumed.as_ref().is_some_and(|resumed| resumed.continues_folder) {
                 folder.clear()?;
             }
             folder.tidy()?;
-            let path = folder.path.join(Folder::HISTORY);
-            let beside_checkpoint =
-                resumed.as_ref().map(|resumed| resumed.path.with_file_name(Folder::HISTORY));
-            let earlier =
-                beside_checkpoint.filter(|earlier| earlier.is_file()).unwrap_or(path.clone());
-            let (history, is_whole) = History::start(path, &earlier, state.step)?;
-            if !is_whole {
-                console
-                    .warn(format_args!("{} lacks rows from before the restart", Folder::HISTORY));
+            let earlier = resumed.as_ref().map(|resumed| resumed.path.with_file_name("."));
+            let names = case.settings.probes.iter().map(|probe| probe.0.clone()).collect();
+            let (sides, has_velocity) = (case.named_sides(&space.mesh), case.physics.is_velocity());
+            let (records, lacking) = Records::start(
+                &folder.path,
+                earlier.as_deref(),
+                state.step,
+                sides,
+                names,
+                has_velocity,
+            )?;
+            if !lacking.is_empty() {
+                console.warn(format_args!(
+                    "rows from before the restart are missing from {}",
+                    lacking.join(" and ")
+                ));
             }
-            Ok(history)
+            Ok(records)
         };
-        let history = space.comm().agree(space.comm().is_root().then(start_history).transpose())?;
+        let records = space.comm().agree(space.comm().is_root().then(start_records).transpose())?;
         let (snapshots, damaged) = resumed
             .as_ref()
             .map_or((0, Vec::new()), |resumed| (resumed.snapshots, resumed.damaged.clone()));
@@ -62,11 +72,7 @@ impl<'a> Output<'a> {
             mesh: Fingerprint::of(space),
             snapshots,
         };
-        let mut output = Self { case, space, folder, history, series, header, damaged };
-        if resumed.is_none() {
-            output.snapshot(state)?;
-        }
-        Ok(output)
+        Ok(Self { case, space, folder, records, series, probes, header, damaged })
     }
 
     pub fn comm(&self) -> &'a Comm {
@@ -81,18 +87,21 @@ impl<'a> Output<'a> {
         self.case.settings.every.map(next).filter(|&next| next < end * (1.0 - 1e-12)).unwrap_or(end)
     }
 
-    /// Not collective: the outcome is this rank's own.
+    /// Collective, but the outcome is this rank's own.
     pub fn record(&mut self, state: &State) -> Result<()> {
-        self.history.as_mut().map_or(Ok(()), |history| history.record(state))
+        let probes = self.probes.read(state);
+        self.records.as_mut().map_or(Ok(()), |records| records.record(state, probes))
     }
 
-    pub fn snapshot(&mut self, state: &State) -> Result<()> {
+    pub fn snapshot(&mut self, state: &State, scheme: &mut Scheme) -> Result<()> {
         if self.case.settings.snapshots {
             vtkhdf::write(
                 &self.folder.snapshot(self.header.snapshots),
                 self.space,
                 &state.u,
+                scheme.derived_velocity(state.time),
                 state.time,
+                self.case.settings.linear_cells,
             )?;
             let listed =
                 self.series.as_mut().map(|series| series.add(self.header.snapshots, state.time));
@@ -104,7 +113,7 @@ impl<'a> Output<'a> {
 
     pub fn checkpoint(&mut self, state: &State) -> Result<()> {
         let comm = self.space.comm();
-        comm.agree(self.history.as_mut().map_or(Ok(()), History::sync))?;
+        comm.agree(self.records.as_mut().map_or(Ok(()), Records::sync))?;
         checkpoint::write(&self.folder.checkpoint(state.step), self.space, state, &self.header)?;
         self.damaged.retain(|&step| step != state.step);
         comm.on_root(|| {
@@ -116,6 +125,10 @@ impl<'a> Output<'a> {
         if !self.case.settings.picture {
             return Ok(());
         }
+        let draw = |records: &Records| {
+            records.draw(&self.folder.path.join(Folder::CURVES), &self.case.source.name)
+        };
+        self.comm().agree(self.records.as_ref().map_or(Ok(()), draw))?;
         picture::write(
             &self.folder.path.join(Folder::PICTURE),
             &self.case.source.name,

@@ -39,8 +39,11 @@ pub fn prepare_mesh(comm: &Comm, case: &Case, console: &Console) -> Result<(Opti
             (raw, size(dimension, cells)?, path.display().to_string())
         }
     };
-    let mesh =
-        raw.map(|raw| Mesh::new(raw, &case.domain.periodicity).map_err(|error| error.at(&label)));
+    let mesh = raw.map(|raw| {
+        let mut mesh =
+            Mesh::new(raw, &case.domain.periodicity).map_err(|error| error.at(&label))?;
+        case.name_sides(&mut mesh).map(|()| mesh)
+    });
     let mesh = comm.agree(mesh.transpose())?;
     mesh.iter()
         .flat_map(|mesh| &mesh.description.notes)
@@ -78,8 +81,9 @@ pub fn build_space(
     let part = Part::distribute(&world.comm, mesh, refinements)?;
     // Before the work of building the space.
     case.equation(&part.description)?;
-    let space = Space::new(world.comm.clone(), part, case.settings.degree);
+    let mut space = Space::new(world.comm.clone(), part, case.settings.degree);
     case.check_divergence(&space)?;
+    case.weigh(&mut space)?;
     Ok(space)
 }
 

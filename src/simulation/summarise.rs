@@ -8,7 +8,7 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::fem::{Space, relative_errors};
 use crate::output::summary::{
-    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary,
+    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
 };
 use crate::parallel::{Comm, Totals, Traffic};
 use crate::scheme::{Scheme, State};
@@ -119,17 +119,24 @@ pub fn summary(
         cfl: parameters.cfl,
         cells: space.global_cells(),
         nodes,
-        measure: space.graph.measure,
+        measure: space.measure,
         steps: state.step,
         launch_steps: timing.steps,
         time: state.time,
         min: state.extremes[0],
         max: state.extremes[1],
-        range: state.range,
+        range: state.widest,
+        sides: case
+            .named_sides(&space.mesh)
+            .into_iter()
+            .map(|(name, sets)| (name, sets.iter().map(|&set| state.side_totals[set]).sum()))
+            .collect(),
+        velocity: scheme.correction().map(|now| Velocity { correction: now.max(state.correction) }),
         mass: Mass {
             initial: state.initial_mass,
             r#final: state.now.mass,
             outflow: state.outflow,
+            source: state.source,
             drift: state.drift(),
             short_steps: state.short_steps,
         },

@@ -10,6 +10,7 @@ const MOST_DRIFT: f64 = 1e-8;
 /// The most of a step's change that the limiter undoes in a stable run, over the recent steps; and
 /// the same where it has shocks to hold.
 const MOST_UNDONE: [f64; 2] = [0.15, 0.6];
+const MOST_CORRECTION: f64 = 0.1;
 /// How many steps are recent.
 const MEMORY: f64 = 20.0;
 
@@ -20,18 +21,23 @@ pub struct Vigil<'a> {
     steps: u64,
     /// A running mean of the share of a step that the limiter undid.
     undone: f64,
+    /// Whether the velocity is from a file, and meant to be nearly right as it is.
+    removes: bool,
+    has_warned_of_correction: bool,
     has_warned_of_entry: bool,
     has_warned_of_instability: bool,
 }
 
 impl<'a> Vigil<'a> {
-    pub fn new(space: &'a Space, parameters: Parameters, console: &Console) -> Self {
+    pub fn new(space: &'a Space, parameters: Parameters, removes: bool, console: &Console) -> Self {
         Self {
             space,
             console: *console,
             parameters,
             steps: 0,
             undone: 0.0,
+            removes,
+            has_warned_of_correction: false,
             has_warned_of_entry: false,
             has_warned_of_instability: false,
         }
@@ -45,6 +51,15 @@ impl<'a> Vigil<'a> {
             self.check_open_sides(scheme);
         }
         self.check_stability(state, ledger);
+        if state.correction > MOST_CORRECTION
+            && self.removes
+            && !std::mem::replace(&mut self.has_warned_of_correction, true)
+        {
+            self.console.warn(format_args!(
+                "{:.0}% of the velocity was removed with its divergence; check its units, its sides and its mesh",
+                100.0 * state.correction
+            ));
+        }
         if self.parameters.preset == Preset::Default && state.drift().abs() > MOST_DRIFT {
             return self.space.comm().agree(Err(Error::failure(format!(
                 "step {}, t = {}: the mass has drifted by {}, more than the {MOST_DRIFT:e} allowed, so the \
@@ -69,7 +84,7 @@ impl<'a> Vigil<'a> {
             });
             format!(
                 "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; give \
-                 data there, in boundary.inflow or boundary.sides",
+                 data there, or \"wall\", in boundary.inflow or boundary.sides",
                 place(&x[..self.space.dimension]),
                 brief(if t < 1e-50 { 0.0 } else { t })
             )

@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::job::{Job, POLDER};
 
 /// A CSV file's column, with NaN where it is blank.
-fn column(table: &str, name: &str) -> Vec<f64> {
+pub fn column(table: &str, name: &str) -> Vec<f64> {
     let index = table.lines().next().unwrap().split(',').position(|own| own == name).expect(name);
     let cell = |line: &str| line.split(',').nth(index).unwrap().parse().unwrap_or(f64::NAN);
     table.lines().skip(1).map(cell).collect()
@@ -37,7 +37,7 @@ fn check_foretells_a_run() {
 fn init_writes_each_built_in_case_once() {
     let job = Job::of(&[]);
     let listing = job.with(&["init"]).exits(0);
-    assert_eq!(listing.lines().count(), 8);
+    assert_eq!(listing.lines().count(), 11);
     for name in listing.lines().map(|line| line.split(' ').next().unwrap()) {
         job.with(&["init", name]).exits(0);
         assert!(job.with(&["check", &format!("{name}.toml")]).exits(0).contains("is valid"));

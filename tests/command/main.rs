@@ -16,4 +16,6 @@ mod meshes;
 mod ranks;
 mod reference;
 mod restart;
+mod results;
+mod terms;
 mod walls;

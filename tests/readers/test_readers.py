@@ -50,6 +50,21 @@ class Readers(unittest.TestCase):
             vtk_to_numpy(sizes.GetOutput().GetCellData().GetArray("Area")).sum(), 1
         )
 
+    def test_linear_cells_fill_the_domain_and_carry_the_velocity(self):
+        for keys in [{"mesh.size": 0.3}, {"mesh.shape": "box", "mesh.size": 0.5}]:
+            velocity = [1, 0, 0][: 2 + ("mesh.shape" in keys)]
+            keys |= {"output.cells": "linear", "time.end": 0, "equation.velocity": velocity}
+            out = self.solve("wave", {**keys, "boundary.sides.top": "wall"})
+            sizes = vtkCellSizeFilter()
+            sizes.SetInputData(snapshot.read(out / "solution_0000.vtkhdf"))
+            sizes.Update()
+            grid = sizes.GetOutput()
+            size = vtk_to_numpy(grid.GetCellData().GetArray(["Area", "Volume"][len(velocity) - 2]))
+            self.assertTrue(grid.GetCellType(0) in (5, 10) and size.min() > 0)
+            self.assertAlmostEqual(size.sum(), 1)
+            used = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))
+            np.testing.assert_allclose(used, [[1, 0, 0]] * len(used), atol=1e-8)
+
     def test_kpp_needs_residual_viscosity_to_find_the_entropy_solution(self):
         for ranks, c_r in [(1, 10), (3, 10), (1, 0)]:
             mesh = str(ROOT / "tests/reference/meshes/kpp-square.msh")
@@ -61,7 +76,7 @@ class Readers(unittest.TestCase):
         path = self.solve("wave", {"mesh.size": 0.1, "time.max_steps": 6}) / "checkpoint_6.h5"
         with h5py.File(path) as file:
             x, y, u, t = file["x"][:], file["y"][:], file["u"][:], file.attrs["time"]
-            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (1, 6))
+            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (2, 6))
             self.assertIn("[equation]", file["case"][:].tobytes().decode())
         exact = np.sin(2 * np.pi * (x - t)) * np.cos(2 * np.pi * (y - t / 3))
         np.testing.assert_allclose(u, exact, atol=2e-3)

@@ -52,7 +52,11 @@ impl Cycle {
             (0..halo.len).map(|i| graph.neighbours(i).len() as f64).collect();
         halo.sum(&mut [&mut degree]);
         Ok(Self {
-            coarse: LaplacianSolver::new(&coarse, |i| &neighbours[i], None)?,
+            coarse: LaplacianSolver::new(
+                &coarse,
+                |i| neighbours[i].iter().map(|&j| (j, 1.0)),
+                None,
+            )?,
             group,
             sums: [vec![0.0; groups], vec![0.0; groups]],
             inverse_degree: degree.iter().map(|&degree| 1.0 / degree.max(1.0) as f32).collect(),

@@ -42,7 +42,7 @@ impl GraphPoisson {
             ONE_CYCLE.. => Solver::Cycle(Cycle::new(graph.clone())?),
             _ => Solver::Krylov(LaplacianSolver::new(
                 &graph.halo,
-                |i| graph.neighbours(i),
+                |i| graph.neighbours(i).iter().map(|&j| (j, 1.0)),
                 Some(tolerance),
             )?),
         };

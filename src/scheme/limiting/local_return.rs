@@ -41,8 +41,9 @@ impl Kernel for Repay<'_> {
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (weights, zero) = (&element.weights[..E::NODES], batch.splat(0.0));
         let (high, v, mut debt) = (batch.gather(self.high), batch.gather(self.v), zero);
+        let c = batch.weighed(Nodal::<E>::repeat(batch.splat(1.0)));
         for i in 0..E::NODES {
-            debt = debt.add_scaled(weights[i], high[i] - v[i]);
+            debt = debt.add_scaled(weights[i], c[i] * (high[i] - v[i]));
         }
         if debt.abs().largest() == 0.0 {
             return;
@@ -52,7 +53,7 @@ impl Kernel for Repay<'_> {
         for i in 0..E::NODES {
             // A node whose weight is not positive takes no part.
             let weight = batch.splat(if weights[i] > 1e-12 { weights[i] } else { 0.0 });
-            room[i] = weight * (debt.if_above(zero, upper[i], lower[i]) - v[i]);
+            room[i] = weight * c[i] * (debt.if_above(zero, upper[i], lower[i]) - v[i]);
             capacity += room[i];
         }
         let share = capacity.abs().if_above(debt.abs(), debt / capacity, batch.splat(1.0));

@@ -1,10 +1,11 @@
 //! The boundary terms: what [`Inflow`] adds, by Gauss's rule in the high-order scheme, and lumped on
 //! the fine facets in the low-order one.
 
+use super::diffusion::Diffusion;
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Basis, Quadrature, Space, component_at};
 use crate::law::{BoundaryData, Fluxes, Inflow, Patch, Patches, Sides, Waves};
-use crate::mesh::geometry::{Point, dot};
+use crate::mesh::geometry::Point;
 use crate::scheme::Bounds;
 
 #[derive(Clone, Copy)]
@@ -21,6 +22,10 @@ pub struct Boundary<'a> {
     facet_weights: Vec<f64>,
     /// The first place and time at which this rank saw waves enter through an open side.
     pub open_entry: Option<Entry>,
+    /// For each side set, this rank's integrals over the step so far: of the flux out, of ∫ β·n, and of
+    /// its size facet by facet.
+    passed: Vec<f64>,
+    all_passed: Vec<f64>,
 }
 
 impl<'a> Boundary<'a> {
@@ -34,38 +39,66 @@ impl<'a> Boundary<'a> {
             space,
             patches: Patches::new(space, data),
             open_entry: None,
+            passed: vec![0.0; 3 * space.mesh.side_sets.len()],
+            all_passed: vec![0.0; 3 * space.mesh.side_sets.len()],
             facet_weights: (0..basis.len()).map(integral).collect(),
         }
     }
 
-    /// Adds the high-order term to this rank's right-hand side. Returns this rank's net flux out
-    /// of the domain, found from the facets alone so that a leak elsewhere shows as drift.
-    pub fn add_high_order(&mut self, fluxes: &Fluxes, rhs: &mut [f64]) -> f64 {
-        let mut outflow = 0.0;
+    /// Adds the high-order term to this rank's right-hand side, and books what passes in a time `tau`.
+    /// That is found from the facets alone, so that a leak elsewhere shows as drift.
+    pub fn add_high_order(
+        &mut self,
+        fluxes: &Fluxes,
+        diffusion: Option<&Diffusion>,
+        tau: f64,
+        rhs: &mut [f64],
+    ) {
+        let passed = self.passed.as_chunks_mut::<3>().0;
         for facet in &self.space.facets.boundary {
-            let normal_flux = |(&node, w)| w * dot(fluxes.at(node as usize), facet.normal);
-            let nodes = facet.nodes.iter().zip(&self.facet_weights);
-            outflow += facet.measure * nodes.map(normal_flux).sum::<f64>();
+            let crossing = fluxes.cross(facet, &self.facet_weights, rhs);
+            for (sum, term) in passed[facet.side_set].iter_mut().zip([
+                crossing.flux,
+                crossing.flow,
+                crossing.flow.abs(),
+            ]) {
+                *sum += tau * term;
+            }
         }
-        for Patch { g, facets, gauss, .. } in &mut self.patches.all {
-            gauss.evaluate(&**g, facets, fluxes);
+        for patch in &mut self.patches.all {
+            let Patch { facets, gauss, .. } = patch;
+            gauss.evaluate(facets, fluxes);
             for (facet, inflow) in facets.iter().zip(gauss.inflow.chunks(gauss.rule.weights.len()))
             {
-                for ((inflow, weight), phi) in
-                    inflow.iter().zip(&gauss.rule.weights).zip(gauss.phi.chunks(facet.nodes.len()))
+                let points =
+                    inflow.iter().zip(&gauss.rule.weights).zip(gauss.phi.chunks(facet.nodes.len()));
+                for ((inflow, weight), phi) in points.filter(|((inflow, _), _)| inflow.speed != 0.0)
                 {
-                    if inflow.speed == 0.0 {
-                        continue;
-                    }
                     let amount = facet.measure * weight * inflow.term;
                     for (&node, phi) in facet.nodes.iter().zip(phi) {
                         rhs[node as usize] += amount * phi;
                     }
-                    outflow -= amount;
+                    passed[facet.side_set][0] -= tau * amount;
                 }
             }
+            if let Some(diffusion) = diffusion.filter(|_| patch.is_held) {
+                diffusion.add_held(patch, fluxes.u, rhs, |facet, leaving| {
+                    passed[facet.side_set][0] += tau * leaving
+                });
+            }
         }
-        outflow
+    }
+
+    /// Closes a step's books: for each side set, the mass that has left and the volume. A velocity's
+    /// flux leaves its `origin` out, which is put back here. Collective.
+    pub fn settle(&mut self, origin: f64) -> impl Iterator<Item = [f64; 2]> {
+        self.space.comm().sum_each(&self.passed, &mut self.all_passed);
+        self.passed.fill(0.0);
+        let passed = self.all_passed.as_chunks::<3>().0;
+        // The little net flow of an interpolated velocity carries no origin.
+        let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
+        let excess = if gross > 0.0 { net / gross } else { 0.0 };
+        passed.iter().map(move |[flux, flow, size]| [flux + origin * (flow - excess * size), *flow])
     }
 
     /// Adds the low-order term to the first field and, if there is a second, a `share` of its CFL sum to
@@ -78,14 +111,27 @@ impl<'a> Boundary<'a> {
         });
     }
 
-    /// Notes where data enter, and widens this rank's bounds to them.
+    /// Notes where data enter or are held, and widens this rank's bounds to them.
     pub fn admit(&mut self, state: &Sides, mut bounds: Option<&mut Bounds>) {
-        self.at_inflow_nodes(state, |node, _, _, g, entered| {
-            *entered = true;
+        let mut widen = |node: usize, g: f64| {
             if let Some(Bounds { lower, upper }) = &mut bounds {
                 (lower[node], upper[node]) = (lower[node].min(g), upper[node].max(g));
             }
+        };
+        self.at_inflow_nodes(state, |node, _, _, g, entered| {
+            *entered = true;
+            widen(node, g);
         });
+        for Patch { facets, lumped, entered, .. } in
+            self.patches.all.iter_mut().filter(|patch| patch.is_held)
+        {
+            entered.fill(true);
+            facets
+                .iter()
+                .flat_map(|facet| &facet.nodes)
+                .zip(&lumped.g)
+                .for_each(|(&node, &g)| widen(node as usize, g));
+        }
     }
 
     pub fn watch_open_sides(&mut self, waves: &Waves) {
@@ -99,10 +145,12 @@ impl<'a> Boundary<'a> {
 
     /// Fails if data that enter are not finite on this rank.
     pub fn check_finite(&mut self, state: &Sides) -> Result<()> {
-        for Patch { g, facets, gauss, lumped, .. } in &mut self.patches.all {
+        for Patch { facets, gauss, lumped, is_held, .. } in &mut self.patches.all {
             for points in [lumped, gauss] {
-                points.evaluate(&**g, facets, state);
-                let is_bad = |&i: &usize| !points.g[i].is_finite() && points.inflow[i].speed != 0.0;
+                points.evaluate(facets, state);
+                let is_bad = |&i: &usize| {
+                    !points.g[i].is_finite() && (*is_held || points.inflow[i].speed != 0.0)
+                };
                 if let Some(index) = (0..points.g.len()).find(is_bad) {
                     let x = component_at(&points.x, points.g.len(), index);
                     refuse!(
@@ -123,8 +171,8 @@ impl<'a> Boundary<'a> {
         state: &Sides,
         mut visit: impl FnMut(usize, f64, Inflow, f64, &mut bool),
     ) {
-        for Patch { g, facets, lumped, entered, .. } in &mut self.patches.all {
-            lumped.evaluate(&**g, facets, state);
+        for Patch { facets, lumped, entered, .. } in &mut self.patches.all {
+            lumped.evaluate(facets, state);
             let mut values = lumped.inflow.iter().zip(&lumped.g);
             for (facet, entered) in facets.iter().zip(entered) {
                 for ((&node, weight), (&inflow, &g)) in

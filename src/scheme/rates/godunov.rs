@@ -18,7 +18,8 @@ pub const LONGEST_CFL: f64 = 1.5;
 
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
 /// non-convex flux to a wrong one. So its cap is at least this share of the change of G' along the edge.
-const SLOW_SHOCK: f64 = 0.3;
+/// The second number is for degrees from 4 on.
+const SLOW_SHOCK: [f64; 2] = [0.35, 0.6];
 
 /// Adds m_i dU_i/dt to the first field and, if there is a second, the sum of the edges' fastest
 /// waves to that.
@@ -46,9 +47,11 @@ struct Riemann<E: Sizes> {
 impl Kernel for Godunov<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let (u, speed) = (batch.gather(self.waves.u), batch.gather_vector(self.waves.speed()));
+        let (u, nonlinear) = (batch.gather(self.waves.u), self.waves.nonlinear());
+        let speed =
+            batch.gather_vector(nonlinear.as_ref().map_or(self.waves.speed(), |flux| flux.slope));
         let (zero, half) = (batch.splat(0.0), batch.splat(0.5));
-        let Some(Nonlinear { f, knots, knots_below }) = self.waves.nonlinear() else {
+        let Some(Nonlinear { f, knots, knots_below, velocity, .. }) = nonlinear else {
             return self.edges(
                 element,
                 batch,
@@ -65,7 +68,13 @@ impl Kernel for Godunov<'_> {
         };
         let (f, resolution) =
             (batch.gather_vector(f), batch.splat(SECANT_RESOLUTION * self.magnitude));
-        let spread = batch.splat(if knots.is_empty() { 0.0 } else { SLOW_SHOCK });
+        let spread = batch.splat(if knots.is_empty() {
+            0.0
+        } else {
+            SLOW_SHOCK[usize::from(element.basis.degree >= 4)]
+        });
+        let beta =
+            if let Some(velocity) = velocity { batch.gather_vector(velocity) } else { speed };
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
         self.edges(
             element,
@@ -74,6 +83,13 @@ impl Kernel for Godunov<'_> {
             out,
             #[inline(always)]
             |i, j, c| {
+                let mut c = *c;
+                if velocity.is_some() {
+                    c[0] = half
+                        * (dot(&batch.vector_at(&beta, i), &c)
+                            + dot(&batch.vector_at(&beta, j), &c));
+                }
+                let c = &c;
                 let [g_i, g_j] = [dot(&batch.vector_at(&f, i), c), dot(&batch.vector_at(&f, j), c)];
                 let [s_i, s_j] =
                     [dot(&batch.vector_at(&speed, i), c), dot(&batch.vector_at(&speed, j), c)];
@@ -111,9 +127,11 @@ impl Godunov<'_> {
     ) {
         let (fine, table) = (&element.fine, batch.row(self.c, E::D * element.fine.edges.len()));
         let (residual, share, d_high) = match &mut self.viscosity {
-            Some(Viscosity { residual, share, d_high }) => {
-                (batch.gather(residual), *share, batch.row_mut(d_high, fine.edges.len()))
-            }
+            Some(Viscosity { residual, share, d_high }) => (
+                batch.weighed(batch.gather(residual)),
+                *share,
+                batch.row_mut(d_high, fine.edges.len()),
+            ),
             None => (*u, 0.0, &mut [][..]),
         };
         let (mut rate, mut load): (Nodal<E>, Nodal<E>) = (batch.zeros(), batch.zeros());

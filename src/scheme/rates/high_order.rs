@@ -1,7 +1,7 @@
 //! The right-hand side of the high-order scheme (`eq:HO`), but for its boundary term.
 
 use super::penalty::InteriorPenalty;
-use crate::fem::{Batch, Element, Kernel, Nodal, Sizes};
+use crate::fem::{Batch, Element, Kernel, Sizes};
 use crate::law::Fluxes;
 use crate::simd::multiply_add;
 
@@ -18,10 +18,10 @@ pub struct HighOrder<'a> {
 impl Kernel for HighOrder<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let (u, mut rhs): (_, Nodal<E>) = (batch.gather(self.fluxes.u), batch.zeros());
-        multiply_add(&element.lift, &self.fluxes.divergence(element, batch, &u), &mut rhs);
+        let u = batch.gather(self.fluxes.u);
+        let mut rhs = self.fluxes.tested(element, batch, &u);
         if let Some(guess) = self.guess {
-            multiply_add(&element.mass, &batch.gather(guess), &mut rhs);
+            multiply_add(&element.mass, &batch.weighed(batch.gather(guess)), &mut rhs);
         }
         let scale = batch.splat(0.0) - batch.measure();
         for value in rhs.iter_mut() {

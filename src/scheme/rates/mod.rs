@@ -1,10 +1,13 @@
 //! The rates of the low- and the high-order scheme, each joined from its terms.
 
 mod boundary;
+mod diffusion;
+mod frequency;
 mod godunov;
 mod high_order;
 mod low_order;
 mod penalty;
+mod reaction;
 mod residual;
 
 use super::limiting::Effort;
@@ -14,15 +17,18 @@ use super::time::stability::Ceilings;
 use super::{Bounds, Ledger, Parameters, Preset, State};
 use crate::error::Result;
 use crate::fem::{MassSolver, Space};
-use crate::law::{BoundaryData, Law, Speeds, Transport};
+use crate::law::{Diffusivity, Equation, Signal, Source, Transport};
 use crate::parallel::Totals;
 use boundary::Boundary;
 pub use boundary::Entry;
+use diffusion::{Diffuse, Diffusion};
+pub use frequency::Bottleneck;
 use godunov::Godunov;
 pub use godunov::LONGEST_CFL;
 use high_order::HighOrder;
 use low_order::{LowOrder, Viscosity};
 use penalty::InteriorPenalty;
+use reaction::Reaction;
 use residual::Residual;
 
 pub struct Rates<'a> {
@@ -30,6 +36,10 @@ pub struct Rates<'a> {
     pub parameters: Parameters,
     pub transport: Transport<'a>,
     pub boundary: Boundary<'a>,
+    pub reaction: Option<Reaction<'a>>,
+    diffusion: Option<Diffusion<'a>>,
+    /// Diffusion's largest eigenvalue, as last found.
+    decay: Option<f64>,
     pub stopwatch: Stopwatch,
     /// This rank's entries for the step under way.
     pub ledger: Ledger,
@@ -42,7 +52,9 @@ pub struct Rates<'a> {
     residual: Option<Residual<'a>>,
     /// The size of the data.
     magnitude: f64,
-    /// The frequency of the state that the step began from.
+    /// What the step's velocity has left out of what it carries.
+    origin: f64,
+    /// The flux's frequency, for the state that the step began from.
     frequency: Option<f64>,
 
     work: [Vec<f64>; 2],
@@ -61,19 +73,24 @@ pub enum Also<'a> {
 
 impl<'a> Rates<'a> {
     /// Collective.
-    pub fn new(
-        space: &'a Space,
-        law: Law,
-        boundary: Vec<BoundaryData>,
-        parameters: Parameters,
-    ) -> Self {
-        Self {
+    pub fn new(space: &'a Space, equation: Equation, parameters: Parameters) -> Result<Self> {
+        let Equation { law, boundary, walls, diffusivity, source, end } = equation;
+        let (transport, boundary) =
+            (Transport::new(space, law, walls, end)?, Boundary::new(space, boundary));
+        let diffusion =
+            |kappa| Diffusion::new(space, Diffusivity::new(space, kappa), &boundary.patches.all);
+        let source = source.map(|source| Source::new(space, source, end));
+        Ok(Self {
             space,
             parameters,
+            reaction: (source.is_some() || transport.expands())
+                .then(|| Reaction::new(space, source)),
+            diffusion: diffusivity.map(diffusion),
+            decay: None,
             residual: (parameters.residual_viscosity > 0.0)
                 .then(|| Residual::new(space, &parameters)),
-            transport: Transport::new(space, law),
-            boundary: Boundary::new(space, boundary),
+            transport,
+            boundary,
             stopwatch: Stopwatch::new(),
             ledger: Ledger::default(),
             edge_vectors: (parameters.preset == Preset::Default).then(|| space.edge_vectors()),
@@ -81,23 +98,47 @@ impl<'a> Rates<'a> {
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
             magnitude: 0.0,
+            origin: 0.0,
             frequency: None,
 
             work: [space.zeros(), space.zeros()],
-        }
+        })
+    }
+
+    /// All that depends on time.
+    pub fn signals(&self) -> impl Iterator<Item = Signal<'a>> {
+        let sources =
+            self.reaction.iter().flat_map(|reaction| &reaction.source).flat_map(Source::signals);
+        let kappa = self.diffusion.as_ref().and_then(|diffusion| diffusion.kappa.signal());
+        self.transport
+            .signal()
+            .into_iter()
+            .chain(self.boundary.patches.signals())
+            .chain(sources)
+            .chain(kappa)
+    }
+
+    /// Whether the frequency may change within a step for another cause than the flow of u.
+    pub fn frequency_drifts(&self) -> bool {
+        let speeds = self.transport.speeds();
+        speeds.on_time
+            || speeds.on_state && (!self.boundary.patches.is_steady() || self.reaction.is_some())
+            || self.reacts_to_u()
+            || self.diffusion.as_ref().is_some_and(|diffusion| !diffusion.kappa.is_steady())
     }
 
     /// Prepares for the state's range of data.
     pub fn cover(&mut self, state: &State) -> Result<()> {
+        self.reaction.iter_mut().for_each(|reaction| reaction.range = state.range);
         self.magnitude = state.reach[1].max(-state.reach[0]);
         self.transport.cover(state.range, state.now.mass / self.space.graph.measure, state.reach)
     }
 
     /// Sets `rate` to m_i dU_i/dt of the low-order scheme. Returns the *frequency*, the cfl number
-    /// of a step of length one (`eq:cfl`), if it is asked for or known. Collective.
+    /// of a step of length one (`eq:cfl`), if it is asked for. Collective.
     pub fn low_order(&mut self, u: &[f64], t: f64, rate: &mut [f64], also: Also) -> Option<f64> {
         // A steady velocity's frequency and β_F are found once.
-        let kept = self.frequency.filter(|_| self.transport.speeds() == Speeds::Fixed);
+        let kept = self.frequency.filter(|_| self.transport.speeds().are_fixed());
         let measures = kept.is_none() && matches!(also, Also::Frequency | Also::Everything(_));
         let stabilises = matches!(also, Also::Viscosities | Also::Everything(_));
         if measures {
@@ -111,13 +152,13 @@ impl<'a> Rates<'a> {
 
         let sums = &mut self.work[0];
         if let (Also::Everything(state), Some(residual)) = (also, &mut self.residual) {
+            self.diffusion.iter_mut().for_each(|diffusion| diffusion.kappa.update(t));
             if !residual.differentiate(state) {
                 // Too early in the run: the Galerkin rate stands in for D_τ u.
                 sums.fill(0.0);
-                self.boundary.add_high_order(&waves, sums);
-                let mut galerkin =
+                let galerkin =
                     HighOrder { fluxes: &waves, d_high: None, penalty: None, guess: None };
-                space.assemble_partial(&mut galerkin, &mut [sums]);
+                assemble(galerkin, &mut self.boundary, self.diffusion.as_ref(), 0.0, sums);
                 let iterations = self.mass.iterations_for(cold(self.parameters.mass_tolerance));
                 self.mass.solve_from_zero(sums, &mut residual.d_tau_u, iterations);
             }
@@ -125,7 +166,7 @@ impl<'a> Rates<'a> {
                 f64::INFINITY => [0.0, f64::INFINITY],
                 tau => self.ceilings.residual.map(|limit| limit / tau),
             };
-            residual.evaluate(state, &waves, &mut self.mass, limits, sums);
+            residual.evaluate(state, &waves, self.diffusion.as_ref(), &mut self.mass, limits, sums);
             self.stopwatch.lap(Phase::Residual);
         }
 
@@ -146,14 +187,20 @@ impl<'a> Rates<'a> {
         }
         self.stopwatch.lap(Phase::LowOrder);
 
-        let found = measures.then(|| largest_ratio(space, &self.work[0]));
+        let found = measures.then(|| {
+            frequency::largest(space, space.halo.owned, |i| self.work[0][i] / space.graph.m[i])
+        });
         if stabilises && kept.is_none() {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
             self.penalty.update_weights(waves, self.parameters.preset == Preset::Paper, ceiling);
             self.stopwatch.lap(Phase::HighOrder);
         }
-        found.or(kept)
+        let is_asked = matches!(also, Also::Frequency | Also::Everything(_));
+        found
+            .or(kept)
+            .filter(|_| is_asked)
+            .map(|frequency| frequency + self.frequency_of_terms(u, t))
     }
 
     /// C_R |R_i| / n(u) of the state that the step began from, if the law can have shocks.
@@ -162,15 +209,30 @@ impl<'a> Rates<'a> {
         residual.map(|residual| &residual.scaled[..])
     }
 
-    /// The frequency that the state would have at another time.
-    pub fn frequency_at(&mut self, u: &[f64], t: f64) -> f64 {
-        let mut rate = std::mem::take(&mut self.work[1]);
-        let frequency = self.low_order(u, t, &mut rate, Also::Frequency);
-        self.work[1] = rate;
-        frequency.expect("it was asked for")
+    /// The frequency that the state would have at time `t`, after `tau` of the reaction alone. Collective.
+    pub fn frequency_at(&mut self, u: &[f64], t: f64, tau: f64) -> f64 {
+        let mut ahead = Vec::new();
+        if let Some(reaction) = &mut self.reaction {
+            ahead = std::mem::take(&mut reaction.increment);
+            reaction.predict(&self.transport.sides(u, t), tau, &mut ahead);
+        }
+        let u = if self.reaction.is_some() { &ahead } else { u };
+        let frequency = match self.frequency.filter(|_| self.transport.speeds().are_fixed()) {
+            Some(kept) => kept + self.frequency_of_terms(u, t),
+            None => {
+                let mut rate = std::mem::take(&mut self.work[1]);
+                let frequency = self.low_order(u, t, &mut rate, Also::Frequency);
+                self.work[1] = rate;
+                frequency.expect("it was asked for")
+            }
+        };
+        if let Some(reaction) = &mut self.reaction {
+            reaction.increment = ahead;
+        }
+        frequency
     }
 
-    /// Sets `rates[s]` to dU/dt of the high-order scheme at stage `s` of a step of length `tau`,
+    /// Sets `rates[s]` to dU/dt of the high-order scheme, but for the reaction's `added`, at stage `s` of a step of length `tau`,
     /// after one of length `last_tau`. The other rates are this step's or the last one's.
     pub fn high_order(
         &mut self,
@@ -200,16 +262,24 @@ impl<'a> Rates<'a> {
             self.penalty.update_traces(u);
             &self.penalty
         });
+        let weight = tau * BUTCHER[STAGES][s];
+        self.diffusion.iter_mut().for_each(|diffusion| diffusion.kappa.update(t));
         rhs.fill(0.0);
-        self.ledger.outflow += tau * BUTCHER[STAGES][s] * self.boundary.add_high_order(fluxes, rhs);
         let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
-        let mut kernel = HighOrder { fluxes, d_high, penalty, guess: Some(guess) };
-        self.space.assemble_partial(&mut kernel, &mut [rhs]);
+        let kernel = HighOrder { fluxes, d_high, penalty, guess: Some(guess) };
+        assemble(kernel, &mut self.boundary, self.diffusion.as_ref(), weight, rhs);
         self.stopwatch.lap(Phase::HighOrder);
 
         self.mass.solve_from_zero(rhs, &mut rates[s], self.mass.iterations_for(tolerance));
         rates[s].iter_mut().zip(guess).for_each(|(rate, guess)| *rate += *guess);
         self.stopwatch.lap(Phase::Mass);
+
+        if let Some(reaction) = &mut self.reaction {
+            self.ledger.source += weight * reaction.load(fluxes);
+            reaction.follow(fluxes, s, tau);
+            self.stopwatch.lap(Phase::Flux);
+        }
+        self.origin = fluxes.origin().unwrap_or(0.0);
     }
 
     /// Under `default` the stages leave the penalty out, and it acts here, once a step. Collective.
@@ -229,10 +299,28 @@ impl<'a> Rates<'a> {
         self.boundary.admit(&self.transport.sides(u, t), bounds);
     }
 
-    /// Fails if the velocity or the boundary data are not finite on this rank.
+    /// Fails if a term's data are not finite. Collective.
     pub fn check_finite(&mut self, u: &[f64], t: f64) -> Result<()> {
-        self.transport.check_finite(t)?;
-        self.boundary.check_finite(&self.transport.sides(u, t))
+        let comm = self.space.comm();
+        let source = self.reaction.as_mut().and_then(|reaction| reaction.source.as_mut());
+        comm.agree(
+            (self.transport.check_finite(t))
+                .and(self.diffusion.as_ref().map_or(Ok(()), |diffusion| diffusion.kappa.check(t)))
+                .and(source.map_or(Ok(()), |source| source.check(u, t))),
+        )?;
+        comm.agree(self.boundary.check_finite(&self.transport.sides(u, t)))
+    }
+
+    /// Books what has crossed the boundary in a step. Collective.
+    pub fn book_sides(&mut self, state: &mut State) {
+        let (sides, tau) = (self.boundary.settle(self.origin), state.last_step());
+        for ((total, passing), [mass, volume]) in
+            state.side_totals.iter_mut().zip(&mut state.side_rates).zip(sides)
+        {
+            *total += mass;
+            state.outflow += mass;
+            *passing = [volume / tau, mass / tau];
+        }
     }
 
     /// Books what limiting has made of the step from `u` to `high`.
@@ -258,10 +346,22 @@ fn cold(tolerance: f64) -> f64 {
     (1e-4 * tolerance).min(1e-6)
 }
 
-/// The largest `sums[i] / m_i`, or NaN if one is not finite. Collective.
-fn largest_ratio(space: &Space, sums: &[f64]) -> f64 {
-    // The sum is there to catch a NaN, which a maximum may drop.
-    let terms = |i: usize| ([sums[i]], [sums[i] / space.graph.m[i]]);
-    let totals = Totals::over(space.halo.owned, terms).reduce(space.comm());
-    if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN }
+/// Adds all terms of the high-order right-hand side to `rhs`, and books a time `tau` of them. Collective.
+fn assemble(
+    mut kernel: HighOrder,
+    boundary: &mut Boundary,
+    diffusion: Option<&Diffusion>,
+    tau: f64,
+    rhs: &mut [f64],
+) {
+    let (fluxes, space) = (kernel.fluxes, kernel.fluxes.space);
+    boundary.add_high_order(fluxes, diffusion, tau, rhs);
+    if let Some(diffusion) = diffusion {
+        space.sweep(
+            &mut Diffuse { diffusion, u: fluxes.u },
+            0..space.cells.interior.end,
+            &mut [rhs],
+        );
+    }
+    space.assemble_partial(&mut kernel, &mut [rhs]);
 }

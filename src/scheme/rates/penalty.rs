@@ -4,7 +4,7 @@
 //! table; the next adds the two sides' to get the jump. Neighbours order a facet's vertices alike,
 //! so their traces line up.
 
-use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Slopes, Space, Vector};
+use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Slopes, Space, Vector, slopes};
 use crate::law::Waves;
 use crate::mesh::geometry::{self, Simplex};
 use crate::simd::{self, Array, MAX_LANES, dot, multiply_add};
@@ -27,7 +27,10 @@ impl<'a> InteriorPenalty<'a> {
         let (d, k, cells) = (space.dimension, space.degree, &space.cells);
         let mut traces = vec![0.0; space.facets.trace_len];
         let diameters = space.sum_across(&mut traces, |cell| [cells.simplices[cell].diameter(); 4]);
-        let stiffness = space.sum_across(&mut traces, |cell| stiffness(&cells.simplices[cell]));
+        let stiffness = space.sum_across(&mut traces, |cell| {
+            let capacity = cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+            stiffness(&cells.simplices[cell]).map(|stiffness| stiffness / capacity)
+        });
         let gamma = (d * d) as f64 / (10.0 * (1.0 + k as f64).powi(4));
         let strength = cells.table(2 * (d + 1), |cell| {
             let (diameters, stiffness) = (&diameters, &stiffness);
@@ -143,10 +146,7 @@ impl Kernel for Traces<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (u, traces) = (batch.gather(self.u), batch.row_mut(out[0], (E::D + 1) * E::TRACES));
-        let mut slopes = Array::<Slopes<E>, E::Axes>::repeat(batch.zeros());
-        for (matrix, slopes) in element.derivative[..E::D].iter().zip(slopes.iter_mut()) {
-            multiply_add(matrix, &u, slopes);
-        }
+        let slopes = slopes(element, batch, &u);
         for facet in 0..E::D + 1 {
             let direction = normal_direction(batch, facet);
             for (slot, &node) in element.trace_nodes[facet][..E::TRACES].iter().enumerate() {

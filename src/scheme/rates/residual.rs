@@ -1,5 +1,6 @@
 //! The residual R = |M⁻¹ ∫ |D_τ u_h + div f_h| φ|, which sets the high-order viscosity.
 
+use super::diffusion::Diffusion;
 use crate::fem::{Batch, Element, Kernel, MassSolver, Nodal, Quadrature, Sizes, Space};
 use crate::law::{Fluxes, Waves};
 use crate::scheme::time::runge_kutta::{combine, predict};
@@ -24,6 +25,7 @@ pub struct Residual<'a> {
     preset: Preset,
     is_nearly_linear: bool,
     projection: Projection,
+    /// Less the source.
     pub d_tau_u: Vec<f64>,
     /// C_R |R_i| / n(u), which stays frozen over the step.
     pub scaled: Vec<f64>,
@@ -80,12 +82,13 @@ impl<'a> Residual<'a> {
         &mut self,
         state: &State,
         waves: &Waves,
+        diffusion: Option<&Diffusion>,
         mass: &mut MassSolver,
         [faint, ceiling]: [f64; 2],
         work: &mut [f64],
     ) {
         work.fill(0.0);
-        let mut kernel = Moments { residual: self, fluxes: waves };
+        let mut kernel = Moments { residual: self, fluxes: waves, diffusion };
         self.space.assemble(&mut kernel, &mut [work]);
 
         let (now, mean) = (state.now, state.now.mass / self.space.graph.measure);
@@ -93,7 +96,7 @@ impl<'a> Residual<'a> {
         // A shock between two near inflections is weak, and still needs all its viscosity.
         let normalisation = match self.preset {
             Preset::Default if !self.is_nearly_linear => {
-                (2.0 * normalisation).min(4.0 * waves.finest_structure()).max(0.03 * normalisation)
+                normalisation.min(3.0 * waves.finest_structure()).max(0.03 * normalisation)
             }
             _ => normalisation,
         };
@@ -121,14 +124,29 @@ impl<'a> Residual<'a> {
 struct Moments<'a> {
     residual: &'a Residual<'a>,
     fluxes: &'a Fluxes<'a>,
+    diffusion: Option<&'a Diffusion<'a>>,
 }
 
 impl Kernel for Moments<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut defect, mut moments): (_, Nodal<E>) =
-            (batch.gather(&self.residual.d_tau_u), batch.zeros());
-        let divergence = self.fluxes.divergence(element, batch, &batch.gather(self.fluxes.u));
+            (batch.weighed(batch.gather(&self.residual.d_tau_u)), batch.zeros());
+        let u = batch.gather(self.fluxes.u);
+        let mut divergence = self.fluxes.divergence(element, batch, &u);
+        if let Some(diffusion) = self.diffusion {
+            let mut spreading = batch.zeros::<E::Slopes>();
+            diffusion.for_each_axis(
+                element,
+                batch,
+                &u,
+                #[inline(always)]
+                |a, flux| multiply_add(&element.derivative[a], flux, &mut spreading),
+            );
+            for (divergence, &spreading) in divergence.iter_mut().zip(spreading.iter()) {
+                *divergence -= spreading;
+            }
+        }
         multiply_add(&element.embed, &divergence, &mut defect);
         let Projection::L2 { weights, phi } = &self.residual.projection else {
             for defect in defect.iter_mut() {

@@ -1,5 +1,6 @@
-//! `history.csv`: a row a step.
+//! A CSV file with rows for each step, which carries on across a restart.
 
+use std::fmt::Arguments;
 use std::fs::{self, File, OpenOptions};
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -7,33 +8,36 @@ use std::time::{Duration, Instant};
 
 use super::durable::{self, cannot_write};
 use crate::error::Result;
-use crate::scheme::State;
 
-const HEADER: &str = "step,time,dt,min,max,mass,drift\n";
 /// How stale the file may be for someone who is watching it.
 const LAG: Duration = Duration::from_secs(1);
 
-pub struct History {
-    path: PathBuf,
+pub struct Table {
+    pub path: PathBuf,
     file: BufWriter<File>,
     flushed: Instant,
 }
 
-impl History {
+impl Table {
     /// Starts the file with the rows up to `step` of an `earlier` one, which may be the same file.
-    /// Also returns whether they were all there.
-    pub fn start(path: PathBuf, earlier: &Path, step: u64) -> Result<(Self, bool)> {
-        let old =
-            if step == 0 { String::new() } else { fs::read_to_string(earlier).unwrap_or_default() };
+    /// Also returns whether there were `rows` for each step. Rows under another header are dropped.
+    pub fn start(
+        path: PathBuf,
+        header: &str,
+        earlier: &Path,
+        step: u64,
+        rows: usize,
+    ) -> Result<(Self, bool)> {
+        let old = if step == 0 { Vec::new() } else { fs::read(earlier).unwrap_or_default() };
+        let (old, header) = (crate::text::decode(&old), format!("{header}\n"));
         let step_of = |row: &str| row.split(',').next()?.parse::<u64>().ok();
         // A killed job may have left later rows, the last of them unfinished.
-        let kept = old
-            .split_inclusive('\n')
+        let kept = (old.strip_prefix(&header).unwrap_or_default().split_inclusive('\n'))
             .filter(|row| row.ends_with('\n') && step_of(row).is_some_and(|own| own <= step));
-        let is_whole = kept.clone().count() as u64 == step;
+        let is_whole = kept.clone().count() as u64 == step * rows as u64;
         durable::write_bytes(
             &path,
-            std::iter::once(HEADER).chain(kept).collect::<String>().as_bytes(),
+            std::iter::once(&header[..]).chain(kept).collect::<String>().as_bytes(),
         )?;
         let file = OpenOptions::new()
             .append(true)
@@ -42,13 +46,8 @@ impl History {
         Ok((Self { path, file: BufWriter::new(file), flushed: Instant::now() }, is_whole))
     }
 
-    pub fn record(&mut self, state: &State) -> Result<()> {
-        let (State { step, time, now, .. }, dt, drift) = (state, state.last_step(), state.drift());
-        let mut outcome = writeln!(
-            self.file,
-            "{step},{time:?},{dt:?},{:?},{:?},{:?},{drift:?}",
-            now.min, now.max, now.mass
-        );
+    pub fn write(&mut self, text: Arguments) -> Result<()> {
+        let mut outcome = self.file.write_fmt(text);
         if self.flushed.elapsed() > LAG {
             (outcome, self.flushed) = (outcome.and_then(|()| self.file.flush()), Instant::now());
         }
@@ -61,5 +60,15 @@ impl History {
             .flush()
             .and_then(|()| self.file.get_ref().sync_data())
             .map_err(|cause| cannot_write(&self.path, cause))
+    }
+}
+
+/// A user's name as a field that stays one field, and that a spreadsheet does not take for a formula.
+pub fn text_field(name: &str) -> String {
+    let name: String = name.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let guard = if name.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    match name.contains([',', '"', ';']) {
+        true => format!("\"{guard}{}\"", name.replace('"', "\"\"")),
+        false => format!("{guard}{name}"),
     }
 }

@@ -1,0 +1,112 @@
+//! The `[boundary]` table.
+
+use toml::Value;
+
+use super::Case;
+use super::schema::{BoundaryTable, Compiler};
+use crate::error::{Result, refuse};
+use crate::formula::Term;
+use crate::formula::Variable::{T, X, Y, Z};
+use crate::mesh::Description;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Condition {
+    pub data: Option<Term>,
+    /// Whether diffusion holds u to the data.
+    pub is_held: bool,
+    pub is_wall: bool,
+}
+
+#[derive(Clone)]
+pub struct Boundary {
+    inflow: Condition,
+    sides: Vec<(String, Condition)>,
+}
+
+impl Boundary {
+    pub fn new(table: &BoundaryTable, initial: Term, compiler: &mut Compiler) -> Result<Self> {
+        let by_default = Condition { data: Some(initial), ..Condition::default() };
+        let inflow = table
+            .inflow
+            .as_ref()
+            .map_or(Ok(by_default), |value| condition("boundary.inflow", value, compiler))?;
+        let side = |(name, value): (&String, _)| {
+            Ok((name.clone(), condition(&format!("boundary.sides.{name}"), value, compiler)?))
+        };
+        Ok(Self { inflow, sides: table.sides.iter().flatten().map(side).collect::<Result<_>>()? })
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Condition> {
+        self.sides.iter().map(|side| side.1).chain([self.inflow])
+    }
+
+    pub fn data(&self) -> impl Iterator<Item = Term> {
+        self.all().filter_map(|condition| condition.data)
+    }
+}
+
+fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condition> {
+    let word = value.as_str().map(str::trim);
+    let is = |name: &str| word.is_some_and(|word| word.eq_ignore_ascii_case(name));
+    let (value, is_held, is_wall) = match value {
+        _ if is("open") => (None, false, false),
+        _ if is("wall") && !word.is_some_and(|word| compiler.scope.knows(word)) => {
+            (None, false, true)
+        }
+        Value::Table(keys) => {
+            let wall = keys.get("wall").map_or(Some(false), Value::as_bool);
+            let is_known = keys.keys().all(|key| key == "value" || key == "wall");
+            let Some(wall) = wall.filter(|&wall| is_known && (wall || keys.contains_key("value")))
+            else {
+                return Err(
+                    compiler.error(key, "write { value = 1 }, or { value = 1, wall = true }")
+                );
+            };
+            (keys.get("value"), keys.contains_key("value"), wall)
+        }
+        _ => (Some(value), false, false),
+    };
+    let data =
+        value.map(|value| compiler.formula(key, &compiler.as_formula(key, value)?, &[X, Y, Z, T]));
+    Ok(Condition { data: data.transpose()?, is_held, is_wall })
+}
+
+impl Case {
+    /// The condition on each of the mesh's side sets.
+    pub(super) fn conditions(&self, mesh: &Description) -> Result<Vec<Condition>> {
+        let Boundary { inflow, sides } = &self.physics.boundary;
+        let mut chosen: Vec<Option<&(String, Condition)>> = vec![None; mesh.side_sets.len()];
+        for entry @ (key, condition) in sides {
+            let locate = || self.source.locate(&format!("boundary.sides.{key}"));
+            for set in mesh.sets_of(&mesh.sides_called(key).map_err(|error| error.at(locate()))?) {
+                if let Some((other, _)) =
+                    chosen[set].replace(entry).filter(|other| other.1 != *condition)
+                {
+                    refuse!(
+                        "{}: this side overlaps side `{other}`, which has other data; keep one of them, and let boundary.inflow cover the rest",
+                        locate()
+                    );
+                }
+            }
+        }
+        Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
+    }
+
+    /// The sides that have a name or that the case mentions, each with its side sets.
+    pub(crate) fn named_sides(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
+        let keys = self.physics.boundary.sides.iter();
+        let mentioned: Vec<i64> =
+            keys.flat_map(|(key, _)| mesh.sides_called(key).unwrap_or_default()).collect();
+        let mut named: Vec<(String, Vec<i64>)> = Vec::new();
+        for side in
+            mesh.sides.iter().filter(|side| side.name.is_some() || mentioned.contains(&side.number))
+        {
+            let name = side.name.clone().unwrap_or(side.number.to_string());
+            match named.iter_mut().find(|known| known.0 == name) {
+                Some(known) => known.1.push(side.number),
+                None => named.push((name, vec![side.number])),
+            }
+        }
+        named.into_iter().map(|(name, numbers)| (name, mesh.sets_of(&numbers))).collect()
+    }
+}

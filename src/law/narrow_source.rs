@@ -1,0 +1,150 @@
+//! A source that is narrower than the nodes are apart, or jumps between them. In such cells it is
+//! integrated on pieces that resolve it, and the nodal values are mended to have that integral.
+
+use std::ops::Range;
+
+use crate::enclosure::Span;
+use crate::fem::{Field, Quadrature, Sampled, Space, by_component};
+use crate::mesh::geometry::{Simplex, bounding_box};
+use crate::mesh::lattice;
+use crate::simd::clip;
+
+/// Gauss's rule follows this many times more than a time step has to.
+const REACH: f64 = 8.0;
+/// A cell's pieces are not halved again once this many are unresolved.
+const MOST_PIECES: usize = 64;
+/// A front that crosses a whole cell is followed for this many halvings.
+const FRONT_HALVINGS: u32 = 3;
+
+pub struct Narrow<'a> {
+    space: &'a Space,
+    /// Each such cell, and its points.
+    cells: Vec<(usize, Range<usize>)>,
+    pub x: Vec<f64>,
+    sampled: Box<dyn Sampled>,
+    /// For each point, its share of the cell and its nearest node.
+    points: Vec<(f64, u32)>,
+    u: Vec<f64>,
+    values: Vec<f64>,
+    /// For each node, the measure of its cells.
+    patches: Vec<f64>,
+    changes: Vec<f64>,
+}
+
+impl<'a> Narrow<'a> {
+    /// If any rank has such cells. Collective.
+    pub fn find(space: &'a Space, field: &dyn Field, end: f64, patches: Vec<f64>) -> Option<Self> {
+        let (d, positions) = (space.dimension, space.element.basis.positions());
+        let rule = Quadrature::gauss(d, 6 - d);
+        let (mut cells, mut places, mut points) = (Vec::new(), Vec::new(), Vec::new());
+        for (cell, simplex) in space.cells.simplices.iter().enumerate() {
+            let (pieces, first) = (pieces(simplex, field, end), places.len());
+            if pieces.len() == 1 {
+                continue;
+            }
+            let nodes: Vec<_> = space.cells.nodes_of(cell).collect();
+            for piece in pieces {
+                for (lambda, weight) in rule.points.iter().zip(&rule.weights) {
+                    let x = piece.point(lambda);
+                    let own = simplex.barycentric(x);
+                    let distance = |node: usize| {
+                        (0..4).map(|v| (positions[node][v] - own[v]).powi(2)).sum::<f64>()
+                    };
+                    let nearest =
+                        (0..nodes.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+                    places.push(x);
+                    points.push((
+                        weight * piece.measure() / simplex.measure(),
+                        nodes[nearest.unwrap_or(0)] as u32,
+                    ));
+                }
+            }
+            cells.push((cell, first..places.len()));
+        }
+        let (x, u) = (by_component(&places), vec![0.0; points.len()]);
+        (space.comm().max([cells.len() as f64])[0] > 0.0).then(|| Self {
+            space,
+            cells,
+            sampled: field.at(&x),
+            x,
+            points,
+            values: u.clone(),
+            u,
+            patches,
+            changes: space.zeros(),
+        })
+    }
+
+    /// Mends the nodal values `s`. Collective.
+    pub fn correct(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], s: &mut [f64]) {
+        let Space { cells, element, halo, .. } = self.space;
+        for (own, &(_, node)) in self.u.iter_mut().zip(&self.points) {
+            *own = clip(if let [all] = u { *all } else { u[node as usize] }, low, high);
+        }
+        self.sampled.evaluate(t, &self.u, &mut self.values);
+        self.changes.fill(0.0);
+        for (cell, points) in &self.cells {
+            let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
+            let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
+            let nodal = || cells.nodes_of(*cell).zip(&element.weights).map(|(node, w)| w * s[node]);
+            let missed = mean - nodal().sum::<f64>();
+            // A cell that the nodes get nearly right keeps its shape; any other is levelled.
+            let size = mean.abs().max(nodal().map(f64::abs).sum());
+            let level = (5.0 * missed / size).powi(2).min(1.0);
+            let measure = cells.simplices[*cell].measure();
+            let sign = cells
+                .nodes_of(*cell)
+                .map(|node| s[node])
+                .all(|s| (s + missed) * s >= 0.0 && (s + missed) * mean >= 0.0);
+            // A source that keeps its sign must go on doing so.
+            let level =
+                if sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 { level } else { 1.0 };
+            for node in cells.nodes_of(*cell) {
+                let change = level * (mean - s[node]) + (1.0 - level) * missed;
+                self.changes[node] += change * measure / self.patches[node];
+            }
+        }
+        halo.sum(&mut [&mut self.changes]);
+        for (s, change) in s.iter_mut().zip(&self.changes) {
+            // Rounding must not turn a zero into a small source of the other sign.
+            *s = if (*s + change).abs() < 1e-14 * s.abs() { 0.0 } else { *s + change };
+        }
+    }
+}
+
+/// A cell cut into pieces on which the field is resolved at any time of the run, as far as is worth it.
+fn pieces(cell: &Simplex, field: &dyn Field, end: f64) -> Vec<Simplex> {
+    let is_resolved = |piece: &Simplex| {
+        let [lower, upper] = bounding_box(piece.vertices());
+        let span = |axis: usize| Span {
+            low: lower[axis],
+            high: upper[axis],
+            change: (upper[axis] - lower[axis]) / REACH,
+        };
+        field.enclose([0, 1, 2].map(span), Span::still([0.0, end])).is_resolved()
+    };
+    if is_resolved(cell) {
+        return vec![*cell];
+    }
+    let (halves, mut done, mut open) =
+        (lattice::subdivision(cell.dimension, 2), Vec::new(), vec![*cell]);
+    for halvings in 1..=30 {
+        for whole in std::mem::take(&mut open) {
+            for half in &halves {
+                let corners = half
+                    .corners
+                    .map(|weights| whole.point(&weights.map(|weight| 0.5 * f64::from(weight))));
+                let piece = Simplex { corners, ..whole };
+                if is_resolved(&piece) { &mut done } else { &mut open }.push(piece);
+            }
+        }
+        let across = 1 << (halvings * (cell.dimension as u32 - 1)).min(20);
+        if open.len() > MOST_PIECES << (2 * (cell.dimension - 2))
+            || halvings >= FRONT_HALVINGS + 2 - cell.dimension as u32 && open.len() >= 2 * across
+        {
+            break;
+        }
+    }
+    done.extend(open);
+    done
+}

@@ -1,0 +1,138 @@
+//! The tables that grow with each step: `history.csv`, `sides.csv` and `probes.csv`. Rank 0 has them.
+
+use std::path::Path;
+
+use super::Folder;
+use super::plot::{Curve, against_time};
+use super::table::{Table, text_field};
+use crate::error::Result;
+use crate::scheme::State;
+
+pub struct Records {
+    history: Table,
+    sides: Option<Table>,
+    probes: Option<Table>,
+    /// Each side's name, the same as a field, and its side sets.
+    named: Vec<(String, String, Vec<usize>)>,
+    probe_names: Vec<String>,
+    has_velocity: bool,
+}
+
+impl Records {
+    /// The rows up to `step` come from the folder `earlier`, or else from this one. Also returns the
+    /// names of the files that lack some.
+    pub fn start(
+        folder: &Path,
+        earlier: Option<&Path>,
+        step: u64,
+        sides: Vec<(String, Vec<usize>)>,
+        probe_names: Vec<String>,
+        has_velocity: bool,
+    ) -> Result<(Self, Vec<&'static str>)> {
+        let mut lacking = Vec::new();
+        let mut start = |name: &'static str, header: &str, rows: usize| -> Result<Table> {
+            let earlier =
+                earlier.map(|earlier| earlier.join(name)).filter(|earlier| earlier.is_file());
+            let (table, is_whole) = Table::start(
+                folder.join(name),
+                header,
+                &earlier.unwrap_or(folder.join(name)),
+                step,
+                rows,
+            )?;
+            lacking.extend((!is_whole).then_some(name));
+            Ok(table)
+        };
+        let columns: String =
+            probe_names.iter().map(|name| format!(",{}", text_field(name))).collect();
+        let records = Self {
+            history: start(Folder::HISTORY, "step,time,dt,min,max,mass,drift", 1)?,
+            sides: (!sides.is_empty())
+                .then(|| start(Folder::SIDES, "step,time,side,flow,flux,total", sides.len()))
+                .transpose()?,
+            probes: (!columns.is_empty())
+                .then(|| start(Folder::PROBES, &format!("step,time{columns}"), 1))
+                .transpose()?,
+            named: sides
+                .into_iter()
+                .map(|(name, sets)| (name.clone(), text_field(&name), sets))
+                .collect(),
+            probe_names,
+            has_velocity,
+        };
+        Ok((records, lacking))
+    }
+
+    pub fn record(&mut self, state: &State, probes: &[f64]) -> Result<()> {
+        let (State { step, time, now, .. }, dt, drift) = (state, state.last_step(), state.drift());
+        self.history.write(format_args!(
+            "{step},{time:?},{dt:?},{:?},{:?},{:?},{drift:?}\n",
+            now.min, now.max, now.mass
+        ))?;
+        if let Some(table) = &mut self.sides {
+            for (_, name, sets) in &self.named {
+                let [flow, flux] = [0, 1]
+                    .map(|index| sets.iter().map(|&set| state.side_rates[set][index]).sum::<f64>());
+                let total: f64 = sets.iter().map(|&set| state.side_totals[set]).sum();
+                match self.has_velocity {
+                    true => table.write(format_args!(
+                        "{step},{time:?},{name},{flow:?},{flux:?},{total:?}\n"
+                    ))?,
+                    false => {
+                        table.write(format_args!("{step},{time:?},{name},,{flux:?},{total:?}\n"))?
+                    }
+                }
+            }
+        }
+        if let Some(table) = &mut self.probes {
+            table.write(format_args!("{step},{time:?}"))?;
+            probes.iter().try_for_each(|value| table.write(format_args!(",{value:?}")))?;
+            table.write(format_args!("\n"))?;
+        }
+        Ok(())
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        [&mut self.history]
+            .into_iter()
+            .chain(&mut self.sides)
+            .chain(&mut self.probes)
+            .try_for_each(Table::sync)
+    }
+
+    /// Draws the probes and the breakthrough curves, if there are any, from the synced files.
+    pub fn draw(&self, path: &Path, title: &str) -> Result<()> {
+        let text = |table: &Option<Table>| {
+            table.as_ref().and_then(|table| std::fs::read_to_string(&table.path).ok())
+        };
+        let number =
+            |field: Option<&str>| field.and_then(|field| field.parse().ok()).unwrap_or(f64::NAN);
+        let (probes, sides) =
+            (text(&self.probes).unwrap_or_default(), text(&self.sides).unwrap_or_default());
+        let mut curves = Vec::new();
+        for (index, name) in self.probe_names.iter().enumerate() {
+            let point =
+                |row: &str| (number(row.split(',').nth(1)), number(row.split(',').nth(2 + index)));
+            curves.push((name.clone(), probes.lines().skip(1).map(point).collect::<Vec<_>>()));
+        }
+        let flow = |row: &str| number(row.rsplit(',').nth(2));
+        let most = sides.lines().map(flow).fold(0.0, |most: f64, flow| most.max(flow.abs()));
+        for (name, field, _) in &self.named {
+            let is_own = |row: &&str| {
+                row.splitn(3, ',').nth(2).and_then(|rest| rest.rsplitn(4, ',').nth(3))
+                    == Some(field)
+            };
+            let rows = sides.lines().filter(is_own).filter(|row| {
+                flow(row) > 1e-3 * most && most > 1e-11 * number(row.rsplit(',').nth(1)).abs()
+            });
+            let point = |row: &str| {
+                (number(row.split(',').nth(1)), number(row.rsplit(',').nth(1)) / flow(row))
+            };
+            curves.push((format!("out of {name}"), rows.map(point).collect()));
+        }
+        curves.retain(|(_, points)| !points.is_empty());
+        let curve = |(colour, (label, points))| Curve { label, points, colour, is_guide: false };
+        let curves: Vec<_> = curves.into_iter().enumerate().map(curve).collect();
+        if curves.is_empty() { Ok(()) } else { against_time(path, title, &curves) }
+    }
+}

@@ -1,0 +1,214 @@
+//! Diffusion: −∫ κ ∇u·∇φ_i, with the flux interpolated at each cell's nodes. Data that it holds enter
+//! by Nitsche's symmetric method.
+
+use crate::fem::{
+    Batch, BoundaryFacet, Element, Kernel, Nodal, Quadrature, Sizes, Slopes, Space, add_tested,
+    slopes,
+};
+use crate::law::{Diffusivity, Patch};
+use crate::mesh::geometry::dot;
+use crate::simd::multiply_add;
+
+/// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
+/// and degree; a test checks them.
+const STIFFNESS: [&[f64]; 2] =
+    [&[12.0, 51.0, 138.0, 299.0, 575.0, 1005.0], &[20.0, 78.0, 185.0, 385.0]];
+
+pub struct Diffusion<'a> {
+    space: &'a Space,
+    pub kappa: Diffusivity<'a>,
+    /// For each cell, the largest eigenvalue for κ = 1.
+    stiffness: Vec<f64>,
+    /// For each facet of the reference cell and each of its Gauss points, every φ's slopes.
+    facet_slopes: Vec<Vec<[f64; 3]>>,
+}
+
+impl<'a> Diffusion<'a> {
+    pub fn new(space: &'a Space, kappa: Diffusivity<'a>, patches: &[Patch]) -> Self {
+        let (d, k, basis) = (space.dimension, space.degree, &space.element.basis);
+        let mut stiffness: Vec<f64> = (space.cells.simplices.iter())
+            .map(|cell| {
+                STIFFNESS[d - 2][k - 1]
+                    * cell.barycentric_gradients().iter().map(|&g| dot(g, g)).sum::<f64>()
+            })
+            .collect();
+        for facet in patches.iter().filter(|patch| patch.is_held).flat_map(|patch| &patch.facets) {
+            let ratio = facet.measure / space.cells.simplices[facet.cell].measure();
+            stiffness[facet.cell] +=
+                penalty(space, facet) * ratio * ((k + 1) * (k + d)) as f64 / d as f64;
+        }
+        for (cell, stiffness) in stiffness.iter_mut().enumerate() {
+            *stiffness /= space.cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        }
+        let rule = Quadrature::gauss(d - 1, k + 1);
+        let on_facet = |opposite: usize| {
+            let at = |mut lambda: [f64; 4]| {
+                lambda[opposite..].rotate_right(1);
+                (0..basis.len()).map(move |node| {
+                    [0, 1, 2].map(|a| if a < d { basis.slope(node, a, lambda) } else { 0.0 })
+                })
+            };
+            rule.points.iter().copied().flat_map(at).collect()
+        };
+        Self { space, kappa, stiffness, facet_slopes: (0..=d).map(on_facet).collect() }
+    }
+
+    /// How fast the roughest field in a cell decays.
+    pub fn decay_in(&self, cell: usize) -> f64 {
+        self.kappa.greatest_in(cell) * self.stiffness[cell]
+    }
+
+    /// Adds the terms of a patch whose data are held, and tells `book` what leaves through each facet.
+    pub fn add_held(
+        &self,
+        patch: &Patch,
+        u: &[f64],
+        rhs: &mut [f64],
+        mut book: impl FnMut(&BoundaryFacet, f64),
+    ) {
+        let (Space { cells, element, .. }, points) = (self.space, &patch.gauss);
+        let n = element.basis.len();
+        for (facet, data) in patch.facets.iter().zip(points.g.chunks(points.rule.weights.len())) {
+            let direction = cells.simplices[facet.cell]
+                .reference_gradients()
+                .map(|gradient| dot(gradient, facet.normal));
+            let sigma = penalty(self.space, facet) * self.kappa.greatest_in(facet.cell);
+            let places = element.facet_nodes[facet.opposite]
+                .iter()
+                .map(|&node| cells.position(facet.cell, node, n));
+            let tables = points
+                .phi
+                .chunks(facet.nodes.len())
+                .zip(self.facet_slopes[facet.opposite].chunks(n));
+            for (((phi, slopes), g), weight) in tables.zip(data).zip(&points.rule.weights) {
+                let kappa: f64 =
+                    places.clone().zip(phi).map(|(place, phi)| phi * self.kappa.table[place]).sum();
+                let excess = facet
+                    .nodes
+                    .iter()
+                    .zip(phi)
+                    .map(|(&node, phi)| phi * u[node as usize])
+                    .sum::<f64>()
+                    - g;
+                let normal = || {
+                    cells
+                        .nodes_of(facet.cell)
+                        .zip(slopes)
+                        .map(|(node, &slope)| (node, kappa * dot(slope, direction)))
+                };
+                let weight = facet.measure * weight;
+                let leaving = weight
+                    * (sigma * excess - normal().map(|(node, slope)| slope * u[node]).sum::<f64>());
+                facet
+                    .nodes
+                    .iter()
+                    .zip(phi)
+                    .for_each(|(&node, phi)| rhs[node as usize] -= phi * leaving);
+                normal().for_each(|(node, slope)| rhs[node] += weight * slope * excess);
+                book(facet, leaving);
+            }
+        }
+    }
+
+    /// κ ∇u·∇ξ_a for each a.
+    #[inline(always)]
+    pub fn for_each_axis<E: Sizes>(
+        &self,
+        element: &Element,
+        batch: Batch<E>,
+        u: &Nodal<E>,
+        mut take: impl FnMut(usize, &Nodal<E>),
+    ) {
+        let (slopes, kappa) = (slopes(element, batch, u), batch.nodal(&self.kappa.table, 0, 1));
+        for a in 0..E::D {
+            let (mut along, mut flux): (Slopes<E>, Nodal<E>) = (batch.zeros(), batch.zeros());
+            for (b, slopes) in slopes.iter().enumerate() {
+                let metric = batch.metric(a, b);
+                for (along, &slope) in along.iter_mut().zip(slopes.iter()) {
+                    *along = along.add_product(metric, slope);
+                }
+            }
+            multiply_add(&element.embed, &along, &mut flux);
+            for (flux, &kappa) in flux.iter_mut().zip(kappa.iter()) {
+                *flux = kappa * *flux;
+            }
+            take(a, &flux);
+        }
+    }
+}
+
+/// Nitsche's penalty over κ: enough for a cell with all its facets but one on the boundary.
+fn penalty(space: &Space, facet: &BoundaryFacet) -> f64 {
+    let (d, k) = (space.dimension, space.degree);
+    1.2 * (k * (k + d - 1)) as f64 * facet.measure / space.cells.simplices[facet.cell].measure()
+}
+
+/// Adds −∫ κ ∇u·∇φ_i to a field.
+pub struct Diffuse<'a> {
+    pub diffusion: &'a Diffusion<'a>,
+    pub u: &'a [f64],
+}
+
+impl Kernel for Diffuse<'_> {
+    #[inline(always)]
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let mut rhs: Nodal<E> = batch.zeros();
+        let u = batch.gather(self.u);
+        self.diffusion.for_each_axis(
+            element,
+            batch,
+            &u,
+            #[inline(always)]
+            |a, flux| add_tested(element, batch, a, flux, &mut rhs),
+        );
+        for value in rhs.iter_mut() {
+            *value = (batch.splat(0.0) - batch.measure()) * *value;
+        }
+        batch.scatter(&rhs, out[0]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stiffness_of_any_direction_is_within_the_table() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for (d, k) in (2..=3).flat_map(|d| (1..=crate::fem::max_degree(d)).map(move |k| (d, k))) {
+            let element = Element::new(d, k);
+            let times = |matrix: &[f64], x: &[f64]| -> Vec<f64> {
+                let rows = matrix.len() / x.len();
+                (0..rows)
+                    .map(|row| x.iter().enumerate().map(|(j, x)| matrix[j * rows + row] * x).sum())
+                    .collect()
+            };
+            let mut worst = 0.0f64;
+            // A cell's form is a sum of those of directions, each with its own e·∇ξ_a.
+            for _ in 0..300 {
+                let e: Vec<f64> = (0..d).map(|_| 2.0 * random.f64() - 1.0).collect();
+                let along = |matrices: &[Vec<f64>]| -> Vec<f64> {
+                    (0..matrices[0].len())
+                        .map(|entry| (0..d).map(|a| e[a] * matrices[a][entry]).sum())
+                        .collect()
+                };
+                let (slope, back) =
+                    (along(&element.derivative), along(&element.derivative_transposed));
+                let (mut x, mut growth): (Vec<f64>, _) =
+                    ((0..element.basis.len()).map(|_| random.f64()).collect(), 0.0);
+                for _ in 0..60 {
+                    let moments =
+                        times(&element.lift_transposed, &times(&element.embed, &times(&slope, &x)));
+                    x = times(&element.mass_inverse, &times(&back, &moments));
+                    growth = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+                    x.iter_mut().for_each(|x| *x /= growth);
+                }
+                let slope_of =
+                    |v: usize| e.get(v.wrapping_sub(1)).unwrap_or(&0.0) - e.get(v).unwrap_or(&0.0);
+                worst = worst.max(growth / (0..=d).map(|v| slope_of(v).powi(2)).sum::<f64>());
+            }
+            let ratio = worst / STIFFNESS[d - 2][k - 1];
+            assert!((0.95..1.001).contains(&ratio), "{d}D, P{k}: {worst}");
+        }
+    }
+}

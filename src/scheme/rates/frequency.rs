@@ -1,0 +1,106 @@
+//! The *frequency*: the cfl number of a step of length one (`eq:cfl`). Each term adds its own.
+
+use super::Rates;
+use crate::fem::Space;
+use crate::mesh::geometry::{Point, centroid};
+use crate::parallel::Totals;
+
+/// How much of the Runge-Kutta method's reach along the real axis diffusion takes, at the stable cfl.
+const DIFFUSION_REACH: f64 = 4.8;
+/// The step times |∂s/∂u| at the stable cfl. The error is then about 1e-5 for each factor of e.
+const REACTION_REACH: f64 = 0.25;
+
+/// What sets the step.
+pub struct Bottleneck {
+    pub term: &'static str,
+    pub x: Point,
+    /// How many times longer a step the median cell would allow.
+    pub median_gain: f64,
+}
+
+impl Rates<'_> {
+    /// The frequency of the terms besides the flux. Collective.
+    pub(super) fn frequency_of_terms(&mut self, u: &[f64], t: f64) -> f64 {
+        let (space, cfl) = (self.space, self.parameters.stable_cfl);
+        let mut frequency = 0.0;
+        if let Some(diffusion) = &mut self.diffusion {
+            diffusion.kappa.update(t);
+            let kept = self.decay.filter(|_| diffusion.kappa.is_steady());
+            let decay = kept.unwrap_or_else(|| {
+                largest(space, space.cells.len(), |cell| diffusion.decay_in(cell))
+            });
+            self.decay = Some(decay);
+            frequency += cfl * decay / DIFFUSION_REACH;
+        }
+        if self.reacts_to_u()
+            && let Some(reaction) = &mut self.reaction
+        {
+            let stiffness = reaction.stiffness(&self.transport.sides(u, t));
+            frequency += cfl * largest(space, space.halo.owned, |i| stiffness[i]) / REACTION_REACH;
+        }
+        frequency
+    }
+
+    /// Whether the reaction depends on u.
+    pub fn reacts_to_u(&self) -> bool {
+        let source = self.reaction.as_ref().and_then(|reaction| reaction.source.as_ref());
+        self.transport.expands() || source.is_some_and(|source| source.reads_u())
+    }
+
+    /// Collective.
+    pub fn bottleneck(&mut self, u: &[f64], t: f64) -> Option<Bottleneck> {
+        let (space, cfl) = (self.space, self.parameters.stable_cfl);
+        self.frequency = None;
+        self.frequency_at(u, t, 0.0);
+        let stiffness = match &mut self.reaction {
+            Some(reaction) => reaction.stiffness(&self.transport.sides(u, t)).to_vec(),
+            None => space.zeros(),
+        };
+        let of_cell = |cell: usize| {
+            let most =
+                |at: &dyn Fn(usize) -> f64| space.cells.nodes_of(cell).map(at).fold(0.0, f64::max);
+            [
+                most(&|node| self.work[0][node] / space.graph.m[node]),
+                self.diffusion
+                    .as_ref()
+                    .map_or(0.0, |diffusion| cfl * diffusion.decay_in(cell) / DIFFUSION_REACH),
+                most(&|node| cfl * stiffness[node] / REACTION_REACH),
+            ]
+        };
+        let cells: Vec<[f64; 3]> = (0..space.cells.len()).map(of_cell).collect();
+        let total = |cell: usize| cells[cell].iter().sum::<f64>();
+        let worst = (0..cells.len()).max_by(|&a, &b| total(a).total_cmp(&total(b)));
+        let describe = |cell: usize| {
+            let ([x, y, z], [a, b, c]) =
+                (centroid(space.cells.simplices[cell].vertices()), cells[cell]);
+            [total(cell), a, b, c, x, y, z]
+        };
+        let all = space.comm().gather_all(worst.map_or([0.0; 7], describe));
+        let [most, a, b, c, x, y, z] =
+            all.into_iter().max_by(|a, b| a[0].total_cmp(&b[0])).filter(|worst| worst[0] > 0.0)?;
+
+        let mut bracket = [1e-12 * most, most];
+        for _ in 0..16 {
+            let middle = bracket[0].sqrt() * bracket[1].sqrt();
+            let [above] = space
+                .comm()
+                .sum([(0..cells.len()).filter(|&cell| total(cell) > middle).count() as f64]);
+            bracket[usize::from(2.0 * above <= space.global_cells() as f64)] = middle;
+        }
+        let term = if a >= b.max(c) {
+            "the flow"
+        } else if b >= c {
+            "diffusion"
+        } else {
+            "the source"
+        };
+        Some(Bottleneck { term, x: [x, y, z], median_gain: most / bracket[1] })
+    }
+}
+
+/// The largest of `count` values on each rank, or NaN if one is not finite. Collective.
+pub fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
+    // The sum is there to catch a NaN, which a maximum may drop.
+    let totals = Totals::over(count, |i| ([value(i)], [value(i)])).reduce(space.comm());
+    if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN }
+}
