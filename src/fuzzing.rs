@@ -7,8 +7,19 @@ use crate::mesh::{Mesh, Periodicity};
 /// Reads and checks a Gmsh file, with each kind of periodicity.
 pub fn mesh(bytes: &[u8]) {
     for periodicity in [Periodicity::None, Periodicity::FromFile, Periodicity::Axes(vec![0, 1])] {
-        if gmsh::read(bytes).and_then(|raw| Mesh::new(raw, &periodicity)).is_err() {
+        if gmsh::read_in(bytes, None).and_then(|raw| Mesh::new(raw, &periodicity)).is_err() {
             return;
+        }
+    }
+}
+
+/// Reads a file of any format as data, and cuts its cells.
+pub fn data(bytes: &[u8]) {
+    let place = crate::formats::Place::new("/nonexistent/fuzzed".as_ref());
+    for frame in place.frames_of(bytes.to_vec()).unwrap_or_default().iter().take(4) {
+        if let Ok(mut grid) = frame.read().and_then(crate::formats::Grid::checked) {
+            let _ = grid.simplices();
+            grid.flatten();
         }
     }
 }

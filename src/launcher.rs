@@ -41,6 +41,15 @@ fn is_serial() -> bool {
     env::var_os(SERIAL).is_some_and(|value| !value.is_empty() && value != "0")
 }
 
+/// Whether this process is inside a step of `srun` that offers no PMI, and is not one task of many.
+/// Open MPI would abort on the step's variables, rather than start alone.
+fn is_alone_in_a_step() -> bool {
+    let has_pmi = env::vars_os().any(|(name, _)| name.to_string_lossy().starts_with("PMI"));
+    env::var_os("SLURM_STEP_NUM_TASKS").is_some()
+        && !has_pmi
+        && launch().is_none_or(|launch| launch.processes == 1)
+}
+
 /// If this process is to be a job of its own, hides the launcher from MPI.
 ///
 /// # Safety
@@ -52,8 +61,9 @@ pub unsafe fn leave_if_serial() {
         prefixes.iter().any(|prefix| name.starts_with(prefix))
             && !["SLURM_JOB_ID", "SLURM_RESTART_COUNT", "SLURM_MEM_PER_NODE"].contains(&name)
     };
+    let leaves = is_serial() || is_alone_in_a_step();
     for (name, _) in
-        env::vars_os().filter(|(name, _)| is_serial() && is_launchers(&name.to_string_lossy()))
+        env::vars_os().filter(|(name, _)| leaves && is_launchers(&name.to_string_lossy()))
     {
         // SAFETY: the caller's promise.
         unsafe { env::remove_var(name) };

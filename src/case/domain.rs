@@ -7,6 +7,7 @@ use super::Case;
 use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
 use crate::error::{Result, place, refuse};
 use crate::fem::Field;
+use crate::formats::Plane;
 use crate::formula::Term;
 use crate::formula::Variable::{X, Y, Z};
 use crate::mesh::geometry::Point;
@@ -26,7 +27,7 @@ pub struct Domain {
 
 #[derive(Clone)]
 pub enum MeshSource {
-    File(PathBuf),
+    File { path: PathBuf, plane: Option<Plane>, scale: f64 },
     Shape { shape: Shape, size: f64 },
 }
 
@@ -51,7 +52,16 @@ impl Domain {
             }
         }
         let source = match &table.file {
-            Some(file) => MeshSource::File(compiler.source.resolve("mesh.file", file)),
+            Some(file) => MeshSource::File {
+                path: compiler.source.resolve("mesh.file", file),
+                plane: table.plane,
+                scale: compiler
+                    .number("mesh.scale", table.scale.as_ref(), POSITIVE)?
+                    .unwrap_or(1.0),
+            },
+            None if table.scale.is_some() => {
+                return Err(compiler.error("mesh.scale", "this key is for a file, not for a shape"));
+            }
             None => shape(table, compiler)?,
         };
         let refinements =
@@ -68,7 +78,12 @@ impl Domain {
         let side = |(name, value): (&String, &Value)| {
             let key = format!("mesh.sides.{name}");
             let condition = compiler.as_formula(&key, value)?;
-            Ok((name.clone(), compiler.formula(&key, &condition, &[X, Y, Z])?))
+            let condition = compiler.formula(&key, &condition, &[X, Y, Z])?;
+            if !compiler.scope.expressions.data_in(&[condition]).is_empty() {
+                return Err(compiler
+                    .error(&key, "sides are named before any data are read; use x, y and z"));
+            }
+            Ok((name.clone(), condition))
         };
         let sides = table.sides.iter().flatten().map(side).collect::<Result<_>>()?;
         Ok(Self { source, refinements, periodicity, sides })

@@ -2,6 +2,7 @@
 
 mod boundary;
 mod builtin;
+mod data;
 mod divergence;
 mod domain;
 mod fields;
@@ -52,9 +53,15 @@ impl Case {
 
     pub(crate) fn new(source: Source) -> Result<Self> {
         let file = source.read()?;
+        let library = Rc::new(data::library(&file, &source)?);
+        Self::compile(source, file, library)
+    }
+
+    fn compile(source: Source, file: CaseFile, library: Rc<crate::data::Library>) -> Result<Self> {
         let definitions = file.define.iter().map(|(name, formula)| (&name[..], &formula.0[..]));
-        let library = Rc::new(crate::data::Library);
-        let scope = Scope::new(definitions, &[], &|name| source.locate(&format!("define.{name}")))?;
+        let scope = Scope::new(definitions, &library.names(), &|name| {
+            source.locate(&format!("define.{name}"))
+        })?;
         let mut compiler = schema::Compiler { source: &source, scope };
         let domain = Domain::new(&file.mesh, &mut compiler)?;
         let settings = Settings::new(&file, &mut compiler)?;

@@ -24,7 +24,7 @@ pub struct Physics {
     pub(super) velocity: Vec<Term>,
     /// Whether the velocity is a whole vector from a file, which may have a component to spare.
     is_named: bool,
-    pub(super) divergence: Divergence,
+    pub divergence: Divergence,
     pub(super) flux: Vec<Term>,
     pub(super) rust_law: Option<Rc<dyn ConservationLaw>>,
     pub(super) carried: Option<Term>,
@@ -157,6 +157,17 @@ impl Physics {
         !self.velocity.is_empty()
     }
 
+    /// All that may read data.
+    pub(super) fn terms(&self) -> impl Iterator<Item = Term> {
+        let optional =
+            [self.capacity, self.diffusivity, self.source, self.exact, Some(self.initial)];
+        self.velocity
+            .iter()
+            .copied()
+            .chain(optional.into_iter().flatten())
+            .chain(self.boundary.data())
+    }
+
     pub fn has_velocity_from_file(&self) -> bool {
         !self.scope.expressions.data_in(&self.velocity).is_empty()
     }
@@ -210,7 +221,11 @@ impl Case {
             (Some(_), 1..) => refuse!("{key}: remove this key, since the law is written in Rust"),
             (law, _) => law.as_ref().map_or(given, |law| law.dimension()),
         };
-        if components != dimension {
+        if components < dimension && physics.is_named {
+            refuse!(
+                "{key}: its array has too few components for a {dimension}D mesh: {components}"
+            );
+        } else if components != dimension {
             refuse!(
                 "{key}: the mesh is {dimension}D, so this needs {dimension} components, not {components}{}",
                 comma_hint(components, dimension)

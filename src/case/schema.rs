@@ -17,6 +17,8 @@ macro_rules! tables {
         #[serde(default, deny_unknown_fields)]
         pub struct CaseFile {
             pub define: BTreeMap<String, Formula>,
+            #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+            pub data: BTreeMap<String, toml::Value>,
             $(pub $section: $Table,)*
         }
         $(
@@ -26,8 +28,8 @@ macro_rules! tables {
                 $(pub $key: Option<$type>,)*
             }
         )*
-        /// Each table and its keys. Any key may stand in `define`.
-        pub const KEYS: &[(&str, &[&str])] = &[("define", &[]), $((stringify!($section), &[$(stringify!($key)),*])),*];
+        /// Each table and its keys. Any key may stand in `define` and `data`.
+        pub const KEYS: &[(&str, &[&str])] = &[("define", &[]), ("data", &[]), $((stringify!($section), &[$(stringify!($key)),*])),*];
     };
 }
 
@@ -43,6 +45,8 @@ tables! {
         refine: i64,
         periodic: toml::Value,
         hole: Vec<Formula>,
+        plane: crate::formats::Plane,
+        scale: Formula,
         sides: toml::Table,
     }
     equation: EquationTable {

@@ -173,7 +173,7 @@ impl Source {
             ("mesh.shape", Some(word)) if word.eq_ignore_ascii_case("disk") => {
                 &["file", "lower", "upper", "hole"]
             }
-            ("mesh.shape", _) => &["file", "center", "radius"],
+            ("mesh.shape", _) => &["file", "scale", "center", "radius"],
             ("equation.flux", _) => &["velocity", "carried", "divergence"],
             ("equation.velocity", _) => &["flux"],
             _ => &[],

@@ -3,11 +3,11 @@
 use clap::Args;
 
 use super::CaseArguments;
-use crate::World;
 use crate::error::{Result, brief, place};
 use crate::output::{Probes, checkpoint};
 use crate::scheme::{Bottleneck, Parameters, Scheme};
 use crate::simulation::{Console, Size, Vigil, build_space, bytes_for_humans, prepare_mesh};
+use crate::{Case, World};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -17,9 +17,14 @@ pub struct Arguments {
 
 /// Sets the case up on the mesh as given, and scales the counts for refinement.
 pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
-    let (case, console) = (arguments.case.load(world)?, Console::new(&world.comm, false));
-    let (mesh, size) = prepare_mesh(&world.comm, &case, &console)?;
-    let space = build_space(world, &case, mesh, 0)?;
+    let case = arguments.case.load(world)?.opened(&world.comm)?;
+    report(world, &case).map_err(|error| case.physics.library.explain(&world.comm, error))
+}
+
+fn report(world: &World, case: &Case) -> Result<()> {
+    let console = Console::new(&world.comm, false);
+    let (mesh, size) = prepare_mesh(&world.comm, case, &console)?;
+    let space = build_space(world, case, mesh, 0)?;
     let (mesh, refinements, end) = (&space.mesh, case.domain.refinements, case.settings.end);
     let parameters =
         Parameters { limiter: false, residual_viscosity: 0.0, ..case.parameters(space.dimension)? };
@@ -31,7 +36,7 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     Probes::locate(&space, &case.settings.probes)
         .map_err(|error| error.at(case.source.locate("output.probes")))?;
     let steps = scheme.foresee(&mut state, end, f64::from(1 << refinements)).map_err(at_case)?;
-    Vigil::new(&space, parameters, false, &console).check_open_sides(&scheme);
+    Vigil::new(&space, parameters, &case, &console).check_open_sides(&scheme);
 
     let nodes = mesh.nodes(space.degree, refinements);
     let memory = Size { cells_as_given: mesh.cells() as f64, ..size }.bytes(world.size());
@@ -47,6 +52,33 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     row("nodes", nodes.to_string());
     row("measure", brief(space.measure));
     row("sides", mesh.list_sides());
+    for (request, catalogue) in case
+        .physics
+        .library
+        .entries
+        .iter()
+        .filter_map(|entry| Some((&entry.request, entry.catalogue.as_ref()?)))
+    {
+        let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
+        let times = match &catalogue.timeline.times[..] {
+            [first, .., last] => format!(
+                "{} times from {} to {}",
+                catalogue.timeline.times.len(),
+                brief(*first),
+                brief(*last)
+            ),
+            _ => "one time".into(),
+        };
+        row(
+            &format!("data {}", request.name),
+            format!(
+                "`{}` in {}: {times}, from {lower} to {upper}",
+                catalogue.array,
+                request.path.display()
+            ),
+        );
+        row("", format!("its arrays are {}", catalogue.arrays));
+    }
     row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
     row(
         "steps",

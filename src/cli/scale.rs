@@ -155,7 +155,7 @@ fn grown_mesh(case: &Case, factor: f64) -> Result<String> {
         MeshSource::Shape { shape, size } => {
             Ok(format!("mesh.size={:?}", size / factor.powf(1.0 / shape.dimension() as f64)))
         }
-        MeshSource::File(path) => {
+        MeshSource::File { path, .. } => {
             let dimension = crate::simulation::read_mesh(path, case)?.dimension;
             let refinements = factor.log2() / dimension as f64;
             if refinements.fract() != 0.0 {

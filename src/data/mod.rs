@@ -1,23 +1,236 @@
+//! Fields from files, at polder's own points.
+//!
+//! Rank 0 reads a frame, and deals each rank the simplices around its cells. A rank locates its points
+//! among those. At most two frames of a field are in memory.
+
+mod catalogue;
+mod part;
+mod probe;
+mod timeline;
+
+pub use catalogue::{Catalogue, Request};
+pub use probe::Probe;
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
 use crate::enclosure::Span;
-pub struct Library;
-impl Library {
-    pub fn components_of(&self, _: &str) -> crate::Result<Vec<String>> {
-        Err(crate::Error::input("give a list in square brackets"))
-    }
-    pub fn sample(&self, _: &[usize], _: &[f64], _: &[f64]) -> Vec<f64> {
-        Vec::new()
-    }
-    pub fn span(&self, _: usize, _: Span) -> Span {
-        Span::ALL
-    }
-    pub fn frames_around(&self, _: usize, _: f64) -> [f64; 2] {
-        [0.0; 2]
-    }
+use crate::error::{Error, Result, place, refuse, suggestion};
+use crate::fem::Space;
+use crate::formats::Frame;
+use crate::mesh::geometry::Point;
+use crate::parallel::Comm;
+use part::{Dealer, Dealt};
+
+/// A field goes by four names, which are numbered in a row: its own, and those of its components.
+pub const SUFFIXES: [&str; 4] = ["", ".x", ".y", ".z"];
+
+#[derive(Default)]
+pub struct Library {
+    pub entries: Vec<Entry>,
+    dealer: OnceCell<Dealer>,
+    /// What has made this rank's values NaN.
+    failure: RefCell<Option<Error>>,
 }
-pub struct Probe;
-impl Probe {
-    pub fn new(_: &Library, _: usize, _: &[f64]) -> Self {
-        Self
+
+pub struct Entry {
+    pub request: Request,
+    /// Once the file has been opened.
+    pub catalogue: Option<Catalogue>,
+    /// On rank 0.
+    frames: Vec<Frame>,
+    resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
+}
+
+impl Library {
+    /// The fields as the case names them, before any file is opened.
+    pub fn new(requests: Vec<Request>) -> Self {
+        let entry = |request| Entry {
+            request,
+            catalogue: None,
+            frames: Vec::new(),
+            resident: RefCell::default(),
+        };
+        Self { entries: requests.into_iter().map(entry).collect(), ..Self::default() }
     }
-    pub fn evaluate(&mut self, _: f64, _: &mut [f64]) {}
+
+    /// The same with its files opened, and all frames up to `end` checked. Collective.
+    pub fn opened(&self, comm: &Comm, end: f64) -> Result<Self> {
+        let open = |Entry { request, .. }: &Entry| {
+            let mut frames = Vec::new();
+            let catalogue = comm.on_root(|| {
+                Catalogue::make(request, end, &mut frames).map_err(|error| error.at(&request.label))
+            })?;
+            Ok(Entry {
+                request: request.clone(),
+                catalogue: Some(catalogue),
+                frames,
+                resident: RefCell::default(),
+            })
+        };
+        Ok(Self {
+            entries: self.entries.iter().map(open).collect::<Result<_>>()?,
+            ..Self::default()
+        })
+    }
+
+    /// All names, each with whether it is steady.
+    pub fn names(&self) -> Vec<(String, bool)> {
+        let of = |entry: &Entry| {
+            let is_steady =
+                entry.catalogue.as_ref().is_none_or(|catalogue| catalogue.timeline.is_steady());
+            SUFFIXES.map(|suffix| (format!("{}{suffix}", entry.request.name), is_steady))
+        };
+        self.entries.iter().flat_map(of).collect()
+    }
+
+    /// The names of a vector's components.
+    pub fn components_of(&self, name: &str) -> Result<Vec<String>> {
+        let Some(entry) = self.entries.iter().find(|entry| entry.request.name == name) else {
+            let help = suggestion(name, self.entries.iter().map(|entry| &entry.request.name[..]));
+            refuse!(
+                "give a list in square brackets, or a name from [data], which has no `{name}`{help}"
+            );
+        };
+        let count = entry.catalogue.as_ref().map_or(3, |catalogue| catalogue.components.min(3));
+        Ok(SUFFIXES[1..=count].iter().map(|suffix| format!("{name}{suffix}")).collect())
+    }
+
+    /// Fails if a name asks for a component that its array lacks, or for a vector as one number.
+    pub fn check(&self, index: usize) -> Result<()> {
+        let Entry {
+            request: Request { name, label, path, .. }, catalogue: Some(catalogue), ..
+        } = &self.entries[index / 4]
+        else {
+            return Ok(());
+        };
+        let (array, count, file) = (&catalogue.array, catalogue.components, path.display());
+        match index % 4 {
+            0 if count > 1 => refuse!(
+                "{label}: `{array}` in {file} has {count} components; in a formula, write `{name}.x`"
+            ),
+            wanted if wanted > count => refuse!(
+                "{label}: `{array}` in {file} has too few components for `{name}{}`: {count}",
+                SUFFIXES[wanted]
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    /// Says where this rank's cells are, and deals out the first frames. Collective.
+    pub fn bind(&self, space: &Space) -> Result<()> {
+        if !self.entries.is_empty() {
+            self.dealer.get_or_init(|| Dealer::new(space));
+        }
+        self.prepare(0.0);
+        space.comm().agree(self.failure.borrow().clone().map_or(Ok(()), Err))
+    }
+
+    /// Makes sure that any rank can have values at this time by itself. Collective.
+    pub fn prepare(&self, t: f64) {
+        (0..self.entries.len()).for_each(|entry| drop(self.frames_at(entry, t)));
+    }
+
+    /// The true cause of an error, if values from a file have failed on any rank. Collective.
+    pub fn explain(&self, comm: &Comm, error: Error) -> Error {
+        match comm.agree(Err::<(), _>(error)) {
+            Err(error) if self.entries.is_empty() => error,
+            outcome => comm
+                .agree(self.failure.borrow().clone().map_or(Ok(()), Err))
+                .and(outcome)
+                .unwrap_err(),
+        }
+    }
+
+    /// The fields with these numbers at some points, one after the other. Collective, unless their
+    /// frames are in memory.
+    pub fn sample(self: &Rc<Self>, indices: &[usize], x: &[f64], t: &[f64]) -> Vec<f64> {
+        let count = x.len() / 3;
+        let mut values = vec![0.0; indices.len() * count];
+        for (slot, &index) in indices.iter().enumerate() {
+            let (mut probe, out) =
+                (Probe::new(self, index, x), &mut values[slot * count..][..count]);
+            let mut at_one_time = vec![0.0; if t.len() > 1 { count } else { 0 }];
+            match t {
+                [t] => probe.evaluate(*t, out),
+                _ => (0..count).for_each(|point| {
+                    probe.evaluate(t[point], &mut at_one_time);
+                    out[point] = at_one_time[point];
+                }),
+            }
+        }
+        values
+    }
+
+    pub fn span(&self, index: usize, t: Span) -> Span {
+        let Catalogue { range: [low, high], timeline, .. } = self.catalogue(index / 4);
+        Span {
+            low: *low,
+            high: *high,
+            change: (high - low) * (t.change / timeline.least_spacing()).min(1.0),
+        }
+    }
+
+    pub fn frames_around(&self, index: usize, t: f64) -> [f64; 2] {
+        self.catalogue(index / 4).timeline.around(t)
+    }
+
+    fn catalogue(&self, entry: usize) -> &Catalogue {
+        self.entries[entry].catalogue.as_ref().expect("a run opens its data first")
+    }
+
+    /// The frames that make up a time, with their weights. It is collective if one has to be read.
+    fn frames_at(&self, index: usize, t: f64) -> [Option<(usize, Rc<Dealt>, f64)>; 2] {
+        let (Entry { request, frames, resident, .. }, catalogue) =
+            (&self.entries[index], self.catalogue(index));
+        let wanted =
+            catalogue.timeline.weights(t).map(|frame| Some(frame).filter(|frame| frame.1 > 0.0));
+        let resident = &mut *resident.borrow_mut();
+        wanted.map(|frame| {
+            let (frame, weight) = frame?;
+            if !resident.iter().any(|known| known.0 == frame) {
+                let like = resident.first().map(|known| known.1.part.clone());
+                // At a frame's own time, its neighbour may stay.
+                if resident.len() == 2 {
+                    resident.remove(usize::from(
+                        wanted.iter().flatten().any(|other| other.0 == resident[0].0),
+                    ));
+                }
+                match self.dealer.get()?.deal(request, &catalogue.array, frames.get(frame), like) {
+                    Ok(dealt) => resident.push((frame, Rc::new(dealt))),
+                    Err(error) => self.fail(error.at(&request.label)),
+                }
+            }
+            resident
+                .iter()
+                .find(|known| known.0 == frame)
+                .map(|known| (frame, known.1.clone(), weight))
+        })
+    }
+
+    fn fail(&self, error: Error) {
+        self.failure.borrow_mut().get_or_insert(error);
+    }
+
+    fn fail_outside(&self, entry: usize, x: Point) {
+        let (Request { label, path, .. }, Some(dealer)) =
+            (&self.entries[entry].request, self.dealer.get())
+        else {
+            return;
+        };
+        let show = |[lower, upper]: [Point; 2]| {
+            format!(
+                "{} to {}",
+                place(&lower[..dealer.dimension]),
+                place(&upper[..dealer.dimension])
+            )
+        };
+        self.fail(Error::input(format!(
+            "{label}: the point {} is outside the cells of {}. The mesh spans {}, and the data {}; if their units differ, set `scale`",
+            place(&x[..dealer.dimension]),
+            path.display(),
+            show(dealer.bounds),
+            show(self.catalogue(entry).bounds)
+        )));
+    }
 }

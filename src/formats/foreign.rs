@@ -48,9 +48,7 @@ fn recognise(start: &str, ending: &str) -> Option<(&'static str, Cure)> {
         _ if begins(&["(0 ", "(1 ", "(2 ", "(10 "]) => {
             ("an ANSYS Fluent mesh, not a Gmsh one", Meshio("ansys"))
         }
-        _ if begins(&["# vtk datafile"]) => ("a legacy VTK file", Meshio("vtk")),
-        _ if has(&["<vtkfile"]) => ("a VTK XML file", Meshio("vtu")),
-        _ if has(&["<xdmf"]) => ("an XDMF file", Meshio("xdmf")),
+
         _ if has(&["<dolfin"]) => ("a DOLFIN XML mesh", Meshio("dolfin-xml")),
         _ if has(&["meshversionformatted"]) => ("a Medit mesh", Gmsh),
         _ if has(&["*node"]) => ("an Abaqus input file", Meshio("abaqus")),

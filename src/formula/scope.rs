@@ -37,6 +37,9 @@ impl Scope {
         let mut scope = Self { expressions, names };
 
         for (index, (name, is_steady)) in data.iter().enumerate() {
+            if !name.rsplit_once('.').is_some_and(|(plain, _)| scope.knows(plain)) {
+                scope.check_name(name).map_err(|error| error.at(format_args!("data.{name}")))?;
+            }
             let term = scope.expressions.data(index, *is_steady);
             scope.names.insert(name.clone(), term);
         }
@@ -71,7 +74,7 @@ impl Scope {
         self.names.contains_key(name)
     }
 
-    pub fn check_name(&self, name: &str) -> Result<()> {
+    fn check_name(&self, name: &str) -> Result<()> {
         if !is_name(name) {
             refuse!("a name is made of letters, digits and `_`, and does not begin with a digit");
         }

@@ -119,6 +119,39 @@ impl Simplex {
         lambda
     }
 
+    /// The barycentric coordinates of its point that is nearest to `x`. It may be of any dimension.
+    pub fn nearest(&self, x: Point) -> [f64; 4] {
+        // Gram and Schmidt give the foot of x on the simplex's span.
+        let (d, mut lambda) = (self.dimension, [1.0, 0.0, 0.0, 0.0]);
+        let mut axes = [([0.0; 3], [0.0; 4]); 3];
+        for a in 0..d {
+            let (mut axis, mut weights) =
+                (difference(self.corners[a + 1], self.corners[0]), [-1.0, 0.0, 0.0, 0.0]);
+            weights[a + 1] = 1.0;
+            for (other, its) in &axes[..a] {
+                let share = dot(axis, *other) / dot(*other, *other);
+                (axis, weights) = (
+                    difference(axis, other.map(|x| share * x)),
+                    [0, 1, 2, 3].map(|v| weights[v] - share * its[v]),
+                );
+            }
+            let along = dot(difference(x, self.corners[0]), axis) / dot(axis, axis);
+            (0..4).for_each(|v| lambda[v] += along * weights[v]);
+            axes[a] = (axis, weights);
+        }
+        let on_facet = |opposite: usize| {
+            let mut lambda = self.facet(opposite).nearest(x);
+            lambda[opposite..].rotate_right(1);
+            lambda
+        };
+        let gap = |lambda: &[f64; 4]| distance(self.point(lambda), x);
+        (0..=d)
+            .filter(|&v| lambda[v] < 0.0)
+            .map(on_facet)
+            .min_by(|a, b| gap(a).total_cmp(&gap(b)))
+            .unwrap_or(lambda)
+    }
+
     /// The outward unit normal and the measure of the facet opposite each vertex.
     pub fn facets(&self) -> impl Iterator<Item = (Point, f64)> + use<> {
         let scale = self.dimension as f64 * self.measure();

@@ -50,6 +50,47 @@ fn weights([a, b, c]: [u32; 3], n: u32) -> Weights {
     [n - a, a - b, b - c, c]
 }
 
+/// The points in VTK's order, for a cell as it is or with its first two vertices exchanged.
+pub fn vtk_order(dimension: usize, degree: u32, mirrored: bool) -> Vec<Weights> {
+    let (vertices, mut nodes) = (if mirrored { [1, 0, 2, 3] } else { [0, 1, 2, 3] }, Vec::new());
+    list_nodes(&vertices[..=dimension], [0; 4], degree, &mut nodes);
+    nodes
+}
+
+/// The lattice `base + degree · simplex`: its vertices, its edges, its faces, then its inside.
+fn list_nodes(vertices: &[usize], base: Weights, degree: u32, nodes: &mut Vec<Weights>) {
+    const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
+    const FACES: [[usize; 3]; 4] = [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]];
+    let moved = |steps: &mut dyn Iterator<Item = (usize, u32)>| {
+        let mut node = base;
+        steps.for_each(|(vertex, count)| node[vertex] += count);
+        node
+    };
+    if degree == 0 {
+        return nodes.push(base);
+    }
+    nodes.extend(vertices.iter().map(|&vertex| moved(&mut [(vertex, degree)].into_iter())));
+    for [from, to] in EDGES.into_iter().take(3 * (vertices.len() - 2)) {
+        nodes.extend((1..degree).map(|step| {
+            moved(&mut [(vertices[from], degree - step), (vertices[to], step)].into_iter())
+        }));
+    }
+    let mut inside = |vertices: &[usize]| {
+        if let Some(degree) = degree.checked_sub(vertices.len() as u32) {
+            list_nodes(
+                vertices,
+                moved(&mut vertices.iter().map(|&vertex| (vertex, 1))),
+                degree,
+                nodes,
+            );
+        }
+    };
+    if vertices.len() == 4 {
+        FACES.iter().for_each(|face| inside(&face.map(|corner| vertices[corner])));
+    }
+    inside(vertices);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

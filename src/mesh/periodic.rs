@@ -21,9 +21,10 @@ type Facet = (usize, usize);
 impl Mesh {
     /// Checks a mesh, and joins its periodic sides.
     pub fn new(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+        let may_hang = raw.may_hang;
         let mut mesh =
             Self::build(raw, |mesh, links, numbers| join(mesh, periodicity, links, numbers))?;
-        mesh.description.notes.extend(mesh.seam());
+        mesh.description.notes.extend(mesh.seam(may_hang)?);
         Ok(mesh)
     }
 }

@@ -28,6 +28,8 @@ pub struct RawMesh {
     pub translations: Option<Result<Vec<Translation>>>,
     /// The centre and radius of the circle that the boundary stands for.
     pub rim: Option<(Point, f64)>,
+    /// Whether its format allows hanging nodes.
+    pub may_hang: bool,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
 }

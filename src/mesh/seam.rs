@@ -5,13 +5,14 @@ use rstar::{RTree, RTreeObject};
 
 use super::geometry::{Point, Simplex, bounding_box, centroid, difference, dot};
 use super::topology::Mesh;
-use crate::error::place;
+use crate::error::{Result, place, refuse};
 
 /// Two meshes of one curved seam are apart by up to this share of a facet's size.
 const GAP: f64 = 0.06;
 
 struct Face {
     cell: Simplex,
+    vertices: [u32; 4],
     opposite: usize,
     normal: Point,
     size: f64,
@@ -35,12 +36,13 @@ impl Face {
 }
 
 impl Mesh {
-    /// A warning, if there is a seam.
-    pub(super) fn seam(&self) -> Option<String> {
+    /// A warning, if there is a seam. If the mesh `may_hang`, a small facet on a large one with which it
+    /// shares a vertex is refused.
+    pub(super) fn seam(&self, may_hang: bool) -> Result<Option<String>> {
         let face = |(cell, opposite)| {
-            let cell = self.simplex(cell);
+            let (vertices, cell) = (self.facet_vertices((cell, opposite)), self.simplex(cell));
             let (normal, _) = cell.facets().nth(opposite).expect("a facet of the cell");
-            Face { cell, opposite, normal, size: cell.facet(opposite).diameter() }
+            Face { cell, vertices, opposite, normal, size: cell.facet(opposite).diameter() }
         };
         let faces: Vec<Face> = self.boundary().map(face).collect();
         let around = |face: &Face| {
@@ -51,18 +53,32 @@ impl Mesh {
         let tree = RTree::bulk_load(
             faces.iter().map(|face| GeomWithData::new(around(face), face)).collect(),
         );
-        let mut touching = faces.iter().filter_map(|face| {
+        let mut touching = Vec::new();
+        for face in &faces {
             let x = centroid(face.simplex().vertices());
-            let mut near = tree.locate_in_envelope_intersecting(around(face).envelope());
-            near.any(|other| other.data.touches(x, face)).then_some(x)
-        });
-        let first = touching.next()?;
-        Some(format!(
+            let near = tree.locate_in_envelope_intersecting(around(face).envelope());
+            let Some(other) = near.map(|other| other.data).find(|other| other.touches(x, face))
+            else {
+                continue;
+            };
+            let is_joined = face.vertices[..self.dimension]
+                .iter()
+                .any(|vertex| other.vertices.contains(vertex));
+            if may_hang && is_joined && face.size < 0.7 * other.size {
+                refuse!(
+                    "it has a hanging node near {}, so it cannot be the mesh; mesh the domain with Gmsh, and give this file under [data]",
+                    place(&x[..self.dimension])
+                );
+            }
+            touching.push(x);
+        }
+        let Some(first) = touching.first() else { return Ok(None) };
+        Ok(Some(format!(
             "{} boundary facets lie against others, first at {}, and nothing flows across: both count as \
              outer sides. Unless a thin baffle is meant, fuse the parts (`BooleanFragments` or \
              `Coherence;` in Gmsh) and mesh again",
-            1 + touching.count(),
+            touching.len(),
             place(&first[..self.dimension])
-        ))
+        )))
     }
 }

@@ -24,6 +24,10 @@ pub struct Header {
     pub case: String,
     /// The name of the law written in Rust, or nothing.
     pub law: String,
+    /// The checksums of the frames of data from files, as JSON.
+    pub data: String,
+    /// The state's, in a header that has been read.
+    pub time: f64,
     pub mesh: Fingerprint,
     /// How many snapshots have been written.
     pub snapshots: u64,
@@ -92,7 +96,8 @@ pub fn bytes(nodes: u64) -> u64 {
 
 /// Collective.
 pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Result<()> {
-    let bytes = bytes(space.global_nodes()) + (header.case.len() + header.law.len()) as u64;
+    let bytes = bytes(space.global_nodes())
+        + (header.case.len() + header.law.len() + header.data.len()) as u64;
     shared_file::write(space.comm(), path, bytes, true, |file| {
         file.attribute("/", "format_version", &[FORMAT_VERSION])?;
         file.text_attribute("/", "written_by", concat!("polder ", env!("CARGO_PKG_VERSION")))?;
@@ -107,6 +112,7 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
             .into_iter()
             .try_for_each(|(name, value)| file.attribute("/", name, &[*value]))?;
         file.root_dataset("case", header.case.as_bytes())?;
+        file.root_dataset("data", header.data.as_bytes())?;
         file.root_dataset("law", header.law.as_bytes())?;
 
         let order = GlobalOrder::new(space, space.halo.owned);
@@ -147,7 +153,11 @@ fn header(path: &Path) -> hdf5::Result<Header> {
     };
     let (mesh, snapshots) =
         (Fingerprint { cells, refine, checksum }, file.attr("snapshots")?.read_scalar()?);
-    Ok(Header { case: text("case")?, law: text("law")?, mesh, snapshots })
+    let (data, time) = (
+        if file.link_exists("data") { text("data")? } else { String::new() },
+        file.attr("time")?.read_scalar()?,
+    );
+    Ok(Header { data, time, case: text("case")?, law: text("law")?, mesh, snapshots })
 }
 
 /// The state in a checkpoint that was opened, and found to be of this space. Collective.

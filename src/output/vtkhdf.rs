@@ -4,9 +4,9 @@ use std::path::Path;
 
 use super::shared_file;
 use crate::error::Result;
-use crate::fem::{Basis, Space, component_at};
+use crate::fem::{Space, component_at};
 use crate::mesh::geometry::{Point, Simplex, distance};
-use crate::mesh::lattice::Weights;
+use crate::mesh::lattice::vtk_order;
 
 const LAGRANGE_TRIANGLE: u8 = 69;
 const LAGRANGE_TETRAHEDRON: u8 = 71;
@@ -78,7 +78,14 @@ impl Piece {
     fn new(space: &Space, is_linear: bool) -> Self {
         let (basis, owned) = (&space.element.basis, space.halo.owned);
         let orders = [false, true].map(|mirrored| {
-            if is_linear { fine_order(space, mirrored) } else { node_order(basis, mirrored) }
+            if is_linear {
+                fine_order(space, mirrored)
+            } else {
+                vtk_order(basis.dimension, basis.degree as u32, mirrored)
+                    .into_iter()
+                    .map(|node| basis.index_of(node))
+                    .collect()
+            }
         });
         let mut points: Vec<Point> = (0..owned).map(|node| space.point(node)).collect();
         let mut rows: Vec<usize> = (0..owned).collect();
@@ -130,46 +137,4 @@ fn fine_order(space: &Space, mirrored: bool) -> Vec<usize> {
         .flat_map(|family| &family.cells)
         .flat_map(corners_of)
         .collect()
-}
-
-/// The local nodes in VTK's order, for a cell as it is or with its first two vertices exchanged.
-fn node_order(basis: &Basis, mirrored: bool) -> Vec<usize> {
-    let vertices = if mirrored { [1, 0, 2, 3] } else { [0, 1, 2, 3] };
-    let mut nodes = Vec::new();
-    list_nodes(&vertices[..=basis.dimension], [0; 4], basis.degree as u32, &mut nodes);
-    nodes.into_iter().map(|node| basis.index_of(node)).collect()
-}
-
-/// The lattice `base + degree · simplex`: its vertices, its edges, its faces, then its inside.
-fn list_nodes(vertices: &[usize], base: Weights, degree: u32, nodes: &mut Vec<Weights>) {
-    const EDGES: [[usize; 2]; 6] = [[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]];
-    const FACES: [[usize; 3]; 4] = [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]];
-    let moved = |steps: &mut dyn Iterator<Item = (usize, u32)>| {
-        let mut node = base;
-        steps.for_each(|(vertex, count)| node[vertex] += count);
-        node
-    };
-    if degree == 0 {
-        return nodes.push(base);
-    }
-    nodes.extend(vertices.iter().map(|&vertex| moved(&mut [(vertex, degree)].into_iter())));
-    for [from, to] in EDGES.into_iter().take(3 * (vertices.len() - 2)) {
-        nodes.extend((1..degree).map(|step| {
-            moved(&mut [(vertices[from], degree - step), (vertices[to], step)].into_iter())
-        }));
-    }
-    let mut inside = |vertices: &[usize]| {
-        if let Some(degree) = degree.checked_sub(vertices.len() as u32) {
-            list_nodes(
-                vertices,
-                moved(&mut vertices.iter().map(|&vertex| (vertex, 1))),
-                degree,
-                nodes,
-            );
-        }
-    };
-    if vertices.len() == 4 {
-        FACES.iter().for_each(|face| inside(&face.map(|corner| vertices[corner])));
-    }
-    inside(vertices);
 }

@@ -44,7 +44,20 @@ pub fn run_then<T>(
     options: &Options,
     look: impl FnOnce(&Space, &State) -> T,
 ) -> Result<(Summary, T)> {
-    let (comm, mut timing) = (&*world.comm, Timing::start());
+    let timing = Timing::start();
+    let case = case.opened(&world.comm)?;
+    solve(world, &case, options, timing, look)
+        .map_err(|error| case.physics.library.explain(&world.comm, error))
+}
+
+fn solve<T>(
+    world: &World,
+    case: &Case,
+    options: &Options,
+    mut timing: Timing,
+    look: impl FnOnce(&Space, &State) -> T,
+) -> Result<(Summary, T)> {
+    let comm = &*world.comm;
     let console = Console::new(comm, options.quiet);
     let (mesh, _) = prepare_mesh(comm, case, &console)?;
     let space = build_space(world, case, mesh, case.domain.refinements)?;
@@ -81,7 +94,7 @@ pub fn run_then<T>(
     }
     let mut watch = Watch::new(world, case, options, &space);
     let mut progress = Progress::new(&console, options, &state, case.settings.end);
-    let mut vigil = Vigil::new(&space, parameters, case.physics.has_velocity_from_file(), &console);
+    let mut vigil = Vigil::new(&space, parameters, case, &console);
     let mut recorded = Ok(());
     let stop_reason = loop {
         match timing.stepping(comm, |timing| watch.poll(&state, timing, recorded))? {
@@ -108,6 +121,7 @@ pub fn run_then<T>(
 
     timing.checkpoint(|| output.checkpoint(&state))?;
     output.picture(&state)?;
+    case.physics.library.prepare(state.time);
     let summary = summarise::summary(case, &space, &scheme, &state, stop_reason, timing, &console)?;
     output.summary(&summary)?;
     if state.poisson_solves > 0 {

@@ -69,6 +69,8 @@ impl<'a> Output<'a> {
         let header = Header {
             case: case.resolved(space.dimension)?,
             law: case.law_name(),
+            data: case.data_checksums(),
+            time: state.time,
             mesh: Fingerprint::of(space),
             snapshots,
         };

@@ -32,7 +32,7 @@ pub fn prepare_mesh(comm: &Comm, case: &Case, console: &Console) -> Result<(Opti
             let size = size(shape.dimension(), shape.estimated_cells(*edge))?;
             (comm.is_root().then(|| shape.mesh(*edge)), size, case.source.locate("mesh"))
         }
-        MeshSource::File(path) => {
+        MeshSource::File { path, .. } => {
             let raw = comm.agree(comm.is_root().then(|| read_mesh(path, case)).transpose())?;
             let (dimension, cells) =
                 comm.broadcast(raw.as_ref().map(|raw| (raw.dimension, raw.cells.len() as f64)));
@@ -66,9 +66,10 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
             path.display()
         );
     }
-    let ending = path.extension().unwrap_or_default().to_string_lossy();
-    formats::read_mesh(&std::fs::read(path).map_err(unreadable)?, &ending)
-        .map_err(|error| error.at(path.display()))
+    let MeshSource::File { plane, scale, .. } = case.domain.source else {
+        unreachable!("the case has a file")
+    };
+    formats::Place::new(path).mesh(plane, scale)
 }
 
 /// Partitions and refines the mesh, and checks the case against it. Collective.
@@ -82,6 +83,7 @@ pub fn build_space(
     // Before the work of building the space.
     case.equation(&part.description)?;
     let mut space = Space::new(world.comm.clone(), part, case.settings.degree);
+    case.physics.library.bind(&space)?;
     case.check_divergence(&space)?;
     case.weigh(&mut space)?;
     Ok(space)

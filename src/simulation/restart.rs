@@ -149,7 +149,8 @@ fn check(space: &Space, case: &Case, header: &Header) -> Result<()> {
             "it is of another mesh, with as many cells but other points, sides, periodicity or refinement"
         );
     }
-    case.check_continues(&header.case, &header.law, &space.mesh)
+    case.check_continues(&header.case, &header.law, &space.mesh)?;
+    case.check_data_continue(&header.data, header.time)
 }
 
 fn refusal(path: &Path, cause: Error) -> Error {

@@ -1,8 +1,10 @@
 //! A run watches itself, since its bounds would hide what goes wrong.
 
 use super::Console;
+use crate::case::Case;
 use crate::error::{Error, Result, brief, place};
 use crate::fem::Space;
+use crate::law::Divergence;
 use crate::scheme::{Entry, Ledger, Parameters, Preset, Scheme, State};
 
 /// Rounding gives some 1e-15.
@@ -23,20 +25,24 @@ pub struct Vigil<'a> {
     undone: f64,
     /// Whether the velocity is from a file, and meant to be nearly right as it is.
     removes: bool,
+    /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
+    steepens: bool,
     has_warned_of_correction: bool,
     has_warned_of_entry: bool,
     has_warned_of_instability: bool,
 }
 
 impl<'a> Vigil<'a> {
-    pub fn new(space: &'a Space, parameters: Parameters, removes: bool, console: &Console) -> Self {
+    pub fn new(space: &'a Space, parameters: Parameters, case: &Case, console: &Console) -> Self {
         Self {
             space,
             console: *console,
             parameters,
             steps: 0,
             undone: 0.0,
-            removes,
+            removes: case.physics.has_velocity_from_file(),
+            steepens: !parameters.is_nearly_linear
+                || case.physics.divergence == Divergence::Conserve,
             has_warned_of_correction: false,
             has_warned_of_entry: false,
             has_warned_of_instability: false,
@@ -101,7 +107,7 @@ impl<'a> Vigil<'a> {
         // A step that the data have kept short is limited for their sake.
         let length = state.last_step() / state.allowed_step;
         self.undone += (share.min(1.0) * length - self.undone) / MEMORY;
-        let most = MOST_UNDONE[usize::from(!self.parameters.is_nearly_linear)];
+        let most = MOST_UNDONE[usize::from(self.steepens)];
         if self.undone > most && !std::mem::replace(&mut self.has_warned_of_instability, true) {
             self.console.warn(format_args!(
                 "step {}, t = {}: the limiter is undoing {:.0}% of each step, so the run is probably unstable, \

@@ -14,6 +14,17 @@ pub fn source(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+/// Other people's files, from a folder beside the checkout. Without it, the test is skipped aloud.
+pub fn shared(name: &str) -> Option<PathBuf> {
+    let folder = source("../shared").join(name);
+    if !folder.exists() {
+        // Past the test harness, which would swallow it.
+        let notice = format!("skipped: there is no {}\n", folder.display());
+        std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+    }
+    folder.exists().then_some(folder)
+}
+
 /// A command line. Each change makes a copy, which works in the same scratch folder.
 #[derive(Clone)]
 pub struct Job {

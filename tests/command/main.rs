@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod commands;
+mod data;
 mod doubts;
 mod entropy;
 mod events;

@@ -1,6 +1,6 @@
 //! Meshes as Gmsh saves them, and as other projects keep them.
 
-use crate::job::{Job, assert_sound, distance, source};
+use crate::job::{Job, assert_sound, distance, shared};
 
 /// A run of `wave` on what Gmsh makes of a geometry, with these words on its command line.
 fn meshed(geometry: &str, options: &str) -> Job {
@@ -77,13 +77,44 @@ fn a_box_is_periodic_from_its_file_or_by_axis() {
 }
 
 #[test]
+fn cells_of_other_shapes_are_cut_into_simplices() {
+    let square = "Rectangle(1) = {0, 0, 0, 1, 1};\n";
+    for (geometry, d, measure) in [
+        (&format!("{square}Recombine Surface{{1}};\n")[..], 2, 1.0),
+        (
+            &format!(
+                "{square}Rectangle(2) = {{1, 0, 0, 1, 1}};\nCoherence;\nRecombine Surface{{1}};\n"
+            ),
+            2,
+            2.0,
+        ),
+        (
+            "Box(1) = {0, 0, 0, 1, 1, 1};\nMesh.SubdivisionAlgorithm = 2;\nMesh.MeshSizeMin = 2;\nMesh.MeshSizeMax = 2;\n",
+            3,
+            1.0,
+        ),
+        (
+            &format!("{square}Extrude {{0, 0, 1}} {{ Surface{{1}}; Layers{{2}}; Recombine; }}\n"),
+            3,
+            1.0,
+        ),
+    ] {
+        let job = meshed(&format!("{OPEN_CASCADE}{geometry}"), &format!("-{d}")).on(3);
+        let keys =
+            format!("equation.velocity={:?}; define.wave=x + 2*y - 2*t", &[1.0, 0.5, 0.2][..d]);
+        let summary = job.set(&keys).set("time.max_steps=3").solve();
+        assert!(
+            (summary.measure - measure).abs() < 1e-12 && summary.error.unwrap().l1 < 1e-6,
+            "{geometry}"
+        );
+    }
+}
+
+#[test]
 fn what_polder_cannot_solve_on_is_refused_with_the_cure() {
     let square = "Rectangle(1) = {0, 0, 0, 1, 1};\n";
     let pair = &format!("{square}Rectangle(2) = {{1, 0, 0, 1, 1}};\n")[..];
     for (geometry, options, expected) in [
-        (&format!("{square}Recombine Surface{{1}};\n")[..], "-2", "quadrilaterals"),
-        (&format!("{pair}Coherence;\nRecombine Surface{{1}};\n"), "-2", "is mixed"),
-        ("Box(1) = {0, 0, 0, 1, 1, 1};\nMesh.SubdivisionAlgorithm = 2;\n", "-3", "hexahedra"),
         ("Sphere(1) = {0, 0, 0, 1};\n", "-2", "curved or tilted surfaces"),
         (&format!("{square}Physical Curve(1) = {{1}};\n"), "-2", "add a Physical Surface"),
         (pair, "-2", "BooleanFragments"),
@@ -100,12 +131,8 @@ fn what_polder_cannot_solve_on_is_refused_with_the_cure() {
 
 #[test]
 fn other_projects_meshes_give_what_is_expected_of_them() {
-    let folder = source("../shared/public-meshes");
-    let Ok(table) = std::fs::read_to_string(folder.join("expected.tsv")) else {
-        // Past the test harness, which would swallow it.
-        let notice = format!("skipped: there is no {}\n", folder.display());
-        return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
-    };
+    let Some(folder) = shared("public-meshes") else { return };
+    let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     for (line, ranks) in table.lines().skip(1).flat_map(|line| [(line, 1), (line, 3)]) {
         let [file, dimension, cells, measure, ..] = line.split('\t').collect::<Vec<_>>()[..] else {
             panic!("a short row: {line}");

@@ -58,10 +58,9 @@ fn each_term_keeps_the_order() {
             assert!(order >= degree as f64 + 0.6, "{terms}, P{degree}: {order}");
         }
     }
-    let order = order(
-        &manufactured(&format!("{all} 3D")).set("scheme.degree=2; time.end=0.1").on(3),
-        [0.25, 0.125],
-    );
+    // On meshes as coarse as these, the residual viscosity would take the wave for a shock.
+    let keys = "scheme.degree=2; scheme.residual_viscosity=0; time.end=0.1";
+    let order = order(&manufactured(&format!("{all} 3D")).set(keys).on(3), [0.25, 0.125]);
     assert!(order >= 2.6, "{order}");
 }
 
@@ -118,7 +117,9 @@ fn water_from_a_well_makes_the_radial_buckley_leverett_front() {
         .set("equation.capacity=0.4; boundary.sides={hole=1}; define.c=0.2*max(r2 - 0.15^2, 0)/t")
         .set("equation.exact=if(c < shock_speed, fan, 0)");
     for ranks in [1, 3] {
-        assert!(job.on(ranks).error() < 0.07);
+        let order = order(&job.on(ranks), [0.08, 0.04]);
+        let injected = job.on(ranks).afresh().solve().mass.r#final / (0.1 * std::f64::consts::TAU);
+        assert!(order > 0.8 && (injected - 1.0).abs() < 1e-3, "{order} {injected}");
     }
 }
 

@@ -1,12 +1,15 @@
 //! What the sections of an MSH file hold, and the mesh that it amounts to.
 
 use rustc_hash::FxHashMap;
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use super::cursor::Cursor;
-use super::element::{ElementType, Family, ONLY_SIMPLICES};
+use super::data::View;
+use super::element::{ElementType, Family};
 use super::links::{self, Link};
 use crate::error::{Error, Result, refuse};
+use crate::formats::cut::cut;
+use crate::formats::{Array, Grid, Plane};
 use crate::mesh::geometry::Point;
 use crate::mesh::{NONE, RawMesh};
 
@@ -23,13 +26,18 @@ pub struct Contents {
     points: Vec<Point>,
     index_of: FxHashMap<u64, u32>,
     /// By dimension.
-    simplices: [Vec<Element>; 4],
-    families: BTreeSet<Family>,
+    elements: [Vec<Element>; 4],
+    /// The elements' corners, as node tags.
+    corners: Vec<u64>,
+    pub views: Vec<View>,
     higher_order: bool,
 }
 
 struct Element {
-    corners: [u64; 4],
+    tag: u64,
+    family: Family,
+    /// Where its corners start.
+    first: usize,
     origin: Origin,
 }
 
@@ -57,43 +65,107 @@ impl Contents {
     /// Takes an element's node tags from `next_tag`, and keeps its corners.
     pub fn add_element(
         &mut self,
+        tag: u64,
         kind: ElementType,
         origin: Origin,
         mut next_tag: impl FnMut() -> Result<u64>,
     ) -> Result<()> {
-        let mut corners = [0; 4];
+        let ((shape, corners), first) = (kind.family.shape(), self.corners.len());
         for node in 0..kind.nodes {
-            let tag = next_tag()?;
-            corners.get_mut(node).into_iter().for_each(|corner| *corner = tag);
+            self.corners.extend(Some(next_tag()?).filter(|_| node < corners));
         }
-        self.families.insert(kind.family);
-        if let Some(dimension) = kind.family.simplex_dimension() {
-            self.higher_order |= kind.nodes > dimension + 1;
-            self.simplices[dimension].push(Element { corners, origin });
+        self.higher_order |= kind.nodes > corners;
+        let dimension = if kind.family == Family::Point { 0 } else { shape.dimension() };
+        self.elements[dimension].push(Element { tag, family: kind.family, first, origin });
+        Ok(())
+    }
+
+    fn nodes_of(&self, element: &Element) -> Result<Vec<u32>> {
+        let index = |tag: &u64| {
+            let missing = || {
+                Error::input(format!(
+                    "node {tag} is used but missing from $Nodes; save the mesh again"
+                ))
+            };
+            self.index_of.get(tag).copied().ok_or_else(missing)
+        };
+        self.corners[element.first..][..element.family.shape().1].iter().map(index).collect()
+    }
+
+    /// Appends the vertices of an element's simplices.
+    fn cut(&self, element: &Element, simplices: &mut Vec<[u32; 4]>) -> Result<()> {
+        let mut take = |nodes: &[u32]| {
+            simplices.push([0, 1, 2, 3].map(|v| nodes.get(v).copied().unwrap_or(NONE)))
+        };
+        match (element.family, self.nodes_of(element)?) {
+            (Family::Line, nodes) => take(&nodes),
+            (family, nodes) => cut(family.shape().0, &nodes, &self.points, take),
         }
         Ok(())
     }
 
-    pub fn into_mesh(mut self) -> Result<RawMesh> {
-        let dimension = self.dimension()?;
-        let index = |tag: u64| {
-            self.index_of.get(&tag).copied().ok_or_else(|| {
-                Error::input(format!(
-                    "node {tag} is used but missing from $Nodes; save the mesh again"
-                ))
-            })
+    /// The cells, with the arrays of a time. One that has a single time is at all.
+    pub fn grid_at(&self, time: f64) -> Result<Grid> {
+        let (cells, mut grid) = (
+            &self.elements[self.dimension()?],
+            Grid { points: self.points.clone(), ..Grid::default() },
+        );
+        for cell in cells {
+            grid.add(cell.family.shape().0, self.nodes_of(cell)?);
+        }
+        let cell_of: FxHashMap<u64, u32> = cells.iter().map(|cell| cell.tag).zip(0..).collect();
+        let is_steady = |view: &View| {
+            self.views.iter().all(|other| other.name != view.name || other.time == view.time)
         };
-        let vertices = |element: &Element, count: usize| -> Result<[u32; 4]> {
-            let mut vertices = [NONE; 4];
-            for (vertex, &tag) in vertices.iter_mut().zip(&element.corners[..count]) {
-                *vertex = index(tag)?;
+        for view @ View { name, on_cells, components, .. } in
+            self.views.iter().filter(|view| view.time == time || is_steady(view))
+        {
+            let (index_of, count) = if *on_cells {
+                (&cell_of, cells.len())
+            } else {
+                (&self.index_of, self.points.len())
+            };
+            let is_same = |array: &Array| {
+                (&array.name, array.on_cells, array.components) == (name, *on_cells, *components)
+            };
+            let index = grid.arrays.iter().position(is_same).unwrap_or(grid.arrays.len());
+            if index == grid.arrays.len() {
+                grid.arrays.push(Array {
+                    name: name.clone(),
+                    components: *components,
+                    on_cells: *on_cells,
+                    values: vec![f64::NAN; count * components],
+                });
             }
-            Ok(vertices)
-        };
-        let cells = self.simplices[dimension].iter().map(|cell| vertices(cell, dimension + 1));
-        let cells = cells.collect::<Result<_>>()?;
+            for (tag, values) in view.tags.iter().zip(view.values.chunks(*components)) {
+                if let Some(&at) = index_of.get(tag) {
+                    grid.arrays[index].values[at as usize * components..][..*components]
+                        .copy_from_slice(values);
+                }
+            }
+        }
+        Ok(grid)
+    }
 
-        let facets = &self.simplices[dimension - 1];
+    pub fn into_mesh(mut self, plane: Option<Plane>) -> Result<RawMesh> {
+        let dimension = self.dimension()?;
+        if let Some(plane) = plane {
+            if dimension == 3 {
+                return self.grid_at(0.0)?.into_mesh(Some(plane));
+            }
+            self.points
+                .iter_mut()
+                .for_each(|point| *point = [plane.turn(*point)[0], plane.turn(*point)[1], 0.0]);
+        }
+        let mut cells = Vec::new();
+        self.elements[dimension].iter().try_for_each(|cell| self.cut(cell, &mut cells))?;
+        let labelled = |facet: &Element, number: i64| -> Result<Vec<_>> {
+            let mut simplices = Vec::new();
+            self.cut(facet, &mut simplices)?;
+            Ok(simplices.into_iter().map(|vertices| (vertices, number)).collect())
+        };
+
+        let facets = &self.elements[dimension - 1];
         let mut labels = Vec::new();
         for facet in facets {
             let Origin { entity, physical } = facet.origin;
@@ -102,14 +174,14 @@ impl Contents {
                 refuse!("entity {entity} is in more physical groups than the limit, {MAX_GROUPS}");
             }
             for number in groups.iter().chain([&physical]).filter(|&&number| number != 0) {
-                labels.push((vertices(facet, dimension)?, number.saturating_abs()));
+                labels.extend(labelled(facet, number.saturating_abs())?);
             }
         }
         let mut side_names = BTreeMap::new();
         if labels.is_empty() {
             // Without physical groups, the geometry's own curves or surfaces serve as sides.
             for facet in facets.iter().filter(|facet| facet.origin.entity > 0) {
-                labels.push((vertices(facet, dimension)?, facet.origin.entity));
+                labels.extend(labelled(facet, facet.origin.entity)?);
             }
         } else {
             let of_facets = self.names.iter().filter(|(key, _)| key.0 == dimension as i64 - 1);
@@ -122,24 +194,26 @@ impl Contents {
             "the mesh has higher-order cells; polder uses their corners, with straight sides";
         let notes = self.higher_order.then(|| note.into()).into_iter().collect();
         let points = self.points;
-        Ok(RawMesh { dimension, points, cells, labels, side_names, translations, rim: None, notes })
+        Ok(RawMesh {
+            dimension,
+            points,
+            cells,
+            labels,
+            side_names,
+            translations,
+            notes,
+            ..RawMesh::default()
+        })
     }
 
     fn dimension(&self) -> Result<usize> {
-        match self.families.last() {
-            Some(Family::Triangle) => Ok(2),
-            Some(Family::Tetrahedron) => Ok(3),
-            Some(Family::Point | Family::Line) | None => refuse!(
+        match (2..=3).rfind(|&dimension| !self.elements[dimension].is_empty()) {
+            Some(dimension) => Ok(dimension),
+            None => refuse!(
                 "the file has no cells: no triangles and no tetrahedra. Once there is a physical \
                  group, Gmsh saves only what is in one; add a Physical Surface (or Volume), and \
                  mesh with `gmsh -2` (or -3)"
             ),
-            Some(_) => {
-                let cells: Vec<_> =
-                    self.families.range(Family::Triangle..).map(|f| f.plural()).collect();
-                let verb = if cells.len() > 1 { "is mixed: it has" } else { "is made of" };
-                refuse!("the mesh {verb} {}; {ONLY_SIMPLICES}", cells.join(" and "))
-            }
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::cursor::Cursor;
 use crate::error::{Error, Result};
+use crate::formats::grid::Shape;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Family {
@@ -42,9 +43,6 @@ const TYPES: [(Family, &[(i64, usize)]); 8] = [
     (Hexahedron, &[(5, 8), (12, 27), (17, 20), (92, 64), (93, 125)]),
 ];
 
-pub const ONLY_SIMPLICES: &str = "polder takes only triangles or tetrahedra, so mesh again \
-    without `Recombine`, Mesh.RecombineAll and Mesh.SubdivisionAlgorithm";
-
 impl ElementType {
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
         let number = cursor.integer()?;
@@ -53,7 +51,7 @@ impl ElementType {
         });
         known.ok_or_else(|| match number {
             1..=140 => Error::input(format!(
-                "Gmsh's element type {number} is not supported; {ONLY_SIMPLICES}"
+                "Gmsh's element type {number} is not supported; mesh again with a lower order"
             )),
             _ => cursor.error(format!("{number} is not an element type")),
         })
@@ -61,21 +59,17 @@ impl ElementType {
 }
 
 impl Family {
-    /// The dimension, if it is a simplex.
-    pub fn simplex_dimension(self) -> Option<usize> {
-        (self <= Tetrahedron).then_some(self as usize)
-    }
-
-    pub fn plural(self) -> &'static str {
-        [
-            "points",
-            "lines",
-            "triangles",
-            "tetrahedra",
-            "quadrilaterals",
-            "pyramids",
-            "prisms",
-            "hexahedra",
-        ][self as usize]
+    /// The shape, and the number of its corners.
+    pub fn shape(self) -> (Shape, usize) {
+        match self {
+            Point => (Shape::Thin, 1),
+            Line => (Shape::Thin, 2),
+            Triangle => (Shape::Triangle, 3),
+            Tetrahedron => (Shape::Tetrahedron, 4),
+            Quadrilateral => (Shape::Polygon, 4),
+            Pyramid => (Shape::Pyramid, 5),
+            Prism => (Shape::Prism, 6),
+            Hexahedron => (Shape::Hexahedron, 8),
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod contents;
 mod cursor;
+mod data;
 mod element;
 mod links;
 mod version;
@@ -9,6 +10,9 @@ mod version2;
 mod version4;
 
 use std::borrow::Cow;
+use std::rc::Rc;
+
+use super::{Frame, Plane};
 
 use crate::error::{Result, refuse};
 use crate::mesh::RawMesh;
@@ -18,7 +22,26 @@ use cursor::Cursor;
 
 use version::Version;
 
-pub fn read(bytes: &[u8]) -> Result<RawMesh> {
+/// The file as a mesh, with its sides.
+pub fn read_in(bytes: &[u8], plane: Option<Plane>) -> Result<RawMesh> {
+    parse(bytes, false)?.into_mesh(plane)
+}
+
+/// The file as data.
+pub fn frames(bytes: &[u8]) -> Result<Vec<Frame>> {
+    let contents = Rc::new(parse(bytes, true)?);
+    let mut times: Vec<f64> = contents.views.iter().map(|view| view.time).collect();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times.resize(times.len().max(1), 0.0);
+    let frame = |time: f64| {
+        let contents = contents.clone();
+        Frame::new(Some(time), move || contents.grid_at(time))
+    };
+    Ok(times.into_iter().map(frame).collect())
+}
+
+fn parse(bytes: &[u8], with_data: bool) -> Result<Contents> {
     let bytes = match text::utf16(bytes) {
         Some(_) => Cow::Owned(text::decode(bytes).into_bytes()),
         None => Cow::Borrowed(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
@@ -37,6 +60,9 @@ pub fn read(bytes: &[u8]) -> Result<RawMesh> {
             }
             ("Nodes", _) => version4::nodes(&mut cursor, &mut contents, version)?,
             ("Elements", _) => version4::elements(&mut cursor, &mut contents, version)?,
+            ("NodeData" | "ElementData", _) if with_data => {
+                contents.views.push(data::read(&mut cursor, section == "ElementData")?)
+            }
             (name, _) => {
                 if name == "Periodic" {
                     contents.links = Some(links::read(&mut cursor.clone(), version));
@@ -46,7 +72,7 @@ pub fn read(bytes: &[u8]) -> Result<RawMesh> {
         }
         cursor.end_section()?;
     }
-    contents.into_mesh()
+    Ok(contents)
 }
 
 fn format(cursor: &mut Cursor) -> Result<Version> {
@@ -54,7 +80,7 @@ fn format(cursor: &mut Cursor) -> Result<Version> {
         match cursor.begin_section()?.as_deref() {
             Some("MeshFormat") => break,
             Some(_) => cursor.skip_section().and_then(|()| cursor.end_section())?,
-            None => refuse!("there is no $MeshFormat section"),
+            None => refuse!("the file is empty, or has no $MeshFormat section"),
         }
     }
     let version = match cursor.real()? {

@@ -2,10 +2,13 @@
 
 use proptest::prelude::*;
 
-use super::read;
 use crate::error::Result;
 use crate::mesh::{Description, Mesh, Periodicity};
 use crate::testing::{damaged, seeded};
+
+fn read(bytes: &[u8]) -> Result<crate::mesh::RawMesh> {
+    super::read_in(bytes, None)
+}
 
 /// Two triangles, with a named bottom side.
 const SQUARE: &str = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n\

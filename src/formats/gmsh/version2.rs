@@ -26,7 +26,7 @@ pub fn elements(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
     while left > 0 {
         // Text gives each element its own header, after its tag; binary gives one to a run.
         let binary = cursor.in_binary();
-        cursor.skip(usize::from(!binary), Cursor::integer)?;
+        let tag = (!binary).then(|| cursor.integer()).transpose()?;
         let kind = ElementType::read(cursor)?;
         let run = if binary { cursor.integer()? } else { 1 };
         let tags = cursor.integer()?;
@@ -34,14 +34,14 @@ pub fn elements(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
             return Err(cursor.error("an element header has an impossible count"));
         }
         for _ in 0..run {
-            cursor.skip(usize::from(binary), Cursor::integer)?;
+            let tag = tag.map_or_else(|| cursor.integer(), Ok)? as u64;
             let mut first_tags = [0; 2];
             for index in 0..tags as usize {
                 let tag = cursor.integer()?;
                 first_tags.get_mut(index).into_iter().for_each(|slot| *slot = tag);
             }
             let origin = Origin { physical: first_tags[0], entity: first_tags[1] };
-            contents.add_element(kind, origin, || Ok(cursor.integer()? as u64))?;
+            contents.add_element(tag, kind, origin, || Ok(cursor.integer()? as u64))?;
         }
         left -= run as usize;
     }

@@ -85,8 +85,7 @@ pub fn elements(cursor: &mut Cursor, contents: &mut Contents, version: Version) 
         let origin = Origin { entity: entity(cursor, version)?.1, physical: 0 };
         let kind = ElementType::read(cursor)?;
         for _ in 0..cursor.count(4)? {
-            tag(cursor, version)?;
-            contents.add_element(kind, origin, || tag(cursor, version))?;
+            contents.add_element(tag(cursor, version)?, kind, origin, || tag(cursor, version))?;
         }
     }
     Ok(())

@@ -12,7 +12,7 @@ use crate::simd::multiply_add;
 /// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
 /// and degree; a test checks them.
 const STIFFNESS: [&[f64]; 2] =
-    [&[12.0, 51.0, 138.0, 299.0, 575.0, 1005.0], &[20.0, 78.0, 185.0, 385.0]];
+    [&[12.0, 51.4, 132.5, 283.0, 534.0, 925.0], &[20.0, 77.7, 194.0, 402.0]];
 
 pub struct Diffusion<'a> {
     space: &'a Space,

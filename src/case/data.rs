@@ -1,0 +1,114 @@
+//! The `[data]` table.
+
+use serde::Deserialize;
+use std::rc::Rc;
+use toml::Value;
+
+use super::Case;
+use super::schema::{CaseFile, Formula};
+use super::source::Source;
+use crate::data::{Library, Request};
+use crate::error::{Error, Result, refuse};
+use crate::formula::{Scope, Term};
+use crate::parallel::Comm;
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Entry {
+    file: String,
+    array: Option<String>,
+    at: Option<Formula>,
+    repeat: Option<bool>,
+    shift: Option<Formula>,
+    scale: Option<Formula>,
+}
+
+/// The fields that the case names. Their files are not opened yet.
+pub fn library(file: &CaseFile, source: &Source) -> Result<Library> {
+    let request = |(name, value): (&String, &Value)| {
+        let key = format!("data.{name}");
+        let label = source.locate(&key);
+        let entry = match value {
+            Value::String(path) => Entry { file: path.clone(), ..Entry::default() },
+            _ => value
+                .clone()
+                .try_into()
+                .map_err(|error: toml::de::Error| Error::input(error.message()).at(&label))?,
+        };
+        let number = |formula: &Option<Formula>| -> Result<Option<f64>> {
+            let Some(Formula(text)) = formula else { return Ok(None) };
+            // The definitions may use the data, so only those that are plain numbers count here.
+            let plain = file.define.iter().filter(|(_, formula)| formula.0.parse::<f64>().is_ok());
+            let mut scope = Scope::new(
+                plain.map(|(name, formula)| (&name[..], &formula.0[..])),
+                &[],
+                &str::to_owned,
+            )?;
+            let term = scope.compile(text, &[]).map_err(|error| error.at(&label))?;
+            match scope.expressions.value(term) {
+                Some(value) if value.is_finite() => Ok(Some(value)),
+                _ => refuse!("{label}: `{text}` is not a finite number"),
+            }
+        };
+        let is_last = entry.at.as_ref().is_some_and(|at| at.0.trim().eq_ignore_ascii_case("last"));
+        let scale = number(&entry.scale)?.unwrap_or(1.0);
+        if scale <= 0.0 {
+            refuse!("{label}: `scale` must be positive");
+        }
+        Ok(Request {
+            name: name.clone(),
+            path: source.resolve(&key, &entry.file),
+            at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
+            repeats: entry.repeat.unwrap_or(false),
+            shift: number(&entry.shift)?.unwrap_or(0.0),
+            array: entry.array,
+            scale,
+            plane: file.mesh.plane,
+            label,
+        })
+    };
+    Ok(Library::new(file.data.iter().map(request).collect::<Result<_>>()?))
+}
+
+impl Case {
+    /// The case with its data files opened, which tells what depends on time. Collective.
+    pub(crate) fn opened(&self, comm: &Comm) -> Result<Self> {
+        if self.physics.library.entries.is_empty() {
+            return Ok(self.clone());
+        }
+        let library = self.physics.library.opened(comm, self.settings.end)?;
+        let mut case = Self::compile(self.source.clone(), self.file.clone(), Rc::new(library))?;
+        case.physics.rust_law = self.physics.rust_law.clone();
+        let (physics, expressions) = (&case.physics, &case.physics.scope.expressions);
+        let terms: Vec<Term> = physics.terms().collect();
+        let mut used =
+            expressions.data_in(&terms).into_iter().filter_map(|term| expressions.data_index(term));
+        used.try_for_each(|index| physics.library.check(index))?;
+        Ok(case)
+    }
+
+    /// The checksums of the data's frames by name, as JSON.
+    pub(crate) fn data_checksums(&self) -> String {
+        let entries = self.physics.library.entries.iter();
+        let sums: Vec<_> = entries
+            .filter_map(|entry| Some((&entry.request.name, &entry.catalogue.as_ref()?.checksums)))
+            .collect();
+        serde_json::to_string(&sums).expect("plain data serialise")
+    }
+
+    /// Fails if a run that has reached `t` had other data, with the `earlier` checksums.
+    pub(crate) fn check_data_continue(&self, earlier: &str, t: f64) -> Result<()> {
+        let earlier: Vec<(String, Vec<(f64, u32)>)> =
+            serde_json::from_str(earlier).unwrap_or_default();
+        for entry in &self.physics.library.entries {
+            let (name, path) = (&entry.request.name, entry.request.path.display());
+            if let (Some((_, sums)), Some(catalogue)) =
+                (earlier.iter().find(|known| known.0 == *name), &entry.catalogue)
+                && !catalogue.continues(sums, t)
+            {
+                refuse!("data.{name} has changed since, in {path} or in how it is read");
+            }
+        }
+        Ok(())
+    }
+}
