@@ -17,6 +17,7 @@ use crate::parallel::Comm;
 struct Entry {
     file: String,
     array: Option<String>,
+    on: Option<String>,
     at: Option<Formula>,
     repeat: Option<bool>,
     shift: Option<Formula>,
@@ -55,7 +56,13 @@ pub fn library(file: &CaseFile, source: &Source) -> Result<Library> {
         if scale <= 0.0 {
             refuse!("{label}: `scale` must be positive");
         }
+        let on_cells = match entry.on.map(|word| word.to_lowercase()).as_deref() {
+            None => None,
+            Some(word @ ("points" | "cells")) => Some(word == "cells"),
+            Some(word) => refuse!("{label}: `on` must be \"points\" or \"cells\", not `{word}`"),
+        };
         Ok(Request {
+            on_cells,
             name: name.clone(),
             path: source.resolve(&key, &entry.file),
             at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },

@@ -74,7 +74,10 @@ impl Case {
         boundary.meaning += &format!("{open:?}");
         Ok(vec![
             value("scheme.degree", &self.settings.degree),
-            formulas("equation.velocity", physics.velocity.iter().copied().map(Some).collect()),
+            formulas(
+                "equation.velocity",
+                physics.velocity_in(mesh.dimension).iter().copied().map(Some).collect(),
+            ),
             formulas("equation.flux", physics.flux.iter().copied().map(Some).collect()),
             formulas("equation.carried", vec![physics.carried]),
             formulas("equation.capacity", vec![physics.capacity]),

@@ -202,6 +202,14 @@ impl Physics {
     }
 }
 
+impl Physics {
+    /// A vector from a file may have more components than the mesh has dimensions.
+    pub(super) fn velocity_in(&self, dimension: usize) -> &[Term] {
+        &self.velocity
+            [..self.velocity.len().min(if self.is_named { dimension } else { usize::MAX })]
+    }
+}
+
 impl Case {
     /// The law, its terms and the boundary data on a mesh.
     pub(crate) fn equation(&self, mesh: &Description) -> Result<Equation> {
@@ -211,8 +219,7 @@ impl Case {
         } else {
             "equation.flux"
         });
-        let velocity = &physics.velocity
-            [..physics.velocity.len().min(if physics.is_named { dimension } else { usize::MAX })];
+        let velocity = physics.velocity_in(dimension);
         let given = velocity.len() + physics.flux.len();
         let components = match (&physics.rust_law, given) {
             (None, 0) => refuse!(
@@ -221,11 +228,13 @@ impl Case {
             (Some(_), 1..) => refuse!("{key}: remove this key, since the law is written in Rust"),
             (law, _) => law.as_ref().map_or(given, |law| law.dimension()),
         };
-        if components < dimension && physics.is_named {
-            refuse!(
-                "{key}: its array has too few components for a {dimension}D mesh: {components}"
-            );
-        } else if components != dimension {
+        if let Some(&first) =
+            velocity.first().filter(|_| components < dimension && physics.is_named)
+        {
+            let index = physics.scope.expressions.data_index(first).expect("a name is of data");
+            physics.library.check(index + dimension - 1)?;
+        }
+        if components != dimension {
             refuse!(
                 "{key}: the mesh is {dimension}D, so this needs {dimension} components, not {components}{}",
                 comma_hint(components, dimension)

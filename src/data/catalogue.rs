@@ -15,6 +15,7 @@ pub struct Request {
     pub label: String,
     pub path: PathBuf,
     pub array: Option<String>,
+    pub on_cells: Option<bool>,
     /// The file's time to freeze at; infinity is the last.
     pub at: Option<f64>,
     pub repeats: bool,
@@ -45,12 +46,13 @@ impl Request {
         Ok(grid)
     }
 
-    /// The array of this name; on the points, if it is on the cells too.
+    /// The array of this name; by default on the points, if it is on the cells too.
     pub(super) fn find<'a>(&self, grid: &'a Grid, name: &str) -> Result<&'a Array> {
         let called = |is_called: &dyn Fn(&str) -> bool| {
             grid.arrays
                 .iter()
                 .filter(|array| is_called(&array.name))
+                .filter(|array| self.on_cells.is_none_or(|wanted| wanted == array.on_cells))
                 .min_by_key(|array| array.on_cells)
         };
         let mut alike =

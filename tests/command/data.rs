@@ -50,7 +50,7 @@ fn other_projects_fields_give_what_is_expected_of_them() {
     let Some(folder) = shared("public-fields") else { return };
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     for (line, ranks) in table.lines().skip(1).flat_map(|line| [(line, 1), (line, 3)]) {
-        let [file, d, measure, array, components, min, max, mean, ..] =
+        let [file, d, measure, array, components, min, max, mean, note, ..] =
             line.split('\t').collect::<Vec<_>>()[..]
         else {
             panic!("a short row: {line}");
@@ -63,7 +63,8 @@ fn other_projects_fields_give_what_is_expected_of_them() {
         } else {
             "f.x"
         };
-        let data = format!("data.f = {{ file = {path:?}, array = {array:?}, at = 'last' }}");
+        let on = if note == "cell data" { ", on = 'cells'" } else { "" };
+        let data = format!("data.f = {{ file = {path:?}, array = {array:?}, at = 'last'{on} }}");
         let job = Job::case(&format!(
             "mesh.file = {path:?}\n{}\nscheme.degree = 2\ntime.end = 0
             equation = {{ velocity = {:?}, initial = '{initial}' }}",
@@ -219,6 +220,7 @@ fn a_snapshot_carries_a_run_on_to_another_mesh_and_degree() {
 fn changed_data_are_refused_at_a_restart() {
     let job = channel().on(3).with(&["--restart"]);
     job.set("time.max_steps=2").solve();
+    assert_eq!(job.set("time.max_steps=3").solve().launch_steps, 1);
     job.write("u.vti", image(4, |_, _| [1.5, 0.0]));
     job.fails(2, "data.U has changed");
 }

@@ -85,7 +85,7 @@ fn divergence_in_a_jump_or_at_a_point_is_refused() {
 fn an_unstable_run_is_told_by_its_limiter() {
     let job = Job::run("rotation").set("mesh.size=0.08; time.end=0.5");
     for ranks in [1, 3] {
-        let text = job.afresh().on(ranks).set("time.cfl=3.2").exits(0);
+        let text = job.afresh().on(ranks).set("time.cfl=4").exits(0);
         assert_eq!(text.matches("the limiter is undoing").count(), 1, "{text}");
     }
     for (case, size) in

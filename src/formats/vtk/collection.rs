@@ -79,8 +79,12 @@ pub fn series(place: &Place, bytes: &[u8]) -> Result<Vec<Frame>> {
     if files.windows(2).any(|pair| pair[0].time == pair[1].time) {
         refuse!("it lists one time twice");
     }
+    // For `case_20.vtk`, OpenFOAM's `case.vtk.series` may say only `_20`.
+    let stem = std::path::Path::new(place.path.file_stem().unwrap_or_default());
+    let in_full = |name| format!("{}{name}.vtk", stem.with_extension("").display());
     let frame = |Entry { name, time }| {
-        place.child(&name).map(|place| Frame::new(Some(time), move || place.grid()))
+        let child = place.child(&name).or_else(|error| place.child(&in_full(name)).or(Err(error)));
+        child.map(|place| Frame::new(Some(time), move || place.grid()))
     };
     files.into_iter().map(frame).collect()
 }
