@@ -36,7 +36,7 @@ fn report(world: &World, case: &Case) -> Result<()> {
     Probes::locate(&space, &case.settings.probes)
         .map_err(|error| error.at(case.source.locate("output.probes")))?;
     let steps = scheme.foresee(&mut state, end, f64::from(1 << refinements)).map_err(at_case)?;
-    Vigil::new(&space, parameters, &case, &console).check_open_sides(&scheme);
+    Vigil::new(&space, parameters, case, &console).check_open_sides(&scheme);
 
     let nodes = mesh.nodes(space.degree, refinements);
     let memory = Size { cells_as_given: mesh.cells() as f64, ..size }.bytes(world.size());

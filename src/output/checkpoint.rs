@@ -178,7 +178,7 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
         };
         order.to_local(&comm.agree(block.map_err(blame))?, vector);
     }
-    state.measure(space, Default::default());
+    state.measure(space, Default::default(), &mut []);
     Ok(state)
 }
 

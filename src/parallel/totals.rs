@@ -59,21 +59,41 @@ impl<const S: usize, const M: usize> Totals<S, M> {
     }
 
     /// The totals over all ranks. Collective.
-    pub fn reduce(mut self, comm: &Comm) -> Self {
+    pub fn reduce(self, comm: &Comm) -> Self {
+        self.reduce_beside(comm, &mut [])
+    }
+
+    /// The same. Each of `more` becomes its sum over the ranks, in the one message.
+    pub fn reduce_beside(mut self, comm: &Comm, more: &mut [f64]) -> Self {
         const { assert!(S <= SLOTS && M <= SLOTS) };
-        let mut local: Record = [[0.0; SLOTS]; 2];
-        local[0][..S].copy_from_slice(&self.sums);
-        local[1][..M].copy_from_slice(&self.maxima);
-        let mut global = local;
+        let Reducer { record, operation, buffer } = &comm.reducer;
+        let (count, mut buffer) = (1 + more.len().div_ceil(SLOTS), buffer.borrow_mut());
+        buffer.clear();
+        buffer.resize(2 * count, [[0.0; SLOTS]; 2]);
+        let (local, global) = buffer.split_at_mut(count);
+        local[0][0][..S].copy_from_slice(&self.sums);
+        local[0][1][..M].copy_from_slice(&self.maxima);
+        for ([sums, _], more) in local[1..].iter_mut().zip(more.chunks(SLOTS)) {
+            sums[..more.len()].copy_from_slice(more);
+        }
         comm.count(|traffic| traffic.reductions += 1);
-        // SAFETY: both buffers are one `Record`, which is what the datatype and `combine` expect.
+        // SAFETY: both buffers are `count` records, which the datatype and `combine` expect.
         comm.waiting(|| unsafe {
-            let Reducer { record, operation } = &comm.reducer;
             let (local, global) = (local.as_ptr().cast(), global.as_mut_ptr().cast());
-            ffi::MPI_Allreduce(local, global, 1, record.as_raw(), *operation, comm.raw());
+            ffi::MPI_Allreduce(
+                local,
+                global,
+                count as i32,
+                record.as_raw(),
+                *operation,
+                comm.raw(),
+            );
         });
-        self.sums.copy_from_slice(&global[0][..S]);
-        self.maxima.copy_from_slice(&global[1][..M]);
+        self.sums.copy_from_slice(&global[0][0][..S]);
+        self.maxima.copy_from_slice(&global[0][1][..M]);
+        for ([sums, _], more) in global[1..].iter().zip(more.chunks_mut(SLOTS)) {
+            more.copy_from_slice(&sums[..more.len()]);
+        }
         self
     }
 }
@@ -95,6 +115,7 @@ type Record = [[f64; SLOTS]; 2];
 pub(super) struct Reducer {
     record: UserDatatype,
     operation: ffi::MPI_Op,
+    buffer: std::cell::RefCell<Vec<Record>>,
 }
 
 impl Reducer {
@@ -106,7 +127,7 @@ impl Reducer {
             operation.assume_init()
         };
         let record = UserDatatype::contiguous(2 * SLOTS as i32, &f64::equivalent_datatype());
-        Self { record, operation }
+        Self { record, operation, buffer: Default::default() }
     }
 }
 

@@ -67,10 +67,13 @@ impl Parameters {
         let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
+        let mass_tolerance = match given {
+            Circumstances { has_diffusion: true, .. } => 0.03,
+            Circumstances { has_steady_boundary: false, .. } => 0.05,
+            _ => 0.15,
+        };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => {
-                (cfl, given.degree as f64, ONE_CYCLE, if given.has_diffusion { 0.03 } else { 0.15 })
-            }
+            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, mass_tolerance),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
         };
         Self {

@@ -106,8 +106,8 @@ impl State {
     }
 
     /// Brings `now` and `extremes` up to date with `u`, and books this rank's `ledger`. Returns that of
-    /// all ranks. Collective.
-    pub fn measure(&mut self, space: &Space, ledger: Ledger) -> Ledger {
+    /// all ranks, and sums what has `passed` the sides over them too. Collective.
+    pub fn measure(&mut self, space: &Space, ledger: Ledger, passed: &mut [f64]) -> Ledger {
         let owned = space.halo.owned;
         let (u, w, m) = (&self.u[..owned], &space.w[..owned], &space.graph.m[..owned]);
         let Totals { sums, maxima } =
@@ -115,7 +115,7 @@ impl State {
         let Ledger { source, done, undone } = ledger;
         let totals = Totals { sums: [sums[0], sums[1], source, done, undone], maxima };
         let Totals { sums: [mass, absolute_mass, source, done, undone], maxima: [min, max] } =
-            totals.reduce(space.comm());
+            totals.reduce_beside(space.comm(), passed);
         self.source += source;
         self.widest = crate::law::range::hull(self.widest, self.range);
         self.now = Statistics { min: 0.0 - min, max, mass, absolute_mass };

@@ -103,8 +103,12 @@ impl<'a> Scheme<'a> {
         state.advance(next, times[1]);
         state.reach = range::hull(state.reach, state.range);
         state.correction = state.correction.max(rates.transport.correction().unwrap_or(0.0));
+        let ledger = state.measure(
+            rates.space,
+            std::mem::take(&mut rates.ledger),
+            &mut rates.boundary.passed,
+        );
         rates.book_sides(state);
-        let ledger = state.measure(rates.space, std::mem::take(&mut rates.ledger));
         rates.stopwatch.lap(Phase::RungeKutta);
         if state.now.absolute_mass.is_finite() {
             Ok(ledger)
@@ -146,7 +150,7 @@ impl<'a> Scheme<'a> {
         initial.evaluate(&space.x, &[0.0], &mut state.u);
         space.comm().agree(fit_into_range(space, &mut state.u, range))?;
         state.extremes = [f64::INFINITY, f64::NEG_INFINITY];
-        state.measure(space, Ledger::default());
+        state.measure(space, Ledger::default(), &mut []);
         state.initial_mass = state.now.mass;
         state.allowed_step = f64::INFINITY;
         state.range = range

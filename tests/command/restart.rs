@@ -161,3 +161,19 @@ fn checkpoints_of_version_1_always_open() {
         }
     }
 }
+
+#[test]
+fn checkpoints_of_version_2_always_open() {
+    let [case, checkpoint] =
+        ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v2-column.{ending}")));
+    for ranks in [1, 3] {
+        let job = Job::run(case.to_str().unwrap()).on(ranks);
+        let unbroken = job.afresh().solve();
+        let summary = job.with(&["--restart", checkpoint.to_str().unwrap()]).solve();
+        assert_sound(&summary);
+        assert_eq!(summary.launch_steps + 5, summary.steps);
+        assert!(summary.error.unwrap().l1 < 1e-3, "{:?}", summary.error);
+        assert!((summary.sides["right"] / unbroken.sides["right"] - 1.0).abs() < 1e-3);
+        assert!((summary.mass.source / unbroken.mass.source - 1.0).abs() < 1e-3);
+    }
+}

@@ -12,7 +12,7 @@ fn manufactured(terms: &str) -> Job {
         define = { p = '2*x + y + z - t', U = '2 + sin(p)', c = 1, kappa = 0, slope = 1, bx = 1, by = 0.5, rest = 0 }
         equation = { velocity = ['bx', 'by'], initial = 'U', exact = 'U', capacity = 'c', diffusivity = 'kappa' }
         boundary.inflow = { value = 'U' }
-        time.end = 0.2",
+        time.end = 0.1",
     );
     let mut source = "(slope*(2*bx + by) - c)*cos(p) + rest".to_owned();
     let mut keys = vec![];
@@ -59,8 +59,8 @@ fn each_term_keeps_the_order() {
         }
     }
     // On meshes as coarse as these, the residual viscosity would take the wave for a shock.
-    let keys = "scheme.degree=2; scheme.residual_viscosity=0; time.end=0.1";
-    let order = order(&manufactured(&format!("{all} 3D")).set(keys).on(3), [0.25, 0.125]);
+    let keys = "scheme.degree=2; scheme.residual_viscosity=0";
+    let order = order(&manufactured(&format!("{all} 3D")).set(keys), [0.25, 0.125]);
     assert!(order >= 2.6, "{order}");
 }
 

@@ -39,7 +39,9 @@ class Formats(unittest.TestCase):
 
     def check(self, tolerance):
         """One run samples all the files, and adds up how far each is from the linear field."""
-        data = "\n".join(f'f{i} = {{ file = "{f}", array = "f" }}' for i, f in enumerate(self.files))
+        data = "\n".join(
+            f'f{i} = {{ file = "{f}", array = "f" }}' for i, f in enumerate(self.files)
+        )
         gaps = " + ".join(f"abs(f{i} - linear)" for i in range(len(self.files)))
         (self.folder / "c.toml").write_text(
             'mesh = { shape = "box", lower = [0.1, 0, 0.3], upper = [1.7, 2, 1.9], size = 0.6 }\n'
@@ -87,11 +89,15 @@ class Formats(unittest.TestCase):
             {"f": vtk_to_numpy(source.GetPointData().GetArray("f"))},
         )
         for binary in [False, True]:
-            for compression, header in itertools.product([None, "zlib", "lzma"], ["UInt32", "UInt64"]):
+            for compression, header in itertools.product(
+                [None, "zlib", "lzma"], ["UInt32", "UInt64"]
+            ):
                 path = self.path(binary, compression, header, ending=".vtu")
                 meshio.vtu.write(path, mesh, binary, compression, header)
             for version in ["4.2", "5.1"]:
-                meshio.vtk.write(self.path(binary, version, ending=".vtk"), mesh, version, binary=binary)
+                meshio.vtk.write(
+                    self.path(binary, version, ending=".vtk"), mesh, version, binary=binary
+                )
         for version in ["2.2", "4.1"]:
             meshio.gmsh.write(self.path(version, ending=".msh"), mesh, version, binary=True)
         for data_format in ["XML", "HDF", "Binary"]:

@@ -24,7 +24,7 @@ pub struct Boundary<'a> {
     pub open_entry: Option<Entry>,
     /// For each side set, this rank's integrals over the step so far: of the flux out, of ∫ β·n, and of
     /// its size facet by facet.
-    passed: Vec<f64>,
+    pub passed: Vec<f64>,
     all_passed: Vec<f64>,
 }
 
@@ -89,10 +89,10 @@ impl<'a> Boundary<'a> {
         }
     }
 
-    /// Closes a step's books: for each side set, the mass that has left and the volume. A velocity's
-    /// flux leaves its `origin` out, which is put back here. Collective.
+    /// Closes a step's books, once `passed` is summed over the ranks: for each side set, the mass that
+    /// has left and the volume. A velocity's flux leaves its `origin` out, which is put back here.
     pub fn settle(&mut self, origin: f64) -> impl Iterator<Item = [f64; 2]> {
-        self.space.comm().sum_each(&self.passed, &mut self.all_passed);
+        self.all_passed.copy_from_slice(&self.passed);
         self.passed.fill(0.0);
         let passed = self.all_passed.as_chunks::<3>().0;
         // The little net flow of an interpolated velocity carries no origin.

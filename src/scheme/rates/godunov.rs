@@ -18,8 +18,8 @@ pub const LONGEST_CFL: f64 = 1.5;
 
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
 /// non-convex flux to a wrong one. So its cap is at least this share of the change of G' along the edge.
-/// The second number is for degrees from 4 on.
-const SLOW_SHOCK: [f64; 2] = [0.35, 0.6];
+/// The second number is for degrees from 3 on.
+const SLOW_SHOCK: [f64; 2] = [0.35, 0.8];
 
 /// Adds m_i dU_i/dt to the first field and, if there is a second, the sum of the edges' fastest
 /// waves to that.
@@ -71,7 +71,7 @@ impl Kernel for Godunov<'_> {
         let spread = batch.splat(if knots.is_empty() {
             0.0
         } else {
-            SLOW_SHOCK[usize::from(element.basis.degree >= 4)]
+            SLOW_SHOCK[usize::from(element.basis.degree >= 3)]
         });
         let beta =
             if let Some(velocity) = velocity { batch.gather_vector(velocity) } else { speed };

@@ -289,7 +289,8 @@ impl<'a> Rates<'a> {
             rhs.fill(0.0);
             self.penalty.update_traces(u);
             self.space.assemble_partial(&mut &self.penalty, &mut [rhs]);
-            self.mass.precondition(rhs, tau, u);
+            // The cells' own inverses overstate M⁻¹ on the rough modes, which would add error.
+            self.mass.precondition(rhs, 0.75 * tau, u);
             self.stopwatch.lap(Phase::HighOrder);
         }
     }

@@ -41,7 +41,7 @@ const FILTER: f64 = 1.4;
 const SHOCK_PENALTY: f64 = 1.0;
 /// Not all of a node's edges cross a shock, so each may have this many times an even share. From
 /// degree 3 on, a shock is also thinner than the cell's roughest mode.
-const CROSSING: [f64; 2] = [1.15, 1.8];
+const CROSSING: [f64; 2] = [1.15, 1.6];
 
 /// A shock that is a thousandth of the range has a larger residual, so a smaller one is smooth flow's.
 const FAINT_RESIDUAL: f64 = 0.003;
