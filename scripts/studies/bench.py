@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import against
+import flows
 import roofline
 from grid import write_grid
 from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run
@@ -199,6 +200,7 @@ def transport(other: str) -> None:
 
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, phases, reading]
+    usual += [flows.terms, flows.data]
     races: list[Callable[[str], None]] = [shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}

@@ -12,37 +12,32 @@ import numpy as np
 from launch import Summary, header, row
 
 STAGES = 5
-# What the default tolerances come to at P3.
-MASS_ITERATIONS, RESIDUAL_ITERATIONS = 3, 2
-# The entries of all of GAMG's levels, over the finest one's.
-OPERATOR_COMPLEXITY = 1.73
+# What the default tolerance comes to at P3.
+MASS_ITERATIONS = 2
 
 
-def work(k: int, substeps: int, poisson_iterations: float) -> dict[str, tuple[float, float]]:
+def work(k: int, substeps: int, poisson_solves: float) -> dict[str, tuple[float, float]]:
     """Floating-point operations and bytes, for a node in a step."""
     n, g, cells = (k + 1) * (k + 2) // 2, k * (k + 1) // 2, 2 / k**2
-    edges, points, indices, geometry = 3 * g, (k + 1) ** 2, 4 * n, 64
+    edges, indices, geometry = 3 * g, 4 * n, 64
     divergence, penalty = 4 * g * n + 12 * n, 8 * g * n + 12 * k * k + 24 * k
     stage = (
-        cells * (divergence + 2 * n * g + penalty + 4 * edges),
-        cells * (2 * (indices + geometry) + 96 * k + 8 * edges) + 56,
+        cells * (divergence + 2 * n * g + 4 * edges),
+        cells * (indices + geometry + 8 * edges) + 56,
     )
     mass = cells * (4 * n * n + 5 * n), cells * (2 * indices + 8 * n + 16) + 64
-    moments = cells * (divergence + 2 * n * g + 4 * n * points), cells * (indices + geometry) + 160
-    # A product, and a cycle of two symmetric sweeps, a residual and two transfers.
-    entries = poisson_iterations * 7 * (1 + 5 * OPERATOR_COMPLEXITY + 1)
+    filtering = (
+        cells * penalty + mass[0] / 2,
+        cells * (2 * (indices + geometry) + 96 * k) + mass[1] / 2,
+    )
+    # Three products with the fine Laplacian; the coarse levels are left out.
+    entries = poisson_solves * 3 * 7
     return {
-        "high_order": (STAGES * stage[0], STAGES * stage[1]),
+        "high_order": (STAGES * stage[0] + filtering[0], STAGES * stage[1] + filtering[1]),
         "mass": (STAGES * MASS_ITERATIONS * mass[0], STAGES * (MASS_ITERATIONS * mass[1] + 48)),
-        "residual": (
-            moments[0] + RESIDUAL_ITERATIONS * mass[0],
-            moments[1] + RESIDUAL_ITERATIONS * mass[1],
-        ),
-        "low_order": (
-            substeps * 2 * 110,
-            substeps * (cells * (indices + geometry + 4 * edges) + 150),
-        ),
-        "poisson": (2 * entries, 12 * entries + 300),
+        "residual": (cells * (divergence + 2 * n * g + 2 * n), cells * (indices + geometry) + 160),
+        "low_order": (cells * edges * 20, cells * (indices + 24 * edges) + substeps * 150),
+        "poisson": (2 * entries, 4 * entries + 200),
         "limiter": (80, 340),
         "runge_kutta": (45, 224),
     }
@@ -58,8 +53,8 @@ def machine() -> tuple[float, float]:
 
 def report(summary: Summary) -> None:
     node_steps = summary["nodes"] * summary["steps"]
-    iterations = summary["poisson"]["iterations"] / summary["steps"]
-    counts = work(summary["degree"], math.ceil(summary["cfl"]), iterations)
+    solves = summary["poisson"]["solves"] / summary["steps"]
+    counts = work(summary["degree"], math.ceil(summary["cfl"] / 1.5), solves)
     header("phase", "ns a node a step", "GFLOP/s", "GB/s")
     for phase, (operations, traffic) in counts.items():
         ns = 1e9 * summary["seconds"]["phases"][phase] / node_steps

@@ -1,0 +1,70 @@
+"""What the further terms, the projection and data from files cost, in plain steps."""
+
+import math
+import tempfile
+from pathlib import Path
+
+import meshio
+import numpy as np
+
+from launch import Keys, Summary, header, row, run
+
+STEPS = 20
+ALL_TERMS: Keys = {
+    "equation.capacity": "1 + x^2/2",
+    "equation.diffusivity": 1e-6,
+    "equation.source": "0.1*(1 - x^2 - y^2) - 0.1*u",
+}
+
+
+def rotation(nodes: int, keys: Keys) -> Summary:
+    size = 3 * math.sqrt(math.pi / 0.866 / nodes)
+    return run("rotation", {"mesh.size": size, "time.max_steps": STEPS, **keys})
+
+
+def step(summary: Summary) -> float:
+    return float(summary["seconds"]["stepping"] / summary["steps"])
+
+
+def more_setup(summary: Summary, plain: Summary) -> str:
+    return f"{(summary['seconds']['setup'] - plain['seconds']['setup']) / step(plain):.0f}"
+
+
+def terms() -> None:
+    """Rotation at P3 with more terms, and with its divergence removed."""
+    header("nodes", "all terms, in steps", "with `carried` too", "the projection, in steps")
+    for nodes in [100_000, 1_000_000]:
+        plain, full = rotation(nodes, {}), rotation(nodes, ALL_TERMS)
+        carried = rotation(nodes, {**ALL_TERMS, "equation.carried": "u^2/2"})
+        velocity = ["-2*pi*y + 0.1*sin(9*x)", "2*pi*x"]
+        removed = rotation(nodes, {"equation.velocity": velocity, "equation.divergence": "remove"})
+        ratios = [f"{step(summary) / step(plain):.1f}" for summary in [full, carried]]
+        row(f"{plain['nodes']:,}", *ratios, more_setup(removed, plain))
+
+
+def write_flow(path: Path, cells: int) -> None:
+    """The rotation's velocity on quadrilaterals."""
+    n = math.isqrt(cells) + 1
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(-1, 1, n)] * 2))
+    corners = np.arange(n * n).reshape(n, n)[:-1, :-1].reshape(-1, 1) + np.array([0, 1, n + 1, n])
+    velocity = 2 * np.pi * np.stack([-y, x], axis=1)
+    meshio.write(path, meshio.Mesh(np.c_[x, y, 0 * x], [("quad", corners)], {"U": velocity}))
+
+
+def data() -> None:
+    """Rotation at P3 with a file of as many cells as it has nodes."""
+    header("cells", "reading and sampling, in steps", "a step in a series, over a steady one")
+    for cells in [100_000, 1_000_000]:
+        with tempfile.TemporaryDirectory() as scratch:
+            write_flow(frame := Path(scratch) / "flow.vtu", cells)
+            entries = "".join(f'<DataSet timestep="{t}" file="flow.vtu"/>' for t in [0, 1])
+            (series := Path(scratch) / "flow.pvd").write_text(
+                f'<VTKFile type="Collection"><Collection>{entries}</Collection></VTKFile>'
+            )
+            plain = rotation(cells, {})
+            sampled = rotation(cells, {"data.U": str(frame), "equation.initial": "U.x > 0"})
+            steady, changing = (
+                rotation(cells, {"data.U": str(path), "equation.velocity": "U"})
+                for path in [frame, series]
+            )
+        row(f"{cells:,}", more_setup(sampled, plain), f"{step(changing) / step(steady):.1f}")
