@@ -21,7 +21,7 @@ pub fn explain(bytes: &[u8], ending: &str) -> Error {
     let start = crate::text::decode(&bytes[..bytes.len().min(1 << 16)]).to_lowercase();
     let Some((name, cure)) = recognise(start.trim_start(), &ending.to_lowercase()) else {
         return Error::input(
-            "this is in no mesh format that polder knows; export a Gmsh mesh (.msh, version 2 or 4) from the program that made it",
+            "this is in no mesh format that polder knows; export it for Gmsh, VTK or XDMF from the program that made it",
         );
     };
     let cure = match cure {
@@ -44,7 +44,7 @@ fn recognise(start: &str, ending: &str) -> Option<(&'static str, Cure)> {
     let is_adcirc = start.lines().nth(1).is_some_and(|line| counts(line) == 2)
         && start.lines().nth(2).is_some_and(|line| line.split_whitespace().next() == Some("1"));
     Some(match ending {
-        _ if start.is_empty() => ("an empty file", Other("mesh the geometry again")),
+        _ if start.is_empty() => ("an empty file", Other("make it again")),
         _ if begins(&["(0 ", "(1 ", "(2 ", "(10 "]) => {
             ("an ANSYS Fluent mesh, not a Gmsh one", Meshio("ansys"))
         }

@@ -265,7 +265,7 @@ fn bad_data_get_one_message_that_names_the_file_and_the_cause() {
             text.matches("error: ").count() == 1 && text.contains(file) && text.contains(cause),
             "{text}"
         );
-        assert!(job.results("").is_empty());
+        assert!(job.results("solution").is_empty(), "the run has started");
     }
     channel().set("data.U={file='u.vti', array='u_'}").fails(2, "U");
 }

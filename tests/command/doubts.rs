@@ -98,7 +98,7 @@ fn an_unstable_run_is_told_by_its_limiter() {
 #[test]
 fn a_run_whose_mass_drifts_fails() {
     // An unstable stage takes in more than the range can hold.
-    let job = Job::run("waterflood").set("mesh.size=0.05; time.cfl=30; time.end=5");
+    let job = Job::run("waterflood").set("mesh.size=0.05; time.cfl=100; time.end=5");
     for ranks in [1, 3] {
         job.afresh().on(ranks).fails(1, "the mass has drifted by");
     }
