@@ -108,7 +108,12 @@ impl<'a> Vigil<'a> {
         let length = state.last_step() / state.allowed_step;
         self.undone += (share.min(1.0) * length - self.undone) / MEMORY;
         let most = MOST_UNDONE[usize::from(self.steepens)];
-        if self.undone > most && !std::mem::replace(&mut self.has_warned_of_instability, true) {
+        // At a standing shock the limiter undoes all of a step, however stable.
+        let is_excused = self.steepens && self.parameters.cfl <= self.parameters.stable_cfl;
+        if self.undone > most
+            && !is_excused
+            && !std::mem::replace(&mut self.has_warned_of_instability, true)
+        {
             self.console.warn(format_args!(
                 "step {}, t = {}: the limiter is undoing {:.0}% of each step, so the run is probably unstable, \
                  and wrong though in bounds; lower time.cfl from {}",

@@ -118,7 +118,9 @@ fn fronts_across_the_meshs_lines_find_it_too() {
         Job::case("mesh = { shape = 'rectangle', lower = [-0.9, -0.9], upper = [0.9, 0.9] }");
     let failures = PROBLEMS.iter().enumerate().filter(|&(index, problem)| {
         let job = square.on(if index == 2 { 3 } else { 1 });
-        !problem.converges(&job, 1 + (index + 3) % 6, 0.05, 0.4 + index as f64)
+        // A standing shock's error is all at a few nodes, so a coarse mesh can be right by luck.
+        let spacing = if index == 0 { 0.04 } else { 0.05 };
+        !problem.converges(&job, 1 + (index + 3) % 6, spacing, 0.4 + index as f64)
     });
     assert_eq!(failures.count(), 0);
 }
