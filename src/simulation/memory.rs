@@ -38,9 +38,12 @@ impl Size {
 
     /// The peak memory of all ranks together, fitted to runs of each degree, to about 10%.
     pub fn bytes(&self, ranks: usize) -> f64 {
-        let (per_node, per_cell, per_cell_node) =
-            if self.dimension == 2 { (660.0, 250.0, 45.0) } else { (930.0, 300.0, 75.0) };
-        let stages = if self.preset == Preset::Paper { 230.0 } else { 0.0 };
+        let (per_node, for_stages, per_cell, per_cell_node) = if self.dimension == 2 {
+            (440.0, 450.0, 250.0, 45.0)
+        } else {
+            (1030.0, 230.0, 300.0, 75.0)
+        };
+        let stages = if self.preset == Preset::Paper { for_stages } else { 0.0 };
         ranks as f64 * RANK_BYTES
             + self.nodes() * (per_node + stages)
             + self.cells() * (per_cell + per_cell_node * self.nodes_per_cell())
