@@ -102,14 +102,17 @@ impl<'a> Vigil<'a> {
     }
 
     fn check_stability(&mut self, state: &State, Ledger { done, undone, .. }: Ledger) {
-        // A state at rest changes by rounding alone.
-        let share = undone / (done + 1e-10 * state.greatest_mass + f64::MIN_POSITIVE);
+        // A state at rest changes by rounding alone. One that settles behind a source changes little,
+        // and the limiter's steady work there is no sign, unless the cfl is in doubt.
+        let is_in_doubt = self.parameters.cfl > self.parameters.stable_cfl;
+        let floor = if is_in_doubt { 1e-10 } else { 3e-3 } * state.greatest_mass;
+        let share = undone / (done + floor + f64::MIN_POSITIVE);
         // A step that the data have kept short is limited for their sake.
         let length = state.last_step() / state.allowed_step;
         self.undone += (share.min(1.0) * length - self.undone) / MEMORY;
         let most = MOST_UNDONE[usize::from(self.steepens)];
         // At a standing shock the limiter undoes all of a step, however stable.
-        let is_excused = self.steepens && self.parameters.cfl <= self.parameters.stable_cfl;
+        let is_excused = self.steepens && !is_in_doubt;
         if self.undone > most
             && !is_excused
             && !std::mem::replace(&mut self.has_warned_of_instability, true)
