@@ -3,8 +3,8 @@ machine. Like the FEniCSx floor, polder is given the best of a few tries.
 """
 
 import argparse
-import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -12,16 +12,13 @@ import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import against
 import flows
 import roofline
 from grid import write_grid
-from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run
-
-TRIES = 2
-STEPS = 20
+from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run, side_by_side
+from setting import TRIES, Setting, cost, fastest, in_steps
 
 
 def peer(python: str, script: str, *arguments: object) -> list[float]:
@@ -37,41 +34,6 @@ def peer(python: str, script: str, *arguments: object) -> list[float]:
 @cache
 def floor(degree: int) -> float:
     return peer("/usr/bin/python3", "fenicsx_floor.py", degree)[0]
-
-
-class Setting(NamedTuple):
-    """The first steps of a case, on a mesh of about so many nodes."""
-
-    case: str = "rotation"
-    degree: int = 3
-    nodes: int = 250_000
-    ranks: int = 1
-    preset: str = "default"
-
-    def solve(self) -> Summary:
-        spacing = {
-            "rotation": math.sqrt(math.pi / 0.866 / self.nodes),
-            "kpp": math.sqrt(16 / 0.866 / self.nodes),
-            "rotation-3d": math.cbrt(4 / self.nodes),
-        }[self.case]
-        keys = {
-            "mesh.size": self.degree * spacing,
-            "scheme.degree": self.degree,
-            "scheme.preset": self.preset,
-            "time.max_steps": STEPS if self.preset == "default" else STEPS // 4,
-        }
-        return run(self.case, keys, self.ranks)
-
-
-@cache
-def fastest(*settings: Setting) -> list[Summary]:
-    """Each one's best try. They take turns, so that a slow spell of the machine hits them alike."""
-    rounds = [[setting.solve() for setting in settings] for _ in range(TRIES)]
-    return [min(tries, key=cost) for tries in zip(*rounds, strict=True)]
-
-
-def cost(summary: Summary) -> float:
-    return float(summary["ns_per_node_step"])
 
 
 def steps() -> None:
@@ -102,57 +64,76 @@ def time_to(error: float, case: str, keys: Keys, size: float) -> tuple[float, Su
 
 
 def accuracy() -> None:
-    """The time to a given error on one core, against Clawpack."""
-    header("case", "solver", "nodes", "L1", "seconds", "times Clawpack's")
-    studies: list[tuple[str, float, int, list[tuple[int, float]]]] = [
-        ("smooth", 1e-6, 660, [(4, 0.028), (5, 0.04)]),
-        ("rotation", 0.14, 202, [(2, 0.033), (3, 0.055)]),
+    """The time to a given error on one core, against Clawpack and OpenFOAM."""
+    header("case", "solver", "nodes or cells", "L1", "seconds", "times sooner")
+    studies: list[tuple[str, float, str, list[object], list[tuple[int, float]]]] = [
+        ("smooth", 1e-6, "Clawpack", ["smooth", 660], [(4, 0.028), (5, 0.04)]),
+        ("rotation", 0.14, "Clawpack", ["rotation", 202], [(2, 0.036), (3, 0.058)]),
+        ("rotation", 0.134, "OpenFOAM", [0.021], [(2, 0.035), (3, 0.055)]),
     ]
-    for case, error, side, settings in studies:
-        runs = (peer(sys.executable, "clawpack_peer.py", case, side) for _ in range(TRIES))
-        l1, theirs = min(runs)
-        row(case, "Clawpack", f"{side * side:,}", f"{l1:.3g}", f"{theirs:.1f}", "")
+    for case, error, name, arguments, settings in studies:
+        runs = (peer(sys.executable, f"{name.lower()}_peer.py", *arguments) for _ in range(TRIES))
+        *cells, l1, theirs = min(runs)
+        count = int(cells[0]) if cells else int(str(arguments[-1])) ** 2
+        row(case, name, f"{count:,}", f"{l1:.3g}", f"{theirs:.1f}", "")
         for degree, size in settings:
             ours, summary = time_to(error, case, {"scheme.degree": degree}, size)
             solver = f"polder, P{degree}"
             nodes, l1 = summary["nodes"], summary["error"]["l1"]
-            row(case, solver, f"{nodes:,}", f"{l1:.3g}", f"{ours:.1f}", f"{ours / theirs:.2f}")
+            row(case, solver, f"{nodes:,}", f"{l1:.3g}", f"{ours:.1f}", f"{theirs / ours:.1f}")
 
 
 def growing() -> list[Summary]:
-    """100,000, 500,000 and a million nodes on one rank; then a million on two, if there are two."""
-    alone = (Setting(nodes=nodes) for nodes in [100_000, 500_000, 1_000_000])
-    return fastest(*alone, *([Setting(nodes=1_000_000, ranks=2)] if CORES > 1 else []))
+    """100,000 nodes and a million; then a million in 3D."""
+    sizes = (Setting(nodes=nodes) for nodes in [100_000, 1_000_000])
+    return fastest(*sizes, Setting("rotation-3d", nodes=1_000_000).adding(("time.max_steps", 8)))
 
 
 def size() -> None:
-    """How rotation at P3 grows to a million nodes, on one rank and on two."""
-    header("nodes", "ranks", "ns a node a step", "Poisson iterations", "bytes a node",
+    """How rotation at P3 grows to a million nodes."""
+    header("case", "nodes", "ns a node a step", "bytes a node",
            "set-up, in steps", "checkpoint, in steps")  # fmt: skip
-    small, half, large, *shared = growing()
-    for summary in growing():
-        nodes, seconds, poisson = summary["nodes"], summary["seconds"], summary["poisson"]
-        step = seconds["stepping"] / summary["steps"]
+    for name, summary in zip(["rotation", "rotation", "rotation-3d"], growing(), strict=True):
+        nodes, seconds = summary["nodes"], summary["seconds"]
         row(
+            name,
             f"{nodes:,}",
-            summary["ranks"],
             f"{cost(summary):.0f}",
-            f"{poisson['iterations'] / poisson['solves']:.1f}",
             f"{summary['peak_memory_bytes'] / nodes:.0f}",
-            f"{seconds['setup'] / step:.1f}",
-            f"{seconds['checkpoint'] / step:.1f}",
+            *(f"{in_steps(seconds[part], summary):.1f}" for part in ["setup", "checkpoint"]),
         )
-    print(
-        f"\nFrom 100,000 nodes to a million, the cost grows {cost(large) / cost(small):.2f} times."
+
+
+def ranks() -> None:
+    """Two ranks against one on a million nodes, as the median of five turns; and the reductions."""
+    if CORES < 2:
+        sys.exit("this needs two cores")
+    one, two, half = (
+        Setting(nodes=1_000_000),
+        Setting(nodes=1_000_000, ranks=2),
+        Setting(nodes=500_000),
     )
-    for two in shared:
-        strong, weak = (cost(one) / (2 * cost(two)) for one in [large, half])
-        print(f"Two ranks are {strong:.0%} efficient in strong scaling, and {weak:.0%} in weak.")
+
+    def turn() -> tuple[float, float]:
+        alone, together = cost(one.solve()), cost(two.solve())
+        # Two runs that exchange nothing show what the machine itself allows.
+        apart = max(map(cost, side_by_side(Setting.solve, [half, half], 2)))
+        return alone / (2 * together), alone / apart
+
+    strong, machine = map(statistics.median, zip(*[turn() for _ in range(5)], strict=True))
+    small = Setting(nodes=200_000, ranks=2)
+    short, long = (small.adding(("time.max_steps", steps)) for steps in [5, 15])
+    theirs = (long.petsc_count("MPI Reductions:") - short.petsc_count("MPI Reductions:")) / 10
+    header("figure", "value")
+    row("efficiency of two ranks", f"{strong:.0%}")
+    row("that of two separate runs, of half the nodes each", f"{machine:.0%}")
+    row("polder's reductions a step", f"{small.solve()['parallel']['reductions_per_step']:.0f}")
+    row("PETSc's", f"{theirs:.0f}")
 
 
 def phases() -> None:
     """Each phase of rotation at P3 and a million nodes, against what the machine can do."""
-    roofline.report(growing()[2])
+    roofline.report(growing()[1])
 
 
 def reading() -> None:
@@ -198,10 +179,21 @@ def transport(other: str) -> None:
     against.compare(against.TRANSPORT, other)
 
 
+def paper(other: str) -> None:
+    """A step of the `paper` preset against that binary's."""
+    setting = Setting(preset="paper")
+    turns = [
+        [cost(setting.solve(binary=one)) for one in [other, POLDER]] for _ in range(against.TURNS)
+    ]
+    header("its ns a node a step", "ours", "times as fast")
+    ratio = statistics.median(theirs / ours for theirs, ours in turns)
+    row(*(f"{min(costs):.0f}" for costs in zip(*turns, strict=True)), f"{ratio:.2f}")
+
+
 def main() -> None:
-    usual: list[Callable[[], None]] = [steps, accuracy, size, phases, reading]
+    usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data]
-    races: list[Callable[[str], None]] = [shocks, transport]
+    races: list[Callable[[str], None]] = [shocks, transport, paper]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}
     parser = argparse.ArgumentParser(

@@ -7,39 +7,37 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from launch import Keys, Summary, header, row, run
+from launch import Summary, header, row
+from setting import Pairs, Setting, cost, fastest, in_steps
 
-STEPS = 20
-ALL_TERMS: Keys = {
-    "equation.capacity": "1 + x^2/2",
-    "equation.diffusivity": 1e-6,
-    "equation.source": "0.1*(1 - x^2 - y^2) - 0.1*u",
-}
-
-
-def rotation(nodes: int, keys: Keys) -> Summary:
-    size = 3 * math.sqrt(math.pi / 0.866 / nodes)
-    return run("rotation", {"mesh.size": size, "time.max_steps": STEPS, **keys})
-
-
-def step(summary: Summary) -> float:
-    return float(summary["seconds"]["stepping"] / summary["steps"])
+ALL_TERMS: Pairs = (
+    ("equation.capacity", "1 + x^2/2"),
+    ("equation.diffusivity", 1e-6),
+    ("equation.source", "0.1*(1 - x^2 - y^2) - 0.1*u"),
+)
+DIVERGENT: Pairs = (
+    ("equation.velocity", ("-2*pi*y + 0.1*sin(9*x)", "2*pi*x")),
+    ("equation.divergence", "remove"),
+)
 
 
 def more_setup(summary: Summary, plain: Summary) -> str:
-    return f"{(summary['seconds']['setup'] - plain['seconds']['setup']) / step(plain):.0f}"
+    return f"{in_steps(summary['seconds']['setup'] - plain['seconds']['setup'], plain):.0f}"
 
 
 def terms() -> None:
     """Rotation at P3 with more terms, and with its divergence removed."""
-    header("nodes", "all terms, in steps", "with `carried` too", "the projection, in steps")
+    header("nodes", "all terms, in steps", "with `carried` too", "the projection, in steps",
+           "its iterations")  # fmt: skip
     for nodes in [100_000, 1_000_000]:
-        plain, full = rotation(nodes, {}), rotation(nodes, ALL_TERMS)
-        carried = rotation(nodes, {**ALL_TERMS, "equation.carried": "u^2/2"})
-        velocity = ["-2*pi*y + 0.1*sin(9*x)", "2*pi*x"]
-        removed = rotation(nodes, {"equation.velocity": velocity, "equation.divergence": "remove"})
-        ratios = [f"{step(summary) / step(plain):.1f}" for summary in [full, carried]]
-        row(f"{plain['nodes']:,}", *ratios, more_setup(removed, plain))
+        base = Setting(nodes=nodes)
+        variants = [(), ALL_TERMS, (*ALL_TERMS, ("equation.carried", "u^2/2")), DIVERGENT]
+        plain, full, carried, removed = fastest(*(base.adding(*more) for more in variants))
+        # Each iteration is one KSP solve. Two more set the levels up and find that it is done.
+        bare = base.adding(*DIVERGENT, ("scheme.limiter", False), ("time.max_steps", 0))
+        ratios = [f"{cost(summary) / cost(plain):.1f}" for summary in [full, carried]]
+        iterations = f"{bare.petsc_count('KSPSolve') - 2:.0f}"
+        row(f"{plain['nodes']:,}", *ratios, more_setup(removed, plain), iterations)
 
 
 def write_flow(path: Path, cells: int) -> None:
@@ -61,10 +59,13 @@ def data() -> None:
             (series := Path(scratch) / "flow.pvd").write_text(
                 f'<VTKFile type="Collection"><Collection>{entries}</Collection></VTKFile>'
             )
-            plain = rotation(cells, {})
-            sampled = rotation(cells, {"data.U": str(frame), "equation.initial": "U.x > 0"})
-            steady, changing = (
-                rotation(cells, {"data.U": str(path), "equation.velocity": "U"})
-                for path in [frame, series]
+            base = Setting(nodes=cells)
+            plain, sampled, steady, changing = fastest(
+                base,
+                base.adding(("data.U", str(frame)), ("equation.initial", "U.x > 0")),
+                *(
+                    base.adding(("data.U", str(path)), ("equation.velocity", "U"))
+                    for path in [frame, series]
+                ),
             )
-        row(f"{cells:,}", more_setup(sampled, plain), f"{step(changing) / step(steady):.1f}")
+        row(f"{cells:,}", more_setup(sampled, plain), f"{cost(changing) / cost(steady):.1f}")

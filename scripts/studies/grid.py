@@ -5,16 +5,20 @@ import random
 from pathlib import Path
 
 
-def write_grid(path: Path, counts: list[int], jitter: float) -> None:
-    """A periodic unit square or cube of simplices, its points moved by up to `jitter` cells."""
+def write_grid(path: Path, counts: list[int], jitter: float, spared: int = 0) -> None:
+    """A periodic unit square or cube of simplices, its points moved by up to `jitter` cells.
+
+    A corner of `spared` cells a side stays regular.
+    """
     d = len(counts)
     indices = list(itertools.product(*(range(count + 1) for count in counts)))
     number = {index: place + 1 for place, index in enumerate(indices)}
     lines = ["$MeshFormat", "2.2 0 8", "$EndMeshFormat", "$Nodes", str(len(indices))]
     for index in indices:
         generator = random.Random(str([i % count for i, count in zip(index, counts, strict=True)]))
+        reach = jitter if max(i % n for i, n in zip(index, counts, strict=True)) > spared else 0
         point = [
-            (i + (generator.uniform(-jitter, jitter) if 0 < i < count else 0)) / count
+            (i + (generator.uniform(-reach, reach) if 0 < i < count else 0)) / count
             for i, count in zip(index, counts, strict=True)
         ]
         lines.append(" ".join(map(str, [number[index], *point, *[0] * (3 - d)])))

@@ -38,14 +38,14 @@ def run(
     ranks: int = 1,
     out: Path | None = None,
     more: Sequence[str] = (),
-    binary: str = POLDER,
+    binary: str | None = None,
 ) -> Summary:
     """Solves a case. Without `out`, only the summary is kept."""
     if out is None:
         with tempfile.TemporaryDirectory() as scratch:
             bare = {"output.snapshots": False, "output.picture": False}
             return run(case, {**bare, **keys}, ranks, Path(scratch), more, binary)
-    words = [*command(case, keys, out, ranks, binary), *more]
+    words = [*command(case, keys, out, ranks, binary or POLDER), *more]
     done = subprocess.run(words, capture_output=True, text=True, check=False)
     if done.returncode != 0:
         raise RunFailed(f"{shlex.join(words)}\n{done.stderr}")

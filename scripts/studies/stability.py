@@ -2,7 +2,8 @@
 
 Rough data are stepped without the limiter, which would hide an instability, on periodic meshes,
 which it cannot leave. A cfl is stable if the solution stays within a few times its data for 300
-steps.
+steps. Each cell of the table has the least limit of several flow directions, and in brackets the
+least default. The default must be stable in every direction.
 """
 
 import argparse
@@ -27,13 +28,15 @@ def meshes(d: int, degree: int, folder: Path) -> dict[str, Keys]:
     found: dict[str, Keys] = {}
     if d == 2:
         found["uniform"] = {"mesh.shape": "rectangle", "mesh.size": 1 / across}
-    for name, counts, jitter in [
-        ("grid", [across] * d, 0.0),
-        ("distorted", [across] * d, 0.24 if d == 2 else 0.15),
-        ("stretched", [3 * across, *[max(2, across // 3)] * (d - 1)], 0.1),
+    for name, counts, jitter, spared in [
+        ("grid", [across] * d, 0.0, 0),
+        ("distorted", [across] * d, 0.24 if d == 2 else 0.15, 0),
+        # Its fastest mode lives in a few cells, where an estimate could miss it.
+        ("patched", [2 * across, *[across] * (d - 1)], 0.1, 3),
+        ("stretched", [3 * across, *[max(2, across // 3)] * (d - 1)], 0.1, 0),
     ]:
         path = folder / f"{name}-{d}d-p{degree}.msh"
-        write_grid(path, counts, jitter)
+        write_grid(path, counts, jitter, spared)
         found[name] = {"mesh.file": str(path)}
     return found
 
@@ -61,8 +64,8 @@ def limit(problems: list[Keys]) -> float:
     return tenths / 10
 
 
-def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str, float]]:
-    """The default cfl, and each mesh's limit."""
+def study(d: int, degree: int, law: str, folder: Path) -> tuple[bool, dict[str, str]]:
+    """Whether all defaults are stable, and each mesh's limit and default."""
     common = {
         "scheme.degree": degree,
         "scheme.limiter": False,
@@ -77,10 +80,17 @@ def study(d: int, degree: int, law: str, folder: Path) -> tuple[float, dict[str,
         {f"equation.{law}": list(speed) if law == "velocity" else [f"{a}*u^2/2" for a in speed]}
         for speed in DIRECTIONS[d]
     ]
-    limits = {}
+    is_safe, cells = True, {}
     for name, mesh in meshes(d, degree, folder).items():
-        limits[name] = limit([{**common, **mesh, **one} for one in laws])
-    return run("wave", {**common, **mesh, **laws[0], "time.max_steps": 0})["cfl"], limits
+        problems = [{**common, **mesh, **one} for one in laws]
+        defaults = [run("wave", {**keys, "time.max_steps": 0})["cfl"] for keys in problems]
+        least = limit(problems)
+        is_safe &= all(
+            cfl <= least or is_stable(keys, cfl)
+            for keys, cfl in zip(problems, defaults, strict=True)
+        )
+        cells[name] = f"{least} ({min(defaults)})"
+    return is_safe, cells
 
 
 def main() -> None:
@@ -89,14 +99,14 @@ def main() -> None:
     only = parser.parse_args().law
     elements = [(2, k) for k in range(1, 7)] + [(3, k) for k in range(1, 5)]
     jobs = [(d, k, law) for law in ([only] if only else ["velocity", "flux"]) for d, k in elements]
-    names = ["uniform", "grid", "distorted", "stretched"]
-    header("law", "element", *names, "default")
+    names = ["uniform", "grid", "distorted", "patched", "stretched"]
+    header("law", "element", *names)
     is_safe = True
     with tempfile.TemporaryDirectory() as scratch:
         outcomes = side_by_side(lambda job: study(*job, Path(scratch)), jobs)
-        for (d, degree, law), (default, limits) in zip(jobs, outcomes, strict=True):
-            row(law, f"{d}D P{degree}", *(limits.get(name, "") for name in names), default)
-            is_safe &= default <= min(limits.values())
+        for (d, degree, law), (is_sound, cells) in zip(jobs, outcomes, strict=True):
+            row(law, f"{d}D P{degree}", *(cells.get(name, "") for name in names))
+            is_safe &= is_sound
     sys.exit(0 if is_safe else "a default cfl is above its limit")
 
 

@@ -5,12 +5,13 @@ use super::boundary::Condition;
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
 use crate::mesh::Description;
+use crate::scheme::Parameters;
 
 impl Case {
     /// The case as TOML, with the overrides applied and the preset's choices written out, so that
     /// it keeps its meaning if a default changes.
-    pub(crate) fn resolved(&self, dimension: usize) -> Result<String> {
-        let (mut file, parameters) = (self.file.clone(), self.parameters(dimension)?);
+    pub(crate) fn resolved(&self, parameters: Parameters) -> Result<String> {
+        let mut file = self.file.clone();
         let scheme = &mut file.scheme;
         scheme.degree = Some(self.settings.degree as i64);
         scheme.preset = Some(parameters.preset);

@@ -140,7 +140,7 @@ impl Case {
             dimension,
             degree,
             is_linear: physics.is_velocity() && physics.carried.is_none(),
-            has_diffusion: physics.diffusivity.is_some(),
+
             has_steady_boundary: physics
                 .boundary
                 .data()
@@ -152,6 +152,7 @@ impl Case {
             limiter: given.limiter,
             max_dt: given.max_dt.unwrap_or(preset.max_dt),
             cfl: given.cfl.unwrap_or(preset.cfl),
+            is_cfl_free: preset.is_cfl_free && given.cfl.is_none(),
             relaxation: given.relaxation.unwrap_or(preset.relaxation),
             poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
             mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),

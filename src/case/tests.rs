@@ -64,7 +64,10 @@ fn an_override_is_toml_or_else_a_bare_string() {
 #[test]
 fn a_resolved_case_resolves_to_itself() {
     for (name, text) in BUILT_IN {
-        let resolve = |text: &str| Case::from_toml(name, text, &[]).unwrap().resolved(2).unwrap();
+        let resolve = |text: &str| {
+            let case = Case::from_toml(name, text, &[]).unwrap();
+            case.resolved(case.parameters(2).unwrap()).unwrap()
+        };
         assert_eq!(resolve(&resolve(text)), resolve(text));
     }
 }
@@ -81,7 +84,7 @@ proptest! {
         bytes in damaged(BUILT_IN.map(|case| case.1.into()).into(), WORDS)
     ) {
         match Case::from_toml("damaged", &crate::text::decode(&bytes), &[]) {
-            Ok(case) => prop_assert!(case.resolved(2).is_ok()),
+            Ok(case) => prop_assert!(case.parameters(2).and_then(|chosen| case.resolved(chosen)).is_ok()),
             Err(error) => prop_assert!(error.is_bad_input() && error.to_string().starts_with("damaged")),
         }
     }

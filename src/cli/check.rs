@@ -82,7 +82,7 @@ fn report(world: &World, case: &Case) -> Result<()> {
     row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
     row(
         "steps",
-        format!("about {steps}, at cfl {} and the initial state's speeds", parameters.cfl),
+        format!("about {steps}, at cfl {} and the initial state's speeds", scheme.parameters().cfl),
     );
     if let Some(Bottleneck { term, x, median_gain }) = bottleneck {
         let median = match median_gain {

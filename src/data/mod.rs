@@ -16,7 +16,7 @@ use std::rc::Rc;
 
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
-use crate::fem::Space;
+use crate::fem::{Space, component_at};
 use crate::formats::Frame;
 use crate::mesh::geometry::Point;
 use crate::parallel::Comm;
@@ -148,14 +148,12 @@ impl Library {
         let count = x.len() / 3;
         let mut values = vec![0.0; indices.len() * count];
         for (slot, &index) in indices.iter().enumerate() {
-            let (mut probe, out) =
-                (Probe::new(self, index, x), &mut values[slot * count..][..count]);
-            let mut at_one_time = vec![0.0; if t.len() > 1 { count } else { 0 }];
+            let out = &mut values[slot * count..][..count];
             match t {
-                [t] => probe.evaluate(*t, out),
+                [t] => Probe::new(self, index, x).evaluate(*t, out),
                 _ => (0..count).for_each(|point| {
-                    probe.evaluate(t[point], &mut at_one_time);
-                    out[point] = at_one_time[point];
+                    let x = component_at(x, count, point);
+                    Probe::new(self, index, &x).evaluate(t[point], &mut out[point..]);
                 }),
             }
         }

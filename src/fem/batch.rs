@@ -32,6 +32,17 @@ impl<E: Sizes> Batch<'_, E> {
         Pack::load(self.simd, row, slot)
     }
 
+    /// One of the vectors in a row.
+    #[inline(always)]
+    pub fn vector(&self, row: &[f64], index: usize) -> Vector<E> {
+        let (row, mut vector) =
+            (&row[index * E::D * E::LANES..][..E::D * E::LANES], self.zeros::<E::Axes>());
+        for (axis, entry) in vector.iter_mut().enumerate() {
+            *entry = self.load(row, axis);
+        }
+        vector
+    }
+
     /// This batch's part of a table with `slots` entries a cell.
     #[inline(always)]
     pub fn row<'t, T>(&self, table: &'t [T], slots: usize) -> &'t [T] {
@@ -73,13 +84,7 @@ impl<E: Sizes> Batch<'_, E> {
     /// ∇ξ_a, and zero for an `a` that is no axis.
     #[inline(always)]
     pub fn reference_gradient(&self, a: usize) -> Vector<E> {
-        let mut gradient: Vector<E> = self.zeros();
-        if a < E::D {
-            for (axis, entry) in gradient.iter_mut().enumerate() {
-                *entry = self.load(self.geometry, a * E::D + axis);
-            }
-        }
-        gradient
+        if a < E::D { self.vector(self.geometry, a) } else { self.zeros() }
     }
 
     /// ∇ξ_a·∇ξ_b

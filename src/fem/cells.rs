@@ -74,7 +74,9 @@ impl Cells {
 
     /// Where a cell's entry is in a table with `slots` entries a cell.
     pub fn position(&self, cell: usize, slot: usize, slots: usize) -> usize {
-        (cell / self.lanes * slots + slot) * self.lanes + cell % self.lanes
+        // The lanes are a power of two, and a division would be most of the set-up.
+        let lane = cell & (self.lanes - 1);
+        (cell - lane) * slots + slot * self.lanes + lane
     }
 
     /// A table of the first `slots` entries of each cell.

@@ -7,61 +7,82 @@ use crate::mesh::geometry::{Point, difference, distance};
 use crate::parallel::Halo;
 
 impl Space {
-    /// A table with the components of c_ij for each fine edge of each cell. Cells that have an edge
-    /// in common each get a part of the whole vector, in proportion to their measure around it.
-    /// Collective.
-    pub fn edge_vectors(&self) -> Vec<f64> {
+    /// A table with the first `width` numbers that `entries` makes of the ends and the c_ij of each fine
+    /// edge of each cell. Cells that have an edge in common each get a part of the whole vector, in
+    /// proportion to their measure around it. Collective.
+    pub fn edge_table(
+        &self,
+        width: usize,
+        entries: impl Fn([usize; 2], Point) -> Point,
+    ) -> Vec<f64> {
         let (d, cells, fine) = (self.dimension, &self.cells, &self.element.fine);
-        let slots = d * fine.edges.len();
-        let mut table = vec![0.0; cells.table_len(slots)];
-        let mut shared = SharedEdges::default();
+
         let positions = self.element.basis.positions();
+        let slack = 1e-9 * distance(self.mesh.bounds[0], self.mesh.bounds[1]);
         let is_on_facet = |&[i, j]: &[u8; 2]| {
             (0..=d)
                 .any(|v| positions[usize::from(i)][v] == 0.0 && positions[usize::from(j)][v] == 0.0)
         };
-        let on_facets: Vec<usize> =
-            (0..fine.edges.len()).filter(|&edge| is_on_facet(&fine.edges[edge])).collect();
-        let (mut nodes, mut uses) = (Vec::new(), Vec::with_capacity(cells.len() * on_facets.len()));
+        let on_facet: Vec<bool> = fine.edges.iter().map(is_on_facet).collect();
+        let own_part = |gradients: &[Point; 3], measure: f64, edge: usize| -> Point {
+            let along = |axis: usize| {
+                (0..d).map(|a| fine.edge_vectors[edge][a] * gradients[a][axis]).sum::<f64>()
+            };
+            [0, 1, 2].map(|axis| measure * along(axis))
+        };
+        // In 3D these are the peak of memory, unless they are spared their growth.
+        let count = cells.len() * on_facet.iter().filter(|&&is_on| is_on).count();
+        let (mut shared, mut uses) =
+            (SharedEdges::with_capacity(count * 11 / 20), Vec::with_capacity(count));
+        let (mut nodes, mut jumps, mut signs) = (Vec::new(), Vec::new(), Vec::with_capacity(count));
         for (cell, simplex) in cells.simplices.iter().enumerate() {
             let (gradients, measure) = (simplex.reference_gradients(), simplex.measure());
-            let vector = |edge: usize| -> Point {
-                let along = |axis: usize| {
-                    (0..d).map(|a| fine.edge_vectors[edge][a] * gradients[a][axis]).sum::<f64>()
-                };
-                [0, 1, 2].map(|axis| measure * along(axis))
-            };
-            for edge in 0..fine.edges.len() {
-                (0..d)
-                    .zip(vector(edge))
-                    .for_each(|(axis, c)| table[cells.position(cell, edge * d + axis, slots)] = c);
-            }
             nodes.clear();
             nodes.extend(cells.nodes_of(cell));
-            for &edge in &on_facets {
-                let ends = fine.edges[edge].map(usize::from);
-                let [from, to] = ends.map(|end| simplex.point(&positions[end]));
-                let (index, sign) =
-                    shared.find(self, ends.map(|end| nodes[end]), difference(to, from));
-                let [x, y, z] = vector(edge).map(|c| sign * c);
+            jumps.clear();
+            jumps.extend(
+                nodes
+                    .iter()
+                    .zip(&positions)
+                    .map(|(&node, at)| difference(simplex.point(at), self.point(node))),
+            );
+            for edge in (0..fine.edges.len()).filter(|&edge| on_facet[edge]) {
+                let [i, j] = fine.edges[edge].map(usize::from);
+                let (index, sign) = shared.find(
+                    self,
+                    [nodes[i], nodes[j]],
+                    difference(jumps[j], jumps[i]).map(|x| x / slack),
+                );
+                let [x, y, z] = own_part(&gradients, measure, edge).map(|c| sign * c);
                 for (sums, term) in
                     shared.sums.iter_mut().zip([x, y, z, measure * fine.edge_masses[edge]])
                 {
                     sums[index as usize] += term;
                 }
-                uses.push((index, sign as i8));
+                uses.push(index);
+                signs.push(sign as i8);
             }
         }
 
-        let sums = shared.add_across_ranks(self);
-        for (cell, uses) in uses.chunks(on_facets.len()).enumerate() {
-            let measure = cells.simplices[cell].measure();
-            for (&edge, &(index, sign)) in on_facets.iter().zip(uses) {
-                let share =
-                    f64::from(sign) * measure * fine.edge_masses[edge] / sums[3][index as usize];
-                for axis in 0..d {
-                    table[cells.position(cell, edge * d + axis, slots)] =
-                        share * sums[axis][index as usize];
+        let (sums, mut uses) = (shared.add_across_ranks(self), uses.into_iter().zip(signs));
+        let slots = width * fine.edges.len();
+        let mut table = vec![0.0; cells.table_len(slots)];
+        for (cell, simplex) in cells.simplices.iter().enumerate() {
+            let (gradients, measure) = (simplex.reference_gradients(), simplex.measure());
+            nodes.clear();
+            nodes.extend(cells.nodes_of(cell));
+            for (edge, ends) in fine.edges.iter().enumerate() {
+                let c = match on_facet[edge].then(|| uses.next()).flatten() {
+                    Some((index, sign)) => {
+                        let share = f64::from(sign) * measure * fine.edge_masses[edge]
+                            / sums[3][index as usize];
+                        [0, 1, 2].map(|axis| share * sums[axis][index as usize])
+                    }
+                    None => own_part(&gradients, measure, edge),
+                };
+                let entries = entries(ends.map(|end| nodes[usize::from(end)]), c);
+                for (slot, entry) in (edge * width..).zip(&entries[..width]) {
+                    table[cells.position(cell, slot, slots)] = *entry;
                 }
             }
         }
@@ -70,7 +91,7 @@ impl Space {
 }
 
 /// The edges that more than one cell may have.
-#[derive(Default)]
+
 struct SharedEdges {
     /// By their two nodes, and the way that they wrap around a periodic domain.
     index_of: FxHashMap<[u32; 3], u32>,
@@ -79,14 +100,19 @@ struct SharedEdges {
 }
 
 impl SharedEdges {
-    /// An edge's place, and −1 if it is kept the other way round.
-    fn find(&mut self, space: &Space, [i, j]: [usize; 2], offset: Point) -> (u32, f64) {
+    fn with_capacity(edges: usize) -> Self {
+        Self {
+            index_of: FxHashMap::with_capacity_and_hasher(edges, Default::default()),
+            sums: [(); 4].map(|()| Vec::with_capacity(edges)),
+        }
+    }
+    /// An edge's place, and −1 if it is kept the other way round. `jump` is beyond one along the axes
+    /// around which it wraps.
+    fn find(&mut self, space: &Space, [i, j]: [usize; 2], jump: Point) -> (u32, f64) {
         let (i, j, sign) = if space.ids[i] <= space.ids[j] { (i, j, 1.0) } else { (j, i, -1.0) };
-        let jump = difference(offset.map(|x| sign * x), difference(space.point(j), space.point(i)));
-        let slack = 1e-9 * distance(space.mesh.bounds[0], space.mesh.bounds[1]);
-        let wrap = jump
-            .iter()
-            .fold(0, |code, &x| 3 * code + u32::from(x > slack) + 2 * u32::from(x < -slack));
+        let wrap = jump.iter().fold(0, |code, &x| {
+            3 * code + u32::from(sign * x > 1.0) + 2 * u32::from(sign * x < -1.0)
+        });
         let count = self.index_of.len() as u32;
         let index = *self.index_of.entry([i as u32, j as u32, wrap]).or_insert(count);
         if index == count {

@@ -19,6 +19,8 @@ pub struct Element {
     /// ∫ φ_i ψ_j
     pub lift: Vec<f64>,
     pub lift_transposed: Vec<f64>,
+    /// ∫ ψ_i ψ_j
+    pub slope_mass: Vec<f64>,
     /// ψ_j at the nodes of φ.
     pub embed: Vec<f64>,
     /// For each facet, the nodes of φ on it.
@@ -38,11 +40,14 @@ impl Element {
         let (phi, psi) = (Basis::new(d, k), Basis::new(d, k - 1));
         let (n, g) = (phi.len(), psi.len());
         let rule = Quadrature::gauss(d, k + 1);
-        let moments = |other: &Basis| {
-            let (ours, theirs) = (phi.tabulate(&rule.points), other.tabulate(&rule.points));
-            let product =
-                |i, j, q: usize| rule.weights[q] * ours[q * n + i] * theirs[q * other.len() + j];
-            matrix(n, other.len(), |i, j| (0..rule.weights.len()).map(|q| product(i, j, q)).sum())
+        let moments = |one: &Basis, other: &Basis| {
+            let (ours, theirs) = (one.tabulate(&rule.points), other.tabulate(&rule.points));
+            let product = |i, j, q: usize| {
+                rule.weights[q] * ours[q * one.len() + i] * theirs[q * other.len() + j]
+            };
+            matrix(one.len(), other.len(), |i, j| {
+                (0..rule.weights.len()).map(|q| product(i, j, q)).sum()
+            })
         };
         let slope = |axis, at, node| phi.slope(node, axis, psi.position(at));
 
@@ -50,7 +55,7 @@ impl Element {
         let Quadrature { points, weights } = Quadrature::gauss(d - 1, k);
         let at_points =
             |basis: &Basis| matrix(points.len(), basis.len(), |q, j| basis.value(j, points[q]));
-        let (mass, lift) = (moments(&phi), moments(&psi));
+        let (mass, lift) = (moments(&phi, &phi), moments(&phi, &psi));
         Self {
             fine: FineMesh::new(&phi),
             weights: mass.chunks(n).map(|column| column.iter().sum()).collect(),
@@ -62,6 +67,7 @@ impl Element {
                 .collect(),
             lift_transposed: matrix(g, n, |j, i| lift[j * n + i]),
             lift,
+            slope_mass: moments(&psi, &psi),
             embed: matrix(n, g, |i, j| psi.value(j, phi.position(i))),
             facet_nodes: (0..=d).map(|opposite| phi.facet_nodes(opposite)).collect(),
             trace_nodes: (0..=d).map(|opposite| psi.facet_nodes(opposite)).collect(),

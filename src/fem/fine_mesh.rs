@@ -51,12 +51,19 @@ impl FineMesh {
             }
             cell
         };
-        let families: Vec<_> = (pieces.chunk_by(|a, b| a.path == b.path))
+        let mut families: Vec<_> = (pieces.chunk_by(|a, b| a.path == b.path))
             .map(|alike| Family {
                 path: alike[0].path,
                 cells: alike.iter().map(&mut fine_cell).collect(),
             })
             .collect();
+        let order = staggered(&edges, basis.len());
+        for cell in families.iter_mut().flat_map(|family| &mut family.cells) {
+            for edge in cell.edges.as_flattened_mut() {
+                *edge = order.iter().position(|&old| old == usize::from(*edge)).unwrap_or(0) as u8;
+            }
+        }
+        let edges: Vec<_> = order.iter().map(|&old| edges[old]).collect();
         let (mut edge_vectors, mut edge_masses) =
             (vec![[0.0; 3]; edges.len()], vec![0.0; edges.len()]);
         for Family { path, cells } in &families {
@@ -76,4 +83,19 @@ impl FineMesh {
         }
         Self { edges, edge_vectors, edge_masses, families, masses, corner_mass }
     }
+}
+
+/// An order in which each edge's nodes have rested as long as can be, so that a kernel's sums at the
+/// nodes need not wait for one another.
+fn staggered(edges: &[[u8; 2]], nodes: usize) -> Vec<usize> {
+    let (mut left, mut last_used): (Vec<usize>, _) = ((0..edges.len()).collect(), vec![0; nodes]);
+    let mut take = |turn: usize| {
+        let latest = |&place: &usize| {
+            edges[left[place]].map(|end| last_used[usize::from(end)]).into_iter().max()
+        };
+        let edge = left.remove((0..left.len()).min_by_key(latest).expect("one is left"));
+        edges[edge].iter().for_each(|&end| last_used[usize::from(end)] = turn);
+        edge
+    };
+    (1..=edges.len()).map(&mut take).collect()
 }

@@ -2,9 +2,9 @@
 //!
 //! The preconditioner is P = Σ_K D_K M_K⁻¹ D_K, where D_K is the cell's share of the diagonal of
 //! M. The spectrum of PM lies in [1, λ], with λ below 2 on triangles, and constants have the
-//! eigenvalue 1. The solver is Richardson's iteration with Chebyshev's step lengths, stretched so
-//! that the last is exactly 1. That step makes Σ w_i x_i = Σ b_i however few came before it, so
-//! an inexact solve leaks no mass. With a capacity, M_K stands for M_K diag(c).
+//! eigenvalue 1. The solver is Richardson's iteration with Chebyshev's step lengths. The last step
+//! takes each cell's mean at full length. That makes Σ w_i x_i = Σ b_i however few steps came before
+//! it, so an inexact solve leaks no mass. With a capacity, M_K stands for M_K diag(c).
 
 use std::f64::consts::PI;
 
@@ -20,7 +20,9 @@ pub struct MassSolver<'a> {
     shares: Vec<f64>,
     /// λ
     largest_eigenvalue: f64,
-    residual: Vec<f64>,
+    work: Vec<f64>,
+    /// What stands for M_K⁻¹ in the last step.
+    last: Vec<f64>,
 }
 
 impl<'a> MassSolver<'a> {
@@ -30,7 +32,8 @@ impl<'a> MassSolver<'a> {
         let patch = space.patches();
         let shares =
             space.cells.table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / patch[node]));
-        let mut solver = Self { space, shares, largest_eigenvalue: 0.0, residual: patch };
+        let mut solver =
+            Self { space, shares, largest_eigenvalue: 0.0, work: patch, last: vec![0.0; n * n] };
         solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
         solver
     }
@@ -38,70 +41,82 @@ impl<'a> MassSolver<'a> {
     /// The iterations that shrink any error by the factor `tolerance`.
     pub fn iterations_for(&self, tolerance: f64) -> usize {
         let shrinks = |&n: &usize| {
-            let (centre, radius) = self.interval(n);
+            let (centre, radius) = self.interval();
             (n as f64 * (centre / radius).acosh()).cosh() * tolerance >= 1.0
         };
         (2..MAX_ITERATIONS).find(shrinks).unwrap_or(MAX_ITERATIONS)
     }
 
-    /// Improves the guess `x` for M x = b. Collective.
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64], iterations: usize) {
-        for scale in self.step_lengths(iterations) {
-            self.correct(b, x, scale);
-        }
+    /// Improves the guess `x` for M x = b, and uses `b` up. Collective.
+    pub fn solve(&mut self, b: &mut [f64], x: &mut [f64], iterations: usize) {
+        self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [b]);
+        self.improve(b, x, iterations);
     }
 
     /// The same from a guess of zero, which saves a product. Collective.
-    pub fn solve_from_zero(&mut self, b: &[f64], x: &mut [f64], iterations: usize) {
+    pub fn solve_from_zero(&mut self, b: &mut [f64], x: &mut [f64], iterations: usize) {
         x.fill(0.0);
-        for (iteration, scale) in self.step_lengths(iterations).enumerate() {
-            if iteration == 0 { self.precondition(b, scale, x) } else { self.correct(b, x, scale) }
+        self.improve(b, x, iterations);
+    }
+
+    /// The same, given the guess's residual `r`. Collective.
+    pub fn improve(&mut self, r: &mut [f64], x: &mut [f64], iterations: usize) {
+        let (space, mut lengths) = (self.space, self.step_lengths(iterations));
+        let (matrix, shares, change) = (&space.element.mass_inverse, &self.shares, &mut self.work);
+        for scale in lengths.by_ref().take(iterations - 1) {
+            change.fill(0.0);
+            space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [change]);
+            space.assemble(&mut Mass { x: change, scale: -1.0 }, &mut [r]);
+            x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
         }
+        // A matrix of ones is the part of M_K⁻¹ that gives the mean.
+        let length = lengths.next().expect("one is left");
+        self.last
+            .iter_mut()
+            .zip(matrix)
+            .for_each(|(last, entry)| *last = 1.0 + length * (entry - 1.0));
+        space.assemble(&mut Preconditioner { r, matrix: &self.last, shares, scale: 1.0 }, &mut [x]);
     }
 
     /// x += scale · P r, which adds `scale` · Σ r_i to the mass. Collective.
     pub fn precondition(&self, r: &[f64], scale: f64, x: &mut [f64]) {
-        self.space.assemble(&mut Preconditioner { r, shares: &self.shares, scale }, &mut [x]);
-    }
-
-    fn correct(&mut self, b: &[f64], x: &mut [f64], scale: f64) {
-        self.residual.copy_from_slice(b);
-        self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [&mut self.residual]);
-        self.precondition(&self.residual, scale, x);
+        let (matrix, shares) = (&self.space.element.mass_inverse, &self.shares);
+        self.space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [x]);
     }
 
     fn step_lengths(&self, iterations: usize) -> impl Iterator<Item = f64> + use<> {
-        let (centre, radius) = self.interval(iterations);
+        let (centre, radius) = self.interval();
         // Short and long steps alternate, so that rounding errors are not amplified.
         let order = (0..iterations)
             .rev()
             .map(move |j| if j % 2 == 0 { j / 2 } else { iterations - 1 - j / 2 });
-        order.map(move |root| match root {
-            0 => 1.0,
-            _ => 1.0 / (centre - radius * (PI * (root as f64 + 0.5) / iterations as f64).cos()),
+        order.map(move |root| {
+            1.0 / (centre - radius * (PI * (root as f64 + 0.5) / iterations as f64).cos())
         })
     }
 
-    /// The centre and radius of the interval that ends at λ, and whose Chebyshev polynomial of
-    /// degree n has its first root at 1.
-    fn interval(&self, n: usize) -> (f64, f64) {
-        let radius = (self.largest_eigenvalue - 1.0) / (1.0 + (0.5 * PI / n as f64).cos());
-        (self.largest_eigenvalue - radius, radius)
+    /// The centre and radius of the spectrum.
+    fn interval(&self) -> (f64, f64) {
+        (0.5 * (self.largest_eigenvalue + 1.0), 0.5 * (self.largest_eigenvalue - 1.0))
     }
 
-    /// The power method on PM − I, from a rough field that does not depend on the partition.
+    /// The power method on PM − I.
     fn estimate_largest_eigenvalue(&mut self) -> f64 {
         let space = self.space;
-        let rough = |&id: &u64| (id.wrapping_mul(id ^ 0x9e37_79b9_7f4a_7c15) % 1009) as f64 - 504.0;
-        let mut x: Vec<f64> = space.ids.iter().map(rough).collect();
+        let mut x = space.noise();
         let mut excess = 0.0;
         for _ in 0..12 {
-            let mx = &mut self.residual;
+            let mx = &mut self.work;
             mx.fill(0.0);
             space.assemble(&mut Mass { x: &x, scale: 1.0 }, &mut [mx]);
             let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
             space.assemble(
-                &mut Preconditioner { r: mx, shares: &self.shares, scale: 1.0 },
+                &mut Preconditioner {
+                    r: mx,
+                    matrix: &space.element.mass_inverse,
+                    shares: &self.shares,
+                    scale: 1.0,
+                },
                 &mut [&mut y],
             );
             let products = Totals::over(space.halo.owned, |i| ([mx[i] * y[i], mx[i] * x[i]], []));
@@ -140,13 +155,15 @@ impl Kernel for Mass<'_> {
 /// out += scale · P r
 struct Preconditioner<'a> {
     r: &'a [f64],
+    /// M_K⁻¹, over a cell of measure one.
+    matrix: &'a [f64],
     shares: &'a [f64],
     scale: f64,
 }
 
 impl Kernel for Preconditioner<'_> {
     #[inline(always)]
-    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+    fn run<E: Sizes>(&mut self, _: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut r, mut y, shares) = (
             batch.weighed(batch.gather(self.r)),
             batch.zeros::<E::Nodes>(),
@@ -155,7 +172,7 @@ impl Kernel for Preconditioner<'_> {
         for (node, r) in r.iter_mut().enumerate() {
             *r = batch.load(shares, node) * *r;
         }
-        multiply_add(&element.mass_inverse, &r, &mut y);
+        multiply_add(self.matrix, &r, &mut y);
         let scale = batch.measure() * batch.splat(self.scale);
         for (node, y) in y.iter_mut().enumerate() {
             *y = scale * batch.load(shares, node) * *y;

@@ -117,6 +117,13 @@ impl Space {
         vec![0.0; self.len()]
     }
 
+    /// A rough field of size one, which does not depend on the partition.
+    pub fn noise(&self) -> Vec<f64> {
+        let rough =
+            |&id: &u64| (id.wrapping_mul(id ^ 0x9e37_79b9_7f4a_7c15) % 1009) as f64 / 504.0 - 1.0;
+        self.ids.iter().map(rough).collect()
+    }
+
     pub fn global_nodes(&self) -> u64 {
         self.mesh.nodes(self.degree, self.refinements)
     }

@@ -23,12 +23,29 @@ pub struct Arguments<'a> {
 /// Several formulas, evaluated together so that they share subexpressions.
 #[derive(Clone)]
 pub struct Program {
-    inputs: Vec<(Variable, usize)>,
-    /// The registers of the given terms.
-    given: Vec<usize>,
+    /// For each register, the argument that stands in its place, if any.
+    inputs: Vec<Option<Input>>,
     instructions: Vec<Instruction>,
     outputs: Vec<usize>,
     registers: RefCell<Vec<Box<[f64]>>>,
+}
+
+#[derive(Clone, Copy)]
+enum Input {
+    Variable(Variable),
+    Given(usize),
+}
+
+impl<'a> Arguments<'a> {
+    /// One value for all points, or one for each.
+    fn values(&self, input: Input, points: usize) -> &'a [f64] {
+        match input {
+            Input::Variable(Variable::T) => self.t,
+            Input::Variable(Variable::U) => self.u,
+            Input::Variable(axis) => &self.x[axis as usize * points..][..points],
+            Input::Given(index) => &self.given[index * points..][..points],
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -68,6 +85,7 @@ impl Program {
                 if matches!(node, Node::Apply(..)) && !is_given(term) { free.pop() } else { None };
             let target = recycled.unwrap_or_else(|| {
                 registers.push(vec![expressions.value(term).unwrap_or(0.0); CHUNK].into());
+                inputs.push(given.binary_search(&term).ok().map(Input::Given));
                 registers.len() - 1
             });
             register_of[term.0] = target;
@@ -75,7 +93,7 @@ impl Program {
                 _ if is_given(term) => {}
                 Node::Number(_) => {}
                 Node::Data(_) => unreachable!("data are given"),
-                Node::Variable(variable) => inputs.push((variable, target)),
+                Node::Variable(variable) => inputs[target] = Some(Input::Variable(variable)),
                 Node::Apply(operation, terms) => {
                     let uniform = expressions.is_uniform(term);
                     let operands = terms.map(|operand| register_of[operand.0]);
@@ -91,8 +109,7 @@ impl Program {
             }
         }
         let outputs = roots.iter().map(|root| register_of[root.0]).collect();
-        let given = given.iter().map(|term| register_of[term.0]).collect();
-        Self { inputs, given, instructions, outputs, registers: RefCell::new(registers) }
+        Self { inputs, instructions, outputs, registers: RefCell::new(registers) }
     }
 
     /// Fills `out` with the first formula at all points, then the second, and so on.
@@ -100,26 +117,22 @@ impl Program {
         let points = out.len() / self.outputs.len();
         let one_time = arguments.t.len() == 1;
         let registers = &mut *self.registers.borrow_mut();
+        let argument =
+            |register: usize| self.inputs[register].map(|input| arguments.values(input, points));
+        for (register, values) in registers.iter_mut().enumerate() {
+            if let Some(&[value]) = argument(register) {
+                values[..CHUNK.min(points)].fill(value);
+            }
+        }
         for first in (0..points).step_by(CHUNK) {
             let count = CHUNK.min(points - first);
-            for &(variable, register) in &self.inputs {
-                let register = &mut registers[register][..count];
-                match variable {
-                    Variable::T if one_time => register.fill(arguments.t[0]),
-                    Variable::U if arguments.u.len() == 1 => register.fill(arguments.u[0]),
-                    Variable::T => register.copy_from_slice(&arguments.t[first..][..count]),
-                    Variable::U => register.copy_from_slice(&arguments.u[first..][..count]),
-                    axis => register
-                        .copy_from_slice(&arguments.x[axis as usize * points + first..][..count]),
-                }
-            }
-            for (index, &register) in self.given.iter().enumerate() {
-                registers[register][..count]
-                    .copy_from_slice(&arguments.given[index * points + first..][..count]);
-            }
+            let in_place = |register| {
+                argument(register).filter(|values| values.len() != 1).map(|values| &values[first..])
+            };
             for &Instruction { operation, operands, target, uniform } in &self.instructions {
                 let mut result = std::mem::take(&mut registers[target]);
-                let operands = operands.map(|register| &registers[register][..]);
+                let operands =
+                    operands.map(|register| in_place(register).unwrap_or(&registers[register]));
                 if uniform && one_time {
                     result[..count]
                         .fill(operation.apply_to_numbers(operands.map(|values| values[0])));
@@ -129,7 +142,8 @@ impl Program {
                 registers[target] = result;
             }
             for (out, &register) in out.chunks_mut(points).zip(&self.outputs) {
-                out[first..][..count].copy_from_slice(&registers[register][..count]);
+                out[first..][..count]
+                    .copy_from_slice(&in_place(register).unwrap_or(&registers[register])[..count]);
             }
         }
     }

@@ -45,7 +45,7 @@ pub struct Points {
     is_steady: bool,
     g_time: Option<f64>,
     pub(super) u: Vec<f64>,
-    /// f(u), f(g), f'(u) and f'(g), by component.
+    /// f(u), f(g), f'(u) and f'(g), by component, once a nonlinear flux has been here.
     pub(super) flux_values: [Vec<f64>; 4],
     pub inflow: Vec<Inflow>,
     /// `g` at the earlier of two times.
@@ -141,7 +141,7 @@ impl Points {
             g: vec![0.0; count],
             g_time: None,
             u: vec![0.0; count],
-            flux_values: [0; 4].map(|_| vec![0.0; (basis.dimension + 1) * count]),
+            flux_values: Default::default(),
             inflow: vec![Inflow::NONE; count],
             earlier: vec![0.0; count],
         }

@@ -22,6 +22,8 @@ pub struct CellVelocity<'a> {
     pub now: Flow,
     /// The flows at the frames on either side, if the field is linear between them.
     frames: Vec<(f64, Flow)>,
+    /// How far the time is from the first to the second. The large parts of `now` are then not kept.
+    share: Option<f64>,
     /// The largest relative L2 size of ∇p so far.
     pub correction: Option<f64>,
 }
@@ -29,7 +31,7 @@ pub struct CellVelocity<'a> {
 #[derive(Clone, Default)]
 pub struct Flow {
     /// β·∇ξ_a at the nodes of each cell.
-    pub table: Vec<f64>,
+    table: Vec<f64>,
     /// At the nodes of each boundary facet, what leaves besides ∫ φ_i β·n: the share of ∫ β·∇φ_i
     /// that this leaves out.
     pub leak: Vec<f64>,
@@ -100,12 +102,13 @@ impl<'a> CellVelocity<'a> {
             field,
             frames: if has_frames { vec![(f64::NAN, now.clone()); 2] } else { Vec::new() },
             now,
+            share: None,
             correction: None,
         })
     }
 
-    /// Also gives the mean of the cells' velocities at each node, and β·n on the boundary. Collective.
-    pub fn update(&mut self, t: f64, beta: &mut [f64], normal: &mut [f64]) {
+    /// Also gives β·n on the boundary. Collective.
+    pub fn update(&mut self, t: f64, normal: &mut [f64]) {
         let Some(workshop) = &mut self.workshop else { return };
         let mut make = |t: f64, flow: &mut Flow| {
             let correction = workshop.make(self.space, &self.is_wall, t, flow);
@@ -123,30 +126,44 @@ impl<'a> CellVelocity<'a> {
                     make(time, &mut frame.1);
                 }
             }
-            let share = (t - times[0]) / (times[1] - times[0]);
-            for ((now, a), b) in
-                self.now.parts().into_iter().zip(early.1.parts()).zip(late.1.parts())
-            {
-                now.iter_mut()
-                    .zip(&*a)
-                    .zip(&*b)
-                    .for_each(|((now, a), b)| *now = a + share * (b - a));
-            }
+            let (share, [(_, a), (_, b)]) = ((t - times[0]) / (times[1] - times[0]), [early, late]);
+            blend(&a.leak, &b.leak, share, &mut self.now.leak);
+            blend(&a.expansion, &b.expansion, share, &mut self.now.expansion);
+            blend(&a.normal, &b.normal, share, normal);
+            self.share = Some(share);
         } else {
             make(t, &mut self.now);
+            normal.copy_from_slice(&self.now.normal);
+            self.share = None;
         }
-        beta.copy_from_slice(&self.now.beta);
-        normal.copy_from_slice(&self.now.normal);
-        if self.field.is_steady() {
-            (self.workshop, self.now.beta) = (None, Vec::new());
+        self.workshop.take_if(|_| self.field.is_steady());
+    }
+
+    /// The mean of the cells' velocities at each node. A steady one gives it once.
+    pub fn mean_at_nodes(&mut self, beta: &mut Vec<f64>) {
+        match self.share {
+            Some(share) => blend(&self.frames[0].1.beta, &self.frames[1].1.beta, share, beta),
+            None if self.field.is_steady() => *beta = std::mem::take(&mut self.now.beta),
+            None => beta.copy_from_slice(&self.now.beta),
         }
+    }
+
+    /// β·∇ξ_a in a batch of cells.
+    #[inline(always)]
+    pub fn along<E: Sizes>(&self, batch: Batch<E>, a: usize) -> Nodal<E> {
+        let Some(share) = self.share else { return batch.nodal(&self.now.table, a, E::D) };
+        let mut along = batch.nodal(&self.frames[0].1.table, a, E::D);
+        for (early, &late) in
+            along.iter_mut().zip(batch.nodal(&self.frames[1].1.table, a, E::D).iter())
+        {
+            *early = early.add_scaled(share, late - *early);
+        }
+        along
     }
 }
 
-impl Flow {
-    fn parts(&mut self) -> [&mut Vec<f64>; 5] {
-        [&mut self.table, &mut self.leak, &mut self.expansion, &mut self.beta, &mut self.normal]
-    }
+fn blend(early: &[f64], late: &[f64], share: f64, now: &mut [f64]) {
+    now.iter_mut().zip(early).zip(late).for_each(|((now, a), b)| *now = a + share * (b - a));
 }
 
 impl Workshop<'_> {

@@ -11,6 +11,8 @@ pub struct Diffusivity<'a> {
     field: Rc<dyn Field>,
     sampled: Option<Box<dyn Sampled>>,
     pub table: Vec<f64>,
+    /// Its value, if it has only one on this rank.
+    pub uniform: Option<f64>,
     evaluated_at: Option<f64>,
 }
 
@@ -18,7 +20,14 @@ impl<'a> Diffusivity<'a> {
     pub fn new(space: &'a Space, field: Rc<dyn Field>) -> Self {
         let points = space.cell_points();
         let table = vec![0.0; points.len() / 3];
-        Self { space, sampled: Some(field.at(&points)), field, table, evaluated_at: None }
+        Self {
+            space,
+            sampled: Some(field.at(&points)),
+            field,
+            table,
+            uniform: None,
+            evaluated_at: None,
+        }
     }
 
     pub fn is_steady(&self) -> bool {
@@ -37,6 +46,11 @@ impl<'a> Diffusivity<'a> {
             sampled.evaluate(t, &[], &mut self.table);
             self.table.iter_mut().filter(|kappa| **kappa < 0.0).for_each(|kappa| *kappa = f64::NAN);
             self.space.level_jumps(&mut self.table);
+            self.uniform = self
+                .table
+                .first()
+                .copied()
+                .filter(|first| self.table.iter().all(|kappa| kappa == first));
             self.sampled.take_if(|_| self.field.is_steady());
         }
     }

@@ -60,6 +60,8 @@ impl Points {
 
     /// Turns `inflow` from that of a velocity alone, if there is one, into that of a nonlinear flux.
     fn bend(&mut self, flux: &Flux, facets: &[&BoundaryFacet], state: &Sides) {
+        let len = state.space.dimension * self.g.len();
+        self.flux_values.iter_mut().for_each(|values| values.resize(len, 0.0));
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;
         for (values, f, df) in [(&self.u, &mut *f_u, &mut *df_u), (&self.g, &mut *f_g, &mut *df_g)]
         {

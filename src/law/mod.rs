@@ -1,12 +1,13 @@
 //! What is solved: c u_t + div F = div(κ ∇u) + s, with its boundary data and its range.
 //!
-//! [`Transport`] holds F at the nodes, and is the one place that tells the kinds of flux apart.
+//! [`Transport`] holds F at the nodes, and only this module tells the kinds of flux apart.
 
 mod boundary_data;
 mod cell_velocity;
 mod diffusivity;
 mod divergence;
 mod flux;
+mod fluxes;
 mod inflow;
 mod knots;
 mod narrow_source;
@@ -14,20 +15,25 @@ mod nodal_flux;
 mod potential;
 pub mod range;
 mod resolution;
+mod sides;
 mod source;
 mod transport;
 mod velocity;
 mod walls;
+mod waves;
 
 pub use boundary_data::{BoundaryData, Patch, Patches};
 pub use diffusivity::Diffusivity;
 pub use divergence::hidden_divergence;
 pub use flux::ConservationLaw;
+pub use fluxes::Fluxes;
 pub use inflow::Inflow;
 pub use knots::Knots;
 pub use resolution::{Resolution, Resolved, Signal, just_after};
+pub use sides::Sides;
 pub use source::Source;
-pub use transport::{Fluxes, Nonlinear, Sides, Transport, Waves};
+pub use transport::Transport;
+pub use waves::{Nonlinear, Waves};
 
 use serde::{Deserialize, Serialize};
 use std::rc::Rc;

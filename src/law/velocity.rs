@@ -9,14 +9,15 @@ use super::{ConservationLaw, Divergence};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Field, Sampled, Space, by_component, component_at};
 use crate::mesh::geometry::dot;
+use crate::parallel::Totals;
 use crate::simd::{clip, greatest};
 
 pub struct Velocity<'a> {
     space: &'a Space,
     pub field: Rc<dyn Field>,
     pub divergence: Divergence,
-    /// The field at the nodes, if it depends on time and is used as it is.
-    sampled: Option<Box<dyn Sampled>>,
+    /// If the field depends on time and is used as it is.
+    sampled: Option<Samples>,
     /// The velocity cell by cell, if it has walls or divergence to deal with.
     pub cells: Option<CellVelocity<'a>>,
     /// β(x_i), by component.
@@ -25,10 +26,19 @@ pub struct Velocity<'a> {
     pub normal: Vec<f64>,
     /// g and g' at the nodes, and β g'.
     pub carried: Option<(NodalFlux, Vec<f64>)>,
-    evaluated_at: Option<f64>,
+    /// The times of `beta` and of `normal`.
+    beta_at: Option<f64>,
+    normal_at: Option<f64>,
     /// β carries g(u) minus this value of g. That is the same equation, but it keeps a constant exact
     /// although the interpolant of β has a little divergence.
     pub origin: f64,
+}
+
+struct Samples {
+    nodes: Box<dyn Sampled>,
+    /// At the nodes of each boundary facet.
+    rim: Box<dyn Sampled>,
+    on_rim: Vec<f64>,
 }
 
 impl<'a> Velocity<'a> {
@@ -49,16 +59,22 @@ impl<'a> Velocity<'a> {
             }
             cells = Some(CellVelocity::new(space, field.clone(), divergence, walls)?);
         }
+        let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
         Ok(Self {
             space,
-            sampled: (cells.is_none() && !field.is_steady()).then(|| field.at(&space.x)),
+            sampled: (cells.is_none() && !field.is_steady()).then(|| Samples {
+                nodes: field.at(&space.x),
+                rim: field.at(&rim(space)),
+                on_rim: vec![0.0; space.dimension * normal.len()],
+            }),
             field,
             divergence,
             cells,
-            normal: vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()],
+            normal,
             carried: carried.map(|g| (NodalFlux::new(space, g), beta.clone())),
             beta,
-            evaluated_at: None,
+            beta_at: None,
+            normal_at: None,
             origin: 0.0,
         })
     }
@@ -88,23 +104,43 @@ impl<'a> Velocity<'a> {
         walls.look(|_, node| component_at(&self.beta, self.space.len(), node), fastest);
     }
 
-    /// Collective, if the velocity is kept by cell.
+    /// Brings all up to the time `t`. Collective.
     pub fn update(&mut self, t: f64) {
-        if self.evaluated_at.replace(t).is_some_and(|then| then == t || self.field.is_steady()) {
+        self.update_sides(t);
+        if self.beta_at.replace(t).is_none_or(|then| then != t && !self.field.is_steady()) {
+            match (&mut self.cells, &mut self.sampled) {
+                (Some(cells), _) => cells.mean_at_nodes(&mut self.beta),
+                (_, Some(sampled)) => sampled.nodes.evaluate(t, &[], &mut self.beta),
+                _ => self.field.evaluate(&self.space.x, &[t], &mut self.beta),
+            }
+        }
+    }
+
+    /// The same, but for `beta`. Collective.
+    pub fn update_sides(&mut self, t: f64) {
+        if self.normal_at.replace(t).is_some_and(|then| then == t || self.field.is_steady()) {
             return;
         }
-        if let Some(cells) = &mut self.cells {
-            return cells.update(t, &mut self.beta, &mut self.normal);
-        }
-        match &mut self.sampled {
-            Some(sampled) => sampled.evaluate(t, &[], &mut self.beta),
-            None => self.field.evaluate(&self.space.x, &[t], &mut self.beta),
-        }
-        let facets = self.space.facets.boundary.iter();
-        let nodes =
-            facets.flat_map(|facet| facet.nodes.iter().map(move |&node| (facet, node as usize)));
-        for (normal, (facet, node)) in self.normal.iter_mut().zip(nodes) {
-            *normal = dot(component_at(&self.beta, self.space.len(), node), facet.normal);
+        let mut steady = Vec::new();
+        let beta = match (&mut self.cells, &mut self.sampled) {
+            (Some(cells), _) => return cells.update(t, &mut self.normal),
+            (_, Some(Samples { rim, on_rim, .. })) => {
+                rim.evaluate(t, &[], on_rim);
+                on_rim
+            }
+            _ => {
+                steady.resize(self.space.dimension * self.normal.len(), 0.0);
+                self.field.evaluate(&rim(self.space), &[t], &mut steady);
+                &mut steady
+            }
+        };
+        let (count, facets) = (self.normal.len(), &self.space.facets);
+        for (facet, normal) in
+            facets.boundary.iter().zip(self.normal.chunks_mut(facets.lumped.len()))
+        {
+            for (slot, normal) in (facet.index * normal.len()..).zip(normal) {
+                *normal = dot(component_at(beta, count, slot), facet.normal);
+            }
         }
     }
 
@@ -124,17 +160,21 @@ impl<'a> Velocity<'a> {
     }
 }
 
+/// The nodes of each boundary facet, by component.
+fn rim(space: &Space) -> Vec<f64> {
+    let nodes = space.facets.boundary.iter().flat_map(|facet| &facet.nodes);
+    by_component(&nodes.map(|&node| space.point(node as usize)).collect::<Vec<_>>())
+}
+
 fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| greatest(value.abs(), most))
+    greatest(Totals::over(values.len(), |i| ([], [values[i].abs()])).maxima[0], 0.0)
 }
 
 /// Makes walls for good of the facets that the field does not cross during the run. Collective.
 fn settle(space: &Space, field: &Rc<dyn Field>, walls: &mut Walls, end: f64) {
-    let nodes: Vec<u32> =
-        space.facets.boundary.iter().flat_map(|facet| facet.nodes.clone()).collect();
-    let points: Vec<_> = nodes.iter().map(|&node| space.point(node as usize)).collect();
-    let (mut sampled, mut beta) =
-        (field.at(&by_component(&points)), vec![0.0; space.dimension * nodes.len()]);
+    let points = rim(space);
+    let count = points.len() / 3;
+    let (mut sampled, mut beta) = (field.at(&points), vec![0.0; space.dimension * count]);
     let centres: Vec<_> = (0..space.len()).step_by(7).map(|node| space.point(node)).collect();
     walls.forget();
     for t in super::Resolution::landmarks(space, field, end) {
@@ -142,7 +182,7 @@ fn settle(space: &Space, field: &Rc<dyn Field>, walls: &mut Walls, end: f64) {
         // With no slip on any side, only the inside tells how fast the flow is.
         let fastest =
             space.comm().max([largest(&beta).max(largest(&field.sample(&centres, t)))])[0];
-        walls.look(|slot, _| component_at(&beta, nodes.len(), slot), fastest);
+        walls.look(|slot, _| component_at(&beta, count, slot), fastest);
     }
     walls.settle();
 }

@@ -31,21 +31,25 @@ impl<'a> GlobalOrder<'a> {
 
     /// Collective.
     pub fn to_block(&self, local: &[f64]) -> Vec<f64> {
-        let mut block = vec![0.0; self.block.len()];
-        self.route(local, &self.ours, &mut block, &self.theirs);
+        let (received, mut block) = (self.send(local, &self.ours), vec![0.0; self.block.len()]);
+        place(&received, &self.theirs, &mut block);
         block
     }
 
     /// Collective.
     pub fn to_local(&self, block: &[f64], local: &mut [f64]) {
-        self.route(block, &self.theirs, local, &self.ours);
+        place(&self.send(block, &self.theirs), &self.ours, local);
     }
 
-    fn route(&self, from: &[f64], picked: &[Vec<u32>], to: &mut [f64], placed: &[Vec<u32>]) {
+    fn send(&self, from: &[f64], picked: &[Vec<u32>]) -> Vec<Vec<f64>> {
         let outgoing =
             picked.iter().map(|places| places.iter().map(|&i| from[i as usize]).collect());
-        for (values, places) in self.comm.all_to_all(outgoing.collect()).iter().zip(placed) {
-            values.iter().zip(places).for_each(|(&value, &i)| to[i as usize] = value);
-        }
+        self.comm.all_to_all(outgoing.collect())
+    }
+}
+
+fn place(received: &[Vec<f64>], places: &[Vec<u32>], to: &mut [f64]) {
+    for (values, places) in received.iter().zip(places) {
+        values.iter().zip(places).for_each(|(&value, &i)| to[i as usize] = value);
     }
 }

@@ -13,7 +13,7 @@ pub struct Probes<'a> {
     space: &'a Space,
     /// For each probe that this rank reads, its cell's nodes with their φ there.
     terms: Vec<Vec<(usize, f64)>>,
-    ours: Vec<f64>,
+
     values: Vec<f64>,
 }
 
@@ -52,16 +52,16 @@ impl<'a> Probes<'a> {
             };
             terms.push(ours.map_or(Vec::new(), terms_of));
         }
-        Ok(Self { space, ours: vec![0.0; terms.len()], values: vec![0.0; terms.len()], terms })
+        Ok(Self { space, values: vec![0.0; terms.len()], terms })
     }
 
     /// The values, within the data's range. Collective.
     pub fn read(&mut self, state: &State) -> &[f64] {
         if !self.terms.is_empty() {
-            for (value, terms) in self.ours.iter_mut().zip(&self.terms) {
+            for (value, terms) in self.values.iter_mut().zip(&self.terms) {
                 *value = terms.iter().map(|&(node, phi)| phi * state.u[node]).sum();
             }
-            self.space.comm().sum_each(&self.ours, &mut self.values);
+            self.space.comm().sum_each(&mut self.values);
             self.values
                 .iter_mut()
                 .for_each(|value| *value = clip(*value, state.range[0], state.range[1]) + 0.0);

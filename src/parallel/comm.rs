@@ -109,12 +109,6 @@ impl Comm {
         (block * self.rank()).min(total)..(block * (self.rank() + 1)).min(total)
     }
 
-    /// The sum of each entry over the ranks.
-    pub fn sum_each(&self, values: &[f64], sums: &mut [f64]) {
-        self.count(|traffic| traffic.reductions += 1);
-        self.waiting(|| self.world.all_reduce_into(values, sums, SystemOperation::sum()));
-    }
-
     /// The largest of each entry over the ranks.
     pub fn max_each(&self, values: &[f64]) -> Vec<f64> {
         let mut largest = vec![0.0; values.len()];
@@ -151,6 +145,7 @@ impl Comm {
             &Partition::new(&send, &send_counts[..], starts(&send_counts)),
             &mut PartitionMut::new(&mut receive, &receive_counts[..], &receive_starts[..]),
         );
+        drop(sent);
         let from = |(&start, &count)| received[start as usize..][..count as usize].to_vec();
         receive_starts.iter().zip(&receive_counts).map(from).collect()
     }

@@ -22,7 +22,7 @@ impl<const S: usize, const M: usize> Totals<S, M> {
     pub fn over(count: usize, terms: impl Fn(usize) -> ([f64; S], [f64; M])) -> Self {
         // Summing in blocks keeps the rounding error small however many nodes there are.
         const BLOCK: usize = 1024;
-        const WAYS: usize = 4;
+
         vectorised(
             #[inline(always)]
             || {
@@ -31,23 +31,15 @@ impl<const S: usize, const M: usize> Totals<S, M> {
                 for first in (0..count).step_by(BLOCK) {
                     let end = count.min(first + BLOCK);
                     let mut partial = [[0.0; WAYS]; S];
-                    let mut include = |i: usize, way: usize| {
-                        let (addends, candidates) = terms(i);
-                        for (sum, addend) in partial.iter_mut().zip(addends) {
-                            sum[way] += addend;
-                        }
-                        for (maximum, candidate) in maxima.iter_mut().zip(candidates) {
-                            maximum[way] = greatest(maximum[way], candidate);
-                        }
-                    };
-                    let mut i = first;
-                    while i + WAYS <= end {
+                    let whole = end - (end - first) % WAYS;
+                    for i in (first..whole).step_by(WAYS) {
                         for way in 0..WAYS {
-                            include(i + way, way);
+                            include(terms(i + way), way, &mut partial, &mut maxima);
                         }
-                        i += WAYS;
                     }
-                    (i..end).for_each(|i| include(i, 0));
+                    for i in whole..end {
+                        include(terms(i), 0, &mut partial, &mut maxima);
+                    }
                     for (sum, partial) in sums.iter_mut().zip(partial) {
                         *sum += partial.iter().sum::<f64>();
                     }
@@ -98,9 +90,32 @@ impl<const S: usize, const M: usize> Totals<S, M> {
     }
 }
 
+/// Separate totals, so that each term need not wait for the last.
+const WAYS: usize = 4;
+
+#[inline(always)]
+fn include<const S: usize, const M: usize>(
+    (addends, candidates): ([f64; S], [f64; M]),
+    way: usize,
+    sums: &mut [[f64; WAYS]; S],
+    maxima: &mut [[f64; WAYS]; M],
+) {
+    for s in 0..S {
+        sums[s][way] += addends[s];
+    }
+    for m in 0..M {
+        maxima[m][way] = greatest(maxima[m][way], candidates[m]);
+    }
+}
+
 impl Comm {
     pub fn sum<const S: usize>(&self, sums: [f64; S]) -> [f64; S] {
         Totals { sums, maxima: [] }.reduce(self).sums
+    }
+
+    /// Each entry becomes its sum over the ranks.
+    pub fn sum_each(&self, values: &mut [f64]) {
+        Totals { sums: [], maxima: [] }.reduce_beside(self, values);
     }
 
     pub fn max<const M: usize>(&self, maxima: [f64; M]) -> [f64; M] {

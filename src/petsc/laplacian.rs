@@ -1,4 +1,7 @@
 //! A distributed graph Laplacian, solved by KSP with GAMG.
+//!
+//! PETSc is not told of the constants in the null space: it would take them off at every smoothing,
+//! with a reduction each time. Only differences of a solution matter, and the coarsest solve is an SVD.
 
 use std::ffi::CStr;
 use std::ptr::{null, null_mut};
@@ -8,10 +11,8 @@ use super::{Defaults, abandon, check};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Halo;
 
-/// Conjugate gradients on the true residual, with the cheapest V-cycle that keeps the iteration
-/// count flat under refinement.
-const DEFAULTS: [(&CStr, &CStr); 8] = [
-    (c"-ksp_type", c"cg"),
+/// The true residual, and the cheapest levels that keep the iteration count flat under refinement.
+const DEFAULTS: [(&CStr, &CStr); 7] = [
     (c"-ksp_norm_type", c"unpreconditioned"),
     (c"-pc_type", c"gamg"),
     (c"-pc_gamg_aggressive_coarsening", c"0"),
@@ -62,8 +63,6 @@ impl LaplacianSolver {
         halo: &Halo,
         edges: impl Fn(usize) -> Edges,
     ) -> Result<()> {
-        let is_tied = (0..halo.len).any(|i| edges(i).any(|(j, _)| j as usize == i));
-        let is_singular = halo.comm.max([is_tied.into()]) == [0.0];
         let (ours, total) = halo.comm.rows(halo.owned);
         if PetscInt::try_from(total).is_err() {
             refuse!("{total} nodes are too many for this PETSc; build it --with-64-bit-indices");
@@ -108,12 +107,6 @@ impl LaplacianSolver {
             check(sys::MatAssemblyEnd(matrix, sys::MAT_FINAL_ASSEMBLY))?;
             check(sys::MatSetOption(matrix, sys::MAT_SYMMETRIC, sys::TRUE))?;
 
-            if is_singular {
-                let (comm, mut constants) = (halo.comm.raw(), null_mut());
-                check(sys::MatNullSpaceCreate(comm, sys::TRUE, 0, null(), &mut constants))?;
-                check(sys::MatSetNullSpace(matrix, constants))?;
-                check(sys::MatNullSpaceDestroy(&mut constants))?;
-            }
             check(sys::MatCreateVecs(matrix, &mut self.solution, &mut self.rhs))
         }
     }
@@ -123,8 +116,13 @@ impl LaplacianSolver {
         if tolerance.is_none() {
             defaults.set(c"-ksp_type", c"preonly")?;
             defaults.set(c"-ksp_norm_type", c"none")?;
+        } else if defaults.set(c"-ksp_type", c"fcg")? {
+            // A cycle that smooths only on its way up costs half a V-cycle, and needs few more
+            // iterations. It is not symmetric, so another method than ours may not bear it.
+            defaults.set(c"-pc_mg_type", c"kaskade")?;
+            defaults.set(c"-ksp_fcg_mmax", c"1")?;
         }
-        DEFAULTS.into_iter().try_for_each(|(name, value)| defaults.set(name, value))?;
+        DEFAULTS.into_iter().try_for_each(|(name, value)| defaults.set(name, value).map(drop))?;
         if halo.comm.size() > 1 {
             // The usual Galerkin product adds the ranks' terms in the order of their arrival, so
             // that no two runs would have the same bits.

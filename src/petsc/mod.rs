@@ -92,8 +92,8 @@ pub fn version() -> String {
 struct Defaults(Vec<&'static CStr>);
 
 impl Defaults {
-    /// Sets an option unless it is set already.
-    fn set(&mut self, name: &'static CStr, value: &CStr) -> Result<()> {
+    /// Sets an option unless it is set already, and returns whether it did.
+    fn set(&mut self, name: &'static CStr, value: &CStr) -> Result<bool> {
         let mut given = sys::FALSE;
         // SAFETY: both are C strings, which PETSc copies.
         unsafe {
@@ -103,7 +103,7 @@ impl Defaults {
                 self.0.push(name);
             }
         }
-        Ok(())
+        Ok(given == sys::FALSE)
     }
 }
 

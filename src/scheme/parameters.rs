@@ -29,6 +29,9 @@ pub struct Parameters {
     pub max_dt: f64,
     /// The largest cfl that is known to be stable.
     pub stable_cfl: f64,
+    /// Whether a mesh's own spectrum may raise that, and whether the cfl then follows it.
+    pub may_lengthen: bool,
+    pub is_cfl_free: bool,
     /// Whether the law is linear, and the residual viscosity faint.
     pub is_nearly_linear: bool,
     /// C_R
@@ -50,7 +53,7 @@ pub struct Circumstances {
     pub degree: usize,
     /// Whether the flux is βu.
     pub is_linear: bool,
-    pub has_diffusion: bool,
+
     pub has_steady_boundary: bool,
     /// C_R, if the user has chosen it.
     pub residual_viscosity: Option<f64>,
@@ -67,11 +70,7 @@ impl Parameters {
         let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
-        let mass_tolerance = match given {
-            Circumstances { has_diffusion: true, .. } => 0.03,
-            Circumstances { has_steady_boundary: false, .. } => 0.05,
-            _ => 0.15,
-        };
+        let mass_tolerance = if given.has_steady_boundary { 0.18 } else { 0.02 };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
             Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, mass_tolerance),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
@@ -81,6 +80,9 @@ impl Parameters {
             cfl,
             max_dt: f64::INFINITY,
             stable_cfl,
+            // Beyond degree 4, the error in time would outweigh that in space.
+            may_lengthen: preset == Preset::Default && is_nearly_linear && given.degree <= 4,
+            is_cfl_free: given.has_steady_boundary,
             is_nearly_linear,
             residual_viscosity,
             relaxation,

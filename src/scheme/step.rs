@@ -4,7 +4,7 @@ use super::limiting::NOT_FINITE;
 use super::rates::{Also, Rates};
 use super::stagewise::Stagewise;
 use super::stepwise::{Stepwise, high_order_step};
-use super::stopwatch::Phase;
+use super::stopwatch::{Phase, Stopwatch};
 use super::time::Interval;
 use super::time::runge_kutta::{STAGES, stage_time};
 use super::time::step_length::StepLength;
@@ -39,7 +39,9 @@ impl<'a> Scheme<'a> {
             Preset::Default => Method::Stepwise(Box::new(Stepwise::new(space, &parameters)?)),
             Preset::Paper => Method::Stagewise(Box::new(Stagewise::new(space, &parameters)?)),
         };
-        let rates = Rates::new(space, equation, parameters)?;
+        let mut rates = Rates::new(space, equation, parameters)?;
+        rates.lengthen_step();
+        rates.stopwatch = Stopwatch::new();
         Ok(Self {
             method,
             step_length: StepLength::new(&rates),
@@ -48,6 +50,11 @@ impl<'a> Scheme<'a> {
             low_rate: space.zeros(),
             next: space.zeros(),
         })
+    }
+
+    /// With the cfl numbers of this mesh.
+    pub fn parameters(&self) -> Parameters {
+        self.rates.parameters
     }
 
     /// Takes one step, which ends at `until` at the latest. Collective.

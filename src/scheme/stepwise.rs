@@ -17,6 +17,10 @@ use crate::simd::vectorised;
 /// The bounds have no slack where the scaled residual times the step is above one over this. An
 /// overshoot beside a shock would let a non-convex flux take a wrong one.
 const ROUGHNESS: f64 = 4.0;
+/// A velocity's bounds have this many times their slack where it is smooth, or a narrow peak between
+/// two nodes would be cut at every step. That fades by the second number, as above but without C_R.
+const SMOOTH_SLACK: f64 = 4.0;
+const LINEAR_ROUGHNESS: f64 = 40.0;
 
 pub struct Stepwise {
     limiter: GuardedLimiter,
@@ -55,12 +59,19 @@ impl Stepwise {
         let (Self { limiter, relaxation, bounds, low, high }, work) = (self, low_rate);
         let (width, tau) = (state.range[1] - state.range[0], times[1] - times[0]);
         match rates.shock_sensor() {
-            Some(residual) => bounds.relax_where_smooth(
-                relaxation,
-                width / rates.space.degree as f64,
-                residual,
-                ROUGHNESS * tau,
-            ),
+            Some(residual) if rates.parameters.is_nearly_linear => {
+                let roughness = LINEAR_ROUGHNESS * tau / rates.parameters.residual_viscosity;
+                bounds.relax_where_smooth(
+                    relaxation,
+                    [width, SMOOTH_SLACK * width],
+                    residual,
+                    roughness,
+                )
+            }
+            Some(residual) => {
+                let scales = [0.0, width / rates.space.degree as f64];
+                bounds.relax_where_smooth(relaxation, scales, residual, ROUGHNESS * tau)
+            }
             None => bounds.relax(relaxation, width),
         }
         rates.stopwatch.lap(Phase::LowOrder);

@@ -190,7 +190,7 @@ fn a_mass_solve_leaks_nothing_and_converges() {
         let (guess, ones) = (random_field(space, random), vec![1.0; space.len()]);
         for (iterations, error) in [(2, 2.0), (solver.iterations_for(1e-12), 1e-9)] {
             let mut x = guess.clone();
-            solver.solve(&space.w, &mut x, iterations);
+            solver.solve(&mut space.w.clone(), &mut x, iterations);
             assert!((mean(space, &space.w, &x) - 1.0).abs() < ROUNDING);
             assert!(
                 excess(space, &x, &Bounds { lower: ones.clone(), upper: ones.clone() }) < error

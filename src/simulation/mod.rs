@@ -22,7 +22,7 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::output::Folder;
-use crate::output::summary::Summary;
+use crate::output::summary::{StopReason, Summary};
 use crate::scheme::{Scheme, State};
 use crate::world::World;
 use output::Output;
@@ -84,40 +84,21 @@ fn solve<T>(
             .initial_state(&case.physics.initial(), case.physics.range)
             .map_err(|error| error.at(&case.source.label))?,
     };
-    problem::announce(case, &space, &scheme, &console)?;
+    problem::announce(case, &space, &scheme, &console);
     timing.setup = timing.start.elapsed().as_secs_f64();
 
     let is_first = resumed.is_none();
-    let mut output = Output::start(case, &space, folder, &state, resumed, &console)?;
+    let mut output =
+        Output::start(case, &space, scheme.parameters(), folder, &state, resumed, &console)?;
     if is_first {
         output.snapshot(&state, &mut scheme)?;
     }
-    let mut watch = Watch::new(world, case, options, &space);
-    let mut progress = Progress::new(&console, options, &state, case.settings.end);
-    let mut vigil = Vigil::new(&space, parameters, case, &console);
-    let mut recorded = Ok(());
-    let stop_reason = loop {
-        match timing.stepping(comm, |timing| watch.poll(&state, timing, recorded))? {
-            Request::Finish => break None,
-            Request::Stop(reason) => {
-                progress.stopping(reason);
-                break Some(reason);
-            }
-            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(&state))?,
-            Request::Step => {}
-        }
-        let until = output.next_time(state.time);
-        let ledger = timing.stepping(comm, |_| scheme.advance(&mut state, until))?;
-        timing.steps += 1;
-        recorded = output.record(&state);
-        vigil.after_step(&scheme, &state, ledger)?;
-        progress.update(&state);
-        if state.time == until {
-            output.snapshot(&state, &mut scheme)?;
-        }
+    let observers = Observers {
+        watch: Watch::new(world, case, options, &space),
+        progress: Progress::new(&console, options, &state, case.settings.end),
+        vigil: Vigil::new(&space, scheme.parameters(), case, &console),
     };
-    drop(progress);
-    vigil.check_open_sides(&scheme);
+    let stop_reason = time_loop(&mut scheme, &mut state, &mut output, observers, &mut timing)?;
 
     timing.checkpoint(|| output.checkpoint(&state))?;
     output.picture(&state)?;
@@ -132,4 +113,44 @@ fn solve<T>(
             .for_each(|option| console.warn(format_args!("PETSc did not use the option {option}")));
     }
     Ok((summary, look(&space, &state)))
+}
+
+struct Observers<'a> {
+    watch: Watch<'a>,
+    progress: Progress,
+    vigil: Vigil<'a>,
+}
+
+/// Steps to the end, or returns why it has stopped before. Collective.
+fn time_loop(
+    scheme: &mut Scheme,
+    state: &mut State,
+    output: &mut Output,
+    Observers { mut watch, mut progress, mut vigil }: Observers,
+    timing: &mut Timing,
+) -> Result<Option<StopReason>> {
+    let (comm, mut recorded) = (output.comm(), Ok(()));
+    let stop_reason = loop {
+        match timing.stepping(comm, |timing| watch.poll(state, timing, recorded))? {
+            Request::Finish => break None,
+            Request::Stop(reason) => {
+                progress.stopping(reason);
+                break Some(reason);
+            }
+            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(state))?,
+            Request::Step => {}
+        }
+        let until = output.next_time(state.time);
+        let ledger = timing.stepping(comm, |_| scheme.advance(state, until))?;
+        timing.steps += 1;
+        recorded = output.record(state);
+        vigil.after_step(scheme, state, ledger)?;
+        progress.update(state);
+        if state.time == until {
+            output.snapshot(state, scheme)?;
+        }
+    };
+    drop(progress);
+    vigil.check_open_sides(scheme);
+    Ok(stop_reason)
 }

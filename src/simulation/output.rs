@@ -9,7 +9,7 @@ use crate::output::checkpoint::{self, Fingerprint, Header};
 use crate::output::summary::Summary;
 use crate::output::{Folder, Probes, Records, Series, picture, vtkhdf};
 use crate::parallel::Comm;
-use crate::scheme::{Scheme, State};
+use crate::scheme::{Parameters, Scheme, State};
 
 pub struct Output<'a> {
     case: &'a Case,
@@ -29,6 +29,7 @@ impl<'a> Output<'a> {
     pub fn start(
         case: &'a Case,
         space: &'a Space,
+        parameters: Parameters,
         folder: Folder,
         state: &State,
         resumed: Option<Resumed>,
@@ -67,7 +68,7 @@ impl<'a> Output<'a> {
         let series = space.comm().is_root().then(|| Series::start(&folder, snapshots));
         let series = space.comm().agree(series.transpose())?;
         let header = Header {
-            case: case.resolved(space.dimension)?,
+            case: case.resolved(parameters)?,
             law: case.law_name(),
             data: case.data_checksums(),
             time: state.time,

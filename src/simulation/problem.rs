@@ -90,8 +90,8 @@ pub fn build_space(
 }
 
 /// Says what is about to be solved, and what to beware of.
-pub fn announce(case: &Case, space: &Space, scheme: &Scheme, console: &Console) -> Result<()> {
-    let (parameters, ranks) = (case.parameters(space.dimension)?, space.comm().size());
+pub fn announce(case: &Case, space: &Space, scheme: &Scheme, console: &Console) {
+    let (parameters, ranks) = (scheme.parameters(), space.comm().size());
     console.say(format_args!(
         "{}: {}D, P{}, preset {}, {} cells, {} nodes, {ranks} rank{}",
         case.source.name,
@@ -115,5 +115,4 @@ pub fn announce(case: &Case, space: &Space, scheme: &Scheme, console: &Console) 
     if scheme.flux_is_regularised() {
         console.warn("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range");
     }
-    Ok(())
 }

@@ -69,7 +69,7 @@ pub fn summary(
     timing: Timing,
     console: &Console,
 ) -> Result<Summary> {
-    let (comm, parameters) = (space.comm(), case.parameters(space.dimension)?);
+    let (comm, parameters) = (space.comm(), scheme.parameters());
     let (ranks, nodes, steps) =
         (comm.size() as f64, space.global_nodes(), timing.steps.max(1) as f64);
     let mut error =

@@ -161,3 +161,25 @@ fn units_do_not_matter() {
         }
     }
 }
+
+#[test]
+fn a_steady_velocity_takes_the_longest_step_that_its_mesh_allows() {
+    let rough = Job::run("wave").with(&["--overwrite"]).set(
+        "equation.initial=sign(sin(9*x + 4*y + 7*z)); boundary.inflow=0; scheme.limiter=false; \
+         time.end=1e3; time.max_steps=200",
+    );
+    let plane = rough.set("mesh.periodic=['x', 'y']; mesh.size=0.1");
+    let solid = rough.set(
+        "mesh.shape=box; mesh.periodic=['x', 'y', 'z']; mesh.size=0.2; scheme.degree=2; \
+         equation.velocity=[1, 0.2, 0.1]",
+    );
+    for (job, on_any_mesh) in [(plane, 1.9), (solid, 2.0)] {
+        let [one, three] = [1, 3].map(|ranks| job.on(ranks).solve());
+        assert!(one.cfl > on_any_mesh && one.cfl == three.cfl, "{} and {}", one.cfl, three.cfl);
+        assert!(one.max < 8.0 && three.max < 8.0, "{} is unstable", one.cfl);
+        // Given by hand, only more than that gets the warning.
+        assert!(!job.set(&format!("time.cfl={}", one.cfl)).exits(0).contains("is above"));
+        let beyond = job.set(&format!("time.cfl={}; time.max_steps=1", one.cfl + 0.1));
+        assert!(beyond.exits(0).contains(&format!("is above {}", one.cfl)));
+    }
+}

@@ -267,5 +267,62 @@ fn bad_data_get_one_message_that_names_the_file_and_the_cause() {
         );
         assert!(job.results("solution").is_empty(), "the run has started");
     }
-    channel().set("data.U={file='u.vti', array='u_'}").fails(2, "U");
+}
+
+#[test]
+fn data_that_inflate_past_their_stated_size_are_refused() {
+    // Four points with two components each, and then far more.
+    let bytes = |size: usize| {
+        [&[1.0f64, 0.0].map(f64::to_le_bytes).concat().repeat(4)[..], &vec![0; size - 64]].concat()
+    };
+    let zlib = |bytes: &[u8]| {
+        let mut encoder = flate2::write::ZlibEncoder::new(Vec::new(), flate2::Compression::fast());
+        std::io::Write::write_all(&mut encoder, bytes).unwrap();
+        encoder.finish().unwrap()
+    };
+    let file = |compressor: &str, stated: u32, packed: Vec<u8>| {
+        let head = format!(
+            "<VTKFile type='ImageData' compressor='vtk{compressor}DataCompressor'>
+            <ImageData WholeExtent='0 1 0 1 0 0' Origin='0 0 0' Spacing='1 1 1'><Piece Extent='0 1 0 1 0 0'><PointData>
+            <DataArray type='Float64' Name='U' NumberOfComponents='2' format='appended' offset='0'/>
+            </PointData></Piece></ImageData><AppendedData encoding='raw'>_"
+        );
+        let sizes = [1, stated, 0, packed.len() as u32].map(u32::to_le_bytes).concat();
+        [head.as_bytes(), &sizes, &packed, b"</AppendedData></VTKFile>"].concat()
+    };
+    let lz4: fn(&[u8]) -> Vec<u8> = lz4_flex::block::compress;
+    for (compressor, pack, ranks) in [("LZ4", lz4, 3), ("ZLib", zlib, 1)] {
+        let (job, bomb) = (channel().on(ranks).after("ulimit -v 4000000"), pack(&bytes(1 << 24)));
+        job.write("u.vti", file(compressor, 64, bomb.clone()));
+        job.fails(2, "inflate to another than their stated size");
+        job.write("u.vti", file(compressor, u32::MAX, bomb));
+        job.fails(2, "more than the grid or the file can hold");
+        job.write("u.vti", file(compressor, 64, pack(&bytes(64))));
+        job.set("time.max_steps=1").solve();
+    }
+}
+
+#[test]
+fn check_lists_a_file_and_a_run_warns_of_a_large_correction() {
+    let job = channel().set("data.U=u.pvd; time.max_steps=1");
+    job.write("u.vti", image(4, |_, _| [1.0, 0.0]));
+    job.write("u.pvd", collection(&[(0.0, "u.vti"), (0.2, "u.vti"), (0.75, "u.vti")]));
+    let text = job.check().exits(0);
+    for expected in [
+        "3 times from 0 to 0.75",
+        "from (0, 0, 0) to (1, 1, 0)",
+        "`U` (2, on points)",
+        " 0% of it is removed",
+    ] {
+        assert!(text.contains(expected), "{expected}: {text}");
+    }
+    job.set("data.U={file='u.pvd', array='speed'}")
+        .on(3)
+        .fails(2, "Its arrays are: `U` (2, on points)");
+
+    // The walls stop the second component, which is 3/5 of the whole.
+    job.write("u.vti", image(4, |_, _| [4.0, 3.0]));
+    let job = job.set("mesh.periodic=['x']; boundary.sides={}");
+    assert!(job.check().exits(0).contains("60% of it is removed"));
+    assert!(job.on(3).exits(0).contains("warning: 60% of the velocity was removed"));
 }

@@ -48,7 +48,7 @@ fn writing_checkpoints_changes_nothing() {
 #[test]
 fn a_restart_may_change_the_rank_count() {
     let box_3d =
-        Job::run("rotation-3d").set("mesh.size=0.5; mesh.refine=1; scheme.degree=2; time.end=0.05");
+        Job::run("rotation-3d").set("mesh.size=0.5; mesh.refine=1; scheme.degree=2; time.end=0.08");
     for (job, changes) in [(small(), &[[2, 3], [3, 1], [1, 4]][..]), (box_3d, &[[3, 2]])] {
         let unbroken = job.afresh().end_state();
         for &[before, after] in changes {

@@ -35,12 +35,18 @@ impl Bounds {
         }
     }
 
-    /// The same, but less as `roughness · residual` nears one, and not at all from there on.
-    pub fn relax_where_smooth(&mut self, r: &[f64], scale: f64, residual: &[f64], roughness: f64) {
+    /// The same with a scale that goes from `smooth` to `rough` as `roughness · residual` rises to one.
+    pub fn relax_where_smooth(
+        &mut self,
+        r: &[f64],
+        [rough, smooth]: [f64; 2],
+        residual: &[f64],
+        roughness: f64,
+    ) {
         for (((lower, upper), r), residual) in
             self.lower.iter_mut().zip(&mut self.upper).zip(r).zip(residual)
         {
-            let slack = scale * r * greatest(1.0 - roughness * residual, 0.0);
+            let slack = r * (rough + (smooth - rough) * greatest(1.0 - roughness * residual, 0.0));
             (*lower, *upper) = (*lower - slack, *upper + slack);
         }
     }

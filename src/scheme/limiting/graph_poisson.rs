@@ -97,6 +97,11 @@ impl GraphPoisson {
         let iterations = match &mut self.solver {
             Solver::Cycle(cycle) => cycle.solve(a, &mut self.q)?,
             Solver::Krylov(solver) => {
+                // Where U^H − U^L is nearly δ, rounding leaves A a sum that no Q could meet.
+                let halo = &self.graph.halo;
+                let sum = Totals::over(halo.owned, |i| ([a[i]], [])).reduce(&halo.comm).sums[0];
+                let mean = sum / self.graph.measure;
+                a.iter_mut().zip(&self.graph.m).for_each(|(a, m)| *a -= mean * m);
                 if let Some(earlier) = &mut earlier {
                     earlier.guess(&self.graph.halo, a, &mut self.q);
                 }

@@ -19,7 +19,7 @@ pub struct GuardedLimiter {
     cuts: [Vec<f64>; 2],
     /// Σ_j (1 − ℓ_ij) F_ij
     withheld: Vec<f64>,
-    /// The guarded nodes, each with how far it has been above and below its bounds.
+    /// The guarded nodes, each with how far it has been above and below its bounds. They are few.
     guarded: Vec<(u32, [f64; 2])>,
     is_guarded: Vec<bool>,
 }
@@ -34,7 +34,7 @@ impl GuardedLimiter {
             poisson,
             cuts: [vec![0.0; nodes], vec![0.0; nodes]],
             withheld: vec![0.0; nodes],
-            guarded: Vec::with_capacity(nodes),
+            guarded: Vec::with_capacity(nodes.min(20_000).max(nodes / 8)),
             is_guarded: vec![false; nodes],
         })
     }

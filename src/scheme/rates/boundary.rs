@@ -25,7 +25,6 @@ pub struct Boundary<'a> {
     /// For each side set, this rank's integrals over the step so far: of the flux out, of ∫ β·n, and of
     /// its size facet by facet.
     pub passed: Vec<f64>,
-    all_passed: Vec<f64>,
 }
 
 impl<'a> Boundary<'a> {
@@ -40,7 +39,7 @@ impl<'a> Boundary<'a> {
             patches: Patches::new(space, data),
             open_entry: None,
             passed: vec![0.0; 3 * space.mesh.side_sets.len()],
-            all_passed: vec![0.0; 3 * space.mesh.side_sets.len()],
+
             facet_weights: (0..basis.len()).map(integral).collect(),
         }
     }
@@ -92,13 +91,12 @@ impl<'a> Boundary<'a> {
     /// Closes a step's books, once `passed` is summed over the ranks: for each side set, the mass that
     /// has left and the volume. A velocity's flux leaves its `origin` out, which is put back here.
     pub fn settle(&mut self, origin: f64) -> impl Iterator<Item = [f64; 2]> {
-        self.all_passed.copy_from_slice(&self.passed);
-        self.passed.fill(0.0);
-        let passed = self.all_passed.as_chunks::<3>().0;
+        let passed = self.passed.as_chunks_mut::<3>().0;
         // The little net flow of an interpolated velocity carries no origin.
         let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
         let excess = if gross > 0.0 { net / gross } else { 0.0 };
-        passed.iter().map(move |[flux, flow, size]| [flux + origin * (flow - excess * size), *flow])
+        let sets = passed.iter_mut().map(std::mem::take);
+        sets.map(move |[flux, flow, size]| [flux + origin * (flow - excess * size), flow])
     }
 
     /// Adds the low-order term to the first field and, if there is a second, a `share` of its CFL sum to

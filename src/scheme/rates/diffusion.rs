@@ -1,10 +1,7 @@
 //! Diffusion: −∫ κ ∇u·∇φ_i, with the flux interpolated at each cell's nodes. Data that it holds enter
 //! by Nitsche's symmetric method.
 
-use crate::fem::{
-    Batch, BoundaryFacet, Element, Kernel, Nodal, Quadrature, Sizes, Slopes, Space, add_tested,
-    slopes,
-};
+use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Quadrature, Sizes, Slopes, Space, slopes};
 use crate::law::{Diffusivity, Patch};
 use crate::mesh::geometry::dot;
 use crate::simd::multiply_add;
@@ -110,62 +107,80 @@ impl<'a> Diffusion<'a> {
         }
     }
 
-    /// κ ∇u·∇ξ_a for each a.
+    /// Adds ∫ κ ∇u·∇φ_i over cells of measure one.
     #[inline(always)]
-    pub fn for_each_axis<E: Sizes>(
+    pub fn add_tested<E: Sizes>(
         &self,
         element: &Element,
         batch: Batch<E>,
         u: &Nodal<E>,
-        mut take: impl FnMut(usize, &Nodal<E>),
+        out: &mut Nodal<E>,
     ) {
-        let (slopes, kappa) = (slopes(element, batch, u), batch.nodal(&self.kappa.table, 0, 1));
+        let slopes = slopes(element, batch, u);
         for a in 0..E::D {
-            let (mut along, mut flux): (Slopes<E>, Nodal<E>) = (batch.zeros(), batch.zeros());
-            for (b, slopes) in slopes.iter().enumerate() {
-                let metric = batch.metric(a, b);
-                for (along, &slope) in along.iter_mut().zip(slopes.iter()) {
-                    *along = along.add_product(metric, slope);
+            let (along, mut moments) =
+                (contravariant(batch, &slopes, a), batch.zeros::<E::Slopes>());
+            if let Some(kappa) = self.kappa.uniform {
+                multiply_add(&element.slope_mass, &along, &mut moments);
+                for moment in moments.iter_mut() {
+                    *moment = batch.splat(kappa) * *moment;
                 }
+            } else {
+                multiply_add(
+                    &element.lift_transposed,
+                    &self.flux(element, batch, &along),
+                    &mut moments,
+                );
             }
-            multiply_add(&element.embed, &along, &mut flux);
-            for (flux, &kappa) in flux.iter_mut().zip(kappa.iter()) {
-                *flux = kappa * *flux;
-            }
-            take(a, &flux);
+            multiply_add(&element.derivative_transposed[a], &moments, out);
         }
     }
+
+    /// div(κ ∇u)
+    #[inline(always)]
+    pub fn divergence<E: Sizes>(
+        &self,
+        element: &Element,
+        batch: Batch<E>,
+        u: &Nodal<E>,
+    ) -> Slopes<E> {
+        let (slopes, mut divergence) = (slopes(element, batch, u), batch.zeros());
+        for a in 0..E::D {
+            let flux = self.flux(element, batch, &contravariant(batch, &slopes, a));
+            multiply_add(&element.derivative[a], &flux, &mut divergence);
+        }
+        divergence
+    }
+
+    /// κ times a slope, at the nodes.
+    #[inline(always)]
+    fn flux<E: Sizes>(&self, element: &Element, batch: Batch<E>, slope: &Slopes<E>) -> Nodal<E> {
+        let mut flux: Nodal<E> = batch.zeros();
+        multiply_add(&element.embed, slope, &mut flux);
+        for (flux, &kappa) in flux.iter_mut().zip(batch.nodal(&self.kappa.table, 0, 1).iter()) {
+            *flux = kappa * *flux;
+        }
+        flux
+    }
+}
+
+/// ∇u·∇ξ_a
+#[inline(always)]
+fn contravariant<E: Sizes>(batch: Batch<E>, slopes: &[Slopes<E>], a: usize) -> Slopes<E> {
+    let mut along: Slopes<E> = batch.zeros();
+    for (b, slopes) in slopes.iter().enumerate() {
+        let metric = batch.metric(a, b);
+        for (along, &slope) in along.iter_mut().zip(slopes.iter()) {
+            *along = along.add_product(metric, slope);
+        }
+    }
+    along
 }
 
 /// Nitsche's penalty over κ: enough for a cell with all its facets but one on the boundary.
 fn penalty(space: &Space, facet: &BoundaryFacet) -> f64 {
     let (d, k) = (space.dimension, space.degree);
     1.2 * (k * (k + d - 1)) as f64 * facet.measure / space.cells.simplices[facet.cell].measure()
-}
-
-/// Adds −∫ κ ∇u·∇φ_i to a field.
-pub struct Diffuse<'a> {
-    pub diffusion: &'a Diffusion<'a>,
-    pub u: &'a [f64],
-}
-
-impl Kernel for Diffuse<'_> {
-    #[inline(always)]
-    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let mut rhs: Nodal<E> = batch.zeros();
-        let u = batch.gather(self.u);
-        self.diffusion.for_each_axis(
-            element,
-            batch,
-            &u,
-            #[inline(always)]
-            |a, flux| add_tested(element, batch, a, flux, &mut rhs),
-        );
-        for value in rhs.iter_mut() {
-            *value = (batch.splat(0.0) - batch.measure()) * *value;
-        }
-        batch.scatter(&rhs, out[0]);
-    }
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@
 //! That also caps the residual viscosity.
 
 use super::low_order::{SECANT_RESOLUTION, Viscosity};
-use crate::fem::{Batch, Element, Kernel, Nodal, Number, Sizes, Vector};
+use crate::fem::{Batch, Element, Kernel, Nodal, Number, Sizes, Space, Vector, component_at};
 use crate::law::{Knots, Nonlinear, Waves};
 use crate::mesh::geometry::{self, Point};
 use crate::simd::{MAX_LANES, dot};
@@ -17,16 +17,40 @@ use crate::simd::{MAX_LANES, dot};
 pub const LONGEST_CFL: f64 = 1.5;
 
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
-/// non-convex flux to a wrong one. So its cap is at least this share of the change of G' along the edge.
-/// The second number is for degrees from 3 on.
-const SLOW_SHOCK: [f64; 2] = [0.35, 0.8];
+/// non-convex flux to a wrong one. So its cap is at least these shares of the rise of G' along the edge
+/// and of its fall. A wrong shock stands where G' rises, and is thinner at a high degree.
+fn slow_shock(degree: usize) -> [f64; 2] {
+    match degree {
+        ..3 => [0.35, 0.35],
+        3 => [0.8, 0.2],
+        _ => [0.8, 0.8],
+    }
+}
+
+/// What is kept of each fine edge of each cell.
+pub enum Edges {
+    /// c_ij
+    Vectors(Vec<f64>),
+    /// β·c_ij, if the speeds never change.
+    Speeds(Vec<f64>),
+}
+
+impl Edges {
+    /// `beta` is the speed at the nodes, if that is fixed. Collective.
+    pub fn new(space: &Space, beta: Option<&[f64]>) -> Self {
+        let Some(beta) = beta else {
+            return Self::Vectors(space.edge_table(space.dimension, |_, c| c));
+        };
+        let along = |node, c| geometry::dot(component_at(beta, space.len(), node), c);
+        Self::Speeds(space.edge_table(1, |[i, j], c| [0.5 * (along(i, c) + along(j, c)); 3]))
+    }
+}
 
 /// Adds m_i dU_i/dt to the first field and, if there is a second, the sum of the edges' fastest
 /// waves to that.
 pub struct Godunov<'a> {
     pub waves: &'a Waves<'a>,
-    /// From `Space::edge_vectors`.
-    pub c: &'a [f64],
+    pub edges: &'a Edges,
 
     /// The size of the data.
     pub magnitude: f64,
@@ -44,10 +68,32 @@ struct Riemann<E: Sizes> {
     fastest: Number<E>,
 }
 
+impl<E: Sizes> Riemann<E> {
+    #[inline(always)]
+    fn linear(a: Number<E>) -> Self {
+        Self { a, d: a.abs(), cap: a.abs(), fastest: a.abs() }
+    }
+}
+
 impl Kernel for Godunov<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (u, nonlinear) = (batch.gather(self.waves.u), self.waves.nonlinear());
+        let count = element.fine.edges.len();
+        let table = match self.edges {
+            Edges::Vectors(table) => batch.row(table, E::D * count),
+            Edges::Speeds(table) => {
+                let table = batch.row(table, count);
+                return self.edges(
+                    element,
+                    batch,
+                    &u,
+                    out,
+                    #[inline(always)]
+                    |edge, _, _| Riemann::linear(batch.load(table, edge)),
+                );
+            }
+        };
         let speed =
             batch.gather_vector(nonlinear.as_ref().map_or(self.waves.speed(), |flux| flux.slope));
         let (zero, half) = (batch.splat(0.0), batch.splat(0.5));
@@ -58,21 +104,20 @@ impl Kernel for Godunov<'_> {
                 &u,
                 out,
                 #[inline(always)]
-                |i, j, c| {
-                    let a = half
-                        * (dot(&batch.vector_at(&speed, i), c)
-                            + dot(&batch.vector_at(&speed, j), c));
-                    Riemann { a, d: a.abs(), cap: a.abs(), fastest: a.abs() }
+                |edge, i, j| {
+                    let c = &batch.vector(table, edge);
+                    Riemann::linear(
+                        half * (dot(&batch.vector_at(&speed, i), c)
+                            + dot(&batch.vector_at(&speed, j), c)),
+                    )
                 },
             );
         };
         let (f, resolution) =
             (batch.gather_vector(f), batch.splat(SECANT_RESOLUTION * self.magnitude));
-        let spread = batch.splat(if knots.is_empty() {
-            0.0
-        } else {
-            SLOW_SHOCK[usize::from(element.basis.degree >= 3)]
-        });
+        let shares = if knots.is_empty() { [0.0; 2] } else { slow_shock(element.basis.degree) };
+        let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));
+
         let beta =
             if let Some(velocity) = velocity { batch.gather_vector(velocity) } else { speed };
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
@@ -82,8 +127,8 @@ impl Kernel for Godunov<'_> {
             &u,
             out,
             #[inline(always)]
-            |i, j, c| {
-                let mut c = *c;
+            |edge, i, j| {
+                let mut c = batch.vector(table, edge);
                 if velocity.is_some() {
                     c[0] = half
                         * (dot(&batch.vector_at(&beta, i), &c)
@@ -102,7 +147,7 @@ impl Kernel for Godunov<'_> {
                 let mut riemann = Riemann {
                     a,
                     d,
-                    cap: d.max(spread * (s_i - s_j).abs()),
+                    cap: d.max(rise * (s_j - s_i)).max(fall * (s_i - s_j)),
                     fastest: d.max(s_i.abs().max(s_j.abs())),
                 };
                 if (below[i] - below[j]).abs().largest() > 0.0 {
@@ -123,9 +168,9 @@ impl Godunov<'_> {
         batch: Batch<E>,
         u: &Nodal<E>,
         out: &mut [&mut [f64]],
-        solve: impl Fn(usize, usize, &Vector<E>) -> Riemann<E>,
+        solve: impl Fn(usize, usize, usize) -> Riemann<E>,
     ) {
-        let (fine, table) = (&element.fine, batch.row(self.c, E::D * element.fine.edges.len()));
+        let (fine, measures) = (&element.fine, out.len() > 1);
         let (residual, share, d_high) = match &mut self.viscosity {
             Some(Viscosity { residual, share, d_high }) => (
                 batch.weighed(batch.gather(residual)),
@@ -135,20 +180,16 @@ impl Godunov<'_> {
             None => (*u, 0.0, &mut [][..]),
         };
         let (mut rate, mut load): (Nodal<E>, Nodal<E>) = (batch.zeros(), batch.zeros());
-        for (edge, (ends, table)) in
-            fine.edges.iter().zip(table.chunks_exact(E::D * E::LANES)).enumerate()
-        {
+        for (edge, ends) in fine.edges.iter().enumerate() {
             let [i, j] =
                 [usize::from(ends[0]).min(E::NODES - 1), usize::from(ends[1]).min(E::NODES - 1)];
-            let mut c: Vector<E> = batch.zeros();
-            for axis in 0..E::D {
-                c[axis] = batch.load(table, axis);
-            }
-            let (Riemann { a, d, cap, fastest }, du) = (solve(i, j, &c), u[j] - u[i]);
+            let (Riemann { a, d, cap, fastest }, du) = (solve(edge, i, j), u[j] - u[i]);
             rate[i] += (d - a) * du;
             rate[j] -= (d + a) * du;
-            load[i] = load[i].add_scaled(LONGEST_CFL, fastest);
-            load[j] = load[j].add_scaled(LONGEST_CFL, fastest);
+            if measures {
+                load[i] = load[i].add_scaled(LONGEST_CFL, fastest);
+                load[j] = load[j].add_scaled(LONGEST_CFL, fastest);
+            }
             if !d_high.is_empty() {
                 let m = batch.measure() * batch.splat(fine.edge_masses[edge]);
                 (m * residual[i].max(residual[j]))

@@ -9,6 +9,7 @@ mod low_order;
 mod penalty;
 mod reaction;
 mod residual;
+mod spectrum;
 
 use super::limiting::Effort;
 use super::stopwatch::{Phase, Stopwatch};
@@ -21,10 +22,10 @@ use crate::law::{Diffusivity, Equation, Signal, Source, Transport};
 use crate::parallel::Totals;
 use boundary::Boundary;
 pub use boundary::Entry;
-use diffusion::{Diffuse, Diffusion};
+use diffusion::Diffusion;
 pub use frequency::Bottleneck;
-use godunov::Godunov;
 pub use godunov::LONGEST_CFL;
+use godunov::{Edges, Godunov};
 use high_order::HighOrder;
 use low_order::{LowOrder, Viscosity};
 use penalty::InteriorPenalty;
@@ -43,8 +44,8 @@ pub struct Rates<'a> {
     pub stopwatch: Stopwatch,
     /// This rank's entries for the step under way.
     pub ledger: Ledger,
-    /// c_ij, if the first-order scheme is Godunov's.
-    edge_vectors: Option<Vec<f64>>,
+    /// If the first-order scheme is Godunov's.
+    edges: Option<Edges>,
     ceilings: Ceilings,
     penalty: InteriorPenalty<'a>,
     mass: MassSolver<'a>,
@@ -75,8 +76,11 @@ impl<'a> Rates<'a> {
     /// Collective.
     pub fn new(space: &'a Space, equation: Equation, parameters: Parameters) -> Result<Self> {
         let Equation { law, boundary, walls, diffusivity, source, end } = equation;
-        let (transport, boundary) =
-            (Transport::new(space, law, walls, end)?, Boundary::new(space, boundary));
+        let mut transport = Transport::new(space, law, walls, end)?;
+        // This needs much memory for a moment, so it comes before the rest.
+        let edges = (parameters.preset == Preset::Default)
+            .then(|| Edges::new(space, transport.fixed_speed()));
+        let boundary = Boundary::new(space, boundary);
         let diffusion =
             |kappa| Diffusion::new(space, Diffusivity::new(space, kappa), &boundary.patches.all);
         let source = source.map(|source| Source::new(space, source, end));
@@ -93,7 +97,7 @@ impl<'a> Rates<'a> {
             boundary,
             stopwatch: Stopwatch::new(),
             ledger: Ledger::default(),
-            edge_vectors: (parameters.preset == Preset::Default).then(|| space.edge_vectors()),
+            edges,
             ceilings: Ceilings::new(space.dimension, space.degree, &parameters),
             penalty: InteriorPenalty::new(space),
             mass: MassSolver::new(space),
@@ -137,6 +141,11 @@ impl<'a> Rates<'a> {
     /// Sets `rate` to m_i dU_i/dt of the low-order scheme. Returns the *frequency*, the cfl number
     /// of a step of length one (`eq:cfl`), if it is asked for. Collective.
     pub fn low_order(&mut self, u: &[f64], t: f64, rate: &mut [f64], also: Also) -> Option<f64> {
+        self.advect_low(u, t, rate, also).map(|frequency| frequency + self.frequency_of_terms(u, t))
+    }
+
+    /// The same, with the frequency of the flux alone.
+    fn advect_low(&mut self, u: &[f64], t: f64, rate: &mut [f64], also: Also) -> Option<f64> {
         // A steady velocity's frequency and β_F are found once.
         let kept = self.frequency.filter(|_| self.transport.speeds().are_fixed());
         let measures = kept.is_none() && matches!(also, Also::Frequency | Also::Everything(_));
@@ -157,10 +166,10 @@ impl<'a> Rates<'a> {
                 // Too early in the run: the Galerkin rate stands in for D_τ u.
                 sums.fill(0.0);
                 let galerkin =
-                    HighOrder { fluxes: &waves, d_high: None, penalty: None, guess: None };
-                assemble(galerkin, &mut self.boundary, self.diffusion.as_ref(), 0.0, sums);
+                    HighOrder { diffusion: self.diffusion.as_ref(), ..HighOrder::galerkin(&waves) };
+                galerkin.assemble(&mut self.boundary, 0.0, sums);
                 let iterations = self.mass.iterations_for(cold(self.parameters.mass_tolerance));
-                self.mass.solve_from_zero(sums, &mut residual.d_tau_u, iterations);
+                self.mass.solve_from_zero(sums, &mut residual.scaled, iterations);
             }
             let limits = match state.allowed_step {
                 f64::INFINITY => [0.0, f64::INFINITY],
@@ -173,7 +182,7 @@ impl<'a> Rates<'a> {
         let out = &mut [rate, sums][..1 + usize::from(measures)];
         out.iter_mut().for_each(|field| field.fill(0.0));
         // Godunov's edges have counted half of what enters already.
-        let share = if self.edge_vectors.is_some() { 0.5 * LONGEST_CFL } else { 1.0 };
+        let share = if self.edges.is_some() { 0.5 * LONGEST_CFL } else { 1.0 };
         self.boundary.add_low_order(&waves, share, out);
         let viscosity = self.residual.as_mut().filter(|_| stabilises).map(|residual| Viscosity {
             residual: &residual.scaled,
@@ -181,8 +190,10 @@ impl<'a> Rates<'a> {
             d_high: &mut residual.d_high,
         });
         let (waves, magnitude) = (&waves, self.magnitude);
-        match &self.edge_vectors {
-            Some(c) => space.assemble_partial(&mut Godunov { waves, c, magnitude, viscosity }, out),
+        match &self.edges {
+            Some(edges) => {
+                space.assemble_partial(&mut Godunov { waves, edges, magnitude, viscosity }, out)
+            }
             None => space.assemble_partial(&mut LowOrder { waves, magnitude, viscosity }, out),
         }
         self.stopwatch.lap(Phase::LowOrder);
@@ -197,16 +208,12 @@ impl<'a> Rates<'a> {
             self.stopwatch.lap(Phase::HighOrder);
         }
         let is_asked = matches!(also, Also::Frequency | Also::Everything(_));
-        found
-            .or(kept)
-            .filter(|_| is_asked)
-            .map(|frequency| frequency + self.frequency_of_terms(u, t))
+        found.or(kept).filter(|_| is_asked)
     }
 
-    /// C_R |R_i| / n(u) of the state that the step began from, if the law can have shocks.
+    /// C_R |R_i| / n(u) of the state that the step began from.
     pub fn shock_sensor(&self) -> Option<&[f64]> {
-        let residual = self.residual.as_ref().filter(|_| !self.parameters.is_nearly_linear);
-        residual.map(|residual| &residual.scaled[..])
+        self.residual.as_ref().map(|residual| &residual.scaled[..])
     }
 
     /// The frequency that the state would have at time `t`, after `tau` of the reaction alone. Collective.
@@ -246,6 +253,10 @@ impl<'a> Rates<'a> {
         self.stopwatch.lap(Phase::Flux);
         let [rhs, guess] = &mut self.work;
         let mut tolerance = self.parameters.mass_tolerance;
+        // A mode that decays within a step leaves the guess far off.
+        if self.decay.is_some_and(|decay| tau * decay > 1.0) {
+            tolerance = tolerance.min(0.02);
+        }
         if (0.5..=2.0).contains(&(last_tau / tau)) {
             predict(s, last_tau / tau, rates, guess);
         } else {
@@ -266,12 +277,13 @@ impl<'a> Rates<'a> {
         self.diffusion.iter_mut().for_each(|diffusion| diffusion.kappa.update(t));
         rhs.fill(0.0);
         let d_high = self.residual.as_ref().map(|residual| &residual.d_high[..]);
-        let kernel = HighOrder { fluxes, d_high, penalty, guess: Some(guess) };
-        assemble(kernel, &mut self.boundary, self.diffusion.as_ref(), weight, rhs);
+        let diffusion = self.diffusion.as_ref();
+        let kernel = HighOrder { fluxes, diffusion, d_high, penalty, guess: Some(guess) };
+        kernel.assemble(&mut self.boundary, weight, rhs);
         self.stopwatch.lap(Phase::HighOrder);
 
-        self.mass.solve_from_zero(rhs, &mut rates[s], self.mass.iterations_for(tolerance));
-        rates[s].iter_mut().zip(guess).for_each(|(rate, guess)| *rate += *guess);
+        self.mass.improve(rhs, guess, self.mass.iterations_for(tolerance));
+        std::mem::swap(&mut rates[s], guess);
         self.stopwatch.lap(Phase::Mass);
 
         if let Some(reaction) = &mut self.reaction {
@@ -282,15 +294,17 @@ impl<'a> Rates<'a> {
         self.origin = fluxes.origin().unwrap_or(0.0);
     }
 
-    /// Under `default` the stages leave the penalty out, and it acts here, once a step. Collective.
+    /// Under `default` the stages leave the penalty out, and it acts here, after them. Collective.
     pub fn filter(&mut self, tau: f64, u: &mut [f64]) {
         if self.parameters.preset == Preset::Default {
-            let rhs = &mut self.work[0];
-            rhs.fill(0.0);
-            self.penalty.update_traces(u);
-            self.space.assemble_partial(&mut &self.penalty, &mut [rhs]);
-            // The cells' own inverses overstate M⁻¹ on the rough modes, which would add error.
-            self.mass.precondition(rhs, 0.75 * tau, u);
+            let (rhs, passes) = (&mut self.work[0], self.ceilings.filter_passes);
+            for _ in 0..passes {
+                rhs.fill(0.0);
+                self.penalty.update_traces(u);
+                self.space.assemble_partial(&mut &self.penalty, &mut [rhs]);
+                // The cells' own inverses overstate M⁻¹ on the rough modes, which would add error.
+                self.mass.precondition(rhs, 0.75 * tau / f64::from(passes), u);
+            }
             self.stopwatch.lap(Phase::HighOrder);
         }
     }
@@ -345,24 +359,4 @@ impl<'a> Rates<'a> {
 /// The tolerance of a mass solve without a good guess.
 fn cold(tolerance: f64) -> f64 {
     (1e-4 * tolerance).min(1e-6)
-}
-
-/// Adds all terms of the high-order right-hand side to `rhs`, and books a time `tau` of them. Collective.
-fn assemble(
-    mut kernel: HighOrder,
-    boundary: &mut Boundary,
-    diffusion: Option<&Diffusion>,
-    tau: f64,
-    rhs: &mut [f64],
-) {
-    let (fluxes, space) = (kernel.fluxes, kernel.fluxes.space);
-    boundary.add_high_order(fluxes, diffusion, tau, rhs);
-    if let Some(diffusion) = diffusion {
-        space.sweep(
-            &mut Diffuse { diffusion, u: fluxes.u },
-            0..space.cells.interior.end,
-            &mut [rhs],
-        );
-    }
-    space.assemble_partial(&mut kernel, &mut [rhs]);
 }

@@ -10,6 +10,10 @@ use crate::simd::{add_column, least, multiply_add};
 /// ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
 const EPSILON: f64 = 1e-8;
 
+/// Under `default` the paper's C_R of 10 only widens a shock, so C_R counts half, down to this. From
+/// degree 4 on it counts in full, or a flux with a kink would take a wrong shock.
+const ENOUGH: f64 = 3.0;
+
 /// How |D_τ u_h + div f_h| becomes a nodal field.
 enum Projection {
     /// In L2, with these Gauss weights, and φ at the points.
@@ -25,9 +29,7 @@ pub struct Residual<'a> {
     preset: Preset,
     is_nearly_linear: bool,
     projection: Projection,
-    /// Less the source.
-    pub d_tau_u: Vec<f64>,
-    /// C_R |R_i| / n(u), which stays frozen over the step.
+    /// C_R |R_i| / n(u), which stays frozen over the step. Before `evaluate`, it holds D_τ u less the source.
     pub scaled: Vec<f64>,
     /// d_ij^H for each fine edge of each cell.
     pub d_high: Vec<f64>,
@@ -38,7 +40,10 @@ impl<'a> Residual<'a> {
         let rule = Quadrature::gauss(space.dimension, space.degree + 1);
         Self {
             space,
-            coefficient: parameters.residual_viscosity,
+            coefficient: match (parameters.preset, parameters.residual_viscosity) {
+                (Preset::Default, c_r) if space.degree <= 3 => (0.5 * c_r).max(c_r.min(ENOUGH)),
+                (_, c_r) => c_r,
+            },
             preset: parameters.preset,
             is_nearly_linear: parameters.is_nearly_linear,
             projection: match parameters.preset {
@@ -50,13 +55,13 @@ impl<'a> Residual<'a> {
                     inverse_patches: space.patches().iter().map(|patch| 1.0 / patch).collect(),
                 },
             },
-            d_tau_u: space.zeros(),
+
             scaled: space.zeros(),
             d_high: vec![0.0; space.cells.table_len(space.element.fine.edges.len())],
         }
     }
 
-    /// Sets `d_tau_u`, unless it is too early in the run.
+    /// Finds D_τ u, unless it is too early in the run.
     pub fn differentiate(&mut self, state: &State) -> bool {
         match (self.preset, state.step) {
             (_, 0) | (Preset::Paper, 1) => return false,
@@ -67,12 +72,12 @@ impl<'a> Residual<'a> {
                 let [u_1, u_2] = &state.earlier;
                 combine(
                     &[(-last - before, &state.u), (last, u_1), (before, u_2)],
-                    &mut self.d_tau_u,
+                    &mut self.scaled,
                 );
             }
             // Over a long step a backward difference is so far off that it adds viscosity. The
             // last step's stages are closer.
-            (Preset::Default, _) => predict(0, 1.0, &state.rates, &mut self.d_tau_u),
+            (Preset::Default, _) => predict(0, 1.0, &state.rates, &mut self.scaled),
         }
         true
     }
@@ -131,18 +136,11 @@ impl Kernel for Moments<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut defect, mut moments): (_, Nodal<E>) =
-            (batch.weighed(batch.gather(&self.residual.d_tau_u)), batch.zeros());
+            (batch.weighed(batch.gather(&self.residual.scaled)), batch.zeros());
         let u = batch.gather(self.fluxes.u);
         let mut divergence = self.fluxes.divergence(element, batch, &u);
         if let Some(diffusion) = self.diffusion {
-            let mut spreading = batch.zeros::<E::Slopes>();
-            diffusion.for_each_axis(
-                element,
-                batch,
-                &u,
-                #[inline(always)]
-                |a, flux| multiply_add(&element.derivative[a], flux, &mut spreading),
-            );
+            let spreading = diffusion.divergence(element, batch, &u);
             for (divergence, &spreading) in divergence.iter_mut().zip(spreading.iter()) {
                 *divergence -= spreading;
             }

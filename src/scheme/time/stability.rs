@@ -65,6 +65,8 @@ pub fn stable_cfl(preset: Preset, dimension: usize, degree: usize, is_nearly_lin
 pub struct Ceilings {
     /// The most that γ h_F² β_F times a facet's stiffness may be, over the frequency.
     pub penalty: f64,
+    /// In how many parts the filter acts.
+    pub filter_passes: u32,
     /// The most that d_ij^H may be, over what the low-order scheme allows it.
     pub viscosity: f64,
     /// Two sizes of C_R |R_i| / n(u) times the step. Below the first it fades with its square. The
@@ -74,13 +76,14 @@ pub struct Ceilings {
 
 impl Ceilings {
     pub fn new(dimension: usize, degree: usize, parameters: &Parameters) -> Self {
-        let (Spectrum { penalty, viscosity, .. }, cfl) =
+        let (Spectrum { cfl: usual_cfl, penalty, viscosity }, cfl) =
             (spectrum(dimension, degree), parameters.cfl);
         if parameters.preset == Preset::Default && !parameters.is_nearly_linear {
             let most =
                 CROSSING[usize::from(degree >= 3)] * DAMPING / (dimension as f64 * viscosity);
             return Self {
                 penalty: SHOCK_PENALTY / (cfl * penalty),
+                filter_passes: 1,
                 viscosity: 1.0,
                 residual: [FAINT_RESIDUAL, most],
             };
@@ -88,12 +91,15 @@ impl Ceilings {
         // A long step is near the advective limit, which leaves less room for damping.
         let (both, viscous) = if cfl <= 1.0 { (1.0, 0.62) } else { (0.85, 0.25) };
         let viscous = (viscous * DAMPING).min(cfl * viscosity);
+        // On tetrahedra, spurious waves would outrun a filter that a longer step had made weaker.
+        let filter_passes = if dimension == 3 && cfl > usual_cfl { 2 } else { 1 };
         let penalised = match parameters.preset {
-            Preset::Default => FILTER,
+            Preset::Default => FILTER * f64::from(filter_passes),
             Preset::Paper => (both * DAMPING - viscous).min(0.7 * DAMPING),
         };
         Self {
             penalty: penalised / (cfl * penalty),
+            filter_passes,
             viscosity: viscous / (cfl * viscosity),
             residual: [0.0, f64::INFINITY],
         }
