@@ -62,6 +62,15 @@ impl<'a> Transport<'a> {
         })
     }
 
+    /// The frames on either side of a time, if the wave speeds are linear in time between them.
+    pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
+        let field = &self.kind.velocity()?.field;
+        let is_linear = self.kind.cells().is_some()
+            && self.kind.nonlinear().is_none()
+            && field.is_linear_between_frames();
+        Some(field.frames_around(t)).filter(|[last, next]| is_linear && (next - last).is_finite())
+    }
+
     /// The velocity, if it depends on time.
     pub fn signal(&self) -> Option<Signal<'a>> {
         Signal::at_nodes(&self.kind.velocity()?.field, self.space)

@@ -36,7 +36,8 @@ impl Size {
         self.cells() * (self.degree as f64).powi(self.dimension as i32) / simplices_per_cube
     }
 
-    /// The peak memory of all ranks together, fitted to runs of each degree, to about 10%.
+    /// The peak memory of all ranks together, fitted to runs of each degree with a flux. A steady
+    /// velocity needs up to a third less.
     pub fn bytes(&self, ranks: usize) -> f64 {
         let (per_node, for_stages, per_cell, per_cell_node) = if self.dimension == 2 {
             (440.0, 450.0, 250.0, 45.0)

@@ -1,7 +1,8 @@
 //! The *frequency*: the cfl number of a step of length one (`eq:cfl`). Each term adds its own.
 
-use super::Rates;
+use super::{Also, Rates};
 use crate::fem::Space;
+use crate::law::just_after;
 use crate::mesh::geometry::{Point, centroid};
 use crate::parallel::Totals;
 
@@ -19,6 +20,47 @@ pub struct Bottleneck {
 }
 
 impl Rates<'_> {
+    /// The frequency that the state would have at time `t`, after `tau` of the reaction alone. If `tau` is
+    /// not zero, it is the time since the step's start. Collective.
+    pub fn frequency_at(&mut self, u: &[f64], t: f64, tau: f64) -> f64 {
+        let mut ahead = Vec::new();
+        if let Some(reaction) = &mut self.reaction {
+            ahead = std::mem::take(&mut reaction.increment);
+            reaction.predict(&self.transport.sides(u, t), tau, &mut ahead);
+        }
+        let u = if self.reaction.is_some() { &ahead } else { u };
+        let of_flux = (self.frequency.filter(|_| self.transport.speeds().are_fixed()))
+            .or_else(|| self.frequency_between_frames(u, t, tau))
+            .unwrap_or_else(|| self.frequency_of_flux(u, t));
+        let frequency = of_flux + self.frequency_of_terms(u, t);
+        if let Some(reaction) = &mut self.reaction {
+            reaction.increment = ahead;
+        }
+        frequency
+    }
+
+    /// Collective.
+    pub(super) fn frequency_of_flux(&mut self, u: &[f64], t: f64) -> f64 {
+        let mut rate = std::mem::take(&mut self.work[1]);
+        let frequency = self.advect_low(u, t, &mut rate, Also::Frequency);
+        self.work[1] = rate;
+        frequency.expect("it was asked for")
+    }
+
+    /// The frequency is convex in the velocity. So between two frames of a series it is under the chord
+    /// from the step's start to the next frame, which takes one pass over the cells for many steps.
+    fn frequency_between_frames(&mut self, u: &[f64], t: f64, tau: f64) -> Option<f64> {
+        let (start, at_start) = (t - tau, self.frequency.filter(|_| tau > 0.0)?);
+        let [last, next] = self.transport.frames_around(t - 0.5 * tau)?;
+        // At the frame itself, the one after it would be read.
+        let end = Some(next - 1e-4 * (next - last)).filter(|&end| last <= start && t < end)?;
+        if self.at_next_frame[0] != end {
+            self.at_next_frame = [end, self.frequency_of_flux(u, end)];
+            self.transport.survey(just_after(start), true);
+        }
+        Some(at_start + (self.at_next_frame[1] - at_start) * tau / (end - start))
+    }
+
     /// The frequency of the terms besides the flux. Collective.
     pub(super) fn frequency_of_terms(&mut self, u: &[f64], t: f64) -> f64 {
         let (space, cfl) = (self.space, self.parameters.stable_cfl);

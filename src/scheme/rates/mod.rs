@@ -57,6 +57,8 @@ pub struct Rates<'a> {
     origin: f64,
     /// The flux's frequency, for the state that the step began from.
     frequency: Option<f64>,
+    /// The time just before a series' next frame, and the flux's frequency there.
+    at_next_frame: [f64; 2],
 
     work: [Vec<f64>; 2],
 }
@@ -104,6 +106,7 @@ impl<'a> Rates<'a> {
             magnitude: 0.0,
             origin: 0.0,
             frequency: None,
+            at_next_frame: [f64::NAN; 2],
 
             work: [space.zeros(), space.zeros()],
         })
@@ -205,6 +208,9 @@ impl<'a> Rates<'a> {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
             self.penalty.update_weights(waves, self.parameters.preset == Preset::Paper, ceiling);
+            if self.transport.speeds().are_fixed() {
+                self.penalty.freeze_weights();
+            }
             self.stopwatch.lap(Phase::HighOrder);
         }
         let is_asked = matches!(also, Also::Frequency | Also::Everything(_));
@@ -214,29 +220,6 @@ impl<'a> Rates<'a> {
     /// C_R |R_i| / n(u) of the state that the step began from.
     pub fn shock_sensor(&self) -> Option<&[f64]> {
         self.residual.as_ref().map(|residual| &residual.scaled[..])
-    }
-
-    /// The frequency that the state would have at time `t`, after `tau` of the reaction alone. Collective.
-    pub fn frequency_at(&mut self, u: &[f64], t: f64, tau: f64) -> f64 {
-        let mut ahead = Vec::new();
-        if let Some(reaction) = &mut self.reaction {
-            ahead = std::mem::take(&mut reaction.increment);
-            reaction.predict(&self.transport.sides(u, t), tau, &mut ahead);
-        }
-        let u = if self.reaction.is_some() { &ahead } else { u };
-        let frequency = match self.frequency.filter(|_| self.transport.speeds().are_fixed()) {
-            Some(kept) => kept + self.frequency_of_terms(u, t),
-            None => {
-                let mut rate = std::mem::take(&mut self.work[1]);
-                let frequency = self.low_order(u, t, &mut rate, Also::Frequency);
-                self.work[1] = rate;
-                frequency.expect("it was asked for")
-            }
-        };
-        if let Some(reaction) = &mut self.reaction {
-            reaction.increment = ahead;
-        }
-        frequency
     }
 
     /// Sets `rates[s]` to dU/dt of the high-order scheme, but for the reaction's `added`, at stage `s` of a step of length `tau`,

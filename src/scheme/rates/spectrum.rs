@@ -2,7 +2,7 @@
 //! few come near that bound. If the speeds are fixed, the power method finds the largest eigenvalue.
 
 use super::high_order::HighOrder;
-use super::{Also, LONGEST_CFL, Rates};
+use super::{LONGEST_CFL, Rates};
 use crate::parallel::Totals;
 use crate::scheme::time::stability::Ceilings;
 use crate::simd::least;
@@ -39,9 +39,8 @@ impl Rates<'_> {
     fn largest_eigenvalue(&mut self) -> f64 {
         let (space, mut x) = (self.space, self.space.noise());
         self.transport.survey(0.0, true);
-        let mut rhs = std::mem::take(&mut self.work[1]);
-        let frequency =
-            self.advect_low(&x, 0.0, &mut rhs, Also::Frequency).expect("it was asked for");
+        let frequency = self.frequency_of_flux(&x, 0.0);
+        let rhs = &mut self.work[1];
         x.iter_mut().for_each(|x| *x *= HUGE);
         let iterations = self.mass.iterations_for(0.04);
         // In the 4-norm, since a mode that lives in a few cells would be lost in a lower one.
@@ -51,10 +50,10 @@ impl Rates<'_> {
                 HighOrder::galerkin(&self.transport.fluxes(&x, 0.0)).assemble(
                     &mut self.boundary,
                     0.0,
-                    &mut rhs,
+                    rhs,
                 );
                 rhs.iter_mut().for_each(|rhs| *rhs /= frequency);
-                self.mass.solve_from_zero(&mut rhs, &mut x, iterations);
+                self.mass.solve_from_zero(rhs, &mut x, iterations);
             }
             let largest = Totals::over(space.halo.owned, |i| ([], [x[i].abs()]))
                 .reduce(space.comm())
@@ -62,7 +61,7 @@ impl Rates<'_> {
             let powers = |i: usize| ([space.graph.m[i] * (x[i] / largest).powi(4)], []);
             largest * Totals::over(space.halo.owned, powers).reduce(space.comm()).sums[0].powf(0.25)
         });
-        self.work[1] = rhs;
+
         self.boundary.passed.fill(0.0);
         (sizes[1] / sizes[0]).powf(1.0 / f64::from(PRODUCTS[1]))
     }
