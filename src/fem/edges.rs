@@ -91,7 +91,6 @@ impl Space {
 }
 
 /// The edges that more than one cell may have.
-
 struct SharedEdges {
     /// By their two nodes, and the way that they wrap around a periodic domain.
     index_of: FxHashMap<[u32; 3], u32>,
