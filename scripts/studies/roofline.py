@@ -27,8 +27,8 @@ def work(k: int, substeps: int, poisson_solves: float) -> dict[str, tuple[float,
     )
     mass = cells * (4 * n * n + 5 * n), cells * (2 * indices + 8 * n + 16) + 64
     filtering = (
-        cells * penalty + mass[0] / 2,
-        cells * (2 * (indices + geometry) + 96 * k) + mass[1] / 2,
+        cells * penalty + 1.5 * mass[0],
+        cells * (2 * (indices + geometry) + 96 * k) + 1.5 * mass[1],
     )
     # Three products with the fine Laplacian; the coarse levels are left out.
     entries = poisson_solves * 3 * 7

@@ -59,7 +59,7 @@ impl<'a> MassSolver<'a> {
         self.improve(b, x, iterations);
     }
 
-    /// The same, given the guess's residual `r`. Collective.
+    /// Adds M⁻¹ r to `x`, and uses `r` up. Collective.
     pub fn improve(&mut self, r: &mut [f64], x: &mut [f64], iterations: usize) {
         let (space, mut lengths) = (self.space, self.step_lengths(iterations));
         let (matrix, shares, change) = (&space.element.mass_inverse, &self.shares, &mut self.work);
@@ -76,12 +76,6 @@ impl<'a> MassSolver<'a> {
             .zip(matrix)
             .for_each(|(last, entry)| *last = 1.0 + length * (entry - 1.0));
         space.assemble(&mut Preconditioner { r, matrix: &self.last, shares, scale: 1.0 }, &mut [x]);
-    }
-
-    /// x += scale · P r, which adds `scale` · Σ r_i to the mass. Collective.
-    pub fn precondition(&self, r: &[f64], scale: f64, x: &mut [f64]) {
-        let (matrix, shares) = (&self.space.element.mass_inverse, &self.shares);
-        self.space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [x]);
     }
 
     fn step_lengths(&self, iterations: usize) -> impl Iterator<Item = f64> + use<> {

@@ -80,8 +80,8 @@ impl Parameters {
             cfl,
             max_dt: f64::INFINITY,
             stable_cfl,
-            // Beyond degree 4, the error in time would outweigh that in space.
-            may_lengthen: preset == Preset::Default && is_nearly_linear && given.degree <= 4,
+            // Beyond degree 3, the error in time would outweigh that in space on a fine mesh.
+            may_lengthen: preset == Preset::Default && is_nearly_linear && given.degree <= 3,
             is_cfl_free: given.has_steady_boundary,
             is_nearly_linear,
             residual_viscosity,

@@ -285,8 +285,9 @@ impl<'a> Rates<'a> {
                 rhs.fill(0.0);
                 self.penalty.update_traces(u);
                 self.space.assemble_partial(&mut &self.penalty, &mut [rhs]);
-                // The cells' own inverses overstate M⁻¹ on the rough modes, which would add error.
-                self.mass.precondition(rhs, 0.75 * tau / f64::from(passes), u);
+                rhs.iter_mut().for_each(|rhs| *rhs *= tau / f64::from(passes));
+                // One iteration would overstate M⁻¹ on the rough modes, and add a fifth to a smooth error.
+                self.mass.improve(rhs, u, 2);
             }
             self.stopwatch.lap(Phase::HighOrder);
         }
