@@ -21,6 +21,7 @@ use std::rc::Rc;
 pub struct Limiter<'a> {
     graph: Rc<Graph>,
     limiter: GuardedLimiter,
+    scratch: [Vec<f64>; 3],
     /// The internal number of each of the caller's nodes.
     numbers: Vec<u32>,
     bounds: Bounds,
@@ -65,6 +66,7 @@ impl<'a> Limiter<'a> {
         let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges, m));
         Ok(Self {
             limiter: GuardedLimiter::new(graph.clone(), tolerance)?,
+            scratch: [(); 3].map(|()| vec![0.0; graph.halo.len]),
             graph,
             numbers,
             bounds: Bounds::empty(ids.len()),
@@ -107,7 +109,14 @@ impl<'a> Limiter<'a> {
         ] {
             renumber(&self.numbers, from, to);
         }
-        graph.halo.comm.agree(self.limiter.limit(own_low, own_high, &self.bounds, limited))?;
+        let scratch = self.scratch.each_mut().map(Vec::as_mut_slice);
+        graph.halo.comm.agree(self.limiter.limit(
+            own_low,
+            own_high,
+            &self.bounds,
+            scratch,
+            limited,
+        ))?;
         let (bounds, range) = (&mut self.bounds, [f64::NEG_INFINITY, f64::INFINITY]);
         clip_to_bounds(bounds, range, limited);
         let is_short = redistribute(

@@ -68,8 +68,8 @@ def accuracy() -> None:
     header("case", "solver", "nodes or cells", "L1", "seconds", "times sooner")
     studies: list[tuple[str, float, str, list[object], list[tuple[int, float]]]] = [
         ("smooth", 1e-6, "Clawpack", ["smooth", 660], [(4, 0.028), (5, 0.04)]),
-        ("rotation", 0.14, "Clawpack", ["rotation", 202], [(2, 0.036), (3, 0.058)]),
-        ("rotation", 0.134, "OpenFOAM", [0.021], [(2, 0.035), (3, 0.055)]),
+        ("rotation", 0.14, "Clawpack", ["rotation", 202], [(2, 0.036), (3, 0.0615)]),
+        ("rotation", 0.134, "OpenFOAM", [0.021], [(2, 0.035), (3, 0.058)]),
     ]
     for case, error, name, arguments, settings in studies:
         runs = (peer(sys.executable, f"{name.lower()}_peer.py", *arguments) for _ in range(TRIES))

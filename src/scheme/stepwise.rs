@@ -77,7 +77,8 @@ impl Stepwise {
         rates.stopwatch.lap(Phase::LowOrder);
 
         // 3. The fluxes from U^L to U^H, limited.
-        if let Some(effort) = limiter.limit(low, high, bounds, next)? {
+        let [a, b] = &mut rates.work;
+        if let Some(effort) = limiter.limit(low, high, bounds, [a, b, work], next)? {
             rates.count(state, effort);
         }
 

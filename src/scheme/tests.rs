@@ -136,7 +136,8 @@ fn the_guarded_limiter_keeps_mass_however_loose_the_solve() {
         let (low, bounds, high) = random_candidates(space, random);
         let (mut limiter, mut v) =
             (GuardedLimiter::new(space.graph.clone(), 0.5).unwrap(), space.zeros());
-        limiter.limit(&low, &high, &bounds, &mut v).unwrap();
+        let [a, b, c] = &mut [(); 3].map(|()| random_field(space, random));
+        limiter.limit(&low, &high, &bounds, [a, b, c], &mut v).unwrap();
         let m = &space.graph.m;
         assert!((mean(space, m, &v) - mean(space, m, &high)).abs() < ROUNDING);
     });
@@ -149,7 +150,8 @@ fn the_guarded_limiter_leaves_an_admissible_state_alone() {
         bounds.relax(&vec![1.0; space.len()], 1.0);
         let (mut limiter, mut v) =
             (GuardedLimiter::new(space.graph.clone(), 0.1).unwrap(), space.zeros());
-        assert!(limiter.limit(&low, &high, &bounds, &mut v).unwrap().is_none());
+        let [a, b, c] = &mut [(); 3].map(|()| space.zeros());
+        assert!(limiter.limit(&low, &high, &bounds, [a, b, c], &mut v).unwrap().is_none());
         assert!(v.iter().zip(&high).all(|(v, high)| (v - high).abs() < ROUNDING));
     });
 }

@@ -15,10 +15,7 @@ use crate::simd::{greatest, least};
 pub struct GuardedLimiter {
     graph: Rc<Graph>,
     poisson: GraphPoisson,
-    /// 1 − R^+ and 1 − R^−, which are zero where unguarded.
-    cuts: [Vec<f64>; 2],
-    /// Σ_j (1 − ℓ_ij) F_ij
-    withheld: Vec<f64>,
+
     /// The guarded nodes, each with how far it has been above and below its bounds. They are few.
     guarded: Vec<(u32, [f64; 2])>,
     is_guarded: Vec<bool>,
@@ -32,19 +29,20 @@ impl GuardedLimiter {
         Ok(Self {
             graph,
             poisson,
-            cuts: [vec![0.0; nodes], vec![0.0; nodes]],
-            withheld: vec![0.0; nodes],
+
             guarded: Vec::with_capacity(nodes.min(20_000).max(nodes / 8)),
             is_guarded: vec![false; nodes],
         })
     }
 
-    /// V may still be a little out of bounds. If no node is, there is no Poisson solve. Collective.
+    /// V may still be a little out of bounds. If no node is, there is no Poisson solve. It overwrites
+    /// the nodal vectors of `work`. Collective.
     pub fn limit(
         &mut self,
         low: &[f64],
         high: &[f64],
         bounds: &Bounds,
+        mut work: [&mut [f64]; 3],
         v: &mut [f64],
     ) -> Result<Option<Effort>> {
         let (delta, any_out_of_bounds) = self.poisson.compare(low, high, bounds)?;
@@ -52,14 +50,15 @@ impl GuardedLimiter {
             any_out_of_bounds.then(|| self.poisson.solve(low, high, delta, v, None)).transpose()?;
         v.copy_from_slice(high);
         if any_out_of_bounds {
+            work.iter_mut().for_each(|vector| vector.fill(0.0));
             for _ in 0..2 {
                 self.guard(v, bounds);
-                self.zalesak(low, bounds);
-                self.poisson.withhold(&mut self.withheld, high, 0.0, v);
+                self.zalesak(low, bounds, &mut work);
+                self.poisson.withhold(work[2], high, 0.0, v);
             }
         }
-        for i in self.guarded.drain(..).map(|(i, _)| i as usize) {
-            (self.is_guarded[i], self.cuts[0][i], self.cuts[1][i]) = (false, 0.0, 0.0);
+        for (i, _) in self.guarded.drain(..) {
+            self.is_guarded[i as usize] = false;
         }
         Ok(effort)
     }
@@ -78,10 +77,16 @@ impl GuardedLimiter {
         }
     }
 
-    /// Fills `withheld`. A node cuts no more than it has been out of bounds: a full cut would jump as
-    /// a node crosses its bound, and turn the least difference between two runs into noise.
-    fn zalesak(&mut self, low: &[f64], bounds: &Bounds) {
-        let (graph, q, [cut_in, cut_out]) = (&*self.graph, &self.poisson.q, &mut self.cuts);
+    /// Fills 1 − R^+ and 1 − R^− at the guarded nodes, and Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it
+    /// has been out of bounds: a full cut would jump as a node crosses its bound, and turn the least
+    /// difference between two runs into noise.
+    fn zalesak(
+        &self,
+        low: &[f64],
+        bounds: &Bounds,
+        [cut_in, cut_out, withheld]: &mut [&mut [f64]; 3],
+    ) {
+        let (graph, q) = (&*self.graph, &self.poisson.q);
         let guarded = || self.guarded.iter().map(|&(i, _)| i as usize);
         for i in guarded() {
             let fluxes = graph.neighbours(i).iter().map(|&j| q[i] - q[j as usize]);
@@ -107,9 +112,9 @@ impl GuardedLimiter {
                 let f_ij = q[i] - q[j];
                 let cut = greatest(f_ij, 0.0) * greatest(cut_in[i], cut_out[j])
                     + least(f_ij, 0.0) * greatest(cut_out[i], cut_in[j]);
-                self.withheld[i] += cut;
+                withheld[i] += cut;
                 // A guarded neighbour takes its end of the edge in its own turn.
-                self.withheld[j] -= if self.is_guarded[j] { 0.0 } else { cut };
+                withheld[j] -= if self.is_guarded[j] { 0.0 } else { cut };
             }
         }
     }

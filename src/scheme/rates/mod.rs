@@ -60,7 +60,8 @@ pub struct Rates<'a> {
     /// The time just before a series' next frame, and the flux's frequency there.
     at_next_frame: [f64; 2],
 
-    work: [Vec<f64>; 2],
+    /// Holds nothing from one call to the next, so the limiter may use it too.
+    pub work: [Vec<f64>; 2],
 }
 
 /// What a pass of the low-order scheme finds, besides its rate.
