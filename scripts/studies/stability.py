@@ -82,7 +82,7 @@ def study(d: int, degree: int, law: str, folder: Path) -> tuple[bool, dict[str, 
     ]
     is_safe, cells = True, {}
     for name, mesh in meshes(d, degree, folder).items():
-        problems = [{**common, **mesh, **one} for one in laws]
+        problems: list[Keys] = [{**common, **mesh, **one} for one in laws]
         defaults = [run("wave", {**keys, "time.max_steps": 0})["cfl"] for keys in problems]
         least = limit(problems)
         is_safe &= all(
