@@ -17,14 +17,17 @@ pub(super) fn draw(
     size: (u32, u32),
     paint: impl FnOnce(&Canvas) -> Drawn,
 ) -> Result<()> {
+    let mut pixels = vec![u8::MAX; 3 * (size.0 * size.1) as usize];
     durable::write(path, |temporary| {
         // Compute nodes have no fonts, so the binary carries one.
         plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
             .map_err(|_| "the font is not valid")?;
-        let canvas = BitMapBackend::new(temporary, size).into_drawing_area();
-        canvas.fill(&WHITE)?;
-        paint(&canvas)?;
-        Ok(canvas.present()?)
+        paint(&BitMapBackend::with_buffer(&mut pixels, size).into_drawing_area())?;
+        let mut file = Vec::new();
+        let mut encoder = png::Encoder::new(&mut file, size.0, size.1);
+        encoder.set_color(png::ColorType::Rgb);
+        encoder.write_header()?.write_image_data(&pixels)?;
+        Ok(std::fs::write(temporary, file)?)
     })
 }
 
