@@ -1,6 +1,7 @@
 //! What the launcher's variables say of this process, before MPI starts.
 
 use std::env;
+use std::hash::{BuildHasher, RandomState};
 
 /// Set to 1, it makes a process a job of its own, whatever has launched it.
 pub const SERIAL: &str = "POLDER_SERIAL";
@@ -67,6 +68,33 @@ pub unsafe fn leave_if_serial() {
     {
         // SAFETY: the caller's promise.
         unsafe { env::remove_var(name) };
+    }
+}
+
+/// Unless a launcher has started this process, spares Open MPI the daemon and the search for networks
+/// that take it half a second. The user's own settings stand.
+///
+/// # Safety
+/// No other thread may use the environment meanwhile.
+pub unsafe fn start_lightly_if_alone() {
+    const LAUNCHERS: [&str; 7] =
+        ["PMI", "OMPI_COMM_", "SLURM_STEP", "ALPS_", "FLUX_", "JSM_", "PALS_"];
+    let is_launchers = |name: &str| LAUNCHERS.iter().any(|prefix| name.starts_with(prefix));
+    if env::vars_os().any(|(name, _)| is_launchers(&name.to_string_lossy())) {
+        return;
+    }
+    // Without daemons all jobs have one number, and the first to end would delete the others' folder.
+    let base = env::var_os("OMPI_MCA_orte_tmpdir_base").map_or_else(env::temp_dir, Into::into);
+    let session = base.join(format!("ompi.polder.{:x}", RandomState::new().hash_one(())));
+    for (name, value) in [
+        ("OMPI_MCA_ess_singleton_isolated", "1".as_ref()),
+        ("OMPI_MCA_orte_top_session_dir", session.as_os_str()),
+        ("OMPI_MCA_pml", "ob1".as_ref()),
+    ] {
+        if env::var_os(name).is_none() {
+            // SAFETY: the caller's promise.
+            unsafe { env::set_var(name, value) };
+        }
     }
 }
 

@@ -119,6 +119,8 @@ fn in_world(
     speaks: bool,
     work: impl FnOnce(&World) -> Result<()>,
 ) -> ExitCode {
+    // SAFETY: as in `main`.
+    unsafe { launcher::start_lightly_if_alone() };
     match World::start(petsc_options, writes) {
         // The message is out before MPI ends, after which the launcher may kill this process.
         Ok(world) => exit_code(world.comm.agree(work(&world)), world.comm.is_root()),

@@ -10,7 +10,6 @@
     // These only make small jobs start sooner, and share a few cores better.
     ("OMPI_MCA_pml", "ob1"),
     ("OMPI_MCA_mpi_yield_when_idle", "1"),
-    ("OMPI_MCA_ess_singleton_isolated", "1"),
     ("OMPI_MCA_odls_base_sigkill_timeout", "0"),
     ("OPENBLAS_NUM_THREADS", "1"),
 ]
