@@ -1,8 +1,9 @@
 //! Formulas as the fields and the flux that the scheme takes.
 
+use std::cell::LazyCell;
 use std::rc::Rc;
 
-use crate::data::{Library, Probe};
+use crate::data::{Library, Points, Probe};
 use crate::enclosure::{Enclosure, Span};
 use crate::fem::{Field, Sampled};
 use crate::formula::{Arguments, Bounder, Program, Scope, Term, Variable};
@@ -90,19 +91,22 @@ impl Field for FormulaField {
     }
 
     fn at(&self, x: &[f64]) -> Box<dyn Sampled> {
-        let count = x.len() / 3;
+        let (count, points) = (x.len() / 3, LazyCell::new(|| Points::new(&self.library, x)));
         let (mut given, mut series) = (vec![0.0; self.parts.len() * count], Vec::new());
         for (slot, part) in self.parts.iter().enumerate() {
             match part {
                 Part::Fixed(program, data) => {
-                    let data = &self.library.sample(data, x, &[0.0]);
+                    let data = &match data[..] {
+                        [] => Vec::new(),
+                        _ => self.library.sample_at(data, &points, 0.0),
+                    };
                     program.evaluate(
                         Arguments { x, given: data, ..Arguments::default() },
                         &mut given[slot * count..][..count],
                     );
                 }
                 Part::Series(index) => {
-                    series.push((slot * count, Probe::new(&self.library, *index, x)))
+                    series.push((slot * count, Probe::new(&self.library, *index, &points)))
                 }
             }
         }

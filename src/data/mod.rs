@@ -9,7 +9,7 @@ mod probe;
 mod timeline;
 
 pub use catalogue::{Catalogue, Request};
-pub use probe::Probe;
+pub use probe::{Points, Probe};
 
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
@@ -145,17 +145,23 @@ impl Library {
     /// The fields with these numbers at some points, one after the other. Collective, unless their
     /// frames are in memory.
     pub fn sample(self: &Rc<Self>, indices: &[usize], x: &[f64], t: &[f64]) -> Vec<f64> {
-        let count = x.len() / 3;
-        let mut values = vec![0.0; indices.len() * count];
-        for (slot, &index) in indices.iter().enumerate() {
-            let out = &mut values[slot * count..][..count];
-            match t {
-                [t] => Probe::new(self, index, x).evaluate(*t, out),
-                _ => (0..count).for_each(|point| {
-                    let x = component_at(x, count, point);
-                    Probe::new(self, index, &x).evaluate(t[point], &mut out[point..]);
-                }),
+        match t {
+            _ if indices.is_empty() => Vec::new(),
+            [t] => self.sample_at(indices, &Points::new(self, x), *t),
+            _ => {
+                let at =
+                    |point| self.sample(indices, &component_at(x, t.len(), point), &[t[point]]);
+                let rows: Vec<_> = (0..t.len()).map(at).collect();
+                (0..indices.len()).flat_map(|slot| rows.iter().map(move |row| row[slot])).collect()
             }
+        }
+    }
+
+    /// The same at one time.
+    pub fn sample_at(self: &Rc<Self>, indices: &[usize], points: &Rc<Points>, t: f64) -> Vec<f64> {
+        let mut values = vec![0.0; indices.len() * points.len()];
+        for (slot, &index) in indices.iter().enumerate() {
+            Probe::new(self, index, points).evaluate(t, &mut values[slot * points.len()..]);
         }
         values
     }

@@ -17,6 +17,7 @@ pub struct Part {
     checksum: u32,
     /// In the file's order.
     pub simplices: Vec<Simplex>,
+    /// Of the simplices, [`tilted`].
     pub tree: RTree<GeomWithData<Rectangle<Point>, u32>>,
     /// Of degree 0 for values on cells.
     pub basis: Basis,
@@ -146,7 +147,7 @@ impl Dealer {
             let simplices: Vec<_> =
                 corners.into_iter().map(|corners| Simplex { dimension, corners }).collect();
             let entry = |(simplex, index): (&Simplex, u32)| {
-                let [lower, upper] = bounding_box(simplex.vertices());
+                let [lower, upper] = bounding_box(&simplex.corners.map(|x| tilted(x, dimension)));
                 GeomWithData::new(Rectangle::from_corners(lower, upper), index)
             };
             let tree = RTree::bulk_load(simplices.iter().zip(0..).map(entry).collect());
@@ -188,6 +189,12 @@ impl Dealer {
         }
         Ok(Whole { grid, simplices, array })
     }
+}
+
+/// A point as the tree has it. The tree splits along every axis, and in a level plane the halves along z
+/// would overlap, so that a search took both at each level.
+pub fn tilted([x, y, z]: Point, dimension: usize) -> Point {
+    [x, y, if dimension == 2 { (x + y) / 1024.0 } else { z }]
 }
 
 /// The mean of the cells around each point, each by the inverse of its centre's distance.

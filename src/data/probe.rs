@@ -1,10 +1,11 @@
 //! One component of a field from a file, at fixed points.
 
 use rstar::{AABB, PointDistance};
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::Library;
-use super::part::{Dealt, Part};
+use super::part::{Dealt, Part, tilted};
 use crate::fem::component_at;
 use crate::mesh::geometry::{Point, distance};
 use crate::simd::clip;
@@ -12,13 +13,24 @@ use crate::simd::clip;
 /// A point this far outside a simplex, in its heights, is on its surface.
 const ROUNDING: f64 = 1e-11;
 
+/// Points that several probes share, so that each is located once in a file's grid.
+pub struct Points {
+    /// By component.
+    x: Vec<f64>,
+    /// For each field, where they are in its part. That stays while a series keeps its mesh.
+    located: Vec<RefCell<Option<Located>>>,
+}
+
+struct Located {
+    part: Rc<Part>,
+    hits: Vec<Hit>,
+}
+
 pub struct Probe {
     library: Rc<Library>,
     entry: usize,
     component: usize,
-    x: Vec<f64>,
-    /// Where the points are in a part. That stays while the series keeps its mesh.
-    located: Option<(Rc<Part>, Vec<Hit>)>,
+    points: Rc<Points>,
     /// The values in two frames.
     frames: [(Option<usize>, Vec<f64>); 2],
 }
@@ -30,22 +42,31 @@ struct Hit {
     lambda: [f64; 4],
 }
 
+impl Points {
+    pub fn new(library: &Library, x: &[f64]) -> Rc<Self> {
+        let located = library.entries.iter().map(|_| RefCell::default()).collect();
+        Rc::new(Self { x: x.to_vec(), located })
+    }
+
+    pub fn len(&self) -> usize {
+        self.x.len() / 3
+    }
+}
+
 impl Probe {
-    pub fn new(library: &Rc<Library>, index: usize, x: &[f64]) -> Self {
-        let (entry, component) = (index / 4, (index % 4).max(1) - 1);
+    pub fn new(library: &Rc<Library>, index: usize, points: &Rc<Points>) -> Self {
         Self {
             library: library.clone(),
-            entry,
-            component,
-            x: x.to_vec(),
-            located: None,
+            entry: index / 4,
+            component: (index % 4).max(1) - 1,
+            points: points.clone(),
             frames: Default::default(),
         }
     }
 
     /// Fills the start of `out`. Collective, unless the frames are in memory.
     pub fn evaluate(&mut self, t: f64, out: &mut [f64]) {
-        let (out, wanted) = (&mut out[..self.x.len() / 3], self.library.frames_at(self.entry, t));
+        let (out, wanted) = (&mut out[..self.points.len()], self.library.frames_at(self.entry, t));
         let weights: f64 = wanted.iter().flatten().map(|frame| frame.2).sum();
         out.fill(if weights > 0.999_999 { 0.0 } else { f64::NAN });
         for (frame, dealt, weight) in wanted.iter().flatten() {
@@ -63,20 +84,21 @@ impl Probe {
         }
     }
 
-    fn interpolate(&mut self, Dealt { part, values, ranges }: &Dealt) -> Vec<f64> {
-        let count = self.x.len() / 3;
-        if !self.located.as_ref().is_some_and(|located| Rc::ptr_eq(&located.0, part)) {
+    fn interpolate(&self, Dealt { part, values, ranges }: &Dealt) -> Vec<f64> {
+        let (count, located) =
+            (self.points.len(), &mut self.points.located[self.entry].borrow_mut());
+        located.take_if(|located| !Rc::ptr_eq(&located.part, part));
+        let Located { hits, .. } = located.get_or_insert_with(|| {
             let mut hits = Vec::with_capacity(count);
             for point in 0..count {
-                let x = component_at(&self.x, count, point);
+                let x = component_at(&self.points.x, count, point);
                 if !locate(part, point as u32, x, &mut hits) {
                     self.library.fail_outside(self.entry, x);
                 }
             }
-            self.located = Some((part.clone(), hits));
-        }
-        let (hits, mut out) =
-            (&self.located.as_ref().expect("it was just set").1, vec![f64::NAN; count]);
+            Located { part: part.clone(), hits }
+        });
+        let mut out = vec![f64::NAN; count];
         let ([low, high], basis) = (ranges[self.component], &part.basis);
         let value = |hit: &Hit| {
             let nodal = values
@@ -106,8 +128,8 @@ fn locate(part: &Part, point: u32, mut x: Point, hits: &mut Vec<Hit>) -> bool {
         simplex,
         lambda: part.simplices[simplex as usize].barycentric(x),
     };
-    let margin = ROUNDING * part.slack;
-    let around = AABB::from_corners(x.map(|x| x - margin), x.map(|x| x + margin));
+    let (key, margin) = (tilted(x, d), ROUNDING * part.slack);
+    let around = AABB::from_corners(key.map(|x| x - margin), key.map(|x| x + margin));
     let _ = part.tree.locate_in_envelope_intersecting_int(around, |entry| {
         hits.extend(
             Some(hit(entry.data))
@@ -122,8 +144,9 @@ fn locate(part: &Part, point: u32, mut x: Point, hits: &mut Vec<Hit>) -> bool {
     }
 
     let mut nearest: Option<(f64, Hit)> = None;
-    for entry in part.tree.nearest_neighbor_iter(x) {
-        if nearest.is_some_and(|(gap, _)| entry.distance_2(&x) > gap * gap) {
+    for entry in part.tree.nearest_neighbor_iter(key) {
+        // The tilt stretches distances a little.
+        if nearest.is_some_and(|(gap, _)| entry.distance_2(&key) > 1.001 * gap * gap) {
             break;
         }
         let simplex = &part.simplices[entry.data as usize];

@@ -85,8 +85,7 @@ impl<'a> CellVelocity<'a> {
         };
         let values = vec![0.0; space.dimension * points.len() / 3];
         let normal = vec![0.0; boundary.len() * space.facets.lumped.len()];
-        let beta = vec![0.0; space.dimension * space.len()];
-        let now = Flow { table: values.clone(), leak: normal.clone(), expansion, beta, normal };
+        let now = Flow { leak: normal.clone(), expansion, normal, ..Flow::default() };
         let has_frames = !field.is_steady() && field.is_linear_between_frames();
         Ok(Self {
             space,
@@ -173,6 +172,7 @@ impl Workshop<'_> {
         let (d, n, cells) = (space.dimension, space.element.basis.len(), &space.cells);
         let (stride, width) = (values.len() / d, space.facets.lumped.len());
         sampled.evaluate(t, &[], values);
+        flow.table.resize(values.len(), 0.0);
         let mut test = |values: &[f64], excess: &mut Vec<f64>| {
             excess.fill(0.0);
             space.assemble_partial(&mut Tested { values, table: &mut flow.table }, &mut [excess]);
@@ -188,7 +188,8 @@ impl Workshop<'_> {
             let place = cells.position(cell, node, n);
             [0, 1, 2].map(|axis| if axis < d { values[axis * stride + place] } else { 0.0 })
         };
-        flow.beta.fill(0.0);
+        flow.beta.clear();
+        flow.beta.resize(d * space.len(), 0.0);
         for (cell, simplex) in cells.simplices.iter().enumerate() {
             let measure = simplex.measure();
             for (local, node) in cells.nodes_of(cell).enumerate() {

@@ -13,7 +13,6 @@ pub struct Probes<'a> {
     space: &'a Space,
     /// For each probe that this rank reads, its cell's nodes with their φ there.
     terms: Vec<Vec<(usize, f64)>>,
-
     values: Vec<f64>,
 }
 
