@@ -40,7 +40,7 @@ pub fn sine(x: &[f64], quarter_turns: u64, out: &mut [f64], exact: fn(f64) -> f6
         let (square, lead) = (r * r, if odd { 1.0 } else { r });
         let mut series = coefficient(8);
         for power in (1..8).rev() {
-            series = series * square + coefficient(power);
+            series = series.mul_add(square, coefficient(power));
         }
         let magnitude = lead + lead * square * series;
         *out = f64::from_bits(magnitude.to_bits() ^ ((quadrant & 2) << 62));
