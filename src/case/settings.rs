@@ -140,7 +140,6 @@ impl Case {
             dimension,
             degree,
             is_linear: physics.is_velocity() && physics.carried.is_none(),
-
             has_steady_boundary: physics
                 .boundary
                 .data()

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::geometry::Point;
-
 use crate::error::Result;
 
 /// Fills the unused places of a cell's or a facet's vertices, and sorts after the used ones.

@@ -47,13 +47,15 @@ pub struct Parameters {
 /// terraces into a jump. More would add error, and halve the step.
 const FAINT_VISCOSITY: f64 = 0.15;
 
+/// For stages whose rates the ones before foretell poorly. It takes a third iteration.
+pub const CLOSE_MASS_TOLERANCE: f64 = 0.02;
+
 /// What a preset's choices depend on.
 pub struct Circumstances {
     pub dimension: usize,
     pub degree: usize,
     /// Whether the flux is βu.
     pub is_linear: bool,
-
     pub has_steady_boundary: bool,
     /// C_R, if the user has chosen it.
     pub residual_viscosity: Option<f64>,
@@ -70,7 +72,7 @@ impl Parameters {
         let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
         // Runge-Kutta stages lose order where boundary data change, which a long step would show.
         let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
-        let mass_tolerance = if given.has_steady_boundary { 0.18 } else { 0.02 };
+        let mass_tolerance = if given.has_steady_boundary { 0.18 } else { CLOSE_MASS_TOLERANCE };
         let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
             Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, mass_tolerance),
             Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
@@ -90,5 +92,11 @@ impl Parameters {
             poisson_tolerance,
             mass_tolerance,
         }
+    }
+
+    /// Whether a node's frequency is the larger of its edges' and its inflow's, and not their sum. Inflow
+    /// damps the high-order scheme, so only the low-order one has to mind the sum.
+    pub fn counts_inflow_apart(&self) -> bool {
+        self.preset == Preset::Default && !self.is_nearly_linear
     }
 }

@@ -4,7 +4,7 @@ use super::limiting::NOT_FINITE;
 use super::rates::{Also, Rates};
 use super::stagewise::Stagewise;
 use super::stepwise::{Stepwise, high_order_step};
-use super::stopwatch::{Phase, Stopwatch};
+use super::stopwatch::Phase;
 use super::time::Interval;
 use super::time::runge_kutta::{STAGES, stage_time};
 use super::time::step_length::StepLength;
@@ -41,7 +41,6 @@ impl<'a> Scheme<'a> {
         };
         let mut rates = Rates::new(space, equation, parameters)?;
         rates.lengthen_step();
-        rates.stopwatch = Stopwatch::new();
         Ok(Self {
             method,
             step_length: StepLength::new(&rates),

@@ -11,7 +11,6 @@ use super::{Parameters, Preset, State};
 use crate::error::Result;
 use crate::fem::Space;
 use crate::law::range;
-
 use crate::simd::vectorised;
 
 /// The bounds have no slack where the scaled residual times the step is above one over this. An
@@ -21,6 +20,8 @@ const ROUGHNESS: f64 = 4.0;
 /// two nodes would be cut at every step. That fades by the second number, as above but without C_R.
 const SMOOTH_SLACK: f64 = 4.0;
 const LINEAR_ROUGHNESS: f64 = 40.0;
+/// How far the cfl of U^L's last substep may be above the longest. A wave still crosses only one edge.
+const OVERRUN: f64 = 1.0;
 
 pub struct Stepwise {
     limiter: GuardedLimiter,
@@ -58,20 +59,14 @@ impl Stepwise {
         self.low_order_step(rates, &state.u, times, low_rate);
         let (Self { limiter, relaxation, bounds, low, high }, work) = (self, low_rate);
         let (width, tau) = (state.range[1] - state.range[0], times[1] - times[0]);
+        let (scales, roughness) = match rates.parameters {
+            Parameters { is_nearly_linear: true, residual_viscosity, .. } => {
+                ([width, SMOOTH_SLACK * width], LINEAR_ROUGHNESS / residual_viscosity)
+            }
+            _ => ([0.0, width / rates.space.degree as f64], ROUGHNESS),
+        };
         match rates.shock_sensor() {
-            Some(residual) if rates.parameters.is_nearly_linear => {
-                let roughness = LINEAR_ROUGHNESS * tau / rates.parameters.residual_viscosity;
-                bounds.relax_where_smooth(
-                    relaxation,
-                    [width, SMOOTH_SLACK * width],
-                    residual,
-                    roughness,
-                )
-            }
-            Some(residual) => {
-                let scales = [0.0, width / rates.space.degree as f64];
-                bounds.relax_where_smooth(relaxation, scales, residual, ROUGHNESS * tau)
-            }
+            Some(sensor) => bounds.relax_where_smooth(relaxation, scales, sensor, roughness * tau),
             None => bounds.relax(relaxation, width),
         }
         rates.stopwatch.lap(Phase::LowOrder);
@@ -105,15 +100,20 @@ impl Stepwise {
         let (Self { bounds, low, .. }, graph) = (self, &rates.space.graph);
         // Diffusion has no part in U^L, which only has to be within the bounds.
         let least = if rates.reaction.is_some() { 2.0 } else { 1.0 };
-        let substeps = (rates.parameters.cfl / LONGEST_CFL).ceil().max(least);
-        let tau = (end - start) / substeps;
+        let cfl = rates.parameters.cfl;
+        let at_inflow = if rates.parameters.counts_inflow_apart() { 2.0 * cfl } else { cfl };
+        let substeps = (cfl.max(at_inflow - OVERRUN) / LONGEST_CFL).ceil().max(least);
+        let share = substeps.recip().min(LONGEST_CFL / at_inflow);
         bounds.clear();
         rates.admit(u, end, Some(bounds));
         low.copy_from_slice(u);
         for substep in 0..substeps as usize {
-            let t = time_at([start, end], substep as f64 / substeps);
-            // No bounds are taken from the last substep, so it can do with the rate before it.
-            if substep > 0 && substep + 1 < substeps as usize {
+            let (done, is_last) = (substep as f64 * share, substep + 1 == substeps as usize);
+            let t = time_at([start, end], done);
+            // No bounds are taken from the last substep, so it may be longer, and can do with the rate
+            // before it.
+            let tau = (end - start) * if is_last { 1.0 - done } else { share };
+            if substep > 0 && !is_last {
                 rates.low_order(low, t, rate, Also::Nothing);
             }
             rates.admit(low, t, Some(bounds));

@@ -6,7 +6,6 @@ use super::limiting::ConvexLimiter;
 use super::rates::{Also, Rates};
 use super::*;
 use crate::fem::{MassSolver, Space};
-
 use crate::mesh::{Mesh, Part, Periodicity, Shape};
 use crate::testing::on_ranks;
 use crate::{Case, World};

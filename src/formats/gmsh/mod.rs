@@ -13,7 +13,6 @@ use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::{Frame, Plane};
-
 use crate::error::{Result, refuse};
 use crate::mesh::RawMesh;
 use crate::text;

@@ -15,7 +15,6 @@ use crate::simd::{greatest, least};
 pub struct GuardedLimiter {
     graph: Rc<Graph>,
     poisson: GraphPoisson,
-
     /// The guarded nodes, each with how far it has been above and below its bounds. They are few.
     guarded: Vec<(u32, [f64; 2])>,
     is_guarded: Vec<bool>,
@@ -29,7 +28,6 @@ impl GuardedLimiter {
         Ok(Self {
             graph,
             poisson,
-
             guarded: Vec::with_capacity(nodes.min(20_000).max(nodes / 8)),
             is_guarded: vec![false; nodes],
         })

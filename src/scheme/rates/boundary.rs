@@ -39,7 +39,6 @@ impl<'a> Boundary<'a> {
             patches: Patches::new(space, data),
             open_entry: None,
             passed: vec![0.0; 3 * space.mesh.side_sets.len()],
-
             facet_weights: (0..basis.len()).map(integral).collect(),
         }
     }
@@ -99,13 +98,14 @@ impl<'a> Boundary<'a> {
         sets.map(move |[flux, flow, size]| [flux + origin * (flow - excess * size), flow])
     }
 
-    /// Adds the low-order term to the first field and, if there is a second, a `share` of its CFL sum to
-    /// that.
+    /// Adds the low-order term to the first field and, if there are more, a `share` of its CFL sum to
+    /// the last.
     pub fn add_low_order(&mut self, state: &Sides, share: f64, out: &mut [&mut [f64]]) {
         self.at_inflow_nodes(state, |node, weight, Inflow { speed, term }, _, _| {
-            out.iter_mut()
-                .zip([term, share * speed])
-                .for_each(|(field, value)| field[node] += weight * value);
+            out[0][node] += weight * term;
+            if let [_, .., sums] = out {
+                sums[node] += weight * share * speed;
+            }
         });
     }
 

@@ -1,7 +1,9 @@
 //! Diffusion: −∫ κ ∇u·∇φ_i, with the flux interpolated at each cell's nodes. Data that it holds enter
 //! by Nitsche's symmetric method.
 
-use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Quadrature, Sizes, Slopes, Space, slopes};
+use crate::fem::{
+    Batch, BoundaryFacet, Element, Nodal, Quadrature, Sizes, Slopes, Space, add_tested, slopes,
+};
 use crate::law::{Diffusivity, Patch};
 use crate::mesh::geometry::dot;
 use crate::simd::multiply_add;
@@ -118,19 +120,15 @@ impl<'a> Diffusion<'a> {
     ) {
         let slopes = slopes(element, batch, u);
         for a in 0..E::D {
-            let (along, mut moments) =
-                (contravariant(batch, &slopes, a), batch.zeros::<E::Slopes>());
-            if let Some(kappa) = self.kappa.uniform {
-                multiply_add(&element.slope_mass, &along, &mut moments);
-                for moment in moments.iter_mut() {
-                    *moment = batch.splat(kappa) * *moment;
-                }
-            } else {
-                multiply_add(
-                    &element.lift_transposed,
-                    &self.flux(element, batch, &along),
-                    &mut moments,
-                );
+            let along = contravariant(batch, &slopes, a);
+            let Some(kappa) = self.kappa.uniform else {
+                add_tested(element, batch, a, &self.flux(element, batch, &along), out);
+                continue;
+            };
+            let mut moments: Slopes<E> = batch.zeros();
+            multiply_add(&element.slope_mass, &along, &mut moments);
+            for moment in moments.iter_mut() {
+                *moment = batch.splat(kappa) * *moment;
             }
             multiply_add(&element.derivative_transposed[a], &moments, out);
         }

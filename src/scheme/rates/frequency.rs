@@ -5,6 +5,7 @@ use crate::fem::Space;
 use crate::law::just_after;
 use crate::mesh::geometry::{Point, centroid};
 use crate::parallel::Totals;
+use crate::simd::greatest;
 
 /// How much of the Runge-Kutta method's reach along the real axis diffusion takes, at the stable cfl.
 const DIFFUSION_REACH: f64 = 4.8;
@@ -92,8 +93,9 @@ impl Rates<'_> {
     /// Collective.
     pub fn bottleneck(&mut self, u: &[f64], t: f64) -> Option<Bottleneck> {
         let (space, cfl) = (self.space, self.parameters.stable_cfl);
-        self.frequency = None;
+        let kept = self.frequency.take();
         self.frequency_at(u, t, 0.0);
+        self.frequency = kept;
         let stiffness = match &mut self.reaction {
             Some(reaction) => reaction.stiffness(&self.transport.sides(u, t)).to_vec(),
             None => space.zeros(),
@@ -140,8 +142,18 @@ impl Rates<'_> {
     }
 }
 
+/// The flux's frequency, from the `sums` of each node's waves. It raises them to those of the waves
+/// that are `entering`, if these count apart. Collective.
+pub fn of_waves(space: &Space, sums: &mut [f64], entering: Option<&[f64]>) -> f64 {
+    for (sum, entering) in sums.iter_mut().zip(entering.unwrap_or_default()) {
+        // Unlike a plain maximum, this keeps a NaN from either side.
+        *sum += greatest(0.0, entering - *sum);
+    }
+    largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i])
+}
+
 /// The largest of `count` values on each rank, or NaN if one is not finite. Collective.
-pub fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
+fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
     // The sum is there to catch a NaN, which a maximum may drop.
     let totals = Totals::over(count, |i| ([value(i)], [value(i)])).reduce(space.comm());
     if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN }

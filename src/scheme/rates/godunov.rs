@@ -51,7 +51,6 @@ impl Edges {
 pub struct Godunov<'a> {
     pub waves: &'a Waves<'a>,
     pub edges: &'a Edges,
-
     /// The size of the data.
     pub magnitude: f64,
     pub viscosity: Option<Viscosity<'a>>,

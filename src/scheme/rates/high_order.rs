@@ -2,7 +2,6 @@
 
 use super::boundary::Boundary;
 use super::diffusion::Diffusion;
-
 use super::penalty::InteriorPenalty;
 use crate::fem::{Batch, Element, Kernel, Sizes};
 use crate::law::Fluxes;

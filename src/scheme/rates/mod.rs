@@ -12,6 +12,7 @@ mod residual;
 mod spectrum;
 
 use super::limiting::Effort;
+use super::parameters::CLOSE_MASS_TOLERANCE;
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::runge_kutta::{BUTCHER, STAGES, predict};
 use super::time::stability::Ceilings;
@@ -59,7 +60,8 @@ pub struct Rates<'a> {
     frequency: Option<f64>,
     /// The time just before a series' next frame, and the flux's frequency there.
     at_next_frame: [f64; 2],
-
+    /// The waves that enter at each node, if they count apart from those of its edges.
+    entering: Option<Vec<f64>>,
     /// Holds nothing from one call to the next, so the limiter may use it too.
     pub work: [Vec<f64>; 2],
 }
@@ -108,7 +110,7 @@ impl<'a> Rates<'a> {
             origin: 0.0,
             frequency: None,
             at_next_frame: [f64::NAN; 2],
-
+            entering: parameters.counts_inflow_apart().then(|| space.zeros()),
             work: [space.zeros(), space.zeros()],
         })
     }
@@ -183,7 +185,8 @@ impl<'a> Rates<'a> {
             self.stopwatch.lap(Phase::Residual);
         }
 
-        let out = &mut [rate, sums][..1 + usize::from(measures)];
+        let count = if measures { 2 + usize::from(self.entering.is_some()) } else { 1 };
+        let out = &mut [rate, sums, self.entering.as_deref_mut().unwrap_or_default()][..count];
         out.iter_mut().for_each(|field| field.fill(0.0));
         // Godunov's edges have counted half of what enters already.
         let share = if self.edges.is_some() { 0.5 * LONGEST_CFL } else { 1.0 };
@@ -202,9 +205,7 @@ impl<'a> Rates<'a> {
         }
         self.stopwatch.lap(Phase::LowOrder);
 
-        let found = measures.then(|| {
-            frequency::largest(space, space.halo.owned, |i| self.work[0][i] / space.graph.m[i])
-        });
+        let found = measures.then(|| frequency::of_waves(space, sums, self.entering.as_deref()));
         if stabilises && kept.is_none() {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
@@ -239,7 +240,7 @@ impl<'a> Rates<'a> {
         let mut tolerance = self.parameters.mass_tolerance;
         // A mode that decays within a step leaves the guess far off.
         if self.decay.is_some_and(|decay| tau * decay > 1.0) {
-            tolerance = tolerance.min(0.02);
+            tolerance = tolerance.min(CLOSE_MASS_TOLERANCE);
         }
         if (0.5..=2.0).contains(&(last_tau / tau)) {
             predict(s, last_tau / tau, rates, guess);

@@ -54,9 +54,6 @@ impl<'a> InteriorPenalty<'a> {
     /// Takes β_F from this state, and holds γ h_F² β_F times a facet's stiffness to `ceiling`. Unless it is
     /// to be `exact`, β_F is interpolated from the nodes.
     pub fn update_weights(&mut self, waves: &Waves, exact: bool, ceiling: f64) {
-        if self.strength.is_empty() {
-            return;
-        }
         let mut kernel =
             Weights { waves, exact, strength: &self.strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);

@@ -55,7 +55,6 @@ impl<'a> Residual<'a> {
                     inverse_patches: space.patches().iter().map(|patch| 1.0 / patch).collect(),
                 },
             },
-
             scaled: space.zeros(),
             d_high: vec![0.0; space.cells.table_len(space.element.fine.edges.len())],
         }

@@ -4,6 +4,7 @@
 use super::high_order::HighOrder;
 use super::{LONGEST_CFL, Rates};
 use crate::parallel::Totals;
+use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::stability::Ceilings;
 use crate::simd::least;
 
@@ -25,6 +26,9 @@ impl Rates<'_> {
         }
         // In tenths, so that rounding does not make rank counts differ.
         let found = (10.0 * REACH / self.largest_eigenvalue()).floor() / 10.0;
+        // The estimate is no part of a step.
+        self.boundary.passed.fill(0.0);
+        self.stopwatch = Stopwatch::new();
         // More than two low-order steps would cost what they gain. A NaN leaves the cfl as it is.
         let cfl = least(2.0 * LONGEST_CFL, found).max(parameters.stable_cfl);
         self.parameters.stable_cfl = cfl;
@@ -61,8 +65,6 @@ impl Rates<'_> {
             let powers = |i: usize| ([space.graph.m[i] * (x[i] / largest).powi(4)], []);
             largest * Totals::over(space.halo.owned, powers).reduce(space.comm()).sums[0].powf(0.25)
         });
-
-        self.boundary.passed.fill(0.0);
         (sizes[1] / sizes[0]).powf(1.0 / f64::from(PRODUCTS[1]))
     }
 }
