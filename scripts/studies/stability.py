@@ -1,9 +1,10 @@
 """Finds the largest stable cfl at each degree, on uniform and on distorted meshes.
 
 Rough data are stepped without the limiter, which would hide an instability, on periodic meshes,
-which it cannot leave. A cfl is stable if the solution stays within a few times its data for 300
-steps. Each cell of the table has the least limit of several flow directions, and in brackets the
-least default. The default must be stable in every direction.
+which it cannot leave, and on an open one, where rough data keep entering. A cfl is stable if the
+solution stays within a few times its data for 300 steps. Each cell of the table has the least limit
+of several flow directions, and in brackets the least default. The default must be stable in every
+direction.
 """
 
 import argparse
@@ -38,6 +39,7 @@ def meshes(d: int, degree: int, folder: Path) -> dict[str, Keys]:
         path = folder / f"{name}-{d}d-p{degree}.msh"
         write_grid(path, counts, jitter, spared)
         found[name] = {"mesh.file": str(path)}
+    found["open"] = {**found["grid"], "mesh.periodic": [], "boundary.inflow": ROUGH}
     return found
 
 
@@ -99,7 +101,7 @@ def main() -> None:
     only = parser.parse_args().law
     elements = [(2, k) for k in range(1, 7)] + [(3, k) for k in range(1, 5)]
     jobs = [(d, k, law) for law in ([only] if only else ["velocity", "flux"]) for d, k in elements]
-    names = ["uniform", "grid", "distorted", "patched", "stretched"]
+    names = ["uniform", "grid", "distorted", "patched", "stretched", "open"]
     header("law", "element", *names)
     is_safe = True
     with tempfile.TemporaryDirectory() as scratch:

@@ -25,14 +25,16 @@ impl Case {
             );
             Err(Error::input(message).at(self.source.locate("equation.velocity")))
         };
+        let hidden = |t: f64| {
+            let (x, net) = hidden_divergence(space, &*beta, t)?;
+            let (x, net) = (place(&x[..space.dimension]), brief(net));
+            Some(format!(
+                "it has a jump or a singular point, with a net flux of {net} out of the cell at {x}"
+            ))
+        };
         let check = |t: f64| {
-            match self.smooth_divergence(space, &*beta, t) {
-            Some(finding) => refuse(finding, t),
-            None => hidden_divergence(space, &*beta, t).map_or(Ok(()), |(x, net)| {
-                let (x, net) = (place(&x[..space.dimension]), brief(net));
-                refuse(format!("it has a jump or a singular point, with a net flux of {net} out of the cell at {x}"), t)
-            }),
-        }
+            let finding = self.smooth_divergence(space, &*beta, t).or_else(|| hidden(t));
+            finding.map_or(Ok(()), |finding| refuse(finding, t))
         };
         space.comm().agree(
             Resolution::landmarks(space, &beta, self.settings.end).into_iter().try_for_each(check),

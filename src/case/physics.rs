@@ -200,9 +200,7 @@ impl Physics {
             (Program::new(&self.scope.expressions, terms), self.derivatives(terms, &[U; 3]));
         Rc::new(FormulaFlux { dimension: terms.len(), f, df })
     }
-}
 
-impl Physics {
     /// A vector from a file may have more components than the mesh has dimensions.
     pub(super) fn velocity_in(&self, dimension: usize) -> &[Term] {
         &self.velocity

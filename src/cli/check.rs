@@ -52,13 +52,8 @@ fn report(world: &World, case: &Case) -> Result<()> {
     row("nodes", nodes.to_string());
     row("measure", brief(space.measure));
     row("sides", mesh.list_sides());
-    for (request, catalogue) in case
-        .physics
-        .library
-        .entries
-        .iter()
-        .filter_map(|entry| Some((&entry.request, entry.catalogue.as_ref()?)))
-    {
+    for entry in &case.physics.library.entries {
+        let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { continue };
         let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
         let times = match &catalogue.timeline.times[..] {
             [first, .., last] => format!(

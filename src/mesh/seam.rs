@@ -23,7 +23,7 @@ impl Face {
         self.cell.facet(self.opposite)
     }
 
-    /// Whether a point of a facet with this normal lies on this one, which faces it.
+    /// Whether a point of the other facet lies on this one, and the two face each other.
     fn touches(&self, x: Point, other: &Self) -> bool {
         let gap = dot(difference(x, self.simplex().corners[0]), self.normal);
         let foot = [0, 1, 2].map(|axis| x[axis] - gap * self.normal[axis]);
@@ -66,7 +66,8 @@ impl Mesh {
                 .any(|vertex| other.vertices.contains(vertex));
             if may_hang && is_joined && face.size < 0.7 * other.size {
                 refuse!(
-                    "it has a hanging node near {}, so it cannot be the mesh; mesh the domain with Gmsh, and give this file under [data]",
+                    "it has a hanging node near {}, so it cannot be the mesh; mesh the domain \
+                     with Gmsh, and give this file under [data]",
                     place(&x[..self.dimension])
                 );
             }

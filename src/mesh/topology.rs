@@ -280,8 +280,8 @@ fn standardise(raw: &mut RawMesh) -> Result<Vec<u32>> {
         if upper[2] - lower[2] > 1e-9 * distance(lower, upper) {
             refuse!(
                 "the triangles do not lie in a plane z = constant, and curved or tilted surfaces \
-                 are not supported; to drop a coordinate, set mesh.plane; if they bound a solid, add a Physical Volume and mesh it \
-                 with `gmsh -3`"
+                 are not supported; to drop a coordinate, set mesh.plane; if they bound a solid, \
+                 add a Physical Volume and mesh it with `gmsh -3`"
             );
         }
         raw.points.iter_mut().for_each(|point| point[2] = lower[2]);

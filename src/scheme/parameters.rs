@@ -93,10 +93,4 @@ impl Parameters {
             mass_tolerance,
         }
     }
-
-    /// Whether a node's frequency is the larger of its edges' and its inflow's, and not their sum. Inflow
-    /// damps the high-order scheme, so only the low-order one has to mind the sum.
-    pub fn counts_inflow_apart(&self) -> bool {
-        self.preset == Preset::Default && !self.is_nearly_linear
-    }
 }

@@ -101,7 +101,7 @@ impl Stepwise {
         // Diffusion has no part in U^L, which only has to be within the bounds.
         let least = if rates.reaction.is_some() { 2.0 } else { 1.0 };
         let cfl = rates.parameters.cfl;
-        let at_inflow = if rates.parameters.counts_inflow_apart() { 2.0 * cfl } else { cfl };
+        let at_inflow = if rates.counts_inflow_apart() { 2.0 * cfl } else { cfl };
         let substeps = (cfl.max(at_inflow - OVERRUN) / LONGEST_CFL).ceil().max(least);
         let share = substeps.recip().min(LONGEST_CFL / at_inflow);
         bounds.clear();

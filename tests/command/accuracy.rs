@@ -183,3 +183,22 @@ fn a_steady_velocity_takes_the_longest_step_that_its_mesh_allows() {
         assert!(beyond.exits(0).contains(&format!("is above {}", one.cfl)));
     }
 }
+
+#[test]
+fn a_fluxs_step_is_stable_where_rough_data_enter() {
+    let rough = "sign(sin(9*x + 4*y + 7*z)) + sin(977*x*y + 613*y + 811*z*x)/10";
+    let job = Job::run("wave").set(&format!(
+        "mesh.shape=box; mesh.periodic=false; mesh.size=0.125; scheme.degree=1; scheme.limiter=false; \
+         equation.initial={rough}; boundary.inflow={rough}; time.end=1e3; time.max_steps=200"
+    ));
+    // Viscosity and inflow damp together in the first. The second has the longer step of inflow alone.
+    for law in [
+        "equation.flux=['u^2/2', 'u^2/2', 'u^2/2']",
+        "equation.flux=['u + u^2/99', 'u', 'u']; scheme.residual_viscosity=0",
+    ] {
+        for ranks in [1, 3] {
+            let summary = job.set(law).afresh().on(ranks).solve();
+            assert!(summary.max.max(-summary.min) < 4.0, "{law}: {summary:?}");
+        }
+    }
+}

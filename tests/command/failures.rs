@@ -1,6 +1,8 @@
 //! A failure on any rank ends the whole job, with one message.
 
-use crate::job::Job;
+use std::process::Stdio;
+
+use crate::job::{Job, POLDER};
 use crate::restart::small;
 
 #[test]
@@ -63,6 +65,16 @@ fn a_command_in_a_shell_under_srun_is_a_job_of_its_own() {
     let job = small().after("export SLURM_STEP_NUM_TASKS=4 SLURM_PROCID=2");
     assert!(job.check().exits(0).contains("is valid") && job.solve().ranks == 1);
     job.with(&["--restrat"]).fails(2, "--restart");
+}
+
+#[test]
+fn runs_without_a_launcher_leave_each_other_and_the_temporary_folder_alone() {
+    let job = Job::of(&["check", "wave"]);
+    let start = |_| job.command_of(POLDER).stdout(Stdio::null()).spawn().unwrap();
+    for mut run in (0..8).map(start).collect::<Vec<_>>() {
+        assert!(run.wait().unwrap().success());
+    }
+    assert_eq!(std::fs::read_dir(job.path("")).unwrap().count(), 0);
 }
 
 #[test]

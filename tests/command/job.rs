@@ -123,7 +123,6 @@ impl Job {
         command.envs(include!("launcher_settings.rs"));
         // Jobs that start together race for their session folders.
         command.env("OMPI_MCA_orte_tmpdir_base", self.path(""));
-
         command
     }
 

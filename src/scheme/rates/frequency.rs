@@ -5,7 +5,6 @@ use crate::fem::Space;
 use crate::law::just_after;
 use crate::mesh::geometry::{Point, centroid};
 use crate::parallel::Totals;
-use crate::simd::greatest;
 
 /// How much of the Runge-Kutta method's reach along the real axis diffusion takes, at the stable cfl.
 const DIFFUSION_REACH: f64 = 4.8;
@@ -142,13 +141,29 @@ impl Rates<'_> {
     }
 }
 
-/// The flux's frequency, from the `sums` of each node's waves. It raises them to those of the waves
-/// that are `entering`, if these count apart. Collective.
-pub fn of_waves(space: &Space, sums: &mut [f64], entering: Option<&[f64]>) -> f64 {
-    for (sum, entering) in sums.iter_mut().zip(entering.unwrap_or_default()) {
-        // Unlike a plain maximum, this keeps a NaN from either side.
-        *sum += greatest(0.0, entering - *sum);
+/// Joins the waves that are `entering` each node to the `sums` of its edges' waves.
+///
+/// Inflow damps the high-order scheme, while the edges' waves make it oscillate, so the larger of the two
+/// sets the step. But viscosity damps too, so they add up where it acts. `weight` turns the `sensor`'s
+/// ceiling into the frequency; they add up fully from half of that on.
+pub fn add_inflow(
+    space: &Space,
+    entering: &[f64],
+    sensor: Option<&[f64]>,
+    weight: f64,
+    sums: &mut [f64],
+) {
+    for (i, (sum, &entering)) in sums.iter_mut().zip(entering).enumerate() {
+        if entering != 0.0 {
+            let viscous = sensor.map_or(0.0, |sensor| 2.0 * weight * sensor[i] * space.graph.m[i]);
+            // Written so that a NaN from either side is kept.
+            *sum += entering - (sum.min(entering) - viscous).max(0.0);
+        }
     }
+}
+
+/// The flux's frequency, from the `sums` of each node's waves. Collective.
+pub fn of_waves(space: &Space, sums: &[f64]) -> f64 {
     largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i])
 }
 

@@ -89,6 +89,7 @@ impl<'a> Rates<'a> {
         let diffusion =
             |kappa| Diffusion::new(space, Diffusivity::new(space, kappa), &boundary.patches.all);
         let source = source.map(|source| Source::new(space, source, end));
+        let entering = (edges.is_some() && transport.speeds().on_state).then(|| space.zeros());
         Ok(Self {
             space,
             parameters,
@@ -110,7 +111,7 @@ impl<'a> Rates<'a> {
             origin: 0.0,
             frequency: None,
             at_next_frame: [f64::NAN; 2],
-            entering: parameters.counts_inflow_apart().then(|| space.zeros()),
+            entering,
             work: [space.zeros(), space.zeros()],
         })
     }
@@ -205,7 +206,12 @@ impl<'a> Rates<'a> {
         }
         self.stopwatch.lap(Phase::LowOrder);
 
-        let found = measures.then(|| frequency::of_waves(space, sums, self.entering.as_deref()));
+        if let Some(entering) = self.entering.as_ref().filter(|_| measures) {
+            let sensor = self.residual.as_ref().map(|residual| &residual.scaled[..]);
+            let weight = self.parameters.cfl / self.ceilings.residual[1];
+            frequency::add_inflow(space, entering, sensor, weight, sums);
+        }
+        let found = measures.then(|| frequency::of_waves(space, sums));
         if stabilises && kept.is_none() {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
@@ -219,13 +225,19 @@ impl<'a> Rates<'a> {
         found.or(kept).filter(|_| is_asked)
     }
 
+    /// Whether the frequency may leave out some of what enters, which a low-order step must then mind.
+    pub fn counts_inflow_apart(&self) -> bool {
+        self.entering.is_some()
+    }
+
     /// C_R |R_i| / n(u) of the state that the step began from.
     pub fn shock_sensor(&self) -> Option<&[f64]> {
         self.residual.as_ref().map(|residual| &residual.scaled[..])
     }
 
-    /// Sets `rates[s]` to dU/dt of the high-order scheme, but for the reaction's `added`, at stage `s` of a step of length `tau`,
-    /// after one of length `last_tau`. The other rates are this step's or the last one's.
+    /// Sets `rates[s]` to dU/dt of the high-order scheme, but for the reaction's `added`, at stage `s`
+    /// of a step of length `tau`, after one of length `last_tau`. The other rates are this step's or the
+    /// last one's.
     pub fn high_order(
         &mut self,
         u: &[f64],

@@ -127,7 +127,7 @@ fn allowed(rates: &Rates, frequency: f64, t: f64) -> Result<f64> {
     match (rates.parameters.cfl / frequency).min(rates.parameters.max_dt) {
         _ if !frequency.is_finite() => Err(Error::failure(NOT_FINITE)),
         tau if tau < 1e-13 * t => {
-            Err(Error::failure(format!("the time step has shrunk to {}", brief(tau),)))
+            Err(Error::failure(format!("the time step has shrunk to {}", brief(tau))))
         }
         tau => Ok(tau),
     }
