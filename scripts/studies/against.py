@@ -32,11 +32,13 @@ class Race(NamedTuple):
     degree: int
     size: float
     error: float | None = None
+    end: float | None = None
 
     def solve(self, binary: str, size: float) -> tuple[float, float, int]:
         """The whole process's seconds, the L1 error, and the nodes."""
         case, keys = ("wave", BURGERS_3D) if self.case == "burgers in 3D" else (self.case, {})
         keys = {**keys, "scheme.degree": self.degree, "mesh.size": size}
+        keys |= {"time.end": self.end} if self.end else {}
         keys |= {"output.picture": False, "output.snapshots": case == "kpp"}
         with tempfile.TemporaryDirectory() as scratch:
             start = time.perf_counter()
@@ -69,6 +71,8 @@ SHOCKS = [
 ]
 TRANSPORT = [
     Race("rotation", 3, 0.033),
+    # A whole turn on a million nodes would take hours.
+    Race("rotation", 3, 0.0057, end=0.01),
     *(Race("rotation", degree, 0.014 * degree) for degree in [1, 2, 4]),
     Race("smooth", 3, 0.02),
     Race("swirl", 3, 0.018),
@@ -91,4 +95,5 @@ def compare(races: list[Race], other: str) -> None:
             for cell in [f"{nodes:,}", f"{error:.3g}", f"{seconds:.1f}"]
         ]
         ratio = statistics.median(before[0] / after[0] for before, after in turns)
-        row(f"{race.case}, P{race.degree}", *cells, f"{ratio:.1f}")
+        until = f", to t = {race.end}" if race.end else ""
+        row(f"{race.case}, P{race.degree}{until}", *cells, f"{ratio:.1f}")

@@ -15,6 +15,8 @@ use crate::mesh::{NONE, RawMesh};
 
 /// More groups than this on one curve or surface would only multiply the labels.
 const MAX_GROUPS: usize = 64;
+/// An array may cover only part of the mesh, but all together may not outgrow the file more than this.
+const MAX_SPARSITY: usize = 64;
 
 #[derive(Default)]
 pub struct Contents {
@@ -117,6 +119,8 @@ impl Contents {
         let is_steady = |view: &View| {
             self.views.iter().all(|other| other.name != view.name || other.time == view.time)
         };
+        let stored: usize = self.views.iter().map(|view| view.values.len()).sum();
+        let mut room = MAX_SPARSITY * (stored + self.points.len() + cells.len());
         for view @ View { name, on_cells, components, .. } in
             self.views.iter().filter(|view| view.time == time || is_steady(view))
         {
@@ -130,6 +134,12 @@ impl Contents {
             };
             let index = grid.arrays.iter().position(is_same).unwrap_or(grid.arrays.len());
             if index == grid.arrays.len() {
+                let Some(left) = room.checked_sub(count * components) else {
+                    refuse!(
+                        "it has too many arrays that are all but empty; save only those in use"
+                    );
+                };
+                room = left;
                 grid.arrays.push(Array {
                     name: name.clone(),
                     components: *components,

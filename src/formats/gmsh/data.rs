@@ -1,5 +1,7 @@
 //! The `$NodeData` and `$ElementData` sections.
 
+use std::collections::HashSet;
+
 use super::cursor::Cursor;
 use crate::error::Result;
 use crate::text;
@@ -8,10 +10,20 @@ use crate::text;
 pub struct View {
     pub name: String,
     pub time: f64,
+    step: u64,
     pub on_cells: bool,
     pub components: usize,
     pub tags: Vec<u64>,
     pub values: Vec<f64>,
+}
+
+/// The steps of an array that has no times are told apart by their numbers.
+pub fn time_by_steps(views: &mut [View]) {
+    let timed: HashSet<_> =
+        views.iter().filter(|view| view.time != 0.0).map(|view| view.name.clone()).collect();
+    for view in views.iter_mut().filter(|view| !timed.contains(&view.name)) {
+        view.time = view.step as f64;
+    }
 }
 
 pub fn read(cursor: &mut Cursor, on_cells: bool) -> Result<View> {
@@ -28,12 +40,11 @@ pub fn read(cursor: &mut Cursor, on_cells: bool) -> Result<View> {
     let [step, components @ 1..=9, count, ..] = integers[..] else {
         return Err(cursor.error("the step, the components and the count are not all there"));
     };
-    // Steps without times of their own are told apart by their numbers.
-    let time = reals.first().copied().filter(|&time| time != 0.0).unwrap_or(step as f64);
     let name = names.into_iter().next().unwrap_or_default();
     let mut view = View {
         name,
-        time,
+        time: reals.first().copied().unwrap_or(0.0),
+        step,
         on_cells,
         components: components as usize,
         tags: Vec::new(),

@@ -18,7 +18,6 @@ use crate::mesh::RawMesh;
 use crate::text;
 use contents::Contents;
 use cursor::Cursor;
-
 use version::Version;
 
 /// The file as a mesh, with its sides.
@@ -71,6 +70,7 @@ fn parse(bytes: &[u8], with_data: bool) -> Result<Contents> {
         }
         cursor.end_section()?;
     }
+    data::time_by_steps(&mut contents.views);
     Ok(contents)
 }
 

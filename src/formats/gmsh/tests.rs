@@ -115,6 +115,36 @@ fn an_unsound_mesh_is_refused_by_name() {
     }
 }
 
+/// The square, with an array for each name, time and step. Its one value is the step.
+fn frames_of(views: &[(&str, f64, u32)]) -> Vec<crate::formats::Frame> {
+    let section = |(name, time, step): &(&str, f64, u32)| {
+        format!("$NodeData\n1\n\"{name}\"\n1\n{time}\n3\n{step}\n1\n1\n1 {step}\n$EndNodeData\n")
+    };
+    super::frames((SQUARE.to_owned() + &views.iter().map(section).collect::<String>()).as_bytes())
+        .unwrap()
+}
+
+#[test]
+fn steps_stand_for_times_only_in_an_array_that_has_none() {
+    for (given, expected) in [([-1.0, 0.0, 1.0], [-1.0, 0.0, 1.0]), ([0.0; 3], [0.0, 1.0, 2.0])] {
+        let frames = frames_of(&[0, 1, 2].map(|step| ("f", given[step as usize], step)));
+        let found: Vec<_> = (frames.iter())
+            .map(|frame| (frame.time.unwrap(), frame.read().unwrap().arrays[0].values[0]))
+            .collect();
+        assert_eq!(found, [0, 1, 2].map(|step| (expected[step], step as f64)));
+    }
+}
+
+#[test]
+fn arrays_that_are_all_but_empty_do_not_fill_the_memory() {
+    let nodes: String = (5..2000).map(|tag| format!("{tag} {tag} 0 0\n")).collect();
+    let view = |name| format!("$NodeData\n1\n\"{name}\"\n0\n3\n0\n1\n0\n$EndNodeData\n");
+    let text = SQUARE.replace("$Nodes\n4\n", &format!("$Nodes\n1999\n{nodes}"))
+        + &(0..100).map(view).collect::<String>();
+    let error = super::frames(text.as_bytes()).unwrap()[0].read().err().unwrap();
+    assert!(error.to_string().contains("all but empty"), "{error}");
+}
+
 const WORDS: &[&str] =
     &["0", "1", "-1", " ", "\n", "$", "4294967296", "1e308", "18446744073709551615"];
 
