@@ -51,7 +51,8 @@ def write_flow(path: Path, cells: int) -> None:
 
 def data() -> None:
     """Rotation at P3 with a file of as many cells as it has nodes."""
-    header("cells", "reading and sampling, in steps", "a step in a series, over a steady one")
+    header("cells", "reading and sampling, in steps", "as the velocity, with its projection",
+           "a step in a series, over a steady one")  # fmt: skip
     for cells in [100_000, 1_000_000]:
         with tempfile.TemporaryDirectory() as scratch:
             write_flow(frame := Path(scratch) / "flow.vtu", cells)
@@ -68,4 +69,5 @@ def data() -> None:
                     for path in [frame, series]
                 ),
             )
-        row(f"{cells:,}", more_setup(sampled, plain), f"{cost(changing) / cost(steady):.1f}")
+        setups = (more_setup(summary, plain) for summary in [sampled, steady])
+        row(f"{cells:,}", *setups, f"{cost(changing) / cost(steady):.1f}")
