@@ -38,6 +38,10 @@ pub fn launch() -> Option<Launch> {
     (!is_inherited && !is_serial()).then_some(Launch { variable, processes, rank, by_srun })
 }
 
+fn has_variable_starting(prefix: &str) -> bool {
+    env::vars_os().any(|(name, _)| name.to_string_lossy().starts_with(prefix))
+}
+
 fn is_serial() -> bool {
     env::var_os(SERIAL).is_some_and(|value| !value.is_empty() && value != "0")
 }
@@ -45,7 +49,7 @@ fn is_serial() -> bool {
 /// Whether this process is inside a step of `srun` that offers no PMI, and is not one task of many.
 /// Open MPI would abort on the step's variables, rather than start alone.
 fn is_alone_in_a_step() -> bool {
-    let has_pmi = env::vars_os().any(|(name, _)| name.to_string_lossy().starts_with("PMI"));
+    let has_pmi = has_variable_starting("PMI");
     env::var_os("SLURM_STEP_NUM_TASKS").is_some()
         && !has_pmi
         && launch().is_none_or(|launch| launch.processes == 1)
@@ -79,8 +83,7 @@ pub unsafe fn leave_if_serial() {
 pub unsafe fn start_lightly_if_alone() {
     const LAUNCHERS: [&str; 7] =
         ["PMI", "OMPI_COMM_", "SLURM_STEP", "ALPS_", "FLUX_", "JSM_", "PALS_"];
-    let is_launchers = |name: &str| LAUNCHERS.iter().any(|prefix| name.starts_with(prefix));
-    if env::vars_os().any(|(name, _)| is_launchers(&name.to_string_lossy())) {
+    if LAUNCHERS.into_iter().any(has_variable_starting) {
         return;
     }
     // Without daemons all jobs have one number, and the first to end would delete the others' folder.

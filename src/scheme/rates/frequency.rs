@@ -162,13 +162,8 @@ pub fn add_inflow(
     }
 }
 
-/// The flux's frequency, from the `sums` of each node's waves. Collective.
-pub fn of_waves(space: &Space, sums: &[f64]) -> f64 {
-    largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i])
-}
-
 /// The largest of `count` values on each rank, or NaN if one is not finite. Collective.
-fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
+pub fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
     // The sum is there to catch a NaN, which a maximum may drop.
     let totals = Totals::over(count, |i| ([value(i)], [value(i)])).reduce(space.comm());
     if totals.sums[0].is_finite() { totals.maxima[0].max(0.0) } else { f64::NAN }

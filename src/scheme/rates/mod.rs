@@ -211,7 +211,8 @@ impl<'a> Rates<'a> {
             let weight = self.parameters.cfl / self.ceilings.residual[1];
             frequency::add_inflow(space, entering, sensor, weight, sums);
         }
-        let found = measures.then(|| frequency::of_waves(space, sums));
+        let found = measures
+            .then(|| frequency::largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i]));
         if stabilises && kept.is_none() {
             self.frequency = found.or(self.frequency);
             let ceiling = self.ceilings.penalty * self.frequency.unwrap_or(0.0);
