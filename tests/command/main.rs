@@ -14,6 +14,7 @@ mod job;
 mod laws;
 mod locality;
 mod meshes;
+mod pinned;
 mod ranks;
 mod reference;
 mod restart;

@@ -177,3 +177,20 @@ fn checkpoints_of_version_2_always_open() {
         assert!((summary.mass.source / unbroken.mass.source - 1.0).abs() < 1e-3);
     }
 }
+
+/// The series is read again, and `paper` needs its earlier states.
+#[test]
+fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
+    for name in ["v2-data", "v2-paper"] {
+        let [case, checkpoint] =
+            ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/{name}.{ending}")));
+        let job = Job::run(case.to_str().unwrap());
+        let unbroken = job.afresh().end_state();
+        for ranks in [1, 3] {
+            let job = job.afresh().on(ranks).with(&["--restart", checkpoint.to_str().unwrap()]);
+            let (state, summary) = (job.end_state(), job.summary());
+            assert_eq!(summary.launch_steps + 5, summary.steps);
+            assert!(distance(&state, &unbroken) < 1e-5, "{name} on {ranks} ranks");
+        }
+    }
+}

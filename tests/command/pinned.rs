@@ -1,0 +1,51 @@
+//! Short runs whose results may move by rounding only: every built-in case, and each term, divergence
+//! mode and preset. Where a row's `exact` is no solution, its errors still measure the whole state.
+//!
+//! A change that is meant to move a row pins it again, in a commit of its own. A failure prints the row.
+
+use polder::Summary;
+
+use crate::job::{Job, source};
+
+/// The table has ten digits, but the limiter amplifies the rounding in which instruction sets differ.
+const ROUNDING: f64 = 1e-7;
+
+fn figures(summary: &Summary) -> [f64; 7] {
+    let (error, mass) = (summary.error.unwrap(), summary.mass);
+    [summary.steps as f64, error.l1, error.l2, error.linf, mass.r#final, mass.outflow, mass.source]
+}
+
+/// The rows that `solve` does not reproduce, as it would have them.
+fn moved(solve: impl Fn(Job) -> Summary) -> Vec<String> {
+    let rows = include_str!("../reference/pinned.tsv").lines().skip(1);
+    let check = |row: &str| {
+        let fields: Vec<_> = row.split('\t').collect();
+        let ([case, ranks, overrides], pinned) = fields.split_first_chunk().unwrap();
+        let file = Some(source(case)).filter(|file| file.is_file());
+        let job = Job::run(file.as_ref().map_or(case, |file| file.to_str().unwrap()));
+        let found = figures(&solve(job.on(ranks.parse().unwrap()).set(overrides)));
+        assert_eq!(pinned.len(), found.len(), "{row}");
+        // The errors are relative, and the masses are of size one or less.
+        let holds = |(pinned, found): (&&str, f64)| {
+            (pinned.parse::<f64>().unwrap() - found).abs() <= ROUNDING * found.abs() + 1e-11
+        };
+        let numbers: String = found[1..].iter().map(|number| format!("\t{number:.9e}")).collect();
+        (!pinned.iter().zip(found).all(holds))
+            .then(|| format!("{case}\t{ranks}\t{overrides}\t{}{numbers}", found[0]))
+    };
+    rows.filter_map(check).collect()
+}
+
+#[test]
+fn no_pinned_result_has_moved() {
+    let moved = moved(|job| job.solve());
+    assert!(moved.is_empty(), "these rows have moved:\n{}", moved.join("\n"));
+}
+
+#[test]
+fn every_built_in_case_is_pinned() {
+    for line in Job::of(&["init"]).exits(0).lines() {
+        let row = format!("\n{}\t", line.split(' ').next().unwrap());
+        assert!(include_str!("../reference/pinned.tsv").contains(&row), "{line}");
+    }
+}
