@@ -124,7 +124,7 @@ fn a_folder_that_cannot_be_written_is_reported_first() {
 fn a_write_that_fails_leaves_the_earlier_checkpoints_whole() {
     // Large enough that the limit leaves room for MPI's own shared memory files.
     let job = small()
-        .set("mesh.size=0.02; output.snapshots=false; scheme.limiter=false")
+        .set("mesh.size=0.018; output.snapshots=false; scheme.limiter=false")
         .with(&["--restart"]);
     for ranks in [1, 3] {
         let job = job.afresh().on(ranks);
