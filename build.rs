@@ -3,12 +3,12 @@
 use std::env;
 use std::path::PathBuf;
 
-const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Finalize|GetVersionNumber|PushErrorHandler)\
+const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Initialized|Finalize|GetVersionNumber|PushErrorHandler)\
     |PetscOptions(HasName|SetValue|ClearValue|LeftGet|LeftRestore)\
     |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
-    |Mat(AssemblyBegin|AssemblyEnd|NullSpaceCreate|NullSpaceDestroy|SetNullSpace)\
+    |Mat(AssemblyBegin|AssemblyEnd|ZeroEntries)\
     |Vec(PlaceArray|ResetArray|Destroy)\
-    |KSP(Create|SetOperators|SetTolerances|SetFromOptions|SetUp|SetUpOnBlocks|Solve|Destroy)\
+    |KSP(Create|SetOperators|SetTolerances|SetOptionsPrefix|SetFromOptions|SetUp|Solve|Destroy)\
     |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber|SetInitialGuessNonzero)";
 
 fn main() {
@@ -28,6 +28,7 @@ fn main() {
         .header_contents("polder.h", "#include <petscksp.h>")
         .clang_args(includes.map(|folder| format!("-I{}", folder.display())))
         .allowlist_function(FUNCTIONS)
+        .allowlist_var("PETSC_COMM_WORLD")
         .blocklist_type("MPI_Comm")
         .prepend_enum_name(false)
         .generate_comments(false)

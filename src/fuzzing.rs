@@ -16,8 +16,9 @@ pub fn mesh(bytes: &[u8]) {
 /// Reads a file of any format as data, and cuts its cells. It lies among the seeds, which it may name.
 pub fn data(bytes: &[u8]) {
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/fuzz/seeds/xdmf/fuzzed");
-    let place = crate::formats::Place::new(path.as_ref());
-    for frame in place.frames_of(bytes.to_vec()).unwrap_or_default().iter().take(4) {
+    let place = crate::formats::open(path.as_ref());
+    for frame in crate::formats::frames_of(place, bytes.to_vec()).unwrap_or_default().iter().take(4)
+    {
         if let Ok(mut grid) = frame.read().and_then(crate::formats::Grid::checked) {
             let _ = grid.simplices();
             grid.flatten();

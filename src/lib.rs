@@ -1,10 +1,11 @@
-//! polder solves scalar conservation laws, u_t + div f(u) = 0, on triangles and tetrahedra, over
-//! MPI. Its high-order continuous finite elements keep their bounds and their mass, by the
-//! graph-Poisson convex limiting of M. Nazarov.
+//! polder solves scalar conservation laws and transport, c u_t + div F(u) = div(κ ∇u) + s, on triangles
+//! and tetrahedra, over MPI. Its high-order continuous finite elements keep their bounds and their mass,
+//! by the graph-Poisson convex limiting of M. Nazarov.
 //!
-//! Most users need only the `polder` command. The library adds two things:
+//! Most users need only the `polder` command. The library adds three things:
 //!
 //! - [`run`] solves a [`Case`], whose flux may be a [`ConservationLaw`] written in Rust;
+//! - [`Simulation`] lets your program take the steps, with a mesh and data from files or from [`Arrays`];
 //! - [`Limiter`] is the limiter alone, for a high-order scheme of your own.
 //!
 //! ```no_run
@@ -37,25 +38,28 @@ mod mesh;
 mod output;
 mod parallel;
 mod petsc;
+mod run;
 mod scheme;
 mod signals;
 mod simd;
 mod simulation;
+mod summary;
 #[cfg(test)]
 mod testing;
 mod text;
 mod world;
 
-pub use case::Case;
+pub use case::{Arrays, Case, Data};
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, Result};
 pub use law::ConservationLaw;
 pub use limiter::Limiter;
-pub use output::summary::{
-    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
-};
+pub use run::{Options, Restart, run};
 #[doc(hidden)]
 pub use signals::hold as hold_signals;
-pub use simulation::{Options, Restart, run};
+pub use simulation::Simulation;
+pub use summary::{
+    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
+};
 pub use world::World;

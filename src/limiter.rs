@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::scheme::{Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute};
+use crate::scheme::{Accuracy, Bounds, Effort, GuardedLimiter, Sharing, redistribute};
 use crate::world::World;
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -21,12 +21,8 @@ use std::rc::Rc;
 pub struct Limiter<'a> {
     graph: Rc<Graph>,
     limiter: GuardedLimiter,
-    scratch: [Vec<f64>; 3],
     /// The internal number of each of the caller's nodes.
     numbers: Vec<u32>,
-    bounds: Bounds,
-    /// The low-order, high-order and limited states.
-    states: [Vec<f64>; 3],
     world: PhantomData<&'a World>,
 }
 
@@ -45,7 +41,7 @@ impl<'a> Limiter<'a> {
         world.comm.agree(
             require(distinct, "a rank lists each id once")
                 .and(require(
-                    masses.len() == ids.len() && masses.iter().all(|&m| m > 0.0),
+                    masses.len() == ids.len() && masses.iter().all(|&m| m > 0.0 && m.is_finite()),
                     "each node has a positive mass",
                 ))
                 .and(require(
@@ -65,12 +61,9 @@ impl<'a> Limiter<'a> {
         let edges = edges.iter().map(|edge| edge.map(|end| numbers[end]));
         let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges, m));
         Ok(Self {
-            limiter: GuardedLimiter::new(graph.clone(), tolerance)?,
-            scratch: [(); 3].map(|()| vec![0.0; graph.halo.len]),
+            limiter: GuardedLimiter::new(graph.clone(), Accuracy::meeting(tolerance))?,
             graph,
             numbers,
-            bounds: Bounds::empty(ids.len()),
-            states: [0; 3].map(|_| vec![0.0; ids.len()]),
             world: PhantomData,
         })
     }
@@ -86,7 +79,7 @@ impl<'a> Limiter<'a> {
         lower: &[f64],
         upper: &[f64],
     ) -> Result<bool> {
-        let (graph, [own_low, own_high, limited]) = (&self.graph, &mut self.states);
+        let graph = &self.graph;
         let ordered = lower
             .iter()
             .zip(upper)
@@ -96,38 +89,23 @@ impl<'a> Limiter<'a> {
                 [low, high, lower, upper].iter().all(|x| x.len() == self.numbers.len()),
                 "each slice has a value for each node",
             )
+            .and(require(low.iter().chain(&*high).all(|u| u.is_finite()), "both states are finite"))
             .and(require(
                 ordered,
                 "the bounds are finite, and no lower bound exceeds its upper bound",
             )),
         )?;
-        for (from, to) in [
-            (low, &mut *own_low),
-            (high, own_high),
-            (lower, &mut self.bounds.lower),
-            (upper, &mut self.bounds.upper),
-        ] {
-            renumber(&self.numbers, from, to);
-        }
-        let scratch = self.scratch.each_mut().map(Vec::as_mut_slice);
-        graph.halo.comm.agree(self.limiter.limit(
-            own_low,
-            own_high,
-            &self.bounds,
-            scratch,
-            limited,
-        ))?;
-        let (bounds, range) = (&mut self.bounds, [f64::NEG_INFINITY, f64::INFINITY]);
-        clip_to_bounds(bounds, range, limited);
-        let is_short = redistribute(
-            graph,
-            &graph.m,
-            own_high,
-            bounds,
-            range,
-            Sharing::Local(own_low),
-            limited,
-        );
+        let [own_low, own_high, lower, upper] = [low, high, lower, upper].map(|values| {
+            let mut own = graph.pool.take();
+            renumber(&self.numbers, values, &mut own);
+            own
+        });
+        let bounds = Bounds { lower, upper };
+        let limited = self.limiter.limit(&own_low, &own_high, &bounds, &mut Effort::default());
+        let mut limited = graph.halo.comm.agree(limited)?;
+        bounds.clip(&mut limited);
+        let is_short =
+            redistribute(graph, &graph.m, &own_high, bounds, None, Sharing::Local, &mut limited);
         high.iter_mut()
             .zip(&self.numbers)
             .for_each(|(high, &number)| *high = limited[number as usize]);
@@ -141,4 +119,68 @@ fn require(holds: bool, what: &str) -> Result<()> {
 
 fn renumber<T: Copy>(numbers: &[u32], from: &[T], to: &mut [T]) {
     numbers.iter().zip(from).for_each(|(&number, &value)| to[number as usize] = value);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::on_ranks;
+
+    const EDGES: [[usize; 2]; 2] = [[0, 1], [1, 2]];
+
+    fn assert_refused<T>(outcome: Result<T>, cause: &str) {
+        let error = outcome.err().unwrap_or_else(|| panic!("not refused: {cause}"));
+        assert!(error.is_bad_input() && error.to_string().contains(cause), "{error}");
+    }
+
+    /// The last rank alone is at fault, and all hear of it.
+    #[test]
+    fn a_bad_graph_is_refused() {
+        on_ranks(|world| {
+            let good = ([0, 1, 2], &[1.0; 3][..], EDGES, 0.1);
+            for (bad, cause) in [
+                (([0, 1, 1], good.1, good.2, good.3), "each id once"),
+                ((good.0, &[1.0, 0.0, 1.0], good.2, good.3), "positive mass"),
+                ((good.0, &[1.0, f64::NAN, 1.0], good.2, good.3), "positive mass"),
+                ((good.0, &[1.0, f64::INFINITY, 1.0], good.2, good.3), "positive mass"),
+                ((good.0, &[1.0; 2], good.2, good.3), "positive mass"),
+                ((good.0, good.1, [[0, 1], [1, 3]], good.3), "listed nodes"),
+                ((good.0, good.1, good.2, 1.0), "between 0 and 1"),
+                ((good.0, good.1, good.2, f64::NAN), "between 0 and 1"),
+            ] {
+                let (ids, m, edges, tolerance) =
+                    if world.rank() + 1 == world.size() { bad } else { good };
+                assert_refused(Limiter::new(world, &ids, m, &edges, tolerance), cause);
+            }
+        });
+    }
+
+    #[test]
+    fn bad_states_are_refused_and_do_no_harm() {
+        on_ranks(|world| {
+            let mut limiter = Limiter::new(world, &[0, 1, 2], &[1.0; 3], &EDGES, 1e-8).unwrap();
+            let good: [&[f64]; 4] = [&[0.5; 3], &[1.2, 0.3, 0.0], &[0.0; 3], &[1.0; 3]];
+            for (slot, bad, cause) in [
+                (0, &[0.5; 2][..], "a value for each node"),
+                (0, &[0.5, f64::NAN, 0.5], "both states are finite"),
+                (1, &[f64::INFINITY; 3], "both states are finite"),
+                (2, &[0.0, 2.0, 0.0], "no lower bound exceeds"),
+                (3, &[f64::INFINITY; 3], "bounds are finite"),
+            ] {
+                let mut given = good;
+                given[slot] = if world.rank() + 1 == world.size() { bad } else { good[slot] };
+                assert_refused(
+                    limiter.limit(given[0], &mut given[1].to_vec(), given[2], given[3]),
+                    cause,
+                );
+            }
+            let mut high = good[1].to_vec();
+            assert!(limiter.limit(good[0], &mut high, good[2], good[3]).unwrap());
+            assert!(high.iter().all(|u| (0.0..=1.0).contains(u)), "{high:?}");
+            assert!((high.iter().sum::<f64>() - 1.5).abs() < 1e-14);
+            // These bounds cannot hold the mass.
+            assert!(!limiter.limit(&[0.1; 3], &mut high, good[2], &[0.2; 3]).unwrap());
+            assert_eq!(high, [0.2; 3]);
+        });
+    }
 }

@@ -2,9 +2,23 @@
 
 use pulp::{Arch, Simd, WithSimd};
 use std::ops::{Add, AddAssign, Deref, DerefMut, Div, Mul, Sub, SubAssign};
+use std::sync::LazyLock;
 
 /// No instruction set has more lanes than this.
 pub const MAX_LANES: usize = 8;
+
+/// Set to `scalar`, it turns vector instructions off.
+const CHOICE: &str = "POLDER_SIMD";
+
+/// The widest instruction set that the processor has, unless the environment asks for none.
+#[inline]
+pub fn instructions() -> Arch {
+    static CHOSEN: LazyLock<Arch> = LazyLock::new(|| match std::env::var_os(CHOICE) {
+        Some(word) if word.eq_ignore_ascii_case("scalar") => Arch::Scalar,
+        _ => Arch::new(),
+    });
+    *CHOSEN
+}
 
 /// The number of `f64` in a vector register.
 pub fn lanes() -> usize {
@@ -15,7 +29,7 @@ pub fn lanes() -> usize {
             S::F64_LANES
         }
     }
-    Arch::new().dispatch(Lanes)
+    instructions().dispatch(Lanes)
 }
 
 /// The name of the instruction set in use.
@@ -31,7 +45,30 @@ pub fn name() -> &'static str {
 /// Runs plain loops, compiled for the instruction set in use. Mark the closure `inline(always)`.
 #[inline(always)]
 pub fn vectorised<R>(loops: impl FnOnce() -> R) -> R {
-    Arch::new().dispatch(loops)
+    instructions().dispatch(loops)
+}
+
+/// out = Σ weight · vector, in one pass over memory.
+pub fn combine(terms: &[(f64, &[f64])], out: &mut [f64]) {
+    const BLOCK: usize = 32;
+    vectorised(
+        #[inline(always)]
+        || {
+            let (blocks, rest) = out.as_chunks_mut::<BLOCK>();
+            for (index, block) in blocks.iter_mut().enumerate() {
+                let mut sums = [0.0; BLOCK];
+                for &(weight, vector) in terms {
+                    for (sum, value) in sums.iter_mut().zip(&vector[index * BLOCK..][..BLOCK]) {
+                        *sum += weight * value;
+                    }
+                }
+                *block = sums;
+            }
+            for (out, i) in rest.iter_mut().zip(blocks.len() * BLOCK..) {
+                *out = terms.iter().fold(0.0, |sum, (weight, vector)| sum + weight * vector[i]);
+            }
+        },
+    );
 }
 
 /// The smaller value. Unlike `f64::min` this is one instruction; it yields `b` if either is NaN.

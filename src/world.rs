@@ -1,30 +1,42 @@
-//! MPI and PETSc, started and stopped in the right order.
+//! The ranks of a job, with MPI and PETSc started and stopped in the right order.
 
-use std::rc::Rc;
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
 use std::time::Instant;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 use crate::launcher::{Launch, SERIAL, launch};
 use crate::parallel::{Comm, abort_on_panic};
 use crate::petsc::Petsc;
 
-/// The job that this process is a rank of. A process can make one, once; it starts MPI and PETSc,
-/// and ends them when it is dropped.
+/// The ranks that work on a case together.
 ///
-/// Every function that takes a `World` is collective: all ranks call it, and if it fails on one
-/// it fails on all, with the same error. A panic aborts the job.
+/// Every function that takes a `World` is collective: all its ranks call it, and if it fails on one
+/// it fails on all, with the same error.
 #[non_exhaustive]
 pub struct World {
     // Fields are dropped in this order.
-    pub(crate) petsc: Petsc,
     pub(crate) comm: Rc<Comm>,
     /// When the process joined the job.
     pub(crate) started: Instant,
-    _universe: mpi::environment::Universe,
+    libraries: Rc<Libraries>,
+}
+
+/// Those that polder has started, and so must end.
+struct Libraries {
+    petsc: Option<Petsc>,
+    _mpi: Option<mpi::environment::Universe>,
+}
+
+thread_local! {
+    static RUNNING: RefCell<Weak<Libraries>> = const { RefCell::new(Weak::new()) };
 }
 
 impl World {
-    /// Starts MPI and PETSc. `petsc_options` are words as on a PETSc command line.
+    /// All ranks of the job. `petsc_options` are words as on a PETSc command line.
+    ///
+    /// This starts MPI and PETSc, so a process can do it once. They end when all that has come from this
+    /// world is dropped. From now on, a panic aborts the job.
     pub fn new(petsc_options: &[String]) -> Result<Self> {
         Self::start(petsc_options, true)
     }
@@ -39,8 +51,46 @@ impl World {
         if strict {
             check_launcher(comm.size())?;
         }
-        let petsc = comm.agree(Petsc::initialize(petsc_options))?;
-        Ok(Self { petsc, comm, started, _universe: universe })
+        let petsc = Some(comm.agree(Petsc::initialize(petsc_options))?);
+        let libraries = Rc::new(Libraries { petsc, _mpi: Some(universe) });
+        RUNNING.set(Rc::downgrade(&libraries));
+        Ok(Self { comm, started, libraries })
+    }
+
+    /// The ranks of a communicator of a program that has started MPI itself. `handle` is its Fortran
+    /// handle, which `MPI_Comm_c2f` gives, or `py2f` in mpi4py. polder works on a duplicate.
+    ///
+    /// This installs no handler or hook. It starts PETSc only if nobody has, and then ends it too.
+    ///
+    /// # Safety
+    ///
+    /// `handle` is that of a live intracommunicator, in the MPI library that polder is linked to. All that
+    /// comes from this world is dropped before MPI ends, or a PETSc that the program has started.
+    pub unsafe fn from_communicator(handle: i32) -> Result<Self> {
+        if !mpi::environment::is_initialized() || mpi::environment::is_finalized() {
+            refuse!("MPI is not running; start it first, or use World::new");
+        }
+        // SAFETY: the caller vouches for the handle.
+        let (started, comm) = (Instant::now(), Rc::new(unsafe { Comm::from_handle(handle) }));
+        let start = || Ok(Rc::new(Libraries { petsc: Petsc::initialize_alone()?, _mpi: None }));
+        let libraries = comm.agree(RUNNING.with_borrow(Weak::upgrade).map_or_else(start, Ok))?;
+        RUNNING.set(Rc::downgrade(&libraries));
+        Ok(Self { comm, started, libraries })
+    }
+
+    /// A world of the ranks that give the same `colour`, in their order here. Each such world can run cases
+    /// of its own. Collective.
+    pub fn split(&self, colour: u16) -> Self {
+        Self { comm: Rc::new(self.comm.split(colour)), ..self.share() }
+    }
+
+    pub(crate) fn share(&self) -> Self {
+        Self { comm: self.comm.clone(), started: self.started, libraries: self.libraries.clone() }
+    }
+
+    /// The user's PETSc options that nothing has read: misspelt, most likely.
+    pub(crate) fn unused_petsc_options(&self) -> Vec<String> {
+        self.libraries.petsc.iter().flat_map(Petsc::unused_options).collect()
     }
 
     /// This process's rank, from 0.

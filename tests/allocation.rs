@@ -26,19 +26,32 @@ static ALLOCATOR: Counting = Counting;
 #[test]
 fn a_step_allocates_nothing() {
     let world = World::new(&[]).unwrap();
-    let cases = [
+    let plain = [
         include_str!("../cases/wave.toml"),
         include_str!("../cases/kpp.toml"),
         include_str!("../cases/swirl.toml"),
     ];
-    for (text, preset) in cases.into_iter().flat_map(|text| [(text, "default"), (text, "paper")]) {
+    let presets = plain
+        .into_iter()
+        .flat_map(|text| [(text, "scheme.preset=default"), (text, "scheme.preset=paper")]);
+    let further_terms = [
+        (
+            include_str!("../cases/plume.toml"),
+            "equation.capacity=1 + y^2; equation.carried=u + u^2",
+        ),
+        (include_str!("../cases/reaction-front.toml"), "equation.diffusivity=1 + t/99"),
+        (include_str!("../cases/five-spot.toml"), "scheme.degree=2; mesh.size=0.1"),
+        (plain[0], "equation.velocity=['1 + x*y', 'sin(3*x + t)']; equation.divergence=remove"),
+        (plain[0], "equation.velocity=['1 + x*y', 'sin(3*x + t)']; equation.divergence=conserve"),
+    ];
+    for (text, keys) in presets.chain(further_terms) {
         let allocations = |steps: u64| {
             let (folder, mut options) = (tempfile::tempdir().unwrap(), Options::default());
             (options.out, options.quiet) = (Some(folder.path().into()), true);
-            let (steps, preset) =
-                (format!("time.max_steps={steps}"), format!("scheme.preset={preset}"));
-            let overrides =
-                [&steps, &preset, "mesh.size=0.3", "time.end=50", "output.picture=false"];
+            let steps = format!("time.max_steps={steps}");
+            let mut overrides =
+                vec![&steps, "mesh.size=0.3", "time.end=50", "output.picture=false"];
+            overrides.extend(keys.split("; "));
             let (case, before) =
                 (Case::from_toml("case", text, &overrides).unwrap(), ALLOCATIONS.get());
             polder::run(&world, &case, &options).unwrap();
@@ -46,6 +59,6 @@ fn a_step_allocates_nothing() {
         };
         // The results' numbers may be longer or shorter, and their strings grow once more or less.
         let (short, long) = (allocations(10), allocations(90));
-        assert!(long < short + 10, "{preset}: {short}, then {long}");
+        assert!(long < short + 10, "{keys}: {short}, then {long}");
     }
 }

@@ -14,11 +14,15 @@ from functools import cache
 from pathlib import Path
 
 import against
+import baseline
 import flows
 import roofline
 from grid import write_grid
 from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run, side_by_side
 from setting import TRIES, Setting, cost, fastest, in_steps
+
+# A difference of a few percent has to show through the noise.
+STEP_TURNS = 9
 
 
 def peer(python: str, script: str, *arguments: object) -> list[float]:
@@ -170,7 +174,7 @@ def large() -> None:
 
 
 def shocks(other: str) -> None:
-    """The time to an error at shocks, against the binary that --against names."""
+    """The time to an error at shocks, against the baseline."""
     against.compare(against.SHOCKS, other)
 
 
@@ -179,21 +183,33 @@ def transport(other: str) -> None:
     against.compare(against.TRANSPORT, other)
 
 
-def paper(other: str) -> None:
-    """A step of the `paper` preset against that binary's."""
-    setting = Setting(preset="paper")
-    turns = [
-        [cost(setting.solve(binary=one)) for one in [other, POLDER]] for _ in range(against.TURNS)
-    ]
-    header("its ns a node a step", "ours", "times as fast")
-    ratio = statistics.median(theirs / ours for theirs, ours in turns)
-    row(*(f"{min(costs):.0f}" for costs in zip(*turns, strict=True)), f"{ratio:.2f}")
+def step(other: str) -> None:
+    """A step's time and the peak memory, over the baseline's."""
+    header("case", "nodes", "ns a node a step", "over the baseline's", "MB", "over the baseline's")
+    for setting in [
+        Setting(),
+        Setting("kpp"),
+        Setting(preset="paper"),
+        Setting("rotation-3d", 2),
+        Setting("rotation-3d"),
+    ]:
+        turns = [[setting.solve(binary=one) for one in [other, POLDER]] for _ in range(STEP_TURNS)]
+        ratio = statistics.median(cost(ours) / cost(theirs) for theirs, ours in turns)
+        before, after = (summary["peak_memory_bytes"] for summary in turns[0])
+        row(
+            f"{setting.case}, P{setting.degree}, `{setting.preset}`",
+            f"{turns[0][1]['nodes']:,}",
+            f"{min(cost(ours) for _, ours in turns):.0f}",
+            f"{ratio:.2f}",
+            f"{after / 1e6:.0f}",
+            f"{after / before:.2f}",
+        )
 
 
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data]
-    races: list[Callable[[str], None]] = [shocks, transport, paper]
+    races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}
     parser = argparse.ArgumentParser(
@@ -203,16 +219,14 @@ def main() -> None:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("part", nargs="*", help="the parts to run, from those below")
-    parser.add_argument("--against", metavar="POLDER", help="another polder binary to race")
+    parser.add_argument("--against", metavar="POLDER", help="race this, and not the baseline")
     options = parser.parse_args()
     if unknown := set(options.part) - set(parts):
         parser.error(f"there is no part {unknown.pop()}; the parts are {', '.join(parts)}")
     chosen = [parts[name] for name in options.part] or [*(races if options.against else usual)]
-    if not options.against and any(part in races for part in chosen):
-        parser.error("that part needs --against")
     for part in chosen:
         print(f"\n{part.__doc__}", flush=True)
-        part(*[options.against] * (part in races))
+        part(*([options.against or baseline.binary()] if part in races else []))
 
 
 if __name__ == "__main__":

@@ -9,13 +9,7 @@ use crate::formula::Term;
 use crate::formula::Variable::{T, X, Y, Z};
 use crate::mesh::Description;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Condition {
-    pub data: Option<Term>,
-    /// Whether diffusion holds u to the data.
-    pub is_held: bool,
-    pub is_wall: bool,
-}
+pub type Condition = crate::law::Condition<Term>;
 
 #[derive(Clone)]
 pub struct Boundary {
@@ -25,7 +19,7 @@ pub struct Boundary {
 
 impl Boundary {
     pub fn new(table: &BoundaryTable, initial: Term, compiler: &mut Compiler) -> Result<Self> {
-        let by_default = Condition { data: Some(initial), ..Condition::default() };
+        let by_default = Condition::Inflow(initial);
         let inflow = table
             .inflow
             .as_ref()
@@ -41,34 +35,34 @@ impl Boundary {
     }
 
     pub fn data(&self) -> impl Iterator<Item = Term> {
-        self.all().filter_map(|condition| condition.data)
+        self.all().filter_map(|condition| condition.data().copied())
     }
 }
 
 fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condition> {
     let word = value.as_str().map(str::trim);
     let is = |name: &str| word.is_some_and(|word| word.eq_ignore_ascii_case(name));
-    let (value, is_held, is_wall) = match value {
-        _ if is("open") => (None, false, false),
+    let (with_data, g) = match value {
+        _ if is("open") => return Ok(Condition::Open),
         _ if is("wall") && !word.is_some_and(|word| compiler.scope.knows(word)) => {
-            (None, false, true)
+            return Ok(Condition::Wall);
         }
         Value::Table(keys) => {
-            let wall = keys.get("wall").map_or(Some(false), Value::as_bool);
             let is_known = keys.keys().all(|key| key == "value" || key == "wall");
-            let Some(wall) = wall.filter(|&wall| is_known && (wall || keys.contains_key("value")))
-            else {
-                return Err(
-                    compiler.error(key, "write { value = 1 }, or { value = 1, wall = true }")
-                );
-            };
-            (keys.get("value"), keys.contains_key("value"), wall)
+            let wall = keys.get("wall").map_or(Some(false), Value::as_bool).filter(|_| is_known);
+            match (keys.get("value"), wall) {
+                (None, Some(true)) => return Ok(Condition::Wall),
+                (Some(g), Some(true)) => (Condition::DirichletWall as fn(_) -> _, g),
+                (Some(g), Some(false)) => (Condition::Dirichlet as _, g),
+                _ => {
+                    let cure = "write { value = 1 }, or { value = 1, wall = true }";
+                    return Err(compiler.error(key, cure));
+                }
+            }
         }
-        _ => (Some(value), false, false),
+        _ => (Condition::Inflow as _, value),
     };
-    let data =
-        value.map(|value| compiler.formula(key, &compiler.as_formula(key, value)?, &[X, Y, Z, T]));
-    Ok(Condition { data: data.transpose()?, is_held, is_wall })
+    compiler.formula(key, &compiler.as_formula(key, g)?, &[X, Y, Z, T]).map(with_data)
 }
 
 impl Case {

@@ -1,10 +1,10 @@
 //! The `[data]` table.
 
 use serde::Deserialize;
-use std::rc::Rc;
 use toml::Value;
 
 use super::Case;
+use super::arrays::{Data, Memory};
 use super::schema::{CaseFile, Formula};
 use super::source::Source;
 use crate::data::{Library, Request};
@@ -25,7 +25,7 @@ struct Entry {
 }
 
 /// The fields that the case names. Their files are not opened yet.
-pub fn library(file: &CaseFile, source: &Source) -> Result<Library> {
+pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Result<Library> {
     let request = |(name, value): (&String, &Value)| {
         let key = format!("data.{name}");
         let label = source.locate(&key);
@@ -63,6 +63,7 @@ pub fn library(file: &CaseFile, source: &Source) -> Result<Library> {
         };
         Ok(Request {
             on_cells,
+            frame: None,
             name: name.clone(),
             path: source.resolve(&key, &entry.file),
             at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
@@ -74,7 +75,14 @@ pub fn library(file: &CaseFile, source: &Source) -> Result<Library> {
             label,
         })
     };
-    Ok(Library::new(file.data.iter().map(request).collect::<Result<_>>()?))
+    let mut requests: Vec<_> = file.data.iter().map(request).collect::<Result<_>>()?;
+    for request in memory.into_iter().flat_map(|memory| memory.requests(source)) {
+        if let Some(twin) = requests.iter().find(|other| other.name == request.name) {
+            refuse!("{}: a field of this name comes from memory too; keep one of them", twin.label);
+        }
+        requests.push(request);
+    }
+    Ok(Library::new(requests))
 }
 
 impl Case {
@@ -83,8 +91,31 @@ impl Case {
         if self.physics.library.entries.is_empty() {
             return Ok(self.clone());
         }
-        let library = self.physics.library.opened(comm, self.settings.end)?;
-        let mut case = Self::compile(self.source.clone(), self.file.clone(), Rc::new(library))?;
+        self.with_library(self.physics.library.opened(comm, self.settings.end)?)
+    }
+
+    /// An opened case, with rank 0's `data` as the values of one field. Collective.
+    pub(crate) fn with_data(&self, comm: &Comm, name: &str, data: Data) -> Result<Self> {
+        let (physics, expressions) = (&self.physics, &self.physics.scope.expressions);
+        let entry = comm.on_root(|| physics.library.find(name))?;
+        let mut in_capacity = expressions.data_in(physics.capacity.as_slice()).into_iter();
+        if in_capacity
+            .any(|term| expressions.data_index(term).map(Library::entry_of) == Some(entry))
+        {
+            let name = &physics.library.entries[entry].request.name;
+            refuse!("`{name}` is part of equation.capacity, which cannot change during a run");
+        }
+        self.with_library(physics.library.with_array(comm, entry, |grid| data.on(grid, name))?)
+    }
+
+    /// The true cause of an error, if that lies in the data. Collective.
+    pub(crate) fn explain(&self, comm: &Comm, error: Error) -> Error {
+        self.physics.library.explain(comm, error)
+    }
+
+    fn with_library(&self, library: Library) -> Result<Self> {
+        let Self { source, file, memory, .. } = self;
+        let mut case = Self::compile(source.clone(), file.clone(), memory.clone(), library)?;
         case.physics.rust_law = self.physics.rust_law.clone();
         let (physics, expressions) = (&case.physics, &case.physics.scope.expressions);
         let terms: Vec<Term> = physics.terms().collect();

@@ -1,13 +1,15 @@
 //! The `[mesh]` table.
 
 use std::path::PathBuf;
+use std::rc::Rc;
 use toml::Value;
 
 use super::Case;
+use super::arrays::Memory;
 use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
 use crate::error::{Result, place, refuse};
 use crate::fem::Field;
-use crate::formats::Plane;
+use crate::formats::{Grid, Plane};
 use crate::formula::Term;
 use crate::formula::Variable::{X, Y, Z};
 use crate::mesh::geometry::Point;
@@ -27,12 +29,26 @@ pub struct Domain {
 
 #[derive(Clone)]
 pub enum MeshSource {
-    File { path: PathBuf, plane: Option<Plane>, scale: f64 },
-    Shape { shape: Shape, size: f64 },
+    File {
+        path: PathBuf,
+        plane: Option<Plane>,
+        scale: f64,
+    },
+    Shape {
+        shape: Shape,
+        size: f64,
+    },
+    /// Rank 0 has it.
+    Memory(Rc<Grid>),
 }
 
 impl Domain {
-    pub(super) fn new(table: &MeshTable, compiler: &mut Compiler) -> Result<Self> {
+    pub(super) fn new(
+        table: &MeshTable,
+        memory: Option<&Memory>,
+        compiler: &mut Compiler,
+    ) -> Result<Self> {
+        let memory = memory.filter(|_| table.file.is_none() && table.shape.is_none());
         let is_disk = table.shape == Some(ShapeName::Disk);
         for (key, given, fits) in [
             ("shape", table.shape.is_some(), true),
@@ -45,6 +61,9 @@ impl Domain {
         ] {
             if given && table.file.is_some() {
                 let message = "this key is for a shape, but mesh.file is given; remove one of them (mesh.refine makes a file's mesh finer)";
+                return Err(compiler.error(&format!("mesh.{key}"), message));
+            } else if given && memory.is_some() {
+                let message = "this key is for a shape, but the mesh is from memory (mesh.refine makes that finer)";
                 return Err(compiler.error(&format!("mesh.{key}"), message));
             } else if given && !fits && table.shape.is_some() {
                 let message = "a disk takes center and radius; a rectangle or a box takes lower and upper, and a rectangle a hole";
@@ -62,7 +81,10 @@ impl Domain {
             None if table.scale.is_some() => {
                 return Err(compiler.error("mesh.scale", "this key is for a file, not for a shape"));
             }
-            None => shape(table, compiler)?,
+            None => match memory {
+                Some(memory) => MeshSource::Memory(memory.grid.clone()),
+                None => shape(table, compiler)?,
+            },
         };
         let refinements =
             compiler.whole("mesh.refine", table.refine, 0, MAX_REFINEMENTS)?.unwrap_or(0) as u32;

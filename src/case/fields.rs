@@ -113,9 +113,11 @@ impl Field for FormulaField {
         Box::new(SampledFormula { rest: self.rest.clone(), given, series })
     }
 
-    fn frames_around(&self, t: f64) -> [f64; 2] {
-        let frames = self.data.iter().map(|&index| self.library.frames_around(index, t));
-        frames.fold([f64::NEG_INFINITY, f64::INFINITY], |[a, b], [c, d]| [a.max(c), b.min(d)])
+    fn frames_around(&self, t: f64) -> [Option<f64>; 2] {
+        let frames = |end: usize| {
+            self.data.iter().filter_map(move |&index| self.library.frames_around(index, t)[end])
+        };
+        [frames(0).reduce(f64::max), frames(1).reduce(f64::min)]
     }
 
     fn is_linear_between_frames(&self) -> bool {

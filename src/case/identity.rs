@@ -1,7 +1,7 @@
 //! What makes two cases the same run: the part of a case that a restart may not change.
 
-use super::Case;
 use super::boundary::Condition;
+use super::{Case, Source};
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
 use crate::mesh::Description;
@@ -14,13 +14,13 @@ impl Case {
         let mut file = self.file.clone();
         let scheme = &mut file.scheme;
         scheme.degree = Some(self.settings.degree as i64);
-        scheme.preset = Some(parameters.preset);
+        scheme.preset = Some(self.settings.preset);
         scheme.limiter = Some(parameters.limiter);
         scheme.residual_viscosity = Some(parameters.residual_viscosity.into());
         scheme.relaxation = Some(parameters.relaxation.into());
         scheme.poisson_tolerance = Some(parameters.poisson_tolerance.into());
         scheme.mass_tolerance = Some(parameters.mass_tolerance.into());
-        file.time.cfl = Some(parameters.cfl.into());
+        file.time.cfl = Some(parameters.cfl.used.into());
         toml::to_string(&file).map_err(Error::failure)
     }
 
@@ -36,7 +36,8 @@ impl Case {
         law_name: &str,
         mesh: &Description,
     ) -> Result<()> {
-        let earlier = Self::from_toml("its case", resolved, &[])?;
+        let earlier =
+            Self::with_memory(Source::from_text("its case", resolved), self.memory.clone())?;
         let (before, now) =
             (earlier.identity(law_name, mesh)?, self.identity(&self.law_name(), mesh)?);
         let describe = |(before, now): (&Aspect, &Aspect)| match before {
@@ -66,13 +67,13 @@ impl Case {
             Aspect { shown: false, ..value(key, &digests) }
         };
         // By default the boundary takes `initial`; a change of that is named once.
-        let own_data =
-            |condition: &Condition| condition.data.filter(|&term| term != physics.initial);
+        let own_data = |condition: &Condition| {
+            condition.data().copied().filter(|&term| term != physics.initial)
+        };
         let conditions = self.conditions(mesh)?;
-        let open: Vec<_> =
-            conditions.iter().map(|one| (one.data.is_none(), one.is_held, one.is_wall)).collect();
+        let kinds: Vec<_> = conditions.iter().map(|condition| condition.map(drop)).collect();
         let mut boundary = formulas("boundary", conditions.iter().map(own_data).collect());
-        boundary.meaning += &format!("{open:?}");
+        boundary.meaning += &format!("{kinds:?}");
         Ok(vec![
             value("scheme.degree", &self.settings.degree),
             formulas(
@@ -89,7 +90,7 @@ impl Case {
             formulas("equation.initial", vec![Some(physics.initial)]),
             Aspect { shown: false, ..value("equation.range", &physics.range) },
             boundary,
-            value("scheme.preset", &parameters.preset.name()),
+            value("scheme.preset", &parameters.preset.name),
             value("scheme.limiter", &parameters.limiter),
             value("scheme.residual_viscosity", &parameters.residual_viscosity),
             value("scheme.relaxation", &parameters.relaxation),

@@ -1,5 +1,6 @@
 //! The case: a TOML file and the overrides to it, checked and compiled.
 
+mod arrays;
 mod boundary;
 mod builtin;
 mod data;
@@ -12,6 +13,7 @@ mod schema;
 mod settings;
 mod source;
 
+pub use arrays::{Arrays, Data};
 pub use builtin::{BUILT_IN, built_in};
 pub use domain::{Domain, MeshSource};
 pub use physics::Physics;
@@ -20,9 +22,11 @@ pub use source::Source;
 
 use std::rc::Rc;
 
+use crate::data::Library;
 use crate::error::Result;
 use crate::formula::Scope;
 use crate::law::ConservationLaw;
+use arrays::Memory;
 use schema::CaseFile;
 
 /// A problem to solve, and how: the contents of a case file, checked.
@@ -34,6 +38,7 @@ pub struct Case {
     pub(crate) physics: Physics,
     pub(crate) settings: Settings,
     file: CaseFile,
+    memory: Option<Memory>,
 }
 
 impl Case {
@@ -52,26 +57,35 @@ impl Case {
     }
 
     pub(crate) fn new(source: Source) -> Result<Self> {
-        let file = source.read()?;
-        let library = Rc::new(data::library(&file, &source)?);
-        Self::compile(source, file, library)
+        Self::with_memory(source, None)
     }
 
-    fn compile(source: Source, file: CaseFile, library: Rc<crate::data::Library>) -> Result<Self> {
+    fn with_memory(source: Source, memory: Option<Memory>) -> Result<Self> {
+        let file = source.read()?;
+        let library = data::library(&file, &source, memory.as_ref())?;
+        Self::compile(source, file, memory, library)
+    }
+
+    fn compile(
+        source: Source,
+        file: CaseFile,
+        memory: Option<Memory>,
+        library: Library,
+    ) -> Result<Self> {
         let definitions = file.define.iter().map(|(name, formula)| (&name[..], &formula.0[..]));
         let scope = Scope::new(definitions, &library.names(), &|name| {
             source.locate(&format!("define.{name}"))
         })?;
         let mut compiler = schema::Compiler { source: &source, scope };
-        let domain = Domain::new(&file.mesh, &mut compiler)?;
+        let domain = Domain::new(&file.mesh, memory.as_ref(), &mut compiler)?;
         let settings = Settings::new(&file, &mut compiler)?;
-        let physics = Physics::new(&file, compiler, library)?;
-        Ok(Self { source, domain, physics, settings, file })
+        let physics = Physics::new(&file, compiler, Rc::new(library))?;
+        Ok(Self { source, domain, physics, settings, file, memory })
     }
 
     /// The same case with further overrides.
     pub(crate) fn overridden(&self, overrides: impl IntoIterator<Item = String>) -> Result<Self> {
-        Self::new(self.source.clone().with(overrides))
+        Self::with_memory(self.source.clone().with(overrides), self.memory.clone())
     }
 }
 

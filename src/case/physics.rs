@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::Case;
-use super::boundary::Boundary;
+use super::boundary::{Boundary, Condition};
 use super::fields::{FormulaField, FormulaFlux};
 use super::schema::{CaseFile, Compiler, Formula, Vector, comma_hint};
 use crate::data::Library;
@@ -11,9 +11,8 @@ use crate::error::{Error, Result, brief, place, refuse};
 use crate::fem::{Field, Space, component_at};
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
-use crate::law::{BoundaryData, ConservationLaw, Divergence, Equation, Law};
+use crate::law::{ConservationLaw, Divergence, Equation, Law, Velocity};
 use crate::mesh::Description;
-use crate::scheme::Preset;
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
 
@@ -116,21 +115,24 @@ impl Physics {
                 "a velocity from a file always has some; use \"remove\"",
             ));
         }
-        let beyond_the_paper = [
+        let further_terms = [
             ("equation.carried", carried.is_some()),
             ("equation.capacity", capacity.is_some()),
             ("equation.diffusivity", diffusivity.is_some()),
             ("equation.source", source.is_some()),
             ("equation.divergence", divergence != Divergence::Refuse),
-            ("boundary", boundary.all().any(|condition| condition.is_wall || condition.is_held)),
+            (
+                "boundary",
+                !boundary.all().all(|one| matches!(one, Condition::Open | Condition::Inflow(_))),
+            ),
         ];
-        if let Some((key, _)) =
-            beyond_the_paper.iter().find(|key| key.1 && file.scheme.preset == Some(Preset::Paper))
+        let preset = file.scheme.preset.unwrap_or_default().values();
+        if let Some((key, _)) = further_terms.iter().find(|key| key.1 && !preset.has_further_terms)
         {
-            return Err(compiler.error(
-                key,
-                "the paper preset has no such term, and no walls; use the default one",
-            ));
+            let name = preset.name;
+            let message =
+                format!("the {name} preset has no such term, and no walls; use the default one");
+            return Err(compiler.error(key, message));
         }
         let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
         Ok(Self {
@@ -241,32 +243,29 @@ impl Case {
         let field = |term: Term| -> Rc<dyn Field> { Rc::new(physics.field(&[term])) };
         let law = match &physics.rust_law {
             Some(law) => Law::Flux(law.clone()),
-            None if physics.is_velocity() => Law::Velocity {
-                beta: Rc::new(physics.field(velocity)),
-                carried: physics
+            None if physics.is_velocity() => Law::Carried {
+                velocity: Velocity {
+                    beta: Rc::new(physics.field(velocity)),
+                    divergence: physics.divergence,
+                },
+                g: physics
                     .carried
                     .map(|g| physics.flux_of(&[g, physics.zero, physics.zero][..dimension])),
-                divergence: physics.divergence,
             },
             None => Law::Flux(physics.flux_of(&physics.flux)),
         };
 
-        let (conditions, mut boundary) = (self.conditions(mesh)?, Vec::new());
+        let (conditions, mut sides) = (self.conditions(mesh)?, Vec::new());
         for (first, condition) in conditions.iter().enumerate() {
             let side_sets: Vec<_> =
                 (0..conditions.len()).filter(|&set| conditions[set] == *condition).collect();
-            if let Some(g) = condition.data.filter(|_| side_sets[0] == first) {
-                boundary.push(BoundaryData {
-                    g: field(g),
-                    side_sets,
-                    is_held: condition.is_held && physics.diffusivity.is_some(),
-                });
+            if side_sets[0] == first {
+                sides.push((condition.map(field), side_sets));
             }
         }
         Ok(Equation {
             law,
-            boundary,
-            walls: (0..conditions.len()).filter(|&set| conditions[set].is_wall).collect(),
+            sides,
             diffusivity: physics.diffusivity.map(field),
             source: physics.source.map(field),
             end: self.settings.end,

@@ -8,7 +8,7 @@ use super::Source;
 use crate::error::{Error, Result, brief};
 use crate::formula::{Scope, Term, Variable};
 use crate::law::Divergence;
-use crate::scheme::Preset;
+use crate::scheme::PresetName;
 
 /// Declares the tables once, both as types and as the list of keys that messages draw on.
 macro_rules! tables {
@@ -67,7 +67,7 @@ tables! {
     }
     scheme: SchemeTable {
         degree: i64,
-        preset: Preset,
+        preset: PresetName,
         residual_viscosity: Formula,
         relaxation: Formula,
         limiter: bool,

@@ -7,7 +7,7 @@ use super::Case;
 use super::schema::{ANY, CaseFile, Cells, Compiler, POSITIVE, Rule};
 use crate::error::{Result, refuse};
 use crate::fem::max_degree;
-use crate::scheme::{Circumstances, Parameters, Preset};
+use crate::scheme::{Choices, Circumstances, Parameters, PresetName};
 
 const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
 const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
@@ -17,7 +17,7 @@ const MAX_SNAPSHOTS: f64 = 1e6;
 #[derive(Clone)]
 pub struct Settings {
     pub degree: usize,
-    pub preset: Preset,
+    pub preset: PresetName,
     pub end: f64,
     pub max_steps: Option<u64>,
     /// The simulated time between snapshots.
@@ -28,13 +28,7 @@ pub struct Settings {
     pub picture: bool,
     pub checkpoint_every: Cadence,
     pub keep_checkpoints: usize,
-    limiter: bool,
-    max_dt: Option<f64>,
-    cfl: Option<f64>,
-    residual_viscosity: Option<f64>,
-    relaxation: Option<f64>,
-    poisson_tolerance: Option<f64>,
-    mass_tolerance: Option<f64>,
+    pub(super) choices: Choices,
 }
 
 #[derive(Clone, Copy)]
@@ -98,37 +92,46 @@ impl Settings {
             keep_checkpoints: compiler
                 .whole("output.keep_checkpoints", output.keep_checkpoints, 1, i64::MAX)?
                 .unwrap_or(2) as usize,
-            limiter: scheme.limiter.unwrap_or(true),
-            max_dt: compiler.number("time.max_dt", time.max_dt.as_ref(), POSITIVE)?,
-            cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
-            residual_viscosity: compiler.number(
-                "scheme.residual_viscosity",
-                scheme.residual_viscosity.as_ref(),
-                NOT_NEGATIVE,
-            )?,
-            relaxation: compiler.number(
-                "scheme.relaxation",
-                scheme.relaxation.as_ref(),
-                NOT_NEGATIVE,
-            )?,
-            poisson_tolerance: compiler.number(
-                "scheme.poisson_tolerance",
-                scheme.poisson_tolerance.as_ref(),
-                TOLERANCE,
-            )?,
-            mass_tolerance: compiler.number(
-                "scheme.mass_tolerance",
-                scheme.mass_tolerance.as_ref(),
-                TOLERANCE,
-            )?,
+            choices: Choices {
+                limiter: scheme.limiter,
+                max_dt: compiler.number("time.max_dt", time.max_dt.as_ref(), POSITIVE)?,
+                cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
+                residual_viscosity: compiler.number(
+                    "scheme.residual_viscosity",
+                    scheme.residual_viscosity.as_ref(),
+                    NOT_NEGATIVE,
+                )?,
+                relaxation: compiler.number(
+                    "scheme.relaxation",
+                    scheme.relaxation.as_ref(),
+                    NOT_NEGATIVE,
+                )?,
+                poisson_tolerance: compiler.number(
+                    "scheme.poisson_tolerance",
+                    scheme.poisson_tolerance.as_ref(),
+                    TOLERANCE,
+                )?,
+                mass_tolerance: compiler.number(
+                    "scheme.mass_tolerance",
+                    scheme.mass_tolerance.as_ref(),
+                    TOLERANCE,
+                )?,
+            },
         })
+    }
+
+    /// The next time after `t` that a step must land on: a multiple of `every`, or the end.
+    pub fn next_output_time(&self, t: f64) -> f64 {
+        // A multiple that is `t` or the end but for rounding is no time of its own.
+        let next = self.every.map(|every| ((t / every + 1e-9).floor() + 1.0) * every);
+        next.filter(|&next| next < self.end * (1.0 - 1e-12)).unwrap_or(self.end)
     }
 }
 
 impl Case {
     /// The case's own choices, and for the rest the preset's on a mesh of this dimension.
     pub(crate) fn parameters(&self, dimension: usize) -> Result<Parameters> {
-        let (given @ &Settings { preset, degree, .. }, physics) = (&self.settings, &self.physics);
+        let (&Settings { preset, degree, choices, .. }, physics) = (&self.settings, &self.physics);
         if degree > max_degree(dimension) {
             refuse!(
                 "{}: must be from 1 to {} in 3D, not {degree}",
@@ -144,18 +147,7 @@ impl Case {
                 .boundary
                 .data()
                 .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
-            residual_viscosity: given.residual_viscosity,
         };
-        let preset = Parameters::of_preset(preset, &circumstances);
-        Ok(Parameters {
-            limiter: given.limiter,
-            max_dt: given.max_dt.unwrap_or(preset.max_dt),
-            cfl: given.cfl.unwrap_or(preset.cfl),
-            is_cfl_free: preset.is_cfl_free && given.cfl.is_none(),
-            relaxation: given.relaxation.unwrap_or(preset.relaxation),
-            poisson_tolerance: given.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
-            mass_tolerance: given.mass_tolerance.unwrap_or(preset.mass_tolerance),
-            ..preset
-        })
+        Ok(Parameters::new(preset.values(), choices, &circumstances))
     }
 }

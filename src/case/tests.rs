@@ -56,7 +56,7 @@ fn an_override_is_toml_or_else_a_bare_string() {
     let overrides =
         ["scheme.preset=paper", "scheme.degree=5", "time.end=pi/2", "equation.flux=[0,0]"];
     let case = Case::from_toml("c", MINIMAL, &overrides).unwrap();
-    assert_eq!((case.settings.preset.name(), case.settings.degree), ("paper", 5));
+    assert_eq!((case.settings.preset.values().name, case.settings.degree), ("paper", 5));
     assert_eq!(case.settings.end, std::f64::consts::FRAC_PI_2);
     assert!(!case.physics.is_velocity());
 }

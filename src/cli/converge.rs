@@ -10,7 +10,7 @@ use crate::case::{Case, MeshSource};
 use crate::error::{Result, brief, refuse};
 use crate::fem::{Grid, Norms};
 use crate::output::plot::{Curve, log_log};
-use crate::simulation::{Console, run_then};
+use crate::run::{Console, run_then};
 use crate::{Options, Restart, Status, Summary, World};
 
 const HEADER: &str = "degree,nodes,l1,l2,linf,rate_l1,rate_l2,rate_linf,seconds";
@@ -116,7 +116,9 @@ pub fn converge(world: &World, arguments: &Arguments) -> Result<()> {
 fn at_level(case: &Case, degree: u8, level: u32) -> Result<Case> {
     let mesh = match case.domain.source {
         MeshSource::Shape { size, .. } => format!("mesh.size={:?}", size / f64::from(1 << level)),
-        MeshSource::File { .. } => format!("mesh.refine={}", case.domain.refinements + level),
+        MeshSource::File { .. } | MeshSource::Memory(_) => {
+            format!("mesh.refine={}", case.domain.refinements + level)
+        }
     };
     case.overridden([mesh, format!("scheme.degree={degree}")])
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use crate::case::{BUILT_IN, built_in};
 use crate::error::{Error, Result, refuse, suggestion};
 use crate::output::durable;
-use crate::simulation::say;
+use crate::run::say;
 
 #[derive(Args)]
 pub struct Arguments {

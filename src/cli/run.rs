@@ -7,7 +7,8 @@ use std::time::Duration;
 use super::CaseArguments;
 use crate::error::{Result, brief};
 use crate::output::Folder;
-use crate::simulation::{self, Console, bytes_for_humans};
+use crate::run::Console;
+use crate::simulation::bytes_for_humans;
 use crate::{Options, Restart, Status, Summary, World};
 
 #[derive(Args)]
@@ -45,7 +46,7 @@ pub fn run(world: &World, arguments: &Arguments) -> Result<()> {
         .map_or(Restart::No, |path| path.map_or(Restart::Newest, Restart::From));
     let options = Options { out: arguments.out.clone(), restart, wall_time, overwrite, quiet, bar };
     let case = arguments.case.load(world)?;
-    let summary = simulation::run(world, &case, &options)?;
+    let summary = crate::run(world, &case, &options)?;
     report(
         &Console::new(&world.comm, quiet),
         &summary,

@@ -10,7 +10,7 @@ use crate::case::{Case, MeshSource, Source};
 use crate::error::{Error, Result, refuse};
 use crate::output::Folder;
 use crate::output::plot::{Curve, log_log};
-use crate::simulation::say;
+use crate::run::say;
 
 const HEADER: &str = "ranks,nodes,steps,seconds,speedup,efficiency";
 
@@ -67,7 +67,11 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
     let table = Table::claim(&folder, "scaling", HEADER, arguments.overwrite)?;
 
     let read = |path: &PathBuf| {
-        Summary::read(&if path.is_dir() { path.join(Folder::SUMMARY) } else { path.clone() })
+        crate::output::summary::read(&if path.is_dir() {
+            path.join(Folder::SUMMARY)
+        } else {
+            path.clone()
+        })
     };
     let mut runs = arguments.collate.iter().map(read).collect::<Result<Vec<_>>>()?;
     for job in jobs {
@@ -155,6 +159,7 @@ fn grown_mesh(case: &Case, factor: f64) -> Result<String> {
         MeshSource::Shape { shape, size } => {
             Ok(format!("mesh.size={:?}", size / factor.powf(1.0 / shape.dimension() as f64)))
         }
+        MeshSource::Memory(_) => refuse!("a mesh from memory cannot be handed to other jobs"),
         MeshSource::File { path, .. } => {
             let dimension = crate::simulation::read_mesh(path, case)?.dimension;
             let refinements = factor.log2() / dimension as f64;
@@ -189,7 +194,7 @@ impl Job {
                 status.code() == Some(2),
             ));
         }
-        let used = Summary::read(&self.folder.join(Folder::SUMMARY))?.ranks;
+        let used = crate::output::summary::read(&self.folder.join(Folder::SUMMARY))?.ranks;
         if used != self.ranks as usize {
             refuse!(
                 "the launcher `{launcher}` started {used} ranks, not {}; check --launcher",

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use super::timeline::{TIME_ROUNDING, Timeline};
 use crate::error::{Result, brief, place, refuse, suggestion};
-use crate::formats::{Array, Frame, Grid, Place, Plane, Simplices};
+use crate::formats::{self, Array, Frame, Grid, Plane, Simplices};
 use crate::mesh::geometry::{Point, bounding_box};
 
 #[derive(Clone)]
@@ -13,7 +14,10 @@ pub struct Request {
     pub name: String,
     /// Where the case has it, for messages.
     pub label: String,
+    /// The file, or what stands for one in messages.
     pub path: PathBuf,
+    /// If it is from memory.
+    pub frame: Option<Frame>,
     pub array: Option<String>,
     pub on_cells: Option<bool>,
     /// The file's time to freeze at; infinity is the last.
@@ -38,6 +42,23 @@ pub struct Catalogue {
 }
 
 impl Request {
+    /// For the array `name` of a grid in memory.
+    pub fn from_memory(name: &str, label: String, grid: Rc<Grid>) -> Self {
+        Self {
+            name: name.into(),
+            label,
+            path: "memory".into(),
+            frame: Some(Frame::new(None, move || Ok((*grid).clone()))),
+            array: Some(name.into()),
+            on_cells: None,
+            at: None,
+            repeats: false,
+            shift: 0.0,
+            scale: 1.0,
+            plane: None,
+        }
+    }
+
     /// A frame in the mesh's units and plane.
     pub(super) fn grid(&self, frame: &Frame) -> Result<Grid> {
         let mut grid = frame.read()?;
@@ -84,7 +105,10 @@ fn listing(grid: &Grid) -> String {
 impl Catalogue {
     /// Reads every frame that a run to `end` needs, so that a bad one is found now.
     pub(super) fn make(request: &Request, end: f64, frames: &mut Vec<Frame>) -> Result<Self> {
-        *frames = Place::new(&request.path).frames()?;
+        *frames = match &request.frame {
+            Some(frame) => vec![frame.clone()],
+            None => formats::open(&request.path).frames()?,
+        };
         let (timeline, needed) = timeline(request, frames, end)?;
         let mut catalogue = Self {
             array: String::new(),

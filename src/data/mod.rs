@@ -1,4 +1,4 @@
-//! Fields from files, at polder's own points.
+//! Fields from files or from memory, at polder's own points.
 //!
 //! Rank 0 reads a frame, and deals each rank the simplices around its cells. A rank locates its points
 //! among those. At most two frames of a field are in memory.
@@ -17,7 +17,7 @@ use std::rc::Rc;
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
 use crate::fem::{Space, component_at};
-use crate::formats::Frame;
+use crate::formats::{Array, Frame, Grid};
 use crate::mesh::geometry::Point;
 use crate::parallel::Comm;
 use part::{Dealer, Dealt};
@@ -33,6 +33,7 @@ pub struct Library {
     failure: RefCell<Option<Error>>,
 }
 
+#[derive(Clone)]
 pub struct Entry {
     pub request: Request,
     /// Once the file has been opened.
@@ -40,6 +41,17 @@ pub struct Entry {
     /// On rank 0.
     frames: Vec<Frame>,
     resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
+}
+
+impl Entry {
+    /// Collective.
+    fn open(comm: &Comm, request: Request, end: f64) -> Result<Self> {
+        let mut frames = Vec::new();
+        let catalogue = comm.on_root(|| {
+            Catalogue::make(&request, end, &mut frames).map_err(|error| error.at(&request.label))
+        })?;
+        Ok(Self { request, catalogue: Some(catalogue), frames, resident: RefCell::default() })
+    }
 }
 
 impl Library {
@@ -56,22 +68,45 @@ impl Library {
 
     /// The same with its files opened, and all frames up to `end` checked. Collective.
     pub fn opened(&self, comm: &Comm, end: f64) -> Result<Self> {
-        let open = |Entry { request, .. }: &Entry| {
-            let mut frames = Vec::new();
-            let catalogue = comm.on_root(|| {
-                Catalogue::make(request, end, &mut frames).map_err(|error| error.at(&request.label))
-            })?;
-            Ok(Entry {
-                request: request.clone(),
-                catalogue: Some(catalogue),
-                frames,
-                resident: RefCell::default(),
-            })
-        };
+        let open = |entry: &Entry| Entry::open(comm, entry.request.clone(), end);
         Ok(Self {
             entries: self.entries.iter().map(open).collect::<Result<_>>()?,
             ..Self::default()
         })
+    }
+
+    /// An opened library, with other values on the grid of one entry. Rank 0 makes their `array`. Collective.
+    pub fn with_array(
+        &self,
+        comm: &Comm,
+        entry: usize,
+        array: impl FnOnce(&Grid) -> Result<Array>,
+    ) -> Result<Self> {
+        let Entry { request: old, frames, .. } = &self.entries[entry];
+        let fill = |frame: &Frame| {
+            let grid = frame.read()?;
+            Ok(Grid { arrays: vec![array(&grid)?], ..grid })
+        };
+        let grid = comm.agree(frames.first().map(fill).transpose())?.unwrap_or_default();
+        let mut request = Request::from_memory(&old.name, old.label.clone(), Rc::new(grid));
+        (request.scale, request.plane) = (old.scale, old.plane);
+        let mut entries = self.entries.clone();
+        entries[entry] = Entry::open(comm, request, 0.0)?;
+        Ok(Self { entries, ..Self::default() })
+    }
+
+    /// The entry with this name.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let names = self.entries.iter().map(|entry| &entry.request.name[..]);
+        match names.clone().position(|known| known == name) {
+            Some(entry) => Ok(entry),
+            None => refuse!("the case's data have no `{name}`{}", suggestion(name, names)),
+        }
+    }
+
+    /// The entry that the name with this number belongs to.
+    pub fn entry_of(index: usize) -> usize {
+        index / SUFFIXES.len()
     }
 
     /// All names, each with whether it is steady.
@@ -175,7 +210,7 @@ impl Library {
         }
     }
 
-    pub fn frames_around(&self, index: usize, t: f64) -> [f64; 2] {
+    pub fn frames_around(&self, index: usize, t: f64) -> [Option<f64>; 2] {
         self.catalogue(index / 4).timeline.around(t)
     }
 

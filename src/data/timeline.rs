@@ -57,11 +57,11 @@ impl Timeline {
     }
 
     /// The last frame's time up to `t`, and the next one's.
-    pub fn around(&self, t: f64) -> [f64; 2] {
+    pub fn around(&self, t: f64) -> [Option<f64>; 2] {
         match (!self.is_steady()).then(|| self.interval(t).1) {
-            None => [f64::NEG_INFINITY, f64::INFINITY],
-            Some([_, end]) if t >= end => [end, f64::INFINITY],
-            Some(times) => times,
+            None => [None; 2],
+            Some([_, end]) if t >= end => [Some(end), None],
+            Some(times) => times.map(Some),
         }
     }
 }

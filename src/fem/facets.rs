@@ -16,14 +16,18 @@ pub struct Facets {
     pub far_side: Vec<u32>,
     pub trace_len: usize,
     pub exchange: Exchange,
-    pub boundary: Vec<BoundaryFacet>,
+    pub boundary: Vec<Rc<BoundaryFacet>>,
     /// The fine mesh's lumped masses on a facet of measure one.
     pub lumped: Vec<f64>,
-    /// ∫ φ_i φ_j over such a facet.
+    /// ∫ φ_i over such a facet.
+    pub weights: Vec<f64>,
+    /// ∫ φ_i φ_j over it.
     pub mass: Vec<f64>,
+    pub basis: Basis,
+    /// Gauss's rule on a facet, exact for the product of two φ.
+    pub gauss: Quadrature,
 }
 
-#[derive(Clone)]
 pub struct BoundaryFacet {
     pub simplex: Simplex,
     pub normal: Point,
@@ -74,7 +78,7 @@ impl Facets {
                 let (normal, measure) = simplex.facets().nth(facet).expect("a facet of the cell");
                 let nodes =
                     element.facet_nodes[facet].iter().map(|&node| nodes[node] as u32).collect();
-                boundary.push(BoundaryFacet {
+                boundary.push(Rc::new(BoundaryFacet {
                     simplex: simplex.facet(facet),
                     normal,
                     measure,
@@ -84,7 +88,7 @@ impl Facets {
                     opposite: facet,
                     on_curve,
                     index: boundary.len(),
-                });
+                }));
             } else {
                 cut.push(sides[0]);
             }
@@ -107,6 +111,9 @@ impl Facets {
                 |(&x, w): (_, &f64)| w * basis.value(entry / n, x) * basis.value(entry % n, x);
             rule.points.iter().zip(&rule.weights).map(term).sum()
         };
+        let integral = |node| {
+            rule.points.iter().zip(&rule.weights).map(|(&x, w)| w * basis.value(node, x)).sum()
+        };
         let all_cells = imaginary(cut.len()).0 + 1;
         let trace_len = all_cells.next_multiple_of(crate::simd::lanes()) * facets * values;
         Self {
@@ -115,7 +122,10 @@ impl Facets {
             exchange: Exchange::new(comm.clone(), links.collect()),
             boundary,
             lumped: FineMesh::new(&basis).masses,
+            weights: (0..n).map(integral).collect(),
             mass: (0..n * n).map(product).collect(),
+            basis,
+            gauss: rule,
         }
     }
 }

@@ -24,7 +24,7 @@ pub trait Field {
     fn at(&self, x: &[f64]) -> Box<dyn Sampled>;
 
     /// The last time up to `t` and the first after it at which a series in it has a frame.
-    fn frames_around(&self, t: f64) -> [f64; 2];
+    fn frames_around(&self, t: f64) -> [Option<f64>; 2];
 
     /// Whether it is linear in time between those.
     fn is_linear_between_frames(&self) -> bool;

@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
+use super::Pool;
 use crate::parallel::{Halo, Totals, sharers};
-use crate::simd::{greatest, least};
 
 /// Each edge is kept by one rank, so sums over edges add up across ranks as sums over cells do.
 pub struct Graph {
@@ -12,6 +12,8 @@ pub struct Graph {
     pub m: Vec<f64>,
     /// |Ω| = Σ m_i
     pub measure: f64,
+    /// Of nodal vectors.
+    pub pool: Pool,
     starts: Vec<u32>,
     adjacent: Vec<u32>,
 }
@@ -55,7 +57,8 @@ impl Graph {
                 adjacent[starts[from] as usize] = to as u32;
             }
         }
-        let mut graph = Self { halo, m: Vec::new(), measure: 0.0, starts, adjacent };
+        let pool = Pool::new(halo.len);
+        let mut graph = Self { halo, pool, m: Vec::new(), measure: 0.0, starts, adjacent };
         graph.set_masses(m);
         graph
     }
@@ -67,21 +70,17 @@ impl Graph {
         self.m = m;
     }
 
+    /// How many edges each node has, on all ranks. Collective.
+    pub fn degrees(&self) -> Vec<f64> {
+        let mut degrees: Vec<f64> =
+            (0..self.halo.len).map(|i| self.neighbours(i).len() as f64).collect();
+        self.halo.sum(&mut [&mut degrees]);
+        degrees
+    }
+
     /// The far ends of the edges at node i that this rank keeps.
     #[inline(always)]
     pub fn neighbours(&self, i: usize) -> &[u32] {
         &self.adjacent[self.starts[i] as usize..self.starts[i + 1] as usize]
-    }
-
-    /// Widens the bounds at each node to the values there and at its neighbours on this rank
-    /// (`eq:Umax-Umin`). [`Halo::hull`] completes them.
-    pub fn widen_to_neighbours(&self, u: &[f64], lower: &mut [f64], upper: &mut [f64]) {
-        for (i, ((&own, lower), upper)) in u.iter().zip(lower).zip(upper).enumerate() {
-            let (mut low, mut high) = (least(*lower, own), greatest(*upper, own));
-            for &j in self.neighbours(i) {
-                (low, high) = (least(low, u[j as usize]), greatest(high, u[j as usize]));
-            }
-            (*lower, *upper) = (low, high);
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! Runs a kernel over the cells. This is the one place where the dimension, the degree and the
 //! instruction set turn from run-time numbers into types.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use super::batch::Batch;
 use super::cells::Cells;
 use super::sizes::Of;
 use super::{Element, Sizes, Space};
-use crate::simd::{Fixed, Length};
+use crate::simd::{Fixed, Length, instructions};
 
 /// The work on one batch of cells.
 pub trait Kernel: Sized {
@@ -22,7 +22,7 @@ pub trait Kernel: Sized {
         macro_rules! specialise {
             ($(($d:literal, $k:literal))*) => {
                 match (space.dimension, space.degree) {
-                    $(($d, $k) => Arch::new().dispatch(Sweep {
+                    $(($d, $k) => instructions().dispatch(Sweep {
                         lengths: PhantomData::<(
                             Fixed<$d>,
                             Fixed<{ nodes($d, $k) }>,
@@ -40,6 +40,9 @@ pub trait Kernel: Sized {
     }
 }
 
+/// Of any element.
+pub(super) const MOST_NODES: usize = nodes(3, 4);
+
 pub fn max_degree(dimension: usize) -> usize {
     if dimension == 2 { 6 } else { 4 }
 }
@@ -50,11 +53,11 @@ impl Space {
     pub fn assemble(&self, kernel: &mut impl Kernel, fields: &mut [&mut [f64]]) {
         // What a field holds already must count once, at the owner.
         fields.iter_mut().for_each(|field| field[self.halo.owned..].fill(0.0));
-        self.assemble_partial(kernel, fields);
+        self.assemble_shares(kernel, fields);
     }
 
-    /// [`Self::assemble`] for fields that hold this rank's contributions alone.
-    pub fn assemble_partial(&self, kernel: &mut impl Kernel, fields: &mut [&mut [f64]]) {
+    /// [`Self::assemble`] for fields that hold only this rank's share of each node's sum so far.
+    pub fn assemble_shares(&self, kernel: &mut impl Kernel, fields: &mut [&mut [f64]]) {
         self.sweep(kernel, self.cells.interface.clone(), fields);
         let messages = self.halo.start_sum(fields);
         self.sweep(kernel, self.cells.interior.clone(), fields);

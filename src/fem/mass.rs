@@ -6,34 +6,35 @@
 //! takes each cell's mean at full length. That makes Σ w_i x_i = Σ b_i however few steps came before
 //! it, so an inexact solve leaks no mass. With a capacity, M_K stands for M_K diag(c).
 
+use arrayvec::ArrayVec;
 use std::f64::consts::PI;
+use std::rc::Rc;
 
+use super::kernel::MOST_NODES;
 use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;
 use crate::simd::multiply_add;
 
 const MAX_ITERATIONS: usize = 100;
 
-pub struct MassSolver<'a> {
-    space: &'a Space,
+pub struct MassSolver {
+    space: Rc<Space>,
     /// For each node of each cell, one over the measure of the node's cells: D_K / |K|.
     shares: Vec<f64>,
     /// λ
     largest_eigenvalue: f64,
-    work: Vec<f64>,
-    /// What stands for M_K⁻¹ in the last step.
-    last: Vec<f64>,
 }
 
-impl<'a> MassSolver<'a> {
+impl MassSolver {
     /// Collective.
-    pub fn new(space: &'a Space) -> Self {
+    pub fn new(space: &Rc<Space>) -> Self {
         let n = space.element.basis.len();
-        let patch = space.patches();
-        let shares =
-            space.cells.table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / patch[node]));
-        let mut solver =
-            Self { space, shares, largest_eigenvalue: 0.0, work: patch, last: vec![0.0; n * n] };
+        let supports = space.weighed_supports();
+        let shares = space
+            .cells
+            .table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / supports[node]));
+        drop(supports);
+        let mut solver = Self { space: space.clone(), shares, largest_eigenvalue: 0.0 };
         solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
         solver
     }
@@ -48,21 +49,22 @@ impl<'a> MassSolver<'a> {
     }
 
     /// Improves the guess `x` for M x = b, and uses `b` up. Collective.
-    pub fn solve(&mut self, b: &mut [f64], x: &mut [f64], iterations: usize) {
+    pub fn solve(&self, b: &mut [f64], x: &mut [f64], iterations: usize) {
         self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [b]);
         self.improve(b, x, iterations);
     }
 
     /// The same from a guess of zero, which saves a product. Collective.
-    pub fn solve_from_zero(&mut self, b: &mut [f64], x: &mut [f64], iterations: usize) {
+    pub fn solve_from_zero(&self, b: &mut [f64], x: &mut [f64], iterations: usize) {
         x.fill(0.0);
         self.improve(b, x, iterations);
     }
 
     /// Adds M⁻¹ r to `x`, and uses `r` up. Collective.
-    pub fn improve(&mut self, r: &mut [f64], x: &mut [f64], iterations: usize) {
-        let (space, mut lengths) = (self.space, self.step_lengths(iterations));
-        let (matrix, shares, change) = (&space.element.mass_inverse, &self.shares, &mut self.work);
+    pub fn improve(&self, r: &mut [f64], x: &mut [f64], iterations: usize) {
+        let (space, mut lengths) = (&*self.space, self.step_lengths(iterations));
+        let (matrix, shares, change) =
+            (&space.element.mass_inverse, &self.shares, &mut *space.pool().take());
         for scale in lengths.by_ref().take(iterations - 1) {
             change.fill(0.0);
             space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [change]);
@@ -71,11 +73,9 @@ impl<'a> MassSolver<'a> {
         }
         // A matrix of ones is the part of M_K⁻¹ that gives the mean.
         let length = lengths.next().expect("one is left");
-        self.last
-            .iter_mut()
-            .zip(matrix)
-            .for_each(|(last, entry)| *last = 1.0 + length * (entry - 1.0));
-        space.assemble(&mut Preconditioner { r, matrix: &self.last, shares, scale: 1.0 }, &mut [x]);
+        let last: ArrayVec<f64, { MOST_NODES * MOST_NODES }> =
+            matrix.iter().map(|entry| 1.0 + length * (entry - 1.0)).collect();
+        space.assemble(&mut Preconditioner { r, matrix: &last, shares, scale: 1.0 }, &mut [x]);
     }
 
     fn step_lengths(&self, iterations: usize) -> impl Iterator<Item = f64> + use<> {
@@ -95,13 +95,12 @@ impl<'a> MassSolver<'a> {
     }
 
     /// The power method on PM − I.
-    fn estimate_largest_eigenvalue(&mut self) -> f64 {
-        let space = self.space;
+    fn estimate_largest_eigenvalue(&self) -> f64 {
+        let space = &*self.space;
         let mut x = space.noise();
         let mut excess = 0.0;
         for _ in 0..12 {
-            let mx = &mut self.work;
-            mx.fill(0.0);
+            let mx = &mut *space.pool().zeros();
             space.assemble(&mut Mass { x: &x, scale: 1.0 }, &mut [mx]);
             let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
             space.assemble(
@@ -172,5 +171,33 @@ impl Kernel for Preconditioner<'_> {
             *y = scale * batch.load(shares, node) * *y;
         }
         batch.scatter(&y, out[0]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{for_random_spaces, mean, random_field};
+
+    /// ‖x − 1‖ in L2.
+    fn distance_from_one(space: &Space, x: &[f64]) -> f64 {
+        let (error, mut product) = (x.iter().map(|x| x - 1.0).collect::<Vec<_>>(), space.zeros());
+        space.assemble(&mut Mass { x: &error, scale: 1.0 }, &mut [&mut product]);
+        mean(space, &product, &error).sqrt()
+    }
+
+    #[test]
+    fn a_solve_leaks_nothing_and_meets_its_tolerance() {
+        for_random_spaces(|space, random| {
+            // M 1 = w, so the answer is known.
+            let (solver, guess) = (MassSolver::new(space), random_field(space, random));
+            for tolerance in [0.18, 0.02, 1e-4, 1e-10] {
+                let mut x = guess.clone();
+                solver.solve(&mut space.w.clone(), &mut x, solver.iterations_for(tolerance));
+                assert!((mean(space, &space.w, &x) - 1.0).abs() < 1e-13);
+                let left = distance_from_one(space, &x) / distance_from_one(space, &guess);
+                assert!(left <= tolerance, "{left} is left at a tolerance of {tolerance}");
+            }
+        });
     }
 }

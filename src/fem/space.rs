@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::cells::Cells;
 use super::facets::Facets;
 use super::numbering::Numbering;
-use super::{Element, Graph, by_component};
+use super::{Element, Graph, Pool, by_component};
 use crate::mesh::geometry::Point;
 use crate::mesh::{Description, Part};
 use crate::parallel::{Comm, Halo};
@@ -23,7 +23,7 @@ pub struct Space {
     /// Each node's global id, in `0..global_nodes()`, whatever the partition.
     pub ids: Vec<u64>,
     /// The nodes' coordinates, by component.
-    pub x: Vec<f64>,
+    pub x: Rc<[f64]>,
     /// w_i = ∫ c φ_i, for the capacity c. The graph's masses have it too.
     pub w: Vec<f64>,
     /// The domain's area or volume.
@@ -52,7 +52,7 @@ impl Space {
         let graph =
             Graph::new(halo.clone(), &ids, edges, lump(&cells, &halo, &element.fine.masses));
         Self {
-            x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])),
+            x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
             w: lump(&cells, &halo, &element.weights),
             dimension,
             degree,
@@ -117,6 +117,11 @@ impl Space {
         vec![0.0; self.len()]
     }
 
+    /// Lends nodal vectors.
+    pub fn pool(&self) -> &Pool {
+        &self.graph.pool
+    }
+
     /// A rough field of size one, which does not depend on the partition.
     pub fn noise(&self) -> Vec<f64> {
         let rough =
@@ -132,8 +137,19 @@ impl Space {
         self.mesh.cells() << (self.refinements as usize * self.dimension)
     }
 
-    /// For each node, the measure of its cells, times their capacity there. Collective.
-    pub fn patches(&self) -> Vec<f64> {
+    /// For each node, the measure of its cells. Collective.
+    pub fn supports(&self) -> Vec<f64> {
+        let mut sums = self.zeros();
+        for (cell, simplex) in self.cells.simplices.iter().enumerate() {
+            let measure = simplex.measure();
+            self.cells.nodes_of(cell).for_each(|node| sums[node] += measure);
+        }
+        self.halo.sum(&mut [&mut sums]);
+        sums
+    }
+
+    /// The same with each cell's measure times its capacity at the node. Collective.
+    pub fn weighed_supports(&self) -> Vec<f64> {
         lump(&self.cells, &self.halo, &vec![1.0; self.element.basis.len()])
     }
 

@@ -1,32 +1,33 @@
-//! The diffusivity κ at the nodes of each cell, and how fast it lets the roughest field decay.
+//! The diffusivity κ at the nodes of each cell.
 
 use std::rc::Rc;
 
 use super::Signal;
+use super::stamp::Stamp;
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Field, Sampled, Space, component_at};
 
-pub struct Diffusivity<'a> {
-    space: &'a Space,
+pub struct Diffusivity {
+    space: Rc<Space>,
     field: Rc<dyn Field>,
+    /// A steady one is freed once it has been read.
     sampled: Option<Box<dyn Sampled>>,
     pub table: Vec<f64>,
     /// Its value, if it has only one on this rank.
     pub uniform: Option<f64>,
-    evaluated_at: Option<f64>,
+    stamp: Stamp,
 }
 
-impl<'a> Diffusivity<'a> {
-    pub fn new(space: &'a Space, field: Rc<dyn Field>) -> Self {
+impl Diffusivity {
+    pub fn new(space: &Rc<Space>, field: Rc<dyn Field>) -> Self {
         let points = space.cell_points();
-        let table = vec![0.0; points.len() / 3];
         Self {
-            space,
+            space: space.clone(),
             sampled: Some(field.at(&points)),
-            field,
-            table,
+            table: vec![0.0; points.len() / 3],
             uniform: None,
-            evaluated_at: None,
+            stamp: Stamp::new(&*field),
+            field,
         }
     }
 
@@ -34,43 +35,38 @@ impl<'a> Diffusivity<'a> {
         self.field.is_steady()
     }
 
-    pub fn signal(&self) -> Option<Signal<'a>> {
-        Signal::at_nodes(&self.field, self.space)
+    pub fn signal(&self) -> Option<Signal> {
+        Signal::at_nodes(&self.field, &self.space)
     }
 
-    /// A negative value becomes NaN, which fails the step.
-    pub fn update(&mut self, t: f64) {
+    /// Brings the table to the time `t`. Fails where κ is negative or not finite. Collective.
+    pub fn load(&mut self, t: f64) -> Result<()> {
         if let Some(sampled) = &mut self.sampled
-            && self.evaluated_at.replace(t) != Some(t)
+            && self.stamp.renew(t)
         {
             sampled.evaluate(t, &[], &mut self.table);
-            self.table.iter_mut().filter(|kappa| **kappa < 0.0).for_each(|kappa| *kappa = f64::NAN);
+            self.space.comm().agree(self.check(t)).inspect_err(|_| self.stamp.revoke())?;
             self.space.level_jumps(&mut self.table);
-            self.uniform = self
-                .table
-                .first()
-                .copied()
-                .filter(|first| self.table.iter().all(|kappa| kappa == first));
+            let first = self.table.first().copied();
+            self.uniform = first.filter(|first| self.table.iter().all(|kappa| kappa == first));
             self.sampled.take_if(|_| self.field.is_steady());
         }
+        Ok(())
     }
 
-    /// The largest κ in a cell, or NaN.
+    /// The largest κ in a cell.
     pub fn greatest_in(&self, cell: usize) -> f64 {
         let n = self.space.element.basis.len();
-        let values = (0..n).map(|node| self.table[self.space.cells.position(cell, node, n)]);
-        values.fold(0.0, |most, kappa| if kappa > most || kappa.is_nan() { kappa } else { most })
+        (0..n).map(|node| self.table[self.space.cells.position(cell, node, n)]).fold(0.0, f64::max)
     }
 
-    /// Fails if it is negative or not finite on this rank.
-    pub fn check(&self, t: f64) -> Result<()> {
-        let (points, mut values) = (self.space.cell_points(), self.table.clone());
-        self.field.evaluate(&points, &[t], &mut values);
-        if let Some(index) = values.iter().position(|kappa| !(0.0..f64::INFINITY).contains(kappa)) {
+    fn check(&self, t: f64) -> Result<()> {
+        let (space, table) = (&self.space, &self.table);
+        if let Some(index) = table.iter().position(|&kappa| !(kappa.is_finite() && kappa >= 0.0)) {
             refuse!(
                 "equation.diffusivity is {} at {}, t = {}; it must be finite, and zero or more",
-                brief(values[index]),
-                place(&component_at(&points, values.len(), index)[..self.space.dimension]),
+                brief(table[index]),
+                place(&component_at(&space.cell_points(), table.len(), index)[..space.dimension]),
                 brief(t)
             );
         }

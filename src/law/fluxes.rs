@@ -2,21 +2,26 @@
 
 use std::ops::Deref;
 
-use super::Sides;
-use super::transport::Kind;
+use super::Moment;
+use super::flow::Flow;
+use super::flux::NodalFlux;
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, Slopes, add_tested, component_at};
 use crate::mesh::geometry::dot;
 use crate::simd::multiply_add;
 
-/// [`Sides`], with the flux at the nodes.
+/// A [`Moment`], with the flux at the nodes.
 #[derive(Clone, Copy)]
-pub struct Fluxes<'a>(pub(super) Sides<'a>);
+pub struct Fluxes<'a> {
+    pub(super) moment: Moment<'a>,
+    /// f, or the g that the flow carries unless that is u.
+    pub(super) nodal: Option<&'a NodalFlux>,
+}
 
 impl<'a> Deref for Fluxes<'a> {
-    type Target = Sides<'a>;
+    type Target = Moment<'a>;
 
-    fn deref(&self) -> &Sides<'a> {
-        &self.0
+    fn deref(&self) -> &Moment<'a> {
+        &self.moment
     }
 }
 
@@ -30,21 +35,17 @@ pub struct Crossing {
 }
 
 impl<'a> Fluxes<'a> {
-    /// What a velocity carries, at the nodes.
+    /// What a velocity carries, at the nodes; without one, f by component.
     #[inline(always)]
     pub fn carried(&self) -> &'a [f64] {
-        self.kind.nonlinear().map_or(self.u, |nodal| &nodal.f)
-    }
-
-    /// What a velocity's flux leaves out of what it carries, if there is a velocity.
-    pub fn origin(&self) -> Option<f64> {
-        self.kind.velocity().map(|velocity| velocity.origin)
+        self.nodal.map_or(self.u, |nodal| &nodal.f)
     }
 
     /// Also takes the weak form's term for the facet off `rhs`, if the cells have that form.
-    pub fn cross(&self, facet: &BoundaryFacet, weights: &[f64], rhs: &mut [f64]) -> Crossing {
+    pub fn cross(&self, facet: &BoundaryFacet, rhs: &mut [f64]) -> Crossing {
+        let (weights, origin) = (&self.space.facets.weights, self.regime.origin());
         let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), weights.len());
-        let Some(velocity) = self.kind.velocity() else {
+        let Some(flow) = self.flow else {
             let flux =
                 |(node, w)| w * dot(component_at(self.carried(), self.u.len(), node), facet.normal);
             return Crossing {
@@ -52,18 +53,17 @@ impl<'a> Fluxes<'a> {
                 flow: 0.0,
             };
         };
-        let (g, normal) = (self.carried(), &velocity.normal[facet.index * width..][..width]);
-        let flux =
-            nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - velocity.origin));
+        let (g, normal) = (self.carried(), flow.normal_on(facet));
+        let flux = nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - origin));
         let mut crossing = Crossing {
             flux: facet.measure * flux.clone().zip(weights).map(|(flux, w)| flux * w).sum::<f64>(),
             flow: facet.measure
                 * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>(),
         };
-        if let Some(cells) = velocity.cells.as_ref().filter(|_| self.walls.is_crossed(facet)) {
+        if let Some(cells) = flow.cells().filter(|_| self.regime.crossings().crosses(facet)) {
             let leaks = &cells.now.leak[facet.index * width..];
             for ((node, row), leak) in nodes.zip(self.space.facets.mass.chunks(width)).zip(leaks) {
-                let leaked = leak * (g[node] - velocity.origin);
+                let leaked = leak * (g[node] - origin);
                 rhs[node] -= leaked
                     + facet.measure * flux.clone().zip(row).map(|(flux, m)| flux * m).sum::<f64>();
                 crossing = Crossing { flux: crossing.flux + leaked, flow: crossing.flow + leak };
@@ -80,21 +80,19 @@ impl<'a> Fluxes<'a> {
         u: &Nodal<E>,
         mut take: impl FnMut(usize, &Nodal<E>),
     ) {
-        let mut g = *u;
-        if let Some(velocity) = self.kind.velocity() {
-            if velocity.carried.is_some() {
+        let (mut g, cells) = (*u, self.flow.and_then(Flow::cells));
+        if self.flow.is_some() {
+            if self.nodal.is_some() {
                 g = batch.gather(self.carried());
             }
             for g in g.iter_mut() {
-                *g -= batch.splat(velocity.origin);
+                *g -= batch.splat(self.regime.origin());
             }
         }
-        let vector = match self.kind {
-            Kind::Flux(nodal) => Some(batch.gather_vector(&nodal.f)),
-            Kind::Velocity(velocity) if velocity.cells.is_none() => {
-                Some(batch.gather_vector(&velocity.beta))
-            }
-            Kind::Velocity(_) => None,
+        let vector = match self.flow {
+            None => Some(batch.gather_vector(self.carried())),
+            Some(flow) if cells.is_none() => Some(batch.gather_vector(flow.beta())),
+            Some(_) => None,
         };
         for a in 0..E::D {
             let mut along: Nodal<E> = batch.zeros();
@@ -105,10 +103,10 @@ impl<'a> Fluxes<'a> {
                         *sum = sum.add_product(gradient, f);
                     }
                 }
-            } else if let Some(cells) = self.kind.cells() {
+            } else if let Some(cells) = cells {
                 along = cells.along(batch, a);
             }
-            if self.kind.velocity().is_some() {
+            if self.flow.is_some() {
                 for (along, &g) in along.iter_mut().zip(g.iter()) {
                     *along = *along * g;
                 }
@@ -139,7 +137,7 @@ impl<'a> Fluxes<'a> {
     #[inline(always)]
     pub fn tested<E: Sizes>(&self, element: &Element, batch: Batch<E>, u: &Nodal<E>) -> Nodal<E> {
         let (mut tested, mut slopes): (Nodal<E>, Slopes<E>) = (batch.zeros(), batch.zeros());
-        let is_weak = self.kind.cells().is_some();
+        let is_weak = self.flow.and_then(Flow::cells).is_some();
         self.for_each_axis(
             batch,
             u,

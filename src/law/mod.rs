@@ -1,76 +1,40 @@
 //! What is solved: c u_t + div F = div(κ ∇u) + s, with its boundary data and its range.
 //!
-//! [`Transport`] holds F at the nodes, and only this module tells the kinds of flux apart.
+//! A [`flow`] knows nothing of what it carries. [`Transport`] joins the two into F, and only this
+//! module tells the kinds of flux apart.
 
-mod boundary_data;
-mod cell_velocity;
+mod condition;
 mod diffusivity;
-mod divergence;
+mod equation;
+mod flow;
 mod flux;
 mod fluxes;
-mod inflow;
-mod knots;
+mod moment;
 mod narrow_source;
-mod nodal_flux;
-mod potential;
 pub mod range;
+mod regime;
 mod resolution;
-mod sides;
+mod side_data;
 mod source;
+mod stamp;
 mod transport;
-mod velocity;
 mod walls;
 mod waves;
 
-pub use boundary_data::{BoundaryData, Patch, Patches};
+pub use condition::Condition;
 pub use diffusivity::Diffusivity;
-pub use divergence::hidden_divergence;
-pub use flux::ConservationLaw;
+pub use equation::{Equation, Law, SideCondition};
+pub use flow::{Divergence, Velocity, hidden_divergence};
+pub use flux::{ConservationLaw, FluxTable, Knots};
 pub use fluxes::Fluxes;
-pub use inflow::Inflow;
-pub use knots::Knots;
+pub use moment::{Expansion, Moment};
+pub use range::Range;
+pub use regime::{Extent, Regime};
 pub use resolution::{Resolution, Resolved, Signal, just_after};
-pub use sides::Sides;
+pub use side_data::{SideData, SidePoints};
 pub use source::Source;
-pub use transport::Transport;
+pub use transport::{Speeds, Transport};
 pub use waves::{Nonlinear, Waves};
 
-use serde::{Deserialize, Serialize};
-use std::rc::Rc;
-
-use crate::fem::Field;
-
-/// The capacity c is the space's.
-pub struct Equation {
-    pub law: Law,
-    pub boundary: Vec<BoundaryData>,
-    /// The side sets that nothing crosses.
-    pub walls: Vec<usize>,
-    pub diffusivity: Option<Rc<dyn Field>>,
-    pub source: Option<Rc<dyn Field>>,
-    /// The time at which the run ends.
-    pub end: f64,
-}
-
-pub enum Law {
-    /// F = f(u)
-    Flux(Rc<dyn ConservationLaw>),
-    /// F = β(x, t) g(u)
-    Velocity {
-        beta: Rc<dyn Field>,
-        /// g, as a flux along x, unless it is u.
-        carried: Option<Rc<dyn ConservationLaw>>,
-        divergence: Divergence,
-    },
-}
-
-/// What to do with div β.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Divergence {
-    /// It has been found to be zero.
-    Refuse,
-    Remove,
-    Advect,
-    Conserve,
-}
+#[cfg(test)]
+mod tests;

@@ -2,6 +2,7 @@
 //! integrated on pieces that resolve it, and the nodal values are mended to have that integral.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use crate::enclosure::Span;
 use crate::fem::{Field, Quadrature, Sampled, Space, by_component};
@@ -16,8 +17,8 @@ const MOST_PIECES: usize = 64;
 /// A front that crosses a whole cell is followed for this many halvings.
 const FRONT_HALVINGS: u32 = 3;
 
-pub struct Narrow<'a> {
-    space: &'a Space,
+pub struct Narrow {
+    space: Rc<Space>,
     /// Each such cell, and its points.
     cells: Vec<(usize, Range<usize>)>,
     pub x: Vec<f64>,
@@ -27,13 +28,17 @@ pub struct Narrow<'a> {
     u: Vec<f64>,
     values: Vec<f64>,
     /// For each node, the measure of its cells.
-    patches: Vec<f64>,
-    changes: Vec<f64>,
+    supports: Vec<f64>,
 }
 
-impl<'a> Narrow<'a> {
+impl Narrow {
     /// If any rank has such cells. Collective.
-    pub fn find(space: &'a Space, field: &dyn Field, end: f64, patches: Vec<f64>) -> Option<Self> {
+    pub fn find(
+        space: &Rc<Space>,
+        field: &dyn Field,
+        end: f64,
+        supports: Vec<f64>,
+    ) -> Option<Self> {
         let (d, positions) = (space.dimension, space.element.basis.positions());
         let rule = Quadrature::gauss(d, 6 - d);
         let (mut cells, mut places, mut points) = (Vec::new(), Vec::new(), Vec::new());
@@ -63,26 +68,25 @@ impl<'a> Narrow<'a> {
         }
         let (x, u) = (by_component(&places), vec![0.0; points.len()]);
         (space.comm().max([cells.len() as f64])[0] > 0.0).then(|| Self {
-            space,
+            space: space.clone(),
             cells,
             sampled: field.at(&x),
             x,
             points,
             values: u.clone(),
             u,
-            patches,
-            changes: space.zeros(),
+            supports,
         })
     }
 
     /// Mends the nodal values `s`. Collective.
     pub fn correct(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], s: &mut [f64]) {
-        let Space { cells, element, halo, .. } = self.space;
+        let Space { cells, element, halo, .. } = &*self.space;
         for (own, &(_, node)) in self.u.iter_mut().zip(&self.points) {
             *own = clip(if let [all] = u { *all } else { u[node as usize] }, low, high);
         }
         self.sampled.evaluate(t, &self.u, &mut self.values);
-        self.changes.fill(0.0);
+        let mut changes = self.space.pool().zeros();
         for (cell, points) in &self.cells {
             let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
             let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
@@ -101,11 +105,11 @@ impl<'a> Narrow<'a> {
                 if sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 { level } else { 1.0 };
             for node in cells.nodes_of(*cell) {
                 let change = level * (mean - s[node]) + (1.0 - level) * missed;
-                self.changes[node] += change * measure / self.patches[node];
+                changes[node] += change * measure / self.supports[node];
             }
         }
-        halo.sum(&mut [&mut self.changes]);
-        for (s, change) in s.iter_mut().zip(&self.changes) {
+        halo.sum(&mut [&mut changes]);
+        for (s, change) in s.iter_mut().zip(&*changes) {
             // Rounding must not turn a zero into a small source of the other sign.
             *s = if (*s + change).abs() < 1e-14 * s.abs() { 0.0 } else { *s + change };
         }

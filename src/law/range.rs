@@ -3,6 +3,10 @@
 
 use crate::fem::{Field, Space};
 use crate::mesh::geometry::{Simplex, centroid};
+use crate::parallel::Comm;
+
+/// The least and the greatest of some values.
+pub type Range = [f64; 2];
 
 /// A value of the data, where in its simplex it was taken, and when.
 #[derive(Clone, Copy)]
@@ -12,19 +16,19 @@ pub struct Sample {
     pub t: f64,
 }
 
-pub fn hull(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+pub fn hull(a: Range, b: Range) -> Range {
     [a[0].min(b[0]), a[1].max(b[1])]
 }
 
 /// The range, but no more than a little beyond a state's `extremes`. A comparison equation may start
 /// again from there; under a steady source its solution would otherwise grow without end.
-pub fn tightened([low, high]: [f64; 2], [min, max]: [f64; 2]) -> [f64; 2] {
+pub fn tightened([low, high]: Range, [min, max]: Range) -> Range {
     let slack = 0.25 * (max - min);
     [low.max(min - slack).min(min), high.min(max + slack).max(max)]
 }
 
 /// The range of the initial data, given their nodal values and those values' extremes. Collective.
-pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: [f64; 2]) -> [f64; 2] {
+pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: Range) -> Range {
     let (simplices, positions) = (&space.cells.simplices, space.element.basis.positions());
     let centroids: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
     let middle = crate::fem::Basis::new(space.dimension, 0).position(0);
@@ -37,21 +41,27 @@ pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: [f6
             lambda,
             t: 0.0,
         });
-        range = hull(range, widen(nodal, initial, &simplices[cell], [0.0; 2], samples));
+        let found = widen(Some(nodal), initial, &simplices[cell], [0.0; 2], samples);
+        range = found.into_iter().fold(range, hull);
     }
-    let [low, high] = space.comm().max([-range[0], range[1]]);
-    [0.0 - low, high]
+    over_ranks(space.comm(), Some(range)).unwrap_or(range)
+}
+
+/// The hull of the ranks' ranges, if any has one. Collective.
+pub fn over_ranks(comm: &Comm, range: Option<Range>) -> Option<Range> {
+    let [low, high] = comm.max(range.map_or([f64::MIN; 2], |[low, high]| [-low, high]));
+    (-low <= high).then_some([0.0 - low, high])
 }
 
 /// Widens `known` to the data on a simplex between two times. It searches only if the samples
 /// vary enough to hide a value beyond `known`.
 pub fn widen(
-    known: [f64; 2],
+    known: Option<Range>,
     data: &dyn Field,
     simplex: &Simplex,
     times: [f64; 2],
     samples: impl Iterator<Item = Sample>,
-) -> [f64; 2] {
+) -> Option<Range> {
     let mut samples = samples.filter(|sample| sample.value.is_finite());
     let Some(first) = samples.next() else { return known };
     let ends = samples.fold([first; 2], |[low, high], sample| {
@@ -61,16 +71,17 @@ pub fn widen(
         ]
     });
     let spread = ends[1].value - ends[0].value;
-    [0, 1].map(|end| {
+    Some([0, 1].map(|end| {
         let sign = [-1.0, 1.0][end];
-        let (record, best) = (sign * known[end], sign * ends[end].value);
+        let (record, best) =
+            (known.map_or(f64::MIN, |known| sign * known[end]), sign * ends[end].value);
         let found = if spread > 0.0 && best + spread > record {
             climb(data, simplex, times, ends[end], sign, record)
         } else {
             best
         };
         sign * record.max(found)
-    })
+    }))
 }
 
 /// The greatest `sign · data` that a pattern search finds. It gives up once `record` is out of reach.

@@ -3,7 +3,6 @@
 //! No sampling at fixed times is safe, so the data are enclosed over the whole step. A step then
 //! ends on their jumps and kinks, and is short enough for a cubic to follow them.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -29,9 +28,9 @@ pub fn just_after(t: f64) -> f64 {
 }
 
 /// A field that depends on time, and the points at which the scheme reads it.
-pub struct Signal<'a> {
+pub struct Signal {
     field: Rc<dyn Field>,
-    x: Cow<'a, [f64]>,
+    x: Rc<[f64]>,
     /// How many of the points are this rank's own.
     count: usize,
     bounds: [Span; 3],
@@ -42,24 +41,19 @@ pub struct Signal<'a> {
     values: Vec<f64>,
 }
 
-impl<'a> Signal<'a> {
-    pub fn at_nodes(field: &Rc<dyn Field>, space: &'a Space) -> Option<Self> {
+impl Signal {
+    pub fn at_nodes(field: &Rc<dyn Field>, space: &Space) -> Option<Self> {
         let (count, stride) = (space.halo.owned, space.global_nodes().div_ceil(PROBES));
         let nodes = (0..count).filter(|&node| space.ids[node].is_multiple_of(stride));
         let probes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
-        Self::new(field, Cow::Borrowed(&space.x), count, probes)
+        Self::new(field, space.x.clone(), count, probes)
     }
 
     pub fn at_points(field: &Rc<dyn Field>, x: &[f64]) -> Option<Self> {
-        Self::new(field, x.to_vec().into(), x.len() / 3, x.to_vec())
+        Self::new(field, x.into(), x.len() / 3, x.to_vec())
     }
 
-    fn new(
-        field: &Rc<dyn Field>,
-        x: Cow<'a, [f64]>,
-        count: usize,
-        probes: Vec<f64>,
-    ) -> Option<Self> {
+    fn new(field: &Rc<dyn Field>, x: Rc<[f64]>, count: usize, probes: Vec<f64>) -> Option<Self> {
         (!field.is_steady()).then(|| Self {
             field: field.clone(),
             bounds: box_of(&x, 0..count),
@@ -157,20 +151,20 @@ pub struct Resolved {
     pub turns: bool,
 }
 
-pub struct Resolution<'a> {
-    comm: &'a Comm,
-    signals: Vec<Signal<'a>>,
+pub struct Resolution {
+    comm: Rc<Comm>,
+    signals: Vec<Signal>,
 }
 
-impl<'a> Resolution<'a> {
-    pub fn new(comm: &'a Comm, signals: impl Iterator<Item = Signal<'a>>) -> Self {
+impl Resolution {
+    pub fn new(comm: Rc<Comm>, signals: impl Iterator<Item = Signal>) -> Self {
         Self { comm, signals: signals.collect() }
     }
 
     /// The longest step from `t` that ends by `latest`, after one of length `last`. Collective.
     pub fn longest(&mut self, t: f64, latest: f64, last: f64) -> Resolved {
         let start = just_after(t);
-        let frames = self.signals.iter().map(|signal| signal.field.frames_around(start)[1]);
+        let frames = self.signals.iter().filter_map(|signal| signal.field.frames_around(start)[1]);
         let latest = frames.filter(|&frame| just_after(frame) < latest).fold(latest, f64::min);
         let mut end = latest;
         if end <= start {
@@ -178,7 +172,7 @@ impl<'a> Resolution<'a> {
         }
         let mut inspection = self.inspect([start, end]);
         if inspection.is_in_doubt {
-            self.signals.iter_mut().for_each(|signal| signal.set_allowance(self.comm, start));
+            self.signals.iter_mut().for_each(|signal| signal.set_allowance(&self.comm, start));
             let creeping =
                 just_after(start).max(t + 1e-12 * if t == 0.0 { latest } else { t }).min(latest);
             end = self.clear_until(start, latest).unwrap_or(creeping);
@@ -217,12 +211,12 @@ impl<'a> Resolution<'a> {
 
     /// A few times that show what a field does up to `end`, events between even samples included.
     /// Collective.
-    pub fn landmarks(space: &'a Space, field: &Rc<dyn Field>, end: f64) -> Vec<f64> {
+    pub fn landmarks(space: &Space, field: &Rc<dyn Field>, end: f64) -> Vec<f64> {
         const MOST_EVENTS: usize = 24;
         let Some(signal) = Signal::at_nodes(field, space) else { return vec![0.0] };
         // Off every symmetry.
         let mut times = [0.0, 0.13, 0.37, 0.59, 0.83, 1.0].map(|share| share * end).to_vec();
-        let steps = Self::new(space.comm(), std::iter::once(signal)).steps(end, 256);
+        let steps = Self::new(space.halo.comm.clone(), std::iter::once(signal)).steps(end, 256);
         let is_new = |[start, end]: &&[f64; 2]| !times.iter().any(|t| start < t && t < end);
         let events: Vec<_> = steps.iter().filter(is_new).map(|[a, b]| a + 0.47 * (b - a)).collect();
         times.extend(events.iter().step_by(events.len() / MOST_EVENTS + 1));
@@ -233,7 +227,7 @@ impl<'a> Resolution<'a> {
     fn inspect(&mut self, times: [f64; 2]) -> Inspection {
         let mut all = Inspection::default();
         for signal in &mut self.signals {
-            let one = signal.inspect(self.comm, times);
+            let one = signal.inspect(&self.comm, times);
             all.is_in_doubt |= one.is_in_doubt;
             all.is_rough |= one.is_rough;
             all.turns |= one.turns;
@@ -277,7 +271,7 @@ impl<'a> Resolution<'a> {
             let mut doubt = 0.0;
             let pace = signal.add_doubt(0..signal.count, Span::moving(times), &mut doubt);
             let local = Totals { sums: [doubt], maxima: [f64::from(pace == Pace::Switching)] };
-            let Totals { sums: [doubt], maxima: [switches] } = local.reduce(self.comm);
+            let Totals { sums: [doubt], maxima: [switches] } = local.reduce(&self.comm);
             (doubt > signal.allowance).then_some(if switches > 0.0 {
                 Pace::Switching
             } else {

@@ -2,39 +2,35 @@
 
 use std::rc::Rc;
 
-use super::Signal;
 use super::narrow_source::Narrow;
+use super::{Range, Signal};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Field, Sampled, Space};
 use crate::simd::{clip, vectorised};
 
-pub struct Source<'a> {
-    space: &'a Space,
+pub struct Source {
+    space: Rc<Space>,
     field: Rc<dyn Field>,
     sampled: Box<dyn Sampled>,
-    narrow: Option<Narrow<'a>>,
+    narrow: Option<Narrow>,
     /// One over the capacity at each node, unless that is 1.
     inverse_capacity: Option<Vec<f64>>,
     clipped: Vec<f64>,
 }
 
-impl<'a> Source<'a> {
+impl Source {
     /// Collective.
-    pub fn new(space: &'a Space, field: Rc<dyn Field>, end: f64) -> Self {
-        let mut patches = space.zeros();
-        for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-            let measure = simplex.measure();
-            space.cells.nodes_of(cell).for_each(|node| patches[node] += measure);
-        }
-        space.halo.sum(&mut [&mut patches]);
+    pub fn new(space: &Rc<Space>, field: Rc<dyn Field>, end: f64) -> Self {
+        let supports = space.supports();
         let inverse = |_| {
-            patches.iter().zip(space.patches()).map(|(plain, weighed)| plain / weighed).collect()
+            let weighed = space.weighed_supports();
+            supports.iter().zip(weighed).map(|(plain, weighed)| plain / weighed).collect()
         };
         Self {
-            space,
+            space: space.clone(),
             sampled: field.at(&space.x),
             inverse_capacity: space.cells.capacity.as_ref().map(inverse),
-            narrow: Narrow::find(space, &*field, end, patches),
+            narrow: Narrow::find(space, &*field, end, supports),
             field,
             clipped: Vec::with_capacity(space.len()),
         }
@@ -44,15 +40,15 @@ impl<'a> Source<'a> {
         self.field.reads_u()
     }
 
-    pub fn signals(&self) -> impl Iterator<Item = Signal<'a>> + use<'a> {
+    pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
         let between =
             self.narrow.as_ref().and_then(|narrow| Signal::at_points(&self.field, &narrow.x));
-        Signal::at_nodes(&self.field, self.space).into_iter().chain(between)
+        Signal::at_nodes(&self.field, &self.space).into_iter().chain(between)
     }
 
     /// Sets `rates` to s/c, for one value of u or one at each node. Where s is not finite at an
     /// overshoot, it is taken at the nearest value of the `range`. Collective.
-    pub fn rates(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], rates: &mut [f64]) {
+    pub fn rates(&mut self, u: &[f64], t: f64, [low, high]: Range, rates: &mut [f64]) {
         self.sampled.evaluate(t, u, rates);
         if vectorised(
             #[inline(always)]

@@ -1,24 +1,33 @@
-//! A flux at the nodes. What it knows of a state is reached only through the [`Sides`], [`Fluxes`] or
-//! [`Waves`] that loading the state returns, so it cannot be stale.
+//! The flux F: a flow joined with what it carries, or f(u) alone.
+//!
+//! What it holds of a state is reached only through the [`Moment`], [`Fluxes`] or [`Waves`] that
+//! loading the state returns, so it cannot be stale.
 
-use super::cell_velocity::CellVelocity;
-use super::nodal_flux::NodalFlux;
-use super::velocity::Velocity;
-use super::walls::Walls;
-use super::{Divergence, Fluxes, Law, Sides, Signal, Waves};
+use std::rc::Rc;
+
+use super::flow::Flow;
+use super::flux::NodalFlux;
+use super::walls::{Crossings, Walls};
+use super::{
+    ConservationLaw, Equation, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime, Signal, Waves,
+};
 use crate::error::{Result, place, refuse};
 use crate::fem::Space;
 use crate::mesh::geometry::{centroid, norm};
+use crate::simd::clip;
 
-pub(super) enum Kind<'a> {
-    Flux(Box<NodalFlux>),
-    Velocity(Box<Velocity<'a>>),
-}
+/// A domain counts as full when its mean is within this share of the range from an end. With an origin
+/// that never moves, a channel that fills up fails the drift test.
+const FULL: f64 = 0.05;
 
-pub struct Transport<'a> {
-    space: &'a Space,
-    kind: Kind<'a>,
-    walls: Walls<'a>,
+pub struct Transport {
+    space: Rc<Space>,
+    walls: Walls,
+    flow: Option<Flow>,
+    /// f, or the g that the flow carries unless that is u.
+    nonlinear: Option<(Rc<dyn ConservationLaw>, NodalFlux)>,
+    /// β g' at the nodes, by component, if there are both.
+    carried_speed: Option<Vec<f64>>,
 }
 
 /// What the wave speeds depend on, besides the place.
@@ -34,189 +43,201 @@ impl Speeds {
     }
 }
 
-impl<'a> Transport<'a> {
+impl Transport {
     /// Collective.
-    pub fn new(space: &'a Space, law: Law, walls: Vec<usize>, end: f64) -> Result<Self> {
-        let mut walls = Walls::new(space, walls);
-        let kind = match law {
-            Law::Flux(law) => Kind::Flux(Box::new(NodalFlux::new(space, law))),
-            Law::Velocity { beta, carried, divergence } => Kind::Velocity(Box::new(Velocity::new(
-                space, beta, carried, divergence, &mut walls, end,
-            )?)),
+    pub fn new(space: &Rc<Space>, equation: &Equation) -> Result<Self> {
+        let mut walls = Walls::new(space, equation.walls());
+        let (flow, law) = match equation.law.clone() {
+            Law::Flux(f) => (None, Some(f)),
+            Law::Carried { velocity, g } => {
+                (Some(Flow::new(space, velocity, &mut walls, equation.end)?), g)
+            }
         };
-        Ok(Self { space, kind, walls })
+        let has_both = flow.is_some() && law.is_some();
+        Ok(Self {
+            space: space.clone(),
+            walls,
+            flow,
+            nonlinear: law.map(|law| (law, NodalFlux::new(space))),
+            carried_speed: has_both.then(|| vec![0.0; space.dimension * space.len()]),
+        })
     }
 
     pub fn speeds(&self) -> Speeds {
-        let on_time = self.kind.velocity().is_some_and(|velocity| !velocity.field.is_steady());
-        Speeds { on_time, on_state: self.kind.nonlinear().is_some() }
+        let on_time = self.flow.as_ref().is_some_and(|flow| !flow.field().is_steady());
+        Speeds { on_time, on_state: self.nonlinear.is_some() }
     }
 
     /// The wave speed at the nodes, if it never changes. Collective.
-    pub fn fixed_speed(&mut self) -> Option<&[f64]> {
+    pub fn fixed_speed(&mut self) -> Result<Option<&[f64]>> {
         let are_fixed = self.speeds().are_fixed();
-        let Kind::Velocity(velocity) = &mut self.kind else { return None };
-        are_fixed.then(|| {
-            velocity.update(0.0);
-            &velocity.beta[..]
-        })
+        self.flow.as_mut().filter(|_| are_fixed).map(|flow| flow.at_nodes(0.0)).transpose()
+    }
+
+    /// The velocity at the nodes, if it is not simply the case's formula. Collective.
+    pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
+        let derived = self.flow.as_mut().filter(|flow| flow.cells().is_some());
+        derived.map(|flow| flow.at_nodes(t)).transpose()
     }
 
     /// The frames on either side of a time, if the wave speeds are linear in time between them.
     pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
-        let field = &self.kind.velocity()?.field;
-        let is_linear = self.kind.cells().is_some()
-            && self.kind.nonlinear().is_none()
-            && field.is_linear_between_frames();
-        Some(field.frames_around(t)).filter(|[last, next]| is_linear && (next - last).is_finite())
+        self.flow.as_ref().filter(|_| self.nonlinear.is_none())?.cells()?.frames_around(t)
     }
 
     /// The velocity, if it depends on time.
-    pub fn signal(&self) -> Option<Signal<'a>> {
-        Signal::at_nodes(&self.kind.velocity()?.field, self.space)
+    pub fn signal(&self) -> Option<Signal> {
+        Signal::at_nodes(self.flow.as_ref()?.field(), &self.space)
     }
 
-    /// Whether [`Sides::expansion`] has one.
+    /// Whether [`Moment::expansion`] has one.
     pub fn expands(&self) -> bool {
-        self.kind.velocity().is_some_and(|velocity| {
-            matches!(velocity.divergence, Divergence::Advect | Divergence::Conserve)
-        })
+        self.flow.as_ref().is_some_and(|flow| flow.divergence().is_kept())
     }
 
-    /// The largest relative L2 size of what has been taken off the velocity, if anything is.
-    pub fn correction(&self) -> Option<f64> {
-        self.kind.cells()?.correction
-    }
-
-    /// The velocity at the nodes, if it is not simply the case's formula. Collective.
-    pub fn derived_velocity(&mut self, t: f64) -> Option<&[f64]> {
-        let Kind::Velocity(velocity) = &mut self.kind else { return None };
-        velocity.cells.as_ref()?;
-        velocity.update(t);
-        Some(&velocity.beta)
-    }
-
-    /// Prepares for data in `range` with this mean, and boundary data in `reach`. Collective.
-    pub fn cover(&mut self, range: [f64; 2], mean: f64, reach: [f64; 2]) -> Result<()> {
-        match &mut self.kind {
-            Kind::Flux(nodal) => {
-                if nodal.flux.cover(reach)? {
-                    self.walls.forget();
-                    for speed in nodal.flux.directions {
-                        self.walls.look(|_, _| speed, norm(speed));
-                    }
-                    if self.walls.has_declared() {
-                        self.space.comm().agree(self.check_walls())?;
-                    }
-                }
-            }
-            Kind::Velocity(velocity) => {
-                if let Some((nodal, _)) = &mut velocity.carried {
-                    nodal.flux.cover(reach).map_err(|error| error.at("equation.carried"))?;
-                }
-                velocity.choose_origin(range, mean);
-            }
-        }
-        Ok(())
-    }
-
-    fn check_walls(&self) -> Result<()> {
-        let Some(facet) = self.walls.breach() else { return Ok(()) };
-        refuse!(
-            "the flux crosses the wall at {}, and only a velocity can be turned aside; give that side data instead",
-            place(&centroid(facet.simplex.vertices())[..self.space.dimension])
-        )
-    }
-
-    /// Finds where a velocity crosses the boundary at time `t`, either `afresh` or besides the times
-    /// before. Collective.
-    pub fn survey(&mut self, t: f64, afresh: bool) {
-        if let Kind::Velocity(velocity) = &mut self.kind {
-            if velocity.field.is_steady() && self.walls.fastest > 0.0 && velocity.cells.is_none() {
-                return;
-            }
-            // The weak form has a term on every facet that the case does not call a wall.
-            if velocity.cells.is_some() {
-                self.walls.settle();
-            }
-            if afresh {
-                self.walls.forget();
-            }
-            velocity.update(t);
-            velocity.show_to(&mut self.walls);
-        }
-    }
-
-    /// Whether a chord stands in for the flux where its slope is infinite.
-    pub fn is_regularised(&self) -> bool {
-        self.kind.nonlinear().is_some_and(|nodal| nodal.flux.is_regularised())
+    /// Whether [`Moment::correction`] has one.
+    pub fn corrects_velocity(&self) -> bool {
+        self.flow
+            .as_ref()
+            .is_some_and(|flow| flow.cells().is_some() && !flow.divergence().is_kept())
     }
 
     /// Fails if a velocity is not finite at one of this rank's nodes.
     pub fn check_finite(&self, t: f64) -> Result<()> {
-        self.kind.velocity().map_or(Ok(()), |velocity| velocity.check_finite(t))
+        self.flow.as_ref().map_or(Ok(()), |flow| flow.check_finite(t))
+    }
+
+    /// The regime for states of this `extent` at the time `t`. A `spare` one saves work, and has no
+    /// bearing on the result. Collective.
+    pub fn regime(&mut self, spare: Option<Regime>, extent: Extent, t: f64) -> Result<Regime> {
+        let mut regime = spare.unwrap_or_else(|| Regime {
+            extent,
+            table: None,
+            crossings: Crossings::none(&self.space),
+            origin: 0.0,
+        });
+        regime.extent = extent;
+        self.extend_to_values(&mut regime, extent.reach)?;
+        self.restrict_to_time(&mut regime, t)?;
+        Ok(regime)
+    }
+
+    /// Makes a regime hold for all values in `reach`. Collective.
+    pub fn extend_to_values(&mut self, regime: &mut Regime, reach: Range) -> Result<()> {
+        regime.extent.reach = reach;
+        if let Some((law, _)) = &self.nonlinear
+            && regime.table.as_ref().is_none_or(|table| table.reach() != reach)
+        {
+            let table = FluxTable::new(law, reach, regime.table.take());
+            regime.table = Some(match self.flow {
+                Some(_) => table.map_err(|error| error.at("equation.carried"))?,
+                None => {
+                    let table = table?;
+                    self.find_crossings(&table, &mut regime.crossings)?;
+                    table
+                }
+            });
+        }
+        // A domain that has filled up to an end of the range has no room for what the interpolant's
+        // divergence would add, so there the origin moves to that end.
+        if self.flow.as_ref().is_some_and(|flow| !flow.divergence().is_kept()) {
+            let Extent { range: [low, high], mean, .. } = regime.extent;
+            let is_near = |end: &f64| (mean - end).abs() < FULL * (high - low);
+            let u = [low, high].into_iter().find(is_near).unwrap_or(clip(0.0, low, high));
+            regime.origin = regime.g(u);
+        }
+        Ok(())
+    }
+
+    /// Makes a regime hold for the time `t` too. Collective.
+    pub fn extend_to_time(&mut self, regime: &mut Regime, t: f64) -> Result<()> {
+        let Some(flow) = &mut self.flow else { return Ok(()) };
+        flow.add_crossings(t, &mut self.walls, &mut regime.crossings)
+    }
+
+    /// Makes it hold for that time alone. Collective.
+    pub fn restrict_to_time(&mut self, regime: &mut Regime, t: f64) -> Result<()> {
+        if self.flow.is_some() {
+            regime.crossings.clear();
+        }
+        self.extend_to_time(regime, t)
+    }
+
+    /// Where the waves of a flux f(u) cross the boundary. Collective.
+    fn find_crossings(&mut self, table: &FluxTable, crossings: &mut Crossings) -> Result<()> {
+        crossings.clear();
+        for speed in table.directions {
+            self.walls.add_crossings(|_, _| speed, norm(speed), crossings);
+        }
+        if !self.walls.has_declared() {
+            return Ok(());
+        }
+        let (walls, space) = (&self.walls, &self.space);
+        let check = || {
+            let mut facets = space.facets.boundary.iter();
+            match facets.find(|facet| walls.is_declared(facet) && crossings.crosses(facet)) {
+                None => Ok(()),
+                Some(facet) => refuse!(
+                    "the flux crosses the wall at {}, and only a velocity can be turned aside; give that side data instead",
+                    place(&centroid(facet.simplex.vertices())[..space.dimension])
+                ),
+            }
+        };
+        space.comm().agree(check())
     }
 
     /// Enough for the boundary terms, which take a flux at their own points. Collective.
-    pub fn sides<'s>(&'s mut self, u: &'s [f64], t: f64) -> Sides<'s> {
-        if let Kind::Velocity(velocity) = &mut self.kind {
-            velocity.update_sides(t);
-        }
-        Sides { space: self.space, kind: &self.kind, walls: &self.walls, u, t }
+    pub fn moment<'s>(
+        &'s mut self,
+        regime: &'s Regime,
+        u: &'s [f64],
+        t: f64,
+    ) -> Result<Moment<'s>> {
+        self.flow.iter_mut().try_for_each(|flow| flow.load_sides(t))?;
+        Ok(self.loaded_moment(regime, u, t))
     }
 
     /// Collective.
-    pub fn fluxes<'s>(&'s mut self, u: &'s [f64], t: f64) -> Fluxes<'s> {
-        match &mut self.kind {
-            Kind::Flux(nodal) => nodal.update_flux(u),
-            Kind::Velocity(velocity) => {
-                if velocity.cells.is_none() {
-                    velocity.update(t);
-                }
-                velocity.carried.iter_mut().for_each(|(nodal, _)| nodal.update_flux(u))
-            }
+    pub fn fluxes<'s>(
+        &'s mut self,
+        regime: &'s Regime,
+        u: &'s [f64],
+        t: f64,
+    ) -> Result<Fluxes<'s>> {
+        self.flow.iter_mut().try_for_each(|flow| flow.load_cells(t))?;
+        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(regime.table()) {
+            nodal.load_values(table, u);
         }
-        Fluxes(self.sides(u, t))
+        Ok(self.loaded_fluxes(regime, u, t))
     }
 
     /// Collective.
-    pub fn waves<'s>(&'s mut self, u: &'s [f64], t: f64) -> Waves<'s> {
-        match &mut self.kind {
-            Kind::Flux(nodal) => nodal.update_speeds(u),
-            Kind::Velocity(velocity) => {
-                velocity.update(t);
-                if let Some((nodal, speed)) = &mut velocity.carried {
-                    nodal.update_speeds(u);
-                    let slopes = nodal.speed[..u.len()].iter().cycle();
-                    speed
-                        .iter_mut()
-                        .zip(&velocity.beta)
-                        .zip(slopes)
-                        .for_each(|((speed, beta), slope)| *speed = beta * slope);
-                }
+    pub fn waves<'s>(&'s mut self, regime: &'s Regime, u: &'s [f64], t: f64) -> Result<Waves<'s>> {
+        let beta = self.flow.as_mut().map(|flow| flow.at_nodes(t)).transpose()?;
+        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(regime.table()) {
+            nodal.load_values(table, u);
+            nodal.load_slopes(table, u);
+            if let Some((speed, beta)) = self.carried_speed.as_mut().zip(beta) {
+                let terms = beta.iter().zip(nodal.slope[..u.len()].iter().cycle());
+                speed
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(speed, (beta, slope))| *speed = beta * slope);
             }
         }
-        Waves(self.fluxes(u, t))
-    }
-}
-
-impl<'a> Kind<'a> {
-    #[inline(always)]
-    pub fn velocity(&self) -> Option<&Velocity<'a>> {
-        if let Self::Velocity(velocity) = self { Some(velocity) } else { None }
+        let fluxes = self.loaded_fluxes(regime, u, t);
+        let speed = (self.carried_speed.as_deref())
+            .or(fluxes.flow.map(Flow::beta))
+            .or(fluxes.nodal.map(|nodal| &nodal.slope[..]));
+        Ok(Waves { fluxes, speed: speed.expect("a law has a velocity or a flux") })
     }
 
-    #[inline(always)]
-    pub fn cells(&self) -> Option<&CellVelocity<'a>> {
-        self.velocity()?.cells.as_ref()
+    fn loaded_moment<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Moment<'s> {
+        Moment { space: &self.space, regime, flow: self.flow.as_ref(), u, t }
     }
 
-    /// f, or a velocity's g.
-    #[inline(always)]
-    pub fn nonlinear(&self) -> Option<&NodalFlux> {
-        match self {
-            Self::Flux(nodal) => Some(nodal),
-            Self::Velocity(velocity) => Some(&velocity.carried.as_ref()?.0),
-        }
+    fn loaded_fluxes<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Fluxes<'s> {
+        let nodal = self.nonlinear.as_ref().map(|(_, nodal)| nodal);
+        Fluxes { moment: self.loaded_moment(regime, u, t), nodal }
     }
 }

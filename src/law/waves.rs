@@ -2,22 +2,29 @@
 
 use std::ops::Deref;
 
-use super::nodal_flux::NodalFlux;
-use super::transport::Kind;
+use super::flow::Flow;
+use super::flux::NodalFlux;
 use super::{Fluxes, Knots};
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
 use crate::mesh::geometry::dot;
 use crate::simd::add_column;
 
+/// Waves that enter more slowly than this share of the fastest bring in too little to warn of.
+const SLOW_ENTRY: f64 = 1e-3;
+
 /// [`Fluxes`], with the wave speeds too.
 #[derive(Clone, Copy)]
-pub struct Waves<'a>(pub(super) Fluxes<'a>);
+pub struct Waves<'a> {
+    pub(super) fluxes: Fluxes<'a>,
+    /// ∂F/∂u at the nodes, by component.
+    pub speed: &'a [f64],
+}
 
 impl<'a> Deref for Waves<'a> {
     type Target = Fluxes<'a>;
 
     fn deref(&self) -> &Fluxes<'a> {
-        &self.0
+        &self.fluxes
     }
 }
 
@@ -32,35 +39,20 @@ pub struct Nonlinear<'a> {
 }
 
 impl<'a> Waves<'a> {
-    /// ∂F/∂u at the nodes, by component.
-    #[inline(always)]
-    pub fn speed(&self) -> &'a [f64] {
-        match self.kind {
-            Kind::Flux(nodal) => &nodal.speed,
-            Kind::Velocity(velocity) => {
-                velocity.carried.as_ref().map_or(&velocity.beta, |carried| &carried.1)
-            }
-        }
-    }
-
-    /// How small a jump may be and yet have waves of both kinds in it. It is infinite for a linear law.
-    pub fn finest_structure(&self) -> f64 {
-        self.nonlinear().map_or(f64::INFINITY, |flux| flux.knots.finest)
-    }
-
     /// A node of this facet at which waves clearly enter.
     pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
-        let speed = |node| dot(component_at(self.speed(), self.space.len(), node), facet.normal);
-        let mut nodes = facet.nodes.iter().map(|&node| node as usize);
-        let enters = |&node: &usize| speed(node) < -1e-3 * self.walls.fastest;
-        self.walls.is_crossed(facet).then(|| nodes.find(enters))?
+        let speed = |node| dot(component_at(self.speed, self.space.len(), node), facet.normal);
+        let (mut nodes, crossings) =
+            (facet.nodes.iter().map(|&node| node as usize), self.regime.crossings());
+        let enters = |&node: &usize| speed(node) < -SLOW_ENTRY * crossings.fastest;
+        crossings.crosses(facet).then(|| nodes.find(enters))?
     }
 
     #[inline(always)]
     pub fn nonlinear(&self) -> Option<Nonlinear<'a>> {
-        let NodalFlux { flux, f, speed: slope, knots_below } = self.kind.nonlinear()?;
-        let velocity = self.kind.velocity().map(|velocity| &velocity.beta[..]);
-        Some(Nonlinear { f, slope, knots: &flux.knots, knots_below, velocity })
+        let (NodalFlux { f, slope, knots_below }, table) = (self.nodal?, self.regime.table()?);
+        let velocity = self.flow.map(Flow::beta);
+        Some(Nonlinear { f, slope, knots: &table.knots, knots_below, velocity })
     }
 
     /// Sets `speed` to the wave speeds at the Gauss points of a batch's facets, by component: `exact`
@@ -74,13 +66,13 @@ impl<'a> Waves<'a> {
         u: &mut [f64],
         speed: &mut [f64],
     ) {
-        match self.kind {
-            Kind::Flux(nodal) if exact => {
+        match self.regime.table() {
+            Some(table) if exact && self.flow.is_none() => {
                 on_facets(element, batch, &batch.gather(self.u), u);
-                nodal.flux.derivative(u, speed);
+                table.derivative(u, speed);
             }
             _ => {
-                let beta = batch.gather_vector(self.speed());
+                let beta = batch.gather_vector(self.speed);
                 for (beta, speed) in beta.iter().zip(speed.chunks_mut(u.len())) {
                     on_facets(element, batch, beta, speed);
                 }

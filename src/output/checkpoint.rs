@@ -7,15 +7,11 @@ use super::global_order::GlobalOrder;
 use super::seal;
 use super::shared_file::{self, reader};
 use crate::error::{Error, Result, refuse};
-use crate::fem::Space;
+use crate::fem::{Pooled, Space};
 use crate::parallel::Comm;
-use crate::scheme::State;
+use crate::scheme::{Books, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
 
-const FORMAT_VERSION: i64 = 2;
-
-/// In the order of `State::vectors`.
-const VECTORS: [&str; 8] =
-    ["u", "earlier_1", "earlier_2", "rate_1", "rate_2", "rate_3", "rate_4", "rate_5"];
+const FORMAT_VERSION: i64 = 3;
 
 /// What a checkpoint holds besides the state.
 #[derive(Clone, Serialize, Deserialize)]
@@ -59,44 +55,43 @@ pub enum Unusable {
     Newer(Error),
 }
 
-/// The state's real numbers, by attribute.
-fn reals(state: &mut State) -> [(&'static str, &mut [f64]); 13] {
+/// The books' real numbers, by attribute.
+fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 8] {
     use std::slice::from_mut as one;
     [
-        ("time", one(&mut state.time)),
-        ("earlier_times", &mut state.earlier_times),
-        ("allowed_step", one(&mut state.allowed_step)),
-        ("range", &mut state.range),
-        ("reach", &mut state.reach),
-        ("extremes", &mut state.extremes),
-        ("initial_mass", one(&mut state.initial_mass)),
-        ("initial_absolute_mass", one(&mut state.greatest_mass)),
-        ("outflow", one(&mut state.outflow)),
-        ("widest_range", &mut state.widest),
-        ("source", one(&mut state.source)),
-        ("correction", one(&mut state.correction)),
-        ("side_totals", &mut state.side_totals),
+        ("extremes", &mut books.extremes),
+        ("initial_mass", one(&mut books.initial_mass)),
+        ("initial_absolute_mass", one(&mut books.greatest_mass)),
+        ("outflow", one(&mut books.outflow)),
+        ("widest_range", &mut books.widest_range),
+        ("source", one(&mut books.source)),
+        ("correction", one(&mut books.correction)),
+        ("side_totals", &mut books.side_totals),
     ]
 }
 
-/// The state's counters, by attribute.
-fn counters(state: &mut State) -> [(&'static str, &mut u64); 4] {
+/// The books' counters, by attribute.
+fn counters(books: &mut Books) -> [(&'static str, &mut u64); 3] {
     [
-        ("step", &mut state.step),
-        ("short_steps", &mut state.short_steps),
-        ("poisson_solves", &mut state.poisson_solves),
-        ("poisson_iterations", &mut state.poisson_iterations),
+        ("short_steps", &mut books.short_steps),
+        ("poisson_solves", &mut books.poisson_solves),
+        ("poisson_iterations", &mut books.poisson_iterations),
     ]
 }
 
-/// The size of a checkpoint's nodal data.
-pub fn bytes(nodes: u64) -> u64 {
-    nodes * 8 * (VECTORS.len() as u64 + 3)
+/// The size of the nodal data of a state with so many `vectors`. The coordinates go with them.
+pub fn bytes(nodes: u64, vectors: usize) -> u64 {
+    nodes * 8 * (vectors as u64 + 3)
 }
 
 /// Collective.
 pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Result<()> {
-    let bytes = bytes(space.global_nodes())
+    let mut vectors = vec![("u".to_owned(), &*state.u)];
+    if let Some(History { rates, earlier, .. }) = &state.history {
+        vectors.extend(earlier.iter().zip(1..).map(|((_, u), k)| (format!("earlier_{k}"), &**u)));
+        vectors.extend(rates.iter().zip(1..).map(|(rate, k)| (format!("rate_{k}"), &**rate)));
+    }
+    let bytes = bytes(space.global_nodes(), vectors.len())
         + (header.case.len() + header.law.len() + header.data.len()) as u64;
     shared_file::write(space.comm(), path, bytes, true, |file| {
         file.attribute("/", "format_version", &[FORMAT_VERSION])?;
@@ -104,11 +99,24 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
         let Fingerprint { cells, refine, checksum } = header.mesh;
         file.attribute("/", "mesh_fingerprint", &[cells, refine, checksum])?;
         file.attribute("/", "snapshots", &[header.snapshots])?;
-        let mut numbers = state.without_vectors();
-        reals(&mut numbers)
+        file.attribute("/", "step", &[state.step])?;
+        file.attribute("/", "time", &[state.time])?;
+        file.attribute("/", "range", &state.range)?;
+        file.attribute("/", "reach", &state.reach)?;
+        if let Some(History { start, allowed_step, earlier, .. }) = &state.history {
+            let before = earlier.iter().skip(1).map(|&(time, _)| time);
+            file.attribute(
+                "/",
+                "earlier_times",
+                &[*start].into_iter().chain(before).collect::<Vec<_>>(),
+            )?;
+            file.attribute("/", "allowed_step", &[*allowed_step])?;
+        }
+        let mut books = state.books.clone();
+        reals(&mut books)
             .into_iter()
             .try_for_each(|(name, values)| file.attribute("/", name, values))?;
-        counters(&mut numbers)
+        counters(&mut books)
             .into_iter()
             .try_for_each(|(name, value)| file.attribute("/", name, &[*value]))?;
         file.root_dataset("case", header.case.as_bytes())?;
@@ -120,8 +128,9 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
             .into_iter()
             .enumerate()
             .map(|(axis, name)| (name, &space.x[axis * space.len()..]));
-        let vectors = VECTORS.into_iter().zip(state.vectors().map(Vec::as_slice));
         vectors
+            .iter()
+            .map(|(name, values)| (&name[..], *values))
             .chain(coordinates)
             .try_for_each(|(name, values)| file.dataset(name, 1, &order.to_block(values)))
     })
@@ -164,40 +173,83 @@ fn header(path: &Path) -> hdf5::Result<Header> {
 pub fn read(path: &Path, space: &Space) -> Result<State> {
     let blame = |cause| Error::failure(format!("cannot read {}: {cause}", path.display()));
     let comm = space.comm();
-    let mut state = State::blank(space);
-    let file = comm.agree(
-        reader(path).and_then(|file| read_numbers(&file, &mut state).map(|()| file)).map_err(blame),
-    )?;
+    let open = || reader(path).and_then(|file| Ok((Numbers::read(&file, space)?, file)));
+    let (numbers, file) = comm.agree(open().map_err(blame))?;
     let order = GlobalOrder::new(space, space.len());
-    for (name, vector) in VECTORS.into_iter().zip(state.vectors_mut()) {
+    let vector = |name: &str| -> Result<Pooled> {
         let block = match order.block.is_empty() {
             true => Ok(Vec::new()),
             false => file
                 .dataset(name)
                 .and_then(|dataset| Ok(dataset.read_slice_1d(order.block.clone())?.to_vec())),
         };
-        order.to_local(&comm.agree(block.map_err(blame))?, vector);
-    }
-    state.measure(space, Default::default(), &mut []);
-    Ok(state)
+        let mut vector = space.pool().take();
+        order.to_local(&comm.agree(block.map_err(blame))?, &mut vector);
+        Ok(vector)
+    };
+    let series = |stem: &'static str, most: usize| {
+        let names = (1..=most).map(move |k| format!("{stem}_{k}"));
+        names.take_while(|name| file.link_exists(name)).map(|name| vector(&name))
+    };
+    let Numbers { step, time, range, reach, last_step, books } = numbers;
+    let history = |(allowed_step, times): (f64, Vec<f64>)| -> Result<History> {
+        // Versions 1 and 2 have two earlier states, even before there were so many.
+        let earlier = times.iter().zip(series("earlier", MOST_EARLIER.min(step as usize)));
+        Ok(History {
+            start: times[0],
+            allowed_step,
+            earlier: earlier.map(|(&time, u)| Ok((time, u?))).collect::<Result<_>>()?,
+            rates: series("rate", MOST_STAGES).collect::<Result<_>>()?,
+        })
+    };
+    let (u, history) = (vector("u")?, last_step.map(history).transpose()?);
+    Ok(State { step, time, now: Statistics::of(space, &u), u, range, reach, history, books })
 }
 
-fn read_numbers(file: &hdf5::File, state: &mut State) -> hdf5::Result<()> {
-    // Version 1 has no reaction, so its range is its widest; and its sides' totals start at zero.
-    let is_first = file.attr("format_version")?.read_scalar::<i64>()? == 1;
-    for (name, values) in reals(state) {
-        let name = match name {
-            "widest_range" if is_first => "range",
-            "source" | "correction" | "side_totals" if is_first => continue,
-            name => name,
+/// A checkpoint's attributes.
+struct Numbers {
+    step: u64,
+    time: f64,
+    range: [f64; 2],
+    reach: [f64; 2],
+    /// The length that it was allowed, and at least one time: its start, then those of earlier states.
+    last_step: Option<(f64, Vec<f64>)>,
+    books: Books,
+}
+
+impl Numbers {
+    fn read(file: &hdf5::File, space: &Space) -> hdf5::Result<Self> {
+        let fill = |name: &str, values: &mut [f64]| -> hdf5::Result<()> {
+            let stored = file.attr(name)?.read_raw()?;
+            values.iter_mut().zip(stored).for_each(|(value, stored)| *value = stored);
+            Ok(())
         };
-        values
-            .iter_mut()
-            .zip(file.attr(name)?.read_raw()?)
-            .for_each(|(value, stored)| *value = stored);
+        let pair = |name| {
+            let mut pair = [0.0; 2];
+            fill(name, &mut pair).map(|()| pair)
+        };
+        let mut books = Books::blank(space.mesh.side_sets.len());
+        // Version 1 has no reaction, so its range is its widest; and its sides' totals start at zero.
+        let is_first = file.attr("format_version")?.read_scalar::<i64>()? == 1;
+        for (name, values) in reals(&mut books) {
+            match name {
+                "widest_range" if is_first => fill("range", values)?,
+                "source" | "correction" | "side_totals" if is_first => {}
+                name => fill(name, values)?,
+            }
+        }
+        for (name, value) in counters(&mut books) {
+            *value = file.attr(name)?.read_scalar()?;
+        }
+        let (step, time) = (file.attr("step")?.read_scalar()?, file.attr("time")?.read_scalar()?);
+        let last_step = match step > 0 && file.link_exists("rate_1") {
+            true => Some((
+                file.attr("allowed_step")?.read_scalar()?,
+                file.attr("earlier_times")?.read_raw()?,
+            )),
+            false => None,
+        };
+        let last_step = last_step.filter(|(_, times)| !times.is_empty());
+        Ok(Self { step, time, range: pair("range")?, reach: pair("reach")?, last_step, books })
     }
-    for (name, value) in counters(state) {
-        *value = file.attr(name)?.read_scalar()?;
-    }
-    Ok(())
 }

@@ -7,7 +7,6 @@ mod global_order;
 mod lock;
 pub mod picture;
 pub mod plot;
-mod probes;
 mod records;
 mod seal;
 mod series;
@@ -17,7 +16,6 @@ mod table;
 pub mod vtkhdf;
 
 pub use folder::{Folder, checkpoints_in};
-pub use probes::Probes;
 pub use records::Records;
 pub use series::Series;
 pub use shared_file::hdf5_version;

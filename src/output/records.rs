@@ -1,10 +1,11 @@
 //! The tables that grow with each step: `history.csv`, `sides.csv` and `probes.csv`. Rank 0 has them.
 
+use csv::StringRecord;
 use std::path::Path;
 
 use super::Folder;
 use super::plot::{Curve, against_time};
-use super::table::{Table, text_field};
+use super::table::{Table, text, text_field};
 use crate::error::Result;
 use crate::scheme::State;
 
@@ -12,7 +13,7 @@ pub struct Records {
     history: Table,
     sides: Option<Table>,
     probes: Option<Table>,
-    /// Each side's name, the same as a field, and its side sets.
+    /// Each side's name, the same as a field of a row, and its side sets.
     named: Vec<(String, String, Vec<usize>)>,
     probe_names: Vec<String>,
     has_velocity: bool,
@@ -71,9 +72,10 @@ impl Records {
         ))?;
         if let Some(table) = &mut self.sides {
             for (_, name, sets) in &self.named {
-                let [flow, flux] = [0, 1]
-                    .map(|index| sets.iter().map(|&set| state.side_rates[set][index]).sum::<f64>());
-                let total: f64 = sets.iter().map(|&set| state.side_totals[set]).sum();
+                let [flow, flux] = [0, 1].map(|index| {
+                    sets.iter().map(|&set| state.books.side_rates[set][index]).sum::<f64>()
+                });
+                let total: f64 = sets.iter().map(|&set| state.books.side_totals[set]).sum();
                 match self.has_velocity {
                     true => table.write(format_args!(
                         "{step},{time:?},{name},{flow:?},{flux:?},{total:?}\n"
@@ -102,33 +104,24 @@ impl Records {
 
     /// Draws the probes and the breakthrough curves, if there are any, from the synced files.
     pub fn draw(&self, path: &Path, title: &str) -> Result<()> {
-        let text = |table: &Option<Table>| {
-            table.as_ref().and_then(|table| std::fs::read_to_string(&table.path).ok())
-        };
-        let number =
-            |field: Option<&str>| field.and_then(|field| field.parse().ok()).unwrap_or(f64::NAN);
-        let (probes, sides) =
-            (text(&self.probes).unwrap_or_default(), text(&self.sides).unwrap_or_default());
+        let [probes, sides] = [&self.probes, &self.sides]
+            .map(|table| table.as_ref().map_or_else(Vec::new, Table::rows));
+        let number = |row: &StringRecord, column: usize| row.get(column)?.parse::<f64>().ok();
         let mut curves = Vec::new();
-        for (index, name) in self.probe_names.iter().enumerate() {
-            let point =
-                |row: &str| (number(row.split(',').nth(1)), number(row.split(',').nth(2 + index)));
-            curves.push((name.clone(), probes.lines().skip(1).map(point).collect::<Vec<_>>()));
+        for (name, column) in self.probe_names.iter().zip(2..) {
+            let points = probes.iter().filter_map(|row| number(row, 1).zip(number(row, column)));
+            curves.push((name.clone(), points.collect::<Vec<_>>()));
         }
-        let flow = |row: &str| number(row.rsplit(',').nth(2));
-        let most = sides.lines().map(flow).fold(0.0, |most: f64, flow| most.max(flow.abs()));
-        for (name, field, _) in &self.named {
-            let is_own = |row: &&str| {
-                row.splitn(3, ',').nth(2).and_then(|rest| rest.rsplitn(4, ',').nth(3))
-                    == Some(field)
+        let most = sides.iter().filter_map(|row| number(row, 3)).map(f64::abs).fold(0.0, f64::max);
+        for (name, ..) in &self.named {
+            // The mean of u in what leaves, where that is more than a trickle or rounding.
+            let point = |row: &StringRecord| {
+                let (time, flow, flux) = (number(row, 1)?, number(row, 3)?, number(row, 4)?);
+                (flow > 1e-3 * most && most > 1e-11 * flux.abs()).then_some((time, flux / flow))
             };
-            let rows = sides.lines().filter(is_own).filter(|row| {
-                flow(row) > 1e-3 * most && most > 1e-11 * number(row.rsplit(',').nth(1)).abs()
-            });
-            let point = |row: &str| {
-                (number(row.split(',').nth(1)), number(row.rsplit(',').nth(1)) / flow(row))
-            };
-            curves.push((format!("out of {name}"), rows.map(point).collect()));
+            let field = text(name);
+            let rows = sides.iter().filter(|row| row.get(2) == Some(&field));
+            curves.push((format!("out of {name}"), rows.filter_map(point).collect()));
         }
         curves.retain(|(_, points)| !points.is_empty());
         let curve = |(colour, (label, points))| Curve { label, points, colour, is_guide: false };

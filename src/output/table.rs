@@ -1,5 +1,6 @@
 //! A CSV file with rows for each step, which carries on across a restart.
 
+use csv::{ReaderBuilder, StringRecord};
 use std::fmt::Arguments;
 use std::fs::{self, File, OpenOptions};
 use std::io::{BufWriter, Write};
@@ -13,7 +14,7 @@ use crate::error::Result;
 const LAG: Duration = Duration::from_secs(1);
 
 pub struct Table {
-    pub path: PathBuf,
+    path: PathBuf,
     file: BufWriter<File>,
     flushed: Instant,
 }
@@ -29,16 +30,18 @@ impl Table {
         rows: usize,
     ) -> Result<(Self, bool)> {
         let old = if step == 0 { Vec::new() } else { fs::read(earlier).unwrap_or_default() };
-        let (old, header) = (crate::text::decode(&old), format!("{header}\n"));
-        let step_of = |row: &str| row.split(',').next()?.parse::<u64>().ok();
+        let old = crate::text::decode(&old);
         // A killed job may have left later rows, the last of them unfinished.
-        let kept = (old.strip_prefix(&header).unwrap_or_default().split_inclusive('\n'))
-            .filter(|row| row.ends_with('\n') && step_of(row).is_some_and(|own| own <= step));
-        let is_whole = kept.clone().count() as u64 == step * rows as u64;
-        durable::write_bytes(
-            &path,
-            std::iter::once(&header[..]).chain(kept).collect::<String>().as_bytes(),
-        )?;
+        let mut old = records(&old[..old.rfind('\n').unwrap_or(0)]);
+        let is_same = old.next() == records(header).next();
+        let step_of = |row: &StringRecord| row.get(0)?.parse::<u64>().ok();
+        let (mut contents, mut kept) = (format!("{header}\n"), 0);
+        for row in old.filter(|row| is_same && step_of(row).is_some_and(|own| own <= step)) {
+            contents += &(row.iter().map(quoted).collect::<Vec<_>>().join(",") + "\n");
+            kept += 1;
+        }
+        let is_whole = kept == step * rows as u64;
+        durable::write_bytes(&path, contents.as_bytes())?;
         let file = OpenOptions::new()
             .append(true)
             .open(&path)
@@ -54,6 +57,11 @@ impl Table {
         outcome.map_err(|cause| cannot_write(&self.path, cause))
     }
 
+    /// Those that are on disk.
+    pub fn rows(&self) -> Vec<StringRecord> {
+        records(&fs::read_to_string(&self.path).unwrap_or_default()).skip(1).collect()
+    }
+
     /// Puts the rows on disk, so that no checkpoint is ahead of them.
     pub fn sync(&mut self) -> Result<()> {
         self.file
@@ -63,12 +71,28 @@ impl Table {
     }
 }
 
-/// A user's name as a field that stays one field, and that a spreadsheet does not take for a formula.
-pub fn text_field(name: &str) -> String {
+fn records(text: &str) -> impl Iterator<Item = StringRecord> {
+    let reader =
+        ReaderBuilder::new().has_headers(false).flexible(true).from_reader(text.as_bytes());
+    reader.into_records().map_while(|record| record.ok())
+}
+
+/// A user's name, such that a spreadsheet does not take it for a formula.
+pub fn text(name: &str) -> String {
     let name: String = name.chars().map(|c| if c.is_control() { ' ' } else { c }).collect();
     let guard = if name.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-    match name.contains([',', '"', ';']) {
-        true => format!("\"{guard}{}\"", name.replace('"', "\"\"")),
-        false => format!("{guard}{name}"),
+    format!("{guard}{name}")
+}
+
+/// The same as it is written.
+pub fn text_field(name: &str) -> String {
+    quoted(&text(name))
+}
+
+/// A field that stays one field, even where the separator is taken to be a semicolon.
+fn quoted(field: &str) -> String {
+    match field.contains([',', '"', ';']) {
+        true => format!("\"{}\"", field.replace('"', "\"\"")),
+        false => field.into(),
     }
 }

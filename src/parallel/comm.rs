@@ -5,7 +5,7 @@ use mpi::collective::SystemOperation;
 use mpi::datatype::{DynBuffer, DynBufferMut};
 use mpi::datatype::{Partition, PartitionMut, UserDatatype};
 use mpi::ffi::MPI_Comm;
-use mpi::topology::SimpleCommunicator;
+use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
 use serde::{Serialize, de::DeserializeOwned};
 use std::cell::Cell;
@@ -34,7 +34,30 @@ pub struct Comm {
 impl Comm {
     /// All ranks of the job. MPI must be initialised.
     pub fn world() -> Self {
-        let world = SimpleCommunicator::world();
+        Self::of(&SimpleCommunicator::world())
+    }
+
+    /// The ranks of a communicator, by its Fortran handle. Collective.
+    ///
+    /// # Safety
+    ///
+    /// The handle is that of a live intracommunicator.
+    pub unsafe fn from_handle(handle: i32) -> Self {
+        // SAFETY: the handle is live, and the duplicate is ours to free.
+        Self::of(&unsafe {
+            let mut duplicate = mpi::ffi::RSMPI_COMM_NULL;
+            mpi::ffi::MPI_Comm_dup(mpi::ffi::RSMPI_Comm_f2c(handle), &mut duplicate);
+            SimpleCommunicator::from_raw(duplicate)
+        })
+    }
+
+    /// The ranks that give the same colour. Collective.
+    pub fn split(&self, colour: u16) -> Self {
+        let part = self.world.split_by_color(Color::with_value(colour.into()));
+        Self::of(&part.expect("a rank with a colour has a part"))
+    }
+
+    fn of(world: &SimpleCommunicator) -> Self {
         Self {
             errors: world.duplicate(),
             world: world.duplicate(),

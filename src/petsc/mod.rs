@@ -1,8 +1,14 @@
-//! The only door to PETSc: its lifetime, its options, and one solver.
+//! The only door to PETSc: its lifetime, its options, matrices and solvers.
 
 mod laplacian;
+mod matrix;
+mod options;
+mod solver;
 
-pub use laplacian::LaplacianSolver;
+pub use laplacian::{ONE_CYCLE, laplacian_solver};
+pub use matrix::Matrix;
+pub use options::Options;
+pub use solver::{Solver, Start, Task};
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
@@ -44,29 +50,35 @@ impl Petsc {
             check(sys::PetscInitializeNoPointers(count, pointers.as_mut_ptr(), null(), null()))
                 .map_err(Error::input)?;
         }
+        options::remember_the_users();
         Ok(Self { _arguments: (words, pointers), given: options.to_vec() })
+    }
+
+    /// Starts PETSc for this process alone, unless it runs already. Solvers may then be on any
+    /// communicator, and no other process has to take part.
+    pub fn initialize_alone() -> Result<Option<Self>> {
+        let mut is_running = sys::FALSE;
+        // SAFETY: the call only writes the flag, and needs no initialisation.
+        check(unsafe { sys::PetscInitialized(&mut is_running) })?;
+        if is_running == sys::TRUE {
+            return Ok(None);
+        }
+        // SAFETY: PETSc asks for this variable to be set, if at all, before it starts.
+        unsafe { sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_SELF };
+        Self::initialize(&[]).map(Some)
     }
 
     /// The user's options that nothing has read: misspelt, most likely.
     pub fn unused_options(&self) -> Vec<String> {
-        let (mut count, mut names, mut values) = (0, null_mut(), null_mut());
-        // SAFETY: PETSc lends `count` C strings, which are copied before they are handed back.
-        unsafe {
-            sys::PetscOptionsLeftGet(null_mut(), &mut count, &mut names, &mut values);
-            let unused = (0..count as usize)
-                .map(|index| format!("-{}", CStr::from_ptr(*names.add(index)).to_string_lossy()))
-                .filter(|name| self.given.contains(name))
-                .collect();
-            sys::PetscOptionsLeftRestore(null_mut(), &mut count, &mut names, &mut values);
-            unused
-        }
+        let names = options::unread().into_iter().map(|(name, _)| format!("-{name}"));
+        names.filter(|name| self.given.contains(name)).collect()
     }
 }
 
 impl Drop for Petsc {
     fn drop(&mut self) {
         if !ABANDONED.load(Relaxed) {
-            // SAFETY: PETSc was initialised, and its objects borrow the world that holds this.
+            // SAFETY: PETSc was initialised, and whatever has its objects keeps this alive.
             unsafe { sys::PetscFinalize() };
         }
     }
@@ -85,35 +97,6 @@ pub fn version() -> String {
     // SAFETY: the call only writes the three integers, and needs no initialisation.
     unsafe { sys::PetscGetVersionNumber(&mut major, &mut minor, &mut patch, null_mut()) };
     format!("{major}.{minor}.{patch}")
-}
-
-/// polder's own options for one solver, which last until this is dropped.
-#[derive(Default)]
-struct Defaults(Vec<&'static CStr>);
-
-impl Defaults {
-    /// Sets an option unless it is set already, and returns whether it did.
-    fn set(&mut self, name: &'static CStr, value: &CStr) -> Result<bool> {
-        let mut given = sys::FALSE;
-        // SAFETY: both are C strings, which PETSc copies.
-        unsafe {
-            check(sys::PetscOptionsHasName(null_mut(), null(), name.as_ptr(), &mut given))?;
-            if given == sys::FALSE {
-                check(sys::PetscOptionsSetValue(null_mut(), name.as_ptr(), value.as_ptr()))?;
-                self.0.push(name);
-            }
-        }
-        Ok(given == sys::FALSE)
-    }
-}
-
-impl Drop for Defaults {
-    fn drop(&mut self) {
-        for name in &self.0 {
-            // SAFETY: the name is a C string.
-            unsafe { sys::PetscOptionsClearValue(null_mut(), name.as_ptr()) };
-        }
-    }
 }
 
 static LAST_ERROR: Mutex<Option<String>> = Mutex::new(None);
@@ -144,3 +127,6 @@ fn check(code: sys::PetscErrorCode) -> Result<()> {
     let cause = LAST_ERROR.lock().unwrap().take();
     Err(Error::failure(format!("PETSc: {}", cause.unwrap_or_else(|| format!("error {code}")))))
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,23 +1,25 @@
 //! The scheme of M. Nazarov, *High-Order Invariant-Domain Preserving Continuous Finite Elements
 //! via Graph-Poisson Convex Limiting*. Names such as `eq:LO` are the paper's labels.
 //!
-//! `step` joins the parts; start reading there.
+//! `step` joins the three parts; start reading there. The `operator` gives the terms' rates, a stepper in
+//! `time` makes candidates of them, and `limiting` makes a bounded state of those.
 
 mod limiting;
+mod operator;
 mod parameters;
-mod rates;
-mod stagewise;
 mod state;
 mod step;
-mod stepwise;
 mod stopwatch;
 mod time;
+mod tuning;
 
-pub use limiting::{Bounds, GuardedLimiter, Sharing, clip_to_bounds, redistribute};
-pub use parameters::{Circumstances, Parameters, Preset};
-pub use rates::{Bottleneck, Entry};
-pub use state::{Ledger, State};
+pub use limiting::{Accuracy, Bounds, Effort, GuardedLimiter, Sharing, redistribute};
+pub use operator::Entry;
+pub use parameters::{Choices, Circumstances, Parameters};
+pub use state::{Books, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
 pub use step::Scheme;
+pub use time::{Bottleneck, Forecast};
+pub use tuning::{Preset, PresetName};
 
 #[cfg(test)]
 mod tests;

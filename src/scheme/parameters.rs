@@ -1,54 +1,26 @@
-//! The scheme's parameters, and what each preset chooses for them.
+//! A run's parameters: the case's own choices, and the preset's for the rest. The parts of the scheme are
+//! made from them.
 
-use serde::{Deserialize, Serialize};
+use std::rc::Rc;
 
-use super::limiting::ONE_CYCLE;
-use super::time::stability::stable_cfl;
+use super::limiting::{Accuracy, StageLimiter, StepLimiter};
+use super::time::explicit::{Lengthening, Method, Sensing, Settings, Stabilising};
+use super::time::{Cfl, Tableau};
+use super::tuning::{FAINT_VISCOSITY, Preset, Tuning};
+use crate::error::Result;
+use crate::fem::Space;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Preset {
-    /// One limiting a step, within the data's range.
-    #[default]
-    Default,
-    /// The published algorithm: every stage is limited.
-    Paper,
+/// What a case may leave to the preset.
+#[derive(Clone, Copy, Default)]
+pub struct Choices {
+    pub limiter: Option<bool>,
+    pub cfl: Option<f64>,
+    pub max_dt: Option<f64>,
+    pub residual_viscosity: Option<f64>,
+    pub relaxation: Option<f64>,
+    pub poisson_tolerance: Option<f64>,
+    pub mass_tolerance: Option<f64>,
 }
-
-impl Preset {
-    pub fn name(self) -> &'static str {
-        if self == Self::Paper { "paper" } else { "default" }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub struct Parameters {
-    pub preset: Preset,
-    pub cfl: f64,
-    /// The longest step.
-    pub max_dt: f64,
-    /// The largest cfl that is known to be stable.
-    pub stable_cfl: f64,
-    /// Whether a mesh's own spectrum may raise that, and whether the cfl then follows it.
-    pub may_lengthen: bool,
-    pub is_cfl_free: bool,
-    /// Whether the law is linear, and the residual viscosity faint.
-    pub is_nearly_linear: bool,
-    /// C_R
-    pub residual_viscosity: f64,
-    /// C_rel
-    pub relaxation: f64,
-    pub limiter: bool,
-    pub poisson_tolerance: f64,
-    pub mass_tolerance: f64,
-}
-
-/// A velocity has one weak solution, so it needs no more C_R than keeps the limiter from cutting
-/// terraces into a jump. More would add error, and halve the step.
-const FAINT_VISCOSITY: f64 = 0.15;
-
-/// For stages whose rates the ones before foretell poorly. It takes a third iteration.
-pub const CLOSE_MASS_TOLERANCE: f64 = 0.02;
 
 /// What a preset's choices depend on.
 pub struct Circumstances {
@@ -57,40 +29,120 @@ pub struct Circumstances {
     /// Whether the flux is βu.
     pub is_linear: bool,
     pub has_steady_boundary: bool,
-    /// C_R, if the user has chosen it.
-    pub residual_viscosity: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Parameters {
+    pub preset: &'static Preset,
+    pub limiter: bool,
+    pub cfl: Cfl,
+    /// C_R
+    pub residual_viscosity: f64,
+    /// C_rel
+    pub relaxation: f64,
+    pub poisson_tolerance: f64,
+    pub mass_tolerance: f64,
+    /// Whether the law is linear, and the residual viscosity faint.
+    pub is_nearly_linear: bool,
+    pub(super) tableau: &'static Tableau,
+    pub(super) max_dt: Option<f64>,
+    pub(super) lengthening: Option<Lengthening>,
+    pub(super) stabilising: Stabilising,
 }
 
 impl Parameters {
-    pub fn of_preset(preset: Preset, given: &Circumstances) -> Self {
-        let residual_viscosity = given.residual_viscosity.unwrap_or(match preset {
-            _ if !given.is_linear => 10.0,
-            Preset::Paper => 1.0,
-            Preset::Default => FAINT_VISCOSITY,
-        });
-        let is_nearly_linear = given.is_linear && residual_viscosity <= FAINT_VISCOSITY;
-        let stable_cfl = stable_cfl(preset, given.dimension, given.degree, is_nearly_linear);
-        // Runge-Kutta stages lose order where boundary data change, which a long step would show.
-        let cfl = if given.has_steady_boundary { stable_cfl } else { stable_cfl.min(1.3) };
-        let mass_tolerance = if given.has_steady_boundary { 0.18 } else { CLOSE_MASS_TOLERANCE };
-        let (cfl, relaxation, poisson_tolerance, mass_tolerance) = match preset {
-            Preset::Default => (cfl, given.degree as f64, ONE_CYCLE, mass_tolerance),
-            Preset::Paper => (0.5, 1.0, 1e-5, 1e-4),
+    pub fn new(preset: &'static Preset, chosen: Choices, given: &Circumstances) -> Self {
+        let &Circumstances { dimension, degree, is_linear, has_steady_boundary } = given;
+        let c_r =
+            chosen.residual_viscosity.unwrap_or(preset.residual_viscosity[usize::from(!is_linear)]);
+        let is_nearly_linear = is_linear && c_r <= FAINT_VISCOSITY;
+        let tuning = tuning(preset, is_nearly_linear);
+        let defaults = preset.defaults[usize::from(!has_steady_boundary)];
+
+        let (triangles, tetrahedra) = &tuning.stable_cfl;
+        let stable = if dimension == 2 { triangles[degree - 1] } else { tetrahedra[degree - 1] };
+        let used = chosen.cfl.unwrap_or(defaults.most_cfl.into_iter().fold(stable, f64::min));
+        let lengthening = match chosen.cfl.or(defaults.most_cfl) {
+            _ if !is_nearly_linear || degree > preset.lengthens_up_to => None,
+            None => Some(Lengthening::BothCfls),
+            // So that a user's cfl number is warned of only if this mesh does not bear it.
+            Some(_) => (used > stable).then_some(Lengthening::StableCfl),
+        };
+        let sensing = Sensing {
+            coefficient: (preset.effective_viscosity)(c_r, degree),
+            derivative: preset.time_derivative,
+            projection: preset.projection,
+            inflection_reach: tuning.inflection_reach,
         };
         Self {
             preset,
-            cfl,
-            max_dt: f64::INFINITY,
-            stable_cfl,
-            // Beyond degree 3, the error in time would outweigh that in space on a fine mesh.
-            may_lengthen: preset == Preset::Default && is_nearly_linear && given.degree <= 3,
-            is_cfl_free: given.has_steady_boundary,
+            limiter: chosen.limiter.unwrap_or(true),
+            cfl: Cfl { used, stable },
+            residual_viscosity: c_r,
+            relaxation: chosen.relaxation.unwrap_or((preset.relaxation)(degree)),
+            poisson_tolerance: chosen.poisson_tolerance.unwrap_or(preset.poisson_tolerance),
+            mass_tolerance: chosen.mass_tolerance.unwrap_or(defaults.mass_tolerance),
             is_nearly_linear,
-            residual_viscosity,
-            relaxation,
-            limiter: true,
-            poisson_tolerance,
-            mass_tolerance,
+            tableau: preset.tableau,
+            max_dt: chosen.max_dt,
+            lengthening,
+            stabilising: Stabilising {
+                sensing: (c_r > 0.0).then_some(sensing),
+                facet_speed: preset.facet_speed,
+                penalty_form: preset.penalty_form,
+                follows_stages: preset.viscosities_follow_stages,
+                budget: (tuning.budget)(dimension, stable),
+            },
         }
     }
+
+    /// The same steps, without the parts that take long to set up.
+    pub fn for_a_forecast(self) -> Self {
+        Self {
+            limiter: false,
+            stabilising: Stabilising { sensing: None, ..self.stabilising },
+            ..self
+        }
+    }
+
+    /// How many nodal vectors a state of the run has.
+    pub fn vectors_in_state(&self) -> usize {
+        let earlier =
+            self.stabilising.sensing.map_or(0, |sensing| sensing.derivative.earlier_states());
+        1 + earlier + self.tableau.stages
+    }
+
+    pub(super) fn explicit(&self) -> Settings {
+        let Self { tableau, cfl, lengthening, max_dt, mass_tolerance, stabilising, .. } = *self;
+        Settings { tableau, cfl, lengthening, max_dt, mass_tolerance, stabilising }
+    }
+
+    /// Collective.
+    pub(super) fn method(&self, space: &Space) -> Result<Method> {
+        Ok(match (self.limiter, self.preset.limits_stages) {
+            (false, _) => Method::Unlimited,
+            (true, false) => Method::Candidates,
+            (true, true) => {
+                let limiter = StageLimiter::new(space, self.accuracy(), self.relaxation)?;
+                Method::LimitedStages(Box::new(limiter))
+            }
+        })
+    }
+
+    /// If whole steps are limited. Collective.
+    pub(super) fn step_limiter(&self, space: &Rc<Space>) -> Result<Option<StepLimiter>> {
+        let slack = tuning(self.preset, self.is_nearly_linear).slack;
+        let slack = slack(space.degree, self.residual_viscosity);
+        (self.limiter && !self.preset.limits_stages)
+            .then(|| StepLimiter::new(space, self.accuracy(), self.relaxation, slack))
+            .transpose()
+    }
+
+    fn accuracy(&self) -> Accuracy {
+        Accuracy::meeting(self.poisson_tolerance)
+    }
+}
+
+fn tuning(preset: &Preset, is_nearly_linear: bool) -> &Tuning {
+    if is_nearly_linear { &preset.nearly_linear } else { &preset.shocks }
 }

@@ -1,210 +1,170 @@
-//! One time step: the parts of the scheme, joined.
+//! One time step: propose, limit, book.
 
-use super::limiting::NOT_FINITE;
-use super::rates::{Also, Rates};
-use super::stagewise::Stagewise;
-use super::stepwise::{Stepwise, high_order_step};
-use super::stopwatch::Phase;
-use super::time::Interval;
-use super::time::runge_kutta::{STAGES, stage_time};
-use super::time::step_length::StepLength;
-use super::{Bottleneck, Entry, Ledger, Parameters, Preset, State};
-use crate::error::{Error, Result, brief, place, refuse};
-use crate::fem::{Field, Space};
-use crate::law::{Equation, just_after, range};
+use std::rc::Rc;
 
-pub struct Scheme<'a> {
-    rates: Rates<'a>,
-    method: Method,
-    step_length: StepLength<'a>,
-    /// The step under way.
-    times: Interval,
-    /// m_i dU_i/dt of the low-order scheme, for the state that the step begins from.
-    low_rate: Vec<f64>,
-    next: Vec<f64>,
+use super::limiting::{Effort, NOT_FINITE, StepLimiter};
+use super::operator::{At, Entry, Operator};
+use super::parameters::Parameters;
+use super::state::{Balance, Handover, State};
+use super::stopwatch::{Phase, Stopwatch};
+use super::time::explicit::Explicit;
+use super::time::{Forecast, Outcome, Proposal, Stepper, Verdict};
+use crate::error::{Error, Result, brief};
+use crate::fem::{Pooled, Space};
+use crate::law::{Equation, Regime};
+
+pub struct Scheme {
+    parameters: Parameters,
+    operator: Operator,
+    stepper: Box<dyn Stepper>,
+    /// If the stepper's proposals are to be limited.
+    limiter: Option<StepLimiter>,
+    stopwatch: Stopwatch,
 }
 
-enum Method {
-    Unlimited,
-    Stepwise(Box<Stepwise>),
-    Stagewise(Box<Stagewise>),
+/// A step that has been worked out, and has changed nothing yet.
+pub struct Step {
+    pub u: Pooled,
+    pub handover: Handover,
+    pub balance: Balance,
 }
 
-impl<'a> Scheme<'a> {
+/// All methods that take `&mut self` are collective.
+impl Scheme {
     /// Collective.
-    pub fn new(space: &'a Space, equation: Equation, parameters: Parameters) -> Result<Self> {
-        // GAMG's set-up is the peak of memory use, so it comes before the other allocations.
-        let method = match parameters.preset {
-            _ if !parameters.limiter => Method::Unlimited,
-            Preset::Default => Method::Stepwise(Box::new(Stepwise::new(space, &parameters)?)),
-            Preset::Paper => Method::Stagewise(Box::new(Stagewise::new(space, &parameters)?)),
+    pub fn new(space: &Rc<Space>, equation: Equation, parameters: Parameters) -> Result<Self> {
+        // GAMG's set-up is the peak of memory use, so the limiter comes before the other allocations.
+        let limiter = parameters.step_limiter(space)?;
+        Ok(Self { limiter, ..Self::without_limiter(space, equation, parameters)? })
+    }
+
+    fn without_limiter(space: &Rc<Space>, equation: Equation, given: Parameters) -> Result<Self> {
+        let method = given.method(space)?;
+        let mut operator = Operator::new(space, equation, given.preset.first_order)?;
+        let stepper = Box::new(Explicit::new(&mut operator, given.explicit(), method)?);
+        let parameters = Parameters { cfl: stepper.cfl(), ..given };
+        Ok(Self { parameters, operator, stepper, limiter: None, stopwatch: Stopwatch::new() })
+    }
+
+    /// Goes on from `state` with other data in the same equation. If that fails, nothing has changed.
+    pub fn change_data(
+        &mut self,
+        equation: Equation,
+        parameters: Parameters,
+        state: &mut State,
+    ) -> Result<()> {
+        let mut next = Self::without_limiter(&self.operator.space, equation, parameters)?;
+        next.take_up(state)?;
+        // The last step's rates are of the old data.
+        state.history = None;
+        (self.parameters, self.operator, self.stepper) =
+            (next.parameters, next.operator, next.stepper);
+        Ok(())
+    }
+
+    /// Checks the equation's data at the state's time, and widens its reach to those on the boundary. It
+    /// comes before the first step.
+    pub fn take_up(&mut self, state: &mut State) -> Result<()> {
+        let Self { operator, .. } = self;
+        let (t, mut extent) = (state.time, state.extent(&operator.space));
+        operator.space.comm().agree(operator.transport.check_finite(t))?;
+        extent.reach = operator.reach(extent.reach, t);
+        let regime = operator.transport.regime(None, extent, t)?;
+        operator.check_finite(At { regime: &regime, u: &state.u, t })?;
+        let correction = operator.transport.moment(&regime, &state.u, t)?.correction();
+        state.books.correction = correction.into_iter().fold(state.books.correction, f64::max);
+        state.reach = extent.reach;
+        Ok(())
+    }
+
+    /// Takes one step, which ends at `until` at the latest. If it fails, the state is as it was. Returns
+    /// what limiting has done, and a place on this rank where waves have entered through an open side.
+    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<(Effort, Option<Entry>)> {
+        let Step { u, handover, balance } = self.work_out(state, until).map_err(|error| {
+            let place = format_args!("step {}, t = {}", state.step + 1, brief(state.time));
+            self.explain(state, error).into_failure().at(place)
+        })?;
+        state.advance(u, handover, &balance);
+        Ok((balance.ledger.effort, balance.ledger.entry))
+    }
+
+    pub(super) fn work_out(&mut self, state: &State, mut until: f64) -> Result<Step> {
+        let Self { operator, stepper, limiter, stopwatch, .. } = self;
+        stopwatch.resume();
+
+        // 1. Propose.
+        let Proposal { outcome, handover, mut ledger } = loop {
+            match stepper.propose(operator, state, until, stopwatch)? {
+                Verdict::Take(proposal) => break proposal,
+                Verdict::Shorter(end) => until = end,
+            }
         };
-        let mut rates = Rates::new(space, equation, parameters)?;
-        rates.lengthen_step();
-        Ok(Self {
-            method,
-            step_length: StepLength::new(&rates),
-            rates,
-            times: [0.0; 2],
-            low_rate: space.zeros(),
-            next: space.zeros(),
-        })
+
+        // 2. Limit.
+        let u = match (outcome, limiter) {
+            (Outcome::Candidates(candidates), Some(limiter)) => {
+                limiter.limit(&state.u, candidates, &mut ledger.effort)?
+            }
+            (Outcome::Candidates(candidates), None) => candidates.high,
+            (Outcome::Final(u), _) => u,
+        };
+        stopwatch.lap(Phase::Limiter);
+        stopwatch.transfer(ledger.effort.seconds, Phase::Limiter, Phase::Poisson);
+
+        // 3. Balance the ledger.
+        let balance = ledger.balance(&operator.space, &u);
+        stopwatch.lap(Phase::RungeKutta);
+        match balance.statistics.absolute_mass.is_finite() {
+            true => Ok(Step { u, handover, balance }),
+            false => Err(Error::failure(NOT_FINITE)),
+        }
+    }
+
+    /// See [`Stepper::foresee`].
+    pub fn foresee(&mut self, state: &State, end: f64, finer: f64) -> Result<Forecast> {
+        let forecast = self.stepper.foresee(&mut self.operator, state, end, finer);
+        forecast.map_err(|error| self.explain(state, error))
+    }
+
+    /// The cause of the stepper's `error`, if that lies in data that are not finite.
+    fn explain(&mut self, state: &State, error: Error) -> Error {
+        // All ranks fail a step together; if one has failed alone, `agree` ends the job.
+        let error = self.operator.space.comm().agree(Err::<(), _>(error)).unwrap_err();
+        let Ok(mut regime) = self.regime(state) else { return error };
+        let check = |t| {
+            self.operator.space.comm().agree(self.operator.transport.check_finite(t))?;
+            self.operator.transport.extend_to_time(&mut regime, t)?;
+            self.operator.check_finite(At { regime: &regime, u: &state.u, t })
+        };
+        self.stepper.times_used().into_iter().try_for_each(check).err().unwrap_or(error)
+    }
+
+    fn regime(&mut self, state: &State) -> Result<Regime> {
+        self.operator.transport.regime(None, state.extent(&self.operator.space), state.time)
+    }
+
+    /// Whether a chord stands in for the flux at an end of the state's range, where its slope is infinite.
+    pub fn regularises_flux(&mut self, state: &State) -> Result<bool> {
+        Ok(self.regime(state)?.table().is_some_and(|table| table.is_regularised()))
+    }
+
+    /// Whether something is taken off the velocity: its divergence, or what would cross a wall.
+    pub fn corrects_velocity(&self) -> bool {
+        self.operator.transport.corrects_velocity()
+    }
+
+    /// The velocity at the nodes, if it is not simply the case's formula.
+    pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
+        self.operator.transport.derived_velocity(t)
     }
 
     /// With the cfl numbers of this mesh.
     pub fn parameters(&self) -> Parameters {
-        self.rates.parameters
-    }
-
-    /// Takes one step, which ends at `until` at the latest. Collective.
-    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<Ledger> {
-        let (step, t) = (state.step + 1, state.time);
-        self.try_advance(state, until).map_err(|error| {
-            // All ranks fail a step together; if one has failed alone, `agree` ends the job.
-            let error = self.rates.space.comm().agree(Err::<(), _>(error)).unwrap_err();
-            let cause = self.check_data(&state.u).err().unwrap_or(error);
-            cause.into_failure().at(format_args!("step {step}, t = {}", brief(t)))
-        })
-    }
-
-    fn try_advance(&mut self, state: &mut State, until: f64) -> Result<Ledger> {
-        // 1. The residual, the low-order rate, the viscosities, and the step's length.
-        self.times = [just_after(state.time); 2];
-        let (rates, start) = (&mut self.rates, just_after(state.time));
-        rates.stopwatch.resume();
-        rates.cover(state)?;
-        let frequency =
-            rates.low_order(&state.u, start, &mut self.low_rate, Also::Everything(state));
-        let frequency = frequency.expect("it was asked for");
-        self.times = [state.time, self.step_length.choose(rates, state, frequency, until)?];
-        let times = self.times;
-
-        // 2. Boundary data that enter widen the data's range.
-        if !rates.boundary.patches.is_steady()
-            || state.reach != state.range
-            || rates.reaction.is_some()
-        {
-            let times = [start.min(times[1]), times[1]];
-            times.iter().for_each(|&t| rates.admit(&state.u, t, None));
-            if let Some(reaction) = &mut rates.reaction {
-                state.entered =
-                    rates.boundary.patches.range([f64::INFINITY, f64::NEG_INFINITY], times);
-                state.range = range::hull(
-                    range::tightened(state.range, [state.now.min, state.now.max]),
-                    state.entered,
-                );
-                reaction.range = state.range;
-            } else {
-                state.range = rates.boundary.patches.range(state.range, times);
-            }
-        }
-
-        // 3. The new state.
-        let (low_rate, next) = (&mut self.low_rate, &mut self.next);
-        match &mut self.method {
-            Method::Unlimited => high_order_step(rates, state, times, next, low_rate),
-            Method::Stepwise(method) => method.step(rates, state, times, low_rate, next)?,
-            Method::Stagewise(method) => method.step(rates, state, times, low_rate, next)?,
-        }
-        state.advance(next, times[1]);
-        state.reach = range::hull(state.reach, state.range);
-        state.correction = state.correction.max(rates.transport.correction().unwrap_or(0.0));
-        let ledger = state.measure(
-            rates.space,
-            std::mem::take(&mut rates.ledger),
-            &mut rates.boundary.passed,
-        );
-        rates.book_sides(state);
-        rates.stopwatch.lap(Phase::RungeKutta);
-        if state.now.absolute_mass.is_finite() {
-            Ok(ledger)
-        } else {
-            Err(Error::failure(NOT_FINITE))
-        }
-    }
-
-    /// About how many steps it takes to reach `end`, on a mesh `finer` times as fine. Collective.
-    pub fn foresee(&mut self, state: &mut State, end: f64, finer: f64) -> Result<f64> {
-        let steps = self.step_length.foresee(&mut self.rates, state, end, finer);
-        steps.map_err(|error| self.check_data(&state.u).err().unwrap_or(error))
-    }
-
-    /// What sets the length of the state's next step. Collective.
-    pub fn bottleneck(&mut self, state: &State) -> Option<Bottleneck> {
-        self.rates.bottleneck(&state.u, just_after(state.time))
-    }
-
-    /// The largest relative L2 size of what has been taken off the velocity, if anything is.
-    pub fn correction(&self) -> Option<f64> {
-        self.rates.transport.correction()
-    }
-
-    /// The velocity at the nodes, if it is not simply the case's formula. Collective.
-    pub fn derived_velocity(&mut self, t: f64) -> Option<&[f64]> {
-        self.rates.transport.derived_velocity(t)
-    }
-
-    /// The first place and time at which this rank saw waves enter through an open side.
-    pub fn open_entry(&self) -> Option<Entry> {
-        self.rates.boundary.open_entry
-    }
-
-    /// The nodal interpolant of the initial data, at time zero. Collective.
-    pub fn initial_state(&mut self, initial: &dyn Field, range: Option<[f64; 2]>) -> Result<State> {
-        let space = self.rates.space;
-        let mut state = State::blank(space);
-        initial.evaluate(&space.x, &[0.0], &mut state.u);
-        space.comm().agree(fit_into_range(space, &mut state.u, range))?;
-        state.extremes = [f64::INFINITY, f64::NEG_INFINITY];
-        state.measure(space, Ledger::default(), &mut []);
-        state.initial_mass = state.now.mass;
-        state.allowed_step = f64::INFINITY;
-        state.range = range
-            .unwrap_or_else(|| range::of_initial_data(space, initial, &state.u, state.extremes));
-        state.widest = state.range;
-        state.reach = self.rates.boundary.patches.reach(state.range, 0.0);
-        self.rates.cover(&state)?;
-        space.comm().agree(self.rates.transport.check_finite(0.0))?;
-        self.rates.transport.survey(0.0, true);
-        self.check_data(&state.u)?;
-        Ok(state)
-    }
-
-    /// Fails if the velocity or the boundary data are not finite during the step. Collective.
-    fn check_data(&mut self, u: &[f64]) -> Result<()> {
-        let ([start, end], rates) = (self.times, &mut self.rates);
-        let stages = (0..=STAGES).map(|s| start + stage_time(s) * (end - start));
-        let mut times = stages.chain([self.step_length.looked_at.max(start)]);
-        times.try_for_each(|t| rates.check_finite(u, t))
-    }
-
-    /// Whether a chord stands in for the flux where its slope is infinite.
-    pub fn flux_is_regularised(&self) -> bool {
-        self.rates.transport.is_regularised()
+        self.parameters
     }
 
     /// This rank's seconds in each phase of the steps so far.
     pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.rates.stopwatch.phases()
+        self.stopwatch.phases()
     }
-}
-
-/// Checks the initial values, and takes back what rounding has put outside a given range.
-fn fit_into_range(space: &Space, u: &mut [f64], range: Option<[f64; 2]>) -> Result<()> {
-    let [low, high] = range.unwrap_or([f64::MIN, f64::MAX]);
-    let rounding = 1e-12 * high.max(-low);
-    for (node, u) in u.iter_mut().enumerate() {
-        let at = || place(&space.point(node)[..space.dimension]);
-        if !u.is_finite() {
-            refuse!("equation.initial is not finite at {}; guard the formula with `if`", at());
-        }
-        if *u < low - rounding || *u > high + rounding {
-            refuse!(
-                "equation.initial is {u} at {}, outside equation.range; widen the range or leave it out",
-                at()
-            );
-        }
-        *u = u.clamp(low, high);
-    }
-    Ok(())
 }

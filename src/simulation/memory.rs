@@ -17,7 +17,7 @@ const ROOT_BYTES_PER_CELL: f64 = 500.0;
 pub struct Size {
     pub dimension: usize,
     pub degree: usize,
-    pub preset: Preset,
+    pub preset: &'static Preset,
     pub cells_as_given: f64,
     pub refinements: u32,
 }
@@ -39,12 +39,9 @@ impl Size {
     /// The peak memory of all ranks together, fitted to runs of each degree with a flux. A steady
     /// velocity needs up to a third less.
     pub fn bytes(&self, ranks: usize) -> f64 {
-        let (per_node, for_stages, per_cell, per_cell_node) = if self.dimension == 2 {
-            (440.0, 450.0, 250.0, 45.0)
-        } else {
-            (1030.0, 230.0, 300.0, 75.0)
-        };
-        let stages = if self.preset == Preset::Paper { for_stages } else { 0.0 };
+        let (per_node, per_cell, per_cell_node) =
+            if self.dimension == 2 { (440.0, 250.0, 45.0) } else { (1030.0, 300.0, 75.0) };
+        let stages = self.preset.stage_bytes[self.dimension - 2];
         ranks as f64 * RANK_BYTES
             + self.nodes() * (per_node + stages)
             + self.cells() * (per_cell + per_cell_node * self.nodes_per_cell())

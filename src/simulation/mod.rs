@@ -1,156 +1,194 @@
-//! A run: the case becomes a distributed problem, and the time loop is watched by observers.
+//! A case, set up on its ranks and stepped by its caller. It writes no file.
 
-mod console;
 mod memory;
-mod options;
-mod output;
+mod probes;
 mod problem;
-mod progress;
-mod restart;
-mod stop;
 mod summarise;
+mod timing;
 mod vigil;
 
-pub use console::{Console, say};
 pub use memory::{Size, bytes_for_humans};
-pub use options::{Options, Restart};
-pub use problem::{build_space, prepare_mesh, read_mesh};
+pub use probes::Probes;
+pub use problem::{Problem, read_mesh};
+pub use timing::Timing;
+pub use vigil::entry_warning;
 
-pub use vigil::Vigil;
+use std::rc::Rc;
 
-use crate::case::Case;
-use crate::error::Result;
+use crate::case::{Case, Data};
+use crate::error::{Result, brief, refuse};
 use crate::fem::Space;
-use crate::output::Folder;
-use crate::output::summary::{StopReason, Summary};
 use crate::scheme::{Scheme, State};
+use crate::summary::Summary;
 use crate::world::World;
-use output::Output;
-use progress::Progress;
-use stop::{Request, Watch};
-use summarise::Timing;
+use vigil::Vigil;
 
-/// Solves a case, and writes its results to the output folder. Collective.
+/// A run that its caller drives, step by step. It takes the same steps as [`run`](crate::run), but writes
+/// no file and prints nothing.
 ///
-/// This is `polder run`, except that it leaves signals alone.
-pub fn run(world: &World, case: &Case, options: &Options) -> Result<Summary> {
-    run_then(world, case, options, |_, _| ()).map(|(summary, ())| summary)
+/// Each method that returns a `Result`, and [`Self::summary`], is collective: all ranks of its [`World`]
+/// call it, and it fails on all or on none. So is dropping it.
+///
+/// ```
+/// use polder::{Case, Simulation, World};
+///
+/// let world = World::new(&[])?;
+/// let text = r#"
+///     mesh = { shape = "rectangle", size = 0.1 }
+///     equation = { velocity = [1, 0], initial = "sin(x - t)" }
+///     time.end = 1
+/// "#;
+/// let mut simulation = Simulation::new(&world, &Case::from_toml("wave", text, &[])?)?;
+/// simulation.step()?;
+/// simulation.advance_to(0.5)?;
+/// assert_eq!(simulation.time(), 0.5);
+///
+/// let u = simulation.sample(&[[0.8, 0.3]])?;
+/// assert!((u[0] - 0.3f64.sin()).abs() < 1e-5);
+/// assert!(simulation.summary().mass.drift.abs() < 1e-12);
+/// # Ok::<(), polder::Error>(())
+/// ```
+#[non_exhaustive]
+pub struct Simulation {
+    pub(crate) case: Case,
+    pub(crate) space: Rc<Space>,
+    pub(crate) scheme: Scheme,
+    pub(crate) state: State,
+    pub(crate) timing: Timing,
+    vigil: Vigil,
+    /// Last, since MPI and PETSc must outlive the rest.
+    pub(crate) world: World,
 }
 
-/// [`run`], with a look at the last state.
-pub fn run_then<T>(
-    world: &World,
-    case: &Case,
-    options: &Options,
-    look: impl FnOnce(&Space, &State) -> T,
-) -> Result<(Summary, T)> {
-    let timing = Timing::start();
-    let case = case.opened(&world.comm)?;
-    solve(world, &case, options, timing, look)
-        .map_err(|error| case.physics.library.explain(&world.comm, error))
-}
-
-fn solve<T>(
-    world: &World,
-    case: &Case,
-    options: &Options,
-    mut timing: Timing,
-    look: impl FnOnce(&Space, &State) -> T,
-) -> Result<(Summary, T)> {
-    let comm = &*world.comm;
-    let console = Console::new(comm, options.quiet);
-    let (mesh, _) = prepare_mesh(comm, case, &console)?;
-    let space = build_space(world, case, mesh, case.domain.refinements)?;
-    let (equation, parameters) = (case.equation(&space.mesh)?, case.parameters(space.dimension)?);
-
-    let folder = Folder::claim(
-        comm,
-        &options.folder(case),
-        options.restart != Restart::No,
-        options.overwrite,
-    )?;
-    let mut resumed = restart::find(&space, case, options, &folder, &console)?;
-    if let Some(resumed) = &resumed
-        && let Some(summary) =
-            restart::finished_summary(comm, case, &folder, &resumed.state, &console)?
-    {
-        return Ok((summary, look(&space, &resumed.state)));
+impl Simulation {
+    /// Sets a case up on the ranks of `world`, at time zero.
+    pub fn new(world: &World, case: &Case) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let problem = Problem::new(world, case, None, &mut |warning| warnings.push(warning))?;
+        let mut simulation = Self::start(world, problem, None)?;
+        simulation.vigil.warnings.splice(..0, warnings);
+        Ok(simulation)
     }
 
-    let mut scheme = Scheme::new(&space, equation, parameters)?;
-    let mut state = match &mut resumed {
-        Some(resumed) => std::mem::take(&mut resumed.state),
-        None => scheme
-            .initial_state(&case.physics.initial(), case.physics.range)
-            .map_err(|error| error.at(&case.source.label))?,
-    };
-    problem::announce(case, &space, &scheme, &console);
-    timing.setup = timing.start.elapsed().as_secs_f64();
-
-    let is_first = resumed.is_none();
-    let mut output =
-        Output::start(case, &space, scheme.parameters(), folder, &state, resumed, &console)?;
-    if is_first {
-        output.snapshot(&state, &mut scheme)?;
+    /// From a checkpoint's state, or else from the initial data. Collective.
+    pub(crate) fn start(world: &World, problem: Problem, resumed: Option<State>) -> Result<Self> {
+        let parameters = problem.case.parameters(problem.space.dimension)?;
+        let (mut scheme, state) = problem.begin(parameters, resumed)?;
+        let Problem { case, space, mut timing, .. } = problem;
+        let vigil = Vigil::new(&case, &mut scheme, &state)?;
+        timing.setup = timing.start.elapsed().as_secs_f64();
+        Ok(Self { case, space, scheme, state, timing, vigil, world: world.share() })
     }
-    let observers = Observers {
-        watch: Watch::new(world, case, options, &space),
-        progress: Progress::new(&console, options, &state, case.settings.end),
-        vigil: Vigil::new(&space, scheme.parameters(), case, &console),
-    };
-    let stop_reason = time_loop(&mut scheme, &mut state, &mut output, observers, &mut timing)?;
 
-    timing.checkpoint(|| output.checkpoint(&state))?;
-    output.picture(&state)?;
-    case.physics.library.prepare(state.time);
-    let summary = summarise::summary(case, &space, &scheme, &state, stop_reason, timing, &console)?;
-    output.summary(&summary)?;
-    if state.poisson_solves > 0 {
-        world
-            .petsc
-            .unused_options()
-            .iter()
-            .for_each(|option| console.warn(format_args!("PETSc did not use the option {option}")));
-    }
-    Ok((summary, look(&space, &state)))
-}
-
-struct Observers<'a> {
-    watch: Watch<'a>,
-    progress: Progress,
-    vigil: Vigil<'a>,
-}
-
-/// Steps to the end, or returns why it has stopped before. Collective.
-fn time_loop(
-    scheme: &mut Scheme,
-    state: &mut State,
-    output: &mut Output,
-    Observers { mut watch, mut progress, mut vigil }: Observers,
-    timing: &mut Timing,
-) -> Result<Option<StopReason>> {
-    let (comm, mut recorded) = (output.comm(), Ok(()));
-    let stop_reason = loop {
-        match timing.stepping(comm, |timing| watch.poll(state, timing, recorded))? {
-            Request::Finish => break None,
-            Request::Stop(reason) => {
-                progress.stopping(reason);
-                break Some(reason);
-            }
-            Request::Checkpoint => timing.checkpoint(|| output.checkpoint(state))?,
-            Request::Step => {}
+    /// Takes one step, as long as the scheme allows. Steps land on `time.end`, and on each multiple of
+    /// `output.every`.
+    pub fn step(&mut self) -> Result<()> {
+        if self.is_finished() {
+            refuse!("the run has reached time.end, {}", brief(self.case.settings.end));
         }
-        let until = output.next_time(state.time);
-        let ledger = timing.stepping(comm, |_| scheme.advance(state, until))?;
+        self.step_until(self.case.settings.end)
+    }
+
+    /// Steps until the time is exactly `time`, which is at most `time.end`. All ranks give the same.
+    pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        let (now, end) = (self.state.time, self.case.settings.end);
+        let times = self.space.comm().gather_all(time);
+        if let Some(time) = times.iter().find(|time| !(now..=end).contains(time)) {
+            refuse!("cannot advance to t = {time}: the run is at {now}, and time.end is {end}");
+        }
+        if times.iter().any(|&other| other != times[0]) {
+            refuse!("cannot advance: the ranks ask for different times");
+        }
+        while self.state.time < time {
+            self.step_until(time)?;
+        }
+        Ok(())
+    }
+
+    fn step_until(&mut self, latest: f64) -> Result<()> {
+        let Self { case, space, scheme, state, timing, vigil, .. } = self;
+        let until = case.settings.next_output_time(state.time).min(latest);
+        let outcome = timing.stepping(space.comm(), |_| scheme.advance(state, until));
+        let (effort, entry) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
-        recorded = output.record(state);
-        vigil.after_step(scheme, state, ledger)?;
-        progress.update(state);
-        if state.time == until {
-            output.snapshot(state, scheme)?;
+        vigil.after_step(space, state, effort, entry)
+    }
+
+    /// The time reached.
+    pub fn time(&self) -> f64 {
+        self.state.time
+    }
+
+    /// Whether that is `time.end`.
+    pub fn is_finished(&self) -> bool {
+        self.state.time >= self.case.settings.end
+    }
+
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.space.dimension
+    }
+
+    /// u at this rank's nodes. A node that ranks share is among those of each.
+    pub fn values(&self) -> &[f64] {
+        &self.state.u
+    }
+
+    /// The coordinates of those nodes, [`Self::dimension`] for each.
+    pub fn points(&self) -> Vec<f64> {
+        let coordinates = |node| self.space.point(node).into_iter().take(self.dimension());
+        (0..self.space.len()).flat_map(coordinates).collect()
+    }
+
+    /// The triangles or tetrahedra between those nodes, as the indices of their corners, 3 or 4 for each.
+    /// On a periodic mesh, those at a seam have corners on both sides of the domain.
+    pub fn cells(&self) -> Vec<usize> {
+        let (space, mut corners) = (&self.space, Vec::new());
+        for cell in 0..space.cells.len() {
+            let nodes: Vec<_> = space.cells.nodes_of(cell).collect();
+            for fine in space.element.fine.families.iter().flat_map(|family| &family.cells) {
+                corners.extend(
+                    fine.nodes[..=space.dimension].iter().map(|&at| nodes[usize::from(at)]),
+                );
+            }
         }
-    };
-    drop(progress);
-    vigil.check_open_sides(scheme);
-    Ok(stop_reason)
+        corners
+    }
+
+    /// u at any points of the mesh, on every rank. The points are rank 0's to give.
+    pub fn sample(&self, points: &[impl AsRef<[f64]>]) -> Result<Vec<f64>> {
+        let mut probes = Probes::locate(&self.space, points, |index| format!("point {index}"))?;
+        Ok(probes.read(&self.space, &self.state).to_vec())
+    }
+
+    /// Gives a field of the case's data new values, on the points or cells that it had, from now on. They are
+    /// rank 0's to give. A velocity is projected as one from a file is. If it fails, the old values stay.
+    pub fn set_data(&mut self, name: &str, data: Data) -> Result<()> {
+        let Self { case, space, scheme, state, .. } = self;
+        let changed = case.with_data(space.comm(), name, data)?;
+        let mut change = || {
+            changed.physics.library.bind(space)?;
+            changed.check_divergence(space)?;
+            let parameters = changed.parameters(space.dimension)?;
+            scheme.change_data(changed.equation(&space.mesh)?, parameters, state)
+        };
+        change().map_err(|error| changed.explain(space.comm(), error))?;
+        self.vigil.follow(scheme.parameters());
+        self.case = changed;
+        Ok(())
+    }
+
+    /// The run so far, as `summary.json` would have it.
+    pub fn summary(&mut self) -> Summary {
+        self.vigil.check_open_sides(&self.space);
+        summarise::summary(self)
+    }
+
+    /// What the user should be warned of, since the last call. All ranks have the same.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.vigil.warnings)
+    }
 }
+
+#[cfg(test)]
+mod tests;

@@ -1,31 +1,93 @@
 //! From a case to its distributed space.
 
 use std::path::Path;
+use std::rc::Rc;
 
-use super::memory::limits;
-use super::{Console, Size};
+use super::memory::{Size, limits};
+use super::timing::Timing;
 use crate::case::{Case, MeshSource};
 use crate::error::{Error, Result, refuse};
 use crate::fem::Space;
 use crate::formats;
 use crate::mesh::{Mesh, Part, RawMesh};
 use crate::parallel::Comm;
-use crate::scheme::{Preset, Scheme};
+use crate::scheme::{Parameters, Scheme, State};
 use crate::world::World;
 
+/// A case with its data opened, and checked against its space.
+pub struct Problem {
+    pub case: Case,
+    pub space: Rc<Space>,
+    /// With all of the case's refinements.
+    pub size: Size,
+    pub timing: Timing,
+}
+
+impl Problem {
+    /// With so many `refinements`, or else with the case's. Collective.
+    pub fn new(
+        world: &World,
+        case: &Case,
+        refinements: Option<u32>,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Self> {
+        let (timing, comm) = (Timing::start(), &world.comm);
+        let case = case.opened(comm)?;
+        let mut build = || {
+            let (mesh, size) = prepare_mesh(comm, &case, warn)?;
+            let part =
+                Part::distribute(comm, mesh, refinements.unwrap_or(case.domain.refinements))?;
+            // Before the work of building the space.
+            case.equation(&part.description)?;
+            let mut space = Space::new(comm.clone(), part, case.settings.degree);
+            case.physics.library.bind(&space)?;
+            case.check_divergence(&space)?;
+            case.weigh(&mut space)?;
+            Ok((Rc::new(space), size))
+        };
+        let (space, size) = build().map_err(|error| case.explain(comm, error))?;
+        Ok(Self { case, space, size, timing })
+    }
+
+    /// The scheme, with the state that it has `resumed` or else the initial one. Collective.
+    pub fn begin(&self, parameters: Parameters, resumed: Option<State>) -> Result<(Scheme, State)> {
+        let Self { case, space, .. } = self;
+        let initial = |scheme: &mut Scheme| {
+            let mut state = State::initial(space, &case.physics.initial(), case.physics.range)?;
+            scheme.take_up(&mut state).map(|()| state)
+        };
+        let begin = || {
+            let mut scheme = Scheme::new(space, case.equation(&space.mesh)?, parameters)?;
+            let state = resumed.map_or_else(|| initial(&mut scheme), Ok);
+            Ok((scheme, state.map_err(|error: Error| error.at(&case.source.label))?))
+        };
+        begin().map_err(|error| case.explain(space.comm(), error))
+    }
+}
+
 /// The mesh as given, on rank 0, once it is clear that the run will fit in memory. Collective.
-pub fn prepare_mesh(comm: &Comm, case: &Case, console: &Console) -> Result<(Option<Mesh>, Size)> {
+fn prepare_mesh(
+    comm: &Comm,
+    case: &Case,
+    warn: &mut dyn FnMut(String),
+) -> Result<(Option<Mesh>, Size)> {
     let size = |dimension, cells_as_given| {
         let (settings, refinements) = (&case.settings, case.domain.refinements);
         let size = Size {
             dimension,
             degree: settings.degree,
-            preset: settings.preset,
+            preset: settings.preset.values(),
             cells_as_given,
             refinements,
         };
         case.parameters(dimension)?;
         size.check(comm).map_err(|error| error.at(&case.source.label)).map(|()| size)
+    };
+    let sized = |read: &dyn Fn() -> Result<RawMesh>| -> Result<_> {
+        let raw = comm.agree(comm.is_root().then(read).transpose())?;
+        let (dimension, cells) =
+            comm.broadcast(raw.as_ref().map(|raw| (raw.dimension, raw.cells.len() as f64)));
+        Ok((raw, size(dimension, cells)?))
     };
     let (raw, size, label) = match &case.domain.source {
         MeshSource::Shape { shape, size: edge } => {
@@ -33,10 +95,14 @@ pub fn prepare_mesh(comm: &Comm, case: &Case, console: &Console) -> Result<(Opti
             (comm.is_root().then(|| shape.mesh(*edge)), size, case.source.locate("mesh"))
         }
         MeshSource::File { path, .. } => {
-            let raw = comm.agree(comm.is_root().then(|| read_mesh(path, case)).transpose())?;
-            let (dimension, cells) =
-                comm.broadcast(raw.as_ref().map(|raw| (raw.dimension, raw.cells.len() as f64)));
-            (raw, size(dimension, cells)?, path.display().to_string())
+            let (raw, size) = sized(&|| read_mesh(path, case))?;
+            (raw, size, path.display().to_string())
+        }
+        MeshSource::Memory(grid) => {
+            let label = format!("{}, the mesh from memory", case.source.label);
+            let (raw, size) =
+                sized(&|| (**grid).clone().into_mesh(None).map_err(|error| error.at(&label)))?;
+            (raw, size, label)
         }
     };
     let mesh = raw.map(|raw| {
@@ -45,9 +111,8 @@ pub fn prepare_mesh(comm: &Comm, case: &Case, console: &Console) -> Result<(Opti
         case.name_sides(&mut mesh).map(|()| mesh)
     });
     let mesh = comm.agree(mesh.transpose())?;
-    mesh.iter()
-        .flat_map(|mesh| &mesh.description.notes)
-        .for_each(|note| console.warn(format_args!("{label}: {note}")));
+    let notes = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.notes.clone()));
+    notes.iter().for_each(|note| warn(format!("{label}: {note}")));
     Ok((mesh, size))
 }
 
@@ -69,50 +134,5 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
     let MeshSource::File { plane, scale, .. } = case.domain.source else {
         unreachable!("the case has a file")
     };
-    formats::Place::new(path).mesh(plane, scale)
-}
-
-/// Partitions and refines the mesh, and checks the case against it. Collective.
-pub fn build_space(
-    world: &World,
-    case: &Case,
-    mesh: Option<Mesh>,
-    refinements: u32,
-) -> Result<Space> {
-    let part = Part::distribute(&world.comm, mesh, refinements)?;
-    // Before the work of building the space.
-    case.equation(&part.description)?;
-    let mut space = Space::new(world.comm.clone(), part, case.settings.degree);
-    case.physics.library.bind(&space)?;
-    case.check_divergence(&space)?;
-    case.weigh(&mut space)?;
-    Ok(space)
-}
-
-/// Says what is about to be solved, and what to beware of.
-pub fn announce(case: &Case, space: &Space, scheme: &Scheme, console: &Console) {
-    let (parameters, ranks) = (scheme.parameters(), space.comm().size());
-    console.say(format_args!(
-        "{}: {}D, P{}, preset {}, {} cells, {} nodes, {ranks} rank{}",
-        case.source.name,
-        space.dimension,
-        space.degree,
-        parameters.preset.name(),
-        space.global_cells(),
-        space.global_nodes(),
-        if ranks == 1 { "" } else { "s" }
-    ));
-    if parameters.preset == Preset::Paper && parameters.limiter {
-        console.say("The paper preset lets u leave the data's range a little, and from degree 2 on it conserves the lumped mass, not the integral.");
-    }
-    let safe = parameters.stable_cfl;
-    if parameters.cfl > safe {
-        console.warn(format_args!(
-            "time.cfl = {} is above {safe}, which is known to be stable here; an unstable run stays in bounds but is wrong",
-            parameters.cfl
-        ));
-    }
-    if scheme.flux_is_regularised() {
-        console.warn("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range");
-    }
+    formats::mesh(path, plane, scale)
 }

@@ -1,88 +1,31 @@
 //! Gathers a run's figures from all ranks.
 
-use std::time::Instant;
-
-use super::Console;
 use super::memory::peak_bytes;
-use crate::case::Case;
-use crate::error::Result;
-use crate::fem::{Space, relative_errors};
-use crate::output::summary::{
-    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
-};
-use crate::parallel::{Comm, Totals, Traffic};
-use crate::scheme::{Scheme, State};
-
-/// This rank's seconds and traffic in this launch.
-pub struct Timing {
-    pub start: Instant,
-    pub setup: f64,
-    pub steps: u64,
-    /// The longest of the recent steps.
-    pub slow_step: f64,
-    pub longest_checkpoint: f64,
-    stepping: f64,
-    traffic: Traffic,
-}
-
-impl Timing {
-    pub fn start() -> Self {
-        let traffic = Traffic::default();
-        Self {
-            start: Instant::now(),
-            setup: 0.0,
-            steps: 0,
-            slow_step: 0.0,
-            longest_checkpoint: 0.0,
-            stepping: 0.0,
-            traffic,
-        }
-    }
-
-    /// Books the time and the traffic of `work` to the steps.
-    pub fn stepping<T>(&mut self, comm: &Comm, work: impl FnOnce(&Self) -> T) -> T {
-        let start = Instant::now();
-        comm.replace_traffic(self.traffic);
-        let outcome = work(self);
-        self.traffic = comm.replace_traffic(Traffic::default());
-        let seconds = start.elapsed().as_secs_f64();
-        self.stepping += seconds;
-        self.slow_step = seconds.max(0.99 * self.slow_step);
-        outcome
-    }
-
-    pub fn checkpoint(&mut self, write: impl FnOnce() -> Result<()>) -> Result<()> {
-        let start = Instant::now();
-        write()?;
-        self.longest_checkpoint = self.longest_checkpoint.max(start.elapsed().as_secs_f64());
-        Ok(())
-    }
-}
+use super::{Simulation, Timing};
+use crate::fem::relative_errors;
+use crate::parallel::Totals;
+use crate::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary, Velocity};
 
 /// Collective.
-pub fn summary(
-    case: &Case,
-    space: &Space,
-    scheme: &Scheme,
-    state: &State,
-    stop_reason: Option<StopReason>,
-    timing: Timing,
-    console: &Console,
-) -> Result<Summary> {
+pub fn summary(simulation: &mut Simulation) -> Summary {
+    let status = if simulation.is_finished() { Status::Finished } else { Status::Stopped };
+    let Simulation { case, space, scheme, state, timing, vigil, .. } = simulation;
+    let books = &state.books;
+    case.physics.library.prepare(state.time);
     let (comm, parameters) = (space.comm(), scheme.parameters());
     let (ranks, nodes, steps) =
         (comm.size() as f64, space.global_nodes(), timing.steps.max(1) as f64);
     let mut error =
         case.physics.exact().map(|exact| relative_errors(space, &state.u, &exact, state.time));
     if error.take_if(|norms| !norms.iter().all(|norm| norm.is_finite())).is_some() {
-        console.warn("equation.exact is not finite everywhere at the time reached, so there are no errors to report");
+        vigil.warnings.push("equation.exact is not finite everywhere at the time reached, so there are no errors to report".into());
     }
 
     let phases = scheme
         .phases()
         .map(|(name, seconds)| (name.into(), comm.sum([seconds])[0] / ranks))
         .collect();
-    let Timing { setup, stepping, longest_checkpoint, traffic, .. } = timing;
+    let Timing { setup, stepping, longest_checkpoint, traffic, .. } = *timing;
     let (total, memory) = (timing.start.elapsed().as_secs_f64(), peak_bytes());
     let Totals {
         sums: [memory, held, waited, messages, bytes],
@@ -107,41 +50,41 @@ pub fn summary(
     }
     .reduce(comm);
 
-    Ok(Summary {
-        status: stop_reason.map_or(Status::Finished, |_| Status::Stopped),
-        stop_reason,
+    Summary {
+        status,
+        stop_reason: None,
         version: env!("CARGO_PKG_VERSION").into(),
         ranks: comm.size(),
         simd: crate::simd::name().into(),
         dimension: space.dimension,
         degree: space.degree,
-        preset: parameters.preset.name().into(),
-        cfl: parameters.cfl,
+        preset: parameters.preset.name.into(),
+        cfl: parameters.cfl.used,
         cells: space.global_cells(),
         nodes,
         measure: space.measure,
         steps: state.step,
         launch_steps: timing.steps,
         time: state.time,
-        min: state.extremes[0],
-        max: state.extremes[1],
-        range: state.widest,
+        min: books.extremes[0],
+        max: books.extremes[1],
+        range: books.widest_range,
         sides: case
             .named_sides(&space.mesh)
             .into_iter()
-            .map(|(name, sets)| (name, sets.iter().map(|&set| state.side_totals[set]).sum()))
+            .map(|(name, sets)| (name, sets.iter().map(|&set| books.side_totals[set]).sum()))
             .collect(),
-        velocity: scheme.correction().map(|now| Velocity { correction: now.max(state.correction) }),
+        velocity: scheme.corrects_velocity().then_some(Velocity { correction: books.correction }),
         mass: Mass {
-            initial: state.initial_mass,
+            initial: books.initial_mass,
             r#final: state.now.mass,
-            outflow: state.outflow,
-            source: state.source,
+            outflow: books.outflow,
+            source: books.source,
             drift: state.drift(),
-            short_steps: state.short_steps,
+            short_steps: books.short_steps,
         },
         error: error.map(|[l1, l2, linf]| Errors { l1, l2, linf }),
-        poisson: Poisson { solves: state.poisson_solves, iterations: state.poisson_iterations },
+        poisson: Poisson { solves: books.poisson_solves, iterations: books.poisson_iterations },
         seconds: Seconds {
             total,
             setup,
@@ -166,5 +109,5 @@ pub fn summary(
             bytes_per_step: bytes / (ranks * steps),
             reductions_per_step: traffic.reductions as f64 / steps,
         },
-    })
+    }
 }

@@ -125,7 +125,8 @@ fn the_version_names_the_libraries_and_completions_name_the_commands() {
 
 #[test]
 fn the_examples_pass_their_own_checks() {
-    for (name, ranks) in ["traffic", "limiter"].into_iter().flat_map(|name| [(name, 1), (name, 3)])
+    for (name, ranks) in
+        ["traffic", "limiter", "coupled"].into_iter().flat_map(|name| [(name, 1), (name, 3)])
     {
         let (job, program) =
             (Job::of(&[]).on(ranks), Path::new(POLDER).with_file_name("examples").join(name));

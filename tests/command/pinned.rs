@@ -43,6 +43,16 @@ fn no_pinned_result_has_moved() {
 }
 
 #[test]
+fn they_are_the_same_without_vector_instructions() {
+    let moved = moved(|job| {
+        let summary = job.after("export POLDER_SIMD=scalar").solve();
+        assert_eq!(summary.simd, "scalar");
+        summary
+    });
+    assert!(moved.is_empty(), "these rows have moved:\n{}", moved.join("\n"));
+}
+
+#[test]
 fn every_built_in_case_is_pinned() {
     for line in Job::of(&["init"]).exits(0).lines() {
         let row = format!("\n{}\t", line.split(' ').next().unwrap());

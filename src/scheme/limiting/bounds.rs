@@ -1,52 +1,98 @@
 //! The values that each node may take.
 
-use crate::fem::Graph;
-use crate::simd::{greatest, least};
+use crate::fem::{Graph, Pooled};
+use crate::law::Range;
+use crate::simd::{clip, greatest, least, vectorised};
 
-#[derive(Clone)]
 pub struct Bounds {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    pub lower: Pooled,
+    pub upper: Pooled,
 }
 
 impl Bounds {
-    /// Bounds that hold no value yet.
-    pub fn empty(nodes: usize) -> Self {
-        Self { lower: vec![f64::INFINITY; nodes], upper: vec![f64::NEG_INFINITY; nodes] }
+    /// The least and greatest value of `u` at each node and its neighbours on this rank
+    /// (`eq:Umax-Umin`). [`Self::agree`] completes them.
+    pub fn around(graph: &Graph, u: &[f64]) -> Self {
+        let mut bounds = Self { lower: graph.pool.take(), upper: graph.pool.take() };
+        for (i, (lower, upper)) in bounds.lower.iter_mut().zip(&mut *bounds.upper).enumerate() {
+            [*lower, *upper] = extremes_around(graph, u, i);
+        }
+        bounds
     }
 
-    pub fn clear(&mut self) {
-        self.lower.fill(f64::INFINITY);
-        self.upper.fill(f64::NEG_INFINITY);
+    /// Widens them to those around another state.
+    pub fn include_around(&mut self, graph: &Graph, u: &[f64]) {
+        for (i, (lower, upper)) in self.lower.iter_mut().zip(&mut *self.upper).enumerate() {
+            let [low, high] = extremes_around(graph, u, i);
+            (*lower, *upper) = (least(*lower, low), greatest(*upper, high));
+        }
+    }
+
+    pub fn include_value(&mut self, node: usize, value: f64) {
+        self.lower[node] = self.lower[node].min(value);
+        self.upper[node] = self.upper[node].max(value);
     }
 
     pub fn include(&mut self, other: &Self) {
-        self.lower.iter_mut().zip(&other.lower).for_each(|(own, &other)| *own = least(*own, other));
-        self.upper
-            .iter_mut()
-            .zip(&other.upper)
-            .for_each(|(own, &other)| *own = greatest(*own, other));
+        let (lower, upper) = (self.lower.iter_mut(), self.upper.iter_mut());
+        lower.zip(&*other.lower).for_each(|(own, &other)| *own = least(*own, other));
+        upper.zip(&*other.upper).for_each(|(own, &other)| *own = greatest(*own, other));
+    }
+
+    pub fn copy(&self, graph: &Graph) -> Self {
+        Self { lower: graph.pool.copy_of(&self.lower), upper: graph.pool.copy_of(&self.upper) }
+    }
+
+    /// Gives each shared node the hull of its ranks' bounds. Collective.
+    pub fn agree(&mut self, graph: &Graph) {
+        graph.halo.hull(&mut self.lower, &mut self.upper);
+    }
+
+    /// Moves each value of `v` to the nearest one within them.
+    pub fn clip(&self, v: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((v, &lower), &upper) in v.iter_mut().zip(&*self.lower).zip(&*self.upper) {
+                    *v = clip(*v, lower, upper);
+                }
+            },
+        );
+    }
+
+    /// Clips the bounds to a range, and then `v` to the bounds.
+    pub fn clip_within(&mut self, [low, high]: Range, v: &mut [f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((v, lower), upper) in v.iter_mut().zip(&mut *self.lower).zip(&mut *self.upper)
+                {
+                    (*lower, *upper) = (clip(*lower, low, high), clip(*upper, low, high));
+                    *v = clip(*v, *lower, *upper);
+                }
+            },
+        );
     }
 
     /// Moves each bound outward by `scale · r_i`.
     pub fn relax(&mut self, r: &[f64], scale: f64) {
-        for ((lower, upper), r) in self.lower.iter_mut().zip(&mut self.upper).zip(r) {
+        for ((lower, upper), r) in self.lower.iter_mut().zip(&mut *self.upper).zip(r) {
             (*lower, *upper) = (*lower - scale * r, *upper + scale * r);
         }
     }
 
-    /// The same with a scale that goes from `smooth` to `rough` as `roughness · residual` rises to one.
+    /// The same with a scale that goes from `smooth` to `rough` as `sensitivity · sensor` rises to one.
     pub fn relax_where_smooth(
         &mut self,
         r: &[f64],
         [rough, smooth]: [f64; 2],
-        residual: &[f64],
-        roughness: f64,
+        sensor: &[f64],
+        sensitivity: f64,
     ) {
-        for (((lower, upper), r), residual) in
-            self.lower.iter_mut().zip(&mut self.upper).zip(r).zip(residual)
+        for (((lower, upper), r), sensor) in
+            self.lower.iter_mut().zip(&mut *self.upper).zip(r).zip(sensor)
         {
-            let slack = r * (rough + (smooth - rough) * greatest(1.0 - roughness * residual, 0.0));
+            let slack = r * (rough + (smooth - rough) * greatest(1.0 - sensitivity * sensor, 0.0));
             (*lower, *upper) = (*lower - slack, *upper + slack);
         }
     }
@@ -55,4 +101,10 @@ impl Bounds {
     pub fn relaxation(graph: &Graph, dimension: usize, c_rel: f64) -> Vec<f64> {
         graph.m.iter().map(|m| c_rel * (m / graph.measure).powf(1.5 / dimension as f64)).collect()
     }
+}
+
+#[inline(always)]
+fn extremes_around(graph: &Graph, u: &[f64], i: usize) -> Range {
+    let values = graph.neighbours(i).iter().map(|&j| u[j as usize]);
+    values.fold([u[i]; 2], |[low, high], value| [least(low, value), greatest(high, value)])
 }

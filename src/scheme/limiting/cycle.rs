@@ -6,29 +6,30 @@ use std::rc::Rc;
 use crate::error::Result;
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::petsc::LaplacianSolver;
+use crate::petsc::{Solver, Start, Task, laplacian_solver};
 
-/// The nodes of a group. Nodes are numbered along a Z curve, so those in a row are close.
+/// The nodes of a group. Nodes are numbered along a Z curve, so those in a row are close. Groups of 8
+/// gain 1% of the error at most, and give GAMG four times the work.
 const GROUP: usize = 32;
+/// A tiny graph gets smaller groups, so that there is a coarse problem at all.
+const FEWEST_GROUPS: usize = 16;
 /// Jacobi's damping, before and after the coarse correction.
 const DAMPING: [f64; 3] = [0.7, 1.1, 0.6];
 
 pub struct Cycle {
     graph: Rc<Graph>,
     group: usize,
-    coarse: LaplacianSolver,
+    coarse: Solver,
     /// The groups' right-hand side and solution.
     sums: [Vec<f64>; 2],
     inverse_degree: Vec<f32>,
-    /// L Q
-    product: Vec<f64>,
 }
 
 impl Cycle {
     /// Collective.
-    pub fn new(graph: Rc<Graph>) -> Result<Self> {
+    pub fn new(graph: Rc<Graph>, task: Task) -> Result<Self> {
         let (halo, comm) = (&*graph.halo, &graph.halo.comm);
-        let group = (comm.rows(halo.owned).1 / 16).clamp(1, GROUP);
+        let group = (comm.rows(halo.owned).1 / FEWEST_GROUPS).clamp(1, GROUP);
         let groups = halo.owned.div_ceil(group);
         let first = comm.rows(groups).0.start;
         let mut id_of: Vec<f64> = (0..halo.len).map(|node| (first + node / group) as f64).collect();
@@ -48,38 +49,31 @@ impl Cycle {
             neighbours[own as usize].extend(others.filter(|&other| other != own));
         }
 
-        let mut degree: Vec<f64> =
-            (0..halo.len).map(|i| graph.neighbours(i).len() as f64).collect();
-        halo.sum(&mut [&mut degree]);
+        let degree = graph.degrees();
         Ok(Self {
-            coarse: LaplacianSolver::new(
-                &coarse,
-                |i| neighbours[i].iter().map(|&j| (j, 1.0)),
-                None,
-            )?,
+            coarse: laplacian_solver(&coarse, |i| neighbours[i].iter().map(|&j| (j, 1.0)), task)?,
             group,
             sums: [vec![0.0; groups], vec![0.0; groups]],
             inverse_degree: degree.iter().map(|&degree| 1.0 / degree.max(1.0) as f32).collect(),
-            product: degree,
             graph,
         })
     }
 
     /// Returns the coarse solver's iterations. Collective.
     pub fn solve(&mut self, a: &[f64], q: &mut [f64]) -> Result<u64> {
-        let owned = self.graph.halo.owned;
+        let (owned, mut product) = (self.graph.halo.owned, self.graph.pool.take());
         for ((q, a), &inverse) in q.iter_mut().zip(a).zip(&self.inverse_degree) {
             *q = DAMPING[0] * f64::from(inverse) * a;
         }
 
-        self.multiply(q);
+        self.multiply(q, &mut product);
         let [rhs, correction] = &mut self.sums;
         for ((rhs, a), product) in
-            rhs.iter_mut().zip(a[..owned].chunks(self.group)).zip(self.product.chunks(self.group))
+            rhs.iter_mut().zip(a[..owned].chunks(self.group)).zip(product.chunks(self.group))
         {
             *rhs = a.iter().zip(product).map(|(a, product)| a - product).sum();
         }
-        let iterations = self.coarse.solve(rhs, correction, false)?;
+        let iterations = self.coarse.solve(rhs, correction, Start::Zero)?;
 
         for (q, correction) in q[..owned].chunks_mut(self.group).zip(correction) {
             q.iter_mut().for_each(|q| *q += *correction);
@@ -87,9 +81,9 @@ impl Cycle {
         self.graph.halo.spread(q);
 
         for damping in &DAMPING[1..] {
-            self.multiply(q);
+            self.multiply(q, &mut product);
             for (((q, a), product), &inverse) in
-                q.iter_mut().zip(a).zip(&self.product).zip(&self.inverse_degree)
+                q.iter_mut().zip(a).zip(&*product).zip(&self.inverse_degree)
             {
                 *q += damping * f64::from(inverse) * (a - product);
             }
@@ -97,12 +91,13 @@ impl Cycle {
         Ok(iterations)
     }
 
-    fn multiply(&mut self, q: &[f64]) {
-        for (i, product) in self.product.iter_mut().enumerate() {
+    /// Sets `product` to L Q. Collective.
+    fn multiply(&self, q: &[f64], product: &mut [f64]) {
+        for (i, product) in product.iter_mut().enumerate() {
             let neighbours = self.graph.neighbours(i);
             *product = neighbours.len() as f64 * q[i]
                 - neighbours.iter().map(|&j| q[j as usize]).sum::<f64>();
         }
-        self.graph.halo.sum(&mut [&mut self.product]);
+        self.graph.halo.sum(&mut [product]);
     }
 }

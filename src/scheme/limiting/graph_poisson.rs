@@ -5,48 +5,84 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use super::cycle::Cycle;
-use super::guess::Guess;
-use super::{Bounds, NOT_FINITE};
+use super::{Bounds, EarlierSolves, Effort};
 use crate::error::{Error, Result};
-use crate::fem::Graph;
+use crate::fem::{Graph, Pooled};
 use crate::parallel::Totals;
-use crate::petsc::LaplacianSolver;
+use crate::petsc::{self, Options, Start, Task, laplacian_solver};
 use crate::simd::vectorised;
 
-/// What a solve cost.
+pub const NOT_FINITE: &str =
+    "the solution is no longer finite; a smaller time.cfl may keep it stable";
+
+/// How closely L Q = A is solved.
 #[derive(Clone, Copy)]
-pub struct Effort {
-    pub iterations: u64,
-    pub seconds: f64,
+pub enum Accuracy {
+    /// One multigrid cycle, with no norms.
+    OneCycle,
+    /// Until the residual is this share of A.
+    Residual(f64),
 }
 
-/// A tolerance this loose, or looser, asks for one cycle and no norms.
-pub const ONE_CYCLE: f64 = 0.3;
+impl Accuracy {
+    /// About the share of A that one cycle leaves.
+    pub const OF_ONE_CYCLE: f64 = 0.3;
+
+    /// The cheaper of the two that meets a user's tolerance.
+    pub fn meeting(tolerance: f64) -> Self {
+        if tolerance >= Self::OF_ONE_CYCLE { Self::OneCycle } else { Self::Residual(tolerance) }
+    }
+
+    fn task(self) -> Result<Task> {
+        let mut options = Options { prefix: "limiter_", defaults: Vec::new(), inherits: |_| true };
+        let relative_tolerance = match self {
+            Self::OneCycle => {
+                options.defaults.extend(petsc::ONE_CYCLE);
+                // It counts only if the user's options ask for a Krylov method on the coarse graph.
+                0.1
+            }
+            Self::Residual(tolerance) => {
+                // A cycle that smooths only on its way up costs half a V-cycle, and needs few more
+                // iterations. It is not symmetric, so another method than ours may not bear it.
+                if !options.has("ksp_type")? {
+                    let cascadic = [("pc_mg_type", c"kaskade"), ("ksp_fcg_mmax", c"1")];
+                    options.defaults.extend(cascadic.into_iter().chain([("ksp_type", c"fcg")]));
+                }
+                options.defaults.push(("ksp_norm_type", c"unpreconditioned"));
+                tolerance
+            }
+        };
+        Ok(Task {
+            name: "the graph-Poisson solve",
+            cure: "loosen scheme.poisson_tolerance or review the PETSc options",
+            options,
+            relative_tolerance,
+            // The squares of smaller residuals underflow.
+            absolute_tolerance: 1e-140,
+        })
+    }
+}
 
 enum Solver {
     Cycle(Cycle),
-    Krylov(LaplacianSolver),
+    Krylov(petsc::Solver),
 }
 
 pub struct GraphPoisson {
     graph: Rc<Graph>,
     solver: Solver,
-    /// Q
-    pub q: Vec<f64>,
 }
 
 impl GraphPoisson {
     /// Collective.
-    pub fn new(graph: Rc<Graph>, tolerance: f64) -> Result<Self> {
-        let solver = match tolerance {
-            ONE_CYCLE.. => Solver::Cycle(Cycle::new(graph.clone())?),
-            _ => Solver::Krylov(LaplacianSolver::new(
-                &graph.halo,
-                |i| graph.neighbours(i).iter().map(|&j| (j, 1.0)),
-                Some(tolerance),
-            )?),
+    pub fn new(graph: Rc<Graph>, accuracy: Accuracy) -> Result<Self> {
+        let task = graph.halo.comm.agree(accuracy.task())?;
+        let edges = |i| graph.neighbours(i).iter().map(|&j| (j, 1.0));
+        let solver = match accuracy {
+            Accuracy::OneCycle => Solver::Cycle(Cycle::new(graph.clone(), task)?),
+            Accuracy::Residual(_) => Solver::Krylov(laplacian_solver(&graph.halo, edges, task)?),
         };
-        Ok(Self { solver, q: vec![0.0; graph.halo.len], graph })
+        Ok(Self { graph, solver })
     }
 
     /// δ, and whether U^H is out of bounds anywhere. Collective.
@@ -66,53 +102,53 @@ impl GraphPoisson {
         Ok((delta, above > 0.0 || below > 0.0))
     }
 
-    /// V from this rank's Σ_j (1 − ℓ_ij) F_ij, which is left at zero. Collective.
-    pub fn withhold(&self, withheld: &mut [f64], high: &[f64], delta: f64, v: &mut [f64]) {
-        self.graph.halo.sum(&mut [withheld]);
+    /// V from this rank's Σ_j (1 − ℓ_ij) F_ij. Collective.
+    pub fn withhold(&self, mut withheld: Pooled, high: &[f64], delta: f64, v: &mut [f64]) {
+        self.graph.halo.sum(&mut [&mut withheld]);
         vectorised(
             #[inline(always)]
             || {
                 for (((v, high), withheld), m) in
-                    v.iter_mut().zip(high).zip(withheld).zip(&self.graph.m)
+                    v.iter_mut().zip(high).zip(&*withheld).zip(&self.graph.m)
                 {
-                    *v = high - delta - std::mem::take(withheld) / m;
+                    *v = high - delta - withheld / m;
                 }
             },
         );
     }
 
-    /// Solves L Q = A with A_i = m_i (U_i^H − U_i^L − δ), which `a` receives. Collective.
+    /// Solves L Q = A with A_i = m_i (U_i^H − U_i^L − δ). A Krylov method starts from the `earlier`
+    /// solves, and adds this one to them. Collective.
     pub fn solve(
         &mut self,
-        low: &[f64],
-        high: &[f64],
+        [low, high]: [&[f64]; 2],
         delta: f64,
-        a: &mut [f64],
-        mut earlier: Option<&mut Guess>,
-    ) -> Result<Effort> {
-        let start = Instant::now();
-        for (((a, m), high), low) in a.iter_mut().zip(&self.graph.m).zip(high).zip(low) {
+        earlier: Option<&mut EarlierSolves>,
+        effort: &mut Effort,
+    ) -> Result<Pooled> {
+        let (start, Graph { halo, m, measure, pool, .. }) = (Instant::now(), &*self.graph);
+        let (mut a, mut q) = (pool.take(), pool.take());
+        for (((a, m), high), low) in a.iter_mut().zip(m).zip(high).zip(low) {
             *a = m * (high - low - delta);
         }
-        let iterations = match &mut self.solver {
-            Solver::Cycle(cycle) => cycle.solve(a, &mut self.q)?,
+        effort.iterations += match &mut self.solver {
+            Solver::Cycle(cycle) => cycle.solve(&a, &mut q)?,
             Solver::Krylov(solver) => {
                 // Where U^H − U^L is nearly δ, rounding leaves A a sum that no Q could meet.
-                let halo = &self.graph.halo;
-                let sum = Totals::over(halo.owned, |i| ([a[i]], [])).reduce(&halo.comm).sums[0];
-                let mean = sum / self.graph.measure;
-                a.iter_mut().zip(&self.graph.m).for_each(|(a, m)| *a -= mean * m);
-                if let Some(earlier) = &mut earlier {
-                    earlier.guess(&self.graph.halo, a, &mut self.q);
-                }
-                let iterations = solver.solve(a, &mut self.q, earlier.is_some())?;
-                if let Some(earlier) = earlier {
-                    earlier.keep(a, &self.q);
-                }
-                self.graph.halo.spread(&mut self.q);
+                let [sum] = Totals::over(halo.owned, |i| ([a[i]], [])).reduce(&halo.comm).sums;
+                let mean = sum / measure;
+                a.iter_mut().zip(m).for_each(|(a, m)| *a -= mean * m);
+                let iterations = match earlier {
+                    Some(earlier) => earlier
+                        .extend(&self.graph, a, &mut q, |a, q| solver.solve(a, q, Start::Guess))?,
+                    None => solver.solve(&a, &mut q, Start::Zero)?,
+                };
+                halo.spread(&mut q);
                 iterations
             }
         };
-        Ok(Effort { iterations, seconds: start.elapsed().as_secs_f64() })
+        effort.solves += 1;
+        effort.seconds += start.elapsed().as_secs_f64();
+        Ok(q)
     }
 }

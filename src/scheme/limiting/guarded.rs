@@ -6,10 +6,10 @@
 
 use std::rc::Rc;
 
-use super::Bounds;
-use super::graph_poisson::{Effort, GraphPoisson};
+use super::graph_poisson::GraphPoisson;
+use super::{Accuracy, Bounds, Effort};
 use crate::error::Result;
-use crate::fem::Graph;
+use crate::fem::{Graph, Pooled};
 use crate::simd::{greatest, least};
 
 pub struct GuardedLimiter {
@@ -22,9 +22,8 @@ pub struct GuardedLimiter {
 
 impl GuardedLimiter {
     /// Collective.
-    pub fn new(graph: Rc<Graph>, poisson_tolerance: f64) -> Result<Self> {
-        let (poisson, nodes) =
-            (GraphPoisson::new(graph.clone(), poisson_tolerance)?, graph.halo.len);
+    pub fn new(graph: Rc<Graph>, accuracy: Accuracy) -> Result<Self> {
+        let (poisson, nodes) = (GraphPoisson::new(graph.clone(), accuracy)?, graph.halo.len);
         Ok(Self {
             graph,
             poisson,
@@ -33,37 +32,35 @@ impl GuardedLimiter {
         })
     }
 
-    /// V may still be a little out of bounds. If no node is, there is no Poisson solve. It overwrites
-    /// the nodal vectors of `work`. Collective.
+    /// V, which may still be a little out of bounds. If no node of U^H is, there is no Poisson solve.
+    /// Collective.
     pub fn limit(
         &mut self,
         low: &[f64],
         high: &[f64],
         bounds: &Bounds,
-        mut work: [&mut [f64]; 3],
-        v: &mut [f64],
-    ) -> Result<Option<Effort>> {
+        effort: &mut Effort,
+    ) -> Result<Pooled> {
         let (delta, any_out_of_bounds) = self.poisson.compare(low, high, bounds)?;
-        let effort =
-            any_out_of_bounds.then(|| self.poisson.solve(low, high, delta, v, None)).transpose()?;
-        v.copy_from_slice(high);
-        if any_out_of_bounds {
-            work.iter_mut().for_each(|vector| vector.fill(0.0));
-            for _ in 0..2 {
-                self.guard(v, bounds);
-                self.zalesak(low, bounds, &mut work);
-                self.poisson.withhold(work[2], high, 0.0, v);
-            }
+        if !any_out_of_bounds {
+            return Ok(self.graph.pool.copy_of(high));
+        }
+        let q = self.poisson.solve([low, high], delta, None, effort)?;
+        let mut v = self.graph.pool.copy_of(high);
+        for _ in 0..2 {
+            self.guard(&v, bounds);
+            self.poisson.withhold(self.zalesak(&q, low, bounds), high, 0.0, &mut v);
         }
         for (i, _) in self.guarded.drain(..) {
             self.is_guarded[i as usize] = false;
         }
-        Ok(effort)
+        Ok(v)
     }
 
     /// Guards the nodes where `v` is out of bounds.
     fn guard(&mut self, v: &[f64], bounds: &Bounds) {
-        for (i, ((v, lower), upper)) in v.iter().zip(&bounds.lower).zip(&bounds.upper).enumerate() {
+        for (i, ((v, lower), upper)) in v.iter().zip(&*bounds.lower).zip(&*bounds.upper).enumerate()
+        {
             if (v < lower) | (v > upper) && !std::mem::replace(&mut self.is_guarded[i], true) {
                 self.guarded.push((i as u32, [0.0; 2]));
             }
@@ -75,16 +72,12 @@ impl GuardedLimiter {
         }
     }
 
-    /// Fills 1 − R^+ and 1 − R^− at the guarded nodes, and Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it
-    /// has been out of bounds: a full cut would jump as a node crosses its bound, and turn the least
-    /// difference between two runs into noise.
-    fn zalesak(
-        &self,
-        low: &[f64],
-        bounds: &Bounds,
-        [cut_in, cut_out, withheld]: &mut [&mut [f64]; 3],
-    ) {
-        let (graph, q) = (&*self.graph, &self.poisson.q);
+    /// This rank's Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it has been out of bounds: a full cut
+    /// would jump as a node crosses its bound, and turn the least difference between two runs into noise.
+    fn zalesak(&self, q: &[f64], low: &[f64], bounds: &Bounds) -> Pooled {
+        let graph = &*self.graph;
+        // 1 − R^+ and 1 − R^−
+        let [mut cut_in, mut cut_out, mut withheld] = [(); 3].map(|()| graph.pool.zeros());
         let guarded = || self.guarded.iter().map(|&(i, _)| i as usize);
         for i in guarded() {
             let fluxes = graph.neighbours(i).iter().map(|&j| q[i] - q[j as usize]);
@@ -92,7 +85,7 @@ impl GuardedLimiter {
                 (p_in + greatest(f, 0.0), p_out - least(f, 0.0))
             });
         }
-        graph.halo.sum(&mut [cut_in, cut_out]);
+        graph.halo.sum(&mut [&mut cut_in, &mut cut_out]);
         for &(i, [above, below]) in &self.guarded {
             let (i, m_i) = (i as usize, graph.m[i as usize]);
             let cut = |p: f64, room: f64, excess: f64| {
@@ -115,5 +108,6 @@ impl GuardedLimiter {
                 withheld[j] -= if self.is_guarded[j] { 0.0 } else { cut };
             }
         }
+        withheld
     }
 }

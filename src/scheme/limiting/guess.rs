@@ -1,38 +1,41 @@
 //! A starting guess for a Poisson solve, from the solves of the same step's earlier stages.
 
-use crate::fem::inverse;
-use crate::parallel::{Halo, Totals};
-use crate::scheme::time::runge_kutta::{STAGES, combine};
+use arrayvec::ArrayVec;
 
-const KEPT: usize = STAGES - 1;
+use crate::error::Result;
+use crate::fem::{Graph, Pooled, inverse};
+use crate::parallel::Totals;
+use crate::simd::combine;
+
+/// As many as a step of five stages has before its last.
+const KEPT: usize = 4;
 /// The right-hand sides are nearly parallel; this keeps their Gram matrix invertible.
 const RIDGE: f64 = 1e-11;
 
-/// Earlier right-hand sides A and solutions Q. It starts each step empty, so it is no part of
-/// the state.
-pub struct Guess {
-    solves: [[Vec<f64>; 2]; KEPT],
-    count: usize,
-    gram: [[f64; STAGES]; STAGES],
+/// Earlier right-hand sides A and solutions Q.
+#[derive(Default)]
+pub struct EarlierSolves {
+    solves: ArrayVec<[Pooled; 2], KEPT>,
+    /// The lower triangle of the products of those A, and of the next.
+    gram: [[f64; KEPT + 1]; KEPT + 1],
 }
 
-impl Guess {
-    pub fn new(nodes: usize) -> Self {
-        let solves = [(); KEPT].map(|()| [vec![0.0; nodes], vec![0.0; nodes]]);
-        Self { solves, count: 0, gram: [[0.0; STAGES]; STAGES] }
-    }
-
-    pub fn clear(&mut self) {
-        self.count = 0;
-    }
-
-    /// Sets `q` to the combination of the earlier Q whose A is nearest to `a`. Collective.
-    pub fn guess(&mut self, halo: &Halo, a: &[f64], q: &mut [f64]) {
-        let (n, a) = (self.count, &a[..halo.owned]);
-        let others: [&[f64]; STAGES] =
-            std::array::from_fn(|j| if j < n { &self.solves[j][0][..a.len()] } else { a });
-        let products = Totals::over(a.len(), |i| (others.map(|other| other[i] * a[i]), []));
-        self.gram[n] = products.reduce(&halo.comm).sums;
+impl EarlierSolves {
+    /// Sets `q` to the combination of the earlier Q whose A is nearest to `a`, has `solve` improve it, and
+    /// keeps the result if there is room. Collective.
+    pub(super) fn extend<T>(
+        &mut self,
+        graph: &Graph,
+        a: Pooled,
+        q: &mut [f64],
+        solve: impl FnOnce(&[f64], &mut [f64]) -> Result<T>,
+    ) -> Result<T> {
+        let (n, owned) = (self.solves.len(), graph.halo.owned);
+        let all: [&[f64]; KEPT + 1] = std::array::from_fn(|j| {
+            &self.solves.get(j).map_or(&a, |[earlier, _]| earlier)[..owned]
+        });
+        let products = Totals::over(owned, |i| (all.map(|other| other[i] * all[KEPT][i]), []));
+        self.gram[n] = products.reduce(&graph.halo.comm).sums;
         self.gram[n][n] = (1.0 + RIDGE) * self.gram[n][n] + f64::MIN_POSITIVE;
 
         let mut matrix = [0.0; KEPT * KEPT];
@@ -41,16 +44,13 @@ impl Guess {
         }
         let matrix = inverse(matrix, n);
         let weight = |i: usize| (0..n).map(|j| matrix[i * n + j] * self.gram[n][j]).sum();
-        let terms: [_; KEPT] = std::array::from_fn(|i| (weight(i), &self.solves[i][1][..]));
-        combine(&terms[..n], q);
-    }
+        let terms = self.solves.iter().enumerate().map(|(i, [_, q])| (weight(i), &q[..]));
+        combine(&terms.collect::<ArrayVec<_, KEPT>>(), q);
 
-    /// Keeps the solve that the last guess was for.
-    pub fn keep(&mut self, a: &[f64], q: &[f64]) {
-        if let Some([own_a, own_q]) = self.solves.get_mut(self.count) {
-            own_a.copy_from_slice(a);
-            own_q.copy_from_slice(q);
-            self.count += 1;
+        let outcome = solve(&a, q)?;
+        if !self.solves.is_full() {
+            self.solves.push([a, graph.pool.copy_of(q)]);
         }
+        Ok(outcome)
     }
 }

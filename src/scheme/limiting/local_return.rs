@@ -6,21 +6,15 @@ use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Space};
 use crate::simd::{clip, vectorised};
 
 /// Moves `v` within the bounds toward the mass of `high`, cell by cell. Collective.
-pub fn return_locally(
-    space: &Space,
-    high: &[f64],
-    bounds: &Bounds,
-    work: &mut [f64],
-    v: &mut [f64],
-) {
-    work.fill(0.0);
-    space.assemble_partial(&mut Repay { high, v, bounds }, &mut [work]);
+pub fn return_locally(space: &Space, high: &[f64], bounds: &Bounds, v: &mut [f64]) {
+    let mut repaid = space.pool().zeros();
+    space.assemble_shares(&mut Repay { high, v, bounds }, &mut [&mut repaid]);
     vectorised(
         #[inline(always)]
         || {
-            let limits = bounds.lower.iter().zip(&bounds.upper);
+            let limits = bounds.lower.iter().zip(&*bounds.upper);
             for (((v, mass), &w), (&lower, &upper)) in
-                v.iter_mut().zip(&*work).zip(&space.w).zip(limits)
+                v.iter_mut().zip(&*repaid).zip(&space.w).zip(limits)
             {
                 // The clip only takes back rounding.
                 *v = clip(*v + if w > 0.0 { mass / w } else { 0.0 }, lower, upper);

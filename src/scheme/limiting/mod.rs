@@ -1,20 +1,27 @@
 //! From a low- and a high-order state to one that is within bounds, and has the latter's mass.
+//!
+//! It knows nothing of where the two come from: no equation, and no time step.
 
 mod bounds;
 mod convex;
 mod cycle;
+mod effort;
 mod graph_poisson;
 mod guarded;
 mod guess;
 mod local_return;
 mod redistribution;
+mod stage_limiter;
+mod step_limiter;
 
 pub use bounds::Bounds;
-pub use convex::ConvexLimiter;
-pub use graph_poisson::{Effort, ONE_CYCLE};
+pub use effort::Effort;
+pub use graph_poisson::{Accuracy, NOT_FINITE};
 pub use guarded::GuardedLimiter;
-pub use local_return::return_locally;
-pub use redistribution::{Sharing, clip_to_bounds, redistribute};
+pub use guess::EarlierSolves;
+pub use redistribution::{Sharing, redistribute};
+pub use stage_limiter::StageLimiter;
+pub use step_limiter::{Candidates, Roughness, Slack, StepLimiter};
 
-pub const NOT_FINITE: &str =
-    "the solution is no longer finite; a smaller time.cfl may keep it stable";
+#[cfg(test)]
+mod tests;

@@ -1,71 +1,64 @@
 //! Returns the mass that limiting took or gave, within each node's room (`eq:mass_defect`).
 
 use super::Bounds;
-use crate::fem::Graph;
+use crate::fem::{Graph, Pooled};
+use crate::law::Range;
 use crate::parallel::{Halo, Totals};
 use crate::simd::{clip, greatest, least, vectorised};
 
 /// How the nodes share the mass.
-pub enum Sharing<'a> {
+pub enum Sharing {
     /// In proportion to their room (`eq:alpha_p`, `eq:mass:limited`).
     Proportional,
     /// Near where limiting changed the state, as far as there is room. The proportional rule
     /// carries mass across the domain: it takes from a rarefaction what was clipped at a shock,
-    /// which then runs too fast. It holds a vector to work in.
-    Local(&'a mut [f64]),
+    /// which then runs too fast.
+    Local,
 }
 
-/// The ladder of distances that `Local` tries, in units of what would suffice with room to spare.
+/// The ladder of distances that `Local` tries, in units of what would suffice with room to spare. It is
+/// roughly geometric. With the top rung alone, `waterflood` has 1.6 times the error at degree 1.
 const RUNGS: [f64; 6] = [1.5, 4.0, 15.0, 100.0, 2000.0, 1e6];
 
-/// Clips the bounds to `range`, and `v` to the bounds.
-pub fn clip_to_bounds(Bounds { lower, upper }: &mut Bounds, range: [f64; 2], v: &mut [f64]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for ((v, lower), upper) in v.iter_mut().zip(&mut *lower).zip(&mut *upper) {
-                (*lower, *upper) =
-                    (clip(*lower, range[0], range[1]), clip(*upper, range[0], range[1]));
-                *v = clip(*v, *lower, *upper);
-            }
-        },
-    );
-}
-
 /// Moves `v`, which is within the bounds, toward them until Σ w_i v_i = Σ w_i high_i. Returns whether
-/// they were short of room. What is left then goes toward the ends of `range`, if that is finite.
+/// they were short of room. What is left then goes toward the ends of `range`, if there is one.
 /// Collective.
 pub fn redistribute(
     graph: &Graph,
     w: &[f64],
     high: &[f64],
-    bounds: &mut Bounds,
-    range: [f64; 2],
+    mut bounds: Bounds,
+    range: Option<Range>,
     sharing: Sharing,
     v: &mut [f64],
 ) -> bool {
     // The proportional rule climbs straight to the top rung, where shares do not matter.
+    let changes;
     let (shares, ladder) = match sharing {
         Sharing::Proportional => (&graph.m[..], [0.0; RUNGS.len()]),
-        Sharing::Local(changes) => (changes_nearby(graph, high, v, changes), RUNGS),
+        Sharing::Local => {
+            changes = changes_nearby(graph, high, v);
+            (&changes[..], RUNGS)
+        }
     };
-    let is_short = fill(graph, w, high, bounds, (shares, ladder), v);
-    if is_short && (range[1] - range[0]).is_finite() {
+    let is_short = fill(graph, w, high, &bounds, (shares, ladder), v);
+    if let Some(range) = range.filter(|_| is_short) {
         for (i, &w) in w.iter().enumerate() {
             [bounds.lower[i], bounds.upper[i]] = if w > 0.0 { range } else { [v[i]; 2] };
         }
-        fill(graph, w, high, bounds, (shares, ladder), v);
+        fill(graph, w, high, &bounds, (shares, ladder), v);
     }
     is_short
 }
 
 /// The largest |v − high| at each node and its neighbours.
-fn changes_nearby<'a>(graph: &Graph, high: &[f64], v: &[f64], out: &'a mut [f64]) -> &'a [f64] {
+fn changes_nearby(graph: &Graph, high: &[f64], v: &[f64]) -> Pooled {
+    let mut out = graph.pool.take();
     let change = |i: usize| (v[i] - high[i]).abs();
     for (i, out) in out.iter_mut().enumerate() {
         *out = graph.neighbours(i).iter().map(|&j| change(j as usize)).fold(change(i), greatest);
     }
-    graph.halo.max(&mut [out]);
+    graph.halo.max(&mut [&mut out]);
     out
 }
 
@@ -112,7 +105,7 @@ fn fill(
     vectorised(
         #[inline(always)]
         || {
-            let limits = bounds.lower.iter().zip(&bounds.upper);
+            let limits = bounds.lower.iter().zip(&*bounds.upper);
             for (((v, target), &share), (&lower, &upper)) in
                 v.iter_mut().zip(targets).zip(shares).zip(limits)
             {

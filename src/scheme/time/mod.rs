@@ -1,13 +1,13 @@
-//! Time: the Runge-Kutta method, the length of a step, and what keeps it stable.
+//! Time: a [`Stepper`] proposes the next state from the operator's rates.
 
-pub mod runge_kutta;
-pub mod stability;
-pub mod step_length;
+pub mod explicit;
+mod ssp_rk54;
+mod stepper;
+mod tableau;
 
-/// The times at which a step begins and ends.
-pub type Interval = [f64; 2];
+pub use ssp_rk54::SSP_RK54;
+pub use stepper::{Bottleneck, Cfl, Forecast, Outcome, Proposal, Stepper, Verdict};
+pub use tableau::Tableau;
 
-/// The time at which data are taken, a share of the way through a step.
-pub fn time_at([start, end]: Interval, share: f64) -> f64 {
-    (start + share * (end - start)).max(crate::law::just_after(start)).min(end)
-}
+#[cfg(test)]
+pub mod ssp_rk3;

@@ -1,0 +1,20 @@
+"""The release that the benchmarks race against."""
+
+import subprocess
+
+from launch import ROOT
+
+COMMIT = "e530624"
+
+
+def binary() -> str:
+    """Builds it from the repository's history, once."""
+    folder = ROOT / "target" / f"baseline-{COMMIT}"
+    built = folder / "target/release/polder"
+    if not built.exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        tree = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        subprocess.run(["tar", "-x"], cwd=folder, input=tree.stdout, check=True)
+        build = ["cargo", "build", "--release", "--locked", "--target-dir", "target"]
+        subprocess.run(build, cwd=folder, check=True)
+    return str(built)

@@ -1,0 +1,73 @@
+//! A P_k field at given points.
+
+use rstar::primitives::GeomWithData;
+use rstar::{AABB, RTree};
+
+use super::Space;
+use crate::mesh::geometry::{Point, bounding_box};
+
+/// A point may be this far outside a cell, in its heights: a curved wall bulges beyond its facets.
+const SLACK: f64 = 0.05;
+
+/// Points that have been found in the mesh.
+pub struct Locator {
+    /// For each point that this rank reads, its cell's nodes with their φ there.
+    terms: Vec<Vec<(usize, f64)>>,
+}
+
+impl Locator {
+    /// Fails with the index of a point that is outside the mesh. All ranks give the same points, which
+    /// are finite. Collective.
+    pub fn new(space: &Space, points: &[Point]) -> Result<Self, usize> {
+        let (comm, deepest) = (space.comm(), deepest_cells(space, points));
+        let depth = |found: &Option<(f64, usize)>| found.map_or(f64::MIN, |found| found.0);
+        let best = comm.max_each(&deepest.iter().map(depth).collect::<Vec<_>>());
+        if let Some(outside) = best.iter().position(|&depth| depth < -SLACK) {
+            return Err(outside);
+        }
+        // Of the ranks that have a point equally deep, the lowest reads it.
+        let precedence = (comm.size() - comm.rank()) as f64;
+        let bid = |(found, &best)| if depth(found) == best { precedence } else { 0.0 };
+        let winners = comm.max_each(&deepest.iter().zip(&best).map(bid).collect::<Vec<_>>());
+        let terms_of = |index: usize| match deepest[index] {
+            Some((_, cell)) if winners[index] == precedence => {
+                let lambda = space.cells.simplices[cell].barycentric(points[index]);
+                space.cells.nodes_of(cell).zip(space.element.basis.tabulate(&[lambda])).collect()
+            }
+            _ => Vec::new(),
+        };
+        Ok(Self { terms: (0..points.len()).map(terms_of).collect() })
+    }
+
+    /// Sets `values` to the field at the points, on every rank. Collective.
+    pub fn evaluate(&self, space: &Space, field: &[f64], values: &mut [f64]) {
+        for (value, terms) in values.iter_mut().zip(&self.terms) {
+            *value = terms.iter().map(|&(node, phi)| phi * field[node]).sum();
+        }
+        if !values.is_empty() {
+            space.comm().sum_each(values);
+        }
+    }
+}
+
+/// For each point, its least barycentric coordinate in the cell of this rank where that is greatest,
+/// and that cell; if any is near.
+fn deepest_cells(space: &Space, points: &[Point]) -> Vec<Option<(f64, usize)>> {
+    let (d, mut deepest) = (space.dimension, vec![None; points.len()]);
+    let entries = points.iter().zip(0..).map(|(&x, index): (_, usize)| GeomWithData::new(x, index));
+    let tree = RTree::bulk_load(entries.collect());
+    for (cell, simplex) in space.cells.simplices.iter().enumerate() {
+        let ([lower, upper], reach) = (bounding_box(simplex.vertices()), SLACK * d as f64);
+        let margin = reach * (0..d).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
+        let around = AABB::from_corners(lower.map(|x| x - margin), upper.map(|x| x + margin));
+        let _ = tree.locate_in_envelope_int(around, |entry| {
+            let lambda = simplex.barycentric(*entry.geom());
+            let depth = lambda[..=d].iter().copied().fold(1.0, f64::min);
+            if deepest[entry.data].is_none_or(|(known, _)| depth >= known) {
+                deepest[entry.data] = Some((depth, cell));
+            }
+            std::ops::ControlFlow::<()>::Continue(())
+        });
+    }
+    deepest
+}

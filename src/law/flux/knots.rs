@@ -1,0 +1,134 @@
+//! The values of f' that matter between two states.
+//!
+//! The paper takes wave speeds at the nodes only, which is no bound for a non-convex flux. Here
+//! the curve f'(v) is replaced by a polygon. A linear function of f' is then extreme at an end
+//! or at one of the polygon's corners, the *knots*. A straight, monotone f' has none.
+
+use crate::fem::component_at;
+use crate::mesh::geometry::{Point, difference, dot};
+
+/// How far the polygon may stray from the curve, relative to the largest speed.
+const TOLERANCE: f64 = 1e-3;
+
+pub struct Knots {
+    /// Rising.
+    values: Vec<f64>,
+    /// f' at each value.
+    pub speeds: Vec<Point>,
+    /// The least distance between two turns of a component of f', if one has two.
+    pub finest: Option<f64>,
+    /// f at the knots and at evenly spaced values among them, for finding its extremes.
+    table: Vec<f64>,
+    fluxes: Vec<Point>,
+    /// The first sample, the samples in a unit of u, and how many knots are below each sample.
+    first: f64,
+    density: f64,
+    counts: Vec<u16>,
+}
+
+impl Knots {
+    pub fn new(capacity: usize) -> Self {
+        Self {
+            values: Vec::with_capacity(capacity),
+            speeds: Vec::with_capacity(capacity),
+            table: Vec::with_capacity(capacity),
+            fluxes: Vec::with_capacity(capacity),
+            finest: None,
+            first: 0.0,
+            density: 0.0,
+            counts: Vec::with_capacity(capacity),
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.values.clear();
+        self.speeds.clear();
+        self.counts.clear();
+        self.finest = None;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// How many knots are below `u`.
+    #[inline(always)]
+    pub fn below(&self, u: f64) -> usize {
+        // The knots are among evenly spaced samples.
+        let sample = ((u - self.first) * self.density).ceil() as usize;
+        self.counts.get(sample).map_or(self.values.len(), |&count| count.into())
+    }
+
+    /// f' at the knots between two values.
+    pub fn between(&self, a: f64, b: f64) -> &[Point] {
+        &self.speeds[self.below(a.min(b))..self.below(a.max(b))]
+    }
+
+    /// f at the tabulated values between two others.
+    pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
+        let below = |u: f64| self.table.partition_point(|&value| value < u);
+        &self.fluxes[below(a.min(b))..below(a.max(b))]
+    }
+
+    /// Picks knots among the samples of f and f' at the rising values `u`.
+    pub fn choose(&mut self, u: &[f64], f: &[f64], df: &[f64]) {
+        let curve = |i: usize| component_at(df, u.len(), i);
+        let slack = TOLERANCE * df.iter().fold(0.0, |speed, df| df.abs().max(speed));
+        self.clear();
+        // Every turn of a component is a knot; between turns, the curve is split until it is flat.
+        let (mut start, mut heading, mut turns) = (0, [0.0; 3], 0usize);
+        let mut last_turn = [None; 3];
+        for i in 1..u.len() {
+            let step = difference(curve(i), curve(i - 1))
+                .map(|step| if step.abs() > 1e-9 * slack { step.signum() } else { 0.0 });
+            for axis in (0..3).filter(|&axis| step[axis] * heading[axis] < 0.0) {
+                let distance = last_turn[axis].replace(u[i]).map(|last| u[i] - last);
+                self.finest = distance.into_iter().chain(self.finest).reduce(f64::min);
+            }
+            if (0..3).any(|axis| step[axis] * heading[axis] < 0.0) {
+                self.split(u, &curve, [start, i - 1], slack);
+                self.values.push(u[i - 1]);
+                self.speeds.push(curve(i - 1));
+                (start, heading, turns) = (i - 1, [0.0; 3], turns + 1);
+            }
+            heading =
+                [0, 1, 2].map(|axis| if step[axis] == 0.0 { heading[axis] } else { step[axis] });
+        }
+        self.split(u, &curve, [start, u.len() - 1], slack);
+
+        // A flux with many turns needs a finer table.
+        let stride = (u.len() / (64 + 16 * turns).saturating_sub(self.values.len()).max(32)).max(1);
+        (self.first, self.density) = (u[0], (u.len() - 1) as f64 / (u[u.len() - 1] - u[0]));
+        self.counts.extend(u.iter().map(|u| self.values.partition_point(|knot| knot < u) as u16));
+        let is_knot = |i: usize| self.values.binary_search_by(|knot| knot.total_cmp(&u[i])).is_ok();
+        self.table.clear();
+        self.fluxes.clear();
+        for i in (0..u.len()).filter(|&i| i % stride == 0 || is_knot(i)) {
+            self.table.push(u[i]);
+            self.fluxes.push(component_at(f, u.len(), i));
+        }
+    }
+
+    /// Halves a stretch of samples until each part is within `slack` of its chord.
+    fn split(
+        &mut self,
+        u: &[f64],
+        curve: &impl Fn(usize) -> Point,
+        [from, to]: [usize; 2],
+        slack: f64,
+    ) {
+        let chord = difference(curve(to), curve(from));
+        let strays = |i: usize| {
+            let offset = difference(curve(i), curve(from));
+            let along = dot(offset, chord).powi(2) / dot(chord, chord).max(f64::MIN_POSITIVE);
+            dot(offset, offset) - along > slack * slack
+        };
+        if (from + 1..to).any(strays) {
+            let middle = (from + to) / 2;
+            self.split(u, curve, [from, middle], slack);
+            self.values.push(u[middle]);
+            self.speeds.push(curve(middle));
+            self.split(u, curve, [middle, to], slack);
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! What the law knows of a state without a pass over the nodes: enough for the sides and the source.
+
+use super::flow::Flow;
+use super::{Divergence, Regime};
+use crate::fem::{BoundaryFacet, Space};
+
+/// A state, and the flow at its time.
+#[derive(Clone, Copy)]
+pub struct Moment<'a> {
+    pub space: &'a Space,
+    pub regime: &'a Regime,
+    /// Unless the law is a flux f(u).
+    pub(super) flow: Option<&'a Flow>,
+    pub u: &'a [f64],
+    pub t: f64,
+}
+
+/// div β over the capacity at the nodes, where it is not removed.
+pub struct Expansion<'a> {
+    pub rates: &'a [f64],
+    /// Whether it thins u out. If not, what it would take is given back as a source.
+    pub dilutes: bool,
+}
+
+impl<'a> Moment<'a> {
+    pub fn expansion(&self) -> Option<Expansion<'a>> {
+        let flow = self.flow?;
+        let rates = flow.cells()?.now.expansion.as_deref()?;
+        Some(Expansion { rates, dilutes: flow.divergence() == Divergence::Conserve })
+    }
+
+    /// β·n at a facet's nodes, if there is a velocity.
+    pub fn normal_velocity(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
+        Some(self.flow?.normal_on(facet))
+    }
+
+    /// The relative L2 size of what has been taken off the velocity, if anything is.
+    pub fn correction(&self) -> Option<f64> {
+        self.flow?.cells()?.now.correction
+    }
+}

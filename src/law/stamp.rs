@@ -1,0 +1,25 @@
+//! The time for which a field's stored values hold.
+
+use crate::fem::Field;
+
+pub struct Stamp {
+    is_steady: bool,
+    time: Option<f64>,
+}
+
+impl Stamp {
+    /// For values that have yet to be found.
+    pub fn new(field: &dyn Field) -> Self {
+        Self { is_steady: field.is_steady(), time: None }
+    }
+
+    /// Whether the values must be found anew for the time `t`. From now on they count as found.
+    pub fn renew(&mut self, t: f64) -> bool {
+        self.time.replace(t).is_none_or(|then| then != t && !self.is_steady)
+    }
+
+    /// For when they could not be found after all.
+    pub fn revoke(&mut self) {
+        self.time = None;
+    }
+}

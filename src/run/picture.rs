@@ -1,0 +1,21 @@
+//! Draws the last state.
+
+use super::observer::Observer;
+use crate::error::Result;
+use crate::output::{Folder, picture};
+use crate::simulation::Simulation;
+
+pub struct Picture<'a> {
+    pub folder: &'a Folder,
+}
+
+impl Observer for Picture<'_> {
+    fn finish(&mut self, Simulation { case, space, state, .. }: &Simulation) -> Result<()> {
+        if !case.settings.picture {
+            return Ok(());
+        }
+        let (path, bounds) =
+            (self.folder.path.join(Folder::PICTURE), case.domain.bounds(&space.mesh));
+        picture::write(&path, &case.source.name, bounds, space, state)
+    }
+}

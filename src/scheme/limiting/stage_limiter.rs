@@ -1,0 +1,45 @@
+//! Limits one Runge-Kutta stage as the paper does (`alg:rv_graph_poisson_limiter`): at every node, within
+//! the relaxed bounds, and to the lumped mass of the high-order state.
+
+use std::rc::Rc;
+
+use super::convex::ConvexLimiter;
+use super::{Accuracy, Bounds, EarlierSolves, Effort, Sharing, redistribute};
+use crate::error::Result;
+use crate::fem::{Graph, Pooled, Space};
+
+pub struct StageLimiter {
+    graph: Rc<Graph>,
+    limiter: ConvexLimiter,
+    /// C_rel r_i
+    relaxation: Vec<f64>,
+}
+
+impl StageLimiter {
+    /// Collective.
+    pub fn new(space: &Space, accuracy: Accuracy, c_rel: f64) -> Result<Self> {
+        Ok(Self {
+            graph: space.graph.clone(),
+            limiter: ConvexLimiter::new(space.graph.clone(), accuracy)?,
+            relaxation: Bounds::relaxation(&space.graph, space.dimension, c_rel),
+        })
+    }
+
+    /// The bounded state, for U^L and U^H that came from the stage `u`. Collective.
+    pub fn limit(
+        &mut self,
+        u: &[f64],
+        [low, high]: [&[f64]; 2],
+        mut bounds: Bounds,
+        earlier: &mut EarlierSolves,
+        effort: &mut Effort,
+    ) -> Result<Pooled> {
+        let graph = &*self.graph;
+        bounds.relax(&self.relaxation, 1.0);
+        let mut v = self.limiter.limit(low, high, &bounds, earlier, effort)?;
+        bounds.clip(&mut v);
+        redistribute(graph, &graph.m, high, bounds, None, Sharing::Proportional, &mut v);
+        effort.compare(graph, u, high, &v);
+        Ok(v)
+    }
+}

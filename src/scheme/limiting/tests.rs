@@ -1,0 +1,102 @@
+//! The limiters' guarantees, on random meshes and states.
+
+use fastrand::Rng;
+
+use super::convex::ConvexLimiter;
+use super::*;
+use crate::fem::Space;
+use crate::testing::{excess, for_random_spaces, local_bounds, mean, random_field};
+
+const ROUNDING: f64 = 1e-13;
+
+/// A low-order state, its local bounds, and a high-order state far outside them.
+fn random_candidates(space: &Space, random: &mut Rng) -> (Vec<f64>, Bounds, Vec<f64>) {
+    let (low, noise) = (random_field(space, random), random_field(space, random));
+    let centre = mean(space, &space.graph.m, &noise);
+    let high = low.iter().zip(noise).map(|(low, noise)| low + noise - centre).collect();
+    let bounds = local_bounds(space, &low);
+    (low, bounds, high)
+}
+
+#[test]
+fn the_convex_limiter_keeps_bounds_and_mass() {
+    for_random_spaces(|space, random| {
+        let (low, bounds, high) = random_candidates(space, random);
+        let mut limiter =
+            ConvexLimiter::new(space.graph.clone(), Accuracy::Residual(1e-13)).unwrap();
+        let (earlier, effort) = &mut Default::default();
+        let v = limiter.limit(&low, &high, &bounds, earlier, effort).unwrap();
+        assert!(excess(space, &v, &bounds) < 1e-9);
+        let m = &space.graph.m;
+        assert!((mean(space, m, &v) - mean(space, m, &high)).abs() < ROUNDING);
+    });
+}
+
+#[test]
+fn the_guarded_limiter_keeps_mass_however_loose_the_solve() {
+    for_random_spaces(|space, random| {
+        let (low, bounds, high) = random_candidates(space, random);
+        let mut limiter = GuardedLimiter::new(space.graph.clone(), Accuracy::OneCycle).unwrap();
+        let v = limiter.limit(&low, &high, &bounds, &mut Effort::default()).unwrap();
+        let m = &space.graph.m;
+        assert!((mean(space, m, &v) - mean(space, m, &high)).abs() < ROUNDING);
+    });
+}
+
+#[test]
+fn the_guarded_limiter_leaves_an_admissible_state_alone() {
+    for_random_spaces(|space, random| {
+        let (low, mut bounds, high) = random_candidates(space, random);
+        bounds.relax(&vec![1.0; space.len()], 1.0);
+        let mut limiter =
+            GuardedLimiter::new(space.graph.clone(), Accuracy::Residual(0.1)).unwrap();
+        let mut effort = Effort::default();
+        let v = limiter.limit(&low, &high, &bounds, &mut effort).unwrap();
+        assert_eq!(effort.solves, 0);
+        assert!(v.iter().zip(&high).all(|(v, high)| (v - high).abs() < ROUNDING));
+    });
+}
+
+#[test]
+fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
+    for_random_spaces(|space, random| {
+        for is_local in [true, false] {
+            // Narrow bounds are short of room, and wide ones are not.
+            for (width, is_short) in [(1e-4, true), (1.0, false)] {
+                let mut v: Vec<_> =
+                    random_field(space, random).iter().map(|v| 0.4 + 0.2 * v).collect();
+                let shift = if random.bool() { 0.1 } else { -0.1 };
+                let high: Vec<_> = v.iter().map(|v| v + shift).collect();
+                let mut bounds =
+                    Bounds { lower: space.pool().copy_of(&v), upper: space.pool().copy_of(&v) };
+                bounds.relax(&vec![1.0; v.len()], width);
+                let (graph, w, range) = (&space.graph, &space.w, [0.0, 1.0]);
+                let sharing = if is_local { Sharing::Local } else { Sharing::Proportional };
+                bounds.clip_within(range, &mut v);
+                let found =
+                    redistribute(graph, w, &high, bounds.copy(graph), Some(range), sharing, &mut v);
+                assert_eq!(found, is_short);
+                assert!(is_short || excess(space, &v, &bounds) == 0.0);
+                assert!(v.iter().all(|v| (0.0..=1.0).contains(v)));
+                assert!((mean(space, w, &v) - mean(space, w, &high)).abs() < ROUNDING);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_limited_step_is_in_the_range_and_has_the_integral_of_the_high_order_one() {
+    for_random_spaces(|space, random| {
+        let (low, bounds, high) = random_candidates(space, random);
+        // Each node has room on both sides, and some are outside the range.
+        let [low, high] = [low, high]
+            .map(|u| space.pool().copy_of(&u.iter().map(|u| 0.25 + 0.5 * u).collect::<Vec<_>>()));
+        let (integral, u) = (mean(space, &space.w, &high), low.to_vec());
+        let slack = Slack { smooth: 1.0, rough: 0.0, sensitivity: 1.0 };
+        let mut limiter = StepLimiter::new(space, Accuracy::OneCycle, 1.0, slack).unwrap();
+        let candidates = Candidates { high, low, bounds, range: [0.2, 0.8], roughness: None };
+        let v = limiter.limit(&u, candidates, &mut Effort::default()).unwrap();
+        assert!(v.iter().all(|v| (0.2..=0.8).contains(v)));
+        assert!((mean(space, &space.w, &v) - integral).abs() < ROUNDING);
+    });
+}

@@ -1,0 +1,244 @@
+//! The terms of the equation on the mesh: their rates at a state and a time, into the caller's vectors.
+//!
+//! The operator knows no step, no tableau and no ledger. It keeps the fields that it last loaded, to
+//! save work, but each result is a function of the call's arguments alone.
+
+mod diffusion;
+mod first_order;
+mod high_order;
+mod penalty;
+mod reaction;
+mod residual;
+mod sides;
+
+pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
+pub use high_order::Stabilisers;
+pub use penalty::{FacetSpeed, InteriorPenalty};
+pub use reaction::Reaction;
+pub use residual::{Projection, Residual};
+pub use sides::{Entry, Passage};
+
+use std::rc::Rc;
+
+use crate::error::Result;
+use crate::fem::{MassSolver, Space};
+use crate::law::{
+    Diffusivity, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves, range,
+};
+use diffusion::Diffusion;
+use first_order::LowOrder;
+use high_order::HighOrder;
+use sides::Sides;
+
+pub struct Operator {
+    pub space: Rc<Space>,
+    /// It makes the regimes that the operator is evaluated in.
+    pub transport: Transport,
+    pub mass: MassSolver,
+    low_order: LowOrder,
+    sides: Sides,
+    diffusion: Option<Diffusion>,
+    reaction: Option<Reaction>,
+}
+
+/// Where the operator is evaluated.
+#[derive(Clone, Copy)]
+pub struct At<'a> {
+    pub regime: &'a Regime,
+    pub u: &'a [f64],
+    pub t: f64,
+}
+
+impl Operator {
+    /// Collective.
+    pub fn new(space: &Rc<Space>, equation: Equation, first_order: FirstOrder) -> Result<Self> {
+        let mut transport = Transport::new(space, &equation)?;
+        // This needs much memory for a moment, so it comes before the rest.
+        let low_order = LowOrder::new(space, first_order, &mut transport)?;
+        let Equation { diffusivity, source, sides, end, .. } = equation;
+        let sides = Sides::new(space, sides, diffusivity.is_some());
+        let diffusion = diffusivity.map(|kappa| {
+            Diffusion::new(space, Diffusivity::new(space, kappa), |cells| sides.stiffen(cells))
+        });
+        let source = source.map(|source| Source::new(space, source, end));
+        let reaction = Reaction::new(source, transport.expands());
+        let mass = MassSolver::new(space);
+        Ok(Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction })
+    }
+
+    /// The terms of the high-order scheme. Collective.
+    pub fn fluxes<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<FluxTerms<'a>> {
+        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        let Self { transport, mass, sides, diffusion, reaction, .. } = self;
+        let (diffusion, reaction) = (diffusion.as_ref(), reaction.as_mut());
+        Ok(FluxTerms { fluxes: transport.fluxes(regime, u, t)?, mass, reaction, sides, diffusion })
+    }
+
+    /// The terms that need the wave speeds. Collective.
+    pub fn waves<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<WaveTerms<'a>> {
+        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        let Self { transport, mass, low_order, sides, diffusion, .. } = self;
+        let (waves, diffusion) = (transport.waves(regime, u, t)?, diffusion.as_ref());
+        Ok(WaveTerms { waves, mass, low_order, sides, diffusion })
+    }
+
+    /// The reaction alone, if there is one. Collective.
+    pub fn reaction<'a>(
+        &'a mut self,
+        at: At<'a>,
+    ) -> Result<Option<(&'a mut Reaction, Moment<'a>)>> {
+        let Some(reaction) = &mut self.reaction else { return Ok(None) };
+        Ok(Some((reaction, self.transport.moment(at.regime, at.u, at.t)?)))
+    }
+
+    /// Diffusion at the time `t`, if there is any. Collective.
+    pub fn diffusion(&mut self, t: f64) -> Result<Option<&Diffusion>> {
+        self.diffusion.as_mut().map(|diffusion| diffusion.load(t).map(|()| &*diffusion)).transpose()
+    }
+
+    /// Gives `take` each of this rank's nodes where boundary data enter or are held, with their value.
+    /// Collective.
+    pub fn boundary_values(&mut self, at: At, mut take: impl FnMut(usize, f64)) -> Result<()> {
+        let moment = self.transport.moment(at.regime, at.u, at.t)?;
+        self.sides.active_data(&moment, &mut |_, node, g| take(node, g));
+        Ok(())
+    }
+
+    /// `known`, widened to the boundary data between two times, wherever they enter or are held at
+    /// either. Collective.
+    pub fn entering_range(
+        &mut self,
+        regime: &Regime,
+        u: &[f64],
+        times: [f64; 2],
+        known: Option<Range>,
+    ) -> Result<Option<Range>> {
+        let mut active = self.sides.no_facets();
+        for t in times {
+            let moment = self.transport.moment(regime, u, t)?;
+            self.sides.active_data(&moment, &mut |facet, _, _| active[facet.index] = 1.0);
+        }
+        let found = self.sides.widen(known, times, |facet| active[facet.index] > 0.0);
+        Ok(range::over_ranks(self.space.comm(), found))
+    }
+
+    /// `known`, widened to all the boundary data at one time. Collective.
+    pub fn reach(&mut self, known: Range, t: f64) -> Range {
+        let found = self.sides.widen(Some(known), [t; 2], |_| true);
+        range::over_ranks(self.space.comm(), found).unwrap_or(known)
+    }
+
+    /// All that depends on time.
+    pub fn signals(&self) -> impl Iterator<Item = Signal> {
+        let sources = self.reaction.iter().flat_map(Reaction::signals);
+        let kappa = self.diffusion.as_ref().and_then(|diffusion| diffusion.kappa.signal());
+        self.transport.signal().into_iter().chain(self.sides.signals()).chain(sources).chain(kappa)
+    }
+
+    pub fn dependence(&self) -> Dependence {
+        Dependence {
+            has_reaction: self.reaction.is_some(),
+            reacts_to_u: self.reaction.as_ref().is_some_and(Reaction::reads_u),
+            has_steady_sides: self.sides.are_steady(),
+            has_steady_diffusion: self
+                .diffusion
+                .iter()
+                .all(|diffusion| diffusion.kappa.is_steady()),
+            counts_inflow_apart: self.low_order.counts_inflow_apart(),
+        }
+    }
+
+    /// Fails if a term's data are not finite. Collective.
+    pub fn check_finite(&mut self, At { regime, u, t }: At) -> Result<()> {
+        let comm = self.space.comm();
+        comm.agree(self.transport.check_finite(t))?;
+        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        comm.agree(self.reaction.as_mut().map_or(Ok(()), |reaction| reaction.check_finite(u, t)))?;
+        comm.agree(self.sides.check_finite(&self.transport.moment(regime, u, t)?))
+    }
+}
+
+/// What the terms are like, as far as a stepper has to know.
+#[derive(Clone, Copy)]
+pub struct Dependence {
+    pub has_reaction: bool,
+    pub reacts_to_u: bool,
+    pub has_steady_sides: bool,
+    pub has_steady_diffusion: bool,
+    /// Whether [`WaveSums`] has the waves that enter apart from those of the edges.
+    pub counts_inflow_apart: bool,
+}
+
+/// The operator, loaded with a state's fluxes.
+pub struct FluxTerms<'a> {
+    pub fluxes: Fluxes<'a>,
+    pub mass: &'a MassSolver,
+    pub reaction: Option<&'a mut Reaction>,
+    sides: &'a mut Sides,
+    diffusion: Option<&'a Diffusion>,
+}
+
+impl FluxTerms<'_> {
+    /// Sets `rhs` to the right-hand side of the high-order scheme (`eq:HO`) but for the reaction, less
+    /// M times a `guess` at dU/dt. Tells `book` what passes each side set in unit time. Collective.
+    pub fn high_order(
+        &mut self,
+        stabilisers: Stabilisers,
+        guess: Option<&[f64]>,
+        rhs: &mut [f64],
+        book: &mut dyn FnMut(usize, Passage),
+    ) {
+        let (fluxes, diffusion) = (&self.fluxes, self.diffusion);
+        rhs.fill(0.0);
+        self.sides.add_high_order(fluxes, diffusion, rhs, book);
+        let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
+        fluxes.space.assemble_shares(&mut cells, &mut [rhs]);
+    }
+
+    /// The same terms, with the flux alone.
+    pub fn without_diffusion(self) -> Self {
+        Self { diffusion: None, ..self }
+    }
+}
+
+/// The operator, loaded with a state's wave speeds.
+pub struct WaveTerms<'a> {
+    pub waves: Waves<'a>,
+    mass: &'a MassSolver,
+    low_order: &'a LowOrder,
+    sides: &'a mut Sides,
+    diffusion: Option<&'a Diffusion>,
+}
+
+impl WaveTerms<'_> {
+    /// Sets `rate` to m_i dU_i/dt of the low-order scheme (`eq:LO`), which has the flux alone. The same
+    /// sweep fills the `sums` and the `viscosity`, if they are wanted. Collective.
+    pub fn low_order(
+        &mut self,
+        rate: &mut [f64],
+        sums: Option<&mut WaveSums>,
+        viscosity: Option<Viscosity>,
+    ) {
+        let (waves, sides) = (&self.waves, &mut *self.sides);
+        let inflow = |add: &mut dyn FnMut(usize, f64, f64)| sides.low_order(waves, add);
+        self.low_order.assemble(waves, inflow, rate, sums, viscosity);
+    }
+
+    /// Room for [`Self::low_order`] to fill.
+    pub fn wave_sums(&self) -> WaveSums {
+        self.low_order.wave_sums(self.waves.space)
+    }
+
+    /// Sets `out` to `scale` times the residual, given D_τ u less the reaction. Collective.
+    pub fn residual(&self, residual: &Residual, rate: &[f64], scale: f64, out: &mut [f64]) {
+        residual.evaluate(&self.waves, self.diffusion, self.mass, rate, scale, out);
+    }
+
+    /// A place on this rank where waves enter through an open side.
+    pub fn open_entry(&self) -> Option<Entry> {
+        self.sides.open_entry(&self.waves)
+    }
+}
+
+#[cfg(test)]
+mod tests;

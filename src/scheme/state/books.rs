@@ -1,0 +1,66 @@
+//! What all steps so far add up to. No step reads it.
+
+use super::{Balance, Statistics};
+use crate::law::{Range, range::hull};
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Books {
+    /// The hull of all that the data's range has been. Only a reaction makes that more than the range.
+    pub widest_range: Range,
+    /// The least and greatest nodal value.
+    pub extremes: Range,
+    pub initial_mass: f64,
+    /// The largest Σ m_i |U_i|.
+    pub greatest_mass: f64,
+    /// The time integral of the net flux through the boundary.
+    pub outflow: f64,
+    /// The same for each side set.
+    pub side_totals: Vec<f64>,
+    /// For each side set, the means over the last step of ∫ β·n and of the flux.
+    pub side_rates: Vec<[f64; 2]>,
+    /// The time integral of the source.
+    pub source: f64,
+    /// The largest relative size of what has been taken off the velocity.
+    pub correction: f64,
+    /// The steps in which the bounds had no room for the mass.
+    pub short_steps: u64,
+    pub poisson_solves: u64,
+    pub poisson_iterations: u64,
+}
+
+impl Books {
+    /// For a run that starts from a state with these statistics.
+    pub(super) fn open(side_sets: usize, initial: Statistics, range: Range) -> Self {
+        Self {
+            widest_range: range,
+            extremes: [initial.min, initial.max],
+            initial_mass: initial.mass,
+            greatest_mass: initial.absolute_mass,
+            ..Self::blank(side_sets)
+        }
+    }
+
+    pub fn blank(side_sets: usize) -> Self {
+        let (side_totals, side_rates) = (vec![0.0; side_sets], vec![[0.0; 2]; side_sets]);
+        Self { side_totals, side_rates, ..Self::default() }
+    }
+
+    /// Enters a step of length `tau`, which has left the data this `range`.
+    pub(super) fn enter(&mut self, balance: &Balance, range: Range, tau: f64) {
+        let Balance { statistics: now, ledger } = balance;
+        self.widest_range = hull(self.widest_range, range);
+        self.extremes = hull(self.extremes, [now.min, now.max]);
+        self.greatest_mass = self.greatest_mass.max(now.absolute_mass);
+        self.source += ledger.source;
+        self.correction = self.correction.max(ledger.correction);
+        self.short_steps += u64::from(ledger.effort.is_short);
+        self.poisson_solves += ledger.effort.solves;
+        self.poisson_iterations += ledger.effort.iterations;
+        let sides = self.side_totals.iter_mut().zip(&mut self.side_rates);
+        for ((total, rates), [mass, volume]) in sides.zip(balance.through_sides()) {
+            *total += mass;
+            *rates = [volume / tau, mass / tau];
+            self.outflow += mass;
+        }
+    }
+}

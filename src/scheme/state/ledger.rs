@@ -1,0 +1,87 @@
+//! What one step adds up. Nothing of it reaches the books unless the step is taken.
+
+use super::Statistics;
+use crate::fem::{Pool, Pooled, Space};
+use crate::parallel::Totals;
+use crate::scheme::limiting::Effort;
+use crate::scheme::operator::{Entry, Passage};
+
+/// This rank's entries.
+pub struct Ledger {
+    /// The mass that the reaction has added.
+    pub source: f64,
+    /// For each side set, the time integrals of the flux out, of ∫ β·n, and of its size facet by facet.
+    passed: Pooled,
+    /// The value that the velocity's flux has left out of what it carries.
+    pub origin: f64,
+    /// The largest relative size of what has been taken off the velocity.
+    pub correction: f64,
+    /// A place where waves have entered through an open side.
+    pub entry: Option<Entry>,
+    pub effort: Effort,
+}
+
+/// A step's ledger, summed over the ranks, with the statistics of the state that it has led to.
+pub struct Balance {
+    pub statistics: Statistics,
+    pub ledger: Ledger,
+}
+
+impl Ledger {
+    /// What [`Self::new`] draws on.
+    pub fn pool(space: &Space) -> Pool {
+        Pool::new(3 * space.mesh.side_sets.len())
+    }
+
+    pub fn new(pool: &Pool) -> Self {
+        let (passed, effort) = (pool.zeros(), Effort::default());
+        Self { source: 0.0, passed, origin: 0.0, correction: 0.0, entry: None, effort }
+    }
+
+    /// Enters what passes one facet of a side set in a time `tau`.
+    pub fn pass(&mut self, side_set: usize, Passage { flux, flow }: Passage, tau: f64) {
+        let sums = &mut self.passed.as_chunks_mut::<3>().0[side_set];
+        sums.iter_mut().zip([flux, flow, flow.abs()]).for_each(|(sum, term)| *sum += tau * term);
+    }
+
+    /// One reduction serves both the ledger and the new state `u`. Collective.
+    pub fn balance(mut self, space: &Space, u: &[f64]) -> Balance {
+        let Totals { sums: [mass, size], maxima } = own_totals(space, u);
+        let sums = [mass, size, self.source, self.effort.done, self.effort.undone];
+        let all = Totals { sums, maxima }.reduce_beside(space.comm(), &mut self.passed);
+        let [mass, size, source, done, undone] = all.sums;
+        (self.source, self.effort.done, self.effort.undone) = (source, done, undone);
+        let statistics = Totals { sums: [mass, size], maxima: all.maxima }.into();
+        Balance { statistics, ledger: self }
+    }
+}
+
+impl Balance {
+    /// For each side set, the mass and the volume that have left. The origin's share is put back here.
+    pub(super) fn through_sides(&self) -> impl Iterator<Item = [f64; 2]> {
+        let (passed, origin) = (self.ledger.passed.as_chunks::<3>().0, self.ledger.origin);
+        // An interpolated velocity has a little net flow, which carries no origin.
+        let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
+        let excess = if gross > 0.0 { net / gross } else { 0.0 };
+        passed.iter().map(move |&[flux, flow, size]| [flux + origin * (flow - excess * size), flow])
+    }
+}
+
+impl Statistics {
+    /// Collective.
+    pub fn of(space: &Space, u: &[f64]) -> Self {
+        own_totals(space, u).reduce(space.comm()).into()
+    }
+}
+
+fn own_totals(space: &Space, u: &[f64]) -> Totals<2, 2> {
+    let owned = space.halo.owned;
+    let (u, w, m) = (&u[..owned], &space.w[..owned], &space.graph.m[..owned]);
+    Totals::over(owned, |i| ([w[i] * u[i], m[i] * u[i].abs()], [-u[i], u[i]]))
+}
+
+impl From<Totals<2, 2>> for Statistics {
+    fn from(Totals { sums: [mass, absolute_mass], maxima: [min, max] }: Totals<2, 2>) -> Self {
+        Self { min: 0.0 - min, max, mass, absolute_mass }
+    }
+}

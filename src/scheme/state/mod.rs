@@ -1,0 +1,104 @@
+//! All that the next step reads, and the books of the steps so far. A checkpoint is a [`State`].
+
+mod books;
+mod initial;
+mod ledger;
+
+pub use books::Books;
+pub use ledger::{Balance, Ledger};
+
+use arrayvec::ArrayVec;
+
+use crate::fem::{Pooled, Space};
+use crate::law::{Extent, Range};
+
+/// The most stages that a step may have.
+pub const MOST_STAGES: usize = 8;
+/// The most earlier states that a stepper may ask to have kept.
+pub const MOST_EARLIER: usize = 2;
+
+/// One value for each stage of a step.
+pub type ByStage<T> = ArrayVec<T, MOST_STAGES>;
+
+pub struct State {
+    pub step: u64,
+    pub time: f64,
+    pub u: Pooled,
+    /// Follows from `u`.
+    pub now: Statistics,
+    /// The data's range: that of the initial state and of the boundary data that have entered.
+    pub range: Range,
+    /// The same, with boundary data that have not entered. The flux is tabulated over it.
+    pub reach: Range,
+    /// Unless the equation has yet to take a step.
+    pub history: Option<History>,
+    pub books: Books,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Statistics {
+    pub min: f64,
+    pub max: f64,
+    /// Σ w_i U_i
+    pub mass: f64,
+    /// Σ m_i |U_i|
+    pub absolute_mass: f64,
+}
+
+/// What the last step has left for the next.
+pub struct History {
+    /// The time at which it began.
+    pub start: f64,
+    /// The length that the cfl number and `max_dt` allowed it.
+    pub allowed_step: f64,
+    /// The high-order rates of its stages.
+    pub rates: ByStage<Pooled>,
+    /// The states before the present one, with their times, latest first.
+    pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
+}
+
+/// What a step hands on, besides the new values.
+pub struct Handover {
+    pub end: f64,
+    pub range: Range,
+    pub reach: Range,
+    pub allowed_step: f64,
+    pub rates: ByStage<Pooled>,
+    /// How many earlier states the stepper will want.
+    pub earlier_states: usize,
+}
+
+impl State {
+    /// Makes `u` the present state.
+    pub fn advance(&mut self, u: Pooled, handover: Handover, balance: &Balance) {
+        let Handover { end, range, reach, allowed_step, rates, earlier_states } = handover;
+        let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
+        let before = self.history.take().into_iter().flat_map(|history| history.earlier);
+        let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
+        self.history = Some(History { start, allowed_step, rates, earlier });
+        (self.step, self.time, self.now) = (self.step + 1, end, balance.statistics);
+        (self.range, self.reach) = (range, reach);
+        self.books.enter(balance, range, end - start);
+    }
+
+    pub fn extent(&self, space: &Space) -> Extent {
+        Extent { range: self.range, reach: self.reach, mean: self.now.mass / space.graph.measure }
+    }
+
+    /// The history, if a method with so many stages has left it.
+    pub fn history_of(&self, stages: usize) -> Option<&History> {
+        self.history.as_ref().filter(|history| history.rates.len() == stages)
+    }
+
+    /// The length of the last step, or zero before the first.
+    pub fn last_step(&self) -> f64 {
+        self.history.as_ref().map_or(0.0, |history| self.time - history.start)
+    }
+
+    /// The mass that the boundary and the source do not account for, relative to the solution's size.
+    pub fn drift(&self) -> f64 {
+        let Books { initial_mass, greatest_mass, outflow, source, .. } = self.books;
+        let unexplained = self.now.mass + outflow - source - initial_mass;
+        if greatest_mass == 0.0 { 0.0 } else { unexplained / greatest_mass }
+    }
+}

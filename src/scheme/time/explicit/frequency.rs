@@ -1,0 +1,221 @@
+//! The *frequency*: the cfl number of a step of length one (`eq:cfl`). Each term adds its own.
+
+use super::attempt::Attempt;
+use crate::error::Result;
+use crate::fem::{Pooled, Space};
+use crate::law::{Extent, just_after};
+use crate::parallel::Totals;
+use crate::scheme::operator::{At, Entry, Operator, Viscosity, WaveSums, WaveTerms};
+use crate::scheme::state::Ledger;
+
+/// The step times diffusion's largest eigenvalue, at the stable cfl number: nine tenths of the 5.33 up to
+/// which SSP-RK(5,4) is stable.
+const DIFFUSION_REACH: f64 = 4.8;
+/// The step times |∂s/∂u|, at the stable cfl number. Growth toward a tanh then has an error of 1e-6; at 1
+/// it has 120 times that.
+const REACTION_REACH: f64 = 0.25;
+/// How far before a frame its velocity is taken, in the frames' spacing. At the frame itself, the one
+/// after it would be read from its file.
+const BEFORE_FRAME: f64 = 1e-4;
+
+/// What a sweep finds of a state's waves.
+#[derive(Clone, Copy)]
+pub struct WaveSpeeds {
+    /// Of the flux alone.
+    pub frequency: f64,
+    /// A place on this rank where they enter through an open side.
+    pub entry: Option<Entry>,
+    /// The relative size of what has been taken off the velocity, if anything is.
+    correction: Option<f64>,
+}
+
+pub struct Frequency {
+    stable_cfl: f64,
+    /// The frequency over the shock sensor, where that is at its most.
+    sensor_weight: f64,
+    /// If they depend neither on the state nor on time.
+    fixed: Option<WaveSpeeds>,
+    /// Diffusion's largest eigenvalue, if that does not depend on time.
+    steady_decay: Option<f64>,
+    /// A time just before a frame of the velocity's series, and the flux's frequency there.
+    at_frame: Option<(f64, f64)>,
+}
+
+/// The wave speeds, if they never change. Collective.
+pub fn of_fixed_speeds(operator: &mut Operator) -> Result<Option<WaveSpeeds>> {
+    if !operator.transport.speeds().are_fixed() {
+        return Ok(None);
+    }
+    let regime = operator.transport.regime(None, Extent::default(), 0.0)?;
+    let [u, mut rate] = [(); 2].map(|()| operator.space.pool().zeros());
+    let mut terms = operator.waves(At { regime: &regime, u: &u, t: 0.0 })?;
+    let mut sums = terms.wave_sums();
+    terms.low_order(&mut rate, Some(&mut sums), None);
+    Ok(Some(WaveSpeeds::of(&terms, &sums.total)))
+}
+
+impl WaveSpeeds {
+    /// Collective.
+    fn of(terms: &WaveTerms, sums: &[f64]) -> Self {
+        let space = terms.waves.space;
+        let frequency = largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i]);
+        Self { frequency, entry: terms.open_entry(), correction: terms.waves.correction() }
+    }
+
+    /// Notes what a user may need to hear of.
+    pub fn report(self, ledger: &mut Ledger) {
+        ledger.entry = ledger.entry.or(self.entry);
+        ledger.correction = self.correction.into_iter().fold(ledger.correction, f64::max);
+    }
+}
+
+/// All methods are collective.
+impl Frequency {
+    pub fn new(
+        operator: &mut Operator,
+        fixed: Option<WaveSpeeds>,
+        stable_cfl: f64,
+        sensor_weight: f64,
+    ) -> Result<Self> {
+        let mut own = Self { stable_cfl, sensor_weight, fixed, steady_decay: None, at_frame: None };
+        if operator.dependence().has_steady_diffusion {
+            own.steady_decay = Some(own.decay(operator, 0.0)?);
+        }
+        Ok(own)
+    }
+
+    /// Runs the low-order scheme, and finds the wave speeds in the same sweep.
+    pub fn sweep(
+        &self,
+        terms: &mut WaveTerms,
+        rate: &mut [f64],
+        sensor: Option<&[f64]>,
+        viscosity: Option<Viscosity>,
+    ) -> WaveSpeeds {
+        if let Some(fixed) = self.fixed {
+            terms.low_order(rate, None, viscosity);
+            return fixed;
+        }
+        let sums = self.wave_sums(terms, rate, sensor, viscosity);
+        WaveSpeeds::of(terms, &sums)
+    }
+
+    /// The same sweep, for each node's sum of its waves' speeds.
+    ///
+    /// Inflow damps the high-order scheme, while the edges' waves make it oscillate, so the larger of the
+    /// two sets the step. But viscosity damps too, so they add up where it acts, and fully so from half
+    /// the sensor's most on.
+    pub fn wave_sums(
+        &self,
+        terms: &mut WaveTerms,
+        rate: &mut [f64],
+        sensor: Option<&[f64]>,
+        viscosity: Option<Viscosity>,
+    ) -> Pooled {
+        let (mut sums, m) = (terms.wave_sums(), &terms.waves.space.graph.m);
+        terms.low_order(rate, Some(&mut sums), viscosity);
+        let WaveSums { mut total, entering } = sums;
+        let all =
+            total.iter_mut().zip(entering.iter().flat_map(|entering| &**entering)).enumerate();
+        for (i, (sum, &entering)) in all.filter(|(_, (_, entering))| **entering != 0.0) {
+            let viscous = sensor.map_or(0.0, |sensor| 2.0 * self.sensor_weight * sensor[i] * m[i]);
+            // Written so that a NaN from either side is kept.
+            *sum += entering - (sum.min(entering) - viscous).max(0.0);
+        }
+        total
+    }
+
+    /// The wave speeds of a state at a time that the step's regime is to hold for.
+    pub fn of_flux(
+        &self,
+        attempt: &mut Attempt,
+        u: &[f64],
+        t: f64,
+        sensor: Option<&[f64]>,
+    ) -> Result<WaveSpeeds> {
+        if let Some(fixed) = self.fixed {
+            return Ok(fixed);
+        }
+        attempt.operator.transport.extend_to_time(&mut attempt.regime, t)?;
+        let mut rate = attempt.space().pool().take();
+        Ok(self.sweep(&mut attempt.waves(u, t)?, &mut rate, sensor, None))
+    }
+
+    /// A bound on the flux's frequency at the time `t` of a step, if the velocity is linear in time up to
+    /// there. The frequency is convex in the velocity, so it is under the chord from the step's start to
+    /// the series' next frame. That takes one sweep for many steps.
+    pub fn under_chord(
+        &mut self,
+        attempt: &mut Attempt,
+        at_start: f64,
+        t: f64,
+    ) -> Result<Option<f64>> {
+        let (state, start) = (attempt.state, attempt.state.time);
+        let frames = attempt.operator.transport.frames_around(start.midpoint(t));
+        let ends = frames.map(|[last, next]| [last, next - BEFORE_FRAME * (next - last)]);
+        let Some([_, end]) = ends.filter(|&[last, end]| last <= start && t < end) else {
+            return Ok(None);
+        };
+        let at_end = match self.at_frame {
+            Some((time, frequency)) if time == end => frequency,
+            _ => {
+                attempt.operator.transport.restrict_to_time(&mut attempt.regime, end)?;
+                let frequency = self.of_flux(attempt, &state.u, end, None)?.frequency;
+                attempt
+                    .operator
+                    .transport
+                    .restrict_to_time(&mut attempt.regime, just_after(start))?;
+                self.at_frame.insert((end, frequency)).1
+            }
+        };
+        Ok(Some(at_start + (at_end - at_start) * (t - start) / (end - start)))
+    }
+
+    /// The frequency of the terms besides the flux.
+    pub fn of_further_terms(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<f64> {
+        let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)?);
+        let space = attempt.operator.space.clone();
+        let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| stiffness[i]);
+        Ok(of_diffusion + stiffness(attempt, u, t)?.map_or(0.0, |all| self.of_reaction(most(all))))
+    }
+
+    /// For an eigenvalue of diffusion.
+    pub fn of_diffusion(&self, decay: f64) -> f64 {
+        self.stable_cfl * decay / DIFFUSION_REACH
+    }
+
+    /// For a value of |∂s/∂u|.
+    pub fn of_reaction(&self, stiffness: f64) -> f64 {
+        self.stable_cfl * stiffness / REACTION_REACH
+    }
+
+    /// Diffusion's largest eigenvalue.
+    pub fn decay(&self, operator: &mut Operator, t: f64) -> Result<f64> {
+        if let Some(decay) = self.steady_decay {
+            return Ok(decay);
+        }
+        let space = operator.space.clone();
+        let Some(diffusion) = operator.diffusion(t)? else { return Ok(0.0) };
+        Ok(largest(&space, space.cells.len(), |cell| diffusion.decay_in(cell)))
+    }
+}
+
+/// |∂s/∂u| at each node, if the reaction depends on u. Collective.
+pub fn stiffness(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Pooled>> {
+    if !attempt.operator.dependence().reacts_to_u {
+        return Ok(None);
+    }
+    let (range, mut stiffness) = (attempt.range, attempt.space().pool().take());
+    Ok(attempt.reaction(u, t)?.map(|(reaction, moment)| {
+        reaction.stiffness(&moment, range, &mut stiffness);
+        stiffness
+    }))
+}
+
+/// The largest of `count` values on each rank. It is finite only if they all are. Collective.
+fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
+    // The sum is there to catch a NaN, which a maximum may drop.
+    let Totals { sums: [sum], maxima: [most] } =
+        Totals::over(count, |i| ([value(i)], [value(i)])).reduce(space.comm());
+    if sum.is_finite() { most.max(0.0) } else { sum }
+}

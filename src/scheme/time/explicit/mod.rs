@@ -1,0 +1,219 @@
+//! An explicit Runge-Kutta step. [`Explicit::attempt`] lists its passes.
+
+mod attempt;
+mod bottleneck;
+mod comparison;
+mod free_stages;
+mod frequency;
+mod limited_stages;
+mod low_order_step;
+mod sensor;
+mod spectrum;
+mod stabilisation;
+mod stability;
+mod stage_rates;
+mod step_length;
+
+pub use sensor::{Sensing, TimeDerivative};
+pub use stabilisation::{PenaltyForm, Stabilising};
+pub use stability::Budget;
+
+use super::stepper::{Cfl, Forecast, Outcome, Proposal, Stepper, Verdict};
+use super::tableau::Tableau;
+use crate::error::Result;
+use crate::fem::Pool;
+use crate::law::{Regime, just_after, range};
+use crate::scheme::limiting::{Candidates, Roughness, StageLimiter};
+use crate::scheme::operator::Operator;
+use crate::scheme::state::{Handover, Ledger, State};
+use crate::scheme::stopwatch::{Phase, Stopwatch};
+use attempt::{Attempt, Span};
+use frequency::Frequency;
+use stabilisation::Stabilisation;
+use stage_rates::StageRates;
+use step_length::{Length, StepLength};
+
+pub struct Settings {
+    pub tableau: &'static Tableau,
+    pub cfl: Cfl,
+    /// Unless the cfl numbers are to stay as they are on any mesh.
+    pub lengthening: Option<Lengthening>,
+    pub max_dt: Option<f64>,
+    pub mass_tolerance: f64,
+    pub stabilising: Stabilising,
+}
+
+/// What is raised where the mesh's own spectrum allows a longer step.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Lengthening {
+    StableCfl,
+    BothCfls,
+}
+
+/// What is done about the bounds.
+pub enum Method {
+    Unlimited,
+    /// The stages are free. U^L and the bounds go with their result, to be limited once.
+    Candidates,
+    /// Every stage is limited.
+    LimitedStages(Box<StageLimiter>),
+}
+
+pub struct Explicit {
+    tableau: &'static Tableau,
+    cfl: Cfl,
+    mass_tolerance: f64,
+    method: Method,
+    stabilisation: Stabilisation,
+    step_length: StepLength,
+    ledgers: Pool,
+    /// The last attempt's regime, whose tables the next may be able to use.
+    spare: Option<Regime>,
+    /// The last attempt's.
+    span: Span,
+}
+
+impl Explicit {
+    /// Collective.
+    pub fn new(operator: &mut Operator, settings: Settings, method: Method) -> Result<Self> {
+        let Settings { tableau, mut cfl, lengthening, max_dt, mass_tolerance, stabilising } =
+            settings;
+        let fixed = frequency::of_fixed_speeds(operator)?;
+        if let Some((fixed, lengthening)) = fixed.zip(lengthening) {
+            cfl.stable = spectrum::longest_cfl(operator, fixed.frequency)?.max(cfl.stable);
+            if lengthening == Lengthening::BothCfls {
+                cfl.used = cfl.stable;
+            }
+        }
+        let stabilisation = Stabilisation::new(operator, stabilising, cfl.used, tableau);
+        let frequency = Frequency::new(operator, fixed, cfl.stable, stabilisation.sensor_weight())?;
+        Ok(Self {
+            tableau,
+            cfl,
+            mass_tolerance,
+            method,
+            stabilisation,
+            step_length: StepLength::new(operator, frequency, cfl.used * tableau.stride, max_dt),
+            ledgers: Ledger::pool(&operator.space),
+            spare: None,
+            span: Span::instant(0.0),
+        })
+    }
+
+    /// Lends `work` an attempt at a step from `state`. Collective.
+    fn with_attempt<T>(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        stopwatch: &Stopwatch,
+        work: impl FnOnce(&mut Self, &mut Attempt, Ledger) -> Result<T>,
+    ) -> Result<T> {
+        let (start, extent) = (just_after(state.time), state.extent(&operator.space));
+        self.span = Span::instant(start);
+        let regime = operator.transport.regime(self.spare.take(), extent, start)?;
+        let mut attempt = Attempt { operator, state, regime, range: state.range, stopwatch };
+        let outcome = work(self, &mut attempt, Ledger::new(&self.ledgers))?;
+        self.spare = Some(attempt.regime);
+        Ok(outcome)
+    }
+
+    fn attempt(
+        &mut self,
+        attempt: &mut Attempt,
+        mut ledger: Ledger,
+        until: f64,
+    ) -> Result<Verdict> {
+        let (state, stopwatch) = (attempt.state, attempt.stopwatch);
+
+        // 1. One sweep over the old state gives its low-order rate, its wave speeds and the viscosities.
+        let (mut viscosities, low_rate) =
+            self.stabilisation.begin(attempt, &self.step_length.frequency, self.mass_tolerance)?;
+        viscosities.speeds.report(&mut ledger);
+
+        // 2. The length of the step.
+        let (sensor, speeds) = (viscosities.sensor(), viscosities.speeds);
+        let (end, allowed_step) =
+            match self.step_length.choose(attempt, speeds, sensor, until, &mut ledger)? {
+                Length::Found { end, allowed_step } => (end, allowed_step),
+                Length::Shorter(until) => return Ok(Verdict::Shorter(until)),
+            };
+        let span = Span { start: state.time, end };
+        self.span = span;
+
+        // 3. Boundary data that enter widen the data's range.
+        let entered = attempt.admit_boundary_data(span)?;
+
+        // 4. The stages.
+        let mut tolerance = self.mass_tolerance;
+        // A mode that decays within a step leaves the guess far off.
+        if span.length() * self.step_length.frequency.decay(attempt.operator, end)? > 1.0 {
+            tolerance = tolerance.min(0.02);
+        }
+        let mut rates = StageRates::new(attempt, self.tableau, span, tolerance, ledger);
+        let u = match &mut self.method {
+            Method::LimitedStages(limiter) => {
+                limited_stages::step(attempt, &mut viscosities, &mut rates, limiter, low_rate)
+                    .map(|u| (u, None))?
+            }
+            _ => (free_stages::step(attempt, &mut viscosities, &mut rates)?, Some(low_rate)),
+        };
+        let StageRates { rates, comparison, ledger, .. } = rates;
+        // Data that have entered during the step have not had all of its reaction.
+        let range = comparison.as_ref().map_or(attempt.range, |comparison| {
+            entered.into_iter().fold(comparison.final_range(), range::hull)
+        });
+
+        // 5. U^L and the bounds, for a limiter to come.
+        let outcome = match (u, &self.method) {
+            ((high, Some(low_rate)), Method::Candidates) => {
+                let (cfl, reacted) =
+                    (self.cfl.used * self.tableau.stride, comparison.map(|all| all.increment));
+                let (low, bounds) = low_order_step::step(attempt, span, cfl, low_rate, reacted)?;
+                let tau = span.length();
+                let roughness = viscosities.into_sensor().map(|sensor| Roughness { sensor, tau });
+                stopwatch.lap(Phase::LowOrder);
+                Outcome::Candidates(Candidates { high, low, bounds, range, roughness })
+            }
+            ((u, _), _) => Outcome::Final(u),
+        };
+        let reach = range::hull(attempt.regime.extent().reach, range);
+        let earlier_states = self.stabilisation.earlier_states();
+        let handover = Handover { end, range, reach, allowed_step, rates, earlier_states };
+        Ok(Verdict::Take(Proposal { outcome, handover, ledger }))
+    }
+}
+
+impl Stepper for Explicit {
+    fn propose(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        until: f64,
+        stopwatch: &Stopwatch,
+    ) -> Result<Verdict> {
+        self.with_attempt(operator, state, stopwatch, |own, attempt, ledger| {
+            own.attempt(attempt, ledger, until)
+        })
+    }
+
+    fn foresee(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        end: f64,
+        finer: f64,
+    ) -> Result<Forecast> {
+        self.with_attempt(operator, state, &Stopwatch::new(), |own, attempt, _| {
+            own.step_length.foresee(attempt, end, finer)
+        })
+    }
+
+    fn times_used(&self) -> Vec<f64> {
+        let stages = (0..=self.tableau.stages).map(|s| self.span.at(self.tableau.time(s)));
+        stages.chain([self.step_length.looked_at.max(self.span.start)]).collect()
+    }
+
+    fn cfl(&self) -> Cfl {
+        self.cfl
+    }
+}

@@ -1,0 +1,144 @@
+//! The shock sensor C_R |R_i| / n(u), which sets the high-order viscosity (`eq:dij_H`). It is found once
+//! a step.
+
+use super::attempt::Attempt;
+use super::stage_rates::cold_tolerance;
+use crate::error::Result;
+use crate::fem::{Pooled, Space};
+use crate::scheme::operator::{Projection, Residual, Stabilisers, WaveTerms};
+use crate::scheme::state::{ByStage, History, State};
+use crate::scheme::time::tableau::Tableau;
+use crate::simd::{combine, least};
+
+/// The paper's ε in n(u) = ‖u − mean‖∞ + ε ‖u‖∞.
+const EPSILON: f64 = 1e-8;
+
+#[derive(Clone, Copy)]
+pub struct Sensing {
+    /// C_R
+    pub coefficient: f64,
+    pub derivative: TimeDerivative,
+    pub projection: Projection,
+    /// If given, n(u) is at most this many times the least distance between two inflections of the flux.
+    pub inflection_reach: Option<f64>,
+}
+
+/// How the residual gets its D_τ u.
+#[derive(Clone, Copy, PartialEq)]
+pub enum TimeDerivative {
+    /// BDF2, from two earlier states.
+    BackwardDifference,
+    /// From the rates of the last step's stages. Over a long step a backward difference is so far off
+    /// that it adds viscosity.
+    LastRates,
+}
+
+impl TimeDerivative {
+    pub fn earlier_states(self) -> usize {
+        if self == Self::BackwardDifference { 2 } else { 0 }
+    }
+}
+
+/// Two sizes of the sensor times the step.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// Below this the sensor fades with its square.
+    pub faint: f64,
+    /// Its most. That cuts only the fastest shocks' viscosity.
+    pub most: f64,
+}
+
+pub struct Sensor {
+    sensing: Sensing,
+    limits: Option<Limits>,
+    tableau: &'static Tableau,
+    residual: Residual,
+}
+
+impl Sensor {
+    /// Collective.
+    pub fn new(
+        space: &Space,
+        sensing: Sensing,
+        limits: Option<Limits>,
+        tableau: &'static Tableau,
+    ) -> Self {
+        Self { sensing, limits, tableau, residual: Residual::new(space, sensing.projection) }
+    }
+
+    pub fn earlier_states(&self) -> usize {
+        self.sensing.derivative.earlier_states()
+    }
+
+    /// D_τ u, less the reaction, of the state that the step begins from. Collective.
+    pub fn time_derivative(&self, attempt: &mut Attempt, t: f64, tolerance: f64) -> Result<Pooled> {
+        let (state, mut derivative) = (attempt.state, attempt.space().pool().take());
+        match state
+            .history_of(self.tableau.stages)
+            .and_then(|history| self.difference(state, history))
+        {
+            Some(terms) => combine(&terms, &mut derivative),
+            // Too early in the run: Galerkin's rate stands in.
+            None => {
+                let (mut rhs, mut terms) =
+                    (attempt.space().pool().take(), attempt.fluxes(&state.u, t)?);
+                terms.high_order(Stabilisers::default(), None, &mut rhs, &mut |_, _| ());
+                let iterations = terms.mass.iterations_for(cold_tolerance(tolerance));
+                terms.mass.solve_from_zero(&mut rhs, &mut derivative, iterations);
+            }
+        }
+        Ok(derivative)
+    }
+
+    /// D_τ u as a combination of stored vectors, if there are enough.
+    fn difference<'a>(
+        &self,
+        state: &'a State,
+        history: &'a History,
+    ) -> Option<ByStage<(f64, &'a [f64])>> {
+        match (self.sensing.derivative, &history.earlier[..]) {
+            // The slope, now, of the parabola through three states.
+            (TimeDerivative::BackwardDifference, [(t_1, u_1), (t_2, u_2)]) => {
+                let (a, b) = (state.time - t_1, state.time - t_2);
+                let (last, before) = (b / (a * (a - b)), a / (b * (b - a)));
+                Some(
+                    [(-last - before, &*state.u), (last, u_1), (before, u_2)].into_iter().collect(),
+                )
+            }
+            (TimeDerivative::BackwardDifference, _) => None,
+            (TimeDerivative::LastRates, _) => {
+                let rates = history.rates.iter().map(|rate| &**rate);
+                Some(self.tableau.prediction(0, 1.0).into_iter().zip(rates).collect())
+            }
+        }
+    }
+
+    /// The sensor, given the state's waves and its time `derivative`. Collective.
+    pub fn read(&self, state: &State, terms: &WaveTerms, derivative: Pooled) -> Pooled {
+        let (now, regime) = (state.now, terms.waves.regime);
+        let mean = regime.extent().mean;
+        let mut n = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
+        // A shock between two near inflections is weak, and still needs all its viscosity.
+        let finest = regime.table().and_then(|table| table.knots.finest);
+        if let Some((reach, finest)) = self.sensing.inflection_reach.zip(finest) {
+            n = n.min(reach * finest).max(0.03 * n);
+        }
+        let scale = if n > 0.0 { self.sensing.coefficient / n } else { 0.0 };
+        let mut sensor = terms.waves.space.pool().take();
+        terms.residual(&self.residual, &derivative, scale, &mut sensor);
+
+        // This step's length is not known yet, so the last one's stands in.
+        let allowed =
+            state.history.as_ref().map(|history| history.allowed_step / self.tableau.stride);
+        match self.limits.zip(allowed.filter(|tau| tau.is_finite())) {
+            None => sensor.iter_mut().for_each(|r| *r = r.abs()),
+            Some((Limits { faint, most }, tau)) => {
+                let (fading, ceiling) = (1.0 / (faint / tau), most / tau);
+                for r in &mut *sensor {
+                    *r = least(ceiling, r.abs() * least(fading * r.abs(), 1.0));
+                }
+            }
+        }
+        sensor
+    }
+}

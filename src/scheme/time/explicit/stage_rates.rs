@@ -1,0 +1,100 @@
+//! The high-order rate of each stage in turn: its guess, its mass solve, and its weight in the ledger.
+
+use super::attempt::{Attempt, Span};
+use super::comparison::Comparison;
+use super::stabilisation::Viscosities;
+use crate::error::Result;
+use crate::fem::Pooled;
+use crate::scheme::state::{ByStage, Ledger};
+use crate::scheme::stopwatch::Phase;
+use crate::scheme::time::tableau::Tableau;
+use crate::simd::combine;
+
+/// The last step's length over this one's, for which its rates make a guess. Beyond that they are none:
+/// over a long calm, a trace of them would add up.
+const SIMILAR_LENGTHS: std::ops::RangeInclusive<f64> = 0.5..=2.0;
+
+/// The tolerance of a mass solve without a good guess. With the usual one there, the error of `smooth`
+/// is 6% larger.
+pub fn cold_tolerance(tolerance: f64) -> f64 {
+    (1e-4 * tolerance).min(1e-6)
+}
+
+pub struct StageRates {
+    pub tableau: &'static Tableau,
+    pub span: Span,
+    tolerance: f64,
+    /// dU/dt but for the reaction, at the stages so far.
+    pub rates: ByStage<Pooled>,
+    /// If there is a reaction.
+    pub comparison: Option<Comparison>,
+    pub ledger: Ledger,
+}
+
+impl StageRates {
+    pub fn new(
+        attempt: &Attempt,
+        tableau: &'static Tableau,
+        span: Span,
+        tolerance: f64,
+        mut ledger: Ledger,
+    ) -> Self {
+        let comparison = (attempt.operator.dependence().has_reaction)
+            .then(|| Comparison::new(attempt.space(), tableau, span.length(), attempt.range));
+        ledger.origin = attempt.regime.origin();
+        Self { tableau, span, tolerance, rates: ByStage::new(), comparison, ledger }
+    }
+
+    /// The time of stage `s`.
+    pub fn time(&self, s: usize) -> f64 {
+        self.span.at(self.tableau.time(s))
+    }
+
+    /// Finds the rate of the next stage, whose values are `u`. Collective.
+    pub fn push(
+        &mut self,
+        attempt: &mut Attempt,
+        viscosities: &mut Viscosities,
+        u: &[f64],
+    ) -> Result<()> {
+        let (s, stopwatch) = (self.rates.len(), attempt.stopwatch);
+        let (mut rate, tolerance) = self.guess(attempt);
+        stopwatch.lap(Phase::Mass);
+
+        let (mut rhs, mut terms) =
+            (attempt.space().pool().take(), attempt.fluxes(u, self.time(s))?);
+        let (ledger, weight) = (&mut self.ledger, self.span.length() * self.tableau.weight(s));
+        let book = &mut |side_set, passage| ledger.pass(side_set, passage, weight);
+        terms.high_order(viscosities.in_stage(u), Some(&rate), &mut rhs, book);
+        stopwatch.lap(Phase::HighOrder);
+
+        terms.mass.improve(&mut rhs, &mut rate, terms.mass.iterations_for(tolerance));
+        self.rates.push(rate);
+        drop(rhs);
+        stopwatch.lap(Phase::Mass);
+
+        ledger.correction = terms.fluxes.correction().into_iter().fold(ledger.correction, f64::max);
+        if let Some((comparison, reaction)) = self.comparison.as_mut().zip(terms.reaction) {
+            ledger.source += weight * comparison.push(reaction, &terms.fluxes);
+            stopwatch.lap(Phase::Flux);
+        }
+        Ok(())
+    }
+
+    /// A guess at the next stage's rate, and the share of its residual that the mass solve may leave.
+    fn guess(&self, attempt: &Attempt) -> (Pooled, f64) {
+        let (state, pool, s) = (attempt.state, attempt.space().pool(), self.rates.len());
+        let ratio = state.last_step() / self.span.length();
+        let Some(history) =
+            state.history_of(self.tableau.stages).filter(|_| SIMILAR_LENGTHS.contains(&ratio))
+        else {
+            let guess = self.rates.last().map_or_else(|| pool.zeros(), |last| pool.copy_of(last));
+            return (guess, cold_tolerance(self.tolerance));
+        };
+        let known = self.rates.iter().chain(&history.rates[s..]).map(|rate| &**rate);
+        let terms: ByStage<_> = self.tableau.prediction(s, ratio).into_iter().zip(known).collect();
+        let mut guess = pool.take();
+        combine(&terms, &mut guess);
+        (guess, self.tolerance)
+    }
+}

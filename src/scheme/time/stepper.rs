@@ -1,0 +1,81 @@
+//! What every method of stepping in time offers.
+
+use crate::error::Result;
+use crate::fem::Pooled;
+use crate::mesh::geometry::Point;
+use crate::scheme::limiting::Candidates;
+use crate::scheme::operator::{Entry, Operator};
+use crate::scheme::state::{Handover, Ledger, State};
+use crate::scheme::stopwatch::Stopwatch;
+
+/// All methods are collective.
+pub trait Stepper {
+    /// A step from `state` that ends by `until`. It depends on the arguments alone, and on no earlier
+    /// call, so the caller is free to throw it away.
+    fn propose(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        until: f64,
+        stopwatch: &Stopwatch,
+    ) -> Result<Verdict>;
+
+    /// Looks over a run from `state` to `end`, on a mesh `finer` times as fine.
+    fn foresee(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        end: f64,
+        finer: f64,
+    ) -> Result<Forecast>;
+
+    /// The times at which the last call took the equation's data. After a failure they are searched for
+    /// its cause.
+    fn times_used(&self) -> Vec<f64>;
+
+    fn cfl(&self) -> Cfl;
+}
+
+#[expect(clippy::large_enum_variant, reason = "a step must not allocate")]
+pub enum Verdict {
+    Take(Proposal),
+    /// The step was too long; ask again, for one that ends by this time.
+    Shorter(f64),
+}
+
+pub struct Proposal {
+    pub outcome: Outcome,
+    pub handover: Handover,
+    pub ledger: Ledger,
+}
+
+pub enum Outcome {
+    /// The new values are to be chosen from these.
+    Candidates(Candidates),
+    /// They need no limiting, or have had it.
+    Final(Pooled),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cfl {
+    pub used: f64,
+    /// The largest that is known to be stable.
+    pub stable: f64,
+}
+
+pub struct Forecast {
+    /// About how many steps the run takes, if the state keeps its wave speeds.
+    pub steps: f64,
+    /// Unless nothing limits the first step.
+    pub bottleneck: Option<Bottleneck>,
+    /// A place on this rank where waves will enter through an open side.
+    pub entry: Option<Entry>,
+}
+
+/// What sets the length of a step.
+pub struct Bottleneck {
+    pub term: &'static str,
+    pub x: Point,
+    /// How many times longer a step the median cell would allow.
+    pub median_gain: f64,
+}

@@ -1,0 +1,90 @@
+//! Meshes, states and equations to test on.
+
+use fastrand::Rng;
+use std::rc::Rc;
+
+use super::on_ranks;
+use crate::fem::Space;
+use crate::law::Equation;
+use crate::mesh::{Mesh, Part, Periodicity, RawMesh, Shape};
+use crate::scheme::Bounds;
+use crate::{Case, World};
+
+const TRIALS: u64 = 24;
+
+/// A distorted and stretched mesh, of any dimension and degree.
+fn random_space(world: &World, random: &mut Rng) -> Rc<Space> {
+    let (lower, upper, d) = ([0.0; 3], [1.0; 3], random.usize(2..=3));
+    let shape = if d == 2 {
+        Shape::Rectangle { lower, upper, hole: None }
+    } else {
+        Shape::Box { lower, upper }
+    };
+    let size = 1.0 / random.usize(1..if d == 2 { 7 } else { 3 }) as f64;
+    let (mut raw, stretch) = (shape.mesh(size), 0.1 + random.f64());
+    for point in &mut raw.points {
+        point[..d].iter_mut().for_each(|x| *x += 0.2 * size * random.f64());
+        point[0] *= stretch;
+    }
+    space_of(world, raw, random.usize(1..=crate::fem::max_degree(d)))
+}
+
+pub fn unit_square(world: &World, size: f64, degree: usize) -> Rc<Space> {
+    space_of(
+        world,
+        Shape::Rectangle { lower: [0.0; 3], upper: [1.0; 3], hole: None }.mesh(size),
+        degree,
+    )
+}
+
+fn space_of(world: &World, raw: RawMesh, degree: usize) -> Rc<Space> {
+    let mesh = (world.rank() == 0).then(|| Mesh::new(raw, &Periodicity::None).unwrap());
+    let part = Part::distribute(&world.comm, mesh, 0).unwrap();
+    Rc::new(Space::new(world.comm.clone(), part, degree))
+}
+
+/// The case with these overrides, parted by semicolons, and its equation on a space.
+pub fn equation_on(space: &Space, overrides: &str) -> (Case, Equation) {
+    let (shape, degree) = ("mesh.shape='disk'", space.degree);
+    let text = format!(
+        "{shape}\nequation.initial='clamp(x + y, 0, 1)'\ntime.end=1\nscheme.degree={degree}"
+    );
+    let case = Case::from_toml("test", &text, &overrides.split("; ").collect::<Vec<_>>()).unwrap();
+    let equation = case.equation(&space.mesh).unwrap();
+    (case, equation)
+}
+
+/// Values in [0, 1], a third of them at each end. Ranks agree at the nodes that they share.
+pub fn random_field(space: &Space, random: &mut Rng) -> Vec<f64> {
+    let seed = random.u64(..);
+    let value = |&id: &u64| (3.0 * Rng::with_seed(seed ^ id).f64() - 1.0).clamp(0.0, 1.0);
+    space.ids.iter().map(value).collect()
+}
+
+pub fn local_bounds(space: &Space, u: &[f64]) -> Bounds {
+    let mut bounds = Bounds::around(&space.graph, u);
+    bounds.agree(&space.graph);
+    bounds
+}
+
+/// Σ weight · u over |Ω|.
+pub fn mean(space: &Space, weights: &[f64], u: &[f64]) -> f64 {
+    let ours = (0..space.halo.owned).map(|i| weights[i] * u[i]).sum();
+    space.comm().sum([ours])[0] / space.graph.measure
+}
+
+/// How far `u` is outside the bounds, at worst.
+pub fn excess(space: &Space, u: &[f64], bounds: &Bounds) -> f64 {
+    assert!(u.iter().all(|u| u.is_finite()));
+    let at = |i: usize| (u[i] - bounds.upper[i]).max(bounds.lower[i] - u[i]);
+    space.comm().max([(0..u.len()).map(at).fold(0.0, f64::max)])[0]
+}
+
+pub fn for_random_spaces(test: impl Fn(&Rc<Space>, &mut Rng)) {
+    on_ranks(|world| {
+        for seed in 0..TRIALS {
+            let random = &mut Rng::with_seed(seed);
+            test(&random_space(world, random), random);
+        }
+    });
+}
