@@ -6,8 +6,8 @@ use std::path::PathBuf;
 const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Initialized|Finalize|GetVersionNumber|PushErrorHandler)\
     |PetscOptions(HasName|SetValue|ClearValue|LeftGet|LeftRestore)\
     |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
-    |Mat(AssemblyBegin|AssemblyEnd|ZeroEntries)\
-    |Vec(PlaceArray|ResetArray|Destroy)\
+    |Mat(AssemblyBegin|AssemblyEnd|ZeroEntries|CreateShell|ShellSetOperation|ShellGetContext)\
+    |Vec(PlaceArray|ResetArray|GetArrayRead|RestoreArrayRead|GetArray|RestoreArray|Destroy)\
     |KSP(Create|SetOperators|SetTolerances|SetOptionsPrefix|SetFromOptions|SetUp|Solve|Destroy)\
     |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber|SetInitialGuessNonzero)";
 

@@ -3,11 +3,13 @@
 mod laplacian;
 mod matrix;
 mod options;
+mod shell;
 mod solver;
 
 pub use laplacian::{ONE_CYCLE, laplacian_solver};
 pub use matrix::Matrix;
 pub use options::Options;
+pub use shell::Shell;
 pub use solver::{Solver, Start, Task};
 
 use std::ffi::{CStr, CString, c_char, c_int, c_void};

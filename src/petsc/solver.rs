@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 use std::rc::Rc;
 
 use super::sys::{self, PetscInt};
-use super::{Matrix, Options, abandon, check};
+use super::{Matrix, Options, Shell, abandon, check};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Halo};
 
@@ -16,6 +16,8 @@ pub struct Task {
     /// What a user can do if it fails.
     pub cure: &'static str,
     pub options: Options,
+    /// What is to be inverted, if the solver's matrix only stands in for it in the preconditioner.
+    pub operator: Option<Shell>,
     /// It stops at either, in the norm that the options choose. The first is over the right-hand side's.
     pub relative_tolerance: f64,
     pub absolute_tolerance: f64,
@@ -55,7 +57,7 @@ impl Solver {
     }
 
     fn configure(&mut self) -> Result<()> {
-        let Task { options, relative_tolerance, absolute_tolerance, .. } = &self.task;
+        let Task { options, operator, relative_tolerance, absolute_tolerance, .. } = &self.task;
         let prefix = std::ffi::CString::new(options.prefix).map_err(Error::input)?;
         let _applied = options.apply()?;
         // SAFETY: each object is made before it is used, and PETSc copies the prefix.
@@ -63,7 +65,8 @@ impl Solver {
             check(sys::MatCreateVecs(self.matrix.raw, &mut self.solution, &mut self.rhs))?;
             check(sys::KSPCreate(self.comm.raw(), &mut self.ksp))?;
             check(sys::KSPSetOptionsPrefix(self.ksp, prefix.as_ptr()))?;
-            check(sys::KSPSetOperators(self.ksp, self.matrix.raw, self.matrix.raw))?;
+            let operator = operator.as_ref().map_or(self.matrix.raw, |shell| shell.raw);
+            check(sys::KSPSetOperators(self.ksp, operator, self.matrix.raw))?;
             let (relative, absolute) = (*relative_tolerance, *absolute_tolerance);
             check(sys::KSPSetTolerances(self.ksp, relative, absolute, DIVERGENCE, MAX_ITERATIONS))?;
             check(sys::KSPSetFromOptions(self.ksp))

@@ -12,6 +12,7 @@ fn solver(space: &Space, prefix: &'static str, most_iterations: &'static CStr) -
         name: "the test's solve",
         cure: "try harder",
         options: Options { prefix, defaults, inherits: |_| true },
+        operator: None,
         relative_tolerance: 1e-12,
         absolute_tolerance: 0.0,
     };

@@ -82,3 +82,23 @@ fn a_jobs_memory_limit_counts() {
     let job = small().after("export SLURM_MEM_PER_NODE=300").set("mesh.size=0.005");
     job.fails(2, "315 MB is to be had");
 }
+
+#[test]
+fn a_projection_that_fails_ends_the_run() {
+    let job = Job::run("wave").set("mesh.size=0.2; equation.divergence=remove");
+    let starved = ["--", "-projection_ksp_max_it", "2"];
+    for ranks in [1, 3] {
+        let job = job.on(ranks).with(&["--overwrite"]);
+        job.set("equation.velocity=['x', 1]")
+            .with(&starved)
+            .fails(1, "projection failed after 2 iterations");
+        // There is nothing to remove until a step has begun.
+        let later = job.set("equation.velocity=['1 + x*(t > 0.1)', 1]");
+        later.with(&starved).fails(1, "t = 0.1: the velocity's projection failed");
+        // Without a prefix, these are the limiter's.
+        let loose =
+            later.with(&["--", "-ksp_type", "preonly", "-ksp_max_it", "2", "-ksp_rtol", "0.5"]);
+        let [plain, loose] = [later, loose].map(|job| job.solve().velocity.unwrap().correction);
+        assert_eq!(plain, loose);
+    }
+}

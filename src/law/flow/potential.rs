@@ -1,95 +1,88 @@
 //! Removes a velocity's divergence: solves (∇p, ∇v) = (β, ∇v) in P_k, with p = 0 on the sides that
 //! are not walls, and leaves β − ∇p.
 //!
-//! The solver is conjugate gradients. One GAMG cycle on the fine mesh's P1 Laplacian preconditions it.
+//! PETSc's conjugate gradients solve it, with no matrix. One GAMG cycle on the fine mesh's P1 Laplacian
+//! preconditions them.
 
 use std::rc::Rc;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
 use crate::mesh::geometry::{Simplex, dot};
 use crate::parallel::Totals;
-use crate::petsc::{ONE_CYCLE, Options, Solver, Start, Task, laplacian_solver};
+use crate::petsc::{Options, Shell, Solver, Start, Task, laplacian_solver};
 use crate::simd::multiply_add;
 
-/// The energy norm of the error that is left, over the L2 norm of β.
+/// The energy norm of the error that is left, over the L2 norm of β. What is left makes a constant drift,
+/// by under 1e-6 in the tests' closed boxes.
 const TOLERANCE: f64 = 1e-9;
-const MAX_ITERATIONS: usize = 1000;
 
 pub struct Potential {
     space: Rc<Space>,
-    is_free: Vec<bool>,
-    cycle: Solver,
-    /// p, the preconditioned residual, the direction, and its image.
-    vectors: [Vec<f64>; 4],
+    /// At each node, whether p is unknown there.
+    is_free: Rc<[bool]>,
+    solver: Solver,
 }
 
 impl Potential {
     /// p is zero where `open` is not. Collective.
     pub fn new(space: &Rc<Space>, open: &[f64]) -> Result<Self> {
-        let is_free: Vec<bool> = open.iter().map(|&open| open == 0.0).collect();
-        let mut edges = vec![Vec::<(u32, f64)>::new(); space.len()];
-        let mut add = |i: usize, j: usize, weight: f64| {
-            let (far, weight) = match (is_free[i], is_free[j]) {
-                (true, true) => (j as u32, weight),
-                (true, false) => (i as u32, weight),
-                (false, _) => (i as u32, weight.abs()),
-            };
-            match edges[i].iter_mut().find(|edge| edge.0 == far) {
-                Some(edge) => edge.1 += weight,
-                None => edges[i].push((far, weight)),
-            }
+        let is_free: Rc<[bool]> = open.iter().map(|&open| open == 0.0).collect();
+        let product = {
+            let (space, is_free) = (space.clone(), is_free.clone());
+            move |p: &[f64], image: &mut [f64]| stiffness_times(&space, &is_free, p, image)
         };
-        let (d, positions, mut nodes) =
-            (space.dimension, space.element.basis.positions(), Vec::new());
-        for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-            nodes.clear();
-            nodes.extend(space.cells.nodes_of(cell));
-            for family in &space.element.fine.families {
-                let corners =
-                    family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
-                let piece = Simplex { dimension: d, corners };
-                let (gradients, measure) = (piece.barycentric_gradients(), piece.measure());
-                for (a, b) in (0..=d).flat_map(|a| (0..a).map(move |b| (a, b))) {
-                    let weight = -measure * dot(gradients[a], gradients[b]);
-                    for [i, j] in family
-                        .cells
-                        .iter()
-                        .map(|fine| [a, b].map(|v| nodes[usize::from(fine.nodes[v])]))
-                    {
-                        if i != j {
-                            add(i, j, weight);
-                            add(j, i, weight);
-                        }
-                    }
-                }
-            }
-        }
-        let options =
-            Options { prefix: "projection_", defaults: ONE_CYCLE.into(), inherits: |_| true };
+        let options = Options {
+            prefix: "projection_",
+            // The flexible form allows for a preconditioner that the user's options have made nonlinear.
+            defaults: vec![
+                ("ksp_type", c"fcg"),
+                ("ksp_fcg_mmax", c"1"),
+                ("ksp_norm_type", c"natural"),
+                ("pc_use_amat", c"false"),
+            ],
+            // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
+            // reach this one.
+            inherits: |name| {
+                let reports = ["ksp_monitor", "ksp_view", "ksp_converged_reason"];
+                !name.starts_with("ksp_") || reports.iter().any(|report| name.starts_with(report))
+            },
+        };
         let task = Task {
             name: "the velocity's projection",
-            cure: "review the PETSc options",
+            cure: "review the mesh's quality and the PETSc options",
             options,
-            relative_tolerance: 0.1,
-            absolute_tolerance: 1e-140,
+            operator: Some(space.comm().agree(Shell::new(&space.halo, Box::new(product)))?),
+            relative_tolerance: 0.0,
+            absolute_tolerance: TOLERANCE,
         };
-        let cycle = laplacian_solver(&space.halo, |i| edges[i].iter().copied(), task)?;
-        Ok(Self { space: space.clone(), is_free, cycle, vectors: [(); 4].map(|()| space.zeros()) })
+        let edges = fine_laplacian(space, &is_free);
+        let solver = laplacian_solver(&space.halo, |i| edges[i].iter().copied(), task)?;
+        Ok(Self { space: space.clone(), is_free, solver })
     }
 
     /// Takes ∇p off a velocity, given as a table for each component, and returns the relative L2 size
     /// of ∇p. It uses up `r`, which is ∫ β·∇φ_i. Collective.
     pub fn remove(&mut self, mut r: Pooled, velocity: &mut [f64]) -> Result<f64> {
-        let size = self.energy(velocity);
-        let removed = self.solve(&mut r, TOLERANCE * TOLERANCE * size)?;
-        let (space, p) = (&self.space, &mut self.vectors[0]);
+        let (space, size) = (&*self.space, self.energy(velocity).sqrt());
+        if size == 0.0 {
+            return Ok(0.0);
+        }
+        // For a velocity of size one, so that the tolerance has no units.
+        r.iter_mut().zip(&*self.is_free).for_each(|(r, &free)| *r *= f64::from(free) / size);
+        let mut p = space.pool().zeros();
+        self.solver.solve(&r, &mut p, Start::Zero)?;
+        let [removed] =
+            Totals::over(space.halo.owned, |i| ([p[i] * r[i]], [])).reduce(space.comm()).sums;
+
+        p.iter_mut().zip(&*self.is_free).for_each(|(p, &free)| *p *= f64::from(free) * size);
+        space.halo.spread(&mut p);
         space.sweep(
-            &mut Gradient { p, velocity: Some(velocity) },
+            &mut Gradient { p: &p, velocity: Some(velocity) },
             0..space.cells.interior.end,
             &mut [],
         );
-        Ok(if size > 0.0 { (removed / size).sqrt() } else { 0.0 })
+        Ok(removed.max(0.0).sqrt())
     }
 
     /// ∫ |β|², lumped.
@@ -106,45 +99,58 @@ impl Potential {
         }
         self.space.comm().sum([sum])[0]
     }
+}
 
-    /// Returns ∫ |∇p|².
-    fn solve(&mut self, r: &mut [f64], enough: f64) -> Result<f64> {
-        let (space, [p, z, direction, image]) = (&*self.space, &mut self.vectors);
-        let hold = |x: &mut [f64]| {
-            x.iter_mut().zip(&self.is_free).for_each(|(x, &free)| *x *= f64::from(free))
-        };
-        [&mut *p, direction, image].into_iter().for_each(|x| x.fill(0.0));
-        hold(r);
-        let (mut curvature, mut energy) = (1.0, 0.0);
-        for _ in 0..MAX_ITERATIONS {
-            self.cycle.solve(r, z, Start::Zero)?;
-            space.halo.spread(z);
-            hold(z);
-            let products = Totals::over(space.halo.owned, |i| ([z[i] * r[i], z[i] * image[i]], []));
-            let [left, overlap] = products.reduce(space.comm()).sums;
-            if !left.is_finite() {
-                break;
-            } else if left <= enough {
-                return Ok(energy);
-            }
-            // This form allows for a preconditioner that PETSc's options have made nonlinear.
-            direction.iter_mut().zip(&*z).for_each(|(d, z)| *d = z - overlap / curvature * *d);
-            image.fill(0.0);
-            space.assemble_shares(&mut Gradient { p: direction, velocity: None }, &mut [image]);
-            hold(image);
-            [curvature] = Totals::over(space.halo.owned, |i| ([direction[i] * image[i]], []))
-                .reduce(space.comm())
-                .sums;
-            let step = left / curvature;
-            for ((p, r), (direction, image)) in
-                p.iter_mut().zip(&mut *r).zip(direction.iter().zip(&*image))
-            {
-                (*p, *r) = (*p + step * direction, *r - step * image);
-            }
-            energy += step * left;
-        }
-        Err(Error::failure("the velocity's projection failed"))
+/// Sets `image` to ∫ ∇p·∇φ_i at the owned nodes that are free, and to p at the others. Collective.
+fn stiffness_times(space: &Space, is_free: &[bool], p: &[f64], image: &mut [f64]) {
+    let (mut held, mut tested) = (space.pool().take(), space.pool().zeros());
+    held.iter_mut().zip(p).zip(is_free).for_each(|((held, p), &free)| *held = p * f64::from(free));
+    space.halo.spread(&mut held);
+    space.assemble_shares(&mut Gradient { p: &held, velocity: None }, &mut [&mut tested]);
+    for (((image, p), tested), &free) in image.iter_mut().zip(p).zip(&*tested).zip(is_free) {
+        *image = if free { *tested } else { *p };
     }
+}
+
+/// Each node's edges with this rank's weights, as [`laplacian_solver`] takes them.
+fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
+    let mut edges = vec![Vec::<(u32, f64)>::new(); space.len()];
+    let mut add = |i: usize, j: usize, weight: f64| {
+        let (far, weight) = match (is_free[i], is_free[j]) {
+            (true, true) => (j as u32, weight),
+            (true, false) => (i as u32, weight),
+            (false, _) => (i as u32, weight.abs()),
+        };
+        match edges[i].iter_mut().find(|edge| edge.0 == far) {
+            Some(edge) => edge.1 += weight,
+            None => edges[i].push((far, weight)),
+        }
+    };
+    let (d, positions, mut nodes) = (space.dimension, space.element.basis.positions(), Vec::new());
+    for (cell, simplex) in space.cells.simplices.iter().enumerate() {
+        nodes.clear();
+        nodes.extend(space.cells.nodes_of(cell));
+        for family in &space.element.fine.families {
+            let corners =
+                family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
+            let piece = Simplex { dimension: d, corners };
+            let (gradients, measure) = (piece.barycentric_gradients(), piece.measure());
+            for (a, b) in (0..=d).flat_map(|a| (0..a).map(move |b| (a, b))) {
+                let weight = -measure * dot(gradients[a], gradients[b]);
+                for [i, j] in family
+                    .cells
+                    .iter()
+                    .map(|fine| [a, b].map(|v| nodes[usize::from(fine.nodes[v])]))
+                {
+                    if i != j {
+                        add(i, j, weight);
+                        add(j, i, weight);
+                    }
+                }
+            }
+        }
+    }
+    edges
 }
 
 /// Takes ∇p off a velocity, or without one adds ∫ ∇p·∇φ_i to a field.

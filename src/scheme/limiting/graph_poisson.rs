@@ -56,6 +56,7 @@ impl Accuracy {
             name: "the graph-Poisson solve",
             cure: "loosen scheme.poisson_tolerance or review the PETSc options",
             options,
+            operator: None,
             relative_tolerance,
             // The squares of smaller residuals underflow.
             absolute_tolerance: 1e-140,
