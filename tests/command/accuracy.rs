@@ -1,11 +1,11 @@
 //! Errors against exact solutions. Bounds alone would hide an instability.
 
-use crate::job::{Job, assert_sound};
+use crate::job::Job;
 
 /// The order in h between two mesh sizes.
 pub fn order(job: &Job, sizes: [f64; 2]) -> f64 {
-    let [coarse, fine] = sizes.map(|size| job.afresh().set(&format!("mesh.size={size}")).solve());
-    assert_sound(&fine);
+    let [coarse, fine] =
+        sizes.map(|size| job.afresh().set(&format!("mesh.size={size}")).solve_soundly());
     let refinement = (fine.nodes as f64 / coarse.nodes as f64).ln() / fine.dimension as f64;
     (coarse.error.unwrap().l1 / fine.error.unwrap().l1).ln() / refinement
 }
@@ -15,6 +15,16 @@ fn a_wave_through_the_boundary_has_full_order() {
     for (degree, ranks) in [(1, 1), (2, 3), (3, 1)] {
         let job = Job::run("wave").on(ranks).set(&format!("scheme.degree={degree}"));
         let order = order(&job, [0.05, 0.025]);
+        assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");
+    }
+}
+
+#[test]
+fn the_highest_degrees_have_full_order_too() {
+    // The step is so short that the error in time, of fourth order, stays below that in space.
+    let job = Job::run("wave").set("mesh.periodic=['x', 'y']; time.cfl=0.2; time.end=0.1");
+    for (degree, ranks) in [(4, 1), (5, 3), (6, 1)] {
+        let order = order(&job.on(ranks).set(&format!("scheme.degree={degree}")), [0.125, 0.0625]);
         assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");
     }
 }
@@ -37,8 +47,7 @@ fn the_further_cases_match_an_independent_code() {
         ("waterflood", 0.024, 2005.0, 3.4e-2),
         ("waterflood", 0.012, 7474.0, 2.1e-2),
     ] {
-        let summary = Job::run(case).set(&format!("mesh.size={size}")).solve();
-        assert_sound(&summary);
+        let summary = Job::run(case).set(&format!("mesh.size={size}")).solve_soundly();
         let error = summary.error.unwrap().l1;
         assert!(
             summary.nodes as f64 <= 1.05 * nodes && error <= 1.2 * l1,
@@ -74,10 +83,14 @@ fn a_periodic_wave_has_full_order_in_3d() {
 fn a_periodic_run_has_no_outflow() {
     let shock =
         "equation.flux=['u^2/2','u^3','u']; equation.initial=if(hypot(x, y, z) < 0.6, 1, -0.5)";
-    let job = Job::run("wave").set(PERIODIC_BOX).set(shock).set("mesh.size=0.34; time.end=0.05");
+    let job = Job::run("wave")
+        .set(PERIODIC_BOX)
+        .set(shock)
+        .set("mesh.size=0.34; time.end=0.05")
+        .within(-0.5, 1.0);
     for (ranks, degree) in [(1, 4), (3, 2)] {
-        let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
-        assert_sound(&summary);
+        let summary =
+            job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve_soundly();
         assert_eq!((summary.mass.outflow, summary.range), (0.0, [-0.5, 1.0]));
     }
 }

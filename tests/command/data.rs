@@ -1,6 +1,6 @@
 //! Fields from other programs' files.
 
-use crate::job::{Job, assert_sound, bits, distance, shared, source};
+use crate::job::{Job, bits, distance, shared, source};
 use std::fmt::Write;
 
 /// A VTK image of the unit square, with `n` cells a side and a vector `U` at its points.
@@ -31,7 +31,8 @@ fn channel() -> Job {
         equation = { velocity = 'U', initial = 0 }
         boundary = { inflow = 'wall', sides = { left = 1, right = 'open' } }
         time.end = 0.5",
-    );
+    )
+    .within(0.0, 1.0);
     job.write("u.vti", image(4, |_, _| [1.0, 0.0]));
     job
 }
@@ -91,7 +92,8 @@ fn other_projects_fields_give_what_is_expected_of_them() {
 fn the_tutorials_curve_is_openfoams() {
     let page = include_str!("../../docs/flows.md");
     let block = |name| page.split_once(name).unwrap().1.split_once("```").unwrap().0;
-    let job = Job::case(block("toml step.toml")).meshed(block("text step.geo"), "-2");
+    let job =
+        Job::case(block("toml step.toml")).meshed(block("text step.geo"), "-2").within(0.0, 1.0);
     let mut files = vec![(source("examples/pitzDaily.vtu"), 1)];
     if let Some(folder) = shared("flows/pitzDaily") {
         files = vec![
@@ -101,7 +103,7 @@ fn the_tutorials_curve_is_openfoams() {
     }
     for (file, ranks) in files {
         let job = job.afresh().on(ranks).set(&format!("data.U={file:?}; scheme.degree=2"));
-        assert_sound(&job.solve());
+        job.solve_soundly();
         let (inflow, outlet) = (-through(&job, "inlet")[1][1], through(&job, "outlet"));
         assert!((inflow / 0.254 - 1.0).abs() < 0.02, "{inflow}");
         let rows = include_str!("../reference/pitzDaily-outlet.csv").lines().skip(2);
@@ -132,9 +134,10 @@ fn a_series_stirs_a_dye_and_restarts_between_two_frames() {
             scheme.degree = 1
             time.end = 0.25"
         ))
+        .within(0.0, 1.0)
         .on(ranks);
         let (unbroken, summary) = (bits(&job.end_state()), job.summary());
-        assert_sound(&summary);
+        job.assert_sound();
         assert!(summary.range == [0.0, 1.0] && summary.mass.outflow == 0.0);
 
         let job = job.afresh().with(&["--restart"]);
@@ -148,7 +151,7 @@ fn a_series_stirs_a_dye_and_restarts_between_two_frames() {
 fn poiseuille_flow_gives_the_exact_breakthrough_curve() {
     let job = channel().on(3).set("time.end=3");
     job.write("u.vti", image(40, |_, y| [4.0 * y * (1.0 - y), 0.0]));
-    assert_sound(&job.solve());
+    job.solve_soundly();
     let rows = through(&job, "right");
     let gaps = rows[1..].iter().map(|&[t, flow, flux]| {
         let s = (1.0 - 1.0 / t).max(0.0).sqrt();
@@ -162,7 +165,8 @@ fn poiseuille_flow_gives_the_exact_breakthrough_curve() {
 fn noise_in_a_stored_velocity_is_projected_away() {
     use std::f64::consts::PI;
     let job = channel().set("mesh.size=0.06; boundary.sides={}; time.end=1");
-    let job = job.set("equation.initial=1 + exp(-60*((x - 0.5)^2 + (y - 0.72)^2))");
+    let job =
+        job.set("equation.initial=1 + exp(-60*((x - 0.5)^2 + (y - 0.72)^2))").within(1.0, 2.0);
     let truth = job
         .afresh()
         .set("equation.velocity=['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)']")
@@ -182,7 +186,7 @@ fn noise_in_a_stored_velocity_is_projected_away() {
     );
     let bell = |state: &[f64]| state.iter().map(|u| u - 1.0).collect::<Vec<_>>();
     let error = distance(&bell(&job.on(3).end_state()), &bell(&truth));
-    assert_sound(&job.summary());
+    job.assert_sound();
     assert!(error < 0.1, "{error}");
 }
 
@@ -210,6 +214,8 @@ fn a_snapshot_carries_a_run_on_to_another_mesh_and_degree() {
     let next = job.set(
         "data.old=old.vtkhdf; equation.initial=old; mesh.size=0.2; scheme.degree=4; time.end=0",
     );
+    // x³ − y² x is least at x = 1/√3 on the top side.
+    let next = next.within(-2.0 / 27f64.sqrt(), 1.0);
     for ranks in [1, 3] {
         let error = next.on(ranks).error();
         assert!(error < 1e-4, "{error}");
@@ -245,13 +251,17 @@ fn bad_data_get_one_message_that_names_the_file_and_the_cause() {
         ("a.vti", good.replacen("1 0 1", "nan 0 1", 1), "NaN"),
         ("a.vti", good.replace("0 4 0 4", "0 4 0 9").replace("'2'", "'1'"), "component"),
         ("a.vti", good.replace("0.25 0.25", "0.00025 0.00025"), "scale"),
-        ("a.vti", good.replace("0 4 0 4 0 0", "0 90000 0 90000 0 90000"), ""),
+        (
+            "a.vti",
+            good.replace("0 4 0 4 0 0", "0 90000 0 90000 0 90000"),
+            "more than the file can hold",
+        ),
         ("a.vti", "<VTKFile>".repeat(100_000), "nested"),
         ("a.vti", laughs.into(), "entity"),
-        ("a.vtk", huge.into(), ""),
+        ("a.vtk", huge.into(), "99999999999 stands where a count"),
         ("a.pvd", collection(&[(0.0, "u.vti"), (0.1, "u.vti")]), "0.1"),
         ("a.pvd", collection(&[(0.0, "u.vti"), (0.4, "u.vti"), (1.0, "gone.vti")]), "gone.vti"),
-        ("a.pvd", collection(&[(0.0, "a.pvd")]), ""),
+        ("a.pvd", collection(&[(0.0, "a.pvd")]), "a loop"),
     ];
     for (index, (file, text, cause)) in cases.into_iter().enumerate() {
         let job = channel()

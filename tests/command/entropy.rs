@@ -1,7 +1,7 @@
 //! Riemann problems against Osher's formula. Too little viscosity converges to a wrong shock, in
 //! bounds and with the right mass.
 
-use crate::job::{Job, assert_sound};
+use crate::job::Job;
 
 struct Riemann {
     /// Of `v`, as a formula and as a function.
@@ -64,8 +64,9 @@ impl Riemann {
              equation.initial=300 + if({cos}*x + {sin}*y < 0.0123, {left}, {right})/100",
             self.flux.0
         ));
+        let job = job.within(300.0 + left.min(right) / 100.0, 300.0 + left.max(right) / 100.0);
         let (u, x, y) = (job.end_state(), job.nodal("x"), job.nodal("y"));
-        assert_sound(&job.summary());
+        job.assert_sound();
         // Osher: the state at x/t makes f(v) − v x/t least, or greatest if the data fall.
         let exact = |speed: f64| {
             let cost = |[v, f]: &[f64; 2]| (right - left) * (f - speed * v);

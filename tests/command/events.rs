@@ -9,6 +9,7 @@ fn channel() -> Job {
         boundary.inflow = 0
         time.end = 1",
     )
+    .within(0.0, 1.0)
 }
 
 #[test]

@@ -65,7 +65,10 @@ pub fn smooth_burgers() -> String {
 
 #[test]
 fn a_definition_counts_once_however_often_it_is_used() {
-    assert!(Job::run("wave").set(&smooth_burgers()).set("mesh.size=0.05").error() < 7e-5);
+    assert!(
+        Job::run("wave").set(&smooth_burgers()).set("mesh.size=0.05").within(0.25, 0.75).error()
+            < 7e-5
+    );
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Starts polder in a scratch folder, and reads what it leaves there.
 
 use polder::Summary;
+use std::f64::consts::PI;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -33,17 +34,33 @@ pub struct Job {
     ranks: usize,
     /// A shell command that prepares each rank, or starts it through another program.
     wrapper: Option<String>,
+    /// What the maximum principle allows u, as the test has worked it out.
+    range: Option<[f64; 2]>,
 }
 
 impl Job {
     pub fn of(words: &[&str]) -> Self {
         let scratch = Rc::new(tempfile::tempdir().unwrap());
-        Self { scratch, words: Vec::new(), ranks: 1, wrapper: None }.with(words)
+        Self { scratch, words: Vec::new(), ranks: 1, wrapper: None, range: None }.with(words)
     }
 
     /// `polder run CASE --out out`, without a picture.
     pub fn run(case: &str) -> Self {
-        Self::of(&["run", case, "--out", "out"]).set("output.picture=false")
+        let range = match case {
+            "smooth" => Some([0.0, (-2.0f64).exp()]),
+            "burgers" => Some([-0.75, 1.0]),
+            "kpp" => Some([PI / 4.0, 3.5 * PI]),
+            "wave" => Some([-1.0, 1.0]),
+            "rotation" | "rotation-3d" | "swirl" | "waterflood" | "five-spot"
+            | "reaction-front" => Some([0.0, 1.0]),
+            _ => None,
+        };
+        Self { range, ..Self::of(&["run", case, "--out", "out"]).set("output.picture=false") }
+    }
+
+    /// States the range, for data that are not a built-in case's.
+    pub fn within(&self, low: f64, high: f64) -> Self {
+        Self { range: Some([low, high]), ..self.clone() }
     }
 
     /// A run of a case file with this text.
@@ -156,7 +173,7 @@ impl Job {
         let job = self.afresh();
         let text = job.exits(0);
         assert!(!text.contains("warning"), "{text}");
-        assert_sound(&job.summary());
+        job.assert_sound();
         job.summary()
     }
 
@@ -167,9 +184,31 @@ impl Job {
 
     /// Solves in a folder of its own, checks the range and the mass, and gives the L1 error.
     pub fn error(&self) -> f64 {
-        let summary = self.afresh().solve();
-        assert_sound(&summary);
-        summary.error.unwrap().l1
+        self.afresh().solve_soundly().error.unwrap().l1
+    }
+
+    /// Solves, and checks the range and the mass.
+    pub fn solve_soundly(&self) -> Summary {
+        self.exits(0);
+        self.assert_sound();
+        self.summary()
+    }
+
+    /// The `default` preset's two promises, for the run that has been made. The solver clips u to its own
+    /// range, so only the test's can show that to be wrong.
+    pub fn assert_sound(&self) {
+        let Summary { min, max, range: own, mass, .. } = self.summary();
+        let [low, high] = self.range.expect("the test states the range");
+        // A formula's last digits may differ from the test's.
+        let [low, high] = [low - 1e-15 * low.abs(), high + 1e-15 * high.abs()];
+        for [low, high] in [[low, high], own] {
+            assert!(
+                low <= min && max <= high,
+                "[{min}, {max}] is not in [{low}, {high}]: {:?}",
+                self.words
+            );
+        }
+        assert!(mass.drift.abs() <= 1e-11, "the drift is {:e}", mass.drift);
     }
 
     pub fn summary(&self) -> Summary {
@@ -205,13 +244,6 @@ impl Job {
         self.exits(0);
         self.state()
     }
-}
-
-/// The `default` preset's two promises.
-pub fn assert_sound(summary: &Summary) {
-    let Summary { min, max, range: [low, high], mass, .. } = summary;
-    assert!(low <= min && max <= high, "[{min}, {max}] is not in [{low}, {high}]");
-    assert!(mass.drift.abs() <= 1e-11, "the drift is {:e}", mass.drift);
 }
 
 /// The relative L1 distance between two states.

@@ -1,6 +1,6 @@
 //! Users' own fluxes, velocities and boundary data.
 
-use crate::job::{Job, assert_sound};
+use crate::job::Job;
 
 /// A channel along x, with open walls.
 fn channel() -> Job {
@@ -27,7 +27,12 @@ fn awkward_fluxes_give_their_entropy_solutions() {
         let law =
             format!("equation.flux=['{flux}', 0]; define.s=(x - 0.5)/t; equation.exact={exact}");
         let short = if flux.starts_with("sqrt") { "time.end=0.05" } else { "time.end=0.3" };
-        let error = channel().set(&data).set(&law).set(short).error();
+        let error = channel()
+            .within(left.min(right).into(), left.max(right).into())
+            .set(&data)
+            .set(&law)
+            .set(short)
+            .error();
         assert!(error < 0.06, "{flux} from {left} to {right}: {error}");
     }
 }
@@ -36,8 +41,7 @@ fn awkward_fluxes_give_their_entropy_solutions() {
 fn data_that_enter_widen_the_range() {
     let ramp = "equation.velocity=[1,0]; boundary.sides.left=sin(10*t)^2; equation.exact=sin(10*max(t - x, 0))^2";
     for ranks in [1, 3] {
-        let summary = channel().on(ranks).set(ramp).solve();
-        assert_sound(&summary);
+        let summary = channel().on(ranks).set(ramp).solve_soundly();
         assert!(
             summary.range[0] == 0.0 && (summary.range[1] - 1.0).abs() < 1e-12,
             "{:?}",

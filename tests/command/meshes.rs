@@ -1,6 +1,6 @@
 //! Meshes as Gmsh saves them, and as other projects keep them.
 
-use crate::job::{Job, assert_sound, distance, shared};
+use crate::job::{Job, distance, shared};
 
 /// A run of `wave` on what Gmsh makes of a geometry, with these words on its command line.
 fn meshed(geometry: &str, options: &str) -> Job {
@@ -55,8 +55,8 @@ fn every_way_of_saving_a_mesh_gives_the_same_answer() {
 fn a_mesh_may_be_clockwise_raised_and_without_groups() {
     let geometry =
         format!("{OPEN_CASCADE}Rectangle(1) = {{0, 0, 5, 1, 1}};\nReverseMesh Surface{{1}};\n");
-    let summary = meshed(&geometry, "-2 -clscale 0.25").on(3).set("boundary.sides.2=open").solve();
-    assert_sound(&summary);
+    let summary =
+        meshed(&geometry, "-2 -clscale 0.25").on(3).set("boundary.sides.2=open").solve_soundly();
     assert!((summary.measure - 1.0).abs() < 1e-12 && summary.error.unwrap().l1 < 0.01);
 }
 
@@ -147,8 +147,13 @@ fn other_projects_meshes_give_what_is_expected_of_them() {
         // A polynomial that the space holds is carried exactly, but for the clip to its range.
         let keys =
             format!("equation.velocity={:?}; define.wave=x + 2*y - 2*t", &[1.0, 0.5, 0.2][..d]);
-        let summary = job.set(&keys).set("scheme.degree=2; time.max_steps=3; time.cfl=0.5").solve();
-        assert_sound(&summary);
+        let job = job.set(&keys).set("scheme.degree=2; time.max_steps=3; time.cfl=0.5");
+        let summary = job.solve();
+        // The plane's extremes are at nodes.
+        let heights = || job.nodal("x").into_iter().zip(job.nodal("y")).map(|(x, y)| x + 2.0 * y);
+        let (low, high) = (heights().fold(f64::MAX, f64::min), heights().fold(f64::MIN, f64::max));
+        let rounding = 1e-14 * (high - low);
+        job.within(low - 2.0 * summary.time - rounding, high + rounding).assert_sound();
         assert_eq!((summary.dimension, &summary.cells.to_string()[..]), (d, cells), "{file}");
         assert!((summary.measure / measure.parse::<f64>().unwrap() - 1.0).abs() < 1e-9, "{file}");
         assert!(summary.error.unwrap().l1 < 1e-6, "{file}: {:?}", summary.error);

@@ -1,6 +1,6 @@
 //! The answer does not depend on how the work is shared.
 
-use crate::job::{Job, POLDER, assert_sound, bits, distance};
+use crate::job::{Job, POLDER, bits, distance};
 
 const TIGHT: &str = "scheme.poisson_tolerance=1e-12; scheme.mass_tolerance=1e-12";
 
@@ -11,7 +11,7 @@ fn assert_agreement(job: &Job, rank_counts: &[usize], tolerance: f64) {
         let distance = distance(&job.end_state(), &alone);
         assert!(distance <= tolerance, "{ranks} ranks: {distance}");
         if job.summary().preset == "default" {
-            assert_sound(&job.summary());
+            job.assert_sound();
         }
     }
 }

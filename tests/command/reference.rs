@@ -1,6 +1,6 @@
 //! Against an independent serial implementation with direct solves.
 
-use crate::job::{Job, assert_sound, source};
+use crate::job::{Job, distance, source};
 
 /// Checks the preset's rows whose node steps are in this span.
 fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
@@ -8,8 +8,23 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
     let mut checked = 0;
     for line in table.lines().skip(1) {
         let fields: Vec<_> = line.split('\t').collect();
-        let [case, mesh, degree, its_preset, cfl, c_r, relaxation, nodes, steps, l1, ..] =
-            fields[..]
+        let [
+            case,
+            mesh,
+            degree,
+            its_preset,
+            cfl,
+            c_r,
+            relaxation,
+            nodes,
+            steps,
+            l1,
+            _,
+            _,
+            min,
+            max,
+            _,
+        ] = fields[..]
         else {
             panic!("a short row: {line}");
         };
@@ -26,15 +41,18 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
             format!("scheme.preset=paper; time.cfl={cfl}; scheme.relaxation={relaxation}");
         let viscous = format!("scheme.residual_viscosity={c_r}");
         // On several ranks, `default` runs with the row's own viscosity.
-        let summary = match (preset, ranks) {
+        let job = match (preset, ranks) {
             ("paper", _) => job.set(&published),
             (_, 1) => job,
             _ => job.set(&viscous),
-        }
-        .solve();
+        };
+        let summary = job.solve();
 
         assert_eq!(summary.nodes as f64, nodes, "{line}");
-        let ratio = summary.error.map(|error| error.l1 / l1.parse::<f64>().unwrap());
+        if case == "kpp" {
+            check_kpp(&job, [min, max].map(|value| value.parse().unwrap()));
+        }
+        let ratio = (case != "kpp").then(|| summary.error.unwrap().l1 / l1.parse::<f64>().unwrap());
         println!(
             "{case} P{degree} {preset}, {nodes} nodes: L1 ratio {ratio:?}, {} steps of {steps}",
             summary.steps
@@ -52,11 +70,29 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
             );
         } else {
             assert!(ratio.is_none_or(|ratio| ratio <= 1.1), "{ratio:?}: {line}");
-            assert_sound(&summary);
+            job.assert_sound();
         }
         checked += 1;
     }
     assert!(checked >= 3);
+}
+
+/// KPP has no exact solution, so its rows have only the extremes. The state is also held to a fine Godunov
+/// solution, at that one's nearest points.
+fn check_kpp(job: &Job, [min, max]: [f64; 2]) {
+    let summary = job.summary();
+    assert!((summary.min - min).abs().max((summary.max - max).abs()) < 0.01, "{summary:?}");
+    let rows = include_str!("../reference/kpp-entropy.csv").lines().skip(1);
+    let entropy: Vec<f64> =
+        rows.map(|row| row.rsplit(',').next().unwrap().parse().unwrap()).collect();
+    // Its points are the centres of 100 by 100 squares, with x running fastest.
+    let square = |from_corner: f64| ((from_corner / 0.04) as usize).min(99);
+    let places = job.nodal("x").into_iter().zip(job.nodal("y"));
+    let expected: Vec<_> =
+        places.map(|(x, y)| entropy[square(x + 2.0) + 100 * square(y + 2.5)]).collect();
+    // The wrong shock that `default` takes without viscosity is 0.18 away at any degree.
+    let (distance, most) = (distance(&job.state(), &expected), [0.23, 0.15, 0.11, 0.1]);
+    assert!(distance < most[summary.degree - 1], "{distance} at degree {}", summary.degree);
 }
 
 #[test]

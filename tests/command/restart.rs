@@ -3,7 +3,7 @@
 use polder::Status;
 use std::fs;
 
-use crate::job::{Job, assert_sound, bits, distance, source};
+use crate::job::{Job, bits, distance, source};
 
 pub fn small() -> Job {
     Job::run("burgers").set("mesh.size=0.25")
@@ -54,8 +54,7 @@ fn a_restart_may_change_the_rank_count() {
         for &[before, after] in changes {
             let job = job.afresh();
             job.on(before).set("time.max_steps=5").solve();
-            let summary = job.on(after).with(&["--restart"]).solve();
-            assert_sound(&summary);
+            let summary = job.on(after).with(&["--restart"]).solve_soundly();
             assert_eq!(summary.launch_steps + 5, summary.steps);
             assert!(distance(&job.state(), &unbroken) <= 5e-3);
         }
@@ -147,15 +146,17 @@ fn a_newer_format_is_refused_by_name() {
 /// Never regenerate these files: they stand for users' own.
 #[test]
 fn checkpoints_of_version_1_always_open() {
-    for (name, l1) in [("disk", 0.01), ("rectangle", 1e-3), ("box", 0.01)] {
+    for (name, l1, [low, high]) in
+        [("disk", 0.01, [0.0, 1.0]), ("rectangle", 1e-3, [0.0, 1.0]), ("box", 0.01, [1.0, 3.0])]
+    {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v1-{name}.{ending}")));
         for ranks in [1, 3] {
             let job = Job::run(case.to_str().unwrap())
                 .on(ranks)
+                .within(low, high)
                 .with(&["--restart", checkpoint.to_str().unwrap()]);
-            let summary = job.solve();
-            assert_sound(&summary);
+            let summary = job.solve_soundly();
             assert_eq!(summary.launch_steps + 5, summary.steps);
             assert!(summary.error.unwrap().l1 < l1, "{name}: {:?}", summary.error);
         }
@@ -167,10 +168,11 @@ fn checkpoints_of_version_2_always_open() {
     let [case, checkpoint] =
         ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v2-column.{ending}")));
     for ranks in [1, 3] {
-        let job = Job::run(case.to_str().unwrap()).on(ranks);
+        // The solution is at most 3, and at least 3/4 e^−t but for the error in time.
+        let job =
+            Job::run(case.to_str().unwrap()).on(ranks).within(0.75 * (-0.5f64).exp() - 1e-5, 3.0);
         let unbroken = job.afresh().solve();
-        let summary = job.with(&["--restart", checkpoint.to_str().unwrap()]).solve();
-        assert_sound(&summary);
+        let summary = job.with(&["--restart", checkpoint.to_str().unwrap()]).solve_soundly();
         assert_eq!(summary.launch_steps + 5, summary.steps);
         assert!(summary.error.unwrap().l1 < 1e-3, "{:?}", summary.error);
         assert!((summary.sides["right"] / unbroken.sides["right"] - 1.0).abs() < 1e-3);

@@ -8,11 +8,13 @@ fn the_sides_totals_add_up_to_the_outflow() {
     let warm = "equation.initial=300; boundary.inflow=301; equation.velocity=['exp(x)*cos(y)', '-exp(x)*sin(y)']";
     for (job, outlet) in [
         (Job::run("five-spot").set("mesh.size=0.1; time.end=0.4").on(3), "producer"),
-        (Job::run("wave").set("mesh.size=0.2; time.end=0.5").set(warm), "right"),
+        (
+            Job::run("wave").set("mesh.size=0.2; time.end=0.5").set(warm).within(300.0, 301.0),
+            "right",
+        ),
     ] {
         let job = job.set("output.picture=true");
-        let summary = job.solve();
-        crate::job::assert_sound(&summary);
+        let summary = job.solve_soundly();
         let total: f64 = summary.sides.values().sum();
         assert!(
             (total - summary.mass.outflow).abs() < 1e-12 * summary.mass.r#final,

@@ -41,7 +41,9 @@ fn manufactured(terms: &str) -> Job {
         keys.push("mesh.shape=box; equation.velocity=['bx', 'by', 0]");
     }
     let job = keys.into_iter().fold(job, |job, keys| job.set(keys));
+    // A source leaves no maximum principle, but u is near the solution, which is between 1 and 3.
     job.set(&format!("define.has_z={}; equation.source={source}", u8::from(has("3D"))))
+        .within(0.98, 3.02)
 }
 
 #[test]
@@ -72,6 +74,7 @@ fn column_of(keys: &str) -> Job {
         boundary = { inflow = 'wall', sides = { left = 1, right = 'open' } }
         time.end = 1",
     )
+    .within(0.0, 1.0)
     .set(keys)
 }
 
@@ -82,7 +85,7 @@ fn a_probe_sees_ogata_and_banks_breakthrough() {
     );
     for ranks in [1, 3] {
         let job = job.afresh().on(ranks);
-        crate::job::assert_sound(&job.solve());
+        job.solve_soundly();
         let table = job.read("out/probes.csv");
         for (t, u) in column(&table, "time").into_iter().zip(column(&table, "well")) {
             let (x, v, d) = (0.7, 2.0, 0.02);
@@ -145,8 +148,11 @@ fn a_source_brings_in_its_integral_and_no_negative_value() {
         ),
         (1, format!("define.w=0.02; equation.source={spot} - 2*u"), 0.5 * (1.0 - (-1.0f64).exp())),
     ] {
-        let summary =
-            column_of(&source).on(ranks).set("boundary.sides.left=0; time.end=0.5").sound();
+        let summary = column_of(&source)
+            .on(ranks)
+            .set("boundary.sides.left=0; time.end=0.5")
+            .within(0.0, f64::MAX)
+            .sound();
         let ratio = summary.mass.r#final / mass;
         assert!(
             summary.min == 0.0 && (ratio - 1.0).abs() < 5e-3,
@@ -159,13 +165,14 @@ fn a_source_brings_in_its_integral_and_no_negative_value() {
 
 #[test]
 fn a_source_in_still_water_is_followed() {
-    for (law, source, exact) in
-        [("velocity=[0, 0]", "1 - u^2", "tanh(t)"), ("flux=['u^2/2', 0]", "1", "t")]
+    for (law, source, exact, most) in
+        [("velocity=[0, 0]", "1 - u^2", "tanh(t)", 1.0), ("flux=['u^2/2', 0]", "1", "t", 3.0)]
     {
         let keys = format!(
             "mesh.size=0.25; mesh.periodic=['x', 'y']; equation.initial=0; time.end=3; equation.{law}"
         );
         let job = Job::run("wave")
+            .within(0.0, most)
             .set(&keys)
             .set(&format!("equation.source={source}; equation.exact={exact}"));
         assert!(job.error() < 1e-5, "{source}");
@@ -180,8 +187,9 @@ fn walls_turn_a_uniform_flow_into_the_potential_flow() {
     let job = job.set(
         "define.psi=exp(-(y - 0.09*y/(x^2 + y^2))^2/0.3); equation.initial=psi; equation.exact=psi",
     );
-    let job =
-        job.set("equation.source=0; equation.diffusivity=0; boundary.sides.left=psi; time.end=1");
+    let job = job
+        .set("equation.source=0; equation.diffusivity=0; boundary.sides.left=psi; time.end=1")
+        .within(0.0, 1.0);
     for ranks in [1, 3] {
         let summary = job.on(ranks).sound();
         // ∫ |∇p|² is the cylinder's area.
@@ -194,7 +202,8 @@ fn walls_turn_a_uniform_flow_into_the_potential_flow() {
 #[test]
 fn a_closed_domain_keeps_its_mass_and_its_constants() {
     let job = Job::run("wave")
-        .set("mesh.size=0.2; boundary.inflow=wall; equation.divergence=remove; time.end=0.3");
+        .set("mesh.size=0.2; boundary.inflow=wall; equation.divergence=remove; time.end=0.3")
+        .within(0.0, 1.0);
     for (ranks, keys) in [
         (3, "equation.velocity=['x + sin(5*y)', '1 + x*y']"),
         (1, "equation.velocity=['if(y < 0.4, t, -1)', 'x']; equation.carried=u^2; scheme.degree=2"),
@@ -207,7 +216,7 @@ fn a_closed_domain_keeps_its_mass_and_its_constants() {
             job.on(ranks).set(keys).set("equation.initial=0.7; equation.range=[0, 2]").sound();
         assert!(constant.max - constant.min < 1e-6, "{keys}: {constant:?}");
     }
-    let piled = job.set("equation.velocity=[1, 0]; equation.divergence=conserve; equation.initial=x < 0.5; time.end=0.8").sound();
+    let piled = job.set("equation.velocity=[1, 0]; equation.divergence=conserve; equation.initial=x < 0.5; time.end=0.8").within(0.0, f64::MAX).sound();
     assert!(piled.min == 0.0 && piled.max > 3.0 && piled.mass.outflow == 0.0);
 }
 

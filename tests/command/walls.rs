@@ -4,9 +4,9 @@ use crate::job::Job;
 
 #[test]
 fn a_closed_box_keeps_its_range_whatever_the_inflow_is() {
-    let job = Job::run("wave").set(
-        "mesh.size=0.2; equation.initial=if(y < 0.5, 300, 301); boundary.inflow=0; time.end=2",
-    );
+    let job = Job::run("wave")
+        .set("mesh.size=0.2; equation.initial=if(y < 0.5, 300, 301); boundary.inflow=0; time.end=2")
+        .within(300.0, 301.0);
     for (ranks, keys) in [
         (1, "equation.velocity=['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)']"),
         (
@@ -26,8 +26,10 @@ fn a_closed_box_keeps_its_range_whatever_the_inflow_is() {
 #[test]
 fn a_flow_along_a_curved_wall_needs_no_boundary_table() {
     let turn = "equation = { velocity = ['-y', 'x'], initial = 'x', exact = 'x*cos(t) + y*sin(t)' }\ntime.end = 1";
-    let (job, solid) =
-        (Job::case(turn), "SetFactory(\"OpenCASCADE\");\nMesh.MeshSizeMax = 0.35;\n");
+    let (job, solid) = (
+        Job::case(turn).within(-1.0, 1.0),
+        "SetFactory(\"OpenCASCADE\");\nMesh.MeshSizeMax = 0.35;\n",
+    );
     let in_3d = job.set("equation.velocity=['-y', 'x', 0]; scheme.degree=2; time.end=0.3");
     let pipe = format!("{solid}Cylinder(1) = {{0, 0, 0, 0, 0, 1, 1}};\n");
     for job in [
@@ -48,7 +50,8 @@ fn a_flow_along_a_curved_wall_needs_no_boundary_table() {
     // Along a pipe, only the inlet's data enter.
     let job = job
         .meshed(&pipe, "-3")
-        .set("scheme.degree=1; equation.initial=0; boundary.inflow=9; boundary.sides.3=1");
+        .set("scheme.degree=1; equation.initial=0; boundary.inflow=9; boundary.sides.3=1")
+        .within(0.0, 1.0);
     for law in ["velocity=[0, 0, 1]", "flux=[0, 0, 'u^2/2']"] {
         assert_eq!(job.set(&format!("equation.{law}")).sound().range, [0.0, 1.0], "{law}");
     }
@@ -64,7 +67,8 @@ fn a_flow_through_a_curved_side_takes_its_data() {
 fn a_channel_that_has_filled_up_keeps_its_mass() {
     // The interpolant of this velocity has a net flux.
     let job = Job::run("wave")
-        .set("mesh.size=0.25; scheme.degree=1; equation.initial=0; boundary.inflow=1");
+        .set("mesh.size=0.25; scheme.degree=1; equation.initial=0; boundary.inflow=1")
+        .within(0.0, 1.0);
     let summary =
         job.set("equation.velocity=['exp(x)*cos(y)', '-exp(x)*sin(y)']; time.end=20").sound();
     assert!((summary.mass.r#final - 1.0).abs() < 1e-6);
