@@ -7,6 +7,13 @@ use crate::scheme::operator::Reaction;
 use crate::scheme::state::ByStage;
 use crate::scheme::time::tableau::Tableau;
 
+/// How far a smooth rate may peak above its nodes: this times its spread and the square of their spacing,
+/// in a domain of size one. That suits a few waves across the domain. Without it, a source's peak between
+/// nodes is clipped, and degree 4 has nine times the error on 6,400 nodes.
+const CURVATURE: f64 = 30.0;
+/// The most of that share, which counts below 300 nodes in 2D.
+const MOST_SLACK: f64 = 0.1;
+
 pub struct Comparison {
     tableau: &'static Tableau,
     tau: f64,
@@ -40,8 +47,8 @@ impl Comparison {
             self.ends_at(s).map(|end| reaction.extreme_rates(fluxes, end, self.range));
         let [a, b, c, d] = space.comm().max([-low[0], low[1], -high[0], high[1]]);
         // The extreme rate is between the nodes. Its sign is the nodes' own, so that a bound of zero stays.
-        let slack =
-            (30.0 * (space.global_nodes() as f64).powf(-2.0 / space.dimension as f64)).min(0.1);
+        let spacing_squared = (space.global_nodes() as f64).powf(-2.0 / space.dimension as f64);
+        let slack = (CURVATURE * spacing_squared).min(MOST_SLACK);
         let outward = |most: f64, least: f64| {
             let widened = most + slack * (most - least);
             if most > 0.0 { widened } else { widened.min(0.0) }

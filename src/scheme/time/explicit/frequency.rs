@@ -190,7 +190,7 @@ impl Frequency {
     }
 
     /// Diffusion's largest eigenvalue.
-    pub fn decay(&self, operator: &mut Operator, t: f64) -> Result<f64> {
+    fn decay(&self, operator: &mut Operator, t: f64) -> Result<f64> {
         if let Some(decay) = self.steady_decay {
             return Ok(decay);
         }

@@ -20,7 +20,7 @@ pub fn step(
     span: Span,
     cfl: f64,
     mut rate: Pooled,
-    mut reacted: Option<Pooled>,
+    mut reacted: Option<&[f64]>,
 ) -> Result<(Pooled, Bounds)> {
     let (graph, u) = (attempt.space().graph.clone(), &*attempt.state.u);
     // The frequency may leave out waves that enter, and those can double a node's sum.
@@ -42,7 +42,7 @@ pub fn step(
         attempt.bound_by_sides(&low, t, &mut bounds)?;
         if substep > 0 {
             if let Some(reacted) = reacted.take() {
-                low.iter_mut().zip(&*reacted).for_each(|(low, reacted)| *low += reacted);
+                low.iter_mut().zip(reacted).for_each(|(low, reacted)| *low += reacted);
             }
             bounds.include_around(&graph, &low);
         }

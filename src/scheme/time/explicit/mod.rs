@@ -123,8 +123,6 @@ impl Explicit {
         mut ledger: Ledger,
         until: f64,
     ) -> Result<Verdict> {
-        let (state, stopwatch) = (attempt.state, attempt.stopwatch);
-
         // 1. One sweep over the old state gives its low-order rate, its wave speeds and the viscosities.
         let (mut viscosities, low_rate) =
             self.stabilisation.begin(attempt, &self.step_length.frequency, self.mass_tolerance)?;
@@ -137,45 +135,39 @@ impl Explicit {
                 Length::Found { end, allowed_step } => (end, allowed_step),
                 Length::Shorter(until) => return Ok(Verdict::Shorter(until)),
             };
-        let span = Span { start: state.time, end };
+        let span = Span { start: attempt.state.time, end };
         self.span = span;
 
         // 3. Boundary data that enter widen the data's range.
         let entered = attempt.admit_boundary_data(span)?;
 
-        // 4. The stages.
-        let mut tolerance = self.mass_tolerance;
-        // A mode that decays within a step leaves the guess far off.
-        if span.length() * self.step_length.frequency.decay(attempt.operator, end)? > 1.0 {
-            tolerance = tolerance.min(0.02);
-        }
-        let mut rates = StageRates::new(attempt, self.tableau, span, tolerance, ledger);
-        let u = match &mut self.method {
-            Method::LimitedStages(limiter) => {
-                limited_stages::step(attempt, &mut viscosities, &mut rates, limiter, low_rate)
-                    .map(|u| (u, None))?
+        // 4. The stages, and what is done about the bounds.
+        let mut stages = StageRates::new(attempt, self.tableau, span, self.mass_tolerance, ledger);
+        let outcome = match &mut self.method {
+            Method::Unlimited => {
+                Outcome::Final(free_stages::step(attempt, &mut viscosities, &mut stages)?)
             }
-            _ => (free_stages::step(attempt, &mut viscosities, &mut rates)?, Some(low_rate)),
-        };
-        let StageRates { rates, comparison, ledger, .. } = rates;
-        // Data that have entered during the step have not had all of its reaction.
-        let range = comparison.as_ref().map_or(attempt.range, |comparison| {
-            entered.into_iter().fold(comparison.final_range(), range::hull)
-        });
-
-        // 5. U^L and the bounds, for a limiter to come.
-        let outcome = match (u, &self.method) {
-            ((high, Some(low_rate)), Method::Candidates) => {
-                let (cfl, reacted) =
-                    (self.cfl.used * self.tableau.stride, comparison.map(|all| all.increment));
+            Method::LimitedStages(limiter) => Outcome::Final(limited_stages::step(
+                attempt,
+                &mut viscosities,
+                &mut stages,
+                limiter,
+                low_rate,
+            )?),
+            Method::Candidates => {
+                let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
+                let cfl = self.cfl.used * self.tableau.stride;
+                let reacted = stages.comparison.as_ref().map(|comparison| &*comparison.increment);
                 let (low, bounds) = low_order_step::step(attempt, span, cfl, low_rate, reacted)?;
-                let tau = span.length();
+                let (range, tau) = (stages.final_range(attempt.range, entered), span.length());
                 let roughness = viscosities.into_sensor().map(|sensor| Roughness { sensor, tau });
-                stopwatch.lap(Phase::LowOrder);
+                attempt.stopwatch.lap(Phase::LowOrder);
                 Outcome::Candidates(Candidates { high, low, bounds, range, roughness })
             }
-            ((u, _), _) => Outcome::Final(u),
         };
+
+        let range = stages.final_range(attempt.range, entered);
+        let StageRates { rates, ledger, .. } = stages;
         let reach = range::hull(attempt.regime.extent().reach, range);
         let earlier_states = self.stabilisation.earlier_states();
         let handover = Handover { end, range, reach, allowed_step, rates, earlier_states };

@@ -121,7 +121,7 @@ impl Sensor {
         // A shock between two near inflections is weak, and still needs all its viscosity.
         let finest = regime.table().and_then(|table| table.knots.finest);
         if let Some((reach, finest)) = self.sensing.inflection_reach.zip(finest) {
-            n = n.min(reach * finest).max(0.03 * n);
+            n = n.min(reach * finest);
         }
         let scale = if n > 0.0 { self.sensing.coefficient / n } else { 0.0 };
         let mut sensor = terms.waves.space.pool().take();

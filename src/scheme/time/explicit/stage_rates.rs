@@ -5,6 +5,7 @@ use super::comparison::Comparison;
 use super::stabilisation::Viscosities;
 use crate::error::Result;
 use crate::fem::Pooled;
+use crate::law::{Range, range::hull};
 use crate::scheme::state::{ByStage, Ledger};
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::tableau::Tableau;
@@ -17,7 +18,7 @@ const SIMILAR_LENGTHS: std::ops::RangeInclusive<f64> = 0.5..=2.0;
 /// The tolerance of a mass solve without a good guess. With the usual one there, the error of `smooth`
 /// is 6% larger.
 pub fn cold_tolerance(tolerance: f64) -> f64 {
-    (1e-4 * tolerance).min(1e-6)
+    tolerance.powi(2).min(1e-6)
 }
 
 pub struct StageRates {
@@ -79,6 +80,13 @@ impl StageRates {
             stopwatch.lap(Phase::Flux);
         }
         Ok(())
+    }
+
+    /// The data's range after the last stage, given that before it and that of the data that have `entered`.
+    /// Those have not had all of the step's reaction.
+    pub fn final_range(&self, before: Range, entered: Option<Range>) -> Range {
+        let reacted = self.comparison.as_ref().map_or(before, Comparison::final_range);
+        entered.into_iter().fold(reacted, hull)
     }
 
     /// A guess at the next stage's rate, and the share of its residual that the mass solve may leave.
