@@ -29,17 +29,20 @@ impl Case {
         self.physics.rust_law.as_ref().map_or_else(String::new, |law| law.name())
     }
 
-    /// Fails unless this case may go on from a run of the `resolved` one on the same mesh.
-    pub(crate) fn check_continues(
+    /// This case as it goes on from a run of the `resolved` one on the same mesh, if it may. What it leaves to
+    /// the preset keeps that run's values, whatever the preset would choose today.
+    pub(crate) fn continuing(
         &self,
         resolved: &str,
         law_name: &str,
         mesh: &Description,
-    ) -> Result<()> {
+    ) -> Result<Self> {
         let earlier =
             Self::with_memory(Source::from_text("its case", resolved), self.memory.clone())?;
+        let mut case = self.clone();
+        case.settings.choices = self.settings.choices.or(earlier.settings.choices);
         let (before, now) =
-            (earlier.identity(law_name, mesh)?, self.identity(&self.law_name(), mesh)?);
+            (earlier.identity(law_name, mesh)?, case.identity(&self.law_name(), mesh)?);
         let describe = |(before, now): (&Aspect, &Aspect)| match before {
             _ if before.meaning == now.meaning => None,
             Aspect { key, shown: true, meaning } => {
@@ -51,7 +54,7 @@ impl Case {
         if !differences.is_empty() {
             refuse!("it is of another case, which differs in {}", differences.join(", "));
         }
-        Ok(())
+        Ok(case)
     }
 
     fn identity(&self, law_name: &str, mesh: &Description) -> Result<Vec<Aspect>> {

@@ -10,11 +10,13 @@ use crate::mesh::geometry::{Simplex, bounding_box};
 use crate::mesh::lattice;
 use crate::simd::clip;
 
-/// Gauss's rule follows this many times more than a time step has to.
+/// Gauss's rule has several points along a piece, so a piece may vary this many times more than a time step.
 const REACH: f64 = 8.0;
-/// A cell's pieces are not halved again once this many are unresolved.
+/// A cell's pieces are not halved again once this many are unresolved. A point source has a few on each
+/// level, so more mean a line or a surface.
 const MOST_PIECES: usize = 64;
-/// A front that crosses a whole cell is followed for this many halvings.
+/// A front that crosses a whole cell is followed for this many halvings. That keeps the mass of the tests'
+/// sources to 0.5%.
 const FRONT_HALVINGS: u32 = 3;
 
 pub struct Narrow {
@@ -92,7 +94,8 @@ impl Narrow {
             let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
             let nodal = || cells.nodes_of(*cell).zip(&element.weights).map(|(node, w)| w * s[node]);
             let missed = mean - nodal().sum::<f64>();
-            // A cell that the nodes get nearly right keeps its shape; any other is levelled.
+            // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
+            // once they miss a fifth.
             let size = mean.abs().max(nodal().map(f64::abs).sum());
             let level = (5.0 * missed / size).powi(2).min(1.0);
             let measure = cells.simplices[*cell].measure();

@@ -13,6 +13,7 @@ use crate::parallel::Halo;
 /// A normal speed this far below the fastest wave is the rounding of a tangential one.
 const GRAZING: f64 = 1e-11;
 /// A vertex whose facets stray further than this angle from their mean is a corner, and has no say.
+/// It is 20°, which a circle of nine facets has.
 const CORNER: f64 = 0.35;
 /// The net and the gross flow around a vertex of a wall, at most, in units of speed times tilt. With
 /// a net flow under 1, a flow that only grazes a curve cannot pass at both ends of a facet.

@@ -46,11 +46,11 @@ pub fn run_then<T>(
     look: impl FnOnce(&Space, &State) -> T,
 ) -> Result<(Summary, T)> {
     let (comm, console) = (&*world.comm, Console::new(&world.comm, options.quiet));
-    let problem = Problem::new(world, case, None, &mut |warning| console.warn(warning))?;
+    let mut problem = Problem::new(world, case, None, &mut |warning| console.warn(warning))?;
     let is_restart = options.restart != Restart::No;
     let folder = Folder::claim(comm, &options.folder(case), is_restart, options.overwrite)?;
     let (state, resumed) =
-        restart::find(&problem.space, &problem.case, options, &folder, &console)?.unzip();
+        restart::find(&problem.space, &mut problem.case, options, &folder, &console)?.unzip();
     if let Some(state) = &state
         && let Some(summary) = restart::finished_summary(comm, case, &folder, state, &console)?
     {

@@ -22,10 +22,10 @@ pub struct Resumed {
     pub continues_folder: bool,
 }
 
-/// Collective.
+/// The case takes over what it has left open from the checkpoint. Collective.
 pub fn find(
     space: &Space,
-    case: &Case,
+    case: &mut Case,
     options: &Options,
     folder: &Folder,
     console: &Console,
@@ -71,7 +71,7 @@ pub fn find(
             (path.clone(), header)
         }
     };
-    check(space, case, &header).map_err(|error| {
+    *case = check(space, case, &header).map_err(|error| {
         refusal(
             &path,
             Error::input(format!(
@@ -140,7 +140,7 @@ fn newest_sound(
     }
 }
 
-fn check(space: &Space, case: &Case, header: &Header) -> Result<()> {
+fn check(space: &Space, case: &Case, header: &Header) -> Result<Case> {
     let (there, here) = (header.mesh, Fingerprint::of(space));
     if there.cells != here.cells {
         refuse!("it is of another mesh ({} cells there, {} here)", there.cells, here.cells);
@@ -149,8 +149,8 @@ fn check(space: &Space, case: &Case, header: &Header) -> Result<()> {
             "it is of another mesh, with as many cells but other points, sides, periodicity or refinement"
         );
     }
-    case.check_continues(&header.case, &header.law, &space.mesh)?;
-    case.check_data_continue(&header.data, header.time)
+    let case = case.continuing(&header.case, &header.law, &space.mesh)?;
+    case.check_data_continue(&header.data, header.time).map(|()| case)
 }
 
 fn refusal(path: &Path, cause: Error) -> Error {

@@ -22,6 +22,21 @@ pub struct Choices {
     pub mass_tolerance: Option<f64>,
 }
 
+impl Choices {
+    /// These, with the `earlier` ones for what has a default and is left open.
+    pub fn or(self, earlier: Self) -> Self {
+        Self {
+            limiter: self.limiter.or(earlier.limiter),
+            cfl: self.cfl.or(earlier.cfl),
+            max_dt: self.max_dt,
+            residual_viscosity: self.residual_viscosity.or(earlier.residual_viscosity),
+            relaxation: self.relaxation.or(earlier.relaxation),
+            poisson_tolerance: self.poisson_tolerance.or(earlier.poisson_tolerance),
+            mass_tolerance: self.mass_tolerance.or(earlier.mass_tolerance),
+        }
+    }
+}
+
 /// What a preset's choices depend on.
 pub struct Circumstances {
     pub dimension: usize,

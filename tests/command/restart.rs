@@ -94,6 +94,20 @@ fn another_problem_is_refused_by_name() {
     job.set("equation.flux=['(u ^ 2) / 2', 'u**2/2']").solve();
 }
 
+/// So a restart survives a release that has other defaults.
+#[test]
+fn keys_that_a_restart_leaves_unset_keep_the_checkpoints_values() {
+    let chosen = "time.cfl=0.7; scheme.residual_viscosity=4; scheme.relaxation=2; \
+        scheme.poisson_tolerance=1e-3; scheme.mass_tolerance=1e-3";
+    for ranks in [1, 3] {
+        let job = small().on(ranks).with(&["--restart"]);
+        let unbroken = job.afresh().set(chosen).end_state();
+        job.set(chosen).set("time.max_steps=3").solve();
+        job.set("scheme.relaxation=3").fails(2, "scheme.relaxation (2.0 there, 3.0 here)");
+        assert_eq!(bits(&job.end_state()), bits(&unbroken));
+    }
+}
+
 #[test]
 fn a_damaged_checkpoint_is_never_used() {
     let job = small().set("output.checkpoint_every=3");

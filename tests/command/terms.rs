@@ -164,6 +164,16 @@ fn a_source_brings_in_its_integral_and_no_negative_value() {
 }
 
 #[test]
+fn a_source_keeps_the_order_at_a_peak_between_the_nodes() {
+    let job = Job::run("wave").set(
+        "mesh.periodic=['x', 'y']; equation.velocity=[1, 0]; scheme.degree=4; equation.source=peak; \
+         define.peak=cos(2*pi*(x - t - 0.0123))*cos(2*pi*(y - 0.031)); define.wave=t*peak",
+    );
+    let order = order(&job.within(-0.2001, 0.2001), [0.1, 0.05]);
+    assert!(order > 4.6, "{order}");
+}
+
+#[test]
 fn a_source_in_still_water_is_followed() {
     for (law, source, exact, most) in
         [("velocity=[0, 0]", "1 - u^2", "tanh(t)", 1.0), ("flux=['u^2/2', 0]", "1", "t", 3.0)]

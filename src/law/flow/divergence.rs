@@ -6,9 +6,10 @@ use crate::fem::{Field, Quadrature, Space, component_at};
 use crate::mesh::geometry::{Point, Simplex, bounding_box, centroid, dot, norm};
 use crate::mesh::lattice;
 
-/// A cell may gain or lose this share of what its facets could pass.
+/// A cell may gain or lose this share of what its facets could pass. That is far above the quadrature's
+/// error for a resolved velocity, and far below what a wrong sign gives.
 const TOLERANCE: f64 = 1e-3;
-/// A rank takes a close look at this many cells, at most.
+/// A rank takes a close look at this many cells at most, the worst first, which bounds the cost.
 const MOST_SUSPECTS: usize = 400;
 
 /// One of this rank's cells that certainly has a net flux: its centre, and that flux.

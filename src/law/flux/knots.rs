@@ -7,7 +7,8 @@
 use crate::fem::component_at;
 use crate::mesh::geometry::{Point, difference, dot};
 
-/// How far the polygon may stray from the curve, relative to the largest speed.
+/// How far the polygon may stray from the curve, relative to the largest speed. It is the share by which a
+/// wave speed may be too low; the secant bounds d_ij from below in any case.
 const TOLERANCE: f64 = 1e-3;
 
 pub struct Knots {

@@ -13,8 +13,8 @@ use crate::petsc::{Solver, Start, Task, laplacian_solver};
 const GROUP: usize = 32;
 /// A tiny graph gets smaller groups, so that there is a coarse problem at all.
 const FEWEST_GROUPS: usize = 16;
-/// Jacobi's damping, before and after the coarse correction.
-const DAMPING: [f64; 3] = [0.7, 1.1, 0.6];
+/// Jacobi's, at the textbook value for smoothing a Laplacian in 2D.
+const DAMPING: f64 = 0.8;
 
 pub struct Cycle {
     graph: Rc<Graph>,
@@ -63,7 +63,7 @@ impl Cycle {
     pub fn solve(&mut self, a: &[f64], q: &mut [f64]) -> Result<u64> {
         let (owned, mut product) = (self.graph.halo.owned, self.graph.pool.take());
         for ((q, a), &inverse) in q.iter_mut().zip(a).zip(&self.inverse_degree) {
-            *q = DAMPING[0] * f64::from(inverse) * a;
+            *q = DAMPING * f64::from(inverse) * a;
         }
 
         self.multiply(q, &mut product);
@@ -80,12 +80,12 @@ impl Cycle {
         }
         self.graph.halo.spread(q);
 
-        for damping in &DAMPING[1..] {
+        for _ in 0..2 {
             self.multiply(q, &mut product);
             for (((q, a), product), &inverse) in
                 q.iter_mut().zip(a).zip(&*product).zip(&self.inverse_degree)
             {
-                *q += damping * f64::from(inverse) * (a - product);
+                *q += DAMPING * f64::from(inverse) * (a - product);
             }
         }
         Ok(iterations)

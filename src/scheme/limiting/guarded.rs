@@ -15,8 +15,8 @@ use crate::simd::{greatest, least};
 pub struct GuardedLimiter {
     graph: Rc<Graph>,
     poisson: GraphPoisson,
-    /// The guarded nodes, each with how far it has been above and below its bounds. They are few.
-    guarded: Vec<(u32, [f64; 2])>,
+    /// The nodes where U^H is out of bounds. They are few.
+    guarded: Vec<u32>,
     is_guarded: Vec<bool>,
 }
 
@@ -46,39 +46,33 @@ impl GuardedLimiter {
             return Ok(self.graph.pool.copy_of(high));
         }
         let q = self.poisson.solve([low, high], delta, None, effort)?;
-        let mut v = self.graph.pool.copy_of(high);
-        for _ in 0..2 {
-            self.guard(&v, bounds);
-            self.poisson.withhold(self.zalesak(&q, low, bounds), high, 0.0, &mut v);
-        }
-        for (i, _) in self.guarded.drain(..) {
+        self.guard(high, bounds);
+        let (withheld, mut v) = (self.zalesak(&q, [low, high], bounds), self.graph.pool.take());
+        self.poisson.withhold(withheld, high, 0.0, &mut v);
+        for i in self.guarded.drain(..) {
             self.is_guarded[i as usize] = false;
         }
         Ok(v)
     }
 
-    /// Guards the nodes where `v` is out of bounds.
-    fn guard(&mut self, v: &[f64], bounds: &Bounds) {
-        for (i, ((v, lower), upper)) in v.iter().zip(&*bounds.lower).zip(&*bounds.upper).enumerate()
+    fn guard(&mut self, high: &[f64], bounds: &Bounds) {
+        for (i, ((high, lower), upper)) in
+            high.iter().zip(&*bounds.lower).zip(&*bounds.upper).enumerate()
         {
-            if (v < lower) | (v > upper) && !std::mem::replace(&mut self.is_guarded[i], true) {
-                self.guarded.push((i as u32, [0.0; 2]));
+            if (high < lower) | (high > upper) {
+                self.is_guarded[i] = true;
+                self.guarded.push(i as u32);
             }
-        }
-        for (i, [above, below]) in &mut self.guarded {
-            let i = *i as usize;
-            *above += greatest(v[i] - bounds.upper[i], 0.0);
-            *below += greatest(bounds.lower[i] - v[i], 0.0);
         }
     }
 
-    /// This rank's Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it has been out of bounds: a full cut
+    /// This rank's Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it is out of bounds: a full cut
     /// would jump as a node crosses its bound, and turn the least difference between two runs into noise.
-    fn zalesak(&self, q: &[f64], low: &[f64], bounds: &Bounds) -> Pooled {
+    fn zalesak(&self, q: &[f64], [low, high]: [&[f64]; 2], bounds: &Bounds) -> Pooled {
         let graph = &*self.graph;
         // 1 − R^+ and 1 − R^−
         let [mut cut_in, mut cut_out, mut withheld] = [(); 3].map(|()| graph.pool.zeros());
-        let guarded = || self.guarded.iter().map(|&(i, _)| i as usize);
+        let guarded = || self.guarded.iter().map(|&i| i as usize);
         for i in guarded() {
             let fluxes = graph.neighbours(i).iter().map(|&j| q[i] - q[j as usize]);
             (cut_in[i], cut_out[i]) = fluxes.fold((0.0, 0.0), |(p_in, p_out), f| {
@@ -86,8 +80,9 @@ impl GuardedLimiter {
             });
         }
         graph.halo.sum(&mut [&mut cut_in, &mut cut_out]);
-        for &(i, [above, below]) in &self.guarded {
-            let (i, m_i) = (i as usize, graph.m[i as usize]);
+        for i in guarded() {
+            let (m_i, above, below) =
+                (graph.m[i], high[i] - bounds.upper[i], bounds.lower[i] - high[i]);
             let cut = |p: f64, room: f64, excess: f64| {
                 if p > 0.0 {
                     (least(p - m_i * room, m_i * excess) / p).clamp(0.0, 1.0)

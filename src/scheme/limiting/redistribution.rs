@@ -79,6 +79,7 @@ fn fill(
     let [defect, all_shares, size] = Totals::over(*owned, terms).reduce(comm).sums;
     let (targets, sign) =
         if defect > 0.0 { (&bounds.upper[..], 1.0) } else { (&bounds.lower[..], -1.0) };
+    // No share at all must not make this infinite.
     let scale = 1.0 / (all_shares / graph.measure + 1e-290);
     // Only the top rung, which is infinite, moves a node without a share.
     let relative = |share: f64| scale * share + 1e-100;
