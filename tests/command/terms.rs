@@ -60,9 +60,8 @@ fn each_term_keeps_the_order() {
             assert!(order >= degree as f64 + 0.6, "{terms}, P{degree}: {order}");
         }
     }
-    // On meshes as coarse as these, the residual viscosity would take the wave for a shock.
-    let keys = "scheme.degree=2; scheme.residual_viscosity=0";
-    let order = order(&manufactured(&format!("{all} 3D")).set(keys), [0.25, 0.125]);
+    let keys = "scheme.degree=2";
+    let order = order(&manufactured(&format!("{all} 3D")).set(keys).on(3), [0.25, 0.125]);
     assert!(order >= 2.6, "{order}");
 }
 
@@ -214,16 +213,22 @@ fn a_closed_domain_keeps_its_mass_and_its_constants() {
     let job = Job::run("wave")
         .set("mesh.size=0.2; boundary.inflow=wall; equation.divergence=remove; time.end=0.3")
         .within(0.0, 1.0);
+    // Some of these flows are nearly all removed, which gets a warning.
     for (ranks, keys) in [
         (3, "equation.velocity=['x + sin(5*y)', '1 + x*y']"),
         (1, "equation.velocity=['if(y < 0.4, t, -1)', 'x']; equation.carried=u^2; scheme.degree=2"),
         (1, "equation.velocity=['y', 'z^2', '1']; mesh.shape=box; mesh.size=0.34; scheme.degree=2"),
     ] {
-        let summary = job.on(ranks).set(keys).set("equation.initial=x < 0.5").sound();
+        let summary =
+            job.on(ranks).set(keys).set("equation.initial=x < 0.5").afresh().solve_soundly();
         assert!((summary.mass.r#final / summary.mass.initial - 1.0).abs() < 1e-11, "{keys}");
         // The range is wide, so that neither the limiter nor the origin keeps the constant.
-        let constant =
-            job.on(ranks).set(keys).set("equation.initial=0.7; equation.range=[0, 2]").sound();
+        let constant = job
+            .on(ranks)
+            .set(keys)
+            .set("equation.initial=0.7; equation.range=[0, 2]")
+            .afresh()
+            .solve_soundly();
         assert!(constant.max - constant.min < 1e-6, "{keys}: {constant:?}");
     }
     let piled = job.set("equation.velocity=[1, 0]; equation.divergence=conserve; equation.initial=x < 0.5; time.end=0.8").within(0.0, f64::MAX).sound();
