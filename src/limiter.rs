@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::fem::Graph;
 use crate::parallel::Halo;
-use crate::scheme::{Accuracy, Bounds, Effort, GuardedLimiter, Sharing, redistribute};
+use crate::scheme::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 use crate::world::World;
 use std::marker::PhantomData;
 use std::rc::Rc;
@@ -12,7 +12,7 @@ use std::rc::Rc;
 ///
 /// It needs only a connected graph with a positive mass m_i at each node. It solves a graph
 /// Poisson problem for fluxes along the edges that lead from the low-order state to the high-order
-/// one, limits them where the bounds demand, and redistributes what is left so that Σ m_i u_i is
+/// one, limits them where the bounds demand, and returns what is left nearby, so that Σ m_i u_i is
 /// that of the high-order state.
 ///
 /// Each rank passes its own nodes, in its own order. Ranks join their graphs by listing the same
@@ -21,6 +21,7 @@ use std::rc::Rc;
 pub struct Limiter<'a> {
     graph: Rc<Graph>,
     limiter: GuardedLimiter,
+    repayment: Repayment,
     /// The internal number of each of the caller's nodes.
     numbers: Vec<u32>,
     world: PhantomData<&'a World>,
@@ -62,6 +63,7 @@ impl<'a> Limiter<'a> {
         let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges, m));
         Ok(Self {
             limiter: GuardedLimiter::new(graph.clone(), Accuracy::meeting(tolerance))?,
+            repayment: Repayment::on_graph(&graph),
             graph,
             numbers,
             world: PhantomData,
@@ -101,15 +103,26 @@ impl<'a> Limiter<'a> {
             own
         });
         let bounds = Bounds { lower, upper };
-        let limited = self.limiter.limit(&own_low, &own_high, &bounds, &mut Effort::default());
-        let mut limited = graph.halo.comm.agree(limited)?;
+        let mut effort = Effort::default();
+        let unclipped =
+            graph.halo.comm.agree(self.limiter.limit(&own_low, &own_high, &bounds, &mut effort))?;
+        let (mut limited, mut debts) = (graph.pool.copy_of(&unclipped), graph.pool.take());
         bounds.clip(&mut limited);
-        let is_short =
-            redistribute(graph, &graph.m, &own_high, bounds, None, Sharing::Local, &mut limited);
+        for (i, debt) in debts.iter_mut().enumerate() {
+            *debt = graph.m[i] * (unclipped[i] - limited[i]);
+        }
+        self.repayment.repay(
+            &graph.m,
+            Debts { open: debts, settled: 0.0 },
+            bounds,
+            None,
+            &mut limited,
+            &mut effort,
+        );
         high.iter_mut()
             .zip(&self.numbers)
             .for_each(|(high, &number)| *high = limited[number as usize]);
-        Ok(!is_short)
+        Ok(!effort.is_short)
     }
 }
 

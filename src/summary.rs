@@ -123,6 +123,9 @@ pub struct Mass {
     pub drift: f64,
     /// The steps in which the local bounds had no room for the mass that limiting moved.
     pub short_steps: u64,
+    /// Of the mass that clipping has moved, the share that was not given back nearby, but by a global sum.
+    #[serde(default)]
+    pub global_share: f64,
 }
 
 /// Errors of the P_k field, each relative to the same norm of the exact solution.

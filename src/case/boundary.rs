@@ -86,6 +86,15 @@ impl Case {
         Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
     }
 
+    /// The side sets that `[boundary.sides]` lets data in through.
+    pub(super) fn inlets(&self, mesh: &Description) -> Result<Vec<usize>> {
+        let sides = self.physics.boundary.sides.iter();
+        let inlets =
+            sides.filter(|(_, condition)| condition.data().is_some() && !condition.is_wall());
+        let sets = inlets.map(|(key, _)| Ok(mesh.sets_of(&mesh.sides_called(key)?)));
+        Ok(sets.collect::<Result<Vec<_>>>()?.concat())
+    }
+
     /// The sides that have a name or that the case mentions, each with its side sets.
     pub(crate) fn named_sides(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
         let keys = self.physics.boundary.sides.iter();

@@ -73,10 +73,10 @@ impl Field for FormulaField {
         self.components
     }
 
-    fn enclose(&self, x: [Span; 3], t: Span) -> Enclosure {
+    fn enclose(&self, x: [Span; 3], t: Span, u: Span) -> Enclosure {
         let span_of = |variable| match variable {
             Variable::T => t,
-            Variable::U => Span::still([0.0, 1.0]),
+            Variable::U => u,
             axis => x[axis as usize],
         };
         self.bounder.enclose(span_of, |index| self.library.span(index, t))
@@ -88,6 +88,10 @@ impl Field for FormulaField {
 
     fn reads_u(&self) -> bool {
         self.reads[1]
+    }
+
+    fn reads_data(&self) -> bool {
+        !self.data.is_empty()
     }
 
     fn at(&self, x: &[f64]) -> Box<dyn Sampled> {

@@ -7,11 +7,12 @@ use super::boundary::{Boundary, Condition};
 use super::fields::{FormulaField, FormulaFlux};
 use super::schema::{CaseFile, Compiler, Formula, Vector, comma_hint};
 use crate::data::Library;
+use crate::enclosure::Span;
 use crate::error::{Error, Result, brief, place, refuse};
 use crate::fem::{Field, Space, component_at};
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
-use crate::law::{ConservationLaw, Divergence, Equation, Law, Velocity};
+use crate::law::{ConservationLaw, Divergence, Equation, Law, Velocity, range};
 use crate::mesh::Description;
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
@@ -263,7 +264,20 @@ impl Case {
                 sides.push((condition.map(field), side_sets));
             }
         }
+        let (x, t) = (
+            [0, 1, 2].map(|axis| Span::still(mesh.bounds.map(|corner| corner[axis]))),
+            Span::still([0.0; 2]),
+        );
+        let data =
+            physics.boundary.data().chain([physics.initial]).filter(|_| physics.source.is_some());
+        let ends = data
+            .map(|term| physics.field(&[term]).enclose(x, t, t).span)
+            .flat_map(|span| [span.low, span.high]);
+        let usual_values =
+            ends.filter(|end| end.is_finite()).map(|end| [end; 2]).reduce(range::hull);
         Ok(Equation {
+            inlets: self.inlets(mesh)?,
+            usual_values: usual_values.unwrap_or_default(),
             law,
             sides,
             diffusivity: physics.diffusivity.map(field),

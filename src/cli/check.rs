@@ -8,7 +8,7 @@ use crate::error::{Result, brief, place};
 use crate::output::checkpoint;
 use crate::run::Console;
 use crate::scheme::{Bottleneck, Forecast};
-use crate::simulation::{Probes, Problem, Size, bytes_for_humans, entry_warning};
+use crate::simulation::{Probes, Problem, Size, Vigil, bytes_for_humans};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -28,7 +28,9 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     let Forecast { steps, bottleneck, entry } = scheme
         .foresee(&state, end, f64::from(1 << refinements))
         .map_err(|error| case.explain(&world.comm, error.at(&case.source.label)))?;
-    entry_warning(space, entry).inspect(|warning| console.warn(warning));
+    let mut vigil = Vigil::new(case, space, &mut scheme, &state)?;
+    vigil.foresee(space, entry);
+    vigil.warnings.iter().for_each(|warning| console.warn(warning));
 
     let nodes = mesh.nodes(space.degree, refinements);
     let memory = Size { cells_as_given: mesh.cells() as f64, ..*size }.bytes(world.size());

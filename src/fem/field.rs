@@ -11,14 +11,17 @@ pub trait Field {
 
     fn components(&self) -> usize;
 
-    /// What it does over a box and a span of time.
-    fn enclose(&self, x: [Span; 3], t: Span) -> Enclosure;
+    /// What it does over a box, a span of time, and one of u.
+    fn enclose(&self, x: [Span; 3], t: Span, u: Span) -> Enclosure;
 
     /// Whether it is the same at all times.
     fn is_steady(&self) -> bool;
 
     /// Whether it depends on u, as a source may. Only [`Sampled`] says which u.
     fn reads_u(&self) -> bool;
+
+    /// Whether it draws on data that are not a formula. Its enclosures do not show their jumps in space.
+    fn reads_data(&self) -> bool;
 
     /// The field at points where it will be wanted again and again.
     fn at(&self, x: &[f64]) -> Box<dyn Sampled>;

@@ -20,6 +20,7 @@ mod raster;
 mod sizes;
 mod space;
 mod stiffness;
+mod vertices;
 
 pub use basis::Basis;
 pub use batch::Batch;
@@ -38,3 +39,4 @@ pub use raster::Grid;
 pub use sizes::{Nodal, NodalVector, Number, Sizes, Slopes, Vector};
 pub use space::Space;
 pub use stiffness::{add_tested, slopes};
+pub use vertices::Vertices;

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Condition, ConservationLaw, Velocity};
+use super::{Condition, ConservationLaw, Range, Velocity};
 use crate::fem::Field;
 
 /// The capacity c is the space's.
@@ -12,6 +12,10 @@ pub struct Equation {
     pub source: Option<Rc<dyn Field>>,
     /// Together they cover the boundary once.
     pub sides: Vec<SideCondition>,
+    /// The side sets that the case has given data by name. No guess from their shape makes them walls.
+    pub inlets: Vec<usize>,
+    /// About the range of the initial and the boundary data.
+    pub usual_values: Range,
     /// The time at which the run ends.
     pub end: f64,
 }

@@ -35,6 +35,8 @@ pub struct Signal {
     /// How many of the points are this rank's own.
     count: usize,
     bounds: [Span; 3],
+    /// Those of u that it is watched for.
+    values_of_u: [f64; 2],
     probes: Box<dyn Sampled>,
     samples: [Vec<f64>; SAMPLES],
     /// The doubt that a step may leave, summed over all ranks' points.
@@ -58,6 +60,7 @@ impl Signal {
         (!field.is_steady()).then(|| Self {
             field: field.clone(),
             bounds: box_of(&x, 0..count),
+            values_of_u: [0.0, 1.0],
             x,
             count,
             probes: field.at(&probes),
@@ -90,7 +93,7 @@ impl Signal {
         }
         let bounds =
             if points.len() == self.count { self.bounds } else { box_of(&self.x, points.clone()) };
-        let enclosure = self.field.enclose(bounds, t);
+        let enclosure = self.field.enclose(bounds, t, Span::still(self.values_of_u));
         if enclosure.is_resolved() {
             return Pace::Gentle;
         } else if enclosure.is_everywhere {
@@ -107,9 +110,11 @@ impl Signal {
 
     /// Collective.
     fn inspect(&mut self, comm: &Comm, [start, end]: [f64; 2]) -> Inspection {
+        // Off the ends and the middle, where a source often vanishes.
+        let u = 0.38 * self.values_of_u[0] + 0.62 * self.values_of_u[1];
         for (index, samples) in self.samples.iter_mut().enumerate() {
             let t = start + (end - start) * index as f64 / (SAMPLES - 1) as f64;
-            self.probes.evaluate(t.min(end), &[1.0], samples);
+            self.probes.evaluate(t.min(end), &[u], samples);
         }
         let Totals { sums, .. } = Totals::over(self.samples[0].len(), |i| {
             let values @ [a, b, c, d, e] = self.samples.each_ref().map(|samples| samples[i]);
@@ -118,8 +123,13 @@ impl Signal {
             let fourth = (a + e - 4.0 * (b + d) + 6.0 * c).abs() - 1e-12 * c.abs();
             (if fourth.is_finite() { [fourth, high - low, (e - a).abs()] } else { [0.0; 3] }, [])
         });
-        let whole =
-            (self.count > 0).then(|| self.field.enclose(self.bounds, Span::moving([start, end])));
+        let whole = (self.count > 0).then(|| {
+            self.field.enclose(
+                self.bounds,
+                Span::moving([start, end]),
+                Span::still(self.values_of_u),
+            )
+        });
         let pace = whole.map_or(Pace::Gentle, |whole| whole.pace);
         let maxima = [pace >= Pace::Polynomial, pace > Pace::Polynomial].map(f64::from);
         let Totals { sums: [fourth, spread, net], maxima } = Totals { sums, maxima }.reduce(comm);
@@ -161,6 +171,11 @@ pub struct Resolution {
 impl Resolution {
     pub fn new(comm: Rc<Comm>, signals: impl Iterator<Item = Signal>) -> Self {
         Self { comm, signals: signals.collect() }
+    }
+
+    /// From now on a source's events are looked for at these values of u.
+    pub fn watch(&mut self, values: [f64; 2]) {
+        self.signals.iter_mut().for_each(|signal| signal.values_of_u = values);
     }
 
     /// The longest step from `t` that ends by `latest`, after one of length `last`. Collective.

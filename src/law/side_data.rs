@@ -6,6 +6,7 @@ use super::range::{Sample, hull, widen};
 use super::stamp::Stamp;
 use super::{Range, Signal};
 use crate::fem::{BoundaryFacet, Field, Quadrature, Sampled, Space, by_component};
+use crate::simd::combine;
 
 /// The data g, on all facets that have them.
 pub struct SideData {
@@ -19,6 +20,13 @@ pub struct SideData {
     earlier: Vec<f64>,
 }
 
+/// Boundary data that are a weighted sum of those at some times.
+#[derive(Clone, Copy)]
+pub struct Blend {
+    pub times: [f64; 4],
+    pub weights: [f64; 4],
+}
+
 /// A rule on each facet, and g at all of its points.
 pub struct SidePoints {
     pub rule: Quadrature,
@@ -30,6 +38,8 @@ pub struct SidePoints {
     /// As last loaded.
     pub g: Vec<f64>,
     stamp: Stamp,
+    /// The times of the last [`Blend`], and g at each.
+    blended: Option<([f64; 4], [Vec<f64>; 4])>,
 }
 
 impl SideData {
@@ -93,6 +103,7 @@ impl SidePoints {
             g: vec![0.0; x.len() / 3],
             x,
             stamp: Stamp::new(g),
+            blended: None,
         }
     }
 
@@ -101,5 +112,21 @@ impl SidePoints {
         if self.stamp.renew(t) {
             self.sampled.evaluate(t, &[], &mut self.g);
         }
+    }
+
+    /// Sets `g` to a blend, or else to the data at the time `t`.
+    pub fn load_blend(&mut self, t: f64, blend: Option<Blend>) {
+        let Some(Blend { times, weights }) = blend.filter(|_| !self.stamp.is_steady()) else {
+            return self.load(t);
+        };
+        let is_new = self.blended.as_ref().is_none_or(|(known, _)| *known != times);
+        let (known, samples) =
+            self.blended.get_or_insert_with(|| (times, [(); 4].map(|()| self.g.clone())));
+        if is_new {
+            *known = times;
+            times.iter().zip(&mut *samples).for_each(|(&t, g)| self.sampled.evaluate(t, &[], g));
+        }
+        combine(&[0, 1, 2, 3].map(|m| (weights[m], &samples[m][..])), &mut self.g);
+        self.stamp.revoke();
     }
 }

@@ -18,7 +18,11 @@ impl Stamp {
         self.time.replace(t).is_none_or(|then| then != t && !self.is_steady)
     }
 
-    /// For when they could not be found after all.
+    pub fn is_steady(&self) -> bool {
+        self.is_steady
+    }
+
+    /// For when the stored values are no longer those of a time.
     pub fn revoke(&mut self) {
         self.time = None;
     }

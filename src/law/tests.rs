@@ -65,14 +65,13 @@ fn a_table_has_the_inflections_of_its_own_reach_whatever_it_was_made_from() {
         let mut transport = transport(&space, "equation.flux=['sin(u)', 0]");
         let mut spare = None;
         // sin u turns over at each multiple of π.
-        for (reach, finest) in
-            [([-1.0, 7.0], Some(std::f64::consts::PI)), ([0.5, 1.0], None)].repeat(2)
-        {
+        for (reach, turns) in [([-1.0, 7.0], 3), ([0.5, 1.0], 0)].repeat(2) {
             let regime =
                 transport.regime(spare, Extent { range: reach, reach, mean: 0.7 }, 0.0).unwrap();
-            let found = regime.table().unwrap().knots.finest;
-            assert_eq!(found.is_some(), finest.is_some(), "{reach:?}: {found:?}");
-            assert!(found.zip(finest).is_none_or(|(a, b)| (a - b).abs() < 0.02), "{found:?}");
+            let knots = &regime.table().unwrap().knots;
+            let found = (0..knots.speeds.len())
+                .filter(|&knot| knots.turns_among(knot..knot + 1, [1.0, 0.0, 0.0]));
+            assert_eq!(found.count(), turns, "{reach:?}");
             assert_eq!(regime.g(0.7), 0.7f64.sin());
             spare = Some(regime);
         }

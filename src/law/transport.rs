@@ -9,7 +9,8 @@ use super::flow::Flow;
 use super::flux::NodalFlux;
 use super::walls::{Crossings, Walls};
 use super::{
-    ConservationLaw, Equation, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime, Signal, Waves,
+    ConservationLaw, Divergence, Equation, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime,
+    Signal, Waves,
 };
 use crate::error::{Result, place, refuse};
 use crate::fem::Space;
@@ -46,7 +47,7 @@ impl Speeds {
 impl Transport {
     /// Collective.
     pub fn new(space: &Rc<Space>, equation: &Equation) -> Result<Self> {
-        let mut walls = Walls::new(space, equation.walls());
+        let mut walls = Walls::new(space, equation.walls(), equation.inlets.clone());
         let (flow, law) = match equation.law.clone() {
             Law::Flux(f) => (None, Some(f)),
             Law::Carried { velocity, g } => {
@@ -140,12 +141,14 @@ impl Transport {
         }
         // A domain that has filled up to an end of the range has no room for what the interpolant's
         // divergence would add, so there the origin moves to that end.
-        if self.flow.as_ref().is_some_and(|flow| !flow.divergence().is_kept()) {
-            let Extent { range: [low, high], mean, .. } = regime.extent;
-            let is_near = |end: &f64| (mean - end).abs() < FULL * (high - low);
-            let u = [low, high].into_iter().find(is_near).unwrap_or(clip(0.0, low, high));
-            regime.origin = regime.g(u);
-        }
+        let Extent { range: [low, high], mean, .. } = regime.extent;
+        let full = [low, high].into_iter().find(|end| (mean - end).abs() < FULL * (high - low));
+        regime.origin = match self.flow.as_ref().map(Flow::divergence) {
+            None | Some(Divergence::Conserve) => 0.0,
+            // Here the origin meets all of the divergence, so it must move with a constant that is added to the data.
+            Some(Divergence::Advect) => regime.g(full.unwrap_or(low)),
+            Some(_) => regime.g(full.unwrap_or(clip(0.0, low, high))),
+        };
         Ok(())
     }
 
@@ -169,6 +172,7 @@ impl Transport {
         for speed in table.directions {
             self.walls.add_crossings(|_, _| speed, norm(speed), crossings);
         }
+        crossings.forget_inflows();
         if !self.walls.has_declared() {
             return Ok(());
         }

@@ -1,7 +1,8 @@
 //! Tells the boundary facets that a flow crosses from those that it runs along.
 //!
 //! A straight facet on a curved wall is tilted against the wall, so a flow along the wall seems to
-//! enter and leave. Around each vertex, polder compares the net flow with what that tilt explains.
+//! enter and leave. Around each vertex, polder compares the net flow with what that tilt explains. That is
+//! only a guess, so it is not made for a side that the case names as an inlet.
 
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
@@ -19,20 +20,45 @@ const CORNER: f64 = 0.35;
 /// a net flow under 1, a flow that only grazes a curve cannot pass at both ends of a facet.
 const MOST_FLOW: [f64; 2] = [0.8, 2.0];
 
+/// The net flow through all facets of a side that seem to be a wall, over their gross flow, at most. Along a true
+/// wall the two senses cancel, whereas a slight seepage adds up.
+const MOST_SEEPAGE: f64 = 0.1;
+
 /// The boundary facets that a flow has been seen to cross. The others count as walls.
 pub struct Crossings {
     is_crossed: Vec<bool>,
+    /// For each facet, the weights of the looks that have found a flow in around it, and the same sum with the
+    /// share of each that its tilt explains.
+    inflows: Vec<[f64; 2]>,
     /// The fastest wave that was seen, on any rank.
     pub fastest: f64,
 }
 
 impl Crossings {
     pub fn none(space: &Space) -> Self {
-        Self { is_crossed: vec![false; space.facets.boundary.len()], fastest: 0.0 }
+        let facets = space.facets.boundary.len();
+        Self { is_crossed: vec![false; facets], inflows: vec![[0.0; 2]; facets], fastest: 0.0 }
     }
 
     pub fn crosses(&self, facet: &BoundaryFacet) -> bool {
         self.is_crossed[facet.index]
+    }
+
+    /// The share of a velocity's flow in through a facet that comes from outside. The rest has left nearby, where
+    /// straight facets cut across a curve, and must not bring the data in.
+    pub fn true_inflow(&self, facet: &BoundaryFacet) -> f64 {
+        let [all, explained] = self.inflows[facet.index];
+        if explained > 0.0 { 1.0 - explained / all } else { 1.0 }
+    }
+
+    /// Makes these facets the ones that are crossed.
+    pub(super) fn choose(&mut self, is_crossed: &[bool]) {
+        self.is_crossed.copy_from_slice(is_crossed);
+    }
+
+    /// Forgets the senses of the flow, which mean nothing for waves that may run either way.
+    pub(super) fn forget_inflows(&mut self) {
+        self.inflows.fill([0.0; 2]);
     }
 
     /// The least normal speed that is not rounding.
@@ -42,16 +68,15 @@ impl Crossings {
 
     pub(super) fn clear(&mut self) {
         self.is_crossed.fill(false);
+        self.forget_inflows();
         self.fastest = 0.0;
     }
 
-    pub(super) fn add(&mut self, is_crossed: &[bool], fastest: f64) {
-        self.is_crossed.iter_mut().zip(is_crossed).for_each(|(own, other)| *own |= other);
-        self.fastest = self.fastest.max(fastest);
-    }
-
     pub(super) fn include(&mut self, other: &Self) {
-        self.add(&other.is_crossed, other.fastest);
+        self.is_crossed.iter_mut().zip(&other.is_crossed).for_each(|(own, other)| *own |= other);
+        let inflows = self.inflows.as_flattened_mut().iter_mut();
+        inflows.zip(other.inflows.as_flattened()).for_each(|(own, other)| *own += other);
+        self.fastest = self.fastest.max(other.fastest);
     }
 }
 
@@ -60,17 +85,21 @@ pub struct Walls {
     /// Over the boundary's vertices.
     halo: Halo,
     vertices_of: Vec<[u32; 3]>,
-    /// At each vertex, the root mean square of the angle between its facets and their mean.
-    tilt: Vec<f64>,
+    /// At each vertex, the root mean square of the angle between its facets and their mean; unless it is a corner.
+    tilts: Vec<Option<f64>>,
     /// At each vertex, the sums over its facets of β·n, |β·n| and |β|.
     flows: [Vec<f64>; 3],
     /// The side sets that the case calls walls.
     declared: Vec<usize>,
+    inlets: Vec<usize>,
+    /// The integrals of β·n and |β·n| over each facet, and over the seeming walls of each side set.
+    through_facets: Vec<[f64; 2]>,
+    through_sides: Vec<f64>,
 }
 
 impl Walls {
     /// Collective.
-    pub fn new(space: &Rc<Space>, declared: Vec<usize>) -> Self {
+    pub fn new(space: &Rc<Space>, declared: Vec<usize>, inlets: Vec<usize>) -> Self {
         let (facets, d) = (&space.facets.boundary, space.dimension);
         let mut ids: Vec<u64> =
             facets.iter().flat_map(|facet| &facet.on_curve[..d]).copied().collect();
@@ -84,25 +113,34 @@ impl Walls {
         };
         let vertices_of: Vec<_> = facets.iter().map(vertices).collect();
 
-        let mut sums = [(); 4].map(|()| vec![0.0; ids.len()]);
-        for (facet, vertices) in facets.iter().zip(&vertices_of) {
-            let BoundaryFacet { normal: [x, y, z], measure, .. } = &**facet;
-            for (sums, term) in sums.iter_mut().zip([x, y, z, &1.0]) {
-                vertices[..d].iter().for_each(|&vertex| sums[vertex as usize] += measure * term);
+        let tilts_by = |weight: fn(&BoundaryFacet) -> f64| -> Vec<f64> {
+            let mut sums = [(); 4].map(|()| vec![0.0; ids.len()]);
+            for (facet, vertices) in facets.iter().zip(&vertices_of) {
+                let [x, y, z] = facet.normal;
+                for (sums, term) in sums.iter_mut().zip([x, y, z, 1.0]) {
+                    vertices[..d]
+                        .iter()
+                        .for_each(|&vertex| sums[vertex as usize] += weight(facet) * term);
+                }
             }
-        }
-        sums.iter_mut().for_each(|sums| halo.sum(&mut [sums]));
-        let tilt = |v: usize| {
-            let mean = norm([sums[0][v], sums[1][v], sums[2][v]]) / sums[3][v];
-            (2.0 - 2.0 * mean).max(0.0).sqrt()
+            sums.iter_mut().for_each(|sums| halo.sum(&mut [sums]));
+            let mean = |v: usize| norm([sums[0][v], sums[1][v], sums[2][v]]) / sums[3][v];
+            (0..ids.len()).map(|v| (2.0 - 2.0 * mean(v)).max(0.0).sqrt()).collect()
         };
+        // By their areas, the broad faces of a thin layer would hide its edge.
+        let tilts = tilts_by(|facet| facet.measure).into_iter().zip(tilts_by(|_| 1.0));
+        let tilts =
+            tilts.map(|(tilt, by_count)| (tilt.max(by_count) < CORNER).then_some(tilt)).collect();
         Self {
             space: space.clone(),
             halo,
             vertices_of,
-            tilt: (0..ids.len()).map(tilt).collect(),
+            tilts,
             flows: [(); 3].map(|()| vec![0.0; ids.len()]),
             declared,
+            inlets,
+            through_facets: vec![[0.0; 2]; facets.len()],
+            through_sides: vec![0.0; 2 * space.mesh.side_sets.len()],
         }
     }
 
@@ -139,6 +177,7 @@ impl Walls {
                     *sum += facet.measure * weight * term;
                 }
             }
+            self.through_facets[facet.index] = [sums[0], sums[1]];
             for (flows, sum) in self.flows.iter_mut().zip(sums) {
                 vertices[..*d].iter().for_each(|&vertex| flows[vertex as usize] += sum);
             }
@@ -147,13 +186,41 @@ impl Walls {
 
         let [net, gross, speed] = &self.flows;
         let is_along = |v: usize| {
-            let explained = MOST_FLOW.map(|most| most * self.tilt[v] * speed[v]);
-            net[v].abs() <= explained[0] && gross[v] <= explained[1]
+            let explained = MOST_FLOW.map(|most| most * speed[v]);
+            self.tilts[v]
+                .map(|tilt| net[v].abs() <= tilt * explained[0] && gross[v] <= tilt * explained[1])
         };
-        for (is_crossed, vertices) in crossings.is_crossed.iter_mut().zip(&self.vertices_of) {
-            let smooth =
-                vertices[..*d].iter().map(|&v| v as usize).filter(|&v| self.tilt[v] < CORNER);
-            *is_crossed |= !smooth.map(is_along).reduce(|a, b| a && b).unwrap_or(false);
+        let seems_wall = |facet: &BoundaryFacet| {
+            let verdicts =
+                self.vertices_of[facet.index][..*d].iter().filter_map(|&v| is_along(v as usize));
+            !self.inlets.contains(&facet.side_set)
+                && verdicts.reduce(|a, b| a && b).unwrap_or(false)
+        };
+        self.through_sides.fill(0.0);
+        for facet in facets.boundary.iter().filter(|facet| seems_wall(facet)) {
+            let sums = self.through_sides[2 * facet.side_set..].iter_mut();
+            sums.zip(self.through_facets[facet.index]).for_each(|(sum, flow)| *sum += flow);
+        }
+        self.space.comm().sum_each(&mut self.through_sides);
+        for (facet, is_crossed) in facets.boundary.iter().zip(&mut crossings.is_crossed) {
+            let [net, gross] = self.through_sides.as_chunks().0[facet.side_set];
+            let seeps =
+                net.abs() > MOST_SEEPAGE * gross && !self.declared.contains(&facet.side_set);
+            *is_crossed |=
+                self.through_facets[facet.index][1] > 0.0 && (seeps || !seems_wall(facet));
+        }
+
+        for (vertices, sums) in self.vertices_of.iter().zip(&mut crossings.inflows) {
+            for v in vertices[..*d].iter().map(|&v| v as usize) {
+                let (inflow, outflow) = (0.5 * (gross[v] - net[v]), 0.5 * (gross[v] + net[v]));
+                let explained = self.tilts[v].map_or(0.0, |tilt| {
+                    inflow.min(outflow).min(0.5 * MOST_FLOW[1] * tilt * speed[v])
+                });
+                // Each vertex has the same say, so that the facets together let in the vertices' net flows.
+                if inflow > 0.0 {
+                    *sums = [sums[0] + fastest, sums[1] + fastest * explained / inflow];
+                }
+            }
         }
     }
 }

@@ -56,14 +56,15 @@ pub enum Unusable {
 }
 
 /// The books' real numbers, by attribute.
-fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 8] {
+fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 9] {
     use std::slice::from_mut as one;
     [
         ("extremes", &mut books.extremes),
         ("initial_mass", one(&mut books.initial_mass)),
         ("initial_absolute_mass", one(&mut books.greatest_mass)),
         ("outflow", one(&mut books.outflow)),
-        ("widest_range", &mut books.widest_range),
+        ("clipped_mass", one(&mut books.owed)),
+        ("globally_returned_mass", one(&mut books.left_over)),
         ("source", one(&mut books.source)),
         ("correction", one(&mut books.correction)),
         ("side_totals", &mut books.side_totals),
@@ -102,14 +103,16 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
         file.attribute("/", "step", &[state.step])?;
         file.attribute("/", "time", &[state.time])?;
         file.attribute("/", "range", &state.range)?;
+        file.attribute("/", "widest_range", &state.widest_range)?;
         file.attribute("/", "reach", &state.reach)?;
-        if let Some(History { start, allowed_step, earlier, .. }) = &state.history {
+        if let Some(History { start, allowed_step, wave_step, earlier, .. }) = &state.history {
             let before = earlier.iter().skip(1).map(|&(time, _)| time);
             file.attribute(
                 "/",
                 "earlier_times",
                 &[*start].into_iter().chain(before).collect::<Vec<_>>(),
             )?;
+            file.attribute("/", "wave_step", &[*wave_step])?;
             file.attribute("/", "allowed_step", &[*allowed_step])?;
         }
         let mut books = state.books.clone();
@@ -191,19 +194,30 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
         let names = (1..=most).map(move |k| format!("{stem}_{k}"));
         names.take_while(|name| file.link_exists(name)).map(|name| vector(&name))
     };
-    let Numbers { step, time, range, reach, last_step, books } = numbers;
-    let history = |(allowed_step, times): (f64, Vec<f64>)| -> Result<History> {
+    let Numbers { step, time, range, reach, widest_range, last_step, books } = numbers;
+    let history = |([allowed_step, wave_step], times): ([f64; 2], Vec<f64>)| -> Result<History> {
         // Versions 1 and 2 have two earlier states, even before there were so many.
         let earlier = times.iter().zip(series("earlier", MOST_EARLIER.min(step as usize)));
         Ok(History {
             start: times[0],
             allowed_step,
+            wave_step,
             earlier: earlier.map(|(&time, u)| Ok((time, u?))).collect::<Result<_>>()?,
             rates: series("rate", MOST_STAGES).collect::<Result<_>>()?,
         })
     };
     let (u, history) = (vector("u")?, last_step.map(history).transpose()?);
-    Ok(State { step, time, now: Statistics::of(space, &u), u, range, reach, history, books })
+    Ok(State {
+        step,
+        time,
+        now: Statistics::of(space, &u),
+        u,
+        range,
+        reach,
+        widest_range,
+        history,
+        books,
+    })
 }
 
 /// A checkpoint's attributes.
@@ -212,8 +226,9 @@ struct Numbers {
     time: f64,
     range: [f64; 2],
     reach: [f64; 2],
-    /// The length that it was allowed, and at least one time: its start, then those of earlier states.
-    last_step: Option<(f64, Vec<f64>)>,
+    widest_range: [f64; 2],
+    /// The lengths that it was allowed, in all and by its waves; and at least one time: its start, then those of earlier states.
+    last_step: Option<([f64; 2], Vec<f64>)>,
     books: Books,
 }
 
@@ -233,7 +248,7 @@ impl Numbers {
         let is_first = file.attr("format_version")?.read_scalar::<i64>()? == 1;
         for (name, values) in reals(&mut books) {
             match name {
-                "widest_range" if is_first => fill("range", values)?,
+                "clipped_mass" | "globally_returned_mass" if file.attr(name).is_err() => {}
                 "source" | "correction" | "side_totals" if is_first => {}
                 name => fill(name, values)?,
             }
@@ -244,12 +259,23 @@ impl Numbers {
         let (step, time) = (file.attr("step")?.read_scalar()?, file.attr("time")?.read_scalar()?);
         let last_step = match step > 0 && file.link_exists("rate_1") {
             true => Some((
-                file.attr("allowed_step")?.read_scalar()?,
+                [
+                    file.attr("allowed_step")?.read_scalar()?,
+                    file.attr("wave_step").or_else(|_| file.attr("allowed_step"))?.read_scalar()?,
+                ],
                 file.attr("earlier_times")?.read_raw()?,
             )),
             false => None,
         };
         let last_step = last_step.filter(|(_, times)| !times.is_empty());
-        Ok(Self { step, time, range: pair("range")?, reach: pair("reach")?, last_step, books })
+        Ok(Self {
+            step,
+            time,
+            range: pair("range")?,
+            reach: pair("reach")?,
+            widest_range: pair(if is_first { "range" } else { "widest_range" })?,
+            last_step,
+            books,
+        })
     }
 }

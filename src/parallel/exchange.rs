@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::Comm;
 
 /// The most fields that one message carries.
-const MAX_FIELDS: usize = 3;
+const MAX_FIELDS: usize = 4;
 
 /// What passes between this rank and one other. Both list their positions in the same order.
 pub struct Link {

@@ -13,7 +13,7 @@ mod stopwatch;
 mod time;
 mod tuning;
 
-pub use limiting::{Accuracy, Bounds, Effort, GuardedLimiter, Sharing, redistribute};
+pub use limiting::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 pub use operator::Entry;
 pub use parameters::{Choices, Circumstances, Parameters};
 pub use state::{Books, History, MOST_EARLIER, MOST_STAGES, State, Statistics};

@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use super::limiting::{Accuracy, StageLimiter, StepLimiter};
-use super::time::explicit::{Lengthening, Method, Sensing, Settings, Stabilising};
+use super::time::explicit::{Lengthening, Method, Sensing, Settings, Solving, Stabilising};
 use super::time::{Cfl, Tableau};
 use super::tuning::{FAINT_VISCOSITY, Preset, Tuning};
 use crate::error::Result;
@@ -87,7 +87,7 @@ impl Parameters {
             coefficient: (preset.effective_viscosity)(c_r, degree),
             derivative: preset.time_derivative,
             projection: preset.projection,
-            inflection_reach: tuning.inflection_reach,
+            weak_jump: tuning.weak_jump,
         };
         Self {
             preset,
@@ -129,7 +129,9 @@ impl Parameters {
 
     pub(super) fn explicit(&self) -> Settings {
         let Self { tableau, cfl, lengthening, max_dt, mass_tolerance, stabilising, .. } = *self;
-        Settings { tableau, cfl, lengthening, max_dt, mass_tolerance, stabilising }
+        let solving =
+            Solving { mass_tolerance, matches_boundary_data: self.preset.matches_boundary_data };
+        Settings { tableau, cfl, lengthening, max_dt, solving, stabilising }
     }
 
     /// Collective.

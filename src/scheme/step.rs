@@ -8,10 +8,11 @@ use super::parameters::Parameters;
 use super::state::{Balance, Handover, State};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::Explicit;
-use super::time::{Forecast, Outcome, Proposal, Stepper, Verdict};
+use super::time::{Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
 use crate::fem::{Pooled, Space};
 use crate::law::{Equation, Regime};
+use crate::mesh::geometry::Point;
 
 pub struct Scheme {
     parameters: Parameters,
@@ -88,15 +89,16 @@ impl Scheme {
         Ok((balance.ledger.effort, balance.ledger.entry))
     }
 
-    pub(super) fn work_out(&mut self, state: &State, mut until: f64) -> Result<Step> {
+    pub(super) fn work_out(&mut self, state: &State, until: f64) -> Result<Step> {
         let Self { operator, stepper, limiter, stopwatch, .. } = self;
         stopwatch.resume();
 
         // 1. Propose.
+        let mut deadline = Deadline { time: until, is_retry: false };
         let Proposal { outcome, handover, mut ledger } = loop {
-            match stepper.propose(operator, state, until, stopwatch)? {
+            match stepper.propose(operator, state, deadline, stopwatch)? {
                 Verdict::Take(proposal) => break proposal,
-                Verdict::Shorter(end) => until = end,
+                Verdict::Shorter(time) => deadline = Deadline { time, is_retry: true },
             }
         };
 
@@ -146,6 +148,16 @@ impl Scheme {
     /// Whether a chord stands in for the flux at an end of the state's range, where its slope is infinite.
     pub fn regularises_flux(&mut self, state: &State) -> Result<bool> {
         Ok(self.regime(state)?.table().is_some_and(|table| table.is_regularised()))
+    }
+
+    /// A place on this rank where a conductor is too thin for the mesh.
+    pub fn lost_conductor(&mut self, t: f64) -> Result<Option<Point>> {
+        Ok(self.operator.diffusion(t)?.and_then(|diffusion| diffusion.kappa.lost_conductor()))
+    }
+
+    /// What limiting would do to a step that ends at `until`, which is not taken.
+    pub fn try_out(&mut self, state: &State, until: f64) -> Result<Effort> {
+        Ok(self.work_out(state, until)?.balance.ledger.effort)
     }
 
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.

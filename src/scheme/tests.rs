@@ -13,15 +13,22 @@ fn start(space: &Rc<Space>, overrides: &str, adjust: fn(&mut Parameters)) -> (Sc
     let mut parameters = case.parameters(space.dimension).unwrap();
     adjust(&mut parameters);
     let mut scheme = Scheme::new(space, equation, parameters).unwrap();
-    let mut state = State::initial(space, &case.physics.initial(), None).unwrap();
+    let mut state = State::initial(space, &case.physics.initial(), None, false).unwrap();
     scheme.take_up(&mut state).unwrap();
     (scheme, state)
 }
 
 /// All of a state but its books.
 fn bits(state: &State) -> Vec<u64> {
-    let History { start, allowed_step, rates, earlier } = state.history.as_ref().unwrap();
-    let numbers = [[state.time, *start], state.range, state.reach, [*allowed_step, state.now.mass]];
+    let History { start, allowed_step, wave_step, rates, earlier } =
+        state.history.as_ref().unwrap();
+    let numbers = [
+        [state.time, *start],
+        state.range,
+        state.reach,
+        [*allowed_step, *wave_step],
+        state.widest_range,
+    ];
     let vectors = [&state.u].into_iter().chain(rates).chain(earlier.iter().map(|(_, u)| u));
     vectors
         .flat_map(|vector| &**vector)

@@ -33,7 +33,7 @@ pub struct Preset {
     pub caveat: Option<&'static str>,
     /// Whether it has walls, and terms besides a flux.
     pub has_further_terms: bool,
-    /// Whether it conserves ∫ u, so that a drift is a fault.
+    /// Whether it conserves ∫ u, from the initial data on, so that a drift is a fault.
     pub conserves_integral: bool,
     /// The memory that a node needs for limited stages, in 2D and in 3D; fitted to runs of each degree.
     pub stage_bytes: [f64; 2],
@@ -42,6 +42,7 @@ pub struct Preset {
     pub(super) first_order: FirstOrder,
     pub(super) limits_stages: bool,
     pub(super) viscosities_follow_stages: bool,
+    pub(super) matches_boundary_data: bool,
     pub(super) penalty_form: PenaltyForm,
     pub(super) facet_speed: FacetSpeed,
     pub(super) time_derivative: TimeDerivative,
@@ -79,7 +80,7 @@ pub(super) struct Tuning {
     /// Given the dimension and that cfl number.
     pub budget: fn(usize, f64) -> Budget,
     /// See [`Sensing`](super::time::explicit::Sensing).
-    pub inflection_reach: Option<f64>,
+    pub weak_jump: Option<f64>,
     /// Given the degree and C_R. It counts only where whole steps are limited.
     pub slack: fn(usize, f64) -> Slack,
 }
@@ -101,6 +102,8 @@ const DEFAULT: Preset = Preset {
     limits_stages: false,
     // Those of the first stage are as accurate, and save four sweeps.
     viscosities_follow_stages: false,
+    // Without that, a wave that enters has order 3.6 at degree 4.
+    matches_boundary_data: true,
     penalty_form: PenaltyForm::Filter,
     facet_speed: FacetSpeed::Interpolated,
     time_derivative: TimeDerivative::LastRates,
@@ -109,9 +112,8 @@ const DEFAULT: Preset = Preset {
     defaults: [
         // Two iterations of the mass solve. A third changes errors by under 1%.
         Defaults { most_cfl: None, mass_tolerance: 0.18 },
-        // Runge-Kutta stages lose order where boundary data change. At the stable cfl number, a wave that
-        // enters has 1.2 times the error at degree 3, and 1.7 times at degree 4. Without the third
-        // iteration it has 1.03 times.
+        // At a cfl number of 1.8, a wave that enters has twice the error at degree 5, on a fine mesh. Without the
+        // third iteration it has 1.03 times.
         Defaults { most_cfl: Some(1.3), mass_tolerance: 0.02 },
     ],
     residual_viscosity: [FAINT_VISCOSITY, PAPER.residual_viscosity[1]],
@@ -135,7 +137,7 @@ const DEFAULT: Preset = Preset {
             damping: 1.4,
             second_pass: (dimension == 3).then_some(stable_cfl),
         },
-        inflection_reach: None,
+        weak_jump: None,
         // With no more slack where it is smooth, a narrow peak between two nodes is cut at every step, and
         // `swirl` has 1.55 times the error. The slack fades at a jump, which would otherwise grow wiggles.
         slack: |_, c_r| Slack { smooth: 4.0, rough: 1.0, sensitivity: 40.0 / c_r },
@@ -152,10 +154,12 @@ const DEFAULT: Preset = Preset {
             // flow's. Without fading, Burgers' equation has 1.9 times the error before it breaks.
             faint: 0.003,
         },
-        // Without it, a flux with many inflections has 1.5 to 2.1 times the error.
-        inflection_reach: Some(3.0),
-        // No slack at a shock: an overshoot there lets a non-convex flux take a wrong one.
-        slack: |degree, _| Slack { smooth: 1.0 / degree as f64, rough: 0.0, sensitivity: 4.0 },
+        // At 0.25, a weak shock of u³ beside a strong one converges at a rate under 0.5 at degree 1. Without it,
+        // `kpp` would have 0.86 times the error there, and 0.97 times at degree 3.
+        weak_jump: Some(0.4),
+        // No slack at a shock: an overshoot there lets a non-convex flux take a wrong one. With a tenth of
+        // this sensitivity, a slow shock of a sum of sines stays wrong at degree 3.
+        slack: |degree, _| Slack { smooth: 1.0 / degree as f64, rough: 0.0, sensitivity: 40.0 },
     },
 };
 
@@ -173,6 +177,7 @@ const PAPER: Preset = Preset {
     first_order: FirstOrder::GraphViscosity,
     limits_stages: true,
     viscosities_follow_stages: true,
+    matches_boundary_data: false,
     penalty_form: PenaltyForm::Term,
     facet_speed: FacetSpeed::Exact,
     time_derivative: TimeDerivative::BackwardDifference,
@@ -193,7 +198,7 @@ const fn as_published(stable_cfl: ([f64; 6], [f64; 4])) -> Tuning {
     Tuning {
         stable_cfl,
         budget: |_, _| Budget::Shared,
-        inflection_reach: None,
+        weak_jump: None,
         slack: |_, _| Slack { smooth: 1.0, rough: 1.0, sensitivity: 0.0 },
     }
 }

@@ -11,7 +11,7 @@ pub use memory::{Size, bytes_for_humans};
 pub use probes::Probes;
 pub use problem::{Problem, read_mesh};
 pub use timing::Timing;
-pub use vigil::entry_warning;
+pub use vigil::Vigil;
 
 use std::rc::Rc;
 
@@ -21,7 +21,6 @@ use crate::fem::Space;
 use crate::scheme::{Scheme, State};
 use crate::summary::Summary;
 use crate::world::World;
-use vigil::Vigil;
 
 /// A run that its caller drives, step by step. It takes the same steps as [`run`](crate::run), but writes
 /// no file and prints nothing.
@@ -75,7 +74,7 @@ impl Simulation {
         let parameters = problem.case.parameters(problem.space.dimension)?;
         let (mut scheme, state) = problem.begin(parameters, resumed)?;
         let Problem { case, space, mut timing, .. } = problem;
-        let vigil = Vigil::new(&case, &mut scheme, &state)?;
+        let vigil = Vigil::new(&case, &space, &mut scheme, &state)?;
         timing.setup = timing.start.elapsed().as_secs_f64();
         Ok(Self { case, space, scheme, state, timing, vigil, world: world.share() })
     }
@@ -111,7 +110,7 @@ impl Simulation {
         let outcome = timing.stepping(space.comm(), |_| scheme.advance(state, until));
         let (effort, entry) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
-        vigil.after_step(space, state, effort, entry)
+        vigil.after_step(space, scheme, state, effort, entry)
     }
 
     /// The time reached.

@@ -53,7 +53,12 @@ impl Problem {
     pub fn begin(&self, parameters: Parameters, resumed: Option<State>) -> Result<(Scheme, State)> {
         let Self { case, space, .. } = self;
         let initial = |scheme: &mut Scheme| {
-            let mut state = State::initial(space, &case.physics.initial(), case.physics.range)?;
+            let mut state = State::initial(
+                space,
+                &case.physics.initial(),
+                case.physics.range,
+                parameters.preset.conserves_integral,
+            )?;
             scheme.take_up(&mut state).map(|()| state)
         };
         let begin = || {

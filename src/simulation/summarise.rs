@@ -68,7 +68,7 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
         time: state.time,
         min: books.extremes[0],
         max: books.extremes[1],
-        range: books.widest_range,
+        range: state.widest_range,
         sides: case
             .named_sides(&space.mesh)
             .into_iter()
@@ -82,6 +82,7 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
             source: books.source,
             drift: state.drift(),
             short_steps: books.short_steps,
+            global_share: if books.owed > 0.0 { books.left_over / books.owed } else { 0.0 },
         },
         error: error.map(|[l1, l2, linf]| Errors { l1, l2, linf }),
         poisson: Poisson { solves: books.poisson_solves, iterations: books.poisson_iterations },

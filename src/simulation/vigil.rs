@@ -4,6 +4,7 @@ use crate::case::Case;
 use crate::error::{Error, Result, brief, place};
 use crate::fem::Space;
 use crate::law::{Divergence, just_after};
+use crate::mesh::geometry::Point;
 use crate::scheme::{Effort, Entry, Parameters, Scheme, State};
 
 /// Rounding gives some 1e-15 a step.
@@ -11,10 +12,14 @@ const MOST_DRIFT: f64 = 1e-8;
 /// The most of a step's change that the limiter undoes over the recent steps, in the stable runs of
 /// `scripts/stability`; and the same where it has shocks to hold.
 const MOST_UNDONE: [f64; 2] = [0.15, 0.6];
+/// A stable step must have less than this share of that undone, or the length is not the cause.
+const RELIEF: f64 = 0.7;
 /// How many steps are recent. An instability takes about so many to fill the bounds.
 const RECENT_STEPS: f64 = 20.0;
 /// A flow solver's field loses a few percent with its divergence; a wrong mesh or side takes far more.
 const MOST_CORRECTION: f64 = 0.1;
+/// Walls turn much of a formula aside on purpose. But beyond this, little of it is left.
+const NEARLY_ALL: f64 = 0.9;
 
 pub struct Vigil {
     /// Those that the user has yet to see.
@@ -29,14 +34,15 @@ pub struct Vigil {
     removes: bool,
     /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
     steepens: bool,
-    has_warned_of_correction: bool,
+    /// The greatest of those two that has been warned of.
+    warned_correction: f64,
     has_warned_of_entry: bool,
     has_warned_of_instability: bool,
 }
 
 impl Vigil {
     /// Collective.
-    pub fn new(case: &Case, scheme: &mut Scheme, state: &State) -> Result<Self> {
+    pub fn new(case: &Case, space: &Space, scheme: &mut Scheme, state: &State) -> Result<Self> {
         let (parameters, mut warnings) = (scheme.parameters(), Vec::new());
         if parameters.cfl.used > parameters.cfl.stable {
             warnings.push(format!(
@@ -47,7 +53,15 @@ impl Vigil {
         if scheme.regularises_flux(state)? {
             warnings.push("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range".into());
         }
-        Ok(Self {
+        let describe = |x: Point| {
+            format!(
+                "equation.diffusivity is high in a layer at {} that the mesh does not resolve, so too little diffuses \
+                 along it; refine the mesh there, or fit it to the layer",
+                place(&x[..space.dimension])
+            )
+        };
+        warnings.extend(space.comm().first(scheme.lost_conductor(state.time)?.map(describe)));
+        let mut vigil = Self {
             warnings,
             parameters,
             steps: 0,
@@ -56,10 +70,18 @@ impl Vigil {
             removes: case.physics.has_velocity_from_file(),
             steepens: !parameters.is_nearly_linear
                 || case.physics.divergence == Divergence::Conserve,
-            has_warned_of_correction: false,
+            warned_correction: 0.0,
             has_warned_of_entry: false,
             has_warned_of_instability: false,
-        })
+        };
+        vigil.check_correction(state);
+        Ok(vigil)
+    }
+
+    /// Notes where waves will enter through an open side. Collective.
+    pub fn foresee(&mut self, space: &Space, entry: Option<Entry>) {
+        self.entry = entry;
+        self.check_open_sides(space);
     }
 
     /// Goes on with the parameters that other data have led to.
@@ -71,6 +93,7 @@ impl Vigil {
     pub fn after_step(
         &mut self,
         space: &Space,
+        scheme: &mut Scheme,
         state: &State,
         effort: Effort,
         entry: Option<Entry>,
@@ -80,16 +103,8 @@ impl Vigil {
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(1024) {
             self.check_open_sides(space);
         }
-        self.check_stability(state, effort);
-        if state.books.correction > MOST_CORRECTION
-            && self.removes
-            && !std::mem::replace(&mut self.has_warned_of_correction, true)
-        {
-            self.warnings.push(format!(
-                "{:.0}% of the velocity was removed with its divergence; check its units, its sides and its mesh",
-                100.0 * state.books.correction
-            ));
-        }
+        self.check_stability(scheme, state, effort);
+        self.check_correction(state);
         if self.parameters.preset.conserves_integral && state.drift().abs() > MOST_DRIFT {
             return space.comm().agree(Err(Error::failure(format!(
                 "step {}, t = {}: the mass has drifted by {}, more than the {MOST_DRIFT:e} allowed, so the \
@@ -112,37 +127,64 @@ impl Vigil {
         }
     }
 
-    fn check_stability(&mut self, state: &State, Effort { done, undone, .. }: Effort) {
-        // A state at rest changes by rounding alone. One that settles behind a source changes little,
-        // and the limiter's steady work there is no sign, unless the cfl is in doubt.
-        let is_in_doubt = self.parameters.cfl.used > self.parameters.cfl.stable;
-        let floor = if is_in_doubt { 1e-10 } else { 3e-3 } * state.books.greatest_mass;
-        let share = undone / (done + floor + f64::MIN_POSITIVE);
+    fn check_correction(&mut self, state: &State) {
+        let correction = state.books.correction;
+        let (limit, cure) = match correction {
+            NEARLY_ALL.. => (
+                NEARLY_ALL,
+                "if u is meant to pile up, as in settling, set equation.divergence = \"conserve\"; or else check",
+            ),
+            MOST_CORRECTION.. if self.removes => (MOST_CORRECTION, "check"),
+            _ => return,
+        };
+        if limit > self.warned_correction {
+            self.warned_correction = limit;
+            self.warnings.push(format!(
+                "{:.0}% of the velocity was removed, with its divergence or at walls; {cure} its units, its sides and its mesh",
+                100.0 * correction
+            ));
+        }
+    }
+
+    /// The limiter has work at any jump, so its work alone shows no instability. That takes a cfl number above the
+    /// known limit, and a shorter step that does better. Collective.
+    fn check_stability(&mut self, scheme: &mut Scheme, state: &State, effort: Effort) {
+        let cfl = self.parameters.cfl;
+        let Some(last) = state
+            .history
+            .as_ref()
+            .filter(|_| cfl.used > cfl.stable && !self.has_warned_of_instability)
+        else {
+            return;
+        };
+        // A state at rest changes by rounding alone.
+        let floor = 1e-10 * state.books.greatest_mass + f64::MIN_POSITIVE;
+        let share = |Effort { done, undone, .. }: Effort| (undone / (done + floor)).min(1.0);
         // A step that the data have kept short is limited for their sake.
-        let length =
-            state.history.as_ref().map_or(0.0, |last| state.last_step() / last.allowed_step);
-        self.undone += (share.min(1.0) * length - self.undone) / RECENT_STEPS;
-        let most = MOST_UNDONE[usize::from(self.steepens)];
-        // At a standing shock the limiter undoes all of a step, however stable.
-        let is_excused = self.steepens && !is_in_doubt;
-        if self.undone > most
-            && !is_excused
-            && !std::mem::replace(&mut self.has_warned_of_instability, true)
+        self.undone +=
+            (share(effort) * state.last_step() / last.allowed_step - self.undone) / RECENT_STEPS;
+        if self.undone <= MOST_UNDONE[usize::from(self.steepens)] {
+            return;
+        }
+        let until = state.time + 0.5 * state.last_step() * cfl.stable / cfl.used;
+        if scheme.try_out(state, until).is_ok_and(|shorter| share(shorter) < RELIEF * share(effort))
         {
+            self.has_warned_of_instability = true;
             self.warnings.push(format!(
                 "step {}, t = {}: the limiter is undoing {:.0}% of each step, so the run is probably unstable, \
                  and wrong though in bounds; lower time.cfl from {}",
                 state.step,
                 brief(state.time),
                 100.0 * self.undone,
-                self.parameters.cfl.used
+                cfl.used
             ));
         }
+        self.undone = 0.0;
     }
 }
 
 /// What to say if any rank has an `entry`. Collective.
-pub fn entry_warning(space: &Space, entry: Option<Entry>) -> Option<String> {
+fn entry_warning(space: &Space, entry: Option<Entry>) -> Option<String> {
     let describe = |Entry { x, t, side_set }| {
         let side = space.mesh.side_of(side_set);
         let side = side

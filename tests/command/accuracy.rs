@@ -12,7 +12,7 @@ pub fn order(job: &Job, sizes: [f64; 2]) -> f64 {
 
 #[test]
 fn a_wave_through_the_boundary_has_full_order() {
-    for (degree, ranks) in [(1, 1), (2, 3), (3, 1)] {
+    for (degree, ranks) in [(1, 1), (2, 3), (3, 1), (4, 1)] {
         let job = Job::run("wave").on(ranks).set(&format!("scheme.degree={degree}"));
         let order = order(&job, [0.05, 0.025]);
         assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");

@@ -107,3 +107,37 @@ fn a_run_whose_mass_drifts_fails() {
         "equation.velocity=[1, 0]; boundary.sides.left=t < 0.1; mesh.size=0.05; time.end=4";
     Job::run("waterflood").set(passing).sound();
 }
+
+#[test]
+fn a_flow_that_is_nearly_all_removed_gets_a_warning_that_names_the_cure() {
+    let job =
+        Job::run("wave").set("mesh.size=0.25; equation.velocity=[0, -0.02]; boundary.inflow=wall");
+    job.on(3).warns("\"conserve\"");
+    assert!(!job.set("equation.divergence=conserve").exits(0).contains("warning"));
+}
+
+#[test]
+fn the_limiters_work_at_an_inlet_is_not_taken_for_an_instability() {
+    let job = Job::run("wave").within(0.0, 1.0).set(
+        "mesh.size=0.1; equation.velocity=[1, 0]; equation.initial=0; boundary.inflow=abs(y - 0.513) < 0.05; time.end=3",
+    );
+    job.set("time.cfl=0.1").sound();
+    job.on(3).sound();
+    // This is above the cfl number that is known to be stable, but a standing shock is limited at any.
+    let standing = "mesh.size=0.1; equation.initial=sign(0.513 - x); boundary.inflow=sign(0.513 - x); equation.flux=['u^2/2', 0]";
+    assert!(
+        !Job::run("burgers")
+            .set(standing)
+            .set("time.cfl=2.05")
+            .exits(0)
+            .contains("unstable, and wrong")
+    );
+}
+
+#[test]
+fn no_built_in_case_warns() {
+    for line in Job::of(&["init"]).exits(0).lines() {
+        let text = Job::run(line.split(' ').next().unwrap()).set("time.max_steps=64").exits(0);
+        assert!(!text.contains("warning"), "{text}");
+    }
+}

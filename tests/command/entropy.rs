@@ -52,6 +52,12 @@ impl Riemann {
             .collect()
     }
 
+    /// The state at x/t makes f(v) − v x/t least, or greatest if the data fall.
+    fn osher(&self, table: &[[f64; 2]], speed: f64) -> f64 {
+        let cost = |[v, f]: &[f64; 2]| (self.states[1] - self.states[0]) * (f - speed * v);
+        table.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap()[0]
+    }
+
     /// The mean error at the nodes, over the jump. The front's normal is at an `angle` to the x axis.
     /// The solver sees u = 300 + v/100.
     fn error(&self, job: &Job, angle: f64) -> f64 {
@@ -67,11 +73,7 @@ impl Riemann {
         let job = job.within(300.0 + left.min(right) / 100.0, 300.0 + left.max(right) / 100.0);
         let (u, x, y) = (job.end_state(), job.nodal("x"), job.nodal("y"));
         job.assert_sound();
-        // Osher: the state at x/t makes f(v) − v x/t least, or greatest if the data fall.
-        let exact = |speed: f64| {
-            let cost = |[v, f]: &[f64; 2]| (right - left) * (f - speed * v);
-            table.iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap()[0]
-        };
+        let exact = |speed: f64| self.osher(&table, speed);
         let inner = (0..u.len()).filter(|&i| (cos * y[i] - sin * x[i]).abs() < 0.5);
         let error = |i: usize| {
             (100.0 * (u[i] - 300.0) - exact((cos * x[i] + sin * y[i] - 0.0123) / end)).abs()
@@ -133,5 +135,56 @@ fn burgers_has_full_order_before_the_shock() {
         let order =
             crate::accuracy::order(&job.set(&format!("scheme.degree={degree}")), [0.04, 0.02]);
         assert!(order >= f64::from(degree) + 0.8, "P{degree}: {order}");
+    }
+}
+
+#[test]
+fn problems_that_stall_on_fine_meshes_converge() {
+    let strip = |degree: usize| {
+        let job = Job::case("mesh = { shape = 'rectangle', lower = [-0.8, 0], periodic = ['y'] }");
+        job.set(&format!("mesh.upper=[0.8, {}]", 0.01 * degree as f64))
+    };
+    let segregation = riemann(
+        "-v^2*(1 - v)^2/(v^2 + (1 - v)^2)",
+        |v| -(v * (1.0 - v)).powi(2) / (v * v + (1.0 - v).powi(2)),
+        0.0,
+        1.0,
+    );
+    let corey = riemann(
+        "v^3*(1 - v)^3/(v^3 + 3*(1 - v)^3)",
+        |v| (v * (1.0 - v)).powi(3) / (v.powi(3) + 3.0 * (1.0 - v).powi(3)),
+        0.995,
+        0.09,
+    );
+    let hump = riemann("exp(-50*(v - 0.5)^2)", |v| (-50.0 * (v - 0.5).powi(2)).exp(), 0.95, 0.05);
+    // f and f' vanish on both sides of the first, and nearly so of the last. The second's shocks trade mass.
+    for (problem, degree) in [(&segregation, 1), (&segregation, 3), (&corey, 1), (&hump, 1)] {
+        assert!(problem.converges(&strip(degree), degree, 0.005, 0.0));
+    }
+}
+
+#[test]
+fn a_weak_jump_takes_the_right_shock_beside_a_strong_one() {
+    let job = Job::case(
+        "mesh = { shape = 'rectangle', lower = [-0.1, 0], periodic = ['y'] }
+        equation = { flux = ['u^3/(3 + 33*u^2)', 0], initial = 'if(x < 0.0123, 0.1, if(x < 0.4, -0.1, -1))' }
+        time.end = 25",
+    );
+    let weak = riemann("", |v| v.powi(3) / (3.0 + 33.0 * v * v), 0.1, -0.1);
+    for (degree, ranks) in [(1, 1), (2, 3)] {
+        let [coarse, fine] = [0.005, 0.00125].map(|spacing| {
+            let size = spacing * f64::from(degree);
+            let keys = format!(
+                "scheme.degree={degree}; mesh.size={size}; mesh.upper=[1.5, {}]",
+                2.0 * size
+            );
+            let job = job.afresh().on(ranks).set(&keys);
+            let near = job.end_state().into_iter().zip(job.nodal("x")).filter(|&(_, x)| x < 0.3);
+            let table = weak.table();
+            let errors: Vec<_> =
+                near.map(|(u, x)| (u - weak.osher(&table, (x - 0.0123) / 25.0)).abs()).collect();
+            errors.iter().sum::<f64>() / errors.len() as f64
+        });
+        assert!(fine < 0.5 * coarse, "P{degree}: {coarse}, then {fine}");
     }
 }

@@ -208,6 +208,12 @@ impl Job {
                 self.words
             );
         }
+        assert!(
+            mass.global_share < 1e-3,
+            "{} went by the global sum: {:?}",
+            mass.global_share,
+            self.words
+        );
         assert!(mass.drift.abs() <= 1e-11, "the drift is {:e}", mass.drift);
     }
 

@@ -42,3 +42,27 @@ fn a_plume_gains_nothing_from_another() {
         assert!((both / alone - 1.0).abs() < 0.01, "{height}: {both}, and {alone} alone");
     }
 }
+
+/// Rankine and Hugoniot give them the speeds 1/8 and −1/8. What is clipped at one would cancel at the other.
+#[test]
+fn two_shocks_far_apart_move_as_each_does_alone() {
+    for (degree, ranks) in [1, 2, 3].into_iter().flat_map(|degree| [(degree, 1), (degree, 3)]) {
+        let job = Job::case("mesh = { shape = 'rectangle', lower = [-0.8, 0], periodic = ['y'] }")
+            .within(-1.0, 1.0);
+        let size = 0.005 * f64::from(degree);
+        let job = job.on(ranks).set(&format!(
+            "mesh.size={size}; mesh.upper=[0.8, {}]; scheme.degree={degree}; equation.flux=['u^8/8', 0]; \
+             equation.range=[-1, 1]; time.end=1.2", 2.0 * size));
+        let [both, alone] = ["(x < -0.6013) - (x > 0.6013)", "x < -0.6013"].map(|initial| {
+            let job = job.afresh().set(&format!("equation.initial={initial}"));
+            job.solve_soundly();
+            let left: Vec<_> =
+                job.nodal("x").into_iter().zip(job.state()).filter(|&(x, _)| x < 0.0).collect();
+            -0.8 + 0.8 * left.iter().map(|(_, u)| u).sum::<f64>() / left.len() as f64
+        });
+        assert!(
+            (both - alone).abs() < 1e-4 && (both + 0.4513).abs() < 5e-3,
+            "P{degree}: {both}, and {alone} alone"
+        );
+    }
+}

@@ -1,6 +1,7 @@
 //! The `polder` command, run as users run it: real processes, under mpirun.
 
 mod accuracy;
+mod coefficients;
 mod commands;
 mod data;
 mod doubts;
@@ -19,5 +20,6 @@ mod ranks;
 mod reference;
 mod restart;
 mod results;
+mod sources;
 mod terms;
 mod walls;

@@ -73,3 +73,56 @@ fn a_channel_that_has_filled_up_keeps_its_mass() {
         job.set("equation.velocity=['exp(x)*cos(y)', '-exp(x)*sin(y)']; time.end=20").sound();
     assert!((summary.mass.r#final - 1.0).abs() < 1e-6);
 }
+
+#[test]
+fn the_inlet_of_a_thin_layer_is_no_wall() {
+    let job = Job::case(
+        "mesh = { shape = 'box', upper = [1000, 400, 5], size = 100, sides.inlet = 'x < 1e-6' }
+        equation = { velocity = [1, 0, 0], initial = 0 }
+        scheme.degree = 2
+        time.end = 500",
+    );
+    for (ranks, keys) in [
+        (1, "boundary.inflow=0; boundary.sides.inlet=1"),
+        (3, "boundary.inflow=1"),
+        (1, "boundary.inflow=1; equation.divergence=remove"),
+        (3, "boundary.inflow=1; equation.flux=['u', 0, 0]"),
+    ] {
+        let mass = job.on(ranks).within(0.0, 1.0).set(keys).sound().mass.r#final;
+        assert!((mass / 1e6 - 1.0).abs() < 1e-4, "{keys}: {mass}");
+    }
+}
+
+/// The flow along the top is a thousand times that through it, and seems to cross each facet both ways.
+#[test]
+fn a_slight_seepage_through_a_wavy_side_brings_in_its_data() {
+    const SECTION: &str = "
+        For i In {0:40}
+            Point(i + 1) = {50*i, 20 + 2*Sin(Pi*i/4), 0, 50};
+        EndFor
+        For i In {1:40}
+            Line(i) = {i, i + 1};
+        EndFor
+        Point(42) = {2000, 0, 0, 50}; Point(43) = {0, 0, 0, 50};
+        Line(41) = {41, 42}; Line(42) = {42, 43}; Line(43) = {43, 1};
+        Curve Loop(1) = {1:43}; Plane Surface(1) = {1};
+        Transfinite Curve{1:40} = 2; Transfinite Curve{41, 43} = 6; Transfinite Curve{42} = 41;
+        Transfinite Surface{1} = {1, 41, 42, 43};\n";
+    let job = Job::case(
+        "mesh.sides = { left = 'x < 1e-6', right = 'x > 1999.999', top = 'y > 1' }
+        define = { H = '20 + 2*sin(pi*x/200)', slope = 'pi/100*cos(pi*x/200)', Q = '1 + 5e-5*x' }
+        equation = { velocity = ['Q/H', '(Q*slope/H - 5e-5)*y/H'], capacity = 0.25, initial = 0 }
+        boundary.sides = { left = 0, right = 'open' }
+        time.end = 30000",
+    );
+    let job = job.meshed(SECTION, "-2").within(0.0, 1.0);
+    for (ranks, keys) in [
+        (1, "boundary.sides.top=1"),
+        (3, "boundary.inflow=1"),
+        (3, "boundary.sides.top=1; equation.divergence=remove"),
+        (1, "boundary.sides.top=1; equation.divergence=advect"),
+    ] {
+        let entered = -job.on(ranks).set(keys).sound().sides["top"];
+        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < 0.01, "{keys}: {entered}");
+    }
+}

@@ -85,7 +85,7 @@ impl Gauge<'_> {
     fn add_closely(&self, facet @ (simplex, area): Facet, halvings: u32, total: &mut [f64; 2]) {
         let [lower, upper] = bounding_box(simplex.vertices());
         let x = [0, 1, 2].map(|axis| Span::moving([lower[axis], upper[axis]]));
-        let enclosure = self.beta.enclose(x, Span::still([self.t; 2]));
+        let enclosure = self.beta.enclose(x, Span::still([self.t; 2]), Span::ALL);
         if enclosure.is_resolved() || halvings == 0 {
             let [rough, fine] = [0, 1].map(|rule| self.fluxes(&[facet], rule)[0][0]);
             let unseen = if enclosure.is_resolved() { 0.0 } else { enclosure.span.change };

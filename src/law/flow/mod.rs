@@ -40,8 +40,8 @@ enum Form {
     Steady,
     /// As it is, at the nodes and at those of each boundary facet.
     Unsteady { nodes: Box<dyn Sampled>, rim: Box<dyn Sampled>, on_rim: Vec<f64> },
-    /// Cell by cell, since it has walls or divergence to deal with.
-    Cells(Box<CellVelocity>),
+    /// Cell by cell, since it has walls or divergence to deal with. Its crossings hold for the whole run.
+    Cells(Box<CellVelocity>, Crossings),
 }
 
 impl Flow {
@@ -51,12 +51,14 @@ impl Flow {
         let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
         let form = if *divergence != Divergence::Refuse || walls.has_declared() {
             // The weak form has a term on every facet that is not a wall for the whole run.
-            let crossed = (!divergence.is_kept()).then(|| crossed_until(space, field, walls, end));
+            let mut ever = crossed_until(space, field, walls, end);
             let is_open = |facet: &Rc<BoundaryFacet>| {
-                !walls.is_declared(facet) && crossed.as_ref().is_none_or(|ever| ever.crosses(facet))
+                !walls.is_declared(facet) && (divergence.is_kept() || ever.crosses(facet))
             };
-            let is_open = space.facets.boundary.iter().map(is_open).collect();
-            Form::Cells(Box::new(CellVelocity::new(space, &velocity, is_open)?))
+            let is_open: Vec<_> = space.facets.boundary.iter().map(is_open).collect();
+            ever.choose(&is_open);
+            ever.fastest = 0.0;
+            Form::Cells(Box::new(CellVelocity::new(space, &velocity, is_open)?), ever)
         } else if field.is_steady() {
             Form::Steady
         } else {
@@ -85,7 +87,7 @@ impl Flow {
 
     #[inline(always)]
     pub fn cells(&self) -> Option<&CellVelocity> {
-        if let Form::Cells(cells) = &self.form { Some(cells) } else { None }
+        if let Form::Cells(cells, _) = &self.form { Some(cells) } else { None }
     }
 
     /// β at the nodes, as last loaded.
@@ -106,7 +108,7 @@ impl Flow {
             match &mut self.form {
                 Form::Steady => self.velocity.beta.evaluate(&self.space.x, &[t], &mut self.beta),
                 Form::Unsteady { nodes, .. } => nodes.evaluate(t, &[], &mut self.beta),
-                Form::Cells(cells) => cells.mean_at_nodes(&mut self.beta),
+                Form::Cells(cells, _) => cells.mean_at_nodes(&mut self.beta),
             }
         }
         Ok(&self.beta)
@@ -132,7 +134,7 @@ impl Flow {
                 rim.evaluate(t, &[], on_rim);
                 take_normals(&self.space, on_rim, &mut self.normal);
             }
-            Form::Cells(cells) => {
+            Form::Cells(cells, _) => {
                 if let Err(error) = cells.load(t, &mut self.normal) {
                     self.normal_stamp.revoke();
                     return self.space.comm().agree(self.check_finite(t)).and(Err(error));
@@ -150,9 +152,12 @@ impl Flow {
         }
         let fastest = largest(self.at_nodes(t)?);
         let ([fastest], nodes) = (self.space.comm().max([fastest]), self.space.len());
-        match self.cells() {
-            Some(cells) => all.add(&cells.is_open, fastest),
-            None => walls.add_crossings(|_, i| component_at(&self.beta, nodes, i), fastest, all),
+        match &self.form {
+            Form::Cells(_, ever) => {
+                all.include(ever);
+                all.fastest = all.fastest.max(fastest);
+            }
+            _ => walls.add_crossings(|_, i| component_at(&self.beta, nodes, i), fastest, all),
         }
         if self.field().is_steady() {
             self.steady_crossings.insert(Crossings::none(&self.space)).include(all);

@@ -16,8 +16,8 @@ pub struct Knots {
     values: Vec<f64>,
     /// f' at each value.
     pub speeds: Vec<Point>,
-    /// The least distance between two turns of a component of f', if one has two.
-    pub finest: Option<f64>,
+    /// f' at the first sample and the last.
+    ends: [Point; 2],
     /// f at the knots and at evenly spaced values among them, for finding its extremes.
     table: Vec<f64>,
     fluxes: Vec<Point>,
@@ -34,7 +34,7 @@ impl Knots {
             speeds: Vec::with_capacity(capacity),
             table: Vec::with_capacity(capacity),
             fluxes: Vec::with_capacity(capacity),
-            finest: None,
+            ends: [[0.0; 3]; 2],
             first: 0.0,
             density: 0.0,
             counts: Vec::with_capacity(capacity),
@@ -45,7 +45,6 @@ impl Knots {
         self.values.clear();
         self.speeds.clear();
         self.counts.clear();
-        self.finest = None;
     }
 
     pub fn is_empty(&self) -> bool {
@@ -65,6 +64,23 @@ impl Knots {
         &self.speeds[self.below(a.min(b))..self.below(a.max(b))]
     }
 
+    /// Whether f'·n has an extremum at one of these knots.
+    #[inline]
+    pub fn turns_among(&self, mut knots: std::ops::Range<usize>, n: Point) -> bool {
+        let speed = |index: usize| {
+            dot(
+                self.speeds
+                    .get(index)
+                    .copied()
+                    .unwrap_or(self.ends[usize::from(index == self.speeds.len())]),
+                n,
+            )
+        };
+        knots.any(|index| {
+            (speed(index) - speed(index.wrapping_sub(1))) * (speed(index + 1) - speed(index)) < 0.0
+        })
+    }
+
     /// f at the tabulated values between two others.
     pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
         let below = |u: f64| self.table.partition_point(|&value| value < u);
@@ -76,16 +92,12 @@ impl Knots {
         let curve = |i: usize| component_at(df, u.len(), i);
         let slack = TOLERANCE * df.iter().fold(0.0, |speed, df| df.abs().max(speed));
         self.clear();
+        self.ends = [0, u.len() - 1].map(curve);
         // Every turn of a component is a knot; between turns, the curve is split until it is flat.
         let (mut start, mut heading, mut turns) = (0, [0.0; 3], 0usize);
-        let mut last_turn = [None; 3];
         for i in 1..u.len() {
             let step = difference(curve(i), curve(i - 1))
                 .map(|step| if step.abs() > 1e-9 * slack { step.signum() } else { 0.0 });
-            for axis in (0..3).filter(|&axis| step[axis] * heading[axis] < 0.0) {
-                let distance = last_turn[axis].replace(u[i]).map(|last| u[i] - last);
-                self.finest = distance.into_iter().chain(self.finest).reduce(f64::min);
-            }
             if (0..3).any(|axis| step[axis] * heading[axis] < 0.0) {
                 self.split(u, &curve, [start, i - 1], slack);
                 self.values.push(u[i - 1]);

@@ -1,43 +1,69 @@
 //! The source s(x, t, u) at the nodes.
 
+mod breaks;
+mod narrow;
+mod path;
+
+pub use path::Horizon;
+
 use std::rc::Rc;
 
-use super::narrow_source::Narrow;
 use super::{Range, Signal};
+use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Field, Sampled, Space};
+use crate::parallel::Totals;
 use crate::simd::{clip, vectorised};
+use breaks::Breaks;
+use narrow::Narrow;
+use path::Paths;
 
 pub struct Source {
     space: Rc<Space>,
     field: Rc<dyn Field>,
     sampled: Box<dyn Sampled>,
     narrow: Option<Narrow>,
+    /// If it depends on u.
+    paths: Option<Paths>,
     /// One over the capacity at each node, unless that is 1.
     inverse_capacity: Option<Vec<f64>>,
-    clipped: Vec<f64>,
+    /// The least and the greatest of those, on any rank.
+    inverse_range: Range,
 }
 
 impl Source {
-    /// Collective.
-    pub fn new(space: &Rc<Space>, field: Rc<dyn Field>, end: f64) -> Self {
+    /// For the times up to `end`, and data that are about as large as the `usual` values. Collective.
+    pub fn new(space: &Rc<Space>, field: Rc<dyn Field>, end: f64, usual: Range) -> Self {
         let supports = space.supports();
-        let inverse = |_| {
+        let inverse = |_| -> Vec<f64> {
             let weighed = space.weighed_supports();
             supports.iter().zip(weighed).map(|(plain, weighed)| plain / weighed).collect()
         };
+        let inverse_capacity = space.cells.capacity.as_ref().map(inverse);
+        let extremes = |all: &Vec<f64>| {
+            let [least, most] =
+                Totals::over(all.len(), |i| ([], [-all[i], all[i]])).reduce(space.comm()).maxima;
+            [-least, most]
+        };
+        // All times, so that a restart with a later end has the same breaks.
+        let breaks = || Breaks::new(&*field, whole_domain(space), Span::still([0.0, f64::MAX]));
         Self {
             space: space.clone(),
             sampled: field.at(&space.x),
-            inverse_capacity: space.cells.capacity.as_ref().map(inverse),
-            narrow: Narrow::find(space, &*field, end, supports),
+            inverse_range: inverse_capacity.as_ref().map_or([1.0; 2], extremes),
+            inverse_capacity,
+            narrow: Narrow::find(space, &*field, end, usual, supports),
+            paths: field.reads_u().then(|| Paths::new(breaks(), space.len())),
             field,
-            clipped: Vec::with_capacity(space.len()),
         }
     }
 
     pub fn reads_u(&self) -> bool {
         self.field.reads_u()
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.field.is_steady()
     }
 
     pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
@@ -46,24 +72,54 @@ impl Source {
         Signal::at_nodes(&self.field, &self.space).into_iter().chain(between)
     }
 
-    /// Sets `rates` to s/c, for one value of u or one at each node. Where s is not finite at an
-    /// overshoot, it is taken at the nearest value of the `range`. Collective.
-    pub fn rates(&mut self, u: &[f64], t: f64, [low, high]: Range, rates: &mut [f64]) {
-        self.sampled.evaluate(t, u, rates);
+    /// Sets `rates` to s/c at the nodes. Where s is not finite at an overshoot, it is taken at the nearest
+    /// value of the `range`. With a `horizon`, the rates stop at [barriers](path), and the result is this rank's
+    /// steepest secant on the way. Collective.
+    pub fn rates(
+        &mut self,
+        u: &[f64],
+        t: f64,
+        range: Range,
+        horizon: Option<Horizon>,
+        rates: &mut [f64],
+    ) -> f64 {
+        let Self { space, sampled, narrow, paths, inverse_capacity, .. } = self;
+        let weigh = |rates: &mut [f64]| {
+            if let Some(inverse) = &*inverse_capacity {
+                rates.iter_mut().zip(inverse).for_each(|(rate, inverse)| *rate *= inverse);
+            }
+        };
+        sampled.evaluate(t, u, rates);
         if vectorised(
             #[inline(always)]
             || rates.iter().fold(false, |any, rate| any | !rate.is_finite()),
         ) {
-            self.clipped.clear();
-            self.clipped.extend(u.iter().map(|&u| clip(u, low, high)));
-            self.sampled.evaluate(t, &self.clipped, rates);
+            let mut tamed = space.pool().copy_of(u);
+            let wild = tamed.iter_mut().zip(&*rates).filter(|(_, rate)| !rate.is_finite());
+            wild.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
+            sampled.evaluate(t, &tamed, rates);
         }
-        if let Some(narrow) = &mut self.narrow {
-            narrow.correct(u, t, [low, high], rates);
+        let nodal =
+            paths.as_mut().zip(horizon).map(|followed| (followed, space.pool().copy_of(rates)));
+        if let Some(narrow) = narrow {
+            narrow.correct(u, t, range, rates);
         }
-        if let Some(inverse) = &self.inverse_capacity {
-            rates.iter_mut().zip(inverse).for_each(|(rate, inverse)| *rate *= inverse);
-        }
+        weigh(rates);
+        let Some(((paths, horizon), mut nodal)) = nodal else { return 0.0 };
+        weigh(&mut nodal);
+        let at = |u: &[f64], rates: &mut [f64]| {
+            sampled.evaluate(t, u, rates);
+            weigh(rates);
+        };
+        paths.follow(space.pool(), [u, &nodal], horizon, at, |node, share| rates[node] *= share)
+    }
+
+    /// Bounds on s/c over the whole domain, for one value of u.
+    pub fn enclose(&self, u: f64, t: f64) -> Range {
+        let [t, u] = [t, u].map(|value| Span::still([value; 2]));
+        let Span { low, high, .. } = self.field.enclose(whole_domain(&self.space), t, u).span;
+        let [least, most] = self.inverse_range;
+        [(low * least).min(low * most), (high * least).max(high * most)]
     }
 
     /// Fails if it is not finite at one of this rank's nodes.
@@ -80,4 +136,9 @@ impl Source {
         }
         Ok(())
     }
+}
+
+fn whole_domain(space: &Space) -> [Span; 3] {
+    let [lower, upper] = space.mesh.bounds;
+    [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]))
 }

@@ -4,14 +4,12 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use crate::enclosure::Span;
+use crate::enclosure::Pace;
 use crate::fem::{Field, Quadrature, Sampled, Space, by_component};
-use crate::mesh::geometry::{Simplex, bounding_box};
-use crate::mesh::lattice;
+use crate::law::pieces::{Pieces, pace_across};
+use crate::mesh::geometry::Simplex;
 use crate::simd::clip;
 
-/// Gauss's rule has several points along a piece, so a piece may vary this many times more than a time step.
-const REACH: f64 = 8.0;
 /// A cell's pieces are not halved again once this many are unresolved. A point source has a few on each
 /// level, so more mean a line or a surface.
 const MOST_PIECES: usize = 64;
@@ -39,18 +37,17 @@ impl Narrow {
         space: &Rc<Space>,
         field: &dyn Field,
         end: f64,
+        usual: [f64; 2],
         supports: Vec<f64>,
     ) -> Option<Self> {
         let (d, positions) = (space.dimension, space.element.basis.positions());
         let rule = Quadrature::gauss(d, 6 - d);
         let (mut cells, mut places, mut points) = (Vec::new(), Vec::new(), Vec::new());
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-            let (pieces, first) = (pieces(simplex, field, end), places.len());
-            if pieces.len() == 1 {
-                continue;
-            }
+            let Some(pieces) = pieces(simplex, field, end, usual) else { continue };
+            let first = places.len();
             let nodes: Vec<_> = space.cells.nodes_of(cell).collect();
-            for piece in pieces {
+            for piece in pieces.all() {
                 for (lambda, weight) in rule.points.iter().zip(&rule.weights) {
                     let x = piece.point(lambda);
                     let own = simplex.barycentric(x);
@@ -85,7 +82,7 @@ impl Narrow {
     pub fn correct(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], s: &mut [f64]) {
         let Space { cells, element, halo, .. } = &*self.space;
         for (own, &(_, node)) in self.u.iter_mut().zip(&self.points) {
-            *own = clip(if let [all] = u { *all } else { u[node as usize] }, low, high);
+            *own = clip(u[node as usize], low, high);
         }
         self.sampled.evaluate(t, &self.u, &mut self.values);
         let mut changes = self.space.pool().zeros();
@@ -119,39 +116,18 @@ impl Narrow {
     }
 }
 
-/// A cell cut into pieces on which the field is resolved at any time of the run, as far as is worth it.
-fn pieces(cell: &Simplex, field: &dyn Field, end: f64) -> Vec<Simplex> {
+/// The pieces of a cell that resolve a source up to the time `end`, unless the whole cell does.
+fn pieces(cell: &Simplex, field: &dyn Field, end: f64, usual: [f64; 2]) -> Option<Pieces> {
+    // The source itself may take u from its usual values to those of order one.
+    let values = [usual, [0.0, 1.0]].into_iter().take(1 + usize::from(field.reads_u()));
     let is_resolved = |piece: &Simplex| {
-        let [lower, upper] = bounding_box(piece.vertices());
-        let span = |axis: usize| Span {
-            low: lower[axis],
-            high: upper[axis],
-            change: (upper[axis] - lower[axis]) / REACH,
-        };
-        field.enclose([0, 1, 2].map(span), Span::still([0.0, end])).is_resolved()
+        values.clone().all(|u| pace_across(piece, field, [0.0, end], u) <= Pace::Polynomial)
     };
-    if is_resolved(cell) {
-        return vec![*cell];
-    }
-    let (halves, mut done, mut open) =
-        (lattice::subdivision(cell.dimension, 2), Vec::new(), vec![*cell]);
-    for halvings in 1..=30 {
-        for whole in std::mem::take(&mut open) {
-            for half in &halves {
-                let corners = half
-                    .corners
-                    .map(|weights| whole.point(&weights.map(|weight| 0.5 * f64::from(weight))));
-                let piece = Simplex { corners, ..whole };
-                if is_resolved(&piece) { &mut done } else { &mut open }.push(piece);
-            }
-        }
-        let across = 1 << (halvings * (cell.dimension as u32 - 1)).min(20);
-        if open.len() > MOST_PIECES << (2 * (cell.dimension - 2))
-            || halvings >= FRONT_HALVINGS + 2 - cell.dimension as u32 && open.len() >= 2 * across
-        {
-            break;
-        }
-    }
-    done.extend(open);
-    done
+    let d = cell.dimension as u32;
+    let is_enough = |halvings: u32, open: usize| {
+        let across = 1 << (halvings * (d - 1)).min(20);
+        open > MOST_PIECES << (2 * (d - 2))
+            || halvings >= FRONT_HALVINGS + 2 - d && open >= 2 * across
+    };
+    (!is_resolved(cell)).then(|| Pieces::of(cell, is_resolved, is_enough))
 }

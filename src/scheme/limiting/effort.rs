@@ -11,6 +11,10 @@ pub struct Effort {
     pub seconds: f64,
     /// Whether the bounds had no room for the mass that was to be returned.
     pub is_short: bool,
+    /// The mass that clipping has moved, without regard to its sign, on all ranks.
+    pub owed: f64,
+    /// How much of that was left to a global sum.
+    pub left_over: f64,
     /// This rank's share of Σ m_i |U_i^H − U_i|, for the state U that the candidates came from.
     pub done: f64,
     /// The same of Σ m_i |V_i − U_i^H|, for the limited state V.

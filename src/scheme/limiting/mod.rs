@@ -3,14 +3,16 @@
 //! It knows nothing of where the two come from: no equation, and no time step.
 
 mod bounds;
+mod cell_return;
 mod convex;
 mod cycle;
 mod effort;
 mod graph_poisson;
 mod guarded;
 mod guess;
-mod local_return;
 mod redistribution;
+mod repayment;
+mod settlement;
 mod stage_limiter;
 mod step_limiter;
 
@@ -19,7 +21,7 @@ pub use effort::Effort;
 pub use graph_poisson::{Accuracy, NOT_FINITE};
 pub use guarded::GuardedLimiter;
 pub use guess::EarlierSolves;
-pub use redistribution::{Sharing, redistribute};
+pub use repayment::{Debts, Repayment};
 pub use stage_limiter::StageLimiter;
 pub use step_limiter::{Candidates, Roughness, Slack, StepLimiter};
 

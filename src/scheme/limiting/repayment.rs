@@ -1,59 +1,231 @@
-//! Returns the mass that limiting has moved to the cells that it came from, as far as their nodes
-//! have room. So mass that is clipped at one front does not turn up at another.
+//! Gives back the mass that a clip has moved, near where it was taken. In one global sum, what is clipped at
+//! one shock would turn up at another, and both would run at the wrong speed on every mesh.
+//!
+//! Debts and rooms are gathered at the cells' vertices, where the wiggles of a high degree cancel, and
+//! settled along the cells' edges.
 
-use super::Bounds;
-use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Space};
-use crate::simd::{clip, vectorised};
+use std::rc::Rc;
 
-/// Moves `v` within the bounds toward the mass of `high`, cell by cell. Collective.
-pub fn return_locally(space: &Space, high: &[f64], bounds: &Bounds, v: &mut [f64]) {
-    let mut repaid = space.pool().zeros();
-    space.assemble_shares(&mut Repay { high, v, bounds }, &mut [&mut repaid]);
-    vectorised(
-        #[inline(always)]
-        || {
-            let limits = bounds.lower.iter().zip(&*bounds.upper);
-            for (((v, mass), &w), (&lower, &upper)) in
-                v.iter_mut().zip(&*repaid).zip(&space.w).zip(limits)
-            {
-                // The clip only takes back rounding.
-                *v = clip(*v + if w > 0.0 { mass / w } else { 0.0 }, lower, upper);
-            }
-        },
-    );
+use super::redistribution::redistribute;
+use super::settlement::{Accounts, BySign, Settlement};
+use super::{Bounds, Effort};
+use crate::fem::{Graph, Pooled, Space, Vertices};
+use crate::law::Range;
+use crate::parallel::Totals;
+use crate::simd::{clip, greatest, least, vectorised};
+
+/// The rounds' reaches double from one edge, until they span so many nodes. Nearly all steps need those rounds, so
+/// no reduction asks whether to go on.
+const USUAL_REACH: usize = 4;
+/// Then they go on doubling up to this many times that, while more than [`REMAINDER`] is left.
+const FURTHER: usize = 8;
+/// The share of all debts that may be left to the global sum. It errs a shock's speed by that share of what
+/// returning all of them so would, which is some percent.
+const REMAINDER: f64 = 4e-4;
+/// A debt of this share of the mean of those that have been settled already is left to it too. Those make about 1e-4 of all, and are the far tail of a
+/// front's wiggles: to serve them doubles the cost.
+const PETTY: f64 = 2e-3;
+
+/// Of the range's width: what the tolerance of a velocity's projection does to a constant in one step.
+const NOISE: f64 = 1e-9;
+
+pub struct Debts {
+    /// What each node is owed.
+    pub open: Pooled,
+    /// The size of those that this rank has repaid already.
+    pub settled: f64,
 }
 
-/// Adds the mass that each node takes to a field.
-struct Repay<'a> {
-    high: &'a [f64],
-    v: &'a [f64],
-    bounds: &'a Bounds,
+pub struct Repayment {
+    nodes: Rc<Graph>,
+    /// Unless each node is one.
+    vertices: Option<Vertices>,
+    settlement: Settlement,
+    /// In the edges that mass is moved along.
+    usual_reach: usize,
+    /// On all ranks.
+    vertex_count: f64,
 }
 
-impl Kernel for Repay<'_> {
-    #[inline(always)]
-    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let (weights, zero) = (&element.weights[..E::NODES], batch.splat(0.0));
-        let (high, v, mut debt) = (batch.gather(self.high), batch.gather(self.v), zero);
-        let c = batch.weighed(Nodal::<E>::repeat(batch.splat(1.0)));
-        for i in 0..E::NODES {
-            debt = debt.add_scaled(weights[i], c[i] * (high[i] - v[i]));
+impl Repayment {
+    /// Along the edges of any graph. Collective.
+    pub fn on_graph(graph: &Rc<Graph>) -> Self {
+        Self::of(graph, None, USUAL_REACH)
+    }
+
+    /// Collective.
+    pub fn new(space: &Space) -> Self {
+        let vertices = (space.degree > 1).then(|| Vertices::new(space));
+        Self::of(&space.graph, vertices, (USUAL_REACH / space.degree).max(2))
+    }
+
+    fn of(nodes: &Rc<Graph>, vertices: Option<Vertices>, usual_reach: usize) -> Self {
+        let graph = vertices.as_ref().map_or(nodes, |vertices| &vertices.graph).clone();
+        let vertex_count = graph.halo.comm.rows(graph.halo.owned).1 as f64;
+        Self {
+            nodes: nodes.clone(),
+            vertices,
+            settlement: Settlement::new(graph),
+            usual_reach,
+            vertex_count,
         }
-        if debt.abs().largest() == 0.0 {
+    }
+
+    /// Moves `v` within the bounds so that Σ w_i v_i grows by the sum of the `debts`. If the bounds have no room
+    /// for that, the rest goes toward the ends of the `range`. Collective.
+    pub fn repay(
+        &mut self,
+        w: &[f64],
+        Debts { open: debts, settled }: Debts,
+        bounds: Bounds,
+        range: Option<Range>,
+        v: &mut [f64],
+        effort: &mut Effort,
+    ) {
+        let (halo, graph) = (&*self.nodes.halo, self.settlement.graph.clone());
+        let [own, m, u] = [&debts, &self.nodes.m[..], v].map(|x| &x[..halo.owned]);
+        let [open, size] =
+            Totals::over(own.len(), |i| ([own[i].abs(), m[i] * u[i].abs()], [])).sums;
+        let [open, size, settled] = halo.comm.sum([open, size, settled]);
+        let owed = open + settled;
+        effort.owed += owed;
+        if open == 0.0 {
             return;
         }
-        let (lower, upper) = (batch.gather(&self.bounds.lower), batch.gather(&self.bounds.upper));
-        let (mut room, mut capacity): (Nodal<E>, _) = (batch.zeros(), zero);
-        for i in 0..E::NODES {
-            // A node whose weight is not positive takes no part.
-            let weight = batch.splat(if weights[i] > 1e-12 { weights[i] } else { 0.0 });
-            room[i] = weight * c[i] * (debt.if_above(zero, upper[i], lower[i]) - v[i]);
-            capacity += room[i];
+        let (net, rooms) = self.gather(w, debts, &bounds, v);
+        let debts = [1.0, -1.0].map(|sign| {
+            let mut part = graph.pool.take();
+            part.iter_mut().zip(&*net).for_each(|(part, net)| *part = greatest(sign * net, 0.0));
+            part
+        });
+        let mut accounts = Accounts { debts, rooms, taken: [(); 2].map(|()| graph.pool.zeros()) };
+
+        // 1. Locally.
+        // A uniform state has no room, and is clipped by its noise alone.
+        let width = range.map_or(0.0, |[low, high]| high - low);
+        let noise =
+            16.0 * f64::EPSILON * size + NOISE * width * self.nodes.measure + f64::MIN_POSITIVE;
+        let (mut reach, petty) = (self.usual_reach, PETTY * settled / self.vertex_count);
+        let doubling = std::iter::successors(Some(1), |reach| Some(2 * reach));
+        self.settlement.settle(&mut accounts, doubling.take_while(|&own| own <= reach), petty);
+        let [left, defect, capacities @ ..] = loop {
+            let totals @ [left, ..] = remainder(&graph, &net, &accounts);
+            if left <= REMAINDER * owed + noise || reach >= FURTHER * self.usual_reach {
+                break totals;
+            }
+            reach *= 2;
+            self.settlement.settle(&mut accounts, [reach].into_iter(), petty);
+        };
+        effort.left_over += greatest(left - noise, 0.0);
+
+        // 2. The rest, to the vertices that have had a part in all this.
+        let sign = usize::from(defect < 0.0);
+        let share =
+            if capacities[sign] > 0.0 { least(defect.abs() / capacities[sign], 1.0) } else { 0.0 };
+        for j in 0..net.len() {
+            let amount = share * room_at_hand(&net, &accounts, sign, j);
+            accounts.taken[sign][j] += amount;
+            accounts.rooms[sign][j] -= amount;
         }
-        let share = capacity.abs().if_above(debt.abs(), debt / capacity, batch.splat(1.0));
-        for room in room.iter_mut() {
-            *room = *room * share * batch.measure();
+        self.fill(w, accounts, &bounds, v);
+
+        // 3. If those are full, to any node.
+        if defect.abs() > capacities[sign] {
+            let unpaid = defect - capacities[sign].copysign(defect);
+            effort.is_short |= redistribute(&self.nodes, w, unpaid, bounds, range, v);
         }
-        batch.scatter(&room, out[0]);
     }
+
+    /// Each vertex's net debt, and its rooms. Collective.
+    fn gather(&self, w: &[f64], debts: Pooled, bounds: &Bounds, v: &[f64]) -> (Pooled, BySign) {
+        let rooms_at = |i: usize| {
+            let weight = usable(w[i], self.nodes.m[i]);
+            (weight * (bounds.upper[i] - v[i]), weight * (v[i] - bounds.lower[i]))
+        };
+        let Some(vertices) = &self.vertices else {
+            let [mut up, mut down] = [(); 2].map(|()| self.nodes.pool.take());
+            (0..v.len()).for_each(|i| (up[i], down[i]) = rooms_at(i));
+            return (debts, [up, down]);
+        };
+        let mut sums = [(); 3].map(|()| vertices.graph.pool.zeros());
+        let [net, up, down] = sums.each_mut().map(|sums| &mut **sums);
+        for (i, &debt) in debts[..self.nodes.halo.owned].iter().enumerate() {
+            let rooms = rooms_at(i);
+            for (j, weight) in vertices.around(i) {
+                net[j] += weight * debt;
+                up[j] += weight * rooms.0;
+                down[j] += weight * rooms.1;
+            }
+        }
+        vertices.graph.halo.sum(&mut [net, up, down]);
+        let [net, up, down] = sums;
+        (net, [up, down])
+    }
+
+    /// Each node fills the share of its rooms that the vertices around it have filled of theirs. Collective.
+    fn fill(
+        &self,
+        w: &[f64],
+        Accounts { rooms, mut taken, .. }: Accounts,
+        bounds: &Bounds,
+        v: &mut [f64],
+    ) {
+        for (taken, rooms) in taken.iter_mut().zip(&rooms) {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (taken, room) in taken.iter_mut().zip(&**rooms) {
+                        *taken = if *taken > 0.0 { *taken / (*taken + room) } else { 0.0 };
+                    }
+                },
+            );
+        }
+        let [up, down] = taken.each_ref().map(|shares| &**shares);
+        for (i, v) in v[..self.nodes.halo.owned].iter_mut().enumerate() {
+            let add = |sums: (f64, f64), (j, weight): (usize, f64)| {
+                (sums.0 + weight * up[j], sums.1 + weight * down[j])
+            };
+            let (up, down) = match &self.vertices {
+                Some(vertices) => vertices.around(i).fold((0.0, 0.0), add),
+                None => (up[i], down[i]),
+            };
+            let (lower, upper) = (bounds.lower[i], bounds.upper[i]);
+            let change = up * (upper - *v) - down * (*v - lower);
+            // The clip only takes back rounding.
+            *v = clip(
+                *v + if usable(w[i], self.nodes.m[i]) > 0.0 { change } else { 0.0 },
+                lower,
+                upper,
+            );
+        }
+        self.nodes.halo.spread(v);
+    }
+}
+
+/// A node's weight, unless that is negative, or zero but for rounding. Such a node takes no part.
+#[inline(always)]
+fn usable(w: f64, m: f64) -> f64 {
+    if w > 1e-9 * m { w } else { 0.0 }
+}
+
+/// What a vertex offers to the global sum: no more than it has owed or taken, so that none reaches the far
+/// field.
+#[inline(always)]
+fn room_at_hand(
+    net: &[f64],
+    Accounts { rooms, taken, .. }: &Accounts,
+    sign: usize,
+    j: usize,
+) -> f64 {
+    least(rooms[sign][j], net[j].abs() + taken[0][j] + taken[1][j])
+}
+
+/// The size of the debts that are left, their sum, and the room at hand for each sign. Collective.
+fn remainder(graph: &Graph, net: &[f64], accounts: &Accounts) -> [f64; 4] {
+    let [more, less] = &accounts.debts;
+    let terms = |j: usize| {
+        let [up, down] = [0, 1].map(|sign| room_at_hand(net, accounts, sign, j));
+        ([more[j] + less[j], more[j] - less[j], up, down], [])
+    };
+    Totals::over(graph.halo.owned, terms).reduce(&graph.halo.comm).sums
 }

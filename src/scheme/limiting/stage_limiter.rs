@@ -4,9 +4,11 @@
 use std::rc::Rc;
 
 use super::convex::ConvexLimiter;
-use super::{Accuracy, Bounds, EarlierSolves, Effort, Sharing, redistribute};
+use super::redistribution::redistribute;
+use super::{Accuracy, Bounds, EarlierSolves, Effort};
 use crate::error::Result;
 use crate::fem::{Graph, Pooled, Space};
+use crate::parallel::Totals;
 
 pub struct StageLimiter {
     graph: Rc<Graph>,
@@ -38,7 +40,13 @@ impl StageLimiter {
         bounds.relax(&self.relaxation, 1.0);
         let mut v = self.limiter.limit(low, high, &bounds, earlier, effort)?;
         bounds.clip(&mut v);
-        redistribute(graph, &graph.m, high, bounds, None, Sharing::Proportional, &mut v);
+        let [m, ours, theirs] = [&graph.m[..], &v, high].map(|x| &x[..graph.halo.owned]);
+        let [defect] = Totals::over(m.len(), |i| ([m[i] * (theirs[i] - ours[i])], []))
+            .reduce(&graph.halo.comm)
+            .sums;
+        redistribute(graph, &graph.m, defect, bounds, None, &mut v);
+        (effort.owed, effort.left_over) =
+            (effort.owed + defect.abs(), effort.left_over + defect.abs());
         effort.compare(graph, u, high, &v);
         Ok(v)
     }

@@ -3,8 +3,8 @@
 
 use std::rc::Rc;
 
-use super::local_return::return_locally;
-use super::{Accuracy, Bounds, Effort, GuardedLimiter, Sharing, redistribute};
+use super::cell_return::return_in_cells;
+use super::{Accuracy, Bounds, Effort, GuardedLimiter, Repayment};
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::Range;
@@ -27,7 +27,7 @@ pub struct Candidates {
 pub struct Roughness {
     /// C_R |R_i| / n(u)
     pub sensor: Pooled,
-    /// The length of the step.
+    /// The longest step that the waves would allow.
     pub tau: f64,
 }
 
@@ -43,6 +43,7 @@ pub struct Slack {
 pub struct StepLimiter {
     space: Rc<Space>,
     limiter: GuardedLimiter,
+    repayment: Repayment,
     /// C_rel r_i
     relaxation: Vec<f64>,
     slack: Slack,
@@ -54,6 +55,7 @@ impl StepLimiter {
         Ok(Self {
             space: space.clone(),
             limiter: GuardedLimiter::new(space.graph.clone(), accuracy)?,
+            repayment: Repayment::new(space),
             relaxation: Bounds::relaxation(&space.graph, space.dimension, c_rel),
             slack,
         })
@@ -80,23 +82,18 @@ impl StepLimiter {
         }
 
         // 2. The fluxes from U^L to U^H, limited.
-        let mut v = self.limiter.limit(&low, &high, &bounds, effort)?;
+        let z = self.limiter.limit(&low, &high, &bounds, effort)?;
+        drop(low);
 
         // 3. The data's range. Bounds that are clipped to it any earlier cost the order.
+        let mut v = space.pool().copy_of(&z);
         bounds.clip_within(range, &mut v);
         effort.compare(&space.graph, u, &high, &v);
 
         // 4. The mass that all this has moved.
-        return_locally(space, &high, &bounds, &mut v);
-        effort.is_short |= redistribute(
-            &space.graph,
-            &space.w,
-            &high,
-            bounds,
-            Some(range),
-            Sharing::Local,
-            &mut v,
-        );
+        let debts = return_in_cells(space, [&high, &z], &bounds, &mut v);
+        drop((high, z));
+        self.repayment.repay(&space.w, debts, bounds, Some(range), &mut v, effort);
         Ok(v)
     }
 }

@@ -3,9 +3,12 @@
 use fastrand::Rng;
 
 use super::convex::ConvexLimiter;
+use super::redistribution::redistribute;
 use super::*;
 use crate::fem::Space;
-use crate::testing::{excess, for_random_spaces, local_bounds, mean, random_field};
+use crate::testing::{
+    excess, for_random_spaces, local_bounds, mean, on_ranks, random_field, unit_square,
+};
 
 const ROUNDING: f64 = 1e-13;
 
@@ -71,10 +74,30 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
                     Bounds { lower: space.pool().copy_of(&v), upper: space.pool().copy_of(&v) };
                 bounds.relax(&vec![1.0; v.len()], width);
                 let (graph, w, range) = (&space.graph, &space.w, [0.0, 1.0]);
-                let sharing = if is_local { Sharing::Local } else { Sharing::Proportional };
                 bounds.clip_within(range, &mut v);
-                let found =
-                    redistribute(graph, w, &high, bounds.copy(graph), Some(range), sharing, &mut v);
+                let (debts, mut effort) =
+                    (w.iter().map(|w| w * shift).collect::<Vec<_>>(), Effort::default());
+                let found = if is_local {
+                    let debts = Debts { open: graph.pool.copy_of(&debts), settled: 0.0 };
+                    Repayment::new(space).repay(
+                        w,
+                        debts,
+                        bounds.copy(graph),
+                        Some(range),
+                        &mut v,
+                        &mut effort,
+                    );
+                    effort.is_short
+                } else {
+                    redistribute(
+                        graph,
+                        w,
+                        shift * graph.measure,
+                        bounds.copy(graph),
+                        Some(range),
+                        &mut v,
+                    )
+                };
                 assert_eq!(found, is_short);
                 assert!(is_short || excess(space, &v, &bounds) == 0.0);
                 assert!(v.iter().all(|v| (0.0..=1.0).contains(v)));
@@ -98,5 +121,43 @@ fn a_limited_step_is_in_the_range_and_has_the_integral_of_the_high_order_one() {
         let v = limiter.limit(&u, candidates, &mut Effort::default()).unwrap();
         assert!(v.iter().all(|v| (0.2..=0.8).contains(v)));
         assert!((mean(space, &space.w, &v) - integral).abs() < ROUNDING);
+    });
+}
+
+#[test]
+fn debts_that_would_cancel_are_each_repaid_nearby() {
+    on_ranks(|world| {
+        for degree in 1..=4 {
+            let space = unit_square(world, f64::from(degree) / 60.0, degree as usize);
+            let (graph, x) = (&space.graph, &space.x[..space.len()]);
+            let field = |f: &dyn Fn(usize) -> f64| {
+                graph.pool.copy_of(&(0..x.len()).map(f).collect::<Vec<_>>())
+            };
+            // There is no room at the debts, but there is a few nodes away.
+            let is_near = |i: usize, at: f64, reach: f64| f64::from((x[i] - at).abs() < reach);
+            let open =
+                field(&|i| 0.1 * graph.m[i] * (is_near(i, 0.2, 0.02) - is_near(i, 0.8, 0.02)));
+            let upper = field(&|i| 1.0 - is_near(i, 0.2, 0.05) - is_near(i, 0.8, 0.05));
+            let bounds = Bounds { lower: field(&|i| -upper[i]), upper };
+            let on_the_left = |weights: &[f64], u: &[f64]| {
+                mean(&space, weights, &field(&|i| u[i] * is_near(i, 0.0, 0.5)))
+            };
+            let (owed, mut v, mut effort) =
+                (on_the_left(&field(&|_| 1.0), &open), space.zeros(), Effort::default());
+
+            Repayment::new(&space).repay(
+                &space.w,
+                Debts { open, settled: 0.0 },
+                bounds,
+                None,
+                &mut v,
+                &mut effort,
+            );
+            assert!((on_the_left(&space.w, &v) / owed - 1.0).abs() < 1e-3, "P{degree}");
+            assert!(
+                effort.left_over < 1e-3 * effort.owed
+                    && mean(&space, &space.w, &v).abs() < ROUNDING
+            );
+        }
     });
 }

@@ -12,7 +12,7 @@ const STIFFNESS: [&[f64]; 2] =
     [&[12.0, 51.4, 132.5, 283.0, 534.0, 925.0], &[20.0, 77.7, 194.0, 402.0]];
 
 pub struct Diffusion {
-    pub(super) kappa: Diffusivity,
+    pub kappa: Diffusivity,
     /// For each cell, the largest eigenvalue for κ = 1.
     stiffness: Vec<f64>,
 }

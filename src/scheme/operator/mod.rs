@@ -14,8 +14,8 @@ mod sides;
 pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
 pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};
-pub use reaction::Reaction;
-pub use residual::{Projection, Residual};
+pub use reaction::{Extremes, Reaction};
+pub use residual::{Projection, Residual, Scale};
 pub use sides::{Entry, Passage};
 
 use std::rc::Rc;
@@ -23,7 +23,8 @@ use std::rc::Rc;
 use crate::error::Result;
 use crate::fem::{MassSolver, Space};
 use crate::law::{
-    Diffusivity, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves, range,
+    Blend, Diffusivity, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves,
+    range,
 };
 use diffusion::Diffusion;
 use first_order::LowOrder;
@@ -55,12 +56,12 @@ impl Operator {
         let mut transport = Transport::new(space, &equation)?;
         // This needs much memory for a moment, so it comes before the rest.
         let low_order = LowOrder::new(space, first_order, &mut transport)?;
-        let Equation { diffusivity, source, sides, end, .. } = equation;
+        let Equation { diffusivity, source, sides, end, usual_values, .. } = equation;
         let sides = Sides::new(space, sides, diffusivity.is_some());
         let diffusion = diffusivity.map(|kappa| {
-            Diffusion::new(space, Diffusivity::new(space, kappa), |cells| sides.stiffen(cells))
+            Diffusion::new(space, Diffusivity::new(space, kappa, end), |cells| sides.stiffen(cells))
         });
-        let source = source.map(|source| Source::new(space, source, end));
+        let source = source.map(|source| Source::new(space, source, end, usual_values));
         let reaction = Reaction::new(source, transport.expands());
         let mass = MassSolver::new(space);
         Ok(Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction })
@@ -71,7 +72,14 @@ impl Operator {
         self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
         let Self { transport, mass, sides, diffusion, reaction, .. } = self;
         let (diffusion, reaction) = (diffusion.as_ref(), reaction.as_mut());
-        Ok(FluxTerms { fluxes: transport.fluxes(regime, u, t)?, mass, reaction, sides, diffusion })
+        Ok(FluxTerms {
+            fluxes: transport.fluxes(regime, u, t)?,
+            mass,
+            reaction,
+            sides,
+            diffusion,
+            blend: None,
+        })
     }
 
     /// The terms that need the wave speeds. Collective.
@@ -139,12 +147,12 @@ impl Operator {
         Dependence {
             has_reaction: self.reaction.is_some(),
             reacts_to_u: self.reaction.as_ref().is_some_and(Reaction::reads_u),
+            has_events_of_u: self.reaction.as_ref().is_some_and(Reaction::has_events_of_u),
             has_steady_sides: self.sides.are_steady(),
             has_steady_diffusion: self
                 .diffusion
                 .iter()
                 .all(|diffusion| diffusion.kappa.is_steady()),
-            counts_inflow_apart: self.low_order.counts_inflow_apart(),
         }
     }
 
@@ -163,10 +171,10 @@ impl Operator {
 pub struct Dependence {
     pub has_reaction: bool,
     pub reacts_to_u: bool,
+    /// Whether the source depends on both u and time.
+    pub has_events_of_u: bool,
     pub has_steady_sides: bool,
     pub has_steady_diffusion: bool,
-    /// Whether [`WaveSums`] has the waves that enter apart from those of the edges.
-    pub counts_inflow_apart: bool,
 }
 
 /// The operator, loaded with a state's fluxes.
@@ -176,6 +184,7 @@ pub struct FluxTerms<'a> {
     pub reaction: Option<&'a mut Reaction>,
     sides: &'a mut Sides,
     diffusion: Option<&'a Diffusion>,
+    blend: Option<Blend>,
 }
 
 impl FluxTerms<'_> {
@@ -190,9 +199,14 @@ impl FluxTerms<'_> {
     ) {
         let (fluxes, diffusion) = (&self.fluxes, self.diffusion);
         rhs.fill(0.0);
-        self.sides.add_high_order(fluxes, diffusion, rhs, book);
+        self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, book);
         let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
         fluxes.space.assemble_shares(&mut cells, &mut [rhs]);
+    }
+
+    /// The same terms, with these boundary data in place of those at the fluxes' time.
+    pub fn with_data(self, blend: Option<Blend>) -> Self {
+        Self { blend, ..self }
     }
 
     /// The same terms, with the flux alone.
@@ -229,8 +243,8 @@ impl WaveTerms<'_> {
         self.low_order.wave_sums(self.waves.space)
     }
 
-    /// Sets `out` to `scale` times the residual, given D_τ u less the reaction. Collective.
-    pub fn residual(&self, residual: &Residual, rate: &[f64], scale: f64, out: &mut [f64]) {
+    /// Sets `out` to the scaled residual, given D_τ u less the reaction. Collective.
+    pub fn residual(&self, residual: &Residual, rate: &[f64], scale: Scale, out: &mut [f64]) {
         residual.evaluate(&self.waves, self.diffusion, self.mass, rate, scale, out);
     }
 

@@ -1,19 +1,24 @@
 //! The *reaction*, which changes u at a node by itself: the source, and a velocity's expansion.
 //!
 //! Each method takes the data's `range`, within which the source is evaluated where it is not finite
-//! at an overshoot.
+//! at an overshoot. A *secant* is the steepest that the source has on its way over the `horizon`, on this rank.
 
 use crate::error::Result;
-use crate::law::{Expansion, Fluxes, Moment, Range, Signal, Source};
+use crate::law::{Expansion, Fluxes, Horizon, Moment, Range, Signal, Source};
 use crate::parallel::Totals;
-
-/// A difference quotient's step, over the width of the range. That is wide enough to give a slope where
-/// the source has a kink.
-const DIFFERENCE: f64 = 1e-3;
 
 pub struct Reaction {
     source: Option<Source>,
     expands: bool,
+}
+
+/// What one value of u would do along the flow.
+pub struct Extremes {
+    /// The least and the greatest du/dt at this rank's nodes.
+    pub at_nodes: Range,
+    /// Bounds that hold between the nodes too. Their size is that of the formula's enclosure.
+    pub anywhere: Range,
+    pub secant: f64,
 }
 
 impl Reaction {
@@ -26,6 +31,11 @@ impl Reaction {
         self.expands || self.source.as_ref().is_some_and(Source::reads_u)
     }
 
+    /// Whether the source's events in time may depend on u.
+    pub fn has_events_of_u(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.reads_u() && !source.is_steady())
+    }
+
     pub(super) fn signals(&self) -> impl Iterator<Item = Signal> {
         self.source.iter().flat_map(Source::signals)
     }
@@ -35,77 +45,109 @@ impl Reaction {
     }
 
     /// Sets `rates` to what it adds to dU/dt of the high-order scheme. Returns this rank's share of the
-    /// mass that this adds in unit time. Collective.
-    pub fn rates(&mut self, fluxes: &Fluxes, range: Range, rates: &mut [f64]) -> f64 {
-        self.source_rates(fluxes.u, fluxes.t, range, rates);
-        if let Some(expansion) = fluxes.expansion().filter(|expansion| !expansion.dilutes) {
-            let terms = expansion.rates.iter().zip(fluxes.carried());
-            rates.iter_mut().zip(terms).for_each(|(rate, (expansion, g))| *rate += expansion * g);
+    /// mass that this adds in unit time, and the secant. Collective.
+    pub fn rates(
+        &mut self,
+        fluxes: &Fluxes,
+        range: Range,
+        horizon: Horizon,
+        rates: &mut [f64],
+    ) -> [f64; 2] {
+        let secant = self.source_rates(fluxes.u, fluxes.t, range, Some(horizon), rates);
+        if fluxes.expansion().is_some_and(|expansion| !expansion.dilutes) {
+            rates.iter_mut().zip(expanded(fluxes)).for_each(|(rate, term)| *rate += term);
         }
         let owned = fluxes.space.halo.owned;
         let (w, rates) = (&fluxes.space.w[..owned], &rates[..owned]);
-        Totals::over(owned, |i| ([w[i] * rates[i]], [])).sums[0]
+        [Totals::over(owned, |i| ([w[i] * rates[i]], [])).sums[0], secant]
     }
 
     /// Adds `weight` times du/dt along the flow to `sum`, given the same state's [`Self::rates`]. They
     /// differ by the expansion that the flux's own term has in it.
     pub fn add_along_the_flow(fluxes: &Fluxes, rates: &[f64], weight: f64, sum: &mut [f64]) {
         sum.iter_mut().zip(rates).for_each(|(sum, rate)| *sum += weight * rate);
-        if let Some(expansion) = fluxes.expansion() {
-            let terms = expansion.rates.iter().zip(fluxes.carried());
-            sum.iter_mut().zip(terms).for_each(|(sum, (rate, g))| *sum -= weight * rate * g);
-        }
+        sum.iter_mut().zip(expanded(fluxes)).for_each(|(sum, term)| *sum -= weight * term);
     }
 
     /// Sets `rates` to du/dt along the flow at the moment's time, for other nodal values `u`. Collective.
-    pub fn along_the_flow(&mut self, moment: &Moment, u: &[f64], range: Range, rates: &mut [f64]) {
-        self.source_rates(u, moment.t, range, rates);
+    pub fn along_the_flow(
+        &mut self,
+        moment: &Moment,
+        u: &[f64],
+        range: Range,
+        horizon: Option<Horizon>,
+        rates: &mut [f64],
+    ) {
+        self.source_rates(u, moment.t, range, horizon, rates);
         for (rate, (expansion, &u)) in rates.iter_mut().zip(dilution(moment).zip(u)) {
             *rate -= expansion * moment.regime.g(u);
         }
     }
 
-    /// The least and the greatest du/dt along the flow that one value of u would have at any of this
-    /// rank's nodes. Collective.
-    pub fn extreme_rates(&mut self, moment: &Moment, u: f64, range: Range) -> Range {
-        let (mut rates, g) = (moment.space.pool().take(), moment.regime.g(u));
-        self.source_rates(&[u], moment.t, range, &mut rates);
+    /// Collective.
+    pub fn extremes(
+        &mut self,
+        moment: &Moment,
+        u: f64,
+        range: Range,
+        horizon: Horizon,
+    ) -> Extremes {
+        let ([mut values, mut rates], g) =
+            ([(); 2].map(|()| moment.space.pool().take()), moment.regime.g(u));
+        values.fill(u);
+        let secant = self.source_rates(&values, moment.t, range, Some(horizon), &mut rates);
         rates.iter_mut().zip(dilution(moment)).for_each(|(rate, expansion)| *rate -= expansion * g);
         let rates = &rates[..moment.space.halo.owned];
         let [least, most] = Totals::over(rates.len(), |i| ([], [-rates[i], rates[i]])).maxima;
-        [-least, most]
-    }
-
-    /// Sets `stiffness` to |∂/∂u| of du/dt along the flow, by a difference toward the middle of the
-    /// range. Collective.
-    pub fn stiffness(
-        &mut self,
-        moment: &Moment,
-        range @ [low, high]: Range,
-        stiffness: &mut [f64],
-    ) {
-        let width = (high - low).max(DIFFERENCE * high.max(-low));
-        let step = |u: f64| {
-            let scale = if width > 0.0 { width } else { 1.0 };
-            DIFFERENCE * scale.max(DIFFERENCE * u.abs()).copysign(0.5 * (low + high) - u)
+        let anywhere = match &self.source {
+            _ if moment.expansion().is_some_and(|expansion| expansion.dilutes) => {
+                [f64::MIN, f64::MAX]
+            }
+            Some(source) => source.enclose(u, moment.t),
+            None => [0.0; 2],
         };
-        let [mut moved, mut here, mut there] = [(); 3].map(|()| moment.space.pool().take());
-        moved.iter_mut().zip(moment.u).for_each(|(moved, &u)| *moved = u + step(u));
-        self.along_the_flow(moment, moment.u, range, &mut here);
-        self.along_the_flow(moment, &moved, range, &mut there);
-        for ((stiffness, &u), (here, there)) in
-            stiffness.iter_mut().zip(moment.u).zip(here.iter().zip(&*there))
-        {
-            *stiffness = ((there - here) / step(u)).abs();
+        Extremes { at_nodes: [-least, most], anywhere, secant }
+    }
+
+    /// Sets `stiffness` to |∂/∂u| of du/dt along the flow: the lesser of the differences over a `window` up and
+    /// down, and zero if their signs differ. So a switch or a kink is not stiff. Collective.
+    pub fn stiffness(&mut self, moment: &Moment, range: Range, window: f64, stiffness: &mut [f64]) {
+        let pool = moment.space.pool();
+        let [below, here, above] = [-window, 0.0, window].map(|shift| {
+            let (mut moved, mut rates) = (pool.take(), pool.take());
+            moved.iter_mut().zip(moment.u).for_each(|(moved, u)| *moved = u + shift);
+            self.along_the_flow(moment, &moved, range, None, &mut rates);
+            rates
+        });
+        for (i, stiffness) in stiffness.iter_mut().enumerate() {
+            let (down, up) = (here[i] - below[i], above[i] - here[i]);
+            // Written so that a NaN is kept.
+            *stiffness =
+                0.5 * (down.signum() + up.signum()).abs() * down.abs().min(up.abs()) / window;
         }
     }
 
-    fn source_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
-        match &mut self.source {
-            Some(source) => source.rates(u, t, range, rates),
-            None => rates.fill(0.0),
-        }
+    fn source_rates(
+        &mut self,
+        u: &[f64],
+        t: f64,
+        range: Range,
+        horizon: Option<Horizon>,
+        rates: &mut [f64],
+    ) -> f64 {
+        let Some(source) = &mut self.source else {
+            rates.fill(0.0);
+            return 0.0;
+        };
+        source.rates(u, t, range, horizon, rates)
     }
+}
+
+/// At each node, the expansion times what the flux's own term carries; if there is an expansion.
+fn expanded<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
+    let (rates, origin) =
+        (fluxes.expansion().into_iter().flat_map(|all| all.rates), fluxes.regime.origin());
+    rates.zip(fluxes.carried()).map(move |(rate, g)| rate * (g - origin))
 }
 
 /// The expansion at each node, if it thins u out.

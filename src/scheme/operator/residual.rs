@@ -1,12 +1,20 @@
 //! The residual R = M⁻¹ ∫ |D_τ u_h + div f_h| φ, which sets the high-order viscosity.
 
 use super::diffusion::Diffusion;
-use crate::fem::{Batch, Element, Kernel, MassSolver, Nodal, Quadrature, Sizes, Space};
-use crate::law::Fluxes;
-use crate::simd::{add_column, multiply_add};
+use crate::fem::{
+    Batch, Element, Kernel, MassSolver, Nodal, Number, Quadrature, Sizes, Space, Vector, slopes,
+};
+use crate::law::{Nonlinear, Waves};
+use crate::simd::{MAX_LANES, add_column, multiply_add};
 
 /// The sensor is capped, and used only in maxima over neighbours, so three digits are plenty.
 const PROJECTION_TOLERANCE: f64 = 1e-3;
+
+/// How fast the factor grows as a jump gets weaker. A shock of degree 1 is about three cells wide, and only one of
+/// them spans the inflection.
+const WEAK_GAIN: f64 = 3.0;
+/// A variation below this share of a weak jump may be the rounding of the data.
+const ROUNDING: f64 = 1e-8;
 
 /// How |D_τ u_h + div f_h| becomes a nodal field.
 #[derive(Clone, Copy)]
@@ -14,6 +22,15 @@ pub enum Projection {
     L2,
     /// As the mean of its cells' values at the node, which needs no mass solve.
     Mean,
+}
+
+/// What the residual is multiplied by.
+#[derive(Clone, Copy)]
+pub struct Scale {
+    pub factor: f64,
+    /// A cell's values may span an inflection of the flux, and yet vary by less than this. The factor then grows:
+    /// only such a jump can be a wrong shock, and it needs all its viscosity, however weak it is beside another.
+    pub weak_jump: Option<f64>,
 }
 
 /// A [`Projection`], with its tables.
@@ -39,19 +56,22 @@ impl Residual {
         }
     }
 
-    /// Sets `out` to `scale` times the projection, given D_τ u as `rate`. Collective.
+    /// Sets `out` to the scaled projection, given D_τ u as `rate`. Collective.
     pub(super) fn evaluate(
         &self,
-        fluxes: &Fluxes,
+        waves: &Waves,
         diffusion: Option<&Diffusion>,
         mass: &MassSolver,
         rate: &[f64],
-        scale: f64,
+        Scale { factor: scale, weak_jump }: Scale,
         out: &mut [f64],
     ) {
-        let (space, mut moments) = (fluxes.space, fluxes.space.pool().zeros());
-        space
-            .assemble(&mut Defect { residual: self, fluxes, diffusion, rate }, &mut [&mut moments]);
+        let (space, mut moments) = (waves.space, waves.space.pool().zeros());
+        let weak_jump = weak_jump.zip(waves.nonlinear().filter(|flux| !flux.knots.is_empty()));
+        space.assemble(
+            &mut Defect { residual: self, waves, diffusion, rate, weak_jump },
+            &mut [&mut moments],
+        );
         match self {
             Self::Mean { inverse_supports } => {
                 for ((r, sum), inverse) in out.iter_mut().zip(&*moments).zip(inverse_supports) {
@@ -72,10 +92,11 @@ impl Residual {
 /// Adds ∫ |D_τ u_h + div f_h| φ_i to a field, or else |K| times its values at the nodes.
 struct Defect<'a> {
     residual: &'a Residual,
-    fluxes: &'a Fluxes<'a>,
+    waves: &'a Waves<'a>,
     diffusion: Option<&'a Diffusion>,
     /// D_τ u
     rate: &'a [f64],
+    weak_jump: Option<(f64, Nonlinear<'a>)>,
 }
 
 impl Kernel for Defect<'_> {
@@ -83,8 +104,8 @@ impl Kernel for Defect<'_> {
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut defect, mut moments): (_, Nodal<E>) =
             (batch.weighed(batch.gather(self.rate)), batch.zeros());
-        let u = batch.gather(self.fluxes.u);
-        let mut divergence = self.fluxes.divergence(element, batch, &u);
+        let u = batch.gather(self.waves.u);
+        let mut divergence = self.waves.divergence(element, batch, &u);
         if let Some(diffusion) = self.diffusion {
             let spreading = diffusion.divergence(element, batch, &u);
             for (divergence, &spreading) in divergence.iter_mut().zip(spreading.iter()) {
@@ -92,9 +113,13 @@ impl Kernel for Defect<'_> {
             }
         }
         multiply_add(&element.embed, &divergence, &mut defect);
+        let mut measure = batch.measure();
+        if let Some((weak, flux)) = &self.weak_jump {
+            measure = measure * gain_at_inflections(element, batch, &u, flux, *weak);
+        }
         let Residual::L2 { weights, phi } = self.residual else {
             for defect in defect.iter_mut() {
-                *defect = batch.measure() * defect.abs();
+                *defect = measure * defect.abs();
             }
             return batch.scatter(&defect, out[0]);
         };
@@ -104,9 +129,56 @@ impl Kernel for Defect<'_> {
             for (node, (&phi, &defect)) in phi.iter().zip(defect.iter()).enumerate() {
                 halves[node % 2] = halves[node % 2].add_scaled(phi, defect);
             }
-            let size = batch.splat(weight) * batch.measure() * (halves[0] + halves[1]).abs();
+            let size = batch.splat(weight) * measure * (halves[0] + halves[1]).abs();
             add_column(phi, size, &mut moments);
         }
         batch.scatter(&moments, out[0]);
     }
+}
+
+/// A gain that grows as `weak` over the variation of u, in the cells whose values span an inflection of the flux, in the direction of
+/// their gradient; but at least one.
+#[inline(always)]
+fn gain_at_inflections<E: Sizes>(
+    element: &Element,
+    batch: Batch<E>,
+    u: &Nodal<E>,
+    flux: &Nonlinear,
+    weak: f64,
+) -> Number<E> {
+    let [first, last] = extremes::<E>(&batch.gather(flux.knots_below));
+    if (last - first).largest() == 0.0 {
+        return batch.splat(1.0);
+    }
+    let mut gradient: Vector<E> = batch.zeros();
+    for (a, slopes) in slopes(element, batch, u).iter().enumerate() {
+        for (component, &along) in gradient.iter_mut().zip(batch.reference_gradient(a).iter()) {
+            for &slope in slopes.iter() {
+                *component = component.add_product(slope, along);
+            }
+        }
+    }
+    let ([low, high], mut gains) = (extremes::<E>(u), [1.0; MAX_LANES]);
+    for (lane, gain) in gains[..E::LANES].iter_mut().enumerate() {
+        let mut normal = [1.0, 0.0, 0.0];
+        // What a velocity carries is a flux along x.
+        for axis in (0..E::D).filter(|_| flux.velocity.is_none()) {
+            normal[axis] = gradient[axis].lanes()[lane];
+        }
+        if flux.knots.turns_among(first.lanes()[lane] as usize..last.lanes()[lane] as usize, normal)
+        {
+            let variation = high.lanes()[lane] - low.lanes()[lane];
+            *gain = (WEAK_GAIN * (weak / variation.max(ROUNDING * weak) - 1.0)).max(1.0);
+        }
+    }
+    batch.load(&gains, 0)
+}
+
+#[inline(always)]
+fn extremes<E: Sizes>(values: &Nodal<E>) -> [Number<E>; 2] {
+    let (mut least, mut most) = (values[0], values[0]);
+    for &value in values.iter() {
+        (least, most) = (least.min(value), most.max(value));
+    }
+    [least, most]
 }

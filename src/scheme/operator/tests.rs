@@ -17,9 +17,8 @@ fn the_low_order_scheme_keeps_local_bounds() {
         ("flux", ["u^2/(u^2 + (1 - u)^2/2)", "0", "0"]),
         ("flux", ["abs(u - 0.4)", "min(u, 0.7)", "u^1.5"]),
     ];
-    // Godunov's scheme allows a cfl number of 1.5, and half that where waves meet head on.
     const SCHEMES: [(FirstOrder, f64); 2] =
-        [(FirstOrder::GraphViscosity, 1.0), (FirstOrder::Godunov, 0.75)];
+        [(FirstOrder::GraphViscosity, 1.0), (FirstOrder::Godunov, GODUNOV_CFL)];
     for_random_spaces(|space, random| {
         for ((key, components), (scheme, cfl)) in
             LAWS.into_iter().flat_map(|law| SCHEMES.map(|scheme| (law, scheme)))
@@ -33,8 +32,7 @@ fn the_low_order_scheme_keeps_local_bounds() {
             let mut terms = operator.waves(at).unwrap();
             let mut sums = terms.wave_sums();
             terms.low_order(&mut rate, Some(&mut sums), None);
-            let sum =
-                |i: usize| sums.entering.iter().fold(sums.total[i], |sum, all| sum.max(all[i]));
+            let sum = |i: usize| sums.for_bounds(i);
             let [frequency] =
                 space.comm().max([(0..u.len()).map(|i| sum(i) / m[i]).fold(0.0, f64::max)]);
             let low: Vec<_> =

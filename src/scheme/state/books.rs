@@ -5,8 +5,6 @@ use crate::law::{Range, range::hull};
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Books {
-    /// The hull of all that the data's range has been. Only a reaction makes that more than the range.
-    pub widest_range: Range,
     /// The least and greatest nodal value.
     pub extremes: Range,
     pub initial_mass: f64,
@@ -24,15 +22,17 @@ pub struct Books {
     pub correction: f64,
     /// The steps in which the bounds had no room for the mass.
     pub short_steps: u64,
+    /// The mass that clipping has moved, and how much of it was left to a global sum.
+    pub owed: f64,
+    pub left_over: f64,
     pub poisson_solves: u64,
     pub poisson_iterations: u64,
 }
 
 impl Books {
     /// For a run that starts from a state with these statistics.
-    pub(super) fn open(side_sets: usize, initial: Statistics, range: Range) -> Self {
+    pub(super) fn open(side_sets: usize, initial: Statistics) -> Self {
         Self {
-            widest_range: range,
             extremes: [initial.min, initial.max],
             initial_mass: initial.mass,
             greatest_mass: initial.absolute_mass,
@@ -45,15 +45,16 @@ impl Books {
         Self { side_totals, side_rates, ..Self::default() }
     }
 
-    /// Enters a step of length `tau`, which has left the data this `range`.
-    pub(super) fn enter(&mut self, balance: &Balance, range: Range, tau: f64) {
+    /// Enters a step of length `tau`.
+    pub(super) fn enter(&mut self, balance: &Balance, tau: f64) {
         let Balance { statistics: now, ledger } = balance;
-        self.widest_range = hull(self.widest_range, range);
         self.extremes = hull(self.extremes, [now.min, now.max]);
         self.greatest_mass = self.greatest_mass.max(now.absolute_mass);
-        self.source += ledger.source;
+        self.source += balance.source();
         self.correction = self.correction.max(ledger.correction);
         self.short_steps += u64::from(ledger.effort.is_short);
+        self.owed += ledger.effort.owed;
+        self.left_over += ledger.effort.left_over;
         self.poisson_solves += ledger.effort.solves;
         self.poisson_iterations += ledger.effort.iterations;
         let sides = self.side_totals.iter_mut().zip(&mut self.side_rates);

@@ -3,22 +3,64 @@
 use super::{Books, State, Statistics};
 use crate::error::{Result, place, refuse};
 use crate::fem::{Field, Space};
-use crate::law::{Range, range};
+use crate::law::{Missed, Range, missed_at_jumps, range};
+use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
 
 /// How far a formula's rounding may put it outside a given range, relative to the range's size.
 const ROUNDING: f64 = 1e-12;
 
 impl State {
-    /// The nodal interpolant of the initial data, whose `range` the user may have given. Collective.
-    pub fn initial(space: &Space, initial: &dyn Field, range: Option<Range>) -> Result<Self> {
+    /// The nodal interpolant of the initial data, whose `range` the user may have given. If it is to `keep_mass`,
+    /// cells in which the data jump get their true mass. Collective.
+    pub fn initial(
+        space: &Space,
+        initial: &dyn Field,
+        given: Option<Range>,
+        keep_mass: bool,
+    ) -> Result<Self> {
         let mut u = space.pool().take();
         initial.evaluate(&space.x, &[0.0], &mut u);
-        space.comm().agree(fit_into_range(space, &mut u, range))?;
+        space.comm().agree(fit_into_range(space, &mut u, given))?;
+        let nodal = Statistics::of(space, &u);
+        let mut range = given
+            .unwrap_or_else(|| range::of_initial_data(space, initial, &u, [nodal.min, nodal.max]));
+
+        if let Some(Missed { mass, lower, upper }) =
+            keep_mass.then(|| missed_at_jumps(space, initial, &u)).flatten()
+        {
+            if given.is_none() {
+                // A spill may lie between the nodes.
+                let own = lower
+                    .iter()
+                    .zip(&*upper)
+                    .map(|(&low, &high)| [low, high])
+                    .fold(range, range::hull);
+                range = range::over_ranks(space.comm(), Some(own)).unwrap_or(range);
+            }
+            let mut bounds = Bounds { lower, upper };
+            bounds.clip_within(range, &mut u);
+            Repayment::new(space).repay(
+                &space.w,
+                Debts { open: mass, settled: 0.0 },
+                bounds,
+                None,
+                &mut u,
+                &mut Effort::default(),
+            );
+        }
         let now = Statistics::of(space, &u);
-        let range =
-            range.unwrap_or_else(|| range::of_initial_data(space, initial, &u, [now.min, now.max]));
-        let books = Books::open(space.mesh.side_sets.len(), now, range);
-        Ok(Self { step: 0, time: 0.0, u, now, range, reach: range, history: None, books })
+        let books = Books::open(space.mesh.side_sets.len(), now);
+        Ok(Self {
+            step: 0,
+            time: 0.0,
+            u,
+            now,
+            range,
+            reach: range,
+            widest_range: range,
+            history: None,
+            books,
+        })
     }
 }
 

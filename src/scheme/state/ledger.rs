@@ -14,6 +14,8 @@ pub struct Ledger {
     passed: Pooled,
     /// The value that the velocity's flux has left out of what it carries.
     pub origin: f64,
+    /// Whether the velocity has a net flow out, which the reaction makes up for.
+    pub expands: bool,
     /// The largest relative size of what has been taken off the velocity.
     pub correction: f64,
     /// A place where waves have entered through an open side.
@@ -35,7 +37,15 @@ impl Ledger {
 
     pub fn new(pool: &Pool) -> Self {
         let (passed, effort) = (pool.zeros(), Effort::default());
-        Self { source: 0.0, passed, origin: 0.0, correction: 0.0, entry: None, effort }
+        Self {
+            source: 0.0,
+            passed,
+            origin: 0.0,
+            expands: false,
+            correction: 0.0,
+            entry: None,
+            effort,
+        }
     }
 
     /// Enters what passes one facet of a side set in a time `tau`.
@@ -57,12 +67,19 @@ impl Ledger {
 }
 
 impl Balance {
+    /// The mass that the reaction has added, with the origin's share.
+    pub(super) fn source(&self) -> f64 {
+        let Ledger { source, passed, origin, expands, .. } = &self.ledger;
+        let flows = passed.as_chunks::<3>().0.iter().map(|set| set[1]);
+        if *expands { source + origin * flows.sum::<f64>() } else { *source }
+    }
+
     /// For each side set, the mass and the volume that have left. The origin's share is put back here.
     pub(super) fn through_sides(&self) -> impl Iterator<Item = [f64; 2]> {
         let (passed, origin) = (self.ledger.passed.as_chunks::<3>().0, self.ledger.origin);
-        // An interpolated velocity has a little net flow, which carries no origin.
+        // Otherwise a net flow is the little that an interpolated velocity has, which carries no origin.
         let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
-        let excess = if gross > 0.0 { net / gross } else { 0.0 };
+        let excess = if gross > 0.0 && !self.ledger.expands { net / gross } else { 0.0 };
         passed.iter().map(move |&[flux, flow, size]| [flux + origin * (flow - excess * size), flow])
     }
 }

@@ -10,7 +10,7 @@ pub use ledger::{Balance, Ledger};
 use arrayvec::ArrayVec;
 
 use crate::fem::{Pooled, Space};
-use crate::law::{Extent, Range};
+use crate::law::{Extent, Range, range::hull};
 
 /// The most stages that a step may have.
 pub const MOST_STAGES: usize = 8;
@@ -30,6 +30,8 @@ pub struct State {
     pub range: Range,
     /// The same, with boundary data that have not entered. The flux is tabulated over it.
     pub reach: Range,
+    /// The hull of all that the range has been. Only a reaction makes that more than the range.
+    pub widest_range: Range,
     /// Unless the equation has yet to take a step.
     pub history: Option<History>,
     pub books: Books,
@@ -51,6 +53,8 @@ pub struct History {
     pub start: f64,
     /// The length that the cfl number and `max_dt` allowed it.
     pub allowed_step: f64,
+    /// The longest that its waves alone would have allowed.
+    pub wave_step: f64,
     /// The high-order rates of its stages.
     pub rates: ByStage<Pooled>,
     /// The states before the present one, with their times, latest first.
@@ -63,6 +67,7 @@ pub struct Handover {
     pub range: Range,
     pub reach: Range,
     pub allowed_step: f64,
+    pub wave_step: f64,
     pub rates: ByStage<Pooled>,
     /// How many earlier states the stepper will want.
     pub earlier_states: usize,
@@ -71,14 +76,16 @@ pub struct Handover {
 impl State {
     /// Makes `u` the present state.
     pub fn advance(&mut self, u: Pooled, handover: Handover, balance: &Balance) {
-        let Handover { end, range, reach, allowed_step, rates, earlier_states } = handover;
+        let Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states } =
+            handover;
         let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
         let before = self.history.take().into_iter().flat_map(|history| history.earlier);
         let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
-        self.history = Some(History { start, allowed_step, rates, earlier });
+        self.history = Some(History { start, allowed_step, wave_step, rates, earlier });
         (self.step, self.time, self.now) = (self.step + 1, end, balance.statistics);
         (self.range, self.reach) = (range, reach);
-        self.books.enter(balance, range, end - start);
+        self.widest_range = hull(self.widest_range, range);
+        self.books.enter(balance, end - start);
     }
 
     pub fn extent(&self, space: &Space) -> Extent {

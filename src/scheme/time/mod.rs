@@ -6,7 +6,7 @@ mod stepper;
 mod tableau;
 
 pub use ssp_rk54::SSP_RK54;
-pub use stepper::{Bottleneck, Cfl, Forecast, Outcome, Proposal, Stepper, Verdict};
+pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 pub use tableau::Tableau;
 
 #[cfg(test)]

@@ -10,13 +10,13 @@ use crate::scheme::stopwatch::Stopwatch;
 
 /// All methods are collective.
 pub trait Stepper {
-    /// A step from `state` that ends by `until`. It depends on the arguments alone, and on no earlier
+    /// A step from `state` that ends by a `deadline`. It depends on the arguments alone, and on no earlier
     /// call, so the caller is free to throw it away.
     fn propose(
         &mut self,
         operator: &mut Operator,
         state: &State,
-        until: f64,
+        deadline: Deadline,
         stopwatch: &Stopwatch,
     ) -> Result<Verdict>;
 
@@ -34,6 +34,13 @@ pub trait Stepper {
     fn times_used(&self) -> Vec<f64>;
 
     fn cfl(&self) -> Cfl;
+}
+
+#[derive(Clone, Copy)]
+pub struct Deadline {
+    pub time: f64,
+    /// Whether the stepper itself has asked for it. The next step then starts from a length like this one's.
+    pub is_retry: bool,
 }
 
 #[expect(clippy::large_enum_variant, reason = "a step must not allocate")]

@@ -54,6 +54,28 @@ impl Tableau {
         if s == self.stages { 1.0 } else { self.row(s).iter().fold(0.0, |sum, a| sum + a) }
     }
 
+    /// What stage `s` would be for a solution that is a cubic in time, as weights of that cubic's values at
+    /// these `shares` of the step. Stage values are not the solution's at their times; boundary data that
+    /// were would leave a layer of lower order behind (Carpenter, Gottlieb, Abarbanel and Don, 1995).
+    pub fn stage_of_cubic(&self, s: usize, shares: [f64; 4]) -> [f64; 4] {
+        // For t^k / k!, the stages are A^k times a vector of ones.
+        let (mut stages, mut of_powers) = ([1.0; MOST_STAGES], [1.0; 4]);
+        for (of_power, factorial) in of_powers[1..].iter_mut().zip([1.0, 2.0, 6.0]) {
+            stages = std::array::from_fn(|j| {
+                self.a[j].iter().zip(stages).map(|(a, stage)| a * stage).sum()
+            });
+            *of_power = factorial * stages[s];
+        }
+        // Lagrange's polynomials, by their coefficients.
+        std::array::from_fn(|m| {
+            let [a, b, c] = [1, 2, 3].map(|offset| shares[(m + offset) % 4]);
+            let coefficients = [-a * b * c, a * b + b * c + c * a, -a - b - c, 1.0];
+            let stage: f64 =
+                coefficients.iter().zip(of_powers).map(|(own, power)| own * power).sum();
+            stage / ((shares[m] - a) * (shares[m] - b) * (shares[m] - c))
+        })
+    }
+
     /// Weights that predict the rate of stage `s` from this step's rates before `s` and the last
     /// step's from `s` on. `ratio` is the last step's length over this one's.
     ///

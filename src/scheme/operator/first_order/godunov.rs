@@ -18,13 +18,15 @@ pub const GODUNOV_CFL: f64 = 1.5;
 
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
 /// non-convex flux to a wrong one. So its cap is at least these shares of the rise of G' along the edge
-/// and of its fall. A wrong shock stands where G' rises, and is thinner at a high degree.
-/// Without this floor, the Riemann problem of sin u has 4.5 times the error at degree 2.
-fn slow_shock(degree: usize) -> [f64; 2] {
+/// and of its fall, and of how far it folds beyond its two ends. A wrong shock stands where G' rises, and is
+/// thinner at a high degree. With less of the rise or of the fold, the standing shock of sin u is wrong on every
+/// other mesh at degree 2.
+fn slow_shock(degree: usize) -> [f64; 3] {
     match degree {
-        ..3 => [0.35, 0.35],
-        3 => [0.8, 0.2],
-        _ => [0.8, 0.8],
+        ..2 => [0.35, 0.35, 0.0],
+        2 => [0.8, 0.35, 0.3],
+        3 => [0.8, 0.2, 0.3],
+        _ => [0.8, 0.8, 0.3],
     }
 }
 
@@ -48,7 +50,7 @@ impl Edges {
 }
 
 /// Adds m_i dU_i/dt to the first field and, if it `sums_speeds`, the sum of the edges' fastest waves
-/// to the second.
+/// to the second. Σ_j (d_ij − a_ij) then goes to the third.
 pub struct Godunov<'a> {
     pub waves: &'a Waves<'a>,
     pub edges: &'a Edges,
@@ -63,14 +65,17 @@ struct Riemann<E: Sizes> {
     d: Number<E>,
     /// The most that d_ij^H may be.
     cap: Number<E>,
+    /// What `d` owes to the flux between the two values. The high-order scheme and its residual see only the
+    /// nodes, so without this a jump with f = f' = 0 on both sides would never move.
+    hidden: Number<E>,
     /// The greatest |G'|.
     fastest: Number<E>,
 }
 
 impl<E: Sizes> Riemann<E> {
     #[inline(always)]
-    fn linear(a: Number<E>) -> Self {
-        Self { a, d: a.abs(), cap: a.abs(), fastest: a.abs() }
+    fn linear(batch: Batch<E>, a: Number<E>) -> Self {
+        Self { a, d: a.abs(), cap: a.abs(), hidden: batch.splat(0.0), fastest: a.abs() }
     }
 }
 
@@ -83,13 +88,13 @@ impl Kernel for Godunov<'_> {
             Edges::Vectors(table) => batch.row(table, E::D * count),
             Edges::Speeds(table) => {
                 let table = batch.row(table, count);
-                return self.edges(
+                return self.edges::<E, false>(
                     element,
                     batch,
                     &u,
                     out,
                     #[inline(always)]
-                    |edge, _, _| Riemann::linear(batch.load(table, edge)),
+                    |edge, _, _| Riemann::linear(batch, batch.load(table, edge)),
                 );
             }
         };
@@ -97,7 +102,7 @@ impl Kernel for Godunov<'_> {
             batch.gather_vector(nonlinear.as_ref().map_or(self.waves.speed, |flux| flux.slope));
         let (zero, half) = (batch.splat(0.0), batch.splat(0.5));
         let Some(Nonlinear { f, knots, knots_below, velocity, .. }) = nonlinear else {
-            return self.edges(
+            return self.edges::<E, false>(
                 element,
                 batch,
                 &u,
@@ -106,6 +111,7 @@ impl Kernel for Godunov<'_> {
                 |edge, i, j| {
                     let c = &batch.vector(table, edge);
                     Riemann::linear(
+                        batch,
                         half * (dot(&batch.vector_at(&speed, i), c)
                             + dot(&batch.vector_at(&speed, j), c)),
                     )
@@ -116,13 +122,13 @@ impl Kernel for Godunov<'_> {
             batch.gather_vector(f),
             batch.splat(SECANT_RESOLUTION * self.waves.regime.magnitude()),
         );
-        let shares = if knots.is_empty() { [0.0; 2] } else { slow_shock(element.basis.degree) };
+        let shares = if knots.is_empty() { [0.0; 3] } else { slow_shock(element.basis.degree) };
         let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));
 
         let beta =
             if let Some(velocity) = velocity { batch.gather_vector(velocity) } else { speed };
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
-        self.edges(
+        self.edges::<E, true>(
             element,
             batch,
             &u,
@@ -149,11 +155,12 @@ impl Kernel for Godunov<'_> {
                     a,
                     d,
                     cap: d.max(rise * (s_j - s_i)).max(fall * (s_i - s_j)),
+                    hidden: zero,
                     fastest: d.max(s_i.abs().max(s_j.abs())),
                 };
                 if (below[i] - below[j]).abs().largest() > 0.0 {
                     let ends = [[u[i], u[j]], [g_i, g_j], [s_i, s_j], [below[i], below[j]]];
-                    search_between(batch, knots, c, ends, &mut riemann);
+                    search_between(batch, knots, c, ends, shares[2], &mut riemann);
                 }
                 riemann
             },
@@ -163,7 +170,7 @@ impl Kernel for Godunov<'_> {
 
 impl Godunov<'_> {
     #[inline(always)]
-    fn edges<E: Sizes>(
+    fn edges<E: Sizes, const NONLINEAR: bool>(
         &mut self,
         element: &Element,
         batch: Batch<E>,
@@ -172,33 +179,42 @@ impl Godunov<'_> {
         solve: impl Fn(usize, usize, usize) -> Riemann<E>,
     ) {
         let (fine, sums_speeds) = (&element.fine, self.sums_speeds);
+        let ceiling = self.viscosity.as_ref().and_then(|viscosity| viscosity.ceiling);
+        let ceilings = batch.weighed(Nodal::<E>::repeat(batch.splat(ceiling.unwrap_or(f64::MAX))));
         let (sensor, share, mut d_high) = match &mut self.viscosity {
-            Some(Viscosity { sensor, share, d_high }) => (
+            Some(Viscosity { sensor, share, d_high, .. }) => (
                 batch.weighed(batch.gather(sensor)),
                 *share,
                 Some(batch.row_mut(d_high, fine.edges.len())),
             ),
             None => (*u, 0.0, None),
         };
-        let (mut rate, mut load): (Nodal<E>, Nodal<E>) = (batch.zeros(), batch.zeros());
+        let [mut rate, mut load, mut arriving]: [Nodal<E>; 3] = [batch.zeros(); 3];
         for (edge, ends) in fine.edges.iter().enumerate() {
             let [i, j] =
                 [usize::from(ends[0]).min(E::NODES - 1), usize::from(ends[1]).min(E::NODES - 1)];
-            let (Riemann { a, d, cap, fastest }, du) = (solve(edge, i, j), u[j] - u[i]);
+            let (Riemann { a, d, cap, hidden, fastest }, du) = (solve(edge, i, j), u[j] - u[i]);
             rate[i] += (d - a) * du;
             rate[j] -= (d + a) * du;
             if sums_speeds {
                 load[i] = load[i].add_scaled(GODUNOV_CFL, fastest);
                 load[j] = load[j].add_scaled(GODUNOV_CFL, fastest);
+                arriving[i] = arriving[i].add_scaled(GODUNOV_CFL, d - a);
+                arriving[j] = arriving[j].add_scaled(GODUNOV_CFL, d + a);
             }
             if let Some(d_high) = &mut d_high {
                 let m = batch.measure() * batch.splat(fine.edge_masses[edge]);
-                (m * sensor[i].max(sensor[j])).min(batch.splat(share) * cap).store(d_high, edge);
+                let mut wanted = m * sensor[i].max(sensor[j]);
+                if NONLINEAR {
+                    wanted = wanted.max(hidden.min(m * ceilings[i]));
+                }
+                wanted.min(batch.splat(share) * cap).store(d_high, edge);
             }
         }
         batch.scatter(&rate, out[0]);
         if sums_speeds {
             batch.scatter(&load, out[1]);
+            batch.scatter(&arriving, out[2]);
         }
     }
 }
@@ -211,9 +227,10 @@ fn search_between<E: Sizes>(
     knots: &Knots,
     c: &Vector<E>,
     ends: [[Number<E>; 2]; 4],
+    fold: f64,
     riemann: &mut Riemann<E>,
 ) {
-    let [mut d, mut fastest] = [[0.0; MAX_LANES]; 2];
+    let [mut d, mut fastest, mut folded] = [[0.0; MAX_LANES]; 3];
     for lane in 0..E::LANES {
         let pair = |index: usize| [ends[index][0].lanes()[lane], ends[index][1].lanes()[lane]];
         let (u, g, s, below) = (pair(0), pair(1), pair(2), pair(3));
@@ -232,6 +249,7 @@ fn search_between<E: Sizes>(
             (least, most) = (crate::simd::least(least, speed), crate::simd::greatest(most, speed));
         }
         fastest[lane] = most.max(-least);
+        folded[lane] = most - least - (s[1] - s[0]).abs();
 
         if least < 0.0 && most > 0.0 {
             let sense = (u[1] - u[0]).signum();
@@ -241,6 +259,8 @@ fn search_between<E: Sizes>(
             d[lane] = ((g[0] + g[1] - 2.0 * extreme) / (u[1] - u[0])).min(fastest[lane]);
         }
     }
+    riemann.hidden = batch.load(&d, 0) - riemann.d;
+    riemann.cap = riemann.cap.max(batch.splat(fold) * batch.load(&folded, 0));
     riemann.d = riemann.d.max(batch.load(&d, 0));
     riemann.cap = riemann.cap.max(batch.load(&d, 0));
     riemann.fastest = riemann.fastest.max(batch.load(&fastest, 0));

@@ -45,7 +45,7 @@ impl GraphViscosity<'_> {
         let knots_below = if let Some(flux) = curved { batch.gather(flux.knots_below) } else { u };
         let m_k = batch.measure() * batch.splat(fine.corner_mass);
         let (sensor, share, mut d_high) = match &mut self.viscosity {
-            Some(Viscosity { sensor, share, d_high }) => (
+            Some(Viscosity { sensor, share, d_high, .. }) => (
                 batch.gather(sensor),
                 batch.splat(*share),
                 Some(batch.row_mut(d_high, fine.edges.len())),

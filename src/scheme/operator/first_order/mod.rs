@@ -29,6 +29,8 @@ pub struct Viscosity<'a> {
     pub sensor: &'a [f64],
     /// The most that d_ij^H may be, over what the first-order scheme allows it.
     pub share: f64,
+    /// The most that the sensor may be, if there is a limit. Waves that no node sees count as that much at most.
+    pub ceiling: Option<f64>,
     /// Receives d_ij^H for each fine edge of each cell.
     pub d_high: &'a mut [f64],
 }
@@ -36,13 +38,31 @@ pub struct Viscosity<'a> {
 /// At each node, the speeds of its waves, summed as in `eq:cfl`.
 pub struct WaveSums {
     pub total: Pooled,
-    /// Those that enter through the boundary, if `total` leaves them out.
-    pub entering: Option<Pooled>,
+    /// Godunov's `total` leaves two things out.
+    pub apart: Option<Apart>,
+}
+
+pub struct Apart {
+    /// The waves that enter through the boundary.
+    pub entering: Pooled,
+    /// The edges' waves that arrive at the node. Where they meet head on, they are up to twice the `total`.
+    pub arriving: Pooled,
+}
+
+impl WaveSums {
+    /// The sum for which the low-order scheme keeps a node's bounds, up to its own cfl number.
+    #[inline]
+    pub fn for_bounds(&self, i: usize) -> f64 {
+        // Godunov's edges have counted half of what enters in the `total`, but not in what arrives.
+        self.apart
+            .as_ref()
+            .map_or(self.total[i], |apart| apart.arriving[i] + 2.0 * apart.entering[i])
+    }
 }
 
 pub enum LowOrder {
     GraphViscosity,
-    Godunov { edges: Edges, counts_inflow_apart: bool },
+    Godunov { edges: Edges },
 }
 
 impl LowOrder {
@@ -50,20 +70,16 @@ impl LowOrder {
     pub fn new(space: &Space, choice: FirstOrder, transport: &mut Transport) -> Result<Self> {
         Ok(match choice {
             FirstOrder::GraphViscosity => Self::GraphViscosity,
-            FirstOrder::Godunov => Self::Godunov {
-                counts_inflow_apart: transport.speeds().on_state,
-                edges: Edges::new(space, transport.fixed_speed()?),
-            },
+            FirstOrder::Godunov => {
+                Self::Godunov { edges: Edges::new(space, transport.fixed_speed()?) }
+            }
         })
     }
 
-    pub fn counts_inflow_apart(&self) -> bool {
-        matches!(self, Self::Godunov { counts_inflow_apart: true, .. })
-    }
-
     pub fn wave_sums(&self, space: &Space) -> WaveSums {
-        let pool = space.pool();
-        WaveSums { total: pool.take(), entering: self.counts_inflow_apart().then(|| pool.take()) }
+        let (pool, is_godunov) = (space.pool(), matches!(self, Self::Godunov { .. }));
+        let apart = is_godunov.then(|| Apart { entering: pool.take(), arriving: pool.take() });
+        WaveSums { total: pool.take(), apart }
     }
 
     /// `inflow` lists this rank's boundary terms: a node, what it gains, and the speed of that. Collective.
@@ -76,10 +92,11 @@ impl LowOrder {
         viscosity: Option<Viscosity>,
     ) {
         let (space, sums_speeds) = (waves.space, sums.is_some());
-        let mut fields = arrayvec::ArrayVec::<_, 3>::from_iter([rate]);
-        if let Some(WaveSums { total, entering }) = sums {
+        let mut fields = arrayvec::ArrayVec::<_, 4>::from_iter([rate]);
+        if let Some(WaveSums { total, apart }) = sums {
+            fields.push(total);
             fields.extend(
-                [Some(total), entering.as_mut()].into_iter().flatten().map(|sum| &mut **sum),
+                apart.iter_mut().flat_map(|apart| [&mut *apart.arriving, &mut *apart.entering]),
             );
         }
         fields.iter_mut().for_each(|field| field.fill(0.0));
@@ -98,7 +115,7 @@ impl LowOrder {
                 &mut GraphViscosity { waves, sums_speeds, viscosity },
                 &mut fields,
             ),
-            Self::Godunov { edges, .. } => space.assemble_shares(
+            Self::Godunov { edges } => space.assemble_shares(
                 &mut Godunov { waves, edges, sums_speeds, viscosity },
                 &mut fields,
             ),

@@ -93,7 +93,6 @@ impl Side for Dirichlet {
     ) {
         self.inflow.add_high_order(fluxes, diffusion, rhs, book);
         if let Some(diffusion) = diffusion {
-            self.inflow.data.gauss.load(fluxes.t);
             self.add_nitsche(diffusion, fluxes.u, rhs, book);
         }
     }

@@ -50,6 +50,7 @@ impl Inflow {
         mut visit: impl FnMut(&BoundaryFacet, usize, f64, Wave, f64),
     ) {
         let SideData { facets, nodes, .. } = &mut self.data;
+        nodes.load(moment.t);
         let waves = self.at_nodes.solve(facets, nodes, moment);
         let mut values = waves.iter().zip(&nodes.g);
         for facet in facets {
@@ -66,6 +67,7 @@ impl Inflow {
     pub fn check_finite_where(&mut self, moment: &Moment, counts: fn(bool) -> bool) -> Result<()> {
         let SideData { facets, gauss, nodes, .. } = &mut self.data;
         for (hll, points) in [(&mut self.at_nodes, nodes), (&mut self.at_gauss_points, gauss)] {
+            points.load(moment.t);
             let waves = hll.solve(facets, points, moment);
             let is_bad = |&i: &usize| !points.g[i].is_finite() && counts(waves[i].is_some());
             if let Some(index) = (0..waves.len()).find(is_bad) {
@@ -133,14 +135,13 @@ impl Hll {
         Self { u: zeros.clone(), normal_velocity: zeros, flux_values: Default::default(), waves }
     }
 
-    /// The wave that enters at each point, if one does. It loads the points' data too.
+    /// The wave that enters at each point, if one does. The points' data are loaded.
     fn solve(
         &mut self,
         facets: &[Rc<BoundaryFacet>],
-        points: &mut SidePoints,
+        points: &SidePoints,
         moment: &Moment,
     ) -> &[Option<Wave>] {
-        points.load(moment.t);
         self.waves.fill(None);
         let (crossings, table) = (moment.regime.crossings(), moment.regime.table());
         let (grazing, per_facet) = (crossings.grazing(), points.rule.weights.len());
@@ -164,6 +165,14 @@ impl Hll {
         }
         if let Some(table) = table {
             self.solve_nonlinear(table, facets, &points.g, moment);
+        }
+        for (facet, waves) in facets.iter().zip(self.waves.chunks_mut(per_facet)) {
+            let share = crossings.true_inflow(facet);
+            for wave in waves.iter_mut().filter(|_| share < 1.0) {
+                *wave = wave
+                    .filter(|_| share > 0.0)
+                    .map(|Wave { speed, term }| Wave { speed: share * speed, term: share * term });
+            }
         }
         &self.waves
     }

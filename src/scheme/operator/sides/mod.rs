@@ -12,7 +12,7 @@ use std::rc::Rc;
 use super::diffusion::Diffusion;
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, Pool, Pooled, Space};
-use crate::law::{Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Waves};
+use crate::law::{Blend, Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Waves};
 use dirichlet::Dirichlet;
 use inflow::Inflow;
 use open::Open;
@@ -50,9 +50,12 @@ impl Sides {
         &mut self,
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
+        blend: Option<Blend>,
         rhs: &mut [f64],
         book: &mut dyn FnMut(usize, Passage),
     ) {
+        let data = self.all.iter_mut().filter_map(|side| side.data_mut());
+        data.for_each(|data| data.gauss.load_blend(fluxes.t, blend));
         for facet in &fluxes.space.facets.boundary {
             let crossing = fluxes.cross(facet, rhs);
             book(facet.side_set, Passage { flux: crossing.flux, flow: crossing.flow });

@@ -25,7 +25,8 @@ pub struct Entry {
 
 /// This rank's facets that have one condition. By default a side adds nothing to the flux's own term.
 pub trait Side {
-    /// Adds its terms to the high-order right-hand side, and tells `book` what they take out.
+    /// Adds its terms to the high-order right-hand side, and tells `book` what they take out. Its data are
+    /// loaded at Gauss's points.
     fn add_high_order(
         &mut self,
         _: &Fluxes,

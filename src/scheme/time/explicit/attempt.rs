@@ -2,11 +2,15 @@
 
 use crate::error::Result;
 use crate::fem::Space;
-use crate::law::{Moment, Range, Regime, just_after, range};
+use crate::law::{Horizon, Moment, Range, Regime, just_after, range};
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
 use crate::scheme::state::State;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
+
+/// Of the width that the data's range has had. It bounds the error where u meets a source's switch, and the
+/// steps there are as short as it takes the source to move u so far.
+const RESOLUTION: f64 = 1e-3;
 
 /// The times at which a step begins and ends.
 #[derive(Clone, Copy)]
@@ -46,6 +50,19 @@ pub struct Attempt<'a> {
 impl Attempt<'_> {
     pub fn space(&self) -> &Space {
         &self.operator.space
+    }
+
+    /// The least difference of u that the reaction has to resolve, unless the data have always been zero.
+    pub fn resolution(&self) -> Option<f64> {
+        let [low, high] = self.state.widest_range;
+        Some(RESOLUTION * (high - low).max(RESOLUTION * high.max(-low)))
+            .filter(|&least| least > 1e-280)
+    }
+
+    /// For a step of length `tau`.
+    pub fn horizon(&self, tau: f64) -> Horizon {
+        // Data that are all zero have no scale. The range then grows from next to nothing, step by step.
+        Horizon { tau, resolution: self.resolution().unwrap_or(1e-30) }
     }
 
     pub fn fluxes<'s>(&'s mut self, u: &'s [f64], t: f64) -> Result<FluxTerms<'s>> {

@@ -19,7 +19,7 @@ pub fn find(attempt: &mut Attempt, frequency: &Frequency, t: f64) -> Result<Opti
         let most =
             |at: &dyn Fn(usize) -> f64| space.cells.nodes_of(cell).map(at).fold(0.0, f64::max);
         [
-            most(&|node| sums[node] / space.graph.m[node]),
+            most(&|node| sums.total[node] / space.graph.m[node]),
             diffusion.map_or(0.0, |diffusion| frequency.of_diffusion(diffusion.decay_in(cell))),
             stiffness.as_ref().map_or(0.0, |at| frequency.of_reaction(most(&|node| at[node]))),
         ]

@@ -2,8 +2,8 @@
 //! du/dt = the most outward rate that the reaction has anywhere at that value.
 
 use crate::fem::{Pooled, Space};
-use crate::law::{Fluxes, Range};
-use crate::scheme::operator::Reaction;
+use crate::law::{Fluxes, Horizon, Range};
+use crate::scheme::operator::{Extremes, Reaction};
 use crate::scheme::state::ByStage;
 use crate::scheme::time::tableau::Tableau;
 
@@ -16,7 +16,7 @@ const MOST_SLACK: f64 = 0.1;
 
 pub struct Comparison {
     tableau: &'static Tableau,
-    tau: f64,
+    horizon: Horizon,
     /// The data's range as the step begins.
     range: Range,
     /// The comparison equations' rates at the stages so far.
@@ -25,12 +25,22 @@ pub struct Comparison {
     pub rates: ByStage<Pooled>,
     /// What they have done to u along the flow.
     pub increment: Pooled,
+    /// The steepest that the source has had on this rank, on its way from any stage.
+    pub secant: f64,
 }
 
 impl Comparison {
-    pub fn new(space: &Space, tableau: &'static Tableau, tau: f64, range: Range) -> Self {
+    pub fn new(space: &Space, tableau: &'static Tableau, horizon: Horizon, range: Range) -> Self {
         let increment = space.pool().zeros();
-        Self { tableau, tau, range, slopes: ByStage::new(), rates: ByStage::new(), increment }
+        Self {
+            tableau,
+            horizon,
+            range,
+            secant: 0.0,
+            slopes: ByStage::new(),
+            rates: ByStage::new(),
+            increment,
+        }
     }
 
     /// Takes in the next stage. Returns this rank's share of the mass that the reaction adds to it in
@@ -38,13 +48,18 @@ impl Comparison {
     pub fn push(&mut self, reaction: &mut Reaction, fluxes: &Fluxes) -> f64 {
         let (space, s) = (fluxes.space, self.rates.len());
         let mut rates = space.pool().take();
-        let mass = reaction.rates(fluxes, self.range, &mut rates);
-        let weight = self.tau * self.tableau.weight(s);
+        let [mass, secant] = reaction.rates(fluxes, self.range, self.horizon, &mut rates);
+        let weight = self.horizon.tau * self.tableau.weight(s);
         Reaction::add_along_the_flow(fluxes, &rates, weight, &mut self.increment);
         self.rates.push(rates);
 
-        let [low, high] =
-            self.ends_at(s).map(|end| reaction.extreme_rates(fluxes, end, self.range));
+        let ends =
+            self.ends_at(s).map(|end| reaction.extremes(fluxes, end, self.range, self.horizon));
+        self.secant = ends.iter().map(|end| end.secant).fold(self.secant.max(secant), f64::max);
+        let [
+            Extremes { at_nodes: low, anywhere: [floor, _], .. },
+            Extremes { at_nodes: high, anywhere: [_, ceiling], .. },
+        ] = ends;
         let [a, b, c, d] = space.comm().max([-low[0], low[1], -high[0], high[1]]);
         // The extreme rate is between the nodes. Its sign is the nodes' own, so that a bound of zero stays.
         let spacing_squared = (space.global_nodes() as f64).powf(-2.0 / space.dimension as f64);
@@ -53,7 +68,11 @@ impl Comparison {
             let widened = most + slack * (most - least);
             if most > 0.0 { widened } else { widened.min(0.0) }
         };
-        self.slopes.push([-outward(a, -b), outward(d, -c)]);
+        // Neither that nor the mending of a narrow source may go beyond what the formula allows. A rate that a
+        // barrier has cut is between the formula's and zero.
+        let within =
+            |rate: f64, bound: f64| if rate > 0.0 { rate.min(bound.max(0.0)) } else { rate };
+        self.slopes.push([-within(outward(a, -b), -floor), within(outward(d, -c), ceiling)]);
         mass
     }
 
@@ -67,7 +86,8 @@ impl Comparison {
     fn ends_at(&self, s: usize) -> [f64; 2] {
         [0, 1].map(|end| {
             let terms = self.tableau.row(s).iter().zip(&self.slopes);
-            self.range[end] + self.tau * terms.map(|(a, slopes)| a * slopes[end]).sum::<f64>()
+            self.range[end]
+                + self.horizon.tau * terms.map(|(a, slopes)| a * slopes[end]).sum::<f64>()
         })
     }
 }

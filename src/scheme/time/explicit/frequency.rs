@@ -13,7 +13,7 @@ use crate::scheme::state::Ledger;
 const DIFFUSION_REACH: f64 = 4.8;
 /// The step times |∂s/∂u|, at the stable cfl number. Growth toward a tanh then has an error of 1e-6; at 1
 /// it has 120 times that.
-const REACTION_REACH: f64 = 0.25;
+pub const REACTION_REACH: f64 = 0.25;
 /// How far before a frame its velocity is taken, in the frames' spacing. At the frame itself, the one
 /// after it would be read from its file.
 const BEFORE_FRAME: f64 = 1e-4;
@@ -23,6 +23,8 @@ const BEFORE_FRAME: f64 = 1e-4;
 pub struct WaveSpeeds {
     /// Of the flux alone.
     pub frequency: f64,
+    /// The same for the low-order scheme's bounds.
+    pub for_bounds: f64,
     /// A place on this rank where they enter through an open side.
     pub entry: Option<Entry>,
     /// The relative size of what has been taken off the velocity, if anything is.
@@ -30,11 +32,12 @@ pub struct WaveSpeeds {
 }
 
 pub struct Frequency {
-    stable_cfl: f64,
+    pub stable_cfl: f64,
     /// The frequency over the shock sensor, where that is at its most.
     sensor_weight: f64,
     /// If they depend neither on the state nor on time.
     fixed: Option<WaveSpeeds>,
+    is_nonlinear: bool,
     /// Diffusion's largest eigenvalue, if that does not depend on time.
     steady_decay: Option<f64>,
     /// A time just before a frame of the velocity's series, and the flux's frequency there.
@@ -51,15 +54,22 @@ pub fn of_fixed_speeds(operator: &mut Operator) -> Result<Option<WaveSpeeds>> {
     let mut terms = operator.waves(At { regime: &regime, u: &u, t: 0.0 })?;
     let mut sums = terms.wave_sums();
     terms.low_order(&mut rate, Some(&mut sums), None);
-    Ok(Some(WaveSpeeds::of(&terms, &sums.total)))
+    add_inflow(&mut sums, |_| None);
+    Ok(Some(WaveSpeeds::of(&terms, &sums)))
 }
 
 impl WaveSpeeds {
     /// Collective.
-    fn of(terms: &WaveTerms, sums: &[f64]) -> Self {
+    fn of(terms: &WaveTerms, sums: &WaveSums) -> Self {
         let space = terms.waves.space;
-        let frequency = largest(space, space.halo.owned, |i| sums[i] / space.graph.m[i]);
-        Self { frequency, entry: terms.open_entry(), correction: terms.waves.correction() }
+        let at = |i: usize| [sums.total[i], sums.for_bounds(i)].map(|sum| sum / space.graph.m[i]);
+        let [frequency, for_bounds] = largest(space, space.halo.owned, at);
+        Self {
+            frequency,
+            for_bounds,
+            entry: terms.open_entry(),
+            correction: terms.waves.correction(),
+        }
     }
 
     /// Notes what a user may need to hear of.
@@ -77,7 +87,15 @@ impl Frequency {
         stable_cfl: f64,
         sensor_weight: f64,
     ) -> Result<Self> {
-        let mut own = Self { stable_cfl, sensor_weight, fixed, steady_decay: None, at_frame: None };
+        let is_nonlinear = operator.transport.speeds().on_state;
+        let mut own = Self {
+            is_nonlinear,
+            stable_cfl,
+            sensor_weight,
+            fixed,
+            steady_decay: None,
+            at_frame: None,
+        };
         if operator.dependence().has_steady_diffusion {
             own.steady_decay = Some(own.decay(operator, 0.0)?);
         }
@@ -101,28 +119,19 @@ impl Frequency {
     }
 
     /// The same sweep, for each node's sum of its waves' speeds.
-    ///
-    /// Inflow damps the high-order scheme, while the edges' waves make it oscillate, so the larger of the
-    /// two sets the step. But viscosity damps too, so they add up where it acts, and fully so from half
-    /// the sensor's most on.
     pub fn wave_sums(
         &self,
         terms: &mut WaveTerms,
         rate: &mut [f64],
         sensor: Option<&[f64]>,
         viscosity: Option<Viscosity>,
-    ) -> Pooled {
+    ) -> WaveSums {
         let (mut sums, m) = (terms.wave_sums(), &terms.waves.space.graph.m);
         terms.low_order(rate, Some(&mut sums), viscosity);
-        let WaveSums { mut total, entering } = sums;
-        let all =
-            total.iter_mut().zip(entering.iter().flat_map(|entering| &**entering)).enumerate();
-        for (i, (sum, &entering)) in all.filter(|(_, (_, entering))| **entering != 0.0) {
-            let viscous = sensor.map_or(0.0, |sensor| 2.0 * self.sensor_weight * sensor[i] * m[i]);
-            // Written so that a NaN from either side is kept.
-            *sum += entering - (sum.min(entering) - viscous).max(0.0);
-        }
-        total
+        let viscous =
+            |i: usize| sensor.map_or(0.0, |sensor| 2.0 * self.sensor_weight * sensor[i] * m[i]);
+        add_inflow(&mut sums, |i| self.is_nonlinear.then(|| viscous(i)));
+        sums
     }
 
     /// The wave speeds of a state at a time that the step's regime is to hold for.
@@ -175,7 +184,7 @@ impl Frequency {
     pub fn of_further_terms(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<f64> {
         let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)?);
         let space = attempt.operator.space.clone();
-        let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| stiffness[i]);
+        let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| [stiffness[i]])[0];
         Ok(of_diffusion + stiffness(attempt, u, t)?.map_or(0.0, |all| self.of_reaction(most(all))))
     }
 
@@ -196,7 +205,20 @@ impl Frequency {
         }
         let space = operator.space.clone();
         let Some(diffusion) = operator.diffusion(t)? else { return Ok(0.0) };
-        Ok(largest(&space, space.cells.len(), |cell| diffusion.decay_in(cell)))
+        Ok(largest(&space, space.cells.len(), |cell| [diffusion.decay_in(cell)])[0])
+    }
+}
+
+/// Joins the waves that enter each node to the total, if they are apart.
+///
+/// Inflow damps the high-order scheme, while the edges' waves make it oscillate, so under a nonlinear flux the
+/// larger of the two sets the step. But viscosity damps too, so they add up as far as a node is `viscous`: fully
+/// from half the sensor's most on. A velocity's cfl numbers are for the plain sum.
+fn add_inflow(WaveSums { total, apart }: &mut WaveSums, viscous: impl Fn(usize) -> Option<f64>) {
+    let all = total.iter_mut().zip(apart.iter().flat_map(|apart| &*apart.entering)).enumerate();
+    for (i, (sum, &entering)) in all.filter(|(_, (_, entering))| **entering != 0.0) {
+        // Written so that a NaN from either side is kept.
+        *sum += entering - viscous(i).map_or(0.0, |viscous| (sum.min(entering) - viscous).max(0.0));
     }
 }
 
@@ -205,17 +227,26 @@ pub fn stiffness(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Pool
     if !attempt.operator.dependence().reacts_to_u {
         return Ok(None);
     }
+    // Data that are all zero have no scale.
+    let window = attempt.resolution().unwrap_or(1e-3);
     let (range, mut stiffness) = (attempt.range, attempt.space().pool().take());
     Ok(attempt.reaction(u, t)?.map(|(reaction, moment)| {
-        reaction.stiffness(&moment, range, &mut stiffness);
+        reaction.stiffness(&moment, range, window, &mut stiffness);
         stiffness
     }))
 }
 
 /// The largest of `count` values on each rank. It is finite only if they all are. Collective.
-fn largest(space: &Space, count: usize, value: impl Fn(usize) -> f64) -> f64 {
+fn largest<const N: usize>(
+    space: &Space,
+    count: usize,
+    values: impl Fn(usize) -> [f64; N],
+) -> [f64; N] {
     // The sum is there to catch a NaN, which a maximum may drop.
-    let Totals { sums: [sum], maxima: [most] } =
-        Totals::over(count, |i| ([value(i)], [value(i)])).reduce(space.comm());
-    if sum.is_finite() { most.max(0.0) } else { sum }
+    let terms = |i: usize| {
+        let values = values(i);
+        ([values[0]], values)
+    };
+    let Totals { sums: [sum], maxima } = Totals::over(count, terms).reduce(space.comm());
+    maxima.map(|most| if sum.is_finite() { most.max(0.0) } else { sum })
 }

@@ -3,6 +3,7 @@
 //! within the bounds.
 
 use super::attempt::{Attempt, Span};
+use super::frequency::WaveSpeeds;
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::scheme::limiting::Bounds;
@@ -13,22 +14,23 @@ use crate::simd::vectorised;
 /// and a wave still crosses only one edge. That saves a substep, and moves no error by more than 0.5%.
 const OVERRUN: f64 = 1.0;
 
-/// For a step with this `cfl` number, given the old state's low-order `rate`, and what a reaction does to
+/// For a step with this `cfl` number, given the old state's wave `speeds` and low-order `rate`, and what a reaction does to
 /// u over the step. Collective.
 pub fn step(
     attempt: &mut Attempt,
     span: Span,
     cfl: f64,
+    speeds: WaveSpeeds,
     mut rate: Pooled,
     mut reacted: Option<&[f64]>,
 ) -> Result<(Pooled, Bounds)> {
     let (graph, u) = (attempt.space().graph.clone(), &*attempt.state.u);
-    // The frequency may leave out waves that enter, and those can double a node's sum.
-    let at_inflow = if attempt.operator.dependence().counts_inflow_apart { 2.0 * cfl } else { cfl };
+    // The step's own frequency leaves out waves that enter, and some that meet head on.
+    let own_cfl = cfl * (speeds.for_bounds / speeds.frequency).max(1.0);
     // The reaction acts between the first substep and the second.
     let least = if reacted.is_some() { 2.0 } else { 1.0 };
-    let substeps = (cfl.max(at_inflow - OVERRUN) / GODUNOV_CFL).ceil().max(least);
-    let share = substeps.recip().min(GODUNOV_CFL / at_inflow);
+    let substeps = (cfl.max(own_cfl - OVERRUN) / GODUNOV_CFL).ceil().max(least);
+    let share = substeps.recip().min(GODUNOV_CFL / own_cfl);
 
     let (mut low, mut bounds) = (graph.pool.copy_of(u), Bounds::around(&graph, u));
     attempt.bound_by_sides(u, span.end, &mut bounds)?;

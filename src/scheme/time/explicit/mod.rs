@@ -7,6 +7,8 @@ mod free_stages;
 mod frequency;
 mod limited_stages;
 mod low_order_step;
+mod prediction;
+mod review;
 mod sensor;
 mod spectrum;
 mod stabilisation;
@@ -17,8 +19,9 @@ mod step_length;
 pub use sensor::{Sensing, TimeDerivative};
 pub use stabilisation::{PenaltyForm, Stabilising};
 pub use stability::Budget;
+pub use stage_rates::Solving;
 
-use super::stepper::{Cfl, Forecast, Outcome, Proposal, Stepper, Verdict};
+use super::stepper::{Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 use super::tableau::Tableau;
 use crate::error::Result;
 use crate::fem::Pool;
@@ -29,6 +32,7 @@ use crate::scheme::state::{Handover, Ledger, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::{Attempt, Span};
 use frequency::Frequency;
+use review::{Finding, review};
 use stabilisation::Stabilisation;
 use stage_rates::StageRates;
 use step_length::{Length, StepLength};
@@ -39,7 +43,7 @@ pub struct Settings {
     /// Unless the cfl numbers are to stay as they are on any mesh.
     pub lengthening: Option<Lengthening>,
     pub max_dt: Option<f64>,
-    pub mass_tolerance: f64,
+    pub solving: Solving,
     pub stabilising: Stabilising,
 }
 
@@ -62,7 +66,7 @@ pub enum Method {
 pub struct Explicit {
     tableau: &'static Tableau,
     cfl: Cfl,
-    mass_tolerance: f64,
+    solving: Solving,
     method: Method,
     stabilisation: Stabilisation,
     step_length: StepLength,
@@ -76,8 +80,7 @@ pub struct Explicit {
 impl Explicit {
     /// Collective.
     pub fn new(operator: &mut Operator, settings: Settings, method: Method) -> Result<Self> {
-        let Settings { tableau, mut cfl, lengthening, max_dt, mass_tolerance, stabilising } =
-            settings;
+        let Settings { tableau, mut cfl, lengthening, max_dt, solving, stabilising } = settings;
         let fixed = frequency::of_fixed_speeds(operator)?;
         if let Some((fixed, lengthening)) = fixed.zip(lengthening) {
             cfl.stable = spectrum::longest_cfl(operator, fixed.frequency)?.max(cfl.stable);
@@ -90,7 +93,7 @@ impl Explicit {
         Ok(Self {
             tableau,
             cfl,
-            mass_tolerance,
+            solving,
             method,
             stabilisation,
             step_length: StepLength::new(operator, frequency, cfl.used * tableau.stride, max_dt),
@@ -121,28 +124,36 @@ impl Explicit {
         &mut self,
         attempt: &mut Attempt,
         mut ledger: Ledger,
-        until: f64,
+        deadline: Deadline,
     ) -> Result<Verdict> {
         // 1. One sweep over the old state gives its low-order rate, its wave speeds and the viscosities.
-        let (mut viscosities, low_rate) =
-            self.stabilisation.begin(attempt, &self.step_length.frequency, self.mass_tolerance)?;
+        let (mut viscosities, low_rate) = self.stabilisation.begin(
+            attempt,
+            &self.step_length.frequency,
+            self.solving.mass_tolerance,
+        )?;
         viscosities.speeds.report(&mut ledger);
 
         // 2. The length of the step.
         let (sensor, speeds) = (viscosities.sensor(), viscosities.speeds);
-        let (end, allowed_step) =
-            match self.step_length.choose(attempt, speeds, sensor, until, &mut ledger)? {
-                Length::Found { end, allowed_step } => (end, allowed_step),
+        let (end, mut allowed_step, foreseen) =
+            match self.step_length.choose(attempt, speeds, sensor, deadline.time, &mut ledger)? {
+                Length::Found { end, allowed_step, foreseen } => (end, allowed_step, foreseen),
                 Length::Shorter(until) => return Ok(Verdict::Shorter(until)),
             };
         let span = Span { start: attempt.state.time, end };
         self.span = span;
 
+        // However short something else has made the step, this is the time in which a shock crosses a few nodes.
+        let wave_step = Some(self.cfl.stable / speeds.frequency)
+            .filter(|tau| tau.is_finite())
+            .unwrap_or(span.length());
+
         // 3. Boundary data that enter widen the data's range.
         let entered = attempt.admit_boundary_data(span)?;
 
         // 4. The stages, and what is done about the bounds.
-        let mut stages = StageRates::new(attempt, self.tableau, span, self.mass_tolerance, ledger);
+        let mut stages = StageRates::new(attempt, self.tableau, span, self.solving, ledger);
         let outcome = match &mut self.method {
             Method::Unlimited => {
                 Outcome::Final(free_stages::step(attempt, &mut viscosities, &mut stages)?)
@@ -158,19 +169,32 @@ impl Explicit {
                 let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
                 let cfl = self.cfl.used * self.tableau.stride;
                 let reacted = stages.comparison.as_ref().map(|comparison| &*comparison.increment);
-                let (low, bounds) = low_order_step::step(attempt, span, cfl, low_rate, reacted)?;
-                let (range, tau) = (stages.final_range(attempt.range, entered), span.length());
+                let (low, bounds) =
+                    low_order_step::step(attempt, span, cfl, speeds, low_rate, reacted)?;
+                let (range, tau) = (stages.final_range(attempt.range, entered), wave_step);
                 let roughness = viscosities.into_sensor().map(|sensor| Roughness { sensor, tau });
                 attempt.stopwatch.lap(Phase::LowOrder);
                 Outcome::Candidates(Candidates { high, low, bounds, range, roughness })
             }
         };
 
+        // 5. A reaction may have made the step too long.
+        if let Some(reacted) = &stages.comparison {
+            match review(attempt, &mut self.step_length, span, reacted, foreseen)? {
+                Finding::Sound(longest) if deadline.is_retry => {
+                    allowed_step = longest.min(span.length())
+                }
+                Finding::Sound(longest) => allowed_step = allowed_step.min(longest),
+                Finding::Shorter(until) => return Ok(Verdict::Shorter(until)),
+            }
+        }
+
         let range = stages.final_range(attempt.range, entered);
         let StageRates { rates, ledger, .. } = stages;
         let reach = range::hull(attempt.regime.extent().reach, range);
         let earlier_states = self.stabilisation.earlier_states();
-        let handover = Handover { end, range, reach, allowed_step, rates, earlier_states };
+        let handover =
+            Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states };
         Ok(Verdict::Take(Proposal { outcome, handover, ledger }))
     }
 }
@@ -180,11 +204,11 @@ impl Stepper for Explicit {
         &mut self,
         operator: &mut Operator,
         state: &State,
-        until: f64,
+        deadline: Deadline,
         stopwatch: &Stopwatch,
     ) -> Result<Verdict> {
         self.with_attempt(operator, state, stopwatch, |own, attempt, ledger| {
-            own.attempt(attempt, ledger, until)
+            own.attempt(attempt, ledger, deadline)
         })
     }
 

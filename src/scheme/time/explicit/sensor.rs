@@ -5,7 +5,7 @@ use super::attempt::Attempt;
 use super::stage_rates::cold_tolerance;
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
-use crate::scheme::operator::{Projection, Residual, Stabilisers, WaveTerms};
+use crate::scheme::operator::{Projection, Residual, Scale, Stabilisers, WaveTerms};
 use crate::scheme::state::{ByStage, History, State};
 use crate::scheme::time::tableau::Tableau;
 use crate::simd::{combine, least};
@@ -19,8 +19,8 @@ pub struct Sensing {
     pub coefficient: f64,
     pub derivative: TimeDerivative,
     pub projection: Projection,
-    /// If given, n(u) is at most this many times the least distance between two inflections of the flux.
-    pub inflection_reach: Option<f64>,
+    /// See [`Scale::weak_jump`]. This is its share of n(u).
+    pub weak_jump: Option<f64>,
 }
 
 /// How the residual gets its D_τ u.
@@ -39,10 +39,10 @@ impl TimeDerivative {
     }
 }
 
-/// Two sizes of the sensor times the step.
+/// Two sizes of the sensor times a step.
 #[derive(Clone, Copy)]
 pub struct Limits {
-    /// Below this the sensor fades with its square.
+    /// Below this the sensor fades with its square. The step is the one that the waves allow.
     pub faint: f64,
     /// Its most. That cuts only the fastest shocks' viscosity.
     pub most: f64,
@@ -113,27 +113,32 @@ impl Sensor {
         }
     }
 
+    /// Those of the sensor itself. This step's length is not known yet, so the last one's stands in.
+    pub fn limits(&self, state: &State) -> Option<Limits> {
+        let last = state.history.as_ref()?;
+        let tau = last.allowed_step / self.tableau.stride;
+        let Limits { faint, most } = self.limits.filter(|_| tau.is_finite())?;
+        Some(Limits { faint: faint / last.wave_step, most: most / tau })
+    }
+
     /// The sensor, given the state's waves and its time `derivative`. Collective.
     pub fn read(&self, state: &State, terms: &WaveTerms, derivative: Pooled) -> Pooled {
         let (now, regime) = (state.now, terms.waves.regime);
         let mean = regime.extent().mean;
-        let mut n = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
-        // A shock between two near inflections is weak, and still needs all its viscosity.
-        let finest = regime.table().and_then(|table| table.knots.finest);
-        if let Some((reach, finest)) = self.sensing.inflection_reach.zip(finest) {
-            n = n.min(reach * finest);
-        }
-        let scale = if n > 0.0 { self.sensing.coefficient / n } else { 0.0 };
+        let n = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
+        // A state that has decayed into the subnormal numbers has no shock.
+        let factor = if n > 1e-280 { self.sensing.coefficient / n } else { 0.0 };
+        let scale = Scale {
+            factor,
+            weak_jump: self.sensing.weak_jump.map(|share| share * n).filter(|_| factor > 0.0),
+        };
         let mut sensor = terms.waves.space.pool().take();
         terms.residual(&self.residual, &derivative, scale, &mut sensor);
 
-        // This step's length is not known yet, so the last one's stands in.
-        let allowed =
-            state.history.as_ref().map(|history| history.allowed_step / self.tableau.stride);
-        match self.limits.zip(allowed.filter(|tau| tau.is_finite())) {
+        match self.limits(state) {
             None => sensor.iter_mut().for_each(|r| *r = r.abs()),
-            Some((Limits { faint, most }, tau)) => {
-                let (fading, ceiling) = (1.0 / (faint / tau), most / tau);
+            Some(Limits { faint, most: ceiling }) => {
+                let fading = 1.0 / faint;
                 for r in &mut *sensor {
                     *r = least(ceiling, r.abs() * least(fading * r.abs(), 1.0));
                 }

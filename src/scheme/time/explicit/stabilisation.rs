@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::fem::Pooled;
 use crate::law::just_after;
 use crate::scheme::operator::{FacetSpeed, InteriorPenalty, Operator, Stabilisers, Viscosity};
+use crate::scheme::state::State;
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::tableau::Tableau;
 
@@ -105,7 +106,7 @@ impl Stabilisation {
         stopwatch.lap(Phase::Residual);
 
         let mut rate = terms.waves.space.pool().take();
-        let viscosity = self.viscosity(sensor.as_deref());
+        let viscosity = self.viscosity(state, sensor.as_deref());
         let speeds = frequency.sweep(&mut terms, &mut rate, sensor.as_deref(), viscosity);
         stopwatch.lap(Phase::LowOrder);
 
@@ -114,9 +115,14 @@ impl Stabilisation {
         Ok((Viscosities { made: self, sensor, speeds }, rate))
     }
 
-    fn viscosity<'a>(&'a mut self, sensor: Option<&'a [f64]>) -> Option<Viscosity<'a>> {
-        let ((_, d_high), share) = (self.residual.as_mut()?, self.ceilings.viscosity);
-        Some(Viscosity { sensor: sensor?, share, d_high })
+    fn viscosity<'a>(
+        &'a mut self,
+        state: &State,
+        sensor: Option<&'a [f64]>,
+    ) -> Option<Viscosity<'a>> {
+        let ((reader, d_high), share) = (self.residual.as_mut()?, self.ceilings.viscosity);
+        let ceiling = reader.limits(state).map(|limits| limits.most);
+        Some(Viscosity { sensor: sensor?, share, ceiling, d_high })
     }
 }
 
@@ -136,9 +142,10 @@ impl Viscosities<'_> {
 
     /// Takes them from a later stage, with the same sensor. Returns its low-order rate. Collective.
     pub fn renew(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Pooled> {
-        let (stopwatch, mut rate) = (attempt.stopwatch, attempt.space().pool().take());
+        let (state, stopwatch, mut rate) =
+            (attempt.state, attempt.stopwatch, attempt.space().pool().take());
         let mut terms = attempt.waves(u, t)?;
-        terms.low_order(&mut rate, None, self.made.viscosity(self.sensor.as_deref()));
+        terms.low_order(&mut rate, None, self.made.viscosity(state, self.sensor.as_deref()));
         stopwatch.lap(Phase::LowOrder);
         self.made.penalty.weigh(&terms.waves, self.made.ceilings.penalty * self.speeds.frequency);
         stopwatch.lap(Phase::HighOrder);

@@ -5,7 +5,7 @@ use super::comparison::Comparison;
 use super::stabilisation::Viscosities;
 use crate::error::Result;
 use crate::fem::Pooled;
-use crate::law::{Range, range::hull};
+use crate::law::{Blend, Range, range::hull};
 use crate::scheme::state::{ByStage, Ledger};
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::tableau::Tableau;
@@ -21,10 +21,21 @@ pub fn cold_tolerance(tolerance: f64) -> f64 {
     tolerance.powi(2).min(1e-6)
 }
 
+/// Gauss's points in a step. The stages' weights for them add up to Gauss's, so the data bring in their integral.
+const GAUSS: [f64; 4] =
+    [0.06943184420297371, 0.33000947820757187, 0.6699905217924281, 0.9305681557970262];
+
+#[derive(Clone, Copy)]
+pub struct Solving {
+    pub mass_tolerance: f64,
+    /// Whether boundary data are what each stage would make of them, and not simply those at its time.
+    pub matches_boundary_data: bool,
+}
+
 pub struct StageRates {
     pub tableau: &'static Tableau,
     pub span: Span,
-    tolerance: f64,
+    solving: Solving,
     /// dU/dt but for the reaction, at the stages so far.
     pub rates: ByStage<Pooled>,
     /// If there is a reaction.
@@ -37,13 +48,15 @@ impl StageRates {
         attempt: &Attempt,
         tableau: &'static Tableau,
         span: Span,
-        tolerance: f64,
+        solving: Solving,
         mut ledger: Ledger,
     ) -> Self {
-        let comparison = (attempt.operator.dependence().has_reaction)
-            .then(|| Comparison::new(attempt.space(), tableau, span.length(), attempt.range));
-        ledger.origin = attempt.regime.origin();
-        Self { tableau, span, tolerance, rates: ByStage::new(), comparison, ledger }
+        let comparison = (attempt.operator.dependence().has_reaction).then(|| {
+            Comparison::new(attempt.space(), tableau, attempt.horizon(span.length()), attempt.range)
+        });
+        (ledger.origin, ledger.expands) =
+            (attempt.regime.origin(), attempt.operator.transport.expands());
+        Self { tableau, span, solving, rates: ByStage::new(), comparison, ledger }
     }
 
     /// The time of stage `s`.
@@ -62,8 +75,10 @@ impl StageRates {
         let (mut rate, tolerance) = self.guess(attempt);
         stopwatch.lap(Phase::Mass);
 
-        let (mut rhs, mut terms) =
-            (attempt.space().pool().take(), attempt.fluxes(u, self.time(s))?);
+        let (mut rhs, mut terms) = (
+            attempt.space().pool().take(),
+            attempt.fluxes(u, self.time(s))?.with_data(self.boundary_data(s)),
+        );
         let (ledger, weight) = (&mut self.ledger, self.span.length() * self.tableau.weight(s));
         let book = &mut |side_set, passage| ledger.pass(side_set, passage, weight);
         terms.high_order(viscosities.in_stage(u), Some(&rate), &mut rhs, book);
@@ -89,6 +104,14 @@ impl StageRates {
         entered.into_iter().fold(reacted, hull)
     }
 
+    fn boundary_data(&self, s: usize) -> Option<Blend> {
+        let blend = || Blend {
+            times: GAUSS.map(|share| self.span.at(share)),
+            weights: self.tableau.stage_of_cubic(s, GAUSS),
+        };
+        self.solving.matches_boundary_data.then(blend)
+    }
+
     /// A guess at the next stage's rate, and the share of its residual that the mass solve may leave.
     fn guess(&self, attempt: &Attempt) -> (Pooled, f64) {
         let (state, pool, s) = (attempt.state, attempt.space().pool(), self.rates.len());
@@ -97,12 +120,12 @@ impl StageRates {
             state.history_of(self.tableau.stages).filter(|_| SIMILAR_LENGTHS.contains(&ratio))
         else {
             let guess = self.rates.last().map_or_else(|| pool.zeros(), |last| pool.copy_of(last));
-            return (guess, cold_tolerance(self.tolerance));
+            return (guess, cold_tolerance(self.solving.mass_tolerance));
         };
         let known = self.rates.iter().chain(&history.rates[s..]).map(|rate| &**rate);
         let terms: ByStage<_> = self.tableau.prediction(s, ratio).into_iter().zip(known).collect();
         let mut guess = pool.take();
         combine(&terms, &mut guess);
-        (guess, self.tolerance)
+        (guess, self.solving.mass_tolerance)
     }
 }

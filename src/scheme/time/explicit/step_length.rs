@@ -1,11 +1,11 @@
 //! The length of a step: within the cfl number (`eq:cfl`) throughout, and short enough for the data.
 
-use super::attempt::Attempt;
+use super::attempt::{Attempt, Span};
 use super::bottleneck;
 use super::frequency::{Frequency, WaveSpeeds};
+use super::prediction::{mixture, predict, reach_for};
 use crate::error::{Error, Result, brief, place};
-use crate::fem::Pooled;
-use crate::law::{Resolution, Resolved, just_after};
+use crate::law::{Range, Resolution, Resolved, just_after};
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::operator::Operator;
 use crate::scheme::state::Ledger;
@@ -18,6 +18,10 @@ const SHORTEST: f64 = 1e-13;
 /// A step that is up to this many times too long for what lies ahead is simply cut. A longer one is tried
 /// again, since what is far ahead says little of what is near.
 const NEAR_MISS: f64 = 1.25;
+
+/// Under a reaction that depends on u, a step is at most this many times what the last one was allowed. So it
+/// seldom has to be taken again.
+const GROWTH: f64 = 1.5;
 
 pub struct StepLength {
     pub frequency: Frequency,
@@ -35,6 +39,8 @@ pub enum Length {
         end: f64,
         /// What the cfl number and `max_dt` would allow.
         allowed_step: f64,
+        /// The greatest change by the reaction that the wave speeds were looked at for, if they depend on u.
+        foreseen: Option<f64>,
     },
     /// Look again, no further than this time.
     Shorter(f64),
@@ -66,41 +72,61 @@ impl StepLength {
         let mut allowed_step = self
             .allowed(speeds.frequency + further, t)
             .map_err(|error| self.blame(attempt, error))?;
+        if let Some(last) =
+            state.history.as_ref().filter(|_| attempt.operator.dependence().reacts_to_u)
+        {
+            allowed_step = allowed_step.min(GROWTH * last.allowed_step);
+        }
+        self.resolution.watch(attempt.range);
         let after = |tau: f64| if tau >= (until - t) * (1.0 - SLIVER) { until } else { t + tau };
         let Resolved { end, turns } =
             self.resolution.longest(t, after(allowed_step), state.last_step());
         if !self.looks_ahead {
-            return Ok(Length::Found { end, allowed_step });
+            return Ok(Length::Found { end, allowed_step, foreseen: None });
         }
 
         // The frequency is convex in the data, so it peaks where they do.
-        let tau = end - t;
+        let (tau, mut foreseen) = (end - t, None);
         for share in if turns { &[0.25, 0.5, 0.75, 1.0][..] } else { &[1.0] } {
             let time = end - (1.0 - share) * tau;
-            let ahead = self.look_at(attempt, time, share * tau)?;
+            self.look_at(attempt, time)?;
+            let ahead = predict(attempt, time, share * tau)?;
             let u = ahead.as_deref().unwrap_or(&state.u);
-            let of_flux = match self.frequency.under_chord(attempt, speeds.frequency, time)? {
-                Some(bound) => bound,
-                None => {
-                    let speeds = self.frequency.of_flux(attempt, u, time, sensor)?;
-                    speeds.report(ledger);
-                    speeds.frequency
+            let mut look = || {
+                let leap =
+                    ahead.as_deref().map(|ahead| reach_for(attempt, ahead)).transpose()?.flatten();
+                foreseen =
+                    leap.map(|leap| foreseen.map_or(leap.size, |size: f64| size.max(leap.size)));
+                let mut of_flux =
+                    match self.frequency.under_chord(attempt, speeds.frequency, time)? {
+                        Some(bound) => bound,
+                        None => {
+                            let speeds = self.frequency.of_flux(attempt, u, time, sensor)?;
+                            speeds.report(ledger);
+                            speeds.frequency
+                        }
+                    };
+                if leap.is_some_and(|leap| leap.passes_bends) {
+                    let mixed = mixture(attempt, u);
+                    of_flux =
+                        of_flux.max(self.frequency.of_flux(attempt, &mixed, time, None)?.frequency);
                 }
+                let frequency = of_flux + self.frequency.of_further_terms(attempt, u, time)?;
+                Ok(self.allowed(frequency, t))
             };
-            let frequency = of_flux + self.frequency.of_further_terms(attempt, u, time)?;
-            allowed_step = allowed_step.min(match self.allowed(frequency, t) {
-                // A forward Euler step of the reaction may go where the solution never will. The next try
-                // is then a hundredth as long.
-                Err(_)
-                    if attempt.operator.dependence().reacts_to_u && tau > 10.0 * SHORTEST * end =>
-                {
-                    1e-4 * tau
+            let outcome: Result<Result<f64>> = look();
+            allowed_step = allowed_step.min(match outcome {
+                Ok(Ok(allowed)) => allowed,
+                // A forward Euler step of the reaction may go where the solution never will.
+                _ if ahead.is_some() && tau > 100.0 * shortest(t) => {
+                    return Ok(Length::Shorter(t + 0.01 * tau));
                 }
-                outcome => outcome.map_err(|error| self.blame(attempt, error))?,
+                Ok(Err(error)) => return Err(self.blame(attempt, error)),
+                Err(error) => return Err(error),
             });
         }
         Ok(match tau <= NEAR_MISS * allowed_step {
-            true => Length::Found { end: end.min(after(allowed_step)), allowed_step },
+            true => Length::Found { end: end.min(after(allowed_step)), allowed_step, foreseen },
             false => Length::Shorter(t + (tau * allowed_step).sqrt()),
         })
     }
@@ -113,6 +139,7 @@ impl StepLength {
         let (u, start) = (&*attempt.state.u, just_after(attempt.state.time));
         let bottleneck = bottleneck::find(attempt, &self.frequency, start)?;
         let mut entry = attempt.waves(u, start)?.open_entry();
+        self.resolution.watch(attempt.range);
         let steps = self.resolution.steps(end, MOST_STEPS);
         let Some(&[_, covered]) = steps.last() else {
             return Ok(Forecast { steps: 0.0, bottleneck, entry });
@@ -121,7 +148,7 @@ impl StepLength {
         // Beyond what those steps have covered, only the warnings gain from a look.
         let beyond = if self.looks_ahead { &[0.37, 0.59, 0.83, 1.0][..] } else { &[] };
         let mut frequency_at = |own: &mut Self, t: f64| -> Result<f64> {
-            own.look_at(attempt, t, 0.0)?;
+            own.look_at(attempt, t)?;
             let speeds = own.frequency.of_flux(attempt, u, t, None)?;
             entry = entry.or(speeds.entry);
             Ok(speeds.frequency + own.frequency.of_further_terms(attempt, u, t)?)
@@ -143,30 +170,38 @@ impl StepLength {
         Ok(Forecast { steps: (count * end / covered).ceil(), bottleneck, entry })
     }
 
-    /// Makes the regime hold for the boundary data at the time `t`. If there is a reaction, returns the old
-    /// state after a forward Euler step of that alone, of length `tau`.
-    fn look_at(&mut self, attempt: &mut Attempt, t: f64, tau: f64) -> Result<Option<Pooled>> {
+    /// Makes the regime hold for the boundary data at the time `t`.
+    fn look_at(&mut self, attempt: &mut Attempt, t: f64) -> Result<()> {
         self.looked_at = t;
         if attempt.operator.transport.speeds().on_state {
             let reach = attempt.operator.reach(attempt.regime.extent().reach, t);
             attempt.operator.transport.extend_to_values(&mut attempt.regime, reach)?;
         }
-        let (u, range) = (&*attempt.state.u, attempt.range);
-        Ok(attempt.reaction(u, t)?.map(|(reaction, moment)| {
-            let mut ahead = moment.space.pool().take();
-            reaction.along_the_flow(&moment, u, range, &mut ahead);
-            ahead.iter_mut().zip(u).for_each(|(ahead, u)| *ahead = u + tau * *ahead);
-            ahead
-        }))
+        Ok(())
+    }
+
+    /// The time at which a step is to end that is taken again with the length `tau`.
+    pub fn shorter(&self, attempt: &mut Attempt, tau: f64) -> Result<f64> {
+        let t = attempt.state.time;
+        if tau < shortest(t) { Err(self.blame(attempt, shrunk(tau))) } else { Ok(t + tau) }
+    }
+
+    /// The time at which a step would have ended, had its data been watched for these `values` of u.
+    pub fn first_event(&mut self, attempt: &Attempt, span: Span, values: Range) -> f64 {
+        self.resolution.watch(values);
+        self.resolution.longest(span.start, span.end, attempt.state.last_step()).end
+    }
+
+    /// The step over the longest stable one.
+    pub fn share_of_stable(&self) -> f64 {
+        self.cfl / self.frequency.stable_cfl
     }
 
     /// The longest step from the time `t` at a frequency.
     fn allowed(&self, frequency: f64, t: f64) -> Result<f64> {
         match self.max_dt.into_iter().fold(self.cfl / frequency, f64::min) {
             _ if !frequency.is_finite() => Err(Error::failure(NOT_FINITE)),
-            tau if tau < SHORTEST * t => {
-                Err(Error::failure(format!("the time step has shrunk to {}", brief(tau))))
-            }
+            tau if tau < shortest(t) => Err(shrunk(tau)),
             tau => Ok(tau),
         }
     }
@@ -181,4 +216,13 @@ impl StepLength {
             _ => error,
         }
     }
+}
+
+/// The shortest step from the time `t`.
+fn shortest(t: f64) -> f64 {
+    SHORTEST * t + 100.0 * just_after(0.0)
+}
+
+fn shrunk(tau: f64) -> Error {
+    Error::failure(format!("the time step has shrunk to {}", brief(tau)))
 }

@@ -1,0 +1,62 @@
+//! Judges a step by what its reaction has turned out to do. What a step looks at beforehand is only samples.
+
+use super::attempt::{Attempt, Span};
+use super::comparison::Comparison;
+use super::frequency::REACTION_REACH;
+use super::step_length::StepLength;
+use crate::error::Result;
+use crate::law::range::hull;
+use crate::parallel::Totals;
+
+/// A step is taken again if it is more than this many times too long for the source. The source's own error is
+/// then at most 32 times what is aimed at, and a step that has grown in good faith passes.
+const LENIENCE: f64 = 2.0;
+/// The wave speeds were foreseen for a change of u. A step may exceed that by this factor, and by this share of
+/// the data's width; it is the margin between the cfl numbers in use and the stable ones.
+const SURPRISE: [f64; 2] = [1.25, 0.02];
+
+pub enum Finding {
+    /// With the longest step that the source would have allowed.
+    Sound(f64),
+    /// It is to end by this time.
+    Shorter(f64),
+}
+
+/// `foreseen` is the greatest change of u that the wave speeds were looked at for, if they depend on it.
+/// Collective.
+pub fn review(
+    attempt: &mut Attempt,
+    step_length: &mut StepLength,
+    span: Span,
+    reacted: &Comparison,
+    foreseen: Option<f64>,
+) -> Result<Finding> {
+    let (space, tau) = (attempt.space(), span.length());
+    let own = &reacted.increment[..space.halo.owned];
+    let [moved] = Totals::over(own.len(), |i| ([], [own[i].abs()])).maxima;
+    let [moved, secant] = space.comm().max([moved, reacted.secant]);
+
+    // 1. The error of a step is about its change times the fourth power of τ times the secant.
+    let allowed = step_length.share_of_stable() * REACTION_REACH / secant;
+    if tau > LENIENCE * allowed {
+        // What is far ahead says little of what is near.
+        return step_length.shorter(attempt, allowed.max(0.01 * tau)).map(Finding::Shorter);
+    }
+
+    // 2. The speeds that the reaction has made.
+    let [low, high] = attempt.regime.extent().reach;
+    if foreseen.is_some_and(|foreseen| moved > SURPRISE[0] * foreseen + SURPRISE[1] * (high - low))
+    {
+        return step_length.shorter(attempt, 0.5 * tau).map(Finding::Shorter);
+    }
+
+    // 3. Events that only the new values of u have.
+    let values = hull(attempt.range, reacted.final_range());
+    if attempt.operator.dependence().has_events_of_u && values != attempt.state.range {
+        let end = step_length.first_event(attempt, span, values);
+        if end < span.end {
+            return Ok(Finding::Shorter(end));
+        }
+    }
+    Ok(Finding::Sound(allowed))
+}
