@@ -13,7 +13,9 @@ def binary() -> str:
     built = folder / "target/release/polder"
     if not built.exists():
         folder.mkdir(parents=True, exist_ok=True)
-        tree = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        tree = subprocess.run(
+            ["git", "archive", COMMIT], cwd=ROOT, stdout=subprocess.PIPE, check=True
+        )
         subprocess.run(["tar", "-x"], cwd=folder, input=tree.stdout, check=True)
         build = ["cargo", "build", "--release", "--locked", "--target-dir", "target"]
         subprocess.run(build, cwd=folder, check=True)

@@ -181,11 +181,11 @@ impl Explicit {
         // 5. A reaction may have made the step too long.
         if let Some(reacted) = &stages.comparison {
             match review(attempt, &mut self.step_length, span, reacted, foreseen)? {
-                Finding::Sound(longest) if deadline.is_retry => {
-                    allowed_step = longest.min(span.length())
-                }
                 Finding::Sound(longest) => allowed_step = allowed_step.min(longest),
                 Finding::Shorter(until) => return Ok(Verdict::Shorter(until)),
+            }
+            if deadline.is_retry {
+                allowed_step = allowed_step.min(deadline.time - span.start);
             }
         }
 

@@ -75,7 +75,7 @@ impl StepLength {
         if let Some(last) =
             state.history.as_ref().filter(|_| attempt.operator.dependence().reacts_to_u)
         {
-            allowed_step = allowed_step.min(GROWTH * last.allowed_step);
+            allowed_step = allowed_step.min((GROWTH * last.allowed_step).max(shortest(t)));
         }
         self.resolution.watch(attempt.range);
         let after = |tau: f64| if tau >= (until - t) * (1.0 - SLIVER) { until } else { t + tau };
