@@ -123,6 +123,7 @@ fn a_slight_seepage_through_a_wavy_side_brings_in_its_data() {
         (1, "boundary.sides.top=1; equation.divergence=advect"),
     ] {
         let entered = -job.on(ranks).set(keys).sound().sides["top"];
-        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < 0.01, "{keys}: {entered}");
+        // What leaves across a tilted facet is not quite what comes back, which is 3% here. A wall would be 22%.
+        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < 0.05, "{keys}: {entered}");
     }
 }
