@@ -60,6 +60,6 @@ pub use run::{Options, Restart, run};
 pub use signals::hold as hold_signals;
 pub use simulation::Simulation;
 pub use summary::{
-    Errors, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
+    Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
 };
 pub use world::World;

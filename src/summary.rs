@@ -24,7 +24,10 @@ pub struct Summary {
     pub degree: usize,
     /// `default` or `paper`.
     pub preset: String,
-    /// The cfl number in use.
+    /// `explicit` or `implicit`.
+    #[serde(default = "explicit")]
+    pub stepping: String,
+    /// The cfl number of explicit steps, or else zero.
     pub cfl: f64,
     /// The number of cells, after refinement.
     pub cells: u64,
@@ -34,6 +37,9 @@ pub struct Summary {
     pub measure: f64,
     /// The steps of all launches.
     pub steps: u64,
+    /// The attempts at them that were too long, and were taken again.
+    #[serde(default)]
+    pub rejected_steps: u64,
     /// The steps of this launch, to which the timings and the traffic refer.
     pub launch_steps: u64,
     /// The simulated time reached.
@@ -58,6 +64,9 @@ pub struct Summary {
     pub error: Option<Errors>,
     /// The graph-Poisson solves of all launches.
     pub poisson: Poisson,
+    /// The linear solves of all launches' implicit steps.
+    #[serde(default)]
+    pub linear: Linear,
     /// Wall time.
     pub seconds: Seconds,
     /// The wall time of stepping, less output, in nanoseconds a node and a step.
@@ -68,6 +77,10 @@ pub struct Summary {
     pub peak_rank_memory_bytes: u64,
     /// The partition and the traffic between ranks.
     pub parallel: Parallel,
+}
+
+fn explicit() -> String {
+    "explicit".into()
 }
 
 /// How a run ended.
@@ -144,6 +157,16 @@ pub struct Errors {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Poisson {
+    /// The number of solves.
+    pub solves: u64,
+    /// Their iterations, in all.
+    pub iterations: u64,
+}
+
+/// The work of the implicit steps' solver.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Linear {
     /// The number of solves.
     pub solves: u64,
     /// Their iterations, in all.

@@ -17,6 +17,7 @@ import against
 import baseline
 import flows
 import roofline
+import stiff
 from grid import write_grid
 from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run, side_by_side
 from setting import TRIES, Setting, cost, fastest, in_steps
@@ -208,7 +209,7 @@ def step(other: str) -> None:
 
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
-    usual += [flows.terms, flows.data]
+    usual += [flows.terms, flows.data, stiff.stiff, stiff.solves]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}

@@ -10,6 +10,7 @@ import random
 import sys
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -66,7 +67,7 @@ def draw(seed: int) -> Problem:
     return Problem(seed, formula, flux, left, right, 1 + seed % 4)
 
 
-def error(problem: Problem, spacing: float) -> float:
+def error(problem: Problem, spacing: float, stepping: str) -> float:
     """The mean over the nodes, as a share of the jump."""
     _, formula, flux, left, right, degree = problem
     states = np.linspace(left, right, 4001)
@@ -84,6 +85,7 @@ def error(problem: Problem, spacing: float) -> float:
             equation.initial = "if(x < {FRONT}, {left}, {right})"
             scheme.degree = {degree}
             time.end = {end}
+            time.stepping = "{stepping}"
             output = {{ snapshots = false, picture = false }}
             """
         )
@@ -96,8 +98,8 @@ def error(problem: Problem, spacing: float) -> float:
     return float(np.abs(u - exact).mean() / abs(right - left))
 
 
-def errors(problem: Problem) -> list[float]:
-    return [error(problem, spacing) for spacing in SPACINGS]
+def errors(stepping: str, problem: Problem) -> list[float]:
+    return [error(problem, spacing, stepping) for spacing in SPACINGS]
 
 
 def rate(coarse: float, fine: float) -> float:
@@ -112,11 +114,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/riemann", description=__doc__)
     parser.add_argument("--count", type=int, default=100, help="how many problems (100)")
     parser.add_argument("--seed", type=int, default=0, help="that of the first one (0)")
+    parser.add_argument("--stepping", choices=["explicit", "implicit"], default="explicit")
     options = parser.parse_args()
     problems = [draw(seed) for seed in range(options.seed, options.seed + options.count)]
     header("seed", "degree", "flux", "states", *(f"error at {h}" for h in SPACINGS), "rate", "")
     failures = 0
-    for problem, (coarse, fine) in zip(problems, side_by_side(errors, problems), strict=True):
+    outcomes = side_by_side(partial(errors, options.stepping), problems)
+    for problem, (coarse, fine) in zip(problems, outcomes, strict=True):
         failures += not converges(coarse, fine)
         row(
             problem.seed,

@@ -5,7 +5,7 @@ use super::{Case, Source};
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
 use crate::mesh::Description;
-use crate::scheme::Parameters;
+use crate::scheme::{Parameters, Stepping};
 
 impl Case {
     /// The case as TOML, with the overrides applied and the preset's choices written out, so that
@@ -20,7 +20,14 @@ impl Case {
         scheme.relaxation = Some(parameters.relaxation.into());
         scheme.poisson_tolerance = Some(parameters.poisson_tolerance.into());
         scheme.mass_tolerance = Some(parameters.mass_tolerance.into());
-        file.time.cfl = Some(parameters.cfl.used.into());
+        let time = &mut file.time;
+        if parameters.stepping == Stepping::Implicit {
+            (time.stepping, time.tolerance) =
+                (Some(Stepping::Implicit), Some(parameters.tolerance.into()));
+        } else {
+            (time.stepping, time.cfl) =
+                (Some(Stepping::Explicit), Some(parameters.cfl.used.into()));
+        }
         toml::to_string(&file).map_err(Error::failure)
     }
 
@@ -93,6 +100,7 @@ impl Case {
             formulas("equation.initial", vec![Some(physics.initial)]),
             Aspect { shown: false, ..value("equation.range", &physics.range) },
             boundary,
+            value("whether time.end is \"steady\"", &self.settings.is_steady),
             value("scheme.preset", &parameters.preset.name),
             value("scheme.limiter", &parameters.limiter),
             value("scheme.residual_viscosity", &parameters.residual_viscosity),

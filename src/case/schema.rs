@@ -8,7 +8,7 @@ use super::Source;
 use crate::error::{Error, Result, brief};
 use crate::formula::{Scope, Term, Variable};
 use crate::law::Divergence;
-use crate::scheme::PresetName;
+use crate::scheme::{PresetName, Stepping};
 
 /// Declares the tables once, both as types and as the list of keys that messages draw on.
 macro_rules! tables {
@@ -76,6 +76,8 @@ tables! {
     }
     time: TimeTable {
         end: Formula,
+        stepping: Stepping,
+        tolerance: Formula,
         cfl: Formula,
         max_dt: Formula,
         max_steps: i64,
@@ -100,11 +102,12 @@ pub enum ShapeName {
 }
 
 /// The keys whose values are words, which may be written in any letter case.
-pub const WORDS: [[&str; 2]; 5] = [
+pub const WORDS: [[&str; 2]; 6] = [
     ["mesh", "shape"],
     ["mesh", "plane"],
     ["scheme", "preset"],
     ["equation", "divergence"],
+    ["time", "stepping"],
     ["output", "cells"],
 ];
 

@@ -7,10 +7,11 @@ use super::Case;
 use super::schema::{ANY, CaseFile, Cells, Compiler, POSITIVE, Rule};
 use crate::error::{Result, refuse};
 use crate::fem::max_degree;
-use crate::scheme::{Choices, Circumstances, Parameters, PresetName};
+use crate::scheme::{Choices, Circumstances, Parameters, PresetName, State, Stepping};
 
 const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
 const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
+const STEP_TOLERANCE: Rule = (|value| (1e-12..=1.0).contains(&value), "from 1e-12 to 1");
 const CFL: Rule = (|value| value > 0.0 && value <= 1000.0, "above 0 and at most 1000");
 const MAX_SNAPSHOTS: f64 = 1e6;
 
@@ -18,7 +19,9 @@ const MAX_SNAPSHOTS: f64 = 1e6;
 pub struct Settings {
     pub degree: usize,
     pub preset: PresetName,
+    /// Zero for a run that `is_steady`.
     pub end: f64,
+    pub is_steady: bool,
     pub max_steps: Option<u64>,
     /// The simulated time between snapshots.
     pub every: Option<f64>,
@@ -40,7 +43,13 @@ pub enum Cadence {
 impl Settings {
     pub(super) fn new(file: &CaseFile, compiler: &mut Compiler) -> Result<Self> {
         let CaseFile { scheme, time, output, .. } = file;
-        let end = compiler.number("time.end", time.end.as_ref(), NOT_NEGATIVE)?;
+        let word = time.end.as_ref().map_or("", |end| end.0.trim());
+        let is_steady = word.eq_ignore_ascii_case("steady") && !file.define.contains_key(word);
+        check_stepping(file, is_steady, compiler)?;
+        let end = match is_steady {
+            true => Some(0.0),
+            false => compiler.number("time.end", time.end.as_ref(), NOT_NEGATIVE)?,
+        };
         let end = compiler.required("time.end", end, "end = 1.0 under [time]")?;
         let every = compiler.number("output.every", output.every.as_ref(), POSITIVE)?;
         if every.is_some_and(|every| end / every > MAX_SNAPSHOTS) {
@@ -84,6 +93,7 @@ impl Settings {
                 .unwrap_or(3) as usize,
             preset: scheme.preset.unwrap_or_default(),
             end,
+            is_steady,
             max_steps: compiler.whole("time.max_steps", time.max_steps, 0, i64::MAX)?,
             every,
             snapshots: output.snapshots.unwrap_or(true),
@@ -94,6 +104,12 @@ impl Settings {
                 .unwrap_or(2) as usize,
             choices: Choices {
                 limiter: scheme.limiter,
+                stepping: time.stepping.filter(|&stepping| stepping != Stepping::Auto),
+                tolerance: compiler.number(
+                    "time.tolerance",
+                    time.tolerance.as_ref(),
+                    STEP_TOLERANCE,
+                )?,
                 max_dt: compiler.number("time.max_dt", time.max_dt.as_ref(), POSITIVE)?,
                 cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
                 residual_viscosity: compiler.number(
@@ -120,12 +136,40 @@ impl Settings {
         })
     }
 
+    /// Whether a run is over at this state.
+    pub fn is_finished(&self, state: &State) -> bool {
+        if self.is_steady { state.is_steady() } else { state.time >= self.end }
+    }
+
+    /// The case's, if it gives one.
+    pub fn tolerance(&self) -> Option<f64> {
+        self.choices.tolerance
+    }
+
     /// The next time after `t` that a step must land on: a multiple of `every`, or the end.
     pub fn next_output_time(&self, t: f64) -> f64 {
         // A multiple that is `t` or the end but for rounding is no time of its own.
         let next = self.every.map(|every| ((t / every + 1e-9).floor() + 1.0) * every);
         next.filter(|&next| next < self.end * (1.0 - 1e-12)).unwrap_or(self.end)
     }
+}
+
+/// Refuses keys that ask for both kinds of step.
+fn check_stepping(file: &CaseFile, is_steady: bool, compiler: &Compiler) -> Result<()> {
+    let CaseFile { scheme, time, .. } = file;
+    let key = match time.stepping {
+        _ if is_steady => "time.end",
+        Some(Stepping::Implicit) => "time.stepping",
+        _ => return Ok(()),
+    };
+    let conflict = match time.stepping {
+        _ if !scheme.preset.unwrap_or_default().values().has_further_terms => {
+            "the paper preset has only explicit ones; use the default preset"
+        }
+        Some(Stepping::Explicit) => "time.stepping asks for explicit ones; leave it out",
+        _ => return Ok(()),
+    };
+    Err(compiler.error(key, format!("this takes implicit steps, but {conflict}")))
 }
 
 impl Case {
@@ -147,6 +191,8 @@ impl Case {
                 .boundary
                 .data()
                 .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
+            end: (!self.settings.is_steady).then_some(self.settings.end),
+            every: self.settings.every,
         };
         Ok(Parameters::new(preset.values(), choices, &circumstances))
     }

@@ -11,6 +11,7 @@ use crate::error::{Result, brief, refuse};
 use crate::fem::{Grid, Norms};
 use crate::output::plot::{Curve, log_log};
 use crate::run::{Console, run_then};
+use crate::scheme::TOLERANCE;
 use crate::{Options, Restart, Status, Summary, World};
 
 const HEADER: &str = "degree,nodes,l1,l2,linf,rate_l1,rate_l2,rate_linf,seconds";
@@ -112,7 +113,7 @@ pub fn converge(world: &World, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
-/// A shape is meshed afresh; a file is refined.
+/// A shape is meshed afresh; a file is refined. The tolerance of implicit steps falls as the error in space does.
 fn at_level(case: &Case, degree: u8, level: u32) -> Result<Case> {
     let mesh = match case.domain.source {
         MeshSource::Shape { size, .. } => format!("mesh.size={:?}", size / f64::from(1 << level)),
@@ -120,7 +121,13 @@ fn at_level(case: &Case, degree: u8, level: u32) -> Result<Case> {
             format!("mesh.refine={}", case.domain.refinements + level)
         }
     };
-    case.overridden([mesh, format!("scheme.degree={degree}")])
+    let coarsest = case.settings.tolerance().unwrap_or(TOLERANCE * 0.1f64.powi(degree.into()));
+    let tolerance = (coarsest * 0.5f64.powi((i32::from(degree) + 1) * level as i32)).max(1e-12);
+    case.overridden([
+        mesh,
+        format!("scheme.degree={degree}"),
+        format!("time.tolerance={tolerance:e}"),
+    ])
 }
 
 /// Runs or resumes one level. Without an exact solution, it is also sampled on a grid that all

@@ -9,6 +9,7 @@ use crate::error::{Result, brief};
 use crate::output::Folder;
 use crate::run::Console;
 use crate::simulation::bytes_for_humans;
+use crate::summary::Linear;
 use crate::{Options, Restart, Status, Summary, World};
 
 #[derive(Args)]
@@ -61,11 +62,14 @@ fn report(console: &Console, summary: &Summary, folder: &Path, has_picture: bool
     let interval = |[low, high]: [f64; 2]| format!("[{}, {}]", brief(low), brief(high));
     let Summary { steps, time, seconds, .. } = summary;
     let verb = if summary.status == Status::Finished { "Finished" } else { "Stopped" };
-    console.say(format_args!(
-        "{verb} at t = {} after {steps} steps, in {:.1} s.",
-        brief(*time),
-        seconds.total
-    ));
+    console.say(match *steps > 0 && *time == 0.0 {
+        true => format!("Found the steady state, in {:.1} s.", seconds.total),
+        false => format!(
+            "{verb} at t = {} after {steps} steps, in {:.1} s.",
+            brief(*time),
+            seconds.total
+        ),
+    });
     if let Some(error) = summary.error {
         row(
             "error",
@@ -86,6 +90,13 @@ fn report(console: &Console, summary: &Summary, folder: &Path, has_picture: bool
         row(
             "throughput",
             format!("{:.2} million node steps a second ({cost:.0} ns each)", 1e3 / cost),
+        );
+    }
+    if let Linear { solves: solves @ 1.., iterations } = summary.linear {
+        let (each, rejected) = (iterations as f64 / solves as f64, summary.rejected_steps);
+        row(
+            "solves",
+            format!("{solves}, of {each:.1} iterations each; {rejected} steps were taken again"),
         );
     }
     row("memory", bytes_for_humans(summary.peak_memory_bytes as f64));

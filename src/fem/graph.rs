@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
-use super::Pool;
+use super::{Pool, Pooled};
 use crate::parallel::{Halo, Totals, sharers};
+use crate::simd::greatest;
 
 /// Each edge is kept by one rank, so sums over edges add up across ranks as sums over cells do.
 pub struct Graph {
@@ -76,6 +77,22 @@ impl Graph {
             (0..self.halo.len).map(|i| self.neighbours(i).len() as f64).collect();
         self.halo.sum(&mut [&mut degrees]);
         degrees
+    }
+
+    /// Gives each node the greatest of the `values` within so many edges. Collective.
+    pub fn dilate(&self, edges: usize, values: &mut Pooled) {
+        let mut next = self.pool.take();
+        for _ in 0..edges {
+            for (i, next) in next.iter_mut().enumerate() {
+                *next = self
+                    .neighbours(i)
+                    .iter()
+                    .map(|&j| values[j as usize])
+                    .fold(values[i], greatest);
+            }
+            self.halo.max(&mut [&mut next]);
+            std::mem::swap(&mut next, values);
+        }
     }
 
     /// The far ends of the edges at node i that this rank keeps.

@@ -41,7 +41,7 @@ pub trait Kernel: Sized {
 }
 
 /// Of any element.
-pub(super) const MOST_NODES: usize = nodes(3, 4);
+pub const MOST_NODES: usize = nodes(3, 4);
 
 pub fn max_degree(dimension: usize) -> usize {
     if dimension == 2 { 6 } else { 4 }

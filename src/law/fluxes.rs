@@ -60,8 +60,7 @@ impl<'a> Fluxes<'a> {
             flow: facet.measure
                 * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>(),
         };
-        if let Some(cells) = flow.cells().filter(|_| self.regime.crossings().crosses(facet)) {
-            let leaks = &cells.now.leak[facet.index * width..];
+        if let Some(leaks) = self.leaks(facet) {
             for ((node, row), leak) in nodes.zip(self.space.facets.mass.chunks(width)).zip(leaks) {
                 let leaked = leak * (g[node] - origin);
                 rhs[node] -= leaked
@@ -70,6 +69,60 @@ impl<'a> Fluxes<'a> {
             }
         }
         crossing
+    }
+
+    /// Lists the derivatives of what [`Self::cross`] adds to a right-hand side: the row, the column and the value.
+    /// `slopes` has g' at the nodes.
+    pub fn linearise_crossing(
+        &self,
+        facet: &BoundaryFacet,
+        slopes: &[f64],
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        let Some((flow, leaks)) = self.flow.zip(self.leaks(facet)) else { return };
+        let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), facet.nodes.len());
+        for ((i, row), leak) in nodes.clone().zip(self.space.facets.mass.chunks(width)).zip(leaks) {
+            add(i, i, -leak * slopes[i]);
+            for ((j, m), normal) in nodes.clone().zip(row).zip(flow.normal_on(facet)) {
+                add(i, j, -facet.measure * m * normal * slopes[j]);
+            }
+        }
+    }
+
+    /// What leaves at each node of a facet besides ∫ φ_i β·n, if the cells have the weak form and it is crossed.
+    fn leaks(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
+        let cells = self.flow?.cells().filter(|_| self.regime.crossings().crosses(facet))?;
+        Some(&cells.now.leak[facet.index * facet.nodes.len()..][..facet.nodes.len()])
+    }
+
+    /// How many components [`Self::carried`] has.
+    pub fn components(&self) -> usize {
+        if self.flow.is_some() { 1 } else { self.space.dimension }
+    }
+
+    /// Whether the cells have the weak form, −∫ F·∇φ_i.
+    #[inline(always)]
+    pub fn is_weak(&self) -> bool {
+        self.flow.and_then(Flow::cells).is_some()
+    }
+
+    /// Sets `carrier` to what a component is multiplied by in F·∇ξ_a, for each a and each node of a cell.
+    pub fn carrier(&self, cell: usize, component: usize, carrier: &mut [f64]) {
+        let (cells, slots) = (&self.space.cells, carrier.len());
+        if let Some(velocity) = self.flow.and_then(Flow::cells) {
+            for (slot, carrier) in carrier.iter_mut().enumerate() {
+                *carrier = velocity.along_at(cells.position(cell, slot, slots));
+            }
+            return;
+        }
+        let gradients = cells.simplices[cell].reference_gradients();
+        for (carrier, gradient) in carrier.chunks_mut(slots / self.space.dimension).zip(gradients) {
+            for (carrier, node) in carrier.iter_mut().zip(cells.nodes_of(cell)) {
+                *carrier = self.flow.map_or(gradient[component], |flow| {
+                    dot(component_at(flow.beta(), self.u.len(), node), gradient)
+                });
+            }
+        }
     }
 
     /// F·∇ξ_a for each a, in a batch of cells whose values of u are given.
@@ -137,7 +190,7 @@ impl<'a> Fluxes<'a> {
     #[inline(always)]
     pub fn tested<E: Sizes>(&self, element: &Element, batch: Batch<E>, u: &Nodal<E>) -> Nodal<E> {
         let (mut tested, mut slopes): (Nodal<E>, Slopes<E>) = (batch.zeros(), batch.zeros());
-        let is_weak = self.flow.and_then(Flow::cells).is_some();
+        let is_weak = self.is_weak();
         self.for_each_axis(
             batch,
             u,

@@ -26,7 +26,7 @@ pub use condition::Condition;
 pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Law, SideCondition};
 pub use flow::{Divergence, Velocity, hidden_divergence};
-pub use flux::{ConservationLaw, FluxTable, Knots};
+pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;
 pub use jumps::{Missed, missed_at_jumps};
 pub use moment::{Expansion, Moment};

@@ -11,7 +11,7 @@ use crate::fem::{Pooled, Space};
 use crate::parallel::Comm;
 use crate::scheme::{Books, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
 
-const FORMAT_VERSION: i64 = 3;
+const FORMAT_VERSION: i64 = 4;
 
 /// What a checkpoint holds besides the state.
 #[derive(Clone, Serialize, Deserialize)]
@@ -56,7 +56,7 @@ pub enum Unusable {
 }
 
 /// The books' real numbers, by attribute.
-fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 9] {
+fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 10] {
     use std::slice::from_mut as one;
     [
         ("extremes", &mut books.extremes),
@@ -67,16 +67,20 @@ fn reals(books: &mut Books) -> [(&'static str, &mut [f64]); 9] {
         ("globally_returned_mass", one(&mut books.left_over)),
         ("source", one(&mut books.source)),
         ("correction", one(&mut books.correction)),
+        ("throughput", one(&mut books.throughput)),
         ("side_totals", &mut books.side_totals),
     ]
 }
 
 /// The books' counters, by attribute.
-fn counters(books: &mut Books) -> [(&'static str, &mut u64); 3] {
+fn counters(books: &mut Books) -> [(&'static str, &mut u64); 6] {
     [
         ("short_steps", &mut books.short_steps),
         ("poisson_solves", &mut books.poisson_solves),
         ("poisson_iterations", &mut books.poisson_iterations),
+        ("rejected_steps", &mut books.solves.rejected),
+        ("linear_solves", &mut books.solves.linear),
+        ("linear_iterations", &mut books.solves.iterations),
     ]
 }
 
@@ -105,7 +109,9 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
         file.attribute("/", "range", &state.range)?;
         file.attribute("/", "widest_range", &state.widest_range)?;
         file.attribute("/", "reach", &state.reach)?;
-        if let Some(History { start, allowed_step, wave_step, earlier, .. }) = &state.history {
+        if let Some(History { start, allowed_step, wave_step, earlier, leaving, .. }) =
+            &state.history
+        {
             let before = earlier.iter().skip(1).map(|&(time, _)| time);
             file.attribute(
                 "/",
@@ -114,6 +120,9 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
             )?;
             file.attribute("/", "wave_step", &[*wave_step])?;
             file.attribute("/", "allowed_step", &[*allowed_step])?;
+            if !leaving.is_empty() {
+                file.attribute("/", "leaving", leaving.as_flattened())?;
+            }
         }
         let mut books = state.books.clone();
         reals(&mut books)
@@ -194,7 +203,7 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
         let names = (1..=most).map(move |k| format!("{stem}_{k}"));
         names.take_while(|name| file.link_exists(name)).map(|name| vector(&name))
     };
-    let Numbers { step, time, range, reach, widest_range, last_step, books } = numbers;
+    let Numbers { step, time, range, reach, widest_range, last_step, leaving, books } = numbers;
     let history = |([allowed_step, wave_step], times): ([f64; 2], Vec<f64>)| -> Result<History> {
         // Versions 1 and 2 have two earlier states, even before there were so many.
         let earlier = times.iter().zip(series("earlier", MOST_EARLIER.min(step as usize)));
@@ -203,6 +212,7 @@ pub fn read(path: &Path, space: &Space) -> Result<State> {
             allowed_step,
             wave_step,
             earlier: earlier.map(|(&time, u)| Ok((time, u?))).collect::<Result<_>>()?,
+            leaving: leaving.as_chunks().0.to_vec(),
             rates: series("rate", MOST_STAGES).collect::<Result<_>>()?,
         })
     };
@@ -229,6 +239,7 @@ struct Numbers {
     widest_range: [f64; 2],
     /// The lengths that it was allowed, in all and by its waves; and at least one time: its start, then those of earlier states.
     last_step: Option<([f64; 2], Vec<f64>)>,
+    leaving: Vec<f64>,
     books: Books,
 }
 
@@ -245,19 +256,30 @@ impl Numbers {
         };
         let mut books = Books::blank(space.mesh.side_sets.len());
         // Version 1 has no reaction, so its range is its widest; and its sides' totals start at zero.
-        let is_first = file.attr("format_version")?.read_scalar::<i64>()? == 1;
+        let version = file.attr("format_version")?.read_scalar::<i64>()?;
+        let is_first = version == 1;
         for (name, values) in reals(&mut books) {
             match name {
                 "clipped_mass" | "globally_returned_mass" if file.attr(name).is_err() => {}
                 "source" | "correction" | "side_totals" if is_first => {}
+                "throughput" if version < 4 => {}
                 name => fill(name, values)?,
             }
         }
         for (name, value) in counters(&mut books) {
-            *value = file.attr(name)?.read_scalar()?;
+            match name {
+                "rejected_steps" | "linear_solves" | "linear_iterations" if version < 4 => {}
+                name => *value = file.attr(name)?.read_scalar()?,
+            }
         }
         let (step, time) = (file.attr("step")?.read_scalar()?, file.attr("time")?.read_scalar()?);
-        let last_step = match step > 0 && file.link_exists("rate_1") {
+        // An implicit step leaves no rates.
+        let has_history = if version < 4 {
+            file.link_exists("rate_1")
+        } else {
+            file.attr("allowed_step").is_ok()
+        };
+        let last_step = match step > 0 && has_history {
             true => Some((
                 [
                     file.attr("allowed_step")?.read_scalar()?,
@@ -275,6 +297,7 @@ impl Numbers {
             reach: pair("reach")?,
             widest_range: pair(if is_first { "range" } else { "widest_range" })?,
             last_step,
+            leaving: file.attr("leaving").map_or(Ok(Vec::new()), |own| own.read_raw())?,
             books,
         })
     }

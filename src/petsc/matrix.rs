@@ -9,8 +9,10 @@ use crate::parallel::Halo;
 
 pub struct Matrix {
     pub(super) raw: sys::Mat,
-    /// The global row of each local node.
+    /// The global row of each local node, if it is filled by rows.
     rows: Vec<PetscInt>,
+    /// How many pairs this rank has, if it is not.
+    terms: usize,
 }
 
 impl Matrix {
@@ -21,11 +23,8 @@ impl Matrix {
         neighbours: impl Fn(usize) -> Nodes,
     ) -> Result<Self> {
         let (ours, total) = halo.comm.rows(halo.owned);
-        if PetscInt::try_from(total).is_err() {
-            refuse!("{total} nodes are too many for this PETSc; build it --with-64-bit-indices");
-        }
-        let rows = halo.rows_from(ours.start).into_iter().map(|row| row as PetscInt).collect();
-        let mut matrix = Self { raw: null_mut(), rows };
+        let mut matrix = Self::without_entries(halo, total)?;
+        matrix.rows = halo.rows_from(ours.start).into_iter().map(|row| row as PetscInt).collect();
 
         // What other ranks add to a row may fall in this rank's columns or in any others.
         let mut degree: Vec<f64> = (0..halo.len).map(|i| neighbours(i).count() as f64).collect();
@@ -39,13 +38,56 @@ impl Matrix {
         let far: Vec<_> = (0..halo.owned).map(far).collect();
         // SAFETY: both arrays have an entry for each owned row, and PETSc copies them.
         unsafe {
-            check(sys::MatCreate(halo.comm.raw(), &mut matrix.raw))?;
-            check(sys::MatSetSizes(matrix.raw, owned, owned, total, total))?;
-            check(sys::MatSetType(matrix.raw, c"aij".as_ptr()))?;
             let (near, far) = (near.as_ptr(), far.as_ptr());
             check(sys::MatXAIJSetPreallocation(matrix.raw, 1, near, far, null(), null()))?;
         }
         Ok(matrix)
+    }
+
+    /// One whose entries are all [replaced](Self::replace) at once. `pairs` lists the local row and column of each
+    /// of this rank's terms, and `places` has each owned node's place among this rank's rows. Collective.
+    pub fn of_pairs(
+        halo: &Halo,
+        places: &[u32],
+        pairs: impl Iterator<Item = [usize; 2]>,
+    ) -> Result<Self> {
+        let (ours, total) = halo.comm.rows(halo.owned);
+        let mut matrix = Self::without_entries(halo, total)?;
+        let mut global: Vec<f64> =
+            places.iter().map(|&own| ours.start as f64 + f64::from(own)).collect();
+        global.resize(halo.len, 0.0);
+        halo.spread(&mut global);
+        let (mut rows, mut columns): (Vec<_>, Vec<_>) =
+            pairs.map(|[i, j]| (global[i] as PetscInt, global[j] as PetscInt)).unzip();
+        matrix.terms = rows.len();
+        let (count, rows, columns) = (rows.len() as _, rows.as_mut_ptr(), columns.as_mut_ptr());
+        // SAFETY: both arrays have `count` entries. PETSc may reorder them, and does not keep them.
+        check(unsafe { sys::MatSetPreallocationCOO(matrix.raw, count, rows, columns) })?;
+        Ok(matrix)
+    }
+
+    /// With `total` rows on all ranks.
+    fn without_entries(halo: &Halo, total: usize) -> Result<Self> {
+        let Ok(total) = PetscInt::try_from(total) else {
+            refuse!("{total} nodes are too many for this PETSc; build it --with-64-bit-indices");
+        };
+        let mut matrix = Self { raw: null_mut(), rows: Vec::new(), terms: 0 };
+        let owned = halo.owned as PetscInt;
+        // SAFETY: the matrix is made before it is used.
+        unsafe {
+            check(sys::MatCreate(halo.comm.raw(), &mut matrix.raw))?;
+            check(sys::MatSetSizes(matrix.raw, owned, owned, total, total))?;
+            check(sys::MatSetType(matrix.raw, c"aij".as_ptr()))?;
+        }
+        Ok(matrix)
+    }
+
+    /// Gives each of the [pairs](Self::of_pairs) a term. Those of one entry add up, in the same order on every
+    /// run. Collective.
+    pub fn replace(&mut self, terms: &[f64]) -> Result<()> {
+        assert_eq!(terms.len(), self.terms);
+        // SAFETY: there is a term for each pair, and PETSc copies them.
+        check(unsafe { sys::MatSetValuesCOO(self.raw, terms.as_ptr(), sys::INSERT_VALUES) })
     }
 
     /// Promises that every filling is symmetric, which spares GAMG a transpose. Collective.

@@ -8,7 +8,7 @@ mod solver;
 
 pub use laplacian::{ONE_CYCLE, laplacian_solver};
 pub use matrix::Matrix;
-pub use options::Options;
+pub use options::{Options, is_report};
 pub use shell::Shell;
 pub use solver::{Solver, Start, Task};
 

@@ -48,6 +48,11 @@ impl Options {
     }
 }
 
+/// Whether an option only asks a solver to tell what it does.
+pub fn is_report(name: &str) -> bool {
+    ["ksp_monitor", "ksp_view", "ksp_converged_reason"].iter().any(|own| name.starts_with(own))
+}
+
 pub(super) struct Applied {
     prefix: &'static str,
     names: Vec<String>,

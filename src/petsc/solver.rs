@@ -30,6 +30,13 @@ pub enum Start {
     Guess,
 }
 
+/// How a solve has gone.
+pub struct Attempt {
+    pub iterations: u64,
+    /// PETSc's reason, if it has not reached its tolerance.
+    pub shortfall: Option<String>,
+}
+
 /// Multigrid needs some tens at any size, so a solve that takes this many has failed.
 const MAX_ITERATIONS: PetscInt = 1000;
 /// The growth of the residual at which a solve has diverged.
@@ -44,6 +51,8 @@ pub struct Solver {
     rhs: sys::Vec,
     solution: sys::Vec,
     owned: usize,
+    /// Whether the KSP has yet to make an attempt.
+    is_new: bool,
 }
 
 impl Solver {
@@ -51,7 +60,7 @@ impl Solver {
     pub fn new(halo: &Halo, matrix: Matrix, task: Task) -> Result<Self> {
         let (comm, owned) = (halo.comm.clone(), halo.owned);
         let (ksp, rhs, solution) = (null_mut(), null_mut(), null_mut());
-        let mut solver = Self { comm, task, matrix, ksp, rhs, solution, owned };
+        let mut solver = Self { comm, task, matrix, ksp, rhs, solution, owned, is_new: true };
         halo.comm.agree(solver.configure().map_err(Error::input))?;
         Ok(solver)
     }
@@ -89,8 +98,64 @@ impl Solver {
         comm.agree(self.solve(&zeros, &mut x, Start::Zero)).map(drop)
     }
 
+    /// Gives the matrix new entries, as [`Matrix::replace`] does. The next solve sets the preconditioner up for
+    /// them, unless it is to be kept. Collective.
+    pub fn replace(&mut self, terms: &[f64], keep_preconditioner: bool) -> Result<()> {
+        self.comm.agree(self.matrix.replace(terms))?;
+        let keep = if keep_preconditioner { sys::TRUE } else { sys::FALSE };
+        // SAFETY: the KSP is live.
+        self.comm.agree(check(unsafe { sys::KSPSetReusePreconditioner(self.ksp, keep) }))
+    }
+
+    /// Starts afresh with other options, and the same matrix. Collective.
+    pub fn renew(&mut self, options: Options) -> Result<()> {
+        self.release();
+        (self.task.options, self.is_new) = (options, true);
+        self.comm.clone().agree(self.configure().map_err(Error::input))
+    }
+
     /// Solves for `x` on the owned nodes, and returns the iterations taken. Collective.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<u64> {
+        let Attempt { iterations, shortfall } = self.run(b, x, start)?;
+        let Some(cause) = shortfall else { return Ok(iterations) };
+        let Task { name, cure, .. } = &self.task;
+        Err(Error::failure(format!(
+            "{name} failed after {iterations} iterations ({cause}); {cure}"
+        )))
+    }
+
+    /// The same for a caller that judges the result itself. It stops at a residual of `tolerance` times
+    /// the right-hand side, unless the user's options say otherwise. Collective.
+    pub fn attempt(
+        &mut self,
+        b: &[f64],
+        x: &mut [f64],
+        start: Start,
+        tolerance: f64,
+    ) -> Result<Attempt> {
+        let (mut relative, mut absolute, mut divergence, mut most) = (0.0, 0.0, 0.0, 0);
+        if !self.task.options.has("ksp_rtol")? {
+            // SAFETY: the KSP is live, and the first call only writes the four numbers.
+            unsafe {
+                let ksp = self.ksp;
+                check(sys::KSPGetTolerances(
+                    ksp,
+                    &mut relative,
+                    &mut absolute,
+                    &mut divergence,
+                    &mut most,
+                ))?;
+                check(sys::KSPSetTolerances(ksp, tolerance, absolute, divergence, most))?;
+            }
+        }
+        // Inner solvers read their options as they are set up, which may be as late as the first solve.
+        let is_first = std::mem::take(&mut self.is_new);
+        let _applied = is_first.then(|| self.task.options.apply()).transpose()?;
+        let outcome = self.run(b, x, start);
+        self.comm.agree(outcome).inspect_err(|_| abandon())
+    }
+
+    fn run(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<Attempt> {
         let (b, x) = (&b[..self.owned], &mut x[..self.owned]);
         let has_guess = if start == Start::Guess { sys::TRUE } else { sys::FALSE };
         let (mut reason, mut iterations, mut cause) = (0, 0, null());
@@ -106,26 +171,24 @@ impl Solver {
                 .and(check(sys::VecResetArray(self.solution)))?;
             check(sys::KSPGetIterationNumber(self.ksp, &mut iterations))?;
             check(sys::KSPGetConvergedReason(self.ksp, &mut reason))?;
-            if reason < 0 {
-                check(sys::KSPGetConvergedReasonString(self.ksp, &mut cause))?;
-                let (Task { name, cure, .. }, cause) = (&self.task, CStr::from_ptr(cause));
-                return Err(Error::failure(format!(
-                    "{name} failed after {iterations} iterations ({}); {cure}",
-                    cause.to_string_lossy()
-                )));
-            }
+            check(sys::KSPGetConvergedReasonString(self.ksp, &mut cause))?;
+            let shortfall = (reason < 0).then(|| CStr::from_ptr(cause).to_string_lossy().into());
+            Ok(Attempt { iterations: iterations as u64, shortfall })
         }
-        Ok(iterations as u64)
     }
-}
 
-impl Drop for Solver {
-    fn drop(&mut self) {
+    fn release(&mut self) {
         // SAFETY: each handle is either live or null, and PETSc ignores a null one.
         unsafe {
             sys::KSPDestroy(&mut self.ksp);
             sys::VecDestroy(&mut self.rhs);
             sys::VecDestroy(&mut self.solution);
         }
+    }
+}
+
+impl Drop for Solver {
+    fn drop(&mut self) {
+        self.release();
     }
 }

@@ -18,7 +18,7 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::output::{self, Folder};
-use crate::scheme::State;
+use crate::scheme::{State, Stepping};
 use crate::simulation::{Probes, Problem, Simulation};
 use crate::summary::Summary;
 use crate::world::World;
@@ -62,7 +62,7 @@ pub fn run_then<T>(
     let summary = drive(&mut simulation, &folder, resumed, options, &console)
         .map_err(|error| simulation.case.explain(comm, error))?;
     comm.on_root(|| output::summary::write(&folder.path.join(Folder::SUMMARY), &summary))?;
-    if summary.poisson.solves > 0 {
+    if summary.poisson.solves + summary.linear.solves > 0 {
         for option in world.unused_petsc_options() {
             console.warn(format_args!("PETSc did not use the option {option}"));
         }
@@ -141,14 +141,15 @@ fn observers<'a>(
 fn announce(Simulation { case, space, scheme, .. }: &Simulation, console: &Console) {
     let (parameters, ranks) = (scheme.parameters(), space.comm().size());
     console.say(format_args!(
-        "{}: {}D, P{}, preset {}, {} cells, {} nodes, {ranks} rank{}",
+        "{}: {}D, P{}, preset {}, {} cells, {} nodes, {ranks} rank{}{}",
         case.source.name,
         space.dimension,
         space.degree,
         parameters.preset.name,
         space.global_cells(),
         space.global_nodes(),
-        if ranks == 1 { "" } else { "s" }
+        if ranks == 1 { "" } else { "s" },
+        if parameters.stepping == Stepping::Implicit { ", implicit steps" } else { "" }
     ));
     parameters.preset.caveat.filter(|_| parameters.limiter).inspect(|caveat| console.say(caveat));
 }

@@ -84,7 +84,7 @@ impl Progress {
 
 impl Observer for Progress {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        if simulation.timing.steps > 0 {
+        if simulation.timing.steps > 0 && !simulation.state.is_steady() {
             self.update(&simulation.state);
         }
         match agenda.ending {

@@ -80,7 +80,7 @@ pub fn find(
         )
     })?;
     let state = checkpoint::read(&path, space)?;
-    if state.time < case.settings.end {
+    if !case.settings.is_finished(&state) {
         console.say(format_args!(
             "Restarting from {}: step {}, t = {}",
             path.display(),
@@ -99,13 +99,16 @@ pub fn finished_summary(
     state: &State,
     console: &Console,
 ) -> Result<Option<Summary>> {
-    if state.time < case.settings.end {
+    if !case.settings.is_finished(state) {
         return Ok(None);
     }
-    console.say(format_args!(
-        "The run has already finished, at t = {}; raise time.end to go on.",
-        brief(state.time)
-    ));
+    console.say(match state.is_steady() {
+        true => "The run has already found its steady state.".into(),
+        false => format!(
+            "The run has already finished, at t = {}; raise time.end to go on.",
+            brief(state.time)
+        ),
+    });
     let is_final =
         |summary: &Summary| summary.status == Status::Finished && summary.steps == state.step;
     comm.on_root(|| Ok(summary::read(&folder.path.join(Folder::SUMMARY)).ok().filter(is_final)))

@@ -25,9 +25,13 @@ impl<'a> Snapshots<'a> {
 
 impl Observer for Snapshots<'_> {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        let Simulation { case, space, scheme, state, .. } = simulation;
+        let Simulation { case, space, scheme, state, timing, .. } = simulation;
         let due = self.due.replace(case.settings.next_output_time(state.time));
-        if case.settings.snapshots && due == Some(state.time) {
+        let is_due = match case.settings.is_steady {
+            true => timing.steps > 0,
+            false => due == Some(state.time),
+        };
+        if case.settings.snapshots && is_due {
             let (path, velocity) =
                 (self.folder.snapshot(agenda.snapshots), scheme.derived_velocity(state.time)?);
             vtkhdf::write(

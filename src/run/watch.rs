@@ -89,7 +89,7 @@ impl Watch {
             comm.agree(agenda.own_outcome.clone())?;
         }
         agenda.ending = match reasons.get(-first as usize) {
-            _ if state.time >= settings.end => Some(Ending::Finished),
+            _ if settings.is_finished(state) => Some(Ending::Finished),
             reason => reason.map(|&(reason, _)| Ending::Stopped(reason)),
         };
         agenda.wants_checkpoint = due > 0.0 || agenda.ending.is_some();

@@ -3,10 +3,10 @@
 
 use std::rc::Rc;
 
-use super::limiting::{Accuracy, StageLimiter, StepLimiter};
+use super::limiting::{Accuracy, LongStepLimiter, StageLimiter, StepLimiter};
 use super::time::explicit::{Lengthening, Method, Sensing, Settings, Solving, Stabilising};
-use super::time::{Cfl, Tableau};
-use super::tuning::{FAINT_VISCOSITY, Preset, Tuning};
+use super::time::{Cfl, Outlook, Stepping, Tableau, implicit};
+use super::tuning::{FAINT_VISCOSITY, Preset, TOLERANCE, Tuning};
 use crate::error::Result;
 use crate::fem::Space;
 
@@ -14,6 +14,9 @@ use crate::fem::Space;
 #[derive(Clone, Copy, Default)]
 pub struct Choices {
     pub limiter: Option<bool>,
+    /// Unless it is left to `auto`.
+    pub stepping: Option<Stepping>,
+    pub tolerance: Option<f64>,
     pub cfl: Option<f64>,
     pub max_dt: Option<f64>,
     pub residual_viscosity: Option<f64>,
@@ -27,6 +30,8 @@ impl Choices {
     pub fn or(self, earlier: Self) -> Self {
         Self {
             limiter: self.limiter.or(earlier.limiter),
+            stepping: self.stepping.or(self.cfl.map(|_| Stepping::Explicit)).or(earlier.stepping),
+            tolerance: self.tolerance.or(earlier.tolerance),
             cfl: self.cfl.or(earlier.cfl),
             max_dt: self.max_dt,
             residual_viscosity: self.residual_viscosity.or(earlier.residual_viscosity),
@@ -44,12 +49,31 @@ pub struct Circumstances {
     /// Whether the flux is βu.
     pub is_linear: bool,
     pub has_steady_boundary: bool,
+    /// The time at which the run ends, unless it is to find the steady state.
+    pub end: Option<f64>,
+    /// The time between outputs.
+    pub every: Option<f64>,
+}
+
+/// What is done to the stepper's proposals.
+pub(super) enum Limiter {
+    None,
+    Step(Box<StepLimiter>),
+    LongStep(Box<LongStepLimiter>),
 }
 
 #[derive(Clone, Copy)]
 pub struct Parameters {
     pub preset: &'static Preset,
     pub limiter: bool,
+    /// A scheme's own is never `Auto`.
+    pub stepping: Stepping,
+    /// Why it is not, unless it was.
+    pub reason: Option<&'static str>,
+    /// Of an implicit step's error.
+    pub tolerance: f64,
+    pub(super) end: Option<f64>,
+    every: Option<f64>,
     pub cfl: Cfl,
     /// C_R
     pub residual_viscosity: f64,
@@ -67,7 +91,17 @@ pub struct Parameters {
 
 impl Parameters {
     pub fn new(preset: &'static Preset, chosen: Choices, given: &Circumstances) -> Self {
-        let &Circumstances { dimension, degree, is_linear, has_steady_boundary } = given;
+        let &Circumstances { dimension, degree, is_linear, has_steady_boundary, end, every } =
+            given;
+        let (stepping, reason) = match chosen.stepping {
+            _ if end.is_none() => (Stepping::Implicit, Some("time.end is \"steady\"")),
+            Some(stepping) => (stepping, Some("time.stepping says so")),
+            None if !preset.has_further_terms => {
+                (Stepping::Explicit, Some("the preset has no other"))
+            }
+            None if chosen.cfl.is_some() => (Stepping::Explicit, Some("the case sets time.cfl")),
+            None => (Stepping::Auto, None),
+        };
         let c_r =
             chosen.residual_viscosity.unwrap_or(preset.residual_viscosity[usize::from(!is_linear)]);
         let is_nearly_linear = is_linear && c_r <= FAINT_VISCOSITY;
@@ -92,6 +126,11 @@ impl Parameters {
         Self {
             preset,
             limiter: chosen.limiter.unwrap_or(true),
+            stepping,
+            reason,
+            tolerance: chosen.tolerance.unwrap_or(TOLERANCE),
+            end,
+            every,
             cfl: Cfl { used, stable },
             residual_viscosity: c_r,
             relaxation: chosen.relaxation.unwrap_or((preset.relaxation)(degree)),
@@ -111,20 +150,38 @@ impl Parameters {
         }
     }
 
-    /// The same steps, without the parts that take long to set up.
+    /// Explicit steps, without the parts that take long to set up.
     pub fn for_a_forecast(self) -> Self {
         Self {
             limiter: false,
+            stepping: Stepping::Explicit,
             stabilising: Stabilising { sensing: None, ..self.stabilising },
             ..self
         }
+    }
+
+    /// Whether explicit steps are longer than is known to be stable.
+    pub fn is_beyond_stable(&self) -> bool {
+        self.stepping == Stepping::Explicit && self.cfl.used > self.cfl.stable
     }
 
     /// How many nodal vectors a state of the run has.
     pub fn vectors_in_state(&self) -> usize {
         let earlier =
             self.stabilising.sensing.map_or(0, |sensing| sensing.derivative.earlier_states());
-        1 + earlier + self.tableau.stages
+        if self.stepping == Stepping::Implicit { 1 } else { 1 + earlier + self.tableau.stages }
+    }
+
+    /// For a mesh `finer` times as fine as the space's.
+    pub(super) fn outlook(&self, finer: f64) -> Outlook {
+        let longest = self.max_dt.into_iter().chain(self.every).fold(f64::INFINITY, f64::min);
+        let end = self.end.unwrap_or(0.0);
+        Outlook { end, cfl: self.cfl.used, tolerance: self.tolerance, longest, finer }
+    }
+
+    pub(super) fn implicit(&self) -> implicit::Settings {
+        let Self { tolerance, max_dt, end, .. } = *self;
+        implicit::Settings { tolerance, limits: self.limiter, max_dt, end }
     }
 
     pub(super) fn explicit(&self) -> Settings {
@@ -146,13 +203,20 @@ impl Parameters {
         })
     }
 
-    /// If whole steps are limited. Collective.
-    pub(super) fn step_limiter(&self, space: &Rc<Space>) -> Result<Option<StepLimiter>> {
+    /// For whole steps. Collective.
+    pub(super) fn limiter(&self, space: &Rc<Space>) -> Result<Limiter> {
         let slack = tuning(self.preset, self.is_nearly_linear).slack;
         let slack = slack(space.degree, self.residual_viscosity);
-        (self.limiter && !self.preset.limits_stages)
-            .then(|| StepLimiter::new(space, self.accuracy(), self.relaxation, slack))
-            .transpose()
+        Ok(match self.stepping {
+            _ if !self.limiter || self.preset.limits_stages => Limiter::None,
+            Stepping::Implicit => Limiter::LongStep(Box::new(LongStepLimiter::new(space))),
+            _ => Limiter::Step(Box::new(StepLimiter::new(
+                space,
+                self.accuracy(),
+                self.relaxation,
+                slack,
+            )?)),
+        })
     }
 
     fn accuracy(&self) -> Accuracy {

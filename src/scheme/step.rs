@@ -2,14 +2,15 @@
 
 use std::rc::Rc;
 
-use super::limiting::{Effort, NOT_FINITE, StepLimiter};
-use super::operator::{At, Entry, Operator};
-use super::parameters::Parameters;
-use super::state::{Balance, Handover, State};
+use super::limiting::{Candidates, Effort, NOT_FINITE};
+use super::operator::{At, Operator};
+use super::parameters::{Limiter, Parameters};
+use super::state::{Balance, Doubts, Handover, State};
 use super::stopwatch::{Phase, Stopwatch};
-use super::time::explicit::Explicit;
-use super::time::{Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
-use crate::error::{Error, Result, brief};
+use super::time::explicit::{Explicit, Method};
+use super::time::implicit::Implicit;
+use super::time::{Deadline, Estimate, Forecast, Outcome, Proposal, Stepper, Stepping, Verdict};
+use crate::error::{Error, Result, brief, refuse};
 use crate::fem::{Pooled, Space};
 use crate::law::{Equation, Regime};
 use crate::mesh::geometry::Point;
@@ -18,8 +19,7 @@ pub struct Scheme {
     parameters: Parameters,
     operator: Operator,
     stepper: Box<dyn Stepper>,
-    /// If the stepper's proposals are to be limited.
-    limiter: Option<StepLimiter>,
+    limiter: Limiter,
     stopwatch: Stopwatch,
 }
 
@@ -32,19 +32,51 @@ pub struct Step {
 
 /// All methods that take `&mut self` are collective.
 impl Scheme {
-    /// Collective.
-    pub fn new(space: &Rc<Space>, equation: Equation, parameters: Parameters) -> Result<Self> {
-        // GAMG's set-up is the peak of memory use, so the limiter comes before the other allocations.
-        let limiter = parameters.step_limiter(space)?;
-        Ok(Self { limiter, ..Self::without_limiter(space, equation, parameters)? })
+    /// For a run from `state`, which settles the kind of step if the parameters leave that open.
+    pub fn new(
+        space: &Rc<Space>,
+        equation: Equation,
+        given: Parameters,
+        state: &State,
+    ) -> Result<Self> {
+        let mut scheme = Self::without_limiter(space, equation, given, state)?;
+        scheme.limiter = scheme.parameters.limiter(space)?;
+        Ok(scheme)
     }
 
-    fn without_limiter(space: &Rc<Space>, equation: Equation, given: Parameters) -> Result<Self> {
-        let method = given.method(space)?;
-        let mut operator = Operator::new(space, equation, given.preset.first_order)?;
-        let stepper = Box::new(Explicit::new(&mut operator, given.explicit(), method)?);
-        let parameters = Parameters { cfl: stepper.cfl(), ..given };
-        Ok(Self { parameters, operator, stepper, limiter: None, stopwatch: Stopwatch::new() })
+    fn without_limiter(
+        space: &Rc<Space>,
+        equation: Equation,
+        mut parameters: Parameters,
+        state: &State,
+    ) -> Result<Self> {
+        let mut operator = Operator::new(space, equation, parameters.preset.first_order)?;
+        if parameters.end.is_none() && operator.signals().next().is_some() {
+            refuse!(
+                "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
+            );
+        }
+        if parameters.stepping == Stepping::Auto {
+            // Data that are not finite are named when they are taken up.
+            let estimate = Estimate::new(&mut operator, state, &parameters.outlook(1.0));
+            parameters.stepping = estimate.map_or(Stepping::Explicit, |own| own.stepping());
+        }
+        let stepper: Box<dyn Stepper> = match parameters.stepping {
+            Stepping::Implicit => Box::new(Implicit::new(&mut operator, parameters.implicit())?),
+            _ => {
+                let stepper =
+                    Explicit::new(&mut operator, parameters.explicit(), parameters.method(space)?)?;
+                parameters.cfl = stepper.cfl();
+                Box::new(stepper)
+            }
+        };
+        Ok(Self {
+            parameters,
+            operator,
+            stepper,
+            limiter: Limiter::None,
+            stopwatch: Stopwatch::new(),
+        })
     }
 
     /// Goes on from `state` with other data in the same equation. If that fails, nothing has changed.
@@ -54,12 +86,16 @@ impl Scheme {
         parameters: Parameters,
         state: &mut State,
     ) -> Result<()> {
-        let mut next = Self::without_limiter(&self.operator.space, equation, parameters)?;
+        let space = self.operator.space.clone();
+        let mut next = Self::without_limiter(&space, equation, parameters, state)?;
+        let is_of_a_kind = next.parameters.stepping == self.parameters.stepping;
+        let limiter = (!is_of_a_kind).then(|| next.parameters.limiter(&space)).transpose()?;
         next.take_up(state)?;
         // The last step's rates are of the old data.
         state.history = None;
         (self.parameters, self.operator, self.stepper) =
             (next.parameters, next.operator, next.stepper);
+        limiter.into_iter().for_each(|limiter| self.limiter = limiter);
         Ok(())
     }
 
@@ -79,14 +115,19 @@ impl Scheme {
     }
 
     /// Takes one step, which ends at `until` at the latest. If it fails, the state is as it was. Returns
-    /// what limiting has done, and a place on this rank where waves have entered through an open side.
-    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<(Effort, Option<Entry>)> {
+    /// what limiting has done, and what the step has cast doubt on.
+    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<(Effort, Doubts)> {
         let Step { u, handover, balance } = self.work_out(state, until).map_err(|error| {
-            let place = format_args!("step {}, t = {}", state.step + 1, brief(state.time));
-            self.explain(state, error).into_failure().at(place)
+            let error = self.explain(state, error).into_failure();
+            match self.parameters.end {
+                Some(_) => {
+                    error.at(format_args!("step {}, t = {}", state.step + 1, brief(state.time)))
+                }
+                None => error,
+            }
         })?;
         state.advance(u, handover, &balance);
-        Ok((balance.ledger.effort, balance.ledger.entry))
+        Ok((balance.ledger.effort, balance.ledger.doubts))
     }
 
     pub(super) fn work_out(&mut self, state: &State, until: f64) -> Result<Step> {
@@ -94,21 +135,30 @@ impl Scheme {
         stopwatch.resume();
 
         // 1. Propose.
-        let mut deadline = Deadline { time: until, is_retry: false };
+        let (mut deadline, mut rejected) = (Deadline { time: until, is_retry: false }, 0);
         let Proposal { outcome, handover, mut ledger } = loop {
             match stepper.propose(operator, state, deadline, stopwatch)? {
                 Verdict::Take(proposal) => break proposal,
                 Verdict::Shorter(time) => deadline = Deadline { time, is_retry: true },
             }
+            rejected += 1;
         };
+        ledger.solves.rejected += rejected;
 
         // 2. Limit.
         let u = match (outcome, limiter) {
-            (Outcome::Candidates(candidates), Some(limiter)) => {
+            (Outcome::Candidates(candidates), Limiter::Step(limiter)) => {
                 limiter.limit(&state.u, candidates, &mut ledger.effort)?
             }
-            (Outcome::Candidates(candidates), None) => candidates.high,
-            (Outcome::Final(u), _) => u,
+            (Outcome::Overdrawn(overdraft, bookings), limiter) => {
+                let (u, reserve) = match limiter {
+                    Limiter::LongStep(limiter) => limiter.limit(overdraft, &mut ledger.effort),
+                    _ => overdraft.unlimited(&operator.space),
+                };
+                bookings.enter(&operator.space, &reserve, &mut ledger);
+                u
+            }
+            (Outcome::Candidates(Candidates { high: u, .. }) | Outcome::Final(u), _) => u,
         };
         stopwatch.lap(Phase::Limiter);
         stopwatch.transfer(ledger.effort.seconds, Phase::Limiter, Phase::Poisson);
@@ -122,10 +172,18 @@ impl Scheme {
         }
     }
 
-    /// See [`Stepper::foresee`].
+    /// Looks over a run of explicit steps from `state` to `end`, on a mesh `finer` times as fine.
     pub fn foresee(&mut self, state: &State, end: f64, finer: f64) -> Result<Forecast> {
-        let forecast = self.stepper.foresee(&mut self.operator, state, end, finer);
+        let settings = self.parameters.explicit();
+        let mut stepper = Explicit::new(&mut self.operator, settings, Method::Unlimited)?;
+        let forecast = stepper.foresee(&mut self.operator, state, end, finer);
+        self.stepper = Box::new(stepper);
         forecast.map_err(|error| self.explain(state, error))
+    }
+
+    /// Which kind of step would be sooner for such a run, under these parameters.
+    pub fn estimate(&mut self, state: &State, given: Parameters, finer: f64) -> Result<Estimate> {
+        Estimate::new(&mut self.operator, state, &given.outlook(finer))
     }
 
     /// The cause of the stepper's `error`, if that lies in data that are not finite.
@@ -177,6 +235,6 @@ impl Scheme {
 
     /// This rank's seconds in each phase of the steps so far.
     pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.stopwatch.phases()
+        self.stopwatch.phases(self.parameters.stepping == Stepping::Implicit)
     }
 }

@@ -13,10 +13,22 @@ pub enum Phase {
     RungeKutta,
     Poisson,
     Limiter,
+    Assembly,
+    Solve,
 }
 
-const NAMES: [&str; 8] =
-    ["flux", "residual", "low_order", "high_order", "mass", "runge_kutta", "poisson", "limiter"];
+const NAMES: [&str; 10] = [
+    "flux",
+    "residual",
+    "low_order",
+    "high_order",
+    "mass",
+    "runge_kutta",
+    "poisson",
+    "limiter",
+    "assembly",
+    "linear",
+];
 
 pub struct Stopwatch {
     last: Cell<Instant>,
@@ -45,8 +57,10 @@ impl Stopwatch {
         self.charge(to, seconds);
     }
 
-    pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        NAMES.into_iter().zip(self.seconds.iter().map(Cell::get))
+    /// Only steps that are `implicit` have the last two.
+    pub fn phases(&self, implicit: bool) -> impl Iterator<Item = (&'static str, f64)> {
+        let count = if implicit { NAMES.len() } else { Phase::Assembly as usize };
+        NAMES.into_iter().zip(self.seconds.iter().map(Cell::get)).take(count)
     }
 
     fn charge(&self, phase: Phase, seconds: f64) {

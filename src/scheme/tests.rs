@@ -12,15 +12,15 @@ fn start(space: &Rc<Space>, overrides: &str, adjust: fn(&mut Parameters)) -> (Sc
     let (case, equation) = equation_on(space, overrides);
     let mut parameters = case.parameters(space.dimension).unwrap();
     adjust(&mut parameters);
-    let mut scheme = Scheme::new(space, equation, parameters).unwrap();
     let mut state = State::initial(space, &case.physics.initial(), None, false).unwrap();
+    let mut scheme = Scheme::new(space, equation, parameters, &state).unwrap();
     scheme.take_up(&mut state).unwrap();
     (scheme, state)
 }
 
 /// All of a state but its books.
 fn bits(state: &State) -> Vec<u64> {
-    let History { start, allowed_step, wave_step, rates, earlier } =
+    let History { start, allowed_step, wave_step, rates, earlier, .. } =
         state.history.as_ref().unwrap();
     let numbers = [
         [state.time, *start],

@@ -47,6 +47,11 @@ impl Size {
             + self.cells() * (per_cell + per_cell_node * self.nodes_per_cell())
     }
 
+    /// What implicit steps need besides, for their matrices. It is good to about a third.
+    pub fn bytes_of_matrices(&self) -> f64 {
+        30.0 * self.cells() * self.nodes_per_cell().powi(2)
+    }
+
     /// Fails if this rank's share will not fit. Collective.
     pub fn check(&self, comm: &Comm) -> Result<()> {
         let (ranks, on_host) = (comm.size() as f64, comm.ranks_on_host() as f64);

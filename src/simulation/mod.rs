@@ -80,7 +80,7 @@ impl Simulation {
     }
 
     /// Takes one step, as long as the scheme allows. Steps land on `time.end`, and on each multiple of
-    /// `output.every`.
+    /// `output.every`. If the end is `"steady"`, the one step leads there, and the time stays zero.
     pub fn step(&mut self) -> Result<()> {
         if self.is_finished() {
             refuse!("the run has reached time.end, {}", brief(self.case.settings.end));
@@ -108,9 +108,9 @@ impl Simulation {
         let Self { case, space, scheme, state, timing, vigil, .. } = self;
         let until = case.settings.next_output_time(state.time).min(latest);
         let outcome = timing.stepping(space.comm(), |_| scheme.advance(state, until));
-        let (effort, entry) = outcome.map_err(|error| case.explain(space.comm(), error))?;
+        let (effort, doubts) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
-        vigil.after_step(space, scheme, state, effort, entry)
+        vigil.after_step(space, scheme, state, effort, doubts)
     }
 
     /// The time reached.
@@ -120,7 +120,7 @@ impl Simulation {
 
     /// Whether that is `time.end`.
     pub fn is_finished(&self) -> bool {
-        self.state.time >= self.case.settings.end
+        self.case.settings.is_finished(&self.state)
     }
 
     /// 2 or 3.
@@ -179,7 +179,7 @@ impl Simulation {
 
     /// The run so far, as `summary.json` would have it.
     pub fn summary(&mut self) -> Summary {
-        self.vigil.check_open_sides(&self.space);
+        self.vigil.check_doubts(&self.space);
         summarise::summary(self)
     }
 

@@ -52,19 +52,23 @@ impl Problem {
     /// The scheme, with the state that it has `resumed` or else the initial one. Collective.
     pub fn begin(&self, parameters: Parameters, resumed: Option<State>) -> Result<(Scheme, State)> {
         let Self { case, space, .. } = self;
-        let initial = |scheme: &mut Scheme| {
-            let mut state = State::initial(
+        let (physics, is_new) = (&case.physics, resumed.is_none());
+        let initial = || {
+            State::initial(
                 space,
-                &case.physics.initial(),
-                case.physics.range,
+                &physics.initial(),
+                physics.range,
                 parameters.preset.conserves_integral,
-            )?;
-            scheme.take_up(&mut state).map(|()| state)
+            )
         };
         let begin = || {
-            let mut scheme = Scheme::new(space, case.equation(&space.mesh)?, parameters)?;
-            let state = resumed.map_or_else(|| initial(&mut scheme), Ok);
-            Ok((scheme, state.map_err(|error: Error| error.at(&case.source.label))?))
+            let in_case = |error: Error| error.at(&case.source.label);
+            let mut state = resumed.map_or_else(initial, Ok).map_err(in_case)?;
+            let mut scheme = Scheme::new(space, case.equation(&space.mesh)?, parameters, &state)?;
+            if is_new {
+                scheme.take_up(&mut state).map_err(in_case)?;
+            }
+            Ok((scheme, state))
         };
         begin().map_err(|error| case.explain(space.comm(), error))
     }

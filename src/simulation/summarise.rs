@@ -4,7 +4,8 @@ use super::memory::peak_bytes;
 use super::{Simulation, Timing};
 use crate::fem::relative_errors;
 use crate::parallel::Totals;
-use crate::summary::{Errors, Mass, Parallel, Poisson, Seconds, Status, Summary, Velocity};
+use crate::scheme::Stepping;
+use crate::summary::{Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, Summary, Velocity};
 
 /// Collective.
 pub fn summary(simulation: &mut Simulation) -> Summary {
@@ -59,11 +60,13 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
         dimension: space.dimension,
         degree: space.degree,
         preset: parameters.preset.name.into(),
-        cfl: parameters.cfl.used,
+        stepping: parameters.stepping.name().into(),
+        cfl: if parameters.stepping == Stepping::Implicit { 0.0 } else { parameters.cfl.used },
         cells: space.global_cells(),
         nodes,
         measure: space.measure,
         steps: state.step,
+        rejected_steps: books.solves.rejected,
         launch_steps: timing.steps,
         time: state.time,
         min: books.extremes[0],
@@ -86,6 +89,7 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
         },
         error: error.map(|[l1, l2, linf]| Errors { l1, l2, linf }),
         poisson: Poisson { solves: books.poisson_solves, iterations: books.poisson_iterations },
+        linear: Linear { solves: books.solves.linear, iterations: books.solves.iterations },
         seconds: Seconds {
             total,
             setup,

@@ -5,7 +5,7 @@ use crate::error::{Error, Result, brief, place};
 use crate::fem::Space;
 use crate::law::{Divergence, just_after};
 use crate::mesh::geometry::Point;
-use crate::scheme::{Effort, Entry, Parameters, Scheme, State};
+use crate::scheme::{Doubts, Effort, Entry, Parameters, Scheme, State};
 
 /// Rounding gives some 1e-15 a step.
 const MOST_DRIFT: f64 = 1e-8;
@@ -28,15 +28,16 @@ pub struct Vigil {
     steps: u64,
     /// A running mean of the share of a step that the limiter undid.
     undone: f64,
-    /// The first place where this rank has seen waves enter through an open side.
-    entry: Option<Entry>,
+    /// The first of each kind that this rank has seen.
+    doubts: Doubts,
     /// Whether the velocity is from data, and meant to be nearly right as it is.
     removes: bool,
     /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
     steepens: bool,
     /// The greatest of those two that has been warned of.
     warned_correction: f64,
-    has_warned_of_entry: bool,
+    /// Of an entry, and of a front.
+    has_warned_of: [bool; 2],
     has_warned_of_instability: bool,
 }
 
@@ -44,7 +45,7 @@ impl Vigil {
     /// Collective.
     pub fn new(case: &Case, space: &Space, scheme: &mut Scheme, state: &State) -> Result<Self> {
         let (parameters, mut warnings) = (scheme.parameters(), Vec::new());
-        if parameters.cfl.used > parameters.cfl.stable {
+        if parameters.is_beyond_stable() {
             warnings.push(format!(
                 "time.cfl = {} is above {}, which is known to be stable here; an unstable run stays in bounds but is wrong",
                 parameters.cfl.used, parameters.cfl.stable
@@ -66,12 +67,12 @@ impl Vigil {
             parameters,
             steps: 0,
             undone: 0.0,
-            entry: None,
+            doubts: Doubts::default(),
             removes: case.physics.has_velocity_from_file(),
             steepens: !parameters.is_nearly_linear
                 || case.physics.divergence == Divergence::Conserve,
             warned_correction: 0.0,
-            has_warned_of_entry: false,
+            has_warned_of: [false; 2],
             has_warned_of_instability: false,
         };
         vigil.check_correction(state);
@@ -80,8 +81,8 @@ impl Vigil {
 
     /// Notes where waves will enter through an open side. Collective.
     pub fn foresee(&mut self, space: &Space, entry: Option<Entry>) {
-        self.entry = entry;
-        self.check_open_sides(space);
+        self.doubts.entry = entry;
+        self.check_doubts(space);
     }
 
     /// Goes on with the parameters that other data have led to.
@@ -96,12 +97,14 @@ impl Vigil {
         scheme: &mut Scheme,
         state: &State,
         effort: Effort,
-        entry: Option<Entry>,
+        Doubts { entry, front }: Doubts,
     ) -> Result<()> {
-        (self.steps, self.entry) = (self.steps + 1, self.entry.or(entry));
+        self.steps += 1;
+        self.doubts =
+            Doubts { entry: self.doubts.entry.or(entry), front: self.doubts.front.or(front) };
         // This takes a message, so it is asked less and less often.
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(1024) {
-            self.check_open_sides(space);
+            self.check_doubts(space);
         }
         self.check_stability(scheme, state, effort);
         self.check_correction(state);
@@ -117,13 +120,18 @@ impl Vigil {
         Ok(())
     }
 
-    /// Warns, once, if any rank has seen waves enter through an open side. Collective.
-    pub fn check_open_sides(&mut self, space: &Space) {
-        if !self.has_warned_of_entry
-            && let Some(warning) = entry_warning(space, self.entry)
-        {
-            self.warnings.push(warning);
-            self.has_warned_of_entry = true;
+    /// Warns, once, of each kind of doubt that any rank has had. Collective.
+    pub fn check_doubts(&mut self, space: &Space) {
+        let Doubts { entry, front } = self.doubts;
+        let own = [
+            entry.map(|entry| entry_warning(space, entry)),
+            front.map(|x| front_warning(space, x)),
+        ];
+        for (own, has_warned) in own.into_iter().zip(&mut self.has_warned_of) {
+            if !*has_warned && let Some(warning) = space.comm().first(own) {
+                self.warnings.push(warning);
+                *has_warned = true;
+            }
         }
     }
 
@@ -153,7 +161,7 @@ impl Vigil {
         let Some(last) = state
             .history
             .as_ref()
-            .filter(|_| cfl.used > cfl.stable && !self.has_warned_of_instability)
+            .filter(|_| self.parameters.is_beyond_stable() && !self.has_warned_of_instability)
         else {
             return;
         };
@@ -183,18 +191,22 @@ impl Vigil {
     }
 }
 
-/// What to say if any rank has an `entry`. Collective.
-fn entry_warning(space: &Space, entry: Option<Entry>) -> Option<String> {
-    let describe = |Entry { x, t, side_set }| {
-        let side = space.mesh.side_of(side_set);
-        let side = side
-            .map_or("an open part of the boundary".into(), |side| format!("the open side {side}"));
-        format!(
-            "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; give \
-             data there, or \"wall\", in boundary.inflow or boundary.sides",
-            place(&x[..space.dimension]),
-            brief(if t <= just_after(0.0) { 0.0 } else { t })
-        )
-    };
-    space.comm().first(entry.map(describe))
+fn entry_warning(space: &Space, Entry { x, t, side_set }: Entry) -> String {
+    let side = space.mesh.side_of(side_set);
+    let side =
+        side.map_or("an open part of the boundary".into(), |side| format!("the open side {side}"));
+    format!(
+        "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; give \
+         data there, or \"wall\", in boundary.inflow or boundary.sides",
+        place(&x[..space.dimension]),
+        brief(if t <= just_after(0.0) { 0.0 } else { t })
+    )
+}
+
+fn front_warning(space: &Space, x: Point) -> String {
+    format!(
+        "equation.source drives a front at {} that is thinner than the nodes are apart, so its speed is \
+         the mesh's and not the equation's; refine the mesh there",
+        place(&x[..space.dimension])
+    )
 }

@@ -92,8 +92,7 @@ fn other_projects_fields_give_what_is_expected_of_them() {
 fn the_tutorials_curve_is_openfoams() {
     let page = include_str!("../../docs/flows.md");
     let block = |name| page.split_once(name).unwrap().1.split_once("```").unwrap().0;
-    let job =
-        Job::case(block("toml step.toml")).meshed(block("text step.geo"), "-2").within(0.0, 1.0);
+    let job = Job::case(block("toml step.toml")).within(0.0, 1.0);
     let mut files = vec![(source("examples/pitzDaily.vtu"), 1)];
     if let Some(folder) = shared("flows/pitzDaily") {
         files = vec![
@@ -102,7 +101,7 @@ fn the_tutorials_curve_is_openfoams() {
         ];
     }
     for (file, ranks) in files {
-        let job = job.afresh().on(ranks).set(&format!("data.U={file:?}; scheme.degree=2"));
+        let job = job.afresh().on(ranks).set(&format!("data.U={file:?}; mesh.file={file:?}"));
         job.solve_soundly();
         let (inflow, outlet) = (-through(&job, "inlet")[1][1], through(&job, "outlet"));
         assert!((inflow / 0.254 - 1.0).abs() < 0.02, "{inflow}");

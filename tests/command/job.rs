@@ -221,6 +221,14 @@ impl Job {
         serde_json::from_str(&self.read("out/summary.json")).unwrap()
     }
 
+    /// A side's rows: the time, the flow, the flux and the total.
+    pub fn side(&self, name: &str) -> Vec<[f64; 4]> {
+        let text = self.read("out/sides.csv");
+        let rows = text.lines().map(|line| line.split(',').collect::<Vec<_>>());
+        let numbers = |row: Vec<&str>| [1, 3, 4, 5].map(|at| row[at].parse().unwrap_or(f64::NAN));
+        rows.filter(|row| row[2] == name).map(numbers).collect()
+    }
+
     /// The output folder's files whose names start so.
     pub fn results(&self, prefix: &str) -> Vec<String> {
         let entries = fs::read_dir(self.path("out")).into_iter().flatten();

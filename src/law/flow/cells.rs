@@ -150,6 +150,17 @@ impl CellVelocity {
         }
     }
 
+    /// β·∇ξ_a at one place of the table.
+    #[inline(always)]
+    pub fn along_at(&self, place: usize) -> f64 {
+        match self.between() {
+            Some((early, late, share)) => {
+                early.table[place] + share * (late.table[place] - early.table[place])
+            }
+            None => self.now.table[place],
+        }
+    }
+
     /// β·∇ξ_a in a batch of cells.
     #[inline(always)]
     pub fn along<E: Sizes>(&self, batch: Batch<E>, a: usize) -> Nodal<E> {

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
 use crate::mesh::geometry::{Simplex, dot};
 use crate::parallel::Totals;
-use crate::petsc::{Options, Shell, Solver, Start, Task, laplacian_solver};
+use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
 use crate::simd::multiply_add;
 
 /// The energy norm of the error that is left, over the L2 norm of β. What is left makes a constant drift,
@@ -43,10 +43,7 @@ impl Potential {
             ],
             // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
             // reach this one.
-            inherits: |name| {
-                let reports = ["ksp_monitor", "ksp_view", "ksp_converged_reason"];
-                !name.starts_with("ksp_") || reports.iter().any(|report| name.starts_with(report))
-            },
+            inherits: |name| !name.starts_with("ksp_") || is_report(name),
         };
         let task = Task {
             name: "the velocity's projection",

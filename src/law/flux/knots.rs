@@ -45,10 +45,16 @@ impl Knots {
         self.values.clear();
         self.speeds.clear();
         self.counts.clear();
+        self.ends = [[0.0; 3]; 2];
     }
 
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
+    }
+
+    /// Whether f' is the same at all values.
+    pub fn is_straight(&self) -> bool {
+        self.is_empty() && self.ends[0] == self.ends[1]
     }
 
     /// How many knots are below `u`.

@@ -109,6 +109,10 @@ impl FluxTable {
         self.reach
     }
 
+    pub fn components(&self) -> usize {
+        self.law.dimension()
+    }
+
     fn tabulate(&mut self) -> Result<()> {
         let reach = self.reach;
         let (law, samples) = (&*self.law, &mut self.samples);

@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::{Range, Signal};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, Sampled, Space};
+use crate::fem::{Field, Pooled, Sampled, Space};
 use crate::parallel::Totals;
 use crate::simd::{clip, vectorised};
 use breaks::Breaks;
@@ -83,22 +83,9 @@ impl Source {
         horizon: Option<Horizon>,
         rates: &mut [f64],
     ) -> f64 {
+        self.sample(u, t, range, rates);
         let Self { space, sampled, narrow, paths, inverse_capacity, .. } = self;
-        let weigh = |rates: &mut [f64]| {
-            if let Some(inverse) = &*inverse_capacity {
-                rates.iter_mut().zip(inverse).for_each(|(rate, inverse)| *rate *= inverse);
-            }
-        };
-        sampled.evaluate(t, u, rates);
-        if vectorised(
-            #[inline(always)]
-            || rates.iter().fold(false, |any, rate| any | !rate.is_finite()),
-        ) {
-            let mut tamed = space.pool().copy_of(u);
-            let wild = tamed.iter_mut().zip(&*rates).filter(|(_, rate)| !rate.is_finite());
-            wild.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
-            sampled.evaluate(t, &tamed, rates);
-        }
+        let weigh = |rates: &mut [f64]| weigh(inverse_capacity.as_deref(), rates);
         let nodal =
             paths.as_mut().zip(horizon).map(|followed| (followed, space.pool().copy_of(rates)));
         if let Some(narrow) = narrow {
@@ -112,6 +99,35 @@ impl Source {
             weigh(rates);
         };
         paths.follow(space.pool(), [u, &nodal], horizon, at, |node, share| rates[node] *= share)
+    }
+
+    /// The same with no barriers, and with each node's rate a function of its own value alone. Collective.
+    pub fn separate_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
+        let tamed = self.sample(u, t, range, rates);
+        match &mut self.narrow {
+            Some(narrow) if self.field.reads_u() => {
+                narrow.correct_each_alone(tamed.as_deref().unwrap_or(u), t, rates);
+            }
+            Some(narrow) => narrow.correct(u, t, range, rates),
+            None => {}
+        }
+        weigh(self.inverse_capacity.as_deref(), rates);
+    }
+
+    /// Sets `values` to s at the nodes. Returns the values of u that it was taken at, if some had to be moved.
+    fn sample(&mut self, u: &[f64], t: f64, range: Range, values: &mut [f64]) -> Option<Pooled> {
+        self.sampled.evaluate(t, u, values);
+        let has_wild = vectorised(
+            #[inline(always)]
+            || values.iter().fold(false, |any, value| any | !value.is_finite()),
+        );
+        has_wild.then(|| {
+            let mut tamed = self.space.pool().copy_of(u);
+            let wild = tamed.iter_mut().zip(&*values).filter(|(_, value)| !value.is_finite());
+            wild.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
+            self.sampled.evaluate(t, &tamed, values);
+            tamed
+        })
     }
 
     /// Bounds on s/c over the whole domain, for one value of u.
@@ -136,6 +152,11 @@ impl Source {
         }
         Ok(())
     }
+}
+
+fn weigh(inverse_capacity: Option<&[f64]>, rates: &mut [f64]) {
+    let inverses = inverse_capacity.unwrap_or_default();
+    rates.iter_mut().zip(inverses).for_each(|(rate, inverse)| *rate *= inverse);
 }
 
 fn whole_domain(space: &Space) -> [Span; 3] {

@@ -23,6 +23,8 @@ pub struct Narrow {
     cells: Vec<(usize, Range<usize>)>,
     pub x: Vec<f64>,
     sampled: Box<dyn Sampled>,
+    /// At each such cell's nodes.
+    at_nodes: Box<dyn Sampled>,
     /// For each point, its share of the cell and its nearest node.
     points: Vec<(f64, u32)>,
     u: Vec<f64>,
@@ -66,9 +68,12 @@ impl Narrow {
             cells.push((cell, first..places.len()));
         }
         let (x, u) = (by_component(&places), vec![0.0; points.len()]);
+        let nodes = cells.iter().flat_map(|&(cell, _)| space.cells.nodes_of(cell));
+        let nodes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
         (space.comm().max([cells.len() as f64])[0] > 0.0).then(|| Self {
             space: space.clone(),
             cells,
+            at_nodes: field.at(&nodes),
             sampled: field.at(&x),
             x,
             points,
@@ -80,35 +85,75 @@ impl Narrow {
 
     /// Mends the nodal values `s`. Collective.
     pub fn correct(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], s: &mut [f64]) {
-        let Space { cells, element, halo, .. } = &*self.space;
         for (own, &(_, node)) in self.u.iter_mut().zip(&self.points) {
             *own = clip(u[node as usize], low, high);
         }
         self.sampled.evaluate(t, &self.u, &mut self.values);
-        let mut changes = self.space.pool().zeros();
+        let (cells, mut changes) = (&self.space.cells, self.space.pool().zeros());
         for (cell, points) in &self.cells {
-            let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
-            let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
-            let nodal = || cells.nodes_of(*cell).zip(&element.weights).map(|(node, w)| w * s[node]);
-            let missed = mean - nodal().sum::<f64>();
-            // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
-            // once they miss a fifth.
-            let size = mean.abs().max(nodal().map(f64::abs).sum());
-            let level = (5.0 * missed / size).powi(2).min(1.0);
-            let measure = cells.simplices[*cell].measure();
-            let sign = cells
+            let change =
+                self.mending(*cell, points, cells.nodes_of(*cell).map(|node| s[node]), true);
+            cells
                 .nodes_of(*cell)
-                .map(|node| s[node])
-                .all(|s| (s + missed) * s >= 0.0 && (s + missed) * mean >= 0.0);
-            // A source that keeps its sign must go on doing so.
-            let level =
-                if sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 { level } else { 1.0 };
-            for node in cells.nodes_of(*cell) {
-                let change = level * (mean - s[node]) + (1.0 - level) * missed;
-                changes[node] += change * measure / self.supports[node];
+                .for_each(|node| changes[node] += change(s[node]) / self.supports[node]);
+        }
+        self.add(&mut changes, s);
+    }
+
+    /// The same, but each node is mended as if its own u filled its cells. So its rate depends on no other node's value,
+    /// which an implicit stage needs. Collective.
+    pub fn correct_each_alone(&mut self, u: &[f64], t: f64, s: &mut [f64]) {
+        let (space, mut changes) = (self.space.clone(), self.space.pool().zeros());
+        let n = space.element.basis.len();
+        let [mut of_cells, mut nodal] = [(); 2].map(|()| vec![0.0; n * self.cells.len()]);
+        for slot in 0..n {
+            let node_of = |cell: usize| space.cells.nodes_of(cell).nth(slot).expect("it has n");
+            for ((cell, points), own) in self.cells.iter().zip(of_cells.chunks_mut(n)) {
+                own.fill(u[node_of(*cell)]);
+                self.u[points.clone()].fill(own[0]);
+            }
+            self.sampled.evaluate(t, &self.u, &mut self.values);
+            self.at_nodes.evaluate(t, &of_cells, &mut nodal);
+            for ((cell, points), nodal) in self.cells.iter().zip(nodal.chunks(n)) {
+                let change = self.mending(*cell, points, nodal.iter().copied(), false);
+                changes[node_of(*cell)] += change(nodal[slot]) / self.supports[node_of(*cell)];
             }
         }
-        halo.sum(&mut [&mut changes]);
+        self.add(&mut changes, s);
+    }
+
+    /// What a cell adds to a node's value, times its measure. `s` has all its nodes' values. The test for a source that
+    /// `keeps_sign` would make the result jump with u, which no implicit stage could solve for.
+    fn mending<Values: Iterator<Item = f64> + Clone>(
+        &self,
+        cell: usize,
+        points: &Range<usize>,
+        s: Values,
+        keeps_sign: bool,
+    ) -> impl Fn(f64) -> f64 + use<Values> {
+        let Space { cells, element, .. } = &*self.space;
+        let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
+        let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
+        let nodal = || s.clone().zip(&element.weights).map(|(s, w)| w * s);
+        let missed = mean - nodal().sum::<f64>();
+        // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
+        // once they miss a fifth.
+        let size = mean.abs().max(nodal().map(f64::abs).sum());
+        let level = (5.0 * missed / size).powi(2).min(1.0);
+        let measure = cells.simplices[cell].measure();
+        let sign = s.clone().all(|s| (s + missed) * s >= 0.0 && (s + missed) * mean >= 0.0);
+        // A source that keeps its sign must go on doing so.
+        let level = if !keeps_sign || sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 {
+            level
+        } else {
+            1.0
+        };
+        move |s| (level * (mean - s) + (1.0 - level) * missed) * measure
+    }
+
+    /// Collective.
+    fn add(&self, changes: &mut [f64], s: &mut [f64]) {
+        self.space.halo.sum(&mut [changes]);
         for (s, change) in s.iter_mut().zip(&*changes) {
             // Rounding must not turn a zero into a small source of the other sign.
             *s = if (*s + change).abs() < 1e-14 * s.abs() { 0.0 } else { *s + change };

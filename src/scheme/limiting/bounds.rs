@@ -20,6 +20,18 @@ impl Bounds {
         bounds
     }
 
+    /// The same on all ranks. Collective.
+    pub fn agreed_around(graph: &Graph, u: &[f64]) -> Self {
+        let mut bounds = Self::around(graph, u);
+        bounds.agree(graph);
+        bounds
+    }
+
+    #[inline(always)]
+    pub fn width(&self, node: usize) -> f64 {
+        self.upper[node] - self.lower[node]
+    }
+
     /// Widens them to those around another state.
     pub fn include_around(&mut self, graph: &Graph, u: &[f64]) {
         for (i, (lower, upper)) in self.lower.iter_mut().zip(&mut *self.upper).enumerate() {

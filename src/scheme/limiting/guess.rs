@@ -1,4 +1,4 @@
-//! A starting guess for a Poisson solve, from the solves of the same step's earlier stages.
+//! A starting guess for a solve, from the solves of the same step's earlier stages.
 
 use arrayvec::ArrayVec;
 
@@ -21,9 +21,13 @@ pub struct EarlierSolves {
 }
 
 impl EarlierSolves {
+    pub fn is_empty(&self) -> bool {
+        self.solves.is_empty()
+    }
+
     /// Sets `q` to the combination of the earlier Q whose A is nearest to `a`, has `solve` improve it, and
     /// keeps the result if there is room. Collective.
-    pub(super) fn extend<T>(
+    pub fn extend<T>(
         &mut self,
         graph: &Graph,
         a: Pooled,

@@ -7,9 +7,9 @@ use crate::law::Range;
 use crate::parallel::Totals;
 use crate::simd::{clip, greatest, vectorised};
 
-/// Moves `v`, which is within the bounds, toward them until Σ w_i v_i has grown by the `defect`. Returns
-/// whether they were short of room. What is left then goes toward the ends of `range`, if there is one.
-/// Collective.
+/// Moves `v`, which is within the bounds, toward them until Σ w_i v_i has grown by the `defect`. If they
+/// are short of room, what is left goes toward the ends of `range`, if there is one; and the result is what is left
+/// even then. Collective.
 pub fn redistribute(
     graph: &Graph,
     w: &[f64],
@@ -17,15 +17,15 @@ pub fn redistribute(
     mut bounds: Bounds,
     range: Option<Range>,
     v: &mut [f64],
-) -> bool {
+) -> Option<f64> {
     let left = fill(graph, w, defect, &bounds, v);
     if let Some((left, range)) = left.zip(range) {
         for (i, &w) in w.iter().enumerate() {
             [bounds.lower[i], bounds.upper[i]] = if w > 0.0 { range } else { [v[i]; 2] };
         }
-        fill(graph, w, left, &bounds, v);
+        return Some(fill(graph, w, left, &bounds, v).unwrap_or(0.0));
     }
-    left.is_some()
+    left
 }
 
 /// Returns what is left of the defect, if that is more than rounding.

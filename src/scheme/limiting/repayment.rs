@@ -7,6 +7,7 @@
 use std::rc::Rc;
 
 use super::redistribution::redistribute;
+use super::reserve::Reserve;
 use super::settlement::{Accounts, BySign, Settlement};
 use super::{Bounds, Effort};
 use crate::fem::{Graph, Pooled, Space, Vertices};
@@ -19,11 +20,13 @@ use crate::simd::{clip, greatest, least, vectorised};
 const USUAL_REACH: usize = 4;
 /// Then they go on doubling up to this many times that, while more than [`REMAINDER`] is left.
 const FURTHER: usize = 8;
+/// A long step carries u far, and a reserve is looked for up to so many edges away. K^r would overflow at four times that.
+const FARTHEST: usize = 64;
 /// The share of all debts that may be left to the global sum. It errs a shock's speed by that share of what
 /// returning all of them so would, which is some percent.
 const REMAINDER: f64 = 4e-4;
-/// A debt of this share of the mean of those that have been settled already is left to it too. Those make about 1e-4 of all, and are the far tail of a
-/// front's wiggles: to serve them doubles the cost.
+/// A debt of this share of the mean of those that have been settled already is left to it too. Those make about
+/// 1e-4 of all, and are the far tail of a front's wiggles: to serve them would bring most nodes into the rounds.
 const PETTY: f64 = 2e-3;
 
 /// Of the range's width: what the tolerance of a velocity's projection does to a constant in one step.
@@ -76,13 +79,26 @@ impl Repayment {
     pub fn repay(
         &mut self,
         w: &[f64],
-        Debts { open: debts, settled }: Debts,
+        debts: Debts,
         bounds: Bounds,
         range: Option<Range>,
         v: &mut [f64],
         effort: &mut Effort,
     ) {
-        let (halo, graph) = (&*self.nodes.halo, self.settlement.graph.clone());
+        self.repay_from(w, debts, bounds, (range, None), v, effort);
+    }
+
+    /// The same, with a `reserve` for what finds no room nearby. Collective.
+    pub fn repay_from(
+        &mut self,
+        w: &[f64],
+        Debts { open: debts, settled }: Debts,
+        bounds: Bounds,
+        (range, mut reserve): (Option<Range>, Option<&mut Reserve>),
+        v: &mut [f64],
+        effort: &mut Effort,
+    ) {
+        let (halo, graph) = (self.nodes.halo.clone(), self.settlement.graph.clone());
         let [own, m, u] = [&debts, &self.nodes.m[..], v].map(|x| &x[..halo.owned]);
         let [open, size] =
             Totals::over(own.len(), |i| ([own[i].abs(), m[i] * u[i].abs()], [])).sums;
@@ -105,10 +121,11 @@ impl Repayment {
         let width = range.map_or(0.0, |[low, high]| high - low);
         let noise =
             16.0 * f64::EPSILON * size + NOISE * width * self.nodes.measure + f64::MIN_POSITIVE;
+        let noise = noise + reserve.as_ref().map_or(0.0, |reserve| reserve.noise);
         let (mut reach, petty) = (self.usual_reach, PETTY * settled / self.vertex_count);
         let doubling = std::iter::successors(Some(1), |reach| Some(2 * reach));
         self.settlement.settle(&mut accounts, doubling.take_while(|&own| own <= reach), petty);
-        let [left, defect, capacities @ ..] = loop {
+        let mut totals = loop {
             let totals @ [left, ..] = remainder(&graph, &net, &accounts);
             if left <= REMAINDER * owed + noise || reach >= FURTHER * self.usual_reach {
                 break totals;
@@ -116,7 +133,17 @@ impl Repayment {
             reach *= 2;
             self.settlement.settle(&mut accounts, [reach].into_iter(), petty);
         };
+        let enough = REMAINDER * owed + noise;
+        if let Some(reserve) = reserve.as_mut().filter(|_| totals[0] > enough) {
+            self.draw_nearby(reserve, &mut accounts, enough, petty);
+            totals = remainder(&graph, &net, &accounts);
+        }
+        let [left, mut defect, capacities @ ..] = totals;
         effort.left_over += greatest(left - noise, 0.0);
+        if let Some(reserve) = &mut reserve {
+            let is_petty = defect.abs() <= enough.min(capacities[usize::from(defect < 0.0)]);
+            defect = if is_petty { defect } else { reserve.draw_anywhere(&self.nodes, defect) };
+        }
 
         // 2. The rest, to the vertices that have had a part in all this.
         let sign = usize::from(defect < 0.0);
@@ -132,7 +159,61 @@ impl Repayment {
         // 3. If those are full, to any node.
         if defect.abs() > capacities[sign] {
             let unpaid = defect - capacities[sign].copysign(defect);
-            effort.is_short |= redistribute(&self.nodes, w, unpaid, bounds, range, v);
+            let unpaid = redistribute(&self.nodes, w, unpaid, bounds, range, v);
+            effort.is_short |= unpaid.is_some();
+            reserve.zip(unpaid).into_iter().for_each(|(reserve, unpaid)| reserve.unpaid = unpaid);
+        }
+    }
+
+    /// Settles the debts that are left with the nearest of the reserve, until they are small `enough`. Collective.
+    fn draw_nearby(
+        &mut self,
+        reserve: &mut Reserve,
+        accounts: &mut Accounts,
+        enough: f64,
+        petty: f64,
+    ) {
+        let graph = self.settlement.graph.clone();
+        let rooms = reserve.rooms.each_ref().map(|rooms| {
+            let mut sums = graph.pool.zeros();
+            for (i, room) in rooms[..self.nodes.halo.owned].iter().enumerate() {
+                self.around(i, |j, weight| sums[j] += weight * room);
+            }
+            graph.halo.sum(&mut [&mut sums]);
+            sums
+        });
+        let debts = accounts.debts.each_ref().map(|debts| graph.pool.copy_of(debts));
+        let mut own = Accounts { debts, rooms, taken: [(); 2].map(|()| graph.pool.zeros()) };
+        for reach in
+            std::iter::successors(Some(1), |&reach| (reach < FARTHEST).then_some(2 * reach))
+        {
+            // Debts for which the reserve has no room anywhere are not worth a search.
+            let Accounts { debts: [more, less], rooms: [up, down], .. } = &own;
+            let terms = |j: usize| ([more[j], less[j], up[j], down[j]], []);
+            let [more, less, up, down] =
+                Totals::over(graph.halo.owned, terms).reduce(&graph.halo.comm).sums;
+            if more.min(up) + less.min(down) <= enough {
+                break;
+            }
+            self.settlement.settle(&mut own, [reach].into_iter(), petty);
+        }
+        for (sign, drawn) in reserve.drawn.iter_mut().enumerate() {
+            let (taken, rooms) = (&own.taken[sign], &own.rooms[sign]);
+            let share =
+                |j: usize| if taken[j] > 0.0 { taken[j] / (taken[j] + rooms[j]) } else { 0.0 };
+            for (i, drawn) in drawn[..self.nodes.halo.owned].iter_mut().enumerate() {
+                self.around(i, |j, weight| *drawn += weight * share(j));
+            }
+            self.nodes.halo.spread(drawn);
+        }
+        accounts.debts = own.debts;
+    }
+
+    /// Visits the vertices around an owned node, with their weights.
+    fn around(&self, node: usize, mut visit: impl FnMut(usize, f64)) {
+        match &self.vertices {
+            Some(vertices) => vertices.around(node).for_each(|(j, weight)| visit(j, weight)),
+            None => visit(node, 1.0),
         }
     }
 

@@ -97,6 +97,7 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
                         Some(range),
                         &mut v,
                     )
+                    .is_some()
                 };
                 assert_eq!(found, is_short);
                 assert!(is_short || excess(space, &v, &bounds) == 0.0);

@@ -3,6 +3,7 @@
 //! The operator knows no step, no tableau and no ledger. It keeps the fields that it last loaded, to
 //! save work, but each result is a function of the call's arguments alone.
 
+mod assembled;
 mod diffusion;
 mod first_order;
 mod high_order;
@@ -11,6 +12,7 @@ mod reaction;
 mod residual;
 mod sides;
 
+pub use assembled::{Assembled, Form, advected};
 pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
 pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};
@@ -21,7 +23,7 @@ pub use sides::{Entry, Passage};
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{MassSolver, Space};
+use crate::fem::{BoundaryFacet, MassSolver, Space};
 use crate::law::{
     Blend, Diffusivity, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves,
     range,
@@ -112,6 +114,13 @@ impl Operator {
         Ok(())
     }
 
+    /// Gives `take` each of this rank's boundary facets on which data act, and whether diffusion holds u to them.
+    /// Collective.
+    pub fn facets_with_data(&mut self, at: At, take: &mut dyn FnMut(usize, bool)) -> Result<()> {
+        self.sides.facets_with_data(&self.transport.moment(at.regime, at.u, at.t)?, take);
+        Ok(())
+    }
+
     /// `known`, widened to the boundary data between two times, wherever they enter or are held at
     /// either. Collective.
     pub fn entering_range(
@@ -154,6 +163,34 @@ impl Operator {
                 .iter()
                 .all(|diffusion| diffusion.kappa.is_steady()),
         }
+    }
+
+    /// Whether all terms but the source are the same at all times.
+    pub fn has_steady_transport(&self) -> bool {
+        let Dependence { has_steady_sides, has_steady_diffusion, .. } = self.dependence();
+        has_steady_sides && has_steady_diffusion && !self.transport.speeds().on_time
+    }
+
+    pub fn has_steady_reaction(&self) -> bool {
+        let expansion_changes = self.transport.expands() && self.transport.speeds().on_time;
+        !expansion_changes && self.reaction.as_ref().is_none_or(Reaction::has_steady_source)
+    }
+
+    /// A place on this rank where waves enter through an open side. Collective.
+    pub fn open_entry(&mut self, at: At) -> Result<Option<Entry>> {
+        Ok(self.waves(at)?.open_entry())
+    }
+
+    /// Whether nothing can pass the boundary. Collective.
+    pub fn is_closed(&mut self, at: At) -> Result<bool> {
+        let (mut is_open, crossings) = (false, at.regime.crossings());
+        self.facets_with_data(at, &mut |_, _| is_open = true)?;
+        let moment = self.transport.moment(at.regime, at.u, at.t)?;
+        for facet in self.space.facets.boundary.iter().filter(|facet| crossings.crosses(facet)) {
+            let is_fast = |normal: &f64| normal.abs() > crossings.grazing();
+            is_open |= moment.normal_velocity(facet).is_none_or(|all| all.iter().any(is_fast));
+        }
+        Ok(self.space.comm().max([f64::from(is_open)]) == [0.0])
     }
 
     /// Fails if a term's data are not finite. Collective.
@@ -199,6 +236,7 @@ impl FluxTerms<'_> {
     ) {
         let (fluxes, diffusion) = (&self.fluxes, self.diffusion);
         rhs.fill(0.0);
+        let book = &mut |facet: &BoundaryFacet, passage| book(facet.side_set, passage);
         self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, book);
         let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
         fluxes.space.assemble_shares(&mut cells, &mut [rhs]);

@@ -4,6 +4,7 @@
 //! at an overshoot. A *secant* is the steepest that the source has on its way over the `horizon`, on this rank.
 
 use crate::error::Result;
+use crate::fem::{Pooled, Space};
 use crate::law::{Expansion, Fluxes, Horizon, Moment, Range, Signal, Source};
 use crate::parallel::Totals;
 
@@ -29,6 +30,18 @@ impl Reaction {
 
     pub fn reads_u(&self) -> bool {
         self.expands || self.source.as_ref().is_some_and(Source::reads_u)
+    }
+
+    pub fn has_source(&self) -> bool {
+        self.source.is_some()
+    }
+
+    pub(super) fn has_steady_source(&self) -> bool {
+        self.source.as_ref().is_none_or(Source::is_steady)
+    }
+
+    pub fn source_reads_u(&self) -> bool {
+        self.source.as_ref().is_some_and(Source::reads_u)
     }
 
     /// Whether the source's events in time may depend on u.
@@ -99,14 +112,18 @@ impl Reaction {
         rates.iter_mut().zip(dilution(moment)).for_each(|(rate, expansion)| *rate -= expansion * g);
         let rates = &rates[..moment.space.halo.owned];
         let [least, most] = Totals::over(rates.len(), |i| ([], [-rates[i], rates[i]])).maxima;
-        let anywhere = match &self.source {
+        Extremes { at_nodes: [-least, most], anywhere: self.enclose(moment, u), secant }
+    }
+
+    /// See [`Extremes::anywhere`].
+    pub fn enclose(&self, moment: &Moment, u: f64) -> Range {
+        match &self.source {
             _ if moment.expansion().is_some_and(|expansion| expansion.dilutes) => {
                 [f64::MIN, f64::MAX]
             }
             Some(source) => source.enclose(u, moment.t),
             None => [0.0; 2],
-        };
-        Extremes { at_nodes: [-least, most], anywhere, secant }
+        }
     }
 
     /// Sets `stiffness` to |∂/∂u| of du/dt along the flow: the lesser of the differences over a `window` up and
@@ -120,10 +137,35 @@ impl Reaction {
             rates
         });
         for (i, stiffness) in stiffness.iter_mut().enumerate() {
-            let (down, up) = (here[i] - below[i], above[i] - here[i]);
-            // Written so that a NaN is kept.
-            *stiffness =
-                0.5 * (down.signum() + up.signum()).abs() * down.abs().min(up.abs()) / window;
+            *stiffness = lesser_difference([below[i], here[i], above[i]]).abs() / window;
+        }
+    }
+
+    /// The same for the source alone, with its sign. Collective.
+    pub fn source_slopes(
+        &mut self,
+        space: &Space,
+        u: &[f64],
+        t: f64,
+        range: Range,
+        window: f64,
+    ) -> Pooled {
+        let [below, mut here, above] = [-window, 0.0, window].map(|shift| {
+            let (mut moved, mut rates) = (space.pool().take(), space.pool().take());
+            moved.iter_mut().zip(u).for_each(|(moved, u)| *moved = u + shift);
+            self.separate_rates(&moved, t, range, &mut rates);
+            rates
+        });
+        (0..u.len())
+            .for_each(|i| here[i] = lesser_difference([below[i], here[i], above[i]]) / window);
+        here
+    }
+
+    /// Sets `rates` to s/c alone: see [`Source::separate_rates`]. Collective.
+    pub fn separate_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
+        match &mut self.source {
+            Some(source) => source.separate_rates(u, t, range, rates),
+            None => rates.fill(0.0),
         }
     }
 
@@ -143,8 +185,14 @@ impl Reaction {
     }
 }
 
+/// Of three values in a row; zero if the two have different signs. Written so that a NaN is kept.
+fn lesser_difference([below, here, above]: [f64; 3]) -> f64 {
+    let (down, up) = (here - below, above - here);
+    0.5 * (down.signum() + up.signum()) * down.abs().min(up.abs())
+}
+
 /// At each node, the expansion times what the flux's own term carries; if there is an expansion.
-fn expanded<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
+pub(super) fn expanded<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
     let (rates, origin) =
         (fluxes.expansion().into_iter().flat_map(|all| all.rates), fluxes.regime.origin());
     rates.zip(fluxes.carried()).map(move |(rate, g)| rate * (g - origin))

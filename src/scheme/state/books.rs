@@ -1,6 +1,6 @@
 //! What all steps so far add up to. No step reads it.
 
-use super::{Balance, Statistics};
+use super::{Balance, Solves, Statistics};
 use crate::law::{Range, range::hull};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -27,6 +27,9 @@ pub struct Books {
     pub left_over: f64,
     pub poisson_solves: u64,
     pub poisson_iterations: u64,
+    pub solves: Solves,
+    /// Of a steady state: half of all that leaves, enters and is made in unit time, without regard to its sign.
+    pub throughput: f64,
 }
 
 impl Books {
@@ -57,6 +60,10 @@ impl Books {
         self.left_over += ledger.effort.left_over;
         self.poisson_solves += ledger.effort.solves;
         self.poisson_iterations += ledger.effort.iterations;
+        self.solves.rejected += ledger.solves.rejected;
+        self.solves.linear += ledger.solves.linear;
+        self.solves.iterations += ledger.solves.iterations;
+        self.throughput = ledger.throughput;
         let sides = self.side_totals.iter_mut().zip(&mut self.side_rates);
         for ((total, rates), [mass, volume]) in sides.zip(balance.through_sides()) {
             *total += mass;

@@ -2,6 +2,7 @@
 
 use super::Statistics;
 use crate::fem::{Pool, Pooled, Space};
+use crate::mesh::geometry::Point;
 use crate::parallel::Totals;
 use crate::scheme::limiting::Effort;
 use crate::scheme::operator::{Entry, Passage};
@@ -18,9 +19,30 @@ pub struct Ledger {
     pub expands: bool,
     /// The largest relative size of what has been taken off the velocity.
     pub correction: f64,
-    /// A place where waves have entered through an open side.
-    pub entry: Option<Entry>,
+    pub doubts: Doubts,
     pub effort: Effort,
+    pub solves: Solves,
+    /// See [`Books::throughput`](super::Books::throughput).
+    pub throughput: f64,
+}
+
+/// Places on this rank that a user should hear of.
+#[derive(Clone, Copy, Default)]
+pub struct Doubts {
+    /// Waves have entered through an open side.
+    pub entry: Option<Entry>,
+    /// A source drives a front that is too thin for the mesh.
+    pub front: Option<Point>,
+}
+
+/// What it has taken to find U^H.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Solves {
+    /// The attempts that were too long.
+    pub rejected: u64,
+    /// The linear systems of implicit steps, and their iterations.
+    pub linear: u64,
+    pub iterations: u64,
 }
 
 /// A step's ledger, summed over the ranks, with the statistics of the state that it has led to.
@@ -43,8 +65,10 @@ impl Ledger {
             origin: 0.0,
             expands: false,
             correction: 0.0,
-            entry: None,
+            doubts: Doubts::default(),
             effort,
+            solves: Solves::default(),
+            throughput: 0.0,
         }
     }
 

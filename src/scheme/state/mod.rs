@@ -1,11 +1,13 @@
 //! All that the next step reads, and the books of the steps so far. A checkpoint is a [`State`].
 
+mod bookings;
 mod books;
 mod initial;
 mod ledger;
 
+pub use bookings::{Bookings, Residual};
 pub use books::Books;
-pub use ledger::{Balance, Ledger};
+pub use ledger::{Balance, Doubts, Ledger, Solves};
 
 use arrayvec::ArrayVec;
 
@@ -16,6 +18,10 @@ use crate::law::{Extent, Range, range::hull};
 pub const MOST_STAGES: usize = 8;
 /// The most earlier states that a stepper may ask to have kept.
 pub const MOST_EARLIER: usize = 2;
+
+/// Of the width that the data's range has had. It bounds the error where u meets a source's switch, and explicit
+/// steps there are as short as it takes the source to move u so far.
+const RESOLUTION: f64 = 1e-3;
 
 /// One value for each stage of a step.
 pub type ByStage<T> = ArrayVec<T, MOST_STAGES>;
@@ -59,6 +65,9 @@ pub struct History {
     pub rates: ByStage<Pooled>,
     /// The states before the present one, with their times, latest first.
     pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
+    /// If it was implicit: for each side set, the mean of u in what left it, and the slope of that from the step before;
+    /// or NaN.
+    pub leaving: Vec<[f64; 2]>,
 }
 
 /// What a step hands on, besides the new values.
@@ -71,25 +80,38 @@ pub struct Handover {
     pub rates: ByStage<Pooled>,
     /// How many earlier states the stepper will want.
     pub earlier_states: usize,
+    pub leaving: Vec<[f64; 2]>,
 }
 
 impl State {
     /// Makes `u` the present state.
     pub fn advance(&mut self, u: Pooled, handover: Handover, balance: &Balance) {
-        let Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states } =
+        let Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states, leaving } =
             handover;
         let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
         let before = self.history.take().into_iter().flat_map(|history| history.earlier);
         let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
-        self.history = Some(History { start, allowed_step, wave_step, rates, earlier });
+        self.history = Some(History { start, allowed_step, wave_step, rates, earlier, leaving });
         (self.step, self.time, self.now) = (self.step + 1, end, balance.statistics);
         (self.range, self.reach) = (range, reach);
         self.widest_range = hull(self.widest_range, range);
-        self.books.enter(balance, end - start);
+        self.books.enter(balance, if self.is_steady() { 1.0 } else { end - start });
     }
 
     pub fn extent(&self, space: &Space) -> Extent {
         Extent { range: self.range, reach: self.reach, mean: self.now.mass / space.graph.measure }
+    }
+
+    /// Whether it is a steady state, which a step reaches in no time. Its books are those of unit time.
+    pub fn is_steady(&self) -> bool {
+        self.step > 0 && self.time == 0.0
+    }
+
+    /// The least difference of u that a reaction has to resolve, unless the data have always been zero.
+    pub fn resolution(&self) -> Option<f64> {
+        let [low, high] = self.widest_range;
+        Some(RESOLUTION * (high - low).max(RESOLUTION * high.max(-low)))
+            .filter(|&least| least > 1e-280)
     }
 
     /// The history, if a method with so many stages has left it.
@@ -102,9 +124,13 @@ impl State {
         self.history.as_ref().map_or(0.0, |history| self.time - history.start)
     }
 
-    /// The mass that the boundary and the source do not account for, relative to the solution's size.
+    /// The mass that the boundary and the source do not account for, relative to the solution's size. For a
+    /// steady state that anything passes, it is the net imbalance over the throughput.
     pub fn drift(&self) -> f64 {
-        let Books { initial_mass, greatest_mass, outflow, source, .. } = self.books;
+        let Books { initial_mass, greatest_mass, outflow, source, throughput, .. } = self.books;
+        if self.is_steady() && throughput > 0.0 {
+            return (outflow - source) / throughput;
+        }
         let unexplained = self.now.mass + outflow - source - initial_mass;
         if greatest_mass == 0.0 { 0.0 } else { unexplained / greatest_mass }
     }

@@ -1,10 +1,16 @@
 //! Time: a [`Stepper`] proposes the next state from the operator's rates.
 
+mod choice;
+mod comparison;
 pub mod explicit;
+pub mod implicit;
+mod pace;
+mod span;
 mod ssp_rk54;
 mod stepper;
 mod tableau;
 
+pub use choice::{Estimate, MARGIN, Outlook, Stepping};
 pub use ssp_rk54::SSP_RK54;
 pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 pub use tableau::Tableau;

@@ -3,9 +3,9 @@
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::mesh::geometry::Point;
-use crate::scheme::limiting::Candidates;
+use crate::scheme::limiting::{Candidates, Overdraft};
 use crate::scheme::operator::{Entry, Operator};
-use crate::scheme::state::{Handover, Ledger, State};
+use crate::scheme::state::{Bookings, Handover, Ledger, State};
 use crate::scheme::stopwatch::Stopwatch;
 
 /// All methods are collective.
@@ -20,20 +20,9 @@ pub trait Stepper {
         stopwatch: &Stopwatch,
     ) -> Result<Verdict>;
 
-    /// Looks over a run from `state` to `end`, on a mesh `finer` times as fine.
-    fn foresee(
-        &mut self,
-        operator: &mut Operator,
-        state: &State,
-        end: f64,
-        finer: f64,
-    ) -> Result<Forecast>;
-
     /// The times at which the last call took the equation's data. After a failure they are searched for
     /// its cause.
     fn times_used(&self) -> Vec<f64>;
-
-    fn cfl(&self) -> Cfl;
 }
 
 #[derive(Clone, Copy)]
@@ -59,6 +48,8 @@ pub struct Proposal {
 pub enum Outcome {
     /// The new values are to be chosen from these.
     Candidates(Candidates),
+    /// They are to be clipped, and what has been booked may have to give way.
+    Overdrawn(Overdraft, Bookings),
     /// They need no limiting, or have had it.
     Final(Pooled),
 }

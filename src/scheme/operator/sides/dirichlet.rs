@@ -1,12 +1,13 @@
 //! A side where diffusion holds u to the data, by Nitsche's symmetric method. What flow crosses it
 //! brings the data in as at any [`Inflow`].
 
+use arrayvec::ArrayVec;
 use std::rc::Rc;
 
 use super::inflow::Inflow;
 use super::side::Side;
 use crate::error::Result;
-use crate::fem::{BoundaryFacet, Space};
+use crate::fem::{BoundaryFacet, MOST_NODES, Space};
 use crate::law::{Fluxes, Moment, SideData};
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
@@ -45,13 +46,8 @@ impl Dirichlet {
             / cells.simplices[facet.cell].measure()
     }
 
-    fn add_nitsche(
-        &self,
-        diffusion: &Diffusion,
-        u: &[f64],
-        rhs: &mut [f64],
-        book: &mut dyn FnMut(&BoundaryFacet, f64),
-    ) {
+    /// Visits each facet's Gauss points.
+    fn at_points(&self, diffusion: &Diffusion, mut visit: impl FnMut(&BoundaryFacet, Point)) {
         let (Space { cells, element, .. }, SideData { facets, gauss, .. }) =
             (&*self.space, &self.inflow.data);
         let (n, kappa) = (element.basis.len(), &diffusion.kappa);
@@ -61,26 +57,34 @@ impl Dirichlet {
             let sigma = self.penalty(facet) * kappa.greatest_in(facet.cell);
             let local_nodes = element.facet_nodes[facet.opposite].iter();
             let kappas = local_nodes.map(|&node| kappa.table[cells.position(facet.cell, node, n)]);
-            let nodes = facet.nodes.iter().map(|&node| node as usize);
             let slopes = self.facet_slopes[facet.opposite].chunks(n);
             let tables = gauss.phi.chunks(facet.nodes.len()).zip(slopes);
-            for (((phi, slopes), g), weight) in tables.zip(data).zip(&gauss.rule.weights) {
+            for (((phi, slopes), &g), weight) in tables.zip(data).zip(&gauss.rule.weights) {
                 let kappa: f64 = kappas.clone().zip(phi).map(|(kappa, phi)| phi * kappa).sum();
-                let excess = nodes.clone().zip(phi).map(|(i, phi)| phi * u[i]).sum::<f64>() - g;
-                // κ ∂_n φ_i, for each node of the cell.
+                let nodes = facet.nodes.iter().map(|&node| node as usize);
                 let normal = slopes.iter().map(|&slope| kappa * dot(slope, direction));
-                let normal = cells.nodes_of(facet.cell).zip(normal);
-                let (weight, diffused) = (
-                    facet.measure * weight,
-                    normal.clone().map(|(i, slope)| slope * u[i]).sum::<f64>(),
-                );
-                let leaving = weight * (sigma * excess - diffused);
-                nodes.clone().zip(phi).for_each(|(i, phi)| rhs[i] -= phi * leaving);
-                normal.for_each(|(i, slope)| rhs[i] += weight * slope * excess);
-                book(facet, leaving);
+                let phi: Terms = nodes.zip(phi.iter().copied()).collect();
+                let normal: Terms = cells.nodes_of(facet.cell).zip(normal).collect();
+                let weight = facet.measure * weight;
+                visit(facet, Point { weight, sigma, g, phi: &phi, normal: &normal });
             }
         }
     }
+}
+
+/// A number for each of some nodes of a cell.
+type Terms = ArrayVec<(usize, f64), MOST_NODES>;
+
+/// One of a facet's Gauss points.
+struct Point<'a> {
+    weight: f64,
+    /// Nitsche's penalty.
+    sigma: f64,
+    g: f64,
+    /// φ_i for each node of the facet.
+    phi: &'a [(usize, f64)],
+    /// κ ∂_n φ_i for each node of the cell.
+    normal: &'a [(usize, f64)],
 }
 
 impl Side for Dirichlet {
@@ -92,9 +96,39 @@ impl Side for Dirichlet {
         book: &mut dyn FnMut(&BoundaryFacet, f64),
     ) {
         self.inflow.add_high_order(fluxes, diffusion, rhs, book);
-        if let Some(diffusion) = diffusion {
-            self.add_nitsche(diffusion, fluxes.u, rhs, book);
-        }
+        let Some(diffusion) = diffusion else { return };
+        let of_u =
+            |terms: &[(usize, f64)]| terms.iter().map(|&(i, a)| a * fluxes.u[i]).sum::<f64>();
+        self.at_points(diffusion, |facet, Point { weight, sigma, g, phi, normal }| {
+            let excess = of_u(phi) - g;
+            let leaving = weight * (sigma * excess - of_u(normal));
+            phi.iter().for_each(|&(i, phi)| rhs[i] -= phi * leaving);
+            normal.iter().for_each(|&(i, slope)| rhs[i] += weight * slope * excess);
+            book(facet, leaving);
+        });
+    }
+
+    fn linearise(
+        &mut self,
+        fluxes: &Fluxes,
+        diffusion: Option<&Diffusion>,
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        self.inflow.linearise(fluxes, diffusion, add);
+        let Some(diffusion) = diffusion else { return };
+        self.at_points(diffusion, |_, Point { weight, sigma, phi, normal, .. }| {
+            for &(i, phi_i) in phi {
+                phi.iter().for_each(|&(j, phi_j)| add(i, j, -weight * sigma * phi_i * phi_j));
+                for &(j, slope) in normal {
+                    add(i, j, weight * phi_i * slope);
+                    add(j, i, weight * phi_i * slope);
+                }
+            }
+        });
+    }
+
+    fn holds(&self) -> bool {
+        true
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {

@@ -26,6 +26,8 @@ struct Wave {
     /// −s⁻
     speed: f64,
     term: f64,
+    /// The term's derivative by u, at fixed wave speeds.
+    slope: f64,
 }
 
 /// Solves the Riemann problems at one set of points.
@@ -41,6 +43,24 @@ struct Hll {
 impl Inflow {
     pub fn new(data: SideData) -> Self {
         Self { at_gauss_points: Hll::new(&data.gauss), at_nodes: Hll::new(&data.nodes), data }
+    }
+
+    /// Visits each facet's Gauss points where waves enter: the facet, the point's weight, φ there, and the wave.
+    fn at_entering_points(
+        &mut self,
+        moment: &Moment,
+        mut visit: impl FnMut(&BoundaryFacet, f64, &[f64], Wave),
+    ) {
+        let SideData { facets, gauss, .. } = &mut self.data;
+        let waves = self.at_gauss_points.solve(facets, gauss, moment);
+        for (facet, waves) in facets.iter().zip(waves.chunks(gauss.rule.weights.len())) {
+            let points = gauss.rule.weights.iter().zip(gauss.phi.chunks(facet.nodes.len()));
+            for (wave, (weight, phi)) in waves.iter().zip(points) {
+                if let Some(wave) = *wave {
+                    visit(facet, facet.measure * weight, phi, wave);
+                }
+            }
+        }
     }
 
     /// Visits each facet's nodes where waves enter: the facet, the node, its lumped mass, the wave, and g.
@@ -91,19 +111,27 @@ impl Side for Inflow {
         rhs: &mut [f64],
         book: &mut dyn FnMut(&BoundaryFacet, f64),
     ) {
-        let SideData { facets, gauss, .. } = &mut self.data;
-        let waves = self.at_gauss_points.solve(facets, gauss, fluxes);
-        for (facet, waves) in facets.iter().zip(waves.chunks(gauss.rule.weights.len())) {
-            let points = gauss.rule.weights.iter().zip(gauss.phi.chunks(facet.nodes.len()));
-            for (wave, (weight, phi)) in waves.iter().zip(points) {
-                let Some(wave) = wave else { continue };
-                let amount = facet.measure * weight * wave.term;
-                for (&node, phi) in facet.nodes.iter().zip(phi) {
-                    rhs[node as usize] += amount * phi;
-                }
-                book(facet, -amount);
+        self.at_entering_points(fluxes, |facet, weight, phi, wave| {
+            let amount = weight * wave.term;
+            for (&node, phi) in facet.nodes.iter().zip(phi) {
+                rhs[node as usize] += amount * phi;
             }
-        }
+            book(facet, -amount);
+        });
+    }
+
+    fn linearise(
+        &mut self,
+        fluxes: &Fluxes,
+        _: Option<&Diffusion>,
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        self.at_entering_points(fluxes, |facet, weight, phi, wave| {
+            let nodes = facet.nodes.iter().map(|&node| node as usize).zip(phi);
+            for (i, phi_i) in nodes.clone() {
+                nodes.clone().for_each(|(j, phi_j)| add(i, j, weight * wave.slope * phi_i * phi_j));
+            }
+        });
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
@@ -159,7 +187,8 @@ impl Hll {
                     normal.map(|normal| normal.iter().zip(phi).map(|(b, phi)| b * phi).sum());
                 let beta_n = beta_n.filter(|beta_n: &f64| beta_n.abs() > grazing).unwrap_or(0.0);
                 self.normal_velocity[i] = beta_n;
-                let linear = Wave { speed: -beta_n, term: -beta_n * (points.g[i] - self.u[i]) };
+                let term = -beta_n * (points.g[i] - self.u[i]);
+                let linear = Wave { speed: -beta_n, term, slope: beta_n };
                 self.waves[i] = (beta_n < 0.0).then_some(linear);
             }
         }
@@ -169,9 +198,11 @@ impl Hll {
         for (facet, waves) in facets.iter().zip(self.waves.chunks_mut(per_facet)) {
             let share = crossings.true_inflow(facet);
             for wave in waves.iter_mut().filter(|_| share < 1.0) {
-                *wave = wave
-                    .filter(|_| share > 0.0)
-                    .map(|Wave { speed, term }| Wave { speed: share * speed, term: share * term });
+                *wave = wave.filter(|_| share > 0.0).map(|Wave { speed, term, slope }| Wave {
+                    speed: share * speed,
+                    term: share * term,
+                    slope: share * slope,
+                });
             }
         }
         &self.waves
@@ -214,6 +245,7 @@ impl Hll {
             *wave = (s_minus < 0.0 || !g.is_finite()).then(|| Wave {
                 speed: -s_minus,
                 term: s_minus * (normal(f_g) - normal(f_u) - s_plus * (g - u)) / (s_plus - s_minus),
+                slope: s_minus * (s_plus - normal(df_u)) / (s_plus - s_minus),
             });
         }
     }

@@ -44,25 +44,48 @@ impl Sides {
         Self { all: conditions.into_iter().map(side).collect(), by_facet }
     }
 
-    /// Adds the high-order terms to this rank's right-hand side, and tells `book` what passes each side
-    /// set. That is found from the facets alone, so that a leak elsewhere shows as drift.
+    /// Adds the high-order terms to this rank's right-hand side, and tells `book` what passes each
+    /// facet. That is found from the facets alone, so that a leak elsewhere shows as drift.
     pub fn add_high_order(
         &mut self,
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
         blend: Option<Blend>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(usize, Passage),
+        book: &mut dyn FnMut(&BoundaryFacet, Passage),
     ) {
         let data = self.all.iter_mut().filter_map(|side| side.data_mut());
         data.for_each(|data| data.gauss.load_blend(fluxes.t, blend));
         for facet in &fluxes.space.facets.boundary {
             let crossing = fluxes.cross(facet, rhs);
-            book(facet.side_set, Passage { flux: crossing.flux, flow: crossing.flow });
+            book(facet, Passage { flux: crossing.flux, flow: crossing.flow });
         }
-        let mut book =
-            |facet: &BoundaryFacet, flux| book(facet.side_set, Passage { flux, flow: 0.0 });
+        let mut book = |facet: &BoundaryFacet, flux| book(facet, Passage { flux, flow: 0.0 });
         self.all.iter_mut().for_each(|side| side.add_high_order(fluxes, diffusion, rhs, &mut book));
+    }
+
+    /// Lists the derivatives of those terms, as [`Side::linearise`] does. `slopes` has g' at the nodes.
+    pub fn linearise(
+        &mut self,
+        fluxes: &Fluxes,
+        diffusion: Option<&Diffusion>,
+        slopes: &[f64],
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        let data = self.all.iter_mut().filter_map(|side| side.data_mut());
+        data.for_each(|data| data.gauss.load(fluxes.t));
+        for facet in &fluxes.space.facets.boundary {
+            fluxes.linearise_crossing(facet, slopes, add);
+        }
+        self.all.iter_mut().for_each(|side| side.linearise(fluxes, diffusion, add));
+    }
+
+    /// Lists the facets on which data act, each with whether diffusion holds u to them.
+    pub fn facets_with_data(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, bool)) {
+        for side in &mut self.all {
+            let holds = side.holds();
+            side.active_data(moment, &mut |facet, _, _| take(facet.index, holds));
+        }
     }
 
     /// See [`Side::low_order`].

@@ -7,7 +7,7 @@ use crate::mesh::geometry::Point;
 use crate::scheme::operator::diffusion::Diffusion;
 
 /// What leaves through a facet in unit time.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Passage {
     /// Of u, but for the regime's origin.
     pub flux: f64,
@@ -34,6 +34,20 @@ pub trait Side {
         _rhs: &mut [f64],
         _book: &mut dyn FnMut(&BoundaryFacet, f64),
     ) {
+    }
+
+    /// Lists the derivatives of those terms: the node that gains, the node whose u changes, and the value.
+    fn linearise(
+        &mut self,
+        _: &Fluxes,
+        _: Option<&Diffusion>,
+        _add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+    }
+
+    /// Whether diffusion passes it.
+    fn holds(&self) -> bool {
+        false
     }
 
     /// Lists its terms of the low-order scheme: a node, what it gains, and the speed of that.

@@ -2,39 +2,12 @@
 
 use crate::error::Result;
 use crate::fem::Space;
-use crate::law::{Horizon, Moment, Range, Regime, just_after, range};
+use crate::law::{Horizon, Moment, Range, Regime, range};
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
 use crate::scheme::state::State;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
-
-/// Of the width that the data's range has had. It bounds the error where u meets a source's switch, and the
-/// steps there are as short as it takes the source to move u so far.
-const RESOLUTION: f64 = 1e-3;
-
-/// The times at which a step begins and ends.
-#[derive(Clone, Copy)]
-pub struct Span {
-    pub start: f64,
-    pub end: f64,
-}
-
-impl Span {
-    pub fn instant(t: f64) -> Self {
-        Self { start: t, end: t }
-    }
-
-    /// τ
-    pub fn length(self) -> f64 {
-        self.end - self.start
-    }
-
-    /// The time at which data are taken, a share of the way through. Data that switch at the start count
-    /// as switched.
-    pub fn at(self, share: f64) -> f64 {
-        (self.start + share * self.length()).max(just_after(self.start)).min(self.end)
-    }
-}
+use crate::scheme::time::span::Span;
 
 pub struct Attempt<'a> {
     pub operator: &'a mut Operator,
@@ -52,17 +25,10 @@ impl Attempt<'_> {
         &self.operator.space
     }
 
-    /// The least difference of u that the reaction has to resolve, unless the data have always been zero.
-    pub fn resolution(&self) -> Option<f64> {
-        let [low, high] = self.state.widest_range;
-        Some(RESOLUTION * (high - low).max(RESOLUTION * high.max(-low)))
-            .filter(|&least| least > 1e-280)
-    }
-
     /// For a step of length `tau`.
     pub fn horizon(&self, tau: f64) -> Horizon {
         // Data that are all zero have no scale. The range then grows from next to nothing, step by step.
-        Horizon { tau, resolution: self.resolution().unwrap_or(1e-30) }
+        Horizon { tau, resolution: self.state.resolution().unwrap_or(1e-30) }
     }
 
     pub fn fluxes<'s>(&'s mut self, u: &'s [f64], t: f64) -> Result<FluxTerms<'s>> {

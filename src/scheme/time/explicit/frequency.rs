@@ -7,13 +7,8 @@ use crate::law::{Extent, just_after};
 use crate::parallel::Totals;
 use crate::scheme::operator::{At, Entry, Operator, Viscosity, WaveSums, WaveTerms};
 use crate::scheme::state::Ledger;
+use crate::scheme::time::pace::{DIFFUSION_REACH, REACTION_REACH};
 
-/// The step times diffusion's largest eigenvalue, at the stable cfl number: nine tenths of the 5.33 up to
-/// which SSP-RK(5,4) is stable.
-const DIFFUSION_REACH: f64 = 4.8;
-/// The step times |∂s/∂u|, at the stable cfl number. Growth toward a tanh then has an error of 1e-6; at 1
-/// it has 120 times that.
-pub const REACTION_REACH: f64 = 0.25;
 /// How far before a frame its velocity is taken, in the frames' spacing. At the frame itself, the one
 /// after it would be read from its file.
 const BEFORE_FRAME: f64 = 1e-4;
@@ -74,7 +69,7 @@ impl WaveSpeeds {
 
     /// Notes what a user may need to hear of.
     pub fn report(self, ledger: &mut Ledger) {
-        ledger.entry = ledger.entry.or(self.entry);
+        ledger.doubts.entry = ledger.doubts.entry.or(self.entry);
         ledger.correction = self.correction.into_iter().fold(ledger.correction, f64::max);
     }
 }
@@ -228,7 +223,7 @@ pub fn stiffness(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Pool
         return Ok(None);
     }
     // Data that are all zero have no scale.
-    let window = attempt.resolution().unwrap_or(1e-3);
+    let window = attempt.state.resolution().unwrap_or(1e-3);
     let (range, mut stiffness) = (attempt.range, attempt.space().pool().take());
     Ok(attempt.reaction(u, t)?.map(|(reaction, moment)| {
         reaction.stiffness(&moment, range, window, &mut stiffness);

@@ -2,12 +2,13 @@
 //! the local bounds of the states that it passes through. Diffusion has no part in it: U^L only has to be
 //! within the bounds.
 
-use super::attempt::{Attempt, Span};
+use super::attempt::Attempt;
 use super::frequency::WaveSpeeds;
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::GODUNOV_CFL;
+use crate::scheme::time::span::Span;
 use crate::simd::vectorised;
 
 /// How far the last substep's cfl number may be above [`GODUNOV_CFL`]. No bounds are taken from its result,

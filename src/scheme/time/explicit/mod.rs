@@ -2,7 +2,6 @@
 
 mod attempt;
 mod bottleneck;
-mod comparison;
 mod free_stages;
 mod frequency;
 mod limited_stages;
@@ -21,6 +20,7 @@ pub use stabilisation::{PenaltyForm, Stabilising};
 pub use stability::Budget;
 pub use stage_rates::Solving;
 
+use super::span::Span;
 use super::stepper::{Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 use super::tableau::Tableau;
 use crate::error::Result;
@@ -30,7 +30,7 @@ use crate::scheme::limiting::{Candidates, Roughness, StageLimiter};
 use crate::scheme::operator::Operator;
 use crate::scheme::state::{Handover, Ledger, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
-use attempt::{Attempt, Span};
+use attempt::Attempt;
 use frequency::Frequency;
 use review::{Finding, review};
 use stabilisation::Stabilisation;
@@ -100,6 +100,24 @@ impl Explicit {
             ledgers: Ledger::pool(&operator.space),
             spare: None,
             span: Span::instant(0.0),
+        })
+    }
+
+    /// With those of this mesh.
+    pub fn cfl(&self) -> Cfl {
+        self.cfl
+    }
+
+    /// Looks over a run from `state` to `end`, on a mesh `finer` times as fine. Collective.
+    pub fn foresee(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        end: f64,
+        finer: f64,
+    ) -> Result<Forecast> {
+        self.with_attempt(operator, state, &Stopwatch::new(), |own, attempt, _| {
+            own.step_length.foresee(attempt, end, finer)
         })
     }
 
@@ -193,8 +211,16 @@ impl Explicit {
         let StageRates { rates, ledger, .. } = stages;
         let reach = range::hull(attempt.regime.extent().reach, range);
         let earlier_states = self.stabilisation.earlier_states();
-        let handover =
-            Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states };
+        let handover = Handover {
+            end,
+            range,
+            reach,
+            allowed_step,
+            wave_step,
+            rates,
+            earlier_states,
+            leaving: Vec::new(),
+        };
         Ok(Verdict::Take(Proposal { outcome, handover, ledger }))
     }
 }
@@ -212,24 +238,8 @@ impl Stepper for Explicit {
         })
     }
 
-    fn foresee(
-        &mut self,
-        operator: &mut Operator,
-        state: &State,
-        end: f64,
-        finer: f64,
-    ) -> Result<Forecast> {
-        self.with_attempt(operator, state, &Stopwatch::new(), |own, attempt, _| {
-            own.step_length.foresee(attempt, end, finer)
-        })
-    }
-
     fn times_used(&self) -> Vec<f64> {
         let stages = (0..=self.tableau.stages).map(|s| self.span.at(self.tableau.time(s)));
         stages.chain([self.step_length.looked_at.max(self.span.start)]).collect()
-    }
-
-    fn cfl(&self) -> Cfl {
-        self.cfl
     }
 }

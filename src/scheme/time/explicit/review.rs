@@ -1,12 +1,13 @@
 //! Judges a step by what its reaction has turned out to do. What a step looks at beforehand is only samples.
 
-use super::attempt::{Attempt, Span};
-use super::comparison::Comparison;
-use super::frequency::REACTION_REACH;
+use super::attempt::Attempt;
 use super::step_length::StepLength;
 use crate::error::Result;
 use crate::law::range::hull;
 use crate::parallel::Totals;
+use crate::scheme::time::comparison::Comparison;
+use crate::scheme::time::pace::REACTION_REACH;
+use crate::scheme::time::span::Span;
 
 /// A step is taken again if it is more than this many times too long for the source. The source's own error is
 /// then at most 32 times what is aimed at, and a step that has grown in good faith passes.

@@ -1,13 +1,14 @@
 //! The high-order rate of each stage in turn: its guess, its mass solve, and its weight in the ledger.
 
-use super::attempt::{Attempt, Span};
-use super::comparison::Comparison;
+use super::attempt::Attempt;
 use super::stabilisation::Viscosities;
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::law::{Blend, Range, range::hull};
 use crate::scheme::state::{ByStage, Ledger};
 use crate::scheme::stopwatch::Phase;
+use crate::scheme::time::comparison::Comparison;
+use crate::scheme::time::span::Span;
 use crate::scheme::time::tableau::Tableau;
 use crate::simd::combine;
 

@@ -1,6 +1,6 @@
 //! The length of a step: within the cfl number (`eq:cfl`) throughout, and short enough for the data.
 
-use super::attempt::{Attempt, Span};
+use super::attempt::Attempt;
 use super::bottleneck;
 use super::frequency::{Frequency, WaveSpeeds};
 use super::prediction::{mixture, predict, reach_for};
@@ -9,12 +9,11 @@ use crate::law::{Range, Resolution, Resolved, just_after};
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::operator::Operator;
 use crate::scheme::state::Ledger;
+use crate::scheme::time::span::{Span, shortest};
 use crate::scheme::time::stepper::Forecast;
 
 /// A step that misses its target by this share of its length lands on it: rounding must not leave a sliver.
 const SLIVER: f64 = 1e-9;
-/// The shortest step, relative to the time. That leaves three digits for the stages' times.
-const SHORTEST: f64 = 1e-13;
 /// A step that is up to this many times too long for what lies ahead is simply cut. A longer one is tried
 /// again, since what is far ahead says little of what is near.
 const NEAR_MISS: f64 = 1.25;
@@ -131,7 +130,7 @@ impl StepLength {
         })
     }
 
-    /// See [`Stepper::foresee`](crate::scheme::time::Stepper::foresee).
+    /// See [`Explicit::foresee`](super::Explicit::foresee).
     pub fn foresee(&mut self, attempt: &mut Attempt, end: f64, finer: f64) -> Result<Forecast> {
         // An estimate of two digits needs no more, and each look is a sweep.
         const MOST_STEPS: usize = 512;
@@ -216,11 +215,6 @@ impl StepLength {
             _ => error,
         }
     }
-}
-
-/// The shortest step from the time `t`.
-fn shortest(t: f64) -> f64 {
-    SHORTEST * t + 100.0 * just_after(0.0)
 }
 
 fn shrunk(tau: f64) -> Error {

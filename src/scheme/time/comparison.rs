@@ -1,11 +1,11 @@
 //! A reaction over one step. It moves the data's range: each end follows a *comparison equation*,
 //! du/dt = the most outward rate that the reaction has anywhere at that value.
 
+use super::tableau::Tableau;
 use crate::fem::{Pooled, Space};
-use crate::law::{Fluxes, Horizon, Range};
+use crate::law::{Fluxes, Horizon, Moment, Range};
 use crate::scheme::operator::{Extremes, Reaction};
 use crate::scheme::state::ByStage;
-use crate::scheme::time::tableau::Tableau;
 
 /// How far a smooth rate may peak above its nodes: this times its spread and the square of their spacing,
 /// in a domain of size one. That suits a few waves across the domain. Without it, a source's peak between
@@ -14,14 +14,20 @@ const CURVATURE: f64 = 30.0;
 /// The most of that share, which counts below 300 nodes in 2D.
 const MOST_SLACK: f64 = 0.1;
 
-pub struct Comparison {
+/// The comparison equations over one explicit step.
+pub struct Ends {
     tableau: &'static Tableau,
     horizon: Horizon,
     /// The data's range as the step begins.
     range: Range,
-    /// The comparison equations' rates at the stages so far.
+    /// Their rates at the stages so far.
     slopes: ByStage<[f64; 2]>,
-    /// What the reaction adds to dU/dt at those stages.
+}
+
+/// The same, with what the reaction does to the nodes.
+pub struct Comparison {
+    ends: Ends,
+    /// What the reaction adds to dU/dt at the stages so far.
     pub rates: ByStage<Pooled>,
     /// What they have done to u along the flow.
     pub increment: Pooled,
@@ -31,31 +37,40 @@ pub struct Comparison {
 
 impl Comparison {
     pub fn new(space: &Space, tableau: &'static Tableau, horizon: Horizon, range: Range) -> Self {
-        let increment = space.pool().zeros();
-        Self {
-            tableau,
-            horizon,
-            range,
-            secant: 0.0,
-            slopes: ByStage::new(),
-            rates: ByStage::new(),
-            increment,
-        }
+        let (ends, increment) = (Ends::new(tableau, horizon, range), space.pool().zeros());
+        Self { ends, secant: 0.0, rates: ByStage::new(), increment }
     }
 
     /// Takes in the next stage. Returns this rank's share of the mass that the reaction adds to it in
     /// unit time. Collective.
     pub fn push(&mut self, reaction: &mut Reaction, fluxes: &Fluxes) -> f64 {
-        let (space, s) = (fluxes.space, self.rates.len());
-        let mut rates = space.pool().take();
-        let [mass, secant] = reaction.rates(fluxes, self.range, self.horizon, &mut rates);
-        let weight = self.horizon.tau * self.tableau.weight(s);
+        let (Ends { tableau, horizon, range, .. }, s) = (&self.ends, self.rates.len());
+        let mut rates = fluxes.space.pool().take();
+        let [mass, secant] = reaction.rates(fluxes, *range, *horizon, &mut rates);
+        let weight = horizon.tau * tableau.weight(s);
         Reaction::add_along_the_flow(fluxes, &rates, weight, &mut self.increment);
         self.rates.push(rates);
+        self.secant = self.secant.max(secant).max(self.ends.push(reaction, fluxes));
+        mass
+    }
 
+    /// The range after all stages.
+    pub fn final_range(&self) -> Range {
+        self.ends.last()
+    }
+}
+
+impl Ends {
+    pub fn new(tableau: &'static Tableau, horizon: Horizon, range: Range) -> Self {
+        Self { tableau, horizon, range, slopes: ByStage::new() }
+    }
+
+    /// Takes in the next stage, and returns this rank's steepest secant. Collective.
+    pub fn push(&mut self, reaction: &mut Reaction, moment: &Moment) -> f64 {
+        let (space, s) = (moment.space, self.slopes.len());
         let ends =
-            self.ends_at(s).map(|end| reaction.extremes(fluxes, end, self.range, self.horizon));
-        self.secant = ends.iter().map(|end| end.secant).fold(self.secant.max(secant), f64::max);
+            self.ends_at(s).map(|end| reaction.extremes(moment, end, self.range, self.horizon));
+        let secant = ends[0].secant.max(ends[1].secant);
         let [
             Extremes { at_nodes: low, anywhere: [floor, _], .. },
             Extremes { at_nodes: high, anywhere: [_, ceiling], .. },
@@ -73,11 +88,11 @@ impl Comparison {
         let within =
             |rate: f64, bound: f64| if rate > 0.0 { rate.min(bound.max(0.0)) } else { rate };
         self.slopes.push([-within(outward(a, -b), -floor), within(outward(d, -c), ceiling)]);
-        mass
+        secant
     }
 
     /// The range after all stages. A fast decay may have carried its ends past each other.
-    pub fn final_range(&self) -> Range {
+    pub fn last(&self) -> Range {
         let [low, high] = self.ends_at(self.tableau.stages);
         [low.min(high), high.max(low)]
     }

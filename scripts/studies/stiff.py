@@ -1,0 +1,115 @@
+"""Implicit steps: races on graded meshes, and how their solves and their memory scale."""
+
+import csv
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from launch import ROOT, Keys, Summary, header, row, run
+
+CASES = ROOT / "tests/reference/stiff"
+TURNS = 5
+BARE = {"output.snapshots": False, "output.picture": False}
+# The soonest settings found that reach each gap: the diffusivity, the end, the steps, the schemes.
+OPENFOAM = {
+    "wells": ("0", "2", "200", "backward", "linearUpwind grad(T)"),
+    "step": ("0.01", "0.2", "250", "CrankNicolson 0.9", "linear"),
+}
+
+Values = NDArray[np.float64]
+
+
+def gap(times: Values, curve: Values, reference: str) -> float:
+    """The mean distance from a reference to a curve's points, joined by straight lines."""
+    table = np.loadtxt(CASES / f"{reference}.csv", delimiter=",", skiprows=1)
+    return float(np.abs(np.interp(table[:, 0], times, curve) - table[:, 1]).mean())
+
+
+def ours(name: str, reference: str, keys: Keys) -> tuple[float, float, Summary]:
+    """The whole process's seconds, and the gap."""
+    with tempfile.TemporaryDirectory() as scratch:
+        start = time.perf_counter()
+        summary = run(str(CASES / f"{name}.toml"), {**BARE, **keys}, out=Path(scratch))
+        seconds = time.perf_counter() - start
+        with (Path(scratch) / "sides.csv").open() as file:
+            rows = [own for own in csv.DictReader(file) if own["side"] == "outlet"]
+    ends = np.array([0, *(float(own["time"]) for own in rows)])
+    means = np.array([float(own["flux"]) / float(own["flow"]) for own in rows])
+    return seconds, gap((ends[1:] + ends[:-1]) / 2, means, reference), summary
+
+
+def theirs(name: str) -> tuple[float, float, str]:
+    """The solver's own seconds, the gap, and the range."""
+    script = ROOT / "scripts/peers/openfoam_stiff.py"
+    words = [sys.executable, str(script), str(CASES / f"{name}.vtu"), *OPENFOAM[name]]
+    *rows, last = subprocess.run(
+        words, capture_output=True, text=True, check=True
+    ).stdout.splitlines()
+    (times, curve), (least, most, seconds) = np.loadtxt(rows, delimiter=",").T, last.split()
+    return float(seconds), gap(times, curve, name), f"{float(least):.2f} to {float(most):.2f}"
+
+
+def stiff() -> None:
+    """Breakthrough curves on graded meshes and one core, against OpenFOAM."""
+    header("case", "steps", "seconds", "gap", "OpenFOAM's seconds", "its gap", "its range",
+           "times sooner")  # fmt: skip
+    for name in OPENFOAM:
+        turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
+        (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
+        own, their = (statistics.median(turn[side][0] for turn in turns) for side in (0, 1))
+        ratio = statistics.median(other[0] / one[0] for one, other in turns)
+        row(f"`{name}`", summary["steps"], f"{own:.2f}", f"{own_gap:.1e}", f"{their:.2f}",
+            f"{their_gap:.1e}", their_range, f"{ratio:.1f}")  # fmt: skip
+    flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}
+    seconds, own_gap, summary = ours("wells", "water_cut", flood)
+    row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 4)
+
+
+def swirl(nodes: float, keys: Keys, ranks: int = 1, dimension: int = 2) -> Summary:
+    """A dye enters a square or a cube at P2, in a swirling flow."""
+    turn = ["0.5*sin(pi*y)*cos(pi*z)", "-0.5*cos(pi*y)*sin(pi*z)"]
+    flat = ["1 + 0.5*sin(pi*x)*cos(pi*y)", "-0.5*cos(pi*x)*sin(pi*y)"]
+    with tempfile.TemporaryDirectory() as scratch:
+        (case := Path(scratch) / "swirl.toml").write_text(
+            f"""
+            mesh.shape = "{"rectangle" if dimension == 2 else "box"}"
+            mesh.size = {(2.15 if dimension == 2 else 2) * nodes ** (-1 / dimension)}
+            equation.velocity = {flat if dimension == 2 else ["1", *turn]}
+            equation.initial = 0
+            boundary.inflow = "open"
+            boundary.sides.left.value = "sin(pi*y)^2"
+            scheme.degree = 2
+            time.end = 1
+            time.stepping = "implicit"
+            """
+        )
+        return run(str(case), keys, ranks)
+
+
+def solves() -> None:
+    """An implicit run's iterations, memory and parallel efficiency."""
+    os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1", OMPI_MCA_mpi_yield_when_idle="1")
+    sizes = [(10_000, 1), (100_000, 1), (100_000, 16)]
+    header("iterations a solve", *(f"{nodes:,} nodes on {ranks}" for nodes, ranks in sizes))
+    for end in [0.2, "steady"]:
+        for kappa in [0, 0.01, 1]:
+            keys = {"equation.diffusivity": kappa, "time.end": end}
+            all_solves = [swirl(nodes, keys, ranks)["linear"] for nodes, ranks in sizes]
+            counts = (f"{own['iterations'] / own['solves']:.1f}" for own in all_solves)
+            row(f"κ = {kappa}, `end = {end}`", *counts)
+
+    header("500,000 nodes", "kB a node", "two ranks' efficiency")
+    for dimension in [2, 3]:
+        for kappa in [0, 1]:
+            keys = {"equation.diffusivity": kappa, "time.max_steps": 4}
+            one, two = (swirl(500_000, keys, ranks, dimension) for ranks in [1, 2])
+            efficiency = one["seconds"]["stepping"] / two["seconds"]["stepping"] / 2
+            memory = one["peak_memory_bytes"] / one["nodes"] / 1000
+            row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{efficiency:.0%}")

@@ -1,0 +1,222 @@
+//! One cell's matrices, by rows: Galerkin's terms, and streamline upwinding.
+//!
+//! That adds δ b·∇φ_i to each test function, for the wave velocity b, and tests the whole residual with it. So it
+//! costs no order (Brooks and Hughes, 1982).
+
+use crate::fem::{Element, Quadrature, Space};
+use crate::law::Fluxes;
+use crate::mesh::geometry::dot;
+use crate::scheme::operator::diffusion::Diffusion;
+
+pub struct CellMatrices {
+    n: usize,
+    /// For each axis, ∂φ_j/∂ξ at the nodes, and ∫ φ_j ∂φ_i/∂ξ.
+    derivative: Vec<Vec<f64>>,
+    tested: Vec<Vec<f64>>,
+    /// ∫ φ_l φ_j ∂φ_i/∂ξ, a matrix for each axis and each l.
+    triple: Vec<f64>,
+    /// ∫ φ_j δ b·∇φ_i, unless the cell has no lean.
+    streamline: Option<Vec<f64>>,
+    nodes: Vec<usize>,
+    capacity: Vec<f64>,
+    /// What each component of the flux is multiplied by along each axis, at the nodes.
+    carrier: Vec<f64>,
+    spare: [Vec<f64>; 2],
+    cell: usize,
+    measure: f64,
+}
+
+impl CellMatrices {
+    pub fn new(element: &Element) -> Self {
+        let (basis, n) = (&element.basis, element.basis.len());
+        let of_axis = |a| -> Vec<f64> {
+            (0..n * n).map(|at| basis.slope(at % n, a, basis.position(at / n))).collect()
+        };
+        let derivative: Vec<_> = (0..basis.dimension).map(of_axis).collect();
+        let tested = |derivative: &Vec<f64>| -> Vec<f64> {
+            let term =
+                |i: usize, j: usize, l: usize| derivative[l * n + i] * element.mass[l * n + j];
+            (0..n * n).map(|at| (0..n).map(|l| term(at / n, at % n, l)).sum()).collect()
+        };
+        let rule =
+            Quadrature::gauss(basis.dimension, (3 * basis.degree + basis.dimension).div_ceil(2));
+        let mut triple = vec![0.0; basis.dimension * n * n * n];
+        for ((&at, weight), phi) in
+            rule.points.iter().zip(&rule.weights).zip(basis.tabulate(&rule.points).chunks(n))
+        {
+            for (a, of_axis) in triple.chunks_mut(n * n * n).enumerate() {
+                let slopes: Vec<_> = (0..n).map(|i| weight * basis.slope(i, a, at)).collect();
+                for (index, row) in of_axis.chunks_mut(n).enumerate() {
+                    add_scaled(phi[index / n] * slopes[index % n], phi, row);
+                }
+            }
+        }
+        Self {
+            n,
+            triple,
+            tested: derivative.iter().map(tested).collect(),
+            derivative,
+            streamline: None,
+            nodes: vec![0; n],
+            capacity: vec![0.0; n],
+            carrier: vec![0.0; basis.dimension * n],
+            spare: [(); 2].map(|()| vec![0.0; n * n]),
+            cell: 0,
+            measure: 0.0,
+        }
+    }
+
+    /// Turns to a cell, whose `lean` is δ b·∇ξ_a / c for each axis and node.
+    pub fn visit(&mut self, space: &Space, cell: usize, lean: Option<&[f64]>) {
+        (self.cell, self.measure) = (cell, space.cells.simplices[cell].measure());
+        self.nodes.iter_mut().zip(space.cells.nodes_of(cell)).for_each(|(own, node)| *own = node);
+        self.capacity.iter_mut().zip(space.cells.capacity_of(cell)).for_each(|(own, c)| *own = c);
+        let spare = self.streamline.take();
+        self.streamline = lean.map(|lean| {
+            let mut sum = spare.unwrap_or_else(|| vec![0.0; self.n * self.n]);
+            sum.fill(0.0);
+            // b at each node, as the residual has it: with the cell's mean, the term would not always damp.
+            let (n, [tests, _]) = (self.n, &mut self.spare);
+            tests.fill(0.0);
+            for (derivative, lean) in self.derivative.iter().zip(lean.chunks_exact(n)) {
+                for (at, slope) in derivative.iter().enumerate() {
+                    tests[at % n * n + at / n] += self.measure * lean[at / n] * slope;
+                }
+            }
+            add_product(n, tests, &space.element.mass, &mut sum);
+            sum
+        });
+    }
+
+    pub fn nodes(&self) -> &[usize] {
+        &self.nodes
+    }
+
+    /// What multiplies dU/dt.
+    pub fn mass(&self, element: &Element, out: &mut [f64]) {
+        out.fill(0.0);
+        add_scaled(self.measure, &element.mass, out);
+        self.streamline.iter().for_each(|streamline| add_scaled(1.0, streamline, out));
+        for row in out.chunks_exact_mut(self.n) {
+            row.iter_mut().zip(&self.capacity).for_each(|(entry, c)| *entry *= c);
+        }
+    }
+
+    /// What multiplies a component of the flux, or what a velocity carries.
+    pub fn flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
+        let (n, is_weak, [along, _]) = (self.n, fluxes.is_weak(), &mut self.spare);
+        fluxes.carrier(self.cell, component, &mut self.carrier);
+        out.fill(0.0);
+        along.fill(0.0);
+        for (a, carrier) in self.carrier.chunks_exact(n).enumerate() {
+            let (tested, derivative) = (&self.tested[a], &self.derivative[a]);
+            for i in 0..n {
+                for j in 0..n {
+                    let galerkin = if is_weak { -tested[i * n + j] } else { tested[j * n + i] };
+                    out[i * n + j] += self.measure * galerkin * carrier[j];
+                    // β·∇g, not div(β g): a projected velocity has divergence within a cell.
+                    along[i * n + j] += carrier[i] * derivative[i * n + j];
+                }
+            }
+        }
+        if is_solenoidal(fluxes) {
+            make_skew(n, self.measure, &self.triple, &self.carrier, out);
+        }
+        if let Some(expansion) = fluxes.expansion() {
+            let mass = &fluxes.space.element.mass;
+            for (j, (&node, c)) in self.nodes.iter().zip(&self.capacity).enumerate() {
+                let rate = c * expansion.rates[node];
+                match expansion.dilutes {
+                    true => along[j * n + j] += rate,
+                    false => (0..n).for_each(|i| {
+                        out[i * n + j] -= self.measure * mass[i * n + j] * rate;
+                    }),
+                }
+            }
+        }
+        self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
+    }
+
+    /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::flux) matrix into that of
+    /// Roe's N scheme. Upwinding that takes the least viscosity across the flow of any monotone scheme.
+    pub fn add_circulation(&self, out: &mut [f64]) {
+        let (n, mut k) = (self.n, [0.0; 4]);
+        // k_i = ∫ β·∇φ_i
+        for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
+            add_scaled(
+                self.measure * carrier.iter().sum::<f64>() / n as f64,
+                &derivative[..n],
+                &mut k,
+            );
+        }
+        let whole: f64 = k.iter().map(|k| k.max(0.0)).sum();
+        let one_way =
+            |i: usize, j: usize| k[i].max(0.0) * (k[j].min(0.0) / whole) - k[j] / n as f64;
+        for (at, entry) in out.iter_mut().enumerate().filter(|_| whole > 0.0) {
+            *entry += 0.5 * (one_way(at / n, at % n) - one_way(at % n, at / n));
+        }
+    }
+
+    /// What diffusion multiplies u by.
+    pub fn diffusion(&mut self, space: &Space, diffusion: &Diffusion, out: &mut [f64]) {
+        let (n, [flux, divergence]) = (self.n, &mut self.spare);
+        let gradients = space.cells.simplices[self.cell].reference_gradients();
+        let streamline = self.streamline.as_ref();
+        out.fill(0.0);
+        divergence.fill(0.0);
+        for (a, (tested, derivative)) in self.tested.iter().zip(&self.derivative).enumerate() {
+            flux.fill(0.0);
+            for (b, derivative) in self.derivative.iter().enumerate() {
+                add_scaled(dot(gradients[a], gradients[b]), derivative, flux);
+            }
+            for (node, row) in flux.chunks_exact_mut(n).enumerate() {
+                let kappa = diffusion.kappa.table[space.cells.position(self.cell, node, n)];
+                row.iter_mut().for_each(|entry| *entry *= kappa);
+            }
+            add_product(n, tested, flux, out);
+            if streamline.is_some() {
+                add_product(n, derivative, flux, divergence);
+            }
+        }
+        out.iter_mut().for_each(|entry| *entry *= self.measure);
+        if let Some(streamline) = streamline {
+            divergence.iter_mut().for_each(|entry| *entry = -*entry);
+            add_product(n, streamline, divergence, out);
+        }
+    }
+}
+
+/// Whether the flux is that of a velocity without divergence.
+pub fn is_solenoidal(fluxes: &Fluxes) -> bool {
+    fluxes.components() == 1 && fluxes.expansion().is_none()
+}
+
+/// Sets `out` to the skew part of −∫ φ_j β·∇φ_i, and on its diagonal what keeps the sums of its rows and columns.
+///
+/// A discrete velocity is at best free of divergence against each φ_i, and never against their products. The symmetric part is
+/// what remains of it, and would let modes across the flow grow, which streamline upwinding does not damp.
+fn make_skew(n: usize, measure: f64, triple: &[f64], carrier: &[f64], out: &mut [f64]) {
+    out.fill(0.0);
+    for (matrix, along) in triple.chunks_exact(n * n).zip(carrier) {
+        add_scaled(-measure * along, matrix, out);
+    }
+    for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
+        let symmetric = out[i * n + j].midpoint(out[j * n + i]);
+        for (row, column) in [(i, j), (j, i)] {
+            out[row * n + column] -= symmetric;
+            out[row * n + row] += symmetric;
+        }
+    }
+}
+
+#[inline(always)]
+fn add_scaled(scale: f64, x: &[f64], sum: &mut [f64]) {
+    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += scale * x);
+}
+
+/// `sum` += A B, all of them n by n.
+fn add_product(n: usize, a: &[f64], b: &[f64], sum: &mut [f64]) {
+    for (a, sum) in a.chunks_exact(n).zip(sum.chunks_exact_mut(n)) {
+        a.iter().zip(b.chunks_exact(n)).for_each(|(&a, b)| add_scaled(a, b, sum));
+    }
+}

@@ -1,0 +1,49 @@
+//! How fast the nodes follow their neighbours.
+
+use crate::fem::{Pattern, Space};
+use crate::parallel::Totals;
+
+#[derive(Default)]
+pub struct Exchange {
+    /// One over the time that each takes.
+    pub rates: Vec<f64>,
+    /// If anything diffuses: diffusion's part of that, and the flux's over it, which is a Péclet number. Both are
+    /// geometric means over the nodes where it does.
+    pub diffusion: Option<[f64; 2]>,
+}
+
+impl Exchange {
+    /// From the matrices of the flux, with the `fastest` that it changes with u, and of diffusion. Collective.
+    pub fn measure<'a>(
+        &mut self,
+        space: &Space,
+        pattern: &Pattern,
+        (fastest, flux): (f64, impl Iterator<Item = &'a [f64]>),
+        diffusion: Option<&[f64]>,
+    ) {
+        let ([mut spreading, mut carrying], m) =
+            ([(); 2].map(|()| space.pool().zeros()), &space.graph.m);
+        for matrix in flux {
+            for (i, sum) in carrying.iter_mut().enumerate() {
+                *sum +=
+                    fastest * matrix[pattern.row(i)].iter().map(|entry| entry.abs()).sum::<f64>();
+            }
+        }
+        if let Some(matrix) = diffusion {
+            spreading
+                .iter_mut()
+                .enumerate()
+                .for_each(|(i, own)| *own = matrix[pattern.place(i, i)].abs());
+        }
+        space.halo.sum(&mut [&mut spreading, &mut carrying]);
+        self.rates.clear();
+        self.rates.extend((0..m.len()).map(|i| (spreading[i] + carrying[i]) / m[i]));
+        // A node at rest must not make the mean zero.
+        let terms = |i: usize| match spreading[i] {
+            0.0 => ([0.0; 3], []),
+            own => ([1.0, (own / m[i]).ln(), (carrying[i] / own + 1e-4).ln()], []),
+        };
+        let [count, sums @ ..] = Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
+        self.diffusion = (count > 0.0).then(|| sums.map(|sum| (sum / count).exp()));
+    }
+}

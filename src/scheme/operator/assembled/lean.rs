@@ -1,0 +1,35 @@
+//! How far each cell's test functions lean upstream.
+
+use crate::law::Fluxes;
+use crate::scheme::operator::diffusion::Diffusion;
+
+/// Of diffusion's largest eigenvalue. At degree 1 on a line, δ then tends to the h²/12κ that is exact at the nodes.
+const DIFFUSION_SHARE: f64 = 0.5;
+
+/// Sets `leans` to δ b·∇ξ_a / c for each cell, axis and node. δ is half the time in which the cell's waves pass from node to
+/// node, and less where diffusion rules. `slopes` has the derivative of each component of the flux, at the nodes.
+pub fn find(fluxes: &Fluxes, slopes: &[f64], diffusion: Option<&Diffusion>, leans: &mut Vec<f64>) {
+    let (space, n) = (fluxes.space, fluxes.space.element.basis.len());
+    let mut carrier = vec![0.0; space.dimension * n];
+    leans.clear();
+    leans.resize(space.cells.len() * carrier.len(), 0.0);
+    for (cell, lean) in leans.chunks_exact_mut(carrier.len()).enumerate() {
+        for component in 0..fluxes.components() {
+            fluxes.carrier(cell, component, &mut carrier);
+            let nodes = space.cells.nodes_of(cell).cycle();
+            for ((lean, along), i) in lean.iter_mut().zip(&carrier).zip(nodes) {
+                *lean += along * slopes[component * space.len() + i];
+            }
+        }
+        // Σ_v |b·∇λ_v|
+        let crossing = |node: usize| {
+            let [x, y, z] = [0, 1, 2].map(|a| lean.get(a * n + node).copied().unwrap_or(0.0));
+            x.abs() + (x - y).abs() + (y - z).abs() + z.abs()
+        };
+        let c = space.cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        let decay = diffusion.map_or(0.0, |diffusion| c * diffusion.decay_in(cell));
+        let rate = space.degree as f64 * (0..n).map(crossing).fold(0.0, f64::max)
+            + DIFFUSION_SHARE * decay;
+        lean.iter_mut().filter(|_| rate > 0.0).for_each(|lean| *lean /= rate);
+    }
+}

@@ -1,0 +1,304 @@
+//! The terms as sparse matrices, which an implicit step needs:
+//!
+//! M dU/dt = M σ − Σ (C q + D V) − K U + the sides' terms.
+//!
+//! The sum is over the flux's components q, or is of the one that a velocity carries. σ is the source over the
+//! capacity, and K is diffusion. Only the [monotone form](Form) has the viscosity D V.
+
+mod cell;
+mod exchange;
+mod lean;
+mod upwinding;
+
+use std::rc::Rc;
+
+use super::{At, Operator, Passage};
+use crate::error::Result;
+use crate::fem::{BoundaryFacet, Pattern, Space};
+use crate::law::{Fluxes, Variation};
+use crate::mesh::geometry::norm;
+use cell::{CellMatrices, is_solenoidal};
+use exchange::Exchange;
+use upwinding::Upwinding;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// Streamline-upwind Petrov-Galerkin, of order k + 1.
+    Streamline,
+    /// Of first order, for a nonlinear flux. It tends to the entropy solution.
+    Monotone,
+}
+
+pub struct Assembled {
+    space: Rc<Space>,
+    pub pattern: Pattern,
+    cell: CellMatrices,
+    form: Form,
+    /// See [`lean::find`]. The monotone form has none.
+    leans: Vec<f64>,
+    /// The time whose data the matrices have, once they are made.
+    time: Option<f64>,
+    is_steady: bool,
+    mass: Vec<f64>,
+    /// C and D, for each component.
+    flux: Vec<[Vec<f64>; 2]>,
+    diffusion: Option<Vec<f64>>,
+    pub exchange: Exchange,
+    /// Once the monotone form has been asked for.
+    upwinding: Option<Upwinding>,
+    variation: Option<Variation>,
+    /// q' at the nodes, by component.
+    slopes: Vec<f64>,
+}
+
+/// All methods that take the operator are collective.
+impl Assembled {
+    pub fn new(operator: &Operator) -> Self {
+        let space = operator.space.clone();
+        let pattern = Pattern::new(&space);
+        let on_time = operator.transport.speeds().on_time;
+        Self {
+            cell: CellMatrices::new(&space.element),
+            form: Form::Streamline,
+            leans: Vec::new(),
+            time: None,
+            is_steady: !on_time && operator.dependence().has_steady_diffusion,
+            mass: pattern.zeros(),
+            flux: Vec::new(),
+            diffusion: operator.diffusion.as_ref().map(|_| pattern.zeros()),
+            exchange: Exchange::default(),
+            upwinding: None,
+            variation: None,
+            slopes: vec![1.0; space.dimension * space.len()],
+            pattern,
+            space,
+        }
+    }
+
+    /// Takes on a form, whose test functions are those of this state and time until the next call. So M stays
+    /// the same within a step.
+    pub fn shape(&mut self, operator: &mut Operator, form: Form, at: At) -> Result<()> {
+        let table = at.regime.table();
+        let is_fixed = self.is_steady && (form == Form::Monotone || table.is_none());
+        if self.time.is_none() || self.form != form || !is_fixed {
+            (self.form, self.time) = (form, None);
+            self.leans.clear();
+            if form == Form::Streamline {
+                let terms = operator.fluxes(at)?;
+                self.load_slopes(at);
+                lean::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.leans);
+            }
+        } else if table.is_none() {
+            return Ok(());
+        }
+        if let Some(table) = table.filter(|_| form == Form::Monotone) {
+            self.upwinding.get_or_insert_with(|| Upwinding::new(&self.space, &self.pattern));
+            if self.variation.as_ref().is_none_or(|known| known.reach() != table.reach()) {
+                self.variation = Some(Variation::new(table));
+            }
+        }
+        self.load(operator, at)?;
+        let (fastest, flux) = (
+            table.map_or(1.0, |table| norm(table.directions[0])),
+            self.flux.iter().map(|[c, _]| &c[..]),
+        );
+        self.exchange.measure(
+            &self.space,
+            &self.pattern,
+            (fastest, flux),
+            self.diffusion.as_deref(),
+        );
+        Ok(())
+    }
+
+    /// Brings the matrices to a time.
+    fn load(&mut self, operator: &mut Operator, at: At) -> Result<()> {
+        if self.time.is_some_and(|time| self.is_steady || time == at.t) {
+            return Ok(());
+        }
+        let terms = operator.fluxes(at)?;
+        let Self { space, pattern, cell, leans, mass, flux, diffusion, .. } = self;
+        let is_monotone = self.form == Form::Monotone;
+        let wants_mass = self.time.replace(at.t).is_none();
+        flux.resize_with(terms.fluxes.components(), || [pattern.zeros(), Vec::new()]);
+        let all = flux.iter_mut().map(|[flux, _]| flux).chain(&mut *diffusion);
+        all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
+
+        let size = space.element.mass.len();
+        let (mut own, mut places) = (vec![0.0; size], Vec::with_capacity(size));
+        for index in 0..space.cells.len() {
+            let lean = leans.chunks_exact(space.dimension * space.element.basis.len()).nth(index);
+            cell.visit(space, index, lean.filter(|lean| lean.iter().any(|&own| own != 0.0)));
+            places.clear();
+            for &i in cell.nodes() {
+                places.extend(cell.nodes().iter().map(|&j| pattern.place(i, j)));
+            }
+            let add = |own: &[f64], matrix: &mut [f64]| {
+                places.iter().zip(own).for_each(|(&place, entry)| matrix[place] += entry);
+            };
+            if wants_mass {
+                cell.mass(&space.element, &mut own);
+                add(&own, mass);
+            }
+            for (component, [matrix, _]) in flux.iter_mut().enumerate() {
+                cell.flux(&terms.fluxes, component, &mut own);
+                if space.degree == 1 && is_monotone {
+                    cell.add_circulation(&mut own);
+                }
+                add(&own, matrix);
+            }
+            if let Some((matrix, diffusion)) = diffusion.as_mut().zip(terms.diffusion) {
+                cell.diffusion(space, diffusion, &mut own);
+                add(&own, matrix);
+            }
+        }
+        if is_solenoidal(&terms.fluxes) {
+            restore_open_sides(&terms.fluxes, pattern, &mut flux[0][0]);
+        }
+        match self.upwinding.as_ref().filter(|_| is_monotone) {
+            None => flux.iter_mut().for_each(|[_, viscosity]| viscosity.clear()),
+            Some(upwinding) => {
+                flux.iter_mut().for_each(|[c, d]| upwinding.viscosity(pattern, c, d));
+                if wants_mass {
+                    upwinding.lump(pattern, mass);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn load_slopes(&mut self, at: At) {
+        at.regime.table().inspect(|table| table.derivative(at.u, &mut self.slopes));
+    }
+
+    /// Sets `rate` to this rank's share of the right-hand side, but for the source. Tells `book` what passes each
+    /// boundary facet in unit time.
+    pub fn rate(
+        &mut self,
+        operator: &mut Operator,
+        at: At,
+        rate: &mut [f64],
+        book: &mut dyn FnMut(&BoundaryFacet, Passage),
+    ) -> Result<()> {
+        self.load(operator, at)?;
+        let (terms, pattern, u) = (operator.fluxes(at)?, &self.pattern, at.u);
+        rate.fill(0.0);
+        terms.sides.add_high_order(&terms.fluxes, terms.diffusion, None, rate, book);
+        let (carried, origin) = (terms.fluxes.carried(), at.regime.origin());
+        let variation = self.variation.as_ref().filter(|_| self.form == Form::Monotone);
+        for (component, [flux, viscosity]) in self.flux.iter().enumerate() {
+            let q = &carried[component * u.len()..][..u.len()];
+            pattern.multiply_add(flux, |_, j| origin - q[j], rate);
+            if let Some(variation) = variation {
+                let mut v = self.space.pool().take();
+                variation.evaluate(component, u, q, &mut v);
+                let v = &*v;
+                pattern.multiply_add(viscosity, |i, j| v[i] - v[j], rate);
+            }
+        }
+        // In differences, so that a long step does not multiply the rounding of an offset.
+        self.diffusion.iter().for_each(|k| pattern.multiply_add(k, |i, j| u[i] - u[j], rate));
+        Ok(())
+    }
+
+    /// Adds this rank's share of M x to `sum`.
+    pub fn add_mass_times(&self, x: &[f64], sum: &mut [f64]) {
+        self.pattern.multiply_add(&self.mass, |_, j| x[j], sum);
+    }
+
+    /// Adds M to a `matrix`, with each column times its factor.
+    pub fn add_mass_by_columns(&self, factors: &[f64], matrix: &mut [f64]) {
+        self.pattern.add_by_columns(&self.mass, factors, matrix);
+    }
+
+    /// Whether the matrices of a linear law are the same at all times.
+    pub fn is_steady(&self) -> bool {
+        self.is_steady
+    }
+
+    /// Sets `jacobian` to this rank's share of the derivative of M U − `weight` times the right-hand side,
+    /// but for the source.
+    pub fn linearise(
+        &mut self,
+        operator: &mut Operator,
+        at: At,
+        weight: f64,
+        jacobian: &mut [f64],
+    ) -> Result<()> {
+        self.load(operator, at)?;
+        self.load_slopes(at);
+        let (terms, pattern, len) = (operator.fluxes(at)?, &self.pattern, at.u.len());
+        jacobian.copy_from_slice(&self.mass);
+        let mut add = |matrix: &[f64], factor: &dyn Fn(usize) -> f64| {
+            let mut factors = self.space.pool().take();
+            factors.iter_mut().enumerate().for_each(|(j, own)| *own = factor(j));
+            pattern.add_by_columns(matrix, &factors, jacobian);
+        };
+        for (component, [flux, viscosity]) in self.flux.iter().enumerate() {
+            let slopes = &self.slopes[component * len..];
+            add(flux, &|j| weight * slopes[j]);
+            add(viscosity, &|j| weight * slopes[j].abs());
+        }
+        self.diffusion.iter().for_each(|matrix| add(matrix, &|_| weight));
+        terms.sides.linearise(&terms.fluxes, terms.diffusion, &self.slopes, &mut |i, j, slope| {
+            jacobian[pattern.place(i, j)] -= weight * slope;
+        });
+        Ok(())
+    }
+
+    /// For each entry ij, how much the flow of this state brings to node i from node j. It is negative for a
+    /// node downstream.
+    pub fn inflows(&mut self, operator: &mut Operator, at: At) -> Result<Vec<f64>> {
+        let (terms, mut inflows) = (operator.fluxes(at)?, self.pattern.zeros());
+        let Self { space, pattern, cell, .. } = self;
+        let mut own = vec![0.0; space.element.mass.len()];
+        for index in 0..space.cells.len() {
+            cell.visit(space, index, None);
+            cell.flux(&terms.fluxes, 0, &mut own);
+            let n = cell.nodes().len();
+            for (a, b) in (0..n).flat_map(|a| (0..a).map(move |b| (a, b))) {
+                let ([i, j], inflow) =
+                    ([a, b].map(|v| cell.nodes()[v]), own[b * n + a] - own[a * n + b]);
+                inflows[pattern.place(i, j)] += inflow;
+                inflows[pattern.place(j, i)] -= inflow;
+            }
+        }
+        Ok(inflows)
+    }
+}
+
+/// A flux's matrix has a true symmetric part, −½ ∫ φ_i φ_j β·n, on the boundary. The cells have lumped that with the
+/// rest, which would cost the order. Also adds the weak form's term there, if the sides will not.
+fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
+    let facets = &fluxes.space.facets;
+    let phi = facets.basis.tabulate(&facets.gauss.points);
+    for facet in &facets.boundary {
+        let normal = fluxes.normal_velocity(facet).expect("there is a velocity");
+        for (&i, row) in
+            facet.nodes.iter().zip(facets.mass.chunks(normal.len())).filter(|_| !fluxes.is_weak())
+        {
+            for ((&j, m), normal) in facet.nodes.iter().zip(row).zip(normal) {
+                matrix[pattern.place(i as usize, j as usize)] += facet.measure * m * normal;
+            }
+        }
+        for (phi, weight) in phi.chunks(normal.len()).zip(&facets.gauss.weights) {
+            let half = 0.5
+                * facet.measure
+                * weight
+                * normal.iter().zip(phi).map(|(a, b)| a * b).sum::<f64>();
+            let nodes = facet.nodes.iter().map(|&node| node as usize).zip(phi);
+            for (i, phi_i) in nodes.clone() {
+                matrix[pattern.place(i, i)] += half * phi_i;
+                nodes
+                    .clone()
+                    .for_each(|(j, phi_j)| matrix[pattern.place(i, j)] -= half * phi_i * phi_j);
+            }
+        }
+    }
+}
+
+/// What `divergence = "advect"` adds to du/dt at each node, if it is in force.
+pub fn advected<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
+    let is_added = fluxes.expansion().is_some_and(|expansion| !expansion.dilutes);
+    super::reaction::expanded(fluxes).filter(move |_| is_added)
+}

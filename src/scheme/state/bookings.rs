@@ -1,0 +1,326 @@
+//! What a long step books, facet by facet and node by node, before it is entered in the ledger.
+//!
+//! An L-stable method's amplification goes negative, so one step can flush more out of a tank than it held. The
+//! range and the mass are then both exact only if what is booked gives way.
+
+use super::Ledger;
+use crate::error::Result;
+use crate::fem::{BoundaryFacet, Pooled, Space, component_at};
+use crate::law::{Moment, Range, Regime, range::hull};
+use crate::mesh::geometry::{Point, dot};
+use crate::parallel::Totals;
+use crate::scheme::limiting::{Overdraft, Reserve};
+use crate::scheme::operator::{At, Operator, Passage};
+use crate::simd::clip;
+
+/// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
+/// their spacing, so it is moved out by the spacing itself.
+const SAMPLES: usize = 65;
+/// Of the terms that a step has summed: the most that their rounding adds up to.
+const ROUNDING: f64 = 1e-15;
+
+/// What a step's solves have left.
+pub struct Residual<'a> {
+    /// The mass that each node lacks.
+    pub masses: Pooled,
+    /// The most that a node's value may change for its own. Far more passes through a small node in a long step than it
+    /// holds, so the rest is shared among all, in proportion to their change. It is of both signs, and nearly cancels.
+    pub most: f64,
+    /// Those of the rows of the step's matrix.
+    pub sizes: &'a [f64],
+}
+
+pub struct Bookings {
+    facets: Vec<Account>,
+    /// What the reaction has added to u at each node, if there is one.
+    made: Option<Pooled>,
+    /// What clipping has taken off each facet's flux, and left in the domain.
+    held_back: Vec<f64>,
+    /// The mass that the step has lost unexplained, on all ranks, if that is more than rounding.
+    leak: f64,
+    /// Of a steady state: half of all that is booked, without regard to its sign.
+    throughput: Option<f64>,
+}
+
+/// A boundary facet's.
+#[derive(Clone, Copy, Default)]
+struct Account {
+    /// Over the step.
+    passed: Passage,
+    /// In unit time, at the last stage.
+    last: Passage,
+    /// Whether the flow has entered anywhere on it, and whether it has left.
+    senses: [bool; 2],
+    /// How much more may leave, and how much less.
+    rooms: [f64; 2],
+}
+
+impl Bookings {
+    pub fn new(space: &Space, has_reaction: bool) -> Self {
+        let count = space.facets.boundary.len();
+        Self {
+            facets: vec![Account::default(); count],
+            made: has_reaction.then(|| space.pool().zeros()),
+            held_back: vec![0.0; count],
+            leak: 0.0,
+            throughput: None,
+        }
+    }
+
+    /// Enters a stage's `passages` with a `weight`.
+    pub fn pass(&mut self, moment: &Moment, passages: &[Passage], weight: f64) {
+        let facets = moment.space.facets.boundary.iter().zip(passages);
+        for (account, (facet, &passage)) in self.facets.iter_mut().zip(facets) {
+            account.passed.flux += weight * passage.flux;
+            account.passed.flow += weight * passage.flow;
+            account.last = passage;
+            let normals = moment.normal_velocity(facet).into_iter().flatten();
+            normals
+                .filter(|own| **own != 0.0)
+                .for_each(|own| account.senses[usize::from(*own > 0.0)] = true);
+        }
+    }
+
+    /// Enters a stage's du/dt of the reaction with a `weight`.
+    pub fn make(&mut self, rates: impl Iterator<Item = f64>, weight: f64) {
+        self.made
+            .iter_mut()
+            .flat_map(|made| &mut **made)
+            .zip(rates)
+            .for_each(|(sum, rate)| *sum += weight * rate);
+    }
+
+    /// What the reaction has added to u at a node.
+    pub fn made_at(&self, node: usize) -> f64 {
+        self.made.as_ref().map_or(0.0, |made| made[node])
+    }
+
+    /// Whether the reaction has added nothing anywhere. Collective.
+    pub fn has_made_nothing(&self, space: &Space) -> bool {
+        let has_made = self.made.iter().flat_map(|made| &**made).any(|&made| made != 0.0);
+        space.comm().max([f64::from(has_made)]) == [0.0]
+    }
+
+    /// For each side set: the volume that has left it, and the mean of u in that and in what leaves as the step ends. The
+    /// means are NaN if nothing does. Collective.
+    pub fn leaving(&self, space: &Space, origin: f64) -> Vec<[f64; 3]> {
+        let mut sums = vec![[0.0; 4]; space.mesh.side_sets.len()];
+        for (Account { passed, last, .. }, facet) in self.facets.iter().zip(&space.facets.boundary)
+        {
+            if passed.flow > 0.0 && last.flow > 0.0 {
+                let terms = [passed.flow, passed.flux, last.flow, last.flux];
+                sums[facet.side_set].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            }
+        }
+        space.comm().sum_each(sums.as_flattened_mut());
+        sums.into_iter()
+            .map(|[a, of_a, b, of_b]| [a, origin + of_a / a, origin + of_b / b])
+            .collect()
+    }
+
+    /// Clips what has crossed each facet to what values in a `range` can carry in a time `tau`, and finds how
+    /// far it may give way. Collective.
+    pub fn bound(&mut self, operator: &mut Operator, at: At, range: Range, tau: f64) -> Result<()> {
+        let mut data = vec![None; self.facets.len()];
+        operator.facets_with_data(at, &mut |facet, is_held| data[facet] = Some(is_held))?;
+        let (moment, fluxes) =
+            (operator.transport.moment(at.regime, at.u, at.t)?, sample(at.regime, range));
+        let carried = extremes(&fluxes, [1.0, 0.0, 0.0]).map(|g| g - at.regime.origin());
+        for (account, facet) in self.facets.iter_mut().zip(&moment.space.facets.boundary) {
+            let Passage { flux, flow } = account.passed;
+            let [a, b] = match moment.normal_velocity(facet) {
+                Some(_) if account.senses == [true; 2] => [flux; 2],
+                Some(_) => carried.map(|g| flow * g),
+                None => extremes(&fluxes, facet.normal).map(|f| tau * facet.measure * f),
+            };
+            let [least, most] = match data[facet.index] {
+                // Diffusion may pass any amount, and less of it too.
+                Some(true) if account.senses == [true; 2] => hull([flux; 2], [0.0; 2]),
+                Some(true) => hull([flux; 2], [a.min(b), a.max(b)]),
+                // What enters is the data's to say.
+                Some(false) => [flux.clamp(a.min(b), a.max(b)); 2],
+                None => [a.min(b), a.max(b)],
+            };
+            account.passed.flux = flux.clamp(least, most);
+            account.rooms = [most - account.passed.flux, account.passed.flux - least];
+            self.held_back[facet.index] = flux - account.passed.flux;
+        }
+        self.net_within_sides(moment.space);
+        Ok(())
+    }
+
+    /// Lets the other facets of a side set make up for those that were clipped. A long step carries far more
+    /// through a facet than the nodes near it could give or take. Collective.
+    fn net_within_sides(&mut self, space: &Space) {
+        let mut sums = vec![[0.0; 3]; space.mesh.side_sets.len()];
+        let facets = || space.facets.boundary.iter().map(|facet| (facet.index, facet.side_set));
+        for (index, set) in facets() {
+            let [more, less] = self.facets[index].rooms;
+            sums[set] =
+                [sums[set][0] + self.held_back[index], sums[set][1] + more, sums[set][2] + less];
+        }
+        space.comm().sum_each(sums.as_flattened_mut());
+        for (index, set) in facets() {
+            let ([net, rooms @ ..], account) = (sums[set], &mut self.facets[index]);
+            let sign = usize::from(net < 0.0);
+            let paid = net.abs().min(rooms[sign]);
+            let change = if paid > 0.0 {
+                (paid / rooms[sign] * account.rooms[sign]).copysign(net)
+            } else {
+                0.0
+            };
+            account.passed.flux += change;
+            account.rooms =
+                [(account.rooms[0] - change).max(0.0), (account.rooms[1] + change).max(0.0)];
+            self.held_back[index] *= if net == 0.0 { 0.0 } else { 1.0 - paid / net.abs() };
+        }
+    }
+
+    /// For a step from `old` to `high`, whose solves have left the nodes short of a `residual`. Collective.
+    pub fn overdraft(
+        &mut self,
+        space: &Space,
+        old: &[f64],
+        mut high: Pooled,
+        residual: Residual,
+        range: Range,
+    ) -> Overdraft {
+        let [mut debts, mut more, mut less] = [(); 3].map(|()| space.pool().zeros());
+        for ((account, held_back), facet) in
+            self.facets.iter().zip(&self.held_back).zip(&space.facets.boundary)
+        {
+            for (node, share) in shares(space, facet) {
+                debts[node] += share * held_back;
+                more[node] += share * account.rooms[0];
+                less[node] += share * account.rooms[1];
+            }
+        }
+        space.halo.sum(&mut [&mut debts, &mut more, &mut less]);
+        let made = |i: usize| space.w[i] * self.made_at(i);
+        for i in 0..space.len() {
+            (more[i], less[i]) = (more[i] + made(i).abs(), less[i] + made(i).abs());
+            debts[i] += residual.masses[i];
+        }
+
+        // A long step multiplies the rounding of its fluxes, which no residual shows. More than that is a leak, and is
+        // left to show as drift.
+        let (m, r, owned) = (&space.graph.m, &*residual.masses, space.halo.owned);
+        let beyond = |i: usize| r[i] - clip(r[i], -residual.most * m[i], residual.most * m[i]);
+        let change = |i: usize| m[i] * (high[i] - old[i]).abs();
+        let terms = |i: usize| {
+            let unexplained = space.w[i] * (old[i] - high[i]) + made(i) - debts[i];
+            let size = residual.sizes[i] * high[i].abs().max(old[i].abs());
+            ([unexplained, size, beyond(i), change(i), (r[i] - beyond(i)).abs()], [])
+        };
+        let mut own = Totals::over(owned, terms);
+        own.sums[0] -= self.facets.iter().map(|account| account.passed.flux).sum::<f64>();
+        let [unexplained, size, far, changes, near] = own.reduce(space.comm()).sums;
+        let is_rounding = unexplained.abs() <= ROUNDING * size;
+        let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
+        for (i, debt) in debts.iter_mut().enumerate() {
+            let share =
+                if changes > 0.0 { change(i) / changes } else { m[i] / space.graph.measure };
+            *debt += far * share - beyond(i);
+        }
+        // Where a node's value can carry its own debt, the limiter has less to move.
+        for (i, debt) in debts.iter_mut().enumerate().filter(|(i, _)| space.w[*i] > 0.5 * m[*i]) {
+            let own = clip(*debt, -residual.most * m[i], residual.most * m[i]);
+            (high[i], *debt) = (high[i] + own / space.w[i], *debt - own);
+        }
+        self.leak = leak;
+        let reserve = Reserve::new(&space.graph, [more, less], near + far.abs());
+        Overdraft { high, debts, range, reserve }
+    }
+
+    /// Turns those of a step of length `tau` to a steady state into what passes in unit time, and balances them. The
+    /// `overdraft` is then only to be clipped. Nothing passes if the domain `is_sealed`. Collective.
+    pub fn balance(&mut self, space: &Space, overdraft: &mut Overdraft, tau: f64, is_sealed: bool) {
+        let scale = if is_sealed { 0.0 } else { tau.recip() };
+        self.made.iter_mut().flat_map(|made| &mut **made).for_each(|made| *made *= scale);
+        for Account { passed, rooms, .. } in &mut self.facets {
+            *passed = Passage { flux: scale * passed.flux, flow: scale * passed.flow };
+            *rooms = rooms.map(|room| scale * room);
+        }
+        // What a source makes is known better than what crosses a side, unless no side can give way.
+        let mut sums =
+            [self.made_mass(space, |made| made), self.made_mass(space, f64::abs), 0.0, 0.0, 0.0];
+        for Account { passed, rooms, .. } in &self.facets {
+            let terms = [-passed.flux, 0.0, passed.flux.abs(), rooms[0], rooms[1]];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+        }
+        let [excess, size, passed, rooms @ ..] = space.comm().sum(sums);
+        let excess = excess - scale * self.leak;
+        let sign = usize::from(excess < 0.0);
+        let share = if rooms[sign] > 0.0 { (excess.abs() / rooms[sign]).min(1.0) } else { 0.0 };
+        for account in &mut self.facets {
+            account.passed.flux += (share * account.rooms[sign]).copysign(excess);
+            account.rooms = [0.0; 2];
+        }
+        let left = excess - (share * rooms[sign]).copysign(excess);
+        for (made, w) in self.made.iter_mut().flat_map(|made| &mut **made).zip(&space.w) {
+            *made -= if size > 0.0 { left * (made.abs() / size) * w.signum() } else { 0.0 };
+        }
+        overdraft.debts.fill(0.0);
+        overdraft.reserve = Reserve::new(&space.graph, [(); 2].map(|()| space.pool().zeros()), 0.0);
+        self.throughput =
+            Some(if is_sealed { 0.0 } else { size.midpoint(passed).max(f64::MIN_POSITIVE) });
+    }
+
+    /// Enters them, less what limiting has drawn on the `reserve`.
+    pub fn enter(self, space: &Space, reserve: &Reserve, ledger: &mut Ledger) {
+        ledger.throughput = self.throughput.unwrap_or(0.0);
+        let [more, less] = &reserve.drawn;
+        for (Account { passed, rooms, .. }, facet) in self.facets.iter().zip(&space.facets.boundary)
+        {
+            let drawn =
+                |(i, share): (usize, f64)| share * (more[i] * rooms[0] - less[i] * rooms[1]);
+            let flux = passed.flux + shares(space, facet).map(drawn).sum::<f64>();
+            ledger.pass(facet.side_set, Passage { flux, ..*passed }, 1.0);
+        }
+        let Some(made) = &self.made else { return };
+        let terms = |i: usize| {
+            let mass = space.w[i] * made[i];
+            ([mass + mass.abs() * (less[i] - more[i])], [])
+        };
+        let [source] = Totals::over(space.halo.owned, terms).sums;
+        // The range that a reaction leaves is only as exact as the step. If it cannot hold the mass, the range is right.
+        let unpaid =
+            if space.comm().is_root() && self.throughput.is_none() { reserve.unpaid } else { 0.0 };
+        ledger.source += source - unpaid;
+    }
+
+    /// This rank's sum of a function of the mass that the reaction has added to each node.
+    fn made_mass(&self, space: &Space, of: fn(f64) -> f64) -> f64 {
+        let sum = |made: &Pooled| {
+            Totals::over(space.halo.owned, |i| ([of(space.w[i] * made[i])], [])).sums[0]
+        };
+        self.made.as_ref().map_or(0.0, sum)
+    }
+}
+
+/// A facet's nodes, each with its share of it.
+fn shares(space: &Space, facet: &BoundaryFacet) -> impl Iterator<Item = (usize, f64)> {
+    facet.nodes.iter().map(|&node| node as usize).zip(space.facets.lumped.iter().copied())
+}
+
+/// The flux, or what a velocity carries, over a range.
+fn sample(regime: &Regime, [low, high]: Range) -> Vec<Point> {
+    let Some(table) = regime.table() else { return vec![[low, 0.0, 0.0], [high, 0.0, 0.0]] };
+    let u: [f64; SAMPLES] =
+        std::array::from_fn(|i| (low + (high - low) * i as f64 / (SAMPLES - 1) as f64).min(high));
+    let mut f = vec![0.0; table.components() * SAMPLES];
+    table.evaluate(&u, &mut f);
+    (0..SAMPLES).map(|index| component_at(&f, SAMPLES, index)).collect()
+}
+
+/// Of those along a direction.
+fn extremes(fluxes: &[Point], direction: Point) -> Range {
+    let along = |f: &Point| dot(*f, direction);
+    let [first, last] = [&fluxes[0], &fluxes[fluxes.len() - 1]].map(along);
+    let [least, most] = fluxes.iter().map(|f| [along(f); 2]).fold([first; 2], hull);
+    let margin = (most - least) / SAMPLES as f64;
+    [
+        if least < first.min(last) { least - margin } else { least },
+        if most > first.max(last) { most + margin } else { most },
+    ]
+}

@@ -1,0 +1,277 @@
+//! An implicit Runge-Kutta step, whose length follows its error. [`Implicit::attempt`] lists its passes.
+
+mod attempt;
+mod control;
+mod curves;
+mod dirk;
+mod envelope;
+mod growth;
+mod linear;
+mod newton;
+mod ordering;
+mod proposal;
+mod roughness;
+mod search;
+mod shocks;
+mod source;
+mod stages;
+mod steady;
+
+use super::span::{Span, shortest};
+use super::stepper::{Deadline, Proposal, Stepper, Verdict};
+use crate::error::{Error, Result, brief};
+use crate::fem::Pool;
+use crate::law::{Regime, Resolution, just_after, range};
+use crate::scheme::operator::Operator;
+use crate::scheme::state::{Ledger, Solves, State};
+use crate::scheme::stopwatch::{Phase, Stopwatch};
+use attempt::{Attempt, Scale};
+use control::{Evidence, Judgement, SAFETY};
+use curves::Curves;
+use dirk::ESDIRK4;
+use envelope::{Inlets, Outset};
+use growth::{Growth, MOST_GROWTH};
+use newton::{Failure, Newton};
+use proposal::proposal;
+use shocks::Shocks;
+
+/// The first step is tried with a share of the run: so many times the tolerance, but at least the second.
+const FIRST: [f64; 2] = [3.0, 1e-4];
+/// The least and the most that a length is multiplied by.
+const FACTORS: [f64; 2] = [0.05, 4.0];
+/// A step keeps its length unless it may grow by more than this, which spares a new preconditioner: of incomplete
+/// factors, and of multigrid.
+const PATIENCE: [f64; 2] = [1.15, 1.7];
+/// A step is taken again if its error is above this many times what is aimed at.
+const LENIENCE: f64 = 2.0;
+/// So many solves that fail in a row, each with a quarter of the last one's length, end the run.
+const MOST_FAILURES: usize = 16;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub tolerance: f64,
+    /// Whether the result is to be limited.
+    pub limits: bool,
+    pub max_dt: Option<f64>,
+    /// The time at which the run ends, unless it is to find the steady state.
+    pub end: Option<f64>,
+}
+
+pub struct Implicit {
+    settings: Settings,
+    newton: Newton,
+    /// Under a nonlinear flux.
+    shocks: Option<Shocks>,
+    resolution: Resolution,
+    inlets: Inlets,
+    ledgers: Pool,
+    /// The last attempt's regime, whose tables the next may be able to use.
+    spare: Option<Regime>,
+    /// The last attempt's.
+    span: Span,
+}
+
+/// What has come of an attempt.
+#[expect(clippy::large_enum_variant, reason = "it is made once an attempt")]
+enum Finding {
+    /// With the factor on its length for the next.
+    Sound(Proposal, f64),
+    /// It is to be so much shorter, for its error or for a failure.
+    TooLong(f64, Option<Failure>),
+}
+
+/// All methods are collective.
+impl Implicit {
+    pub fn new(operator: &mut Operator, settings: Settings) -> Result<Self> {
+        let space = operator.space.clone();
+        Ok(Self {
+            settings,
+            newton: Newton::new(operator)?,
+            shocks: operator.transport.speeds().on_state.then(|| Shocks::new(&space)),
+            resolution: Resolution::new(space.halo.comm.clone(), operator.signals()),
+            inlets: Inlets::default(),
+            ledgers: Ledger::pool(&space),
+            spare: None,
+            span: Span::instant(0.0),
+        })
+    }
+
+    /// Shortens a step until it is sound.
+    fn step(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        [until, end]: [f64; 2],
+        stopwatch: &Stopwatch,
+    ) -> Result<Proposal> {
+        let (t, Settings { tolerance, max_dt, .. }) = (state.time, self.settings);
+        let first = (FIRST[0] * tolerance).max(FIRST[1]) * (end - t);
+        let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
+        let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
+        let (mut rejected, mut failures) = (0, 0);
+        loop {
+            let tau = self.length(state, allowed, until);
+            match self.attempt(operator, state, tau, stopwatch)? {
+                Finding::Sound(mut proposal, factor) => {
+                    let most = if rejected > 0 { 1.0 } else { FACTORS[1] };
+                    let next = tau * factor.clamp(FACTORS[0], most);
+                    let is_cheap = !self.newton.linear.has_multigrid();
+                    let patience = if is_cheap { PATIENCE[0] } else { PATIENCE[1] };
+                    // A step that an output or the data have cut says little of a longer one.
+                    let keeps = factor >= SAFETY
+                        && next < patience * allowed
+                        && (tau == allowed || factor >= 1.0);
+                    proposal.handover.allowed_step = if keeps { allowed } else { next };
+                    proposal.ledger.solves.rejected = rejected;
+                    return Ok(proposal);
+                }
+                Finding::TooLong(factor, failure) => {
+                    (rejected, failures) =
+                        (rejected + 1, failures + usize::from(failure.is_some()));
+                    allowed = tau * factor.clamp(FACTORS[0], 0.9);
+                    if allowed < shortest(t).max(1e-30 * end) || failures == MOST_FAILURES {
+                        return Err(given_up(tau, failure));
+                    }
+                }
+            }
+        }
+    }
+
+    /// The length of the next attempt, whose span this sets.
+    fn length(&mut self, state: &State, allowed: f64, until: f64) -> f64 {
+        let (t, left) = (state.time, until - state.time);
+        let (tau, latest) = match left / allowed {
+            ..1.000001 => (left, until),
+            // Two halves, and no sliver.
+            ..2.0 => (0.5 * left, t + 0.5 * left),
+            _ => (allowed, t + allowed),
+        };
+        self.resolution.watch(state.range);
+        let end = self.resolution.longest(t, latest, state.last_step()).end;
+        self.span = Span { start: t, end };
+        if end == latest { tau } else { end - t }
+    }
+
+    fn attempt(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        tau: f64,
+        stopwatch: &Stopwatch,
+    ) -> Result<Finding> {
+        // 1. What holds for the whole step.
+        let (span, tolerance) = (self.span, self.settings.tolerance);
+        let (start, mut extent) = (just_after(span.start), state.extent(&operator.space));
+        let is_steady = operator.has_steady_transport();
+        let times =
+            (0..if is_steady { 0 } else { ESDIRK4.stages() }).map(|s| span.at(ESDIRK4.time(s)));
+        extent.reach = times.clone().fold(extent.reach, |reach, t| operator.reach(reach, t));
+        let mut regime = operator.transport.regime(self.spare.take(), extent, start)?;
+        times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut regime, t))?;
+        let ranges = Outset::of(state, &regime).ranges(operator, &mut self.inlets, span, tau)?;
+        let reach = range::hull(extent.reach, ranges.last);
+        if reach != extent.reach {
+            // The reaction may never take u as far as the range goes.
+            if let Err(error) = operator.transport.extend_to_values(&mut regime, reach) {
+                return Ok(Finding::TooLong(0.25, Some(error.to_string())));
+            }
+        }
+        if operator.dependence().has_events_of_u {
+            self.resolution.watch(ranges.envelope);
+            let end = self.resolution.longest(span.start, span.end, state.last_step()).end;
+            if end < span.end {
+                self.span.end = end;
+                return self.attempt(operator, state, end - span.start, stopwatch);
+            }
+        }
+        let scale = Scale::new(ranges.entered, [state.now.min, state.now.max], state.widest_range);
+        let (old, envelope, regime) = (&*state.u, ranges.envelope, &*self.spare.insert(regime));
+        let mut attempt = Attempt {
+            operator,
+            regime,
+            old,
+            span,
+            tau,
+            envelope,
+            scale,
+            tolerance,
+            growth: 0.0,
+            source_offset: 0.0,
+            stopwatch,
+        };
+        attempt.growth = Growth::of(&mut attempt, old, start)?.rate;
+        stopwatch.lap(Phase::Flux);
+        if tau * attempt.growth > 1.5 * MOST_GROWTH {
+            return Ok(Finding::TooLong(MOST_GROWTH / (tau * attempt.growth), None));
+        }
+
+        // 2. The stages, and their error.
+        let stages = match stages::of_step(&mut self.newton, self.shocks.as_ref(), &mut attempt)? {
+            Ok(solved) => solved,
+            Err(failure) => return Ok(Finding::TooLong(0.25, Some(failure))),
+        };
+        let space = attempt.operator.space.clone();
+        let Some(error) = stages.error(&mut self.newton, &attempt)? else {
+            return Ok(Finding::TooLong(0.25, None));
+        };
+        let Curves { bend, rows } =
+            Curves::new(state, tau, &stages.bookings.leaving(&space, regime.origin()));
+        let exchange = &self.newton.assembled.exchange.rates;
+        let Judgement { excess, factor } =
+            control::judge(&attempt, &stages, &Evidence { error: &error, bend, exchange });
+        let growth = Growth::of(&mut attempt, &stages.high, span.end)?;
+        let (front, growth) = (growth.unresolved_front(&attempt, exchange), tau * growth.rate);
+        let factor = factor.min(MOST_GROWTH / growth);
+        stopwatch.lap(Phase::RungeKutta);
+        if excess > LENIENCE || growth > 1.5 * MOST_GROWTH {
+            return Ok(Finding::TooLong(factor, None));
+        }
+
+        // 3. What it books, within the range.
+        let mut proposal = proposal(
+            &mut attempt,
+            &self.newton,
+            stages,
+            ranges.last,
+            Ledger::new(&self.ledgers),
+            self.settings.limits,
+        )?;
+        (proposal.handover.leaving, proposal.ledger.doubts.front) = (rows, front);
+        Ok(Finding::Sound(proposal, factor))
+    }
+}
+
+fn given_up(tau: f64, failure: Option<Failure>) -> Error {
+    let tau = brief(tau);
+    Error::failure(match failure {
+        None => format!("the time step has shrunk to {tau}; the solution may blow up"),
+        Some(cause) => format!(
+            "an implicit step fails even at a length of {tau}: {cause}; review the PETSc options, or set \
+             time.stepping = \"explicit\""
+        ),
+    })
+}
+
+impl Stepper for Implicit {
+    fn propose(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        deadline: Deadline,
+        stopwatch: &Stopwatch,
+    ) -> Result<Verdict> {
+        self.newton.linear.cost = Default::default();
+        let mut proposal = match self.settings.end {
+            Some(end) => self.step(operator, state, [deadline.time, end], stopwatch)?,
+            None => self.settle(operator, state, stopwatch)?,
+        };
+        let cost = self.newton.linear.cost;
+        proposal.ledger.solves =
+            Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.ledger.solves };
+        Ok(Verdict::Take(proposal))
+    }
+
+    fn times_used(&self) -> Vec<f64> {
+        (0..ESDIRK4.stages()).map(|s| self.span.at(ESDIRK4.time(s))).collect()
+    }
+}

@@ -1,0 +1,321 @@
+//! Solves one stage's equation by Newton's method, and judges the result by that equation's own residual.
+
+use super::attempt::Attempt;
+use super::linear::{Linear, Preconditioner};
+use super::ordering::downstream;
+use super::source::{self, Sourced, to_seven_digits};
+use crate::error::Result;
+use crate::fem::{Pooled, Space};
+use crate::law::Extent;
+use crate::parallel::Totals;
+use crate::scheme::operator::{Assembled, At, Form, Operator, Passage};
+use crate::scheme::stopwatch::Phase;
+use crate::simd::{clip, combine};
+
+/// Ahead of a front where f' vanishes, an iteration gains only one cell.
+const MOST_ITERATIONS: usize = 16;
+/// Of the envelope's width: the most that an iteration changes a node under a nonlinear flux. Newton's method
+/// cycles if it jumps across an inflection.
+const LONGEST_UPDATE: f64 = 0.25;
+/// Of the step's tolerance: what a stage's residual may amount to at any node.
+const SHARE_OF_TOLERANCE: f64 = 0.3;
+/// The tightest tolerance of a linear solve: in a linear problem, and where the flux is not.
+const FORCING: [f64; 2] = [1e-9, 0.03];
+/// The first residual of a stiff stage is mostly in what decays at once, and says little of the rest. So it counts as no
+/// more than this many times the masses that the stage moves.
+const MOST_OVER_STORED: f64 = 2.0;
+
+/// M (U − `nodal`) = `known` + `weight` times the right-hand side at U and the time `t`.
+pub struct Equation<'a> {
+    pub t: f64,
+    /// γτ
+    pub weight: f64,
+    /// This rank's share.
+    pub known: &'a [f64],
+    pub nodal: &'a [f64],
+    /// What the residual is to fall by.
+    pub reduction: f64,
+    /// Whether it is the first of its step.
+    pub is_first: bool,
+}
+
+/// The right-hand side at a stage.
+pub struct Rates {
+    /// This rank's share, but for the source.
+    pub transport: Pooled,
+    pub source: Option<Sourced>,
+    /// This rank's share of M (`nodal` + γτ σ − U), once it is known.
+    pub lack: Option<Pooled>,
+}
+
+pub struct Solution {
+    pub rates: Rates,
+    /// The mass that each node lacks.
+    pub residual: Pooled,
+}
+
+/// Why a step has to be shorter.
+pub type Failure = String;
+
+pub struct Newton {
+    pub assembled: Assembled,
+    pub linear: Linear,
+    /// What passes each boundary facet, at the state that was evaluated last.
+    pub passages: Vec<Passage>,
+    /// The matrix that the solver has, and room for the next.
+    jacobians: [Vec<f64>; 2],
+    /// Its weight, if it depends on nothing else.
+    made_for: Option<f64>,
+    /// Σ_j |J_ij| of each row, without the source.
+    pub sizes: Vec<f64>,
+    /// Unless solves have failed, and another is to be tried.
+    pub insists_on: Option<Preconditioner>,
+}
+
+/// All methods are collective.
+impl Newton {
+    pub fn new(operator: &mut Operator) -> Result<Self> {
+        let (space, mut assembled) = (operator.space.clone(), Assembled::new(operator));
+        // The order depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
+        let (regime, u) =
+            (operator.transport.regime(None, Extent::default(), 0.0).ok(), space.zeros());
+        let inflows =
+            regime.map(|regime| assembled.inflows(operator, At { regime: &regime, u: &u, t: 0.0 }));
+        let inflows = inflows.transpose()?.unwrap_or_else(|| assembled.pattern.zeros());
+        let places = downstream(&assembled.pattern, &inflows, space.halo.owned);
+        drop(inflows);
+        Ok(Self {
+            linear: Linear::new(&space, &assembled.pattern, places)?,
+            passages: vec![Passage::default(); space.facets.boundary.len()],
+            jacobians: [assembled.pattern.zeros(), Vec::new()],
+            assembled,
+            made_for: None,
+            sizes: space.zeros(),
+            insists_on: None,
+        })
+    }
+
+    /// Begins a step in a form, with the test functions of this state and time.
+    pub fn begin(&mut self, attempt: &mut Attempt, form: Form, u: &[f64], t: f64) -> Result<()> {
+        self.linear.forget_solves();
+        let outcome =
+            self.assembled.shape(attempt.operator, form, At { regime: attempt.regime, u, t });
+        attempt.stopwatch.lap(Phase::Assembly);
+        outcome
+    }
+
+    /// The right-hand side but for the source.
+    pub fn transport(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Pooled> {
+        let (mut rate, passages) = (attempt.space().pool().take(), &mut self.passages);
+        passages.fill(Passage::default());
+        let at = At { regime: attempt.regime, u, t };
+        self.assembled.rate(attempt.operator, at, &mut rate, &mut |facet, passage| {
+            passages[facet.index].flux += passage.flux;
+            passages[facet.index].flow += passage.flow;
+        })?;
+        attempt.stopwatch.lap(Phase::HighOrder);
+        Ok(rate)
+    }
+
+    /// Improves `u` until it solves the equation. `before` has the rates of these values at an earlier stage.
+    pub fn solve(
+        &mut self,
+        attempt: &mut Attempt,
+        equation: &Equation,
+        before: &Rates,
+        u: &mut [f64],
+    ) -> Result<std::result::Result<Solution, Failure>> {
+        let (space, &Equation { t, weight, reduction, .. }) =
+            (attempt.operator.space.clone(), equation);
+        let is_nonlinear = attempt.regime.table().is_some();
+        let mut source = match &before.source {
+            Some(Sourced { sigma, slope: Some(_) }) if !equation.is_first => {
+                Some(self.project(attempt, equation, sigma, u)?)
+            }
+            _ => source::evaluate(attempt, u, t)?,
+        };
+        let mut transport = match attempt.operator.has_steady_transport() {
+            true => space.pool().copy_of(&before.transport),
+            false => self.transport(attempt, u, t)?,
+        };
+        let (mut first, mut last) = (0.0, f64::INFINITY);
+        for iteration in 0..=MOST_ITERATIONS {
+            let lack = before.lack.as_ref().filter(|_| iteration == 0 && source.is_none());
+            let mut rates =
+                Rates { transport, source, lack: lack.map(|lack| space.pool().copy_of(lack)) };
+            let residual = self.residual(&space, equation, &mut rates, u);
+            attempt.stopwatch.lap(Phase::HighOrder);
+            if iteration == 0 {
+                self.linearise(attempt, equation, &rates, u, equation.is_first)?;
+            }
+            let Size { norm, stored, worst, change } =
+                self.size(attempt, weight, &rates, &residual, u);
+            let scale = attempt.scale.with_change(change);
+            let allowed = scale.share(SHARE_OF_TOLERANCE * attempt.tolerance);
+            if iteration == 0 {
+                first = norm;
+            }
+            if iteration > 0 && attempt.span.length() > 0.0 {
+                first = first.min(MOST_OVER_STORED * stored);
+            }
+            // A switch is found only so precisely.
+            let noise = if rates.source.is_some() { 0.2 } else { 1e-3 };
+            let has_stalled =
+                norm > 0.5 * last && worst <= noise * allowed && self.linear.shortfall.is_none();
+            if !norm.is_finite() {
+                return Ok(Err(self.failure("its residual is not finite")));
+            } else if worst <= scale.rounding()
+                || worst <= allowed && (norm <= reduction * first || has_stalled)
+            {
+                return Ok(Ok(Solution { rates, residual }));
+            } else if iteration == MOST_ITERATIONS
+                || self.linear.shortfall.is_some() && iteration > 0 && norm > 0.5 * last
+            {
+                break;
+            }
+            if iteration > 0 {
+                self.linearise(attempt, equation, &rates, u, iteration % 4 == 3)?;
+            }
+
+            // No further than is needed, or than the linearisation is good for.
+            let mut tolerance = (0.7 * reduction * first / norm).min(0.3);
+            if iteration > 0 {
+                tolerance = tolerance.min(0.3 * allowed / worst);
+            }
+            let tolerance = tolerance.max(if is_nonlinear {
+                reduction.sqrt().min(FORCING[1])
+            } else {
+                FORCING[0]
+            });
+            let mut update = space.pool().take();
+            self.linear.solve(&residual, norm, tolerance, &mut update)?;
+            attempt.stopwatch.lap(Phase::Solve);
+            if is_nonlinear {
+                let most = LONGEST_UPDATE * (attempt.envelope[1] - attempt.envelope[0]);
+                update.iter_mut().for_each(|update| *update = clip(*update, -most, most));
+            }
+            u.iter_mut().zip(&*update).for_each(|(u, update)| *u += update);
+            (source, last) = (rates.source, norm);
+            if let Some(Sourced { sigma, slope: Some(slope) }) = &mut source {
+                for ((sigma, slope), update) in sigma.iter_mut().zip(&**slope).zip(&*update) {
+                    *sigma += slope * update;
+                }
+                source = Some(self.project(attempt, equation, sigma, u)?);
+            }
+            transport = self.transport(attempt, u, t)?;
+        }
+        Ok(Err(self.failure("Newton's method does not converge")))
+    }
+
+    fn failure(&self, cause: &str) -> Failure {
+        let shortfall = self.linear.shortfall.as_ref();
+        shortfall.map_or(cause.into(), |reason| format!("PETSc's solve fails ({reason})"))
+    }
+
+    /// Also keeps its part that is a product with M. Without a source, the next stage begins with the same.
+    fn residual(&self, space: &Space, equation: &Equation, rates: &mut Rates, u: &[f64]) -> Pooled {
+        let Equation { weight, known, nodal, .. } = *equation;
+        let Rates { transport, source, lack } = rates;
+        let lack = lack.get_or_insert_with(|| {
+            let (mut values, mut masses) = (space.pool().copy_of(nodal), space.pool().zeros());
+            values.iter_mut().zip(u).for_each(|(value, u)| *value -= u);
+            let sigma = source.iter().flat_map(|source| &*source.sigma);
+            values.iter_mut().zip(sigma).for_each(|(value, sigma)| *value += weight * sigma);
+            self.assembled.add_mass_times(&values, &mut masses);
+            masses
+        });
+        let mut residual = space.pool().take();
+        combine(&[(1.0, known), (weight, transport), (1.0, lack)], &mut residual);
+        space.halo.sum(&mut [&mut residual]);
+        residual
+    }
+
+    fn size(&self, attempt: &Attempt, weight: f64, rates: &Rates, r: &[f64], u: &[f64]) -> Size {
+        let (space, old, sizes) = (attempt.space(), attempt.old, &self.sizes);
+        let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
+        let terms = |i: usize| {
+            let stiffness = slope.map_or(0.0, |slope| weight * space.graph.m[i] * slope[i].abs());
+            let change = (u[i] - old[i]).abs();
+            let stored = (space.graph.m[i] + stiffness)
+                * change.max(attempt.tolerance * attempt.scale.width);
+            ([r[i] * r[i], stored * stored], [r[i].abs() / (sizes[i] + stiffness), change])
+        };
+        let Totals { sums: [squares, stored], maxima: [worst, change] } =
+            Totals::over(space.halo.owned, terms).reduce(space.comm());
+        Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change }
+    }
+
+    fn project(
+        &self,
+        attempt: &mut Attempt,
+        equation: &Equation,
+        foreseen: &[f64],
+        u: &mut [f64],
+    ) -> Result<Sourced> {
+        let (space, mut alpha) = (attempt.space(), attempt.space().pool().take());
+        for ((alpha, m), size) in alpha.iter_mut().zip(&space.graph.m).zip(&self.sizes) {
+            *alpha = equation.weight * (m / size).min(1.0);
+        }
+        let scale = attempt.scale.with_change(1e-3 * (attempt.envelope[1] - attempt.envelope[0]));
+        let precision = scale.share(1e-2 * attempt.tolerance.min(equation.reduction));
+        let outcome = source::project(attempt, u, equation.t, [foreseen, &alpha], precision);
+        attempt.stopwatch.lap(Phase::Flux);
+        outcome
+    }
+
+    /// Gives the solver the matrix of this state, with a `fresh` preconditioner or else one that may be older.
+    fn linearise(
+        &mut self,
+        attempt: &mut Attempt,
+        equation: &Equation,
+        rates: &Rates,
+        u: &[f64],
+        fresh: bool,
+    ) -> Result<()> {
+        // Rounded, so that steps between evenly spaced outputs have one matrix.
+        let (space, weight) = (attempt.operator.space.clone(), to_seven_digits(equation.weight));
+        let preconditioner = self.insists_on.unwrap_or_else(|| {
+            Preconditioner::suited(self.assembled.exchange.diffusion, weight, attempt.growth)
+        });
+        let is_ready = !fresh || self.linear.is_ready_with(preconditioner);
+        if self.made_for == Some(weight) && is_ready {
+            return Ok(());
+        }
+        let Self { assembled, jacobians: [given, next], sizes, linear, .. } = self;
+        let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
+        let is_constant =
+            assembled.is_steady() && attempt.regime.table().is_none() && slope.is_none();
+        if !is_constant {
+            next.resize(given.len(), 0.0);
+            std::mem::swap(given, next);
+        }
+        let at = At { regime: attempt.regime, u, t: equation.t };
+        assembled.linearise(attempt.operator, at, weight, given)?;
+        for (i, size) in sizes.iter_mut().enumerate() {
+            *size = given[assembled.pattern.row(i)].iter().map(|entry| entry.abs()).sum();
+        }
+        space.halo.sum(&mut [sizes]);
+        if let Some(slope) = slope {
+            let mut factors = space.pool().take();
+            factors.iter_mut().zip(slope).for_each(|(factor, slope)| *factor = -weight * slope);
+            assembled.add_mass_by_columns(&factors, given);
+        }
+        self.made_for = is_constant.then_some(weight);
+        if space.comm().max([f64::from(!is_ready || given != next)]) != [0.0] {
+            linear.load(given, fresh.then_some(preconditioner))?;
+        }
+        attempt.stopwatch.lap(Phase::Assembly);
+        Ok(())
+    }
+}
+
+struct Size {
+    /// The residual's.
+    norm: f64,
+    /// That of the mass that the stage adds to each node.
+    stored: f64,
+    /// The most that it would change a node whose neighbours stood still.
+    worst: f64,
+    /// The most that the stage changes a node.
+    change: f64,
+}

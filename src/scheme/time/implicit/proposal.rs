@@ -1,0 +1,55 @@
+//! Hands a step's stages over to be limited and booked.
+
+use super::attempt::Attempt;
+use super::newton::Newton;
+use super::stages::Stages;
+use crate::error::Result;
+use crate::law::{Range, range};
+use crate::scheme::operator::At;
+use crate::scheme::state::{ByStage, Handover, Ledger, Residual};
+use crate::scheme::stopwatch::Phase;
+use crate::scheme::time::stepper::{Outcome, Proposal};
+
+/// Of the tolerance: the most that a node's value changes for the mass that the solves have left it short of.
+const RESIDUAL_SHARE: f64 = 0.1;
+
+/// For a step that ends within a `range`. What it books is held to the envelope if it `limits`. Collective.
+pub fn proposal(
+    attempt: &mut Attempt,
+    newton: &Newton,
+    stages: Stages,
+    range: Range,
+    mut ledger: Ledger,
+    limits: bool,
+) -> Result<Proposal> {
+    let Stages { high, residual, mut bookings, correction, .. } = stages;
+    let mut clipped = attempt.space().pool().copy_of(&high);
+    clipped.iter_mut().for_each(|u| *u = u.clamp(range[0], range[1]));
+    let at = At { regime: attempt.regime, u: &clipped, t: attempt.span.end };
+    if limits {
+        bookings.bound(attempt.operator, at, attempt.envelope, attempt.tau)?;
+    }
+    ledger.doubts.entry = attempt.operator.open_entry(at)?;
+    (ledger.origin, ledger.expands) = (at.regime.origin(), attempt.operator.transport.expands());
+    ledger.correction = correction;
+    // A steady state has no masses to account for.
+    let most = if attempt.span.length() > 0.0 {
+        attempt.scale.share(RESIDUAL_SHARE * attempt.tolerance)
+    } else {
+        0.0
+    };
+    let residual = Residual { masses: residual, most, sizes: &newton.sizes };
+    let overdraft = bookings.overdraft(attempt.space(), attempt.old, high, residual, range);
+    let handover = Handover {
+        end: attempt.span.end,
+        range,
+        reach: range::hull(attempt.regime.extent().reach, range),
+        allowed_step: attempt.tau,
+        wave_step: attempt.tau,
+        rates: ByStage::new(),
+        earlier_states: 0,
+        leaving: Vec::new(),
+    };
+    attempt.stopwatch.lap(Phase::Limiter);
+    Ok(Proposal { outcome: Outcome::Overdrawn(overdraft, bookings), handover, ledger })
+}

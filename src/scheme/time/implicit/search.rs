@@ -1,0 +1,107 @@
+//! The lengths of the steps toward a steady state, and when to give up.
+
+use super::growth::MOST_GROWTH;
+use crate::error::{Error, Result, brief};
+
+/// The first and the longest step, in the time that a typical node takes to follow its neighbours. The longest
+/// leaves the matrix of a closed domain three digits.
+const LENGTHS: [f64; 2] = [1e2, 1e13];
+/// The factors on a step that went well: the most, and while a nonlinear flux still moves its fronts.
+const FACTORS: [f64; 2] = [1e3, 4.0];
+/// Shares of the tolerance. A step that changes u by less than the first is calm, and a longest one that does by less
+/// than the second has found the steady state.
+const CALM: f64 = 0.1;
+const SETTLED: f64 = 1e-3;
+/// If so many longest steps change it by more, there is none.
+const MOST_LONGEST: usize = 12;
+const MOST_FAILURES: u64 = 60;
+/// A front that a source drives may take some steps for each node across the domain.
+const MOST_STEPS: usize = 10_000;
+
+pub struct Search {
+    unit: f64,
+    length: f64,
+    factor: f64,
+    is_nonlinear: bool,
+    /// Whether a source's growth holds the step short, and whether u has come to rest under that.
+    is_held: bool,
+    is_released: bool,
+    steps: usize,
+    longest: usize,
+    pub rejected: u64,
+}
+
+impl Search {
+    /// With that time as its `unit`.
+    pub fn new(unit: f64, is_nonlinear: bool) -> Self {
+        let (length, factor) = (LENGTHS[0], FACTORS[0]);
+        Self {
+            unit,
+            length,
+            factor,
+            is_nonlinear,
+            is_held: false,
+            is_released: false,
+            steps: 0,
+            longest: 0,
+            rejected: 0,
+        }
+    }
+
+    pub fn tau(&self) -> f64 {
+        self.length * self.unit
+    }
+
+    pub fn count_step(&mut self) -> Result<()> {
+        self.steps += 1;
+        if self.steps > MOST_STEPS { Err(not_found("u goes on changing")) } else { Ok(()) }
+    }
+
+    /// Whether the step is short enough for a source's `growth`; if not, the next is. A long step would end on a state
+    /// that is unstable as readily as on any other.
+    pub fn admits(&mut self, growth: f64) -> bool {
+        let share = self.tau() * growth / MOST_GROWTH;
+        self.is_held = share > 0.4;
+        let is_admitted = share <= 0.6 || self.is_released;
+        if !is_admitted {
+            self.length *= 0.5 / share;
+        }
+        is_admitted
+    }
+
+    /// After a step whose solve has failed.
+    pub fn fail(&mut self, cause: &str) -> Result<()> {
+        (self.length, self.factor) = (0.1 * self.length, self.factor.sqrt().max(FACTORS[1]));
+        self.rejected += 1;
+        if self.rejected > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
+    }
+
+    /// After a step with this greatest `change` of u. `allowed` gives a share of the tolerance, as a difference of u.
+    pub fn has_settled(&mut self, change: f64, allowed: impl Fn(f64) -> f64) -> Result<bool> {
+        if self.length == LENGTHS[1] {
+            if change <= allowed(SETTLED) {
+                return Ok(true);
+            }
+            self.longest += 1;
+        }
+        if self.longest > MOST_LONGEST {
+            return Err(Error::failure(format!(
+                "there is no steady state: u still changes by {} in a time of {}; check that what comes in or is \
+                 made can leave, also where the flow is at rest",
+                brief(change),
+                brief(self.tau())
+            )));
+        }
+        let is_calm = change <= allowed(CALM);
+        self.is_released |= is_calm && self.is_held;
+        let factor = if self.is_nonlinear && !is_calm { FACTORS[1] } else { self.factor };
+        self.length = (self.length * factor).min(LENGTHS[1]);
+        Ok(false)
+    }
+}
+
+fn not_found(cause: &str) -> Error {
+    Error::failure(format!(
+        "no steady state was found: {cause}; there may be none, so try a time as time.end"
+    ))
+}

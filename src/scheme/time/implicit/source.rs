@@ -1,0 +1,132 @@
+//! The source in an implicit stage: σ = s/c at the nodes, and its slope.
+//!
+//! Stages overshoot, and a source may have a pole or no value out there. So beyond the step's envelope it is
+//! continued along its tangent, unless the envelope ends at a switch that turns it back.
+
+use super::attempt::Attempt;
+use crate::error::Result;
+use crate::fem::Pooled;
+use crate::scheme::operator::At;
+use crate::simd::clip;
+
+/// Of the width of u, for differences of σ. They then have five digits, whether σ is curved or not.
+const WINDOW: f64 = 1e-6;
+/// The bracket at least halves in two of these, which ends any search at a switch.
+const MOST_TRIALS: usize = 80;
+
+pub struct Sourced {
+    pub sigma: Pooled,
+    /// ∂σ/∂u, if the source depends on u.
+    pub slope: Option<Pooled>,
+}
+
+/// Unless there is no source. Collective.
+pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
+    let (envelope @ [low, high], pool) = (attempt.envelope, attempt.space().pool().clone());
+    let Some((reaction, _)) = attempt.operator.reaction(At { regime: attempt.regime, u, t })?
+    else {
+        return Ok(None);
+    };
+    if !reaction.has_source() {
+        return Ok(None);
+    }
+    let (mut v, mut sigma) = (pool.copy_of(u), pool.take());
+    v.iter_mut().for_each(|v| *v = clip(*v, low, high));
+    reaction.separate_rates(&v, t, envelope, &mut sigma);
+    if !reaction.source_reads_u() {
+        sigma.iter_mut().for_each(|sigma| *sigma -= attempt.source_offset);
+        return Ok(Some(Sourced { sigma, slope: None }));
+    }
+    let scale = attempt.scale;
+    let window = WINDOW * scale.width.max(1e-2 * scale.magnitude);
+    // Data that are all zero have no scale.
+    let window = if window > 1e-140 { window } else { WINDOW * (high - low).clamp(1e-100, 1.0) };
+    let (mut beside, mut slope) = (pool.take(), pool.take());
+    for (beside, &v) in beside.iter_mut().zip(&*v) {
+        *beside = if v + window > high && v - window >= low { v - window } else { v + window };
+    }
+    reaction.separate_rates(&beside, t, envelope, &mut slope);
+    let (mut beyond, mut there) = (pool.take(), pool.take());
+    beyond.iter_mut().zip(u).zip(&*v).for_each(|((own, u), v)| *own = v + window.copysign(u - v));
+    reaction.separate_rates(&beyond, t, envelope, &mut there);
+    for i in 0..u.len() {
+        // Rounded, so that a linear source gives the same matrix at every state.
+        slope[i] = to_seven_digits((slope[i] - sigma[i]) / (beside[i] - v[i]));
+        let (outward, tangent) = (u[i] - v[i], sigma[i] + slope[i] * (beyond[i] - v[i]));
+        if outward != 0.0 && tangent * outward > 0.0 && there[i] * outward <= 0.0 {
+            (sigma[i], slope[i]) = (there[i], 0.0);
+        }
+        sigma[i] += slope[i] * outward;
+    }
+    Ok(Some(Sourced { sigma, slope: Some(slope) }))
+}
+
+pub fn to_seven_digits(value: f64) -> f64 {
+    const DROPPED: u64 = (1 << 29) - 1;
+    if value.is_finite() {
+        f64::from_bits((value.to_bits() + DROPPED / 2) & !DROPPED)
+    } else {
+        value
+    }
+}
+
+/// A node's search for the root of h(v) = v − u − α (σ(v) − σ*).
+#[derive(Clone, Copy, Default)]
+struct Search {
+    /// v and h(v), where h is negative and where it is positive.
+    ends: [Option<[f64; 2]>; 2],
+    is_done: bool,
+}
+
+/// Newton's method has made the values `u`, and `foreseen` their σ*. Moves each node onto the source's graph, along the
+/// line on which its own equation would still hold if its neighbours stood still; `alpha` has the slopes of those. So a
+/// source that switches holds u at its switch with whatever rate that takes, and no square root or pole throws the
+/// iteration off. Collective.
+pub fn project(
+    attempt: &mut Attempt,
+    u: &mut [f64],
+    t: f64,
+    [foreseen, alpha]: [&[f64]; 2],
+    precision: f64,
+) -> Result<Sourced> {
+    let (start, mut searches) =
+        (attempt.space().pool().copy_of(u), vec![Search::default(); u.len()]);
+    let mut trial = 0;
+    loop {
+        let mut found = evaluate(attempt, u, t)?.expect("there is a source");
+        let (slope, mut is_busy) = (found.slope.as_mut().expect("it depends on u"), false);
+        trial += 1;
+        for (i, search) in searches.iter_mut().enumerate() {
+            let on_line = |v: f64| foreseen[i] + (v - start[i]) / alpha[i];
+            let h = alpha[i] * (on_line(u[i]) - found.sigma[i]);
+            if h.abs() <= precision || h.is_nan() {
+                continue;
+            }
+            if !search.is_done {
+                search.ends[usize::from(h > 0.0)] = Some([u[i], h]);
+            }
+            let newton = u[i] - h / (1.0 - alpha[i] * slope[i]).max(0.5);
+            let next = match search.ends {
+                [Some([a, h_a]), Some([b, h_b])] if (b - a).abs() <= precision => {
+                    search.is_done = true;
+                    (found.sigma[i], slope[i]) =
+                        (on_line(u[i]), (h_a - h_b) / (alpha[i] * (b - a)));
+                    continue;
+                }
+                [Some([a, _]), Some([b, _])] => {
+                    let is_inside = (newton - a) * (b - newton) > 0.0;
+                    if is_inside && trial % 2 == 0 { newton } else { a.midpoint(b) }
+                }
+                // This step brackets the root wherever σ falls.
+                _ if trial > 1 => u[i] - h,
+                _ => newton,
+            };
+            if trial < MOST_TRIALS && next != u[i] {
+                (u[i], is_busy) = (next, true);
+            }
+        }
+        if attempt.space().comm().max([f64::from(is_busy)]) == [0.0] {
+            return Ok(found);
+        }
+    }
+}

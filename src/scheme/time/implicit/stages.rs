@@ -1,0 +1,161 @@
+//! The stages of one implicit step, what they book, and the estimate of its error.
+
+use super::attempt::Attempt;
+use super::dirk::{BACKWARD_EULER, Dirk, ESDIRK4};
+use super::newton::{Equation, Failure, Newton, Rates, Solution};
+use super::shocks::Shocks;
+use super::source;
+use crate::error::Result;
+use crate::fem::Pooled;
+use crate::parallel::Totals;
+use crate::scheme::operator::{At, Form, advected};
+use crate::scheme::state::{Bookings, ByStage};
+use crate::scheme::stopwatch::Phase;
+use crate::simd::combine;
+
+/// A stage's residual falls by the first times the tolerance, but at least by the second. At three times that, its errors
+/// outweigh the step's own in the estimate, and double the steps.
+const REDUCTION: [f64; 2] = [3.0, 0.03];
+/// The last stage's falls by this much more, since what it leaves is in the result.
+const LAST_STAGE: f64 = 0.1;
+/// The estimate needs one digit.
+const ESTIMATE_TOLERANCE: f64 = 0.1;
+
+pub struct Stages {
+    pub method: &'static Dirk,
+    pub form: Form,
+    /// U^H
+    pub high: Pooled,
+    /// The mass that the solves have left each node short of. Later stages take up what earlier ones leave, so
+    /// this is the last one's residual.
+    pub residual: Pooled,
+    pub bookings: Bookings,
+    /// The relative size of what has been taken off the velocity.
+    pub correction: f64,
+    rates: ByStage<Rates>,
+}
+
+/// The stages of high order, unless there is a shock before or after them. Collective.
+pub fn of_step(
+    newton: &mut Newton,
+    shocks: Option<&Shocks>,
+    attempt: &mut Attempt,
+) -> Result<std::result::Result<Stages, Failure>> {
+    let (span, old) = (attempt.span, attempt.old);
+    let loose = (REDUCTION[0] * attempt.tolerance).min(REDUCTION[1]);
+    let has_shock = |attempt: &mut Attempt, u: &[f64], t: f64| {
+        let found = shocks.map_or(Ok(false), |shocks| shocks.are_in(attempt, u, t));
+        attempt.stopwatch.lap(Phase::Residual);
+        found
+    };
+    if !has_shock(attempt, old, span.at(0.0))? {
+        match run(newton, attempt, (&ESDIRK4, Form::Streamline), [loose, LAST_STAGE * loose])? {
+            Ok(stages) if has_shock(attempt, &stages.high, span.end)? => {}
+            outcome => return Ok(outcome),
+        }
+    }
+    run(newton, attempt, (&BACKWARD_EULER, Form::Monotone), [loose; 2])
+}
+
+/// `reductions` are what the residual is to fall by in the earlier stages, and in the last. Collective.
+pub fn run(
+    newton: &mut Newton,
+    attempt: &mut Attempt,
+    (method, form): (&'static Dirk, Form),
+    reductions: [f64; 2],
+) -> Result<std::result::Result<Stages, Failure>> {
+    let (space, old, span, tau) =
+        (attempt.operator.space.clone(), attempt.old, attempt.span, attempt.tau);
+    newton.begin(attempt, form, old, span.at(0.5))?;
+    let transport = newton.transport(attempt, old, span.at(0.0))?;
+    let source = source::evaluate(attempt, old, span.at(0.0))?;
+    let mut stages = Stages {
+        method,
+        form,
+        high: space.pool().copy_of(old),
+        residual: space.pool().take(),
+        bookings: Bookings::new(&space, attempt.operator.dependence().has_reaction),
+        correction: 0.0,
+        rates: ByStage::new(),
+    };
+    stages.push(newton, attempt, Rates { transport, source, lack: None })?;
+    for (s, row) in (1..).zip(method.rows) {
+        let [known, mut nodal] = stages.sums(attempt, |j| row[j]);
+        nodal.iter_mut().zip(old).for_each(|(nodal, old)| *nodal += old);
+        let equation = Equation {
+            t: span.at(method.time(s)),
+            weight: method.diagonal * tau,
+            known: &known,
+            nodal: &nodal,
+            reduction: reductions[usize::from(s == method.rows.len())],
+            is_first: s == 1,
+        };
+        attempt.stopwatch.lap(Phase::RungeKutta);
+        match newton.solve(attempt, &equation, &stages.rates[s - 1], &mut stages.high)? {
+            Ok(Solution { rates, residual }) => {
+                stages.residual = residual;
+                stages.push(newton, attempt, rates)?;
+            }
+            Err(failure) => return Ok(Err(failure)),
+        }
+    }
+    Ok(Ok(stages))
+}
+
+/// All methods are collective.
+impl Stages {
+    /// Takes in the stage that was evaluated last.
+    fn push(&mut self, newton: &Newton, attempt: &mut Attempt, rates: Rates) -> Result<()> {
+        let (s, method) = (self.rates.len(), self.method);
+        let (weight, t) = (attempt.tau * method.weight(s), attempt.span.at(method.time(s)));
+        let at = At { regime: attempt.regime, u: &self.high, t };
+        let moment = attempt.operator.transport.moment(at.regime, at.u, t)?;
+        self.correction = moment.correction().into_iter().fold(self.correction, f64::max);
+        self.bookings.pass(&moment, &newton.passages, weight);
+        if moment.expansion().is_some() {
+            self.bookings.make(advected(&attempt.operator.fluxes(at)?.fluxes), weight);
+        }
+        rates
+            .source
+            .iter()
+            .for_each(|source| self.bookings.make(source.sigma.iter().copied(), weight));
+        self.rates.iter_mut().for_each(|earlier| earlier.lack = None);
+        self.rates.push(rates);
+        Ok(())
+    }
+
+    /// τ Σ_j `weight(j)` times the stages' rates: of transport, and of the source.
+    fn sums(&self, attempt: &Attempt, weight: impl Fn(usize) -> f64) -> [Pooled; 2] {
+        type Part = fn(&Rates) -> Option<&[f64]>;
+        let parts: [Part; 2] =
+            [|rates| Some(&rates.transport), |rates| Some(&rates.source.as_ref()?.sigma)];
+        parts.map(|part| {
+            let term = |(j, rates)| Some((attempt.tau * weight(j), part(rates)?));
+            let terms: ByStage<_> = self.rates.iter().enumerate().filter_map(term).collect();
+            let mut sum = attempt.space().pool().take();
+            combine(&terms, &mut sum);
+            sum
+        })
+    }
+
+    /// The step's error at each node, unless a rate is not finite.
+    pub fn error(&self, newton: &mut Newton, attempt: &Attempt) -> Result<Option<Pooled>> {
+        let (method, space) = (self.method, attempt.space());
+        let weight = |j| method.calibration * (method.weight(j) - method.embedded[j]);
+        let [mut masses, mut error] = self.sums(attempt, weight);
+        for _ in 0..method.filters {
+            newton.assembled.add_mass_times(&error, &mut masses);
+            space.halo.sum(&mut [&mut masses]);
+            let squares = Totals::over(space.halo.owned, |i| ([masses[i] * masses[i]], []));
+            let size = squares.reduce(space.comm()).sums[0].sqrt();
+            if !size.is_finite() || size < 1e-140 {
+                return Ok(size.is_finite().then(|| space.pool().zeros()));
+            }
+            newton.linear.forget_solves();
+            newton.linear.solve(&masses, size, ESTIMATE_TOLERANCE, &mut error)?;
+            masses.fill(0.0);
+        }
+        attempt.stopwatch.lap(Phase::Solve);
+        Ok(Some(error))
+    }
+}

@@ -1,0 +1,186 @@
+//! The steady state, by backward Euler steps that grow until they are longer than anything in the problem takes.
+//! Unlike a solve for the steady equation itself, they keep a closed domain's mass, and end on a state that is stable.
+
+use super::Implicit;
+use super::attempt::{Attempt, Scale};
+use super::dirk::BACKWARD_EULER;
+use super::envelope::{Outset, Ranges};
+use super::growth::Growth;
+use super::linear::Preconditioner;
+use super::proposal::proposal;
+use super::search::Search;
+use super::{source, stages};
+use crate::error::Result;
+use crate::fem::Pooled;
+use crate::law::{Extent, Range, range};
+use crate::parallel::Totals;
+use crate::scheme::operator::{At, Form, Operator};
+use crate::scheme::state::{Ledger, State, Statistics};
+use crate::scheme::stopwatch::Stopwatch;
+use crate::scheme::time::pace::Pace;
+use crate::scheme::time::span::Span;
+use crate::scheme::time::stepper::{Outcome, Proposal};
+
+/// What each step's residual falls by: without a nonlinear flux, and with one.
+const REDUCTIONS: [f64; 2] = [1e-5, 1e-3];
+/// Between the two forms, since a state on the verge of a shock could go back and forth for ever. It is odd, so the
+/// last is to the monotone one.
+const MOST_CHANGES: usize = 5;
+
+/// Where the steps have led so far. It is not limited.
+struct Iterate {
+    u: Pooled,
+    now: Statistics,
+    range: Range,
+    form: Form,
+    changes_of_form: usize,
+}
+
+/// All methods are collective.
+impl Implicit {
+    /// One step to the steady state. It books what passes in unit time.
+    pub(super) fn settle(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        stopwatch: &Stopwatch,
+    ) -> Result<Proposal> {
+        let regime =
+            operator.transport.regime(self.spare.take(), state.extent(&operator.space), 0.0)?;
+        let unit = Pace::new(operator, self.spare.insert(regime), &state.u, 0.0)?.typical_time();
+        let (mut search, u) =
+            (Search::new(unit, self.shocks.is_some()), operator.space.pool().copy_of(&state.u));
+        let mut iterate = Iterate {
+            u,
+            now: state.now,
+            range: state.range,
+            form: Form::Streamline,
+            changes_of_form: 0,
+        };
+        self.newton.insists_on = None;
+        loop {
+            search.count_step()?;
+            if let Some(mut proposal) =
+                self.approach(operator, state, &mut iterate, &mut search, stopwatch)?
+            {
+                proposal.ledger.solves.rejected = search.rejected;
+                return Ok(proposal);
+            }
+        }
+    }
+
+    /// Tries the search's next step, and gives the steady state if that has found it.
+    fn approach(
+        &mut self,
+        operator: &mut Operator,
+        state: &State,
+        iterate: &mut Iterate,
+        search: &mut Search,
+        stopwatch: &Stopwatch,
+    ) -> Result<Option<Proposal>> {
+        // 1. What holds for the whole step.
+        let (space, span, tau) = (operator.space.clone(), Span::instant(0.0), search.tau());
+        let (old, range, tolerance) = (&*iterate.u, iterate.range, self.settings.tolerance);
+        let extent = Extent {
+            range,
+            reach: range::hull(state.reach, range),
+            mean: iterate.now.mass / space.graph.measure,
+        };
+        let regime = operator.transport.regime(self.spare.take(), extent, 0.0)?;
+        let (regime, extremes) = (&*self.spare.insert(regime), clipped(iterate.now, range));
+        let outset = Outset { u: old, range, extremes, ..Outset::of(state, regime) };
+        let Ranges { envelope, last, entered } =
+            outset.ranges(operator, &mut self.inlets, span, tau)?;
+        let scale = Scale::new(entered, extremes, state.range);
+        let mut attempt = Attempt {
+            operator,
+            regime,
+            old,
+            span,
+            tau,
+            envelope,
+            scale,
+            tolerance,
+            growth: 0.0,
+            source_offset: 0.0,
+            stopwatch,
+        };
+        let is_closed = attempt.operator.is_closed(At { regime, u: old, t: 0.0 })?;
+        let offset = if is_closed { error_of_a_balanced_source(&mut attempt)? } else { None };
+        attempt.source_offset = offset.unwrap_or(0.0);
+        if !search.admits(Growth::of(&mut attempt, old, 0.0)?.rate) {
+            return Ok(None);
+        }
+        if let Some(shocks) =
+            self.shocks.as_ref().filter(|_| iterate.changes_of_form < MOST_CHANGES)
+        {
+            let form = if shocks.are_in(&mut attempt, old, 0.0)? {
+                Form::Monotone
+            } else {
+                Form::Streamline
+            };
+            iterate.changes_of_form +=
+                usize::from(std::mem::replace(&mut iterate.form, form) != form);
+        }
+
+        // 2. Its solve.
+        let (method, reduction) =
+            ((&BACKWARD_EULER, iterate.form), REDUCTIONS[usize::from(self.shocks.is_some())]);
+        let mut stages = match stages::run(&mut self.newton, &mut attempt, method, [reduction; 2])?
+        {
+            Ok(stages) => stages,
+            Err(_)
+                if self.newton.linear.shortfall.is_some() && self.newton.insists_on.is_none() =>
+            {
+                self.newton.insists_on = Some(Preconditioner::Thorough);
+                return Ok(None);
+            }
+            Err(cause) => return search.fail(&cause).map(|()| None),
+        };
+        // A long step multiplies what its solve leaves, so a mass that cannot change is put back.
+        let is_sealed = is_closed && (offset.is_some() || stages.bookings.has_made_nothing(&space));
+        if is_sealed {
+            let lack = state.now.mass - Statistics::of(&space, &stages.high).mass;
+            stages.high.iter_mut().for_each(|u| *u += lack / space.graph.measure);
+        }
+
+        // 3. Whether anything still changes.
+        let (high, now) = (&*stages.high, Statistics::of(&space, &stages.high));
+        let change = Totals::over(space.halo.owned, |i| ([], [(high[i] - old[i]).abs()]));
+        let range = match attempt.operator.dependence().has_reaction {
+            true => {
+                entered.into_iter().fold(range::tightened(last, clipped(now, last)), range::hull)
+            }
+            false => last,
+        };
+        if !search.has_settled(change.reduce(space.comm()).maxima[0], |share| {
+            scale.share(share * tolerance)
+        })? {
+            (iterate.u, iterate.now, iterate.range) = (stages.high, now, range);
+            return Ok(None);
+        }
+        attempt.envelope = range;
+        let mut proposal =
+            proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
+        if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
+            bookings.balance(&space, overdraft, tau, is_sealed);
+        }
+        Ok(Some(proposal))
+    }
+}
+
+/// The extremes that a state would have if it were limited.
+fn clipped(now: Statistics, [low, high]: Range) -> Range {
+    [now.min, now.max].map(|end| end.clamp(low, high))
+}
+
+/// The mean of a source that does not depend on u, if it is so small that the formula's own is probably zero.
+/// Collective.
+fn error_of_a_balanced_source(attempt: &mut Attempt) -> Result<Option<f64>> {
+    let found = source::evaluate(attempt, attempt.old, 0.0)?;
+    let Some(found) = found.filter(|found| found.slope.is_none()) else { return Ok(None) };
+    let (space, sigma) = (attempt.space(), &*found.sigma);
+    let terms = |i: usize| ([space.w[i] * sigma[i], space.graph.m[i] * sigma[i].abs()], []);
+    let [net, gross] = Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
+    Ok((net.abs() <= attempt.tolerance * gross).then_some(net / space.graph.measure))
+}

@@ -1,0 +1,99 @@
+//! `end = "steady"`
+
+use crate::implicit::{channel, worst};
+use crate::job::Job;
+
+fn steady(overrides: &str) -> Job {
+    channel(0.05).set("time.end=steady").set(overrides)
+}
+
+#[test]
+fn steady_states_are_the_exact_ones() {
+    type Exact = fn(f64) -> f64;
+    let cases: [(&str, Exact, f64); 7] = [
+        ("equation.source=-2*u", |x| (-2.0 * x).exp(), 1e-4),
+        ("equation.source=-3*u^2; scheme.degree=3", |x| 1.0 / (1.0 + 3.0 * x), 1e-4),
+        (
+            "equation.diffusivity=0.2; boundary.sides={ left = { value = 1 }, right = { value = 0 } }",
+            |x| (5f64.exp() - (5.0 * x).exp()) / 5f64.exp_m1(),
+            1e-3,
+        ),
+        ("equation.carried=u + u^2; equation.source=-1", |x| (2.25 - x).sqrt() - 0.5, 1e-4),
+        // Zero is steady too, but a seed grows away from it.
+        ("equation.velocity=[0, 0]; boundary.sides={}; equation.source=u*(1 - u); equation.initial=1e-9", |_| 1.0, 1e-6),
+        // A closed domain keeps its mass.
+        ("equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1e-7; equation.initial=x^2", |_| 1.0 / 3.0, 1e-6),
+        (
+            "equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1; equation.initial=0.5;
+             equation.source=pi^2*cos(pi*x)/4",
+            |x| 0.5 + (std::f64::consts::PI * x).cos() / 4.0,
+            1e-4,
+        ),
+    ];
+    for (overrides, exact, tolerance) in cases {
+        for ranks in [1, 3] {
+            let job = steady(overrides).on(ranks);
+            job.solve_soundly();
+            let error = worst(&job, |x, _| exact(x));
+            assert!(error < tolerance, "{error:e}: {overrides}");
+        }
+    }
+}
+
+const GRADED_DUCT: &str = "
+    SetFactory(\"OpenCASCADE\"); Box(1) = {0, 0, 0, 3, 1, 1};
+    Transfinite Curve{1:8} = 11 Using Bump 0.2; Transfinite Curve{9:12} = 12 Using Progression 1.25;
+    Transfinite Surface{:}; Transfinite Volume{1};\n";
+
+#[test]
+fn the_mean_age_at_a_ducts_outlet_is_its_volume_over_its_flow() {
+    let job = Job::case(
+        "mesh.sides = { inlet = 'x < 1e-9', outlet = 'x > 3 - 1e-9' }
+         [equation]
+         velocity = ['36*y*(1 - y)*z*(1 - z)', 0, 0]
+         capacity = 0.3
+         source = 0.3
+         diffusivity = 1e-3
+         initial = 0
+         [boundary]
+         inflow = 'wall'
+         sides = { inlet = 0, outlet = 'open' }
+         [time]
+         end = 'steady'
+         [output]
+         probes = { middle = [1.5, 0.5, 0.5] }",
+    );
+    let job = job.meshed(GRADED_DUCT, "-3").within(0.0, 1e3);
+    for (ranks, degree) in [(1, 2), (3, 3)] {
+        let job = job.afresh().on(ranks).set(&format!("scheme.degree={degree}"));
+        let summary = job.solve_soundly();
+        let [[time, flow, flux, _]] = job.side("outlet")[..] else { panic!("one row") };
+        assert!(time == 0.0 && (flux / flow / (0.9 / flow) - 1.0).abs() < 0.01, "{flux} in {flow}");
+        assert!((flow - 1.0).abs() < 0.05 && summary.stepping == "implicit");
+        // The books would balance for any field, so this checks the field: the axis is 2.25 times as fast as the mean.
+        let probes = job.read("out/probes.csv");
+        let age: f64 = probes.lines().nth(1).unwrap().split(',').nth(2).unwrap().parse().unwrap();
+        assert!((age / (0.3 * 1.5 / 2.25) - 1.0).abs() < 0.03, "{age}");
+        assert_eq!(job.results("solution_").len(), 1);
+        assert!(job.with(&["--restart"]).exits(0).contains("already found its steady state"));
+    }
+}
+
+#[test]
+fn a_problem_with_no_steady_state_says_so() {
+    for ranks in [1, 3] {
+        let closed = "equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1";
+        steady(closed).on(ranks).set("equation.source=1 + x").fails(1, "no steady state");
+        steady(closed)
+            .on(ranks)
+            .set("equation.source=u; equation.initial=1")
+            .fails(1, "no steady state");
+        steady("boundary.sides.left=sin(t)").on(ranks).fails(2, "depend on t");
+    }
+    steady("time.stepping=explicit").fails(2, "time.stepping asks for explicit ones");
+}
+
+#[test]
+fn a_definition_called_steady_keeps_its_meaning() {
+    assert_eq!(steady("define.steady=0.25").sound().time, 0.25);
+}
