@@ -39,7 +39,10 @@ fn a_step_allocates_nothing() {
             include_str!("../cases/plume.toml"),
             "equation.capacity=1 + y^2; equation.carried=u + u^2",
         ),
-        (include_str!("../cases/reaction-front.toml"), "equation.diffusivity=1 + t/99"),
+        (
+            include_str!("../cases/reaction-front.toml"),
+            "time.stepping=explicit; equation.diffusivity=1 + t/99",
+        ),
         (include_str!("../cases/five-spot.toml"), "scheme.degree=2; mesh.size=0.1"),
         (plain[0], "equation.velocity=['1 + x*y', 'sin(3*x + t)']; equation.divergence=remove"),
         (plain[0], "equation.velocity=['1 + x*y', 'sin(3*x + t)']; equation.divergence=conserve"),
