@@ -128,8 +128,7 @@ impl Implicit {
                 Finding::TooLong(factor, failure) => {
                     (rejected, failures) =
                         (rejected + 1, failures + usize::from(failure.is_some()));
-                    // After a jump the error is the same on many scales, and does not fall as its order says.
-                    allowed = tau * factor.clamp(FACTORS[0], if rejected > 2 { 0.25 } else { 0.9 });
+                    allowed = tau * factor.clamp(FACTORS[0], 0.9);
                     if allowed < shortest(t).max(1e-30 * end) || failures == MOST_FAILURES {
                         return Err(given_up(tau, failure));
                     }
