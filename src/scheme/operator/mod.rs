@@ -3,7 +3,7 @@
 //! The operator knows no step, no tableau and no ledger. It keeps the fields that it last loaded, to
 //! save work, but each result is a function of the call's arguments alone.
 
-mod assembled;
+pub mod assembled;
 mod diffusion;
 mod first_order;
 mod high_order;
@@ -12,7 +12,6 @@ mod reaction;
 mod residual;
 mod sides;
 
-pub use assembled::{Assembled, Form, advected};
 pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
 pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};

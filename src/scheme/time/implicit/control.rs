@@ -8,7 +8,7 @@ use super::stages::Stages;
 use crate::fem::Pooled;
 use crate::parallel::Totals;
 use crate::scheme::limiting::Bounds;
-use crate::scheme::operator::Form;
+use crate::scheme::operator::assembled::Form;
 
 /// A node's error may also be the tolerance times this many differences to its neighbours. A front that the mesh
 /// barely resolves has an error in space of about one such difference, and no shorter step would lessen that.

@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::Extent;
 use crate::parallel::Totals;
-use crate::scheme::operator::{Assembled, At, Form, Operator, Passage};
+use crate::scheme::operator::assembled::{Assembled, Form};
+use crate::scheme::operator::{At, Operator, Passage};
 use crate::scheme::stopwatch::Phase;
 use crate::simd::{clip, combine};
 
