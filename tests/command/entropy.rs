@@ -106,6 +106,17 @@ fn along_a_strip(degrees: [usize; 2]) {
 }
 
 #[test]
+fn implicit_steps_give_shocks_their_speeds() {
+    let strip = Job::case(
+        "mesh = { shape = 'rectangle', lower = [-0.8, 0], upper = [0.8, 0.1], periodic = ['y'] }
+        time.stepping = 'implicit'",
+    );
+    for (problem, degree, ranks) in [(2, 1, 1), (3, 1, 3), (4, 2, 1)] {
+        assert!(PROBLEMS[problem].converges(&strip.on(ranks), degree, 0.02, 0.0));
+    }
+}
+
+#[test]
 fn low_degrees_find_the_entropy_solution() {
     along_a_strip([1, 2]);
 }
