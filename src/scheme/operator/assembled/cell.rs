@@ -138,7 +138,7 @@ impl CellMatrices {
     }
 
     /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::flux) matrix into that of
-    /// Roe's N scheme. Upwinding that takes the least viscosity across the flow of any monotone scheme.
+    /// Roe's N scheme. Upwinding that takes the least viscosity across the flow of any linear monotone scheme.
     pub fn add_circulation(&self, out: &mut [f64]) {
         let (n, mut k) = (self.n, [0.0; 4]);
         // k_i = ∫ β·∇φ_i

@@ -14,7 +14,7 @@ use crate::scheme::operator::assembled::Form;
 /// barely resolves has an error in space of about one such difference, and no shorter step would lessen that.
 const FRONT_ALLOWANCE: f64 = 30.0;
 /// The same at a shock, where the error in space is of first order too. But it is at most the second of these
-/// differences, which holds a shock to about two nodes a step.
+/// differences.
 const SHOCK_ALLOWANCE: [f64; 2] = [300.0, 0.3];
 /// There a node also changes by at most this many differences to its neighbours, which span two edges. The error in time then
 /// falls with that in space. Differences count as no less than a share of the steepest. At 0.3, a fan
@@ -28,9 +28,9 @@ const CLIP_REACH: usize = 5;
 /// Once the limiter works in cells that are this many times faster than those in which u typically varies, their errors
 /// count for less in proportion. They leave with the flow long before anything else has moved.
 const HASTE: f64 = 2.0;
-/// The mean of what leaves a side may differ from that of its two ends by this times the root of the tolerance. So
-/// straight lines between the rows of a table are off by about 1e-3 at the default, and yet a tight tolerance does
-/// not make the method one of second order.
+/// A side's curve may bend by this times the root of the tolerance, as a share of the width of u. With the root, a
+/// tight tolerance does not make the method one of second order. At 0.08, the rows over a backward-facing step are
+/// 7e-4 from their reference on average.
 const CURVE: f64 = 0.08;
 /// Of the length that would just meet the tolerance.
 pub const SAFETY: f64 = 0.95;
