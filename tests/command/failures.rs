@@ -18,7 +18,7 @@ fn a_state_that_is_no_longer_finite_stops_the_run() {
 fn data_that_fail_later_and_on_one_rank_are_blamed() {
     let job = Job::run("wave").set("mesh.size=0.2").on(3);
     let inflow = "boundary.inflow=if(y < 0.1 and x < 0.1, sqrt(0.1 - t), 0)";
-    job.set(inflow).fails(1, "the boundary data are not finite at (");
+    job.afresh().set(inflow).fails(1, "the boundary data are not finite at (");
     job.set("equation.velocity=['sqrt(0.1 - t)', 0]").fails(1, "equation.velocity is not finite");
 }
 

@@ -254,9 +254,9 @@ fn a_term_that_makes_no_sense_is_named_with_its_place() {
     let job = column_of("mesh.size=0.2").on(3);
     job.set("equation.capacity=1 - x").fails(2, "equation.capacity: it is -");
     job.set("equation.diffusivity=1e-3*(x - 1.9)").fails(2, "equation.diffusivity is -0.0");
-    job.set("equation.diffusivity=1e-3*(0.3 - t)").fails(1, "equation.diffusivity is -");
+    job.afresh().set("equation.diffusivity=1e-3*(0.3 - t)").fails(1, "equation.diffusivity is -");
     job.set("equation.source=log(x)").fails(2, "equation.source is not finite at (0, ");
-    job.set("equation.source=10*u^2").fails(1, "the source blows up at (");
+    job.afresh().set("equation.source=10*u^2").fails(1, "the source blows up at (");
     job.set("equation.source=1; scheme.preset=paper").fails(2, "equation.source: the paper preset");
     job.set("equation.flux=['u', 'u']").fails(2, "give that side data instead");
     job.set("equation.velocity=['x', 0]").fails(2, "\"remove\", \"advect\" or \"conserve\"");
