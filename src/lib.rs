@@ -38,6 +38,7 @@ mod mesh;
 mod output;
 mod parallel;
 mod petsc;
+mod plan;
 mod run;
 mod scheme;
 mod signals;
@@ -60,6 +61,6 @@ pub use run::{Options, Restart, run};
 pub use signals::hold as hold_signals;
 pub use simulation::Simulation;
 pub use summary::{
-    Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Velocity,
+    Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, StopReason, Summary, Timed, Velocity,
 };
 pub use world::World;

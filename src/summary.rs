@@ -69,12 +69,18 @@ pub struct Summary {
     pub linear: Linear,
     /// Wall time.
     pub seconds: Seconds,
-    /// The wall time of stepping, less output, in nanoseconds a node and a step.
+    /// The steps that stand for those of a long run.
+    #[serde(default)]
+    pub timed: Timed,
+    /// Their wall time, in nanoseconds a node and a step.
     pub ns_per_node_step: f64,
     /// The sum of the ranks' peak resident sets.
     pub peak_memory_bytes: u64,
     /// The largest rank's peak resident set.
     pub peak_rank_memory_bytes: u64,
+    /// The size of the checkpoint that `seconds.checkpoint` is of.
+    #[serde(default)]
+    pub checkpoint_bytes: u64,
     /// The partition and the traffic between ranks.
     pub parallel: Parallel,
 }
@@ -189,24 +195,47 @@ pub struct Seconds {
     pub checkpoint: f64,
     /// The parts of `stepping`, as means over the ranks.
     pub phases: BTreeMap<String, f64>,
+    /// The parts of `setup`, likewise.
+    #[serde(default)]
+    pub stages: BTreeMap<String, f64>,
+}
+
+/// A launch's steps but the first, which has more to do than any other; or that one, if it was the only one.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Timed {
+    /// How many they are.
+    pub steps: u64,
+    /// Their wall time on the slowest rank, less output.
+    pub seconds: f64,
+    /// The mean over the ranks of what they waited for messages and reductions.
+    pub wait_seconds: f64,
+    /// The parts of their time, as means over the ranks.
+    pub phases: BTreeMap<String, f64>,
 }
 
 /// The partition and the traffic. PETSc's own messages are not counted.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Parallel {
-    /// The largest rank's cells over the mean.
+    /// The most nodes that a rank owns, over the mean.
     pub imbalance: f64,
+    /// The same for cells.
+    #[serde(default)]
+    pub cell_imbalance: f64,
+    /// The most nodes that a rank shares with others.
+    #[serde(default)]
+    pub halo_nodes: u64,
     /// The copies of other ranks' nodes, over all nodes.
     pub ghost_share: f64,
     /// The most neighbours that a rank has.
     pub neighbours: usize,
     /// The mean over the ranks of the time that the steps waited for messages and reductions.
     pub wait_seconds: f64,
-    /// The messages that a rank sends in a step, on average.
+    /// The messages that a rank sends in a timed step, on average.
     pub messages_per_step: f64,
     /// Their bytes.
     pub bytes_per_step: f64,
-    /// The global reductions in a step.
+    /// The global reductions in such a step.
     pub reductions_per_step: f64,
 }

@@ -7,7 +7,7 @@ use super::Case;
 use super::arrays::{Data, Memory};
 use super::schema::{CaseFile, Formula};
 use super::source::Source;
-use crate::data::{Library, Request};
+use crate::data::{self, Library, Record, Request, Use};
 use crate::error::{Error, Result, refuse};
 use crate::formula::{Scope, Term};
 use crate::parallel::Comm;
@@ -125,28 +125,28 @@ impl Case {
         Ok(case)
     }
 
-    /// The checksums of the data's frames by name, as JSON.
-    pub(crate) fn data_checksums(&self) -> String {
-        let entries = self.physics.library.entries.iter();
-        let sums: Vec<_> = entries
-            .filter_map(|entry| Some((&entry.request.name, &entry.catalogue.as_ref()?.checksums)))
-            .collect();
-        serde_json::to_string(&sums).expect("plain data serialise")
+    /// What a checkpoint keeps of the data, as JSON.
+    pub(super) fn data_records(&self) -> String {
+        let records: Vec<_> =
+            self.physics.library.entries.iter().filter_map(data::Entry::record).collect();
+        serde_json::to_string(&records).expect("plain data serialise")
     }
 
-    /// Fails if a run that has reached `t` had other data, with the `earlier` checksums.
-    pub(crate) fn check_data_continue(&self, earlier: &str, t: f64) -> Result<()> {
-        let earlier: Vec<(String, Vec<(f64, u32)>)> =
-            serde_json::from_str(earlier).unwrap_or_default();
-        for entry in &self.physics.library.entries {
-            let (name, path) = (&entry.request.name, entry.request.path.display());
-            if let (Some((_, sums)), Some(catalogue)) =
-                (earlier.iter().find(|known| known.0 == *name), &entry.catalogue)
-                && !catalogue.continues(sums, t)
-            {
-                refuse!("data.{name} has changed since, in {path} or in how it is read");
-            }
-        }
-        Ok(())
+    /// Labels for the fields of an `earlier` case, and for this one's. Two have the same label if they were the
+    /// same up to the time `t`, by the earlier one's `records`.
+    pub(super) fn label_data(&self, earlier: &Self, records: &str, t: f64) -> [Vec<usize>; 2] {
+        let records: Vec<Record> = serde_json::from_str(records).unwrap_or_default();
+        let of_earlier = |entry: &data::Entry| {
+            let record = records.iter().find(|record| record.0 == entry.request.name);
+            record.map(|record| record.used(&entry.request, t))
+        };
+        let of_own = |entry: &data::Entry| entry.record().map(|own| own.used(&entry.request, t));
+        let before: Vec<_> = earlier.physics.library.entries.iter().map(of_earlier).collect();
+        let now: Vec<_> = self.physics.library.entries.iter().map(of_own).collect();
+        let label = |own: &Option<Use>| {
+            let is_same = |other: &Option<Use>| own.iter().zip(other).any(|(a, b)| a.is_same(b));
+            before.iter().position(is_same).unwrap_or(before.len())
+        };
+        [&before, &now].map(|all| all.iter().map(label).collect())
     }
 }

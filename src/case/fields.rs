@@ -95,7 +95,7 @@ impl Field for FormulaField {
     }
 
     fn at(&self, x: &[f64]) -> Box<dyn Sampled> {
-        let (count, points) = (x.len() / 3, LazyCell::new(|| Points::new(&self.library, x)));
+        let (count, points) = (x.len() / 3, LazyCell::new(|| Points::new(x)));
         let (mut given, mut series) = (vec![0.0; self.parts.len() * count], Vec::new());
         for (slot, part) in self.parts.iter().enumerate() {
             match part {

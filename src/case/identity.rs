@@ -1,16 +1,38 @@
 //! What makes two cases the same run: the part of a case that a restart may not change.
 
+use serde::{Deserialize, Serialize};
+
 use super::boundary::Condition;
 use super::{Case, Source};
+use crate::data::{Library, Request};
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
 use crate::mesh::Description;
 use crate::scheme::{Parameters, Stepping};
 
+/// What a checkpoint tells of the case that it is of.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Past {
+    /// The resolved case, as TOML.
+    pub case: String,
+    /// The name of the law written in Rust, or nothing.
+    pub law: String,
+    /// The checksums of the frames of data from files, as JSON.
+    pub data: String,
+    /// The time reached.
+    pub time: f64,
+}
+
 impl Case {
+    /// For a checkpoint at the time `time`.
+    pub(crate) fn past(&self, parameters: Parameters, time: f64) -> Result<Past> {
+        let case = self.resolved(parameters)?;
+        Ok(Past { case, law: self.law_name(), data: self.data_records(), time })
+    }
+
     /// The case as TOML, with the overrides applied and the preset's choices written out, so that
     /// it keeps its meaning if a default changes.
-    pub(crate) fn resolved(&self, parameters: Parameters) -> Result<String> {
+    pub(super) fn resolved(&self, parameters: Parameters) -> Result<String> {
         let mut file = self.file.clone();
         let scheme = &mut file.scheme;
         scheme.degree = Some(self.settings.degree as i64);
@@ -32,27 +54,34 @@ impl Case {
     }
 
     /// The name of the law written in Rust, if there is one.
-    pub(crate) fn law_name(&self) -> String {
+    fn law_name(&self) -> String {
         self.physics.rust_law.as_ref().map_or_else(String::new, |law| law.name())
     }
 
-    /// This case as it goes on from a run of the `resolved` one on the same mesh, if it may. What it leaves to
-    /// the preset keeps that run's values, whatever the preset would choose today.
-    pub(crate) fn continuing(
-        &self,
-        resolved: &str,
-        law_name: &str,
-        mesh: &Description,
-    ) -> Result<Self> {
-        let earlier =
-            Self::with_memory(Source::from_text("its case", resolved), self.memory.clone())?;
+    /// The `resolved` case of an earlier run. Its files are not opened.
+    pub(crate) fn earlier(&self, resolved: &str) -> Result<Self> {
+        Self::with_memory(Source::from_text("its case", resolved), self.memory.clone())
+    }
+
+    /// This case as it goes on from an earlier run on the same mesh, if it may. What it leaves to the preset
+    /// keeps that run's values, whatever the preset would choose today.
+    pub(crate) fn continuing(&self, run: &Past, mesh: &Description) -> Result<Self> {
+        let earlier = self.earlier(&run.case)?;
         let mut case = self.clone();
         case.settings.choices = self.settings.choices.or(earlier.settings.choices);
-        let (before, now) =
-            (earlier.identity(law_name, mesh)?, case.identity(&self.law_name(), mesh)?);
+        let [labels_before, labels_now] = case.label_data(&earlier, &run.data, run.time);
+        let (before, now) = (
+            earlier.identity(&run.law, &labels_before, mesh)?,
+            case.identity(&self.law_name(), &labels_now, mesh)?,
+        );
+        let changed = before.iter().zip(&now).filter(|(before, now)| before.meaning != now.meaning);
+        if let Some(entry) = changed.filter_map(|(before, now)| now.other_data(before)).next() {
+            let Request { name, path, .. } = &self.physics.library.entries[entry].request;
+            refuse!("data.{name} has changed since, in {} or in how it is read", path.display());
+        }
         let describe = |(before, now): (&Aspect, &Aspect)| match before {
             _ if before.meaning == now.meaning => None,
-            Aspect { key, shown: true, meaning } => {
+            Aspect { key, shown: true, meaning, .. } => {
                 Some(format!("{key} ({meaning} there, {} here)", now.meaning))
             }
             Aspect { key, .. } => Some(key.to_string()),
@@ -64,17 +93,51 @@ impl Case {
         Ok(case)
     }
 
-    fn identity(&self, law_name: &str, mesh: &Description) -> Result<Vec<Aspect>> {
+    /// Whether it takes the steps of the `earlier` case that it continues, and writes the same frames.
+    pub(crate) fn replays(&self, earlier: &Self) -> bool {
+        let course = |case: &Self| {
+            let mut file = case.file.clone();
+            (file.output.checkpoint_every, file.output.keep_checkpoints) = (None, None);
+            (case.settings.choices, case.settings.end, toml::to_string(&file.output).ok())
+        };
+        course(self) == course(earlier)
+    }
+
+    /// Whether mass means what it meant in the `earlier` case of a run.
+    pub(crate) fn has_capacity_of(&self, earlier: &Self, run: &Past) -> bool {
+        let [before, now] = self.label_data(earlier, &run.data, run.time);
+        let digest =
+            |case: &Self, labels| case.physics.capacity.map(|term| case.digest(term, labels));
+        digest(earlier, &before) == digest(self, &now)
+    }
+
+    fn digest(&self, term: Term, labels: &[usize]) -> u64 {
+        let label = |index| Library::relabelled(index, labels[Library::entry_of(index)]);
+        self.physics.scope.expressions.digest(term, label)
+    }
+
+    /// Each of the data's entries stands for its one of the `labels`.
+    fn identity(
+        &self,
+        law_name: &str,
+        labels: &[usize],
+        mesh: &Description,
+    ) -> Result<Vec<Aspect>> {
         let (physics, parameters) = (&self.physics, self.parameters(mesh.dimension)?);
-        let digest = |term: Term| physics.scope.expressions.digest(term);
+        let expressions = &physics.scope.expressions;
         let value = |key, value: &dyn std::fmt::Debug| Aspect {
             key,
             meaning: format!("{value:?}"),
             shown: true,
+            data: Vec::new(),
         };
         let formulas = |key, terms: Vec<Option<Term>>| {
-            let digests: Vec<_> = terms.into_iter().map(|term| term.map(digest)).collect();
-            Aspect { shown: false, ..value(key, &digests) }
+            let digest = |term: &Option<Term>| term.map(|term| self.digest(term, labels));
+            let digests: Vec<_> = terms.iter().map(digest).collect();
+            let data = expressions.data_in(&terms.into_iter().flatten().collect::<Vec<_>>());
+            let entries = data.into_iter().filter_map(|term| expressions.data_index(term));
+            let data = entries.map(Library::entry_of).map(|entry| (entry, labels[entry])).collect();
+            Aspect { shown: false, data, ..value(key, &digests) }
         };
         // By default the boundary takes `initial`; a change of that is named once.
         let own_data = |condition: &Condition| {
@@ -114,4 +177,14 @@ struct Aspect {
     meaning: String,
     /// Whether the meaning is fit to print.
     shown: bool,
+    /// The entries of the data that it reads, with their labels.
+    data: Vec<(usize, usize)>,
+}
+
+impl Aspect {
+    /// An entry that it reads, in the place of other data that it read `before`.
+    fn other_data(&self, before: &Self) -> Option<usize> {
+        let is_new = |own: &&(usize, usize)| before.data.iter().all(|other| other.1 != own.1);
+        self.data.iter().find(is_new).filter(|_| !before.data.is_empty()).map(|own| own.0)
+    }
 }

@@ -175,6 +175,14 @@ impl Physics {
         !self.scope.expressions.data_in(&self.velocity).is_empty()
     }
 
+    pub fn has_capacity(&self) -> bool {
+        self.capacity.is_some()
+    }
+
+    pub fn has_steady_velocity(&self) -> bool {
+        self.velocity.iter().all(|&term| !self.scope.expressions.depends_on(term, T))
+    }
+
     pub fn initial(&self) -> impl Field + use<> {
         self.field(&[self.initial])
     }

@@ -86,6 +86,10 @@ tables! {
         every: Formula,
         snapshots: bool,
         cells: Cells,
+        precision: Precision,
+        mesh: MeshCopies,
+        slices: toml::Table,
+        statistics: toml::Value,
         probes: toml::Table,
         picture: bool,
         checkpoint_every: toml::Value,
@@ -102,13 +106,15 @@ pub enum ShapeName {
 }
 
 /// The keys whose values are words, which may be written in any letter case.
-pub const WORDS: [[&str; 2]; 6] = [
+pub const WORDS: [[&str; 2]; 8] = [
     ["mesh", "shape"],
     ["mesh", "plane"],
     ["scheme", "preset"],
     ["equation", "divergence"],
     ["time", "stepping"],
     ["output", "cells"],
+    ["output", "precision"],
+    ["output", "mesh"],
 ];
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -116,6 +122,20 @@ pub const WORDS: [[&str; 2]; 6] = [
 pub enum Cells {
     Lagrange,
     Linear,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Precision {
+    Double,
+    Single,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum MeshCopies {
+    Each,
+    Once,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -171,6 +191,7 @@ impl<'de> Deserialize<'de> for Formula {
 /// A condition on a number, and its wording after "must be".
 pub type Rule = (fn(f64) -> bool, &'static str);
 pub const ANY: Rule = (|_| true, "finite");
+pub const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
 pub const POSITIVE: Rule = (|value| value > 0.0, "a positive number");
 
 /// Turns the values of keys into terms and numbers, with errors that name the key and its line.
@@ -213,6 +234,15 @@ impl Compiler<'_> {
             value if value.is_finite() && holds(value) => Ok(Some(value)),
             value => Err(self.error(key, format!("must be {wording}, not {}", brief(value)))),
         }
+    }
+
+    /// A list of any length.
+    pub fn point(&mut self, key: &str, value: &toml::Value) -> Result<Vec<f64>> {
+        let list =
+            value.as_array().ok_or_else(|| self.error(key, "must be a point, as in [1.5, 0.2]"))?;
+        let coordinate =
+            |value| Ok(self.number(key, Some(&self.as_formula(key, value)?), ANY)?.unwrap_or(0.0));
+        list.iter().map(coordinate).collect()
     }
 
     /// A list of exactly `count` numbers, filled up to three with zeros.

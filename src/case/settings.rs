@@ -1,19 +1,14 @@
-//! The `[scheme]`, `[time]` and `[output]` tables.
+//! The `[scheme]` and `[time]` tables.
 
-use std::time::Duration;
-use toml::Value;
-
-use super::Case;
-use super::schema::{ANY, CaseFile, Cells, Compiler, POSITIVE, Rule};
+use super::schema::{CaseFile, Compiler, NOT_NEGATIVE, POSITIVE, Rule};
+use super::{Case, Output};
 use crate::error::{Result, refuse};
 use crate::fem::max_degree;
 use crate::scheme::{Choices, Circumstances, Parameters, PresetName, State, Stepping};
 
-const NOT_NEGATIVE: Rule = (|value| value >= 0.0, "zero or more");
 const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
 const STEP_TOLERANCE: Rule = (|value| (1e-12..=1.0).contains(&value), "from 1e-12 to 1");
 const CFL: Rule = (|value| value > 0.0 && value <= 1000.0, "above 0 and at most 1000");
-const MAX_SNAPSHOTS: f64 = 1e6;
 
 #[derive(Clone)]
 pub struct Settings {
@@ -23,26 +18,13 @@ pub struct Settings {
     pub end: f64,
     pub is_steady: bool,
     pub max_steps: Option<u64>,
-    /// The simulated time between snapshots.
-    pub every: Option<f64>,
-    pub snapshots: bool,
-    pub linear_cells: bool,
-    pub probes: Vec<(String, Vec<f64>)>,
-    pub picture: bool,
-    pub checkpoint_every: Cadence,
-    pub keep_checkpoints: usize,
+    pub output: Output,
     pub(super) choices: Choices,
-}
-
-#[derive(Clone, Copy)]
-pub enum Cadence {
-    WallTime(Duration),
-    Steps(u64),
 }
 
 impl Settings {
     pub(super) fn new(file: &CaseFile, compiler: &mut Compiler) -> Result<Self> {
-        let CaseFile { scheme, time, output, .. } = file;
+        let CaseFile { scheme, time, .. } = file;
         let word = time.end.as_ref().map_or("", |end| end.0.trim());
         let is_steady = word.eq_ignore_ascii_case("steady") && !file.define.contains_key(word);
         check_stepping(file, is_steady, compiler)?;
@@ -51,43 +33,8 @@ impl Settings {
             false => compiler.number("time.end", time.end.as_ref(), NOT_NEGATIVE)?,
         };
         let end = compiler.required("time.end", end, "end = 1.0 under [time]")?;
-        let every = compiler.number("output.every", output.every.as_ref(), POSITIVE)?;
-        if every.is_some_and(|every| end / every > MAX_SNAPSHOTS) {
-            return Err(compiler.error(
-                "output.every",
-                format!("this asks for more snapshots than the limit, {MAX_SNAPSHOTS}"),
-            ));
-        }
-        let checkpoint_every = match &output.checkpoint_every {
-            None => Some(Cadence::WallTime(Duration::from_secs(15 * 60))),
-            Some(Value::Integer(steps @ 1..)) => Some(Cadence::Steps(*steps as u64)),
-            Some(Value::String(text)) if text != "0" => {
-                humantime::parse_duration(&text.to_lowercase()).ok().map(Cadence::WallTime)
-            }
-            Some(_) => None,
-        };
-        let checkpoint_every = checkpoint_every.ok_or_else(|| {
-            compiler.error(
-                "output.checkpoint_every",
-                "must be a wall time such as \"15m\", or a whole number of steps from 1",
-            )
-        })?;
-        let mut probes = Vec::new();
-        for (name, value) in output.probes.iter().flatten() {
-            let key = format!("output.probes.{name}");
-            let list = value
-                .as_array()
-                .ok_or_else(|| compiler.error(&key, "must be a point, as in [1.5, 0.2]"))?;
-            let coordinate = |value| {
-                Ok(compiler
-                    .number(&key, Some(&compiler.as_formula(&key, value)?), ANY)?
-                    .unwrap_or(0.0))
-            };
-            probes.push((name.clone(), list.iter().map(coordinate).collect::<Result<_>>()?));
-        }
         Ok(Self {
-            probes,
-            linear_cells: output.cells == Some(Cells::Linear),
+            output: Output::new(&file.output, (!is_steady).then_some(end), compiler)?,
             degree: compiler
                 .whole("scheme.degree", scheme.degree, 1, max_degree(2) as i64)?
                 .unwrap_or(3) as usize,
@@ -95,13 +42,6 @@ impl Settings {
             end,
             is_steady,
             max_steps: compiler.whole("time.max_steps", time.max_steps, 0, i64::MAX)?,
-            every,
-            snapshots: output.snapshots.unwrap_or(true),
-            picture: output.picture.unwrap_or(true),
-            checkpoint_every,
-            keep_checkpoints: compiler
-                .whole("output.keep_checkpoints", output.keep_checkpoints, 1, i64::MAX)?
-                .unwrap_or(2) as usize,
             choices: Choices {
                 limiter: scheme.limiter,
                 stepping: time.stepping.filter(|&stepping| stepping != Stepping::Auto),
@@ -141,16 +81,27 @@ impl Settings {
         if self.is_steady { state.is_steady() } else { state.time >= self.end }
     }
 
+    /// Settles the kind of step and the cfl number, which a run would take a while to find.
+    pub fn insist_on(&mut self, stepping: Stepping, cfl: f64) {
+        (self.choices.stepping, self.choices.cfl) = (Some(stepping), Some(cfl));
+    }
+
     /// The case's, if it gives one.
     pub fn tolerance(&self) -> Option<f64> {
         self.choices.tolerance
     }
 
-    /// The next time after `t` that a step must land on: a multiple of `every`, or the end.
+    /// The next time after `t` that has a snapshot: a multiple of `every`, or the end.
     pub fn next_output_time(&self, t: f64) -> f64 {
         // A multiple that is `t` or the end but for rounding is no time of its own.
-        let next = self.every.map(|every| ((t / every + 1e-9).floor() + 1.0) * every);
+        let next = self.output.every.map(|every| ((t / every + 1e-9).floor() + 1.0) * every);
         next.filter(|&next| next < self.end * (1.0 - 1e-12)).unwrap_or(self.end)
+    }
+
+    /// The next that a step must land on: that one, or the start of the statistics.
+    pub fn next_landing(&self, t: f64) -> f64 {
+        let start = self.output.statistics.filter(|&from| from > t);
+        start.into_iter().fold(self.next_output_time(t), f64::min)
     }
 }
 
@@ -192,7 +143,7 @@ impl Case {
                 .data()
                 .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
             end: (!self.settings.is_steady).then_some(self.settings.end),
-            every: self.settings.every,
+            every: self.settings.output.every,
         };
         Ok(Parameters::new(preset.values(), choices, &circumstances))
     }

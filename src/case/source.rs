@@ -1,6 +1,8 @@
 //! A case's text and overrides, read as TOML; and where each key came from, for messages.
 
 use serde::{Deserialize, Serialize};
+use std::cell::OnceCell;
+use std::collections::HashMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
@@ -22,6 +24,9 @@ pub struct Source {
     folder: std::ffi::OsString,
     text: String,
     overrides: Vec<String>,
+    /// The line of each key, to three levels. A case may have thousands.
+    #[serde(skip)]
+    lines: OnceCell<HashMap<String, usize>>,
 }
 
 impl Source {
@@ -32,6 +37,7 @@ impl Source {
             folder: "".into(),
             text: text.into(),
             overrides: Vec::new(),
+            lines: OnceCell::new(),
         }
     }
 
@@ -68,9 +74,8 @@ impl Source {
             .file_stem()
             .map(|stem| stem.to_string_lossy())
             .filter(|stem| !stem.trim_matches('.').is_empty());
-        let (name, folder) =
-            (stem.unwrap_or("case".into()).into(), path.parent().unwrap_or(path).into());
-        Ok(Self { name, label, folder, text: text::decode(&bytes), overrides: Vec::new() })
+        let (name, folder) = (stem.unwrap_or("case".into()), path.parent().unwrap_or(path).into());
+        Ok(Self { label, folder, ..Self::from_text(&name, &text::decode(&bytes)) })
     }
 
     pub fn with(mut self, overrides: impl IntoIterator<Item = impl Into<String>>) -> Self {
@@ -81,7 +86,7 @@ impl Source {
     /// A path from the file is relative to the file. One from the command line is relative to
     /// the working directory, if it is found there.
     pub fn resolve(&self, key: &str, path: &str) -> PathBuf {
-        let beside = Path::new(&self.folder).join(path);
+        let beside = self.beside(path.as_ref());
         if self.is_overridden(key) && (Path::new(path).exists() || !beside.exists()) {
             path.into()
         } else {
@@ -89,23 +94,18 @@ impl Source {
         }
     }
 
+    /// A path that is relative to the case file.
+    pub fn beside(&self, path: &Path) -> PathBuf {
+        Path::new(&self.folder).join(path)
+    }
+
     /// A key with the place where it was given.
     pub fn locate(&self, key: &str) -> String {
         if self.is_overridden(key) {
             return format!("--set {key}");
         }
-        let start = DeTable::parse(&self.text).ok().and_then(|root| {
-            let (mut table, mut start) = (Some(root.get_ref()), 0);
-            for part in key.splitn(3, '.') {
-                let (name, value) = table?.iter().find(|entry| entry.0.get_ref() == part)?;
-                start = name.span().start;
-                table =
-                    if let DeValue::Table(inner) = value.get_ref() { Some(inner) } else { None };
-            }
-            Some(start)
-        });
-        match start {
-            Some(start) => format!("{}, line {}, {key}", self.label, self.line_at(start).0),
+        match self.lines.get_or_init(|| lines_of_keys(&self.text)).get(key) {
+            Some(line) => format!("{}, line {line}, {key}", self.label),
             None => format!("{}, {key}", self.label),
         }
     }
@@ -159,7 +159,13 @@ impl Source {
             ),
             _ => Value::String(text.into()),
         };
-        let mut parts: Vec<_> = key.splitn(3, '.').map(|part| part.trim_matches('"')).collect();
+        // A name in the last place may have dots, but a slice has keys of its own.
+        let is_of_slice = key.starts_with("output.slices.")
+            && matches!(key.rsplit_once('.'), Some((_, "at" | "normal")));
+        let mut parts: Vec<_> = key
+            .splitn(3 + usize::from(is_of_slice), '.')
+            .map(|part| part.trim_matches('"'))
+            .collect();
         let (last, mut table) = (parts.pop().unwrap_or_default(), root);
         for part in parts {
             let entry = table.entry(part).or_insert_with(|| Table::new().into());
@@ -263,4 +269,20 @@ impl Source {
             error.message().trim()
         ))
     }
+}
+
+fn lines_of_keys(text: &str) -> HashMap<String, usize> {
+    let Ok(root) = DeTable::parse(text) else { return HashMap::new() };
+    let ends: Vec<usize> = text.match_indices('\n').map(|end| end.0).collect();
+    let (mut lines, mut pending) = (HashMap::new(), vec![(String::new(), root.get_ref(), 1)]);
+    while let Some((prefix, table, depth)) = pending.pop() {
+        for (name, value) in table.iter() {
+            let key = format!("{prefix}{}", name.get_ref());
+            if let (DeValue::Table(inner), ..3) = (value.get_ref(), depth) {
+                pending.push((format!("{key}."), inner, depth + 1));
+            }
+            lines.insert(key, 1 + ends.partition_point(|&end| end < name.span().start));
+        }
+    }
+    lines
 }

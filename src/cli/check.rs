@@ -4,128 +4,133 @@ use clap::Args;
 
 use super::CaseArguments;
 use crate::World;
-use crate::error::{Error, Result, brief, place};
-use crate::output::checkpoint;
+use crate::data::Entry;
+use crate::error::{Result, brief, place};
+use crate::plan::{Cost, Disk, Plan};
 use crate::run::Console;
-use crate::scheme::{Bottleneck, Estimate, Forecast, MARGIN, Stepping};
-use crate::simulation::{Probes, Problem, Size, Vigil, bytes_for_humans};
+use crate::scheme::{Bottleneck, Estimate, MARGIN, Stepping};
+use crate::simulation::bytes_for_humans;
 
 #[derive(Args)]
 pub struct Arguments {
     #[command(flatten)]
     case: CaseArguments,
+    /// Plan a job on this many ranks, however large: its memory, core-hours and output
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
+    ranks: Option<u32>,
 }
 
-/// Sets the case up on the mesh as given, and scales the counts for refinement.
+type Row<'a> = &'a dyn Fn(&str, String);
+
 pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     let (case, console) = (arguments.case.load(world)?, Console::new(&world.comm, false));
-    let problem = Problem::new(world, &case, Some(0), &mut |warning| console.warn(warning))?;
-    let Problem { case, space, size, .. } = &problem;
-    let (mesh, refinements, end) = (&space.mesh, case.domain.refinements, case.settings.end);
-    let mut parameters = case.parameters(space.dimension)?;
-    let (mut scheme, state) = problem.begin(parameters.for_a_forecast(), None)?;
-    Probes::of_case(space, case)?;
-    let finer = f64::from(1 << refinements);
-    let explain = |error: Error| case.explain(&world.comm, error.at(&case.source.label));
-    let Forecast { steps, bottleneck, entry } =
-        scheme.foresee(&state, end, finer).map_err(explain)?;
-    let estimate = (!case.settings.is_steady).then(|| scheme.estimate(&state, parameters, finer));
-    let estimate = estimate.transpose().map_err(explain)?;
-    let reason = match estimate.filter(|_| parameters.stepping == Stepping::Auto) {
-        Some(estimate) => {
-            parameters.stepping = estimate.stepping();
-            compare(estimate.gain)
-        }
-        None => parameters.reason.unwrap_or_default().into(),
-    };
-    let mut vigil = Vigil::new(case, space, &mut scheme, &state)?;
-    vigil.foresee(space, entry);
-    vigil.warnings.iter().for_each(|warning| console.warn(warning));
-
-    let nodes = mesh.nodes(space.degree, refinements);
-    let size = Size { cells_as_given: mesh.cells() as f64, ..*size };
-    let is_implicit = parameters.stepping == Stepping::Implicit;
-    let memory =
-        size.bytes(world.size()) + if is_implicit { size.bytes_of_matrices() } else { 0.0 };
+    let ranks = arguments.ranks.map(|ranks| ranks as usize);
+    let plan = Plan::new(world, &case, ranks, &mut |warning| console.warn(warning))?;
+    let Plan { case, size, range, parameters, .. } = &plan;
     let row = |name: &str, value: String| console.say(format_args!("  {name:<11} {value}"));
     console.say(format_args!(
         "{} is valid: {}D, P{}, preset {}",
-        case.source.label, space.dimension, space.degree, parameters.preset.name
+        case.source.label, size.dimension, size.degree, parameters.preset.name
     ));
-    row("cells", (mesh.cells() << (space.dimension as u32 * refinements)).to_string());
-    row("nodes", nodes.to_string());
-    row("measure", brief(space.measure));
-    row("sides", mesh.list_sides());
-    for entry in &case.physics.library.entries {
-        let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { continue };
-        let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
-        let times = match &catalogue.timeline.times[..] {
-            [first, .., last] => format!(
-                "{} times from {} to {}",
-                catalogue.timeline.times.len(),
-                brief(*first),
-                brief(*last)
-            ),
-            _ => "one time".into(),
-        };
-        row(
-            &format!("data {}", request.name),
-            format!(
-                "`{}` in {}: {times}, from {lower} to {upper}",
-                catalogue.array,
-                request.path.display()
-            ),
-        );
-        row("", format!("its arrays are {}", catalogue.arrays));
+    row("cells", format!("{:.0}", size.cells()));
+    row("nodes", format!("{:.0}", plan.nodes));
+    row("measure", brief(plan.measure));
+    row("sides", plan.mesh.list_sides());
+    case.physics.library.entries.iter().for_each(|entry| data(entry, &row));
+    row("range", format!("[{}, {}] at the start", brief(range[0]), brief(range[1])));
+    steps(&plan, &row);
+    if let Some(share) = plan.correction {
+        let percent = brief((1e4 * share).round() / 100.0);
+        row("velocity", format!("{percent}% of it is removed, as divergence or at walls"));
     }
-    row("range", format!("[{}, {}] at the start", brief(state.range[0]), brief(state.range[1])));
-    row("stepping", format!("{}, since {reason}", parameters.stepping.name()));
+    match plan.cost.as_ref().zip(ranks) {
+        Some((cost, ranks)) => job(&plan, cost, ranks as f64, &row),
+        None => row(
+            "memory",
+            format!("about {} over all ranks", bytes_for_humans(size.bytes(world.size()))),
+        ),
+    }
+    let Disk { checkpoint, checkpoints, fields, tables } = plan.disk;
+    row("checkpoint", bytes_for_humans(checkpoint));
+    let [all, checkpoints, fields, tables] =
+        [checkpoints + fields + tables, checkpoints, fields, tables].map(bytes_for_humans);
+    row(
+        "output",
+        format!("about {all}: checkpoints {checkpoints}, VTK files {fields}, tables {tables}"),
+    );
+    Ok(())
+}
+
+fn data(entry: &Entry, row: Row) {
+    let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { return };
+    let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
+    let times = match &catalogue.timeline.times[..] {
+        times @ [first, .., last] => {
+            format!("{} times from {} to {}", times.len(), brief(*first), brief(*last))
+        }
+        _ => "one time".into(),
+    };
+    let (array, file) = (&catalogue.array, request.path.display());
+    row(
+        &format!("data {}", request.name),
+        format!("`{array}` in {file}: {times}, from {lower} to {upper}"),
+    );
+    row("", format!("its arrays are {}", catalogue.arrays));
+}
+
+fn steps(plan: &Plan, row: Row) {
+    let &Plan { parameters, estimate, explicit_steps, cfl, size, .. } = plan;
+    let reason = parameters.reason.map(String::from).or(estimate.map(|own| compare(own.gain)));
+    row(
+        "stepping",
+        format!("{}, since {}", parameters.stepping.name(), reason.unwrap_or_default()),
+    );
     match (parameters.stepping, estimate) {
         (_, None) => {}
         (Stepping::Implicit, Some(Estimate { implicit_steps, .. })) => row(
             "steps",
             format!(
-                "as many as a tolerance of {:e} takes, perhaps {implicit_steps}; explicit ones would be about {steps}",
+                "as many as a tolerance of {:e} takes, perhaps {implicit_steps}; explicit ones would be about {explicit_steps}",
                 parameters.tolerance
             ),
         ),
         _ => row(
             "steps",
-            format!(
-                "about {steps}, at cfl {} and the initial state's speeds",
-                scheme.parameters().cfl.used
-            ),
+            format!("about {explicit_steps}, at cfl {cfl} and the initial state's speeds"),
         ),
     }
-    if let Some(Bottleneck { term, x, median_gain }) = bottleneck {
+    if let Some(Bottleneck { term, x, median_gain }) = plan.bottleneck {
         let median = match median_gain {
             ..1e9 => format!("the median cell would allow a step {median_gain:.1} times as long"),
             _ => "the median cell sets no limit".into(),
         };
-        let kind = if is_implicit { "an explicit one is " } else { "" };
+        let kind = if size.is_implicit { "an explicit one is " } else { "" };
         row(
             "step",
             format!(
                 "{kind}set by {term}, in the cell at {}; {median}",
-                place(&x[..space.dimension])
+                place(&x[..size.dimension])
             ),
         );
     }
-    if scheme.corrects_velocity() {
-        row(
-            "velocity",
-            format!(
-                "{}% of it is removed, as divergence or at walls",
-                brief((1e4 * state.books.correction).round() / 100.0)
-            ),
-        );
-    }
-    row("memory", format!("about {} over all ranks", bytes_for_humans(memory)));
+}
+
+fn job(plan: &Plan, cost: &Cost, ranks: f64, row: Row) {
+    let &Cost { rank_bytes, root_bytes, core_seconds_a_step } = cost;
+    row("ranks", format!("{ranks}, with {:.0} nodes each", plan.nodes / ranks));
+    let [rank, root, all] =
+        [rank_bytes, root_bytes, (ranks - 1.0) * rank_bytes + root_bytes].map(bytes_for_humans);
+    row("memory", format!("about {rank} a rank, {root} on rank 0, {all} over all ranks"));
+    let hours = plan.steps() * core_seconds_a_step / 3600.0;
+    let [hours, wall] =
+        [hours, hours / ranks].map(|hours| brief(format!("{hours:.1e}").parse().unwrap_or(hours)));
+    let doubt = if plan.size.is_implicit { "perhaps" } else { "about" };
     row(
-        "checkpoint",
-        bytes_for_humans(checkpoint::bytes(nodes, parameters.vectors_in_state()) as f64),
+        "core-hours",
+        format!(
+            "{doubt} {hours} at this machine's speed, or {wall} hours if messages take no time"
+        ),
     );
-    Ok(())
 }
 
 /// Why `auto` chooses as it does, where implicit steps are estimated to be `gain` times sooner.

@@ -9,7 +9,7 @@ use super::table::Table;
 use crate::case::{Case, MeshSource};
 use crate::error::{Result, brief, refuse};
 use crate::fem::{Grid, Norms};
-use crate::output::plot::{Curve, log_log};
+use crate::output::plot::{Curve, Panel, log_log};
 use crate::run::{Console, run_then};
 use crate::scheme::TOLERANCE;
 use crate::{Options, Restart, Status, Summary, World};
@@ -143,6 +143,7 @@ fn solve(
     let options = Options {
         out: Some(folder.into()),
         restart,
+        from: None,
         wall_time,
         overwrite,
         quiet: true,
@@ -243,5 +244,6 @@ fn write(table: &Table, case: &Case, rows: &[Row]) -> Result<()> {
     } else {
         "relative L1 distance to the finest level"
     };
-    log_log(&table.plot, &format!("{}: convergence", case.source.name), ["nodes", measure], &curves)
+    let title = &format!("{}: convergence", case.source.name);
+    log_log(&table.plot, &[Panel { title, labels: ["nodes", measure], curves: &curves }])
 }

@@ -22,6 +22,10 @@ pub struct Arguments {
     /// Go on from PATH, or from the newest sound checkpoint in the output folder if there is one
     #[arg(long, value_name = "PATH")]
     restart: Option<Option<PathBuf>>,
+    /// Start from the state and the time in a checkpoint of another mesh, degree or equation; with --restart, only
+    /// while the output folder has no checkpoint
+    #[arg(long, value_name = "CHECKPOINT")]
+    from: Option<PathBuf>,
     /// Stop with a checkpoint within this time, such as 3h50m
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     wall_time: Option<Duration>,
@@ -45,14 +49,15 @@ pub fn run(world: &World, arguments: &Arguments) -> Result<()> {
         .restart
         .clone()
         .map_or(Restart::No, |path| path.map_or(Restart::Newest, Restart::From));
-    let options = Options { out: arguments.out.clone(), restart, wall_time, overwrite, quiet, bar };
+    let (out, from) = (arguments.out.clone(), arguments.from.clone());
+    let options = Options { out, restart, from, wall_time, overwrite, quiet, bar };
     let case = arguments.case.load(world)?;
     let summary = crate::run(world, &case, &options)?;
     report(
         &Console::new(&world.comm, quiet),
         &summary,
         &options.folder(&case),
-        case.settings.picture,
+        case.settings.output.picture,
     );
     Ok(())
 }

@@ -1,13 +1,16 @@
 //! What the case asks of a file, and what all ranks know of it before any is dealt out.
 
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use super::timeline::{TIME_ROUNDING, Timeline};
-use crate::error::{Result, brief, place, refuse, suggestion};
-use crate::formats::{self, Array, Frame, Grid, Plane, Simplices};
+use crate::error::{Error, Result, brief, place, refuse, suggestion};
+use crate::formats::{Array, Frame, Grid, Plane, Simplices};
 use crate::mesh::geometry::{Point, bounding_box};
+
+/// Its corners, and its share of the search tree.
+const BYTES_PER_SIMPLEX: usize = 200;
 
 #[derive(Clone)]
 pub struct Request {
@@ -39,6 +42,10 @@ pub struct Catalogue {
     pub range: [f64; 2],
     /// The frames that the run needs: each one's time in the run, and a checksum of its cells and values.
     pub checksums: Vec<(f64, u32)>,
+    /// The same frames by their place in the file, with their [`contents`].
+    contents: Vec<(usize, u32)>,
+    /// The memory that all ranks' parts of it take, if no simplex goes to two.
+    pub part_bytes: f64,
 }
 
 impl Request {
@@ -104,11 +111,7 @@ fn listing(grid: &Grid) -> String {
 
 impl Catalogue {
     /// Reads every frame that a run to `end` needs, so that a bad one is found now.
-    pub(super) fn make(request: &Request, end: f64, frames: &mut Vec<Frame>) -> Result<Self> {
-        *frames = match &request.frame {
-            Some(frame) => vec![frame.clone()],
-            None => formats::open(&request.path).frames()?,
-        };
+    pub(super) fn make(request: &Request, end: f64, frames: &[Frame]) -> Result<Self> {
         let (timeline, needed) = timeline(request, frames, end)?;
         let mut catalogue = Self {
             array: String::new(),
@@ -118,6 +121,8 @@ impl Catalogue {
             bounds: [[0.0; 3]; 2],
             range: [f64::MAX, f64::MIN],
             checksums: Vec::new(),
+            contents: Vec::new(),
+            part_bytes: 0.0,
         };
         for index in needed {
             let (grid, time) = (request.grid(&frames[index])?, catalogue.timeline.times[index]);
@@ -135,7 +140,7 @@ impl Catalogue {
             }
             let array = request.find(&grid, &catalogue.array)?;
             let simplices = grid.simplices().map_err(|error| error.at(request.path.display()))?;
-            let at = |error: crate::Error| {
+            let at = |error: Error| {
                 error.at(format_args!(
                     "{}, at time {}",
                     request.path.display(),
@@ -143,11 +148,11 @@ impl Catalogue {
                 ))
             };
             catalogue.include(&grid, &simplices, array).map_err(at)?;
-            let mut checksum = crc32fast::Hasher::new();
-            checksum.update(bytemuck::cast_slice(&grid.points));
-            checksum.update(bytemuck::cast_slice(&simplices.nodes));
-            checksum.update(bytemuck::cast_slice(&array.values));
-            catalogue.checksums.push((time, checksum.finalize()));
+            catalogue.checksums.push((time, checksum(&grid, &simplices.nodes, array)));
+            catalogue.contents.push((index, contents(&grid, array)));
+            let frames = if catalogue.timeline.is_steady() { 1 } else { 2 };
+            let each = BYTES_PER_SIMPLEX + 8 * frames * simplices.width() * array.components;
+            catalogue.part_bytes = catalogue.part_bytes.max((each * simplices.cells.len()) as f64);
         }
         Ok(catalogue)
     }
@@ -181,23 +186,43 @@ impl Catalogue {
         Ok(())
     }
 
-    /// Whether a run that has reached `t` with the `earlier` checksums would have had the same data.
-    pub fn continues(&self, earlier: &[(f64, u32)], t: f64) -> bool {
-        let used = |all: &[(f64, u32)]| match self.timeline.is_steady() || self.timeline.repeats {
-            true => all.to_vec(),
-            false => all[..all
-                .len()
-                .min(1 + all.partition_point(|frame| frame.0 < t * (1.0 - TIME_ROUNDING)))]
-                .to_vec(),
+    /// Fails unless a frame is as it was when the run began.
+    pub(super) fn check_unchanged(
+        &self,
+        request: &Request,
+        frame: usize,
+        file: Option<&Path>,
+        grid: &Grid,
+    ) -> Result<()> {
+        let array = request.find(grid, &self.array).ok();
+        let is_same = |array: &Array| match self.contents.iter().find(|known| known.0 == frame) {
+            Some(known) => known.1 == contents(grid, array),
+            // A step may look a rounding beyond the run's end.
+            None => array.components == self.components,
         };
-        let sums = |all: &[(f64, u32)]| {
-            used(all)
-                .into_iter()
-                .map(|(time, sum)| (if all.len() == 1 { 0.0 } else { time }, sum))
-                .collect::<Vec<_>>()
-        };
-        sums(earlier) == sums(&self.checksums)
+        if array.is_some_and(is_same) {
+            return Ok(());
+        }
+        Err(Error::failure(format!(
+            "{}{}, at time {}: it has changed since the run began; put it back, and restart",
+            request.path.display(),
+            file.map_or_else(String::new, |file| format!(": {}", file.display())),
+            brief(self.timeline.times[frame] - request.shift)
+        )))
     }
+}
+
+/// A checksum that is quick to take again.
+fn contents(grid: &Grid, array: &Array) -> u32 {
+    checksum(grid, &grid.nodes, array) ^ (2 * array.components as u32 + u32::from(array.on_cells))
+}
+
+fn checksum(grid: &Grid, nodes: &[u32], array: &Array) -> u32 {
+    let mut checksum = crc32fast::Hasher::new();
+    checksum.update(bytemuck::cast_slice(&grid.points));
+    checksum.update(bytemuck::cast_slice(nodes));
+    checksum.update(bytemuck::cast_slice(&array.values));
+    checksum.finalize()
 }
 
 /// Also gives the frames that are needed.

@@ -4,26 +4,35 @@
 //! among those. At most two frames of a field are in memory.
 
 mod catalogue;
+mod dealer;
 mod part;
 mod probe;
+mod record;
 mod timeline;
+mod whole;
 
 pub use catalogue::{Catalogue, Request};
 pub use probe::{Points, Probe};
+pub use record::{Record, Use};
 
 use std::cell::{OnceCell, RefCell};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
 use crate::fem::{Space, component_at};
-use crate::formats::{Array, Frame, Grid};
+use crate::formats::{self, Array, Frame, Grid, Place};
 use crate::mesh::geometry::Point;
 use crate::parallel::Comm;
-use part::{Dealer, Dealt};
+use dealer::Dealer;
+use part::Dealt;
+use whole::Whole;
 
 /// A field goes by four names, which are numbered in a row: its own, and those of its components.
 pub const SUFFIXES: [&str; 4] = ["", ".x", ".y", ".z"];
+
+const OPENED: &str = "a run opens its data first";
 
 #[derive(Default)]
 pub struct Library {
@@ -40,17 +49,43 @@ pub struct Entry {
     pub catalogue: Option<Catalogue>,
     /// On rank 0.
     frames: Vec<Frame>,
+    /// On rank 0: the file, and those that it names.
+    pub files: Vec<PathBuf>,
     resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
 }
 
 impl Entry {
     /// Collective.
     fn open(comm: &Comm, request: Request, end: f64) -> Result<Self> {
-        let mut frames = Vec::new();
-        let catalogue = comm.on_root(|| {
-            Catalogue::make(&request, end, &mut frames).map_err(|error| error.at(&request.label))
-        })?;
-        Ok(Self { request, catalogue: Some(catalogue), frames, resident: RefCell::default() })
+        let (mut frames, mut files) = (Vec::new(), Vec::new());
+        let mut make = || {
+            let place = request.frame.is_none().then(|| formats::open(&request.path));
+            frames =
+                place.as_ref().map_or(Ok(Vec::from_iter(request.frame.clone())), Place::frames)?;
+            let catalogue = Catalogue::make(&request, end, &frames);
+            files = place.map_or_else(Vec::new, |place| place.files());
+            catalogue
+        };
+        let catalogue = Some(comm.on_root(|| make().map_err(|error| error.at(&request.label)))?);
+        Ok(Self { request, catalogue, frames, files, resident: RefCell::default() })
+    }
+
+    pub fn record(&self) -> Option<Record> {
+        let Catalogue { checksums, timeline, .. } = self.catalogue.as_ref()?;
+        Some(Record(self.request.name.clone(), checksums.clone(), timeline.times.first().copied()))
+    }
+
+    /// Reads a frame on rank 0, and deals it out. Collective.
+    fn deal(&self, dealer: &Dealer, frame: usize, like: Option<&Dealt>) -> Result<Dealt> {
+        let (request, catalogue) = (&self.request, self.catalogue.as_ref().expect(OPENED));
+        let read = |own: &Frame| {
+            let grid = request.grid(own)?;
+            catalogue.check_unchanged(request, frame, own.file.as_deref(), &grid)?;
+            let mesh = (dealer.dimension, dealer.bounds, dealer.cells);
+            Whole::new(request, grid, &catalogue.array, mesh)
+        };
+        let whole = dealer.comm.agree(self.frames.get(frame).map(read).transpose())?;
+        Ok(dealer.deal(whole.as_ref(), like))
     }
 }
 
@@ -61,6 +96,7 @@ impl Library {
             request,
             catalogue: None,
             frames: Vec::new(),
+            files: Vec::new(),
             resident: RefCell::default(),
         };
         Self { entries: requests.into_iter().map(entry).collect(), ..Self::default() }
@@ -107,6 +143,11 @@ impl Library {
     /// The entry that the name with this number belongs to.
     pub fn entry_of(index: usize) -> usize {
         index / SUFFIXES.len()
+    }
+
+    /// The number of the same component of another entry. A scalar is its own first component.
+    pub fn relabelled(index: usize, entry: usize) -> usize {
+        entry * SUFFIXES.len() + (index % SUFFIXES.len()).max(1)
     }
 
     /// All names, each with whether it is steady.
@@ -158,7 +199,18 @@ impl Library {
             self.dealer.get_or_init(|| Dealer::new(space));
         }
         self.prepare(0.0);
-        space.comm().agree(self.failure.borrow().clone().map_or(Ok(()), Err))
+        self.agree(space.comm())
+    }
+
+    /// Fails if a frame that was read during the run has given no values. A formula can hide their NaN, as in
+    /// `if(U > 0, 1, 0)`. Collective.
+    pub fn check_series(&self, comm: &Comm) -> Result<()> {
+        let is_steady = |entry| self.catalogue(entry).timeline.is_steady();
+        if (0..self.entries.len()).all(is_steady) { Ok(()) } else { self.agree(comm) }
+    }
+
+    fn agree(&self, comm: &Comm) -> Result<()> {
+        comm.agree(self.failure.borrow().clone().map_or(Ok(()), Err))
     }
 
     /// Makes sure that any rank can have values at this time by itself. Collective.
@@ -170,10 +222,7 @@ impl Library {
     pub fn explain(&self, comm: &Comm, error: Error) -> Error {
         match comm.agree(Err::<(), _>(error)) {
             Err(error) if self.entries.is_empty() => error,
-            outcome => comm
-                .agree(self.failure.borrow().clone().map_or(Ok(()), Err))
-                .and(outcome)
-                .unwrap_err(),
+            outcome => self.agree(comm).and(outcome).unwrap_err(),
         }
     }
 
@@ -182,7 +231,7 @@ impl Library {
     pub fn sample(self: &Rc<Self>, indices: &[usize], x: &[f64], t: &[f64]) -> Vec<f64> {
         match t {
             _ if indices.is_empty() => Vec::new(),
-            [t] => self.sample_at(indices, &Points::new(self, x), *t),
+            [t] => self.sample_at(indices, &Points::new(x), *t),
             _ => {
                 let at =
                     |point| self.sample(indices, &component_at(x, t.len(), point), &[t[point]]);
@@ -215,12 +264,12 @@ impl Library {
     }
 
     fn catalogue(&self, entry: usize) -> &Catalogue {
-        self.entries[entry].catalogue.as_ref().expect("a run opens its data first")
+        self.entries[entry].catalogue.as_ref().expect(OPENED)
     }
 
     /// The frames that make up a time, with their weights. It is collective if one has to be read.
     fn frames_at(&self, index: usize, t: f64) -> [Option<(usize, Rc<Dealt>, f64)>; 2] {
-        let (Entry { request, frames, resident, .. }, catalogue) =
+        let (entry @ Entry { request, resident, .. }, catalogue) =
             (&self.entries[index], self.catalogue(index));
         let wanted =
             catalogue.timeline.weights(t).map(|frame| Some(frame).filter(|frame| frame.1 > 0.0));
@@ -228,14 +277,14 @@ impl Library {
         wanted.map(|frame| {
             let (frame, weight) = frame?;
             if !resident.iter().any(|known| known.0 == frame) {
-                let like = resident.first().map(|known| known.1.part.clone());
                 // At a frame's own time, its neighbour may stay.
                 if resident.len() == 2 {
                     resident.remove(usize::from(
                         wanted.iter().flatten().any(|other| other.0 == resident[0].0),
                     ));
                 }
-                match self.dealer.get()?.deal(request, &catalogue.array, frames.get(frame), like) {
+                let like = resident.first().map(|known| &*known.1);
+                match entry.deal(self.dealer.get()?, frame, like) {
                     Ok(dealt) => resident.push((frame, Rc::new(dealt))),
                     Err(error) => self.fail(error.at(&request.label)),
                 }
@@ -247,7 +296,9 @@ impl Library {
         })
     }
 
-    fn fail(&self, error: Error) {
+    fn fail(&self, mut error: Error) {
+        // Another rank may have an earlier one.
+        error.agreed = false;
         self.failure.borrow_mut().get_or_insert(error);
     }
 

@@ -47,6 +47,20 @@ impl Basis {
         (0..4).map(|v| self.factor(self.nodes[node][v], lambda[v]).0).product()
     }
 
+    /// The polynomial with these nodal `values`, at a point.
+    pub fn interpolate(&self, values: impl Iterator<Item = f64>, lambda: [f64; 4]) -> f64 {
+        const LEVELS: usize = 16;
+        let mut factors = [[1.0; 4]; LEVELS];
+        for level in 1..=self.degree {
+            let (k, j, scale) = (self.degree as f64, (level - 1) as f64, 1.0 / level as f64);
+            factors[level] =
+                [0, 1, 2, 3].map(|v| factors[level - 1][v] * (k * lambda[v] - j) * scale);
+        }
+        let phi =
+            |node: &Weights| (0..4).map(|v| factors[node[v] as usize % LEVELS][v]).product::<f64>();
+        self.nodes.iter().zip(values).map(|(node, value)| phi(node) * value).sum()
+    }
+
     /// All φ at the first point, then at the second, and so on.
     pub fn tabulate(&self, points: &[[f64; 4]]) -> Vec<f64> {
         points.iter().flat_map(|&x| (0..self.len()).map(move |node| self.value(node, x))).collect()

@@ -55,14 +55,16 @@ impl Numbering {
         // Another rank can hold a node only if it lies on the surface of this part.
         let mut facets = facet_uses(part, &cells);
         let surface = facets.chunk_by(|a, b| a.id == b.id).filter(|uses| uses.len() == 1);
-        let mut exposed = Vec::new();
+        let mut place_of = FxHashMap::default();
         for FacetUse { cell, opposite, .. } in surface.map(|uses| uses[0]) {
-            let local = &element.facet_nodes[opposite as usize];
-            exposed.extend(local.iter().map(|&node| nodes[cell as usize * n + node]));
+            for &local in &element.facet_nodes[opposite as usize] {
+                let place = part.first_vertex(cells[cell as usize], element.basis.nodes[local]);
+                place_of.insert(nodes[cell as usize * n + local], place);
+            }
         }
+        let mut exposed: Vec<u32> = place_of.keys().copied().collect();
         exposed.sort_unstable();
-        exposed.dedup();
-        let (halo, numbers) = Halo::new(comm, &ids, &exposed);
+        let (halo, numbers) = Halo::balanced(comm, &ids, &exposed, |node| place_of[&node]);
         nodes.iter_mut().for_each(|node| *node = numbers[*node as usize]);
         for (id, &number) in ids.clone().into_iter().zip(&numbers) {
             ids[number as usize] = id;

@@ -6,9 +6,12 @@ use super::cells::Cells;
 use super::facets::Facets;
 use super::numbering::Numbering;
 use super::{Element, Graph, Pool, by_component};
-use crate::mesh::geometry::Point;
+use crate::mesh::geometry::{Point, Simplex};
 use crate::mesh::{Description, Part};
 use crate::parallel::{Comm, Halo};
+
+/// A quarter of a circle rises a fifth of its chord above it.
+const BULGE: f64 = 0.2;
 
 pub struct Space {
     pub dimension: usize,
@@ -151,6 +154,18 @@ impl Space {
     /// The same with each cell's measure times its capacity at the node. Collective.
     pub fn weighed_supports(&self) -> Vec<f64> {
         lump(&self.cells, &self.halo, &vec![1.0; self.element.basis.len()])
+    }
+
+    /// How far the surface that a cell's facet stands for may lie from it. A refined mesh keeps the straight
+    /// facets of the one that was given.
+    pub fn bulge_at(&self, cell: &Simplex) -> f64 {
+        BULGE * cell.diameter() * f64::from(1 << self.refinements)
+    }
+
+    /// The most of that in the whole mesh. Collective.
+    pub fn bulge(&self) -> f64 {
+        let bulges = self.cells.simplices.iter().map(|cell| self.bulge_at(cell));
+        self.comm().max([bulges.fold(0.0, f64::max)])[0]
     }
 
     pub fn point(&self, node: usize) -> Point {

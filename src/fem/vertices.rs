@@ -42,7 +42,8 @@ impl Vertices {
         let ids: Vec<u64> = all.iter().map(|&node| space.ids[node]).collect();
         let exposed: Vec<u32> =
             all.iter().filter(|&&node| is_shared[node]).map(|&node| numbers[node]).collect();
-        let (halo, _) = Halo::new(space.halo.comm.clone(), &ids, &exposed);
+        let is_ghost = all.iter().map(|&node| node >= owned).collect();
+        let (halo, _) = Halo::with_ghosts(space.halo.comm.clone(), &ids, &exposed, is_ghost);
 
         let d = space.dimension;
         let edges = of_cells

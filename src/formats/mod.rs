@@ -49,8 +49,7 @@ pub fn frames_of(place: Place, bytes: Vec<u8>) -> Result<Vec<Frame>> {
 }
 
 /// A file as a mesh: that of its last frame. Errors name the file.
-pub fn mesh(path: &Path, plane: Option<Plane>, scale: f64) -> Result<RawMesh> {
-    let place = open(path);
+pub fn mesh(place: &Place, plane: Option<Plane>, scale: f64) -> Result<RawMesh> {
     let at = |error: Error| error.at(place.path.display());
     let bytes = place.bytes().map_err(at)?;
     let mut raw = match gmsh::recognises(&bytes) {
@@ -60,6 +59,7 @@ pub fn mesh(path: &Path, plane: Option<Plane>, scale: f64) -> Result<RawMesh> {
             place.grid()?.into_mesh(plane).map_err(at)?
         }
     };
+    raw.files = place.files();
     let shifts = raw.translations.iter_mut().flatten().flatten().map(|link| &mut link.shift);
     raw.points.iter_mut().chain(shifts).flatten().for_each(|x| *x *= scale);
     Ok(raw)

@@ -1,5 +1,7 @@
 //! A file that may name others, and its frames.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -13,12 +15,18 @@ const MAX_NESTING: usize = 8;
 #[derive(Clone)]
 pub struct Frame {
     pub time: Option<f64>,
+    /// The file that a list names for it, if that is one.
+    pub file: Option<PathBuf>,
     read: Rc<dyn Fn() -> Result<Grid>>,
 }
 
 impl Frame {
     pub fn new(time: Option<f64>, read: impl Fn() -> Result<Grid> + 'static) -> Self {
-        Self { time, read: Rc::new(read) }
+        Self { time, file: None, read: Rc::new(read) }
+    }
+
+    pub(super) fn in_file(self, file: Option<PathBuf>) -> Self {
+        Self { file, ..self }
     }
 
     pub fn read(&self) -> Result<Grid> {
@@ -35,11 +43,19 @@ pub struct Place {
     pub(super) path: PathBuf,
     above: Vec<PathBuf>,
     reader: Reader,
+    /// All that the first file has led to so far.
+    files: Rc<RefCell<BTreeSet<PathBuf>>>,
 }
 
 impl Place {
     pub(super) fn new(path: &Path, reader: Reader) -> Self {
-        Self { path: path.into(), above: Vec::new(), reader }
+        let files = Rc::new(RefCell::new([path.into()].into()));
+        Self { path: path.into(), above: Vec::new(), reader, files }
+    }
+
+    /// This file, and those that it has been found to name.
+    pub fn files(&self) -> Vec<PathBuf> {
+        self.files.borrow().iter().cloned().collect()
     }
 
     /// A file that this one names.
@@ -57,7 +73,10 @@ impl Place {
             _ if above.len() > MAX_NESTING => {
                 refuse!("files refer to files deeper than the limit, {MAX_NESTING}")
             }
-            _ => Ok(Self { path, above, reader: self.reader }),
+            _ => {
+                self.files.borrow_mut().insert(path.clone());
+                Ok(Self { path, above, reader: self.reader, files: self.files.clone() })
+            }
         }
     }
 
@@ -83,10 +102,10 @@ impl Place {
             refuse!("{name}: it lists no data, or a time that is not finite");
         }
         let named = |frame: Frame| {
-            let name = name.clone();
-            Frame::new(frame.time, move || {
-                frame.read().and_then(Grid::checked).map_err(|error| error.at(&name))
-            })
+            let (name, time, file) = (name.clone(), frame.time, frame.file.clone());
+            let read =
+                move || frame.read().and_then(Grid::checked).map_err(|error| error.at(&name));
+            Frame { time, file, read: Rc::new(read) }
         };
         Ok(frames.into_iter().map(named).collect())
     }

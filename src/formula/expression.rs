@@ -167,8 +167,9 @@ impl Expressions {
         (0..seen.len()).filter(|&index| seen[index]).map(Term).collect()
     }
 
-    /// A hash of the formula's meaning: blind to spacing, brackets and the names of definitions.
-    pub fn digest(&self, root: Term) -> u64 {
+    /// A hash of the formula's meaning: blind to spacing, brackets and the names of definitions. A field from a
+    /// file is known by what `label` makes of its number.
+    pub fn digest(&self, root: Term, label: impl Fn(usize) -> usize) -> u64 {
         use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
         let hasher = BuildHasherDefault::<DefaultHasher>::default();
         let mut digests = vec![0; self.nodes.len()];
@@ -177,6 +178,7 @@ impl Expressions {
                 Node::Apply(operation, terms) => {
                     hasher.hash_one((operation, terms.map(|term| digests[term.0])))
                 }
+                Node::Data(index) => hasher.hash_one(Node::Data(label(index))),
                 leaf => hasher.hash_one(leaf),
             };
         }

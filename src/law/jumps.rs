@@ -4,7 +4,7 @@ use super::Range;
 use super::pieces::{Pieces, pace_across};
 use super::range::hull;
 use crate::enclosure::Pace;
-use crate::fem::{Field, Pooled, Quadrature, Space};
+use crate::fem::{Field, Missed, Quadrature, Space};
 use crate::mesh::geometry::Simplex;
 
 /// About so many of the smallest pieces are to follow all jumps together. Their errors mostly cancel: the
@@ -15,14 +15,6 @@ const PIECES_OF_A_CELL: Range = [4.0, 256.0];
 /// Data jump if they vary by this share of a cell's variation on one of its smallest pieces. At a kink that
 /// is a piece's share of the cell's width.
 const JUMP: f64 = 0.5;
-
-/// By node.
-pub struct Missed {
-    pub mass: Pooled,
-    /// The range of the data in the cells around a node that is beside a jump, or else its own value.
-    pub lower: Pooled,
-    pub upper: Pooled,
-}
 
 /// Given the data's nodal values `u`; if they may have a jump on any rank. Collective.
 pub fn missed_at_jumps(space: &Space, data: &dyn Field, u: &[f64]) -> Option<Missed> {

@@ -28,7 +28,7 @@ pub use equation::{Equation, Law, SideCondition};
 pub use flow::{Divergence, Velocity, hidden_divergence};
 pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;
-pub use jumps::{Missed, missed_at_jumps};
+pub use jumps::missed_at_jumps;
 pub use moment::{Expansion, Moment};
 pub use range::Range;
 pub use regime::{Extent, Regime};

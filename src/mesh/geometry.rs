@@ -25,18 +25,17 @@ pub fn cross(a: Point, b: Point) -> Point {
 
 /// Σ weight · point. Zero weights add exact zeros, so cells agree to the bit on a shared point.
 pub fn combination(points: &[Point], weights: &[f64]) -> Point {
-    let mut x = [0.0; 3];
-    for (point, weight) in points.iter().zip(weights) {
+    let (mut x, mut first, mut is_level) = ([0.0; 3], None, [true; 3]);
+    for (point, &weight) in points.iter().zip(weights) {
         (0..3).for_each(|axis| x[axis] += weight * point[axis]);
-    }
-    // Rounding must not lift a point off a wall, or off the plane of a 2D mesh.
-    let used = || points.iter().zip(weights).filter(|pair| *pair.1 != 0.0).map(|pair| pair.0);
-    if let Some(first) = used().next() {
-        for axis in (0..3).filter(|&axis| used().all(|point| point[axis] == first[axis])) {
-            x[axis] = first[axis];
+        if weight != 0.0 {
+            let first = first.get_or_insert(point);
+            (0..3).for_each(|axis| is_level[axis] &= point[axis] == first[axis]);
         }
     }
-    x
+    // Rounding must not lift a point off a wall, or off the plane of a 2D mesh.
+    first
+        .map_or(x, |first| [0, 1, 2].map(|axis| if is_level[axis] { first[axis] } else { x[axis] }))
 }
 
 pub fn centroid(points: &[Point]) -> Point {
@@ -53,6 +52,11 @@ pub fn bounding_box<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 
         }
     }
     [lower, upper]
+}
+
+/// A box with a margin on every side.
+pub fn widened([lower, upper]: [Point; 2], margin: f64) -> [Point; 2] {
+    [lower.map(|x| x - margin), upper.map(|x| x + margin)]
 }
 
 /// The position along a direction that no ordinary mesh is aligned with. Vertices are numbered

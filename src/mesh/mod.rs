@@ -1,5 +1,7 @@
 //! Simplex meshes: made or read on rank 0, checked, partitioned, and refined in parts.
 
+mod box_tree;
+pub mod cover;
 mod description;
 pub mod geometry;
 pub mod lattice;
@@ -11,6 +13,7 @@ mod seam;
 mod shapes;
 mod topology;
 
+pub use box_tree::BoxTree;
 pub use description::Description;
 pub use part::{Cell, Part};
 pub use periodic::Periodicity;

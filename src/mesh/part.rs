@@ -55,12 +55,8 @@ impl Part {
 
     /// The global id of a point of the cell's lattice, among the points of that resolution.
     pub fn point_id(&self, cell: Cell, weights: Weights) -> u64 {
-        let corners = self.pieces[cell.piece as usize].corners;
         let (mut set, mut dimension, mut resolution, mut within) = (0, 0, 0, 0);
-        let in_root = |v: usize| {
-            (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum::<u64>()
-        };
-        for (v, weight) in [0, 1, 2, 3].map(in_root).into_iter().enumerate() {
+        for (v, weight) in self.in_root(cell, weights).into_iter().enumerate() {
             if weight > 0 {
                 // The rising partial sums of the weights, ranked as a combination.
                 if set != 0 {
@@ -75,6 +71,17 @@ impl Part {
         self.description.points_below(dimension, resolution)
             + entity * binomial(resolution - 1, dimension)
             + within
+    }
+
+    /// The least vertex of the root's vertex, edge, face or inside that such a point lies in.
+    pub fn first_vertex(&self, cell: Cell, weights: Weights) -> u32 {
+        let (root, weights) = (&self.roots[cell.root as usize], self.in_root(cell, weights));
+        (0..4).filter(|&v| weights[v] > 0).map(|v| root.entities[1 << v]).min().unwrap_or(0)
+    }
+
+    fn in_root(&self, cell: Cell, weights: Weights) -> [u64; 4] {
+        let corners = self.pieces[cell.piece as usize].corners;
+        [0, 1, 2, 3].map(|v| (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum())
     }
 
     pub fn simplex(&self, cell: Cell) -> Simplex {

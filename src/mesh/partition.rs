@@ -2,7 +2,7 @@
 
 use metis::Idx;
 
-use super::part::{Part, Root};
+use super::part::Part;
 use super::raw::NONE;
 use super::topology::Mesh;
 use crate::error::{Error, Result};
@@ -12,16 +12,20 @@ impl Part {
     /// Shares out rank 0's mesh, and frees it. Collective.
     pub fn distribute(comm: &Comm, mesh: Option<Mesh>, refinements: u32) -> Result<Self> {
         let description = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.clone()));
-        let parts = comm.agree(mesh.map(|mesh| split(&mesh, comm.size())).transpose())?;
-        let mut received = comm.all_to_all(parts.unwrap_or_else(|| vec![Vec::new(); comm.size()]));
-        Ok(Self::new(description, received.swap_remove(0), refinements))
+        let parts = comm.agree(mesh.as_ref().map(|mesh| split(mesh, comm.size())).transpose())?;
+        let roots = comm.scatter(|rank| {
+            let cells = parts.iter().flat_map(|parts| &parts[rank]);
+            cells.filter_map(|&cell| Some(mesh.as_ref()?.root(cell as usize))).collect()
+        });
+        Ok(Self::new(description, roots, refinements))
     }
 }
 
-fn split(mesh: &Mesh, ranks: usize) -> Result<Vec<Vec<Root>>> {
+/// Each rank's cells.
+fn split(mesh: &Mesh, ranks: usize) -> Result<Vec<Vec<u32>>> {
     let mut parts = vec![Vec::new(); ranks];
-    for (cell, rank) in assign(mesh, ranks)?.into_iter().enumerate() {
-        parts[rank as usize].push(mesh.root(cell));
+    for (rank, cell) in assign(mesh, ranks)?.into_iter().zip(0..) {
+        parts[rank as usize].push(cell);
     }
     Ok(parts)
 }

@@ -1,6 +1,7 @@
 //! A mesh as a file or a shape gives it: unchecked, and in any order.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use super::geometry::Point;
 use crate::error::Result;
@@ -31,4 +32,6 @@ pub struct RawMesh {
     pub may_hang: bool,
     /// What the user should know about how the file was read.
     pub notes: Vec<String>,
+    /// Those that it was read from.
+    pub files: Vec<PathBuf>,
 }

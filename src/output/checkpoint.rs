@@ -4,29 +4,34 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 use super::global_order::GlobalOrder;
-use super::seal;
 use super::shared_file::{self, reader};
+use super::{Tally, seal};
+use crate::case::Past;
 use crate::error::{Error, Result, refuse};
 use crate::fem::{Pooled, Space};
 use crate::parallel::Comm;
 use crate::scheme::{Books, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
 
-const FORMAT_VERSION: i64 = 4;
+const FORMAT_VERSION: i64 = 5;
 
 /// What a checkpoint holds besides the state.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Header {
-    /// The resolved case, as TOML.
-    pub case: String,
-    /// The name of the law written in Rust, or nothing.
-    pub law: String,
-    /// The checksums of the frames of data from files, as JSON.
-    pub data: String,
-    /// The state's, in a header that has been read.
-    pub time: f64,
+    pub past: Past,
     pub mesh: Fingerprint,
-    /// How many snapshots have been written.
-    pub snapshots: u64,
+    /// Where the mesh's file was, if it had one and the checkpoint says.
+    pub mesh_file: Option<String>,
+    /// Σ w_i U_i, if the checkpoint says.
+    pub mass: Option<f64>,
+    pub frames: Frames,
+}
+
+/// How far the snapshots and slices have come.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Frames {
+    pub written: u64,
+    /// Whether the next is of the present state.
+    pub is_due: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -89,21 +94,38 @@ pub fn bytes(nodes: u64, vectors: usize) -> u64 {
     nodes * 8 * (vectors as u64 + 3)
 }
 
-/// Collective.
-pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Result<()> {
+/// Returns about how many bytes it has. Collective.
+pub fn write(
+    path: &Path,
+    space: &Space,
+    state: &State,
+    tally: Option<&Tally>,
+    header: &Header,
+) -> Result<u64> {
     let mut vectors = vec![("u".to_owned(), &*state.u)];
     if let Some(History { rates, earlier, .. }) = &state.history {
         vectors.extend(earlier.iter().zip(1..).map(|((_, u), k)| (format!("earlier_{k}"), &**u)));
         vectors.extend(rates.iter().zip(1..).map(|(rate, k)| (format!("rate_{k}"), &**rate)));
     }
+    if let Some(Tally { mean, greatest, .. }) = tally {
+        vectors.extend([("mean".into(), &mean[..]), ("max".into(), greatest)]);
+    }
+    let (Past { case, law, data, .. }, mesh_file) = (&header.past, header.mesh_file.as_deref());
+    let texts =
+        [("case", &case[..]), ("data", data), ("law", law), ("mesh_file", mesh_file.unwrap_or(""))];
     let bytes = bytes(space.global_nodes(), vectors.len())
-        + (header.case.len() + header.law.len() + header.data.len()) as u64;
+        + texts.iter().map(|text| text.1.len() as u64).sum::<u64>();
     shared_file::write(space.comm(), path, bytes, true, |file| {
         file.attribute("/", "format_version", &[FORMAT_VERSION])?;
         file.text_attribute("/", "written_by", concat!("polder ", env!("CARGO_PKG_VERSION")))?;
         let Fingerprint { cells, refine, checksum } = header.mesh;
         file.attribute("/", "mesh_fingerprint", &[cells, refine, checksum])?;
-        file.attribute("/", "snapshots", &[header.snapshots])?;
+        file.attribute("/", "snapshots", &[header.frames.written])?;
+        file.attribute("/", "snapshot_is_due", &[u8::from(header.frames.is_due)])?;
+        file.attribute("/", "mass", &[state.now.mass])?;
+        if let Some(&Tally { asked, since, .. }) = tally {
+            file.attribute("/", "statistics_from", &[asked, since])?;
+        }
         file.attribute("/", "step", &[state.step])?;
         file.attribute("/", "time", &[state.time])?;
         file.attribute("/", "range", &state.range)?;
@@ -131,9 +153,7 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
         counters(&mut books)
             .into_iter()
             .try_for_each(|(name, value)| file.attribute("/", name, &[*value]))?;
-        file.root_dataset("case", header.case.as_bytes())?;
-        file.root_dataset("data", header.data.as_bytes())?;
-        file.root_dataset("law", header.law.as_bytes())?;
+        texts.iter().try_for_each(|(name, text)| file.root_dataset(name, text.as_bytes()))?;
 
         let order = GlobalOrder::new(space, space.halo.owned);
         let coordinates = ["x", "y", "z"]
@@ -145,7 +165,8 @@ pub fn write(path: &Path, space: &Space, state: &State, header: &Header) -> Resu
             .map(|(name, values)| (&name[..], *values))
             .chain(coordinates)
             .try_for_each(|(name, values)| file.dataset(name, 1, &order.to_block(values)))
-    })
+    })?;
+    Ok(bytes)
 }
 
 /// Checks every byte, and reads the header. Collective.
@@ -172,33 +193,69 @@ fn header(path: &Path) -> hdf5::Result<Header> {
     let [cells, refine, checksum] = file.attr("mesh_fingerprint")?.read_raw()?[..] else {
         return Err("its mesh fingerprint is malformed".into());
     };
-    let (mesh, snapshots) =
-        (Fingerprint { cells, refine, checksum }, file.attr("snapshots")?.read_scalar()?);
-    let (data, time) = (
-        if file.link_exists("data") { text("data")? } else { String::new() },
-        file.attr("time")?.read_scalar()?,
-    );
-    Ok(Header { data, time, case: text("case")?, law: text("law")?, mesh, snapshots })
+    let optional = |name| if file.link_exists(name) { text(name) } else { Ok(String::new()) };
+    let time = file.attr("time")?.read_scalar()?;
+    let is_due = file.attr("snapshot_is_due").map_or(Ok(0u8), |own| own.read_scalar())? != 0;
+    Ok(Header {
+        past: Past { case: text("case")?, law: text("law")?, data: optional("data")?, time },
+        mesh: Fingerprint { cells, refine, checksum },
+        mesh_file: Some(optional("mesh_file")?).filter(|path| !path.is_empty()),
+        mass: file.attr("mass").ok().map(|own| own.read_scalar()).transpose()?,
+        frames: Frames { written: file.attr("snapshots")?.read_scalar()?, is_due },
+    })
+}
+
+/// An open checkpoint's nodal datasets.
+struct Vectors<'a> {
+    path: &'a Path,
+    space: &'a Space,
+    file: hdf5::File,
+    order: GlobalOrder<'a>,
+}
+
+impl<'a> Vectors<'a> {
+    /// Collective.
+    fn open(path: &'a Path, space: &'a Space) -> Result<Self> {
+        let file = space.comm().agree(reader(path).map_err(|cause| cannot_read(path, cause)))?;
+        Ok(Self { path, space, file, order: GlobalOrder::new(space, space.len()) })
+    }
+
+    /// Collective.
+    fn checked<T>(&self, outcome: hdf5::Result<T>) -> Result<T> {
+        self.space.comm().agree(outcome.map_err(|cause| cannot_read(self.path, cause)))
+    }
+
+    /// Collective.
+    fn read(&self, name: &str) -> Result<Pooled> {
+        let block = match self.order.block.is_empty() {
+            true => Ok(Vec::new()),
+            false => (self.file.dataset(name))
+                .and_then(|dataset| Ok(dataset.read_slice_1d(self.order.block.clone())?.to_vec())),
+        };
+        let mut vector = self.space.pool().take();
+        self.order.to_local(&self.checked(block)?, &mut vector);
+        Ok(vector)
+    }
+}
+
+fn cannot_read(path: &Path, cause: hdf5::Error) -> Error {
+    Error::failure(format!("cannot read {}: {cause}", path.display()))
+}
+
+/// The statistics over time in such a checkpoint, if it has any. Collective.
+pub fn read_tally(path: &Path, space: &Space) -> Result<Option<Tally>> {
+    let vectors = Vectors::open(path, space)?;
+    let times = vectors.file.attr("statistics_from").map_or(Ok(Vec::new()), |own| own.read_raw());
+    let [asked, since] = vectors.checked(times)?[..] else { return Ok(None) };
+    let (mean, greatest) = (vectors.read("mean")?.to_vec(), vectors.read("max")?.to_vec());
+    Ok(Some(Tally { asked, since, mean, greatest }))
 }
 
 /// The state in a checkpoint that was opened, and found to be of this space. Collective.
 pub fn read(path: &Path, space: &Space) -> Result<State> {
-    let blame = |cause| Error::failure(format!("cannot read {}: {cause}", path.display()));
-    let comm = space.comm();
-    let open = || reader(path).and_then(|file| Ok((Numbers::read(&file, space)?, file)));
-    let (numbers, file) = comm.agree(open().map_err(blame))?;
-    let order = GlobalOrder::new(space, space.len());
-    let vector = |name: &str| -> Result<Pooled> {
-        let block = match order.block.is_empty() {
-            true => Ok(Vec::new()),
-            false => file
-                .dataset(name)
-                .and_then(|dataset| Ok(dataset.read_slice_1d(order.block.clone())?.to_vec())),
-        };
-        let mut vector = space.pool().take();
-        order.to_local(&comm.agree(block.map_err(blame))?, &mut vector);
-        Ok(vector)
-    };
+    let vectors = Vectors::open(path, space)?;
+    let (file, vector) = (&vectors.file, |name: &str| vectors.read(name));
+    let numbers = vectors.checked(Numbers::read(file, space))?;
     let series = |stem: &'static str, most: usize| {
         let names = (1..=most).map(move |k| format!("{stem}_{k}"));
         names.take_while(|name| file.link_exists(name)).map(|name| vector(&name))

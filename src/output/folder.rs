@@ -1,16 +1,23 @@
-//! The output folder: which files in it are polder's, and which job has it.
+//! The output folder: which job has it, and which files in it that job may remove.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use super::durable::{self, TEMPORARY_PREFIX};
 use super::lock::{LOCK, Lock, unwritable};
-use super::shared_file;
+use super::names::{self, Kind};
+use super::{Fork, Shelf, shared_file};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Comm;
 
+/// Lists, a line each, the stems of the slices and statistics that polder has written in the folder.
+const STEMS: &str = ".polder-stems";
+
 pub struct Folder {
     pub path: PathBuf,
+    pub shelf: Shelf,
+    /// Those of this run's slices and statistics, and of earlier ones'.
+    stems: Vec<String>,
     /// Rank 0 holds it.
     _lock: Option<Lock>,
 }
@@ -21,14 +28,29 @@ impl Folder {
     pub const PROBES: &str = "probes.csv";
     pub const CURVES: &str = "curves.png";
     pub const SUMMARY: &str = "summary.json";
-    pub const SERIES: &str = "solution.vtkhdf.series";
     pub const PICTURE: &str = "solution.png";
+    pub const STATISTICS: &str = "statistics.vtkhdf";
 
-    /// Makes the folder and locks it. Without `overwrite`, it must hold no one else's files under
-    /// our names, and no checkpoints unless the run is `restarting`. Collective.
-    pub fn claim(comm: &Comm, path: &Path, restarting: bool, overwrite: bool) -> Result<Self> {
-        let lock =
-            comm.agree(comm.is_root().then(|| lock(path, restarting, overwrite)).transpose())?;
+    /// Makes the folder and locks it, for a run with these `stems`. Without `overwrite`, it must hold no one else's
+    /// files under our names, and no checkpoints unless the run is `restarting`. Collective.
+    pub fn claim(
+        comm: &Comm,
+        path: &Path,
+        mut stems: Vec<String>,
+        restarting: bool,
+        overwrite: bool,
+    ) -> Result<Self> {
+        let take = || {
+            let earlier = fs::read_to_string(path.join(STEMS)).unwrap_or_default();
+            let earlier: Vec<_> = earlier.lines().map(String::from).collect();
+            if !overwrite {
+                check_strangers(path, &stems, &earlier)?;
+            }
+            stems.retain(|stem| !earlier.contains(stem));
+            stems.extend(earlier);
+            lock(path, restarting, overwrite)
+        };
+        let lock = comm.agree(comm.is_root().then(take).transpose())?;
         // Every rank writes here, so a folder on one node's own disk will not do.
         let unseen = |cause| {
             Error::input(format!(
@@ -48,74 +70,110 @@ impl Folder {
                 unwritable(path, format_args!("it fails through MPI-IO ({cause})"))
             })
         })?;
-        Ok(Self { path: path.into(), _lock: lock })
+        Ok(Self { path: path.into(), shelf: Shelf::new(path), stems, _lock: lock })
     }
 
     pub fn checkpoint(&self, step: u64) -> PathBuf {
-        self.path.join(format!("checkpoint_{step}.h5"))
+        self.path.join(names::checkpoint(step))
     }
 
-    pub fn snapshot(&self, index: u64) -> PathBuf {
-        self.path.join(Self::snapshot_name(index))
+    /// The stems of the series that it may have.
+    pub fn series(&self) -> impl Iterator<Item = &str> {
+        let slices =
+            self.stems.iter().map(String::as_str).filter(|&stem| stem != names::STATISTICS);
+        slices.chain([names::SOLUTION])
     }
 
-    pub fn snapshot_name(index: u64) -> String {
-        format!("solution_{index:04}.vtkhdf")
+    /// polder's files in it. Only rank 0 knows them all.
+    pub fn results(&self) -> Vec<(Kind, PathBuf)> {
+        self.results_in(&self.path)
+    }
+
+    pub(super) fn results_in(&self, folder: &Path) -> Vec<(Kind, PathBuf)> {
+        let result = |name: String| Some((names::kind(&name, &self.stems)?, folder.join(name)));
+        names_in(folder).into_iter().filter_map(result).collect()
+    }
+
+    /// Fails if a run that goes on from the `fork` would remove or replace one of the `files` that it reads.
+    pub fn check_spares(&self, files: &[PathBuf], fork: Option<Fork>) -> Result<()> {
+        let here = self.path.canonicalize().ok();
+        let is_doomed = |file: &Path| {
+            let kind = file.file_name().and_then(|name| names::kind(name.to_str()?, &self.stems));
+            let stays = |kind| {
+                matches!(kind, Kind::Frame(_) | Kind::Mesh)
+                    && fork.is_some_and(|fork| fork.keeps(kind))
+            };
+            kind.is_some_and(|kind| !stays(kind))
+                && file.with_file_name(".").canonicalize().ok() == here
+        };
+        // Either a link or what it leads to may be here.
+        let either = |file: &&PathBuf| {
+            is_doomed(file) || file.canonicalize().is_ok_and(|real| is_doomed(&real))
+        };
+        match files.iter().find(either) {
+            None => Ok(()),
+            Some(file) => refuse!(
+                "the run reads {}, which it would remove or replace as one of its own results; choose another folder with --out, or copy the file elsewhere",
+                file.display()
+            ),
+        }
     }
 
     /// Removes all of polder's results.
     pub fn clear(&self) -> Result<()> {
-        self.remove(is_result)
+        self.results().iter().try_for_each(|(_, path)| remove(path))
     }
 
-    /// Removes what a killed job left half written, and the summary of an earlier launch.
-    pub fn tidy(&self) -> Result<()> {
-        self.remove(|name| name.starts_with(TEMPORARY_PREFIX) || name == Self::SUMMARY)
-    }
-
-    /// Keeps the newest `keep` checkpoints up to `step`, not counting the `damaged` ones.
-    pub fn prune(&self, step: u64, keep: usize, damaged: &[u64]) -> Result<()> {
-        let sound = checkpoints_in(&self.path).into_iter().map(|found| found.0);
-        let Some(oldest) = sound.filter(|own| *own <= step && !damaged.contains(own)).nth(keep - 1)
-        else {
+    /// Removes what a killed job left half written and the summary of an earlier launch, and notes the stems.
+    pub fn prepare(&self) -> Result<()> {
+        let is_stale = |name: &String| name.starts_with(TEMPORARY_PREFIX) || name == Self::SUMMARY;
+        let stale = names_in(&self.path).into_iter().filter(is_stale);
+        stale.into_iter().try_for_each(|name| remove(&self.path.join(name)))?;
+        if self.stems.is_empty() {
             return Ok(());
-        };
-        self.remove(|name| checkpoint_step(name).is_some_and(|own| own < oldest))
+        }
+        durable::write_bytes(&self.path.join(STEMS), (self.stems.join("\n") + "\n").as_bytes())
     }
 
-    fn remove(&self, doomed: impl Fn(&str) -> bool) -> Result<()> {
-        names_in(&self.path)
-            .iter()
-            .filter(|name| doomed(name))
-            .map(|name| self.path.join(name))
-            .try_for_each(|path| {
-                fs::remove_file(&path).map_err(|cause| {
-                    Error::failure(format!("cannot remove {}: {cause}", path.display()))
-                })
-            })
+    /// Keeps the newest `keep` checkpoints.
+    pub fn prune(&self, keep: usize) -> Result<()> {
+        checkpoints_in(&self.path).iter().skip(keep).try_for_each(|(_, path)| remove(path))
     }
+}
+
+fn remove(path: &Path) -> Result<()> {
+    fs::remove_file(path)
+        .map_err(|cause| Error::failure(format!("cannot remove {}: {cause}", path.display())))
 }
 
 /// The steps and paths of a folder's checkpoints, newest first.
 pub fn checkpoints_in(folder: &Path) -> Vec<(u64, PathBuf)> {
-    let mut found: Vec<_> = names_in(folder)
-        .iter()
-        .filter_map(|name| Some((checkpoint_step(name)?, folder.join(name))))
-        .collect();
+    let checkpoint = |name: String| match names::kind(&name, &[])? {
+        Kind::Checkpoint(step) => Some((step, folder.join(name))),
+        _ => None,
+    };
+    let mut found: Vec<_> = names_in(folder).into_iter().filter_map(checkpoint).collect();
     found.sort_by(|a, b| b.cmp(a));
     found
 }
 
-fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<Lock> {
-    let (shown, has_checkpoints) = (path.display(), !checkpoints_in(path).is_empty());
-    let is_ours = path.join(LOCK).exists() || has_checkpoints;
-    if let Some(name) =
-        names_in(path).into_iter().find(|name| is_result(name)).filter(|_| !is_ours && !overwrite)
-    {
-        refuse!(
-            "{shown} has a {name} that polder did not write; choose another folder with --out, or replace it with --overwrite"
-        );
+/// Fails if someone else's file has a name that a run with these `stems` would use, after runs with `earlier` ones.
+fn check_strangers(path: &Path, stems: &[String], earlier: &[String]) -> Result<()> {
+    let is_ours = path.join(LOCK).exists() || !checkpoints_in(path).is_empty();
+    let is_strange = |name: &String| {
+        names::kind(name, stems).is_some() && !(is_ours && names::kind(name, earlier).is_some())
+    };
+    match names_in(path).into_iter().find(is_strange) {
+        None => Ok(()),
+        Some(name) => refuse!(
+            "{} has a {name} that polder did not write; choose another folder with --out, or replace it with --overwrite",
+            path.display()
+        ),
     }
+}
+
+fn lock(path: &Path, restarting: bool, overwrite: bool) -> Result<Lock> {
+    let shown = path.display();
     if path.to_str().is_none() {
         return Err(unwritable(path, "HDF5 needs a path in UTF-8"));
     }
@@ -139,29 +197,4 @@ fn names_in(folder: &Path) -> Vec<String> {
         .filter(|entry| !entry.path().is_dir())
         .filter_map(|entry| entry.file_name().into_string().ok())
         .collect()
-}
-
-/// The number in a name that is just as polder would write it.
-fn numbered(name: &str, prefix: &str, width: usize, suffix: &str) -> Option<u64> {
-    let digits = name.strip_prefix(prefix)?.strip_suffix(suffix)?;
-    digits.parse().ok().filter(|number| format!("{number:0width$}") == digits)
-}
-
-fn checkpoint_step(name: &str) -> Option<u64> {
-    numbered(name, "checkpoint_", 1, ".h5")
-}
-
-fn is_result(name: &str) -> bool {
-    [
-        Folder::HISTORY,
-        Folder::SUMMARY,
-        Folder::PICTURE,
-        Folder::SERIES,
-        Folder::SIDES,
-        Folder::PROBES,
-        Folder::CURVES,
-    ]
-    .contains(&name)
-        || checkpoint_step(name).is_some()
-        || numbered(name, "solution_", 4, ".vtkhdf").is_some()
 }

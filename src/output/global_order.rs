@@ -3,6 +3,7 @@
 
 use std::ops::Range;
 
+use super::rows::{place, send};
 use crate::fem::Space;
 use crate::parallel::Comm;
 
@@ -31,25 +32,13 @@ impl<'a> GlobalOrder<'a> {
 
     /// Collective.
     pub fn to_block(&self, local: &[f64]) -> Vec<f64> {
-        let (received, mut block) = (self.send(local, &self.ours), vec![0.0; self.block.len()]);
-        place(&received, &self.theirs, &mut block);
+        let mut block = vec![0.0; self.block.len()];
+        place(send(self.comm, local, &self.ours), &self.theirs, &mut block);
         block
     }
 
     /// Collective.
     pub fn to_local(&self, block: &[f64], local: &mut [f64]) {
-        place(&self.send(block, &self.theirs), &self.ours, local);
-    }
-
-    fn send(&self, from: &[f64], picked: &[Vec<u32>]) -> Vec<Vec<f64>> {
-        let outgoing =
-            picked.iter().map(|places| places.iter().map(|&i| from[i as usize]).collect());
-        self.comm.all_to_all(outgoing.collect())
-    }
-}
-
-fn place(received: &[Vec<f64>], places: &[Vec<u32>], to: &mut [f64]) {
-    for (values, places) in received.iter().zip(places) {
-        values.iter().zip(places).for_each(|(&value, &i)| to[i as usize] = value);
+        place(send(self.comm, block, &self.theirs), &self.ours, local);
     }
 }

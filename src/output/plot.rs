@@ -39,6 +39,9 @@ pub struct Curve {
     pub is_guide: bool,
 }
 
+/// As many as a legend holds.
+pub const MOST_CURVES: usize = 24;
+
 const COLOURS: [u32; 10] = [
     0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x882255, 0x999933, 0x332288,
     0x000000,
@@ -85,13 +88,25 @@ impl Curve {
     }
 }
 
-/// Points that a logarithmic axis cannot show are left out.
-pub fn log_log(
-    path: &Path,
-    title: &str,
-    [x_label, y_label]: [&str; 2],
-    curves: &[Curve],
-) -> Result<()> {
+/// One of the charts in a picture.
+pub struct Panel<'a> {
+    pub title: &'a str,
+    /// Of the axes.
+    pub labels: [&'a str; 2],
+    pub curves: &'a [Curve],
+}
+
+/// One below the other. Points that a logarithmic axis cannot show are left out.
+pub fn log_log(path: &Path, panels: &[Panel]) -> Result<()> {
+    let height = if panels.len() == 1 { 720 } else { 440 * panels.len() as u32 };
+    draw(path, (1100, height), |canvas| {
+        let areas = canvas.split_evenly((panels.len(), 1));
+        areas.iter().zip(panels).try_for_each(|(area, panel)| draw_log_log(area, panel))
+    })
+}
+
+fn draw_log_log(canvas: &Canvas, panel: &Panel) -> Drawn {
+    let &Panel { title, labels: [x_label, y_label], curves } = panel;
     let shown = |curve: &Curve| -> Vec<(f64, f64)> {
         curve
             .points
@@ -108,41 +123,36 @@ pub fn log_log(
     let ticks = |value: &f64| {
         if (0.01..1e4).contains(value) { brief(*value) } else { format!("{value:.0e}") }
     };
-    draw(path, (1100, 720), |canvas| {
-        let (plot, legend) = canvas.split_horizontally(900);
-        let mut chart = ChartBuilder::on(&plot)
-            .caption(title, (FONT, 24))
-            .margin(16)
-            .x_label_area_size(56)
-            .y_label_area_size(84)
-            .build_cartesian_2d(
-                span(|point| point.0).log_scale(),
-                span(|point| point.1).log_scale(),
-            )?;
-        (chart.configure_mesh().x_desc(x_label).y_desc(y_label).label_style((FONT, 18)))
-            .x_label_formatter(&ticks)
-            .y_label_formatter(&ticks)
-            .light_line_style(BLACK.mix(0.04))
-            .draw()?;
-        for (curve, row) in curves.iter().zip(0..) {
-            let (colour, y) = (curve.colour(), 70 + 26 * row);
-            let (dash, gap, width) = if curve.is_guide { (6, 6, 1) } else { (1000, 0, 2) };
-            let style = colour.stroke_width(width);
-            chart.draw_series(DashedLineSeries::new(shown(curve), dash, gap, style))?;
-            chart.draw_series(
-                shown(curve)
-                    .into_iter()
-                    .filter(|_| !curve.is_guide)
-                    .map(|point| Circle::new(point, 4, colour.filled())),
-            )?;
-            legend.draw(&plotters::element::DashedPathElement::new(
-                [(0, y), (30, y)],
-                dash,
-                gap,
-                style,
-            ))?;
-            legend.draw(&Text::new(&curve.label[..], (38, y - 9), (FONT, 18)))?;
-        }
-        Ok(())
-    })
+    let (plot, legend) = canvas.split_horizontally(900);
+    let mut chart = ChartBuilder::on(&plot)
+        .caption(title, (FONT, 24))
+        .margin(16)
+        .x_label_area_size(56)
+        .y_label_area_size(84)
+        .build_cartesian_2d(span(|point| point.0).log_scale(), span(|point| point.1).log_scale())?;
+    (chart.configure_mesh().x_desc(x_label).y_desc(y_label).label_style((FONT, 18)))
+        .x_label_formatter(&ticks)
+        .y_label_formatter(&ticks)
+        .light_line_style(BLACK.mix(0.04))
+        .draw()?;
+    for (curve, row) in curves.iter().zip(0..) {
+        let (colour, y) = (curve.colour(), 70 + 26 * row);
+        let (dash, gap, width) = if curve.is_guide { (6, 6, 1) } else { (1000, 0, 2) };
+        let style = colour.stroke_width(width);
+        chart.draw_series(DashedLineSeries::new(shown(curve), dash, gap, style))?;
+        chart.draw_series(
+            shown(curve)
+                .into_iter()
+                .filter(|_| !curve.is_guide)
+                .map(|point| Circle::new(point, 4, colour.filled())),
+        )?;
+        legend.draw(&plotters::element::DashedPathElement::new(
+            [(0, y), (30, y)],
+            dash,
+            gap,
+            style,
+        ))?;
+        legend.draw(&Text::new(&curve.label[..], (38, y - 9), (FONT, 18)))?;
+    }
+    Ok(())
 }

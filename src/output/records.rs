@@ -1,97 +1,110 @@
 //! The tables that grow with each step: `history.csv`, `sides.csv` and `probes.csv`. Rank 0 has them.
 
-use csv::StringRecord;
 use std::path::Path;
 
-use super::Folder;
-use super::plot::{Curve, against_time};
-use super::table::{Table, text, text_field};
+use super::table::{Earlier, Findings, Form, Row, Table, text};
+use super::{Folder, curves};
 use crate::error::Result;
 use crate::scheme::State;
+
+const HISTORY: [&str; 7] = ["step", "time", "dt", "min", "max", "mass", "drift"];
+const SIDES: [&str; 6] = ["step", "time", "side", "flow", "flux", "total"];
+/// A number with its separator, at full length.
+const FIELD_BYTES: f64 = 20.0;
 
 pub struct Records {
     history: Table,
     sides: Option<Table>,
     probes: Option<Table>,
-    /// Each side's name, the same as a field of a row, and its side sets.
-    named: Vec<(String, String, Vec<usize>)>,
-    probe_names: Vec<String>,
-    has_velocity: bool,
+    contents: Contents,
+    /// The sides' names, as the rows have them.
+    labels: Vec<String>,
+    row: Row,
+}
+
+/// What a case's tables have.
+pub struct Contents {
+    /// Each side's name, and its side sets.
+    pub sides: Vec<(String, Vec<usize>)>,
+    pub probes: Vec<String>,
+    pub has_velocity: bool,
+}
+
+impl Contents {
+    /// About what a step adds to the tables.
+    pub fn bytes_a_step(&self) -> f64 {
+        let probes = if self.probes.is_empty() { 0 } else { 1 + self.probes.len() };
+        FIELD_BYTES * (HISTORY.len() - 1 + (SIDES.len() - 1) * self.sides.len() + probes) as f64
+    }
 }
 
 impl Records {
-    /// The rows up to `step` come from the folder `earlier`, or else from this one. Also returns the
-    /// names of the files that lack some.
+    /// The rows up to `step` come from the folder `earlier`. The values there of the probes that have `moved`
+    /// get other names. Also returns what was found in each file.
     pub fn start(
-        folder: &Path,
-        earlier: Option<&Path>,
+        folder: &Folder,
+        earlier: &Path,
         step: u64,
-        sides: Vec<(String, Vec<usize>)>,
-        probe_names: Vec<String>,
-        has_velocity: bool,
-    ) -> Result<(Self, Vec<&'static str>)> {
-        let mut lacking = Vec::new();
-        let mut start = |name: &'static str, header: &str, rows: usize| -> Result<Table> {
-            let earlier =
-                earlier.map(|earlier| earlier.join(name)).filter(|earlier| earlier.is_file());
-            let (table, is_whole) = Table::start(
-                folder.join(name),
-                header,
-                &earlier.unwrap_or(folder.join(name)),
-                step,
-                rows,
-            )?;
-            lacking.extend((!is_whole).then_some(name));
+        contents: Contents,
+        moved: &[(usize, String)],
+    ) -> Result<(Self, Vec<(&'static str, Findings)>)> {
+        let mut findings = Vec::new();
+        let mut start = |name: &'static str, form: Form| -> Result<Table> {
+            let (path, earlier) = (folder.path.join(name), earlier.join(name));
+            let (table, found) = Table::start(path, &form, &earlier, step, &folder.shelf)?;
+            findings.push((name, found));
             Ok(table)
         };
-        let columns: String =
-            probe_names.iter().map(|name| format!(",{}", text_field(name))).collect();
-        let records = Self {
-            history: start(Folder::HISTORY, "step,time,dt,min,max,mass,drift", 1)?,
-            sides: (!sides.is_empty())
-                .then(|| start(Folder::SIDES, "step,time,side,flow,flux,total", sides.len()))
-                .transpose()?,
-            probes: (!columns.is_empty())
-                .then(|| start(Folder::PROBES, &format!("step,time{columns}"), 1))
-                .transpose()?,
-            named: sides
-                .into_iter()
-                .map(|(name, sets)| (name.clone(), text_field(&name), sets))
-                .collect(),
-            probe_names,
-            has_velocity,
+        let form = |columns: &[&str]| Form {
+            columns: columns.iter().map(|&name| name.into()).collect(),
+            label: None,
+            rows_a_step: 1,
+            renamed: Vec::new(),
         };
-        Ok((records, lacking))
+        let Contents { sides, probes, .. } = &contents;
+        let of_sides = Form { label: Some(2), rows_a_step: sides.len(), ..form(&SIDES) };
+        let mut of_probes = form(&HISTORY[..2]);
+        of_probes.columns.extend(probes.iter().cloned());
+        of_probes.renamed.extend(moved.iter().map(|(probe, name)| (2 + probe, name.clone())));
+        let of_probes = match probes.is_empty() {
+            false => Some(start(Folder::PROBES, of_probes)?),
+            // Those of an earlier launch must end at the checkpoint too.
+            true if earlier.join(Folder::PROBES).exists() => {
+                start(Folder::PROBES, Form { rows_a_step: 0, ..of_probes }).map(|_| None)?
+            }
+            true => None,
+        };
+        let records = Self {
+            history: start(Folder::HISTORY, form(&HISTORY))?,
+            sides: (!sides.is_empty()).then(|| start(Folder::SIDES, of_sides)).transpose()?,
+            probes: of_probes,
+            labels: sides.iter().map(|side| text(&side.0)).collect(),
+            contents,
+            row: Row::default(),
+        };
+        Ok((records, findings))
     }
 
     pub fn record(&mut self, state: &State, probes: &[f64]) -> Result<()> {
-        let (State { step, time, now, .. }, dt, drift) = (state, state.last_step(), state.drift());
-        self.history.write(format_args!(
-            "{step},{time:?},{dt:?},{:?},{:?},{:?},{drift:?}\n",
-            now.min, now.max, now.mass
-        ))?;
+        let (&State { step, time, now, ref books, .. }, row) = (state, &mut self.row);
+        let numbers = [state.last_step(), now.min, now.max, now.mass, state.drift()];
+        self.history.write(row.begin(step, time).numbers(numbers))?;
         if let Some(table) = &mut self.sides {
-            for (_, name, sets) in &self.named {
-                let [flow, flux] = [0, 1].map(|index| {
-                    sets.iter().map(|&set| state.books.side_rates[set][index]).sum::<f64>()
-                });
-                let total: f64 = sets.iter().map(|&set| state.books.side_totals[set]).sum();
-                match self.has_velocity {
-                    true => table.write(format_args!(
-                        "{step},{time:?},{name},{flow:?},{flux:?},{total:?}\n"
-                    ))?,
-                    false => {
-                        table.write(format_args!("{step},{time:?},{name},,{flux:?},{total:?}\n"))?
-                    }
-                }
+            for (label, (_, sets)) in self.labels.iter().zip(&self.contents.sides) {
+                let [flow, flux] = [0, 1]
+                    .map(|index| sets.iter().map(|&set| books.side_rates[set][index]).sum::<f64>());
+                let total: f64 = sets.iter().map(|&set| books.side_totals[set]).sum();
+                row.begin(step, time).field(label);
+                if self.contents.has_velocity {
+                    row.numbers([flow])
+                } else {
+                    row.field("")
+                };
+                table.write(row.numbers([flux, total]))?;
             }
         }
-        if let Some(table) = &mut self.probes {
-            table.write(format_args!("{step},{time:?}"))?;
-            probes.iter().try_for_each(|value| table.write(format_args!(",{value:?}")))?;
-            table.write(format_args!("\n"))?;
-        }
-        Ok(())
+        let Some(table) = &mut self.probes else { return Ok(()) };
+        table.write(row.begin(step, time).numbers(probes.iter().copied()))
     }
 
     pub fn sync(&mut self) -> Result<()> {
@@ -104,28 +117,39 @@ impl Records {
 
     /// Draws the probes and the breakthrough curves, if there are any, from the synced files.
     pub fn draw(&self, path: &Path, title: &str) -> Result<()> {
-        let [probes, sides] = [&self.probes, &self.sides]
-            .map(|table| table.as_ref().map_or_else(Vec::new, Table::rows));
-        let number = |row: &StringRecord, column: usize| row.get(column)?.parse::<f64>().ok();
-        let mut curves = Vec::new();
-        for (name, column) in self.probe_names.iter().zip(2..) {
-            let points = probes.iter().filter_map(|row| number(row, 1).zip(number(row, column)));
-            curves.push((name.clone(), points.collect::<Vec<_>>()));
-        }
-        let most = sides.iter().filter_map(|row| number(row, 3)).map(f64::abs).fold(0.0, f64::max);
-        for (name, ..) in &self.named {
-            // The mean of u in what leaves, where that is more than a trickle or rounding.
-            let point = |row: &StringRecord| {
-                let (time, flow, flux) = (number(row, 1)?, number(row, 3)?, number(row, 4)?);
-                (flow > 1e-3 * most && most > 1e-11 * flux.abs()).then_some((time, flux / flow))
+        let probes = self.probes.as_ref().map(|table| (table, &self.contents.probes[..]));
+        let sides = self.sides.as_ref().filter(|_| self.contents.has_velocity);
+        curves::draw(path, title, probes, sides.map(|table| (table, &self.labels[..])))
+    }
+}
+
+/// How a folder's `history.csv` stands to a state.
+#[derive(Default)]
+pub struct Lineage {
+    /// Whether it has that state's row.
+    pub has_it: bool,
+    pub has_later: bool,
+}
+
+impl Lineage {
+    /// A file that cannot be read has neither; the restart says why when it comes to it.
+    pub fn of(folder: &Folder, state: &State) -> Self {
+        let mut lineage = Self::default();
+        let Ok(Some(mut table)) = Earlier::open(&folder.path.join(Folder::HISTORY)) else {
+            return lineage;
+        };
+        let own = [("time", state.time), ("dt", state.last_step()), ("max", state.now.max)];
+        let own = own.map(|(name, value)| (table.header.iter().position(|own| own == name), value));
+        while table.advance().unwrap_or(false) {
+            // A spreadsheet keeps nine digits or more.
+            let is_same = |&(column, value): &(Option<usize>, f64)| {
+                let found = column.and_then(|column| table.number(column));
+                found.is_some_and(|found| (found - value).abs() <= 1e-8 * value.abs())
             };
-            let field = text(name);
-            let rows = sides.iter().filter(|row| row.get(2) == Some(&field));
-            curves.push((format!("out of {name}"), rows.filter_map(point).collect()));
+            let step = table.step().unwrap_or(0);
+            lineage.has_it |= step == state.step && own.iter().all(is_same);
+            lineage.has_later |= step > state.step;
         }
-        curves.retain(|(_, points)| !points.is_empty());
-        let curve = |(colour, (label, points))| Curve { label, points, colour, is_guide: false };
-        let curves: Vec<_> = curves.into_iter().enumerate().map(curve).collect();
-        if curves.is_empty() { Ok(()) } else { against_time(path, title, &curves) }
+        lineage
     }
 }

@@ -16,16 +16,24 @@ use crate::parallel::Comm;
 /// The user block's length.
 pub const LENGTH: u64 = 512;
 
-/// Collective.
-pub fn apply(comm: &Comm, path: &Path) -> Result<()> {
-    let seal = compute(comm, path)?;
-    comm.on_root(|| {
-        OpenOptions::new()
-            .write(true)
-            .open(path)
-            .and_then(|file| file.write_all_at(&seal, 0))
-            .map_err(Error::failure)
-    })
+/// Each rank has `checked` some ranges of bytes, with these checksums. They are not read again. Collective.
+pub fn apply(comm: &Comm, path: &Path, checked: &[(Range<u64>, u32)]) -> Result<()> {
+    let known = checked.iter().filter(|(bytes, _)| !bytes.is_empty());
+    let known = known.map(|(bytes, checksum)| [bytes.start, bytes.end, u64::from(*checksum)]);
+    let mut known = comm.gather(known.collect()).concat();
+    known.sort_unstable();
+    let seal = || {
+        let file = OpenOptions::new().read(true).write(true).open(path)?;
+        let (length, mut whole, mut passed) = (file.metadata()?.len(), Hasher::new(), LENGTH);
+        for [start, end, own] in known.into_iter().chain([[length, length, 0]]) {
+            let between = checksum(&file, passed..start)?;
+            whole.combine(&Hasher::new_with_initial_len(between, start - passed));
+            whole.combine(&Hasher::new_with_initial_len(own as u32, end - start));
+            passed = end;
+        }
+        file.write_all_at(&block(length, whole), 0)
+    };
+    comm.on_root(|| seal().map_err(Error::failure))
 }
 
 /// Collective.
@@ -50,10 +58,14 @@ fn compute(comm: &Comm, path: &Path) -> Result<Vec<u8>> {
     for [checksum, length] in comm.gather_all([u64::from(ours), share.len() as u64]) {
         whole.combine(&Hasher::new_with_initial_len(checksum as u32, length));
     }
+    Ok(block(length, whole))
+}
+
+fn block(length: u64, whole: Hasher) -> Vec<u8> {
     let mut seal = format!("polder checkpoint\nlength {length}\ncrc32 {:08x}\n", whole.finalize())
         .into_bytes();
     seal.resize(LENGTH as usize, 0);
-    Ok(seal)
+    seal
 }
 
 /// The CRC-32 of some bytes of a file.

@@ -60,7 +60,7 @@ pub fn write(
         comm.agree(shared.file.close().map_err(|cause| cannot_write(path, cause)))?;
         comm.agree(read_back(&temporary, &shared.written).map_err(blame))?;
         if sealed {
-            seal::apply(comm, &temporary)
+            seal::apply(comm, &temporary, &shared.written)
                 .map_err(|error| error.at(format_args!("cannot write {}", path.display())))?;
         }
         comm.on_root(|| durable::publish(&temporary, path).map_err(blame))
@@ -145,6 +145,11 @@ impl SharedFile<'_> {
         self.checked(|| {
             self.file.create_group_builder().obj_track_times(false).create(name).map(drop)
         })
+    }
+
+    /// Makes a name stand for the same in another file, which is beside this one. Collective.
+    pub fn link(&self, other: &str, name: &str) -> Result<()> {
+        self.checked(|| self.file.link_external(other, &format!("/{name}"), name))
     }
 
     /// A dataset of rank 0's values. Collective.

@@ -1,140 +1,214 @@
-//! Snapshots: a VTKHDF unstructured grid of Lagrange cells, in one piece whatever the rank count.
+//! A VTKHDF unstructured grid, in one piece whatever the rank count. Its mesh may be in another file, to which
+//! it has HDF5's external links.
 
+use rustc_hash::FxBuildHasher;
+use std::hash::BuildHasher;
 use std::path::Path;
 
-use super::shared_file;
+use super::names;
+use super::piece::Piece;
+use super::rows::Rows;
+use super::shared_file::{self, SharedFile};
+use crate::case::Storage;
 use crate::error::Result;
-use crate::fem::{Space, component_at};
-use crate::mesh::geometry::{Point, Simplex, distance};
-use crate::mesh::lattice::vtk_order;
+use crate::fem::Space;
+use crate::law::Range;
+use crate::mesh::geometry::{Point, norm};
+use crate::simd::clip;
 
-const LAGRANGE_TRIANGLE: u8 = 69;
-const LAGRANGE_TETRAHEDRON: u8 = 71;
+const MESH: [&str; 4] = ["Points", "Connectivity", "Offsets", "Types"];
+const VELOCITY: &str = "PointData/velocity";
+/// Points have single precision only if it moves them by less than this share of the nodes' least spacing. On a
+/// map's coordinates it would flatten cells.
+const MOST_SHIFT: f64 = 1e-3;
 
-const TRIANGLE: u8 = 5;
-const TETRAHEDRON: u8 = 10;
+/// What a file shows.
+pub struct Contents<'a> {
+    /// Nodal fields by name. The first is the one to colour by.
+    pub scalars: &'a [(&'a str, &'a [f64])],
+    /// They are clipped to it, since a polynomial overshoots between its nodes.
+    pub range: Range,
+    pub is_single: bool,
+    /// By component, and whether it is the same at all times.
+    pub velocity: Option<(&'a [f64], bool)>,
+    /// Numbers by name, such as the time.
+    pub numbers: &'a [(&'a str, f64)],
+}
 
-/// With `is_linear`, the cells are those of the fine mesh. Collective.
+/// About the bytes of a frame, and of the mesh that it refers to, for a piece with `counts` of points and cells.
+/// It may have a velocity, which is steady or not.
+pub fn bytes(
+    counts: [f64; 2],
+    points_a_cell: usize,
+    velocity: Option<bool>,
+    storage: Storage,
+) -> [f64; 2] {
+    let ([points, cells], real) = (counts, if storage.is_single { 4.0 } else { 8.0 });
+    let (mut frame, mut mesh) =
+        (real * points, 3.0 * real * points + (8 * points_a_cell + 9) as f64 * cells);
+    if let Some(is_steady) = velocity {
+        *if is_steady { &mut mesh } else { &mut frame } += 3.0 * real * points;
+    }
+    if storage.has_mesh_once { [frame, mesh] } else { [frame + mesh, 0.0] }
+}
+
+/// About the most memory that a piece and its writing take: its cells in 32 and in 64 bits, and for each point its
+/// key and its row, and its place before and after it has been sent.
+pub fn memory(piece: &Piece) -> f64 {
+    (12 * piece.connectivity.len() + 100 * piece.points.len()) as f64
+}
+
+/// Collective.
 pub fn write(
     path: &Path,
     space: &Space,
-    u: &[f64],
-    velocity: Option<&[f64]>,
-    time: f64,
-    is_linear: bool,
+    piece: &Piece,
+    contents: &Contents,
+    storage: Storage,
 ) -> Result<()> {
-    let (comm, d) = (space.comm(), space.dimension);
-    let n = if is_linear { d + 1 } else { space.element.basis.len() };
-    let Piece { points, nodes, connectivity } = Piece::new(space, is_linear);
-    let values: Vec<f64> = nodes.iter().map(|&node| u[node]).collect();
-    let ((cells, all_cells), (_, all_points)) =
-        (comm.rows(connectivity.len() / n), comm.rows(points.len()));
-    let first = cells.start + usize::from(!comm.is_root());
-    let offsets: Vec<i64> = (first..=cells.end).map(|cell| (cell * n) as i64).collect();
-    let kind =
-        if is_linear { [TRIANGLE, TETRAHEDRON] } else { [LAGRANGE_TRIANGLE, LAGRANGE_TETRAHEDRON] }
-            [d - 2];
+    let (comm, rows) = (space.comm(), Rows::new(space.comm(), &piece.keys, space.global_nodes()));
+    let (cells, all_cells) = comm.rows(piece.counts()[1]);
+    let grid = Grid { space, piece, storage, first_cell: cells.start, all_cells, rows };
+    let fixed = contents.velocity.filter(|own| own.1 && storage.has_mesh_once).map(|own| own.0);
+    let mesh = storage.has_mesh_once.then(|| grid.write_once(path, fixed)).transpose()?;
 
-    let bytes = (32 + 24 * usize::from(velocity.is_some())) * all_points + (8 * n + 9) * all_cells;
+    let real = if contents.is_single { 4 } else { 8 };
+    let mut bytes = real * contents.scalars.len() * grid.rows.total;
+    bytes +=
+        if contents.velocity.is_some() && fixed.is_none() { 3 * real * grid.rows.total } else { 0 };
+    bytes += if mesh.is_none() { grid.bytes() } else { 0 };
     shared_file::write(comm, path, bytes as u64, false, |file| {
-        ["VTKHDF", "VTKHDF/PointData", "VTKHDF/FieldData"]
-            .into_iter()
-            .try_for_each(|name| file.group(name))?;
-        file.attribute("VTKHDF", "Version", &[1i64, 0])?;
-        file.text_attribute("VTKHDF", "Type", "UnstructuredGrid")?;
-        file.text_attribute("VTKHDF/PointData", "Scalars", "u")?;
-        file.root_dataset("VTKHDF/FieldData/TimeValue", &[time])?;
-        file.root_dataset("VTKHDF/NumberOfPoints", &[all_points as i64])?;
-        file.root_dataset("VTKHDF/NumberOfCells", &[all_cells as i64])?;
-        file.root_dataset("VTKHDF/NumberOfConnectivityIds", &[(all_cells * n) as i64])?;
-        file.dataset("VTKHDF/Points", 3, points.as_flattened())?;
-        file.dataset("VTKHDF/Connectivity", 1, &connectivity)?;
-        file.dataset("VTKHDF/Offsets", 1, &offsets)?;
-        file.dataset("VTKHDF/Types", 1, &vec![kind; cells.len()])?;
-        if let Some(velocity) = velocity {
-            let rows: Vec<Point> =
-                nodes.iter().map(|&node| component_at(velocity, space.len(), node)).collect();
-            file.dataset("VTKHDF/PointData/velocity", 3, rows.as_flattened())?;
+        grid.begin(file)?;
+        file.text_attribute("VTKHDF/PointData", "Scalars", contents.scalars[0].0)?;
+        file.group("VTKHDF/FieldData")?;
+        for (name, value) in contents.numbers {
+            file.root_dataset(&format!("VTKHDF/FieldData/{name}"), &[*value])?;
         }
-        file.dataset("VTKHDF/PointData/u", 1, &values)
+        match &mesh {
+            None => grid.write_mesh(file)?,
+            Some(mesh) => (MESH.iter().chain(fixed.map(|_| &VELOCITY)))
+                .try_for_each(|name| file.link(mesh, &format!("VTKHDF/{name}")))?,
+        }
+        if let Some((velocity, _)) = contents.velocity.filter(|_| fixed.is_none()) {
+            grid.write_velocity(file, velocity)?;
+        }
+        let [low, high] = contents.range;
+        contents.scalars.iter().try_for_each(|(name, field)| {
+            let mut values = grid.rows.gather(&piece.sample(space, field));
+            values.iter_mut().for_each(|value| *value = clip(*value, low, high));
+            let name = format!("VTKHDF/PointData/{name}");
+            write_reals(file, &name, 1, &values, contents.is_single.then_some(contents.range))
+        })
     })
 }
 
-/// A snapshot's time, if it can be read.
+/// A frame's time, if it can be read.
 pub fn time_of(path: &Path) -> Option<f64> {
     let dataset = shared_file::reader(path).ok()?.dataset("VTKHDF/FieldData/TimeValue").ok()?;
     dataset.read_raw().ok()?.first().copied()
 }
 
-/// This rank's rows: its owned nodes, then the images of periodic nodes that its cells need.
-struct Piece {
-    points: Vec<Point>,
-    nodes: Vec<usize>,
-    connectivity: Vec<i64>,
+/// All methods that write are collective.
+struct Grid<'a> {
+    space: &'a Space,
+    piece: &'a Piece,
+    storage: Storage,
+    rows: Rows<'a>,
+    first_cell: usize,
+    all_cells: usize,
 }
 
-impl Piece {
-    /// Collective.
-    fn new(space: &Space, is_linear: bool) -> Self {
-        let (basis, owned) = (&space.element.basis, space.halo.owned);
-        let orders = [false, true].map(|mirrored| {
-            if is_linear {
-                fine_order(space, mirrored)
-            } else {
-                vtk_order(basis.dimension, basis.degree as u32, mirrored)
-                    .into_iter()
-                    .map(|node| basis.index_of(node))
-                    .collect()
-            }
-        });
-        let mut points: Vec<Point> = (0..owned).map(|node| space.point(node)).collect();
-        let mut rows: Vec<usize> = (0..owned).collect();
-        // Local nodes at first, and images as negative numbers.
-        let mut connectivity = Vec::with_capacity(basis.len() * space.cells.len());
-        let mut nodes = Vec::new();
-        for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-            nodes.clear();
-            nodes.extend(space.cells.nodes_of(cell));
-            let slack = 1e-4 * simplex.diameter();
-            // VTK's cells must be positively oriented.
-            for &local in &orders[usize::from(simplex.signed_measure() < 0.0)] {
-                let (node, x) = (nodes[local], simplex.point(&basis.position(local)));
-                if distance(x, space.point(node)) <= slack {
-                    connectivity.push(node as i64);
-                } else {
-                    connectivity.push(-1 - points.len() as i64);
-                    points.push(x);
-                    rows.push(node);
-                }
-            }
+impl Grid<'_> {
+    /// Of the mesh, at most.
+    fn bytes(&self) -> usize {
+        24 * self.rows.total + (8 * self.piece.points_a_cell + 9) * self.all_cells
+    }
+
+    /// Makes sure that there is a file of the mesh beside a frame, and gives its name. That is a checksum of
+    /// what it holds, so a restart on any ranks finds it, and one with other cells or planes writes its own.
+    fn write_once(&self, frame: &Path, velocity: Option<&[f64]>) -> Result<String> {
+        let (comm, points) = (self.space.comm(), self.rows.gather(&self.piece.points));
+        let of_row = |(x, row): (Point, usize)| FxBuildHasher.hash_one((row, x.map(f64::to_bits)));
+        let own = points.into_iter().zip(self.rows.first..).map(of_row).fold(0, u64::wrapping_add);
+        let points = comm.gather_all(own).into_iter().fold(0, u64::wrapping_add);
+        let form = (self.piece.kind, self.all_cells, self.storage.is_single, velocity.is_some());
+        let name = names::mesh(FxBuildHasher.hash_one((points, form)));
+        let path = frame.with_file_name(&name);
+        if !comm.on_root(|| Ok(path.exists()))? {
+            let bytes = self.bytes() + velocity.map_or(0, |_| 24 * self.rows.total);
+            shared_file::write(comm, &path, bytes as u64, false, |file| {
+                self.begin(file)?;
+                self.write_mesh(file)?;
+                velocity.map_or(Ok(()), |velocity| self.write_velocity(file, velocity))
+            })?;
         }
-        let first = space.comm().rows(points.len()).0.start;
-        let row_of = space.halo.rows_from(first);
-        for entry in &mut connectivity {
-            *entry =
-                if *entry < 0 { first as i64 - 1 - *entry } else { row_of[*entry as usize] as i64 };
+        Ok(name)
+    }
+
+    fn begin(&self, file: &mut SharedFile) -> Result<()> {
+        ["VTKHDF", "VTKHDF/PointData"].into_iter().try_for_each(|name| file.group(name))?;
+        file.attribute("VTKHDF", "Version", &[1i64, 0])?;
+        file.text_attribute("VTKHDF", "Type", "UnstructuredGrid")?;
+        let ids = self.all_cells * self.piece.points_a_cell;
+        [("Points", self.rows.total), ("Cells", self.all_cells), ("ConnectivityIds", ids)]
+            .into_iter()
+            .try_for_each(|(name, count)| {
+                file.root_dataset(&format!("VTKHDF/NumberOf{name}"), &[count as i64])
+            })
+    }
+
+    fn write_mesh(&self, file: &mut SharedFile) -> Result<()> {
+        let (Self { space, piece, rows, .. }, cells) = (self, self.piece.counts()[1]);
+        let is_single = self.storage.is_single && bears_single_precision(space);
+        let points = rows.gather(&piece.points);
+        write_reals(file, "VTKHDF/Points", 3, points.as_flattened(), is_single.then_some(ANY))?;
+        drop(points);
+        let row_of = rows.of_points();
+        let connectivity: Vec<_> =
+            piece.connectivity.iter().map(|&own| row_of[own as usize]).collect();
+        file.dataset("VTKHDF/Connectivity", 1, &connectivity)?;
+        let ends = self.first_cell + usize::from(!space.comm().is_root())..=self.first_cell + cells;
+        let offsets: Vec<_> = ends.map(|cell| (cell * piece.points_a_cell) as i64).collect();
+        file.dataset("VTKHDF/Offsets", 1, &offsets)?;
+        file.dataset("VTKHDF/Types", 1, &vec![piece.kind; cells])
+    }
+
+    fn write_velocity(&self, file: &mut SharedFile, velocity: &[f64]) -> Result<()> {
+        let (space, mut vectors) = (self.space, vec![[0.0; 3]; self.piece.points.len()]);
+        for (axis, component) in velocity.chunks(space.len().max(1)).enumerate() {
+            let values = self.piece.sample(space, component);
+            vectors.iter_mut().zip(values).for_each(|(vector, value)| vector[axis] = value);
         }
-        Self { points, nodes: rows, connectivity }
+        let (name, vectors) = (format!("VTKHDF/{VELOCITY}"), self.rows.gather(&vectors));
+        write_reals(file, &name, 3, vectors.as_flattened(), self.storage.is_single.then_some(ANY))
     }
 }
 
-/// The corners of all fine cells, each positively oriented in a cell that is so or is `mirrored`.
-fn fine_order(space: &Space, mirrored: bool) -> Vec<usize> {
-    let (d, basis) = (space.dimension, &space.element.basis);
-    let corners_of = |cell: &crate::fem::FineCell| {
-        let mut nodes = cell.nodes.map(usize::from);
-        let corners = nodes.map(|node| basis.position(node)).map(|[_, x, y, z]| [x, y, z]);
-        if (Simplex { dimension: d, corners }.signed_measure() < 0.0) != mirrored {
-            nodes.swap(0, 1);
-        }
-        nodes.into_iter().take(d + 1)
-    };
-    space
-        .element
-        .fine
-        .families
-        .iter()
-        .flat_map(|family| &family.cells)
-        .flat_map(corners_of)
-        .collect()
+const ANY: Range = [f64::NEG_INFINITY, f64::INFINITY];
+
+/// In `single` precision they are rounded into that range, if it has any such number. Collective.
+fn write_reals(
+    file: &mut SharedFile,
+    name: &str,
+    columns: usize,
+    values: &[f64],
+    single: Option<Range>,
+) -> Result<()> {
+    // Single precision ends at 3e38.
+    let fits = |&[low, high]: &Range| [low, high] == ANY || high.max(-low) < f64::from(f32::MAX);
+    let Some([low, high]) = single.filter(fits) else { return file.dataset(name, columns, values) };
+    let (least, most) = (low as f32, high as f32);
+    let least = if f64::from(least) < low { least.next_up() } else { least };
+    let most = if f64::from(most) > high { most.next_down() } else { most };
+    let round =
+        |&value: &f64| if least <= most { (value as f32).clamp(least, most) } else { value as f32 };
+    file.dataset(name, columns, &values.iter().map(round).collect::<Vec<_>>())
+}
+
+/// Collective.
+fn bears_single_precision(space: &Space) -> bool {
+    let gradients = space.cells.simplices.iter().flat_map(|cell| cell.barycentric_gradients());
+    let [steepest] = space.comm().max([gradients.map(norm).fold(0.0, f64::max)]);
+    let farthest = space.mesh.bounds.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
+    farthest * f64::from(f32::EPSILON) * steepest * space.degree as f64 <= MOST_SHIFT
 }

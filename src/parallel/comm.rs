@@ -24,7 +24,7 @@ pub struct Traffic {
 }
 
 pub struct Comm {
-    world: SimpleCommunicator,
+    pub(super) world: SimpleCommunicator,
     /// Errors travel apart, so that they cannot be mistaken for another collective call.
     pub(super) errors: SimpleCommunicator,
     pub(super) reducer: Reducer,

@@ -3,10 +3,11 @@
 use std::rc::Rc;
 
 use super::exchange::InFlight;
+use super::ownership::balanced_ghosts;
 use super::rendezvous::Key;
 use super::{Comm, Exchange, Link, sharers};
 
-/// A rank numbers the nodes that it owns first, then its ghosts. The lowest holder owns a node.
+/// A rank numbers the nodes that it owns first, then its ghosts. Each node has one owner among its holders.
 pub struct Halo {
     pub comm: Rc<Comm>,
     pub owned: usize,
@@ -18,24 +19,52 @@ pub struct Halo {
 }
 
 impl Halo {
-    /// Takes the nodes' global ids, and the nodes that other ranks may also hold. Returns the
-    /// halo and each node's new number; owned nodes and ghosts each keep their order. Collective.
+    /// Takes the nodes' global ids, and the nodes that other ranks may also hold. The lowest holder owns a
+    /// node. Returns the halo and each node's new number; owned nodes and ghosts each keep their order. Collective.
     pub fn new(comm: Rc<Comm>, ids: &[u64], exposed: &[u32]) -> (Self, Vec<u32>) {
-        let keys: Vec<_> = exposed.iter().map(|&node| [ids[node as usize], 0]).collect();
-        Self::build(comm, ids.len(), &keys, exposed)
+        let pairs = other_holders(&comm, ids, exposed);
+        Self::of_lowest(comm, ids.len(), &pairs)
     }
 
     /// The same for things with longer names, any of which other ranks may also hold.
     pub fn of_keys(comm: Rc<Comm>, keys: &[Key]) -> (Self, Vec<u32>) {
-        Self::build(comm, keys.len(), keys, &(0..keys.len() as u32).collect::<Vec<_>>())
+        let pairs = sharers(&comm, keys).into_iter().map(|(rank, index)| (rank, index as u32));
+        Self::of_lowest(comm, keys.len(), &pairs.collect::<Vec<_>>())
     }
 
-    fn build(comm: Rc<Comm>, len: usize, keys: &[Key], exposed: &[u32]) -> (Self, Vec<u32>) {
-        let pairs = sharers(&comm, keys);
+    /// The same as [`Self::new`], but all ranks own about equally many. A node's holders agree on its `place`
+    /// along some sweep through the mesh.
+    pub fn balanced(
+        comm: Rc<Comm>,
+        ids: &[u64],
+        exposed: &[u32],
+        place: impl Fn(u32) -> u32,
+    ) -> (Self, Vec<u32>) {
+        let pairs = other_holders(&comm, ids, exposed);
+        let key = |node: u32| (place(node), ids[node as usize]);
+        let is_ghost = balanced_ghosts(&comm, ids.len(), pairs.iter().copied(), key);
+        Self::build(comm, &pairs, is_ghost)
+    }
+
+    /// The same, where the ranks know their ghosts already.
+    pub fn with_ghosts(
+        comm: Rc<Comm>,
+        ids: &[u64],
+        exposed: &[u32],
+        is_ghost: Vec<bool>,
+    ) -> (Self, Vec<u32>) {
+        let pairs = other_holders(&comm, ids, exposed);
+        Self::build(comm, &pairs, is_ghost)
+    }
+
+    fn of_lowest(comm: Rc<Comm>, len: usize, pairs: &[(usize, u32)]) -> (Self, Vec<u32>) {
         let mut is_ghost = vec![false; len];
-        for &(rank, index) in &pairs {
-            is_ghost[exposed[index] as usize] |= rank < comm.rank();
-        }
+        pairs.iter().for_each(|&(rank, node)| is_ghost[node as usize] |= rank < comm.rank());
+        Self::build(comm, pairs, is_ghost)
+    }
+
+    fn build(comm: Rc<Comm>, pairs: &[(usize, u32)], is_ghost: Vec<bool>) -> (Self, Vec<u32>) {
+        let len = is_ghost.len();
         let owned = is_ghost.iter().filter(|&&ghost| !ghost).count();
         let mut next = [0, owned as u32];
         let mut take = |ghost: bool| {
@@ -45,7 +74,7 @@ impl Halo {
         let numbers: Vec<u32> = is_ghost.into_iter().map(&mut take).collect();
 
         let link = |rank, nodes: Vec<u32>| Link { rank, send: nodes.clone(), receive: nodes };
-        let number = |&(_, index): &(usize, usize)| numbers[exposed[index] as usize];
+        let number = |&(_, node): &(usize, u32)| numbers[node as usize];
         let mut links: Vec<_> = (pairs.chunk_by(|a, b| a.0 == b.0))
             .map(|pairs| link(pairs[0].0, pairs.iter().map(number).collect()))
             .collect();
@@ -60,6 +89,10 @@ impl Halo {
 
     pub fn neighbour_ranks(&self) -> usize {
         self.exchange.links().len() - 1
+    }
+
+    pub fn shared_nodes(&self) -> usize {
+        self.shared.len()
     }
 
     /// For each node, whether it is shared.
@@ -114,4 +147,10 @@ impl Halo {
         self.spread(&mut field);
         field.into_iter().map(|row| row as u64).collect()
     }
+}
+
+/// Each other rank that holds an `exposed` node, with that node; by rank and then by id. Collective.
+fn other_holders(comm: &Comm, ids: &[u64], exposed: &[u32]) -> Vec<(usize, u32)> {
+    let keys: Vec<_> = exposed.iter().map(|&node| [ids[node as usize], 0]).collect();
+    sharers(comm, &keys).into_iter().map(|(rank, index)| (rank, exposed[index])).collect()
 }

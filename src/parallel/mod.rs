@@ -4,7 +4,9 @@ mod comm;
 mod exchange;
 mod failure;
 mod halo;
+mod ownership;
 mod rendezvous;
+mod root;
 mod totals;
 
 pub use comm::{Comm, Traffic};

@@ -15,6 +15,14 @@ pub struct Matrix {
     terms: usize,
 }
 
+/// Fails if PETSc cannot number a row for each of so many nodes.
+pub fn check_rows(nodes: f64) -> Result<()> {
+    if nodes > PetscInt::MAX as f64 {
+        refuse!("{nodes:.2e} nodes are too many for this PETSc; build it --with-64-bit-indices");
+    }
+    Ok(())
+}
+
 impl Matrix {
     /// `neighbours(i)` lists the local nodes in whose columns this rank will add to row i. There is
     /// room for the diagonal besides. Collective.
@@ -68,9 +76,8 @@ impl Matrix {
 
     /// With `total` rows on all ranks.
     fn without_entries(halo: &Halo, total: usize) -> Result<Self> {
-        let Ok(total) = PetscInt::try_from(total) else {
-            refuse!("{total} nodes are too many for this PETSc; build it --with-64-bit-indices");
-        };
+        check_rows(total as f64)?;
+        let total = total as PetscInt;
         let mut matrix = Self { raw: null_mut(), rows: Vec::new(), terms: 0 };
         let owned = halo.owned as PetscInt;
         // SAFETY: the matrix is made before it is used.

@@ -7,7 +7,7 @@ mod shell;
 mod solver;
 
 pub use laplacian::{ONE_CYCLE, laplacian_solver};
-pub use matrix::Matrix;
+pub use matrix::{Matrix, check_rows};
 pub use options::{Options, is_report};
 pub use shell::Shell;
 pub use solver::{Solver, Start, Task};

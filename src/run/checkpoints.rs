@@ -1,37 +1,69 @@
 //! Writes the checkpoints that the agenda asks for, and removes old ones.
 
+use super::Console;
 use super::observer::{Agenda, Observer};
+use crate::case::MeshSource;
 use crate::error::Result;
 use crate::output::Folder;
 use crate::output::checkpoint::{self, Fingerprint, Header};
 use crate::simulation::Simulation;
 
 pub struct Checkpoints<'a> {
-    pub folder: &'a Folder,
-    /// The steps of checkpoints that do not count among those kept.
-    pub damaged: Vec<u64>,
+    folder: &'a Folder,
+    console: Console,
+    /// The step of the last one that was tried, or else the launch's first.
+    last: u64,
+    /// Whether the folder lacks the one that the launch goes on from. A plain restart must find that.
+    lacks_first: bool,
+}
+
+impl<'a> Checkpoints<'a> {
+    pub fn new(
+        simulation: &Simulation,
+        folder: &'a Folder,
+        lacks_first: bool,
+        console: &Console,
+    ) -> Self {
+        Self { folder, console: *console, last: simulation.state.step, lacks_first }
+    }
+
+    /// Collective.
+    fn write(&mut self, simulation: &mut Simulation, agenda: &Agenda) -> Result<()> {
+        let Simulation { case, space, scheme, state, timing, .. } = simulation;
+        self.last = state.step;
+        let mesh_file = || match &case.domain.source {
+            MeshSource::File { path, .. } => Some(path.canonicalize().ok()?.to_str()?.into()),
+            _ => None,
+        };
+        let header = Header {
+            past: case.past(scheme.parameters(), state.time)?,
+            mesh: Fingerprint::of(space),
+            mesh_file: space.comm().on_root(|| Ok(mesh_file()))?,
+            mass: Some(state.now.mass),
+            frames: agenda.frames,
+        };
+        let path = self.folder.checkpoint(state.step);
+        timing.checkpoint(|| checkpoint::write(&path, space, state, agenda.tally.as_ref(), &header))
+    }
 }
 
 impl Observer for Checkpoints<'_> {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        if !agenda.wants_checkpoint {
+        if !std::mem::take(&mut self.lacks_first) && !agenda.wants_checkpoint {
             return Ok(());
         }
-        let Simulation { case, space, scheme, state, timing, .. } = simulation;
-        let header = Header {
-            case: case.resolved(scheme.parameters())?,
-            law: case.law_name(),
-            data: case.data_checksums(),
-            time: state.time,
-            mesh: Fingerprint::of(space),
-            snapshots: agenda.snapshots,
-        };
-        timing.checkpoint(|| {
-            checkpoint::write(&self.folder.checkpoint(state.step), space, state, &header)?;
-            self.damaged.retain(|&step| step != state.step);
-            let prune =
-                || self.folder.prune(state.step, case.settings.keep_checkpoints, &self.damaged);
-            space.comm().on_root(prune)
-        })
+        self.write(simulation, agenda)?;
+        let keep = simulation.case.settings.output.keep_checkpoints;
+        simulation.space.comm().on_root(|| self.folder.prune(keep))
+    }
+
+    /// The older ones stay, since what has failed may have begun before this state.
+    fn rescue(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+        if simulation.state.step > self.last {
+            self.write(simulation, agenda)?;
+            let path = self.folder.checkpoint(self.last);
+            self.console.note(format_args!("the last sound step is in {}", path.display()));
+        }
+        Ok(())
     }
 }

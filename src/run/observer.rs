@@ -1,29 +1,37 @@
 //! What watches a run.
 
 use crate::error::Result;
+use crate::output::Tally;
+use crate::output::checkpoint::Frames;
 use crate::simulation::Simulation;
 use crate::summary::StopReason;
 
-/// Both methods are collective. The observers are called in the order of their list.
+/// All methods are collective. The observers are called in the order of their list.
 pub trait Observer {
     /// Before a launch's first step, and after each.
     fn observe(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
         Ok(())
     }
 
+    /// When a step or an observer has failed, and the state is sound. It may not have observed that state.
+    fn rescue(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
+        Ok(())
+    }
+
     /// Once the last checkpoint is safe.
-    fn finish(&mut self, _: &Simulation) -> Result<()> {
+    fn finish(&mut self, _: &mut Simulation, _: &Agenda) -> Result<()> {
         Ok(())
     }
 }
 
-/// What observers tell those after them. It is the same on all ranks, but for the last field.
+/// What observers tell those after them. It is the same on all ranks, but for the last two fields.
 pub struct Agenda {
     /// If no step is to follow.
     pub ending: Option<Ending>,
     pub wants_checkpoint: bool,
-    /// How many snapshots the run has written.
-    pub snapshots: u64,
+    pub frames: Frames,
+    /// Once statistics are being taken.
+    pub tally: Option<Tally>,
     /// A failure of this rank alone waits here for the next reduction, which saves a step one of its own.
     pub own_outcome: Result<()>,
 }

@@ -13,6 +13,9 @@ pub struct Options {
     pub out: Option<PathBuf>,
     /// Where to start from.
     pub restart: Restart,
+    /// Start from the state and the time in this checkpoint of another mesh, degree or equation. With
+    /// [`Restart::Newest`], only while the output folder has no checkpoint.
+    pub from: Option<PathBuf>,
     /// Stop with a checkpoint before the [`World`](crate::World) is this old.
     pub wall_time: Option<Duration>,
     /// Replace an earlier run's results.

@@ -1,6 +1,6 @@
 //! Draws the last state.
 
-use super::observer::Observer;
+use super::observer::{Agenda, Observer};
 use crate::error::Result;
 use crate::output::{Folder, picture};
 use crate::simulation::Simulation;
@@ -10,8 +10,12 @@ pub struct Picture<'a> {
 }
 
 impl Observer for Picture<'_> {
-    fn finish(&mut self, Simulation { case, space, state, .. }: &Simulation) -> Result<()> {
-        if !case.settings.picture {
+    fn finish(
+        &mut self,
+        Simulation { case, space, state, .. }: &mut Simulation,
+        _: &Agenda,
+    ) -> Result<()> {
+        if !case.settings.output.picture {
             return Ok(());
         }
         let (path, bounds) =

@@ -2,11 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use super::branch::{Branch, is_same_file};
 use super::{Console, Options, Restart};
 use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
-use crate::output::checkpoint::{self, Fingerprint, Header, Unusable};
+use crate::output::checkpoint::{self, Fingerprint, Frames, Header, Unusable};
 use crate::output::{Folder, checkpoints_in, summary};
 use crate::parallel::Comm;
 use crate::scheme::State;
@@ -14,12 +15,15 @@ use crate::summary::{Status, Summary};
 
 /// What the output needs to know of the checkpoint that a run goes on from.
 pub struct Resumed {
-    pub snapshots: u64,
     pub path: PathBuf,
-    /// The steps of the newer checkpoints that were passed over.
-    pub damaged: Vec<u64>,
-    /// Whether the output folder's results are of this run, or there are none.
-    pub continues_folder: bool,
+    /// Whether it is among the folder's checkpoints.
+    pub is_own: bool,
+    pub branch: Branch,
+    pub frames: Frames,
+    /// The folder that has its tables.
+    pub tables: PathBuf,
+    /// Its case's.
+    pub probes: Vec<(String, Vec<f64>)>,
 }
 
 /// The case takes over what it has left open from the checkpoint. Collective.
@@ -30,11 +34,15 @@ pub fn find(
     folder: &Folder,
     console: &Console,
 ) -> Result<Option<(State, Resumed)>> {
-    let (comm, mut damaged, mut continues_folder) = (space.comm(), Vec::new(), true);
+    let comm = space.comm();
     let (path, header) = match &options.restart {
         Restart::No => return Ok(None),
-        Restart::Newest => match newest_sound(comm, &folder.path, &mut damaged, console)? {
+        Restart::From(path) => {
+            (path.clone(), open(comm, path).map_err(|error| refusal(path, error))?)
+        }
+        Restart::Newest => match newest_sound(comm, &folder.path, console)? {
             Some(found) => found,
+            None if options.from.is_some() => return Ok(None),
             None => {
                 console.note(format_args!(
                     "no checkpoint in {}; starting from the beginning",
@@ -43,41 +51,22 @@ pub fn find(
                 return Ok(None);
             }
         },
-        Restart::From(path) => {
-            let is_file = || {
-                if path.is_file() {
-                    Ok(())
-                } else {
-                    Err(refusal(path, Error::input("there is no such file")))
-                }
-            };
-            comm.on_root(is_file)?;
-            let header = checkpoint::open(comm, path)
-                .map_err(|(Unusable::Damaged(e) | Unusable::Newer(e))| refusal(path, e))?;
-            let beside = path.with_file_name(".").canonicalize().ok();
-            if !comm.broadcast(Some(beside == folder.path.canonicalize().ok())) {
-                continues_folder = !options.overwrite;
-                if continues_folder
-                    && let Some((_, other)) =
-                        newest_sound(comm, &folder.path, &mut damaged, console)?
-                    && check(space, case, &other).is_err()
-                {
-                    refuse!(
-                        "{} has checkpoints of another run; replace them with --overwrite, or choose another folder with --out",
-                        folder.path.display()
-                    );
-                }
-            }
-            (path.clone(), header)
-        }
     };
+    let beside = path.with_file_name(".");
+    let is_here = comm.on_root(|| Ok(is_same_file(&beside, &folder.path)))?;
+    if !is_here
+        && !options.overwrite
+        && let Some((_, other)) = newest_sound(comm, &folder.path, console)?
+        && check(space, case, &other).is_err()
+    {
+        refuse!(
+            "{} has checkpoints of another run; replace them with --overwrite, or choose another folder with --out",
+            folder.path.display()
+        );
+    }
     *case = check(space, case, &header).map_err(|error| {
-        refusal(
-            &path,
-            Error::input(format!(
-                "{error}; undo the change, or start afresh with --overwrite or another --out"
-            )),
-        )
+        let cure = "undo the change, or go on as a new run with --from and another --out";
+        refusal(&path, Error::input(format!("{error}; {cure}")))
     })?;
     let state = checkpoint::read(&path, space)?;
     if !case.settings.is_finished(&state) {
@@ -88,7 +77,33 @@ pub fn find(
             brief(state.time)
         ));
     }
-    Ok(Some((state, Resumed { snapshots: header.snapshots, path, damaged, continues_folder })))
+
+    let (earlier, frames) = (case.earlier(&header.past.case)?, header.frames);
+    let is_replay = options.restart == Restart::Newest && case.replays(&earlier);
+    let (branch, is_own) = comm.on_root(|| {
+        let branch = match options.overwrite && !is_here {
+            true => Branch::Fresh,
+            false => Branch::of(folder, &path, &state, frames.written, is_replay),
+        };
+        Ok((branch, is_same_file(&path, &folder.checkpoint(state.step))))
+    })?;
+    let tables = match branch {
+        Branch::Onward | Branch::Back => folder.path.clone(),
+        Branch::Fresh | Branch::Elsewhere => beside,
+    };
+    let probes = earlier.settings.output.probes;
+    Ok(Some((state, Resumed { path, is_own, branch, frames, tables, probes })))
+}
+
+/// The header of a checkpoint that the user has named. Collective.
+pub fn open(comm: &Comm, path: &Path) -> Result<Header> {
+    comm.on_root(|| match path {
+        _ if path.is_file() => Ok(()),
+        _ if path.is_dir() => refuse!("it is a folder; name a checkpoint_<step>.h5 in it"),
+        _ => refuse!("there is no such file"),
+    })?;
+    checkpoint::open(comm, path)
+        .map_err(|(Unusable::Damaged(error) | Unusable::Newer(error))| error)
 }
 
 /// The folder's summary, if it is that of this state and the run is over. Collective.
@@ -117,11 +132,10 @@ pub fn finished_summary(
 fn newest_sound(
     comm: &Comm,
     folder: &Path,
-    damaged: &mut Vec<u64>,
     console: &Console,
 ) -> Result<Option<(PathBuf, Header)>> {
     let mut warnings = Vec::new();
-    for (step, path) in comm.on_root(|| Ok(checkpoints_in(folder)))? {
+    for (_, path) in comm.on_root(|| Ok(checkpoints_in(folder)))? {
         match checkpoint::open(comm, &path) {
             Ok(header) => {
                 warnings.iter().for_each(|warning| {
@@ -132,7 +146,6 @@ fn newest_sound(
             Err(Unusable::Newer(error)) => return Err(refusal(&path, error)),
             Err(Unusable::Damaged(error)) => warnings.push(refusal(&path, error)),
         }
-        damaged.push(step);
     }
     match warnings.first() {
         None => Ok(None),
@@ -152,8 +165,7 @@ fn check(space: &Space, case: &Case, header: &Header) -> Result<Case> {
             "it is of another mesh, with as many cells but other points, sides, periodicity or refinement"
         );
     }
-    let case = case.continuing(&header.case, &header.law, &space.mesh)?;
-    case.check_data_continue(&header.data, header.time).map(|()| case)
+    case.continuing(&header.past, &space.mesh)
 }
 
 fn refusal(path: &Path, cause: Error) -> Error {

@@ -1,52 +1,110 @@
-//! The snapshots, and their list.
+//! The snapshots and the slices, and their lists. One of each makes a *frame*.
 
 use super::observer::{Agenda, Observer};
-use crate::error::Result;
-use crate::output::{Folder, Series, vtkhdf};
+use crate::case::Case;
+use crate::error::{Result, place, refuse};
+use crate::fem::Space;
+use crate::law::range::hull;
+use crate::output::{Folder, Piece, Series, names, vtkhdf};
 use crate::simulation::Simulation;
 
 pub struct Snapshots<'a> {
     folder: &'a Folder,
-    /// On rank 0.
-    series: Option<Series>,
-    /// The time of the next one, once it is known.
+    views: Vec<View>,
+    /// The time of the next frame, once it is known.
     due: Option<f64>,
 }
 
+struct View {
+    stem: String,
+    /// Unless it shows the whole mesh. That is too large to keep.
+    slice: Option<Piece>,
+    /// On rank 0.
+    series: Option<Series>,
+}
+
+/// Those of `[output.slices]`. Collective.
+pub fn cut_slices(space: &Space, case: &Case) -> Result<Vec<Piece>> {
+    let (d, mut pieces) = (space.dimension, Vec::new());
+    for slice in &case.settings.output.slices {
+        let key = case.source.locate(&format!("output.slices.{}", slice.name));
+        if slice.at.len() != d || slice.normal.len() != d {
+            refuse!("{key}: the mesh is {d}D, so `at` and `normal` need {d} coordinates each");
+        }
+        let [at, normal] =
+            [&slice.at, &slice.normal].map(|x| [x[0], x[1], x.get(2).copied().unwrap_or(0.0)]);
+        let Some(piece) = Piece::slice(space, at, normal) else {
+            let [lower, upper] = space.mesh.bounds.map(|corner| place(&corner[..d]));
+            refuse!("{key}: it misses the mesh, which lies between {lower} and {upper}");
+        };
+        pieces.push(piece);
+    }
+    Ok(pieces)
+}
+
 impl<'a> Snapshots<'a> {
-    /// After so many that an earlier launch has `written`, if there was one. Collective.
-    pub fn new(simulation: &Simulation, folder: &'a Folder, written: Option<u64>) -> Result<Self> {
-        let comm = simulation.space.comm();
-        let series = comm.is_root().then(|| Series::start(folder, written.unwrap_or(0)));
-        let due = written.is_none().then(|| simulation.time());
-        Ok(Self { folder, series: comm.agree(series.transpose())?, due })
+    /// After so many frames that earlier launches have `written`. Collective.
+    pub fn new(
+        simulation: &Simulation,
+        folder: &'a Folder,
+        slices: Vec<Piece>,
+        written: u64,
+    ) -> Result<Self> {
+        let (comm, output) = (simulation.space.comm(), &simulation.case.settings.output);
+        let whole = output.snapshots.then_some((names::SOLUTION, None));
+        let slices =
+            output.slices.iter().map(|slice| &slice.name[..]).zip(slices.into_iter().map(Some));
+        let view = |(stem, slice): (&str, _)| {
+            let series = comm.is_root().then(|| Series::start(folder, stem, written));
+            Ok(View { stem: stem.into(), slice, series: comm.agree(series.transpose())? })
+        };
+        let views: Vec<_> = whole.into_iter().chain(slices).map(view).collect::<Result<_>>()?;
+        // A series that this launch does not write must end at the checkpoint too.
+        let mut others = folder.series().filter(|&stem| views.iter().all(|view| view.stem != stem));
+        comm.on_root(|| {
+            others.try_for_each(|stem| Series::start(folder, stem, written).map(drop))
+        })?;
+        Ok(Self { folder, views, due: None })
     }
 }
 
 impl Observer for Snapshots<'_> {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        let Simulation { case, space, scheme, state, timing, .. } = simulation;
+        let Simulation { case, space, scheme, state, .. } = simulation;
+        let (frames, storage) = (&mut agenda.frames, case.settings.output.storage);
         let due = self.due.replace(case.settings.next_output_time(state.time));
-        let is_due = match case.settings.is_steady {
-            true => timing.steps > 0,
-            false => due == Some(state.time),
-        };
-        if case.settings.snapshots && is_due {
-            let (path, velocity) =
-                (self.folder.snapshot(agenda.snapshots), scheme.derived_velocity(state.time)?);
-            vtkhdf::write(
-                &path,
-                space,
-                &state.u,
-                velocity,
-                state.time,
-                case.settings.linear_cells,
-            )?;
-            let listed =
-                self.series.as_mut().map(|series| series.add(agenda.snapshots, state.time));
-            space.comm().agree(listed.transpose())?;
-            agenda.snapshots += 1;
+        frames.is_due |= due == Some(state.time);
+        frames.is_due &= !self.views.is_empty() && (state.is_steady() || !case.settings.is_steady);
+        if !frames.is_due {
+            return Ok(());
         }
+        case.physics.library.prepare(state.time);
+        case.physics.library.check_series(space.comm())?;
+        let contents = vtkhdf::Contents {
+            scalars: &[("u", &state.u)],
+            range: hull(state.range, [state.now.min, state.now.max]),
+            is_single: storage.is_single,
+            velocity: scheme
+                .derived_velocity(state.time)?
+                .zip(Some(case.physics.has_steady_velocity())),
+            numbers: &[("TimeValue", state.time)],
+        };
+        for View { stem, slice, series } in &mut self.views {
+            let path = self.folder.path.join(names::frame(stem, frames.written));
+            match slice {
+                Some(piece) => vtkhdf::write(&path, space, piece, &contents, storage)?,
+                None => vtkhdf::write(
+                    &path,
+                    space,
+                    &Piece::whole(space, storage.is_linear),
+                    &contents,
+                    storage,
+                )?,
+            }
+            let listed = series.as_mut().map(|series| series.add(frames.written, state.time));
+            space.comm().agree(listed.transpose())?;
+        }
+        (frames.written, frames.is_due) = (frames.written + 1, false);
         Ok(())
     }
 }

@@ -1,11 +1,12 @@
 //! A row in each table for each step, and their curves at the end.
 
-use std::path::Path;
-
 use super::Console;
 use super::observer::{Agenda, Observer};
-use crate::error::Result;
-use crate::output::{Folder, Records};
+use super::restart::Resumed;
+use crate::case::Case;
+use crate::error::{Result, place};
+use crate::mesh::Description;
+use crate::output::{Contents, Folder, Records};
 use crate::simulation::{Probes, Simulation};
 
 pub struct Tables<'a> {
@@ -13,27 +14,46 @@ pub struct Tables<'a> {
     /// On rank 0.
     records: Option<Records>,
     probes: Probes,
+    /// The step of the last row.
+    recorded: u64,
+}
+
+pub fn contents(case: &Case, mesh: &Description) -> Contents {
+    Contents {
+        sides: case.named_sides(mesh),
+        probes: case.settings.output.probes.iter().map(|probe| probe.0.clone()).collect(),
+        has_velocity: case.physics.is_velocity(),
+    }
 }
 
 impl<'a> Tables<'a> {
-    /// The rows so far are those beside the `checkpoint` that the run goes on from. Collective.
+    /// Collective.
     pub fn new(
         simulation: &Simulation,
         folder: &'a Folder,
         probes: Probes,
-        checkpoint: Option<&Path>,
+        resumed: Option<&Resumed>,
         console: &Console,
     ) -> Result<Self> {
         let Simulation { case, space, state, .. } = simulation;
         let start = || {
-            let (records, lacking) = Records::start(
-                &folder.path,
-                checkpoint.map(|path| path.with_file_name(".")).as_deref(),
-                state.step,
-                case.named_sides(&space.mesh),
-                case.settings.probes.iter().map(|probe| probe.0.clone()).collect(),
-                case.physics.is_velocity(),
-            )?;
+            let (earlier, known) =
+                resumed.map_or((&folder.path, &[][..]), |own| (&own.tables, &own.probes));
+            let (moved, warnings) = moved_probes(&case.settings.output.probes, known, state.step);
+            let contents = contents(case, &space.mesh);
+            let (records, findings) =
+                Records::start(folder, earlier, state.step, contents, &moved)?;
+            let mut lacking = Vec::new();
+            for (name, found) in findings {
+                lacking.extend(found.lacks_rows.then_some(name));
+                found.renamed.iter().for_each(|&index| console.warn(&warnings[index]));
+                if let Some(original) = found.original {
+                    console.note(format_args!(
+                        "{name} was not as polder left it; that file is now {}",
+                        original.display()
+                    ));
+                }
+            }
             if !lacking.is_empty() {
                 let names = lacking.join(" and ");
                 console.warn(format_args!("rows from before the restart are missing from {names}"));
@@ -41,33 +61,73 @@ impl<'a> Tables<'a> {
             Ok(records)
         };
         let records = space.comm().agree(space.comm().is_root().then(start).transpose())?;
-        Ok(Self { folder, records, probes })
+        Ok(Self { folder, records, probes, recorded: state.step })
     }
+
+    /// Collective, but the outcome is this rank's own.
+    fn record(&mut self, Simulation { space, state, .. }: &Simulation) -> Result<()> {
+        if std::mem::replace(&mut self.recorded, state.step) == state.step {
+            return Ok(());
+        }
+        let probes = self.probes.read(space, state);
+        self.records.as_mut().map_or(Ok(()), |records| records.record(state, probes))
+    }
+
+    /// So that no checkpoint is ahead of the rows. Collective.
+    fn record_and_sync(&mut self, simulation: &Simulation) -> Result<()> {
+        let outcome = self.record(simulation);
+        let sync = |()| self.records.as_mut().map_or(Ok(()), Records::sync);
+        simulation.space.comm().agree(outcome.and_then(sync))
+    }
+}
+
+/// The probes that are not `known` to have been at their places up to a step: each one's index with a name for
+/// its earlier values, and a warning of that.
+fn moved_probes(
+    probes: &[(String, Vec<f64>)],
+    known: &[(String, Vec<f64>)],
+    step: u64,
+) -> (Vec<(usize, String)>, Vec<String>) {
+    let known: std::collections::HashMap<_, _> =
+        known.iter().map(|(name, at)| (name, at)).collect();
+    let moved = |(index, (name, at)): (usize, &(String, Vec<f64>))| {
+        let change = match known.get(name) {
+            Some(&before) if before == at => return None,
+            Some(before) => format!("has moved from {} to {}", place(before), place(at)),
+            None => "was not there at the checkpoint, and may have been elsewhere".into(),
+        };
+        let column = format!("{name} until step {step}");
+        let warning = format!(
+            "the probe `{name}` {change}; its earlier values are now the column `{column}` of {}",
+            Folder::PROBES
+        );
+        Some(((index, column), warning))
+    };
+    probes.iter().enumerate().filter_map(moved).unzip()
 }
 
 impl Observer for Tables<'_> {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        let Simulation { space, state, timing, .. } = simulation;
-        let mut outcome = Ok(());
-        if timing.steps > 0 {
-            let probes = self.probes.read(space, state);
-            outcome = self.records.as_mut().map_or(Ok(()), |records| records.record(state, probes));
-        }
         if agenda.wants_checkpoint {
-            // No checkpoint may be ahead of the rows.
-            let sync = |()| self.records.as_mut().map_or(Ok(()), Records::sync);
-            return space.comm().agree(outcome.and_then(sync));
+            return self.record_and_sync(simulation);
         }
-        agenda.own_outcome = outcome;
+        agenda.own_outcome = self.record(simulation);
         Ok(())
     }
 
-    fn finish(&mut self, Simulation { case, space, .. }: &Simulation) -> Result<()> {
+    fn rescue(&mut self, simulation: &mut Simulation, _: &mut Agenda) -> Result<()> {
+        self.record_and_sync(simulation)
+    }
+
+    fn finish(
+        &mut self,
+        Simulation { case, space, .. }: &mut Simulation,
+        _: &Agenda,
+    ) -> Result<()> {
         let draw = |records: &Records| {
             records.draw(&self.folder.path.join(Folder::CURVES), &case.source.name)
         };
-        space
-            .comm()
-            .agree(self.records.as_ref().filter(|_| case.settings.picture).map_or(Ok(()), draw))
+        let records = self.records.as_ref().filter(|_| case.settings.output.picture);
+        space.comm().agree(records.map_or(Ok(()), draw))
     }
 }

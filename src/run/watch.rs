@@ -15,7 +15,7 @@ use crate::simulation::{Simulation, Timing};
 use crate::summary::StopReason;
 use crate::world::World;
 
-/// A slow disk, for guessing the time of the first checkpoint.
+/// A slow disk, for guessing how early the first checkpoint must be timed.
 const BYTES_PER_SECOND: f64 = 2e8;
 /// Files in the output folder that ask for a stop and for a checkpoint.
 const REQUEST_FILES: [&str; 2] = ["polder.stop", "polder.checkpoint"];
@@ -70,17 +70,21 @@ impl Watch {
             is_due |= signal == SIGUSR2;
         }
         is_due |= has_stepped
-            && match settings.checkpoint_every {
+            && match settings.output.checkpoint_every {
                 Cadence::WallTime(interval) => self.last_checkpoint.elapsed() >= interval,
                 Cadence::Steps(steps) => state.step.is_multiple_of(steps),
             };
+        // A guess stops no run: a parallel file system may be a hundred times as fast.
+        let is_untimed = timing.longest_checkpoint == 0.0 && has_stepped;
+        is_due |= is_untimed && self.is_late(world, timing, 2.0 * self.guessed_checkpoint);
+        let is_late = self.is_late(world, timing, timing.longest_checkpoint);
         // Each launch takes a step at least, or a job that requeues itself could go on for ever.
         let reasons = [
             (StopReason::MaxSteps, settings.max_steps.is_some_and(|most| state.step >= most)),
             (StopReason::File, is_asked_to_stop),
             (StopReason::Terminated, is_terminated),
             (StopReason::Usr1, self.has_had_usr1 && has_stepped),
-            (StopReason::WallTime, self.is_late(world, timing) && has_stepped),
+            (StopReason::WallTime, is_late && has_stepped),
         ];
         let first = reasons.iter().position(|reason| reason.1).unwrap_or(reasons.len());
         let [failed, due, first] =
@@ -109,12 +113,7 @@ impl Watch {
 
     /// Whether there is only just time for a step, a snapshot, a checkpoint, the errors and the
     /// picture, and the exit.
-    fn is_late(&self, world: &World, timing: &Timing) -> bool {
-        let checkpoint = if timing.longest_checkpoint > 0.0 {
-            timing.longest_checkpoint
-        } else {
-            self.guessed_checkpoint
-        };
+    fn is_late(&self, world: &World, timing: &Timing, checkpoint: f64) -> bool {
         self.wall_time.is_some_and(|limit| {
             let reserve =
                 10.0 * timing.slow_step + 3.0 * checkpoint + 0.5 + (0.01 * limit).min(30.0);

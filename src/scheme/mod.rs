@@ -16,9 +16,9 @@ mod tuning;
 pub use limiting::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 pub use operator::Entry;
 pub use parameters::{Choices, Circumstances, Parameters};
-pub use state::{Books, Doubts, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
+pub use state::{Books, Doubts, History, Kept, MOST_EARLIER, MOST_STAGES, State, Statistics};
 pub use step::Scheme;
-pub use time::{Bottleneck, Estimate, Forecast, MARGIN, Stepping};
+pub use time::{Bottleneck, Estimate, Forecast, Lattice, MARGIN, Stepping};
 pub use tuning::{Preset, PresetName, TOLERANCE};
 
 #[cfg(test)]

@@ -5,13 +5,13 @@ use std::rc::Rc;
 
 use super::limiting::{Accuracy, LongStepLimiter, StageLimiter, StepLimiter};
 use super::time::explicit::{Lengthening, Method, Sensing, Settings, Solving, Stabilising};
-use super::time::{Cfl, Outlook, Stepping, Tableau, implicit};
+use super::time::{Cfl, Finer, Outlook, Stepping, Tableau, implicit};
 use super::tuning::{FAINT_VISCOSITY, Preset, TOLERANCE, Tuning};
 use crate::error::Result;
 use crate::fem::Space;
 
 /// What a case may leave to the preset.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub struct Choices {
     pub limiter: Option<bool>,
     /// Unless it is left to `auto`.
@@ -150,9 +150,12 @@ impl Parameters {
         }
     }
 
-    /// Explicit steps, without the parts that take long to set up.
-    pub fn for_a_forecast(self) -> Self {
+    /// Explicit steps, without the parts that take long to set up. Only a space `of_their_degree` has a spectrum
+    /// that tells of the run's.
+    pub fn for_a_forecast(self, of_their_degree: bool) -> Self {
+        let is_moot = !of_their_degree && self.lengthening == Some(Lengthening::BothCfls);
         Self {
+            lengthening: if is_moot { Some(Lengthening::Utmost) } else { self.lengthening },
             limiter: false,
             stepping: Stepping::Explicit,
             stabilising: Stabilising { sensing: None, ..self.stabilising },
@@ -172,8 +175,8 @@ impl Parameters {
         if self.stepping == Stepping::Implicit { 1 } else { 1 + earlier + self.tableau.stages }
     }
 
-    /// For a mesh `finer` times as fine as the space's.
-    pub(super) fn outlook(&self, finer: f64) -> Outlook {
+    /// For a mesh that is `finer` than the space's.
+    pub(super) fn outlook(&self, finer: Finer) -> Outlook {
         let longest = self.max_dt.into_iter().chain(self.every).fold(f64::INFINITY, f64::min);
         let end = self.end.unwrap_or(0.0);
         Outlook { end, cfl: self.cfl.used, tolerance: self.tolerance, longest, finer }

@@ -9,10 +9,12 @@ use super::state::{Balance, Doubts, Handover, State};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
 use super::time::implicit::Implicit;
-use super::time::{Deadline, Estimate, Forecast, Outcome, Proposal, Stepper, Stepping, Verdict};
+use super::time::{
+    Deadline, Estimate, Finer, Forecast, Lattice, Outcome, Proposal, Stepper, Stepping, Verdict,
+};
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::{Pooled, Space};
-use crate::law::{Equation, Regime};
+use crate::law::{Equation, Regime, just_after};
 use crate::mesh::geometry::Point;
 
 pub struct Scheme {
@@ -39,18 +41,33 @@ impl Scheme {
         given: Parameters,
         state: &State,
     ) -> Result<Self> {
-        let mut scheme = Self::without_limiter(space, equation, given, state)?;
-        scheme.limiter = scheme.parameters.limiter(space)?;
-        Ok(scheme)
+        Self::without_limiter(space, equation, given, state)?.with_limiter()
     }
 
     fn without_limiter(
         space: &Rc<Space>,
         equation: Equation,
-        mut parameters: Parameters,
+        parameters: Parameters,
         state: &State,
     ) -> Result<Self> {
-        let mut operator = Operator::new(space, equation, parameters.preset.first_order)?;
+        Self::around(
+            Operator::new(space, equation, parameters.preset.first_order)?,
+            parameters,
+            state,
+        )
+    }
+
+    /// The same equation, under other parameters of the same preset. Collective.
+    pub fn retuned(self, given: Parameters, state: &State) -> Result<Self> {
+        Self::around(self.operator, given, state)?.with_limiter()
+    }
+
+    fn with_limiter(self) -> Result<Self> {
+        Ok(Self { limiter: self.parameters.limiter(&self.operator.space)?, ..self })
+    }
+
+    fn around(mut operator: Operator, mut parameters: Parameters, state: &State) -> Result<Self> {
+        let space = &operator.space.clone();
         if parameters.end.is_none() && operator.signals().next().is_some() {
             refuse!(
                 "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
@@ -58,7 +75,7 @@ impl Scheme {
         }
         if parameters.stepping == Stepping::Auto {
             // Data that are not finite are named when they are taken up.
-            let estimate = Estimate::new(&mut operator, state, &parameters.outlook(1.0));
+            let estimate = Estimate::new(&mut operator, state, &parameters.outlook(Finer::SAME));
             parameters.stepping = estimate.map_or(Stepping::Explicit, |own| own.stepping());
         }
         let stepper: Box<dyn Stepper> = match parameters.stepping {
@@ -66,7 +83,7 @@ impl Scheme {
             _ => {
                 let stepper =
                     Explicit::new(&mut operator, parameters.explicit(), parameters.method(space)?)?;
-                parameters.cfl = stepper.cfl();
+                (parameters.cfl, parameters.lengthening) = (stepper.cfl(), None);
                 Box::new(stepper)
             }
         };
@@ -114,9 +131,14 @@ impl Scheme {
         Ok(())
     }
 
-    /// Takes one step, which ends at `until` at the latest. If it fails, the state is as it was. Returns
-    /// what limiting has done, and what the step has cast doubt on.
-    pub fn advance(&mut self, state: &mut State, until: f64) -> Result<(Effort, Doubts)> {
+    /// Takes one step, which ends at `until` at the latest, if the data that it has read pass the `check`. If it
+    /// fails, the state is as it was. Returns what limiting has done, and what the step has cast doubt on.
+    pub fn advance_if(
+        &mut self,
+        state: &mut State,
+        until: f64,
+        check: impl FnOnce() -> Result<()>,
+    ) -> Result<(Effort, Doubts)> {
         let Step { u, handover, balance } = self.work_out(state, until).map_err(|error| {
             let error = self.explain(state, error).into_failure();
             match self.parameters.end {
@@ -126,6 +148,7 @@ impl Scheme {
                 None => error,
             }
         })?;
+        check()?;
         state.advance(u, handover, &balance);
         Ok((balance.ledger.effort, balance.ledger.doubts))
     }
@@ -172,8 +195,23 @@ impl Scheme {
         }
     }
 
-    /// Looks over a run of explicit steps from `state` to `end`, on a mesh `finer` times as fine.
-    pub fn foresee(&mut self, state: &State, end: f64, finer: f64) -> Result<Forecast> {
+    /// How a `run` from `state` to `end` on a finer lattice stands to one on this space.
+    pub fn finer(&mut self, state: &State, end: f64, run: Lattice) -> Result<Finer> {
+        // Data may start from rest.
+        let times =
+            [0.0, 0.37, 0.83].map(|share| just_after(state.time + share * (end - state.time)));
+        let changes = self.operator.transport.speeds().on_time
+            || !self.operator.dependence().has_steady_diffusion;
+        let finer =
+            Finer::new(&mut self.operator, state, &times[..if changes { 3 } else { 1 }], run);
+        finer.map_err(|error| self.explain(state, error))
+    }
+
+    /// Looks over such a run of explicit steps, under the parameters that were `given`.
+    pub fn foresee(&mut self, state: &State, given: Parameters, finer: Finer) -> Result<Forecast> {
+        let (cfl, end) = (&mut self.parameters.cfl, given.end.unwrap_or(0.0));
+        let most = ((10.0 * finer.most_cfl).round() / 10.0).max(given.cfl.stable);
+        (cfl.used, cfl.stable) = (cfl.used.min(most).max(given.cfl.used), cfl.stable.min(most));
         let settings = self.parameters.explicit();
         let mut stepper = Explicit::new(&mut self.operator, settings, Method::Unlimited)?;
         let forecast = stepper.foresee(&mut self.operator, state, end, finer);
@@ -182,7 +220,7 @@ impl Scheme {
     }
 
     /// Which kind of step would be sooner for such a run, under these parameters.
-    pub fn estimate(&mut self, state: &State, given: Parameters, finer: f64) -> Result<Estimate> {
+    pub fn estimate(&mut self, state: &State, given: Parameters, finer: Finer) -> Result<Estimate> {
         Estimate::new(&mut self.operator, state, &given.outlook(finer))
     }
 

@@ -1,93 +1,6 @@
-//! The memory that a run will need, that it may have, and that it has used.
+//! The memory that a run may have, and that it has used.
 
 use std::path::Path;
-
-use crate::error::{Result, refuse};
-use crate::mesh::lattice::binomial;
-use crate::parallel::Comm;
-use crate::scheme::Preset;
-
-/// MPI, PETSc and HDF5, before any work.
-const RANK_BYTES: f64 = 62e6;
-/// What rank 0 needs for each cell of the mesh as given, while it checks and partitions it.
-const ROOT_BYTES_PER_CELL: f64 = 500.0;
-
-/// The size of a problem, in numbers that cannot overflow.
-#[derive(Clone, Copy)]
-pub struct Size {
-    pub dimension: usize,
-    pub degree: usize,
-    pub preset: &'static Preset,
-    pub cells_as_given: f64,
-    pub refinements: u32,
-}
-
-impl Size {
-    fn cells(&self) -> f64 {
-        self.cells_as_given * 2f64.powi(self.dimension as i32 * self.refinements as i32)
-    }
-
-    fn nodes_per_cell(&self) -> f64 {
-        binomial((self.degree + self.dimension) as u64, self.dimension) as f64
-    }
-
-    fn nodes(&self) -> f64 {
-        let simplices_per_cube = if self.dimension == 2 { 2.0 } else { 6.0 };
-        self.cells() * (self.degree as f64).powi(self.dimension as i32) / simplices_per_cube
-    }
-
-    /// The peak memory of all ranks together, fitted to runs of each degree with a flux. A steady
-    /// velocity needs up to a third less.
-    pub fn bytes(&self, ranks: usize) -> f64 {
-        let (per_node, per_cell, per_cell_node) =
-            if self.dimension == 2 { (440.0, 250.0, 45.0) } else { (1030.0, 300.0, 75.0) };
-        let stages = self.preset.stage_bytes[self.dimension - 2];
-        ranks as f64 * RANK_BYTES
-            + self.nodes() * (per_node + stages)
-            + self.cells() * (per_cell + per_cell_node * self.nodes_per_cell())
-    }
-
-    /// What implicit steps need besides, for their matrices. It is good to about a third.
-    pub fn bytes_of_matrices(&self) -> f64 {
-        30.0 * self.cells() * self.nodes_per_cell().powi(2)
-    }
-
-    /// Fails if this rank's share will not fit. Collective.
-    pub fn check(&self, comm: &Comm) -> Result<()> {
-        let (ranks, on_host) = (comm.size() as f64, comm.ranks_on_host() as f64);
-        let (host, process) = limits();
-        let (share, as_given) =
-            (self.bytes(comm.size()) / ranks, self.cells_as_given * ROOT_BYTES_PER_CELL);
-        let check = || {
-            if share > process.min(host / on_host) {
-                refuse!(
-                    "about {:.1e} cells and {:.1e} nodes need {} of memory a rank, and {} is to be had; raise mesh.size, lower \
-                     mesh.refine or the degree, or use more machines",
-                    self.cells(),
-                    self.nodes(),
-                    bytes_for_humans(share),
-                    bytes_for_humans(process.min(host / on_host))
-                );
-            }
-            if comm.is_root() && as_given > process.min(host) || self.cells_as_given > 5e8 {
-                refuse!(
-                    "rank 0 needs {} of memory to partition {:.1e} cells; start from a coarser mesh and use mesh.refine",
-                    bytes_for_humans(as_given),
-                    self.cells_as_given
-                );
-            }
-            // Tables on cells have 32-bit positions.
-            if self.cells() / ranks * self.nodes_per_cell() > 1e9 {
-                refuse!(
-                    "{:.1e} cells a rank are more than a rank can index; use more ranks",
-                    self.cells() / ranks
-                );
-            }
-            Ok(())
-        };
-        comm.agree(check())
-    }
-}
 
 /// The bytes that the machine or its container has, and that one process may take.
 pub fn limits() -> (f64, f64) {
@@ -135,6 +48,39 @@ pub fn peak_bytes() -> f64 {
     kilobytes("/proc/self/status", "VmHWM:").unwrap_or(0.0)
 }
 
+/// Measures what some work adds to this process's memory.
+pub struct Gauge {
+    base: f64,
+}
+
+impl Gauge {
+    pub fn new() -> Self {
+        let base = Self { base: 0.0 }.settle();
+        Self { base }
+    }
+
+    /// What is in use now. The peak starts again from there, where the system allows.
+    pub fn settle(&self) -> f64 {
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it only gives free pages back.
+        unsafe {
+            libc::malloc_trim(0)
+        };
+        let _ = std::fs::write("/proc/self/clear_refs", "5");
+        self.beyond_base("VmRSS:")
+    }
+
+    pub fn peak(&self) -> f64 {
+        self.beyond_base("VmHWM:")
+    }
+
+    /// The libraries' pages do not count, since they do not grow with the work.
+    fn beyond_base(&self, field: &str) -> f64 {
+        let [all, files] = [field, "RssFile:"].map(|field| kilobytes("/proc/self/status", field));
+        (all.unwrap_or(0.0) - files.unwrap_or(0.0) - self.base).max(0.0)
+    }
+}
+
 fn kilobytes(file: &str, field: &str) -> Option<f64> {
     let text = std::fs::read_to_string(file).ok()?;
     Some(1024.0 * text.split_once(field)?.1.split_whitespace().next()?.parse::<f64>().ok()?)
@@ -143,6 +89,7 @@ fn kilobytes(file: &str, field: &str) -> Option<f64> {
 pub fn bytes_for_humans(bytes: f64) -> String {
     match bytes {
         ..1e6 => format!("{:.0} kB", bytes / 1e3),
+        ..1e7 => format!("{:.1} MB", bytes / 1e6),
         ..1e9 => format!("{:.0} MB", bytes / 1e6),
         ..1e12 => format!("{:.1} GB", bytes / 1e9),
         ..1e16 => format!("{:.1} TB", bytes / 1e12),

@@ -1,15 +1,19 @@
 //! A case, set up on its ranks and stepped by its caller. It writes no file.
 
+mod given_mesh;
 mod memory;
 mod probes;
 mod problem;
+mod size;
 mod summarise;
 mod timing;
 mod vigil;
 
-pub use memory::{Size, bytes_for_humans};
+pub use given_mesh::{GivenMesh, read_mesh};
+pub use memory::{Gauge, bytes_for_humans};
 pub use probes::Probes;
-pub use problem::{Problem, read_mesh};
+pub use problem::{Problem, Start};
+pub use size::{RANK_BYTES, Size};
 pub use timing::Timing;
 pub use vigil::Vigil;
 
@@ -63,24 +67,34 @@ impl Simulation {
     /// Sets a case up on the ranks of `world`, at time zero.
     pub fn new(world: &World, case: &Case) -> Result<Self> {
         let mut warnings = Vec::new();
-        let problem = Problem::new(world, case, None, &mut |warning| warnings.push(warning))?;
-        let mut simulation = Self::start(world, problem, None)?;
+        let problem = Problem::new(world, case, &mut |warning| warnings.push(warning))?;
+        let mut simulation = Self::start(world, problem, Start::InitialData)?;
         simulation.vigil.warnings.splice(..0, warnings);
         Ok(simulation)
     }
 
-    /// From a checkpoint's state, or else from the initial data. Collective.
-    pub(crate) fn start(world: &World, problem: Problem, resumed: Option<State>) -> Result<Self> {
+    /// Collective.
+    pub(crate) fn start(world: &World, problem: Problem, start: Start) -> Result<Self> {
         let parameters = problem.case.parameters(problem.space.dimension)?;
-        let (mut scheme, state) = problem.begin(parameters, resumed)?;
+        let (scheme, state) = problem.begin(parameters, start)?;
+        Self::assemble(world, problem, scheme, state)
+    }
+
+    /// From a problem that has begun. Collective.
+    pub(crate) fn assemble(
+        world: &World,
+        problem: Problem,
+        mut scheme: Scheme,
+        state: State,
+    ) -> Result<Self> {
         let Problem { case, space, mut timing, .. } = problem;
         let vigil = Vigil::new(&case, &space, &mut scheme, &state)?;
-        timing.setup = timing.start.elapsed().as_secs_f64();
+        timing.end_stage("scheme");
         Ok(Self { case, space, scheme, state, timing, vigil, world: world.share() })
     }
 
-    /// Takes one step, as long as the scheme allows. Steps land on `time.end`, and on each multiple of
-    /// `output.every`. If the end is `"steady"`, the one step leads there, and the time stays zero.
+    /// Takes one step, as long as the scheme allows. Steps land on `time.end`, on each multiple of
+    /// `output.every`, and on `output.statistics.from`. If the end is `"steady"`, the one step leads there, and the time stays zero.
     pub fn step(&mut self) -> Result<()> {
         if self.is_finished() {
             refuse!("the run has reached time.end, {}", brief(self.case.settings.end));
@@ -106,11 +120,19 @@ impl Simulation {
 
     fn step_until(&mut self, latest: f64) -> Result<()> {
         let Self { case, space, scheme, state, timing, vigil, .. } = self;
-        let until = case.settings.next_output_time(state.time).min(latest);
-        let outcome = timing.stepping(space.comm(), |_| scheme.advance(state, until));
+        let until = case.settings.next_landing(state.time).min(latest);
+        timing.begin_step(scheme.phases());
+        let outcome = timing.stepping(space.comm(), |_| {
+            scheme.advance_if(state, until, || case.physics.library.check_series(space.comm()))
+        });
         let (effort, doubts) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
         vigil.after_step(space, scheme, state, effort, doubts)
+    }
+
+    /// Whether the state is fit to go on from, after an error.
+    pub(crate) fn is_sound(&self) -> bool {
+        !self.vigil.has_drifted(&self.state)
     }
 
     /// The time reached.

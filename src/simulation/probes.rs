@@ -16,7 +16,7 @@ pub struct Probes {
 impl Probes {
     /// Those of `[output.probes]`. Collective.
     pub fn of_case(space: &Space, case: &Case) -> Result<Self> {
-        let (names, points): (Vec<_>, Vec<_>) = case.settings.probes.iter().cloned().unzip();
+        let (names, points): (Vec<_>, Vec<_>) = case.settings.output.probes.iter().cloned().unzip();
         Self::locate(space, &points, |index| format!("the probe `{}`", names[index]))
             .map_err(|error| error.at(case.source.locate("output.probes")))
     }

@@ -5,7 +5,9 @@ use super::{Simulation, Timing};
 use crate::fem::relative_errors;
 use crate::parallel::Totals;
 use crate::scheme::Stepping;
-use crate::summary::{Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, Summary, Velocity};
+use crate::summary::{
+    Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, Summary, Timed, Velocity,
+};
 
 /// Collective.
 pub fn summary(simulation: &mut Simulation) -> Summary {
@@ -14,42 +16,44 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
     let books = &state.books;
     case.physics.library.prepare(state.time);
     let (comm, parameters) = (space.comm(), scheme.parameters());
-    let (ranks, nodes, steps) =
-        (comm.size() as f64, space.global_nodes(), timing.steps.max(1) as f64);
+    let (ranks, nodes) = (comm.size() as f64, space.global_nodes());
     let mut error =
         case.physics.exact().map(|exact| relative_errors(space, &state.u, &exact, state.time));
     if error.take_if(|norms| !norms.iter().all(|norm| norm.is_finite())).is_some() {
         vigil.warnings.push("equation.exact is not finite everywhere at the time reached, so there are no errors to report".into());
     }
 
-    let phases = scheme
-        .phases()
-        .map(|(name, seconds)| (name.into(), comm.sum([seconds])[0] / ranks))
-        .collect();
+    let mean = |seconds: f64| comm.sum([seconds])[0] / ranks;
+    let first = timing.first_step.clone().unwrap_or_default();
+    let phases = scheme.phases().map(|(name, seconds)| (name.into(), mean(seconds))).collect();
+    let later = |(name, seconds): (&str, f64)| {
+        (name.into(), mean(seconds - first.phases.get(name).unwrap_or(&0.0)))
+    };
     let Timing { setup, stepping, longest_checkpoint, traffic, .. } = *timing;
+    let timed = Timed {
+        steps: timing.steps - u64::from(timing.first_step.is_some()),
+        seconds: comm.max([stepping - first.seconds])[0],
+        wait_seconds: mean(traffic.wait_seconds - first.traffic.wait_seconds),
+        phases: scheme.phases().map(later).collect(),
+    };
+    let a_step = |all: u64, first: u64| mean((all - first) as f64) / timed.steps.max(1) as f64;
+    let stages =
+        timing.stages.iter().map(|(&name, &seconds)| (name.into(), mean(seconds))).collect();
     let (total, memory) = (timing.start.elapsed().as_secs_f64(), peak_bytes());
-    let Totals {
-        sums: [memory, held, waited, messages, bytes],
-        maxima: [rank_memory, cells, neighbours, total, setup, stepping, checkpoint],
-    } = Totals {
-        sums: [
-            memory,
-            space.len() as f64,
-            traffic.wait_seconds,
-            traffic.messages as f64,
-            traffic.bytes as f64,
-        ],
-        maxima: [
-            memory,
-            space.cells.len() as f64,
-            space.halo.neighbour_ranks() as f64,
-            total,
-            setup,
-            stepping,
-            longest_checkpoint,
-        ],
-    }
-    .reduce(comm);
+    let [total, setup, stepping, checkpoint] =
+        comm.max([total, setup, stepping, longest_checkpoint]);
+    let Totals { sums: [memory, held], maxima: [rank_memory, cells, owned, shared, neighbours] } =
+        Totals {
+            sums: [memory, space.len() as f64],
+            maxima: [
+                memory,
+                space.cells.len() as f64,
+                space.halo.owned as f64,
+                space.halo.shared_nodes() as f64,
+                space.halo.neighbour_ranks() as f64,
+            ],
+        }
+        .reduce(comm);
 
     Summary {
         status,
@@ -97,22 +101,26 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
             output: (total - setup - stepping).max(0.0),
             checkpoint,
             phases,
+            stages,
         },
-        ns_per_node_step: if timing.steps == 0 {
-            0.0
-        } else {
-            1e9 * stepping / (nodes as f64 * steps)
+        ns_per_node_step: match timed.steps {
+            0 => 0.0,
+            steps => 1e9 * timed.seconds / (nodes as f64 * steps as f64),
         },
         peak_memory_bytes: memory as u64,
         peak_rank_memory_bytes: rank_memory as u64,
+        checkpoint_bytes: timing.checkpoint_bytes,
         parallel: Parallel {
-            imbalance: cells * ranks / space.global_cells() as f64,
+            imbalance: owned * ranks / nodes as f64,
+            cell_imbalance: cells * ranks / space.global_cells() as f64,
+            halo_nodes: shared as u64,
             ghost_share: held / nodes as f64 - 1.0,
             neighbours: neighbours as usize,
-            wait_seconds: waited / ranks,
-            messages_per_step: messages / (ranks * steps),
-            bytes_per_step: bytes / (ranks * steps),
-            reductions_per_step: traffic.reductions as f64 / steps,
+            wait_seconds: mean(traffic.wait_seconds),
+            messages_per_step: a_step(traffic.messages, first.traffic.messages),
+            bytes_per_step: a_step(traffic.bytes, first.traffic.bytes),
+            reductions_per_step: a_step(traffic.reductions, first.traffic.reductions),
         },
+        timed,
     }
 }

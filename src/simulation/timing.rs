@@ -1,5 +1,6 @@
 //! Where a launch's time has gone.
 
+use std::collections::BTreeMap;
 use std::time::Instant;
 
 use crate::error::Result;
@@ -8,26 +9,55 @@ use crate::parallel::{Comm, Traffic};
 /// This rank's seconds and traffic in this launch.
 pub struct Timing {
     pub start: Instant,
+    /// The sum of the stages.
     pub setup: f64,
+    pub(super) stages: BTreeMap<&'static str, f64>,
     pub steps: u64,
     /// The longest of the recent steps.
     pub slow_step: f64,
     pub longest_checkpoint: f64,
+    pub(super) checkpoint_bytes: u64,
     pub(super) stepping: f64,
     pub(super) traffic: Traffic,
+    /// Once a second step has begun.
+    pub(super) first_step: Option<FirstStep>,
+}
+
+/// It touches memory for the first time and has no guesses, so it is no measure of the others.
+#[derive(Clone, Default)]
+pub(super) struct FirstStep {
+    pub seconds: f64,
+    pub traffic: Traffic,
+    pub phases: BTreeMap<&'static str, f64>,
 }
 
 impl Timing {
     pub fn start() -> Self {
-        let traffic = Traffic::default();
         Self {
             start: Instant::now(),
             setup: 0.0,
+            stages: BTreeMap::new(),
             steps: 0,
             slow_step: 0.0,
             longest_checkpoint: 0.0,
+            checkpoint_bytes: 0,
             stepping: 0.0,
-            traffic,
+            traffic: Traffic::default(),
+            first_step: None,
+        }
+    }
+
+    /// Books the time since the last stage of the set-up to this one.
+    pub fn end_stage(&mut self, stage: &'static str) {
+        let before = std::mem::replace(&mut self.setup, self.start.elapsed().as_secs_f64());
+        *self.stages.entry(stage).or_default() += self.setup - before;
+    }
+
+    /// Notes the first step's figures, if this is the second.
+    pub(super) fn begin_step(&mut self, phases: impl Iterator<Item = (&'static str, f64)>) {
+        if self.steps == 1 {
+            let (seconds, traffic) = (self.stepping, self.traffic);
+            self.first_step = Some(FirstStep { seconds, traffic, phases: phases.collect() });
         }
     }
 
@@ -43,10 +73,13 @@ impl Timing {
         outcome
     }
 
-    pub fn checkpoint(&mut self, write: impl FnOnce() -> Result<()>) -> Result<()> {
+    /// `write` returns the checkpoint's bytes.
+    pub fn checkpoint(&mut self, write: impl FnOnce() -> Result<u64>) -> Result<()> {
         let start = Instant::now();
-        write()?;
-        self.longest_checkpoint = self.longest_checkpoint.max(start.elapsed().as_secs_f64());
+        let (bytes, seconds) = (write()?, start.elapsed().as_secs_f64());
+        if seconds > self.longest_checkpoint {
+            (self.longest_checkpoint, self.checkpoint_bytes) = (seconds, bytes);
+        }
         Ok(())
     }
 }

@@ -108,7 +108,7 @@ impl Vigil {
         }
         self.check_stability(scheme, state, effort);
         self.check_correction(state);
-        if self.parameters.preset.conserves_integral && state.drift().abs() > MOST_DRIFT {
+        if self.has_drifted(state) {
             return space.comm().agree(Err(Error::failure(format!(
                 "step {}, t = {}: the mass has drifted by {}, more than the {MOST_DRIFT:e} allowed, so the \
                  solution is wrong; lower time.cfl, or refine the mesh where the velocity is not resolved",
@@ -118,6 +118,10 @@ impl Vigil {
             ))));
         }
         Ok(())
+    }
+
+    pub fn has_drifted(&self, state: &State) -> bool {
+        self.parameters.preset.conserves_integral && state.drift().abs() > MOST_DRIFT
     }
 
     /// Warns, once, of each kind of doubt that any rank has had. Collective.

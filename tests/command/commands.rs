@@ -98,6 +98,17 @@ fn scale_runs_a_study_and_collates_one() {
         assert!((nodes[1] / nodes[0] / growth - 1.0).abs() < 0.15);
         assert!((speedup[1] * seconds[1] / seconds[0] * nodes[0] / nodes[1] - 1.0).abs() < 1e-9);
         assert_eq!(efficiency, [1.0, speedup[1] / 2.0]);
+        assert_eq!(column(&table(), "steps"), [2.0; 2]);
+        assert_eq!(column(&table(), "nodes_per_rank")[1], (nodes[1] / 2.0).floor());
+        for name in [
+            "rank_memory_bytes",
+            "halo_nodes",
+            "wait_seconds",
+            "setup_space",
+            "write_bytes_per_second",
+        ] {
+            assert!(column(&table(), name)[1] > 0.0, "{name}");
+        }
     }
     assert!(!job.path("gotcha").exists() && job.path(OUT).join("scaling.png").exists());
 
@@ -112,6 +123,14 @@ fn scale_runs_a_study_and_collates_one() {
     assert_eq!(job.read("again/scaling.csv"), table());
     study.with(&["--strong", "--launcher", "no-such-launcher {ranks}"]).fails(2, "cannot start");
     study.with(&["--strong", "--launcher", "env RANKS={ranks}"]).fails(2, "started 1 ranks, not 2");
+}
+
+#[test]
+fn a_weak_study_of_a_mesh_file_takes_the_nearest_refinement() {
+    let mesh = crate::job::source("tests/reference/meshes/disk-coarse.msh");
+    let study = Job::of(&["scale", "rotation", "--weak", "--ranks", "1,3", "--out", "out"]);
+    study.set(&format!("mesh.file={mesh:?}; scheme.degree=1; time.max_steps=2")).exits(0);
+    assert_eq!(column(&study.read("out/scaling.csv"), "nodes_per_rank"), [474.0, 608.0]);
 }
 
 #[test]

@@ -4,7 +4,7 @@ use crate::job::{Job, bits, distance, shared, source};
 use std::fmt::Write;
 
 /// A VTK image of the unit square, with `n` cells a side and a vector `U` at its points.
-fn image(n: usize, mut vector: impl FnMut(f64, f64) -> [f64; 2]) -> String {
+pub fn image(n: usize, mut vector: impl FnMut(f64, f64) -> [f64; 2]) -> String {
     let (h, mut values) = (1.0 / n as f64, String::new());
     for point in 0..(n + 1) * (n + 1) {
         let [a, b] = vector((point % (n + 1)) as f64 * h, (point / (n + 1)) as f64 * h);
@@ -18,13 +18,13 @@ fn image(n: usize, mut vector: impl FnMut(f64, f64) -> [f64; 2]) -> String {
     )
 }
 
-fn collection(frames: &[(f64, &str)]) -> String {
+pub fn collection(frames: &[(f64, &str)]) -> String {
     let rows: String =
         frames.iter().map(|(t, file)| format!("<DataSet timestep='{t}' file='{file}'/>")).collect();
     format!("<VTKFile type='Collection'><Collection>{rows}</Collection></VTKFile>")
 }
 
-fn channel() -> Job {
+pub fn channel() -> Job {
     let job = Job::case(
         "mesh = { shape = 'rectangle', size = 0.1 }
         data.U = 'u.vti'

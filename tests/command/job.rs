@@ -79,7 +79,8 @@ impl Job {
 
     /// Has Gmsh mesh a geometry into `m.msh`, with these words on its command line.
     pub fn meshed(&self, geometry: &str, options: &str) -> Self {
-        self.write("m.geo", geometry);
+        // Gmsh passes over a last line that has no end.
+        self.write("m.geo", format!("{geometry}\n"));
         let mut gmsh = Command::new("gmsh");
         gmsh.args(["m.geo", "-o", "m.msh"]).args(options.split(' ')).current_dir(self.path(""));
         let output = gmsh.output().expect("Gmsh is installed");
@@ -91,6 +92,11 @@ impl Job {
         let mut job = self.clone();
         job.words.extend(words.iter().map(|&word| word.into()));
         job
+    }
+
+    /// Another command line.
+    pub fn instead(&self, words: &[&str]) -> Self {
+        Self { words: Vec::new(), ..self.clone() }.with(words)
     }
 
     /// Overrides, parted by semicolons.
@@ -246,7 +252,12 @@ impl Job {
 
     /// A dataset of the last checkpoint.
     pub fn nodal(&self, name: &str) -> Vec<f64> {
-        let path = self.path(&format!("out/checkpoint_{}.h5", self.summary().steps));
+        self.dataset(&format!("out/checkpoint_{}.h5", self.summary().steps), name)
+    }
+
+    /// A dataset of any HDF5 file.
+    pub fn dataset(&self, file: &str, name: &str) -> Vec<f64> {
+        let path = self.path(file);
         // A lock would pass to any process that another test starts meanwhile.
         let file =
             hdf5::File::with_options().with_fapl(|access| access.file_locking(false)).open(path);

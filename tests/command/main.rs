@@ -1,9 +1,11 @@
 //! The `polder` command, run as users run it: real processes, under mpirun.
 
 mod accuracy;
+mod branches;
 mod coefficients;
 mod commands;
 mod data;
+mod data_changes;
 mod doubts;
 mod entropy;
 mod events;
@@ -14,9 +16,12 @@ mod input;
 mod interruption;
 mod job;
 mod laws;
+mod lean;
 mod locality;
 mod meshes;
+mod origin;
 mod pinned;
+mod planning;
 mod ranks;
 mod reference;
 mod restart;
@@ -24,5 +29,6 @@ mod results;
 mod sources;
 mod steady;
 mod stiff;
+mod tables;
 mod terms;
 mod walls;

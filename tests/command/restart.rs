@@ -197,7 +197,7 @@ fn checkpoints_of_version_2_always_open() {
 /// The series is read again, and `paper` needs its earlier states.
 #[test]
 fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
-    for name in ["v2-data", "v2-paper", "v3-column", "v3-paper", "v4-implicit"] {
+    for name in ["v2-data", "v2-paper", "v3-column", "v3-paper", "v4-implicit", "v5-statistics"] {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/{name}.{ending}")));
         let job = Job::run(case.to_str().unwrap());
@@ -208,5 +208,18 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
             assert_eq!(summary.launch_steps + 5, summary.steps);
             assert!(distance(&state, &unbroken) < 1e-5, "{name} on {ranks} ranks");
         }
+    }
+}
+
+#[test]
+fn a_stored_checkpoints_statistics_go_on() {
+    let [case, checkpoint] =
+        ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/v5-statistics.{ending}")));
+    let unbroken = Job::run(case.to_str().unwrap());
+    let job = unbroken.afresh().on(3).with(&["--restart", checkpoint.to_str().unwrap()]);
+    unbroken.solve();
+    assert!(!job.exits(0).contains("warning: the steps before"));
+    for name in ["mean", "max"] {
+        assert!(distance(&job.nodal(name), &unbroken.nodal(name)) < 1e-5, "{name}");
     }
 }

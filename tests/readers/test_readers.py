@@ -1,6 +1,7 @@
 """Other people's readers open what polder writes."""
 
 import os
+import shutil
 import tempfile
 import unittest
 import zlib
@@ -65,6 +66,56 @@ class Readers(unittest.TestCase):
             used = vtk_to_numpy(grid.GetPointData().GetArray("velocity"))
             np.testing.assert_allclose(used, [[1, 0, 0]] * len(used), atol=1e-8)
 
+    def test_lean_snapshots_and_statistics_open_with_their_mesh(self):
+        keys = {
+            "mesh.size": 0.2,
+            "equation.velocity": [1, 0],
+            "equation.initial": "x + y^2 - t",
+            "boundary.sides.top": "wall",
+            "time.end": 0.1,
+            "output.precision": "single",
+            "output.mesh": "once",
+            "output.statistics": True,
+        }
+        # The folder may move.
+        first = self.solve("wave", keys)
+        out = Path(shutil.copytree(first, first / "moved"))
+        for mesh in first.glob("mesh_*"):
+            mesh.unlink()
+        points = np.random.default_rng(1).uniform(0.01, 0.99, (200, 3)) * [1, 1, 0]
+        found = snapshot.probe(out / "solution_0001.vtkhdf", points)
+        np.testing.assert_allclose(found, points[:, 0] + points[:, 1] ** 2 - 0.1, atol=1e-3)
+        grid = snapshot.read(out / "statistics.vtkhdf")
+        x, y, _ = vtk_to_numpy(grid.GetPoints().GetData()).T
+        for name, time in [("mean", 0.05), ("max", 0)]:
+            values = vtk_to_numpy(grid.GetPointData().GetArray(name))
+            np.testing.assert_allclose(values, x + y**2 - time, atol=1e-3)
+        velocity = snapshot.read(out / "solution_0001.vtkhdf").GetPointData().GetArray("velocity")
+        np.testing.assert_allclose(vtk_to_numpy(velocity)[:, 0], 1, atol=1e-6)
+
+    def test_a_slice_covers_its_plane_once(self):
+        for at, normal, size in [
+            ([0, 0, 0.5], [0, 0, 1], 1),
+            ([0, 0, 1], [0, 0, 1], 1),
+            ([0.3, 0, 0], [-1, 0, 0], 1),
+            ([0.5, 0.5, 0.5], [1, 1, 1], 3 * 3**0.5 / 4),
+            ([0.5, 0.5], [1, -1], 2**0.5),
+        ]:
+            with self.subTest(at=at, normal=normal):
+                keys = {
+                    "mesh.shape": "box" if len(at) == 3 else "rectangle",
+                    "mesh.size": 0.5,
+                    "equation.velocity": [1] * len(at),
+                    "time.end": 0,
+                    "output.slices.cut.at": at,
+                    "output.slices.cut.normal": normal,
+                }
+                sizes = vtkCellSizeFilter()
+                sizes.SetInputData(snapshot.read(self.solve("wave", keys) / "cut_0000.vtkhdf"))
+                sizes.Update()
+                cells = sizes.GetOutput().GetCellData().GetArray(["Length", "Area"][len(at) - 2])
+                self.assertAlmostEqual(vtk_to_numpy(cells).sum(), size)
+
     def test_kpp_needs_residual_viscosity_to_find_the_entropy_solution(self):
         for ranks, c_r in [(1, 10), (3, 10), (1, 0)]:
             mesh = str(ROOT / "tests/reference/meshes/kpp-square.msh")
@@ -76,7 +127,7 @@ class Readers(unittest.TestCase):
         path = self.solve("wave", {"mesh.size": 0.1, "time.max_steps": 6}) / "checkpoint_6.h5"
         with h5py.File(path) as file:
             x, y, u, t = file["x"][:], file["y"][:], file["u"][:], file.attrs["time"]
-            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (4, 6))
+            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (5, 6))
             self.assertIn("[equation]", file["case"][:].tobytes().decode())
         exact = np.sin(2 * np.pi * (x - t)) * np.cos(2 * np.pi * (y - t / 3))
         np.testing.assert_allclose(u, exact, atol=2e-3)

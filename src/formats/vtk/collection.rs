@@ -46,9 +46,9 @@ pub fn xml(place: Place, bytes: Vec<u8>) -> Result<Vec<Frame>> {
         let mut places: Vec<Place> = entries.iter().map(|entry| entry.1.clone()).collect();
         let mut seen = std::collections::HashSet::new();
         places.retain(|place| seen.insert(place.path.canonicalize().ok()));
-        Frame::new(entries[0].0, move || {
-            Grid::join(places.iter().map(Place::grid).collect::<Result<_>>()?)
-        })
+        let file = (places.len() == 1).then(|| places[0].path.clone());
+        let join = move || Grid::join(places.iter().map(Place::grid).collect::<Result<_>>()?);
+        Frame::new(entries[0].0, join).in_file(file)
     };
     Ok(entries.chunk_by(|a, b| a.0 == b.0).map(frame).collect())
 }
@@ -84,7 +84,10 @@ pub fn series(place: &Place, bytes: &[u8]) -> Result<Vec<Frame>> {
     let in_full = |name| format!("{}{name}.vtk", stem.with_extension("").display());
     let frame = |Entry { name, time }| {
         let child = place.child(&name).or_else(|error| place.child(&in_full(name)).or(Err(error)));
-        child.map(|place| Frame::new(Some(time), move || place.grid()))
+        child.map(|place| {
+            let file = Some(place.path.clone());
+            Frame::new(Some(time), move || place.grid()).in_file(file)
+        })
     };
     files.into_iter().map(frame).collect()
 }

@@ -35,12 +35,13 @@ impl Cycle {
         let mut id_of: Vec<f64> = (0..halo.len).map(|node| (first + node / group) as f64).collect();
         halo.spread(&mut id_of);
 
-        // Ghosts belong to the groups of lower ranks, which therefore own those too.
+        // Ghosts belong to the groups of their owners, which own those too.
         let mut ids: Vec<u64> = id_of.iter().map(|&id| id as u64).collect();
         ids.sort_unstable();
         ids.dedup();
-        let (coarse, numbers) =
-            Halo::of_keys(comm.clone(), &ids.iter().map(|&id| [id, 0]).collect::<Vec<_>>());
+        let is_ghost = ids.iter().map(|&id| !(first..first + groups).contains(&(id as usize)));
+        let all: Vec<u32> = (0..ids.len() as u32).collect();
+        let (coarse, numbers) = Halo::with_ghosts(comm.clone(), &ids, &all, is_ghost.collect());
         let number = |id: &f64| numbers[ids.partition_point(|&other| other < *id as u64)];
         let group_of: Vec<u32> = id_of.iter().map(number).collect();
         let mut neighbours = vec![Vec::new(); ids.len()];

@@ -11,6 +11,10 @@ use crate::simd::multiply_add;
 const STIFFNESS: [&[f64]; 2] =
     [&[12.0, 51.4, 132.5, 283.0, 534.0, 925.0], &[20.0, 77.7, 194.0, 402.0]];
 
+pub fn stiffness_factor(dimension: usize, degree: usize) -> f64 {
+    STIFFNESS[dimension - 2][degree - 1]
+}
+
 pub struct Diffusion {
     pub kappa: Diffusivity,
     /// For each cell, the largest eigenvalue for κ = 1.
@@ -21,7 +25,7 @@ impl Diffusion {
     /// `stiffen` adds the sides' share to each cell's largest eigenvalue.
     pub(super) fn new(space: &Space, kappa: Diffusivity, stiffen: impl FnOnce(&mut [f64])) -> Self {
         let of_cell = |cell: &Simplex| {
-            STIFFNESS[space.dimension - 2][space.degree - 1]
+            stiffness_factor(space.dimension, space.degree)
                 * cell.barycentric_gradients().iter().map(|&g| dot(g, g)).sum::<f64>()
         };
         let mut stiffness: Vec<f64> = space.cells.simplices.iter().map(of_cell).collect();

@@ -12,6 +12,7 @@ mod reaction;
 mod residual;
 mod sides;
 
+pub use diffusion::stiffness_factor;
 pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
 pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};

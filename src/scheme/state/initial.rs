@@ -2,8 +2,8 @@
 
 use super::{Books, State, Statistics};
 use crate::error::{Result, place, refuse};
-use crate::fem::{Field, Space};
-use crate::law::{Missed, Range, missed_at_jumps, range};
+use crate::fem::{Field, Missed, Pooled, Space};
+use crate::law::{Range, missed_at_jumps, range};
 use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
 
 /// How far a formula's rounding may put it outside a given range, relative to the range's size.
@@ -48,11 +48,16 @@ impl State {
                 &mut Effort::default(),
             );
         }
+        Ok(Self::first(space, u, 0.0, range))
+    }
+
+    /// Before any step, with its books open. Collective.
+    pub(super) fn first(space: &Space, u: Pooled, time: f64, range: Range) -> Self {
         let now = Statistics::of(space, &u);
         let books = Books::open(space.mesh.side_sets.len(), now);
-        Ok(Self {
+        Self {
             step: 0,
-            time: 0.0,
+            time,
             u,
             now,
             range,
@@ -60,12 +65,12 @@ impl State {
             widest_range: range,
             history: None,
             books,
-        })
+        }
     }
 }
 
 /// Checks the initial values, and takes back what rounding has put outside a given range.
-fn fit_into_range(space: &Space, u: &mut [f64], range: Option<Range>) -> Result<()> {
+pub(super) fn fit_into_range(space: &Space, u: &mut [f64], range: Option<Range>) -> Result<()> {
     for (node, u) in u.iter_mut().enumerate() {
         let at = || place(&space.point(node)[..space.dimension]);
         if !u.is_finite() {

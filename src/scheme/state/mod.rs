@@ -2,11 +2,13 @@
 
 mod bookings;
 mod books;
+mod carried_over;
 mod initial;
 mod ledger;
 
 pub use bookings::{Bookings, Residual};
 pub use books::Books;
+pub use carried_over::Kept;
 pub use ledger::{Balance, Doubts, Ledger, Solves};
 
 use arrayvec::ArrayVec;

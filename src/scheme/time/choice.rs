@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::finer::Finer;
 use super::pace::Pace;
 use crate::error::Result;
 use crate::law::Resolution;
@@ -48,8 +49,8 @@ pub struct Outlook {
     pub tolerance: f64,
     /// The longest step that the case allows.
     pub longest: f64,
-    /// How many times finer the run's mesh is than the operator's.
-    pub finer: f64,
+    /// How the run's mesh stands to the operator's.
+    pub finer: Finer,
 }
 
 #[derive(Clone, Copy)]

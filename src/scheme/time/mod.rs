@@ -3,6 +3,7 @@
 mod choice;
 mod comparison;
 pub mod explicit;
+mod finer;
 pub mod implicit;
 mod pace;
 mod span;
@@ -11,6 +12,7 @@ mod stepper;
 mod tableau;
 
 pub use choice::{Estimate, MARGIN, Outlook, Stepping};
+pub use finer::{Finer, Lattice};
 pub use ssp_rk54::SSP_RK54;
 pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 pub use tableau::Tableau;

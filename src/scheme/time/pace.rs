@@ -1,5 +1,6 @@
 //! How fast each term acts, over the whole domain.
 
+use super::finer::Finer;
 use crate::error::Result;
 use crate::law::Regime;
 use crate::parallel::Totals;
@@ -67,12 +68,12 @@ impl Pace {
         Ok(Self { flow, mean_flow, diffusion, mean_diffusion, decay, growth })
     }
 
-    pub fn on_a_finer_mesh(self, finer: f64) -> Self {
+    pub fn on_a_finer_mesh(self, finer: Finer) -> Self {
         Self {
-            flow: finer * self.flow,
-            mean_flow: finer * self.mean_flow,
-            diffusion: finer * finer * self.diffusion,
-            mean_diffusion: finer * finer * self.mean_diffusion,
+            flow: finer.flow * self.flow,
+            mean_flow: finer.spacing * self.mean_flow,
+            diffusion: finer.diffusion * self.diffusion,
+            mean_diffusion: finer.diffusion * self.mean_diffusion,
             ..self
         }
     }

@@ -177,10 +177,16 @@ impl Frequency {
 
     /// The frequency of the terms besides the flux.
     pub fn of_further_terms(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<f64> {
+        self.by_further_term(attempt, u, t)
+            .map(|[of_diffusion, of_reaction]| of_diffusion + of_reaction)
+    }
+
+    /// That of diffusion, and that of the reaction.
+    pub fn by_further_term(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<[f64; 2]> {
         let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)?);
         let space = attempt.operator.space.clone();
         let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| [stiffness[i]])[0];
-        Ok(of_diffusion + stiffness(attempt, u, t)?.map_or(0.0, |all| self.of_reaction(most(all))))
+        Ok([of_diffusion, stiffness(attempt, u, t)?.map_or(0.0, |all| self.of_reaction(most(all)))])
     }
 
     /// For an eigenvalue of diffusion.

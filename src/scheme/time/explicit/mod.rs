@@ -20,6 +20,7 @@ pub use stabilisation::{PenaltyForm, Stabilising};
 pub use stability::Budget;
 pub use stage_rates::Solving;
 
+use super::finer::Finer;
 use super::span::Span;
 use super::stepper::{Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
 use super::tableau::Tableau;
@@ -52,6 +53,8 @@ pub struct Settings {
 pub enum Lengthening {
     StableCfl,
     BothCfls,
+    /// Both, as far as any mesh allows, and without a look at this one. That is for a forecast.
+    Utmost,
 }
 
 /// What is done about the bounds.
@@ -83,8 +86,11 @@ impl Explicit {
         let Settings { tableau, mut cfl, lengthening, max_dt, solving, stabilising } = settings;
         let fixed = frequency::of_fixed_speeds(operator)?;
         if let Some((fixed, lengthening)) = fixed.zip(lengthening) {
-            cfl.stable = spectrum::longest_cfl(operator, fixed.frequency)?.max(cfl.stable);
-            if lengthening == Lengthening::BothCfls {
+            cfl.stable = cfl.stable.max(match lengthening {
+                Lengthening::Utmost => spectrum::UTMOST_CFL,
+                _ => spectrum::longest_cfl(operator, fixed.frequency)?,
+            });
+            if lengthening != Lengthening::StableCfl {
                 cfl.used = cfl.stable;
             }
         }
@@ -108,13 +114,13 @@ impl Explicit {
         self.cfl
     }
 
-    /// Looks over a run from `state` to `end`, on a mesh `finer` times as fine. Collective.
+    /// Looks over a run from `state` to `end`, on a mesh that is `finer`. Collective.
     pub fn foresee(
         &mut self,
         operator: &mut Operator,
         state: &State,
         end: f64,
-        finer: f64,
+        finer: Finer,
     ) -> Result<Forecast> {
         self.with_attempt(operator, state, &Stopwatch::new(), |own, attempt, _| {
             own.step_length.foresee(attempt, end, finer)

@@ -8,6 +8,8 @@ use crate::parallel::Totals;
 use crate::scheme::operator::{At, GODUNOV_CFL, Operator, Stabilisers};
 use crate::simd::least;
 
+/// More than two low-order substeps would cost what they gain.
+pub const UTMOST_CFL: f64 = 2.0 * GODUNOV_CFL;
 /// The step times the largest eigenvalue. SSP-RK(5,4) is stable up to 3.28; the rest is for the
 /// estimate, which is from below, and for the inexact mass solves.
 const REACH: f64 = 2.8;
@@ -22,8 +24,7 @@ const HUGE: f64 = 1e100;
 pub fn longest_cfl(operator: &mut Operator, frequency: f64) -> Result<f64> {
     // In tenths, so that rounding does not make rank counts differ.
     let found = (10.0 * REACH / largest_eigenvalue(operator, frequency)?).floor() / 10.0;
-    // More than two low-order substeps would cost what they gain.
-    Ok(least(2.0 * GODUNOV_CFL, found))
+    Ok(least(UTMOST_CFL, found))
 }
 
 /// Of the Galerkin scheme, over the frequency.

@@ -9,6 +9,7 @@ use crate::law::{Range, Resolution, Resolved, just_after};
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::operator::Operator;
 use crate::scheme::state::Ledger;
+use crate::scheme::time::finer::Finer;
 use crate::scheme::time::span::{Span, shortest};
 use crate::scheme::time::stepper::Forecast;
 
@@ -131,7 +132,7 @@ impl StepLength {
     }
 
     /// See [`Explicit::foresee`](super::Explicit::foresee).
-    pub fn foresee(&mut self, attempt: &mut Attempt, end: f64, finer: f64) -> Result<Forecast> {
+    pub fn foresee(&mut self, attempt: &mut Attempt, end: f64, finer: Finer) -> Result<Forecast> {
         // An estimate of two digits needs no more, and each look is a sweep.
         const MOST_STEPS: usize = 512;
         const MOST_LOOKS: usize = 48;
@@ -150,7 +151,8 @@ impl StepLength {
             own.look_at(attempt, t)?;
             let speeds = own.frequency.of_flux(attempt, u, t, None)?;
             entry = entry.or(speeds.entry);
-            Ok(speeds.frequency + own.frequency.of_further_terms(attempt, u, t)?)
+            let [of_diffusion, of_reaction] = own.frequency.by_further_term(attempt, u, t)?;
+            Ok(finer.flow * speeds.frequency + finer.diffusion * of_diffusion + of_reaction)
         };
 
         let mut count = 0.0;
@@ -158,7 +160,7 @@ impl StepLength {
             let ([start, stop], mut mean) = (group[group.len() / 2], 0.0);
             for part in 0..parts {
                 let t = start + (stop - start) * (part as f64 + 0.5) / parts as f64;
-                let frequency = finer * frequency_at(self, t)?;
+                let frequency = frequency_at(self, t)?;
                 mean += 1.0 / self.allowed(frequency, 0.0)? / parts as f64;
             }
             count += (mean * (group[group.len() - 1][1] - group[0][0])).max(group.len() as f64);

@@ -1,18 +1,17 @@
 //! `polder scale`
 
+mod report;
+
 use clap::{ArgGroup, Args};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use super::table::Table;
-use crate::Summary;
 use crate::case::{Case, MeshSource, Source};
 use crate::error::{Error, Result, refuse};
 use crate::output::Folder;
-use crate::output::plot::{Curve, log_log};
 use crate::run::say;
-
-const HEADER: &str = "ranks,nodes,steps,seconds,speedup,efficiency";
+use report::{HEADER, write};
 
 #[derive(Args)]
 #[command(group(ArgGroup::new("kind").args(["strong", "weak"])))]
@@ -29,7 +28,7 @@ pub struct Arguments {
     /// Keep the mesh
     #[arg(long)]
     strong: bool,
-    /// Keep the nodes a rank: the case's mesh is that of the fewest ranks
+    /// Keep the nodes a rank, or for a mesh file the nearest that refinement gives: the case's mesh is that of the fewest ranks
     #[arg(long)]
     weak: bool,
     /// The words that start a job; no shell reads them
@@ -80,16 +79,7 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
     }
     runs.sort_by_key(|run| run.ranks);
     write(&table, &name, &runs)?;
-    say("ranks       nodes   steps    seconds  speedup  efficiency");
-    for run in &runs {
-        let (Summary { ranks, nodes, launch_steps, seconds, .. }, (speedup, efficiency)) =
-            (run, gain(run, &runs[0]));
-        say(format_args!(
-            "{ranks:>5}{nodes:>12}{launch_steps:>8}{:>11.3}{speedup:>9.2}{:>11.0}%",
-            seconds.stepping,
-            100.0 * efficiency
-        ));
-    }
+    report::print(&runs);
     say(table.whereabouts());
     Ok(())
 }
@@ -153,7 +143,7 @@ fn jobs(arguments: &Arguments, case: &Case, folder: &Path) -> Result<Vec<Job>> {
     counts.iter().map(job).collect()
 }
 
-/// The override that gives the mesh `factor` times as many cells.
+/// The override that gives the mesh `factor` times as many cells, or as near that as refinement comes.
 fn grown_mesh(case: &Case, factor: f64) -> Result<String> {
     match &case.domain.source {
         MeshSource::Shape { shape, size } => {
@@ -162,14 +152,8 @@ fn grown_mesh(case: &Case, factor: f64) -> Result<String> {
         MeshSource::Memory(_) => refuse!("a mesh from memory cannot be handed to other jobs"),
         MeshSource::File { path, .. } => {
             let dimension = crate::simulation::read_mesh(path, case)?.dimension;
-            let refinements = factor.log2() / dimension as f64;
-            if refinements.fract() != 0.0 {
-                refuse!(
-                    "a mesh file grows by refinement, {0} times a level, so a weak study needs rank counts {0} times apart; or use a shape",
-                    1 << dimension
-                );
-            }
-            Ok(format!("mesh.refine={}", case.domain.refinements + refinements as u32))
+            let refinements = (factor.log2() / dimension as f64).round() as u32;
+            Ok(format!("mesh.refine={}", case.domain.refinements + refinements))
         }
     }
 }
@@ -203,55 +187,4 @@ impl Job {
         }
         Ok(self.folder)
     }
-}
-
-/// The speedup and the efficiency, in node steps a second: so one rule serves both kinds of study.
-fn gain(run: &Summary, base: &Summary) -> (f64, f64) {
-    let speedup = base.ns_per_node_step / run.ns_per_node_step;
-    (speedup, speedup * base.ranks as f64 / run.ranks as f64)
-}
-
-fn write(table: &Table, name: &str, runs: &[Summary]) -> Result<()> {
-    let base = &runs[0];
-    if let Some(run) = runs.iter().find(|run| run.launch_steps == 0) {
-        refuse!("the run on {} ranks took no steps, so it has no time to compare", run.ranks);
-    }
-    if runs.iter().any(|run| {
-        (run.dimension, run.degree, &run.preset) != (base.dimension, base.degree, &base.preset)
-    }) {
-        refuse!("the runs differ in dimension, degree or preset, so they are not one study");
-    }
-    let phases: Vec<&str> = base.seconds.phases.keys().map(String::as_str).collect();
-    let seconds =
-        |run: &Summary, phase: &str| run.seconds.phases.get(phase).copied().unwrap_or(0.0);
-    let row = |run: &Summary| {
-        let (speedup, efficiency) = gain(run, base);
-        let phases: String =
-            phases.iter().map(|phase| format!(",{}", seconds(run, phase))).collect();
-        format!(
-            "{},{},{},{},{speedup},{efficiency}{phases}",
-            run.ranks, run.nodes, run.launch_steps, run.seconds.stepping
-        )
-    };
-    table.write(&format!("{HEADER},{}", phases.join(",")), runs.iter().map(row))?;
-
-    let curve = |label: &str, colour, is_guide, seconds: &dyn Fn(&Summary) -> f64| {
-        let points = runs
-            .iter()
-            .map(|run| (run.ranks as f64, seconds(run) / run.launch_steps as f64))
-            .collect();
-        Curve { label: label.into(), points, colour, is_guide }
-    };
-    let total = curve("step", 9, false, &|run| run.seconds.stepping);
-    let ideal = curve("ideal", 9, true, &|run| run.seconds.stepping * gain(run, base).1);
-    let by_phase = phases
-        .iter()
-        .enumerate()
-        .map(|(colour, phase)| curve(phase, colour, false, &|run| seconds(run, phase)));
-    log_log(
-        &table.plot,
-        name,
-        ["ranks", "seconds a step"],
-        &[total, ideal].into_iter().chain(by_phase).collect::<Vec<_>>(),
-    )
 }

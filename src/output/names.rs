@@ -1,0 +1,62 @@
+//! The names of polder's files in an output folder.
+
+use super::Folder;
+
+/// What a file is to a run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// With its step.
+    Checkpoint(u64),
+    /// A snapshot or a slice, with its number.
+    Frame(u64),
+    /// The list of a series' frames.
+    Listing,
+    /// What frames refer to.
+    Mesh,
+    Table,
+    /// It is of the last state alone.
+    Outcome,
+}
+
+/// The stem of the snapshots' names. A slice's is its own name.
+pub const SOLUTION: &str = "solution";
+pub const STATISTICS: &str = "statistics";
+
+pub fn checkpoint(step: u64) -> String {
+    format!("checkpoint_{step}.h5")
+}
+
+pub fn frame(stem: &str, index: u64) -> String {
+    format!("{stem}_{index:04}.vtkhdf")
+}
+
+pub fn listing(stem: &str) -> String {
+    format!("{stem}.vtkhdf.series")
+}
+
+pub fn mesh(checksum: u64) -> String {
+    format!("mesh_{checksum:016x}.h5")
+}
+
+/// Unless it is someone else's. Slices and statistics count only if they are among the `stems`.
+pub fn kind(name: &str, stems: &[String]) -> Option<Kind> {
+    let has = |stem: &str| stems.iter().any(|own| own == stem);
+    let is_series = |stem: &str| stem == SOLUTION || stem != STATISTICS && has(stem);
+    match name {
+        Folder::HISTORY | Folder::SIDES | Folder::PROBES => return Some(Kind::Table),
+        Folder::SUMMARY | Folder::PICTURE | Folder::CURVES => return Some(Kind::Outcome),
+        Folder::STATISTICS => return has(STATISTICS).then_some(Kind::Outcome),
+        _ if name.strip_suffix(".vtkhdf.series").is_some_and(is_series) => {
+            return Some(Kind::Listing);
+        }
+        _ => {}
+    }
+    // The number must be just as polder would write it.
+    let (stem, digits) = name.rsplit_once('.')?.0.rsplit_once('_')?;
+    match (digits.parse(), u64::from_str_radix(digits, 16)) {
+        (Ok(step), _) if name == checkpoint(step) => Some(Kind::Checkpoint(step)),
+        (Ok(index), _) if is_series(stem) && name == frame(stem, index) => Some(Kind::Frame(index)),
+        (_, Ok(checksum)) if name == mesh(checksum) => Some(Kind::Mesh),
+        _ => None,
+    }
+}

@@ -1,0 +1,67 @@
+//! A folder holds one history. When a run goes back, the history that it leaves is set aside whole.
+
+use std::cmp::Reverse;
+use std::fs;
+use std::path::Path;
+
+use super::Folder;
+use super::durable::cannot_write;
+use super::names::Kind;
+use crate::error::Result;
+
+/// How far a run goes along with a folder's history.
+#[derive(Clone, Copy)]
+pub struct Fork {
+    pub step: u64,
+    /// How many frames it had written by then.
+    pub frames: u64,
+}
+
+impl Fork {
+    /// Whether a file is of the history up to it, or serves that.
+    pub fn keeps(self, kind: Kind) -> bool {
+        match kind {
+            Kind::Checkpoint(step) => step <= self.step,
+            Kind::Frame(index) => index < self.frames,
+            Kind::Listing | Kind::Mesh | Kind::Table => true,
+            Kind::Outcome => false,
+        }
+    }
+}
+
+impl Folder {
+    /// Makes the shelf an output folder of the history so far, and leaves here what is up to the `fork`.
+    /// The tables and the lists are cut when they are opened.
+    pub fn set_aside(&self, fork: Option<Fork>) -> Result<()> {
+        // Killed at any point, it leaves the newest checkpoint with all that goes with it.
+        let mut results = self.results();
+        results.sort_by_key(|result| match result.0 {
+            Kind::Outcome => (0, Reverse(0)),
+            Kind::Checkpoint(step) => (1, Reverse(step)),
+            _ => (2, Reverse(0)),
+        });
+        for (kind, path) in results {
+            match kind {
+                _ if !fork.is_some_and(|fork| fork.keeps(kind)) => _ = self.shelf.take(&path)?,
+                Kind::Table | Kind::Listing => _ = self.shelf.copy(&path)?,
+                Kind::Mesh => _ = self.shelf.link(&path).or_else(|_| self.shelf.copy(&path))?,
+                // Without hard links, the frames that both histories have are here alone.
+                Kind::Frame(_) => _ = self.shelf.link(&path),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Brings the first `frames` of a history back from its `shelf`.
+    pub fn take_back(&self, shelf: &Path, frames: u64) -> Result<()> {
+        for (kind, path) in self.results_in(shelf) {
+            if kind == Kind::Mesh || matches!(kind, Kind::Frame(index) if index < frames) {
+                let to = self.path.join(path.file_name().unwrap_or_default());
+                (fs::hard_link(&path, &to).or_else(|_| fs::copy(&path, &to).map(drop)))
+                    .map_err(|cause| cannot_write(&to, cause))?;
+            }
+        }
+        Ok(())
+    }
+}

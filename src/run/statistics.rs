@@ -1,0 +1,80 @@
+//! Takes the statistics over time, and writes them when the launch ends.
+
+use super::Console;
+use super::observer::{Agenda, Observer};
+use crate::error::{Result, brief};
+use crate::output::{Folder, Tally};
+use crate::simulation::Simulation;
+
+pub struct Statistics<'a> {
+    folder: &'a Folder,
+    /// The time and the values that were observed last, once they count.
+    before: Option<(f64, Vec<f64>)>,
+}
+
+impl<'a> Statistics<'a> {
+    /// Drops a checkpoint's `tally` unless it is the one that the case asks for. Collective.
+    pub fn new(
+        simulation: &Simulation,
+        folder: &'a Folder,
+        tally: &mut Option<Tally>,
+        console: &Console,
+    ) -> Result<Self> {
+        let (asked, now) = (simulation.case.settings.output.statistics, simulation.time());
+        tally.take_if(|tally| Some(tally.asked) != asked);
+        if let Some(from) = asked.filter(|_| tally.is_none()) {
+            let end = simulation.case.settings.end;
+            if from < now {
+                console.warn(format_args!(
+                    "the steps before t = {} were taken without these statistics, so they begin there and not at {}",
+                    brief(now),
+                    brief(from)
+                ));
+            } else if from > end {
+                console.warn(format_args!(
+                    "output.statistics.from is after time.end, {}, so there will be no statistics",
+                    brief(end)
+                ));
+            }
+            let path = folder.path.join(Folder::STATISTICS);
+            simulation.space.comm().on_root(|| {
+                path.exists().then(|| folder.shelf.take(&path)).transpose().map(drop)
+            })?;
+        }
+        Ok(Self { folder, before: None })
+    }
+}
+
+impl Observer for Statistics<'_> {
+    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+        let Simulation { case, state, .. } = simulation;
+        let Some(from) = case.settings.output.statistics.filter(|&from| from <= state.time) else {
+            return Ok(());
+        };
+        let tally = agenda.tally.get_or_insert_with(|| Tally::begin(from, state));
+        match &mut self.before {
+            None => self.before = Some((state.time, state.u.to_vec())),
+            Some((time, u)) => {
+                tally.add((*time, u), state);
+                *time = state.time;
+                u.copy_from_slice(&state.u);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish(&mut self, simulation: &mut Simulation, agenda: &Agenda) -> Result<()> {
+        let (Simulation { case, space, scheme, state, .. }, Some(tally)) =
+            (simulation, &agenda.tally)
+        else {
+            return Ok(());
+        };
+        // With the snapshots' velocity it has their mesh file.
+        let storage = case.settings.output.storage;
+        let velocity = match storage.has_mesh_once && case.physics.has_steady_velocity() {
+            true => scheme.derived_velocity(state.time)?,
+            false => None,
+        };
+        tally.write(&self.folder.path.join(Folder::STATISTICS), space, state, velocity, storage)
+    }
+}
