@@ -16,6 +16,7 @@ from pathlib import Path
 import against
 import baseline
 import flows
+import jobs
 import roofline
 import stiff
 from grid import write_grid
@@ -210,6 +211,7 @@ def step(other: str) -> None:
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data, stiff.stiff, stiff.solves]
+    usual += [jobs.plans, jobs.growth, jobs.output]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}
