@@ -18,6 +18,7 @@ import baseline
 import flows
 import jobs
 import roofline
+import site_race
 import stiff
 from grid import write_grid
 from launch import CORES, POLDER, ROOT, Keys, Summary, header, row, run, side_by_side
@@ -211,7 +212,7 @@ def step(other: str) -> None:
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data, stiff.stiff, stiff.solves]
-    usual += [jobs.plans, jobs.growth, jobs.output]
+    usual += [site_race.site, jobs.plans, jobs.growth, jobs.output]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}

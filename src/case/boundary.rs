@@ -5,8 +5,8 @@ use toml::Value;
 use super::Case;
 use super::schema::{BoundaryTable, Compiler};
 use crate::error::{Result, refuse};
-use crate::formula::Term;
 use crate::formula::Variable::{T, X, Y, Z};
+use crate::formula::{Term, Variable};
 use crate::mesh::Description;
 
 pub type Condition = crate::law::Condition<Term>;
@@ -34,6 +34,15 @@ impl Boundary {
         self.sides.iter().map(|side| side.1).chain([self.inflow])
     }
 
+    pub fn key_of_a_flux(&self) -> Option<String> {
+        let keys = self
+            .sides
+            .iter()
+            .map(|side| format!("boundary.sides.{}", side.0))
+            .chain(["boundary.inflow".into()]);
+        keys.zip(self.all()).find(|own| matches!(own.1, Condition::Flux(..))).map(|own| own.0)
+    }
+
     pub fn data(&self) -> impl Iterator<Item = Term> {
         self.all().filter_map(|condition| condition.data().copied())
     }
@@ -47,6 +56,13 @@ fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condit
         _ if is("wall") && !word.is_some_and(|word| compiler.scope.knows(word)) => {
             return Ok(Condition::Wall);
         }
+        Value::Table(keys) if keys.len() == 1 && keys.contains_key("flux") => {
+            let flux = compiler.member(key, keys, "flux", &Variable::ALL)?.expect("it is there");
+            return Ok(Condition::Flux(
+                flux,
+                compiler.scope.expressions.derivative(flux, Variable::U),
+            ));
+        }
         Value::Table(keys) => {
             let is_known = keys.keys().all(|key| key == "value" || key == "wall");
             let wall = keys.get("wall").map_or(Some(false), Value::as_bool).filter(|_| is_known);
@@ -55,7 +71,7 @@ fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condit
                 (Some(g), Some(true)) => (Condition::DirichletWall as fn(_) -> _, g),
                 (Some(g), Some(false)) => (Condition::Dirichlet as _, g),
                 _ => {
-                    let cure = "write { value = 1 }, or { value = 1, wall = true }";
+                    let cure = "write { value = 1 }, or { value = 1, wall = true }, or { flux = \"2*(300 - u)\" }";
                     return Err(compiler.error(key, cure));
                 }
             }
@@ -86,6 +102,26 @@ impl Case {
         Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
     }
 
+    /// The first key with plain data for side sets of which none is `entered`.
+    pub(crate) fn idle_data(&self, mesh: &Description, entered: &[bool]) -> Option<String> {
+        let Boundary { inflow, sides } = &self.physics.boundary;
+        let sets = |key: &String| mesh.sets_of(&mesh.sides_called(key).unwrap_or_default());
+        let mut entries: Vec<_> = sides
+            .iter()
+            .map(|(key, own)| (format!("boundary.sides.{key}"), own, sets(key)))
+            .collect();
+        // Beside other data, those of the rest are commonly given for form's sake.
+        if self.file.boundary.inflow.is_some()
+            && self.physics.boundary.all().filter(|own| own.formula().is_some()).count() == 1
+        {
+            entries.push(("boundary.inflow".into(), inflow, (0..entered.len()).collect()));
+        }
+        let is_idle = |(_, condition, sets): &(String, &Condition, Vec<usize>)| {
+            matches!(condition, Condition::Inflow(_)) && sets.iter().all(|&set| !entered[set])
+        };
+        entries.into_iter().find(is_idle).map(|entry| self.source.locate(&entry.0))
+    }
+
     /// The side sets that `[boundary.sides]` lets data in through.
     pub(super) fn inlets(&self, mesh: &Description) -> Result<Vec<usize>> {
         let sides = self.physics.boundary.sides.iter();
@@ -96,7 +132,7 @@ impl Case {
     }
 
     /// The sides that have a name or that the case mentions, each with its side sets.
-    pub(crate) fn named_sides(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
+    pub(super) fn named_sides(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
         let keys = self.physics.boundary.sides.iter();
         let mentioned: Vec<i64> =
             keys.flat_map(|(key, _)| mesh.sides_called(key).unwrap_or_default()).collect();

@@ -7,7 +7,7 @@ macro_rules! cases {
 }
 
 /// Names and texts. A text's first line describes it.
-pub const BUILT_IN: [(&str, &str); 11] = cases!(
+pub const BUILT_IN: [(&str, &str); 12] = cases!(
     "smooth",
     "rotation",
     "burgers",
@@ -18,7 +18,8 @@ pub const BUILT_IN: [(&str, &str); 11] = cases!(
     "rotation-3d",
     "plume",
     "reaction-front",
-    "five-spot"
+    "five-spot",
+    "pump-and-treat"
 );
 
 pub fn built_in(name: &str) -> Option<&'static str> {

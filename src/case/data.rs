@@ -72,6 +72,7 @@ pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Res
             array: entry.array,
             scale,
             plane: file.mesh.plane,
+            axis: file.mesh.axis,
             label,
         })
     };

@@ -13,7 +13,7 @@ use crate::mesh::geometry::distance;
 impl Case {
     /// Collective.
     pub(crate) fn check_divergence(&self, space: &Space) -> Result<()> {
-        if !self.physics.is_velocity() || self.physics.divergence != Divergence::Refuse {
+        if self.physics.velocity.is_empty() || self.physics.divergence != Divergence::Refuse {
             return Ok(());
         }
         let beta: Rc<dyn Field> = Rc::new(self.physics.field(&self.physics.velocity));
@@ -58,8 +58,11 @@ impl Case {
             let of = |field: &[f64], f: fn(f64) -> f64| {
                 field[index..].iter().step_by(points.len()).map(|&v| f(v)).sum::<f64>()
             };
-            let divergence = of(&terms, |term| term);
-            let rounding = 1e-4 * of(&terms, f64::abs) + 1e-6 * of(&values, f64::abs) / extent;
+            let radial = space.mesh.axis.map(|axis| axis.radial());
+            let spreading = radial.map_or(0.0, |a| values[a * points.len() + index] / point[a]);
+            let divergence = of(&terms, |term| term) + spreading;
+            let rounding = 1e-4 * (of(&terms, f64::abs) + spreading.abs())
+                + 1e-6 * of(&values, f64::abs) / extent;
             (divergence.abs() > rounding).then(|| {
                 format!("its divergence is {} at {}", brief(divergence), place(&point[..d]))
             })

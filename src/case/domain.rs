@@ -13,7 +13,7 @@ use crate::formats::{Grid, Plane};
 use crate::formula::Term;
 use crate::formula::Variable::{X, Y, Z};
 use crate::mesh::geometry::Point;
-use crate::mesh::{Description, Mesh, Periodicity, Shape};
+use crate::mesh::{Axis, Description, Mesh, Periodicity, Shape};
 
 /// Far beyond any machine; it keeps the arithmetic on lattices from overflowing.
 const MAX_REFINEMENTS: i64 = 24;
@@ -23,6 +23,7 @@ pub struct Domain {
     pub source: MeshSource,
     pub refinements: u32,
     pub periodicity: Periodicity,
+    pub axis: Option<Axis>,
     /// Names for boundary facets, each with the condition on their centres.
     pub(super) sides: Vec<(String, Term)>,
 }
@@ -108,7 +109,7 @@ impl Domain {
             Ok((name.clone(), condition))
         };
         let sides = table.sides.iter().flatten().map(side).collect::<Result<_>>()?;
-        Ok(Self { source, refinements, periodicity, sides })
+        Ok(Self { source, refinements, periodicity, axis: table.axis, sides })
     }
 
     /// The bounding box. A disk's is the circle's, which its meshes fill to different degrees.

@@ -7,7 +7,7 @@ use super::{Case, Source};
 use crate::data::{Library, Request};
 use crate::error::{Error, Result, refuse};
 use crate::formula::Term;
-use crate::mesh::Description;
+use crate::mesh::{Axis, Description};
 use crate::scheme::{Parameters, Stepping};
 
 /// What a checkpoint tells of the case that it is of.
@@ -108,7 +108,7 @@ impl Case {
         let [before, now] = self.label_data(earlier, &run.data, run.time);
         let digest =
             |case: &Self, labels| case.physics.capacity.map(|term| case.digest(term, labels));
-        digest(earlier, &before) == digest(self, &now)
+        digest(earlier, &before) == digest(self, &now) && earlier.domain.axis == self.domain.axis
     }
 
     fn digest(&self, term: Term, labels: &[usize]) -> u64 {
@@ -141,12 +141,21 @@ impl Case {
         };
         // By default the boundary takes `initial`; a change of that is named once.
         let own_data = |condition: &Condition| {
-            condition.data().copied().filter(|&term| term != physics.initial)
+            condition.formula().copied().filter(|&term| term != physics.initial)
         };
         let conditions = self.conditions(mesh)?;
         let kinds: Vec<_> = conditions.iter().map(|condition| condition.map(drop)).collect();
         let mut boundary = formulas("boundary", conditions.iter().map(own_data).collect());
         boundary.meaning += &format!("{kinds:?}");
+        let (spreading, water) = (&physics.spreading, &physics.water);
+        let mut wells = formulas(
+            "wells",
+            water.wells.iter().flat_map(|well| [Some(well.rate), well.value]).collect(),
+        );
+        wells.meaning += &format!(
+            "{:?}",
+            water.wells.iter().map(|well| (&well.name, &well.ends)).collect::<Vec<_>>()
+        );
         Ok(vec![
             value("scheme.degree", &self.settings.degree),
             formulas(
@@ -156,7 +165,20 @@ impl Case {
             formulas("equation.flux", physics.flux.iter().copied().map(Some).collect()),
             formulas("equation.carried", vec![physics.carried]),
             formulas("equation.capacity", vec![physics.capacity]),
-            formulas("equation.diffusivity", vec![physics.diffusivity]),
+            formulas(
+                "equation.diffusivity",
+                spreading.kappa.iter().chain(&spreading.tensor).copied().map(Some).collect(),
+            ),
+            formulas(
+                "equation.dispersivity",
+                spreading.dispersivity.iter().copied().map(Some).collect(),
+            ),
+            formulas(
+                "equation.recharge",
+                water.recharge.iter().flat_map(|&(rate, value)| [Some(rate), value]).collect(),
+            ),
+            wells,
+            value("mesh.axis", &self.domain.axis.map_or("none", Axis::name)),
             formulas("equation.source", vec![physics.source]),
             value("equation.divergence", &physics.divergence),
             value("the law written in Rust", &law_name),

@@ -13,6 +13,8 @@ mod physics;
 mod schema;
 mod settings;
 mod source;
+mod spreading;
+mod water;
 
 pub use arrays::{Arrays, Data};
 pub use builtin::{BUILT_IN, built_in};

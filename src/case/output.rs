@@ -1,10 +1,10 @@
 //! The `[output]` table.
 
 use std::time::Duration;
-use toml::{Table, Value};
+use toml::Value;
 
 use super::schema::{Cells, Compiler, MeshCopies, NOT_NEGATIVE, OutputTable, POSITIVE, Precision};
-use crate::error::{Result, suggestion};
+use crate::error::Result;
 
 const MAX_SNAPSHOTS: f64 = 1e6;
 /// Leaves room in a file's name for a number and an ending, also while it is unfinished.
@@ -119,7 +119,7 @@ fn slice(name: &str, value: &Value, compiler: &mut Compiler) -> Result<Slice> {
     } else if ["solution", "statistics"].contains(&&*name.to_lowercase()) {
         return Err(compiler.error(&key, "other results have this name; choose another"));
     }
-    let table = table_of(&key, value, &["at", "normal"], EXAMPLE, compiler)?;
+    let table = compiler.table(&key, value, &["at", "normal"], EXAMPLE)?;
     let mut point = |name: &str| match table.get(name) {
         Some(value) => compiler.point(&key, value),
         None => Err(compiler.error(&key, format!("`{name}` is missing; write {EXAMPLE}"))),
@@ -143,7 +143,7 @@ fn statistics(
     let from = match value {
         None | Some(Value::Boolean(false)) => return Ok(None),
         Some(Value::Boolean(true)) => None,
-        Some(value) => table_of(KEY, value, &["from"], "{ from = 2 }", compiler)?.get("from"),
+        Some(value) => compiler.table(KEY, value, &["from"], "{ from = 2 }")?.get("from"),
     };
     let Some(end) = end else {
         return Err(compiler.error(KEY, "these are over time, but time.end is \"steady\""));
@@ -154,26 +154,4 @@ fn statistics(
     // Rounding must not leave a sliver of a step between it and a snapshot.
     let near = [end].into_iter().chain(every.map(|every| (from / every).round() * every));
     Ok(near.into_iter().find(|time| (time - from).abs() <= 1e-9 * from).or(Some(from)))
-}
-
-/// A table with no keys but the `known` ones.
-fn table_of<'a>(
-    key: &str,
-    value: &'a Value,
-    known: &[&str],
-    example: &str,
-    compiler: &Compiler,
-) -> Result<&'a Table> {
-    let Some(table) = value.as_table() else {
-        return Err(compiler.error(key, format!("must be a table, as in {example}")));
-    };
-    match table.keys().find(|name| !known.contains(&name.as_str())) {
-        None => Ok(table),
-        Some(name) => {
-            let help =
-                Some(suggestion(name, known.iter().copied())).filter(|help| !help.is_empty());
-            let help = help.unwrap_or(format!("; write {example}"));
-            Err(compiler.error(key, format!("unknown key `{name}`{help}")))
-        }
-    }
 }

@@ -6,6 +6,8 @@ use super::Case;
 use super::boundary::{Boundary, Condition};
 use super::fields::{FormulaField, FormulaFlux};
 use super::schema::{CaseFile, Compiler, Formula, Vector, comma_hint};
+use super::spreading::Spreading;
+use super::water::Water;
 use crate::data::Library;
 use crate::enclosure::Span;
 use crate::error::{Error, Result, brief, place, refuse};
@@ -29,13 +31,14 @@ pub struct Physics {
     pub(super) rust_law: Option<Rc<dyn ConservationLaw>>,
     pub(super) carried: Option<Term>,
     pub(super) capacity: Option<Term>,
-    pub(super) diffusivity: Option<Term>,
+    pub(super) spreading: Spreading,
+    pub(super) water: Water,
     pub(super) source: Option<Term>,
     pub(super) initial: Term,
     pub(super) boundary: Boundary,
     exact: Option<Term>,
     pub range: Option<[f64; 2]>,
-    zero: Term,
+    pub(super) zeros: [Term; 3],
 }
 
 impl Physics {
@@ -82,10 +85,16 @@ impl Physics {
             };
         let exact = optional("exact", &equation.exact, PLACE_AND_TIME, None)?;
         let carried = optional("carried", &equation.carried, &[U], Some("u"))?;
-        let capacity = optional("capacity", &equation.capacity, &[X, Y, Z], Some("1"))?;
-        let diffusivity =
-            optional("diffusivity", &equation.diffusivity, PLACE_AND_TIME, Some("0"))?;
+        let capacity = optional("capacity", &equation.capacity, PLACE_AND_TIME, Some("1"))?;
         let source = optional("source", &equation.source, &Variable::ALL, Some("0"))?;
+        if capacity.is_some_and(|capacity| compiler.scope.expressions.depends_on(capacity, T)) {
+            let message = "this formula depends on `t`, and a capacity may not; for a depth that changes, leave it out, \
+                           give the mean velocity, and set equation.divergence = \"advect\"";
+            return Err(compiler.error("equation.capacity", message));
+        }
+        let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
+        let (spreading, water) =
+            (Spreading::new(equation, zero, &mut compiler)?, Water::new(file, &mut compiler)?);
         let range = compiler
             .numbers("equation.range", equation.range.as_ref(), 2)?
             .map(|[low, high, _]| [low, high]);
@@ -94,21 +103,34 @@ impl Physics {
         }
         let boundary = Boundary::new(boundary, initial, &mut compiler)?;
         let is_from_file = !compiler.scope.expressions.data_in(&velocity).is_empty();
-        let divergence = equation.divergence.unwrap_or(if is_from_file {
+        let divergence = equation.divergence.unwrap_or(if is_from_file || water.key().is_some() {
             Divergence::Remove
         } else {
             Divergence::Refuse
         });
 
-        for (key, is_given) in
-            [("carried", equation.carried.is_some()), ("divergence", equation.divergence.is_some())]
-        {
-            if is_given && velocity.is_empty() {
+        if let Some(key) = water.key() {
+            if !flux.is_empty() {
+                return Err(compiler.error(&key, "water goes with a velocity, not with equation.flux; write the flux as `carried`"));
+            } else if divergence != Divergence::Remove {
+                let message = "with wells or recharge the divergence is theirs, so this must be \"remove\"; leave it out";
+                return Err(compiler.error("equation.divergence", message));
+            }
+        }
+        for (key, is_given) in [
+            ("carried", equation.carried.is_some()),
+            ("divergence", equation.divergence.is_some()),
+            ("dispersivity", equation.dispersivity.is_some()),
+        ] {
+            if is_given && velocity.is_empty() && water.key().is_none() {
                 return Err(compiler.error(
                     &format!("equation.{key}"),
                     "this key goes with a velocity, not with a flux",
                 ));
             }
+        }
+        if let Some(key) = boundary.key_of_a_flux().filter(|_| !spreading.is_any()) {
+            return Err(compiler.error(&key, "a `flux` is what diffuses in, so it needs equation.diffusivity or equation.dispersivity"));
         }
         if is_from_file && divergence == Divergence::Refuse {
             return Err(compiler.error(
@@ -119,7 +141,10 @@ impl Physics {
         let further_terms = [
             ("equation.carried", carried.is_some()),
             ("equation.capacity", capacity.is_some()),
-            ("equation.diffusivity", diffusivity.is_some()),
+            ("equation.diffusivity", spreading.kappa.is_some()),
+            ("equation.dispersivity", spreading.is_any()),
+            (&water.key().unwrap_or_default(), water.key().is_some()),
+            ("mesh.axis", file.mesh.axis.is_some()),
             ("equation.source", source.is_some()),
             ("equation.divergence", divergence != Divergence::Refuse),
             (
@@ -135,7 +160,6 @@ impl Physics {
                 format!("the {name} preset has no such term, and no walls; use the default one");
             return Err(compiler.error(key, message));
         }
-        let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
         Ok(Self {
             scope: compiler.scope,
             library,
@@ -146,29 +170,46 @@ impl Physics {
             rust_law: None,
             carried,
             capacity,
-            diffusivity,
+            spreading,
+            water,
             source,
             initial,
             boundary,
             exact,
             range,
-            zero,
+            zeros: [zero; 3],
         })
     }
 
     pub fn is_velocity(&self) -> bool {
-        !self.velocity.is_empty()
+        !self.velocity.is_empty() || self.is_still()
+    }
+
+    /// Whether the case needs no velocity, and gives none.
+    fn is_still(&self) -> bool {
+        let has_law = !self.velocity.is_empty() || !self.flux.is_empty() || self.rust_law.is_some();
+        !has_law && (self.spreading.is_any() || self.has_water())
+    }
+
+    pub fn diffuses(&self) -> bool {
+        self.spreading.is_any()
+    }
+
+    /// Whether it has wells or recharge.
+    pub fn has_water(&self) -> bool {
+        self.water.formulas().next().is_some()
     }
 
     /// All that may read data.
     pub(super) fn terms(&self) -> impl Iterator<Item = Term> {
-        let optional =
-            [self.capacity, self.diffusivity, self.source, self.exact, Some(self.initial)];
+        let optional = [self.capacity, self.source, self.exact, Some(self.initial)];
         self.velocity
             .iter()
             .copied()
             .chain(optional.into_iter().flatten())
-            .chain(self.boundary.data())
+            .chain(self.boundary.all().filter_map(|condition| condition.formula().copied()))
+            .chain(self.spreading.terms())
+            .chain(self.water.formulas().flat_map(|(rate, value)| value.into_iter().chain([rate])))
     }
 
     pub fn has_velocity_from_file(&self) -> bool {
@@ -180,7 +221,8 @@ impl Physics {
     }
 
     pub fn has_steady_velocity(&self) -> bool {
-        self.velocity.iter().all(|&term| !self.scope.expressions.depends_on(term, T))
+        let mut terms = self.velocity.iter().copied().chain(self.water.formulas().map(|own| own.0));
+        terms.all(|term| !self.scope.expressions.depends_on(term, T))
     }
 
     pub fn initial(&self) -> impl Field + use<> {
@@ -214,6 +256,9 @@ impl Physics {
 
     /// A vector from a file may have more components than the mesh has dimensions.
     pub(super) fn velocity_in(&self, dimension: usize) -> &[Term] {
+        if self.is_still() {
+            return &self.zeros[..dimension];
+        }
         &self.velocity
             [..self.velocity.len().min(if self.is_named { dimension } else { usize::MAX })]
     }
@@ -249,6 +294,22 @@ impl Case {
                 comma_hint(components, dimension)
             );
         }
+        if let Some(key) = physics.water.key().filter(|_| physics.rust_law.is_some()) {
+            refuse!(
+                "{}: water goes with a velocity, not with a law written in Rust",
+                self.source.locate(&key)
+            );
+        }
+        if let Some(axis) = mesh.axis.filter(|_| !physics.is_velocity())
+            && physics
+                .flux
+                .get(axis.radial())
+                .is_none_or(|&f| physics.scope.expressions.value(f) != Some(0.0))
+        {
+            refuse!(
+                "{key}: about an axis, a flux must be a formula whose radial part is 0, or u would not keep its bounds"
+            );
+        }
         let field = |term: Term| -> Rc<dyn Field> { Rc::new(physics.field(&[term])) };
         let law = match &physics.rust_law {
             Some(law) => Law::Flux(law.clone()),
@@ -256,10 +317,11 @@ impl Case {
                 velocity: Velocity {
                     beta: Rc::new(physics.field(velocity)),
                     divergence: physics.divergence,
+                    water: self.water(mesh)?,
                 },
-                g: physics
-                    .carried
-                    .map(|g| physics.flux_of(&[g, physics.zero, physics.zero][..dimension])),
+                g: physics.carried.map(|g| {
+                    physics.flux_of(&[g, physics.zeros[0], physics.zeros[0]][..dimension])
+                }),
             },
             None => Law::Flux(physics.flux_of(&physics.flux)),
         };
@@ -276,8 +338,12 @@ impl Case {
             [0, 1, 2].map(|axis| Span::still(mesh.bounds.map(|corner| corner[axis]))),
             Span::still([0.0; 2]),
         );
-        let data =
-            physics.boundary.data().chain([physics.initial]).filter(|_| physics.source.is_some());
+        let data = physics
+            .boundary
+            .data()
+            .chain(physics.water.formulas().filter_map(|own| own.1))
+            .chain([physics.initial])
+            .filter(|_| physics.source.is_some());
         let ends = data
             .map(|term| physics.field(&[term]).enclose(x, t, t).span)
             .flat_map(|span| [span.low, span.high]);
@@ -288,7 +354,7 @@ impl Case {
             usual_values: usual_values.unwrap_or_default(),
             law,
             sides,
-            diffusivity: physics.diffusivity.map(field),
+            spreading: self.spreading(dimension)?,
             source: physics.source.map(field),
             end: self.settings.end,
         })

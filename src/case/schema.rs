@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 use super::Source;
-use crate::error::{Error, Result, brief};
+use crate::error::{Error, Result, brief, suggestion};
 use crate::formula::{Scope, Term, Variable};
 use crate::law::Divergence;
 use crate::scheme::{PresetName, Stepping};
@@ -19,6 +19,8 @@ macro_rules! tables {
             pub define: BTreeMap<String, Formula>,
             #[serde(skip_serializing_if = "BTreeMap::is_empty")]
             pub data: BTreeMap<String, toml::Value>,
+            #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+            pub wells: BTreeMap<String, toml::Value>,
             $(pub $section: $Table,)*
         }
         $(
@@ -28,8 +30,8 @@ macro_rules! tables {
                 $(pub $key: Option<$type>,)*
             }
         )*
-        /// Each table and its keys. Any key may stand in `define` and `data`.
-        pub const KEYS: &[(&str, &[&str])] = &[("define", &[]), ("data", &[]), $((stringify!($section), &[$(stringify!($key)),*])),*];
+        /// Each table and its keys. Any key may stand in `define`, `data` and `wells`.
+        pub const KEYS: &[(&str, &[&str])] = &[("define", &[]), ("data", &[]), ("wells", &[]), $((stringify!($section), &[$(stringify!($key)),*])),*];
     };
 }
 
@@ -45,6 +47,7 @@ tables! {
         refine: i64,
         periodic: toml::Value,
         hole: Vec<Formula>,
+        axis: crate::mesh::Axis,
         plane: crate::formats::Plane,
         scale: Formula,
         sides: toml::Table,
@@ -53,7 +56,9 @@ tables! {
         velocity: Vector,
         carried: Formula,
         capacity: Formula,
-        diffusivity: Formula,
+        diffusivity: toml::Value,
+        dispersivity: Vec<Formula>,
+        recharge: toml::Value,
         source: Formula,
         divergence: Divergence,
         flux: Vec<Formula>,
@@ -106,9 +111,10 @@ pub enum ShapeName {
 }
 
 /// The keys whose values are words, which may be written in any letter case.
-pub const WORDS: [[&str; 2]; 8] = [
+pub const WORDS: [[&str; 2]; 9] = [
     ["mesh", "shape"],
     ["mesh", "plane"],
+    ["mesh", "axis"],
     ["scheme", "preset"],
     ["equation", "divergence"],
     ["time", "stepping"],
@@ -234,6 +240,42 @@ impl Compiler<'_> {
             value if value.is_finite() && holds(value) => Ok(Some(value)),
             value => Err(self.error(key, format!("must be {wording}, not {}", brief(value)))),
         }
+    }
+
+    /// A table with no keys but the `known` ones.
+    pub fn table<'v>(
+        &self,
+        key: &str,
+        value: &'v toml::Value,
+        known: &[&str],
+        example: &str,
+    ) -> Result<&'v toml::Table> {
+        let Some(table) = value.as_table() else {
+            return Err(self.error(key, format!("must be a table, as in {example}")));
+        };
+        let Some(name) = table.keys().find(|name| !known.contains(&name.as_str())) else {
+            return Ok(table);
+        };
+        let help = Some(suggestion(name, known.iter().copied())).filter(|help| !help.is_empty());
+        Err(self.error(
+            key,
+            format!("unknown key `{name}`{}", help.unwrap_or(format!("; write {example}"))),
+        ))
+    }
+
+    /// The formula that a table has under a `name`, if it has one.
+    pub fn member(
+        &mut self,
+        key: &str,
+        table: &toml::Table,
+        name: &str,
+        allowed: &[Variable],
+    ) -> Result<Option<Term>> {
+        let key = format!("{key}.{name}");
+        table
+            .get(name)
+            .map(|value| self.formula(&key, &self.as_formula(&key, value)?, allowed))
+            .transpose()
     }
 
     /// A list of any length.

@@ -159,13 +159,18 @@ impl Source {
             ),
             _ => Value::String(text.into()),
         };
-        // A name in the last place may have dots, but a slice has keys of its own.
-        let is_of_slice = key.starts_with("output.slices.")
-            && matches!(key.rsplit_once('.'), Some((_, "at" | "normal")));
-        let mut parts: Vec<_> = key
-            .splitn(3 + usize::from(is_of_slice), '.')
-            .map(|part| part.trim_matches('"'))
-            .collect();
+        // A name in the third place may have dots, but a slice and a side have keys of their own.
+        let members = [
+            ("output.slices.", &["at", "normal"][..]),
+            ("boundary.sides.", &["value", "wall", "flux"]),
+        ];
+        let is_member = |(table, members): (&str, &[&str])| {
+            key.strip_prefix(table)
+                .and_then(|rest| rest.rsplit_once('.'))
+                .is_some_and(|own| members.contains(&own.1))
+        };
+        let depth = 3 + usize::from(members.into_iter().any(is_member));
+        let mut parts: Vec<_> = key.splitn(depth, '.').map(|part| part.trim_matches('"')).collect();
         let (last, mut table) = (parts.pop().unwrap_or_default(), root);
         for part in parts {
             let entry = table.entry(part).or_insert_with(|| Table::new().into());

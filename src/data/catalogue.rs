@@ -6,7 +6,8 @@ use std::rc::Rc;
 
 use super::timeline::{TIME_ROUNDING, Timeline};
 use crate::error::{Error, Result, brief, place, refuse, suggestion};
-use crate::formats::{Array, Frame, Grid, Plane, Simplices};
+use crate::formats::{Array, Frame, Grid, Plane, Simplices, Wedge};
+use crate::mesh::Axis;
 use crate::mesh::geometry::{Point, bounding_box};
 
 /// Its corners, and its share of the search tree.
@@ -29,6 +30,7 @@ pub struct Request {
     pub shift: f64,
     pub scale: f64,
     pub plane: Option<Plane>,
+    pub axis: Option<Axis>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -46,6 +48,8 @@ pub struct Catalogue {
     contents: Vec<(usize, u32)>,
     /// The memory that all ranks' parts of it take, if no simplex goes to two.
     pub part_bytes: f64,
+    /// If its grid is a wedge: the coordinate along the axis.
+    pub wedge: Option<usize>,
 }
 
 impl Request {
@@ -63,6 +67,7 @@ impl Request {
             shift: 0.0,
             scale: 1.0,
             plane: None,
+            axis: None,
         }
     }
 
@@ -123,6 +128,7 @@ impl Catalogue {
             checksums: Vec::new(),
             contents: Vec::new(),
             part_bytes: 0.0,
+            wedge: None,
         };
         for index in needed {
             let (grid, time) = (request.grid(&frames[index])?, catalogue.timeline.times[index]);
@@ -137,6 +143,7 @@ impl Catalogue {
                     .find(&grid, request.array.as_ref().or(only).unwrap_or(&request.name))?;
                 (catalogue.array, catalogue.components) = (array.name.clone(), array.components);
                 (catalogue.arrays, catalogue.bounds) = (listing(&grid), bounding_box(&grid.points));
+                catalogue.wedge = Wedge::of(&grid).map(|wedge| wedge.along);
             }
             let array = request.find(&grid, &catalogue.array)?;
             let simplices = grid.simplices().map_err(|error| error.at(request.path.display()))?;

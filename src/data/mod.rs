@@ -125,7 +125,7 @@ impl Library {
         };
         let grid = comm.agree(frames.first().map(fill).transpose())?.unwrap_or_default();
         let mut request = Request::from_memory(&old.name, old.label.clone(), Rc::new(grid));
-        (request.scale, request.plane) = (old.scale, old.plane);
+        (request.scale, request.plane, request.axis) = (old.scale, old.plane, old.axis);
         let mut entries = self.entries.clone();
         entries[entry] = Entry::open(comm, request, 0.0)?;
         Ok(Self { entries, ..Self::default() })

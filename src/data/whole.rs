@@ -40,6 +40,8 @@ impl Whole {
         let array = request.find(&grid, name)?.clone();
         grid.arrays.retain(|array| array.name.starts_with("vtkGhost"));
         grid.arrays.push(array);
+        let unfolded = request.axis.map_or(Ok(()), |axis| grid.unfold(axis));
+        unfolded.map_err(|error| error.at(request.path.display()))?;
         match (grid.dimension(), dimension) {
             (2, 3) => refuse!("{} is two-dimensional, but the mesh is not", request.path.display()),
             (2, _) => grid.points.iter_mut().for_each(|point| point[2] = 0.0),

@@ -1,7 +1,8 @@
 //! What a kernel sees of the mesh: one batch of cells, a cell to each lane of a vector register.
 
-use super::{Nodal, NodalVector, Number, Sizes, Vector};
-use crate::simd::{Array, Length, MAX_LANES, Pack};
+use super::revolution::Revolution;
+use super::{Element, Nodal, NodalVector, Number, Sizes, Vector};
+use crate::simd::{Array, Length, MAX_LANES, Pack, add_column, multiply_add};
 
 #[derive(Clone, Copy)]
 pub struct Batch<'a, E: Sizes> {
@@ -14,6 +15,7 @@ pub struct Batch<'a, E: Sizes> {
     pub(super) geometry: &'a [f64],
     /// The whole table, if there is one.
     pub(super) capacity: Option<&'a [f64]>,
+    pub(super) revolution: Option<&'a Revolution>,
 }
 
 impl<E: Sizes> Batch<'_, E> {
@@ -75,7 +77,73 @@ impl<E: Sizes> Batch<'_, E> {
         values
     }
 
-    /// |K|
+    /// Nodal values times the [tilt](super::revolution), but for what no φ can see.
+    #[inline(always)]
+    pub fn tilted(&self, values: Nodal<E>) -> Nodal<E> {
+        match self.revolution {
+            None => values,
+            Some(revolution) => self.times_tilt(revolution, &values),
+        }
+    }
+
+    /// Compiled once for all kernels, and out of the way of those that never call it.
+    #[inline(never)]
+    fn times_tilt(&self, revolution: &Revolution, values: &Nodal<E>) -> Nodal<E> {
+        pulp::Simd::vectorize(
+            self.simd,
+            #[inline(always)]
+            || {
+                let (tilts, mut sum) = (self.row(&revolution.tilts, 3), *values);
+                sum.iter_mut().for_each(
+                    #[inline(always)]
+                    |value| *value = self.load(tilts, 0) * *value,
+                );
+                for (v, product) in (1..).zip(&revolution.products) {
+                    let (rise, mut scaled) = (self.load(tilts, v) - self.load(tilts, 0), *values);
+                    for value in scaled.iter_mut() {
+                        *value = rise * *value;
+                    }
+                    multiply_add(product, &scaled, &mut sum);
+                }
+                sum
+            },
+        )
+    }
+
+    /// The tilt at the nodes, and its derivative by each ξ_a; unless it is one everywhere.
+    #[inline(always)]
+    pub fn tilts(&self) -> Option<(Nodal<E>, Vector<E>)> {
+        let revolution = self.revolution?;
+        let (tilts, mut rises) = (self.row(&revolution.tilts, 3), self.zeros::<E::Axes>());
+        for (a, rise) in rises.iter_mut().enumerate() {
+            *rise = self.load(tilts, a + 1) - self.load(tilts, a);
+        }
+        Some((self.by_tilts(tilts, &revolution.positions), rises))
+    }
+
+    /// ∫ φ_i over the cells, over their volume.
+    #[inline(always)]
+    pub fn weights(&self, element: &Element) -> Nodal<E> {
+        if let Some(revolution) = self.revolution {
+            return self.by_tilts(self.row(&revolution.tilts, 3), &revolution.weights);
+        }
+        let mut weights: Nodal<E> = self.zeros();
+        for (own, &weight) in weights.iter_mut().zip(&element.weights) {
+            *own = self.splat(weight);
+        }
+        weights
+    }
+
+    #[inline(always)]
+    fn by_tilts(&self, tilts: &[f64], columns: &[Vec<f64>; 3]) -> Nodal<E> {
+        let mut sum = self.zeros();
+        for (v, column) in columns.iter().enumerate() {
+            add_column(column, self.load(tilts, v), &mut sum);
+        }
+        sum
+    }
+
+    /// The cells' [volumes](super::cells::Cells::volume).
     #[inline(always)]
     pub fn measure(&self) -> Number<E> {
         self.measure

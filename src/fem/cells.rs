@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::{Batch, Sizes};
+use super::revolution::Revolution;
+use super::{Batch, Element, Sizes};
+use crate::mesh::Description;
 use crate::mesh::geometry::{Simplex, norm};
 use crate::simd::{self, Pack};
 
@@ -18,12 +20,13 @@ pub struct Cells {
     nodes: Vec<u32>,
     /// More than any entry of `nodes`.
     node_limit: usize,
-    /// |K|. It is apart from the rest because the mass solve reads nothing else.
+    /// |K|, or the volume of its ring. It is apart from the rest because the mass solve reads nothing else.
     measures: Vec<f64>,
     /// ∇ξ, then the height over each facet.
     geometry: Vec<f64>,
     /// c at each node of each cell, unless it is 1.
     pub capacity: Option<Vec<f64>>,
+    pub revolution: Option<Revolution>,
 }
 
 impl Cells {
@@ -47,6 +50,7 @@ impl Cells {
             measures: Vec::new(),
             geometry: Vec::new(),
             capacity: None,
+            revolution: None,
         };
         cells.nodes =
             cells.table(nodes_per_cell, |cell| nodes[cell * nodes_per_cell..].iter().copied());
@@ -61,6 +65,18 @@ impl Cells {
         cells.measures = cells.simplices.iter().map(Simplex::measure).collect();
         cells.measures.resize(batches * lanes, 0.0);
         cells
+    }
+
+    /// Makes them the section of the mesh's body.
+    pub(super) fn revolve(&mut self, element: &Element, mesh: &Description) {
+        let (revolution, girths) = Revolution::new(self, element, mesh);
+        self.measures.iter_mut().zip(girths).for_each(|(measure, girth)| *measure *= girth);
+        self.revolution = Some(revolution);
+    }
+
+    /// A cell's measure; in a body of revolution, that of its ring.
+    pub fn volume(&self, cell: usize) -> f64 {
+        self.measures[cell]
     }
 
     pub fn len(&self) -> usize {
@@ -120,6 +136,7 @@ impl Cells {
             nodes: &self.nodes[index * nodes..][..nodes],
             node_limit: self.node_limit,
             capacity: self.capacity.as_deref(),
+            revolution: self.revolution.as_ref().filter(|_| E::D == 2),
             measure: Pack::load(simd, &self.measures, index),
             geometry: &self.geometry[index * geometry..][..geometry],
         }

@@ -36,7 +36,7 @@ impl Space {
             (SharedEdges::with_capacity(count * 11 / 20), Vec::with_capacity(count));
         let (mut nodes, mut jumps, mut signs) = (Vec::new(), Vec::new(), Vec::with_capacity(count));
         for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let (gradients, measure) = (simplex.reference_gradients(), simplex.measure());
+            let (gradients, measure) = (simplex.reference_gradients(), cells.volume(cell));
             nodes.clear();
             nodes.extend(cells.nodes_of(cell));
             jumps.clear();
@@ -68,7 +68,7 @@ impl Space {
         let slots = width * fine.edges.len();
         let mut table = vec![0.0; cells.table_len(slots)];
         for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let (gradients, measure) = (simplex.reference_gradients(), simplex.measure());
+            let (gradients, measure) = (simplex.reference_gradients(), cells.volume(cell));
             nodes.clear();
             nodes.extend(cells.nodes_of(cell));
             for (edge, ends) in fine.edges.iter().enumerate() {

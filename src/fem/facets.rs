@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::cells::Cells;
 use super::numbering::FacetUse;
 use super::{Basis, Element, FineMesh, Quadrature, Space};
+use crate::mesh::Description;
 use crate::mesh::geometry::{Point, Simplex};
 use crate::parallel::{Comm, Exchange, Link, sharers};
 
@@ -19,19 +20,42 @@ pub struct Facets {
     pub boundary: Vec<Rc<BoundaryFacet>>,
     /// The fine mesh's lumped masses on a facet of measure one.
     pub lumped: Vec<f64>,
-    /// ∫ φ_i over such a facet.
-    pub weights: Vec<f64>,
-    /// ∫ φ_i φ_j over it.
-    pub mass: Vec<f64>,
     pub basis: Basis,
     /// Gauss's rule on a facet, exact for the product of two φ.
     pub gauss: Quadrature,
 }
 
+/// Integrals over a facet, over its measure.
+pub struct Integrals {
+    /// Of φ_i.
+    pub weights: Vec<f64>,
+    /// Of φ_i φ_j.
+    pub mass: Vec<f64>,
+    /// The weights of Gauss's points.
+    pub gauss: Vec<f64>,
+}
+
+impl Integrals {
+    fn new(basis: &Basis, points: &[[f64; 4]], gauss: Vec<f64>) -> Self {
+        let (n, rule) = (basis.len(), || points.iter().zip(&gauss));
+        let product = |entry: usize| {
+            rule().map(|(&x, w)| w * basis.value(entry / n, x) * basis.value(entry % n, x)).sum()
+        };
+        let integral = |node| rule().map(|(&x, w)| w * basis.value(node, x)).sum();
+        Self {
+            weights: (0..n).map(integral).collect(),
+            mass: (0..n * n).map(product).collect(),
+            gauss,
+        }
+    }
+}
+
 pub struct BoundaryFacet {
     pub simplex: Simplex,
     pub normal: Point,
+    /// In a body of revolution, that of its band.
     pub measure: f64,
+    pub integrals: Rc<Integrals>,
     /// In the order of the facet's own basis.
     pub nodes: Vec<u32>,
     /// A place in `Description::side_sets`.
@@ -66,6 +90,9 @@ impl Facets {
             far_side[cells.position(cell, facet, facets)] = trace(far_cell, far_facet, 0);
         };
 
+        let basis = Basis::new(facets - 2, element.basis.degree);
+        let rule = Quadrature::gauss(basis.dimension, basis.degree + 1);
+        let integrals = Rc::new(Integrals::new(&basis, &rule.points, rule.weights.clone()));
         let (mut boundary, mut cut) = (Vec::new(), Vec::new());
         for sides in uses.chunk_by(|a, b| a.id == b.id) {
             let (cell, facet) = own(sides[0]);
@@ -82,6 +109,7 @@ impl Facets {
                     simplex: simplex.facet(facet),
                     normal,
                     measure,
+                    integrals: integrals.clone(),
                     nodes,
                     side_set,
                     cell,
@@ -104,16 +132,6 @@ impl Facets {
             send: pairs.iter().flat_map(|pair| positions(own(cut[pair.1]))).collect(),
             receive: pairs.iter().flat_map(|pair| positions(imaginary(pair.1))).collect(),
         });
-        let basis = Basis::new(facets - 2, element.basis.degree);
-        let (rule, n) = (Quadrature::gauss(basis.dimension, basis.degree + 1), basis.len());
-        let product = |entry: usize| {
-            let term =
-                |(&x, w): (_, &f64)| w * basis.value(entry / n, x) * basis.value(entry % n, x);
-            rule.points.iter().zip(&rule.weights).map(term).sum()
-        };
-        let integral = |node| {
-            rule.points.iter().zip(&rule.weights).map(|(&x, w)| w * basis.value(node, x)).sum()
-        };
         let all_cells = imaginary(cut.len()).0 + 1;
         let trace_len = all_cells.next_multiple_of(crate::simd::lanes()) * facets * values;
         Self {
@@ -122,10 +140,22 @@ impl Facets {
             exchange: Exchange::new(comm.clone(), links.collect()),
             boundary,
             lumped: FineMesh::new(&basis).masses,
-            weights: (0..n).map(integral).collect(),
-            mass: (0..n * n).map(product).collect(),
             basis,
             gauss: rule,
+        }
+    }
+
+    /// Makes them the section of the mesh's body. Those on its axis are then no boundary.
+    pub(super) fn revolve(&mut self, mesh: &Description) {
+        let girths = |facet: &BoundaryFacet| [0, 1].map(|v| mesh.girth(facet.simplex.corners[v]));
+        self.boundary.retain(|facet| girths(facet) != [0.0; 2]);
+        for (index, facet) in self.boundary.iter_mut().enumerate() {
+            let ([a, b], Quadrature { points, weights }) = (girths(facet), &self.gauss);
+            let tilted =
+                points.iter().zip(weights).map(|(x, w)| w * (a * x[0] + b * x[1]) / a.midpoint(b));
+            let facet = Rc::get_mut(facet).expect("no side has it yet");
+            facet.integrals = Rc::new(Integrals::new(&self.basis, points, tilted.collect()));
+            (facet.index, facet.measure) = (index, facet.measure * a.midpoint(b));
         }
     }
 }

@@ -9,6 +9,8 @@ use crate::mesh::geometry::{Point, bounding_box};
 /// A point may be this far outside a cell, in its heights: a curved wall bulges beyond its facets.
 const SLACK: f64 = 0.05;
 
+type Place = (usize, [f64; 4]);
+
 /// Points that have been found in the mesh.
 pub struct Locator {
     /// For each point that this rank reads, its cell's nodes with their φ there.
@@ -19,6 +21,15 @@ impl Locator {
     /// Fails with the index of a point that is outside the mesh. All ranks give the same points, which
     /// are finite. Collective.
     pub fn new(space: &Space, points: &[Point]) -> Result<Self, usize> {
+        let terms_of = |(cell, lambda)| {
+            space.cells.nodes_of(cell).zip(space.element.basis.tabulate(&[lambda])).collect()
+        };
+        let places = Self::places(space, points)?.into_iter();
+        Ok(Self { terms: places.map(|place| place.map_or_else(Vec::new, terms_of)).collect() })
+    }
+
+    /// On one rank, each point's cell and its barycentric coordinates there. It fails likewise. Collective.
+    pub fn places(space: &Space, points: &[Point]) -> Result<Vec<Option<Place>>, usize> {
         let (comm, deepest) = (space.comm(), deepest_cells(space, points));
         let depth = |found: &Option<(f64, usize)>| found.map_or(f64::MIN, |found| found.0);
         let best = comm.max_each(&deepest.iter().map(depth).collect::<Vec<_>>());
@@ -29,14 +40,11 @@ impl Locator {
         let precedence = (comm.size() - comm.rank()) as f64;
         let bid = |(found, &best)| if depth(found) == best { precedence } else { 0.0 };
         let winners = comm.max_each(&deepest.iter().zip(&best).map(bid).collect::<Vec<_>>());
-        let terms_of = |index: usize| match deepest[index] {
-            Some((_, cell)) if winners[index] == precedence => {
-                let lambda = space.cells.simplices[cell].barycentric(points[index]);
-                space.cells.nodes_of(cell).zip(space.element.basis.tabulate(&[lambda])).collect()
-            }
-            _ => Vec::new(),
+        let place = |index: usize| {
+            let (_, cell) = deepest[index].filter(|_| winners[index] == precedence)?;
+            Some((cell, space.cells.simplices[cell].barycentric(points[index])))
         };
-        Ok(Self { terms: (0..points.len()).map(terms_of).collect() })
+        Ok((0..points.len()).map(place).collect())
     }
 
     /// Sets `values` to the field at the points, on every rank. Collective.

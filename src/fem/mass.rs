@@ -5,12 +5,16 @@
 //! eigenvalue 1. The solver is Richardson's iteration with Chebyshev's step lengths. The last step
 //! takes each cell's mean at full length. That makes Σ w_i x_i = Σ b_i however few steps came before
 //! it, so an inexact solve leaks no mass. With a capacity, M_K stands for M_K diag(c).
+//!
+//! In a body of revolution each cell has an M_K of its own, and constants are no longer an eigenvector. There the last
+//! step also makes up each cell's mass.
 
 use arrayvec::ArrayVec;
 use std::f64::consts::PI;
 use std::rc::Rc;
 
 use super::kernel::MOST_NODES;
+use super::space::lump;
 use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;
 use crate::simd::multiply_add;
@@ -21,6 +25,8 @@ pub struct MassSolver {
     space: Rc<Space>,
     /// For each node of each cell, one over the measure of the node's cells: D_K / |K|.
     shares: Vec<f64>,
+    /// In a body of revolution: each cell's M_K⁻¹.
+    inverses: Option<Vec<f64>>,
     /// λ
     largest_eigenvalue: f64,
 }
@@ -29,12 +35,21 @@ impl MassSolver {
     /// Collective.
     pub fn new(space: &Rc<Space>) -> Self {
         let n = space.element.basis.len();
-        let supports = space.weighed_supports();
-        let shares = space
-            .cells
-            .table(n, |cell| space.cells.nodes_of(cell).map(|node| 1.0 / supports[node]));
+        let Space { cells, element, halo, .. } = &**space;
+        // The diagonal of M_K, over that of a plain cell's.
+        let diagonal = |cell: usize| {
+            let mut room = Vec::new();
+            let mass = cells.mass_in(element, cell, &mut room);
+            let ratios = (0..n).map(|i| mass[i * n + i] / element.mass[i * n + i]);
+            ratios.collect::<ArrayVec<_, MOST_NODES>>().into_iter()
+        };
+        let supports = lump(cells, halo, diagonal);
+        let shares = cells.table(n, |cell| {
+            cells.nodes_of(cell).zip(diagonal(cell)).map(|(node, own)| own / supports[node])
+        });
         drop(supports);
-        let mut solver = Self { space: space.clone(), shares, largest_eigenvalue: 0.0 };
+        let inverses = cells.revolution.as_ref().map(|_| cells.inverse_masses(element));
+        let mut solver = Self { space: space.clone(), shares, inverses, largest_eigenvalue: 0.0 };
         solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
         solver
     }
@@ -67,15 +82,31 @@ impl MassSolver {
             (&space.element.mass_inverse, &self.shares, &mut *space.pool().take());
         for scale in lengths.by_ref().take(iterations - 1) {
             change.fill(0.0);
-            space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [change]);
+            self.precondition(r, scale, change);
             space.assemble(&mut Mass { x: change, scale: -1.0 }, &mut [r]);
             x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
         }
         // A matrix of ones is the part of M_K⁻¹ that gives the mean.
         let length = lengths.next().expect("one is left");
+        if let Some(inverses) = &self.inverses {
+            let mut last = Revolved { r, inverses, shares, scale: length, w: Some(&space.w) };
+            return space.assemble(&mut last, &mut [x]);
+        }
         let last: ArrayVec<f64, { MOST_NODES * MOST_NODES }> =
             matrix.iter().map(|entry| 1.0 + length * (entry - 1.0)).collect();
         space.assemble(&mut Preconditioner { r, matrix: &last, shares, scale: 1.0 }, &mut [x]);
+    }
+
+    /// out += scale · P r
+    fn precondition(&self, r: &[f64], scale: f64, out: &mut [f64]) {
+        let Self { space, shares, inverses, .. } = self;
+        let matrix = &space.element.mass_inverse;
+        match inverses {
+            None => space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [out]),
+            Some(inverses) => {
+                space.assemble(&mut Revolved { r, inverses, shares, scale, w: None }, &mut [out])
+            }
+        }
     }
 
     fn step_lengths(&self, iterations: usize) -> impl Iterator<Item = f64> + use<> {
@@ -103,15 +134,7 @@ impl MassSolver {
             let mx = &mut *space.pool().zeros();
             space.assemble(&mut Mass { x: &x, scale: 1.0 }, &mut [mx]);
             let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
-            space.assemble(
-                &mut Preconditioner {
-                    r: mx,
-                    matrix: &space.element.mass_inverse,
-                    shares: &self.shares,
-                    scale: 1.0,
-                },
-                &mut [&mut y],
-            );
+            self.precondition(mx, 1.0, &mut y);
             let products = Totals::over(space.halo.owned, |i| ([mx[i] * y[i], mx[i] * x[i]], []));
             let [above, below] = products.reduce(space.comm()).sums;
             excess = above / below;
@@ -136,7 +159,7 @@ impl Kernel for Mass<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let mut y = batch.zeros::<E::Nodes>();
-        multiply_add(&element.mass, &batch.weighed(batch.gather(self.x)), &mut y);
+        multiply_add(&element.mass, &batch.tilted(batch.weighed(batch.gather(self.x))), &mut y);
         let scale = batch.measure() * batch.splat(self.scale);
         for y in y.iter_mut() {
             *y = scale * *y;
@@ -169,6 +192,48 @@ impl Kernel for Preconditioner<'_> {
         let scale = batch.measure() * batch.splat(self.scale);
         for (node, y) in y.iter_mut().enumerate() {
             *y = scale * batch.load(shares, node) * *y;
+        }
+        batch.scatter(&y, out[0]);
+    }
+}
+
+/// The same in a body of revolution.
+struct Revolved<'a> {
+    r: &'a [f64],
+    inverses: &'a [f64],
+    shares: &'a [f64],
+    scale: f64,
+    /// In the last step.
+    w: Option<&'a [f64]>,
+}
+
+impl Kernel for Revolved<'_> {
+    #[inline(always)]
+    fn run<E: Sizes>(&mut self, _: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        if E::D != 2 {
+            return;
+        }
+        let (r, shares) = (batch.weighed(batch.gather(self.r)), batch.nodal(self.shares, 0, 1));
+        let (mut y, mut wanted) = (batch.zeros::<E::Nodes>(), batch.splat(0.0));
+        let columns =
+            batch.row(self.inverses, E::NODES * E::NODES).chunks_exact(E::NODES * E::LANES);
+        for ((column, &r), &share) in columns.zip(r.iter()).zip(shares.iter()) {
+            wanted = wanted.add_product(share, r);
+            let r = batch.splat(self.scale) * share * r;
+            for (i, y) in y.iter_mut().enumerate() {
+                *y = y.add_product(batch.load(column, i), r);
+            }
+        }
+        let mut mean = batch.splat(0.0);
+        if let Some(w) = self.w {
+            let mut whole = batch.splat(0.0);
+            for ((&w, &share), &y) in batch.gather(w).iter().zip(shares.iter()).zip(y.iter()) {
+                (whole, wanted) = (whole.add_product(w, share), wanted - w * share * y);
+            }
+            mean = wanted / whole;
+        }
+        for (y, &share) in y.iter_mut().zip(shares.iter()) {
+            *y = batch.measure() * share * (*y + mean);
         }
         batch.scatter(&y, out[0]);
     }

@@ -19,6 +19,7 @@ mod pattern;
 mod pool;
 mod quadrature;
 mod raster;
+mod revolution;
 mod sizes;
 mod space;
 mod stiffness;

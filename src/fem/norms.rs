@@ -46,10 +46,10 @@ pub fn relative_errors(space: &Space, u: &[f64], exact: &dyn Field, t: f64) -> [
         exact.evaluate(&x, &[t], &mut values);
         local.clear();
         local.extend(space.cells.nodes_of(cell).map(|node| u[node]));
-        let measure = simplex.measure();
-        for ((phi, weight), value) in phi.chunks(n).zip(&rule.weights).zip(&values) {
+        let points = rule.points.iter().zip(&rule.weights);
+        for ((phi, (at, weight)), value) in phi.chunks(n).zip(points).zip(&values) {
             norms.add(
-                measure * weight,
+                space.cells.volume(cell) * weight * space.cells.tilt_at(cell, at),
                 phi.iter().zip(&local).map(|(phi, u)| phi * u).sum(),
                 *value,
             );

@@ -43,20 +43,28 @@ impl Space {
             Numbering::new(comm.clone(), &part, &element);
         let halo = Rc::new(halo);
         let simplices = order.iter().map(|&cell| part.simplex(cell)).collect();
-        let cells = Cells::new(simplices, &nodes, n, at_interface);
-        let facets = Facets::new(comm, &cells, &element, &facets, |cell, facet| {
+        let mut cells = Cells::new(simplices, &nodes, n, at_interface);
+        let mut facets = Facets::new(comm, &cells, &element, &facets, |cell, facet| {
             part.side(order[cell], facet)
         });
+        if part.description.axis.is_some() {
+            cells.revolve(&element, &part.description);
+            facets.revolve(&part.description);
+        }
 
         let edges_of = |nodes: &'_ [u32], edge: &[u8; 2]| edge.map(|end| nodes[end as usize]);
         let edges = nodes
             .chunks(n)
             .flat_map(|nodes| element.fine.edges.iter().map(move |edge| edges_of(nodes, edge)));
-        let graph =
-            Graph::new(halo.clone(), &ids, edges, lump(&cells, &halo, &element.fine.masses));
+        let graph = Graph::new(
+            halo.clone(),
+            &ids,
+            edges,
+            lump(&cells, &halo, |_| element.fine.masses.iter().copied()),
+        );
         Self {
             x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
-            w: lump(&cells, &halo, &element.weights),
+            w: lump(&cells, &halo, |cell| cells.weights_in(&element, cell)),
             dimension,
             degree,
             mesh: part.description,
@@ -74,21 +82,50 @@ impl Space {
     /// Sets the capacity, from a table like those of [`Self::cell_points`]. Collective.
     pub fn weigh(&mut self, capacity: Vec<f64>) {
         self.cells.capacity = Some(capacity);
-        self.w = lump(&self.cells, &self.halo, &self.element.weights);
+        self.w = lump(&self.cells, &self.halo, |cell| self.cells.weights_in(&self.element, cell));
         let graph = Rc::get_mut(&mut self.graph).expect("no scheme has the graph yet");
-        graph.set_masses(lump(&self.cells, &self.halo, &self.element.fine.masses));
+        graph.set_masses(lump(&self.cells, &self.halo, |_| {
+            self.element.fine.masses.iter().copied()
+        }));
     }
 
     /// The nodes of each cell in the order of a table, by component. They are moved a hair into the
     /// cell, so that a field may jump from one cell to the next.
     pub fn cell_points(&self) -> Vec<f64> {
-        const HAIR: f64 = 1e-9;
-        let inward = |lambda: f64| lambda + HAIR * (1.0 / (self.dimension + 1) as f64 - lambda);
-        let positions: Vec<_> =
-            self.element.basis.positions().iter().map(|at| at.map(inward)).collect();
+        let positions = self.inner_positions();
         let points =
             |cell: usize| positions.iter().map(move |at| self.cells.simplices[cell].point(at));
         by_component(&self.cells.table(positions.len(), points))
+    }
+
+    /// Adds this rank's share of ∫ f φ_i over some `cells` to `sums`, and returns ∫ f. `f` takes a place in a table like
+    /// those of [`Self::cell_points`], and its node.
+    pub fn add_moments(
+        &self,
+        cells: impl Iterator<Item = usize>,
+        f: impl Fn(usize, usize) -> f64,
+        sums: &mut [f64],
+    ) -> f64 {
+        let (n, mut room, mut whole) = (self.element.basis.len(), Vec::new(), 0.0);
+        for cell in cells {
+            let (mass, nodes) =
+                (self.cells.mass_in(&self.element, cell, &mut room), self.cells.nodes_of(cell));
+            for ((local, j), column) in nodes.clone().enumerate().zip(mass.chunks(n)) {
+                let value = self.cells.volume(cell) * f(self.cells.position(cell, local, n), j);
+                for (i, entry) in nodes.clone().zip(column) {
+                    sums[i] += entry * value;
+                    whole += entry * value;
+                }
+            }
+        }
+        whole
+    }
+
+    /// The barycentric coordinates of those points.
+    pub fn inner_positions(&self) -> Vec<[f64; 4]> {
+        const HAIR: f64 = 1e-9;
+        let inward = |lambda: f64| lambda + HAIR * (1.0 / (self.dimension + 1) as f64 - lambda);
+        self.element.basis.positions().iter().map(|at| at.map(inward)).collect()
     }
 
     /// Gives the cells of such a table their mean value, where their values are more than twofold
@@ -143,9 +180,8 @@ impl Space {
     /// For each node, the measure of its cells. Collective.
     pub fn supports(&self) -> Vec<f64> {
         let mut sums = self.zeros();
-        for (cell, simplex) in self.cells.simplices.iter().enumerate() {
-            let measure = simplex.measure();
-            self.cells.nodes_of(cell).for_each(|node| sums[node] += measure);
+        for cell in 0..self.cells.len() {
+            self.cells.nodes_of(cell).for_each(|node| sums[node] += self.cells.volume(cell));
         }
         self.halo.sum(&mut [&mut sums]);
         sums
@@ -153,7 +189,7 @@ impl Space {
 
     /// The same with each cell's measure times its capacity at the node. Collective.
     pub fn weighed_supports(&self) -> Vec<f64> {
-        lump(&self.cells, &self.halo, &vec![1.0; self.element.basis.len()])
+        lump(&self.cells, &self.halo, |_| std::iter::repeat(1.0))
     }
 
     /// How far the surface that a cell's facet stands for may lie from it. A refined mesh keeps the straight
@@ -174,11 +210,17 @@ impl Space {
 }
 
 /// At each node, the sum over its cells of c |K| times the local node's share.
-fn lump(cells: &Cells, halo: &Halo, shares: &[f64]) -> Vec<f64> {
+pub(super) fn lump<Shares: Iterator<Item = f64>>(
+    cells: &Cells,
+    halo: &Halo,
+    shares: impl Fn(usize) -> Shares,
+) -> Vec<f64> {
     let mut sums = vec![0.0; halo.len];
-    for (cell, simplex) in cells.simplices.iter().enumerate() {
-        let measure = simplex.measure();
-        for ((node, share), c) in cells.nodes_of(cell).zip(shares).zip(cells.capacity_of(cell)) {
+    for cell in 0..cells.len() {
+        let measure = cells.volume(cell);
+        for ((node, share), c) in
+            cells.nodes_of(cell).zip(shares(cell)).zip(cells.capacity_of(cell))
+        {
             sums[node] += c * measure * share;
         }
     }

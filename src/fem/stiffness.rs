@@ -18,7 +18,7 @@ pub fn slopes<E: Sizes>(
     slopes
 }
 
-/// Adds ∫ F ∂φ_i/∂ξ_a over a cell of measure one, for a flux F given at the nodes.
+/// Adds ∫ F ∂φ_i/∂ξ_a over a cell of volume one, for a flux F given at the nodes.
 #[inline(always)]
 pub fn add_tested<E: Sizes>(
     element: &Element,
@@ -28,6 +28,6 @@ pub fn add_tested<E: Sizes>(
     out: &mut Nodal<E>,
 ) {
     let mut moments: Slopes<E> = batch.zeros();
-    multiply_add(&element.lift_transposed, flux, &mut moments);
+    multiply_add(&element.lift_transposed, &batch.tilted(*flux), &mut moments);
     multiply_add(&element.derivative_transposed[a], &moments, out);
 }

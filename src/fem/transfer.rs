@@ -94,9 +94,10 @@ impl<'a> Transfer<'a> {
     /// What the nodal values `u` miss. The integrals are exact, over the pieces that the two meshes cut each other
     /// into; so a plume that falls between the new nodes is not lost.
     pub fn missed_by(&self, u: &[f64]) -> Missed {
-        let (Space { cells, element, halo, .. }, visitors) = (self.space, &self.visitors);
+        let (Space { cells, element, halo, mesh, .. }, visitors) = (self.space, &self.visitors);
         let (d, pool) = (self.space.dimension, self.space.pool());
-        let rule = Quadrature::gauss(d, self.space.degree.max(visitors.home.degree) / 2 + 1);
+        let degree = self.space.degree.max(visitors.home.degree) + usize::from(mesh.axis.is_some());
+        let rule = Quadrature::gauss(d, degree / 2 + 1);
         let mut missed =
             Missed { mass: pool.zeros(), lower: pool.copy_of(u), upper: pool.copy_of(u) };
         let widen =
@@ -115,7 +116,9 @@ impl<'a> Transfer<'a> {
                             [0, 1, 2, 3].map(|v| (0..=d).map(|c| at[c] * corners[c][own][v]).sum())
                         };
                         let new = element.basis.interpolate(values.iter().copied(), lambda(0));
-                        deficit += measure * weight * (visitors.value(visitor, lambda(1)) - new);
+                        let girth = mesh.girth(simplex.point(&lambda(0)));
+                        deficit +=
+                            measure * weight * girth * (visitors.value(visitor, lambda(1)) - new);
                     }
                 });
                 if overlaps {

@@ -2,6 +2,7 @@
 //! cells on a face cut it alike.
 
 use super::grid::{Grid, Plane, Shape, faces_of};
+use super::wedge::Wedge;
 use crate::error::{Result, refuse};
 use crate::mesh::geometry::{Point, Simplex, bounding_box, distance, sweep};
 use crate::mesh::lattice::binomial;
@@ -136,16 +137,21 @@ impl Grid {
     pub fn flatten(&mut self) -> bool {
         let [[.., bottom], [.., top]] =
             bounding_box(self.nodes_in_use().map(|node| &self.points[node as usize]));
-        let level = |node: &u32| (self.points[*node as usize][2] - bottom) / (top - bottom);
+        let levels: Vec<_> = self.points.iter().map(|x| (x[2] - bottom) / (top - bottom)).collect();
+        self.flatten_between(|node, face| (levels[node as usize] - face as f64).abs() < 1e-3)
+    }
+
+    /// The same for a layer between two faces, given whether a point `is_on` each.
+    pub(super) fn flatten_between(&mut self, is_on: impl Fn(u32, usize) -> bool) -> bool {
         let (mut flat, mut partners) = (Self::default(), Vec::new());
         for (shape, nodes) in (0..self.cells.len()).map(|cell| self.cell(cell)) {
             let faces = faces(shape, nodes);
-            let on = |height: f64| {
-                faces
-                    .iter()
-                    .find(|face| face.iter().all(|node| (level(node) - height).abs() < 1e-3))
+            // A collapsed face lies in both.
+            let on = |side: usize| {
+                let all_on = |face: &[u32], side| face.iter().all(|&node| is_on(node, side));
+                faces.iter().find(|face| all_on(face, side) && !all_on(face, 1 - side))
             };
-            match (on(0.0), on(1.0)) {
+            match (on(0), on(1)) {
                 _ if shape.dimension() < 3 => flat.add(Shape::Thin, []),
                 (Some(low), Some(high)) => {
                     flat.add(Shape::Polygon, low.iter().copied());
@@ -188,6 +194,9 @@ impl Grid {
     pub fn project(&mut self, plane: Plane) -> Result<()> {
         self.turn(plane);
         if self.dimension() == 3 && !self.flatten() {
+            if let Some(wedge) = Wedge::of(self) {
+                refuse!("{}", Wedge::advice(wedge.along));
+            }
             refuse!(
                 "mesh.plane needs a surface or one layer of cells across that plane; choose another plane, or none"
             );
@@ -210,6 +219,7 @@ impl Grid {
         Ok(RawMesh {
             dimension: simplices.dimension,
             cells: simplices.nodes.chunks(simplices.width()).map(vertices).collect(),
+            notes: Wedge::of(&self).map(|wedge| Wedge::advice(wedge.along)).into_iter().collect(),
             points: self.points,
             may_hang: true,
             ..RawMesh::default()

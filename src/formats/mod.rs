@@ -7,17 +7,19 @@ mod grid;
 mod numbers;
 mod place;
 pub mod vtk;
+mod wedge;
 pub mod xdmf;
 mod xml;
 
 pub use cut::Simplices;
 pub use grid::{Array, Grid, Plane, Shape};
 pub use place::{Frame, Place};
+pub use wedge::Wedge;
 
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::mesh::RawMesh;
+use crate::mesh::{Axis, RawMesh};
 
 /// A file of any format. Nothing is read yet.
 pub fn open(path: &Path) -> Place {
@@ -49,14 +51,22 @@ pub fn frames_of(place: Place, bytes: Vec<u8>) -> Result<Vec<Frame>> {
 }
 
 /// A file as a mesh: that of its last frame. Errors name the file.
-pub fn mesh(place: &Place, plane: Option<Plane>, scale: f64) -> Result<RawMesh> {
+pub fn mesh(
+    place: &Place,
+    plane: Option<Plane>,
+    axis: Option<Axis>,
+    scale: f64,
+) -> Result<RawMesh> {
     let at = |error: Error| error.at(place.path.display());
     let bytes = place.bytes().map_err(at)?;
     let mut raw = match gmsh::recognises(&bytes) {
         true => gmsh::read_in(&bytes, plane).map_err(at)?,
         false => {
             drop(bytes);
-            place.grid()?.into_mesh(plane).map_err(at)?
+            let mut grid = place.grid()?;
+            plane.into_iter().for_each(|plane| grid.turn(plane));
+            axis.map_or(Ok(()), |axis| grid.unfold(axis)).map_err(at)?;
+            grid.into_mesh(plane.map(|_| Plane::Xy)).map_err(at)?
         }
     };
     raw.files = place.files();

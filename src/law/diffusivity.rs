@@ -25,7 +25,7 @@ pub struct Diffusivity {
     /// A steady one is freed once it has been read.
     sampled: Option<Box<dyn Sampled>>,
     pub table: Vec<f64>,
-    /// Its value, if it has only one on this rank.
+    /// Its value, if it has only one on this rank and the mesh has no axis.
     pub uniform: Option<f64>,
     stamp: Stamp,
     /// The cells in which κ is not known to be smooth.
@@ -70,7 +70,9 @@ impl Diffusivity {
             self.space.comm().agree(self.check(t)).inspect_err(|_| self.stamp.revoke())?;
             self.level_jumps();
             let first = self.table.first().copied();
-            self.uniform = first.filter(|first| self.table.iter().all(|kappa| kappa == first));
+            let is_plane = self.space.mesh.axis.is_none();
+            self.uniform =
+                first.filter(|first| is_plane && self.table.iter().all(|kappa| kappa == first));
             self.sampled.take_if(|_| self.field.is_steady());
         }
         Ok(())
@@ -128,6 +130,11 @@ impl Diffusivity {
         let lost =
             self.levelled.iter().find(|&&(cell, most)| most > CONTRAST * around(cell, &kept));
         lost.map(|&(cell, _)| centroid(cells.simplices[cell].vertices()))
+    }
+
+    /// The cells that have their harmonic mean.
+    pub(super) fn levelled(&self) -> impl Iterator<Item = usize> {
+        self.levelled.iter().map(|own| own.0)
     }
 
     /// The largest κ in a cell.

@@ -8,7 +8,7 @@ use crate::fem::Field;
 /// The capacity c is the space's.
 pub struct Equation {
     pub law: Law,
-    pub diffusivity: Option<Rc<dyn Field>>,
+    pub spreading: Option<Spreading>,
     pub source: Option<Rc<dyn Field>>,
     /// Together they cover the boundary once.
     pub sides: Vec<SideCondition>,
@@ -18,6 +18,17 @@ pub struct Equation {
     pub usual_values: Range,
     /// The time at which the run ends.
     pub end: f64,
+}
+
+/// What makes up D in div(D ∇u).
+#[derive(Clone)]
+pub struct Spreading {
+    /// The diffusivity, or a tensor's mean eigenvalue.
+    pub kappa: Rc<dyn Field>,
+    /// By rows.
+    pub tensor: Option<Rc<dyn Field>>,
+    /// Along the flow, and across it.
+    pub dispersivity: Option<Rc<dyn Field>>,
 }
 
 /// A condition, with the side sets that it holds on.

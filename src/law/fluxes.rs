@@ -43,7 +43,7 @@ impl<'a> Fluxes<'a> {
 
     /// Also takes the weak form's term for the facet off `rhs`, if the cells have that form.
     pub fn cross(&self, facet: &BoundaryFacet, rhs: &mut [f64]) -> Crossing {
-        let (weights, origin) = (&self.space.facets.weights, self.regime.origin());
+        let (weights, origin) = (&facet.integrals.weights, self.regime.origin());
         let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), weights.len());
         let Some(flow) = self.flow else {
             let flux =
@@ -61,7 +61,7 @@ impl<'a> Fluxes<'a> {
                 * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>(),
         };
         if let Some(leaks) = self.leaks(facet) {
-            for ((node, row), leak) in nodes.zip(self.space.facets.mass.chunks(width)).zip(leaks) {
+            for ((node, row), leak) in nodes.zip(facet.integrals.mass.chunks(width)).zip(leaks) {
                 let leaked = leak * (g[node] - origin);
                 rhs[node] -= leaked
                     + facet.measure * flux.clone().zip(row).map(|(flux, m)| flux * m).sum::<f64>();
@@ -81,7 +81,7 @@ impl<'a> Fluxes<'a> {
     ) {
         let Some((flow, leaks)) = self.flow.zip(self.leaks(facet)) else { return };
         let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), facet.nodes.len());
-        for ((i, row), leak) in nodes.clone().zip(self.space.facets.mass.chunks(width)).zip(leaks) {
+        for ((i, row), leak) in nodes.clone().zip(facet.integrals.mass.chunks(width)).zip(leaks) {
             add(i, i, -leak * slopes[i]);
             for ((j, m), normal) in nodes.clone().zip(row).zip(flow.normal_on(facet)) {
                 add(i, j, -facet.measure * m * normal * slopes[j]);
@@ -127,7 +127,7 @@ impl<'a> Fluxes<'a> {
 
     /// F·∇ξ_a for each a, in a batch of cells whose values of u are given.
     #[inline(always)]
-    fn for_each_axis<E: Sizes>(
+    pub fn for_each_axis<E: Sizes>(
         &self,
         batch: Batch<E>,
         u: &Nodal<E>,
@@ -168,24 +168,6 @@ impl<'a> Fluxes<'a> {
         }
     }
 
-    /// div F_h in a batch of cells, whose values of u are given.
-    #[inline(always)]
-    pub fn divergence<E: Sizes>(
-        &self,
-        element: &Element,
-        batch: Batch<E>,
-        u: &Nodal<E>,
-    ) -> Slopes<E> {
-        let mut divergence = batch.zeros();
-        self.for_each_axis(
-            batch,
-            u,
-            #[inline(always)]
-            |a, flux| multiply_add(&element.derivative[a], flux, &mut divergence),
-        );
-        divergence
-    }
-
     /// ∫ φ_i div F_h over cells of measure one, or its weak form.
     #[inline(always)]
     pub fn tested<E: Sizes>(&self, element: &Element, batch: Batch<E>, u: &Nodal<E>) -> Nodal<E> {
@@ -205,6 +187,11 @@ impl<'a> Fluxes<'a> {
                 #[inline(always)]
                 |value| *value = batch.splat(0.0) - *value,
             ),
+            false if batch.tilts().is_some() => {
+                let mut divergence = batch.zeros();
+                multiply_add(&element.embed, &slopes, &mut divergence);
+                multiply_add(&element.mass, &batch.tilted(divergence), &mut tested);
+            }
             false => multiply_add(&element.lift, &slopes, &mut tested),
         }
         tested

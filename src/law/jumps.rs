@@ -50,11 +50,16 @@ pub fn missed_at_jumps(space: &Space, data: &dyn Field, u: &[f64]) -> Option<Mis
         if !jumps || low == high || !inner.iter().all(|value| value.is_finite()) {
             continue;
         }
-        let means = inner
-            .chunks(rule.weights.len())
-            .map(|values| values.iter().zip(&rule.weights).map(|(u, w)| u * w).sum::<f64>());
+        let integral_over = |(piece, values): (&Simplex, &[f64])| {
+            let weights = rule
+                .points
+                .iter()
+                .zip(&rule.weights)
+                .map(|(at, w)| w * space.mesh.girth(piece.point(at)));
+            piece.measure() * values.iter().zip(weights).map(|(u, w)| u * w).sum::<f64>()
+        };
         let integral: f64 =
-            pieces.all().zip(means).map(|(piece, mean)| piece.measure() * mean).sum();
+            pieces.all().zip(inner.chunks(rule.weights.len())).map(integral_over).sum();
         // Only nodes beside the jump may move, which keeps it sharp; unless it lies between the nodes altogether.
         let (values, [least, most]) = (nodal.clone().collect::<Vec<_>>(), extremes(nodal.clone()));
         let mut may_move = vec![most - least < JUMP * (high - low); values.len()];
@@ -63,8 +68,9 @@ pub fn missed_at_jumps(space: &Space, data: &dyn Field, u: &[f64]) -> Option<Mis
             (may_move[i], may_move[j]) = (may_move[i] || crosses, may_move[j] || crosses);
         }
         let is_free = !may_move.contains(&true);
-        let interpolated: f64 = nodal.zip(&element.weights).map(|(u, w)| u * w).sum();
-        let deficit = integral - simplex.measure() * interpolated;
+        let interpolated: f64 =
+            nodal.zip(cells.weights_in(element, cell)).map(|(u, w)| u * w).sum();
+        let deficit = integral - cells.volume(cell) * interpolated;
         for (place, (node, c)) in cells.nodes_of(cell).zip(cells.capacity_of(cell)).enumerate() {
             missed.mass[node] += c * element.fine.masses[place] * deficit;
             if may_move[place] || is_free {

@@ -1,4 +1,4 @@
-//! What is solved: c u_t + div F = div(κ ∇u) + s, with its boundary data and its range.
+//! What is solved: c u_t + div F = div(D ∇u) + s, with its boundary data and its range.
 //!
 //! A [`flow`] knows nothing of what it carries. [`Transport`] joins the two into F, and only this
 //! module tells the kinds of flux apart.
@@ -18,14 +18,15 @@ mod resolution;
 mod side_data;
 mod source;
 mod stamp;
+mod tensor;
 mod transport;
 mod walls;
 mod waves;
 
 pub use condition::Condition;
 pub use diffusivity::Diffusivity;
-pub use equation::{Equation, Law, SideCondition};
-pub use flow::{Divergence, Velocity, hidden_divergence};
+pub use equation::{Equation, Law, SideCondition, Spreading};
+pub use flow::{Divergence, Recharge, Supply, Velocity, Water, Well, hidden_divergence};
 pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;
@@ -35,6 +36,8 @@ pub use regime::{Extent, Regime};
 pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use side_data::{Blend, SideData, SidePoints};
 pub use source::{Horizon, Source};
+pub use stamp::Stamp;
+pub use tensor::Tensor;
 pub use transport::{Speeds, Transport};
 pub use waves::{Nonlinear, Waves};
 

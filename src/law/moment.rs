@@ -1,7 +1,7 @@
 //! What the law knows of a state without a pass over the nodes: enough for the sides and the source.
 
 use super::flow::Flow;
-use super::{Divergence, Regime};
+use super::{Divergence, Regime, Supply};
 use crate::fem::{BoundaryFacet, Space};
 
 /// A state, and the flow at its time.
@@ -27,6 +27,11 @@ impl<'a> Moment<'a> {
         let flow = self.flow?;
         let rates = flow.cells()?.now.expansion.as_deref()?;
         Some(Expansion { rates, dilutes: flow.divergence() == Divergence::Conserve })
+    }
+
+    /// The wells and the recharge, if there are any.
+    pub fn supply(&self) -> Option<&'a Supply> {
+        self.flow?.cells()?.supply.as_ref()
     }
 
     /// β·n at a facet's nodes, if there is a velocity.

@@ -20,6 +20,12 @@ pub fn hull(a: Range, b: Range) -> Range {
     [a[0].min(b[0]), a[1].max(b[1])]
 }
 
+/// `known`, widened to those ends of a range that are not as they were `before`.
+pub fn with_moved_ends(known: Option<Range>, before: Range, after: Range) -> Option<Range> {
+    let moved = (0..2).filter(|&end| after[end] != before[end]).map(|end| [after[end]; 2]);
+    moved.chain(known).reduce(hull)
+}
+
 /// The range, but no more than a little beyond a state's `extremes`. A comparison equation may start
 /// again from there; under a steady source its solution would otherwise grow without end.
 pub fn tightened([low, high]: Range, [min, max]: Range) -> Range {

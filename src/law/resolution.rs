@@ -56,6 +56,11 @@ impl Signal {
         Self::new(field, x.into(), x.len() / 3, x.to_vec())
     }
 
+    /// Of a field that is the same everywhere.
+    pub fn of_time(field: &Rc<dyn Field>, space: &Space) -> Option<Self> {
+        Self::at_points(field, if space.comm().is_root() { &[0.0; 3] } else { &[] })
+    }
+
     fn new(field: &Rc<dyn Field>, x: Rc<[f64]>, count: usize, probes: Vec<f64>) -> Option<Self> {
         (!field.is_steady()).then(|| Self {
             field: field.clone(),
@@ -230,11 +235,23 @@ impl Resolution {
     /// A few times that show what a field does up to `end`, events between even samples included.
     /// Collective.
     pub fn landmarks(space: &Space, field: &Rc<dyn Field>, end: f64) -> Vec<f64> {
+        Self::landmarks_of(space, Signal::at_nodes(field, space).into_iter(), end)
+    }
+
+    /// The same for several signals.
+    pub fn landmarks_of(
+        space: &Space,
+        signals: impl Iterator<Item = Signal>,
+        end: f64,
+    ) -> Vec<f64> {
         const MOST_EVENTS: usize = 24;
-        let Some(signal) = Signal::at_nodes(field, space) else { return vec![0.0] };
+        let mut resolution = Self::new(space.halo.comm.clone(), signals);
+        if resolution.signals.is_empty() {
+            return vec![0.0];
+        }
         // Off every symmetry.
         let mut times = [0.0, 0.13, 0.37, 0.59, 0.83, 1.0].map(|share| share * end).to_vec();
-        let steps = Self::new(space.halo.comm.clone(), std::iter::once(signal)).steps(end, 256);
+        let steps = resolution.steps(end, 256);
         let is_new = |[start, end]: &&[f64; 2]| !times.iter().any(|t| start < t && t < end);
         let events: Vec<_> = steps.iter().filter(is_new).map(|[a, b]| a + 0.47 * (b - a)).collect();
         times.extend(events.iter().step_by(events.len() / MOST_EVENTS + 1));

@@ -10,7 +10,11 @@ pub struct Stamp {
 impl Stamp {
     /// For values that have yet to be found.
     pub fn new(field: &dyn Field) -> Self {
-        Self { is_steady: field.is_steady(), time: None }
+        Self::of(field.is_steady())
+    }
+
+    pub fn of(is_steady: bool) -> Self {
+        Self { is_steady, time: None }
     }
 
     /// Whether the values must be found anew for the time `t`. From now on they count as found.

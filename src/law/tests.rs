@@ -99,8 +99,7 @@ fn steps_land_on_both_ends_of_a_short_pulse() {
         let space = unit_square(world, 0.5, 1);
         let transport =
             transport(&space, "equation.velocity=['if(t > 70 and t < 70.001, 1, 0)', 0]");
-        let steps = Resolution::new(space.halo.comm.clone(), transport.signal().into_iter())
-            .steps(100.0, 50);
+        let steps = Resolution::new(space.halo.comm.clone(), transport.signals()).steps(100.0, 50);
         for switch in [70.0, 70.001, 100.0] {
             assert!(
                 steps.iter().any(|[_, end]| (end - switch).abs() < 1e-10),

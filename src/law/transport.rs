@@ -5,6 +5,7 @@
 
 use std::rc::Rc;
 
+use super::Supply;
 use super::flow::Flow;
 use super::flux::NodalFlux;
 use super::walls::{Crossings, Walls};
@@ -65,7 +66,7 @@ impl Transport {
     }
 
     pub fn speeds(&self) -> Speeds {
-        let on_time = self.flow.as_ref().is_some_and(|flow| !flow.field().is_steady());
+        let on_time = self.flow.as_ref().is_some_and(|flow| !flow.is_steady());
         Speeds { on_time, on_state: self.nonlinear.is_some() }
     }
 
@@ -91,9 +92,24 @@ impl Transport {
         self.flow.as_ref().filter(|_| self.nonlinear.is_none())?.cells()?.frames_around(t)
     }
 
-    /// The velocity, if it depends on time.
-    pub fn signal(&self) -> Option<Signal> {
-        Signal::at_nodes(self.flow.as_ref()?.field(), &self.space)
+    /// What makes the velocity depend on time.
+    pub fn signals(&self) -> impl Iterator<Item = Signal> {
+        self.flow.iter().flat_map(Flow::signals)
+    }
+
+    /// The flow in the cells at the time `t`, if there is one. Collective.
+    pub(super) fn flow_at(&mut self, t: f64) -> Result<Option<&Flow>> {
+        self.flow.as_mut().map(|flow| flow.load_cells(t).map(|()| &*flow)).transpose()
+    }
+
+    /// The most real water that has been taken out of the velocity so far, over all that passes through.
+    pub fn removed_water(&self) -> f64 {
+        self.flow.as_ref().and_then(Flow::cells).map_or(0.0, |cells| cells.removed_water)
+    }
+
+    /// The wells and the recharge, at no time in particular.
+    pub fn supply(&self) -> Option<&Supply> {
+        self.flow.as_ref()?.cells()?.supply.as_ref()
     }
 
     /// Whether [`Moment::expansion`] has one.

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::axis::Axis;
 use super::geometry::Point;
 use super::lattice::binomial;
 use crate::error::{Result, refuse, suggestion};
@@ -17,6 +18,8 @@ pub struct Description {
     /// Each combination of sides that some facet belongs to. The first is empty.
     pub side_sets: Vec<Vec<i64>>,
     pub rim: Option<(Point, f64)>,
+    /// If the mesh is half a section of a body of revolution.
+    pub axis: Option<Axis>,
     pub fingerprint: u32,
     pub notes: Vec<String>,
 }

@@ -1,5 +1,6 @@
 //! Simplex meshes: made or read on rank 0, checked, partitioned, and refined in parts.
 
+mod axis;
 mod box_tree;
 pub mod cover;
 mod description;
@@ -13,6 +14,7 @@ mod seam;
 mod shapes;
 mod topology;
 
+pub use axis::Axis;
 pub use box_tree::BoxTree;
 pub use description::Description;
 pub use part::{Cell, Part};

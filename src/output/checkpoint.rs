@@ -311,7 +311,8 @@ impl Numbers {
             let mut pair = [0.0; 2];
             fill(name, &mut pair).map(|()| pair)
         };
-        let mut books = Books::blank(space.mesh.side_sets.len());
+        let accounts = file.attr("side_totals").map_or(0, |totals| totals.size());
+        let mut books = Books::blank(accounts.max(space.mesh.side_sets.len()));
         // Version 1 has no reaction, so its range is its widest; and its sides' totals start at zero.
         let version = file.attr("format_version")?.read_scalar::<i64>()?;
         let is_first = version == 1;

@@ -20,7 +20,7 @@ pub struct Tables<'a> {
 
 pub fn contents(case: &Case, mesh: &Description) -> Contents {
     Contents {
-        sides: case.named_sides(mesh),
+        sides: case.accounts(mesh),
         probes: case.settings.output.probes.iter().map(|probe| probe.0.clone()).collect(),
         has_velocity: case.physics.is_velocity(),
     }

@@ -128,6 +128,7 @@ impl Scheme {
         let correction = operator.transport.moment(&regime, &state.u, t)?.correction();
         state.books.correction = correction.into_iter().fold(state.books.correction, f64::max);
         state.reach = extent.reach;
+        state.books.open_accounts(operator.accounts());
         Ok(())
     }
 
@@ -259,6 +260,30 @@ impl Scheme {
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.
     pub fn corrects_velocity(&self) -> bool {
         self.operator.transport.corrects_velocity()
+    }
+
+    /// The most real water that has been taken out of the velocity so far, over all that passes through.
+    pub fn removed_water(&self) -> f64 {
+        self.operator.transport.removed_water()
+    }
+
+    /// For each side set, whether anything enters it as the state stands; unless that may change. Collective.
+    pub fn entered_sides(&mut self, state: &State) -> Result<Option<Vec<bool>>> {
+        let (space, speeds) = (self.operator.space.clone(), self.operator.transport.speeds());
+        if speeds.on_time {
+            return Ok(None);
+        }
+        let (regime, mut counts) = (self.regime(state)?, vec![0.0; space.mesh.side_sets.len()]);
+        let mut count = |facet: usize| counts[space.facets.boundary[facet].side_set] += 1.0;
+        self.operator
+            .says(At { regime: &regime, u: &state.u, t: state.time }, &mut |facet, _| {
+                count(facet)
+            })?;
+        let crossed =
+            space.facets.boundary.iter().filter(|facet| regime.crossings().crosses(facet));
+        crossed.filter(|_| speeds.on_state).for_each(|facet| count(facet.index));
+        space.comm().sum_each(&mut counts);
+        Ok(Some(counts.into_iter().map(|count| count > 0.0).collect()))
     }
 
     /// The velocity at the nodes, if it is not simply the case's formula.

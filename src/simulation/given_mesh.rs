@@ -63,6 +63,10 @@ impl GivenMesh {
         let mesh = raw.map(|raw| {
             let mut mesh =
                 Mesh::new(raw, &case.domain.periodicity).map_err(|error| error.at(&label))?;
+            if let Some(axis) = case.domain.axis {
+                let revolved = mesh.description.revolve(axis, &case.domain.periodicity);
+                revolved.map_err(|error| error.at(case.source.locate("mesh.axis")))?;
+            }
             case.name_sides(&mut mesh).map(|()| mesh)
         });
         let mesh = comm.agree(mesh.transpose())?;
@@ -91,5 +95,5 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
     let MeshSource::File { plane, scale, .. } = case.domain.source else {
         unreachable!("the case has a file")
     };
-    formats::mesh(&formats::open(path), plane, scale)
+    formats::mesh(&formats::open(path), plane, case.domain.axis, scale)
 }

@@ -77,7 +77,7 @@ pub fn summary(simulation: &mut Simulation) -> Summary {
         max: books.extremes[1],
         range: state.widest_range,
         sides: case
-            .named_sides(&space.mesh)
+            .accounts(&space.mesh)
             .into_iter()
             .map(|(name, sets)| (name, sets.iter().map(|&set| books.side_totals[set]).sum()))
             .collect(),

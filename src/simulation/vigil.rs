@@ -3,6 +3,7 @@
 use crate::case::Case;
 use crate::error::{Error, Result, brief, place};
 use crate::fem::Space;
+use crate::formats::Wedge;
 use crate::law::{Divergence, just_after};
 use crate::mesh::geometry::Point;
 use crate::scheme::{Doubts, Effort, Entry, Parameters, Scheme, State};
@@ -18,6 +19,8 @@ const RELIEF: f64 = 0.7;
 const RECENT_STEPS: f64 = 20.0;
 /// A flow solver's field loses a few percent with its divergence; a wrong mesh or side takes far more.
 const MOST_CORRECTION: f64 = 0.1;
+/// Of all that passes through. A flow solver's field has far less real water in its divergence, and a well that matters has more.
+const MOST_REMOVED_WATER: f64 = 0.02;
 /// Walls turn much of a formula aside on purpose. But beyond this, little of it is left.
 const NEARLY_ALL: f64 = 0.9;
 
@@ -34,10 +37,11 @@ pub struct Vigil {
     removes: bool,
     /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
     steepens: bool,
-    /// The greatest of those two that has been warned of.
+    /// The greatest of those two that has been warned of. With wells the share says little, so none is.
     warned_correction: f64,
     /// Of an entry, and of a front.
     has_warned_of: [bool; 2],
+    has_warned_of_water: bool,
     has_warned_of_instability: bool,
 }
 
@@ -62,6 +66,25 @@ impl Vigil {
             )
         };
         warnings.extend(space.comm().first(scheme.lost_conductor(state.time)?.map(describe)));
+        let entered =
+            case.physics.diffuses().then(|| scheme.entered_sides(state)).transpose()?.flatten();
+        warnings.extend(entered.and_then(|entered| case.idle_data(&space.mesh, &entered)).map(|key| {
+            format!(
+                "{key}: plain data act only where the flow enters, and it enters nowhere there; for diffusion to hold u at them, \
+                 write {{ value = ... }}, and otherwise \"open\" or \"wall\""
+            )
+        }));
+        let entries = case
+            .physics
+            .library
+            .entries
+            .iter()
+            .filter(|_| space.dimension == 2 && space.mesh.axis.is_none());
+        let mut wedges = entries
+            .filter_map(|entry| Some((&entry.request.label, entry.catalogue.as_ref()?.wedge?)));
+        warnings.extend(
+            wedges.next().map(|(label, along)| format!("{label}: {}", Wedge::advice(along))),
+        );
         let mut vigil = Self {
             warnings,
             parameters,
@@ -71,11 +94,12 @@ impl Vigil {
             removes: case.physics.has_velocity_from_file(),
             steepens: !parameters.is_nearly_linear
                 || case.physics.divergence == Divergence::Conserve,
-            warned_correction: 0.0,
+            warned_correction: if case.physics.has_water() { NEARLY_ALL } else { 0.0 },
+            has_warned_of_water: false,
             has_warned_of: [false; 2],
             has_warned_of_instability: false,
         };
-        vigil.check_correction(state);
+        vigil.check_correction(scheme, state);
         Ok(vigil)
     }
 
@@ -107,7 +131,7 @@ impl Vigil {
             self.check_doubts(space);
         }
         self.check_stability(scheme, state, effort);
-        self.check_correction(state);
+        self.check_correction(scheme, state);
         if self.has_drifted(state) {
             return space.comm().agree(Err(Error::failure(format!(
                 "step {}, t = {}: the mass has drifted by {}, more than the {MOST_DRIFT:e} allowed, so the \
@@ -139,8 +163,17 @@ impl Vigil {
         }
     }
 
-    fn check_correction(&mut self, state: &State) {
-        let correction = state.books.correction;
+    fn check_correction(&mut self, scheme: &Scheme, state: &State) {
+        let (correction, water) = (state.books.correction, scheme.removed_water());
+        if water > MOST_REMOVED_WATER && !std::mem::replace(&mut self.has_warned_of_water, true) {
+            self.warnings.push(format!(
+                "the velocity gains or loses water inside the domain, about {:.0}% of all that passes through, and that was \
+                 removed with its divergence. If it is real, give it under [wells] or as equation.recharge, or set \
+                 equation.divergence to \"advect\" or \"conserve\"; or else check its units, its sides and its mesh",
+                100.0 * water
+            ));
+            self.warned_correction = NEARLY_ALL;
+        }
         let (limit, cure) = match correction {
             NEARLY_ALL.. => (
                 NEARLY_ALL,

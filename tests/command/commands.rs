@@ -37,7 +37,7 @@ fn check_foretells_a_run() {
 fn init_writes_each_built_in_case_once() {
     let job = Job::of(&[]);
     let listing = job.with(&["init"]).exits(0);
-    assert_eq!(listing.lines().count(), 11);
+    assert_eq!(listing.lines().count(), 12);
     for name in listing.lines().map(|line| line.split(' ').next().unwrap()) {
         job.with(&["init", name]).exits(0);
         assert!(job.with(&["check", &format!("{name}.toml")]).exits(0).contains("is valid"));

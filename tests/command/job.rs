@@ -176,11 +176,15 @@ impl Job {
 
     /// Solves in a folder of its own, and checks the range, the mass, and that nothing is doubtful.
     pub fn sound(&self) -> Summary {
-        let job = self.afresh();
-        let text = job.exits(0);
+        self.afresh().sound_here()
+    }
+
+    /// The same in this folder.
+    pub fn sound_here(&self) -> Summary {
+        let text = self.exits(0);
         assert!(!text.contains("warning"), "{text}");
-        job.assert_sound();
-        job.summary()
+        self.assert_sound();
+        self.summary()
     }
 
     pub fn solve(&self) -> Summary {
@@ -191,6 +195,46 @@ impl Job {
     /// Solves in a folder of its own, checks the range and the mass, and gives the L1 error.
     pub fn error(&self) -> f64 {
         self.afresh().solve_soundly().error.unwrap().l1
+    }
+
+    /// Checks that the error falls at the rate k + 0.6 at least from one mesh `size` to half of it, at degrees 1 to 3, by both
+    /// kinds of step and on 1 and 3 ranks.
+    pub fn assert_order(&self, size: f64) {
+        for (k, ranks) in [(1, 3), (2, 1), (3, 3)] {
+            for (stepping, ranks) in [
+                ("stepping=explicit", ranks),
+                ("stepping=implicit; time.tolerance=1e-8", 4 - ranks),
+            ] {
+                let job = self
+                    .on(ranks)
+                    .set(&format!("scheme.degree={k}; time.{stepping}; output.snapshots=false"));
+                let [coarse, fine] = [size, size / 2.0]
+                    .map(|size| job.afresh().set(&format!("mesh.size={size}")).solve_soundly());
+                let ratio = coarse.error.unwrap().l1 / fine.error.unwrap().l1;
+                let order = f64::from(coarse.dimension as u8) * ratio.ln()
+                    / (fine.cells as f64 / coarse.cells as f64).ln();
+                assert!(order >= f64::from(k) + 0.6, "P{k}, {stepping}: {order}, {:?}", fine.error);
+            }
+        }
+    }
+
+    /// Checks that a run which is stopped on its way ends on the bits and the rows of one that is not.
+    pub fn assert_restarts(&self) {
+        for (stepping, ranks) in [("explicit", 3), ("implicit", 1)] {
+            let job = self.on(ranks).set(&format!("time.stepping={stepping}"));
+            let (unbroken, broken) = (job.afresh(), job.afresh().with(&["--restart"]));
+            let steps = unbroken.solve().steps;
+            for step in [1, steps / 2] {
+                broken.set(&format!("time.max_steps={step}")).solve();
+            }
+            assert_eq!(bits(&broken.end_state()), bits(&unbroken.state()), "{stepping}");
+            assert_eq!(broken.read("out/sides.csv"), unbroken.read("out/sides.csv"));
+        }
+    }
+
+    /// A probe's last value.
+    pub fn probe(&self, name: &str) -> f64 {
+        *crate::commands::column(&self.read("out/probes.csv"), name).last().unwrap()
     }
 
     /// Solves, and checks the range and the mass.

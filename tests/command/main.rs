@@ -1,15 +1,18 @@
 //! The `polder` command, run as users run it: real processes, under mpirun.
 
 mod accuracy;
+mod axis;
 mod branches;
 mod coefficients;
 mod commands;
 mod data;
 mod data_changes;
+mod dispersion;
 mod doubts;
 mod entropy;
 mod events;
 mod failures;
+mod flux_sides;
 mod folder;
 mod implicit;
 mod input;
@@ -32,3 +35,4 @@ mod stiff;
 mod tables;
 mod terms;
 mod walls;
+mod wells;

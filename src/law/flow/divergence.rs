@@ -4,7 +4,7 @@
 use crate::enclosure::Span;
 use crate::fem::{Field, Quadrature, Space, component_at};
 use crate::mesh::geometry::{Point, Simplex, bounding_box, centroid, dot, norm};
-use crate::mesh::lattice;
+use crate::mesh::{Description, lattice};
 
 /// A cell may gain or lose this share of what its facets could pass. That is far above the quadrature's
 /// error for a resolved velocity, and far below what a wrong sign gives.
@@ -15,7 +15,8 @@ const MOST_SUSPECTS: usize = 400;
 /// One of this rank's cells that certainly has a net flux: its centre, and that flux.
 pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Point, f64)> {
     let (d, cells) = (space.dimension, &space.cells.simplices);
-    let gauge = Gauge { beta, t, rules: [2, 3].map(|n| Quadrature::gauss(d - 1, n)) };
+    let gauge =
+        Gauge { beta, t, mesh: &space.mesh, rules: [2, 3].map(|n| Quadrature::gauss(d - 1, n)) };
     let mut balances = Vec::with_capacity(cells.len());
     for cells in cells.chunks(256) {
         let facets: Vec<_> = cells.iter().flat_map(facets_of).collect();
@@ -58,6 +59,7 @@ fn size(vector: Point) -> f64 {
 struct Gauge<'a> {
     beta: &'a dyn Field,
     t: f64,
+    mesh: &'a Description,
     rules: [Quadrature; 2],
 }
 
@@ -68,13 +70,14 @@ impl Gauge<'_> {
         let places =
             facets.iter().flat_map(|facet| points.iter().map(|lambda| facet.0.point(lambda)));
         let values = self.beta.sample(&places.collect::<Vec<_>>(), self.t);
-        let of_facet = |(index, &(_, area)): (usize, &Facet)| {
+        let of_facet = |(index, &(simplex, area)): (usize, &Facet)| {
             weights.iter().enumerate().fold([0.0; 2], |[net, gross], (point, weight)| {
                 let beta = component_at(
                     &values,
                     facets.len() * weights.len(),
                     index * weights.len() + point,
                 );
+                let weight = weight * self.mesh.girth(simplex.point(&points[point]));
                 [net + weight * dot(beta, area), gross + weight * size(beta) * norm(area)]
             })
         };
@@ -90,7 +93,12 @@ impl Gauge<'_> {
             let [rough, fine] = [0, 1].map(|rule| self.fluxes(&[facet], rule)[0][0]);
             let unseen = if enclosure.is_resolved() { 0.0 } else { enclosure.span.change };
 
-            *total = [total[0] + fine, total[1] + 2.0 * (fine - rough).abs() + unseen * size(area)];
+            *total = [
+                total[0] + fine,
+                total[1]
+                    + 2.0 * (fine - rough).abs()
+                    + unseen * size(area) * self.mesh.girth(lower).max(self.mesh.girth(upper)),
+            ];
             return;
         }
         let pieces = lattice::subdivision(simplex.dimension, 2);

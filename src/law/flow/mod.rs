@@ -2,21 +2,27 @@
 
 mod cells;
 mod divergence;
+mod footprint;
 mod potential;
+mod removal;
+mod schedule;
+mod supply;
 mod velocity;
+mod workshop;
 
 pub use cells::CellVelocity;
 pub use divergence::hidden_divergence;
-pub use velocity::{Divergence, Velocity};
+pub use supply::Supply;
+pub use velocity::{Divergence, Recharge, Velocity, Water, Well};
 
 use std::rc::Rc;
 
-use super::Resolution;
 use super::stamp::Stamp;
 use super::walls::{Crossings, Walls};
+use super::{Resolution, Signal};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, Field, Sampled, Space, by_component, component_at};
-use crate::mesh::geometry::dot;
+use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 use crate::simd::greatest;
 
@@ -47,18 +53,26 @@ enum Form {
 impl Flow {
     /// For the times up to `end`. Collective.
     pub fn new(space: &Rc<Space>, velocity: Velocity, walls: &mut Walls, end: f64) -> Result<Self> {
-        let Velocity { beta: field, divergence } = &velocity;
+        let Velocity { beta: field, divergence, water } = &velocity;
         let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
-        let form = if *divergence != Divergence::Refuse || walls.has_declared() {
+        let form = if *divergence != Divergence::Refuse
+            || walls.has_declared()
+            || space.mesh.axis.is_some()
+        {
             // The weak form has a term on every facet that is not a wall for the whole run.
             let mut ever = crossed_until(space, field, walls, end);
             let is_open = |facet: &Rc<BoundaryFacet>| {
-                !walls.is_declared(facet) && (divergence.is_kept() || ever.crosses(facet))
+                !walls.is_declared(facet)
+                    && (divergence.is_kept() || water.is_some() || ever.crosses(facet))
             };
             let is_open: Vec<_> = space.facets.boundary.iter().map(is_open).collect();
             ever.choose(&is_open);
             ever.fastest = 0.0;
-            Form::Cells(Box::new(CellVelocity::new(space, &velocity, is_open)?), ever)
+            if water.is_some() {
+                // The given velocity no longer tells what enters.
+                ever.forget_inflows();
+            }
+            Form::Cells(Box::new(CellVelocity::new(space, &velocity, is_open, end)?), ever)
         } else if field.is_steady() {
             Form::Steady
         } else {
@@ -69,16 +83,41 @@ impl Flow {
             space: space.clone(),
             form,
             beta: vec![0.0; space.dimension * space.len()],
-            beta_stamp: Stamp::new(&**field),
+            beta_stamp: Stamp::of(velocity.is_steady()),
             normal,
-            normal_stamp: Stamp::new(&**field),
+            normal_stamp: Stamp::of(velocity.is_steady()),
             steady_crossings: None,
             velocity,
         })
     }
 
-    pub fn field(&self) -> &Rc<dyn Field> {
-        &self.velocity.beta
+    pub fn is_steady(&self) -> bool {
+        self.velocity.is_steady()
+    }
+
+    /// What it depends on, as far as that depends on time.
+    pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
+        let rates = self
+            .velocity
+            .water
+            .as_ref()
+            .and_then(|water| Signal::of_time(water.rates.as_ref()?, &self.space));
+        Signal::at_nodes(self.velocity.background(), &self.space).into_iter().chain(rates)
+    }
+
+    /// β at a cell's node, as [last loaded](Self::load_cells).
+    pub fn in_cell(&self, cell: usize, local: usize, node: usize) -> Point {
+        let Space { cells, element, dimension: d, .. } = &*self.space;
+        let Some(velocity) = self.cells() else {
+            return component_at(&self.beta, self.space.len(), node);
+        };
+        let (n, corners, mut beta) =
+            (element.basis.len(), &cells.simplices[cell].corners, [0.0; 3]);
+        for a in 0..*d {
+            let along = velocity.along_at(cells.position(cell, a * n + local, d * n));
+            (0..3).for_each(|axis| beta[axis] += along * (corners[a + 1][axis] - corners[a][axis]));
+        }
+        beta
     }
 
     pub fn divergence(&self) -> Divergence {
@@ -159,7 +198,7 @@ impl Flow {
             }
             _ => walls.add_crossings(|_, i| component_at(&self.beta, nodes, i), fastest, all),
         }
-        if self.field().is_steady() {
+        if self.is_steady() {
             self.steady_crossings.insert(Crossings::none(&self.space)).include(all);
         }
         Ok(())
@@ -168,7 +207,7 @@ impl Flow {
     /// Fails if the given field is not finite at one of this rank's nodes.
     pub fn check_finite(&self, t: f64) -> Result<()> {
         let (space, mut beta) = (&self.space, self.beta.clone());
-        self.field().evaluate(&space.x, &[t], &mut beta);
+        self.velocity.beta.evaluate(&space.x, &[t], &mut beta);
         if let Some(index) = beta.iter().position(|beta| !beta.is_finite()) {
             let x = space.point(index % space.len());
             refuse!(

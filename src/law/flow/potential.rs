@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
-use crate::mesh::geometry::{Simplex, dot};
+use crate::mesh::geometry::{Simplex, distance, dot};
 use crate::parallel::Totals;
 use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
 use crate::simd::multiply_add;
@@ -58,35 +58,48 @@ impl Potential {
         Ok(Self { space: space.clone(), is_free, solver })
     }
 
-    /// Takes ∇p off a velocity, given as a table for each component, and returns the relative L2 size
-    /// of ∇p. It uses up `r`, which is ∫ β·∇φ_i. Collective.
-    pub fn remove(&mut self, mut r: Pooled, velocity: &mut [f64]) -> Result<f64> {
-        let (space, size) = (&*self.space, self.energy(velocity).sqrt());
+    /// The p with (∇p, ∇φ_i) = `r`, and ∫ |∇p|². The L2 norm of ∇p is about `size`, or less. Collective.
+    pub fn solve(&mut self, r: &[f64], size: f64) -> Result<(Pooled, f64)> {
+        let (space, mut r, mut p) =
+            (&*self.space, self.space.pool().copy_of(r), self.space.pool().zeros());
         if size == 0.0 {
-            return Ok(0.0);
+            return Ok((p, 0.0));
         }
         // For a velocity of size one, so that the tolerance has no units.
         r.iter_mut().zip(&*self.is_free).for_each(|(r, &free)| *r *= f64::from(free) / size);
-        let mut p = space.pool().zeros();
         self.solver.solve(&r, &mut p, Start::Zero)?;
-        let [removed] =
+        let [energy] =
             Totals::over(space.halo.owned, |i| ([p[i] * r[i]], [])).reduce(space.comm()).sums;
-
         p.iter_mut().zip(&*self.is_free).for_each(|(p, &free)| *p *= f64::from(free) * size);
         space.halo.spread(&mut p);
-        space.sweep(
-            &mut Gradient { p: &p, velocity: Some(velocity) },
-            0..space.cells.interior.end,
-            &mut [],
-        );
-        Ok(removed.max(0.0).sqrt())
+        Ok((p, energy.max(0.0) * size * size))
     }
 
-    /// ∫ |β|², lumped.
-    fn energy(&self, velocity: &[f64]) -> f64 {
+    /// The p for which −∇p has the divergence q, given this rank's share of ∫ q φ_i; and ∫ |∇p|². A closed domain
+    /// takes their sum back evenly, which cancels among rates that add up to zero. Collective.
+    pub fn of_supply(&mut self, loads: &[f64], is_closed: bool) -> Result<(Pooled, f64)> {
+        let (space, mut r) = (&*self.space, self.space.pool().copy_of(loads));
+        space.halo.sum(&mut [&mut r]);
+        let [net, gross] =
+            Totals::over(space.halo.owned, |i| ([r[i], r[i].abs()], [])).reduce(space.comm()).sums;
+        if is_closed {
+            r.iter_mut().zip(&space.graph.m).for_each(|(r, m)| *r -= net * m / space.graph.measure);
+        }
+        let length = distance(space.mesh.bounds[0], space.mesh.bounds[1]);
+        self.solve(&r, gross * length / space.measure.sqrt())
+    }
+
+    /// Takes ∇p off a velocity, given as a table for each component.
+    pub fn subtract(&self, p: &[f64], velocity: &mut [f64]) {
+        let batches = 0..self.space.cells.interior.end;
+        self.space.sweep(&mut Gradient { p, velocity: Some(velocity) }, batches, &mut []);
+    }
+
+    /// ∫ |β|², lumped. Collective.
+    pub fn energy(&self, velocity: &[f64]) -> f64 {
         let (Space { cells, element, dimension: d, .. }, mut sum) = (&*self.space, 0.0);
-        for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let measure = simplex.measure();
+        for cell in 0..cells.len() {
+            let measure = cells.volume(cell);
             for (node, mass) in element.fine.masses.iter().enumerate() {
                 let components = velocity[cells.position(cell, node, element.basis.len())..].iter();
                 sum += measure
@@ -127,11 +140,12 @@ fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
     for (cell, simplex) in space.cells.simplices.iter().enumerate() {
         nodes.clear();
         nodes.extend(space.cells.nodes_of(cell));
+        let girth = space.cells.volume(cell) / simplex.measure();
         for family in &space.element.fine.families {
             let corners =
                 family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
             let piece = Simplex { dimension: d, corners };
-            let (gradients, measure) = (piece.barycentric_gradients(), piece.measure());
+            let (gradients, measure) = (piece.barycentric_gradients(), girth * piece.measure());
             for (a, b) in (0..=d).flat_map(|a| (0..a).map(move |b| (a, b))) {
                 let weight = -measure * dot(gradients[a], gradients[b]);
                 for [i, j] in family

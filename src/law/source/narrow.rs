@@ -31,6 +31,8 @@ pub struct Narrow {
     values: Vec<f64>,
     /// For each node, the measure of its cells.
     supports: Vec<f64>,
+    /// In a body of revolution: each node's mass over that measure. In the plane it is the element's weight.
+    weights: Option<Vec<f64>>,
 }
 
 impl Narrow {
@@ -60,7 +62,8 @@ impl Narrow {
                         (0..nodes.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
                     places.push(x);
                     points.push((
-                        weight * piece.measure() / simplex.measure(),
+                        weight * piece.measure() / simplex.measure()
+                            * space.cells.tilt_at(cell, &own),
                         nodes[nearest.unwrap_or(0)] as u32,
                     ));
                 }
@@ -70,6 +73,9 @@ impl Narrow {
         let (x, u) = (by_component(&places), vec![0.0; points.len()]);
         let nodes = cells.iter().flat_map(|&(cell, _)| space.cells.nodes_of(cell));
         let nodes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
+        let weights = space.mesh.axis.map(|_| {
+            space.w.iter().zip(space.weighed_supports()).map(|(w, support)| w / support).collect()
+        });
         (space.comm().max([cells.len() as f64])[0] > 0.0).then(|| Self {
             space: space.clone(),
             cells,
@@ -80,6 +86,7 @@ impl Narrow {
             values: u.clone(),
             u,
             supports,
+            weights,
         })
     }
 
@@ -134,13 +141,24 @@ impl Narrow {
         let Space { cells, element, .. } = &*self.space;
         let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
         let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
-        let nodal = || s.clone().zip(&element.weights).map(|(s, w)| w * s);
+        let nodal = || s.clone().zip(cells.weights_in(element, cell)).map(|(s, w)| w * s);
         let missed = mean - nodal().sum::<f64>();
         // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
         // once they miss a fifth.
         let size = mean.abs().max(nodal().map(f64::abs).sum());
         let level = (5.0 * missed / size).powi(2).min(1.0);
-        let measure = cells.simplices[cell].measure();
+        let measure = cells.volume(cell);
+        // Both must bring in the missed mass by the weights that the nodes' values will have.
+        let [mean, missed] = self.weights.as_ref().map_or([mean, missed], |all| {
+            let weights = cells.nodes_of(cell).map(|node| all[node]);
+            let counted: f64 = s.clone().zip(weights.clone()).map(|(s, w)| w * s).sum();
+            let [level, shift] =
+                [missed + counted, missed].map(|mass| mass / weights.clone().sum::<f64>());
+            // Those differ from the cell's own by far less than four times. The level takes no sign that the source has not.
+            let [least, most] =
+                [f64::min, f64::max].map(|end| 4.0 * s.clone().fold(end(mean, 0.0), end));
+            [clip(level, least, most), shift]
+        });
         let sign = s.clone().all(|s| (s + missed) * s >= 0.0 && (s + missed) * mean >= 0.0);
         // A source that keeps its sign must go on doing so.
         let level = if !keeps_sign || sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 {

@@ -15,7 +15,7 @@ pub fn return_in_cells(
     v: &mut [f64],
 ) -> Debts {
     let [mut repaid, mut debts] = [(); 2].map(|()| space.pool().zeros());
-    space.assemble_shares(&mut Repay { high, z, v, bounds }, &mut [&mut repaid, &mut debts]);
+    space.assemble_shares(&mut Repay { space, high, z, v, bounds }, &mut [&mut repaid, &mut debts]);
     vectorised(
         #[inline(always)]
         || {
@@ -34,6 +34,7 @@ pub fn return_in_cells(
 
 /// Adds the mass that each node takes to one field, and its share of what is left to another.
 struct Repay<'a> {
+    space: &'a Space,
     high: &'a [f64],
     z: &'a [f64],
     v: &'a [f64],
@@ -43,13 +44,13 @@ struct Repay<'a> {
 impl Kernel for Repay<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
-        let (weights, masses) = (&element.weights[..E::NODES], &element.fine.masses[..E::NODES]);
+        let (mut weights, masses) = (batch.weights(element), &element.fine.masses[..E::NODES]);
         let (zero, one) = (batch.splat(0.0), batch.splat(1.0));
         let (high, z, v) = (batch.gather(self.high), batch.gather(self.z), batch.gather(self.v));
         let (c, mut debt) = (batch.weighed(Nodal::<E>::repeat(one)), zero);
         for i in 0..E::NODES {
             // The fluxes have kept Σ m_i U_i, but it is Σ w_i U_i that must be kept.
-            debt = debt.add_scaled(weights[i], c[i] * (high[i] - v[i]));
+            debt = debt.add_product(weights[i], c[i] * (high[i] - v[i]));
             debt = debt.add_scaled(masses[i], c[i] * (z[i] - high[i]));
         }
         if debt.abs().largest() == 0.0 {
@@ -57,9 +58,16 @@ impl Kernel for Repay<'_> {
         }
         let (lower, upper) = (batch.gather(&self.bounds.lower), batch.gather(&self.bounds.upper));
         let (mut room, mut capacity): (Nodal<E>, _) = (batch.zeros(), zero);
+        if self.space.cells.revolution.is_some() {
+            // There a node's weight may have another sign in each cell, so the cells share its sum.
+            let (w, m) = (batch.gather(&self.space.w), batch.gather(&self.space.graph.m));
+            for i in 0..E::NODES {
+                weights[i] = batch.splat(masses[i]) * w[i] / m[i];
+            }
+        }
         for i in 0..E::NODES {
             // A node whose weight is negative, or zero but for rounding, takes no part.
-            let weight = batch.splat(if weights[i] > 1e-12 { weights[i] } else { 0.0 });
+            let weight = weights[i].if_above(batch.splat(1e-12), weights[i], zero);
             room[i] = weight * c[i] * (debt.if_above(zero, upper[i], lower[i]) - v[i]);
             capacity += room[i];
         }

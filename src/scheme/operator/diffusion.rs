@@ -1,9 +1,12 @@
-//! Diffusion in the cells: −∫ κ ∇u·∇φ_i, with the flux interpolated at each cell's nodes.
+//! Diffusion in the cells: −∫ D∇u·∇φ_i. For one number κ, the flux is interpolated at each cell's nodes.
 
+use std::rc::Rc;
+
+use super::tensor;
 use crate::error::Result;
-use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, add_tested, slopes};
-use crate::law::Diffusivity;
-use crate::mesh::geometry::{Simplex, dot};
+use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, slopes};
+use crate::law::{Diffusivity, Signal, Spreading, Tensor, Transport};
+use crate::mesh::geometry::dot;
 use crate::simd::multiply_add;
 
 /// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
@@ -16,37 +19,81 @@ pub fn stiffness_factor(dimension: usize, degree: usize) -> f64 {
 }
 
 pub struct Diffusion {
+    /// With a tensor, it has no term of its own.
     pub kappa: Diffusivity,
-    /// For each cell, the largest eigenvalue for κ = 1.
+    pub tensor: Option<Tensor>,
+    /// For each cell, the largest eigenvalue for κ = 1. With a tensor, that of the sides' terms alone.
     stiffness: Vec<f64>,
+    /// With a tensor: each cell's largest eigenvalue over Σ_v ∇λ_v·D∇λ_v.
+    factors: Vec<f64>,
 }
 
 impl Diffusion {
-    /// `stiffen` adds the sides' share to each cell's largest eigenvalue.
-    pub(super) fn new(space: &Space, kappa: Diffusivity, stiffen: impl FnOnce(&mut [f64])) -> Self {
-        let of_cell = |cell: &Simplex| {
-            stiffness_factor(space.dimension, space.degree)
-                * cell.barycentric_gradients().iter().map(|&g| dot(g, g)).sum::<f64>()
+    /// For the times up to `end`. `stiffen` adds the sides' share to each cell's largest eigenvalue.
+    pub(super) fn new(
+        space: &Rc<Space>,
+        given: Spreading,
+        transport: &Transport,
+        end: f64,
+        stiffen: impl FnOnce(&mut [f64]),
+    ) -> Self {
+        let (cells, tensor) = (&space.cells, Tensor::new(space, &given, transport));
+        let capacity = |cell: usize| cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        let factor =
+            |cell: usize| stiffness_factor(space.dimension, space.degree) * cells.stiffening(cell);
+        let of_cell = |cell: usize| match tensor {
+            None => {
+                factor(cell)
+                    * cells.simplices[cell]
+                        .barycentric_gradients()
+                        .iter()
+                        .map(|&g| dot(g, g))
+                        .sum::<f64>()
+            }
+            Some(_) => 0.0,
         };
-        let mut stiffness: Vec<f64> = space.cells.simplices.iter().map(of_cell).collect();
+        let mut stiffness: Vec<f64> = (0..cells.len()).map(of_cell).collect();
         stiffen(&mut stiffness);
-        for (cell, stiffness) in stiffness.iter_mut().enumerate() {
-            *stiffness /= space.cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
-        }
-        Self { kappa, stiffness }
+        stiffness.iter_mut().enumerate().for_each(|(cell, stiffness)| *stiffness /= capacity(cell));
+        let factors = tensor
+            .iter()
+            .flat_map(|_| 0..cells.len())
+            .map(|cell| factor(cell) / capacity(cell))
+            .collect();
+        Self { kappa: Diffusivity::new(space, given.kappa, end), tensor, stiffness, factors }
     }
 
     /// Collective.
-    pub(super) fn load(&mut self, t: f64) -> Result<()> {
-        self.kappa.load(t)
+    pub(super) fn load(&mut self, t: f64, transport: &mut Transport) -> Result<()> {
+        match &mut self.tensor {
+            Some(tensor) => tensor.load(t, &mut self.kappa, transport),
+            None => self.kappa.load(t),
+        }
+    }
+
+    pub(super) fn is_steady(&self) -> bool {
+        self.tensor.as_ref().map_or(self.kappa.is_steady(), Tensor::is_steady)
+    }
+
+    pub(super) fn signals(&self) -> impl Iterator<Item = Signal> {
+        self.kappa.signal().into_iter().chain(self.tensor.iter().flat_map(Tensor::signals))
+    }
+
+    /// The most that n·Dn is in a cell, or a little more.
+    pub fn greatest_in(&self, cell: usize) -> f64 {
+        self.tensor
+            .as_ref()
+            .map_or_else(|| self.kappa.greatest_in(cell), |tensor| tensor.extremes[cell][0])
     }
 
     /// How fast the roughest field in a cell decays.
     pub fn decay_in(&self, cell: usize) -> f64 {
-        self.kappa.greatest_in(cell) * self.stiffness[cell]
+        let of_tensor =
+            self.tensor.as_ref().map_or(0.0, |own| self.factors[cell] * own.extremes[cell][1]);
+        self.greatest_in(cell) * self.stiffness[cell] + of_tensor
     }
 
-    /// Adds ∫ κ ∇u·∇φ_i over cells of measure one.
+    /// Adds ∫ D∇u·∇φ_i over cells of volume one.
     #[inline(always)]
     pub(super) fn add_tested<E: Sizes>(
         &self,
@@ -56,35 +103,54 @@ impl Diffusion {
         out: &mut Nodal<E>,
     ) {
         let slopes = slopes(element, batch, u);
+        let of_tensor = self.tensor.as_ref().map(
+            #[inline(always)]
+            |tensor| tensor::moments(tensor, batch, &slopes),
+        );
         for a in 0..E::D {
-            let along = contravariant(batch, &slopes, a);
-            let Some(kappa) = self.kappa.uniform else {
-                add_tested(element, batch, a, &self.flux(element, batch, &along), out);
-                continue;
-            };
             let mut moments: Slopes<E> = batch.zeros();
-            multiply_add(&element.slope_mass, &along, &mut moments);
-            for moment in moments.iter_mut() {
-                *moment = batch.splat(kappa) * *moment;
+            match (&of_tensor, self.kappa.uniform) {
+                (Some(all), _) => moments = all[a],
+                (None, Some(kappa)) => {
+                    multiply_add(
+                        &element.slope_mass,
+                        &contravariant(batch, &slopes, a),
+                        &mut moments,
+                    );
+                    for moment in moments.iter_mut() {
+                        *moment = batch.splat(kappa) * *moment;
+                    }
+                }
+                (None, None) => {
+                    let flux = self.flux(element, batch, &contravariant(batch, &slopes, a));
+                    multiply_add(&element.lift_transposed, &batch.tilted(flux), &mut moments);
+                }
             }
             multiply_add(&element.derivative_transposed[a], &moments, out);
         }
     }
 
-    /// div(κ ∇u)
+    /// D∇u·∇ξ_a at the nodes, for each a.
     #[inline(always)]
-    pub(super) fn divergence<E: Sizes>(
+    pub(super) fn for_each_axis<E: Sizes>(
         &self,
         element: &Element,
         batch: Batch<E>,
         u: &Nodal<E>,
-    ) -> Slopes<E> {
-        let (slopes, mut divergence) = (slopes(element, batch, u), batch.zeros());
+        mut take: impl FnMut(usize, &Nodal<E>),
+    ) {
+        let slopes = slopes(element, batch, u);
+        let of_tensor = self.tensor.as_ref().map(
+            #[inline(always)]
+            |tensor| tensor::fluxes(tensor, element, batch, &slopes),
+        );
         for a in 0..E::D {
-            let flux = self.flux(element, batch, &contravariant(batch, &slopes, a));
-            multiply_add(&element.derivative[a], &flux, &mut divergence);
+            let flux = match &of_tensor {
+                Some(all) => all[a],
+                None => self.flux(element, batch, &contravariant(batch, &slopes, a)),
+            };
+            take(a, &flux);
         }
-        divergence
     }
 
     /// κ times a slope, at the nodes.

@@ -32,7 +32,11 @@ impl Kernel for HighOrder<'_> {
             diffusion.add_tested(element, batch, &u, &mut rhs);
         }
         if let Some(guess) = self.guess {
-            multiply_add(&element.mass, &batch.weighed(batch.gather(guess)), &mut rhs);
+            multiply_add(
+                &element.mass,
+                &batch.tilted(batch.weighed(batch.gather(guess))),
+                &mut rhs,
+            );
         }
         let scale = batch.splat(0.0) - batch.measure();
         for value in rhs.iter_mut() {

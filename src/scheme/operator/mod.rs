@@ -11,6 +11,7 @@ mod penalty;
 mod reaction;
 mod residual;
 mod sides;
+mod tensor;
 
 pub use diffusion::stiffness_factor;
 pub use first_order::{FirstOrder, GODUNOV_CFL, Viscosity, WaveSums};
@@ -18,15 +19,14 @@ pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};
 pub use reaction::{Extremes, Reaction};
 pub use residual::{Projection, Residual, Scale};
-pub use sides::{Entry, Passage};
+pub use sides::{Entry, Passage, Port, Say};
 
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{BoundaryFacet, MassSolver, Space};
+use crate::fem::{MassSolver, Space};
 use crate::law::{
-    Blend, Diffusivity, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves,
-    range,
+    Blend, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves, range,
 };
 use diffusion::Diffusion;
 use first_order::LowOrder;
@@ -58,10 +58,10 @@ impl Operator {
         let mut transport = Transport::new(space, &equation)?;
         // This needs much memory for a moment, so it comes before the rest.
         let low_order = LowOrder::new(space, first_order, &mut transport)?;
-        let Equation { diffusivity, source, sides, end, usual_values, .. } = equation;
-        let sides = Sides::new(space, sides, diffusivity.is_some());
-        let diffusion = diffusivity.map(|kappa| {
-            Diffusion::new(space, Diffusivity::new(space, kappa, end), |cells| sides.stiffen(cells))
+        let Equation { spreading, source, sides, end, usual_values, .. } = equation;
+        let sides = Sides::new(space, sides, spreading.is_some(), transport.supply());
+        let diffusion = spreading.map(|given| {
+            Diffusion::new(space, given, &transport, end, |cells| sides.stiffen(cells))
         });
         let source = source.map(|source| Source::new(space, source, end, usual_values));
         let reaction = Reaction::new(source, transport.expands());
@@ -71,7 +71,7 @@ impl Operator {
 
     /// The terms of the high-order scheme. Collective.
     pub fn fluxes<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<FluxTerms<'a>> {
-        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        self.diffusion(t)?;
         let Self { transport, mass, sides, diffusion, reaction, .. } = self;
         let (diffusion, reaction) = (diffusion.as_ref(), reaction.as_mut());
         Ok(FluxTerms {
@@ -86,9 +86,10 @@ impl Operator {
 
     /// The terms that need the wave speeds. Collective.
     pub fn waves<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<WaveTerms<'a>> {
-        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        self.diffusion(t)?;
         let Self { transport, mass, low_order, sides, diffusion, .. } = self;
         let (waves, diffusion) = (transport.waves(regime, u, t)?, diffusion.as_ref());
+        sides.load(&waves);
         Ok(WaveTerms { waves, mass, low_order, sides, diffusion })
     }
 
@@ -103,7 +104,10 @@ impl Operator {
 
     /// Diffusion at the time `t`, if there is any. Collective.
     pub fn diffusion(&mut self, t: f64) -> Result<Option<&Diffusion>> {
-        self.diffusion.as_mut().map(|diffusion| diffusion.load(t).map(|()| &*diffusion)).transpose()
+        self.diffusion
+            .as_mut()
+            .map(|diffusion| diffusion.load(t, &mut self.transport).map(|()| &*diffusion))
+            .transpose()
     }
 
     /// Gives `take` each of this rank's nodes where boundary data enter or are held, with their value.
@@ -114,11 +118,54 @@ impl Operator {
         Ok(())
     }
 
-    /// Gives `take` each of this rank's boundary facets on which data act, and whether diffusion holds u to them.
-    /// Collective.
-    pub fn facets_with_data(&mut self, at: At, take: &mut dyn FnMut(usize, bool)) -> Result<()> {
-        self.sides.facets_with_data(&self.transport.moment(at.regime, at.u, at.t)?, take);
+    /// Gives `take` each of this rank's boundary facets on which the case has a say. Collective.
+    pub fn says(&mut self, at: At, take: &mut dyn FnMut(usize, Say)) -> Result<()> {
+        self.sides.says(&self.transport.moment(at.regime, at.u, at.t)?, take);
         Ok(())
+    }
+
+    /// Gives `take` each of this rank's nodes where a well or the recharge takes water out, with the rate. Collective.
+    pub fn outlets(&mut self, at: At, take: &mut dyn FnMut(Port, usize, f64)) -> Result<()> {
+        self.sides.outlets(&self.transport.moment(at.regime, at.u, at.t)?, take);
+        Ok(())
+    }
+
+    /// How many this rank has.
+    pub fn ports(&self) -> usize {
+        self.space.facets.boundary.len() + 2 * self.sides.further_accounts
+    }
+
+    /// How many the books have.
+    pub fn accounts(&self) -> usize {
+        self.space.mesh.side_sets.len() + self.sides.further_accounts
+    }
+
+    /// This rank's nodes on sides with a flux.
+    pub fn nodes_with_a_flux(&self) -> impl Iterator<Item = usize> {
+        self.sides.fluxes.iter().flat_map(|side| side.nodes())
+    }
+
+    /// The `range`, with its ends moved toward the `values` at those nodes, as far as their flux points out of it between two
+    /// times. There is none without such sides. Collective.
+    pub fn released(
+        &mut self,
+        range: Range,
+        times: [f64; 2],
+        values: &dyn Fn(usize) -> Range,
+    ) -> Option<Range> {
+        let own = self.sides.fluxes.iter_mut().map(|side| side.release(range, times, values));
+        range::over_ranks(self.space.comm(), Some(own.reduce(range::hull)?))
+    }
+
+    /// The fastest that such sides change u; or with `by_slope`, the largest eigenvalue of their term. Collective.
+    pub fn fastest_at_sides(&mut self, at: At, by_slope: bool) -> f64 {
+        let range = at.regime.extent().range;
+        let own = self
+            .sides
+            .fluxes
+            .iter_mut()
+            .map(|side| side.fastest(usize::from(by_slope), at.u, at.t, range));
+        own.reduce(f64::max).map_or(0.0, |own| self.space.comm().max([own])[0])
     }
 
     /// `known`, widened to the boundary data between two times, wherever they enter or are held at
@@ -130,26 +177,26 @@ impl Operator {
         times: [f64; 2],
         known: Option<Range>,
     ) -> Result<Option<Range>> {
-        let mut active = self.sides.no_facets();
+        let mut active = self.sides.no_ports();
         for t in times {
             let moment = self.transport.moment(regime, u, t)?;
-            self.sides.active_data(&moment, &mut |facet, _, _| active[facet.index] = 1.0);
+            self.sides.active_data(&moment, &mut |port, _, _| active[port.index] = 1.0);
         }
-        let found = self.sides.widen(known, times, |facet| active[facet.index] > 0.0);
+        let found = self.sides.widen(known, times, &|port| active[port] > 0.0);
         Ok(range::over_ranks(self.space.comm(), found))
     }
 
     /// `known`, widened to all the boundary data at one time. Collective.
     pub fn reach(&mut self, known: Range, t: f64) -> Range {
-        let found = self.sides.widen(Some(known), [t; 2], |_| true);
+        let found = self.sides.widen(Some(known), [t; 2], &|_| true);
         range::over_ranks(self.space.comm(), found).unwrap_or(known)
     }
 
     /// All that depends on time.
     pub fn signals(&self) -> impl Iterator<Item = Signal> {
         let sources = self.reaction.iter().flat_map(Reaction::signals);
-        let kappa = self.diffusion.as_ref().and_then(|diffusion| diffusion.kappa.signal());
-        self.transport.signal().into_iter().chain(self.sides.signals()).chain(sources).chain(kappa)
+        let kappa = self.diffusion.iter().flat_map(Diffusion::signals);
+        self.transport.signals().chain(self.sides.signals()).chain(sources).chain(kappa)
     }
 
     pub fn dependence(&self) -> Dependence {
@@ -158,10 +205,9 @@ impl Operator {
             reacts_to_u: self.reaction.as_ref().is_some_and(Reaction::reads_u),
             has_events_of_u: self.reaction.as_ref().is_some_and(Reaction::has_events_of_u),
             has_steady_sides: self.sides.are_steady(),
-            has_steady_diffusion: self
-                .diffusion
-                .iter()
-                .all(|diffusion| diffusion.kappa.is_steady()),
+            has_fixed_slopes_at_sides: self.sides.have_fixed_slopes(),
+            has_sides_with_a_flux: !self.sides.fluxes.is_empty(),
+            has_steady_diffusion: self.diffusion.iter().all(Diffusion::is_steady),
         }
     }
 
@@ -181,23 +227,27 @@ impl Operator {
         Ok(self.waves(at)?.open_entry())
     }
 
-    /// Whether nothing can pass the boundary. Collective.
-    pub fn is_closed(&mut self, at: At) -> Result<bool> {
+    /// The net and the gross flux into the domain, if nothing passes but what sides are given outright. Collective.
+    pub fn fixed_inflow(&mut self, at: At) -> Result<Option<[f64; 2]>> {
         let (mut is_open, crossings) = (false, at.regime.crossings());
-        self.facets_with_data(at, &mut |_, _| is_open = true)?;
+        self.says(at, &mut |_, say| is_open |= say != Say::Flux)?;
+        self.outlets(at, &mut |_, _, _| is_open = true)?;
         let moment = self.transport.moment(at.regime, at.u, at.t)?;
+        let inflows = self.sides.fluxes.iter_mut().filter_map(|side| side.fixed_inflow(&moment));
+        let [net, gross] = inflows.fold([0.0; 2], |[a, b], [net, gross]| [a + net, b + gross]);
         for facet in self.space.facets.boundary.iter().filter(|facet| crossings.crosses(facet)) {
             let is_fast = |normal: &f64| normal.abs() > crossings.grazing();
             is_open |= moment.normal_velocity(facet).is_none_or(|all| all.iter().any(is_fast));
         }
-        Ok(self.space.comm().max([f64::from(is_open)]) == [0.0])
+        let [open, net, gross] = self.space.comm().sum([f64::from(is_open), net, gross]);
+        Ok((open == 0.0).then_some([net, gross]))
     }
 
     /// Fails if a term's data are not finite. Collective.
     pub fn check_finite(&mut self, At { regime, u, t }: At) -> Result<()> {
-        let comm = self.space.comm();
+        let comm = self.space.halo.comm.clone();
         comm.agree(self.transport.check_finite(t))?;
-        self.diffusion.iter_mut().try_for_each(|diffusion| diffusion.load(t))?;
+        self.diffusion(t)?;
         comm.agree(self.reaction.as_mut().map_or(Ok(()), |reaction| reaction.check_finite(u, t)))?;
         comm.agree(self.sides.check_finite(&self.transport.moment(regime, u, t)?))
     }
@@ -211,6 +261,9 @@ pub struct Dependence {
     /// Whether the source depends on both u and time.
     pub has_events_of_u: bool,
     pub has_steady_sides: bool,
+    /// Whether their terms are linear in u, with steady factors, wherever the law is.
+    pub has_fixed_slopes_at_sides: bool,
+    pub has_sides_with_a_flux: bool,
     pub has_steady_diffusion: bool,
 }
 
@@ -226,7 +279,7 @@ pub struct FluxTerms<'a> {
 
 impl FluxTerms<'_> {
     /// Sets `rhs` to the right-hand side of the high-order scheme (`eq:HO`) but for the reaction, less
-    /// M times a `guess` at dU/dt. Tells `book` what passes each side set in unit time. Collective.
+    /// M times a `guess` at dU/dt. Tells `book` what passes each account in unit time. Collective.
     pub fn high_order(
         &mut self,
         stabilisers: Stabilisers,
@@ -236,8 +289,9 @@ impl FluxTerms<'_> {
     ) {
         let (fluxes, diffusion) = (&self.fluxes, self.diffusion);
         rhs.fill(0.0);
-        let book = &mut |facet: &BoundaryFacet, passage| book(facet.side_set, passage);
+        let book = &mut |port: Port, passage| book(port.account, passage);
         self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, book);
+        self.sides.wells.iter().for_each(|wells| wells.surroundings.damp(fluxes, rhs));
         let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
         fluxes.space.assemble_shares(&mut cells, &mut [rhs]);
     }
@@ -283,7 +337,14 @@ impl WaveTerms<'_> {
 
     /// Sets `out` to the scaled residual, given D_τ u less the reaction. Collective.
     pub fn residual(&self, residual: &Residual, rate: &[f64], scale: Scale, out: &mut [f64]) {
-        residual.evaluate(&self.waves, self.diffusion, self.mass, rate, scale, out);
+        residual.evaluate(
+            &self.waves,
+            (self.diffusion, self.sides.recharge.as_ref()),
+            self.mass,
+            rate,
+            scale,
+            out,
+        );
     }
 
     /// A place on this rank where waves enter through an open side.

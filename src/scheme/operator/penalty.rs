@@ -29,6 +29,8 @@ pub struct InteriorPenalty {
     strength: Option<Vec<f64>>,
     /// γ h_F² β_F |F|, at each Gauss point.
     weights: Vec<f64>,
+    /// In a body of revolution: the cell's tilt there, with which both sides of a facet weigh it alike.
+    tilts: Option<Vec<f64>>,
     traces: Vec<f64>,
     /// u and f'(u) at the Gauss points of one batch.
     scratch: [Vec<f64>; 2],
@@ -42,7 +44,7 @@ impl InteriorPenalty {
         let diameters = space.sum_across(&mut traces, |cell| [cells.simplices[cell].diameter(); 4]);
         let stiffness = space.sum_across(&mut traces, |cell| {
             let capacity = cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
-            stiffness(&cells.simplices[cell]).map(|stiffness| stiffness / capacity)
+            stiffness(&cells.simplices[cell]).map(|own| own * cells.stiffening(cell) / capacity)
         });
         // The paper's.
         let gamma = (d * d) as f64 / (10.0 * (1.0 + k as f64).powi(4));
@@ -68,6 +70,7 @@ impl InteriorPenalty {
             facet_speed,
             strength: Some(strength),
             weights: vec![0.0; cells.table_len(points)],
+            tilts: cells.tilts_on_facets(&space.element),
             traces,
             scratch,
         }
@@ -80,6 +83,8 @@ impl InteriorPenalty {
         let exact = self.facet_speed == FacetSpeed::Exact;
         let mut kernel = Weights { waves, exact, strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
+        let tilts = self.tilts.iter().flatten();
+        self.weights.iter_mut().zip(tilts).for_each(|(weight, tilt)| *weight *= tilt);
         self.strength.take_if(|_| self.speeds.are_fixed());
     }
 

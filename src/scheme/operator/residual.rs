@@ -1,8 +1,10 @@
 //! The residual R = M⁻¹ ∫ |D_τ u_h + div f_h| φ, which sets the high-order viscosity.
 
 use super::diffusion::Diffusion;
+use super::sides::Recharge;
 use crate::fem::{
-    Batch, Element, Kernel, MassSolver, Nodal, Number, Quadrature, Sizes, Space, Vector, slopes,
+    Batch, Element, Kernel, MassSolver, Nodal, Number, Quadrature, Sizes, Slopes, Space, Vector,
+    slopes,
 };
 use crate::law::{Nonlinear, Waves};
 use crate::simd::{MAX_LANES, add_column, multiply_add};
@@ -60,7 +62,7 @@ impl Residual {
     pub(super) fn evaluate(
         &self,
         waves: &Waves,
-        diffusion: Option<&Diffusion>,
+        (diffusion, recharge): (Option<&Diffusion>, Option<&Recharge>),
         mass: &MassSolver,
         rate: &[f64],
         Scale { factor: scale, weak_jump }: Scale,
@@ -69,7 +71,7 @@ impl Residual {
         let (space, mut moments) = (waves.space, waves.space.pool().zeros());
         let weak_jump = weak_jump.zip(waves.nonlinear().filter(|flux| !flux.knots.is_empty()));
         space.assemble(
-            &mut Defect { residual: self, waves, diffusion, rate, weak_jump },
+            &mut Defect { residual: self, waves, diffusion, recharge, rate, weak_jump },
             &mut [&mut moments],
         );
         match self {
@@ -94,6 +96,7 @@ struct Defect<'a> {
     residual: &'a Residual,
     waves: &'a Waves<'a>,
     diffusion: Option<&'a Diffusion>,
+    recharge: Option<&'a Recharge>,
     /// D_τ u
     rate: &'a [f64],
     weak_jump: Option<(f64, Nonlinear<'a>)>,
@@ -105,14 +108,35 @@ impl Kernel for Defect<'_> {
         let (mut defect, mut moments): (_, Nodal<E>) =
             (batch.weighed(batch.gather(self.rate)), batch.zeros());
         let u = batch.gather(self.waves.u);
-        let mut divergence = self.waves.divergence(element, batch, &u);
+        let [mut divergence, mut spreading] = [Divergence::new(batch), Divergence::new(batch)];
+        self.waves.for_each_axis(
+            batch,
+            &u,
+            #[inline(always)]
+            |a, flux| divergence.add(element, a, flux),
+        );
         if let Some(diffusion) = self.diffusion {
-            let spreading = diffusion.divergence(element, batch, &u);
-            for (divergence, &spreading) in divergence.iter_mut().zip(spreading.iter()) {
+            diffusion.for_each_axis(
+                element,
+                batch,
+                &u,
+                #[inline(always)]
+                |a, flux| spreading.add(element, a, flux),
+            );
+            for (divergence, &spreading) in divergence.plane.iter_mut().zip(spreading.plane.iter())
+            {
                 *divergence -= spreading;
             }
         }
-        multiply_add(&element.embed, &divergence, &mut defect);
+        multiply_add(&element.embed, &divergence.plane, &mut defect);
+        if let Some(recharge) = self.recharge {
+            recharge.subtract_from(self.waves, batch, &mut defect);
+        }
+        if let Some((tilts, _)) = &divergence.tilts {
+            for i in 0..E::NODES {
+                defect[i] = tilts[i] * defect[i] + divergence.radial[i] - spreading.radial[i];
+            }
+        }
         let mut measure = batch.measure();
         if let Some((weak, flux)) = &self.weak_jump {
             measure = measure * gain_at_inflections(element, batch, &u, flux, *weak);
@@ -133,6 +157,31 @@ impl Kernel for Defect<'_> {
             add_column(phi, size, &mut moments);
         }
         batch.scatter(&moments, out[0]);
+    }
+}
+
+/// That of a flux F. Times the tilt ρ of a body of revolution, it is ρ times that in the plane, and F·∇ρ.
+struct Divergence<E: Sizes> {
+    plane: Slopes<E>,
+    radial: Nodal<E>,
+    tilts: Option<(Nodal<E>, Vector<E>)>,
+}
+
+impl<E: Sizes> Divergence<E> {
+    #[inline(always)]
+    fn new(batch: Batch<E>) -> Self {
+        Self { plane: batch.zeros(), radial: batch.zeros(), tilts: batch.tilts() }
+    }
+
+    /// Takes in F·∇ξ_a.
+    #[inline(always)]
+    fn add(&mut self, element: &Element, a: usize, flux: &Nodal<E>) {
+        multiply_add(&element.derivative[a], flux, &mut self.plane);
+        if let Some((_, rises)) = &self.tilts {
+            for (sum, &flux) in self.radial.iter_mut().zip(flux.iter()) {
+                *sum = sum.add_product(rises[a], flux);
+            }
+        }
     }
 }
 

@@ -1,16 +1,16 @@
-//! What a long step books, facet by facet and node by node, before it is entered in the ledger.
+//! What a long step books, port by port and node by node, before it is entered in the ledger.
 //!
 //! An L-stable method's amplification goes negative, so one step can flush more out of a tank than it held. The
 //! range and the mass are then both exact only if what is booked gives way.
 
 use super::Ledger;
 use crate::error::Result;
-use crate::fem::{BoundaryFacet, Pooled, Space, component_at};
+use crate::fem::{Pooled, Space, component_at};
 use crate::law::{Moment, Range, Regime, range::hull};
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 use crate::scheme::limiting::{Overdraft, Reserve};
-use crate::scheme::operator::{At, Operator, Passage};
+use crate::scheme::operator::{At, Operator, Passage, Port, Say};
 use crate::simd::clip;
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
@@ -31,7 +31,11 @@ pub struct Residual<'a> {
 }
 
 pub struct Bookings {
-    facets: Vec<Account>,
+    ports: Vec<Account>,
+    /// For each port after the facets: the nodes at which water leaves, each with its share.
+    outlets: Vec<Vec<(usize, f64)>>,
+    /// How many accounts the books have.
+    accounts: usize,
     /// What the reaction has added to u at each node, if there is one.
     made: Option<Pooled>,
     /// What clipping has taken off each facet's flux, and left in the domain.
@@ -42,7 +46,7 @@ pub struct Bookings {
     throughput: Option<f64>,
 }
 
-/// A boundary facet's.
+/// A port's.
 #[derive(Clone, Copy, Default)]
 struct Account {
     /// Over the step.
@@ -55,11 +59,24 @@ struct Account {
     rooms: [f64; 2],
 }
 
+impl Account {
+    /// Clips its flux to a range, and returns what that holds back.
+    fn confine(&mut self, [least, most]: Range) -> f64 {
+        let flux = self.passed.flux;
+        self.passed.flux = flux.clamp(least, most);
+        self.rooms = [most - self.passed.flux, self.passed.flux - least];
+        flux - self.passed.flux
+    }
+}
+
 impl Bookings {
-    pub fn new(space: &Space, has_reaction: bool) -> Self {
-        let count = space.facets.boundary.len();
+    pub fn new(operator: &Operator) -> Self {
+        let (space, count, has_reaction) =
+            (&operator.space, operator.ports(), operator.dependence().has_reaction);
         Self {
-            facets: vec![Account::default(); count],
+            ports: vec![Account::default(); count],
+            outlets: vec![Vec::new(); count - space.facets.boundary.len()],
+            accounts: operator.accounts(),
             made: has_reaction.then(|| space.pool().zeros()),
             held_back: vec![0.0; count],
             leak: 0.0,
@@ -69,11 +86,12 @@ impl Bookings {
 
     /// Enters a stage's `passages` with a `weight`.
     pub fn pass(&mut self, moment: &Moment, passages: &[Passage], weight: f64) {
-        let facets = moment.space.facets.boundary.iter().zip(passages);
-        for (account, (facet, &passage)) in self.facets.iter_mut().zip(facets) {
+        for (account, &passage) in self.ports.iter_mut().zip(passages) {
             account.passed.flux += weight * passage.flux;
             account.passed.flow += weight * passage.flow;
             account.last = passage;
+        }
+        for (account, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
             let normals = moment.normal_velocity(facet).into_iter().flatten();
             normals
                 .filter(|own| **own != 0.0)
@@ -101,15 +119,17 @@ impl Bookings {
         space.comm().max([f64::from(has_made)]) == [0.0]
     }
 
-    /// For each side set: the volume that has left it, and the mean of u in that and in what leaves as the step ends. The
+    /// For each account: the volume that has left it, and the mean of u in that and in what leaves as the step ends. The
     /// means are NaN if nothing does. Collective.
     pub fn leaving(&self, space: &Space, origin: f64) -> Vec<[f64; 3]> {
-        let mut sums = vec![[0.0; 4]; space.mesh.side_sets.len()];
-        for (Account { passed, last, .. }, facet) in self.facets.iter().zip(&space.facets.boundary)
-        {
+        let mut sums = vec![[0.0; 4]; self.accounts];
+        for (index, Account { passed, last, .. }) in self.ports.iter().enumerate() {
             if passed.flow > 0.0 && last.flow > 0.0 {
                 let terms = [passed.flow, passed.flux, last.flow, last.flux];
-                sums[facet.side_set].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                sums[Port::at(space, index).account]
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(sum, term)| *sum += term);
             }
         }
         space.comm().sum_each(sums.as_flattened_mut());
@@ -121,12 +141,16 @@ impl Bookings {
     /// Clips what has crossed each facet to what values in a `range` can carry in a time `tau`, and finds how
     /// far it may give way. Collective.
     pub fn bound(&mut self, operator: &mut Operator, at: At, range: Range, tau: f64) -> Result<()> {
-        let mut data = vec![None; self.facets.len()];
-        operator.facets_with_data(at, &mut |facet, is_held| data[facet] = Some(is_held))?;
+        let mut data = vec![None; self.ports.len()];
+        operator.says(at, &mut |facet, say| data[facet] = Some(say))?;
+        let first = self.ports.len() - self.outlets.len();
+        operator.outlets(at, &mut |port, node, rate| {
+            self.outlets[port.index - first].push((node, rate))
+        })?;
         let (moment, fluxes) =
             (operator.transport.moment(at.regime, at.u, at.t)?, sample(at.regime, range));
         let carried = extremes(&fluxes, [1.0, 0.0, 0.0]).map(|g| g - at.regime.origin());
-        for (account, facet) in self.facets.iter_mut().zip(&moment.space.facets.boundary) {
+        for (account, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
             let Passage { flux, flow } = account.passed;
             let [a, b] = match moment.normal_velocity(facet) {
                 Some(_) if account.senses == [true; 2] => [flux; 2],
@@ -135,15 +159,22 @@ impl Bookings {
             };
             let [least, most] = match data[facet.index] {
                 // Diffusion may pass any amount, and less of it too.
-                Some(true) if account.senses == [true; 2] => hull([flux; 2], [0.0; 2]),
-                Some(true) => hull([flux; 2], [a.min(b), a.max(b)]),
+                Some(Say::Value) if account.senses == [true; 2] => hull([flux; 2], [0.0; 2]),
+                Some(Say::Value) => hull([flux; 2], [a.min(b), a.max(b)]),
                 // What enters is the data's to say.
-                Some(false) => [flux.clamp(a.min(b), a.max(b)); 2],
+                Some(Say::Inflow) => [flux.clamp(a.min(b), a.max(b)); 2],
+                Some(Say::Flux) => [flux; 2],
+                Some(Say::Law) => hull([2.0 * flux; 2], [0.0; 2]),
                 None => [a.min(b), a.max(b)],
             };
-            account.passed.flux = flux.clamp(least, most);
-            account.rooms = [most - account.passed.flux, account.passed.flux - least];
-            self.held_back[facet.index] = flux - account.passed.flux;
+            self.held_back[facet.index] = account.confine([least, most]);
+        }
+        for (index, outlet) in (first..).zip(&mut self.outlets).filter(|own| !own.1.is_empty()) {
+            let (whole, account) =
+                (outlet.iter().map(|own| own.1).sum::<f64>(), &mut self.ports[index]);
+            outlet.iter_mut().for_each(|own| own.1 /= whole);
+            let [a, b] = carried.map(|g| account.passed.flow * g);
+            self.held_back[index] = account.confine([a.min(b), a.max(b)]);
         }
         self.net_within_sides(moment.space);
         Ok(())
@@ -152,16 +183,17 @@ impl Bookings {
     /// Lets the other facets of a side set make up for those that were clipped. A long step carries far more
     /// through a facet than the nodes near it could give or take. Collective.
     fn net_within_sides(&mut self, space: &Space) {
-        let mut sums = vec![[0.0; 3]; space.mesh.side_sets.len()];
-        let facets = || space.facets.boundary.iter().map(|facet| (facet.index, facet.side_set));
+        let mut sums = vec![[0.0; 3]; self.accounts];
+        let count = self.ports.len();
+        let facets = || (0..count).map(|index| (index, Port::at(space, index).account));
         for (index, set) in facets() {
-            let [more, less] = self.facets[index].rooms;
+            let [more, less] = self.ports[index].rooms;
             sums[set] =
                 [sums[set][0] + self.held_back[index], sums[set][1] + more, sums[set][2] + less];
         }
         space.comm().sum_each(sums.as_flattened_mut());
         for (index, set) in facets() {
-            let ([net, rooms @ ..], account) = (sums[set], &mut self.facets[index]);
+            let ([net, rooms @ ..], account) = (sums[set], &mut self.ports[index]);
             let sign = usize::from(net < 0.0);
             let paid = net.abs().min(rooms[sign]);
             let change = if paid > 0.0 {
@@ -186,10 +218,8 @@ impl Bookings {
         range: Range,
     ) -> Overdraft {
         let [mut debts, mut more, mut less] = [(); 3].map(|()| space.pool().zeros());
-        for ((account, held_back), facet) in
-            self.facets.iter().zip(&self.held_back).zip(&space.facets.boundary)
-        {
-            for (node, share) in shares(space, facet) {
+        for (index, (account, held_back)) in self.ports.iter().zip(&self.held_back).enumerate() {
+            for (node, share) in self.shares(space, index) {
                 debts[node] += share * held_back;
                 more[node] += share * account.rooms[0];
                 less[node] += share * account.rooms[1];
@@ -213,7 +243,7 @@ impl Bookings {
             ([unexplained, size, beyond(i), change(i), (r[i] - beyond(i)).abs()], [])
         };
         let mut own = Totals::over(owned, terms);
-        own.sums[0] -= self.facets.iter().map(|account| account.passed.flux).sum::<f64>();
+        own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
         let [unexplained, size, far, changes, near] = own.reduce(space.comm()).sums;
         let is_rounding = unexplained.abs() <= ROUNDING * size;
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
@@ -233,26 +263,35 @@ impl Bookings {
     }
 
     /// Turns those of a step of length `tau` to a steady state into what passes in unit time, and balances them. The
-    /// `overdraft` is then only to be clipped. Nothing passes if the domain `is_sealed`. Collective.
-    pub fn balance(&mut self, space: &Space, overdraft: &mut Overdraft, tau: f64, is_sealed: bool) {
+    /// `overdraft` is then only to be clipped. If the domain `keeps_mass`, what passes it balances but for the error of its
+    /// quadrature; and nothing passes if it `is_sealed`. Collective.
+    pub fn balance(
+        &mut self,
+        space: &Space,
+        overdraft: &mut Overdraft,
+        [tau, origin]: [f64; 2],
+        [keeps_mass, is_sealed]: [bool; 2],
+    ) {
         let scale = if is_sealed { 0.0 } else { tau.recip() };
         self.made.iter_mut().flat_map(|made| &mut **made).for_each(|made| *made *= scale);
-        for Account { passed, rooms, .. } in &mut self.facets {
+        for Account { passed, rooms, .. } in &mut self.ports {
             *passed = Passage { flux: scale * passed.flux, flow: scale * passed.flow };
-            *rooms = rooms.map(|room| scale * room);
+            *rooms = rooms.map(|room| if keeps_mass { passed.flux.abs() } else { scale * room });
         }
         // What a source makes is known better than what crosses a side, unless no side can give way.
         let mut sums =
             [self.made_mass(space, |made| made), self.made_mass(space, f64::abs), 0.0, 0.0, 0.0];
-        for Account { passed, rooms, .. } in &self.facets {
-            let terms = [-passed.flux, 0.0, passed.flux.abs(), rooms[0], rooms[1]];
+        for Account { passed, rooms, .. } in &self.ports {
+            // What is taken for the origin's share is rounded too.
+            let size = (passed.flux + origin * passed.flow).abs().max(passed.flux.abs());
+            let terms = [-passed.flux, 0.0, size, rooms[0], rooms[1]];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         let [excess, size, passed, rooms @ ..] = space.comm().sum(sums);
-        let excess = excess - scale * self.leak;
+        let excess = if keeps_mass { excess } else { excess - scale * self.leak };
         let sign = usize::from(excess < 0.0);
         let share = if rooms[sign] > 0.0 { (excess.abs() / rooms[sign]).min(1.0) } else { 0.0 };
-        for account in &mut self.facets {
+        for account in &mut self.ports {
             account.passed.flux += (share * account.rooms[sign]).copysign(excess);
             account.rooms = [0.0; 2];
         }
@@ -270,12 +309,11 @@ impl Bookings {
     pub fn enter(self, space: &Space, reserve: &Reserve, ledger: &mut Ledger) {
         ledger.throughput = self.throughput.unwrap_or(0.0);
         let [more, less] = &reserve.drawn;
-        for (Account { passed, rooms, .. }, facet) in self.facets.iter().zip(&space.facets.boundary)
-        {
+        for (index, Account { passed, rooms, .. }) in self.ports.iter().enumerate() {
             let drawn =
                 |(i, share): (usize, f64)| share * (more[i] * rooms[0] - less[i] * rooms[1]);
-            let flux = passed.flux + shares(space, facet).map(drawn).sum::<f64>();
-            ledger.pass(facet.side_set, Passage { flux, ..*passed }, 1.0);
+            let flux = passed.flux + self.shares(space, index).map(drawn).sum::<f64>();
+            ledger.pass(Port::at(space, index).account, Passage { flux, ..*passed }, 1.0);
         }
         let Some(made) = &self.made else { return };
         let terms = |i: usize| {
@@ -296,11 +334,18 @@ impl Bookings {
         };
         self.made.as_ref().map_or(0.0, sum)
     }
-}
 
-/// A facet's nodes, each with its share of it.
-fn shares(space: &Space, facet: &BoundaryFacet) -> impl Iterator<Item = (usize, f64)> {
-    facet.nodes.iter().map(|&node| node as usize).zip(space.facets.lumped.iter().copied())
+    /// A port's nodes, each with its share of it.
+    fn shares(&self, space: &Space, index: usize) -> impl Iterator<Item = (usize, f64)> {
+        let nodes = space.facets.boundary.get(index).into_iter().flat_map(|facet| &facet.nodes);
+        let outlet = index
+            .checked_sub(space.facets.boundary.len())
+            .map_or(&[][..], |own| &self.outlets[own]);
+        nodes
+            .map(|&node| node as usize)
+            .zip(space.facets.lumped.iter().copied())
+            .chain(outlet.iter().copied())
+    }
 }
 
 /// The flux, or what a velocity carries, over a range.

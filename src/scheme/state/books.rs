@@ -10,11 +10,11 @@ pub struct Books {
     pub initial_mass: f64,
     /// The largest Σ m_i |U_i|.
     pub greatest_mass: f64,
-    /// The time integral of the net flux through the boundary.
+    /// The time integral of the net flux through the boundary and the wells.
     pub outflow: f64,
-    /// The same for each side set.
+    /// The same for each account: a side set, a well, or the recharge.
     pub side_totals: Vec<f64>,
-    /// For each side set, the means over the last step of ∫ β·n and of the flux.
+    /// For each of those, the means over the last step of ∫ β·n and of the flux.
     pub side_rates: Vec<[f64; 2]>,
     /// The time integral of the source.
     pub source: f64,
@@ -46,6 +46,12 @@ impl Books {
     pub fn blank(side_sets: usize) -> Self {
         let (side_totals, side_rates) = (vec![0.0; side_sets], vec![[0.0; 2]; side_sets]);
         Self { side_totals, side_rates, ..Self::default() }
+    }
+
+    /// Adds those of wells and recharge, up to so many.
+    pub fn open_accounts(&mut self, accounts: usize) {
+        self.side_totals.resize(accounts, 0.0);
+        self.side_rates.resize(accounts, [0.0; 2]);
     }
 
     /// Enters a step of length `tau`.

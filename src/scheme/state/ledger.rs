@@ -11,7 +11,7 @@ use crate::scheme::operator::{Entry, Passage};
 pub struct Ledger {
     /// The mass that the reaction has added.
     pub source: f64,
-    /// For each side set, the time integrals of the flux out, of ∫ β·n, and of its size facet by facet.
+    /// For each [account](crate::scheme::operator::Port), the time integrals of the flux out, of ∫ β·n, and of its size facet by facet.
     passed: Pooled,
     /// The value that the velocity's flux has left out of what it carries.
     pub origin: f64,
@@ -53,8 +53,8 @@ pub struct Balance {
 
 impl Ledger {
     /// What [`Self::new`] draws on.
-    pub fn pool(space: &Space) -> Pool {
-        Pool::new(3 * space.mesh.side_sets.len())
+    pub fn pool(accounts: usize) -> Pool {
+        Pool::new(3 * accounts)
     }
 
     pub fn new(pool: &Pool) -> Self {
@@ -72,9 +72,9 @@ impl Ledger {
         }
     }
 
-    /// Enters what passes one facet of a side set in a time `tau`.
-    pub fn pass(&mut self, side_set: usize, Passage { flux, flow }: Passage, tau: f64) {
-        let sums = &mut self.passed.as_chunks_mut::<3>().0[side_set];
+    /// Enters what passes one port of an account in a time `tau`.
+    pub fn pass(&mut self, account: usize, Passage { flux, flow }: Passage, tau: f64) {
+        let sums = &mut self.passed.as_chunks_mut::<3>().0[account];
         sums.iter_mut().zip([flux, flow, flow.abs()]).for_each(|(sum, term)| *sum += tau * term);
     }
 
@@ -98,7 +98,7 @@ impl Balance {
         if *expands { source + origin * flows.sum::<f64>() } else { *source }
     }
 
-    /// For each side set, the mass and the volume that have left. The origin's share is put back here.
+    /// For each account, the mass and the volume that have left. The origin's share is put back here.
     pub(super) fn through_sides(&self) -> impl Iterator<Item = [f64; 2]> {
         let (passed, origin) = (self.ledger.passed.as_chunks::<3>().0, self.ledger.origin);
         // Otherwise a net flow is the little that an interpolated velocity has, which carries no origin.

@@ -65,6 +65,7 @@ impl Pace {
             own.reduce(space.comm());
         let (mean_flow, mean_diffusion) =
             (flows / space.graph.measure, decays / space.global_cells() as f64);
+        let diffusion = diffusion + operator.fastest_at_sides(At { regime, u, t }, true);
         Ok(Self { flow, mean_flow, diffusion, mean_diffusion, decay, growth })
     }
 

@@ -13,10 +13,16 @@ pub struct CellMatrices {
     /// For each axis, ∂φ_j/∂ξ at the nodes, and ∫ φ_j ∂φ_i/∂ξ.
     derivative: Vec<Vec<f64>>,
     tested: Vec<Vec<f64>>,
+    /// ∫ φ_i φ_j. In a body of revolution, these two have the cell's tilt.
+    mass: Vec<f64>,
+    /// ∂φ_j/∂ξ at each point of a tensor's rule.
+    slopes: Vec<[f64; 3]>,
     /// ∫ φ_l φ_j ∂φ_i/∂ξ, a matrix for each axis and each l.
     triple: Vec<f64>,
     /// ∫ φ_j δ b·∇φ_i, unless the cell has no lean.
     streamline: Option<Vec<f64>>,
+    /// The same without the tilt, in a body of revolution.
+    untilted: Vec<f64>,
     nodes: Vec<usize>,
     capacity: Vec<f64>,
     /// What each component of the flux is multiplied by along each axis, at the nodes.
@@ -33,10 +39,9 @@ impl CellMatrices {
             (0..n * n).map(|at| basis.slope(at % n, a, basis.position(at / n))).collect()
         };
         let derivative: Vec<_> = (0..basis.dimension).map(of_axis).collect();
-        let tested = |derivative: &Vec<f64>| -> Vec<f64> {
-            let term =
-                |i: usize, j: usize, l: usize| derivative[l * n + i] * element.mass[l * n + j];
-            (0..n * n).map(|at| (0..n).map(|l| term(at / n, at % n, l)).sum()).collect()
+        let slopes_at = |at: [f64; 4]| {
+            let slope = move |j, a| if a < basis.dimension { basis.slope(j, a, at) } else { 0.0 };
+            (0..n).map(move |j| [0, 1, 2].map(|a| slope(j, a)))
         };
         let rule =
             Quadrature::gauss(basis.dimension, (3 * basis.degree + basis.dimension).div_ceil(2));
@@ -54,7 +59,17 @@ impl CellMatrices {
         Self {
             n,
             triple,
-            tested: derivative.iter().map(tested).collect(),
+            tested: derivative
+                .iter()
+                .map(|derivative| tested(n, derivative, &element.mass))
+                .collect(),
+            mass: element.mass.clone(),
+            slopes: Quadrature::gauss(basis.dimension, basis.degree)
+                .points
+                .into_iter()
+                .flat_map(slopes_at)
+                .collect(),
+            untilted: Vec::new(),
             derivative,
             streamline: None,
             nodes: vec![0; n],
@@ -68,7 +83,15 @@ impl CellMatrices {
 
     /// Turns to a cell, whose `lean` is δ b·∇ξ_a / c for each axis and node.
     pub fn visit(&mut self, space: &Space, cell: usize, lean: Option<&[f64]>) {
-        (self.cell, self.measure) = (cell, space.cells.simplices[cell].measure());
+        (self.cell, self.measure) = (cell, space.cells.volume(cell));
+        if space.cells.revolution.is_some() {
+            space.cells.mass_in(&space.element, cell, &mut self.mass);
+            self.tested = self
+                .derivative
+                .iter()
+                .map(|derivative| tested(self.n, derivative, &self.mass))
+                .collect();
+        }
         self.nodes.iter_mut().zip(space.cells.nodes_of(cell)).for_each(|(own, node)| *own = node);
         self.capacity.iter_mut().zip(space.cells.capacity_of(cell)).for_each(|(own, c)| *own = c);
         let spare = self.streamline.take();
@@ -83,7 +106,11 @@ impl CellMatrices {
                     tests[at % n * n + at / n] += self.measure * lean[at / n] * slope;
                 }
             }
-            add_product(n, tests, &space.element.mass, &mut sum);
+            add_product(n, tests, &self.mass, &mut sum);
+            if space.cells.revolution.is_some() {
+                self.untilted = vec![0.0; n * n];
+                add_product(n, tests, &space.element.mass, &mut self.untilted);
+            }
             sum
         });
     }
@@ -93,9 +120,9 @@ impl CellMatrices {
     }
 
     /// What multiplies dU/dt.
-    pub fn mass(&self, element: &Element, out: &mut [f64]) {
+    pub fn mass(&self, out: &mut [f64]) {
         out.fill(0.0);
-        add_scaled(self.measure, &element.mass, out);
+        add_scaled(self.measure, &self.mass, out);
         self.streamline.iter().for_each(|streamline| add_scaled(1.0, streamline, out));
         for row in out.chunks_exact_mut(self.n) {
             row.iter_mut().zip(&self.capacity).for_each(|(entry, c)| *entry *= c);
@@ -120,10 +147,13 @@ impl CellMatrices {
             }
         }
         if is_solenoidal(fluxes) {
+            self.carrier
+                .chunks_exact_mut(n)
+                .for_each(|along| fluxes.space.cells.tilt(self.cell, along));
             make_skew(n, self.measure, &self.triple, &self.carrier, out);
         }
         if let Some(expansion) = fluxes.expansion() {
-            let mass = &fluxes.space.element.mass;
+            let mass = &self.mass;
             for (j, (&node, c)) in self.nodes.iter().zip(&self.capacity).enumerate() {
                 let rate = c * expansion.rates[node];
                 match expansion.dilutes {
@@ -135,6 +165,34 @@ impl CellMatrices {
             }
         }
         self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
+    }
+
+    /// Given the recharge `q` at the nodes, gives the last [flux's](Self::flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
+    /// lumped that with the rest, which would cost the order.
+    pub fn restore_recharge(
+        &self,
+        space: &Space,
+        q: &[f64],
+        rule: &(Quadrature, Vec<f64>),
+        out: &mut [f64],
+    ) {
+        let (n, (Quadrature { points, weights }, phi)) = (self.n, rule);
+        for ((at, weight), phi) in points.iter().zip(weights).zip(phi.chunks_exact(n)) {
+            let q: f64 = q.iter().zip(phi).map(|(q, phi)| q * phi).sum();
+            let half = 0.5 * self.measure * weight * space.cells.tilt_at(self.cell, at) * q;
+            for (i, row) in out.chunks_exact_mut(n).enumerate() {
+                add_scaled(half * phi[i], phi, row);
+                row[i] -= half * phi[i];
+            }
+        }
+    }
+
+    /// What streamline upwinding multiplies g(value) − g(u) by, where the recharge `q` enters.
+    pub fn upwinded_recharge(&self, q: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        for (at, (entry, own)) in out.iter_mut().zip(self.streamline.iter().flatten()).enumerate() {
+            *entry = own * q[at % self.n].max(0.0);
+        }
     }
 
     /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::flux) matrix into that of
@@ -164,18 +222,47 @@ impl CellMatrices {
         let streamline = self.streamline.as_ref();
         out.fill(0.0);
         divergence.fill(0.0);
+        let (tilts, mut radial) =
+            (space.cells.tilts(self.cell).filter(|_| streamline.is_some()), Vec::new());
+        let at_nodes: Vec<_> = diffusion
+            .tensor
+            .iter()
+            .flat_map(|own| (0..n).map(|node| own.at(self.cell, node)))
+            .collect();
         for (a, (tested, derivative)) in self.tested.iter().zip(&self.derivative).enumerate() {
             flux.fill(0.0);
             for (b, derivative) in self.derivative.iter().enumerate() {
-                add_scaled(dot(gradients[a], gradients[b]), derivative, flux);
+                let rows = flux.chunks_exact_mut(n).zip(derivative.chunks_exact(n));
+                for (node, (row, slopes)) in rows.enumerate() {
+                    add_scaled(
+                        at_nodes.get(node).map_or(dot(gradients[a], gradients[b]), |own| own[a][b]),
+                        slopes,
+                        row,
+                    );
+                }
             }
-            for (node, row) in flux.chunks_exact_mut(n).enumerate() {
-                let kappa = diffusion.kappa.table[space.cells.position(self.cell, node, n)];
-                row.iter_mut().for_each(|entry| *entry *= kappa);
+            if diffusion.tensor.is_none() {
+                for (node, row) in flux.chunks_exact_mut(n).enumerate() {
+                    let kappa = diffusion.kappa.table[space.cells.position(self.cell, node, n)];
+                    row.iter_mut().for_each(|entry| *entry *= kappa);
+                }
+                add_product(n, tested, flux, out);
             }
-            add_product(n, tested, flux, out);
             if streamline.is_some() {
                 add_product(n, derivative, flux, divergence);
+            }
+            if let Some(tilts) = tilts {
+                radial.resize(n * n, 0.0);
+                add_scaled(tilts[a] - tilts[a + 1], flux, &mut radial);
+            }
+        }
+        for (tensor, (point, slopes)) in
+            diffusion.tensor.iter().cycle().zip((n..).zip(self.slopes.chunks_exact(n)))
+        {
+            let tensor = tensor.at(self.cell, point);
+            for (row, &own) in out.chunks_exact_mut(n).zip(slopes) {
+                let flux = tensor.map(|row| dot(row, own));
+                row.iter_mut().zip(slopes).for_each(|(entry, &other)| *entry += dot(flux, other));
             }
         }
         out.iter_mut().for_each(|entry| *entry *= self.measure);
@@ -183,10 +270,19 @@ impl CellMatrices {
             divergence.iter_mut().for_each(|entry| *entry = -*entry);
             add_product(n, streamline, divergence, out);
         }
+        if tilts.is_some() {
+            add_product(n, &self.untilted, &radial, out);
+        }
     }
 }
 
-/// Whether the flux is that of a velocity without divergence.
+/// ∫ φ_j ∂φ_i/∂ξ, from that derivative at the nodes and a `mass` matrix.
+fn tested(n: usize, derivative: &[f64], mass: &[f64]) -> Vec<f64> {
+    let term = |i: usize, j: usize, l: usize| derivative[l * n + i] * mass[l * n + j];
+    (0..n * n).map(|at| (0..n).map(|l| term(at / n, at % n, l)).sum()).collect()
+}
+
+/// Whether the flux is that of a velocity with no divergence but that of wells and recharge.
 pub fn is_solenoidal(fluxes: &Fluxes) -> bool {
     fluxes.components() == 1 && fluxes.expansion().is_none()
 }

@@ -12,9 +12,9 @@ mod upwinding;
 
 use std::rc::Rc;
 
-use super::{At, Operator, Passage};
+use super::{At, Operator, Passage, Port};
 use crate::error::Result;
-use crate::fem::{BoundaryFacet, Pattern, Space};
+use crate::fem::{Pattern, Quadrature, Space};
 use crate::law::{Fluxes, Variation};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
@@ -43,6 +43,8 @@ pub struct Assembled {
     /// C and D, for each component.
     flux: Vec<[Vec<f64>; 2]>,
     diffusion: Option<Vec<f64>>,
+    /// What streamline upwinding adds to the recharge's term, over g(value) − g(u).
+    recharge: Option<Vec<f64>>,
     pub exchange: Exchange,
     /// Once the monotone form has been asked for.
     upwinding: Option<Upwinding>,
@@ -66,6 +68,7 @@ impl Assembled {
             mass: pattern.zeros(),
             flux: Vec::new(),
             diffusion: operator.diffusion.as_ref().map(|_| pattern.zeros()),
+            recharge: operator.sides.recharge.as_ref().map(|_| pattern.zeros()),
             exchange: Exchange::default(),
             upwinding: None,
             variation: None,
@@ -87,6 +90,11 @@ impl Assembled {
                 let terms = operator.fluxes(at)?;
                 self.load_slopes(at);
                 lean::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.leans);
+                // Where the flow fans out from a point, test functions that lean would make M indefinite.
+                let width = self.space.dimension * self.space.element.basis.len();
+                for cell in terms.sides.wells.iter().flat_map(|wells| wells.springs()) {
+                    self.leans[cell * width..][..width].fill(0.0);
+                }
             }
         } else if table.is_none() {
             return Ok(());
@@ -117,15 +125,22 @@ impl Assembled {
             return Ok(());
         }
         let terms = operator.fluxes(at)?;
-        let Self { space, pattern, cell, leans, mass, flux, diffusion, .. } = self;
+        let Self { space, pattern, cell, leans, mass, flux, diffusion, recharge, .. } = self;
         let is_monotone = self.form == Form::Monotone;
         let wants_mass = self.time.replace(at.t).is_none();
         flux.resize_with(terms.fluxes.components(), || [pattern.zeros(), Vec::new()]);
-        let all = flux.iter_mut().map(|[flux, _]| flux).chain(&mut *diffusion);
+        let all =
+            flux.iter_mut().map(|[flux, _]| flux).chain(&mut *diffusion).chain(&mut *recharge);
         all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
 
         let size = space.element.mass.len();
         let (mut own, mut places) = (vec![0.0; size], Vec::with_capacity(size));
+        let (basis, mut q) = (&space.element.basis, Vec::new());
+        let rates = terms.fluxes.supply().filter(|_| recharge.is_some()).map(|supply| {
+            let rule = Quadrature::gauss(space.dimension, 3 * space.degree / 2 + 1);
+            let phi = basis.tabulate(&rule.points);
+            (&supply.table, (rule, phi))
+        });
         for index in 0..space.cells.len() {
             let lean = leans.chunks_exact(space.dimension * space.element.basis.len()).nth(index);
             cell.visit(space, index, lean.filter(|lean| lean.iter().any(|&own| own != 0.0)));
@@ -136,12 +151,22 @@ impl Assembled {
             let add = |own: &[f64], matrix: &mut [f64]| {
                 places.iter().zip(own).for_each(|(&place, entry)| matrix[place] += entry);
             };
+            if let Some((matrix, (table, _))) = recharge.as_mut().zip(rates.as_ref()) {
+                q.clear();
+                q.extend(
+                    (0..basis.len())
+                        .map(|node| table[space.cells.position(index, node, basis.len())]),
+                );
+                cell.upwinded_recharge(&q, &mut own);
+                add(&own, matrix);
+            }
             if wants_mass {
-                cell.mass(&space.element, &mut own);
+                cell.mass(&mut own);
                 add(&own, mass);
             }
             for (component, [matrix, _]) in flux.iter_mut().enumerate() {
                 cell.flux(&terms.fluxes, component, &mut own);
+                rates.iter().for_each(|(_, rule)| cell.restore_recharge(space, &q, rule, &mut own));
                 if space.degree == 1 && is_monotone {
                     cell.add_circulation(&mut own);
                 }
@@ -172,13 +197,13 @@ impl Assembled {
     }
 
     /// Sets `rate` to this rank's share of the right-hand side, but for the source. Tells `book` what passes each
-    /// boundary facet in unit time.
+    /// port in unit time.
     pub fn rate(
         &mut self,
         operator: &mut Operator,
         at: At,
         rate: &mut [f64],
-        book: &mut dyn FnMut(&BoundaryFacet, Passage),
+        book: &mut dyn FnMut(Port, Passage),
     ) -> Result<()> {
         self.load(operator, at)?;
         let (terms, pattern, u) = (operator.fluxes(at)?, &self.pattern, at.u);
@@ -195,6 +220,10 @@ impl Assembled {
                 let v = &*v;
                 pattern.multiply_add(viscosity, |i, j| v[i] - v[j], rate);
             }
+        }
+        if let Some((matrix, recharge)) = self.recharge.as_ref().zip(terms.sides.recharge.as_ref())
+        {
+            pattern.multiply_add(matrix, |_, j| recharge.means[1][j] - carried[j], rate);
         }
         // In differences, so that a long step does not multiply the rounding of an offset.
         self.diffusion.iter().for_each(|k| pattern.multiply_add(k, |i, j| u[i] - u[j], rate));
@@ -240,6 +269,7 @@ impl Assembled {
             add(viscosity, &|j| weight * slopes[j].abs());
         }
         self.diffusion.iter().for_each(|matrix| add(matrix, &|_| weight));
+        self.recharge.iter().for_each(|matrix| add(matrix, &|j| weight * self.slopes[j]));
         terms.sides.linearise(&terms.fluxes, terms.diffusion, &self.slopes, &mut |i, j, slope| {
             jacobian[pattern.place(i, j)] -= weight * slope;
         });
@@ -274,14 +304,17 @@ fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
     let phi = facets.basis.tabulate(&facets.gauss.points);
     for facet in &facets.boundary {
         let normal = fluxes.normal_velocity(facet).expect("there is a velocity");
-        for (&i, row) in
-            facet.nodes.iter().zip(facets.mass.chunks(normal.len())).filter(|_| !fluxes.is_weak())
+        for (&i, row) in facet
+            .nodes
+            .iter()
+            .zip(facet.integrals.mass.chunks(normal.len()))
+            .filter(|_| !fluxes.is_weak())
         {
             for ((&j, m), normal) in facet.nodes.iter().zip(row).zip(normal) {
                 matrix[pattern.place(i as usize, j as usize)] += facet.measure * m * normal;
             }
         }
-        for (phi, weight) in phi.chunks(normal.len()).zip(&facets.gauss.weights) {
+        for (phi, weight) in phi.chunks(normal.len()).zip(&facet.integrals.gauss) {
             let half = 0.5
                 * facet.measure
                 * weight

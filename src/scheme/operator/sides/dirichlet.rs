@@ -5,11 +5,11 @@ use arrayvec::ArrayVec;
 use std::rc::Rc;
 
 use super::inflow::Inflow;
-use super::side::Side;
+use super::side::{Passage, Port, Say, Side};
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, MOST_NODES, Space};
-use crate::law::{Fluxes, Moment, SideData};
-use crate::mesh::geometry::dot;
+use crate::law::{Fluxes, Moment, SideData, Tensor};
+use crate::mesh::geometry::{difference, dot};
 use crate::scheme::operator::diffusion::Diffusion;
 
 /// Nitsche's penalty, over the bound k (k + d − 1) |F| / |K| from the inverse trace inequality. The form is
@@ -42,8 +42,7 @@ impl Dirichlet {
     /// Nitsche's penalty over κ.
     fn penalty(&self, facet: &BoundaryFacet) -> f64 {
         let Space { dimension: d, degree: k, cells, .. } = &*self.space;
-        PENALTY_MARGIN * (k * (k + d - 1)) as f64 * facet.measure
-            / cells.simplices[facet.cell].measure()
+        PENALTY_MARGIN * (k * (k + d - 1)) as f64 * facet.measure / cells.volume(facet.cell)
     }
 
     /// Visits each facet's Gauss points.
@@ -54,13 +53,35 @@ impl Dirichlet {
         for (facet, data) in facets.iter().zip(gauss.g.chunks(gauss.rule.weights.len())) {
             let gradients = cells.simplices[facet.cell].reference_gradients();
             let direction = gradients.map(|gradient| dot(gradient, facet.normal));
-            let sigma = self.penalty(facet) * kappa.greatest_in(facet.cell);
+            let sigma = self.penalty(facet) * diffusion.greatest_in(facet.cell);
             let local_nodes = element.facet_nodes[facet.opposite].iter();
+            // Dn·∇ξ_b at the facet's nodes.
+            let corners = &cells.simplices[facet.cell].corners;
+            let along_edges =
+                [0, 1, 2].map(|a| dot(difference(corners[a + 1], corners[a]), facet.normal));
+            let conormal = |tensor: &Tensor, node| {
+                tensor.at(facet.cell, node).map(|row| dot(row, along_edges))
+            };
+            let conormals: ArrayVec<_, MOST_NODES> = diffusion
+                .tensor
+                .iter()
+                .flat_map(|tensor| local_nodes.clone().map(move |&node| conormal(tensor, node)))
+                .collect();
             let kappas = local_nodes.map(|&node| kappa.table[cells.position(facet.cell, node, n)]);
             let slopes = self.facet_slopes[facet.opposite].chunks(n);
             let tables = gauss.phi.chunks(facet.nodes.len()).zip(slopes);
-            for (((phi, slopes), &g), weight) in tables.zip(data).zip(&gauss.rule.weights) {
-                let kappa: f64 = kappas.clone().zip(phi).map(|(kappa, phi)| phi * kappa).sum();
+            for (((phi, slopes), &g), weight) in tables.zip(data).zip(&facet.integrals.gauss) {
+                let (kappa, direction) = match diffusion.tensor {
+                    None => {
+                        (kappas.clone().zip(phi).map(|(kappa, phi)| phi * kappa).sum(), direction)
+                    }
+                    Some(_) => (
+                        1.0,
+                        [0, 1, 2].map(|b| {
+                            conormals.iter().zip(phi).map(|(own, phi)| phi * own[b]).sum()
+                        }),
+                    ),
+                };
                 let nodes = facet.nodes.iter().map(|&node| node as usize);
                 let normal = slopes.iter().map(|&slope| kappa * dot(slope, direction));
                 let phi: Terms = nodes.zip(phi.iter().copied()).collect();
@@ -83,7 +104,7 @@ struct Point<'a> {
     g: f64,
     /// φ_i for each node of the facet.
     phi: &'a [(usize, f64)],
-    /// κ ∂_n φ_i for each node of the cell.
+    /// n·D∇φ_i for each node of the cell.
     normal: &'a [(usize, f64)],
 }
 
@@ -93,7 +114,7 @@ impl Side for Dirichlet {
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(&BoundaryFacet, f64),
+        book: &mut dyn FnMut(Port, Passage),
     ) {
         self.inflow.add_high_order(fluxes, diffusion, rhs, book);
         let Some(diffusion) = diffusion else { return };
@@ -104,7 +125,7 @@ impl Side for Dirichlet {
             let leaving = weight * (sigma * excess - of_u(normal));
             phi.iter().for_each(|&(i, phi)| rhs[i] -= phi * leaving);
             normal.iter().for_each(|&(i, slope)| rhs[i] += weight * slope * excess);
-            book(facet, leaving);
+            book(facet.into(), Passage::of(leaving));
         });
     }
 
@@ -112,9 +133,10 @@ impl Side for Dirichlet {
         &mut self,
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
+        slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        self.inflow.linearise(fluxes, diffusion, add);
+        self.inflow.linearise(fluxes, diffusion, slopes, add);
         let Some(diffusion) = diffusion else { return };
         self.at_points(diffusion, |_, Point { weight, sigma, phi, normal, .. }| {
             for &(i, phi_i) in phi {
@@ -127,26 +149,30 @@ impl Side for Dirichlet {
         });
     }
 
-    fn holds(&self) -> bool {
-        true
+    fn says(&mut self, _: &Moment, take: &mut dyn FnMut(usize, Say)) {
+        self.inflow.data.facets.iter().for_each(|facet| take(facet.index, Say::Value));
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
         self.inflow.low_order(moment, add);
     }
 
-    fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(&BoundaryFacet, usize, f64)) {
+    fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         let SideData { facets, nodes, .. } = &mut self.inflow.data;
         nodes.load(moment.t);
         for (facet, g) in facets.iter().zip(nodes.g.chunks(nodes.rule.weights.len())) {
-            facet.nodes.iter().zip(g).for_each(|(&node, &g)| take(facet, node as usize, g));
+            facet
+                .nodes
+                .iter()
+                .zip(g)
+                .for_each(|(&node, &g)| take(Port::from(&**facet), node as usize, g));
         }
     }
 
     fn stiffen(&self, stiffness: &mut [f64]) {
         let Space { dimension: d, degree: k, cells, .. } = &*self.space;
         for facet in &self.inflow.data.facets {
-            let ratio = facet.measure / cells.simplices[facet.cell].measure();
+            let ratio = facet.measure / cells.volume(facet.cell);
             stiffness[facet.cell] +=
                 self.penalty(facet) * ratio * ((k + 1) * (k + d)) as f64 / *d as f64;
         }

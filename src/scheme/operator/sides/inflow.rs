@@ -7,7 +7,7 @@
 
 use std::rc::Rc;
 
-use super::side::Side;
+use super::side::{Passage, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, component_at};
 use crate::law::{FluxTable, Fluxes, Moment, SideData, SidePoints};
@@ -54,7 +54,7 @@ impl Inflow {
         let SideData { facets, gauss, .. } = &mut self.data;
         let waves = self.at_gauss_points.solve(facets, gauss, moment);
         for (facet, waves) in facets.iter().zip(waves.chunks(gauss.rule.weights.len())) {
-            let points = gauss.rule.weights.iter().zip(gauss.phi.chunks(facet.nodes.len()));
+            let points = facet.integrals.gauss.iter().zip(gauss.phi.chunks(facet.nodes.len()));
             for (wave, (weight, phi)) in waves.iter().zip(points) {
                 if let Some(wave) = *wave {
                     visit(facet, facet.measure * weight, phi, wave);
@@ -109,14 +109,14 @@ impl Side for Inflow {
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(&BoundaryFacet, f64),
+        book: &mut dyn FnMut(Port, Passage),
     ) {
         self.at_entering_points(fluxes, |facet, weight, phi, wave| {
             let amount = weight * wave.term;
             for (&node, phi) in facet.nodes.iter().zip(phi) {
                 rhs[node as usize] += amount * phi;
             }
-            book(facet, -amount);
+            book(facet.into(), Passage::of(-amount));
         });
     }
 
@@ -124,6 +124,7 @@ impl Side for Inflow {
         &mut self,
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
+        _: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
         self.at_entering_points(fluxes, |facet, weight, phi, wave| {
@@ -140,8 +141,8 @@ impl Side for Inflow {
         });
     }
 
-    fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(&BoundaryFacet, usize, f64)) {
-        self.at_entering_nodes(moment, |facet, node, _, _, g| take(facet, node, g));
+    fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
+        self.at_entering_nodes(moment, |facet, node, _, _, g| take(facet.into(), node, g));
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {

@@ -1,70 +1,122 @@
-//! The boundary terms. Each kind of side is a [`Side`], in a file of its own.
+//! The terms by which u enters and leaves. Each kind of side is a [`Side`], in a file of its own; and so are the wells
+//! and the recharge.
 
 mod dirichlet;
+mod flux;
 mod inflow;
 mod open;
+mod recharge;
 mod side;
+mod surroundings;
+mod wells;
 
-pub use side::{Entry, Passage};
+pub use recharge::Recharge;
+pub use side::{Entry, Passage, Port, Say};
 
 use std::rc::Rc;
 
 use super::diffusion::Diffusion;
 use crate::error::Result;
-use crate::fem::{BoundaryFacet, Pool, Pooled, Space};
-use crate::law::{Blend, Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Waves};
+use crate::fem::{Pool, Pooled, Space};
+use crate::law::{
+    Blend, Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Supply, Waves,
+};
 use dirichlet::Dirichlet;
+use flux::GivenFlux;
 use inflow::Inflow;
 use open::Open;
 use side::{Side, Wall};
+use wells::Wells;
 
 pub struct Sides {
-    all: Vec<Box<dyn Side>>,
-    /// Of vectors with an entry for each boundary facet.
-    by_facet: Pool,
+    others: Vec<Box<dyn Side>>,
+    /// These have more to tell than a `Side` does.
+    pub(super) fluxes: Vec<GivenFlux>,
+    pub(super) recharge: Option<Recharge>,
+    pub(super) wells: Option<Wells>,
+    /// The wells and the recharge.
+    pub(super) further_accounts: usize,
+    /// Of vectors with an entry for each port.
+    by_port: Pool,
 }
 
 impl Sides {
-    pub fn new(space: &Rc<Space>, conditions: Vec<SideCondition>, diffuses: bool) -> Self {
-        let side = |(condition, side_sets): (_, Vec<usize>)| -> Box<dyn Side> {
+    /// Collective.
+    pub fn new(
+        space: &Rc<Space>,
+        conditions: Vec<SideCondition>,
+        diffuses: bool,
+        supply: Option<&Supply>,
+    ) -> Self {
+        let (mut others, mut fluxes) = (Vec::<Box<dyn Side>>::new(), Vec::new());
+        for (condition, side_sets) in conditions {
             let all = space.facets.boundary.iter();
             let facets = all.filter(|facet| side_sets.contains(&facet.side_set)).cloned().collect();
             match condition {
-                Condition::Open => Box::new(Open { facets }),
-                Condition::Wall => Box::new(Wall),
+                Condition::Open => others.push(Box::new(Open { facets })),
+                Condition::Wall => others.push(Box::new(Wall)),
+                Condition::Flux(h, slope) => fluxes.push(GivenFlux::new(space, [h, slope], facets)),
                 Condition::Dirichlet(g) | Condition::DirichletWall(g) if diffuses => {
-                    Box::new(Dirichlet::new(space, SideData::new(space, g, facets)))
+                    others.push(Box::new(Dirichlet::new(space, SideData::new(space, g, facets))));
                 }
                 Condition::Inflow(g) | Condition::Dirichlet(g) | Condition::DirichletWall(g) => {
-                    Box::new(Inflow::new(SideData::new(space, g, facets)))
+                    others.push(Box::new(Inflow::new(SideData::new(space, g, facets))));
                 }
             }
-        };
-        let by_facet = Pool::new(space.facets.boundary.len());
-        Self { all: conditions.into_iter().map(side).collect(), by_facet }
+        }
+        let count = supply.map_or(0, |supply| supply.rates.len());
+        let wells = supply.filter(|_| count > 0).map(|supply| Wells::new(space, supply));
+        let recharge = supply.and_then(|supply| supply.water.recharge.clone());
+        let recharge = recharge.map(|given| Recharge::new(space, given, count));
+        let further_accounts = count + usize::from(recharge.is_some());
+        let by_port = Pool::new(space.facets.boundary.len() + 2 * further_accounts);
+        Self { others, fluxes, recharge, wells, further_accounts, by_port }
+    }
+
+    fn all(&self) -> impl Iterator<Item = &dyn Side> {
+        (self.others.iter().map(|side| &**side))
+            .chain(self.fluxes.iter().map(|side| side as _))
+            .chain(self.wells.iter().map(|side| side as _))
+            .chain(self.recharge.iter().map(|side| side as _))
+    }
+
+    fn all_mut(&mut self) -> impl Iterator<Item = &mut (dyn Side + 'static)> {
+        (self.others.iter_mut().map(|side| &mut **side))
+            .chain(self.fluxes.iter_mut().map(|side| side as _))
+            .chain(self.wells.iter_mut().map(|side| side as _))
+            .chain(self.recharge.iter_mut().map(|side| side as _))
+    }
+
+    /// All of them, [loaded](Side::load).
+    fn at(&mut self, moment: &Moment) -> impl Iterator<Item = &mut (dyn Side + 'static)> + use<'_> {
+        self.load(moment);
+        self.all_mut()
+    }
+
+    pub fn load(&mut self, moment: &Moment) {
+        self.all_mut().for_each(|side| side.load(moment));
     }
 
     /// Adds the high-order terms to this rank's right-hand side, and tells `book` what passes each
-    /// facet. That is found from the facets alone, so that a leak elsewhere shows as drift.
+    /// port. That is found from the ports alone, so that a leak elsewhere shows as drift.
     pub fn add_high_order(
         &mut self,
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
         blend: Option<Blend>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(&BoundaryFacet, Passage),
+        book: &mut dyn FnMut(Port, Passage),
     ) {
-        let data = self.all.iter_mut().filter_map(|side| side.data_mut());
+        let data = self.all_mut().filter_map(|side| side.data_mut());
         data.for_each(|data| data.gauss.load_blend(fluxes.t, blend));
         for facet in &fluxes.space.facets.boundary {
             let crossing = fluxes.cross(facet, rhs);
-            book(facet, Passage { flux: crossing.flux, flow: crossing.flow });
+            book(Port::from(&**facet), Passage { flux: crossing.flux, flow: crossing.flow });
         }
-        let mut book = |facet: &BoundaryFacet, flux| book(facet, Passage { flux, flow: 0.0 });
-        self.all.iter_mut().for_each(|side| side.add_high_order(fluxes, diffusion, rhs, &mut book));
+        self.at(fluxes).for_each(|side| side.add_high_order(fluxes, diffusion, rhs, book));
     }
 
-    /// Lists the derivatives of those terms, as [`Side::linearise`] does. `slopes` has g' at the nodes.
+    /// Lists the derivatives of those terms, as [`Side::linearise`] does.
     pub fn linearise(
         &mut self,
         fluxes: &Fluxes,
@@ -72,73 +124,74 @@ impl Sides {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        let data = self.all.iter_mut().filter_map(|side| side.data_mut());
+        let data = self.all_mut().filter_map(|side| side.data_mut());
         data.for_each(|data| data.gauss.load(fluxes.t));
         for facet in &fluxes.space.facets.boundary {
             fluxes.linearise_crossing(facet, slopes, add);
         }
-        self.all.iter_mut().for_each(|side| side.linearise(fluxes, diffusion, add));
+        self.at(fluxes).for_each(|side| side.linearise(fluxes, diffusion, slopes, add));
     }
 
-    /// Lists the facets on which data act, each with whether diffusion holds u to them.
-    pub fn facets_with_data(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, bool)) {
-        for side in &mut self.all {
-            let holds = side.holds();
-            side.active_data(moment, &mut |facet, _, _| take(facet.index, holds));
-        }
+    pub fn have_fixed_slopes(&self) -> bool {
+        self.all().all(Side::has_fixed_slopes)
+    }
+
+    /// See [`Side::says`].
+    pub fn says(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, Say)) {
+        self.at(moment).for_each(|side| side.says(moment, take));
+    }
+
+    /// See [`Side::outlets`].
+    pub fn outlets(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
+        self.at(moment).for_each(|side| side.outlets(moment, take));
     }
 
     /// See [`Side::low_order`].
     pub fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
-        self.all.iter_mut().for_each(|side| side.low_order(moment, add));
+        self.at(moment).for_each(|side| side.low_order(moment, add));
     }
 
     /// See [`Side::active_data`].
-    pub fn active_data(
-        &mut self,
-        moment: &Moment,
-        take: &mut dyn FnMut(&BoundaryFacet, usize, f64),
-    ) {
-        self.all.iter_mut().for_each(|side| side.active_data(moment, take));
+    pub fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
+        self.at(moment).for_each(|side| side.active_data(moment, take));
     }
 
     /// See [`Side::stiffen`].
     pub fn stiffen(&self, cells: &mut [f64]) {
-        self.all.iter().for_each(|side| side.stiffen(cells));
+        self.all().for_each(|side| side.stiffen(cells));
     }
 
     pub fn open_entry(&self, waves: &Waves) -> Option<Entry> {
-        self.all.iter().find_map(|side| side.open_entry(waves))
+        self.all().find_map(|side| side.open_entry(waves))
     }
 
     /// Fails if data that act are not finite on this rank.
     pub fn check_finite(&mut self, moment: &Moment) -> Result<()> {
-        self.all.iter_mut().try_for_each(|side| side.check_finite(moment))
+        self.at(moment).try_for_each(|side| side.check_finite(moment))
     }
 
-    /// A zero for each boundary facet.
-    pub fn no_facets(&self) -> Pooled {
-        self.by_facet.zeros()
+    /// A zero for each port.
+    pub fn no_ports(&self) -> Pooled {
+        self.by_port.zeros()
     }
 
-    /// `known`, widened to the data between two times on those of this rank's facets that count.
+    /// See [`Side::widen`].
     pub fn widen(
         &mut self,
         known: Option<Range>,
         times: [f64; 2],
-        counts: impl Fn(&BoundaryFacet) -> bool,
+        counts: &dyn Fn(usize) -> bool,
     ) -> Option<Range> {
-        let data = self.all.iter_mut().filter_map(|side| side.data_mut());
-        let found = data.filter_map(|data| data.widen(known, times, &counts));
+        let found = self.all_mut().filter_map(|side| side.widen(known, times, counts));
         found.chain(known).reduce(crate::law::range::hull)
     }
 
     pub fn are_steady(&self) -> bool {
-        self.all.iter().filter_map(|side| side.data()).all(SideData::is_steady)
+        self.all().all(Side::is_steady)
     }
 
     /// The data that depend on time.
     pub fn signals(&self) -> impl Iterator<Item = Signal> {
-        self.all.iter().filter_map(|side| side.data()?.signal())
+        self.all().flat_map(Side::signals)
     }
 }

@@ -57,6 +57,29 @@ impl Attempt<'_> {
         self.operator.boundary_values(at, |node, g| bounds.include_value(node, g))
     }
 
+    /// Sides with a flux have no values but those of U^H. Widens the `bounds` to them, and what has `entered` as far as the flux
+    /// lets it.
+    pub fn admit_fluxes(
+        &mut self,
+        span: Span,
+        high: &[f64],
+        bounds: Option<&mut Bounds>,
+        entered: &mut Option<Range>,
+    ) {
+        let Some(released) =
+            self.operator.released(self.range, [span.at(0.0), span.end], &|node| [high[node]; 2])
+        else {
+            return;
+        };
+        *entered = range::with_moved_ends(*entered, self.range, released);
+        if let Some(bounds) = bounds {
+            self.operator
+                .nodes_with_a_flux()
+                .for_each(|node| bounds.include_value(node, high[node]));
+            bounds.agree(&self.operator.space.graph);
+        }
+    }
+
     /// Widens the range to the boundary data that enter during the step. If there is a reaction, which
     /// moves the range, returns their own.
     pub fn admit_boundary_data(&mut self, span: Span) -> Result<Option<Range>> {

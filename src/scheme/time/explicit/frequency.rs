@@ -183,7 +183,9 @@ impl Frequency {
 
     /// That of diffusion, and that of the reaction.
     pub fn by_further_term(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<[f64; 2]> {
-        let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)?);
+        let at_sides =
+            attempt.operator.fastest_at_sides(At { regime: &attempt.regime, u, t }, true);
+        let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)? + at_sides);
         let space = attempt.operator.space.clone();
         let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| [stiffness[i]])[0];
         Ok([of_diffusion, stiffness(attempt, u, t)?.map_or(0.0, |all| self.of_reaction(most(all)))])

@@ -103,7 +103,7 @@ impl Explicit {
             method,
             stabilisation,
             step_length: StepLength::new(operator, frequency, cfl.used * tableau.stride, max_dt),
-            ledgers: Ledger::pool(&operator.space),
+            ledgers: Ledger::pool(operator.accounts()),
             spare: None,
             span: Span::instant(0.0),
         })
@@ -174,13 +174,15 @@ impl Explicit {
             .unwrap_or(span.length());
 
         // 3. Boundary data that enter widen the data's range.
-        let entered = attempt.admit_boundary_data(span)?;
+        let mut entered = attempt.admit_boundary_data(span)?;
 
         // 4. The stages, and what is done about the bounds.
         let mut stages = StageRates::new(attempt, self.tableau, span, self.solving, ledger);
         let outcome = match &mut self.method {
             Method::Unlimited => {
-                Outcome::Final(free_stages::step(attempt, &mut viscosities, &mut stages)?)
+                let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
+                attempt.admit_fluxes(span, &high, None, &mut entered);
+                Outcome::Final(high)
             }
             Method::LimitedStages(limiter) => Outcome::Final(limited_stages::step(
                 attempt,
@@ -193,8 +195,9 @@ impl Explicit {
                 let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
                 let cfl = self.cfl.used * self.tableau.stride;
                 let reacted = stages.comparison.as_ref().map(|comparison| &*comparison.increment);
-                let (low, bounds) =
+                let (low, mut bounds) =
                     low_order_step::step(attempt, span, cfl, speeds, low_rate, reacted)?;
+                attempt.admit_fluxes(span, &high, Some(&mut bounds), &mut entered);
                 let (range, tau) = (stages.final_range(attempt.range, entered), wave_step);
                 let roughness = viscosities.into_sensor().map(|sensor| Roughness { sensor, tau });
                 attempt.stopwatch.lap(Phase::LowOrder);

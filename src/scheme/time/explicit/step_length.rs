@@ -53,6 +53,7 @@ impl StepLength {
         let looks_ahead = speeds.on_time
             || speeds.on_state && (!terms.has_steady_sides || terms.has_reaction)
             || terms.reacts_to_u
+            || !terms.has_fixed_slopes_at_sides
             || !terms.has_steady_diffusion;
         let resolution = Resolution::new(operator.space.halo.comm.clone(), operator.signals());
         Self { frequency, cfl, max_dt, resolution, looks_ahead, looked_at: 0.0 }

@@ -28,6 +28,26 @@ pub struct Ranges {
     pub entered: Option<Range>,
 }
 
+impl Ranges {
+    /// Whether the envelope must allow for sides with a flux before the stages, since a law is made ready for it.
+    fn need_foresight(operator: &Operator) -> bool {
+        let terms = operator.dependence();
+        terms.has_sides_with_a_flux && (terms.reacts_to_u || operator.transport.speeds().on_state)
+    }
+
+    /// Takes in the values that such sides have in U^H. Returns whether those were foreseen, or need not be. Collective.
+    pub fn admit_fluxes(&mut self, operator: &mut Operator, span: Span, high: &[f64]) -> bool {
+        let Some(released) =
+            operator.released(self.last, [span.at(0.0), span.end], &|node| [high[node]; 2])
+        else {
+            return true;
+        };
+        let foreseen = self.envelope;
+        (self.last, self.envelope) = (released, range::hull(foreseen, released));
+        self.envelope == foreseen || !Self::need_foresight(operator)
+    }
+}
+
 /// The range of the boundary data that act, once it is known never to change. The search for it is slow.
 #[derive(Default)]
 pub struct Inlets {
@@ -54,6 +74,28 @@ impl<'a> Outset<'a> {
 
     /// For a step of length `tau`, with the data of a `span`. Collective.
     pub fn ranges(
+        &self,
+        operator: &mut Operator,
+        inlets: &mut Inlets,
+        span: Span,
+        tau: f64,
+    ) -> Result<Ranges> {
+        let mut ranges = self.without_fluxes(operator, inlets, span, tau)?;
+        if Ranges::need_foresight(operator) {
+            // They may double the width. A state that has none gets what they would add if nothing diffused.
+            let ([low, high], at) =
+                (ranges.envelope, At { regime: self.regime, u: self.u, t: span.end });
+            let margin =
+                if high > low { high - low } else { tau * operator.fastest_at_sides(at, false) };
+            let released = operator.released(ranges.last, [span.at(0.0), span.end], &|_| {
+                [low - margin, high + margin]
+            });
+            ranges.envelope = released.into_iter().fold(ranges.envelope, range::hull);
+        }
+        Ok(ranges)
+    }
+
+    fn without_fluxes(
         &self,
         operator: &mut Operator,
         inlets: &mut Inlets,

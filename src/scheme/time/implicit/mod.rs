@@ -4,6 +4,7 @@ mod attempt;
 mod control;
 mod curves;
 mod dirk;
+mod dosage;
 mod envelope;
 mod growth;
 mod linear;
@@ -90,7 +91,7 @@ impl Implicit {
             shocks: operator.transport.speeds().on_state.then(|| Shocks::new(&space)),
             resolution: Resolution::new(space.halo.comm.clone(), operator.signals()),
             inlets: Inlets::default(),
-            ledgers: Ledger::pool(&space),
+            ledgers: Ledger::pool(operator.accounts()),
             spare: None,
             span: Span::instant(0.0),
         })
@@ -110,7 +111,16 @@ impl Implicit {
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
         let (mut rejected, mut failures) = (0, 0);
         loop {
-            let tau = self.length(state, allowed, until);
+            let mut tau = self.length(state, allowed, until);
+            let water = operator
+                .transport
+                .supply()
+                .filter(|_| !operator.has_steady_transport())
+                .map(|own| &own.water);
+            let share = water.map_or(1.0, |water| dosage::allowed_share(water, self.span, end));
+            if share < 1.0 {
+                tau = self.length(state, share * tau, until);
+            }
             match self.attempt(operator, state, tau, stopwatch)? {
                 Finding::Sound(mut proposal, factor) => {
                     let most = if rejected > 0 { 1.0 } else { FACTORS[1] };
@@ -168,8 +178,11 @@ impl Implicit {
         extent.reach = times.clone().fold(extent.reach, |reach, t| operator.reach(reach, t));
         let mut regime = operator.transport.regime(self.spare.take(), extent, start)?;
         times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut regime, t))?;
-        let ranges = Outset::of(state, &regime).ranges(operator, &mut self.inlets, span, tau)?;
-        let reach = range::hull(extent.reach, ranges.last);
+        let mut ranges =
+            Outset::of(state, &regime).ranges(operator, &mut self.inlets, span, tau)?;
+        let has_fluxes = operator.dependence().has_sides_with_a_flux;
+        let reach =
+            range::hull(extent.reach, if has_fluxes { ranges.envelope } else { ranges.last });
         if reach != extent.reach {
             // The reaction may never take u as far as the range goes.
             if let Err(error) = operator.transport.extend_to_values(&mut regime, reach) {
@@ -210,6 +223,10 @@ impl Implicit {
             Ok(solved) => solved,
             Err(failure) => return Ok(Finding::TooLong(0.25, Some(failure))),
         };
+        if !ranges.admit_fluxes(attempt.operator, span, &stages.high) {
+            return Ok(Finding::TooLong(0.5, None));
+        }
+        attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
         let Some(error) = stages.error(&mut self.newton, &attempt)? else {
             return Ok(Finding::TooLong(0.25, None));

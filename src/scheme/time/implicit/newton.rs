@@ -61,7 +61,7 @@ pub type Failure = String;
 pub struct Newton {
     pub assembled: Assembled,
     pub linear: Linear,
-    /// What passes each boundary facet, at the state that was evaluated last.
+    /// What passes each port, at the state that was evaluated last.
     pub passages: Vec<Passage>,
     /// The matrix that the solver has, and room for the next.
     jacobians: [Vec<f64>; 2],
@@ -87,7 +87,7 @@ impl Newton {
         drop(inflows);
         Ok(Self {
             linear: Linear::new(&space, &assembled.pattern, places)?,
-            passages: vec![Passage::default(); space.facets.boundary.len()],
+            passages: vec![Passage::default(); operator.ports()],
             jacobians: [assembled.pattern.zeros(), Vec::new()],
             assembled,
             made_for: None,
@@ -110,9 +110,9 @@ impl Newton {
         let (mut rate, passages) = (attempt.space().pool().take(), &mut self.passages);
         passages.fill(Passage::default());
         let at = At { regime: attempt.regime, u, t };
-        self.assembled.rate(attempt.operator, at, &mut rate, &mut |facet, passage| {
-            passages[facet.index].flux += passage.flux;
-            passages[facet.index].flow += passage.flow;
+        self.assembled.rate(attempt.operator, at, &mut rate, &mut |port, passage| {
+            passages[port.index].flux += passage.flux;
+            passages[port.index].flow += passage.flow;
         })?;
         attempt.stopwatch.lap(Phase::HighOrder);
         Ok(rate)
@@ -284,8 +284,10 @@ impl Newton {
         }
         let Self { assembled, jacobians: [given, next], sizes, linear, .. } = self;
         let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
-        let is_constant =
-            assembled.is_steady() && attempt.regime.table().is_none() && slope.is_none();
+        let is_constant = assembled.is_steady()
+            && attempt.regime.table().is_none()
+            && slope.is_none()
+            && attempt.operator.dependence().has_fixed_slopes_at_sides;
         if !is_constant {
             next.resize(given.len(), 0.0);
             std::mem::swap(given, next);

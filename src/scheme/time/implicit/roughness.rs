@@ -53,7 +53,7 @@ impl Roughness {
         let (mut sums, n) = ([(); 3].map(|()| space.pool().zeros()), space.element.basis.len());
         for &cell in cells {
             let simplex = &space.cells.simplices[cell];
-            let (axes, measure) = (simplex.reference_gradients(), simplex.measure());
+            let (axes, measure) = (simplex.reference_gradients(), space.cells.volume(cell));
             for (i, slopes) in space.cells.nodes_of(cell).zip(self.slopes.chunks_exact(n)) {
                 let mut along = [0.0; 3];
                 for (j, slope) in space.cells.nodes_of(cell).zip(slopes) {

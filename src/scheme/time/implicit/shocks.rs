@@ -60,7 +60,7 @@ impl Shocks {
         let beta = attempt.operator.transport.velocity(t)?.map(|beta| {
             (0..space.len()).map(|i| norm(component_at(beta, space.len(), i))).collect::<Vec<_>>()
         });
-        let kappa = &attempt.operator.diffusion(t)?.expect("there is some").kappa;
+        let diffusion = attempt.operator.diffusion(t)?.expect("there is some");
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
             let of_nodes =
                 |beta: &Vec<f64>| space.cells.nodes_of(cell).map(|i| beta[i]).fold(0.0, f64::max);
@@ -68,7 +68,9 @@ impl Shocks {
                 fastest * beta.as_ref().map_or(1.0, of_nodes),
                 simplex.diameter() / space.degree as f64,
             );
-            is_sharp[cell] = speed * spacing > 2.0 * kappa.greatest_in(cell);
+            // A tensor may be weak in the shock's direction.
+            is_sharp[cell] =
+                diffusion.tensor.is_some() || speed * spacing > 2.0 * diffusion.greatest_in(cell);
         }
         Ok(())
     }

@@ -75,7 +75,7 @@ pub fn run(
         form,
         high: space.pool().copy_of(old),
         residual: space.pool().take(),
-        bookings: Bookings::new(&space, attempt.operator.dependence().has_reaction),
+        bookings: Bookings::new(attempt.operator),
         correction: 0.0,
         rates: ByStage::new(),
     };

@@ -90,8 +90,8 @@ impl Implicit {
         let regime = operator.transport.regime(self.spare.take(), extent, 0.0)?;
         let (regime, extremes) = (&*self.spare.insert(regime), clipped(iterate.now, range));
         let outset = Outset { u: old, range, extremes, ..Outset::of(state, regime) };
-        let Ranges { envelope, last, entered } =
-            outset.ranges(operator, &mut self.inlets, span, tau)?;
+        let mut ranges = outset.ranges(operator, &mut self.inlets, span, tau)?;
+        let Ranges { envelope, entered, .. } = ranges;
         let scale = Scale::new(entered, extremes, state.range);
         let mut attempt = Attempt {
             operator,
@@ -106,8 +106,11 @@ impl Implicit {
             source_offset: 0.0,
             stopwatch,
         };
-        let is_closed = attempt.operator.is_closed(At { regime, u: old, t: 0.0 })?;
-        let offset = if is_closed { error_of_a_balanced_source(&mut attempt)? } else { None };
+        let inflow = attempt.operator.fixed_inflow(At { regime, u: old, t: 0.0 })?;
+        let offset = inflow
+            .map(|inflow| error_of_a_balanced_source(&mut attempt, inflow))
+            .transpose()?
+            .flatten();
         attempt.source_offset = offset.unwrap_or(0.0);
         if !search.admits(Growth::of(&mut attempt, old, 0.0)?.rate) {
             return Ok(None);
@@ -139,18 +142,27 @@ impl Implicit {
             Err(cause) => return search.fail(&cause).map(|()| None),
         };
         // A long step multiplies what its solve leaves, so a mass that cannot change is put back.
-        let is_sealed = is_closed && (offset.is_some() || stages.bookings.has_made_nothing(&space));
-        if is_sealed {
+        let keeps_mass = inflow.is_some_and(|[net, gross]| {
+            offset.is_some()
+                || net.abs() <= tolerance * gross && stages.bookings.has_made_nothing(&space)
+        });
+        if keeps_mass {
             let lack = state.now.mass - Statistics::of(&space, &stages.high).mass;
             stages.high.iter_mut().for_each(|u| *u += lack / space.graph.measure);
         }
 
         // 3. Whether anything still changes.
+        ranges.admit_fluxes(attempt.operator, span, &stages.high);
+        let last = ranges.last;
         let (high, now) = (&*stages.high, Statistics::of(&space, &stages.high));
         let change = Totals::over(space.halo.owned, |i| ([], [(high[i] - old[i]).abs()]));
         let range = match attempt.operator.dependence().has_reaction {
             true => {
                 entered.into_iter().fold(range::tightened(last, clipped(now, last)), range::hull)
+            }
+            // The way there may have gone further than the steady state does.
+            false if attempt.operator.dependence().has_sides_with_a_flux => {
+                entered.into_iter().fold(range::hull(state.range, clipped(now, last)), range::hull)
             }
             false => last,
         };
@@ -164,7 +176,8 @@ impl Implicit {
         let mut proposal =
             proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
         if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
-            bookings.balance(&space, overdraft, tau, is_sealed);
+            let is_sealed = keeps_mass && inflow == Some([0.0; 2]);
+            bookings.balance(&space, overdraft, [tau, regime.origin()], [keeps_mass, is_sealed]);
         }
         Ok(Some(proposal))
     }
@@ -175,13 +188,14 @@ fn clipped(now: Statistics, [low, high]: Range) -> Range {
     [now.min, now.max].map(|end| end.clamp(low, high))
 }
 
-/// The mean of a source that does not depend on u, if it is so small that the formula's own is probably zero.
-/// Collective.
-fn error_of_a_balanced_source(attempt: &mut Attempt) -> Result<Option<f64>> {
+/// The mean of a source that does not depend on u, with the net and the gross `inflow`; if it is so small that the formulas'
+/// own is probably zero. Collective.
+fn error_of_a_balanced_source(attempt: &mut Attempt, inflow: [f64; 2]) -> Result<Option<f64>> {
     let found = source::evaluate(attempt, attempt.old, 0.0)?;
     let Some(found) = found.filter(|found| found.slope.is_none()) else { return Ok(None) };
     let (space, sigma) = (attempt.space(), &*found.sigma);
     let terms = |i: usize| ([space.w[i] * sigma[i], space.graph.m[i] * sigma[i].abs()], []);
     let [net, gross] = Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
+    let [net, gross] = [net + inflow[0], gross + inflow[1]];
     Ok((net.abs() <= attempt.tolerance * gross).then_some(net / space.graph.measure))
 }

@@ -1,0 +1,225 @@
+//! A wall through which a given flux h(x, t, u) = n·D∇u enters: Neumann's condition, or Robin's.
+//!
+//! It has no value for u to enter the range with. By the maximum principle, a new extreme is on such a side, where h
+//! points out of the range. So there the range follows the side's own values, as far as h goes on pointing outward.
+
+use std::rc::Rc;
+
+use super::side::{Passage, Port, Say, Side};
+use crate::error::{Result, brief, place, refuse};
+use crate::fem::{BoundaryFacet, Field, Sampled, Space, by_component, component_at};
+use crate::law::range::hull;
+use crate::law::{Fluxes, Moment, Range, Signal};
+use crate::scheme::operator::diffusion::Diffusion;
+
+pub struct GivenFlux {
+    space: Rc<Space>,
+    facets: Vec<Rc<BoundaryFacet>>,
+    /// h and ∂h/∂u, and the same at the facets' Gauss points.
+    fields: [Rc<dyn Field>; 2],
+    sampled: [Box<dyn Sampled>; 2],
+    x: Vec<f64>,
+    /// A facet's φ at its points.
+    phi: Vec<f64>,
+    /// At all points: u, and the one of those two that was taken last.
+    u: Vec<f64>,
+    values: Vec<f64>,
+}
+
+impl GivenFlux {
+    pub fn new(
+        space: &Rc<Space>,
+        fields: [Rc<dyn Field>; 2],
+        facets: Vec<Rc<BoundaryFacet>>,
+    ) -> Self {
+        let points = &space.facets.gauss.points;
+        let places =
+            facets.iter().flat_map(|facet| points.iter().map(|at| facet.simplex.point(at)));
+        let x = by_component(&places.collect::<Vec<_>>());
+        Self {
+            space: space.clone(),
+            sampled: fields.each_ref().map(|field| field.at(&x)),
+            phi: space.facets.basis.tabulate(points),
+            u: vec![0.0; x.len() / 3],
+            values: vec![0.0; x.len() / 3],
+            facets,
+            fields,
+            x,
+        }
+    }
+
+    fn points_a_facet(&self) -> usize {
+        self.space.facets.gauss.points.len()
+    }
+
+    /// Takes h, or its slope, for the nodal values `u`. Where it is not finite at an overshoot, it is taken within the `range`.
+    fn take(&mut self, field: usize, u: &[f64], t: f64, [low, high]: Range) {
+        let all = self
+            .facets
+            .iter()
+            .flat_map(|facet| self.phi.chunks(facet.nodes.len()).map(move |phi| (facet, phi)));
+        for (own, (facet, phi)) in self.u.iter_mut().zip(all) {
+            *own = facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * u[node as usize]).sum();
+        }
+        self.sampled[field].evaluate(t, &self.u, &mut self.values);
+        if self.values.iter().any(|value| !value.is_finite()) {
+            let wild = self.u.iter_mut().zip(&self.values).filter(|own| !own.1.is_finite());
+            wild.for_each(|(u, _)| *u = u.clamp(low, high));
+            self.sampled[field].evaluate(t, &self.u, &mut self.values);
+        }
+    }
+
+    /// Visits each point: its facet, its φ, and its weight times the value that was taken last.
+    fn at_points(&self, mut visit: impl FnMut(&BoundaryFacet, &[f64], f64)) {
+        for (facet, values) in self.facets.iter().zip(self.values.chunks(self.points_a_facet())) {
+            for ((phi, weight), value) in
+                self.phi.chunks(facet.nodes.len()).zip(&facet.integrals.gauss).zip(values)
+            {
+                visit(facet, phi, facet.measure * weight * value);
+            }
+        }
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = usize> {
+        self.facets.iter().flat_map(|facet| &facet.nodes).map(|&node| node as usize)
+    }
+
+    /// ∫ h and ∫ |h| over this rank's facets, unless h depends on u.
+    pub fn fixed_inflow(&mut self, moment: &Moment) -> Option<[f64; 2]> {
+        self.take(0, moment.u, moment.t, moment.regime.extent().range);
+        let mut sums = [0.0; 2];
+        self.at_points(|_, _, amount| sums = [sums[0] + amount, sums[1] + amount.abs()]);
+        (!self.fields[0].reads_u()).then_some(sums)
+    }
+
+    /// On this rank: the greatest size of h, or of its slope, times the most that a unit of it changes u in unit time. That is for
+    /// the values `u`, and for the ends of their `range`.
+    pub fn fastest(&mut self, field: usize, u: &[f64], t: f64, range: Range) -> f64 {
+        let (space, mut most) = (self.space.clone(), 0.0f64);
+        let Space { dimension: d, degree: k, cells, .. } = &*space;
+        self.take(field, u, t, range);
+        for end in [None, Some(range[0]), Some(range[1])] {
+            end.inspect(|&end| self.sampled[field].evaluate(t, &[end], &mut self.values));
+            for (facet, values) in self.facets.iter().zip(self.values.chunks(self.points_a_facet()))
+            {
+                // The inverse trace inequality.
+                let mass = cells.volume(facet.cell)
+                    * cells.capacity_of(facet.cell).fold(f64::INFINITY, f64::min);
+                let gain = ((k + 1) * (k + d)) as f64 / *d as f64 * facet.measure / mass;
+                most = values
+                    .iter()
+                    .filter(|own| own.is_finite())
+                    .fold(most, |most, own| most.max(gain * own.abs()));
+            }
+        }
+        most
+    }
+
+    /// The `range`, with its ends moved toward the `values` at this rank's facets on which h points out of it between two times.
+    /// They stop where it no longer does.
+    pub fn release(
+        &mut self,
+        range: Range,
+        times: [f64; 2],
+        values: &dyn Fn(usize) -> Range,
+    ) -> Range {
+        let (mut released, count) = (range, self.points_a_facet());
+        let times = [times[0], times[0].midpoint(times[1]), times[1]];
+        for &t in &times[..if self.fields[0].is_steady() { 1 } else { 3 }] {
+            for (end, outward) in [(0, -1.0), (1, 1.0)] {
+                self.sampled[0].evaluate(t, &[range[end]], &mut self.values);
+                // For each point, a value at which h points outward and one that is to be reached.
+                let bracket = |(point, h): (usize, &f64)| {
+                    let own =
+                        self.facets[point / count].nodes.iter().map(|&node| values(node as usize));
+                    [
+                        range[end],
+                        if outward * h > 0.0 { own.fold(range, hull)[end] } else { range[end] },
+                    ]
+                };
+                let mut brackets: Vec<_> = self.values.iter().enumerate().map(bracket).collect();
+                let mut trials: Vec<_> = brackets.iter().map(|own| own[1]).collect();
+                while brackets.iter().zip(&trials).any(|(own, trial)| own[0] != *trial) {
+                    self.sampled[0].evaluate(t, &trials, &mut self.values);
+                    for ((bracket, trial), h) in
+                        brackets.iter_mut().zip(&mut trials).zip(&self.values)
+                    {
+                        if *trial != bracket[0] {
+                            bracket[usize::from(outward * h <= 0.0 || h.is_nan())] = *trial;
+                        }
+                        *trial = between(*bracket);
+                    }
+                }
+                released = brackets.iter().map(|own| [own[1]; 2]).fold(released, hull);
+            }
+        }
+        released
+    }
+}
+
+/// The next value to try in a bracket, or its first end if there is none. Bisection would never quite reach zero.
+fn between([from, to]: [f64; 2]) -> f64 {
+    let middle = if from * to < 0.0 { 0.0 } else { from.midpoint(to) };
+    let is_spent = middle == to || to == 0.0 && from.abs() < 1e-30 || !middle.is_finite();
+    if is_spent { from } else { middle }
+}
+
+impl Side for GivenFlux {
+    fn add_high_order(
+        &mut self,
+        fluxes: &Fluxes,
+        _: Option<&Diffusion>,
+        rhs: &mut [f64],
+        book: &mut dyn FnMut(Port, Passage),
+    ) {
+        self.take(0, fluxes.u, fluxes.t, fluxes.regime.extent().range);
+        self.at_points(|facet, phi, amount| {
+            facet.nodes.iter().zip(phi).for_each(|(&node, phi)| rhs[node as usize] += amount * phi);
+            book(facet.into(), Passage::of(-amount));
+        });
+    }
+
+    fn linearise(
+        &mut self,
+        fluxes: &Fluxes,
+        _: Option<&Diffusion>,
+        _: &[f64],
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        self.take(1, fluxes.u, fluxes.t, fluxes.regime.extent().range);
+        self.at_points(|facet, phi, slope| {
+            let nodes = facet.nodes.iter().map(|&node| node as usize).zip(phi);
+            for (i, phi_i) in nodes.clone().filter(|_| slope.is_finite()) {
+                nodes.clone().for_each(|(j, phi_j)| add(i, j, slope * phi_i * phi_j));
+            }
+        });
+    }
+
+    fn has_fixed_slopes(&self) -> bool {
+        self.fields[1].is_steady() && !self.fields[1].reads_u()
+    }
+
+    fn says(&mut self, _: &Moment, take: &mut dyn FnMut(usize, Say)) {
+        let say = if self.fields[0].reads_u() { Say::Law } else { Say::Flux };
+        self.facets.iter().for_each(|facet| take(facet.index, say));
+    }
+
+    fn is_steady(&self) -> bool {
+        self.fields[0].is_steady()
+    }
+
+    fn signals(&self) -> Vec<Signal> {
+        Signal::at_points(&self.fields[0], &self.x).into_iter().collect()
+    }
+
+    fn check_finite(&mut self, moment: &Moment) -> Result<()> {
+        self.take(0, moment.u, moment.t, moment.regime.extent().range);
+        let Some(point) = self.values.iter().position(|h| !h.is_finite()) else { return Ok(()) };
+        let x = place(&component_at(&self.x, self.u.len(), point)[..self.space.dimension]);
+        refuse!(
+            "the boundary's flux is not finite at {x}, t = {}, where u is {}",
+            brief(moment.t),
+            brief(self.u[point])
+        )
+    }
+}

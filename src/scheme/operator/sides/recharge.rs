@@ -1,0 +1,252 @@
+//! The recharge's term: ∫ (q⁺ g(value) − q⁻ g(u)) φ_i, with both interpolated at each cell's nodes.
+
+use std::rc::Rc;
+
+use super::side::{Passage, Port, Say, Side};
+use crate::error::{Result, brief, place, refuse};
+use crate::fem::{Batch, Nodal, Sampled, Sizes, Space, component_at};
+use crate::law::range::{Sample, hull, widen};
+use crate::law::{self, Fluxes, Moment, Range, Signal, Stamp};
+use crate::mesh::geometry::norm;
+use crate::scheme::operator::diffusion::Diffusion;
+
+/// Recharge renews the water at a node as a decay would, and a decay needs shorter steps than a wave for its accuracy. With this
+/// factor on its speed, a step renews at most about a third.
+const SPEED_FACTOR: f64 = 12.0;
+
+pub struct Recharge {
+    space: Rc<Space>,
+    given: law::Recharge,
+    /// Where it enters, and where it leaves.
+    ports: [Port; 2],
+    sampled: Option<Box<dyn Sampled>>,
+    stamp: Stamp,
+    /// The reach of the table that g was taken from, if there is one.
+    reach: Option<Range>,
+    /// At each cell's nodes: the value, and q⁺ g(value).
+    values: Vec<f64>,
+    brought: Vec<f64>,
+    /// This rank's shares of ∫ q⁺ φ_i and of ∫ q⁺ g(value) φ_i, and their sums.
+    moments: [Vec<f64>; 2],
+    totals: [f64; 2],
+    /// Its lumped shares of q⁺ and of q⁻.
+    lumped: [Vec<f64>; 2],
+    /// At each node where it enters, the mean value and the mean of g.
+    pub means: [Vec<f64>; 2],
+    /// The cells where it leaves, and ∫ q over that part of them.
+    draining: (Vec<usize>, f64),
+    /// That of a steady value, once it is known.
+    range: Option<Option<Range>>,
+}
+
+impl Recharge {
+    /// It comes after so many `wells` in the books.
+    pub fn new(space: &Rc<Space>, given: law::Recharge, wells: usize) -> Self {
+        let (table, nodal) = (vec![0.0; space.cells.table_len(space.element.basis.len())], || {
+            [space.zeros(), space.zeros()]
+        });
+        Self {
+            space: space.clone(),
+            ports: Port::of_well(space, wells),
+            sampled: given.value.as_ref().map(|value| value.at(&space.cell_points())),
+            stamp: Stamp::of(
+                given.rate.is_steady() && given.value.iter().all(|value| value.is_steady()),
+            ),
+            reach: None,
+            values: table.clone(),
+            brought: table,
+            moments: nodal(),
+            totals: [0.0; 2],
+            lumped: nodal(),
+            means: nodal(),
+            draining: Default::default(),
+            range: None,
+            given,
+        }
+    }
+
+    /// Takes its term at the nodes of a batch of cells off the `defect`.
+    #[inline(always)]
+    pub fn subtract_from<E: Sizes>(&self, fluxes: &Fluxes, batch: Batch<E>, defect: &mut Nodal<E>) {
+        let (q, brought) = (batch.nodal(rates(fluxes), 0, 1), batch.nodal(&self.brought, 0, 1));
+        let (g, origin) = (batch.gather(fluxes.carried()), batch.splat(fluxes.regime.origin()));
+        for i in 0..E::NODES {
+            defect[i] -= brought[i] + q[i].min(batch.splat(0.0)) * g[i] - q[i] * origin;
+        }
+    }
+
+    /// A cell's nodes, each with its place in the tables.
+    fn places(space: &Space, cell: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        let n = space.element.basis.len();
+        space
+            .cells
+            .nodes_of(cell)
+            .enumerate()
+            .map(move |(local, node)| (node, space.cells.position(cell, local, n)))
+    }
+}
+
+fn rates<'a>(moment: &Moment<'a>) -> &'a [f64] {
+    &moment.supply().expect("there is recharge").table
+}
+
+impl Side for Recharge {
+    fn load(&mut self, moment: &Moment) {
+        let reach = moment.regime.table().map(|table| table.reach());
+        if !self.stamp.renew(moment.t) && reach == self.reach {
+            return;
+        }
+        self.reach = reach;
+        let (Self { space, sampled, values, brought, lumped, means, moments, draining, .. }, q) =
+            (&mut *self, rates(moment));
+        sampled.iter_mut().for_each(|sampled| sampled.evaluate(moment.t, &[], values));
+        for ((brought, &q), &value) in brought.iter_mut().zip(q).zip(&*values) {
+            *brought = if q > 0.0 { q * moment.regime.g(value) } else { 0.0 };
+        }
+        lumped.iter_mut().chain(&mut *means).chain(&mut *moments).for_each(|sums| sums.fill(0.0));
+        draining.0.clear();
+        for cell in 0..space.cells.len() {
+            for ((node, at), share) in Self::places(space, cell).zip(&space.element.fine.masses) {
+                let volume = space.cells.volume(cell) * share;
+                lumped[usize::from(q[at] < 0.0)][node] += volume * q[at].abs();
+                if q[at] > 0.0 {
+                    means[0][node] += volume * q[at] * values[at];
+                    means[1][node] += volume * brought[at];
+                }
+            }
+            draining.0.extend(Self::places(space, cell).any(|(_, at)| q[at] < 0.0).then_some(cell));
+        }
+        for means in means {
+            means
+                .iter_mut()
+                .zip(&lumped[0])
+                .filter(|own| *own.1 > 0.0)
+                .for_each(|(mean, water)| *mean /= water);
+        }
+        let all = || 0..space.cells.len();
+        draining.1 = space.add_moments(
+            draining.0.iter().copied(),
+            |at, _| q[at].min(0.0),
+            &mut space.pool().zeros(),
+        );
+        self.totals = [
+            space.add_moments(all(), |at, _| q[at].max(0.0), &mut moments[0]),
+            space.add_moments(all(), |at, _| brought[at], &mut moments[1]),
+        ];
+    }
+
+    fn add_high_order(
+        &mut self,
+        fluxes: &Fluxes,
+        _: Option<&Diffusion>,
+        rhs: &mut [f64],
+        book: &mut dyn FnMut(Port, Passage),
+    ) {
+        let (q, g, origin) = (rates(fluxes), fluxes.carried(), fluxes.regime.origin());
+        for ((rhs, water), brought) in rhs.iter_mut().zip(&self.moments[0]).zip(&self.moments[1]) {
+            *rhs += brought - origin * water;
+        }
+        book(
+            self.ports[0],
+            Passage { flux: origin * self.totals[0] - self.totals[1], flow: -self.totals[0] },
+        );
+        let taken = |at: usize, node: usize| q[at].min(0.0) * (g[node] - origin);
+        let gain = self.space.add_moments(self.draining.0.iter().copied(), taken, rhs);
+        book(self.ports[1], Passage { flux: -gain, flow: -self.draining.1 });
+    }
+
+    fn linearise(
+        &mut self,
+        fluxes: &Fluxes,
+        _: Option<&Diffusion>,
+        slopes: &[f64],
+        add: &mut dyn FnMut(usize, usize, f64),
+    ) {
+        let (Space { cells, element, .. }, q, mut room) = (&*self.space, rates(fluxes), Vec::new());
+        for &cell in &self.draining.0 {
+            let columns = cells.mass_in(element, cell, &mut room).chunks(element.basis.len());
+            for ((j, at), column) in Self::places(&self.space, cell).zip(columns) {
+                let slope = cells.volume(cell) * q[at].min(0.0) * slopes[j];
+                cells.nodes_of(cell).zip(column).for_each(|(i, entry)| add(i, j, entry * slope));
+            }
+        }
+    }
+
+    fn outlets(&self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
+        let nodes = self.lumped[1].iter().enumerate().filter(|own| *own.1 > 0.0);
+        nodes.for_each(|(node, &water)| take(self.ports[1], node, water));
+    }
+
+    fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
+        let fastest = moment.regime.table().map_or(1.0, |table| norm(table.directions[0]));
+        for (node, (&enters, leaves)) in self.lumped[0].iter().zip(&self.lumped[1]).enumerate() {
+            let gain = if enters > 0.0 {
+                enters * (self.means[1][node] - moment.regime.g(moment.u[node]))
+            } else {
+                0.0
+            };
+            add(node, gain, SPEED_FACTOR * (enters + leaves) * fastest);
+        }
+    }
+
+    fn says(&mut self, _: &Moment, _: &mut dyn FnMut(usize, Say)) {}
+
+    fn active_data(&mut self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
+        let nodes =
+            self.lumped[0].iter().zip(&self.means[0]).enumerate().filter(|own| *own.1.0 > 0.0);
+        nodes.for_each(|(node, (_, &value))| take(self.ports[0], node, value));
+    }
+
+    fn widen(
+        &mut self,
+        known: Option<Range>,
+        times: [f64; 2],
+        counts: &dyn Fn(usize) -> bool,
+    ) -> Option<Range> {
+        let (space, field) = (&*self.space, self.given.value.as_ref()?);
+        let search = || {
+            let (points, positions) = (space.cell_points(), space.inner_positions());
+            let tables = times.map(|t| {
+                [&self.given.rate, field].map(|field| {
+                    let mut table = vec![0.0; self.values.len()];
+                    field.evaluate(&points, &[t], &mut table);
+                    table
+                })
+            });
+            (0..space.cells.len()).fold(None, |found, cell| {
+                // A rate that changes may bring the value in anywhere, which the reach must allow for.
+                let is_wet = |at: usize| {
+                    tables.iter().any(|[q, _]| q[at] > 0.0)
+                        || times[0] == times[1] && !self.given.rate.is_steady()
+                };
+                let wet =
+                    Self::places(space, cell).zip(&positions).filter(|((_, at), _)| is_wet(*at));
+                let samples = wet.flat_map(|((_, at), &lambda)| {
+                    [0, 1].map(|end| Sample { value: tables[end][1][at], lambda, t: times[end] })
+                });
+                widen(found, &**field, &space.cells.simplices[cell], times, samples)
+            })
+        };
+        // Data may have to be read for it, which all ranks must do together.
+        let found =
+            if self.stamp.is_steady() { *self.range.get_or_insert_with(search) } else { search() };
+        found.filter(|_| counts(self.ports[0].index)).into_iter().chain(known).reduce(hull)
+    }
+
+    fn is_steady(&self) -> bool {
+        self.given.value.iter().all(|value| value.is_steady())
+    }
+
+    fn signals(&self) -> Vec<Signal> {
+        self.given.value.iter().filter_map(|value| Signal::at_nodes(value, &self.space)).collect()
+    }
+
+    fn check_finite(&mut self, moment: &Moment) -> Result<()> {
+        let is_bad = |&at: &usize| rates(moment)[at] > 0.0 && !self.values[at].is_finite();
+        let Some(at) = (0..self.values.len()).find(is_bad) else { return Ok(()) };
+        let x = place(
+            &component_at(&self.space.cell_points(), self.values.len(), at)[..self.space.dimension],
+        );
+        refuse!("{}: its value is not finite at {x}, t = {}", self.given.label, brief(moment.t))
+    }
+}
