@@ -36,7 +36,7 @@ pub fn laplacian_solver<Edges: Iterator<Item = (u32, f64)>>(
     }
     let matrix = Matrix::new(halo, |i| edges(i).map(|(j, _)| j)).and_then(Matrix::symmetric);
     let mut solver = Solver::new(halo, halo.comm.agree(matrix)?, task)?;
-    solver.fill(|i| {
+    solver.fill(halo, |i| {
         let diagonal = edges(i).fold(0.0, |sum, (_, weight)| sum + weight);
         let others = edges(i).filter(move |&(j, _)| j as usize != i);
         others.map(|(j, weight)| (j, -weight)).chain([(i as u32, diagonal)])

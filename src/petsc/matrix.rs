@@ -110,13 +110,24 @@ impl Matrix {
     /// over the ranks. The first filling fixes the pattern, so it must list the zeros too. Collective.
     pub fn fill<Row: Iterator<Item = (u32, f64)>>(
         &mut self,
+        halo: &Halo,
         row: impl Fn(usize) -> Row,
     ) -> Result<()> {
+        // PETSc would add other ranks' terms in the order of their arrival, so that no two runs had the same bits.
+        let ends = halo.comm.gather_all(halo.comm.rows(halo.owned).0.end as u64);
+        let mut outgoing = vec![Vec::new(); ends.len()];
+        for i in halo.owned..halo.len {
+            let global = |node: usize| self.rows[node] as u64;
+            let terms = row(i).map(|(j, value)| [global(i), global(j as usize), value.to_bits()]);
+            outgoing[ends.partition_point(|&end| end <= global(i))].extend(terms);
+        }
+        let incoming = halo.comm.all_to_all(outgoing);
+
         let (mut columns, mut values) = (Vec::new(), Vec::<sys::PetscScalar>::new());
-        // SAFETY: `columns` and `values` have the length given beside them, and PETSc copies them.
+        // SAFETY: the columns and the values have the length given beside them, and PETSc copies them.
         unsafe {
             check(sys::MatZeroEntries(self.raw))?;
-            for (i, global) in self.rows.iter().enumerate() {
+            for (i, global) in self.rows[..halo.owned].iter().enumerate() {
                 columns.clear();
                 values.clear();
                 for (j, value) in row(i) {
@@ -127,6 +138,10 @@ impl Matrix {
                     (columns.len() as PetscInt, columns.as_ptr(), values.as_ptr());
                 let add = sys::ADD_VALUES;
                 check(sys::MatSetValues(self.raw, 1, global, count, columns, values, add))?;
+            }
+            for [i, j, bits] in incoming.into_iter().flatten() {
+                let ([i, j], value) = ([i, j].map(|own| own as PetscInt), f64::from_bits(bits));
+                check(sys::MatSetValues(self.raw, 1, &i, 1, &j, &value, sys::ADD_VALUES))?;
             }
             check(sys::MatAssemblyBegin(self.raw, sys::MAT_FINAL_ASSEMBLY))?;
             check(sys::MatAssemblyEnd(self.raw, sys::MAT_FINAL_ASSEMBLY))

@@ -86,10 +86,11 @@ impl Solver {
     /// them. Collective.
     pub fn fill<Row: Iterator<Item = (u32, f64)>>(
         &mut self,
+        halo: &Halo,
         row: impl Fn(usize) -> Row,
     ) -> Result<()> {
         let comm = self.comm.clone();
-        comm.agree(self.matrix.fill(row))?;
+        comm.agree(self.matrix.fill(halo, row))?;
         let _applied = comm.agree(self.task.options.apply())?;
         // SAFETY: the KSP is live, and its matrix is assembled.
         comm.agree(unsafe { check(sys::KSPSetUp(self.ksp)) }).inspect_err(|_| abandon())?;

@@ -26,7 +26,7 @@ fn fill(solver: &mut Solver, space: &Space, shift: f64) {
         let mass = if i < space.halo.owned { shift * space.graph.m[i] } else { 0.0 };
         neighbours.iter().map(|&j| (j, -1.0)).chain([(i as u32, neighbours.len() as f64 + mass)])
     };
-    solver.fill(row).unwrap();
+    solver.fill(&space.halo, row).unwrap();
 }
 
 #[test]

@@ -83,6 +83,15 @@ fn a_jobs_memory_limit_counts() {
     job.fails(2, "315 MB is to be had");
 }
 
+/// Three ranks add to the row of a node that they all have.
+#[test]
+fn a_projection_has_the_same_bits_on_every_run() {
+    let job = Job::run("wave").on(3).set("mesh.size=0.2; equation.divergence=remove");
+    let job = job.set("equation.velocity=['1 + x*(t > 0.1)', 1]");
+    let runs = [(); 5].map(|()| crate::job::bits(&job.afresh().end_state()));
+    assert_eq!(runs, [runs[0]; 5]);
+}
+
 #[test]
 fn a_projection_that_fails_ends_the_run() {
     let job = Job::run("wave").set("mesh.size=0.2; equation.divergence=remove");
