@@ -100,6 +100,19 @@ fn masses_are_those_of_the_whole_body() {
     }
 }
 
+/// The limiter would hide it.
+#[test]
+fn no_mode_grows_beside_the_axis() {
+    let job = Job::case(
+        "mesh = { shape = 'rectangle', axis = 'x', size = 0.25, periodic = ['x'] }\ntime.end = 5\nscheme.limiter = false
+        equation = { velocity = ['1 + y', 0], initial = 'sin(50*x + 70*y)' }",
+    );
+    for (degree, ranks) in [(4, 3), (6, 1)] {
+        let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
+        assert!(summary.max.max(-summary.min) < 8.0, "P{degree}: {summary:?}");
+    }
+}
+
 #[test]
 fn a_cylinder_with_a_source_has_its_steady_parabola() {
     let job = Job::case(

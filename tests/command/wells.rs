@@ -190,6 +190,22 @@ fn a_well_may_lie_anywhere_on_any_ranks() {
     assert!(distance(&states[0], &states[1]) < 2e-3);
 }
 
+/// The limiter would hide it.
+#[test]
+fn no_mode_grows_around_a_well_at_any_degree() {
+    let job = aquifer().set(
+        "mesh.radius=60; wells.w={ at = [5, 8], value = 1 }; equation.initial=sin(x*y); time.end=8; \
+        time.stepping=explicit; scheme.limiter=false",
+    );
+    for (degree, rate, ranks) in [(2, -100, 1), (3, 100, 1), (4, 100, 3), (5, 100, 1), (6, -100, 1)]
+    {
+        let job =
+            job.afresh().on(ranks).set(&format!("scheme.degree={degree}; wells.w.rate={rate}"));
+        let summary = job.solve();
+        assert!(summary.max.max(-summary.min) < 8.0, "P{degree}: {summary:?}");
+    }
+}
+
 #[test]
 fn a_steady_state_mixes_what_the_wells_bring() {
     let job = Job::case(

@@ -1,26 +1,33 @@
-//! The cells that a well touches, in which the flow is singular.
+//! The cells around a well, in which the flow is singular.
 //!
 //! Galerkin's scheme keeps the energy only where u² is in the space, and there it would let modes grow. So explicit steps
 //! damp all of u that is not linear in such a cell.
+
+use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
 use crate::fem::{Space, inverse};
 use crate::law::{Fluxes, Supply};
-use crate::mesh::geometry::norm;
+use crate::mesh::BoxTree;
+use crate::mesh::geometry::{Point, Simplex, bounding_box, distance, norm, widened};
 
-/// The damping, over the rate at which the well would empty a node. Without any, modes grow at up to a tenth of that rate.
-const DAMPING: f64 = 0.35;
+/// The damping, over the rate at which the well would empty a node. With half of it, a mode grows beside a pump that is
+/// inside a cell of degree 5.
+const DAMPING: f64 = 0.8;
+/// It fades over this share of a cell's diameter. Modes grow in the cells beside a well's own too, but not beyond those
+/// around a vertex that it is on.
+const REACH: f64 = 0.7;
 
 pub struct Surroundings {
-    /// At each node of a footprint, about m_i (M⁻¹)_ii: how much faster the consistent mass makes a well act there.
-    pub quickness: FxHashMap<usize, f64>,
+    /// For each well at each node of its footprint: how much faster the consistent mass makes it act there.
+    pub quickness: FxHashMap<[usize; 2], f64>,
     pub cells: Vec<Touched>,
 }
 
 pub struct Touched {
     pub cell: usize,
-    /// Each well that touches it, with how fast a rate of one would empty a node of the cell.
+    /// Each well that is near, with how fast a rate of one would empty a node there.
     pub wells: Vec<(usize, f64)>,
     /// ∫ c (φ_i − Πφ_i) φ_j, for the projection Π on the linear functions.
     matrix: Vec<f64>,
@@ -29,41 +36,36 @@ pub struct Touched {
 impl Surroundings {
     /// Collective.
     pub fn new(space: &Space, supply: &Supply) -> Self {
-        // A rank may have a cell at a well and no share of it.
-        let own = supply.footprints.iter().zip(0..).flat_map(|(footprint, well)| {
-            footprint.iter().map(move |&(node, share)| [space.ids[node], well, share.to_bits()])
-        });
-        let all = space.comm().gather(own.collect()).concat();
-        let mut shares = FxHashMap::<u64, Vec<(usize, f64)>>::default();
-        for [id, well, share] in space.comm().broadcast(space.comm().is_root().then_some(all)) {
-            shares.entry(id).or_default().push((well as usize, f64::from_bits(share)));
+        let inverses = inverse_masses(space);
+        let all = of_all_ranks(space, supply, &inverses);
+        // The nodes around a point act together.
+        let mut sums = vec![[0.0f64; 2]; supply.footprints.len()];
+        for &(well, _, rate) in &all {
+            sums[well] = [sums[well][0] + rate, sums[well][1].max(rate)];
+        }
+        let crowding =
+            |well: usize| (sums[well][0] / sums[well][1]).min((space.dimension + 1) as f64);
+        let mut quickness = FxHashMap::default();
+        for (well, footprint) in supply.footprints.iter().enumerate() {
+            let at = |node: usize| crowding(well) * space.graph.m[node] * inverses[node];
+            quickness.extend(footprint.iter().map(|&(node, _)| ([well, node], at(node))));
         }
 
-        let (element, supports) = (&space.element, space.weighed_supports());
-        let (mut quickness, mut cells) = (FxHashMap::default(), Vec::new());
-        for cell in 0..space.cells.len() {
-            let mut wells = Vec::new();
-            for (local, node) in space.cells.nodes_of(cell).enumerate() {
-                let Some(shares) = shares.get(&space.ids[node]) else { continue };
-                let inverse =
-                    element.mass_inverse[local * (element.basis.len() + 1)] / supports[node];
-                quickness.insert(node, space.graph.m[node] * inverse);
-                wells.extend(shares.iter().map(|&(well, share)| (well, local, share * inverse)));
-            }
-            wells.sort_by_key(|own| (own.0, own.1));
-            let of_well = |own: &[(usize, usize, f64)]| {
-                let at_nodes = own
-                    .chunk_by(|a, b| a.1 == b.1)
-                    .map(|parts| parts.iter().map(|part| part.2).sum());
-                (own[0].0, at_nodes.fold(0.0, f64::max))
-            };
-            let wells: Vec<_> = wells.chunk_by(|a, b| a.0 == b.0).map(of_well).collect();
-            cells.extend((!wells.is_empty()).then(|| Touched {
-                cell,
-                wells,
-                matrix: beyond_linear(space, cell),
-            }));
-        }
+        let tree = BoxTree::new(space.dimension, all.iter().map(|own| [own.1; 2]).zip(0..));
+        let touched = |(cell, simplex): (usize, &Simplex)| {
+            let (reach, mut wells) = (REACH * simplex.diameter(), BTreeMap::<usize, f64>::new());
+            tree.meeting(widened(bounding_box(simplex.vertices()), reach), |index| {
+                let (well, x, rate) = all[index as usize];
+                let weight = 1.0 - distance(simplex.point(&simplex.nearest(x)), x) / reach;
+                if weight > 0.0 {
+                    let most = wells.entry(well).or_default();
+                    *most = most.max(weight * crowding(well) * rate);
+                }
+            });
+            let wells: Vec<_> = Some(wells).filter(|own| !own.is_empty())?.into_iter().collect();
+            Some(Touched { cell, wells, matrix: beyond_linear(space, cell) })
+        };
+        let cells = space.cells.simplices.iter().enumerate().filter_map(touched).collect();
         Self { quickness, cells }
     }
 
@@ -82,6 +84,36 @@ impl Surroundings {
             }
         }
     }
+}
+
+/// About the diagonal of M⁻¹. Collective.
+fn inverse_masses(space: &Space) -> Vec<f64> {
+    let (element, supports) = (&space.element, space.weighed_supports());
+    let mut inverses = space.zeros();
+    for cell in 0..space.cells.len() {
+        for (local, node) in space.cells.nodes_of(cell).enumerate() {
+            inverses[node] =
+                element.mass_inverse[local * (element.basis.len() + 1)] / supports[node];
+        }
+    }
+    inverses
+}
+
+/// Each node of each footprint: the well, the place, and how fast a rate of one would empty it. Collective.
+fn of_all_ranks(space: &Space, supply: &Supply, inverses: &[f64]) -> Vec<(usize, Point, f64)> {
+    let own = supply.footprints.iter().zip(0..).flat_map(|(footprint, well)| {
+        footprint.iter().map(move |&(node, share)| {
+            let [x, y, z] = space.point(node).map(f64::to_bits);
+            [well, space.ids[node], x, y, z, (share * inverses[node]).to_bits()]
+        })
+    });
+    let (comm, mut nodes) = (space.comm(), BTreeMap::new());
+    let all = comm.gather(own.collect()).concat();
+    for [well, id, x @ .., rate] in comm.broadcast(comm.is_root().then_some(all)) {
+        let node = nodes.entry([well, id]).or_insert((well as usize, x.map(f64::from_bits), 0.0));
+        node.2 += f64::from_bits(rate);
+    }
+    nodes.into_values().collect()
 }
 
 /// M − M V (Vᵀ M V)⁻¹ Vᵀ M, where V has the barycentric coordinates at the nodes.

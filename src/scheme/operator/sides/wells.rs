@@ -11,10 +11,6 @@ use crate::law::{Fluxes, Moment, Range, Signal, Supply, Well};
 use crate::mesh::geometry::{Simplex, norm};
 use crate::scheme::operator::diffusion::Diffusion;
 
-/// A well empties a node faster by the consistent mass than by the lumped one, and more so at a high degree. This share of
-/// that rate is its wave speed.
-const SPEED_SHARE: f64 = 0.7;
-
 pub struct Wells {
     space: Rc<Space>,
     wells: Vec<Well>,
@@ -100,13 +96,14 @@ impl Side for Wells {
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
         let regime = moment.regime;
         let fastest = regime.table().map_or(1.0, |table| norm(table.directions[0]));
-        self.at_nodes(moment, |_, node, water, value| {
+        self.at_nodes(moment, |port, node, water, value| {
+            let well = port.account - self.space.mesh.side_sets.len();
             let gain =
                 value.map_or(0.0, |value| water * (regime.g(value) - regime.g(moment.u[node])));
             add(
                 node,
                 gain,
-                water.abs() * fastest * (SPEED_SHARE * self.surroundings.quickness[&node]).max(1.0),
+                water.abs() * fastest * self.surroundings.quickness[&[well, node]].max(1.0),
             );
         });
     }
