@@ -7,8 +7,9 @@ use super::cells::Cells;
 use super::{Element, Quadrature, inverse};
 use crate::mesh::Description;
 
-/// How much stiffer a cell may be, for each unit by which its tilt varies. A test checks it.
-const STIFFER_BY_TILT: f64 = 0.25;
+/// How much stiffer a cell may be, for each unit by which its tilt varies. A sweep over tilts and directions finds 0.32
+/// at degree 1, with one vertex on the axis, and 0.22 or less at the others.
+const STIFFER_BY_TILT: f64 = 1.0 / 3.0;
 
 pub struct Revolution {
     /// At each cell's vertices.
