@@ -1,6 +1,8 @@
 //! The ways in for `scripts/fuzz`. Any outcome but a panic or a hang is a pass.
 
-use crate::formats::gmsh;
+use std::path::Path;
+
+use crate::formats::{self, gmsh};
 use crate::formula::{Arguments, Program, Scope, Variable};
 use crate::mesh::{Mesh, Periodicity};
 
@@ -13,17 +15,23 @@ pub fn mesh(bytes: &[u8]) {
     }
 }
 
-/// Reads a file of any format as data, and cuts its cells. It lies among the seeds, which it may name.
-pub fn data(bytes: &[u8]) {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/fuzz/seeds/xdmf/fuzzed");
-    let place = crate::formats::open(path.as_ref());
-    for frame in crate::formats::frames_of(place, bytes.to_vec()).unwrap_or_default().iter().take(4)
+/// Reads a file of any format as a mesh and as data. It is put in `folder`, beside any files that it may name.
+pub fn data(folder: &Path, bytes: &[u8]) {
+    let path = folder.join(format!("fuzzed-{}", std::process::id()));
+    std::fs::write(&path, bytes).expect("the folder takes a file");
+    let _ = formats::mesh(&formats::open(&path, None), None, None, 1.0);
+    let frames = |name: &str| formats::open(&path, Some(name)).frames().unwrap_or_default();
+    let headings = frames("")
+        .first()
+        .and_then(|frame| frame.read().ok())
+        .map_or_else(Vec::new, |grid| grid.headings);
+    for frame in headings.iter().rev().take(3).flat_map(|own| frames(&own.name).into_iter().take(2))
     {
-        if let Ok(mut grid) = frame.read().and_then(crate::formats::Grid::checked) {
-            let _ = grid.simplices();
-            grid.flatten();
+        if let Ok(grid) = frame.read() {
+            crate::data::rehearse(grid);
         }
     }
+    std::fs::remove_file(path).expect("it was just written");
 }
 
 /// Compiles, differentiates and evaluates the first line. The next ones define `a`, `b` and `c`.

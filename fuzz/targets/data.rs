@@ -1,3 +1,8 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|bytes: &[u8]| polder::fuzzing::data(bytes));
+use std::path::Path;
+
+// `scripts/fuzz` puts the seeds there, so that lists find the files that they name.
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    polder::fuzzing::data(Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/corpus/beside")), bytes)
+});

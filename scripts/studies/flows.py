@@ -1,13 +1,16 @@
 """What the further terms, the projection and data from files cost, in plain steps."""
 
+import itertools
 import math
 import tempfile
 from pathlib import Path
 
 import meshio
+import netCDF4
 import numpy as np
+from numpy.typing import ArrayLike
 
-from launch import Summary, header, row
+from launch import Keys, Summary, header, row, run
 from setting import Pairs, Setting, cost, fastest, in_steps
 
 ALL_TERMS: Pairs = (
@@ -47,6 +50,71 @@ def write_flow(path: Path, cells: int) -> None:
     corners = np.arange(n * n).reshape(n, n)[:-1, :-1].reshape(-1, 1) + np.array([0, 1, n + 1, n])
     velocity = 2 * np.pi * np.stack([-y, x], axis=1)
     meshio.write(path, meshio.Mesh(np.c_[x, y, 0 * x], [("quad", corners)], {"U": velocity}))
+
+
+def write_netcdf(
+    path: Path, variables: dict[str, tuple[str, ArrayLike, dict[str, object]]]
+) -> None:
+    """Each variable is its dimensions, its values and its attributes."""
+    form = "NETCDF4" if "4" in path.stem else "NETCDF3_64BIT_OFFSET"
+    with netCDF4.Dataset(path, "w", format=form) as file:
+        for name, (dimensions, given, attributes) in variables.items():
+            values = np.asarray(given)
+            for dimension, length in zip(dimensions.split(), values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, length)
+            kind = "i4" if values.dtype == np.int64 else values.dtype
+            own = file.createVariable(name, kind, dimensions.split())
+            own.setncatts(attributes)
+            own[...] = values
+
+
+def formats() -> None:
+    """A field on a million quadrilaterals in each format, sampled on a small mesh."""
+    header("file", "seconds of set-up", "MB of memory")
+    line = np.linspace(-1, 1, n := 1001)
+    x, y = (axis.ravel() for axis in np.meshgrid(line, line))
+    corners = np.arange(n * n).reshape(n, n)[:-1, :-1].reshape(-1, 1) + np.array([0, 1, n + 1, n])
+    topology: dict[str, object] = {
+        "cf_role": "mesh_topology",
+        "node_coordinates": "x y",
+        "face_node_connectivity": "faces",
+    }
+    conventions: dict[str, dict[str, tuple[str, ArrayLike, dict[str, object]]]] = {
+        "cf": {"x": ("x", line, {}), "y": ("y", line, {}), "f": ("y x", (x * y).reshape(n, n), {})},
+        "ugrid": {
+            "mesh": ("", 0, topology),
+            "x": ("node", x, {}),
+            "y": ("node", y, {}),
+            "faces": ("face corner", corners, {}),
+            "f": ("node", x * y, {}),
+        },
+        "exodus": {
+            "coordx": ("num_nodes", x, {}),
+            "coordy": ("num_nodes", y, {}),
+            "connect1": ("cells corner", corners + 1, {"elem_type": "QUAD4"}),
+            "name_nod_var": ("one length", np.array([["f", ""]], "S1"), {}),
+            "vals_nod_var1": ("time_step num_nodes", [x * y], {}),
+        },
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        mesh = meshio.Mesh(np.c_[x, y, 0 * x], [("quad", corners)], {"f": x * y})
+        paths = [Path(scratch) / name for name in ["zlib.vtu", "plain.vtu"]]
+        for path, compression in zip(paths, ["zlib", None], strict=True):
+            meshio.vtu.write(path, mesh, compression=compression)
+        for (name, variables), version in itertools.product(conventions.items(), "34"):
+            paths.append(Path(scratch) / f"{name}-{version}.nc")
+            write_netcdf(paths[-1], variables)
+        keys: Keys = {
+            "mesh.size": 0.2,
+            "equation.initial": "f",
+            "time.end": 0,
+            "output.picture": False,
+        }
+        for path in paths:
+            turns = [run("rotation", {**keys, "data.f": str(path)}) for _ in range(3)]
+            seconds = min(turn["seconds"]["setup"] for turn in turns)
+            row(path.name, f"{seconds:.2f}", f"{turns[0]['peak_memory_bytes'] / 1e6:.0f}")
 
 
 def data() -> None:

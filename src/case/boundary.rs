@@ -102,6 +102,16 @@ impl Case {
         Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
     }
 
+    /// Whether `[boundary.sides]` has a side that `[mesh.sides]` has not made, by its name or its number.
+    pub(crate) fn names_a_side_of_its_file(&self) -> bool {
+        let own = &self.domain.sides;
+        let is_own = |key: &String| {
+            own.iter().any(|side| side.0.to_lowercase() == key.to_lowercase())
+                || key.parse().is_ok_and(|number: usize| (1..=own.len()).contains(&number))
+        };
+        !self.physics.boundary.sides.iter().all(|side| is_own(&side.0))
+    }
+
     /// The first key with plain data for side sets of which none is `entered`.
     pub(crate) fn idle_data(&self, mesh: &Description, entered: &[bool]) -> Option<String> {
         let Boundary { inflow, sides } = &self.physics.boundary;

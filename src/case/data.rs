@@ -20,6 +20,8 @@ struct Entry {
     on: Option<String>,
     at: Option<Formula>,
     repeat: Option<bool>,
+    hold: Option<bool>,
+    missing: Option<Formula>,
     shift: Option<Formula>,
     scale: Option<Formula>,
 }
@@ -68,6 +70,10 @@ pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Res
             path: source.resolve(&key, &entry.file),
             at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
             repeats: entry.repeat.unwrap_or(false),
+            holds: entry.hold.unwrap_or(false),
+            missing: number(
+                &entry.missing.filter(|own| !own.0.trim().eq_ignore_ascii_case("nan")),
+            )?,
             shift: number(&entry.shift)?.unwrap_or(0.0),
             array: entry.array,
             scale,

@@ -165,10 +165,7 @@ impl Case {
             formulas("equation.flux", physics.flux.iter().copied().map(Some).collect()),
             formulas("equation.carried", vec![physics.carried]),
             formulas("equation.capacity", vec![physics.capacity]),
-            formulas(
-                "equation.diffusivity",
-                spreading.kappa.iter().chain(&spreading.tensor).copied().map(Some).collect(),
-            ),
+            formulas("equation.diffusivity", spreading.as_given().into_iter().map(Some).collect()),
             formulas(
                 "equation.dispersivity",
                 spreading.dispersivity.iter().copied().map(Some).collect(),

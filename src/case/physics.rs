@@ -93,8 +93,10 @@ impl Physics {
             return Err(compiler.error("equation.capacity", message));
         }
         let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
-        let (spreading, water) =
-            (Spreading::new(equation, zero, &mut compiler)?, Water::new(file, &mut compiler)?);
+        let (spreading, water) = (
+            Spreading::new(equation, zero, &library, &mut compiler)?,
+            Water::new(file, &mut compiler)?,
+        );
         let range = compiler
             .numbers("equation.range", equation.range.as_ref(), 2)?
             .map(|[low, high, _]| [low, high]);

@@ -1,9 +1,11 @@
 //! `equation.diffusivity` and `equation.dispersivity`.
 
 use std::rc::Rc;
+use toml::Value;
 
 use super::Case;
 use super::schema::{Compiler, EquationTable, Formula, comma_hint};
+use crate::data::Library;
 use crate::error::{Result, refuse};
 use crate::fem::Field;
 use crate::formula::Term;
@@ -20,44 +22,43 @@ pub struct Spreading {
     pub tensor: Vec<Term>,
     /// Along the flow and across it, unless both are zero.
     pub dispersivity: Vec<Term>,
+    /// Of a tensor from the data: its name, and its mean eigenvalue in the plane, where a 2D mesh takes two of its three rows.
+    name: Option<Term>,
+    in_plane: Option<Term>,
 }
 
 impl Spreading {
-    pub fn new(table: &EquationTable, zero: Term, compiler: &mut Compiler) -> Result<Self> {
+    pub fn new(
+        table: &EquationTable,
+        zero: Term,
+        library: &Library,
+        compiler: &mut Compiler,
+    ) -> Result<Self> {
         let mut own = Self::default();
         if let Some(given) = &table.diffusivity {
-            let kappa = match given.as_array() {
-                None => compiler.as_formula(KEY, given)?,
-                Some(rows) => {
-                    let entries: Vec<_> = rows
-                        .iter()
-                        .filter_map(|row| row.as_array().filter(|row| row.len() == rows.len()))
-                        .flatten()
-                        .collect();
-                    if !(2..=3).contains(&rows.len()) || entries.len() != rows.len().pow(2) {
-                        return Err(compiler.error(
-                            KEY,
-                            "must be one formula, or a square list of rows, as in [[2, 1], [1, 2]]",
-                        ));
-                    }
-                    let entries = entries
-                        .into_iter()
-                        .map(|entry| compiler.as_formula(KEY, entry))
-                        .collect::<Result<Vec<_>>>()?;
-                    own.tensor = entries
-                        .iter()
-                        .map(|entry| compiler.formula(KEY, entry, &[X, Y, Z, T]))
-                        .collect::<Result<_>>()?;
-                    let diagonal: Vec<_> = entries
-                        .iter()
-                        .step_by(rows.len() + 1)
-                        .map(|entry| format!("({})", entry.0))
-                        .collect();
-                    Formula(format!("max(0, ({})/{})", diagonal.join(" + "), rows.len()))
+            let name = given.as_str().map(str::trim);
+            let rows = match (given.as_array(), name.and_then(|name| library.rows_of(name))) {
+                (Some(rows), _) => rows_of(rows, compiler)?,
+                (None, Some(count)) => {
+                    let (name, axes) = (name.unwrap_or_default(), &['x', 'y', 'z'][..count]);
+                    own.name = Some(compiler.formula(KEY, &Formula(name.into()), &[X, Y, Z, T])?);
+                    axes.iter()
+                        .map(|a| axes.iter().map(|b| Formula(format!("{name}.{a}{b}"))).collect())
+                        .collect()
                 }
+                _ => Vec::new(),
             };
+            let scalar = rows.is_empty().then(|| compiler.as_formula(KEY, given)).transpose()?;
+            let mut compile = |formula: &Formula| compiler.formula(KEY, formula, &[X, Y, Z, T]);
+            own.tensor = rows.iter().flatten().map(&mut compile).collect::<Result<_>>()?;
+            let mean = |count: usize| {
+                let diagonal: Vec<_> =
+                    (0..count).map(|at| format!("({})", rows[at][at].0)).collect();
+                Formula(format!("max(0, ({})/{count})", diagonal.join(" + ")))
+            };
+            own.in_plane = own.name.map(|_| compile(&mean(2))).transpose()?;
             // A term that is given its default is no term, and costs nothing.
-            let kappa = compiler.formula(KEY, &kappa, &[X, Y, Z, T])?;
+            let kappa = compile(&scalar.unwrap_or_else(|| mean(rows.len())))?;
             own.kappa = (kappa != zero || !own.tensor.is_empty()).then_some(kappa);
         }
         if let Some(list) = &table.dispersivity {
@@ -84,16 +85,40 @@ impl Spreading {
         self.kappa.iter().chain(&self.tensor).chain(&self.dispersivity).copied()
     }
 
+    /// The diffusivity as the case has it, whether or not its data have been opened.
+    pub fn as_given(&self) -> Vec<Term> {
+        self.name.map_or_else(
+            || self.kappa.iter().chain(&self.tensor).copied().collect(),
+            |name| vec![name],
+        )
+    }
+
     pub fn is_any(&self) -> bool {
         self.terms().next().is_some()
     }
+}
+
+fn rows_of(rows: &[Value], compiler: &Compiler) -> Result<Vec<Vec<Formula>>> {
+    let square = rows.iter().map(|row| row.as_array().filter(|row| row.len() == rows.len()));
+    let Some(rows) = square.collect::<Option<Vec<_>>>().filter(|all| (2..=3).contains(&all.len()))
+    else {
+        return Err(compiler
+            .error(KEY, "must be one formula, or a square list of rows, as in [[2, 1], [1, 2]]"));
+    };
+    rows.iter()
+        .map(|row| row.iter().map(|entry| compiler.as_formula(KEY, entry)).collect())
+        .collect()
 }
 
 impl Case {
     /// On a mesh of this dimension, if anything diffuses.
     pub(super) fn spreading(&self, d: usize) -> Result<Option<law::Spreading>> {
         let (physics, own) = (&self.physics, &self.physics.spreading);
-        if !own.tensor.is_empty() && own.tensor.len() != d * d {
+        let (kappa, tensor) = match (own.in_plane, &own.tensor[..]) {
+            (Some(mean), &[xx, xy, _, yx, yy, ..]) if d == 2 => (Some(mean), vec![xx, xy, yx, yy]),
+            _ => (own.kappa, own.tensor.clone()),
+        };
+        if !tensor.is_empty() && tensor.len() != d * d {
             refuse!(
                 "{}: the mesh is {d}D, so a tensor needs {d} rows of {d}",
                 self.source.locate(KEY)
@@ -102,8 +127,8 @@ impl Case {
         let field = |terms: &[Term]| -> Rc<dyn Field> { Rc::new(physics.field(terms)) };
         let optional = |terms: &[Term]| (!terms.is_empty()).then(|| field(terms));
         Ok(own.is_any().then(|| law::Spreading {
-            kappa: field(&[own.kappa.unwrap_or(physics.zeros[0])]),
-            tensor: optional(&own.tensor),
+            kappa: field(&[kappa.unwrap_or(physics.zeros[0])]),
+            tensor: optional(&tensor),
             dispersivity: optional(&own.dispersivity),
         }))
     }

@@ -64,13 +64,7 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
 fn data(entry: &Entry, row: Row) {
     let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { return };
     let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
-    let times = match &catalogue.timeline.times[..] {
-        times @ [first, .., last] => {
-            format!("{} times from {} to {}", times.len(), brief(*first), brief(*last))
-        }
-        _ => "one time".into(),
-    };
-    let (array, file) = (&catalogue.array, request.path.display());
+    let (array, file, times) = (&catalogue.array, request.path.display(), &catalogue.times);
     row(
         &format!("data {}", request.name),
         format!("`{array}` in {file}: {times}, from {lower} to {upper}"),

@@ -1,220 +1,233 @@
-//! What the case asks of a file, and what all ranks know of it before any is dealt out.
+//! What all ranks know of a field before any of it is dealt out.
 
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
-use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::path::Path;
 
+use super::components::Components;
+use super::doubts;
+use super::request::{Request, listing};
 use super::timeline::{TIME_ROUNDING, Timeline};
-use crate::error::{Error, Result, brief, place, refuse, suggestion};
-use crate::formats::{Array, Frame, Grid, Plane, Simplices, Wedge};
-use crate::mesh::Axis;
-use crate::mesh::geometry::{Point, bounding_box};
+use crate::error::{Error, Result, brief, refuse};
+use crate::formats::{Array, Doubles, Frame, Grid, Heading, Plane, Simplices, Wedge};
+use crate::mesh::geometry::{Point, bounding_box, distance};
 
 /// Its corners, and its share of the search tree.
 const BYTES_PER_SIMPLEX: usize = 200;
-
-#[derive(Clone)]
-pub struct Request {
-    pub name: String,
-    /// Where the case has it, for messages.
-    pub label: String,
-    /// The file, or what stands for one in messages.
-    pub path: PathBuf,
-    /// If it is from memory.
-    pub frame: Option<Frame>,
-    pub array: Option<String>,
-    pub on_cells: Option<bool>,
-    /// The file's time to freeze at; infinity is the last.
-    pub at: Option<f64>,
-    pub repeats: bool,
-    pub shift: f64,
-    pub scale: f64,
-    pub plane: Option<Plane>,
-    pub axis: Option<Axis>,
-}
+/// If so many frames lack an array and none has it, it is not looked for further.
+const MOST_LACKING: usize = 16;
+/// Of the grid's size: points that move less stay where they are.
+const MOVED: f64 = 1e-3;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Catalogue {
     pub array: String,
-    pub components: usize,
-    /// All of the file's arrays, for people.
+    pub components: Components,
+    pub is_on_cells: bool,
+    /// All of the file's arrays, and this one's times, for people.
     pub arrays: String,
+    pub times: String,
     pub timeline: Timeline,
     pub bounds: [Point; 2],
     pub range: [f64; 2],
     /// The frames that the run needs: each one's time in the run, and a checksum of its cells and values.
     pub checksums: Vec<(f64, u32)>,
+    /// Whether a release has read the file otherwise, so that its checksums say nothing.
+    pub is_read_anew: bool,
     /// The same frames by their place in the file, with their [`contents`].
     contents: Vec<(usize, u32)>,
     /// The memory that all ranks' parts of it take, if no simplex goes to two.
     pub part_bytes: f64,
     /// If its grid is a wedge: the coordinate along the axis.
     pub wedge: Option<usize>,
+    /// For the user.
+    pub notes: Vec<String>,
 }
 
-impl Request {
-    /// For the array `name` of a grid in memory.
-    pub fn from_memory(name: &str, label: String, grid: Rc<Grid>) -> Self {
-        Self {
-            name: name.into(),
-            label,
-            path: "memory".into(),
-            frame: Some(Frame::new(None, move || Ok((*grid).clone()))),
-            array: Some(name.into()),
-            on_cells: None,
-            at: None,
-            repeats: false,
-            shift: 0.0,
-            scale: 1.0,
-            plane: None,
-            axis: None,
-        }
-    }
-
-    /// A frame in the mesh's units and plane.
-    pub(super) fn grid(&self, frame: &Frame) -> Result<Grid> {
-        let mut grid = frame.read()?;
-        grid.points.iter_mut().flatten().for_each(|x| *x *= self.scale);
-        self.plane.into_iter().for_each(|plane| grid.turn(plane));
-        Ok(grid)
-    }
-
-    /// The array of this name; by default on the points, if it is on the cells too.
-    pub(super) fn find<'a>(&self, grid: &'a Grid, name: &str) -> Result<&'a Array> {
-        let called = |is_called: &dyn Fn(&str) -> bool| {
-            grid.arrays
-                .iter()
-                .filter(|array| is_called(&array.name))
-                .filter(|array| self.on_cells.is_none_or(|wanted| wanted == array.on_cells))
-                .min_by_key(|array| array.on_cells)
-        };
-        let mut alike =
-            grid.arrays.iter().filter(|array| array.name.to_lowercase() == name.to_lowercase());
-        let only = alike.next().filter(|first| alike.all(|other| other.name == first.name));
-        match called(&|own| own == name)
-            .or_else(|| called(&|own| only.is_some_and(|only| only.name == own)))
-        {
-            Some(array) => Ok(array),
-            None => refuse!(
-                "{} has no array `{name}`{}\n    Its arrays are: {}.",
-                self.path.display(),
-                suggestion(name, grid.arrays.iter().map(|array| &array.name[..])),
-                listing(grid)
-            ),
-        }
-    }
+/// What has been read so far.
+#[derive(Default)]
+pub struct Survey {
+    catalogue: Option<Catalogue>,
+    /// Of all the frames.
+    pub headings: Vec<Heading>,
+    /// For each frame: its checksum, unless it lacks the array.
+    checksums: FxHashMap<usize, Option<u32>>,
+    /// Those of the first frame.
+    points: Vec<Point>,
+    doubts: [Option<String>; 5],
+    moves: bool,
+    /// The most that a frame's values take, once they are dealt.
+    bytes_of_values: f64,
 }
 
-fn listing(grid: &Grid) -> String {
-    let describe = |Array { name, components, on_cells, .. }: &Array| {
-        format!("`{name}` ({components}, on {})", if *on_cells { "cells" } else { "points" })
-    };
-    Some(grid.arrays.iter().map(describe).collect::<Vec<_>>().join(", "))
-        .filter(|list| !list.is_empty())
-        .unwrap_or("none".into())
-}
-
-impl Catalogue {
-    /// Reads every frame that a run to `end` needs, so that a bad one is found now.
-    pub(super) fn make(request: &Request, end: f64, frames: &[Frame]) -> Result<Self> {
-        let (timeline, needed) = timeline(request, frames, end)?;
-        let mut catalogue = Self {
-            array: String::new(),
-            components: 0,
-            arrays: String::new(),
-            timeline,
-            bounds: [[0.0; 3]; 2],
-            range: [f64::MAX, f64::MIN],
-            checksums: Vec::new(),
-            contents: Vec::new(),
-            part_bytes: 0.0,
-            wedge: None,
-        };
-        for index in needed {
-            let (grid, time) = (request.grid(&frames[index])?, catalogue.timeline.times[index]);
-            if catalogue.components == 0 {
-                let mut real = grid
-                    .arrays
-                    .iter()
-                    .map(|array| &array.name)
-                    .filter(|name| !name.starts_with("vtkGhost"));
-                let only = real.next().filter(|first| real.all(|name| name == *first));
-                let array = request
-                    .find(&grid, request.array.as_ref().or(only).unwrap_or(&request.name))?;
-                (catalogue.array, catalogue.components) = (array.name.clone(), array.components);
-                (catalogue.arrays, catalogue.bounds) = (listing(&grid), bounding_box(&grid.points));
-                catalogue.wedge = Wedge::of(&grid).map(|wedge| wedge.along);
-            }
-            let array = request.find(&grid, &catalogue.array)?;
-            let simplices = grid.simplices().map_err(|error| error.at(request.path.display()))?;
-            let at = |error: Error| {
-                error.at(format_args!(
-                    "{}, at time {}",
-                    request.path.display(),
-                    brief(time - request.shift)
-                ))
-            };
-            catalogue.include(&grid, &simplices, array).map_err(at)?;
-            catalogue.checksums.push((time, checksum(&grid, &simplices.nodes, array)));
-            catalogue.contents.push((index, contents(&grid, array)));
-            let frames = if catalogue.timeline.is_steady() { 1 } else { 2 };
-            let each = BYTES_PER_SIMPLEX + 8 * frames * simplices.width() * array.components;
-            catalogue.part_bytes = catalogue.part_bytes.max((each * simplices.cells.len()) as f64);
-        }
-        Ok(catalogue)
-    }
-
-    fn include(&mut self, grid: &Grid, simplices: &Simplices, array: &Array) -> Result<()> {
-        if array.components != self.components {
-            refuse!(
-                "`{}` has {} components, and {} in the first frame",
-                array.name,
-                array.components,
-                self.components
-            );
-        }
-        for (nodes, cell) in simplices.nodes.chunks(simplices.width()).zip(&simplices.cells) {
-            for node in nodes {
-                for &value in &array.values
-                    [*if array.on_cells { cell } else { node } as usize * array.components..]
-                    [..array.components]
-                {
-                    if !value.is_finite() {
-                        refuse!(
-                            "`{}` is {value} at {}",
-                            array.name,
-                            place(&grid.points[*node as usize][..simplices.dimension])
-                        );
-                    }
-                    self.range = [self.range[0].min(value), self.range[1].max(value)];
+impl Survey {
+    /// Reads every frame that a run to `end` needs, so that a bad one is found now. Those that lack the array `name` are not
+    /// among its times. Gives nothing if all do.
+    pub fn run(
+        &mut self,
+        request: &Request,
+        name: &str,
+        end: f64,
+        frames: &[Frame],
+    ) -> Result<Option<Catalogue>> {
+        let mut listed: Vec<_> =
+            frames.iter().map(|frame| frame.time.unwrap_or(0.0) + request.shift).zip(0..).collect();
+        while !listed.is_empty() {
+            let (timeline, since) = (timeline(request, &listed), frames[0].since.as_deref());
+            let coverage = check_coverage(request, &listed, &timeline, end, since);
+            let knots = needed(&timeline, end, coverage.is_ok());
+            for &knot in &knots {
+                let index = timeline.frames[knot];
+                if !self.checksums.contains_key(&index) {
+                    let is_an_end = self.catalogue.is_none() || Some(&knot) == knots.last();
+                    let checksum =
+                        self.read(request, name, (index, &frames[index]), &timeline, is_an_end)?;
+                    self.checksums.insert(index, checksum);
+                }
+                if self.catalogue.is_none() && self.checksums.len() >= MOST_LACKING {
+                    return Ok(None);
                 }
             }
+            let before = listed.len();
+            listed.retain(|own| self.checksums.get(&own.1) != Some(&None));
+            if listed.len() == before {
+                coverage?;
+                let mut own = self.catalogue.take().expect("a frame was read");
+                own.checksums = knots
+                    .iter()
+                    .filter_map(|&knot| {
+                        Some((timeline.times[knot], self.checksums[&timeline.frames[knot]]?))
+                    })
+                    .collect();
+                own.is_read_anew |= listed.len() < frames.len()
+                    || listed.windows(2).any(|pair| pair[0].0 == pair[1].0);
+                own.notes.extend(
+                    self.doubts.iter().flatten().cloned().chain(self.moves.then(|| MOVES.into())),
+                );
+                let frames = if timeline.is_steady() { 1.0 } else { 2.0 };
+                own.part_bytes += frames * self.bytes_of_values;
+                return Ok(Some(Catalogue {
+                    arrays: listing(&self.headings),
+                    times: describe(request, &listed, since),
+                    timeline,
+                    ..own
+                }));
+            }
         }
-        Ok(())
+        Ok(None)
+    }
+
+    /// A frame's checksum, if it has the array. Only the frames at the run's ends are searched for doubts.
+    fn read(
+        &mut self,
+        request: &Request,
+        name: &str,
+        (index, frame): (usize, &Frame),
+        timeline: &Timeline,
+        is_an_end: bool,
+    ) -> Result<Option<u32>> {
+        let (grid, plane) = request.grid(frame)?;
+        let own = grid.arrays.iter().map(Array::heading);
+        for heading in grid.headings.iter().cloned().chain(own) {
+            self.headings.extend(Some(heading).filter(|own| !self.headings.contains(own)));
+        }
+        let Some(array) = request.find(&grid, name) else { return Ok(None) };
+        let simplices = grid.simplices().map_err(|error| error.at(request.path.display()))?;
+        let catalogue = self.catalogue.get_or_insert_with(|| {
+            self.points = if timeline.is_steady() { Vec::new() } else { grid.points.clone() };
+            Catalogue::begin(&grid, array, plane, timeline)
+        });
+        if array.components != catalogue.components.count {
+            refuse!(
+                "{}, at time {}: `{name}` has {} components, and {} in the first frame",
+                request.path.display(),
+                brief(frame.time.unwrap_or(0.0)),
+                array.components,
+                catalogue.components.count
+            );
+        }
+        catalogue.include(index, &grid, &simplices, array);
+        self.bytes_of_values = self
+            .bytes_of_values
+            .max((8 * array.components * simplices.nodes.len().max(grid.nodes.len())) as f64);
+
+        let most = MOVED * distance(catalogue.bounds[0], catalogue.bounds[1]);
+        let apart = |a: &[Point], b: &[Point]| {
+            a.iter().zip(b).map(|(&a, &b)| distance(a, b)).fold(0.0, f64::max)
+        };
+        self.moves |= apart(&bounding_box(&grid.points), &catalogue.bounds) > 10.0 * most
+            || grid.points.len() == self.points.len()
+                && (most..0.5 * most / MOVED).contains(&apart(&grid.points, &self.points));
+        if is_an_end {
+            let found =
+                doubts::Frame { request, grid: &grid, simplices: &simplices, array }.doubts();
+            self.doubts
+                .iter_mut()
+                .zip(found)
+                .for_each(|(known, own)| *known = known.take().or(own));
+        }
+        Ok(Some(identity(&grid, simplices, array)))
+    }
+}
+
+const MOVES: &str = "its mesh moves from frame to frame, and polder's stays where it is, so what the walls push is lost; give the \
+    flow relative to the mesh in one fixed domain, or set `at` to take one frame";
+
+impl Catalogue {
+    fn begin(grid: &Grid, array: &Array, plane: Plane, timeline: &Timeline) -> Self {
+        Self {
+            array: array.name.clone(),
+            components: Components::of(array, plane, grid.remarks.has_tensors_by_rows),
+            is_on_cells: false,
+            arrays: String::new(),
+            times: String::new(),
+            timeline: timeline.clone(),
+            bounds: bounding_box(&grid.points),
+            range: [f64::MAX, f64::MIN],
+            checksums: Vec::new(),
+            is_read_anew: false,
+            contents: Vec::new(),
+            part_bytes: 0.0,
+            wedge: Wedge::of(grid).map(|wedge| wedge.along),
+            notes: grid.remarks.notes.clone(),
+        }
+    }
+
+    fn include(&mut self, index: usize, grid: &Grid, simplices: &Simplices, array: &Array) {
+        let widen = |[low, high]: [f64; 2], own: f64| [low.min(own), high.max(own)];
+        self.range = grid.visible_values(array).fold(self.range, widen);
+        self.is_on_cells |= array.on_cells;
+        self.is_read_anew |= grid.remarks.is_read_anew;
+        self.contents.push((index, contents(grid, array)));
+        self.part_bytes = self.part_bytes.max((BYTES_PER_SIMPLEX * simplices.cells.len()) as f64);
     }
 
     /// Fails unless a frame is as it was when the run began.
     pub(super) fn check_unchanged(
         &self,
         request: &Request,
-        frame: usize,
-        file: Option<&Path>,
+        (index, frame): (usize, &Frame),
         grid: &Grid,
     ) -> Result<()> {
-        let array = request.find(grid, &self.array).ok();
-        let is_same = |array: &Array| match self.contents.iter().find(|known| known.0 == frame) {
+        let is_same = |array: &Array| match self.contents.iter().find(|known| known.0 == index) {
             Some(known) => known.1 == contents(grid, array),
             // A step may look a rounding beyond the run's end.
-            None => array.components == self.components,
+            None => {
+                array.components == self.components.count && (self.is_on_cells || !array.on_cells)
+            }
         };
-        if array.is_some_and(is_same) {
+        if request.find(grid, &self.array).is_some_and(is_same) {
             return Ok(());
         }
         Err(Error::failure(format!(
             "{}{}, at time {}: it has changed since the run began; put it back, and restart",
             request.path.display(),
-            file.map_or_else(String::new, |file| format!(": {}", file.display())),
-            brief(self.timeline.times[frame] - request.shift)
+            frame
+                .file
+                .as_deref()
+                .map(Path::display)
+                .map_or_else(String::new, |file| format!(": {file}")),
+            brief(frame.time.unwrap_or(0.0))
         )))
     }
 }
@@ -222,6 +235,28 @@ impl Catalogue {
 /// A checksum that is quick to take again.
 fn contents(grid: &Grid, array: &Array) -> u32 {
     checksum(grid, &grid.nodes, array) ^ (2 * array.components as u32 + u32::from(array.on_cells))
+}
+
+/// The checksum that checkpoints keep, so its recipe must stay: the points, the simplices with all their nodes, and the values. In
+/// a grid of pieces, the simplices use the first of any points that coincide.
+fn identity(grid: &Grid, simplices: Simplices, array: &Array) -> u32 {
+    if grid.doubles == Doubles::Apart {
+        return checksum(grid, &grid.whole_simplices().unwrap_or(simplices).nodes, array);
+    }
+    let (Grid { points, cells, nodes, hidden, .. }, firsts) = (grid, grid.coincident());
+    let mut welded = Grid {
+        points: points.clone(),
+        cells: cells.clone(),
+        nodes: nodes.clone(),
+        hidden: hidden.clone(),
+        ..Grid::default()
+    };
+    welded.renumber(|node| firsts[node as usize]);
+    checksum(
+        grid,
+        &welded.whole_simplices().or_else(|| welded.simplices().ok()).unwrap_or(simplices).nodes,
+        array,
+    )
 }
 
 fn checksum(grid: &Grid, nodes: &[u32], array: &Array) -> u32 {
@@ -232,35 +267,69 @@ fn checksum(grid: &Grid, nodes: &[u32], array: &Array) -> u32 {
     checksum.finalize()
 }
 
-/// Also gives the frames that are needed.
-fn timeline(request: &Request, frames: &[Frame], end: f64) -> Result<(Timeline, Vec<usize>)> {
-    let times: Vec<f64> =
-        frames.iter().map(|frame| frame.time.unwrap_or(0.0) + request.shift).collect();
-    let (first, last) = (times[0], times[times.len() - 1]);
-    let frozen = request.at.map(|at| if at.is_finite() { at + request.shift } else { last });
-    let timeline =
-        Timeline { frozen, repeats: request.repeats && frozen.is_none() && times.len() > 1, times };
-    let ([from, to], slack) =
-        (frozen.map_or([0.0, end], |at| [at; 2]), TIME_ROUNDING * first.abs().max(last.abs()));
-    if frames.len() > 1 && !timeline.repeats && (from < first - slack || to > last + slack) {
+fn timeline(request: &Request, listed: &[(f64, usize)]) -> Timeline {
+    let frozen = request
+        .at
+        .map(|at| if at.is_finite() { at + request.shift } else { listed[listed.len() - 1].0 });
+    Timeline::new(listed, frozen, request.repeats, request.holds)
+}
+
+/// The times between which a run to `end` needs it.
+fn span(timeline: &Timeline, end: f64) -> [f64; 2] {
+    timeline.frozen.map_or([0.0, end], |at| [at; 2])
+}
+
+/// The places in the timeline that such a run needs. If it does not cover the run, they are only the first, which tell whether the array
+/// has other times than the file.
+fn needed(timeline: &Timeline, end: f64, is_covered: bool) -> Vec<usize> {
+    let ends = span(timeline, end).map(|t| timeline.knots(t)).into_iter().flatten();
+    let ends = ends.filter(|own| own.1 > 0.0).map(|own| own.0);
+    let all = match timeline.repeats {
+        true => 1..=timeline.times.len() - 1,
+        false => ends.clone().min().unwrap_or(0)..=ends.max().unwrap_or(0),
+    };
+    all.take(if is_covered { usize::MAX } else { 2 }).collect()
+}
+
+fn check_coverage(
+    request: &Request,
+    listed: &[(f64, usize)],
+    timeline: &Timeline,
+    end: f64,
+    since: Option<&str>,
+) -> Result<()> {
+    let ([from, to], first, last) = (span(timeline, end), listed[0].0, listed[listed.len() - 1].0);
+    let slack = TIME_ROUNDING * first.abs().max(last.abs());
+    if first < last
+        && !timeline.repeats
+        && (from < first - slack || to > last + slack && !request.holds)
+    {
         refuse!(
-            "the series in {} runs from t = {} to {}, but is needed from {} to {}; change time.end, or give it a `shift`, an `at` or `repeat = true`",
+            "the series in {} runs from t = {} to {}{}, but is needed from {} to {}; change time.end, or give it a `shift`, an `at` or `repeat = true`",
             request.path.display(),
             brief(first),
             brief(last),
+            since.map_or_else(String::new, |date| format!(
+                " (its own times are seconds since {date})"
+            )),
             brief(from),
             brief(to)
         );
     }
-    let ends = [from, to]
-        .map(|t| timeline.weights(t))
-        .into_iter()
-        .flatten()
-        .filter(|frame| frame.1 > 0.0)
-        .map(|frame| frame.0);
-    let needed = match timeline.repeats {
-        true => 1..=frames.len() - 1,
-        false => ends.clone().min().unwrap_or(0)..=ends.max().unwrap_or(0),
+    Ok(())
+}
+
+fn describe(request: &Request, listed: &[(f64, usize)], since: Option<&str>) -> String {
+    let times = match listed {
+        [first, .., last] => {
+            format!("{} times from {} to {}", listed.len(), brief(first.0), brief(last.0))
+        }
+        _ => "one time".into(),
     };
-    Ok((timeline, needed.collect()))
+    let shifted = if request.shift == 0.0 {
+        String::new()
+    } else {
+        format!(", shifted by {}", brief(request.shift))
+    };
+    since.map_or(times.clone(), |date| format!("{times}, in seconds since {date}{shifted}"))
 }

@@ -1,12 +1,14 @@
-//! Gives each rank the simplices of a frame that are near its cells.
+//! Gives each rank the cells of a frame that are near its own.
 
 use std::rc::Rc;
 
+use super::overlap::{overlaps, snapped};
 use super::part::{Dealt, Part};
-use super::whole::{Outline, Whole};
+use super::whole::{Outline, Target, Whole};
+use crate::error::Result;
 use crate::fem::{Basis, Space};
 use crate::mesh::cover::{cover, wanted_by};
-use crate::mesh::geometry::{Point, bounding_box, centroid, distance, widened};
+use crate::mesh::geometry::{Point, Simplex, centroid, distance, widened};
 use crate::parallel::Comm;
 
 /// How far around its ball a cell asks for data at first, in the ball's radii. One is enough where its centre
@@ -15,10 +17,9 @@ const FIRST_MARGIN: f64 = 1.5;
 
 pub struct Dealer {
     pub comm: Rc<Comm>,
-    pub dimension: usize,
-    pub bounds: [Point; 2],
-    /// The cells of the mesh as given.
-    pub cells: u64,
+    pub mesh: Target,
+    /// This rank's, if any values are on cells.
+    cells: Vec<Simplex>,
     refinements: u32,
     /// Centres and radii, around all that this rank will sample. One rank alone has one for all its cells.
     balls: Vec<(Point, f64)>,
@@ -27,7 +28,7 @@ pub struct Dealer {
 
 impl Dealer {
     /// Collective.
-    pub fn new(space: &Space) -> Self {
+    pub fn new(space: &Space, has_values_on_cells: bool) -> Self {
         let (comm, bounds) = (space.halo.comm.clone(), space.mesh.bounds);
         let balls = match comm.size() {
             1 => vec![(centroid(&bounds), distance(bounds[0], bounds[1]))],
@@ -35,9 +36,8 @@ impl Dealer {
         };
         Self {
             comm,
-            dimension: space.dimension,
-            bounds,
-            cells: space.mesh.cells(),
+            mesh: Target { dimension: space.dimension, bounds, cells: space.mesh.cells() },
+            cells: if has_values_on_cells { space.cells.simplices.clone() } else { Vec::new() },
             refinements: space.refinements,
             balls,
             slack: space.bulge(),
@@ -46,19 +46,60 @@ impl Dealer {
 
     /// Rank 0 has the `whole` frame. If its grid is that of one that it is `like`, only values are sent.
     /// Collective.
-    pub fn deal(&self, whole: Option<&Whole>, like: Option<&Dealt>) -> Dealt {
-        let outline = self.comm.broadcast(whole.map(Whole::outline));
-        let (part, hands) = match like.filter(|like| like.checksum == outline.checksum) {
-            Some(like) => (like.part.clone(), like.hands.clone()),
+    pub fn deal(&self, mut whole: Option<&mut Whole>, like: Option<&Dealt>) -> Result<Dealt> {
+        let outline: Outline = self.comm.broadcast(whole.as_ref().map(|own| own.outline.clone()));
+        let (part, hands, overlaps) = match like.filter(|like| like.checksum == outline.checksum) {
+            Some(like) => (like.part.clone(), like.hands.clone(), like.overlaps.clone()),
             None => {
-                let (part, hands) = self.deal_grid(whole, &outline);
-                (Rc::new(part), Rc::new(hands))
+                let (mut part, hands) = self.deal_grid(whole.as_deref(), &outline);
+                let mut all = Vec::new();
+                if outline.is_on_cells {
+                    all.resize(whole.as_deref().map_or(0, Whole::len), 0);
+                    for (hand, marks) in
+                        hands.iter().zip(self.comm.gather(self.fit(&mut part, &outline)))
+                    {
+                        hand.iter()
+                            .zip(marks)
+                            .for_each(|(&at, mark)| all[at as usize] = mark.max(all[at as usize]));
+                    }
+                }
+                (Rc::new(part), Rc::new(hands), Rc::new(all))
             }
         };
-        let values_of =
-            |rank: usize| whole.map_or_else(Vec::new, |own| own.values(&hands[rank], &part.basis));
-        let values = self.comm.scatter(values_of);
-        Dealt { part, values, ranges: outline.ranges, checksum: outline.checksum, hands }
+        if outline.is_on_cells {
+            self.comm.agree(whole.as_mut().map_or(Ok(()), |own| own.fit(&overlaps)))?;
+        }
+        let values = self
+            .comm
+            .scatter(|rank| whole.as_ref().map_or_else(Vec::new, |own| own.values(&hands[rank])));
+        Ok(Dealt {
+            part,
+            values,
+            ranges: outline.ranges,
+            checksum: outline.checksum,
+            hands,
+            overlaps,
+        })
+    }
+
+    /// Gives a part's [`overlaps`], and moves it onto the mesh if it is that but for rounding.
+    fn fit(&self, part: &mut Part, outline: &Outline) -> Vec<u8> {
+        let marks = overlaps(part, &self.cells);
+        if let Some(moved) =
+            outline.rounding.and_then(|most| snapped(part.simplices(), &marks, &self.cells, most))
+        {
+            *part = Part::straight(
+                moved,
+                Basis::new(outline.dimension, 0),
+                self.level(outline),
+                self.slack,
+            );
+        }
+        marks
+    }
+
+    fn level(&self, outline: &Outline) -> Option<f64> {
+        (self.mesh.dimension == 2).then_some(outline.level)
     }
 
     /// A rank must have the simplex that is nearest to each of its points, if that is within the slack. No point
@@ -94,24 +135,24 @@ impl Dealer {
         let around =
             |(&(x, radius), margin): (&(Point, f64), &f64)| widened([x, x], radius + margin);
         let boxes = self.balls.iter().zip(margins).map(around).collect();
-        let covers = self.comm.gather(cover(self.dimension, self.refinements, boxes));
+        let covers = self.comm.gather(cover(self.mesh.dimension, self.refinements, boxes));
         let hands = whole.map_or_else(Vec::new, |whole| {
-            // A point may be a simplex's width outside it.
-            let reaches = (0..whole.len()).map(|index| whole.simplex(index));
-            let reaches = reaches.map(|own| widened(bounding_box(own.vertices()), own.diameter()));
-            let mut hands = wanted_by(self.dimension, covers, reaches);
-            for hand in &mut hands {
-                hand.retain(|&index| whole.simplex(index as usize).measure() > 0.0);
-            }
+            let reaches = (0..whole.len()).map(|index| whole.reach(index));
+            let mut hands = wanted_by(self.mesh.dimension, covers, reaches);
+            hands.iter_mut().for_each(|hand| hand.retain(|&index| whole.is_solid(index as usize)));
             hands
         });
-        let corners = self.comm.scatter(|rank| {
-            let corners = |&index: &u32| Some(whole?.simplex(index as usize).corners);
-            hands[rank].iter().filter_map(corners).collect()
-        });
-        let basis = Basis::new(outline.dimension, outline.degree);
-        let level = (self.dimension == 2).then_some(outline.middle);
-        (Part::new(corners, basis, level, self.slack), hands)
+        let message =
+            self.comm.scatter(|rank| whole.map_or_else(Vec::new, |own| own.describe(&hands[rank])));
+        let (points, dimension, level) =
+            (message.as_chunks().0, outline.dimension, self.level(outline));
+        let Some(degree) = outline.degree else {
+            return (Part::curved(points, dimension, level, self.slack), hands);
+        };
+        let simplices =
+            points.as_chunks().0.iter().map(|&corners| Simplex { dimension, corners }).collect();
+        drop(message);
+        (Part::straight(simplices, Basis::new(dimension, degree), level, self.slack), hands)
     }
 }
 

@@ -1,38 +1,44 @@
 //! Fields from files or from memory, at polder's own points.
 //!
-//! Rank 0 reads a frame, and deals each rank the simplices around its cells. A rank locates its points
+//! Rank 0 reads a frame, and deals each rank the cells around its own. A rank locates its points
 //! among those. At most two frames of a field are in memory.
 
+mod average;
 mod catalogue;
+mod components;
+mod curved;
 mod dealer;
+mod doubts;
+mod element;
+mod entry;
+mod overlap;
 mod part;
 mod probe;
 mod record;
+mod request;
 mod timeline;
 mod whole;
 
-pub use catalogue::{Catalogue, Request};
+pub use entry::Entry;
+#[cfg(fuzzing)]
+pub use entry::rehearse;
 pub use probe::{Points, Probe};
 pub use record::{Record, Use};
+pub use request::Request;
 
 use std::cell::{OnceCell, RefCell};
-use std::path::PathBuf;
 use std::rc::Rc;
 
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
 use crate::fem::{Space, component_at};
-use crate::formats::{self, Array, Frame, Grid, Place};
+use crate::formats::{Array, Frame, Grid};
 use crate::mesh::geometry::Point;
 use crate::parallel::Comm;
+use catalogue::Catalogue;
+use components::SUFFIXES;
 use dealer::Dealer;
 use part::Dealt;
-use whole::Whole;
-
-/// A field goes by four names, which are numbered in a row: its own, and those of its components.
-pub const SUFFIXES: [&str; 4] = ["", ".x", ".y", ".z"];
-
-const OPENED: &str = "a run opens its data first";
 
 #[derive(Default)]
 pub struct Library {
@@ -42,64 +48,10 @@ pub struct Library {
     failure: RefCell<Option<Error>>,
 }
 
-#[derive(Clone)]
-pub struct Entry {
-    pub request: Request,
-    /// Once the file has been opened.
-    pub catalogue: Option<Catalogue>,
-    /// On rank 0.
-    frames: Vec<Frame>,
-    /// On rank 0: the file, and those that it names.
-    pub files: Vec<PathBuf>,
-    resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
-}
-
-impl Entry {
-    /// Collective.
-    fn open(comm: &Comm, request: Request, end: f64) -> Result<Self> {
-        let (mut frames, mut files) = (Vec::new(), Vec::new());
-        let mut make = || {
-            let place = request.frame.is_none().then(|| formats::open(&request.path));
-            frames =
-                place.as_ref().map_or(Ok(Vec::from_iter(request.frame.clone())), Place::frames)?;
-            let catalogue = Catalogue::make(&request, end, &frames);
-            files = place.map_or_else(Vec::new, |place| place.files());
-            catalogue
-        };
-        let catalogue = Some(comm.on_root(|| make().map_err(|error| error.at(&request.label)))?);
-        Ok(Self { request, catalogue, frames, files, resident: RefCell::default() })
-    }
-
-    pub fn record(&self) -> Option<Record> {
-        let Catalogue { checksums, timeline, .. } = self.catalogue.as_ref()?;
-        Some(Record(self.request.name.clone(), checksums.clone(), timeline.times.first().copied()))
-    }
-
-    /// Reads a frame on rank 0, and deals it out. Collective.
-    fn deal(&self, dealer: &Dealer, frame: usize, like: Option<&Dealt>) -> Result<Dealt> {
-        let (request, catalogue) = (&self.request, self.catalogue.as_ref().expect(OPENED));
-        let read = |own: &Frame| {
-            let grid = request.grid(own)?;
-            catalogue.check_unchanged(request, frame, own.file.as_deref(), &grid)?;
-            let mesh = (dealer.dimension, dealer.bounds, dealer.cells);
-            Whole::new(request, grid, &catalogue.array, mesh)
-        };
-        let whole = dealer.comm.agree(self.frames.get(frame).map(read).transpose())?;
-        Ok(dealer.deal(whole.as_ref(), like))
-    }
-}
-
 impl Library {
     /// The fields as the case names them, before any file is opened.
     pub fn new(requests: Vec<Request>) -> Self {
-        let entry = |request| Entry {
-            request,
-            catalogue: None,
-            frames: Vec::new(),
-            files: Vec::new(),
-            resident: RefCell::default(),
-        };
-        Self { entries: requests.into_iter().map(entry).collect(), ..Self::default() }
+        Self { entries: requests.into_iter().map(Entry::new).collect(), ..Self::default() }
     }
 
     /// The same with its files opened, and all frames up to `end` checked. Collective.
@@ -168,35 +120,86 @@ impl Library {
                 "give a list in square brackets, or a name from [data], which has no `{name}`{help}"
             );
         };
-        let count = entry.catalogue.as_ref().map_or(3, |catalogue| catalogue.components.min(3));
+        let components = entry.catalogue.as_ref().map(|own| own.components);
+        if let Some(own) = components.filter(|own| own.is_tensor()) {
+            refuse!("`{name}` is a tensor, with {} components, and no vector", own.count);
+        }
+        let count = components.map_or(3, |own| own.count.min(3));
         Ok(SUFFIXES[1..=count].iter().map(|suffix| format!("{name}{suffix}")).collect())
+    }
+
+    /// The number of rows of the entry with this name, if it is a tensor.
+    pub fn rows_of(&self, name: &str) -> Option<usize> {
+        let own = self
+            .entries
+            .iter()
+            .find(|entry| entry.request.name == name)?
+            .catalogue
+            .as_ref()?
+            .components;
+        own.is_tensor().then_some(if own.count == 4 { 2 } else { 3 })
     }
 
     /// Fails if a name asks for a component that its array lacks, or for a vector as one number.
     pub fn check(&self, index: usize) -> Result<()> {
         let Entry {
             request: Request { name, label, path, .. }, catalogue: Some(catalogue), ..
-        } = &self.entries[index / 4]
+        } = &self.entries[Self::entry_of(index)]
         else {
             return Ok(());
         };
-        let (array, count, file) = (&catalogue.array, catalogue.components, path.display());
-        match index % 4 {
-            0 if count > 1 => refuse!(
-                "{label}: `{array}` in {file} has {count} components; in a formula, write `{name}.x`"
+        let (array, own, file) = (&catalogue.array, catalogue.components, path.display());
+        let (count, first) = (own.count, if own.is_tensor() { "xx" } else { "x" });
+        match index % SUFFIXES.len() {
+            suffix if own.place(suffix).is_some() => Ok(()),
+            0 => refuse!(
+                "{label}: `{array}` in {file} has {count} components; in a formula, write `{name}.{first}`"
             ),
-            wanted if wanted > count => refuse!(
+            suffix @ 4.. if !own.is_tensor() => {
+                refuse!(
+                    "{label}: `{array}` in {file} is no tensor, so there is no `{name}{}`",
+                    SUFFIXES[suffix]
+                )
+            }
+            suffix => refuse!(
                 "{label}: `{array}` in {file} has too few components for `{name}{}`: {count}",
-                SUFFIXES[wanted]
+                SUFFIXES[suffix]
             ),
-            _ => Ok(()),
+        }
+    }
+
+    /// The place among its array's components of the name with this number.
+    fn component(&self, index: usize) -> usize {
+        self.catalogue(Self::entry_of(index))
+            .components
+            .place(index % SUFFIXES.len())
+            .expect("it was checked")
+    }
+
+    /// What the user should know of how the files were read, once the first frames have been dealt. Collective.
+    pub fn notes(&self, comm: &Comm) -> Vec<String> {
+        let labelled = |entry: &Entry| {
+            let notes = entry
+                .catalogue
+                .iter()
+                .flat_map(|own| own.notes.clone())
+                .chain(entry.notes.borrow().clone());
+            notes.map(|note| format!("{}: {note}", entry.request.label)).collect::<Vec<_>>()
+        };
+        match self.entries.is_empty() {
+            true => Vec::new(),
+            false => comm.broadcast(
+                comm.is_root().then(|| self.entries.iter().flat_map(labelled).collect()),
+            ),
         }
     }
 
     /// Says where this rank's cells are, and deals out the first frames. Collective.
     pub fn bind(&self, space: &Space) -> Result<()> {
         if !self.entries.is_empty() {
-            self.dealer.get_or_init(|| Dealer::new(space));
+            let is_on_cells = |entry| self.catalogue(entry).is_on_cells;
+            self.dealer
+                .get_or_init(|| Dealer::new(space, (0..self.entries.len()).any(is_on_cells)));
         }
         self.prepare(0.0);
         self.agree(space.comm())
@@ -251,7 +254,7 @@ impl Library {
     }
 
     pub fn span(&self, index: usize, t: Span) -> Span {
-        let Catalogue { range: [low, high], timeline, .. } = self.catalogue(index / 4);
+        let Catalogue { range: [low, high], timeline, .. } = self.catalogue(Self::entry_of(index));
         Span {
             low: *low,
             high: *high,
@@ -260,11 +263,11 @@ impl Library {
     }
 
     pub fn frames_around(&self, index: usize, t: f64) -> [Option<f64>; 2] {
-        self.catalogue(index / 4).timeline.around(t)
+        self.catalogue(Self::entry_of(index)).timeline.around(t)
     }
 
     fn catalogue(&self, entry: usize) -> &Catalogue {
-        self.entries[entry].catalogue.as_ref().expect(OPENED)
+        self.entries[entry].catalogue.as_ref().expect(entry::OPENED)
     }
 
     /// The frames that make up a time, with their weights. It is collective if one has to be read.
@@ -302,6 +305,17 @@ impl Library {
         self.failure.borrow_mut().get_or_insert(error);
     }
 
+    fn fail_missing(&self, entry: usize, x: Point) {
+        let (Request { label, path, .. }, array) =
+            (&self.entries[entry].request, &self.catalogue(entry).array);
+        let dimension = self.dealer.get().map_or(3, |own| own.mesh.dimension);
+        self.fail(Error::input(format!(
+            "{label}: {}: {}",
+            path.display(),
+            whole::missing(array, &x[..dimension])
+        )));
+    }
+
     fn fail_outside(&self, entry: usize, x: Point) {
         let (Request { label, path, .. }, Some(dealer)) =
             (&self.entries[entry].request, self.dealer.get())
@@ -311,15 +325,15 @@ impl Library {
         let show = |[lower, upper]: [Point; 2]| {
             format!(
                 "{} to {}",
-                place(&lower[..dealer.dimension]),
-                place(&upper[..dealer.dimension])
+                place(&lower[..dealer.mesh.dimension]),
+                place(&upper[..dealer.mesh.dimension])
             )
         };
         self.fail(Error::input(format!(
             "{label}: the point {} is outside the cells of {}. The mesh spans {}, and the data {}; if their units differ, set `scale`",
-            place(&x[..dealer.dimension]),
+            place(&x[..dealer.mesh.dimension]),
             path.display(),
-            show(dealer.bounds),
+            show(dealer.mesh.bounds),
             show(self.catalogue(entry).bounds)
         )));
     }

@@ -1,88 +1,234 @@
-//! One rank's part of a frame: the simplices around its cells, and the values on them.
+//! One rank's part of a frame: the cells around its own, and the values on them.
 
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
+use super::curved::SHAPES;
+use super::element::Element;
 use crate::fem::Basis;
 use crate::mesh::BoxTree;
-use crate::mesh::geometry::{Point, Simplex, bounding_box, distance, widened};
+use crate::mesh::geometry::{Point, Simplex, bounding_box, difference, distance, widened};
 
-/// A point this far outside a simplex, in its heights, is on its surface.
+/// A point this far outside a cell, in its heights, is on its surface.
 const ROUNDING: f64 = 1e-11;
+/// Where nodes have no value, the others stand in for them as long as they have this much of the weight. So a mesh may reach
+/// past the coast of a model's mask, which is half way, and not up to the missing node itself.
+const LEAST_WEIGHT: f64 = 0.25;
 
 pub struct Part {
     /// In the file's order.
-    simplices: Vec<Simplex>,
+    cells: Cells,
     tree: BoxTree,
-    /// Of degree 0 for values on cells.
-    pub basis: Basis,
     /// The z of all points of a 2D mesh.
     level: Option<f64>,
-    /// A point may be this far outside, or else a simplex's width.
+    /// A point may be this far outside, or else a cell's width.
     slack: f64,
+}
+
+enum Cells {
+    /// The basis is of degree 0 for values on cells.
+    Straight(Vec<Simplex>, Basis),
+    Curved(Vec<CurvedCell>),
+}
+
+struct CurvedCell {
+    /// Of all its nodes, and of its corners.
+    elements: [Rc<Element>; 2],
+    bounds: [Point; 2],
+    origin: Point,
+    /// The map that its corners make; and its own, with how far that may leave the other's reference cell, if it bends.
+    straight: Vec<Point>,
+    map: Vec<Point>,
+    bend: f64,
+    /// How many modes the cells before it have.
+    first: usize,
 }
 
 pub struct Dealt {
     pub part: Rc<Part>,
-    /// By simplex, then by node of the basis, then by component.
+    /// By cell, then by node or mode, then by component.
     pub values: Vec<f64>,
     /// Of each component, over the whole frame.
     pub ranges: Vec<[f64; 2]>,
     /// Of the whole grid.
     pub checksum: u32,
-    /// On rank 0, the simplices that each rank has.
+    /// On rank 0, the cells that each rank has.
     pub hands: Rc<Vec<Vec<u32>>>,
+    /// On rank 0, for values on cells: how each simplex lies to the mesh.
+    pub overlaps: Rc<Vec<u8>>,
 }
 
 #[derive(Clone, Copy)]
 pub struct Hit {
     pub point: u32,
-    pub simplex: u32,
-    pub lambda: [f64; 4],
+    pub cell: u32,
+    /// Barycentric coordinates; or in a curved cell, those of the reference after a zero.
+    pub at: [f64; 4],
+}
+
+impl CurvedCell {
+    /// The point of the reference cell that is at `x`, or near it; and how far from `x` that is. Unless it is wanted `anyhow`,
+    /// there is none where `x` is plainly outside.
+    fn nearest(&self, x: Point, anyhow: bool) -> Option<(f64, Point)> {
+        let ([element, corners], x) = (&self.elements, difference(x, self.origin));
+        let guess =
+            corners.invert(&self.straight, x, corners.centre(), (2.0 * self.bend).clamp(0.1, 1.0));
+        if !anyhow && corners.depths(guess).any(|depth| depth < -self.bend - 1e-9) {
+            return None;
+        }
+        let guess = corners.clamp(guess, 0.0);
+        if self.map.is_empty() {
+            return Some((distance(corners.map(&self.straight, guess), x), guess));
+        }
+        let from = |start: Point| {
+            let xi = element.clamp(element.invert(&self.map, x, start, 0.05), 0.0);
+            (distance(element.map(&self.map, xi), x), xi)
+        };
+        // In a cell that bends far, the corners' guess may be a poor one.
+        let found = from(guess);
+        let other = (self.bend > 1.0 && !self.holds(found.0)).then(|| from(element.centre()));
+        other.filter(|other| other.0 < found.0).or(Some(found))
+    }
+
+    fn width(&self) -> f64 {
+        distance(self.bounds[0], self.bounds[1])
+    }
+
+    fn holds(&self, gap: f64) -> bool {
+        gap <= 0.1 * ROUNDING * self.width()
+    }
 }
 
 impl Part {
-    pub fn new(corners: Vec<[Point; 4]>, basis: Basis, level: Option<f64>, slack: f64) -> Self {
-        let dimension = basis.dimension;
-        let simplices: Vec<_> =
-            corners.into_iter().map(|corners| Simplex { dimension, corners }).collect();
+    pub fn straight(simplices: Vec<Simplex>, basis: Basis, level: Option<f64>, slack: f64) -> Self {
         let boxes = simplices.iter().map(|simplex| bounding_box(simplex.vertices()));
-        Self { tree: BoxTree::new(dimension, boxes.zip(0..)), simplices, basis, level, slack }
+        let tree = BoxTree::new(basis.dimension, boxes.zip(0..));
+        Self { tree, cells: Cells::Straight(simplices, basis), level, slack }
     }
 
-    /// Adds the simplex that has a point, or the nearest; for values on cells, all that have it. The choice
-    /// goes by the file's order, so that ranks agree on the nodes that they share. Returns the point's distance
-    /// from them, unless that is too great.
-    pub fn locate(&self, point: u32, mut x: Point, hits: &mut Vec<Hit>) -> Option<f64> {
-        x[2] = self.level.unwrap_or(x[2]);
-        let (first, d) = (hits.len(), self.basis.dimension);
-        self.tree.meeting(widened([x, x], ROUNDING * self.slack), |simplex| {
-            let lambda = self.simplices[simplex as usize].barycentric(x);
-            if lambda[..=d].iter().all(|&lambda| lambda >= -ROUNDING) {
-                hits.push(Hit { point, simplex, lambda });
-            }
+    /// From what [`Curved::describe`](super::curved::Curved::describe) has made.
+    pub fn curved(mut message: &[Point], dimension: usize, level: Option<f64>, slack: f64) -> Self {
+        let (mut cells, mut elements, mut first) = (Vec::new(), FxHashMap::default(), 0);
+        while let &[[shape, count, bend], lower, upper, origin, ref rest @ ..] = message {
+            let (shape, count) = (SHAPES[shape as usize], count as usize);
+            let elements = [count, shape.corners().unwrap_or(count)].map(|count| {
+                let new = || Rc::new(Element::new(shape, count).expect("rank 0 has it"));
+                elements.entry((shape, count)).or_insert_with(new).clone()
+            });
+            message = rest;
+            let [straight, map] = [elements[1].len(), if bend > 0.0 { count } else { 0 }]
+                .map(|length| message.split_off(..length).expect("rank 0 has sent it").to_vec());
+            cells.push(CurvedCell {
+                elements,
+                bounds: [lower, upper],
+                origin,
+                straight,
+                map,
+                bend,
+                first,
+            });
+            first += count;
+        }
+        let tree = BoxTree::new(dimension, cells.iter().map(|cell| cell.bounds).zip(0..));
+        Self { tree, cells: Cells::Curved(cells), level, slack }
+    }
+
+    /// There are none if its cells are curved.
+    pub fn simplices(&self) -> &[Simplex] {
+        if let Cells::Straight(simplices, _) = &self.cells { simplices } else { &[] }
+    }
+
+    pub fn at_level(&self, [x, y, z]: Point) -> Point {
+        [x, y, self.level.unwrap_or(z)]
+    }
+
+    /// Visits the cells whose bounds meet a box.
+    pub fn near(&self, corners: [Point; 2], visit: impl FnMut(u32)) {
+        self.tree.meeting(corners.map(|x| self.at_level(x)), visit);
+    }
+
+    /// Adds all the cells that have a point, or else the nearest. They are in the file's order, so that ranks agree on the
+    /// nodes that they share. Returns the point's distance from them, unless that is too great.
+    pub fn locate(&self, point: u32, x: Point, hits: &mut Vec<Hit>) -> Option<f64> {
+        let (first, x) = (hits.len(), self.at_level(x));
+        self.tree.meeting(widened([x, x], ROUNDING * self.slack), |cell| {
+            let at = match &self.cells {
+                Cells::Straight(simplices, _) => Some(simplices[cell as usize].barycentric(x))
+                    .filter(|all| all.iter().all(|&lambda| lambda >= -ROUNDING)),
+                Cells::Curved(cells) => {
+                    let own = &cells[cell as usize];
+                    own.nearest(x, false)
+                        .filter(|found| own.holds(found.0))
+                        .map(|(_, [a, b, c])| [0.0, a, b, c])
+                }
+            };
+            hits.extend(at.map(|at| Hit { point, cell, at }));
         });
-        hits[first..].sort_unstable_by_key(|hit| hit.simplex);
+        hits[first..].sort_unstable_by_key(|hit| hit.cell);
         if hits.len() > first {
-            hits.truncate(if self.basis.degree == 0 { hits.len() } else { first + 1 });
             return Some(0.0);
         }
 
-        let mut nearest: Option<(f64, Hit)> = None;
-        for (index, at_least) in self.tree.nearest_first(x) {
-            if nearest.is_some_and(|(gap, _)| at_least > gap) {
+        let mut nearest: Option<(f64, Hit, f64)> = None;
+        for (cell, at_least) in self.tree.nearest_first(x) {
+            if nearest.is_some_and(|own| at_least > own.0) {
                 break;
             }
-            let simplex = &self.simplices[index as usize];
-            let lambda = simplex.nearest(x);
-            let gap = distance(simplex.point(&lambda), x);
-            if nearest.is_none_or(|(least, known)| (gap, index) < (least, known.simplex)) {
-                nearest = Some((gap, Hit { point, simplex: index, lambda }));
+            let (gap, at, width) = self.nearest_in(cell, x);
+            if nearest.is_none_or(|(least, known, _)| (gap, cell) < (least, known.cell)) {
+                nearest = Some((gap, Hit { point, cell, at }, width));
             }
         }
-        let (gap, hit) = nearest.filter(|(gap, hit)| {
-            *gap <= self.simplices[hit.simplex as usize].diameter().max(self.slack)
-        })?;
+        let (gap, hit, _) = nearest.filter(|&(gap, _, width)| gap <= width.max(self.slack))?;
         hits.push(hit);
         Some(gap)
+    }
+
+    /// A point's distance from a cell, the nearest place in that, and the cell's width.
+    fn nearest_in(&self, cell: u32, x: Point) -> (f64, [f64; 4], f64) {
+        match &self.cells {
+            Cells::Straight(simplices, _) => {
+                let simplex = &simplices[cell as usize];
+                let lambda = simplex.nearest(x);
+                (distance(simplex.point(&lambda), x), lambda, simplex.diameter())
+            }
+            Cells::Curved(cells) => {
+                let (gap, [a, b, c]) = cells[cell as usize].nearest(x, true).expect("it is wanted");
+                (gap, [0.0, a, b, c], cells[cell as usize].width())
+            }
+        }
+    }
+}
+
+impl Dealt {
+    /// NaN where it is missing.
+    pub fn value(&self, &Hit { cell, at, .. }: &Hit, component: usize) -> f64 {
+        let count = self.ranges.len();
+        let from = |first: usize| self.values[first * count + component..].iter().step_by(count);
+        match &self.part.cells {
+            Cells::Curved(cells) => {
+                let CurvedCell { elements, first, .. } = &cells[cell as usize];
+                elements[0]
+                    .values([at[1], at[2], at[3]])
+                    .zip(from(*first))
+                    .map(|(mode, own)| mode * own)
+                    .sum()
+            }
+            Cells::Straight(_, basis) => {
+                let (mut sum, mut missing, mut whole) = (0.0, 0.0, 0.0);
+                for (node, value) in (0..basis.len()).zip(from(cell as usize * basis.len())) {
+                    let phi = if basis.degree == 1 { at[node] } else { basis.value(node, at) };
+                    // A node that the point is not beside may have any value, 1e30 too.
+                    if phi.abs() > ROUNDING {
+                        match value.is_nan() {
+                            true => missing += phi.abs(),
+                            false => (sum, whole) = (sum + phi * value, whole + phi),
+                        }
+                    }
+                }
+                let may_stand_in = basis.degree == 1 && whole >= LEAST_WEIGHT;
+                if missing == 0.0 || may_stand_in { sum / whole } else { f64::NAN }
+            }
+        }
     }
 }

@@ -45,8 +45,8 @@ impl Probe {
     pub fn new(library: &Rc<Library>, index: usize, points: &Rc<Points>) -> Self {
         Self {
             library: library.clone(),
-            entry: index / 4,
-            component: (index % 4).max(1) - 1,
+            entry: Library::entry_of(index),
+            component: library.component(index),
             points: points.clone(),
             frames: Default::default(),
         }
@@ -72,7 +72,7 @@ impl Probe {
         }
     }
 
-    fn interpolate(&self, Dealt { part, values, ranges, .. }: &Dealt) -> Vec<f64> {
+    fn interpolate(&self, dealt @ Dealt { part, ranges, .. }: &Dealt) -> Vec<f64> {
         let (count, located) = (self.points.len(), &mut self.points.located.borrow_mut());
         if located.get(&self.entry).is_some_and(|located| !Rc::ptr_eq(&located.part, part)) {
             located.remove(&self.entry);
@@ -88,20 +88,19 @@ impl Probe {
             Located { part: part.clone(), hits }
         });
         let mut out = vec![f64::NAN; count];
-        let ([low, high], basis) = (ranges[self.component], &part.basis);
-        let value = |hit: &Hit| {
-            let nodal = values
-                [hit.simplex as usize * basis.len() * ranges.len() + self.component..]
-                .iter()
-                .step_by(ranges.len());
-            let phi = |node: usize| {
-                if basis.degree == 1 { hit.lambda[node] } else { basis.value(node, hit.lambda) }
-            };
-            (0..basis.len()).zip(nodal).map(|(node, value)| phi(node) * value).sum::<f64>()
-        };
+        let [low, high] = ranges[self.component];
+        // Where a field jumps, it has the mean of its sides.
         for hits in hits.chunk_by(|a, b| a.point == b.point) {
-            out[hits[0].point as usize] =
-                clip(hits.iter().map(value).sum::<f64>() / hits.len() as f64, low, high);
+            let values =
+                hits.iter().map(|hit| dealt.value(hit, self.component)).filter(|own| !own.is_nan());
+            let (sum, known) =
+                values.fold((0.0, 0.0), |(sum, known), own| (sum + own, known + 1.0));
+            match hits[0].point as usize {
+                point if known > 0.0 => out[point] = clip(sum / known, low, high),
+                point => self
+                    .library
+                    .fail_missing(self.entry, component_at(&self.points.x, count, point)),
+            }
         }
         out
     }

@@ -5,24 +5,54 @@ use serde::{Deserialize, Serialize};
 /// Times from files often have only seven digits.
 pub const TIME_ROUNDING: f64 = 1e-6;
 
+/// A jump is a ramp over this share of the time since the last frame, and of the time itself so that steps can tell its ends apart.
+const RAMP: [f64; 2] = [1e-8, 1e-11];
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Timeline {
-    /// The frames' times in the run, rising.
+    /// The times in the run between which the field is linear, rising; and the frame that it is at each.
     pub times: Vec<f64>,
+    pub frames: Vec<usize>,
+    /// The least time from one frame to the next, but for jumps.
+    least_spacing: f64,
     /// The one time that counts.
     pub frozen: Option<f64>,
     pub repeats: bool,
 }
 
 impl Timeline {
+    /// Of frames at rising times. Where a time comes again the field jumps, and if it `holds` it does so at every frame.
+    pub fn new(listed: &[(f64, usize)], frozen: Option<f64>, repeats: bool, holds: bool) -> Self {
+        let (mut knots, mut least_spacing) = (Vec::<(f64, usize)>::new(), f64::MAX);
+        for at_once in listed.chunk_by(|a, b| a.0 == b.0) {
+            let (time, after) = at_once[at_once.len() - 1];
+            if let Some(&(last, held)) = knots.last() {
+                let ramp =
+                    (RAMP[0] * (time - last)).max(RAMP[1] * time.abs()).min(0.5 * (time - last));
+                let before = if holds { held } else { at_once[0].1 };
+                knots.extend(
+                    (before != after && time - ramp < time).then_some((time - ramp, before)),
+                );
+                least_spacing = least_spacing.min(time - last);
+            }
+            knots.push((time, after));
+        }
+        let repeats = repeats && frozen.is_none() && knots.len() > 1;
+        if let ([(start, first), .., (end, last)], true) = (&mut knots[..], holds) {
+            // The last frame only ends a period, or else it holds for ever.
+            let beyond = (*end + 1e12 * (*end - *start), *last);
+            if repeats { *last = *first } else { knots.push(beyond) }
+        }
+        let (times, frames) = knots.into_iter().unzip();
+        Self { times, frames, least_spacing, frozen, repeats }
+    }
+
     pub fn is_steady(&self) -> bool {
         self.frozen.is_some() || self.times.len() == 1
     }
 
     pub fn least_spacing(&self) -> f64 {
-        let spacings =
-            self.times.windows(2).map(|pair| pair[1] - pair[0]).filter(|_| !self.is_steady());
-        spacings.fold(f64::INFINITY, f64::min)
+        if self.is_steady() { f64::INFINITY } else { self.least_spacing }
     }
 
     /// The frame at or before a time, and the times of that one and the next in this period.
@@ -44,6 +74,14 @@ impl Timeline {
 
     /// Two frames, with their weights.
     pub fn weights(&self, t: f64) -> [(usize, f64); 2] {
+        match self.knots(t).map(|(knot, weight)| (self.frames[knot], weight)) {
+            [(first, _), (second, _)] if first == second => [(first, 1.0), (first, 0.0)],
+            both => both,
+        }
+    }
+
+    /// Two places in its times, with their weights.
+    pub fn knots(&self, t: f64) -> [(usize, f64); 2] {
         if self.times.len() == 1 {
             return [(0, 1.0), (0, 0.0)];
         }

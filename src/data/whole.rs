@@ -2,143 +2,283 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Request;
-use crate::error::{Result, refuse};
+use super::average::Cells;
+use super::curved::Curved;
+use super::overlap::COVERED;
+use super::request::Request;
+use crate::error::{Result, brief, place, refuse};
 use crate::fem::Basis;
 use crate::formats::{Array, Grid, Simplices};
-use crate::mesh::geometry::{Point, Simplex, bounding_box, distance};
+use crate::mesh::geometry::{Point, Simplex, bounding_box, centroid, distance, widened};
 use crate::mesh::lattice::vtk_order;
+
+/// Of a cell's width: a node that is no further from its even place on straight sides is there but for rounding.
+const EVEN: f64 = 1e-9;
+
+/// The mesh that it is for.
+#[derive(Clone, Copy)]
+pub struct Target {
+    pub dimension: usize,
+    pub bounds: [Point; 2],
+    /// As given.
+    pub cells: u64,
+}
 
 pub struct Whole {
     points: Vec<Point>,
-    simplices: Simplices,
+    form: Form,
     array: Array,
+    pub outline: Outline,
+    /// For the user.
+    pub notes: Vec<String>,
+}
+
+enum Form {
+    Straight(Simplices),
+    Curved(Curved),
 }
 
 /// What all ranks are told of it.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Outline {
     /// Of the grid.
     pub checksum: u32,
     pub dimension: usize,
-    /// Zero for values on cells.
-    pub degree: usize,
-    /// Half way up.
-    pub middle: f64,
+    /// That of the simplices' values as they are dealt, unless the cells are curved.
+    pub degree: Option<usize>,
+    pub is_on_cells: bool,
+    /// If those are the mesh's own: how far their corners may be from its vertices.
+    pub rounding: Option<f64>,
+    /// Where a 2D mesh lies in it.
+    pub level: f64,
     /// Of each component.
     pub ranges: Vec<[f64; 2]>,
 }
 
 impl Whole {
-    /// The array `name`, for a mesh of this dimension, with these bounds and so many cells as given.
-    pub fn new(
-        request: &Request,
-        mut grid: Grid,
-        name: &str,
-        (dimension, bounds, cells): (usize, [Point; 2], u64),
-    ) -> Result<Self> {
-        let array = request.find(&grid, name)?.clone();
-        grid.arrays.retain(|array| array.name.starts_with("vtkGhost"));
-        grid.arrays.push(array);
+    /// The array `name`.
+    pub fn new(request: &Request, mut grid: Grid, name: &str, mesh: Target) -> Result<Self> {
+        let mut array = request.find(&grid, name).expect("the catalogue has it").clone();
+        if let Some(copies) = grid.copies().filter(|_| !array.on_cells) {
+            take_from_owners(&grid, &copies, &mut array);
+        }
+        let (is_curved, mut notes) = (!array.on_cells && has_inner_nodes(&grid), Vec::new());
+        grid.arrays = vec![array];
         let unfolded = request.axis.map_or(Ok(()), |axis| grid.unfold(axis));
         unfolded.map_err(|error| error.at(request.path.display()))?;
-        match (grid.dimension(), dimension) {
+
+        // A surface that has a height of its own lies there. One at zero has said nothing.
+        let [[.., bottom], [.., top]] = bounding_box(&grid.points);
+        let height = Some(mesh.bounds[0][2]).filter(|z| *z != 0.0 && (bottom..=top).contains(z));
+        match (grid.dimension(), mesh.dimension) {
             (2, 3) => refuse!("{} is two-dimensional, but the mesh is not", request.path.display()),
-            (2, _) => grid.points.iter_mut().for_each(|point| point[2] = 0.0),
-            // What is not one plain layer is cut through its middle.
-            (3, 2) => drop(grid.flatten()),
+            (2, _) => {}
+            (3, 2) if !is_curved && (height.is_none() || grid.arrays[0].on_cells) && grid.flatten() => {}
+            (3, 2) if height.is_none() => notes.push(format!(
+                "it is three-dimensional and the mesh is not, so it is cut half way up, at z = {}; for another height, \
+                 give the mesh that z",
+                brief(bottom.midpoint(top))
+            )),
             _ => {}
         }
-        let (simplices, mut array) =
-            (grid.simplices()?, grid.arrays.pop().expect("it was just added"));
-        let used = bounding_box(simplices.nodes.iter().map(|&node| &grid.points[node as usize]));
-        let apart =
-            |end: usize| (0..dimension).map(|a| (used[end][a] - bounds[end][a]).abs()).sum::<f64>();
-        let is_own_mesh = simplices.cells.len() as u64 == cells
-            && apart(0) + apart(1) < 1e-6 * distance(bounds[0], bounds[1]);
-        // On polder's own mesh a jump between cells is meant. On another it is an artefact.
-        if array.on_cells && !is_own_mesh {
-            array = averaged_to_points(&grid, &simplices, &array);
-        }
-        Ok(Self { points: grid.points, simplices, array })
-    }
+        let dimension = grid.dimension();
+        grid.points.iter_mut().filter(|_| dimension == 2).for_each(|point| point[2] = 0.0);
+        let level = if dimension == 2 { 0.0 } else { height.unwrap_or(bottom.midpoint(top)) };
 
-    pub fn outline(&self) -> Outline {
-        let Self { points, simplices, array } = self;
-        let degree = if array.on_cells { 0 } else { simplices.degree };
-        let checksum = crc32fast::hash(bytemuck::cast_slice(points))
-            ^ crc32fast::hash(bytemuck::cast_slice(&simplices.nodes));
-        let [[.., bottom], [.., top]] = bounding_box(points);
+        let array = grid.arrays.pop().expect("it was just added");
+        let (mut form, mut rounding) = (Form::of(&grid, &array)?, None);
+        if let (Form::Straight(simplices), true) = (&mut form, array.on_cells) {
+            rounding = rounding_if_own(&grid, simplices, mesh);
+            grid.weld(simplices);
+        }
+        let (nodes, degree) = match &form {
+            Form::Curved(curved) => (curved.all_nodes(), None),
+            // On polder's own mesh a jump between cells is meant. On another it is an artefact.
+            Form::Straight(own) => {
+                (&own.nodes[..], Some(if rounding.is_some() { 0 } else { own.degree }))
+            }
+        };
         let range = |c: usize| {
             let values = array.values[c..].iter().step_by(array.components);
             values
-                .filter(|value| value.is_finite())
                 .fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
         };
-        Outline {
-            checksum: checksum ^ degree as u32,
-            dimension: simplices.dimension,
-            degree,
-            middle: bottom.midpoint(top),
-            ranges: (0..array.components).map(range).collect(),
+        let checksum = crc32fast::hash(bytemuck::cast_slice(&grid.points))
+            ^ crc32fast::hash(bytemuck::cast_slice(nodes))
+            ^ (2 * degree.unwrap_or(99) as u32 + u32::from(array.on_cells));
+        let (is_on_cells, ranges) = (array.on_cells, (0..array.components).map(range).collect());
+        let outline = Outline { checksum, dimension, degree, is_on_cells, rounding, level, ranges };
+        Ok(Self { points: grid.points, form, array, outline, notes })
+    }
+
+    /// Makes values on cells ready, once it is known how its simplices lie to the mesh.
+    pub fn fit(&mut self, overlaps: &[u8]) -> Result<()> {
+        let Form::Straight(simplices) = &self.form else { return Ok(()) };
+        let mut first = 0;
+        for run in simplices.cells.chunk_by(|a, b| a == b) {
+            let is_covered = overlaps[first..][..run.len()].iter().all(|&own| own == COVERED);
+            if is_covered && self.array.at(run[0] as usize).iter().any(|own| own.is_nan()) {
+                let x = centroid(self.simplex(simplices, first).vertices());
+                refuse!("{}", missing(&self.array.name, &x[..simplices.dimension]));
+            }
+            first += run.len();
+        }
+        if self.outline.rounding.is_none() {
+            let cells = Cells { points: &self.points, simplices, array: &self.array, overlaps };
+            let averaged = cells.averaged();
+            self.notes.extend(cells.lost_layer(&averaged).map(|x| {
+                format!(
+                    "`{}` has a layer at {} that is one cell thick, and its value is lost where cells are averaged for another \
+                     mesh; give this file as mesh.file, with mesh.refine if need be",
+                    averaged.name,
+                    place(&x[..simplices.dimension])
+                )
+            }));
+            self.array = averaged;
+        }
+        Ok(())
+    }
+
+    /// How many cells it deals.
+    pub fn len(&self) -> usize {
+        match &self.form {
+            Form::Straight(simplices) => simplices.cells.len(),
+            Form::Curved(curved) => curved.len(),
         }
     }
 
-    /// How many simplices it has.
-    pub fn len(&self) -> usize {
-        self.simplices.cells.len()
+    /// The box in which a point may need a cell: it may be a cell's width outside.
+    pub fn reach(&self, index: usize) -> [Point; 2] {
+        match &self.form {
+            Form::Straight(simplices) => {
+                let own = self.simplex(simplices, index);
+                widened(bounding_box(own.vertices()), own.diameter())
+            }
+            Form::Curved(curved) => {
+                let bounds = curved.bounds_of_nodes(index, &self.points);
+                widened(bounds, 2.0 * distance(bounds[0], bounds[1]))
+            }
+        }
     }
 
-    pub fn simplex(&self, index: usize) -> Simplex {
-        let (dimension, nodes) = (self.simplices.dimension, self.nodes_of(index));
-        Simplex { dimension, corners: [0, 1, 2, dimension].map(|v| self.points[nodes[v] as usize]) }
+    pub fn is_solid(&self, index: usize) -> bool {
+        match &self.form {
+            Form::Straight(simplices) => self.simplex(simplices, index).measure() > 0.0,
+            Form::Curved(_) => true,
+        }
     }
 
-    /// Of some simplices: by simplex, then by node of the basis, then by component.
-    pub fn values(&self, hand: &[u32], basis: &Basis) -> Vec<f64> {
+    /// Some of its cells: four corners each, or what [`Curved::describe`] makes.
+    pub fn describe(&self, hand: &[u32]) -> Vec<f64> {
+        let mut message = Vec::new();
+        for index in hand.iter().map(|&index| index as usize) {
+            match &self.form {
+                Form::Straight(own) => {
+                    message.extend(self.simplex(own, index).corners.as_flattened())
+                }
+                Form::Curved(own) => own.describe(index, &self.points, &mut message),
+            }
+        }
+        message
+    }
+
+    /// Of some cells: by cell, then by node of the basis or by mode, then by component.
+    pub fn values(&self, hand: &[u32]) -> Vec<f64> {
+        let (mut dealt, hand) = (Vec::new(), hand.iter().map(|&index| index as usize));
+        let simplices = match &self.form {
+            Form::Straight(simplices) => simplices,
+            Form::Curved(curved) => {
+                hand.for_each(|index| curved.add_values(index, &self.array, &mut dealt));
+                return dealt;
+            }
+        };
+        let basis = Basis::new(simplices.dimension, self.outline.degree.unwrap_or(0));
         let mut slots: Vec<usize> = (0..basis.len()).collect();
         let order = vtk_order(basis.dimension, basis.degree as u32, false);
         order.into_iter().enumerate().for_each(|(slot, node)| slots[basis.index_of(node)] = slot);
-        let Array { components, on_cells, ref values, .. } = self.array;
-        let mut dealt = Vec::with_capacity(hand.len() * slots.len() * components);
-        for index in hand.iter().map(|&index| index as usize) {
-            let (cell, nodes) = (self.simplices.cells[index], self.nodes_of(index));
-            for row in slots.iter().map(|&slot| if on_cells { cell } else { nodes[slot] }) {
-                dealt.extend(&values[row as usize * components..][..components]);
+        let width = simplices.width();
+        dealt.reserve_exact(hand.len() * slots.len() * self.array.components);
+        for index in hand {
+            let (cell, nodes) = (simplices.cells[index], &simplices.nodes[index * width..]);
+            for row in
+                slots.iter().map(|&slot| if self.array.on_cells { cell } else { nodes[slot] })
+            {
+                dealt.extend(self.array.at(row as usize));
             }
         }
         dealt
     }
 
-    fn nodes_of(&self, index: usize) -> &[u32] {
-        let width = self.simplices.nodes.len() / self.len();
-        &self.simplices.nodes[index * width..][..width]
+    fn simplex(&self, simplices: &Simplices, index: usize) -> Simplex {
+        let width = simplices.nodes.len() / simplices.cells.len();
+        simplices.simplex(&simplices.nodes[index * width..], &self.points)
     }
 }
 
-/// The mean of the cells around each point, each by the inverse of its centre's distance.
-fn averaged_to_points(grid: &Grid, simplices: &Simplices, array: &Array) -> Array {
-    let (n, mut weights) = (array.components, vec![0.0; grid.points.len()]);
-    let (mut values, mut nodes, mut first) = (vec![0.0; n * grid.points.len()], Vec::new(), 0);
-    for run in simplices.cells.chunk_by(|a, b| a == b) {
-        nodes.clear();
-        nodes
-            .extend(&simplices.nodes[first * simplices.width()..][..run.len() * simplices.width()]);
-        nodes.sort_unstable();
-        nodes.dedup();
-        first += run.len();
-        let points = || nodes.iter().map(|&node: &u32| grid.points[node as usize]);
-        let centre =
-            [0, 1, 2].map(|axis| points().map(|x| x[axis]).sum::<f64>() / nodes.len() as f64);
-        let size = points().map(|x| distance(x, centre)).fold(f64::MIN_POSITIVE, f64::max);
-        for (&node, x) in nodes.iter().zip(points()) {
-            let (node, weight) = (node as usize, 1.0 / distance(x, centre).max(1e-3 * size));
-            weights[node] += weight;
-            (0..n).for_each(|c| {
-                values[node * n + c] += weight * array.values[run[0] as usize * n + c]
-            });
+impl Form {
+    fn of(grid: &Grid, array: &Array) -> Result<Self> {
+        if array.on_cells || !has_inner_nodes(grid) {
+            return grid.simplices().map(Self::Straight);
+        }
+        let is_even = |simplices: &Simplices| {
+            let order = vtk_order(simplices.dimension, simplices.degree as u32, false);
+            let shares: Vec<_> = order
+                .iter()
+                .map(|own| own.map(|own| f64::from(own) / simplices.degree as f64))
+                .collect();
+            simplices.all().all(|nodes| {
+                let simplex = simplices.simplex(nodes, &grid.points);
+                let slack = EVEN * simplex.diameter();
+                nodes.iter().zip(&shares).all(|(&node, at)| {
+                    distance(simplex.point(at), grid.points[node as usize]) <= slack
+                })
+            })
+        };
+        Ok(grid
+            .whole_simplices()
+            .filter(is_even)
+            .map_or_else(|| Self::Curved(Curved::new(grid)), Self::Straight))
+    }
+}
+
+/// What to tell a user whose mesh needs a value that an array lacks.
+pub fn missing(array: &str, x: &[f64]) -> String {
+    format!(
+        "`{array}` is missing (NaN, or a fill value) at {}, which is in the mesh; keep the mesh to where it has values, or fill \
+         them in",
+        place(x)
+    )
+}
+
+fn has_inner_nodes(grid: &Grid) -> bool {
+    let mut cells = grid.visible().map(|cell| grid.cell(cell));
+    cells.any(|(shape, nodes)| shape.corners().is_some_and(|corners| nodes.len() > corners))
+}
+
+/// A copy's value may be stale.
+fn take_from_owners(grid: &Grid, copies: &[bool], array: &mut Array) {
+    let (firsts, n) = (grid.coincident(), array.components);
+    let mut owners = vec![None; firsts.len()];
+    for point in (0..firsts.len()).filter(|&point| !copies[point]) {
+        owners[firsts[point] as usize].get_or_insert(point);
+    }
+    for point in (0..firsts.len()).filter(|&point| copies[point]) {
+        if let Some(owner) = owners[firsts[point] as usize] {
+            array.values.copy_within(owner * n..(owner + 1) * n, point * n);
         }
     }
-    values.iter_mut().enumerate().for_each(|(index, value)| *value /= weights[index / n]);
-    Array { name: array.name.clone(), components: n, on_cells: false, values }
+}
+
+/// How far single precision or six digits may have moved the points, if the simplices are those of the mesh.
+fn rounding_if_own(
+    grid: &Grid,
+    simplices: &Simplices,
+    Target { dimension, bounds, cells }: Target,
+) -> Option<f64> {
+    let used = bounding_box(simplices.nodes.iter().map(|&node| &grid.points[node as usize]));
+    let farthest = bounds.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
+    let rounding = f64::from(f32::EPSILON) * farthest + 1e-5 * distance(bounds[0], bounds[1]);
+    let is_near =
+        |end: usize| (0..dimension).all(|a| (used[end][a] - bounds[end][a]).abs() <= rounding);
+    (simplices.cells.len() as u64 == cells && is_near(0) && is_near(1)).then_some(rounding)
 }

@@ -65,7 +65,13 @@ fn recognise(start: &str, ending: &str) -> Option<(&'static str, Cure)> {
         }
         "med" => ("a MED mesh", Meshio("med")),
         "obj" => ("a Wavefront surface", Meshio("obj")),
-        "e" | "exo" | "ex2" | "g" => ("an Exodus mesh", Meshio("exodus")),
+        _ if begins(&["view", "$postformat"]) || ending == "pos" => (
+            "one of Gmsh's parsed views",
+            Other("export the view as a mesh-based .msh file, with its mesh"),
+        ),
+        _ if begins(&["grib"]) => {
+            ("a GRIB file", Other("convert it to NetCDF, on a projected grid"))
+        }
         _ if is_hdf5 => {
             ("an HDF5 file", Other("name the .xdmf file that describes it, if there is one"))
         }

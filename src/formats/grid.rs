@@ -1,20 +1,23 @@
 //! What every reader gives: points, cells of any shape, and arrays on either.
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 
 use crate::error::{Result, refuse};
-use crate::mesh::geometry::{Point, bounding_box, distance};
+use crate::mesh::geometry::Point;
 
-/// Corners are in VTK's order.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// Corners are in VTK's order. A cell of a higher degree has [its other nodes](super::nodes) after them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Shape {
     /// A point or a line.
     Thin,
-    /// With 3 nodes, or with those of a higher degree.
     Triangle,
-    Tetrahedron,
+    Quadrilateral,
     Polygon,
+    /// Triangles, each of which has two points of the last.
+    Strip,
+    Tetrahedron,
     Pyramid,
     Prism,
     Hexahedron,
@@ -26,10 +29,30 @@ impl Shape {
     pub fn dimension(self) -> usize {
         match self {
             Self::Thin => 1,
-            Self::Triangle | Self::Polygon => 2,
+            Self::Triangle | Self::Quadrilateral | Self::Polygon | Self::Strip => 2,
             _ => 3,
         }
     }
+
+    /// Unless it may have any number.
+    pub fn corners(self) -> Option<usize> {
+        match self {
+            Self::Triangle => Some(3),
+            Self::Quadrilateral | Self::Tetrahedron => Some(4),
+            Self::Pyramid => Some(5),
+            Self::Prism => Some(6),
+            Self::Hexahedron => Some(8),
+            Self::Thin | Self::Polygon | Self::Strip | Self::Polyhedron => None,
+        }
+    }
+}
+
+/// What is known of an array before it is read.
+#[derive(Clone, PartialEq)]
+pub struct Heading {
+    pub name: String,
+    pub components: usize,
+    pub on_cells: bool,
 }
 
 #[derive(Clone, Default)]
@@ -37,7 +60,20 @@ pub struct Array {
     pub name: String,
     pub components: usize,
     pub on_cells: bool,
+    /// NaN where the file has none.
     pub values: Vec<f64>,
+}
+
+/// What it means that two points coincide.
+#[derive(Clone, Default, PartialEq)]
+pub enum Doubles {
+    /// That there is a thin wall between their cells.
+    #[default]
+    Apart,
+    /// The same within a piece, but not from one piece to the next. These are the pieces' first points.
+    Joined(Vec<u32>),
+    /// That they are one, as where each cell has points of its own.
+    Same,
 }
 
 #[derive(Clone, Default)]
@@ -46,7 +82,41 @@ pub struct Grid {
     /// Each cell's shape, and where its nodes end.
     pub cells: Vec<(Shape, usize)>,
     pub nodes: Vec<u32>,
+    /// Those that were wanted.
     pub arrays: Vec<Array>,
+    /// Of all that the file has.
+    pub headings: Vec<Heading>,
+    /// Whether each cell is a ghost, blanked, or under a finer one; or nothing.
+    pub hidden: Vec<bool>,
+    pub doubles: Doubles,
+    /// Of a lattice: its least and greatest index along each axis.
+    pub extent: Option<[[i64; 2]; 3]>,
+    pub sides: Sides,
+    /// Three corners of each facet that came as a piece by itself. A line has its last twice.
+    pub loose_facets: Vec<[Point; 3]>,
+    pub remarks: Remarks,
+}
+
+#[derive(Clone, Default)]
+pub struct Sides {
+    /// The corners of a facet, and the number of its side.
+    pub facets: Vec<(Vec<u32>, i64)>,
+    pub names: BTreeMap<i64, String>,
+    /// See [`RawMesh::has_optional_labels`](crate::mesh::RawMesh::has_optional_labels).
+    pub are_optional: bool,
+}
+
+/// How a file has been read.
+#[derive(Clone, Default)]
+pub struct Remarks {
+    /// For the user.
+    pub notes: Vec<String>,
+    /// Whether a cell is of a kind of which only the corners are known.
+    pub has_lost_nodes: bool,
+    /// Whether a symmetric tensor is xx, xy, xz, yy, yz, zz, and not xx, yy, zz, xy, yz, xz.
+    pub has_tensors_by_rows: bool,
+    /// Whether the releases up to e530624 read it otherwise, so that their checksums of it say nothing.
+    pub is_read_anew: bool,
 }
 
 /// The two coordinates that become x and y.
@@ -60,7 +130,7 @@ pub enum Plane {
 
 impl Plane {
     /// The same vector with the dropped coordinate last.
-    pub fn turn(self, [x, y, z]: Point) -> Point {
+    pub fn turn<T>(self, [x, y, z]: [T; 3]) -> [T; 3] {
         match self {
             Self::Xy => [x, y, z],
             Self::Xz => [x, z, y],
@@ -73,6 +143,13 @@ impl Grid {
     pub fn add(&mut self, shape: Shape, nodes: impl IntoIterator<Item = u32>) {
         self.nodes.extend(nodes);
         self.cells.push((shape, self.nodes.len()));
+    }
+
+    /// Adds a cell that may be of a higher degree. Only the corners count unless its nodes are [known](super::nodes).
+    pub fn add_curved(&mut self, shape: Shape, nodes: &[u32], is_known: bool) {
+        let corners = shape.corners().unwrap_or(nodes.len()).min(nodes.len());
+        self.remarks.has_lost_nodes |= !is_known && nodes.len() > corners;
+        self.add(shape, nodes[..if is_known { nodes.len() } else { corners }].iter().copied());
     }
 
     pub fn cell(&self, index: usize) -> (Shape, &[u32]) {
@@ -113,23 +190,70 @@ impl Grid {
         Ok(grid)
     }
 
+    /// The cells of its highest dimension that are not hidden.
+    pub fn visible(&self) -> impl Iterator<Item = usize> + Clone {
+        let dimension = self.dimension();
+        (0..self.cells.len()).filter(move |&cell| {
+            self.cells[cell].0.dimension() == dimension && self.hidden.get(cell) != Some(&true)
+        })
+    }
+
+    /// The values that the visible cells use.
+    pub fn visible_values<'a>(
+        &self,
+        array: &'a Array,
+    ) -> impl Iterator<Item = f64> + Clone + use<'a> {
+        let mut is_used = vec![false; array.values.len() / array.components];
+        for cell in self.visible() {
+            match array.on_cells {
+                true => is_used[cell] = true,
+                false => self.nodes_of(cell).iter().for_each(|&node| is_used[node as usize] = true),
+            }
+        }
+        array
+            .values
+            .chunks(array.components)
+            .zip(is_used)
+            .filter(|own| own.1)
+            .flat_map(|own| own.0)
+            .copied()
+    }
+
+    pub fn hide(&mut self, is_hidden: impl Fn(&Self, usize) -> bool) {
+        let was_hidden = |cell: usize| self.hidden.get(cell) == Some(&true);
+        self.hidden =
+            (0..self.cells.len()).map(|cell| was_hidden(cell) || is_hidden(self, cell)).collect();
+    }
+
+    /// A cell's nodes, without the counts that a polyhedron has among them.
+    pub fn nodes_of(&self, cell: usize) -> Cow<'_, [u32]> {
+        match self.cell(cell) {
+            (Shape::Polyhedron, nodes) => faces_of(nodes).unwrap_or_default().concat().into(),
+            (_, nodes) => nodes.into(),
+        }
+    }
+
     /// Fails unless its parts fit each other. All else relies on that.
     pub fn checked(self) -> Result<Self> {
         if !self.points.as_flattened().iter().all(|x| x.is_finite()) {
-            refuse!("a point has a coordinate that is not finite");
+            refuse!("a point has a coordinate that is missing or not finite");
         }
-        for (shape, nodes) in (0..self.cells.len()).map(|index| self.cell(index)) {
-            let least = [0, 3, 4, 3, 5, 6, 8, 1][shape as usize];
-            let faces =
-                if shape == Shape::Polyhedron { faces_of(nodes) } else { Some(vec![nodes]) };
-            let is_known =
-                |face: &&[u32]| face.iter().all(|&node| (node as usize) < self.points.len());
-            if nodes.len() < least || !faces.is_some_and(|faces| faces.iter().all(is_known)) {
-                refuse!(
-                    "a cell has too few points, or one that is not among the {} of the file",
-                    self.points.len()
-                );
+        let is_known =
+            |nodes: &[u32]| nodes.iter().all(|&node| (node as usize) < self.points.len());
+        let is_sound = |cell: usize| match self.cell(cell) {
+            (Shape::Polyhedron, nodes) => {
+                faces_of(nodes).is_some_and(|faces| faces.into_iter().all(is_known))
             }
+            (Shape::Thin, nodes) => is_known(nodes),
+            (shape, nodes) => nodes.len() >= shape.corners().unwrap_or(3) && is_known(nodes),
+        };
+        if !(0..self.cells.len()).all(is_sound)
+            || !self.sides.facets.iter().all(|own| is_known(&own.0))
+        {
+            refuse!(
+                "a cell has too few points, or one that is not among the {} of the file",
+                self.points.len()
+            );
         }
         for Array { name, components, on_cells, values } in &self.arrays {
             let count = if *on_cells { self.cells.len() } else { self.points.len() };
@@ -143,57 +267,7 @@ impl Grid {
         Ok(self)
     }
 
-    /// One grid of several pieces, with the arrays that all have. Pieces of a lower dimension than the
-    /// highest are left out.
-    pub fn join(mut pieces: Vec<Self>) -> Result<Self> {
-        let dimension = pieces.iter().map(Self::dimension).max().unwrap_or(0);
-        pieces.retain(|piece| piece.dimension() == dimension);
-        let is_one = pieces.len() == 1;
-        let mut pieces = pieces.into_iter().map(Self::checked);
-        let mut whole = pieces.next().transpose()?.unwrap_or_default();
-        for piece in pieces {
-            let (mut piece, first) = (piece?, whole.points.len() as u32);
-            piece.renumber(|node| first + node);
-            let offset = whole.nodes.len();
-            whole.cells.extend(piece.cells.iter().map(|&(shape, end)| (shape, offset + end)));
-            whole.nodes.extend(piece.nodes);
-            whole.points.extend(piece.points);
-            whole.arrays.retain_mut(|array| {
-                let is_same = |other: &&Array| {
-                    (&other.name, other.components, other.on_cells)
-                        == (&array.name, array.components, array.on_cells)
-                };
-                piece
-                    .arrays
-                    .iter()
-                    .find(is_same)
-                    .map(|other| array.values.extend(&other.values))
-                    .is_some()
-            });
-        }
-        // Some programs give each cell its own points.
-        if !is_one || whole.nodes.len() <= whole.points.len() {
-            whole.weld();
-        }
-        Ok(whole)
-    }
-
-    /// Makes the cells use one of the points that coincide.
-    pub fn weld(&mut self) {
-        let [lower, upper] = bounding_box(&self.points);
-        let (grain, mut first) = (1e-10 * distance(lower, upper), FxHashMap::default());
-        // The offset keeps round numbers away from where the rounding turns.
-        let key = |x: &Point| x.map(|x| (x / grain + 0.381_966).floor() as i64);
-        let numbers: Vec<u32> = self
-            .points
-            .iter()
-            .zip(0..)
-            .map(|(x, index)| *first.entry(key(x)).or_insert(index))
-            .collect();
-        self.renumber(|node| numbers[node as usize]);
-    }
-
-    fn renumber(&mut self, number: impl Fn(u32) -> u32) {
+    pub fn renumber(&mut self, number: impl Fn(u32) -> u32) {
         let mut start = 0;
         for &(shape, end) in &self.cells {
             let mut next_count = if shape == Shape::Polyhedron { start + 1 } else { end };
@@ -205,16 +279,38 @@ impl Grid {
             }
             start = end;
         }
+        let corners = self.sides.facets.iter_mut().flat_map(|own| &mut own.0);
+        corners.for_each(|node| *node = number(*node));
     }
 
-    /// Puts the plane's coordinates first, in the points and in vectors.
-    pub fn turn(&mut self, plane: Plane) {
+    pub fn scale(&mut self, factor: f64) {
+        let points = self.points.iter_mut().chain(self.loose_facets.as_flattened_mut());
+        points.flatten().for_each(|x| *x *= factor);
+    }
+
+    /// Puts the plane's coordinates first, in the points and in vectors. A grid that lies in a plane z = constant, as a
+    /// snapshot does, has them first already. Returns the plane that it has turned by.
+    pub fn turn(&mut self, plane: Plane) -> Plane {
+        if self.points.iter().all(|x| x[2] == self.points[0][2]) {
+            return Plane::Xy;
+        }
         let vectors = self.arrays.iter_mut().filter(|array| array.components == 3);
-        for vector in
-            vectors.flat_map(|array| array.values.as_chunks_mut().0).chain(&mut self.points)
-        {
+        let points = self.points.iter_mut().chain(self.loose_facets.as_flattened_mut());
+        for vector in vectors.flat_map(|array| array.values.as_chunks_mut().0).chain(points) {
             *vector = plane.turn(*vector);
         }
+        plane
+    }
+}
+
+impl Array {
+    pub fn heading(&self) -> Heading {
+        Heading { name: self.name.clone(), components: self.components, on_cells: self.on_cells }
+    }
+
+    /// The components at a point or a cell.
+    pub fn at(&self, index: usize) -> &[f64] {
+        &self.values[index * self.components..][..self.components]
     }
 }
 

@@ -1,18 +1,25 @@
 //! Other programs' files: bytes in, one plain [`Grid`] with arrays out.
 
+mod as_mesh;
 mod cut;
 mod foreign;
 pub mod gmsh;
 mod grid;
+mod hdf;
+mod join;
+mod layer;
+mod netcdf;
+pub mod nodes;
 mod numbers;
 mod place;
-pub mod vtk;
+mod vtk;
 mod wedge;
-pub mod xdmf;
+mod weld;
+mod xdmf;
 mod xml;
 
-pub use cut::Simplices;
-pub use grid::{Array, Grid, Plane, Shape};
+pub use cut::{Simplices, cut};
+pub use grid::{Array, Doubles, Grid, Heading, Plane, Shape};
 pub use place::{Frame, Place};
 pub use wedge::Wedge;
 
@@ -21,33 +28,42 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::mesh::{Axis, RawMesh};
 
-/// A file of any format. Nothing is read yet.
-pub fn open(path: &Path) -> Place {
-    Place::new(path, frames_of)
+const HDF5: &[u8] = b"\x89HDF";
+const NETCDF: [&[u8]; 3] = [b"CDF\x01", b"CDF\x02", b"CDF\x05"];
+
+/// A file of any format, for the array that is `wanted`. Nothing is read yet.
+pub fn open(path: &Path, wanted: Option<&str>) -> Place {
+    Place::new(path, wanted, frames_of)
 }
 
-/// The frames in a file's contents, by whichever reader knows them.
-pub fn frames_of(place: Place, bytes: Vec<u8>) -> Result<Vec<Frame>> {
-    let start = crate::text::decode(&bytes[..bytes.len().min(1 << 16)]);
+/// The frames in a file, by whichever reader knows it.
+fn frames_of(place: Place) -> Result<Vec<Frame>> {
+    let bytes = place.start()?;
+    let start = crate::text::decode(&bytes);
     let start = start.trim_start();
     match start {
-        _ if bytes.starts_with(b"\x89HDF")
-            && let Some(grid) = vtk::snapshot(&place.path)? =>
-        {
-            Ok(vec![Frame::new(None, move || Ok(grid.clone()))])
-        }
+        _ if bytes.starts_with(HDF5) && vtk::is_vtkhdf(&place)? => vtk::vtkhdf(place),
+        _ if bytes.starts_with(HDF5) && netcdf::is_version_4(&place)? => netcdf::frames(place),
+        _ if NETCDF.iter().any(|mark| bytes.starts_with(mark)) => netcdf::frames(place),
         _ if start.to_lowercase().starts_with("# vtk") => {
-            Ok(vec![Frame::new(None, move || vtk::legacy(&bytes))])
+            Ok(vec![Frame::new(None, move || vtk::legacy(&place))])
         }
-        _ if start.starts_with('<') && start.contains("<VTKFile") => vtk::xml(place, bytes),
-        _ if start.starts_with('<') && start.contains("<Xdmf") => xdmf::frames(place, &bytes),
-        _ if start.starts_with('{') && start.contains("\"files\"") => vtk::series(&place, &bytes),
-        _ if gmsh::recognises(&bytes) => gmsh::frames(&bytes),
+        _ if start.starts_with('<') && start.contains("<VTKFile") => vtk::xml(place),
+        _ if start.starts_with('<') && start.contains("<Xdmf") => xdmf::frames(place),
+        _ if start.starts_with('{') && start.contains("\"files\"") => vtk::series(&place),
+        _ if gmsh::recognises(&bytes) => gmsh::frames(&place),
         _ => Err(foreign::explain(
             &bytes,
             &place.path.extension().unwrap_or_default().to_string_lossy(),
         )),
     }
+}
+
+/// Whether a file is of a format of which only the parts that are needed come into memory.
+pub fn is_read_in_parts(place: &Place) -> bool {
+    place
+        .start()
+        .is_ok_and(|bytes| NETCDF.iter().chain([&HDF5]).any(|mark| bytes.starts_with(mark)))
 }
 
 /// A file as a mesh: that of its last frame. Errors name the file.
@@ -58,13 +74,11 @@ pub fn mesh(
     scale: f64,
 ) -> Result<RawMesh> {
     let at = |error: Error| error.at(place.path.display());
-    let bytes = place.bytes().map_err(at)?;
-    let mut raw = match gmsh::recognises(&bytes) {
-        true => gmsh::read_in(&bytes, plane).map_err(at)?,
+    let mut raw = match !is_read_in_parts(place) && gmsh::recognises(&place.start().map_err(at)?) {
+        true => place.bytes().and_then(|bytes| gmsh::read_in(&bytes, plane)).map_err(at)?,
         false => {
-            drop(bytes);
             let mut grid = place.grid()?;
-            plane.into_iter().for_each(|plane| grid.turn(plane));
+            plane.into_iter().for_each(|plane| _ = grid.turn(plane));
             axis.map_or(Ok(()), |axis| grid.unfold(axis)).map_err(at)?;
             grid.into_mesh(plane.map(|_| Plane::Xy)).map_err(at)?
         }

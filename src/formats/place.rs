@@ -2,10 +2,12 @@
 
 use std::cell::RefCell;
 use std::collections::BTreeSet;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use super::grid::Grid;
+use super::grid::{Array, Grid, Heading};
+use super::join::is_ghosts;
 use crate::error::{Error, Result, refuse};
 
 /// How deep collections may refer to collections.
@@ -15,6 +17,8 @@ const MAX_NESTING: usize = 8;
 #[derive(Clone)]
 pub struct Frame {
     pub time: Option<f64>,
+    /// The date that the time counts from, in seconds.
+    pub since: Option<Rc<str>>,
     /// The file that a list names for it, if that is one.
     pub file: Option<PathBuf>,
     read: Rc<dyn Fn() -> Result<Grid>>,
@@ -22,20 +26,21 @@ pub struct Frame {
 
 impl Frame {
     pub fn new(time: Option<f64>, read: impl Fn() -> Result<Grid> + 'static) -> Self {
-        Self { time, file: None, read: Rc::new(read) }
+        Self { time, since: None, file: None, read: Rc::new(read) }
     }
 
     pub(super) fn in_file(self, file: Option<PathBuf>) -> Self {
         Self { file, ..self }
     }
 
+    /// It is [finished](Grid::finished).
     pub fn read(&self) -> Result<Grid> {
         (self.read)()
     }
 }
 
-/// Finds the frames in a file's bytes, whatever its format.
-type Reader = fn(Place, Vec<u8>) -> Result<Vec<Frame>>;
+/// Finds the frames in a file, whatever its format.
+type Reader = fn(Place) -> Result<Vec<Frame>>;
 
 /// A file, and those that have led to it.
 #[derive(Clone)]
@@ -43,14 +48,36 @@ pub struct Place {
     pub(super) path: PathBuf,
     above: Vec<PathBuf>,
     reader: Reader,
+    /// The name of the array to read. A mesh needs none.
+    pub(super) wanted: Option<Rc<str>>,
     /// All that the first file has led to so far.
     files: Rc<RefCell<BTreeSet<PathBuf>>>,
 }
 
 impl Place {
-    pub(super) fn new(path: &Path, reader: Reader) -> Self {
+    pub(super) fn new(path: &Path, wanted: Option<&str>, reader: Reader) -> Self {
         let files = Rc::new(RefCell::new([path.into()].into()));
-        Self { path: path.into(), above: Vec::new(), reader, files }
+        Self { path: path.into(), above: Vec::new(), reader, wanted: wanted.map(Rc::from), files }
+    }
+
+    /// Whether an array of this name is the one to read, in any letter case.
+    pub(super) fn wants(&self, name: &str) -> bool {
+        self.wanted.as_ref().is_some_and(|wanted| wanted.to_lowercase() == name.to_lowercase())
+    }
+
+    /// Lists an array in a grid, and reads it if it is needed. So one that cannot be read spoils no other.
+    pub(super) fn offer(
+        &self,
+        grid: &mut Grid,
+        heading: Heading,
+        values: impl FnOnce() -> Result<Vec<f64>>,
+    ) -> Result<()> {
+        let Heading { name, components, on_cells } = heading.clone();
+        if self.wants(&name) || is_ghosts(&name) {
+            grid.arrays.push(Array { values: values()?, name, components, on_cells });
+        }
+        grid.headings.push(heading);
+        Ok(())
     }
 
     /// This file, and those that it has been found to name.
@@ -75,26 +102,37 @@ impl Place {
             }
             _ => {
                 self.files.borrow_mut().insert(path.clone());
-                Ok(Self { path, above, reader: self.reader, files: self.files.clone() })
+                Ok(Self { path, above, ..self.clone() })
             }
         }
     }
 
     pub(super) fn bytes(&self) -> Result<Vec<u8>> {
-        match self.path.metadata() {
-            Ok(file) if !file.is_file() => refuse!("it is not an ordinary file"),
-            _ => std::fs::read(&self.path)
-                .map_err(|cause| Error::input(format!("cannot read it: {cause}"))),
+        self.read(u64::MAX)
+    }
+
+    /// Enough of it to tell its format by.
+    pub(super) fn start(&self) -> Result<Vec<u8>> {
+        self.read(1 << 16)
+    }
+
+    fn read(&self, most: u64) -> Result<Vec<u8>> {
+        let unreadable = |cause| Error::input(format!("cannot read it: {cause}"));
+        let file = self.path.metadata().map_err(unreadable)?;
+        if !file.is_file() {
+            refuse!("it is not an ordinary file");
         }
+        let mut bytes = Vec::new();
+        bytes.try_reserve_exact(file.len().min(most) as usize).map_err(Error::input)?;
+        let opened = std::fs::File::open(&self.path).map_err(unreadable)?;
+        opened.take(most).read_to_end(&mut bytes).map_err(unreadable)?;
+        Ok(bytes)
     }
 
     /// Its frames, in the order of their times. Errors, now and later, name the file.
     pub fn frames(&self) -> Result<Vec<Frame>> {
         let name = self.path.display().to_string();
-        let mut frames = self
-            .bytes()
-            .and_then(|bytes| (self.reader)(self.clone(), bytes))
-            .map_err(|error| error.at(&name))?;
+        let mut frames = (self.reader)(self.clone()).map_err(|error| error.at(&name))?;
         frames.sort_by(|a, b| a.time.unwrap_or(0.0).total_cmp(&b.time.unwrap_or(0.0)));
         if frames.is_empty()
             || frames.iter().any(|frame| frame.time.is_some_and(|time| !time.is_finite()))
@@ -102,10 +140,9 @@ impl Place {
             refuse!("{name}: it lists no data, or a time that is not finite");
         }
         let named = |frame: Frame| {
-            let (name, time, file) = (name.clone(), frame.time, frame.file.clone());
-            let read =
-                move || frame.read().and_then(Grid::checked).map_err(|error| error.at(&name));
-            Frame { time, file, read: Rc::new(read) }
+            let (name, own) = (name.clone(), frame.clone());
+            let read = move || own.read().map_err(|error| error.at(&name));
+            Frame { read: Rc::new(read), ..frame }
         };
         Ok(frames.into_iter().map(named).collect())
     }

@@ -95,12 +95,12 @@ pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, Mistake> {
             }
         } else if starts_name(first) {
             let name = rest.split(|c| !continues_name(c)).next().unwrap_or(rest);
-            // A vector's component is one name.
-            let is_component = |after: &str| {
-                matches!(after.as_bytes(), [b'.', b'x'..=b'z', ..])
-                    && !after[2..].starts_with(continues_name)
-            };
-            let name = &rest[..name.len() + 2 * usize::from(is_component(&rest[name.len()..]))];
+            // A vector's or a tensor's component is one name.
+            let after = rest[name.len()..].strip_prefix('.').unwrap_or_default();
+            let axes = after.split(|c| !continues_name(c)).next().unwrap_or_default();
+            let is_component =
+                matches!(axes.as_bytes(), [b'x'..=b'z'] | [b'x'..=b'z', b'x'..=b'z']);
+            let name = &rest[..name.len() + if is_component { 1 + axes.len() } else { 0 }];
             let keyword = KEYWORDS.into_iter().find(|&keyword| keyword == name);
             (keyword.map_or(Token::Name(name), Token::Symbol), name.len())
         } else if let Some((spelling, symbol)) = SYMBOLS.iter().find(|s| rest.starts_with(s.0)) {

@@ -25,8 +25,12 @@ pub fn cross(a: Point, b: Point) -> Point {
 
 /// Σ weight · point. Zero weights add exact zeros, so cells agree to the bit on a shared point.
 pub fn combination(points: &[Point], weights: &[f64]) -> Point {
+    weighted_sum(points, weights.iter().copied())
+}
+
+fn weighted_sum(points: &[Point], weights: impl Iterator<Item = f64>) -> Point {
     let (mut x, mut first, mut is_level) = ([0.0; 3], None, [true; 3]);
-    for (point, &weight) in points.iter().zip(weights) {
+    for (point, weight) in points.iter().zip(weights) {
         (0..3).for_each(|axis| x[axis] += weight * point[axis]);
         if weight != 0.0 {
             let first = first.get_or_insert(point);
@@ -39,7 +43,7 @@ pub fn combination(points: &[Point], weights: &[f64]) -> Point {
 }
 
 pub fn centroid(points: &[Point]) -> Point {
-    combination(points, &[1.0 / points.len() as f64; 4])
+    weighted_sum(points, std::iter::repeat(1.0 / points.len() as f64))
 }
 
 /// The lower and upper corner of the smallest box around the points.

@@ -22,6 +22,8 @@ pub enum Kind {
 pub const SOLUTION: &str = "solution";
 pub const STATISTICS: &str = "statistics";
 
+const LISTINGS: [&str; 2] = [".vtkhdf.series", ".hdf.series"];
+
 pub fn checkpoint(step: u64) -> String {
     format!("checkpoint_{step}.h5")
 }
@@ -30,8 +32,9 @@ pub fn frame(stem: &str, index: u64) -> String {
     format!("{stem}_{index:04}.vtkhdf")
 }
 
-pub fn listing(stem: &str) -> String {
-    format!("{stem}.vtkhdf.series")
+/// Both have the same list. ParaView 5.11 knows VTKHDF only by the second's ending.
+pub fn listings(stem: &str) -> [String; 2] {
+    LISTINGS.map(|ending| format!("{stem}{ending}"))
 }
 
 pub fn mesh(checksum: u64) -> String {
@@ -46,7 +49,10 @@ pub fn kind(name: &str, stems: &[String]) -> Option<Kind> {
         Folder::HISTORY | Folder::SIDES | Folder::PROBES => return Some(Kind::Table),
         Folder::SUMMARY | Folder::PICTURE | Folder::CURVES => return Some(Kind::Outcome),
         Folder::STATISTICS => return has(STATISTICS).then_some(Kind::Outcome),
-        _ if name.strip_suffix(".vtkhdf.series").is_some_and(is_series) => {
+        _ if name.strip_suffix(LISTINGS[1]) == Some(STATISTICS) => {
+            return has(STATISTICS).then_some(Kind::Outcome);
+        }
+        _ if LISTINGS.iter().any(|ending| name.strip_suffix(ending).is_some_and(is_series)) => {
             return Some(Kind::Listing);
         }
         _ => {}

@@ -1,8 +1,8 @@
-//! `STEM.vtkhdf.series`: the snapshots, or the frames of a slice, with their times. Without it, ParaView counts files.
+//! `STEM.vtkhdf.series` and `STEM.hdf.series`: the snapshots, or the frames of a slice, with their times. Without it, ParaView counts files.
 
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{Folder, durable, names, vtkhdf};
 use crate::error::{Error, Result};
@@ -21,7 +21,7 @@ struct Entry {
 }
 
 pub struct Series {
-    path: PathBuf,
+    paths: [PathBuf; 2],
     stem: String,
     listing: Listing,
 }
@@ -30,8 +30,8 @@ impl Series {
     /// Lists those of the first `count` frames that are in the folder. Later ones are from beyond
     /// the checkpoint, and will be written again.
     pub fn start(folder: &Folder, stem: &str, count: u64) -> Result<Self> {
-        let path = folder.path.join(names::listing(stem));
-        let old = std::fs::read(&path).ok();
+        let paths = names::listings(stem).map(|name| folder.path.join(name));
+        let old = std::fs::read(&paths[0]).ok();
         let known: Listing =
             old.as_ref().and_then(|old| serde_json::from_slice(old).ok()).unwrap_or_default();
         let known: HashMap<_, _> =
@@ -45,8 +45,8 @@ impl Series {
             })
         };
         let files = (0..count).filter_map(entry).collect();
-        let listing = Listing { file_series_version: "1.0".into(), files };
-        let series = Self { path, stem: stem.into(), listing };
+        let listing = Listing::of(files);
+        let series = Self { paths, stem: stem.into(), listing };
         if old.is_some() || !series.listing.files.is_empty() {
             series.write()?;
         }
@@ -60,7 +60,24 @@ impl Series {
     }
 
     fn write(&self) -> Result<()> {
-        let json = serde_json::to_string_pretty(&self.listing).map_err(Error::failure)?;
-        durable::write_bytes(&self.path, (json + "\n").as_bytes())
+        self.paths.iter().try_for_each(|path| self.listing.write(path))
+    }
+
+    /// Lists the statistics as one frame, so that ParaView 5.11 can open them.
+    pub fn of_statistics(folder: &Folder, time: f64) -> Result<()> {
+        let [_, name] = names::listings(names::STATISTICS);
+        Listing::of(vec![Entry { name: Folder::STATISTICS.into(), time }])
+            .write(&folder.path.join(name))
+    }
+}
+
+impl Listing {
+    fn of(files: Vec<Entry>) -> Self {
+        Self { file_series_version: "1.0".into(), files }
+    }
+
+    fn write(&self, path: &Path) -> Result<()> {
+        let json = serde_json::to_string_pretty(self).map_err(Error::failure)?;
+        durable::write_bytes(path, (json + "\n").as_bytes())
     }
 }

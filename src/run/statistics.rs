@@ -3,7 +3,7 @@
 use super::Console;
 use super::observer::{Agenda, Observer};
 use crate::error::{Result, brief};
-use crate::output::{Folder, Tally};
+use crate::output::{Folder, Series, Tally};
 use crate::simulation::Simulation;
 
 pub struct Statistics<'a> {
@@ -75,6 +75,7 @@ impl Observer for Statistics<'_> {
             true => scheme.derived_velocity(state.time)?,
             false => None,
         };
-        tally.write(&self.folder.path.join(Folder::STATISTICS), space, state, velocity, storage)
+        tally.write(&self.folder.path.join(Folder::STATISTICS), space, state, velocity, storage)?;
+        space.comm().on_root(|| Series::of_statistics(self.folder, state.time))
     }
 }

@@ -86,7 +86,8 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
     if !file.is_file() {
         return Err(unreadable(std::io::Error::other("it is not an ordinary file")));
     }
-    if 4.0 * file.len() as f64 > host.min(process) {
+    let place = formats::open(path, None);
+    if 4.0 * file.len() as f64 > host.min(process) && !formats::is_read_in_parts(&place) {
         refuse!(
             "{} is too large for rank 0's memory; start from a coarser mesh and use mesh.refine",
             path.display()
@@ -95,5 +96,9 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
     let MeshSource::File { plane, scale, .. } = case.domain.source else {
         unreachable!("the case has a file")
     };
-    formats::mesh(&formats::open(path), plane, case.domain.axis, scale)
+    let mut raw = formats::mesh(&place, plane, case.domain.axis, scale)?;
+    if raw.has_optional_labels && !case.names_a_side_of_its_file() {
+        raw.labels.clear();
+    }
+    Ok(raw)
 }

@@ -85,6 +85,7 @@ impl Vigil {
         warnings.extend(
             wedges.next().map(|(label, along)| format!("{label}: {}", Wedge::advice(along))),
         );
+        warnings.extend(case.physics.library.notes(space.comm()));
         let mut vigil = Self {
             warnings,
             parameters,

@@ -48,7 +48,11 @@ fn through(job: &Job, side: &str) -> Vec<[f64; 3]> {
 
 #[test]
 fn other_projects_fields_give_what_is_expected_of_them() {
-    let Some(folder) = shared("public-fields") else { return };
+    shared("public-fields").iter().for_each(|folder| assert_expected(folder));
+}
+
+/// Of each row of the folder's `expected.tsv`.
+pub fn assert_expected(folder: &std::path::Path) {
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     for (line, ranks) in table.lines().skip(1).flat_map(|line| [(line, 1), (line, 3)]) {
         let [file, d, measure, array, components, min, max, mean, note, ..] =

@@ -12,6 +12,7 @@ mod doubts;
 mod entropy;
 mod events;
 mod failures;
+mod files;
 mod flux_sides;
 mod folder;
 mod implicit;

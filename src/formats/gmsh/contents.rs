@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use super::cursor::Cursor;
 use super::data::View;
@@ -9,14 +10,12 @@ use super::element::{ElementType, Family};
 use super::links::{self, Link};
 use crate::error::{Error, Result, refuse};
 use crate::formats::cut::cut;
-use crate::formats::{Array, Grid, Plane};
+use crate::formats::{Grid, Plane};
 use crate::mesh::geometry::Point;
 use crate::mesh::{NONE, RawMesh};
 
 /// More groups than this on one curve or surface would only multiply the labels.
 const MAX_GROUPS: usize = 64;
-/// An array may cover only part of the mesh, but all together may not outgrow the file more than this.
-const MAX_SPARSITY: usize = 64;
 
 #[derive(Default)]
 pub struct Contents {
@@ -29,17 +28,20 @@ pub struct Contents {
     index_of: FxHashMap<u64, u32>,
     /// By dimension.
     elements: [Vec<Element>; 4],
-    /// The elements' corners, as node tags.
-    corners: Vec<u64>,
+    /// The tags of the elements' corners, or of all their nodes.
+    nodes: Vec<u64>,
+    keeps_all_nodes: bool,
     pub views: Vec<View>,
     higher_order: bool,
+    /// See [`ElementType::is_hollow`].
+    pub has_hollow_cells: bool,
 }
 
 struct Element {
     tag: u64,
     family: Family,
-    /// Where its corners start.
-    first: usize,
+    /// Where its nodes are.
+    nodes: Range<usize>,
     origin: Origin,
 }
 
@@ -51,6 +53,10 @@ pub struct Origin {
 }
 
 impl Contents {
+    pub fn new(keeps_all_nodes: bool) -> Self {
+        Self { keeps_all_nodes, ..Self::default() }
+    }
+
     pub fn add_node(&mut self, cursor: &Cursor, tag: u64, x: Point) -> Result<()> {
         if !x.iter().all(|x| x.is_finite()) {
             return Err(cursor.error(format!("node {tag} has a coordinate that is not finite")));
@@ -64,7 +70,7 @@ impl Contents {
         Ok(())
     }
 
-    /// Takes an element's node tags from `next_tag`, and keeps its corners.
+    /// Takes an element's node tags from `next_tag`.
     pub fn add_element(
         &mut self,
         tag: u64,
@@ -72,13 +78,15 @@ impl Contents {
         origin: Origin,
         mut next_tag: impl FnMut() -> Result<u64>,
     ) -> Result<()> {
-        let ((shape, corners), first) = (kind.family.shape(), self.corners.len());
+        let ((shape, corners), first) = (kind.family.shape(), self.nodes.len());
         for node in 0..kind.nodes {
-            self.corners.extend(Some(next_tag()?).filter(|_| node < corners));
+            self.nodes.extend(Some(next_tag()?).filter(|_| node < corners || self.keeps_all_nodes));
         }
         self.higher_order |= kind.nodes > corners;
+        self.has_hollow_cells |= kind.is_hollow;
         let dimension = if kind.family == Family::Point { 0 } else { shape.dimension() };
-        self.elements[dimension].push(Element { tag, family: kind.family, first, origin });
+        let nodes = first..self.nodes.len();
+        self.elements[dimension].push(Element { tag, family: kind.family, nodes, origin });
         Ok(())
     }
 
@@ -91,7 +99,7 @@ impl Contents {
             };
             self.index_of.get(tag).copied().ok_or_else(missing)
         };
-        self.corners[element.first..][..element.family.shape().1].iter().map(index).collect()
+        self.nodes[element.nodes.clone()].iter().map(index).collect()
     }
 
     /// Appends the vertices of an element's simplices.
@@ -106,62 +114,35 @@ impl Contents {
         Ok(())
     }
 
-    /// The cells, with the arrays of a time. One that has a single time is at all.
-    pub fn grid_at(&self, time: f64) -> Result<Grid> {
-        let (cells, mut grid) = (
-            &self.elements[self.dimension()?],
-            Grid { points: self.points.clone(), ..Grid::default() },
-        );
+    /// The cells, with all the nodes that were kept; and their tags.
+    pub fn grid(&self) -> Result<(Grid, Vec<u64>)> {
+        let cells = &self.elements[self.dimension()?];
+        let mut grid = Grid { points: self.points.clone(), ..Grid::default() };
         for cell in cells {
             grid.add(cell.family.shape().0, self.nodes_of(cell)?);
         }
-        let cell_of: FxHashMap<u64, u32> = cells.iter().map(|cell| cell.tag).zip(0..).collect();
-        let is_steady = |view: &View| {
-            self.views.iter().all(|other| other.name != view.name || other.time == view.time)
+        Ok((grid, cells.iter().map(|cell| cell.tag).collect()))
+    }
+
+    pub fn index_of(&self, tag: u64) -> Option<usize> {
+        self.index_of.get(&tag).map(|&index| index as usize)
+    }
+
+    /// Three corners of each facet whose tag `counts`.
+    pub fn facets(&self, counts: impl Fn(u64) -> bool) -> Result<Vec<[Point; 3]>> {
+        let d = self.dimension()?;
+        let corners = |facet| {
+            self.nodes_of(facet)
+                .map(|nodes| [0, 1, d - 1].map(|at| self.points[nodes[at] as usize]))
         };
-        let stored: usize = self.views.iter().map(|view| view.values.len()).sum();
-        let mut room = MAX_SPARSITY * (stored + self.points.len() + cells.len());
-        for view @ View { name, on_cells, components, .. } in
-            self.views.iter().filter(|view| view.time == time || is_steady(view))
-        {
-            let (index_of, count) = if *on_cells {
-                (&cell_of, cells.len())
-            } else {
-                (&self.index_of, self.points.len())
-            };
-            let is_same = |array: &Array| {
-                (&array.name, array.on_cells, array.components) == (name, *on_cells, *components)
-            };
-            let index = grid.arrays.iter().position(is_same).unwrap_or(grid.arrays.len());
-            if index == grid.arrays.len() {
-                let Some(left) = room.checked_sub(count * components) else {
-                    refuse!(
-                        "it has too many arrays that are all but empty; save only those in use"
-                    );
-                };
-                room = left;
-                grid.arrays.push(Array {
-                    name: name.clone(),
-                    components: *components,
-                    on_cells: *on_cells,
-                    values: vec![f64::NAN; count * components],
-                });
-            }
-            for (tag, values) in view.tags.iter().zip(view.values.chunks(*components)) {
-                if let Some(&at) = index_of.get(tag) {
-                    grid.arrays[index].values[at as usize * components..][..*components]
-                        .copy_from_slice(values);
-                }
-            }
-        }
-        Ok(grid)
+        self.elements[d - 1].iter().filter(|facet| counts(facet.tag)).map(corners).collect()
     }
 
     pub fn into_mesh(mut self, plane: Option<Plane>) -> Result<RawMesh> {
         let dimension = self.dimension()?;
         if let Some(plane) = plane {
             if dimension == 3 {
-                return self.grid_at(0.0)?.into_mesh(Some(plane));
+                return self.grid()?.0.into_mesh(Some(plane));
             }
             self.points
                 .iter_mut()
@@ -216,7 +197,7 @@ impl Contents {
         })
     }
 
-    fn dimension(&self) -> Result<usize> {
+    pub fn dimension(&self) -> Result<usize> {
         match (2..=3).rfind(|&dimension| !self.elements[dimension].is_empty()) {
             Some(dimension) => Ok(dimension),
             None => refuse!(

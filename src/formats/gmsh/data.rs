@@ -1,20 +1,38 @@
-//! The `$NodeData` and `$ElementData` sections.
+//! The `$NodeData`, `$ElementData` and `$ElementNodeData` sections.
 
 use std::collections::HashSet;
 
 use super::cursor::Cursor;
 use crate::error::Result;
+use crate::formats::Place;
 use crate::text;
 
 /// One array at one time, or a partition's share of it.
 pub struct View {
     pub name: String,
     pub time: f64,
-    step: u64,
-    pub on_cells: bool,
+    pub step: u64,
+    pub on: On,
     pub components: usize,
-    pub tags: Vec<u64>,
+    /// Of the nodes or the elements, each with where its values end. There are none unless the array is wanted.
+    pub tags: Vec<(u64, usize)>,
     pub values: Vec<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum On {
+    Nodes,
+    Elements,
+    /// Each element has its own values at its nodes.
+    NodesOfElements,
+}
+
+impl View {
+    /// Each tag, with its values.
+    pub fn rows(&self) -> impl Iterator<Item = (u64, &[f64])> {
+        let starts = [0].into_iter().chain(self.tags.iter().map(|own| own.1));
+        self.tags.iter().zip(starts).map(|(&(tag, end), start)| (tag, &self.values[start..end]))
+    }
 }
 
 /// The steps of an array that has no times are told apart by their numbers.
@@ -26,7 +44,12 @@ pub fn time_by_steps(views: &mut [View]) {
     }
 }
 
-pub fn read(cursor: &mut Cursor, on_cells: bool) -> Result<View> {
+pub fn read(cursor: &mut Cursor, section: &str, place: &Place) -> Result<View> {
+    let on = match section {
+        "NodeData" => On::Nodes,
+        "ElementData" => On::Elements,
+        _ => On::NodesOfElements,
+    };
     let mut names = Vec::new();
     for _ in 0..cursor.count(2)? {
         let mut line = cursor.rest_of_line();
@@ -45,7 +68,7 @@ pub fn read(cursor: &mut Cursor, on_cells: bool) -> Result<View> {
         name,
         time: reals.first().copied().unwrap_or(0.0),
         step,
-        on_cells,
+        on,
         components: components as usize,
         tags: Vec::new(),
         values: Vec::new(),
@@ -53,10 +76,15 @@ pub fn read(cursor: &mut Cursor, on_cells: bool) -> Result<View> {
     let count = cursor.fits(count, 4)?;
     cursor.begin_data();
     for _ in 0..count {
-        view.tags.push(cursor.integer()? as u64);
-        for _ in 0..components {
+        let tag = cursor.integer()? as u64;
+        let nodes = if on == On::NodesOfElements { cursor.integer()? as u64 } else { 1 };
+        for _ in 0..nodes.saturating_mul(components) {
             view.values.push(cursor.real()?);
         }
+        view.tags.push((tag, view.values.len()));
+    }
+    if !place.wants(&view.name) {
+        (view.tags, view.values) = Default::default();
     }
     Ok(view)
 }

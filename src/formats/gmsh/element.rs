@@ -22,6 +22,8 @@ use Family::*;
 pub struct ElementType {
     pub family: Family,
     pub nodes: usize,
+    /// Whether its type has nodes on its edges alone, and is of a degree above 2. Their count could be another type's.
+    pub is_hollow: bool,
 }
 
 /// Each family's type numbers and their node counts, complete and incomplete orders alike.
@@ -43,11 +45,18 @@ const TYPES: [(Family, &[(i64, usize)]); 8] = [
     (Hexahedron, &[(5, 8), (12, 27), (17, 20), (92, 64), (93, 125)]),
 ];
 
+const HOLLOW: [i64; 19] =
+    [20, 22, 24, 52, 53, 54, 55, 56, 137, 32, 33, 79, 80, 81, 82, 83, 39, 40, 41];
+
 impl ElementType {
     pub fn read(cursor: &mut Cursor) -> Result<Self> {
         let number = cursor.integer()?;
         let known = TYPES.iter().find_map(|&(family, types)| {
-            types.iter().find(|known| known.0 == number).map(|&(_, nodes)| Self { family, nodes })
+            types.iter().find(|known| known.0 == number).map(|&(_, nodes)| Self {
+                family,
+                nodes,
+                is_hollow: HOLLOW.contains(&number),
+            })
         });
         known.ok_or_else(|| match number {
             1..=140 => Error::input(format!(
@@ -66,7 +75,7 @@ impl Family {
             Line => (Shape::Thin, 2),
             Triangle => (Shape::Triangle, 3),
             Tetrahedron => (Shape::Tetrahedron, 4),
-            Quadrilateral => (Shape::Polygon, 4),
+            Quadrilateral => (Shape::Quadrilateral, 4),
             Pyramid => (Shape::Pyramid, 5),
             Prism => (Shape::Prism, 6),
             Hexahedron => (Shape::Hexahedron, 8),

@@ -5,14 +5,15 @@ mod cursor;
 mod data;
 mod element;
 mod links;
+mod order;
 mod version;
 mod version2;
 mod version4;
+mod views;
 
 use std::borrow::Cow;
-use std::rc::Rc;
 
-use super::{Frame, Plane};
+use super::{Frame, Place, Plane};
 use crate::error::{Result, refuse};
 use crate::mesh::RawMesh;
 use crate::text;
@@ -22,31 +23,29 @@ use version::Version;
 
 /// The file as a mesh, with its sides.
 pub fn read_in(bytes: &[u8], plane: Option<Plane>) -> Result<RawMesh> {
-    parse(bytes, false)?.into_mesh(plane)
+    parse(bytes, None)?.into_mesh(plane)
 }
 
 /// The file as data.
-pub fn frames(bytes: &[u8]) -> Result<Vec<Frame>> {
-    let contents = Rc::new(parse(bytes, true)?);
-    let mut times: Vec<f64> = contents.views.iter().map(|view| view.time).collect();
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    times.resize(times.len().max(1), 0.0);
-    let frame = |time: f64| {
-        let contents = contents.clone();
-        Frame::new(Some(time), move || contents.grid_at(time))
-    };
-    Ok(times.into_iter().map(frame).collect())
+pub fn frames(place: &Place) -> Result<Vec<Frame>> {
+    let contents = parse(&place.bytes()?, Some(place))?;
+    if contents.dimension().is_err() && !contents.views.is_empty() {
+        refuse!(
+            "it has values but no mesh; have Gmsh save the view with its mesh (`PostProcessing.SaveMesh = 1`)"
+        );
+    }
+    Ok(views::frames(place, contents))
 }
 
-fn parse(bytes: &[u8], with_data: bool) -> Result<Contents> {
+/// With the arrays, if it is given the `place` that wants one.
+fn parse(bytes: &[u8], place: Option<&Place>) -> Result<Contents> {
     let bytes = match text::utf16(bytes) {
         Some(_) => Cow::Owned(text::decode(bytes).into_bytes()),
         None => Cow::Borrowed(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
     };
     let mut cursor = Cursor::new(&bytes);
     let version = format(&mut cursor)?;
-    let mut contents = Contents::default();
+    let mut contents = Contents::new(place.is_some());
     while let Some(section) = cursor.begin_section()? {
         match (section.as_str(), version) {
             ("PhysicalNames", _) => physical_names(&mut cursor, &mut contents)?,
@@ -58,8 +57,8 @@ fn parse(bytes: &[u8], with_data: bool) -> Result<Contents> {
             }
             ("Nodes", _) => version4::nodes(&mut cursor, &mut contents, version)?,
             ("Elements", _) => version4::elements(&mut cursor, &mut contents, version)?,
-            ("NodeData" | "ElementData", _) if with_data => {
-                contents.views.push(data::read(&mut cursor, section == "ElementData")?)
+            ("NodeData" | "ElementData" | "ElementNodeData", _) if let Some(place) = place => {
+                contents.views.push(data::read(&mut cursor, &section, place)?)
             }
             (name, _) => {
                 if name == "Periodic" {

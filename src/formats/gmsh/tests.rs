@@ -120,8 +120,13 @@ fn frames_of(views: &[(&str, f64, u32)]) -> Vec<crate::formats::Frame> {
     let section = |(name, time, step): &(&str, f64, u32)| {
         format!("$NodeData\n1\n\"{name}\"\n1\n{time}\n3\n{step}\n1\n1\n1 {step}\n$EndNodeData\n")
     };
-    super::frames((SQUARE.to_owned() + &views.iter().map(section).collect::<String>()).as_bytes())
-        .unwrap()
+    frames_in(&(SQUARE.to_owned() + &views.iter().map(section).collect::<String>()), "f")
+}
+
+fn frames_in(text: &str, wanted: &str) -> Vec<crate::formats::Frame> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    crate::formats::open(file.path(), Some(wanted)).frames().unwrap()
 }
 
 #[test]
@@ -141,8 +146,8 @@ fn arrays_that_are_all_but_empty_do_not_fill_the_memory() {
     let view = |name| format!("$NodeData\n1\n\"{name}\"\n0\n3\n0\n1\n0\n$EndNodeData\n");
     let text = SQUARE.replace("$Nodes\n4\n", &format!("$Nodes\n1999\n{nodes}"))
         + &(0..100).map(view).collect::<String>();
-    let error = super::frames(text.as_bytes()).unwrap()[0].read().err().unwrap();
-    assert!(error.to_string().contains("all but empty"), "{error}");
+    let grid = frames_in(&text, "7")[0].read().unwrap();
+    assert_eq!((grid.headings.len(), grid.arrays.len()), (100, 1));
 }
 
 const WORDS: &[&str] =

@@ -79,7 +79,9 @@ impl<'a> Encoding<'a> {
     /// An array's values, of which there must be `count` if that is known.
     pub fn read(&self, array: &Node, count: Option<usize>) -> Result<Vec<f64>> {
         let read = || {
-            let Some(binary) = self.number_type(array) else { refuse!("it does not hold numbers") };
+            let Some(binary) = self.number_type(array) else {
+                refuse!("its type, {}, is not supported", array.get("type").unwrap_or("none"))
+            };
             let inline: Vec<u8>;
             let (rest, is_raw) = match array.get("format").unwrap_or("ascii") {
                 "ascii" => return numbers::parse_all(&array.text),

@@ -1,112 +1,20 @@
 //! VTK's legacy format, as text or binary, in versions up to 5.1.
 
-use super::{add_cells, runs};
+use super::words::Words;
+use super::{POLY_DATA, add_cells, runs};
 use crate::error::{Error, Result, refuse};
-use crate::formats::grid::{Array, Grid, Shape};
-use crate::formats::numbers::{self, Binary, Kind, indices, points, whole};
+use crate::formats::Place;
+use crate::formats::grid::{Array, Grid};
+use crate::formats::numbers::{indices, points};
 use crate::text;
 
-struct Reader<'a> {
-    rest: &'a [u8],
-    is_binary: bool,
-}
-
-impl<'a> Reader<'a> {
-    fn line(&mut self) -> &'a [u8] {
-        let length =
-            self.rest.iter().position(|byte| b"\r\n".contains(byte)).unwrap_or(self.rest.len());
-        let (line, rest) = self.rest.split_at(length);
-        self.rest = rest.strip_prefix(b"\r\n").or(rest.get(1..)).unwrap_or_default();
-        line
-    }
-
-    fn word(&mut self) -> String {
-        self.rest = self.rest.trim_ascii_start();
-        let length = self.rest.iter().position(u8::is_ascii_whitespace).unwrap_or(self.rest.len());
-        text::decode(self.rest.split_off(..length).unwrap_or_default())
-    }
-
-    /// Passes over the next word if it is this keyword.
-    fn accept(&mut self, keyword: &str) -> bool {
-        let rest = self.rest.trim_ascii_start();
-        let found = rest
-            .get(..keyword.len())
-            .is_some_and(|word| word.eq_ignore_ascii_case(keyword.as_bytes()));
-        self.rest = if found { &rest[keyword.len()..] } else { self.rest };
-        found
-    }
-
-    fn number(&mut self) -> Result<f64> {
-        self.rest = self.rest.trim_ascii_start();
-        let length = self.rest.iter().position(u8::is_ascii_whitespace).unwrap_or(self.rest.len());
-        match self.rest.split_off(..length) {
-            Some(word @ [_, ..]) => numbers::parse(&String::from_utf8_lossy(word)),
-            _ => refuse!("the file is cut off"),
-        }
-    }
-
-    fn count(&mut self) -> Result<usize> {
-        whole(self.number()?)
-    }
-
-    fn triple(&mut self) -> Result<[f64; 3]> {
-        Ok([self.number()?, self.number()?, self.number()?])
-    }
-
-    /// A type's name, then the values, from the next line on.
-    fn typed(&mut self, count: usize) -> Result<Vec<f64>> {
-        let name = self.word();
-        self.values(&name, count)
-    }
-
-    fn values(&mut self, name: &str, count: usize) -> Result<Vec<f64>> {
-        let name = name.to_lowercase();
-        let kind = if name.contains("unsigned") || name.contains("uint") {
-            Kind::Unsigned
-        } else {
-            Kind::Signed
-        };
-        let (kind, bytes) = match name
-            .trim_start_matches("unsigned_")
-            .trim_start_matches("signed_")
-            .trim_start_matches("vtktype")
-            .trim_start_matches('u')
-        {
-            "float" | "float32" => (Kind::Real, 4),
-            "double" | "float64" => (Kind::Real, 8),
-            "char" | "int8" => (kind, 1),
-            "short" | "int16" => (kind, 2),
-            "int" | "int32" | "vtkidtype" => (kind, 4),
-            "long" | "int64" => (kind, 8),
-            _ => refuse!("arrays of type `{name}` are not supported; save the file as .vtu"),
-        };
-        if count.saturating_mul(if self.is_binary { bytes } else { 1 }) >= self.rest.len().max(1) {
-            refuse!("the file is cut off, or states {count} values, more than it can hold");
-        }
-        if !self.is_binary {
-            return (0..count).map(|_| self.number()).collect();
-        }
-        self.line();
-        let data = self
-            .rest
-            .split_off(..count * bytes)
-            .ok_or_else(|| Error::input("the file is cut off"))?;
-        Ok(Binary { kind, bytes, is_big_endian: true }.decode(data))
-    }
-
-    fn skip_metadata(&mut self) {
-        if self.accept("METADATA") {
-            self.line();
-            while !self.line().trim_ascii().is_empty() {}
-        }
-    }
-
+impl Words<'_> {
     /// The cells' nodes, and where each cell's end.
     fn lists(&mut self) -> Result<(Vec<u32>, Vec<f64>)> {
         let (count, size) = (self.count()?, self.count()?);
         if self.accept("OFFSETS") {
             let ends = self.typed(count)?.into_iter().skip(1).collect();
-            self.skip_metadata();
+            self.skip_metadata(1);
             self.accept("CONNECTIVITY");
             return Ok((indices(&self.typed(size)?)?, ends));
         }
@@ -122,30 +30,34 @@ impl<'a> Reader<'a> {
         Ok((nodes, ends))
     }
 
+    /// An array of so many tuples, unless it has text.
+    fn array(
+        &mut self,
+        name: &str,
+        kind: &str,
+        [tuples, components]: [usize; 2],
+    ) -> Result<Option<Array>> {
+        let total = tuples.saturating_mul(components);
+        let is_text = self.skip_strings(kind, total)?;
+        let values = (!is_text).then(|| self.values(kind, total)).transpose()?;
+        self.skip_metadata(components);
+        Ok(values.map(|values| Array { name: unescape(name), components, on_cells: false, values }))
+    }
+
     /// The arrays of one section, on `count` points or cells.
-    fn arrays(&mut self, keyword: &str, count: usize, on_cells: bool) -> Result<Vec<Array>> {
-        let array = |name: String, components, values| Array {
-            name: unescape(&name),
-            components,
-            on_cells,
-            values,
-        };
+    fn arrays(&mut self, keyword: &str, count: usize) -> Result<Vec<Array>> {
         let name = self.word();
         let (components, kind) = match keyword {
             "FIELD" => {
                 let mut arrays = Vec::new();
                 for _ in 0..self.count()? {
                     let name = self.word();
-                    let (components, tuples) = (self.count()?, self.count()?);
-                    if self.accept("string") {
-                        // Each is a line, in a text file; such arrays are seldom in a binary one.
-                        (0..=(components * tuples).min(self.rest.len()))
-                            .for_each(|_| _ = self.line());
-                        continue;
+                    if name != "NULL_ARRAY" {
+                        let (components, tuples, kind) =
+                            (self.count()?, self.count()?, self.word());
+                        let array = self.array(&name, &kind, [tuples, components])?;
+                        arrays.extend(array.filter(|_| tuples == count));
                     }
-                    let values = self.typed(components.saturating_mul(tuples))?;
-                    arrays.extend((tuples == count).then(|| array(name, components, values)));
-                    self.skip_metadata();
                 }
                 return Ok(arrays);
             }
@@ -158,24 +70,30 @@ impl<'a> Reader<'a> {
                 }
                 (components, kind)
             }
+            // Colours are bytes, which text has as shares of 255. VTK saves any scalars that are bytes so.
             "LOOKUP_TABLE" | "COLOR_SCALARS" => {
-                let total =
-                    self.count()?.saturating_mul(if keyword == "LOOKUP_TABLE" { 4 } else { count });
-                return self
-                    .values(if self.is_binary { "char" } else { "float" }, total)
-                    .map(|_| Vec::new());
+                let (size, is_table) = (self.count()?, keyword == "LOOKUP_TABLE");
+                let kind = if self.is_binary { "unsigned_char" } else { "float" };
+                let mut array =
+                    self.array(&name, kind, if is_table { [size, 4] } else { [count, size] })?;
+                for value in
+                    array.iter_mut().flat_map(|own| &mut own.values).filter(|_| !self.is_binary)
+                {
+                    *value = (255.0 * *value).round();
+                }
+                return Ok(array.filter(|_| !is_table).into_iter().collect());
             }
             "TEXTURE_COORDINATES" => (self.count()?, self.word()),
             "VECTORS" | "NORMALS" => (3, self.word()),
             "TENSORS" => (9, self.word()),
             "TENSORS6" => (6, self.word()),
-            "GLOBAL_IDS" | "PEDIGREE_IDS" => (1, self.word()),
+            "GLOBAL_IDS" | "PEDIGREE_IDS" | "EDGE_FLAGS" => (1, self.word()),
             _ => refuse!(
                 "`{}` is no keyword of VTK's legacy format",
                 keyword.chars().take(30).collect::<String>()
             ),
         };
-        Ok(vec![array(name, components, self.values(&kind, count.saturating_mul(components))?)])
+        Ok(self.array(&name, &kind, [count, components])?.into_iter().collect())
     }
 }
 
@@ -191,9 +109,10 @@ fn unescape(name: &str) -> String {
     text::decode(&bytes)
 }
 
-pub fn legacy(bytes: &[u8]) -> Result<Grid> {
+pub fn legacy(place: &Place) -> Result<Grid> {
+    let bytes = &place.bytes()?[..];
     let decoded = text::utf16(bytes).map(|_| text::decode(bytes));
-    let mut reader = Reader {
+    let mut reader = Words {
         rest: decoded.as_ref().map_or(bytes, |text| text.as_bytes()).trim_ascii_start(),
         is_binary: false,
     };
@@ -206,7 +125,7 @@ pub fn legacy(bytes: &[u8]) -> Result<Grid> {
     let (mut counts, mut origin, mut spacing, mut lines) =
         (None, [0.0; 3], [1.0; 3], [const { Vec::new() }; 3]);
     loop {
-        reader.skip_metadata();
+        reader.skip_metadata(1);
         match &reader.word().to_uppercase()[..] {
             "" | "\u{1a}" => break,
             "DATASET" => drop(reader.word()),
@@ -214,7 +133,9 @@ pub fn legacy(bytes: &[u8]) -> Result<Grid> {
             "ORIGIN" => origin = reader.triple()?,
             "SPACING" | "ASPECT_RATIO" => spacing = reader.triple()?,
             "POINTS" => {
-                grid.points = points(&reader.count().and_then(|count| reader.typed(3 * count))?, 3)?
+                grid.points =
+                    points(&reader.count().and_then(|count| reader.typed(3 * count))?, 3)?;
+                reader.skip_metadata(3);
             }
             axis @ ("X_COORDINATES" | "Y_COORDINATES" | "Z_COORDINATES") => {
                 lines[usize::from(axis.as_bytes()[0] - b'X')] =
@@ -225,11 +146,8 @@ pub fn legacy(bytes: &[u8]) -> Result<Grid> {
                 let kinds = reader.count().and_then(|count| reader.values("int", count))?;
                 add_cells(&mut grid, &kinds, &runs(&lists.0, &lists.1)?)?;
             }
-            keyword @ ("POLYGONS" | "LINES" | "VERTICES") => {
-                let ((nodes, ends), shape) = (
-                    reader.lists()?,
-                    if keyword == "POLYGONS" { Shape::Polygon } else { Shape::Thin },
-                );
+            keyword if let Some(&(_, shape)) = POLY_DATA.iter().find(|own| own.0[1] == keyword) => {
+                let (nodes, ends) = reader.lists()?;
                 runs(&nodes, &ends)?
                     .into_iter()
                     .for_each(|nodes| grid.add(shape, nodes.iter().copied()));
@@ -239,7 +157,8 @@ pub fn legacy(bytes: &[u8]) -> Result<Grid> {
             }
             keyword => {
                 let (count, on_cells) = section.unwrap_or((usize::MAX, false));
-                arrays.extend(reader.arrays(keyword, count, on_cells)?);
+                let found = reader.arrays(keyword, count)?.into_iter();
+                arrays.extend(found.map(|array| Array { on_cells, ..array }));
             }
         }
     }
@@ -255,5 +174,8 @@ pub fn legacy(bytes: &[u8]) -> Result<Grid> {
             }
         })?;
     }
-    Grid::join(vec![Grid { arrays, ..grid }])
+    for array in arrays {
+        place.offer(&mut grid, array.heading(), || Ok(array.values))?;
+    }
+    grid.finished()
 }

@@ -1,90 +1,102 @@
 //! One piece of a VTK XML data set.
 
 use super::encoding::Encoding;
-use super::{add_cells, runs};
+use super::{POLY_DATA, add_cells, counts_of, image, runs};
 use crate::error::{Error, Result, refuse};
-use crate::formats::grid::{Array, Grid, Shape};
-use crate::formats::numbers::{indices, points, whole};
+use crate::formats::Place;
+use crate::formats::grid::{Grid, Heading};
+use crate::formats::numbers::{indices, parse_all, points, whole};
 use crate::formats::xml::Node;
 
-/// `set` is the element around the piece. The file has `bytes`.
-pub fn read(set: &Node, piece: &Node, encoding: &Encoding, bytes: usize) -> Result<Grid> {
-    let listed_points = |count: usize| {
-        let array = piece.child("Points")?.child("DataArray")?;
-        let width = array.count("NumberOfComponents")?.unwrap_or(3);
-        points(&encoding.read(array, Some(count.saturating_mul(width)))?, width)
-    };
-    let mut grid = Grid::default();
-    if let Some(extent) = piece.numbers::<6>("Extent")? {
-        let mut counts = [0; 3];
-        for axis in 0..3 {
-            counts[axis] = whole(extent[2 * axis + 1] - extent[2 * axis] + 1.0)?;
+/// A data set, in a file that has so many bytes.
+pub struct Set<'a> {
+    pub place: &'a Place,
+    pub node: &'a Node,
+    pub encoding: Encoding<'a>,
+    pub bytes: usize,
+    /// The number of the time to read, if it has several.
+    pub step: usize,
+}
+
+impl Set<'_> {
+    pub fn read(&self, piece: &Node) -> Result<Grid> {
+        let mut grid = Grid::default();
+        if let Some(extent) = piece.numbers::<6>("Extent")? {
+            grid = self.lattice(piece, extent)?;
+            grid.extent =
+                Some([0, 2, 4].map(|at| [0, 1].map(|end| (extent[at + end] as i32).into())))
+                    .filter(|_| extent.iter().all(|end| end.abs() < 2e9 && end.fract() == 0.0));
+        } else if let Some(count @ 1..) = piece.count("NumberOfPoints")? {
+            grid.points = self.points(piece, count)?;
+            let (encoding, count) = (&self.encoding, piece.count("NumberOfCells")?.unwrap_or(0));
+            match &self.node.name[..] {
+                "PolyData" => polygons(piece, encoding, &mut grid)?,
+                _ => cells(piece.child("Cells")?, count, encoding, &mut grid)?,
+            }
         }
-        grid = match &set.name[..] {
-            "ImageData" => {
-                let (origin, spacing) = (
-                    set.numbers("Origin")?.unwrap_or([0.0; 3]),
-                    set.numbers("Spacing")?.unwrap_or([1.0; 3]),
-                );
-                let turn = set
-                    .numbers("Direction")?
-                    .unwrap_or([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]);
-                Grid::lattice(counts, bytes, |at| {
-                    let along = |row: usize, axis: usize| {
-                        turn[3 * row + axis] * spacing[axis] * (extent[2 * axis] + at[axis] as f64)
-                    };
-                    [0, 1, 2]
-                        .map(|row| origin[row] + (0..3).map(|axis| along(row, axis)).sum::<f64>())
-                })?
+
+        for (tag, on_cells, count) in
+            [("PointData", false, grid.points.len()), ("CellData", true, grid.cells.len())]
+        {
+            for array in piece.all(tag).flat_map(|data| self.arrays(data)) {
+                let name = array.get("Name").unwrap_or_default().into();
+                let components = array.count("NumberOfComponents")?.unwrap_or(1);
+                let values = || self.encoding.read(array, Some(count.saturating_mul(components)));
+                if self.encoding.number_type(array).is_some()
+                    || array.get("Name").is_some_and(|own| self.place.wants(own))
+                {
+                    self.place.offer(&mut grid, Heading { name, components, on_cells }, values)?;
+                }
             }
-            "RectilinearGrid" => {
-                let arrays = piece.child("Coordinates")?.all("DataArray").zip(counts);
-                let lines = arrays
-                    .map(|(array, count)| encoding.read(array, Some(count)))
-                    .collect::<Result<Vec<_>>>()?;
-                Grid::lattice(counts, bytes, |at| {
-                    [0, 1, 2].map(|axis| lines.get(axis).map_or(0.0, |line| line[at[axis]]))
-                })?
-            }
-            _ => {
-                let listed = listed_points(counts.into_iter().fold(1, usize::saturating_mul))?;
-                Grid::lattice(counts, bytes, |[i, j, k]| {
-                    listed[(k * counts[1] + j) * counts[0] + i]
-                })?
-            }
-        };
-    } else if let Some(count @ 1..) = piece.count("NumberOfPoints")? {
-        grid.points = listed_points(count)?;
-        match &set.name[..] {
-            "PolyData" => polygons(piece, encoding, &mut grid)?,
-            _ => cells(
-                piece.child("Cells")?,
-                piece.count("NumberOfCells")?.unwrap_or(0),
-                encoding,
-                &mut grid,
-            )?,
         }
+        grid.finished()
     }
 
-    for (tag, on_cells, count) in
-        [("PointData", false, grid.points.len()), ("CellData", true, grid.cells.len())]
-    {
-        for array in piece
-            .all(tag)
-            .flat_map(|data| data.all("DataArray"))
-            .filter(|array| encoding.number_type(array).is_some())
-        {
-            let components = array.count("NumberOfComponents")?.unwrap_or(1);
-            let values = encoding.read(array, Some(count.saturating_mul(components)))?;
-            grid.arrays.push(Array {
-                name: array.get("Name").unwrap_or_default().into(),
-                components,
-                on_cells,
-                values,
-            });
+    /// Those of an element that are of this time.
+    fn arrays<'a>(&self, parent: &'a Node) -> impl Iterator<Item = &'a Node> {
+        let is_now =
+            |steps: &str| parse_all(steps).is_ok_and(|all| all.contains(&(self.step as f64)));
+        parent.all("DataArray").filter(move |array| array.get("TimeStep").is_none_or(is_now))
+    }
+
+    fn points(&self, piece: &Node, count: usize) -> Result<Vec<[f64; 3]>> {
+        let parent = piece.child("Points")?;
+        let array = self.arrays(parent).next().map_or_else(|| parent.child("DataArray"), Ok)?;
+        let width = array.count("NumberOfComponents")?.unwrap_or(3);
+        points(&self.encoding.read(array, Some(count.saturating_mul(width)))?, width)
+    }
+
+    fn lattice(&self, piece: &Node, extent: [f64; 6]) -> Result<Grid> {
+        let (set, counts) = (self.node, counts_of(extent)?);
+        match &set.name[..] {
+            "ImageData" => {
+                let origin = set.numbers("Origin")?.unwrap_or([0.0; 3]);
+                let spacing = set.numbers("Spacing")?.unwrap_or([1.0; 3]);
+                image(extent, [origin, spacing], set.numbers("Direction")?, self.bytes)
+            }
+            "RectilinearGrid" => {
+                let mut arrays = piece.child("Coordinates")?.all("DataArray");
+                let line = |count: usize| match arrays.next() {
+                    // A flat axis may have no coordinate, or those of both its faces.
+                    array if count == 1 => {
+                        let found = array.and_then(|own| self.encoding.read(own, None).ok());
+                        Ok(vec![found.and_then(|all| all.first().copied()).unwrap_or(0.0)])
+                    }
+                    Some(array) => self.encoding.read(array, Some(count)),
+                    None => refuse!("it lacks the coordinates of an axis"),
+                };
+                let lines = counts.into_iter().map(line).collect::<Result<Vec<_>>>()?;
+                Grid::lattice(counts, self.bytes, |at| [0, 1, 2].map(|axis| lines[axis][at[axis]]))
+            }
+            _ => {
+                let listed =
+                    self.points(piece, counts.into_iter().fold(1, usize::saturating_mul))?;
+                Grid::lattice(counts, self.bytes, |[i, j, k]| {
+                    listed[(k * counts[1] + j) * counts[0] + i]
+                })
+            }
         }
     }
-    Ok(grid)
 }
 
 fn named(parent: &Node, name: &str, count: Option<usize>, encoding: &Encoding) -> Result<Vec<f64>> {
@@ -124,7 +136,7 @@ fn cells(parent: &Node, count: usize, encoding: &Encoding, grid: &mut Grid) -> R
     add_cells(grid, &kinds, &lists)
 }
 
-/// Each cell's faces, as [`Shape::Polyhedron`] has them. VTK 9.4 changed how they are stored.
+/// Each cell's faces, as a [polyhedron](crate::formats::Shape::Polyhedron) has them. VTK 9.4 changed how they are stored.
 fn polyhedra(parent: &Node, count: usize, encoding: &Encoding) -> Result<Vec<Vec<u32>>> {
     if parent.all("DataArray").any(|array| array.get("Name") == Some("faceoffsets")) {
         let (stream, ends) = lists(parent, ["faces", "faceoffsets"], Some(count), encoding)?;
@@ -150,16 +162,10 @@ fn polyhedra(parent: &Node, count: usize, encoding: &Encoding) -> Result<Vec<Vec
 }
 
 fn polygons(piece: &Node, encoding: &Encoding, grid: &mut Grid) -> Result<()> {
-    for tag in ["Verts", "Lines", "Polys", "Strips"] {
+    for ([tag, ..], shape) in POLY_DATA {
         if let Some(count @ 1..) = piece.count(&format!("NumberOf{tag}"))? {
             let (nodes, ends) =
                 lists(piece.child(tag)?, ["connectivity", "offsets"], Some(count), encoding)?;
-            if tag == "Strips" {
-                refuse!(
-                    "triangle strips are not supported; apply ParaView's Triangulate filter, and save again"
-                );
-            }
-            let shape = if tag == "Polys" { Shape::Polygon } else { Shape::Thin };
             runs(&nodes, &ends)?
                 .into_iter()
                 .for_each(|nodes| grid.add(shape, nodes.iter().copied()));

@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::error::{Result, refuse};
+use crate::formats::Place;
 use crate::formats::xml::Node;
 
 /// How often an include or a reference may lead to another.
@@ -82,6 +83,35 @@ impl Tree {
         }
         Ok(nodes)
     }
+}
+
+/// Puts what other files give into the includes that name them.
+pub fn include_files(node: &mut Node, place: &Place, size: &mut usize) -> Result<()> {
+    let Some(name) = node.get("href").filter(|name| node.name == "include" && !name.is_empty())
+    else {
+        return node.children.iter_mut().try_for_each(|child| include_files(child, place, size));
+    };
+    let other = place.child(name)?;
+    let bytes = other.bytes()?;
+    *size += bytes.len() + 10_000;
+    if *size > 1 << 27 {
+        refuse!("its includes multiply beyond the limit, 128 MiB");
+    }
+    let mut document = Node::default();
+    document.children.push(Node::parse(&crate::text::decode(&bytes), false)?);
+    include_files(&mut document, &other, size)?;
+    let tree = Tree { document, effort: Cell::new(1_000_000) };
+    node.children = tree
+        .select(&tree.document, node.get("xpointer").unwrap_or("/*"))?
+        .into_iter()
+        .cloned()
+        .collect();
+    Ok(())
+}
+
+/// An attribute that goes by either of two names, in lower case.
+pub fn word(node: &Node, names: [&str; 2]) -> String {
+    names.into_iter().find_map(|name| node.get(name)).unwrap_or_default().to_lowercase()
 }
 
 /// Only those that can hold a grid.

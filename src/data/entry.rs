@@ -1,0 +1,126 @@
+//! One field of a case: its file, and its frames.
+
+use std::cell::RefCell;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use super::catalogue::{Catalogue, Survey};
+use super::dealer::Dealer;
+use super::part::Dealt;
+use super::record::Record;
+use super::request::Request;
+use super::whole::Whole;
+use crate::error::Result;
+use crate::formats::{self, Frame};
+use crate::parallel::Comm;
+
+pub const OPENED: &str = "a run opens its data first";
+
+#[derive(Clone)]
+pub struct Entry {
+    pub request: Request,
+    /// Once the file has been opened.
+    pub catalogue: Option<Catalogue>,
+    /// On rank 0.
+    pub(super) frames: Vec<Frame>,
+    /// On rank 0: the file, and those that it names.
+    pub files: Vec<PathBuf>,
+    pub(super) resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
+    /// On rank 0: what the first frames have shown the user, as they were dealt.
+    pub(super) notes: RefCell<Vec<String>>,
+}
+
+impl Entry {
+    /// Its file is not opened yet.
+    pub(super) fn new(request: Request) -> Self {
+        let (frames, files, resident, notes) = Default::default();
+        Self { request, catalogue: None, frames, files, resident, notes }
+    }
+
+    /// Collective.
+    pub(super) fn open(comm: &Comm, request: Request, end: f64) -> Result<Self> {
+        let (label, mut entry) = (request.label.clone(), Self::new(request));
+        entry.catalogue =
+            Some(comm.on_root(|| entry.survey(end).map_err(|error| error.at(&label)))?);
+        Ok(entry)
+    }
+
+    /// For the array that is named; or else for the one that has the field's name, or the only one.
+    fn survey(&mut self, end: f64) -> Result<Catalogue> {
+        let request = self.request.clone();
+        let (name, mut survey) =
+            (request.array.as_ref().unwrap_or(&request.name), Survey::default());
+        if let Some(catalogue) = self.look_for(name, end, &mut survey)? {
+            return Ok(catalogue);
+        }
+        // VTK's own arrays begin so.
+        let mut names =
+            survey.headings.iter().map(|own| &own.name).filter(|own| !own.starts_with("vtk"));
+        let only =
+            names.next().filter(|first| request.array.is_none() && names.all(|own| own == *first));
+        let found =
+            only.map(|only| self.look_for(only, end, &mut Survey::default())).transpose()?;
+        found.flatten().ok_or_else(|| request.lacks(only.unwrap_or(name), &survey.headings))
+    }
+
+    fn look_for(&mut self, name: &str, end: f64, survey: &mut Survey) -> Result<Option<Catalogue>> {
+        let place =
+            self.request.frame.is_none().then(|| formats::open(&self.request.path, Some(name)));
+        self.frames = place
+            .as_ref()
+            .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |own| own.frames())?;
+        let catalogue = survey.run(&self.request, name, end, &self.frames);
+        self.files = place.map_or_else(Vec::new, |place| place.files());
+        catalogue
+    }
+
+    pub fn record(&self) -> Option<Record> {
+        let Catalogue { checksums, timeline, is_read_anew, .. } = self.catalogue.as_ref()?;
+        Some(Record(
+            self.request.name.clone(),
+            checksums.clone(),
+            timeline.times.first().copied(),
+            Some(*is_read_anew),
+        ))
+    }
+
+    /// Reads a frame on rank 0, and deals it out. Collective.
+    pub(super) fn deal(
+        &self,
+        dealer: &Dealer,
+        index: usize,
+        like: Option<&Dealt>,
+    ) -> Result<Dealt> {
+        let (request, catalogue) = (&self.request, self.catalogue.as_ref().expect(OPENED));
+        let read = |frame: &Frame| {
+            let (grid, _) = request.grid(frame)?;
+            catalogue.check_unchanged(request, (index, frame), &grid)?;
+            Whole::new(request, grid, &catalogue.array, dealer.mesh)
+        };
+        let mut whole = dealer.comm.agree(self.frames.get(index).map(read).transpose())?;
+        let dealt =
+            dealer.deal(whole.as_mut(), like).map_err(|error| error.at(request.path.display()));
+        let notes = &mut *self.notes.borrow_mut();
+        if let Some(whole) = whole.filter(|_| notes.is_empty()) {
+            *notes = whole.notes;
+        }
+        dealt
+    }
+}
+
+/// Does with a grid all that rank 0 does before it deals, for the fuzzer.
+#[cfg(fuzzing)]
+pub fn rehearse(grid: formats::Grid) {
+    let Some(name) = grid.arrays.first().map(|own| own.name.clone()) else { return };
+    let request = Request::from_memory(&name, String::new(), Rc::new(grid.clone()));
+    let frames = Vec::from_iter(request.frame.clone());
+    if let Ok(Some(catalogue)) = Survey::default().run(&request, &name, 0.0, &frames) {
+        let mesh = super::whole::Target { dimension: 2, bounds: catalogue.bounds, cells: 1 };
+        if let Ok(mut whole) = Whole::new(&request, grid, &name, mesh) {
+            let hand: Vec<_> = (0..whole.len() as u32).collect();
+            if !whole.outline.is_on_cells || whole.fit(&vec![1; hand.len()]).is_ok() {
+                drop((whole.describe(&hand), whole.values(&hand)));
+            }
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! What the case asks of a file.
+
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use crate::error::{Error, Result, suggestion};
+use crate::formats::{Array, Frame, Grid, Heading, Plane};
+use crate::mesh::Axis;
+
+#[derive(Clone)]
+pub struct Request {
+    pub name: String,
+    /// Where the case has it, for messages.
+    pub label: String,
+    /// The file, or what stands for one in messages.
+    pub path: PathBuf,
+    /// If it is from memory.
+    pub frame: Option<Frame>,
+    pub array: Option<String>,
+    pub on_cells: Option<bool>,
+    /// The file's time to freeze at; infinity is the last.
+    pub at: Option<f64>,
+    pub repeats: bool,
+    /// Whether each frame holds until the next.
+    pub holds: bool,
+    /// The number that stands for no value.
+    pub missing: Option<f64>,
+    pub shift: f64,
+    pub scale: f64,
+    pub plane: Option<Plane>,
+    pub axis: Option<Axis>,
+}
+
+impl Request {
+    /// For the array `name` of a grid in memory.
+    pub fn from_memory(name: &str, label: String, grid: Rc<Grid>) -> Self {
+        Self {
+            name: name.into(),
+            label,
+            path: "memory".into(),
+            frame: Some(Frame::new(None, move || Ok((*grid).clone()))),
+            array: Some(name.into()),
+            on_cells: None,
+            at: None,
+            repeats: false,
+            holds: false,
+            missing: None,
+            shift: 0.0,
+            scale: 1.0,
+            plane: None,
+            axis: None,
+        }
+    }
+
+    /// A frame in the mesh's units and plane, with NaN for what is missing; and the plane that it was turned by.
+    pub(super) fn grid(&self, frame: &Frame) -> Result<(Grid, Plane)> {
+        let mut grid = frame.read()?;
+        // A file in single precision has the number rounded.
+        let marks = self.missing.map_or([f64::NAN; 2], |own| [own, f64::from(own as f32)]);
+        let data = grid.arrays.iter_mut().filter(|own| !own.name.starts_with("vtkGhost"));
+        for value in data.flat_map(|array| &mut array.values) {
+            if value.is_infinite() || marks.contains(value) {
+                *value = f64::NAN;
+            }
+        }
+        grid.scale(self.scale);
+        let plane = self.plane.map_or(Plane::Xy, |plane| grid.turn(plane));
+        Ok((grid, plane))
+    }
+
+    /// The array of this name; by default on the points, if it is on the cells too.
+    pub(super) fn find<'a>(&self, grid: &'a Grid, name: &str) -> Option<&'a Array> {
+        let called = |is_called: &dyn Fn(&str) -> bool| {
+            grid.arrays
+                .iter()
+                .filter(|array| is_called(&array.name))
+                .filter(|array| self.on_cells.is_none_or(|wanted| wanted == array.on_cells))
+                .min_by_key(|array| array.on_cells)
+        };
+        let mut alike =
+            grid.arrays.iter().filter(|array| array.name.to_lowercase() == name.to_lowercase());
+        let only = alike.next().filter(|first| alike.all(|other| other.name == first.name));
+        called(&|own| own == name)
+            .or_else(|| called(&|own| only.is_some_and(|only| only.name == own)))
+    }
+
+    pub(super) fn lacks(&self, name: &str, headings: &[Heading]) -> Error {
+        Error::input(format!(
+            "{} has no array `{name}`{}\n    Its arrays are: {}.",
+            self.path.display(),
+            suggestion(name, headings.iter().map(|own| &own.name[..])),
+            listing(headings)
+        ))
+    }
+}
+
+pub fn listing(headings: &[Heading]) -> String {
+    let describe = |Heading { name, components, on_cells }: &Heading| {
+        format!("`{name}` ({components}, on {})", if *on_cells { "cells" } else { "points" })
+    };
+    Some(headings.iter().map(describe).collect::<Vec<_>>().join(", "))
+        .filter(|list| !list.is_empty())
+        .unwrap_or("none".into())
+}

@@ -1,0 +1,76 @@
+//! What a coordinate stands for, by its attributes or else by its name.
+
+use super::variable::Variable;
+use crate::error::{Result, refuse};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// x, y or z.
+    Space(usize),
+    Time,
+}
+
+const LONGITUDES: [&str; 4] = ["lon", "long", "longitude", "xlong"];
+const LATITUDES: [&str; 3] = ["lat", "latitude", "xlat"];
+
+/// The parts of a name such as `mesh2d_node_x`.
+fn words(name: &str) -> Vec<String> {
+    name.to_lowercase()
+        .split('_')
+        .map(|word| word.trim_end_matches(char::is_numeric).into())
+        .collect()
+}
+
+pub fn role_of_name(name: &str) -> Option<Role> {
+    let of_word = |word: &String| match &word[..] {
+        "t" | "time" | "times" => Some(Role::Time),
+        "x" | "xc" | "xt" | "xu" | "xh" | "xq" | "xg" | "easting" => Some(Role::Space(0)),
+        "y" | "yc" | "yt" | "yv" | "yh" | "yq" | "yg" | "northing" => Some(Role::Space(1)),
+        "z" | "zc" | "zt" | "zw" | "zl" | "depth" | "height" | "altitude" | "elevation" => {
+            Some(Role::Space(2))
+        }
+        word if LONGITUDES.contains(&word) => Some(Role::Space(0)),
+        word if LATITUDES.contains(&word) => Some(Role::Space(1)),
+        _ => None,
+    };
+    words(name).iter().find_map(of_word)
+}
+
+pub fn role(variable: &Variable) -> Option<Role> {
+    let units = variable.text("units").to_lowercase();
+    let by_units = match () {
+        _ if units.contains(" since ") => Some(Role::Time),
+        _ if units.starts_with("degree") && (units.ends_with("east") || units.ends_with("_e")) => {
+            Some(Role::Space(0))
+        }
+        _ if units.starts_with("degree") && (units.ends_with("north") || units.ends_with("_n")) => {
+            Some(Role::Space(1))
+        }
+        _ => (!variable.text("positive").is_empty()).then_some(Role::Space(2)),
+    };
+    let names = [variable.text("axis"), variable.text("standard_name"), &variable.name];
+    by_units.or(names.into_iter().find_map(role_of_name))
+}
+
+/// Whether it is a longitude or a latitude. Units that it states count for more than its name.
+pub fn is_angle(variable: &Variable) -> bool {
+    let is_named_so = |name: &str| {
+        words(name)
+            .iter()
+            .any(|word| LONGITUDES.contains(&&word[..]) || LATITUDES.contains(&&word[..]))
+    };
+    match &variable.text("units").to_lowercase()[..] {
+        "" => is_named_so(variable.text("standard_name")) || is_named_so(&variable.name),
+        units => units.starts_with("deg") || units.starts_with("rad"),
+    }
+}
+
+pub fn refuse_angles<'a>(mut coordinates: impl Iterator<Item = &'a Variable>) -> Result<()> {
+    match coordinates.find(|own| is_angle(own)) {
+        None => Ok(()),
+        Some(Variable { name, .. }) => refuse!(
+            "`{name}` is a longitude or a latitude, in degrees, and polder needs lengths; project the file to metres, \
+             as pyproj or `gdalwarp` does, and give it those as x and y"
+        ),
+    }
+}

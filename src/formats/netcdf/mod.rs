@@ -1,0 +1,47 @@
+//! NetCDF, classic and version 4, by three conventions: CF's grids, UGRID and Exodus II.
+//!
+//! The file is opened anew for each frame, and only that frame's part of one array is read.
+
+mod axes;
+mod cf;
+mod classic;
+mod exodus;
+mod file;
+mod layout;
+mod time;
+mod ugrid;
+mod variable;
+mod version4;
+
+pub use version4::is_version_4;
+
+use super::{Frame, Grid, Place};
+use crate::error::Result;
+use file::File;
+use time::Times;
+
+/// What a convention tells: the times of the array that is wanted, and the grid at one of them.
+struct Convention {
+    times: fn(&File, &Place) -> Result<Times>,
+    grid: fn(&File, &Place, usize) -> Result<Grid>,
+}
+
+pub fn frames(place: Place) -> Result<Vec<Frame>> {
+    let file = File::open(&place)?;
+    file.check_length()?;
+    let Convention { times, grid } = match () {
+        _ if exodus::recognises(&file) => Convention { times: exodus::times, grid: exodus::grid },
+        _ if ugrid::recognises(&file) => Convention { times: ugrid::times, grid: ugrid::grid },
+        _ => Convention { times: cf::times, grid: cf::grid },
+    };
+    let Times { seconds, since } = times(&file, &place)?;
+    let frame = |step: usize| {
+        let place = place.clone();
+        let mut frame = Frame::new(seconds.get(step).copied(), move || {
+            grid(&File::open(&place)?, &place, step)?.checked()
+        });
+        frame.since = since.clone();
+        frame
+    };
+    Ok((0..seconds.len().max(1)).map(frame).collect())
+}
