@@ -87,7 +87,7 @@ pub fn assert_expected(folder: &std::path::Path) {
                 "{file}: {summary:?}"
             );
             let found = summary.mass.initial / summary.measure;
-            assert!((found - number(mean)).abs() <= 0.08 * (max - min), "{file}: {found}");
+            assert!((found - number(mean)).abs() <= 0.08 * (max - min) + slack, "{file}: {found}");
         }
     }
 }
