@@ -56,8 +56,8 @@ def write_netcdf(
     path: Path, variables: dict[str, tuple[str, ArrayLike, dict[str, object]]]
 ) -> None:
     """Each variable is its dimensions, its values and its attributes."""
-    form = "NETCDF4" if "4" in path.stem else "NETCDF3_64BIT_OFFSET"
-    with netCDF4.Dataset(path, "w", format=form) as file:
+    is_hdf5 = "4" in path.stem
+    with netCDF4.Dataset(path, "w", format="NETCDF4" if is_hdf5 else "NETCDF3_CLASSIC") as file:
         for name, (dimensions, given, attributes) in variables.items():
             values = np.asarray(given)
             for dimension, length in zip(dimensions.split(), values.shape, strict=True):

@@ -67,7 +67,7 @@ pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Res
             on_cells,
             frame: None,
             name: name.clone(),
-            path: source.resolve(&key, &entry.file),
+            path: source.resolve(&format!("{key}.file"), &entry.file),
             at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
             repeats: entry.repeat.unwrap_or(false),
             holds: entry.hold.unwrap_or(false),

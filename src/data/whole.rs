@@ -8,7 +8,7 @@ use super::overlap::COVERED;
 use super::request::Request;
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::Basis;
-use crate::formats::{Array, Grid, Simplices};
+use crate::formats::{Array, Grid, Simplices, Wedge};
 use crate::mesh::geometry::{Point, Simplex, bounding_box, centroid, distance, widened};
 use crate::mesh::lattice::vtk_order;
 
@@ -74,7 +74,8 @@ impl Whole {
             (2, 3) => refuse!("{} is two-dimensional, but the mesh is not", request.path.display()),
             (2, _) => {}
             (3, 2) if !is_curved && (height.is_none() || grid.arrays[0].on_cells) && grid.flatten() => {}
-            (3, 2) if height.is_none() => notes.push(format!(
+            // A wedge has a warning of its own.
+            (3, 2) if height.is_none() && Wedge::of(&grid).is_none() => notes.push(format!(
                 "it is three-dimensional and the mesh is not, so it is cut half way up, at z = {}; for another height, \
                  give the mesh that z",
                 brief(bottom.midpoint(top))

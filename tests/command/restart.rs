@@ -197,7 +197,15 @@ fn checkpoints_of_version_2_always_open() {
 /// The series is read again, and `paper` needs its earlier states.
 #[test]
 fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
-    for name in ["v2-data", "v2-paper", "v3-column", "v3-paper", "v4-implicit", "v5-statistics"] {
+    for name in [
+        "v2-data",
+        "v2-formats",
+        "v2-paper",
+        "v3-column",
+        "v3-paper",
+        "v4-implicit",
+        "v5-statistics",
+    ] {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/{name}.{ending}")));
         let job = Job::run(case.to_str().unwrap());

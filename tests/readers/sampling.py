@@ -32,7 +32,7 @@ class Sampling(unittest.TestCase):
         return json.loads((self.folder / "out/c/summary.json").read_text())
 
     def gap(self, mesh, dimension, entries, exact, ranks=1):
-        """The root of the squares over the entries of [data], at the worst node. A string is a file's `f`."""
+        """At the worst node, over the entries of [data]. A plain string is a file's `f`."""
         tables = [e if e.startswith("{") else f'{{ file = "{e}", array = "f" }}' for e in entries]
         data = "\n".join(f"f{i} = {table}" for i, table in enumerate(tables))
         gaps = " + ".join(f"(f{i} - exact)^2" for i in range(len(tables)))
