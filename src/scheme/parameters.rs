@@ -86,6 +86,8 @@ pub struct Parameters {
     pub(super) tableau: &'static Tableau,
     pub(super) max_dt: Option<f64>,
     pub(super) lengthening: Option<Lengthening>,
+    /// What the cfl number is cut to if the flux turns out to have several sonic points.
+    pub(super) folded_cfl: Option<f64>,
     pub(super) stabilising: Stabilising,
 }
 
@@ -140,6 +142,8 @@ impl Parameters {
             tableau: preset.tableau,
             max_dt: chosen.max_dt,
             lengthening,
+            folded_cfl: (preset.folded_cfl)(degree)
+                .filter(|&most| chosen.cfl.is_none() && most < used),
             stabilising: Stabilising {
                 sensing: (c_r > 0.0).then_some(sensing),
                 facet_speed: preset.facet_speed,

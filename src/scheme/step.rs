@@ -73,6 +73,19 @@ impl Scheme {
                 "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
             );
         }
+        if let Some(cfl) = parameters.folded_cfl.filter(|_| operator.transport.speeds().on_state) {
+            let mut extent = state.extent(space);
+            extent.reach = operator.reach(extent.reach, state.time);
+            // A flux that is not finite is named when it is taken up.
+            let regime = operator.transport.regime(None, extent, state.time).ok();
+            if regime
+                .as_ref()
+                .and_then(Regime::table)
+                .is_some_and(|own| own.knots.sonic_points() >= 3)
+            {
+                parameters.cfl.used = cfl;
+            }
+        }
         if parameters.stepping == Stepping::Auto {
             // Data that are not finite are named when they are taken up.
             let estimate = Estimate::new(&mut operator, state, &parameters.outlook(Finer::SAME));

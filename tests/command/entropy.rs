@@ -199,3 +199,22 @@ fn a_weak_jump_takes_the_right_shock_beside_a_strong_one() {
         assert!(fine < 0.5 * coarse, "P{degree}: {coarse}, then {fine}");
     }
 }
+
+/// Their speeds differ by 3% of the fastest wave's. Joined, they leave an error of 3e-3 or more.
+#[test]
+fn two_shocks_that_nearly_stand_still_part() {
+    let problem = riemann(
+        "0.704*sin(11.261*v + 5.716)/11.261 + 0.359*sin(10.47*v + 5.162)/10.47 - 0.091*sin(9.288*v + 3.23)/9.288",
+        |v| {
+            let waves = [[0.704, 11.261, 5.716], [0.359, 10.47, 5.162], [-0.091, 9.288, 3.23]];
+            waves.iter().map(|[speed, k, phase]| speed * (k * v + phase).sin() / k).sum()
+        },
+        -0.96,
+        0.462,
+    );
+    let strip = Job::case(
+        "mesh = { shape = 'rectangle', lower = [-0.8, 0], upper = [0.8, 0.01], size = 0.005, periodic = ['y'] }",
+    );
+    let error = problem.error(&strip.set("scheme.degree=4; output.snapshots=false"), 0.0);
+    assert!(error < 2e-3, "{error}");
+}

@@ -87,6 +87,16 @@ impl Knots {
         })
     }
 
+    /// How often f' changes its sign, in the component that does so most.
+    pub fn sonic_points(&self) -> usize {
+        let of_component = |axis: usize| {
+            let speeds = [&self.ends[..1], &self.speeds, &self.ends[1..]].into_iter().flatten();
+            let signs = speeds.filter(|speed| speed[axis] != 0.0).map(|speed| speed[axis] > 0.0);
+            signs.clone().zip(signs.skip(1)).filter(|(before, after)| before != after).count()
+        };
+        (0..3).map(of_component).max().unwrap_or(0)
+    }
+
     /// f at the tabulated values between two others.
     pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
         let below = |u: f64| self.table.partition_point(|&value| value < u);
