@@ -20,9 +20,11 @@ fn main() {
     });
 
     // The installed binary must run without LD_LIBRARY_PATH.
-    for folder in petsc.link_paths.iter().chain(&mpi.lib_paths).chain(&hdf5_folders()) {
-        println!("cargo::rustc-link-arg=-Wl,-rpath,{}", folder.display());
-    }
+    let folders = [petsc.link_paths, mpi.lib_paths, hdf5_folders()].concat();
+    let folders: Vec<_> = folders.iter().map(|folder| folder.display().to_string()).collect();
+    folders.iter().for_each(|folder| println!("cargo::rustc-link-arg=-Wl,-rpath,{folder}"));
+    // So must the Python module, whose build script reads this.
+    println!("cargo::metadata=rpath={}", folders.join(":"));
 
     let includes = petsc.include_paths.iter().chain(&mpi.include_paths);
     bindgen::builder()

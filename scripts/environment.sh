@@ -93,6 +93,25 @@ use_python() {
     add_to_python scripts/requirements.txt
 }
 
+# Puts another Python first on the path, with the package as pip builds it from this checkout.
+use_package() {
+    local home=$target/package-venv python=(python3 -m venv) from_source=(--no-binary mpi4py)
+    if [[ -z ${PETSC_DIR:-} ]] && has apt-get; then
+        # Debian's DOLFINx, mpi4py and petsc4py fit its libraries, and only its own Python.
+        python=(/usr/bin/python3 -m venv --system-site-packages) from_source=()
+        want "DOLFINx" python3-dolfinx test -d /usr/lib/petsc/lib/python3/dist-packages/dolfinx
+        want "matplotlib" python3-matplotlib test -d /usr/lib/python3/dist-packages/matplotlib
+        want "Python's headers" python3-dev compgen -G '/usr/include/python3*/Python.h'
+    fi
+    want "Python 3.11 or later, with venv" python3-venv "${python[0]}" -c 'import ensurepip'
+    install_wanted
+    [[ -x $home/bin/pip ]] || "${python[@]}" "$home"
+    export PATH=$home/bin:$PATH
+    local pip=(pip install --quiet --disable-pip-version-check --no-compile)
+    "${pip[@]}" "${from_source[@]}" -r "$root/tests/python/requirements.txt"
+    CARGO_TARGET_DIR=$target "${pip[@]}" --force-reinstall --no-deps "$root"
+}
+
 # add_to_python REQUIREMENTS
 add_to_python() {
     local installed=$target/venv/${1//\//-}

@@ -1,5 +1,5 @@
-//! polder solves scalar conservation laws and transport, c u_t + div F(u) = div(κ ∇u) + s, on triangles
-//! and tetrahedra, over MPI. Its high-order continuous finite elements keep their bounds and their mass,
+//! polder solves scalar conservation laws and transport, c u_t + div F = div(D ∇u) + s, on triangles and tetrahedra,
+//! over MPI. Here u is the unknown, c a capacity, F the flux, D a diffusivity and s a source. Its high-order continuous finite elements keep their bounds and their mass,
 //! by the graph-Poisson convex limiting of M. Nazarov.
 //!
 //! Most users need only the `polder` command. The library adds three things:
@@ -21,6 +21,8 @@
 
 #![warn(missing_docs)]
 
+#[doc(hidden)]
+pub mod bindings;
 mod case;
 mod cli;
 mod data;

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::fem::Graph;
-use crate::parallel::Halo;
+use crate::parallel::{Comm, Halo};
 use crate::scheme::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 use crate::world::World;
 use std::marker::PhantomData;
@@ -38,8 +38,19 @@ impl<'a> Limiter<'a> {
         edges: &[[usize; 2]],
         tolerance: f64,
     ) -> Result<Self> {
+        Self::on(&world.comm, ids, masses, edges, tolerance)
+    }
+
+    /// The same, for a caller that keeps MPI and PETSc running itself.
+    pub(crate) fn on(
+        comm: &Rc<Comm>,
+        ids: &[u64],
+        masses: &[f64],
+        edges: &[[usize; 2]],
+        tolerance: f64,
+    ) -> Result<Self> {
         let distinct = ids.iter().collect::<std::collections::HashSet<_>>().len() == ids.len();
-        world.comm.agree(
+        comm.agree(
             require(distinct, "a rank lists each id once")
                 .and(require(
                     masses.len() == ids.len() && masses.iter().all(|&m| m > 0.0 && m.is_finite()),
@@ -55,7 +66,7 @@ impl<'a> Limiter<'a> {
                 )),
         )?;
         let (halo, numbers) =
-            Halo::new(world.comm.clone(), ids, &(0..ids.len() as u32).collect::<Vec<_>>());
+            Halo::new(comm.clone(), ids, &(0..ids.len() as u32).collect::<Vec<_>>());
         let (mut own_ids, mut m) = (ids.to_vec(), masses.to_vec());
         renumber(&numbers, ids, &mut own_ids);
         renumber(&numbers, masses, &mut m);

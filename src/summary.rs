@@ -239,3 +239,14 @@ pub struct Parallel {
     /// The global reductions in such a step.
     pub reductions_per_step: f64,
 }
+
+impl StopReason {
+    pub(crate) fn in_words(self) -> &'static str {
+        match self {
+            Self::MaxSteps => "time.max_steps is reached",
+            Self::WallTime => "the wall time is nearly up",
+            Self::Usr1 | Self::Terminated => "a signal asks for it",
+            Self::File => "the file polder.stop asks for it",
+        }
+    }
+}

@@ -116,7 +116,7 @@ pub(crate) fn mpi_version() -> String {
         .join(" ")
 }
 
-fn check_launcher(size: usize) -> Result<()> {
+pub(crate) fn check_launcher(size: usize) -> Result<()> {
     match launch() {
         Some(Launch { variable, processes: copies @ 2.., .. }) if size == 1 => {
             Err(Error::failure(format!(

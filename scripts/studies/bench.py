@@ -161,6 +161,11 @@ def reading() -> None:
         row(f"{cells:,}", f"{seconds:.2f}", f"{1e6 * seconds / cells:.1f}")
 
 
+def python() -> None:
+    """Stepping from Python against the command, and the memory of a thousand simulations."""
+    subprocess.run([os.environ["POLDER_PYTHON"], ROOT / "scripts/studies/package.py"], check=True)
+
+
 def large() -> None:
     """Ten million nodes on 16 ranks, by refinement. It needs 11 GB, and is run only if named."""
     os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1")
@@ -212,7 +217,7 @@ def step(other: str) -> None:
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data, flows.formats, stiff.stiff, stiff.solves]
-    usual += [site_race.site, jobs.plans, jobs.growth, jobs.output]
+    usual += [site_race.site, jobs.plans, jobs.growth, jobs.output, python]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
     parts |= {part.__name__: part for part in races}

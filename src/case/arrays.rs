@@ -6,6 +6,7 @@ use super::{Case, Source};
 use crate::data::Request;
 use crate::error::{Result, refuse};
 use crate::formats::{Array, Grid, Shape};
+use crate::parallel::Comm;
 use crate::world::World;
 
 /// Triangles or tetrahedra in memory, with fields on them. See [`Case::from_arrays`].
@@ -49,7 +50,7 @@ impl<'a> Arrays<'a> {
         self
     }
 
-    fn grid(&self) -> Result<Grid> {
+    pub(crate) fn grid(&self) -> Result<Grid> {
         let Self { dimension: d, points, cells, .. } = *self;
         let shape = match d {
             2 => Shape::Triangle,
@@ -87,7 +88,7 @@ impl<'a> Arrays<'a> {
 }
 
 impl Data<'_> {
-    pub(super) fn on(self, grid: &Grid, name: &str) -> Result<Array> {
+    pub(crate) fn on(self, grid: &Grid, name: &str) -> Result<Array> {
         let (values, on_cells, count, places) = match self {
             Self::OnPoints(values) => (values, false, grid.points.len(), "points"),
             Self::OnCells(values) => (values, true, grid.cells.len(), "cells"),
@@ -124,13 +125,26 @@ impl Case {
         overrides: &[&str],
         arrays: &Arrays,
     ) -> Result<Self> {
-        let comm = &world.comm;
-        let grid = comm.agree(comm.is_root().then(|| arrays.grid()).transpose());
-        let grid = grid.map_err(|error| error.at(format_args!("{name}, the arrays")))?;
+        let source = Source::from_text(name, text).with(overrides.iter().copied());
+        Self::from_grid(&world.comm, source, || arrays.grid())
+    }
+
+    /// With the `grid` that rank 0 makes. Collective.
+    pub(crate) fn from_grid(
+        comm: &Comm,
+        source: Source,
+        grid: impl FnOnce() -> Result<Grid>,
+    ) -> Result<Self> {
+        let grid = comm.agree(comm.is_root().then(grid).transpose());
+        let grid = grid.map_err(|error| error.at(format_args!("{}, the arrays", source.label)))?;
         let names = |grid: &Grid| grid.arrays.iter().map(|array| array.name.clone()).collect();
         let names = comm.broadcast(grid.as_ref().map(names));
         let memory = Memory { grid: Rc::new(grid.unwrap_or_default()), names };
-        let source = Source::from_text(name, text).with(overrides.iter().copied());
         comm.agree(Self::with_memory(source, Some(memory)))
+    }
+
+    /// Checks all but the arrays of a case that will have fields of these `names` from memory.
+    pub(crate) fn check_ahead(source: Source, names: Vec<String>) -> Result<()> {
+        Self::with_memory(source, Some(Memory { grid: Rc::default(), names })).map(drop)
     }
 }

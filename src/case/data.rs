@@ -4,11 +4,12 @@ use serde::Deserialize;
 use toml::Value;
 
 use super::Case;
-use super::arrays::{Data, Memory};
+use super::arrays::Memory;
 use super::schema::{CaseFile, Formula};
 use super::source::Source;
 use crate::data::{self, Library, Record, Request, Use};
 use crate::error::{Error, Result, refuse};
+use crate::formats::{Array, Grid};
 use crate::formula::{Scope, Term};
 use crate::parallel::Comm;
 
@@ -101,8 +102,13 @@ impl Case {
         self.with_library(self.physics.library.opened(comm, self.settings.end)?)
     }
 
-    /// An opened case, with rank 0's `data` as the values of one field. Collective.
-    pub(crate) fn with_data(&self, comm: &Comm, name: &str, data: Data) -> Result<Self> {
+    /// An opened case, with the `array` that rank 0 makes for one field's grid. Collective.
+    pub(crate) fn with_array(
+        &self,
+        comm: &Comm,
+        name: &str,
+        array: impl FnOnce(&Grid) -> Result<Array>,
+    ) -> Result<Self> {
         let (physics, expressions) = (&self.physics, &self.physics.scope.expressions);
         let entry = comm.on_root(|| physics.library.find(name))?;
         let mut in_capacity = expressions.data_in(physics.capacity.as_slice()).into_iter();
@@ -112,7 +118,7 @@ impl Case {
             let name = &physics.library.entries[entry].request.name;
             refuse!("`{name}` is part of equation.capacity, which cannot change during a run");
         }
-        self.with_library(physics.library.with_array(comm, entry, |grid| data.on(grid, name))?)
+        self.with_library(physics.library.with_array(comm, entry, array)?)
     }
 
     /// The true cause of an error, if that lies in the data. Collective.

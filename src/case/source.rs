@@ -24,6 +24,8 @@ pub struct Source {
     folder: std::ffi::OsString,
     text: String,
     overrides: Vec<String>,
+    /// Unless the user has never seen the text.
+    has_lines: bool,
     /// The line of each key, to three levels. A case may have thousands.
     #[serde(skip)]
     lines: OnceCell<HashMap<String, usize>>,
@@ -37,8 +39,13 @@ impl Source {
             folder: "".into(),
             text: text.into(),
             overrides: Vec::new(),
+            has_lines: true,
             lines: OnceCell::new(),
         }
+    }
+
+    pub fn from_table(name: &str, table: &Table) -> Self {
+        Self { has_lines: false, ..Self::from_text(name, &table.to_string()) }
     }
 
     /// A case file, or else the built-in case of that name.
@@ -104,7 +111,12 @@ impl Source {
         if self.is_overridden(key) {
             return format!("--set {key}");
         }
-        match self.lines.get_or_init(|| lines_of_keys(&self.text)).get(key) {
+        match self
+            .lines
+            .get_or_init(|| lines_of_keys(&self.text))
+            .get(key)
+            .filter(|_| self.has_lines)
+        {
             Some(line) => format!("{}, line {line}, {key}", self.label),
             None => format!("{}, {key}", self.label),
         }

@@ -149,7 +149,7 @@ fn solve(
         quiet: true,
         bar: false,
     };
-    let (summary, samples) = run_then(world, case, &options, |space, state| {
+    let (summary, samples) = run_then(world, case, &options, &mut || false, |space, state| {
         // Primes, so that the points do not fall into step with the cells.
         let counts = if space.dimension == 2 { [601, 599, 1] } else { [73, 71, 67] };
         let bounds = case.domain.bounds(&space.mesh);

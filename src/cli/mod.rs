@@ -20,8 +20,9 @@ use crate::{launcher, signals};
 /// What the others give the speaker to speak in, before they fail too.
 const HEAD_START: std::time::Duration = std::time::Duration::from_secs(1);
 
-/// Bounded, conservative, high-order finite elements for u_t + div f(u) = 0.
+/// Bounded, conservative, high-order finite elements for c u_t + div F = div(D grad u) + s.
 ///
+/// Here u is the unknown, c a capacity, F the flux, D a diffusivity and s a source.
 /// Start `run` or `converge` under `mpirun -n N` to use N ranks.
 #[derive(Parser)]
 #[command(name = "polder")]

@@ -15,6 +15,18 @@ const PIXELS: f64 = 720.0;
 const LEFT: i32 = 90;
 const TOP: i32 = 56;
 
+/// The width and the height of a picture of the box between two corners, and u by rows from the bottom. Collective.
+pub fn pixels(
+    bounds @ [lower, upper]: [Point; 2],
+    space: &Space,
+    u: &[f64],
+) -> ([usize; 2], Vec<f64>) {
+    let sides = [0, 1].map(|axis| upper[axis] - lower[axis]);
+    let [width, height] =
+        sides.map(|side| (PIXELS * side / sides[0].max(sides[1])).max(PIXELS / 10.0) as usize);
+    ([width, height], Grid { bounds, counts: [width, height, 1] }.sample(space, u))
+}
+
 /// Shows the box between two corners. Collective.
 pub fn write(
     path: &Path,
@@ -23,10 +35,7 @@ pub fn write(
     space: &Space,
     state: &State,
 ) -> Result<()> {
-    let sides = [0, 1].map(|axis| upper[axis] - lower[axis]);
-    let [width, height] =
-        sides.map(|side| (PIXELS * side / sides[0].max(sides[1])).max(PIXELS / 10.0) as usize);
-    let values = Grid { bounds, counts: [width, height, 1] }.sample(space, &state.u);
+    let ([width, height], values) = pixels(bounds, space, &state.u);
     let slice = if space.dimension == 3 {
         format!(", z = {}", brief(0.5 * (lower[2] + upper[2])))
     } else {

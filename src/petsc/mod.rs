@@ -35,6 +35,8 @@ pub struct Petsc {
     /// PETSc keeps pointers to its arguments.
     _arguments: (Vec<CString>, Vec<*mut c_char>),
     given: Vec<String>,
+    /// Whether it was started without the other processes, and so must end without them.
+    is_alone: bool,
 }
 
 impl Petsc {
@@ -53,21 +55,23 @@ impl Petsc {
                 .map_err(Error::input)?;
         }
         options::remember_the_users();
-        Ok(Self { _arguments: (words, pointers), given: options.to_vec() })
+        Ok(Self { _arguments: (words, pointers), given: options.to_vec(), is_alone: false })
     }
 
     /// Starts PETSc for this process alone, unless it runs already. Solvers may then be on any
     /// communicator, and no other process has to take part.
     pub fn initialize_alone() -> Result<Option<Self>> {
-        let mut is_running = sys::FALSE;
-        // SAFETY: the call only writes the flag, and needs no initialisation.
-        check(unsafe { sys::PetscInitialized(&mut is_running) })?;
-        if is_running == sys::TRUE {
+        if is_running() {
             return Ok(None);
         }
         // SAFETY: PETSc asks for this variable to be set, if at all, before it starts.
         unsafe { sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_SELF };
-        Self::initialize(&[]).map(Some)
+        let mut petsc = Self::initialize(&[])?;
+        petsc.is_alone = true;
+        // Whoever comes later, as petsc4py may, takes this for all ranks.
+        // SAFETY: PETSc has no object on it yet.
+        unsafe { sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_WORLD };
+        Ok(Some(petsc))
     }
 
     /// The user's options that nothing has read: misspelt, most likely.
@@ -79,11 +83,24 @@ impl Petsc {
 
 impl Drop for Petsc {
     fn drop(&mut self) {
-        if !ABANDONED.load(Relaxed) {
-            // SAFETY: PETSc was initialised, and whatever has its objects keeps this alive.
-            unsafe { sys::PetscFinalize() };
+        if ABANDONED.load(Relaxed) {
+            return;
+        }
+        // SAFETY: PETSc was initialised, and whatever has its objects keeps this alive.
+        unsafe {
+            if self.is_alone {
+                sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_SELF;
+            }
+            sys::PetscFinalize();
         }
     }
+}
+
+pub fn is_running() -> bool {
+    let mut is_running = sys::FALSE;
+    // SAFETY: the call only writes the flag, and needs no initialisation.
+    unsafe { sys::PetscInitialized(&mut is_running) };
+    is_running == sys::TRUE
 }
 
 static ABANDONED: AtomicBool = AtomicBool::new(false);

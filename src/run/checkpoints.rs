@@ -1,5 +1,7 @@
 //! Writes the checkpoints that the agenda asks for, and removes old ones.
 
+use std::rc::Rc;
+
 use super::Console;
 use super::observer::{Agenda, Observer};
 use crate::case::MeshSource;
@@ -8,8 +10,8 @@ use crate::output::Folder;
 use crate::output::checkpoint::{self, Fingerprint, Header};
 use crate::simulation::Simulation;
 
-pub struct Checkpoints<'a> {
-    folder: &'a Folder,
+pub struct Checkpoints {
+    folder: Rc<Folder>,
     console: Console,
     /// The step of the last one that was tried, or else the launch's first.
     last: u64,
@@ -17,14 +19,14 @@ pub struct Checkpoints<'a> {
     lacks_first: bool,
 }
 
-impl<'a> Checkpoints<'a> {
+impl Checkpoints {
     pub fn new(
         simulation: &Simulation,
-        folder: &'a Folder,
+        folder: &Rc<Folder>,
         lacks_first: bool,
         console: &Console,
     ) -> Self {
-        Self { folder, console: *console, last: simulation.state.step, lacks_first }
+        Self { folder: folder.clone(), console: *console, last: simulation.state.step, lacks_first }
     }
 
     /// Collective.
@@ -47,7 +49,7 @@ impl<'a> Checkpoints<'a> {
     }
 }
 
-impl Observer for Checkpoints<'_> {
+impl Observer for Checkpoints {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
         if !std::mem::take(&mut self.lacks_first) && !agenda.wants_checkpoint {
             return Ok(());

@@ -13,7 +13,7 @@ pub trait Observer {
         Ok(())
     }
 
-    /// When a step or an observer has failed, and the state is sound. It may not have observed that state.
+    /// When a step or an observer has failed, or the caller leaves off, and the state is sound. It may not have observed that state.
     fn rescue(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
         Ok(())
     }
@@ -24,7 +24,7 @@ pub trait Observer {
     }
 }
 
-/// What observers tell those after them. It is the same on all ranks, but for the last two fields.
+/// What observers tell those after them. It is the same on all ranks, but for the last three fields.
 pub struct Agenda {
     /// If no step is to follow.
     pub ending: Option<Ending>,
@@ -34,6 +34,8 @@ pub struct Agenda {
     pub tally: Option<Tally>,
     /// A failure of this rank alone waits here for the next reduction, which saves a step one of its own.
     pub own_outcome: Result<()>,
+    /// So does its caller's wish to stop.
+    pub is_interrupted: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::case::Case;
+use crate::error::{Result, refuse};
 
 /// The options of `polder run`. Start from `Options::default()` and set fields.
 #[derive(Clone, Debug, Default)]
@@ -40,6 +41,15 @@ pub enum Restart {
 }
 
 impl Options {
+    pub(crate) fn check(&self) -> Result<()> {
+        if self.from.is_some() && matches!(self.restart, Restart::From(_)) {
+            refuse!(
+                "--from and --restart both name a checkpoint; give one, or --from with a bare --restart"
+            );
+        }
+        Ok(())
+    }
+
     pub(crate) fn folder(&self, case: &Case) -> PathBuf {
         self.out.clone().unwrap_or_else(|| Path::new("out").join(&case.source.name))
     }

@@ -1,15 +1,17 @@
 //! Draws the last state.
 
+use std::rc::Rc;
+
 use super::observer::{Agenda, Observer};
 use crate::error::Result;
 use crate::output::{Folder, picture};
 use crate::simulation::Simulation;
 
-pub struct Picture<'a> {
-    pub folder: &'a Folder,
+pub struct Picture {
+    pub folder: Rc<Folder>,
 }
 
-impl Observer for Picture<'_> {
+impl Observer for Picture {
     fn finish(
         &mut self,
         Simulation { case, space, state, .. }: &mut Simulation,

@@ -67,14 +67,8 @@ impl Progress {
     }
 
     fn stopping(&mut self, reason: StopReason) {
-        let reason = match reason {
-            StopReason::MaxSteps => "time.max_steps is reached",
-            StopReason::WallTime => "the wall time is nearly up",
-            StopReason::Usr1 | StopReason::Terminated => "a signal asks for it",
-            StopReason::File => "the file polder.stop asks for it",
-        };
         self.clear();
-        self.console.say(format_args!("Stopping with a checkpoint: {reason}."));
+        self.console.say(format_args!("Stopping with a checkpoint: {}.", reason.in_words()));
     }
 
     fn clear(&mut self) {

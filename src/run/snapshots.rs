@@ -1,5 +1,7 @@
 //! The snapshots and the slices, and their lists. One of each makes a *frame*.
 
+use std::rc::Rc;
+
 use super::observer::{Agenda, Observer};
 use crate::case::Case;
 use crate::error::{Result, place, refuse};
@@ -8,8 +10,8 @@ use crate::law::range::hull;
 use crate::output::{Folder, Piece, Series, names, vtkhdf};
 use crate::simulation::Simulation;
 
-pub struct Snapshots<'a> {
-    folder: &'a Folder,
+pub struct Snapshots {
+    folder: Rc<Folder>,
     views: Vec<View>,
     /// The time of the next frame, once it is known.
     due: Option<f64>,
@@ -42,11 +44,11 @@ pub fn cut_slices(space: &Space, case: &Case) -> Result<Vec<Piece>> {
     Ok(pieces)
 }
 
-impl<'a> Snapshots<'a> {
+impl Snapshots {
     /// After so many frames that earlier launches have `written`. Collective.
     pub fn new(
         simulation: &Simulation,
-        folder: &'a Folder,
+        folder: &Rc<Folder>,
         slices: Vec<Piece>,
         written: u64,
     ) -> Result<Self> {
@@ -64,12 +66,13 @@ impl<'a> Snapshots<'a> {
         comm.on_root(|| {
             others.try_for_each(|stem| Series::start(folder, stem, written).map(drop))
         })?;
-        Ok(Self { folder, views, due: None })
+        Ok(Self { folder: folder.clone(), views, due: None })
     }
 }
 
-impl Observer for Snapshots<'_> {
+impl Observer for Snapshots {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+        let is_steady = simulation.has_steady_velocity();
         let Simulation { case, space, scheme, state, .. } = simulation;
         let (frames, storage) = (&mut agenda.frames, case.settings.output.storage);
         let due = self.due.replace(case.settings.next_output_time(state.time));
@@ -84,9 +87,7 @@ impl Observer for Snapshots<'_> {
             scalars: &[("u", &state.u)],
             range: hull(state.range, [state.now.min, state.now.max]),
             is_single: storage.is_single,
-            velocity: scheme
-                .derived_velocity(state.time)?
-                .zip(Some(case.physics.has_steady_velocity())),
+            velocity: scheme.derived_velocity(state.time)?.zip(Some(is_steady)),
             numbers: &[("TimeValue", state.time)],
         };
         for View { stem, slice, series } in &mut self.views {

@@ -1,22 +1,24 @@
 //! Takes the statistics over time, and writes them when the launch ends.
 
+use std::rc::Rc;
+
 use super::Console;
 use super::observer::{Agenda, Observer};
 use crate::error::{Result, brief};
 use crate::output::{Folder, Series, Tally};
 use crate::simulation::Simulation;
 
-pub struct Statistics<'a> {
-    folder: &'a Folder,
+pub struct Statistics {
+    folder: Rc<Folder>,
     /// The time and the values that were observed last, once they count.
     before: Option<(f64, Vec<f64>)>,
 }
 
-impl<'a> Statistics<'a> {
+impl Statistics {
     /// Drops a checkpoint's `tally` unless it is the one that the case asks for. Collective.
     pub fn new(
         simulation: &Simulation,
-        folder: &'a Folder,
+        folder: &Rc<Folder>,
         tally: &mut Option<Tally>,
         console: &Console,
     ) -> Result<Self> {
@@ -41,11 +43,11 @@ impl<'a> Statistics<'a> {
                 path.exists().then(|| folder.shelf.take(&path)).transpose().map(drop)
             })?;
         }
-        Ok(Self { folder, before: None })
+        Ok(Self { folder: folder.clone(), before: None })
     }
 }
 
-impl Observer for Statistics<'_> {
+impl Observer for Statistics {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
         let Simulation { case, state, .. } = simulation;
         let Some(from) = case.settings.output.statistics.filter(|&from| from <= state.time) else {
@@ -64,6 +66,7 @@ impl Observer for Statistics<'_> {
     }
 
     fn finish(&mut self, simulation: &mut Simulation, agenda: &Agenda) -> Result<()> {
+        let is_steady = simulation.has_steady_velocity();
         let (Simulation { case, space, scheme, state, .. }, Some(tally)) =
             (simulation, &agenda.tally)
         else {
@@ -71,11 +74,11 @@ impl Observer for Statistics<'_> {
         };
         // With the snapshots' velocity it has their mesh file.
         let storage = case.settings.output.storage;
-        let velocity = match storage.has_mesh_once && case.physics.has_steady_velocity() {
+        let velocity = match storage.has_mesh_once && is_steady {
             true => scheme.derived_velocity(state.time)?,
             false => None,
         };
         tally.write(&self.folder.path.join(Folder::STATISTICS), space, state, velocity, storage)?;
-        space.comm().on_root(|| Series::of_statistics(self.folder, state.time))
+        space.comm().on_root(|| Series::of_statistics(&self.folder, state.time))
     }
 }

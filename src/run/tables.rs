@@ -1,5 +1,7 @@
 //! A row in each table for each step, and their curves at the end.
 
+use std::rc::Rc;
+
 use super::Console;
 use super::observer::{Agenda, Observer};
 use super::restart::Resumed;
@@ -9,8 +11,8 @@ use crate::mesh::Description;
 use crate::output::{Contents, Folder, Records};
 use crate::simulation::{Probes, Simulation};
 
-pub struct Tables<'a> {
-    folder: &'a Folder,
+pub struct Tables {
+    folder: Rc<Folder>,
     /// On rank 0.
     records: Option<Records>,
     probes: Probes,
@@ -26,11 +28,11 @@ pub fn contents(case: &Case, mesh: &Description) -> Contents {
     }
 }
 
-impl<'a> Tables<'a> {
+impl Tables {
     /// Collective.
     pub fn new(
         simulation: &Simulation,
-        folder: &'a Folder,
+        folder: &Rc<Folder>,
         probes: Probes,
         resumed: Option<&Resumed>,
         console: &Console,
@@ -61,7 +63,7 @@ impl<'a> Tables<'a> {
             Ok(records)
         };
         let records = space.comm().agree(space.comm().is_root().then(start).transpose())?;
-        Ok(Self { folder, records, probes, recorded: state.step })
+        Ok(Self { folder: folder.clone(), records, probes, recorded: state.step })
     }
 
     /// Collective, but the outcome is this rank's own.
@@ -106,7 +108,7 @@ fn moved_probes(
     probes.iter().enumerate().filter_map(moved).unzip()
 }
 
-impl Observer for Tables<'_> {
+impl Observer for Tables {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
         if agenda.wants_checkpoint {
             return self.record_and_sync(simulation);

@@ -63,7 +63,8 @@ impl Watch {
         agenda: &mut Agenda,
     ) -> Result<()> {
         let (comm, has_stepped) = (&world.comm, timing.steps > 0);
-        let ([is_asked_to_stop, mut is_due], mut is_terminated) = (self.take_files(world), false);
+        let [is_asked_to_stop, mut is_due] = self.take_files(world);
+        let mut is_terminated = agenda.is_interrupted;
         while let Some(signal) = signals::take() {
             is_terminated |= signal == SIGTERM || signal == SIGINT;
             self.has_had_usr1 |= signal == SIGUSR1;

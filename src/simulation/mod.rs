@@ -22,6 +22,7 @@ use std::rc::Rc;
 use crate::case::{Case, Data};
 use crate::error::{Result, brief, refuse};
 use crate::fem::Space;
+use crate::formats::{Array, Grid};
 use crate::scheme::{Scheme, State};
 use crate::summary::Summary;
 use crate::world::World;
@@ -59,6 +60,8 @@ pub struct Simulation {
     pub(crate) state: State,
     pub(crate) timing: Timing,
     vigil: Vigil,
+    /// Whether its caller has changed its data.
+    has_new_data: bool,
     /// Last, since MPI and PETSc must outlive the rest.
     pub(crate) world: World,
 }
@@ -69,8 +72,13 @@ impl Simulation {
         let mut warnings = Vec::new();
         let problem = Problem::new(world, case, &mut |warning| warnings.push(warning))?;
         let mut simulation = Self::start(world, problem, Start::InitialData)?;
-        simulation.vigil.warnings.splice(..0, warnings);
+        simulation.warn_first(warnings);
         Ok(simulation)
+    }
+
+    /// Of what was seen while its problem was set up.
+    pub(crate) fn warn_first(&mut self, warnings: Vec<String>) {
+        self.vigil.warnings.splice(..0, warnings);
     }
 
     /// Collective.
@@ -90,20 +98,43 @@ impl Simulation {
         let Problem { case, space, mut timing, .. } = problem;
         let vigil = Vigil::new(&case, &space, &mut scheme, &state)?;
         timing.end_stage("scheme");
-        Ok(Self { case, space, scheme, state, timing, vigil, world: world.share() })
+        Ok(Self {
+            case,
+            space,
+            scheme,
+            state,
+            timing,
+            vigil,
+            has_new_data: false,
+            world: world.share(),
+        })
     }
 
     /// Takes one step, as long as the scheme allows. Steps land on `time.end`, on each multiple of
     /// `output.every`, and on `output.statistics.from`. If the end is `"steady"`, the one step leads there, and the time stays zero.
     pub fn step(&mut self) -> Result<()> {
+        self.check_unfinished()?;
+        self.step_until(self.case.settings.end)
+    }
+
+    pub(crate) fn check_unfinished(&self) -> Result<()> {
         if self.is_finished() {
             refuse!("the run has reached time.end, {}", brief(self.case.settings.end));
         }
-        self.step_until(self.case.settings.end)
+        Ok(())
     }
 
     /// Steps until the time is exactly `time`, which is at most `time.end`. All ranks give the same.
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
+        self.check_target(time)?;
+        while self.state.time < time {
+            self.step_until(time)?;
+        }
+        Ok(())
+    }
+
+    /// Fails unless it can advance to this time. Collective.
+    pub(crate) fn check_target(&self, time: f64) -> Result<()> {
         let (now, end) = (self.state.time, self.case.settings.end);
         let times = self.space.comm().gather_all(time);
         if let Some(time) = times.iter().find(|time| !(now..=end).contains(time)) {
@@ -112,13 +143,10 @@ impl Simulation {
         if times.iter().any(|&other| other != times[0]) {
             refuse!("cannot advance: the ranks ask for different times");
         }
-        while self.state.time < time {
-            self.step_until(time)?;
-        }
         Ok(())
     }
 
-    fn step_until(&mut self, latest: f64) -> Result<()> {
+    pub(crate) fn step_until(&mut self, latest: f64) -> Result<()> {
         let Self { case, space, scheme, state, timing, vigil, .. } = self;
         let until = case.settings.next_landing(state.time).min(latest);
         timing.begin_step(scheme.phases());
@@ -133,6 +161,10 @@ impl Simulation {
     /// Whether the state is fit to go on from, after an error.
     pub(crate) fn is_sound(&self) -> bool {
         !self.vigil.has_drifted(&self.state)
+    }
+
+    pub(crate) fn has_steady_velocity(&self) -> bool {
+        self.case.physics.has_steady_velocity() && !self.has_new_data
     }
 
     /// The time reached.
@@ -185,8 +217,17 @@ impl Simulation {
     /// Gives a field of the case's data new values, on the points or cells that it had, from now on. They are
     /// rank 0's to give. A velocity is projected as one from a file is. If it fails, the old values stay.
     pub fn set_data(&mut self, name: &str, data: Data) -> Result<()> {
+        self.set_array(name, |grid| data.on(grid, name))
+    }
+
+    /// The same with the `array` that rank 0 makes for the field's grid.
+    pub(crate) fn set_array(
+        &mut self,
+        name: &str,
+        array: impl FnOnce(&Grid) -> Result<Array>,
+    ) -> Result<()> {
         let Self { case, space, scheme, state, .. } = self;
-        let changed = case.with_data(space.comm(), name, data)?;
+        let changed = case.with_array(space.comm(), name, array)?;
         let mut change = || {
             changed.physics.library.bind(space)?;
             changed.check_divergence(space)?;
@@ -195,7 +236,7 @@ impl Simulation {
         };
         change().map_err(|error| changed.explain(space.comm(), error))?;
         self.vigil.follow(scheme.parameters());
-        self.case = changed;
+        (self.case, self.has_new_data) = (changed, true);
         Ok(())
     }
 
