@@ -148,6 +148,15 @@ class NetCdf(Sampling):
         for ranks in [1, 3]:
             self.assertLess(self.gap(SQUARE, 2, entries, "2.5 + 2*x + 3*y", ranks), 1e-12)
 
+    def test_axes_without_names_are_in_cfs_order_and_warned_of(self):
+        for [x, y], status, words in [
+            (["xi", "eta"], 0, "`xi` is taken for x and `eta` for y"),
+            (["lons", "lats"], 2, "`lons` is a longitude"),
+        ]:
+            variables = {x: (x, X, {}), y: (y, Y, {}), "f": (f"{y} {x}", X + Y[:, None], {})}
+            done = self.polder(self.reading(write(self.folder / "a.nc", variables)))
+            self.assertEqual((done.returncode, words in done.stderr), (status, True), done.stderr)
+
     def test_check_prints_the_date(self):
         name = write(self.folder / "a.nc", cf())
         text = f'mesh.file = "{name}"\ndata.f = "{name}"\ntime.end = 1\n'

@@ -10,8 +10,8 @@ pub enum Role {
     Time,
 }
 
-const LONGITUDES: [&str; 4] = ["lon", "long", "longitude", "xlong"];
-const LATITUDES: [&str; 3] = ["lat", "latitude", "xlat"];
+const LONGITUDES: [&str; 7] = ["lon", "lons", "long", "longitude", "longitudes", "rlon", "xlong"];
+const LATITUDES: [&str; 6] = ["lat", "lats", "latitude", "latitudes", "rlat", "xlat"];
 
 /// The parts of a name such as `mesh2d_node_x`.
 fn words(name: &str) -> Vec<String> {

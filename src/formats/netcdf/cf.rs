@@ -81,7 +81,7 @@ fn chosen<'a>(file: &'a File, place: &Place) -> Result<&'a Variable> {
     match File::wanted(place, file.variables.iter()).or_else(widest) {
         Some(variable) => Ok(variable),
         None => refuse!(
-            "it is NetCDF, but has no variable on a grid, no UGRID topology and no Exodus mesh"
+            "it is NetCDF, but its root group has no variable on a grid, no UGRID topology and no Exodus mesh"
         ),
     }
 }
@@ -125,6 +125,14 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
             .each_ref()
             .map(|line| line.as_ref().map_or(0.0, |line| line[(k * counts[1] + j) * counts[0] + i]))
     })?;
+    if let [Some(x), Some(y), _] = coordinates
+        && role(x).or(role(y)).is_none()
+    {
+        grid.remarks.notes.push(format!(
+            "its coordinates do not say which is x, so `{}` is taken for x and `{}` for y; give each an `axis` of X or Y",
+            x.name, y.name
+        ));
+    }
     if place.wants(&variable.name) {
         let Heading { name, components, on_cells } = axes.heading(file, variable);
         grid.arrays.push(Array { name, components, on_cells, values });
