@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import maturin
-from maturin import build_sdist, get_requires_for_build_sdist, get_requires_for_build_wheel
+from maturin import get_requires_for_build_sdist, get_requires_for_build_wheel
 
 __all__ = [
     "build_editable",
@@ -46,6 +46,11 @@ def build_wheel(
 ) -> str:
     with command_in_place():
         return str(maturin.build_wheel(wheel_directory, config_settings, metadata_directory))
+
+
+def build_sdist(sdist_directory: str, config_settings: Settings = None) -> str:
+    SCRIPTS.parent.mkdir(exist_ok=True)
+    return str(maturin.build_sdist(sdist_directory, config_settings))
 
 
 def build_editable(

@@ -44,9 +44,11 @@ class Case:
             given = os.fspath(source)
         else:
             raise InputError(f"a case is a name, a path or a dict, not {type(source).__name__}")
-        changes = _without_arrays({} if overrides is None else overrides, arrays)
+        overrides = {} if overrides is None else overrides
+        changes = _without_arrays(overrides, arrays)
+        has_other_mesh = "mesh.points" in dict(_dotted(overrides))
         fields = [key.removeprefix("data.") for key in arrays if key.startswith("data.")]
-        self._core = _core.Case(given, name, changes, fields if arrays else None)
+        self._core = _core.Case(given, name, changes, fields if arrays else None, has_other_mesh)
         self._mesh: _arrays.Mesh | str | None
         try:
             self._mesh = _arrays.mesh(arrays) if arrays else None

@@ -37,6 +37,7 @@ class Case:
         name: str,
         overrides: dict[str, object],
         fields: list[str] | None,
+        has_other_mesh: bool,
     ) -> Case: ...
     @property
     def name(self) -> str: ...

@@ -19,11 +19,13 @@ impl Case {
         name: &str,
         overrides: &Bound<PyDict>,
         fields: Option<Vec<String>>,
+        has_other_mesh: bool,
     ) -> PyResult<Self> {
         let outline = match source.cast() {
             Ok(tables) => Outline::of(name, &table(tables)?),
             Err(_) => Outline::find(&source.extract::<PathBuf>()?).map_err(raised)?,
         };
+        let outline = if has_other_mesh { outline.with_other_mesh() } else { outline };
         Ok(Self(Mutex::new(outline.checked(table(overrides)?, fields).map_err(raised)?)))
     }
 

@@ -47,6 +47,11 @@ impl Outline {
         Self(Source::from_table(name, tables))
     }
 
+    /// Without the mesh that it names, as after `--set mesh.file`.
+    pub fn with_other_mesh(self) -> Self {
+        Self(self.0.with_other_mesh())
+    }
+
     /// With `overrides` of its keys; and, if it will have a mesh from memory, the names of the `fields` on that.
     pub fn checked(self, overrides: Table, fields: Option<Vec<String>>) -> Result<Self> {
         let assignment = |(key, value): (String, Value)| format!("{key}={value}");

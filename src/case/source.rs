@@ -14,6 +14,7 @@ use crate::error::{Error, Result, refuse, suggestion};
 use crate::text;
 
 const MAX_BYTES: u64 = 4 << 20;
+const SHAPE_KEYS: [&str; 7] = ["shape", "size", "center", "radius", "lower", "upper", "hole"];
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Source {
@@ -26,6 +27,8 @@ pub struct Source {
     overrides: Vec<String>,
     /// Unless the user has never seen the text.
     has_lines: bool,
+    /// Whether a mesh from memory takes the place of the text's.
+    has_other_mesh: bool,
     /// The line of each key, to three levels. A case may have thousands.
     #[serde(skip)]
     lines: OnceCell<HashMap<String, usize>>,
@@ -40,6 +43,7 @@ impl Source {
             text: text.into(),
             overrides: Vec::new(),
             has_lines: true,
+            has_other_mesh: false,
             lines: OnceCell::new(),
         }
     }
@@ -90,6 +94,10 @@ impl Source {
         self
     }
 
+    pub fn with_other_mesh(self) -> Self {
+        Self { has_other_mesh: true, ..self }
+    }
+
     /// A path from the file is relative to the file. One from the command line is relative to
     /// the working directory, if it is found there.
     pub fn resolve(&self, key: &str, path: &str) -> PathBuf {
@@ -124,6 +132,11 @@ impl Source {
 
     pub(super) fn read(&self) -> Result<CaseFile> {
         let mut table: Table = self.text.parse().map_err(|error| self.explain_syntax(&error))?;
+        if let Some(Value::Table(mesh)) = table.get_mut("mesh").filter(|_| self.has_other_mesh) {
+            mesh.retain(|key, _| {
+                !SHAPE_KEYS.contains(&key) && !["file", "scale", "plane"].contains(&key)
+            });
+        }
         for assignment in &self.overrides {
             self.apply(assignment, &mut table)?;
         }
@@ -192,7 +205,7 @@ impl Source {
         }
         // A choice on the command line displaces the file's rival choice.
         let displaced: &[&str] = match (key, value.as_str()) {
-            ("mesh.file", _) => &["shape", "size", "center", "radius", "lower", "upper", "hole"],
+            ("mesh.file", _) => &SHAPE_KEYS,
             ("mesh.shape", Some(word)) if word.eq_ignore_ascii_case("disk") => {
                 &["file", "lower", "upper", "hole"]
             }

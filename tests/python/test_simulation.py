@@ -71,6 +71,14 @@ def test_arrays_are_taken_as_numpy_would_take_them(comm):
         assert solve(*arrays) == solve()
 
 
+def test_arrays_replace_a_cases_mesh_or_only_carry_its_data(comm):
+    replaced = polder.Case("wave", {"mesh.points": 2 * POINTS, "mesh.cells": CELLS})
+    assert polder.Simulation(replaced).summary()["measure"] == pytest.approx(4)
+    run = polder.Simulation(channel(mesh={"shape": "rectangle", "upper": [1, 0.5], "size": 0.2}))
+    run.advance_to(0.2)
+    assert run.summary()["sides"]["inlet"] == pytest.approx(-0.1, 1e-8)
+
+
 def test_a_case_keeps_its_own_copy_of_the_arrays(comm):
     velocity = EAST.copy()
     case = channel(velocity=velocity)
