@@ -41,9 +41,9 @@ MOST_NODES = {
         "kpp": [14e3, 14e3, 50e3],
     },
     "validate": {
-        "smooth": [75e3, 36e3, 700e3],
+        "smooth": [75e3, 36e3, 160e3],
         "rotation": [39e3, 18e3, 40e3],
-        "burgers": [33e3, 33e3, 60e3],
+        "burgers": [33e3, 33e3, 33e3],
         "kpp": [50e3, 50e3, 50e3],
     },
     "full": {case: [math.inf] * 3 for case in AREA_AND_PERIMETER},
