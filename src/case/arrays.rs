@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::{Case, Source};
 use crate::data::Request;
-use crate::error::{Result, refuse};
+use crate::error::{Result, place, refuse};
 use crate::formats::{Array, Grid, Shape};
 use crate::parallel::Comm;
 use crate::world::World;
@@ -99,6 +99,12 @@ impl Data<'_> {
                 values.len()
             );
         };
+        // A file may lack values that the mesh does not need. From memory, that is a fault of the caller's.
+        if let Some(at) = values.iter().position(|value| !value.is_finite()) {
+            let row = at / components;
+            let x = if on_cells { grid.centre(row) } else { grid.points[row] };
+            refuse!("`{name}` is {} at {}", values[at], place(&x[..grid.dimension()]));
+        }
         Ok(Array { name: name.into(), components, on_cells, values: values.to_vec() })
     }
 }
