@@ -14,12 +14,12 @@ class Sampling(unittest.TestCase):
 
     def polder(self, text, ranks=1, command="run"):
         (self.folder / "c.toml").write_text(text + "\n")
-        launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] if ranks > 1 else []
+        launcher = ["mpirun", "-n", str(ranks)] if ranks > 1 else []
         words = ["--overwrite", "--set", "output.picture=false"] if command == "run" else []
         return subprocess.run(
             [*launcher, os.environ["POLDER"], command, "c.toml", *words],
             cwd=self.folder,
-            env={**os.environ, "OMPI_MCA_pml": "ob1"},
+            env={**os.environ, "OMPI_MCA_pml": "ob1", "OMPI_MCA_rmaps_base_oversubscribe": "1"},
             capture_output=True,
             text=True,
             check=False,
