@@ -47,7 +47,10 @@ def reals(given: object, what: str) -> Reals:
 
 def indices(given: object, what: str) -> NDArray[np.uint64]:
     array = numbers(given, what)
-    refuse_any((array < 0) | (array % 1 != 0), array, what, "a whole number, from 0")
+    is_bad = array < 0
+    if array.dtype.kind == "f":
+        is_bad |= (array % 1 != 0) | (array > np.float64(2**53))
+    refuse_any(is_bad, array, what, "a whole number, from 0")
     return np.require(array, np.uint64, ["C", "A"])
 
 

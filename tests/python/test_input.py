@@ -32,6 +32,7 @@ BAD_ARRAYS = {
     "cell 5 has the corner 81": {"cells": changed(CELLS, (5, 2), 81)},
     "mesh.cells[5, 2] is -1": {"cells": changed(CELLS, (5, 2), -1)},
     "mesh.cells[5, 2] is 0.5": {"cells": changed(CELLS, (5, 2), 0.5)},
+    "mesh.cells[5, 2] is 1e+30": {"cells": changed(CELLS, (5, 2), 1e30)},
     "there are 0 corners": {"cells": []},
     "plane": {"points": np.c_[POINTS, POINTS[:, 0] ** 2]},
     "`U` has 80 rows, but there are 81 points and 128 cells": {"velocity": EAST[1:]},
