@@ -6,8 +6,9 @@
 
 unsigned ucp_worker_progress(void *worker) {
     static unsigned (*progress)(void *);
+    /* By name, since Python loads libraries where RTLD_NEXT does not look. */
     if (!progress)
-        progress = dlsym(RTLD_NEXT, "ucp_worker_progress");
+        progress = dlsym(dlopen("libucp.so.0", RTLD_LAZY), "ucp_worker_progress");
     unsigned events = progress(worker);
     if (!events)
         sched_yield();
