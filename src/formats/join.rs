@@ -1,6 +1,7 @@
 //! One grid of several pieces.
 
 use super::grid::{Array, Doubles, Grid};
+use super::nodes::degree_of;
 use crate::error::{Result, refuse};
 use crate::mesh::BoxTree;
 use crate::mesh::geometry::{Point, centroid};
@@ -19,6 +20,16 @@ impl Grid {
     /// A grid as it was read, checked and with its ghosts hidden.
     pub fn finished(self) -> Result<Self> {
         let mut grid = self.checked()?;
+        for (shape, nodes) in (0..grid.cells.len()).map(|cell| grid.cell(cell)) {
+            let has_extra = shape.corners().is_some_and(|own| nodes.len() > own);
+            if has_extra && degree_of(shape, nodes.len()).is_none() {
+                refuse!(
+                    "a cell has {} points, which no {} has",
+                    nodes.len(),
+                    format!("{shape:?}").to_lowercase()
+                );
+            }
+        }
         for marks in grid.arrays.extract_if(.., |own| is_ghosts(&own.name)).collect::<Vec<_>>() {
             let has = |index: usize, bits: u8| marks.values[index] as u8 & bits != 0;
             if marks.on_cells {

@@ -255,6 +255,19 @@ fn what_is_not_read_is_named() {
 }
 
 #[test]
+fn a_cell_with_a_point_too_many_is_refused() {
+    let job = case("legacy-string").set("data.f=a.vtk");
+    job.write(
+        "a.vtk",
+        "# vtk DataFile Version 3.0\n-\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 4 float\n0 0 0 1 0 0 1 1 0 0 1 0
+        CELLS 1 5\n4 0 1 2 3\nCELL_TYPES 1\n5\nPOINT_DATA 4\nFIELD all 1\nf 1 4 float\n1 3 6 4\n",
+    );
+    for ranks in [1, 3] {
+        job.on(ranks).fails(2, "4 points, which no triangle has");
+    }
+}
+
+#[test]
 fn other_projects_netcdf_gives_what_is_expected_of_it() {
     let Some(folder) = shared("public-netcdf") else { return };
     crate::data::assert_expected(&folder);
