@@ -12,6 +12,8 @@ use crate::launcher;
 use crate::petsc::{self, Petsc};
 use crate::world::{self, World};
 
+const CAUGHT_SIGNALS: &str = "OMPI_MCA_opal_signal";
+
 /// Those of the two that nobody else had started. Dropping it ends them.
 pub struct Host {
     petsc: Option<Petsc>,
@@ -96,6 +98,10 @@ unsafe fn start_mpi() -> Option<Universe> {
     unsafe {
         launcher::leave_if_serial();
         launcher::start_lightly_if_alone();
+        // The signals that Open MPI would catch, to print a stack trace. They are the program's.
+        if env::var_os(CAUGHT_SIGNALS).is_none() {
+            env::set_var(CAUGHT_SIGNALS, "");
+        }
     }
     let is_alone = launcher::launch().is_none();
     let (universe, _) = mpi::initialize_with_threading(Threading::Serialized)?;

@@ -99,20 +99,29 @@ def test_it_lives_with_others_in_any_order(script, ranks, order):
     assert script(code) == ""
 
 
-def test_it_starts_nothing_until_it_must_and_takes_no_signal(script):
+def test_it_takes_no_signal(script):
     script(f"""
-        import re, pathlib, mpi4py, polder
+        import pathlib, polder
         def caught():
-            return re.search("SigCgt:.*", pathlib.Path("/proc/self/status").read_text())[0]
+            status = pathlib.Path("/proc/self/status").read_text()
+            # The higher ones are the C library's, for its threads.
+            return int(status.split("SigCgt:")[1].split()[0], 16) % 2**31
+        before = caught()
+        polder.run({BURGERS}, quiet=True)
+        assert caught() == before
+    """)
+
+
+def test_it_starts_nothing_until_it_must_and_outlives_mpi(script):
+    script(f"""
+        import mpi4py, polder
         mpi4py.rc.initialize = False
         from mpi4py import MPI
         case = {BURGERS}
         assert not MPI.Is_initialized()
         MPI.Init()
-        before = caught()
         run = polder.Simulation(case, comm=MPI.COMM_WORLD)
         run.advance_to(0.2)
-        assert caught() == before
         MPI.Finalize()
         for call in [run.step, lambda: polder.Simulation(case)]:
             try:
