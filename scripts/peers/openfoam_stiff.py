@@ -109,7 +109,9 @@ def write_case(case: Path, flow: meshio.Mesh, kappa: float) -> tuple[Indices, Re
     inlet = f"inlet {{ {mixed} valueFraction {listed(fraction)}; }}"
     field("phi", "surfaceScalarField", "0 3 -1", listed(flux[inner]), given)
     field("U", "volVectorField", "0 1 -1", "uniform (0 0 0)", free)
-    field("T", "volScalarField", "0 0 0", "uniform 0", f"{free} {inlet}")
+    # From exactly zero, the first residual is in the inlet's cells alone, and BiCGStab breaks down.
+    dust = 1e-12 * np.random.default_rng(0).random(len(loops))
+    field("T", "volScalarField", "0 0 0", listed(dust), f"{free} {inlet}")
     return left[sides["outlet"]], flux[sides["outlet"]] / flux[sides["outlet"]].sum()
 
 
