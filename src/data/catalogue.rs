@@ -16,6 +16,8 @@ use crate::mesh::geometry::{Point, bounding_box, distance};
 const BYTES_PER_SIMPLEX: usize = 200;
 /// If so many frames lack an array and none has it, it is not looked for further.
 const MOST_LACKING: usize = 16;
+/// The cells of a grid that takes about ten megabytes.
+const MOST_KEPT: usize = 100_000;
 /// Of the grid's size: points that move less stay where they are.
 const MOVED: f64 = 1e-3;
 
@@ -58,6 +60,8 @@ pub struct Survey {
     moves: bool,
     /// The most that a frame's values take, once they are dealt.
     bytes_of_values: f64,
+    /// That of a steady field, with its frame, if it is small enough to be kept until it is dealt.
+    pub grid: Option<(usize, Grid)>,
 }
 
 impl Survey {
@@ -166,7 +170,10 @@ impl Survey {
                 .zip(found)
                 .for_each(|(known, own)| *known = known.take().or(own));
         }
-        Ok(Some(identity(&grid, simplices, array)))
+        let checksum = identity(&grid, simplices, array);
+        let is_kept = timeline.is_steady() && grid.cells.len() <= MOST_KEPT;
+        self.grid = is_kept.then_some((index, grid));
+        Ok(Some(checksum))
     }
 }
 

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::overlap::{overlaps, snapped};
-use super::part::{Dealt, Part};
+use super::part::{Dealt, Part, Recent};
 use super::whole::{Outline, Target, Whole};
 use crate::error::Result;
 use crate::fem::{Basis, Space};
@@ -109,11 +109,11 @@ impl Dealer {
         let mut margins: Vec<f64> = self.balls.iter().map(first).collect();
         let (part, hands) = self.deal_within(&margins, whole, outline);
 
-        let (mut is_short, mut hits) = (false, Vec::new());
+        let (mut is_short, mut hits, mut recent) = (false, Vec::new(), Recent::default());
         for (margin, &(centre, radius)) in margins.iter_mut().zip(&self.balls) {
             if *margin < self.slack {
                 hits.clear();
-                let gap = part.locate(0, centre, &mut hits).unwrap_or(f64::INFINITY);
+                let gap = part.locate(0, centre, &mut recent, &mut hits).unwrap_or(f64::INFINITY);
                 is_short |= gap + radius > *margin;
                 *margin = (gap + radius).clamp(*margin, self.slack);
             }

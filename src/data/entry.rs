@@ -11,7 +11,7 @@ use super::record::Record;
 use super::request::Request;
 use super::whole::Whole;
 use crate::error::Result;
-use crate::formats::{self, Frame};
+use crate::formats::{self, Frame, Grid};
 use crate::parallel::Comm;
 
 pub const OPENED: &str = "a run opens its data first";
@@ -25,6 +25,8 @@ pub struct Entry {
     pub(super) frames: Vec<Frame>,
     /// On rank 0: the file, and those that it names.
     pub files: Vec<PathBuf>,
+    /// On rank 0: a frame that need not be read again.
+    surveyed: RefCell<Option<(usize, Grid)>>,
     pub(super) resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
     /// On rank 0: what the first frames have shown the user, as they were dealt.
     pub(super) notes: RefCell<Vec<String>>,
@@ -33,8 +35,8 @@ pub struct Entry {
 impl Entry {
     /// Its file is not opened yet.
     pub(super) fn new(request: Request) -> Self {
-        let (frames, files, resident, notes) = Default::default();
-        Self { request, catalogue: None, frames, files, resident, notes }
+        let (frames, files, surveyed, resident, notes) = Default::default();
+        Self { request, catalogue: None, frames, files, surveyed, resident, notes }
     }
 
     /// Collective.
@@ -70,6 +72,7 @@ impl Entry {
             .as_ref()
             .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |own| own.frames())?;
         let catalogue = survey.run(&self.request, name, end, &self.frames);
+        self.surveyed = survey.grid.take().into();
         self.files = place.map_or_else(Vec::new, |place| place.files());
         catalogue
     }
@@ -93,8 +96,14 @@ impl Entry {
     ) -> Result<Dealt> {
         let (request, catalogue) = (&self.request, self.catalogue.as_ref().expect(OPENED));
         let read = |frame: &Frame| {
-            let (grid, _) = request.grid(frame)?;
-            catalogue.check_unchanged(request, (index, frame), &grid)?;
+            let grid = match self.surveyed.take() {
+                Some((known, grid)) if known == index => grid,
+                _ => {
+                    let (grid, _) = request.grid(frame)?;
+                    catalogue.check_unchanged(request, (index, frame), &grid)?;
+                    grid
+                }
+            };
             Whole::new(request, grid, &catalogue.array, dealer.mesh)
         };
         let mut whole = dealer.comm.agree(self.frames.get(index).map(read).transpose())?;
@@ -110,7 +119,7 @@ impl Entry {
 
 /// Does with a grid all that rank 0 does before it deals, for the fuzzer.
 #[cfg(fuzzing)]
-pub fn rehearse(grid: formats::Grid) {
+pub fn rehearse(grid: Grid) {
     let Some(name) = grid.arrays.first().map(|own| own.name.clone()) else { return };
     let request = Request::from_memory(&name, String::new(), Rc::new(grid.clone()));
     let frames = Vec::from_iter(request.frame.clone());

@@ -17,11 +17,12 @@ pub const COVERED: u8 = 2;
 pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
     let holds = |simplex: &Simplex, x: Point| simplex.barycentric(x).iter().all(|&own| own > -1e-9);
     let (simplices, mut marks) = (part.simplices(), vec![0; part.simplices().len()]);
+    let centres: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
     for cell in cells {
         let centre = part.at_level(centroid(cell.vertices()));
         part.near(bounding_box(cell.vertices()), |index| {
             let (simplex, mark) = (&simplices[index as usize], &mut marks[index as usize]);
-            if *mark != COVERED && holds(cell, centroid(simplex.vertices())) {
+            if *mark != COVERED && holds(cell, centres[index as usize]) {
                 *mark = COVERED;
             } else if *mark == 0
                 && simplex

@@ -1,16 +1,19 @@
 //! One rank's part of a frame: the cells around its own, and the values on them.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use super::curved::SHAPES;
 use super::element::Element;
 use crate::fem::Basis;
 use crate::mesh::BoxTree;
-use crate::mesh::geometry::{Point, Simplex, bounding_box, difference, distance, widened};
+use crate::mesh::geometry::{Point, Simplex, bounding_box, difference, distance, norm, widened};
 
 /// A point this far outside a cell, in its heights, is on its surface.
 const ROUNDING: f64 = 1e-11;
+/// Of the slack: the width of a [spot](Recent).
+const SPOT: f64 = 1e-7;
 /// Where nodes have no value, the others stand in for them as long as they have this much of the weight. So a mesh may reach
 /// past the coast of a model's mask, which is half way, and not up to the missing node itself.
 const LEAST_WEIGHT: f64 = 0.25;
@@ -23,6 +26,16 @@ pub struct Part {
     level: Option<f64>,
     /// A point may be this far outside, or else a cell's width.
     slack: f64,
+}
+
+/// The cells around the last few *spots*, which are the boxes of a very fine lattice. The mesh's cells sample each node
+/// from a hair inside themselves, so one search of the tree serves all of those.
+pub struct Recent(Vec<(Option<Point>, Vec<u32>)>);
+
+impl Default for Recent {
+    fn default() -> Self {
+        Self(vec![Default::default(); 256])
+    }
 }
 
 enum Cells {
@@ -149,9 +162,15 @@ impl Part {
 
     /// Adds all the cells that have a point, or else the nearest. They are in the file's order, so that ranks agree on the
     /// nodes that they share. Returns the point's distance from them, unless that is too great.
-    pub fn locate(&self, point: u32, x: Point, hits: &mut Vec<Hit>) -> Option<f64> {
+    pub fn locate(
+        &self,
+        point: u32,
+        x: Point,
+        recent: &mut Recent,
+        hits: &mut Vec<Hit>,
+    ) -> Option<f64> {
         let (first, x) = (hits.len(), self.at_level(x));
-        self.tree.meeting(widened([x, x], ROUNDING * self.slack), |cell| {
+        for &cell in self.around(x, recent) {
             let at = match &self.cells {
                 Cells::Straight(simplices, _) => Some(simplices[cell as usize].barycentric(x))
                     .filter(|all| all.iter().all(|&lambda| lambda >= -ROUNDING)),
@@ -163,8 +182,7 @@ impl Part {
                 }
             };
             hits.extend(at.map(|at| Hit { point, cell, at }));
-        });
-        hits[first..].sort_unstable_by_key(|hit| hit.cell);
+        }
         if hits.len() > first {
             return Some(0.0);
         }
@@ -182,6 +200,21 @@ impl Part {
         let (gap, hit, _) = nearest.filter(|&(gap, _, width)| gap <= width.max(self.slack))?;
         hits.push(hit);
         Some(gap)
+    }
+
+    /// The cells whose bounds meet a point's spot, in the file's order.
+    fn around<'a>(&self, x: Point, Recent(known): &'a mut Recent) -> &'a [u32] {
+        let width = SPOT * self.slack;
+        let spot = x.map(|x| (x / width).round() * width);
+        let slot = FxBuildHasher.hash_one(spot.map(f64::to_bits)) as usize % known.len();
+        let (last, cells) = &mut known[slot];
+        if last.replace(spot) != Some(spot) {
+            let margin = width + 4.0 * f64::EPSILON * norm(spot);
+            cells.clear();
+            self.tree.meeting(widened([spot; 2], margin), |cell| cells.push(cell));
+            cells.sort_unstable();
+        }
+        cells
     }
 
     /// A point's distance from a cell, the nearest place in that, and the cell's width.

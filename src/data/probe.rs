@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::Library;
-use super::part::{Dealt, Hit, Part};
+use super::part::{Dealt, Hit, Part, Recent};
 use crate::fem::component_at;
 use crate::simd::clip;
 
@@ -78,10 +78,10 @@ impl Probe {
             located.remove(&self.entry);
         }
         let Located { hits, .. } = located.entry(self.entry).or_insert_with(|| {
-            let mut hits = Vec::with_capacity(count);
+            let (mut hits, mut recent) = (Vec::with_capacity(count), Recent::default());
             for point in 0..count {
                 let x = component_at(&self.points.x, count, point);
-                if part.locate(point as u32, x, &mut hits).is_none() {
+                if part.locate(point as u32, x, &mut recent, &mut hits).is_none() {
                     self.library.fail_outside(self.entry, x);
                 }
             }

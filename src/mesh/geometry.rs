@@ -85,7 +85,8 @@ impl Simplex {
     /// ∂x/∂ξ by columns; a triangle's third column is the unit normal of its plane.
     fn jacobian(&self) -> [Point; 3] {
         let edge = |a: usize| difference(self.corners[a + 1], self.corners[a]);
-        [0, 1, 2].map(|a| if a < self.dimension { edge(a) } else { [0.0, 0.0, 1.0] })
+        let column = |a: usize| if a < self.dimension { edge(a) } else { [0.0, 0.0, 1.0] };
+        [column(0), column(1), column(2)]
     }
 
     /// Positive if the vertices turn anticlockwise, or by the right hand.
@@ -121,10 +122,13 @@ impl Simplex {
 
     /// λ_v at a point, for each vertex v.
     pub fn barycentric(&self, x: Point) -> [f64; 4] {
-        let offset = difference(x, self.corners[0]);
-        let mut lambda = self.barycentric_gradients().map(|gradient| dot(gradient, offset));
-        lambda[0] += 1.0;
-        lambda
+        let ([a, b, c], offset) = (self.jacobian(), difference(x, self.corners[0]));
+        let (normal, across) = (cross(a, b), cross(c, offset));
+        let determinant = dot(normal, c);
+        // ξ, by Cramer's rule.
+        let [first, second] = [dot(b, across) / determinant, -dot(a, across) / determinant];
+        let third = if self.dimension == 3 { dot(normal, offset) / determinant } else { 0.0 };
+        [1.0 - first, first - second, second - third, third]
     }
 
     /// The barycentric coordinates of its point that is nearest to `x`. It may be of any dimension.

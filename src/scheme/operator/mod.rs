@@ -243,10 +243,9 @@ impl Operator {
         Ok((open == 0.0).then_some([net, gross]))
     }
 
-    /// Fails if a term's data are not finite. Collective.
+    /// Fails if the data of a term other than the velocity are not finite. Collective.
     pub fn check_finite(&mut self, At { regime, u, t }: At) -> Result<()> {
         let comm = self.space.halo.comm.clone();
-        comm.agree(self.transport.check_finite(t))?;
         self.diffusion(t)?;
         comm.agree(self.reaction.as_mut().map_or(Ok(()), |reaction| reaction.check_finite(u, t)))?;
         comm.agree(self.sides.check_finite(&self.transport.moment(regime, u, t)?))
