@@ -14,7 +14,7 @@ pub struct Session {
     /// Until its results are complete.
     launch: Option<Launch>,
     /// Why it takes no more steps, if it writes results and has ended before `time.end`.
-    stopped: Option<&'static str>,
+    stopped: Option<String>,
     /// For all that writes nothing.
     pub simulation: Simulation,
 }
@@ -85,8 +85,8 @@ impl Session {
     }
 
     fn step_until(&mut self, latest: f64) -> Result<()> {
-        if let Some(reason) = self.stopped {
-            return Err(Error::failure(format!("the run has stopped with a checkpoint: {reason}")));
+        if let Some(reason) = &self.stopped {
+            return Err(Error::failure(format!("the run has stopped {reason}")));
         }
         let Self { launch, simulation, .. } = self;
         let outcome = simulation.step_until(latest).map_err(|error| match launch {
@@ -100,14 +100,16 @@ impl Session {
     fn observe(&mut self) -> Result<()> {
         let Self { launch: slot, stopped, simulation } = self;
         let Some(mut launch) = slot.take() else { return Ok(()) };
-        *stopped = Some("its results could not be written");
+        *stopped = Some("since its results could not be written".into());
         match launch.observe(simulation, false)? {
             None => (*slot, *stopped) = (Some(launch), None),
             Some(ending) => {
                 launch.finish(simulation, ending)?;
                 *stopped = match ending {
                     Ending::Finished => None,
-                    Ending::Stopped(reason) => Some(reason.in_words()),
+                    Ending::Stopped(reason) => {
+                        Some(format!("with a checkpoint: {}", reason.in_words()))
+                    }
                 };
             }
         }
@@ -119,7 +121,7 @@ impl Session {
         let Some(launch) = self.launch.take().filter(|_| self.simulation.is_sound()) else {
             return Ok(());
         };
-        self.stopped = Some("it was closed");
+        self.stopped = Some("since it was closed".into());
         launch.leave_off(&mut self.simulation).map(drop)
     }
 
