@@ -7,6 +7,7 @@ const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Initialized|Finalize|GetVers
     |PetscOptions(HasName|SetValue|ClearValue|LeftGet|LeftRestore)\
     |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
     |Mat(AssemblyBegin|AssemblyEnd|ZeroEntries|CreateShell|ShellSetOperation|ShellGetContext)\
+    |Mat(CreateSeqAIJWithArrays|GetOrdering)|IS(GetIndices|RestoreIndices|Destroy)\
     |Mat(SetPreallocationCOO|SetValuesCOO)|KSP(SetReusePreconditioner|GetTolerances)\
     |Vec(PlaceArray|ResetArray|GetArrayRead|RestoreArrayRead|GetArray|RestoreArray|Destroy)\
     |KSP(Create|SetOperators|SetTolerances|SetOptionsPrefix|SetFromOptions|SetUp|Solve|Destroy)\

@@ -1,17 +1,29 @@
 //! The pairs of nodes that share a cell: where an assembled matrix has entries.
 //!
-//! A matrix is a plain vector of those entries, row by row. It holds this rank's cells alone, so the ranks'
-//! rows add up at the nodes that they share.
-
-use std::ops::Range;
+//! A matrix is a plain vector of those entries. It holds this rank's cells alone, so the ranks' rows add up at the
+//! nodes that they share.
+//!
+//! The layout is Kreutzer and others' SELL-C-σ (2014). Rows of about one length make a *slice*, whose entries alternate
+//! between them, so that a product works on all at once. A shorter row is filled up with zeros on its diagonal.
 
 use super::Space;
 use crate::parallel::Halo;
+use crate::simd::vectorised;
+
+/// The rows of a slice.
+const LANES: usize = 4;
+/// Rows are sorted by length among so many, which stay in the cache together.
+const WINDOW: usize = 256;
 
 pub struct Pattern {
+    /// The rows of each. The last is filled up with empty ones.
+    slices: Vec<[u32; LANES]>,
+    /// Where each slice's `columns` start.
     starts: Vec<u32>,
     /// Rising within a row.
-    columns: Vec<u32>,
+    columns: Vec<[u32; LANES]>,
+    /// For each row, the place of its first entry, and how many it has.
+    rows: Vec<[u32; 2]>,
 }
 
 impl Pattern {
@@ -28,70 +40,130 @@ impl Pattern {
             }
         }
 
-        let (mut starts, mut columns) = (vec![0], Vec::new());
-        let mut last_row = vec![usize::MAX; space.len()];
-        for (i, own) in ends.windows(2).enumerate() {
-            let nodes = around[own[0]..own[1]].iter().flat_map(|&at| cells.nodes_of(at as usize));
-            let new = nodes.filter(|&j| std::mem::replace(&mut last_row[j], i) != i);
-            columns.extend(new.map(|j| j as u32));
-            columns[starts[i] as usize..].sort_unstable();
-            starts.push(u32::try_from(columns.len()).expect("the part's size has been checked"));
+        let (mut slices, mut starts, mut columns) = (Vec::new(), vec![0], Vec::new());
+        let (mut rows, mut last_row) = (vec![[0; 2]; space.len()], vec![usize::MAX; space.len()]);
+        let (mut window, mut found) = (Vec::new(), Vec::new());
+        for first in (0..space.len()).step_by(WINDOW) {
+            for i in first..space.len().min(first + WINDOW) {
+                let (start, own) = (found.len(), &around[ends[i]..ends[i + 1]]);
+                let nodes = own.iter().flat_map(|&cell| cells.nodes_of(cell as usize));
+                let new = nodes.filter(|&j| std::mem::replace(&mut last_row[j], i) != i);
+                found.extend(new.map(|j| j as u32));
+                found[start..].sort_unstable();
+                window.push((i, start..found.len()));
+            }
+            window.sort_by_key(|(_, own)| own.len());
+            for slice in window.chunks(LANES) {
+                let own = std::array::from_fn(|lane| slice[lane % slice.len()].0 as u32);
+                let start = columns.len();
+                columns.resize(start + slice[slice.len() - 1].1.len(), own);
+                for (lane, (i, own)) in slice.iter().enumerate() {
+                    rows[*i] = [start * LANES + lane, own.len()]
+                        .map(|own| u32::try_from(own).expect("the part's size has been checked"));
+                    let places = columns[start..].iter_mut();
+                    places.zip(&found[own.clone()]).for_each(|(to, &j)| to[lane] = j);
+                }
+                slices.push(own);
+                starts.push(columns.len() as u32);
+            }
+            window.clear();
+            found.clear();
         }
         columns.shrink_to_fit();
-        Self { starts, columns }
+        Self { slices, starts, columns, rows }
     }
 
     /// A matrix of zeros.
     pub fn zeros(&self) -> Vec<f64> {
-        vec![0.0; self.columns.len()]
+        vec![0.0; LANES * self.columns.len()]
     }
 
     pub fn rows(&self) -> usize {
-        self.starts.len() - 1
+        self.rows.len()
     }
 
-    /// The places of a row's entries.
+    /// The column and the place of each of a row's entries.
     #[inline(always)]
-    pub fn row(&self, i: usize) -> Range<usize> {
-        self.starts[i] as usize..self.starts[i + 1] as usize
+    pub fn row(&self, i: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        let ([first, count], columns) = (self.rows[i], self.columns.as_flattened());
+        let places = (0..count as usize).map(move |entry| first as usize + LANES * entry);
+        places.map(|place| (columns[place] as usize, place))
     }
 
-    /// Each entry's column.
-    pub fn columns(&self) -> &[u32] {
-        &self.columns
-    }
-
-    /// Each entry's row and column.
+    /// The row and the column at each place, with those that only fill up.
     pub fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
-        (0..self.rows())
-            .flat_map(|i| self.columns[self.row(i)].iter().map(move |&j| [i, j as usize]))
+        self.slices.iter().zip(self.starts.windows(2)).flat_map(|(rows, ends)| {
+            let columns = self.columns[ends[0] as usize..ends[1] as usize].as_flattened();
+            rows.iter().cycle().zip(columns).map(|(&i, &j)| [i as usize, j as usize])
+        })
     }
 
     /// Where the entry of two nodes of a cell is.
     #[inline(always)]
     pub fn place(&self, i: usize, j: usize) -> usize {
-        let row = self.row(i);
-        row.start + self.columns[row].partition_point(|&column| (column as usize) < j)
+        let [first, count] = self.rows[i].map(|own| own as usize);
+        let row = &self.columns[first / LANES..][..count];
+        first + LANES * row.partition_point(|own| (own[first % LANES] as usize) < j)
     }
 
-    /// y_i += Σ_j A_ij `x(i, j)`
+    /// y_i += Σ_j `term`(the `matrices`' entries ij, the `fields` at i, the same at j), which is zero where the
+    /// entries are.
     #[inline(always)]
-    pub fn multiply_add(&self, matrix: &[f64], x: impl Fn(usize, usize) -> f64, y: &mut [f64]) {
-        let (mut matrix, mut columns) = (matrix, &self.columns[..]);
-        for ((i, y), ends) in y.iter_mut().enumerate().zip(self.starts.windows(2)) {
-            let (entries, nodes);
-            (entries, matrix) = matrix.split_at((ends[1] - ends[0]) as usize);
-            (nodes, columns) = columns.split_at(entries.len());
-            *y += entries
-                .iter()
-                .zip(nodes)
-                .fold(0.0, |sum, (entry, &j)| sum + entry * x(i, j as usize));
-        }
+    pub fn sum_rows<const M: usize, const F: usize>(
+        &self,
+        matrices: [&[f64]; M],
+        fields: [&[f64]; F],
+        term: impl Fn([f64; M], [f64; F], [f64; F]) -> f64,
+        y: &mut [f64],
+    ) {
+        assert!(fields.iter().all(|field| field.len() >= self.rows()));
+        let matrices = matrices.map(|matrix| matrix.as_chunks::<LANES>().0);
+        assert!(matrices.iter().all(|matrix| matrix.len() >= self.columns.len()));
+        vectorised(
+            #[inline(always)]
+            || {
+                for (rows, ends) in self.slices.iter().zip(self.starts.windows(2)) {
+                    let (mut sums, first) = ([0.0; LANES], ends[0] as usize);
+                    for (at, columns) in (first..).zip(&self.columns[first..ends[1] as usize]) {
+                        for lane in 0..LANES {
+                            let (mut entries, mut own, mut far) = ([0.0; M], [0.0; F], [0.0; F]);
+                            // SAFETY: the lengths have been checked, and each column is also a row.
+                            unsafe {
+                                for m in 0..M {
+                                    entries[m] = matrices[m].get_unchecked(at)[lane];
+                                }
+                                for f in 0..F {
+                                    own[f] = *fields[f].get_unchecked(rows[lane] as usize);
+                                    far[f] = *fields[f].get_unchecked(columns[lane] as usize);
+                                }
+                            }
+                            sums[lane] += term(entries, own, far);
+                        }
+                    }
+                    rows.iter().zip(sums).for_each(|(&i, sum)| y[i as usize] += sum);
+                }
+            },
+        );
+    }
+
+    /// y += A x
+    pub fn add_product(&self, matrix: &[f64], x: &[f64], y: &mut [f64]) {
+        self.sum_rows([matrix], [x], |[entry], _, [x]| entry * x, y);
+    }
+
+    /// y_i += Σ_j A_ij (x_i − x_j)
+    pub fn add_differences(&self, matrix: &[f64], x: &[f64], y: &mut [f64]) {
+        self.sum_rows([matrix], [x], |[entry], [own], [far]| entry * (own - far), y);
+    }
+
+    /// y_i += Σ_j |A_ij|
+    pub fn add_sizes(&self, matrix: &[f64], y: &mut [f64]) {
+        self.sum_rows([matrix], [], |[entry], [], []| entry.abs(), y);
     }
 
     /// `sum` += `matrix`, with each column times its factor.
     pub fn add_by_columns(&self, matrix: &[f64], factors: &[f64], sum: &mut [f64]) {
-        for ((sum, entry), &j) in sum.iter_mut().zip(matrix).zip(&self.columns) {
+        for ((sum, entry), &j) in sum.iter_mut().zip(matrix).zip(self.columns.as_flattened()) {
             *sum += entry * factors[j as usize];
         }
     }
@@ -99,9 +171,11 @@ impl Pattern {
     /// The mean over the ranks that have each entry. Collective.
     pub fn across_ranks(&self, space: &Space) -> EntryMeans {
         let is_shared = space.halo.shared_mask();
-        let exposed = self.pairs().zip(0..).filter(|([i, j], _)| is_shared[*i] && is_shared[*j]);
-        let (keys, places): (Vec<_>, Vec<u32>) =
-            exposed.map(|(pair, place)| (pair.map(|node| space.ids[node]), place)).unzip();
+        let exposed = (0..self.rows()).filter(|&i| is_shared[i]).flat_map(|i| {
+            let entries = self.row(i).filter(|&(j, _)| is_shared[j]);
+            entries.map(move |(j, place)| ([space.ids[i], space.ids[j]], place as u32))
+        });
+        let (keys, places): (Vec<_>, Vec<_>) = exposed.unzip();
         let (halo, numbers) = Halo::of_keys(space.halo.comm.clone(), &keys);
         let mut holders = vec![1.0; keys.len()];
         halo.sum(&mut [&mut holders]);

@@ -53,6 +53,9 @@ impl<'a> Fluxes<'a> {
                 flow: 0.0,
             };
         };
+        if self.is_weak() && !self.regime.crossings().crosses(facet) {
+            return Crossing::default();
+        }
         let (g, normal) = (self.carried(), flow.normal_on(facet));
         let flux = nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - origin));
         let mut crossing = Crossing {

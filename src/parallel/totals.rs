@@ -50,6 +50,28 @@ impl<const S: usize, const M: usize> Totals<S, M> {
         )
     }
 
+    /// The same for terms of the first `count` entries of some `vectors`, which can be worked out several at a time.
+    #[inline(always)]
+    pub fn of<const N: usize>(
+        count: usize,
+        vectors: [&[f64]; N],
+        terms: impl Fn([f64; N]) -> ([f64; S], [f64; M]),
+    ) -> Self {
+        assert!(vectors.iter().all(|vector| vector.len() >= count));
+        Self::over(
+            count,
+            #[inline(always)]
+            move |i| {
+                let mut entries = [0.0; N];
+                for n in 0..N {
+                    // SAFETY: i is less than the count.
+                    entries[n] = unsafe { *vectors[n].get_unchecked(i) };
+                }
+                terms(entries)
+            },
+        )
+    }
+
     /// The totals over all ranks. Collective.
     pub fn reduce(self, comm: &Comm) -> Self {
         self.reduce_beside(comm, &mut [])

@@ -35,7 +35,7 @@ pub fn laplacian_solver<Edges: Iterator<Item = (u32, f64)>>(
         task.options.defaults.push(("matptap_via", c"allatonce"));
     }
     let matrix = Matrix::new(halo, |i| edges(i).map(|(j, _)| j)).and_then(Matrix::symmetric);
-    let mut solver = Solver::new(halo, halo.comm.agree(matrix)?, task)?;
+    let mut solver = Solver::new(&halo.comm, halo.comm.agree(matrix)?, task)?;
     solver.fill(halo, |i| {
         let diagonal = edges(i).fold(0.0, |sum, (_, weight)| sum + weight);
         let others = edges(i).filter(move |&(j, _)| j as usize != i);

@@ -5,10 +5,12 @@ use std::ptr::{null, null_mut};
 use super::check;
 use super::sys::{self, PetscInt};
 use crate::error::{Result, refuse};
-use crate::parallel::Halo;
+use crate::parallel::{Comm, Halo};
 
 pub struct Matrix {
     pub(super) raw: sys::Mat,
+    /// Of this rank's rows.
+    pub(super) count: usize,
     /// The global row of each local node, if it is filled by rows.
     rows: Vec<PetscInt>,
     /// How many pairs this rank has, if it is not.
@@ -31,7 +33,7 @@ impl Matrix {
         neighbours: impl Fn(usize) -> Nodes,
     ) -> Result<Self> {
         let (ours, total) = halo.comm.rows(halo.owned);
-        let mut matrix = Self::without_entries(halo, total)?;
+        let mut matrix = Self::without_entries(&halo.comm, halo.owned, total)?;
         matrix.rows = halo.rows_from(ours.start).into_iter().map(|row| row as PetscInt).collect();
 
         // What other ranks add to a row may fall in this rank's columns or in any others.
@@ -52,21 +54,16 @@ impl Matrix {
         Ok(matrix)
     }
 
-    /// One whose entries are all [replaced](Self::replace) at once. `pairs` lists the local row and column of each
-    /// of this rank's terms, and `places` has each owned node's place among this rank's rows. Collective.
+    /// One whose entries are all [replaced](Self::replace) at once. This rank has `count` of its rows, and `pairs` lists
+    /// the global row and column of each of its terms. Collective.
     pub fn of_pairs(
-        halo: &Halo,
-        places: &[u32],
-        pairs: impl Iterator<Item = [usize; 2]>,
+        comm: &Comm,
+        count: usize,
+        pairs: impl Iterator<Item = [u64; 2]>,
     ) -> Result<Self> {
-        let (ours, total) = halo.comm.rows(halo.owned);
-        let mut matrix = Self::without_entries(halo, total)?;
-        let mut global: Vec<f64> =
-            places.iter().map(|&own| ours.start as f64 + f64::from(own)).collect();
-        global.resize(halo.len, 0.0);
-        halo.spread(&mut global);
+        let mut matrix = Self::without_entries(comm, count, comm.rows(count).1)?;
         let (mut rows, mut columns): (Vec<_>, Vec<_>) =
-            pairs.map(|[i, j]| (global[i] as PetscInt, global[j] as PetscInt)).unzip();
+            pairs.map(|[i, j]| (i as PetscInt, j as PetscInt)).unzip();
         matrix.terms = rows.len();
         let (count, rows, columns) = (rows.len() as _, rows.as_mut_ptr(), columns.as_mut_ptr());
         // SAFETY: both arrays have `count` entries. PETSc may reorder them, and does not keep them.
@@ -74,16 +71,16 @@ impl Matrix {
         Ok(matrix)
     }
 
-    /// With `total` rows on all ranks.
-    fn without_entries(halo: &Halo, total: usize) -> Result<Self> {
+    /// With `count` rows on this rank, and a `total` on all.
+    fn without_entries(comm: &Comm, count: usize, total: usize) -> Result<Self> {
         check_rows(total as f64)?;
         let total = total as PetscInt;
-        let mut matrix = Self { raw: null_mut(), rows: Vec::new(), terms: 0 };
-        let owned = halo.owned as PetscInt;
+        let mut matrix = Self { raw: null_mut(), count, rows: Vec::new(), terms: 0 };
+        let count = count as PetscInt;
         // SAFETY: the matrix is made before it is used.
         unsafe {
-            check(sys::MatCreate(halo.comm.raw(), &mut matrix.raw))?;
-            check(sys::MatSetSizes(matrix.raw, owned, owned, total, total))?;
+            check(sys::MatCreate(comm.raw(), &mut matrix.raw))?;
+            check(sys::MatSetSizes(matrix.raw, count, count, total, total))?;
             check(sys::MatSetType(matrix.raw, c"aij".as_ptr()))?;
         }
         Ok(matrix)

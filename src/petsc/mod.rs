@@ -3,12 +3,14 @@
 mod laplacian;
 mod matrix;
 mod options;
+mod ordering;
 mod shell;
 mod solver;
 
 pub use laplacian::{ONE_CYCLE, laplacian_solver};
 pub use matrix::{Matrix, check_rows};
 pub use options::{Options, is_report};
+pub use ordering::banded_order;
 pub use shell::Shell;
 pub use solver::{Solver, Start, Task};
 

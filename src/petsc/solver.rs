@@ -50,18 +50,29 @@ pub struct Solver {
     /// These two borrow the caller's slices during a solve.
     rhs: sys::Vec,
     solution: sys::Vec,
-    owned: usize,
+    /// Whether the user's options give it a tolerance.
+    has_own_tolerance: bool,
     /// Whether the KSP has yet to make an attempt.
     is_new: bool,
 }
 
 impl Solver {
     /// It can solve once it has been [filled](Self::fill). Collective.
-    pub fn new(halo: &Halo, matrix: Matrix, task: Task) -> Result<Self> {
-        let (comm, owned) = (halo.comm.clone(), halo.owned);
+    pub fn new(comm: &Rc<Comm>, matrix: Matrix, task: Task) -> Result<Self> {
+        let has_own_tolerance = comm.agree(task.options.has("ksp_rtol"))?
+            || comm.agree(task.options.has("ksp_atol"))?;
         let (ksp, rhs, solution) = (null_mut(), null_mut(), null_mut());
-        let mut solver = Self { comm, task, matrix, ksp, rhs, solution, owned, is_new: true };
-        halo.comm.agree(solver.configure().map_err(Error::input))?;
+        let mut solver = Self {
+            comm: comm.clone(),
+            task,
+            matrix,
+            ksp,
+            rhs,
+            solution,
+            has_own_tolerance,
+            is_new: true,
+        };
+        comm.agree(solver.configure().map_err(Error::input))?;
         Ok(solver)
     }
 
@@ -91,11 +102,10 @@ impl Solver {
     ) -> Result<()> {
         let comm = self.comm.clone();
         comm.agree(self.matrix.fill(halo, row))?;
-        let _applied = comm.agree(self.task.options.apply())?;
-        // SAFETY: the KSP is live, and its matrix is assembled.
-        comm.agree(unsafe { check(sys::KSPSetUp(self.ksp)) }).inspect_err(|_| abandon())?;
+        self.set_up()?;
         // Multigrid's levels read some of their options only in the first solve.
-        let (zeros, mut x) = (vec![0.0; self.owned], vec![0.0; self.owned]);
+        let _applied = comm.agree(self.task.options.apply())?;
+        let (zeros, mut x) = (vec![0.0; halo.owned], vec![0.0; halo.owned]);
         comm.agree(self.solve(&zeros, &mut x, Start::Zero)).map(drop)
     }
 
@@ -115,7 +125,7 @@ impl Solver {
         self.comm.clone().agree(self.configure().map_err(Error::input))
     }
 
-    /// Solves for `x` on the owned nodes, and returns the iterations taken. Collective.
+    /// Solves for `x` on this rank's rows, and returns the iterations taken. Collective.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<u64> {
         let Attempt { iterations, shortfall } = self.run(b, x, start)?;
         let Some(cause) = shortfall else { return Ok(iterations) };
@@ -125,17 +135,18 @@ impl Solver {
         )))
     }
 
-    /// The same for a caller that judges the result itself. It stops at a residual of `tolerance` times
-    /// the right-hand side, unless the user's options say otherwise. Collective.
-    pub fn attempt(
-        &mut self,
-        b: &[f64],
-        x: &mut [f64],
-        start: Start,
-        tolerance: f64,
-    ) -> Result<Attempt> {
+    /// Sets the preconditioner up for the matrix as it is. Collective.
+    pub fn set_up(&mut self) -> Result<()> {
+        let _applied = self.comm.agree(self.task.options.apply())?;
+        // SAFETY: the KSP is live, and its matrix is assembled.
+        self.comm.agree(unsafe { check(sys::KSPSetUp(self.ksp)) }).inspect_err(|_| abandon())
+    }
+
+    /// Solves from zero, for a caller that judges the result itself. It stops at a residual of the size `tolerance`,
+    /// unless the user's options say otherwise. Collective.
+    pub fn attempt(&mut self, b: &[f64], x: &mut [f64], tolerance: f64) -> Result<Attempt> {
         let (mut relative, mut absolute, mut divergence, mut most) = (0.0, 0.0, 0.0, 0);
-        if !self.task.options.has("ksp_rtol")? {
+        if !self.has_own_tolerance {
             // SAFETY: the KSP is live, and the first call only writes the four numbers.
             unsafe {
                 let ksp = self.ksp;
@@ -146,18 +157,18 @@ impl Solver {
                     &mut divergence,
                     &mut most,
                 ))?;
-                check(sys::KSPSetTolerances(ksp, tolerance, absolute, divergence, most))?;
+                check(sys::KSPSetTolerances(ksp, relative, tolerance, divergence, most))?;
             }
         }
         // Inner solvers read their options as they are set up, which may be as late as the first solve.
         let is_first = std::mem::take(&mut self.is_new);
         let _applied = is_first.then(|| self.task.options.apply()).transpose()?;
-        let outcome = self.run(b, x, start);
+        let outcome = self.run(b, x, Start::Zero);
         self.comm.agree(outcome).inspect_err(|_| abandon())
     }
 
     fn run(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<Attempt> {
-        let (b, x) = (&b[..self.owned], &mut x[..self.owned]);
+        let (b, x) = (&b[..self.matrix.count], &mut x[..self.matrix.count]);
         let has_guess = if start == Start::Guess { sys::TRUE } else { sys::FALSE };
         let (mut reason, mut iterations, mut cause) = (0, 0, null());
         // SAFETY: the vectors borrow the two slices, which have their length, only until they are

@@ -16,7 +16,7 @@ fn solver(space: &Space, prefix: &'static str, most_iterations: &'static CStr) -
         relative_tolerance: 1e-12,
         absolute_tolerance: 0.0,
     };
-    Solver::new(&space.halo, matrix, task).unwrap()
+    Solver::new(&space.halo.comm, matrix, task).unwrap()
 }
 
 /// The graph's Laplacian, and `shift` times the masses. Each rank gives its share of a row.

@@ -33,7 +33,11 @@ pub struct Watch {
 
 impl Observer for Watch {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        let Simulation { world, case, state, timing, .. } = simulation;
+        let Simulation { world, case, scheme, state, timing, .. } = simulation;
+        scheme.set_alarm(self.wall_time.and_then(|limit| {
+            let seconds = Duration::try_from_secs_f64((limit - for_the_exit(limit)).max(0.0));
+            world.started.checked_add(seconds.ok()?)
+        }));
         timing
             .stepping(&world.comm, |timing| self.poll(world, &case.settings, state, timing, agenda))
     }
@@ -116,9 +120,13 @@ impl Watch {
     /// picture, and the exit.
     fn is_late(&self, world: &World, timing: &Timing, checkpoint: f64) -> bool {
         self.wall_time.is_some_and(|limit| {
-            let reserve =
-                10.0 * timing.slow_step + 3.0 * checkpoint + 0.5 + (0.01 * limit).min(30.0);
+            let reserve = 10.0 * timing.slow_step + 3.0 * checkpoint + for_the_exit(limit);
             world.started.elapsed().as_secs_f64() + reserve >= limit
         })
     }
+}
+
+/// The seconds of a wall time's `limit` that are left for the end of a run.
+fn for_the_exit(limit: f64) -> f64 {
+    0.5 + (0.01 * limit).min(30.0)
 }

@@ -1,6 +1,7 @@
 //! One time step: propose, limit, book.
 
 use std::rc::Rc;
+use std::time::Instant;
 
 use super::limiting::{Candidates, Effort, NOT_FINITE};
 use super::operator::{At, Operator};
@@ -302,6 +303,11 @@ impl Scheme {
     /// The velocity at the nodes, if it is not simply the case's formula.
     pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
         self.operator.transport.derived_velocity(t)
+    }
+
+    /// The search for a steady state fails if it has not ended by then.
+    pub fn set_alarm(&mut self, alarm: Option<Instant>) {
+        self.stopwatch.alarm = alarm;
     }
 
     /// With the cfl numbers of this mesh.

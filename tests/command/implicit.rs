@@ -254,6 +254,20 @@ fn a_short_pulse_after_a_long_calm_is_met_and_outputs_fall_on_their_times() {
 }
 
 #[test]
+fn a_jump_on_a_side_spreads_rightly_with_few_rejected_steps() {
+    let job = channel(0.01).set(
+        "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={ left = { value = 'if(t > on, 1, 0)' } };
+         time.end=on + 0.01",
+    );
+    for (ranks, on, most) in [(1, 0.0, 3), (3, 0.0, 3), (1, 5.0, 6)] {
+        let job = job.afresh().on(ranks).set(&format!("define.on={on}"));
+        let (rejected, error) =
+            (job.solve_soundly().rejected_steps, worst(&job, |x, _| libm::erfc(x / 0.2)));
+        assert!(rejected <= most && error < 3e-3, "{error} with {rejected} rejected");
+    }
+}
+
+#[test]
 fn a_restart_ends_on_the_same_bits() {
     let job = channel(0.04).set("time.end=1.2");
     for (ranks, overrides) in [
@@ -262,6 +276,7 @@ fn a_restart_ends_on_the_same_bits() {
             3,
             "equation.diffusivity=30; equation.source=-u^2; boundary.sides.left={ value = 'min(t, 0.9)' }",
         ),
+        (1, "equation.diffusivity=30; boundary.sides.left={ value = 'sin(9*t)^2' }"),
         (3, "equation.carried=u^2/(u^2 + (1 - u)^2); scheme.degree=1"),
         (1, "equation.diffusivity=1e-3; equation.velocity=['1 + sin(3*t)/2', 0]"),
     ] {

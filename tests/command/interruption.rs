@@ -5,6 +5,7 @@ use std::fs::File;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
+use crate::implicit::channel;
 use crate::job::{Job, POLDER, bits};
 
 /// A job under way, whose ranks have left their process ids in the scratch folder.
@@ -140,6 +141,40 @@ fn the_wall_time_stops_a_run_that_the_same_command_continues() {
     let (first, second) = (job.solve(), job.solve());
     assert_eq!((first.status, second.stop_reason), (Status::Stopped, Some(StopReason::WallTime)));
     assert!(second.launch_steps > 0 && second.steps == first.steps + second.launch_steps);
+}
+
+#[test]
+fn signals_and_the_wall_time_stop_implicit_steps_too() {
+    let job = endless().set("time.stepping=implicit");
+    let mut running = stepping(&job, 3);
+    send(libc::SIGUSR1, running.ranks[2]);
+    assert!(running.exits_cleanly());
+    let first = job.summary();
+    let second = job.on(3).with(&["--restart", "--wall-time", "1s"]).solve();
+    assert_eq!(
+        [first.stop_reason, second.stop_reason],
+        [StopReason::Usr1, StopReason::WallTime].map(Some)
+    );
+    let unbroken = job.afresh().on(3).set(&format!("time.max_steps={}", second.steps));
+    assert_eq!(bits(&job.state()), bits(&unbroken.end_state()));
+}
+
+#[test]
+fn they_end_a_long_search_for_a_steady_state_with_one_message() {
+    // A front creeps along the channel for thousands of steps.
+    let job = channel(0.004).set(
+        "equation.velocity=[0, 0]; equation.diffusivity=1e-5; equation.source=u*(1 - u)*(u - 0.4);
+         equation.initial=if(x < 0.1, 1, 0); boundary.sides={}; time.end=steady",
+    );
+    for ranks in [1, 3] {
+        job.afresh().on(ranks).with(&["--wall-time", "1s"]).fails(1, "the wall time has run out");
+        let job = job.afresh().with(&["--", "-implicit_ksp_converged_reason", ":solves"]);
+        let mut running = Running::start(&job, ranks);
+        running.wait_for("a solve", || job.path("solves").exists());
+        send(libc::SIGTERM, running.ranks[ranks - 1]);
+        assert!(!running.exits_cleanly());
+        assert_eq!(job.read("errors").matches("a signal has stopped the run").count(), 1);
+    }
 }
 
 #[test]

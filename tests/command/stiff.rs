@@ -1,5 +1,7 @@
 //! Breakthrough curves on graded meshes from real flows, against the references in `tests/reference/stiff`.
 
+use polder::Summary;
+
 use crate::job::{Job, source};
 
 /// The mean distance from a column of the reference to the outlet's rows, joined by straight lines.
@@ -33,12 +35,17 @@ fn case(name: &str) -> Job {
 
 #[test]
 fn a_tracer_passes_between_two_wells_and_over_a_step() {
-    for (name, most_steps, most_gap) in [("wells", 150, 3.6e-3), ("step", 100, 1e-3)] {
-        for ranks in [1, 3] {
+    for (name, most_steps, most_gap, most_growth) in
+        [("wells", 150, 3.6e-3, 1.3), ("step", 100, 1e-3, 2.0)]
+    {
+        let [one, three] = [1, 3].map(|ranks| {
             let job = case(name).on(ranks);
-            let (steps, gap) = (job.solve_soundly().steps, gap(&job, name, 1));
+            let (Summary { steps, linear, .. }, gap) = (job.solve_soundly(), gap(&job, name, 1));
             assert!(steps < most_steps && gap < most_gap, "{name}: {gap:e} after {steps} steps");
-        }
+            linear.iterations as f64
+        });
+        // The ranks' factors overlap. Without that, `wells` takes 1.5 times the iterations.
+        assert!(three < most_growth * one, "{name}: {one}, then {three}");
     }
 }
 

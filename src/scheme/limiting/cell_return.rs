@@ -28,8 +28,8 @@ pub fn return_in_cells(
             }
         },
     );
-    let own = &repaid[..space.halo.owned];
-    Debts { open: debts, settled: Totals::over(own.len(), |i| ([own[i].abs()], [])).sums[0] }
+    let [settled] = Totals::of(space.halo.owned, [&repaid], |[own]| ([own.abs()], [])).sums;
+    Debts { open: debts, settled }
 }
 
 /// Adds the mass that each node takes to one field, and its share of what is left to another.

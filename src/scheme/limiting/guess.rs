@@ -21,10 +21,6 @@ pub struct EarlierSolves {
 }
 
 impl EarlierSolves {
-    pub fn is_empty(&self) -> bool {
-        self.solves.is_empty()
-    }
-
     /// Sets `q` to the combination of the earlier Q whose A is nearest to `a`, has `solve` improve it, and
     /// keeps the result if there is room. Collective.
     pub fn extend<T>(
@@ -38,7 +34,9 @@ impl EarlierSolves {
         let all: [&[f64]; KEPT + 1] = std::array::from_fn(|j| {
             &self.solves.get(j).map_or(&a, |[earlier, _]| earlier)[..owned]
         });
-        let products = Totals::over(owned, |i| (all.map(|other| other[i] * all[KEPT][i]), []));
+        let products = Totals::of(owned, all, |[a, b, c, d, own]| {
+            ([a * own, b * own, c * own, d * own, own * own], [])
+        });
         self.gram[n] = products.reduce(&graph.halo.comm).sums;
         self.gram[n][n] = (1.0 + RIDGE) * self.gram[n][n] + f64::MIN_POSITIVE;
 

@@ -99,9 +99,8 @@ impl Repayment {
         effort: &mut Effort,
     ) {
         let (halo, graph) = (self.nodes.halo.clone(), self.settlement.graph.clone());
-        let [own, m, u] = [&debts, &self.nodes.m[..], v].map(|x| &x[..halo.owned]);
-        let [open, size] =
-            Totals::over(own.len(), |i| ([own[i].abs(), m[i] * u[i].abs()], [])).sums;
+        let terms = |[debt, m, u]: [f64; 3]| ([debt.abs(), m * u.abs()], []);
+        let [open, size] = Totals::of(halo.owned, [&debts, &self.nodes.m, v], terms).sums;
         let [open, size, settled] = halo.comm.sum([open, size, settled]);
         let owed = open + settled;
         effort.owed += owed;
@@ -149,10 +148,13 @@ impl Repayment {
         let sign = usize::from(defect < 0.0);
         let share =
             if capacities[sign] > 0.0 { least(defect.abs() / capacities[sign], 1.0) } else { 0.0 };
-        for j in 0..net.len() {
-            let amount = share * room_at_hand(&net, &accounts, sign, j);
-            accounts.taken[sign][j] += amount;
-            accounts.rooms[sign][j] -= amount;
+        let [more, less] = &mut accounts.taken;
+        let (taken, other) = if sign == 0 { (more, less) } else { (less, more) };
+        let vertices =
+            accounts.rooms[sign].iter_mut().zip(&mut **taken).zip(other.iter().zip(&*net));
+        for ((room, taken), (&other, &net)) in vertices {
+            let amount = share * room_at_hand(*room, net, [*taken, other]);
+            (*taken, *room) = (*taken + amount, *room - amount);
         }
         self.fill(w, accounts, &bounds, v);
 
@@ -219,13 +221,16 @@ impl Repayment {
 
     /// Each vertex's net debt, and its rooms. Collective.
     fn gather(&self, w: &[f64], debts: Pooled, bounds: &Bounds, v: &[f64]) -> (Pooled, BySign) {
+        let [w, m, lower, upper] =
+            [w, &self.nodes.m, &bounds.lower, &bounds.upper].map(|own| &own[..v.len()]);
         let rooms_at = |i: usize| {
-            let weight = usable(w[i], self.nodes.m[i]);
-            (weight * (bounds.upper[i] - v[i]), weight * (v[i] - bounds.lower[i]))
+            let weight = usable(w[i], m[i]);
+            (weight * (upper[i] - v[i]), weight * (v[i] - lower[i]))
         };
         let Some(vertices) = &self.vertices else {
             let [mut up, mut down] = [(); 2].map(|()| self.nodes.pool.take());
-            (0..v.len()).for_each(|i| (up[i], down[i]) = rooms_at(i));
+            let rooms = up.iter_mut().zip(&mut *down).enumerate();
+            rooms.for_each(|(i, (up, down))| (*up, *down) = rooms_at(i));
             return (debts, [up, down]);
         };
         let mut sums = [(); 3].map(|()| vertices.graph.pool.zeros());
@@ -292,21 +297,17 @@ fn usable(w: f64, m: f64) -> f64 {
 /// What a vertex offers to the global sum: no more than it has owed or taken, so that none reaches the far
 /// field.
 #[inline(always)]
-fn room_at_hand(
-    net: &[f64],
-    Accounts { rooms, taken, .. }: &Accounts,
-    sign: usize,
-    j: usize,
-) -> f64 {
-    least(rooms[sign][j], net[j].abs() + taken[0][j] + taken[1][j])
+fn room_at_hand(room: f64, net: f64, taken: [f64; 2]) -> f64 {
+    least(room, net.abs() + (taken[0] + taken[1]))
 }
 
 /// The size of the debts that are left, their sum, and the room at hand for each sign. Collective.
 fn remainder(graph: &Graph, net: &[f64], accounts: &Accounts) -> [f64; 4] {
-    let [more, less] = &accounts.debts;
-    let terms = |j: usize| {
-        let [up, down] = [0, 1].map(|sign| room_at_hand(net, accounts, sign, j));
-        ([more[j] + less[j], more[j] - less[j], up, down], [])
-    };
-    Totals::over(graph.halo.owned, terms).reduce(&graph.halo.comm).sums
+    let Accounts { debts: [more, less], rooms: [up, down], taken: [a, b] } = accounts;
+    let vectors = [net, more, less, up, down, a, b];
+    let own = Totals::of(graph.halo.owned, vectors, |[net, more, less, up, down, a, b]| {
+        let at_hand = |room: f64| room_at_hand(room, net, [a, b]);
+        ([more + less, more - less, at_hand(up), at_hand(down)], [])
+    });
+    own.reduce(&graph.halo.comm).sums
 }

@@ -11,7 +11,7 @@ use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 use crate::scheme::limiting::{Overdraft, Reserve};
 use crate::scheme::operator::{At, Operator, Passage, Port, Say};
-use crate::simd::clip;
+use crate::simd::{clip, greatest};
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
 /// their spacing, so it is moved out by the spacing itself.
@@ -226,36 +226,48 @@ impl Bookings {
             }
         }
         space.halo.sum(&mut [&mut debts, &mut more, &mut less]);
-        let made = |i: usize| space.w[i] * self.made_at(i);
-        for i in 0..space.len() {
-            (more[i], less[i]) = (more[i] + made(i).abs(), less[i] + made(i).abs());
-            debts[i] += residual.masses[i];
+        let mut made = space.pool().zeros();
+        for (i, (made, own)) in
+            made.iter_mut().zip(self.made.iter().flat_map(|own| &**own)).enumerate()
+        {
+            *made = space.w[i] * own;
+            (more[i], less[i]) = (more[i] + made.abs(), less[i] + made.abs());
         }
+        let Residual { masses: r, most, sizes } = residual;
+        debts.iter_mut().zip(&*r).for_each(|(debt, r)| *debt += r);
 
         // A long step multiplies the rounding of its fluxes, which no residual shows. More than that is a leak, and is
         // left to show as drift.
-        let (m, r, owned) = (&space.graph.m, &*residual.masses, space.halo.owned);
-        let beyond = |i: usize| r[i] - clip(r[i], -residual.most * m[i], residual.most * m[i]);
-        let change = |i: usize| m[i] * (high[i] - old[i]).abs();
-        let terms = |i: usize| {
-            let unexplained = space.w[i] * (old[i] - high[i]) + made(i) - debts[i];
-            let size = residual.sizes[i] * high[i].abs().max(old[i].abs());
-            ([unexplained, size, beyond(i), change(i), (r[i] - beyond(i)).abs()], [])
-        };
-        let mut own = Totals::over(owned, terms);
+        let (m, w) = (&space.graph.m[..], &space.w[..]);
+        let beyond = move |r: f64, m: f64| r - clip(r, -most * m, most * m);
+        let vectors = [m, w, old, &high, &made, &debts, &r, sizes];
+        let mut own = Totals::of(
+            space.halo.owned,
+            vectors,
+            #[inline(always)]
+            |[m, w, old, high, made, debt, r, size]| {
+                let (unexplained, far) = (w * (old - high) + made - debt, beyond(r, m));
+                let size = size * greatest(high.abs(), old.abs());
+                ([unexplained, size, far, m * (high - old).abs(), (r - far).abs()], [])
+            },
+        );
         own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
         let [unexplained, size, far, changes, near] = own.reduce(space.comm()).sums;
         let is_rounding = unexplained.abs() <= ROUNDING * size;
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
-        for (i, debt) in debts.iter_mut().enumerate() {
-            let share =
-                if changes > 0.0 { change(i) / changes } else { m[i] / space.graph.measure };
-            *debt += far * share - beyond(i);
-        }
-        // Where a node's value can carry its own debt, the limiter has less to move.
-        for (i, debt) in debts.iter_mut().enumerate().filter(|(i, _)| space.w[*i] > 0.5 * m[*i]) {
-            let own = clip(*debt, -residual.most * m[i], residual.most * m[i]);
-            (high[i], *debt) = (high[i] + own / space.w[i], *debt - own);
+        let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(&*r)).zip(m.iter().zip(w));
+        for (((debt, high), (old, &r)), (&m, &w)) in nodes {
+            let share = if changes > 0.0 {
+                (*high - old).abs() / changes
+            } else {
+                1.0 / space.graph.measure
+            };
+            *debt += far * m * share - beyond(r, m);
+            // Where a node's value can carry its own debt, the limiter has less to move.
+            if w > 0.5 * m {
+                let own = clip(*debt, -most * m, most * m);
+                (*high, *debt) = (*high + own / w, *debt - own);
+            }
         }
         self.leak = leak;
         let reserve = Reserve::new(&space.graph, [more, less], near + far.abs());

@@ -116,9 +116,8 @@ impl Statistics {
 }
 
 fn own_totals(space: &Space, u: &[f64]) -> Totals<2, 2> {
-    let owned = space.halo.owned;
-    let (u, w, m) = (&u[..owned], &space.w[..owned], &space.graph.m[..owned]);
-    Totals::over(owned, |i| ([w[i] * u[i], m[i] * u[i].abs()], [-u[i], u[i]]))
+    let vectors = [u, &space.w, &space.graph.m];
+    Totals::of(space.halo.owned, vectors, |[u, w, m]| ([w * u, m * u.abs()], [-u, u]))
 }
 
 impl From<Totals<2, 2>> for Statistics {

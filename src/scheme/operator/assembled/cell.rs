@@ -133,24 +133,25 @@ impl CellMatrices {
     pub fn flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
         let (n, is_weak, [along, _]) = (self.n, fluxes.is_weak(), &mut self.spare);
         fluxes.carrier(self.cell, component, &mut self.carrier);
-        out.fill(0.0);
         along.fill(0.0);
-        for (a, carrier) in self.carrier.chunks_exact(n).enumerate() {
-            let (tested, derivative) = (&self.tested[a], &self.derivative[a]);
-            for i in 0..n {
-                for j in 0..n {
-                    let galerkin = if is_weak { -tested[i * n + j] } else { tested[j * n + i] };
-                    out[i * n + j] += self.measure * galerkin * carrier[j];
-                    // β·∇g, not div(β g): a projected velocity has divergence within a cell.
-                    along[i * n + j] += carrier[i] * derivative[i * n + j];
-                }
-            }
+        // β·∇g, not div(β g): a projected velocity has divergence within a cell.
+        for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
+            let rows = along.chunks_exact_mut(n).zip(derivative.chunks_exact(n));
+            rows.zip(carrier).for_each(|((row, slopes), &own)| add_scaled(own, slopes, row));
         }
         if is_solenoidal(fluxes) {
             self.carrier
                 .chunks_exact_mut(n)
                 .for_each(|along| fluxes.space.cells.tilt(self.cell, along));
             make_skew(n, self.measure, &self.triple, &self.carrier, out);
+        } else {
+            out.fill(0.0);
+            for (carrier, tested) in self.carrier.chunks_exact(n).zip(&self.tested) {
+                for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
+                    let galerkin = if is_weak { -tested[i * n + j] } else { tested[j * n + i] };
+                    out[i * n + j] += self.measure * galerkin * carrier[j];
+                }
+            }
         }
         if let Some(expansion) = fluxes.expansion() {
             let mass = &self.mass;

@@ -13,6 +13,11 @@ pub struct Exchange {
 }
 
 impl Exchange {
+    /// Whether diffusion rules within a typical cell.
+    pub fn is_diffusive(&self) -> bool {
+        self.diffusion.is_some_and(|[_, peclet]| peclet <= 1.0)
+    }
+
     /// From the matrices of the flux, with the `fastest` that it changes with u, and of diffusion. Collective.
     pub fn measure<'a>(
         &mut self,
@@ -23,12 +28,8 @@ impl Exchange {
     ) {
         let ([mut spreading, mut carrying], m) =
             ([(); 2].map(|()| space.pool().zeros()), &space.graph.m);
-        for matrix in flux {
-            for (i, sum) in carrying.iter_mut().enumerate() {
-                *sum +=
-                    fastest * matrix[pattern.row(i)].iter().map(|entry| entry.abs()).sum::<f64>();
-            }
-        }
+        flux.for_each(|matrix| pattern.add_sizes(matrix, &mut carrying));
+        carrying.iter_mut().for_each(|sum| *sum *= fastest);
         if let Some(matrix) = diffusion {
             spreading
                 .iter_mut()

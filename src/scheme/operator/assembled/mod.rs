@@ -10,6 +10,7 @@ mod exchange;
 mod lean;
 mod upwinding;
 
+use std::convert::identity;
 use std::rc::Rc;
 
 use super::{At, Operator, Passage, Port};
@@ -18,7 +19,7 @@ use crate::fem::{Pattern, Quadrature, Space};
 use crate::law::{Fluxes, Variation};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
-use exchange::Exchange;
+pub use exchange::Exchange;
 use upwinding::Upwinding;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,6 +44,8 @@ pub struct Assembled {
     /// C and D, for each component.
     flux: Vec<[Vec<f64>; 2]>,
     diffusion: Option<Vec<f64>>,
+    /// The sums of the rows of C, if K has been added to that. So it is under a linear law that never changes.
+    flux_sums: Option<Vec<f64>>,
     /// What streamline upwinding adds to the recharge's term, over g(value) − g(u).
     recharge: Option<Vec<f64>>,
     pub exchange: Exchange,
@@ -68,6 +71,7 @@ impl Assembled {
             mass: pattern.zeros(),
             flux: Vec::new(),
             diffusion: operator.diffusion.as_ref().map(|_| pattern.zeros()),
+            flux_sums: None,
             recharge: operator.sides.recharge.as_ref().map(|_| pattern.zeros()),
             exchange: Exchange::default(),
             upwinding: None,
@@ -116,6 +120,11 @@ impl Assembled {
             (fastest, flux),
             self.diffusion.as_deref(),
         );
+        if let Some(k) = self.diffusion.take_if(|_| self.is_steady && table.is_none()) {
+            let (c, sums) = (&mut self.flux[0][0], self.flux_sums.insert(self.space.zeros()));
+            self.pattern.sum_rows([c], [], |[c], [], []| c, sums);
+            c.iter_mut().zip(k).for_each(|(c, k)| *c += k);
+        }
         Ok(())
     }
 
@@ -211,28 +220,36 @@ impl Assembled {
         terms.sides.add_high_order(&terms.fluxes, terms.diffusion, None, rate, book);
         let (carried, origin) = (terms.fluxes.carried(), at.regime.origin());
         let variation = self.variation.as_ref().filter(|_| self.form == Form::Monotone);
-        for (component, [flux, viscosity]) in self.flux.iter().enumerate() {
+        for (component, [c, d]) in self.flux.iter().enumerate() {
             let q = &carried[component * u.len()..][..u.len()];
-            pattern.multiply_add(flux, |_, j| origin - q[j], rate);
             if let Some(variation) = variation {
                 let mut v = self.space.pool().take();
                 variation.evaluate(component, u, q, &mut v);
-                let v = &*v;
-                pattern.multiply_add(viscosity, |i, j| v[i] - v[j], rate);
+                let term = |[c, d]: [f64; 2], [_, v_i]: [f64; 2], [q_j, v_j]: [f64; 2]| {
+                    c * (origin - q_j) + d * (v_i - v_j)
+                };
+                pattern.sum_rows([c, d], [q, &v], term, rate);
+            } else if let Some(sums) = &self.flux_sums {
+                pattern.add_differences(c, u, rate);
+                for ((rate, sum), u) in rate.iter_mut().zip(sums).zip(u) {
+                    *rate += sum * (origin - u);
+                }
+            } else {
+                pattern.sum_rows([c], [q], |[c], _, [q_j]| c * (origin - q_j), rate);
             }
         }
-        if let Some((matrix, recharge)) = self.recharge.as_ref().zip(terms.sides.recharge.as_ref())
-        {
-            pattern.multiply_add(matrix, |_, j| recharge.means[1][j] - carried[j], rate);
-        }
         // In differences, so that a long step does not multiply the rounding of an offset.
-        self.diffusion.iter().for_each(|k| pattern.multiply_add(k, |i, j| u[i] - u[j], rate));
+        self.diffusion.iter().for_each(|k| pattern.add_differences(k, u, rate));
+        if let Some((r, recharge)) = self.recharge.as_ref().zip(terms.sides.recharge.as_ref()) {
+            let fields = [&recharge.means[1], carried];
+            pattern.sum_rows([r], fields, |[r], _, [given, g]| r * (given - g), rate);
+        }
         Ok(())
     }
 
     /// Adds this rank's share of M x to `sum`.
     pub fn add_mass_times(&self, x: &[f64], sum: &mut [f64]) {
-        self.pattern.multiply_add(&self.mass, |_, j| x[j], sum);
+        self.pattern.add_product(&self.mass, x, sum);
     }
 
     /// Adds M to a `matrix`, with each column times its factor.
@@ -258,42 +275,40 @@ impl Assembled {
         self.load_slopes(at);
         let (terms, pattern, len) = (operator.fluxes(at)?, &self.pattern, at.u.len());
         jacobian.copy_from_slice(&self.mass);
-        let mut add = |matrix: &[f64], factor: &dyn Fn(usize) -> f64| {
-            let mut factors = self.space.pool().take();
-            factors.iter_mut().enumerate().for_each(|(j, own)| *own = factor(j));
+        let evenly = |matrix: &[f64], sum: &mut [f64]| {
+            sum.iter_mut().zip(matrix).for_each(|(sum, entry)| *sum += weight * entry);
+        };
+        let mut factors = self.space.pool().take();
+        let mut add = |matrix: &[f64], slopes: &[f64], of: fn(f64) -> f64| {
+            if at.regime.table().is_none() {
+                return evenly(matrix, jacobian);
+            }
+            factors.iter_mut().zip(slopes).for_each(|(own, &slope)| *own = weight * of(slope));
             pattern.add_by_columns(matrix, &factors, jacobian);
         };
-        for (component, [flux, viscosity]) in self.flux.iter().enumerate() {
-            let slopes = &self.slopes[component * len..];
-            add(flux, &|j| weight * slopes[j]);
-            add(viscosity, &|j| weight * slopes[j].abs());
+        for ([flux, viscosity], component) in self.flux.iter().zip(0..) {
+            add(flux, &self.slopes[component * len..], identity);
+            add(viscosity, &self.slopes[component * len..], f64::abs);
         }
-        self.diffusion.iter().for_each(|matrix| add(matrix, &|_| weight));
-        self.recharge.iter().for_each(|matrix| add(matrix, &|j| weight * self.slopes[j]));
+        self.recharge.iter().for_each(|matrix| add(matrix, &self.slopes, identity));
+        self.diffusion.iter().for_each(|matrix| evenly(matrix, jacobian));
         terms.sides.linearise(&terms.fluxes, terms.diffusion, &self.slopes, &mut |i, j, slope| {
             jacobian[pattern.place(i, j)] -= weight * slope;
         });
         Ok(())
     }
 
-    /// For each entry ij, how much the flow of this state brings to node i from node j. It is negative for a
+    /// For each entry ij, how much the flux's first component brings to node i from node j. It is negative for a
     /// node downstream.
-    pub fn inflows(&mut self, operator: &mut Operator, at: At) -> Result<Vec<f64>> {
-        let (terms, mut inflows) = (operator.fluxes(at)?, self.pattern.zeros());
-        let Self { space, pattern, cell, .. } = self;
-        let mut own = vec![0.0; space.element.mass.len()];
-        for index in 0..space.cells.len() {
-            cell.visit(space, index, None);
-            cell.flux(&terms.fluxes, 0, &mut own);
-            let n = cell.nodes().len();
-            for (a, b) in (0..n).flat_map(|a| (0..a).map(move |b| (a, b))) {
-                let ([i, j], inflow) =
-                    ([a, b].map(|v| cell.nodes()[v]), own[b * n + a] - own[a * n + b]);
-                inflows[pattern.place(i, j)] += inflow;
-                inflows[pattern.place(j, i)] -= inflow;
+    pub fn inflows(&self) -> Vec<f64> {
+        let (pattern, mut inflows) = (&self.pattern, self.pattern.zeros());
+        for ([c, _], i) in self.flux.first().into_iter().cycle().zip(0..pattern.rows()) {
+            for (j, place) in pattern.row(i).filter(|&(j, _)| j > i) {
+                let mirror = pattern.place(j, i);
+                (inflows[place], inflows[mirror]) = (c[mirror] - c[place], c[place] - c[mirror]);
             }
         }
-        Ok(inflows)
+        inflows
     }
 }
 

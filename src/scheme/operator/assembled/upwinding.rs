@@ -40,14 +40,13 @@ impl Upwinding {
         // A rank's own part of an entry would need more than their sum does.
         self.means.apply(out);
         for i in 0..pattern.rows() {
-            let diagonal = pattern.place(i, i);
-            for place in diagonal + 1..pattern.row(i).end {
+            for (_, place) in pattern.row(i).filter(|&(j, _)| j > i) {
                 let mirror = self.mirrors[place] as usize;
                 let weight = size(out[place]).max(size(out[mirror]));
                 (out[place], out[mirror]) = (-weight, -weight);
             }
-            out[diagonal] = 0.0;
-            out[diagonal] = -out[pattern.row(i)].iter().sum::<f64>();
+            let others = pattern.row(i).filter(|&(j, _)| j != i).map(|(_, place)| out[place]);
+            out[pattern.place(i, i)] = -others.sum::<f64>();
         }
     }
 }

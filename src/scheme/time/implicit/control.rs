@@ -5,10 +5,11 @@
 
 use super::attempt::Attempt;
 use super::stages::Stages;
-use crate::fem::Pooled;
+use crate::fem::{Pooled, Space};
 use crate::parallel::Totals;
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::assembled::Form;
+use crate::simd::{greatest, least};
 
 /// A node's error may also be the tolerance times this many differences to its neighbours. A front that the mesh
 /// barely resolves has an error in space of about one such difference, and no shorter step would lessen that.
@@ -41,82 +42,110 @@ pub struct Judgement {
     pub factor: f64,
 }
 
-/// What a step is judged by.
-pub struct Evidence<'a> {
-    /// The estimate at each node.
-    pub error: &'a [f64],
-    /// Of the sides' curves.
-    pub bend: f64,
-    /// One over the time in which each node follows its neighbours.
-    pub exchange: &'a [f64],
+/// What a step's error is held against.
+pub struct Judge {
+    /// The error that each node may have: what is allowed anywhere, and what hides in the error in space.
+    allowed: Pooled,
+    /// The excess of the sides' curves, and of the nodes' changes at a shock.
+    of_curves: f64,
+    of_strides: f64,
+    power: f64,
 }
 
-/// Collective.
-pub fn judge(attempt: &Attempt, stages: &Stages, evidence: &Evidence) -> Judgement {
-    let (space, old, high) = (attempt.space(), attempt.old, &*stages.high);
-    let changes = Totals::over(space.halo.owned, |i| ([], [(high[i] - old[i]).abs()]));
-    let scale = attempt.scale.with_change(changes.reduce(space.comm()).maxima[0]);
-    let of_nodes = excess_at_nodes(attempt, stages, scale.share(attempt.tolerance), evidence);
-    let of_curves = match stages.form {
-        Form::Streamline => evidence.bend / scale.share(CURVE * attempt.tolerance.sqrt()),
-        // A row is then the value at the step's end, which the nodes' errors see to.
-        Form::Monotone => 0.0,
-    };
-    let factor = of_nodes.powf(-stages.method.power.recip()).min(of_curves.powf(-0.5));
-    Judgement { excess: of_nodes.max(of_curves), factor: SAFETY * factor }
-}
+/// All methods that take the attempt or the space are collective.
+impl Judge {
+    /// For a step with this `bend` of the sides' curves. `exchange` has one over the time in which each node follows its
+    /// neighbours.
+    pub fn new(attempt: &Attempt, stages: &Stages, bend: f64, exchange: &[f64]) -> Self {
+        let (space, old, high) = (attempt.space(), attempt.old, &*stages.high);
+        let (owned, differences) = (space.halo.owned, differences(space, [old, high]));
+        let vectors = [&space.graph.m, &*differences, exchange, high, old];
+        let own = Totals::of(owned, vectors, |[m, difference, rate, u, old]| {
+            ([m * difference * rate, m * difference], [difference, (u - old).abs()])
+        });
+        let Totals { sums: [rates, masses], maxima: [steepest, change] } = own.reduce(space.comm());
+        let (scale, tolerance) = (attempt.scale.with_change(change), attempt.tolerance);
+        let anywhere = scale.share(tolerance);
 
-/// The greatest of a node's error over what it may have: what is `allowed` anywhere, and what hides in the error in space.
-fn excess_at_nodes(attempt: &Attempt, stages: &Stages, allowed: f64, evidence: &Evidence) -> f64 {
-    let (space, &Evidence { error, exchange, .. }) = (attempt.space(), evidence);
-    let (m, owned) = (&space.graph.m, space.halo.owned);
-    let [before, after] =
-        [attempt.old, &stages.high].map(|u| Bounds::agreed_around(&space.graph, u));
-    let difference = |i: usize| before.width(i).max(after.width(i));
-    let allowance = match stages.form {
-        Form::Streamline => FRONT_ALLOWANCE * attempt.tolerance,
-        Form::Monotone => (SHOCK_ALLOWANCE[0] * attempt.tolerance).min(SHOCK_ALLOWANCE[1]),
-    };
-
-    let weights = |i: usize| ([m[i] * difference(i) * exchange[i], m[i] * difference(i)], []);
-    let [rates, masses] = Totals::over(owned, weights).reduce(space.comm()).sums;
-    let haste = |i: usize| {
-        if rates > 0.0 { (exchange[i] * masses / (HASTE * rates)).max(1.0) } else { 1.0 }
-    };
-    let overshoots = overshoots_nearby(attempt, &stages.high, 0.1 * allowed);
-    let of_hasty = |i: usize| ([], [if haste(i) > 1.0 { overshoots[i] } else { 0.0 }]);
-    let [clipped] = Totals::over(owned, of_hasty).reduce(space.comm()).maxima;
-    let spares_hasty = stages.form == Form::Monotone || clipped > 0.03 * allowed;
-
-    let [steepest] = Totals::over(owned, |i| ([], [difference(i)])).reduce(space.comm()).maxima;
-    // The square, since the error of such a step goes with that of its length.
-    let stride = |i: usize| match stages.form {
-        Form::Streamline => 0.0,
-        Form::Monotone => {
-            let most = SHOCK_STRIDE * difference(i).max(STEEP * steepest) * haste(i) + allowed;
-            let change = stages.high[i] - attempt.old[i];
+        let slowness = if rates > 0.0 { masses / (HASTE * rates) } else { 0.0 };
+        let haste = move |rate: f64| greatest(rate * slowness, 1.0);
+        let overshoots = overshoots_nearby(attempt, high, 0.1 * anywhere);
+        let stride = |i: usize| {
+            let difference = greatest(differences[i], STEEP * steepest);
+            let most = SHOCK_STRIDE * difference * haste(exchange[i]) + anywhere;
+            let change = high[i] - old[i];
             // Waves are not what a source has done, but may be what has balanced it.
-            (change.abs().min((change - stages.bookings.made_at(i)).abs()) / most).powi(2)
-        }
-    };
+            ([], [least(change.abs(), (change - stages.bookings.made_at(i)).abs()) / most])
+        };
+        let (allowance, spares_hasty, of_curves, of_strides) = match stages.form {
+            Form::Streamline => {
+                let of_hasty = Totals::of(owned, [exchange, &overshoots], |[rate, overshoot]| {
+                    ([], [if haste(rate) > 1.0 { overshoot } else { 0.0 }])
+                });
+                let is_clipped = of_hasty.reduce(space.comm()).maxima[0] > 0.03 * anywhere;
+                let of_curves = bend / scale.share(CURVE * tolerance.sqrt());
+                (FRONT_ALLOWANCE * tolerance, is_clipped, of_curves, 0.0)
+            }
+            // A row is then the value at the step's end, which the nodes' errors see to.
+            Form::Monotone => {
+                let [longest] = Totals::over(owned, stride).reduce(space.comm()).maxima;
+                // The square, since the error of such a step goes with that of its length.
+                let of_strides = longest.max(0.0).powi(2);
+                ((SHOCK_ALLOWANCE[0] * tolerance).min(SHOCK_ALLOWANCE[1]), true, 0.0, of_strides)
+            }
+        };
 
-    let terms = |i: usize| {
-        let in_space = (allowance * difference(i)).max(overshoots[i].min(difference(i)));
-        let allowed = (allowed + in_space) * if spares_hasty { haste(i) } else { 1.0 };
+        let mut allowed = overshoots;
+        for ((own, &difference), &rate) in allowed.iter_mut().zip(&*differences).zip(exchange) {
+            let in_space = greatest(allowance * difference, least(*own, difference));
+            *own = (anywhere + in_space) * if spares_hasty { haste(rate) } else { 1.0 };
+        }
+        Self { allowed, of_curves, of_strides, power: stages.method.power }
+    }
+
+    /// By an estimate of the `error` at each node.
+    pub fn by(&self, space: &Space, error: &[f64]) -> Judgement {
+        self.with(self.excess_of(space, error))
+    }
+
+    /// By a `sketch` of that, if the curves keep the step so short that a better estimate would change nothing.
+    pub fn by_sketch(&self, space: &Space, sketch: &[f64]) -> Option<Judgement> {
+        let enough = self.of_curves.powf(0.5 * self.power).min(1.0);
+        Some(self.excess_of(space, sketch)).filter(|&own| own < enough).map(|own| self.with(own))
+    }
+
+    fn excess_of(&self, space: &Space, error: &[f64]) -> f64 {
         // The sum is there to catch a NaN, which a maximum may drop.
-        ([error[i].abs()], [(error[i].abs() / allowed).max(stride(i))])
-    };
-    let Totals { sums: [sum], maxima: [most] } = Totals::over(owned, terms).reduce(space.comm());
-    if sum.is_finite() { most } else { f64::INFINITY }
+        let terms = |[error, allowed]: [f64; 2]| ([error.abs()], [error.abs() / allowed]);
+        let own = Totals::of(space.halo.owned, [error, &self.allowed], terms);
+        let Totals { sums: [sum], maxima: [most] } = own.reduce(space.comm());
+        if sum.is_finite() { most.max(self.of_strides) } else { f64::INFINITY }
+    }
+
+    fn with(&self, of_nodes: f64) -> Judgement {
+        let factor = of_nodes.powf(-self.power.recip()).min(self.of_curves.powf(-0.5));
+        Judgement { excess: of_nodes.max(self.of_curves), factor: SAFETY * factor }
+    }
 }
 
-/// The most that `high` leaves the envelope by within [`CLIP_REACH`] of each node, if that is above `least` anywhere.
-fn overshoots_nearby(attempt: &Attempt, high: &[f64], least: f64) -> Pooled {
+/// At each node, the most that either of two `states` varies among its neighbours. Collective.
+fn differences(space: &Space, states: [&[f64]; 2]) -> Pooled {
+    let [before, mut after] = states.map(|u| Bounds::agreed_around(&space.graph, u));
+    for (i, (upper, lower)) in after.upper.iter_mut().zip(&*after.lower).enumerate() {
+        *upper = greatest(*upper - lower, before.width(i));
+    }
+    after.upper
+}
+
+/// The most that `high` leaves the envelope by within [`CLIP_REACH`] of each node, if that is above a `threshold` anywhere.
+fn overshoots_nearby(attempt: &Attempt, high: &[f64], threshold: f64) -> Pooled {
     let (space, [low, top]) = (attempt.space(), attempt.envelope);
     let mut overshoots = space.pool().take();
-    overshoots.iter_mut().zip(high).for_each(|(own, u)| *own = (u - top).max(low - u).max(0.0));
-    let own = Totals::over(space.halo.owned, |i| ([], [overshoots[i]]));
-    if own.reduce(space.comm()).maxima[0] > least {
+    for (own, u) in overshoots.iter_mut().zip(high) {
+        *own = greatest(greatest(u - top, low - u), 0.0);
+    }
+    let own = Totals::of(space.halo.owned, [&overshoots], |own| ([], own));
+    if own.reduce(space.comm()).maxima[0] > threshold {
         space.graph.dilate(CLIP_REACH, &mut overshoots);
     }
     overshoots

@@ -14,6 +14,9 @@ pub struct Dirk {
     pub filters: usize,
     /// The true error over the estimate, for u' = λu with |τλ| from 2 to 5.
     pub calibration: f64,
+    /// The weights of the later stages' changes in a *sketch* of the error, if there is one. It has the estimate's order, and
+    /// vanishes for what is stiff. It takes no solve, but magnifies what the stages' solves have left.
+    pub sketch: Option<&'static [f64]>,
 }
 
 /// The implicit half of Kennedy and Carpenter's ARK4(3)6L\[2\]SA (2003). It is L-stable and of order 4. Its stages
@@ -44,6 +47,13 @@ pub const ESDIRK4: Dirk = Dirk {
     power: 4.0,
     filters: 1,
     calibration: 10.0,
+    sketch: Some(&[
+        3.24774330291003,
+        -3.13281953865393,
+        0.693473897056755,
+        -2.200267371526,
+        0.856497885,
+    ]),
 };
 
 /// It keeps a monotone scheme monotone at any length. The trapezoidal rule is embedded.
@@ -54,6 +64,7 @@ pub const BACKWARD_EULER: Dirk = Dirk {
     power: 2.0,
     filters: 2,
     calibration: 1.0,
+    sketch: None,
 };
 
 impl Dirk {
@@ -104,6 +115,22 @@ mod tests {
                 assert!((integral * f64::from(power) - 1.0).abs() < 1e-14);
             }
         }
+    }
+
+    #[test]
+    fn the_sketch_is_near_the_true_error_and_has_its_order() {
+        let sketch = |z: f64| {
+            let changes = stages(&ESDIRK4, z).into_iter().skip(1).map(|u| u - 1.0);
+            changes
+                .zip(ESDIRK4.sketch.unwrap())
+                .map(|(change, weight)| weight * change)
+                .sum::<f64>()
+        };
+        for z in [-2.0, -5.0, -30.0, -1e4f64] {
+            let ratio = (sketch(z) / (stages(&ESDIRK4, z)[5] - z.exp())).abs();
+            assert!((0.3..3.0).contains(&ratio), "{ratio} at {z}");
+        }
+        assert!(((sketch(-0.02) / sketch(-0.01)).log2() - ESDIRK4.power).abs() < 0.05);
     }
 
     #[test]

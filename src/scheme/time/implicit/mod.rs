@@ -7,8 +7,11 @@ mod dirk;
 mod dosage;
 mod envelope;
 mod growth;
+mod guess;
 mod linear;
+mod linearisation;
 mod newton;
+mod onset;
 mod ordering;
 mod proposal;
 mod roughness;
@@ -17,6 +20,7 @@ mod shocks;
 mod source;
 mod stages;
 mod steady;
+mod subdomain;
 
 use super::span::{Span, shortest};
 use super::stepper::{Deadline, Proposal, Stepper, Verdict};
@@ -27,7 +31,7 @@ use crate::scheme::operator::Operator;
 use crate::scheme::state::{Ledger, Solves, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::{Attempt, Scale};
-use control::{Evidence, Judgement, SAFETY};
+use control::{Judge, Judgement, SAFETY};
 use curves::Curves;
 use dirk::ESDIRK4;
 use envelope::{Inlets, Outset};
@@ -79,6 +83,8 @@ enum Finding {
     Sound(Proposal, f64),
     /// It is to be so much shorter, for its error or for a failure.
     TooLong(f64, Option<Failure>),
+    /// It begins on a jump, and has not been tried. This is the length to try.
+    Sudden(f64),
 }
 
 /// All methods are collective.
@@ -109,7 +115,7 @@ impl Implicit {
         let first = (FIRST[0] * tolerance).max(FIRST[1]) * (end - t);
         let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
-        let (mut rejected, mut failures) = (0, 0);
+        let (mut rejected, mut failures, mut is_wary) = (0, 0, state.history.is_none());
         loop {
             let mut tau = self.length(state, allowed, until);
             let water = operator
@@ -121,7 +127,7 @@ impl Implicit {
             if share < 1.0 {
                 tau = self.length(state, share * tau, until);
             }
-            match self.attempt(operator, state, tau, stopwatch)? {
+            match self.attempt(operator, state, tau, std::mem::take(&mut is_wary), stopwatch)? {
                 Finding::Sound(mut proposal, factor) => {
                     let most = if rejected > 0 { 1.0 } else { FACTORS[1] };
                     let next = tau * factor.clamp(FACTORS[0], most);
@@ -135,7 +141,9 @@ impl Implicit {
                     proposal.ledger.solves.rejected = rejected;
                     return Ok(proposal);
                 }
+                Finding::Sudden(longest) => allowed = longest.max(shortest(t)),
                 Finding::TooLong(factor, failure) => {
+                    is_wary = rejected == 1;
                     (rejected, failures) =
                         (rejected + 1, failures + usize::from(failure.is_some()));
                     allowed = tau * factor.clamp(FACTORS[0], 0.9);
@@ -162,11 +170,13 @@ impl Implicit {
         if end == latest { tau } else { end - t }
     }
 
+    /// If it `is_wary`, it first looks for a jump.
     fn attempt(
         &mut self,
         operator: &mut Operator,
         state: &State,
         tau: f64,
+        is_wary: bool,
         stopwatch: &Stopwatch,
     ) -> Result<Finding> {
         // 1. What holds for the whole step.
@@ -194,7 +204,7 @@ impl Implicit {
             let end = self.resolution.longest(span.start, span.end, state.last_step()).end;
             if end < span.end {
                 self.span.end = end;
-                return self.attempt(operator, state, end - span.start, stopwatch);
+                return self.attempt(operator, state, end - span.start, is_wary, stopwatch);
             }
         }
         let scale = Scale::new(ranges.entered, [state.now.min, state.now.max], state.widest_range);
@@ -217,6 +227,12 @@ impl Implicit {
         if tau * attempt.growth > 1.5 * MOST_GROWTH {
             return Ok(Finding::TooLong(MOST_GROWTH / (tau * attempt.growth), None));
         }
+        if is_wary {
+            let longest = onset::longest(&mut self.newton, &mut attempt)?;
+            if longest < tau {
+                return Ok(Finding::Sudden(longest));
+            }
+        }
 
         // 2. The stages, and their error.
         let stages = match stages::of_step(&mut self.newton, self.shocks.as_ref(), &mut attempt)? {
@@ -228,14 +244,18 @@ impl Implicit {
         }
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
-        let Some(error) = stages.error(&mut self.newton, &attempt)? else {
-            return Ok(Finding::TooLong(0.25, None));
-        };
         let Curves { bend, rows } =
             Curves::new(state, tau, &stages.bookings.leaving(&space, regime.origin()));
-        let exchange = &self.newton.assembled.exchange.rates;
+        let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
         let Judgement { excess, factor } =
-            control::judge(&attempt, &stages, &Evidence { error: &error, bend, exchange });
+            match stages.sketch.as_ref().and_then(|sketch| judge.by_sketch(&space, sketch)) {
+                Some(judgement) => judgement,
+                None => match stages.error(&mut self.newton, &attempt)? {
+                    Some(error) => judge.by(&space, &error),
+                    None => return Ok(Finding::TooLong(0.25, None)),
+                },
+            };
+        let exchange = &self.newton.assembled.exchange.rates;
         let growth = Growth::of(&mut attempt, &stages.high, span.end)?;
         let (front, growth) = (growth.unresolved_front(&attempt, exchange), tau * growth.rate);
         let factor = factor.min(MOST_GROWTH / growth);

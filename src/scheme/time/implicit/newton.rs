@@ -1,9 +1,10 @@
 //! Solves one stage's equation by Newton's method, and judges the result by that equation's own residual.
 
+use std::rc::Rc;
+
 use super::attempt::Attempt;
 use super::linear::{Linear, Preconditioner};
-use super::ordering::downstream;
-use super::source::{self, Sourced, to_seven_digits};
+use super::source::{self, Sourced};
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::Extent;
@@ -11,7 +12,7 @@ use crate::parallel::Totals;
 use crate::scheme::operator::assembled::{Assembled, Form};
 use crate::scheme::operator::{At, Operator, Passage};
 use crate::scheme::stopwatch::Phase;
-use crate::simd::{clip, combine};
+use crate::simd::{clip, combine, greatest};
 
 /// Ahead of a front where f' vanishes, an iteration gains only one cell.
 const MOST_ITERATIONS: usize = 16;
@@ -43,10 +44,10 @@ pub struct Equation<'a> {
 /// The right-hand side at a stage.
 pub struct Rates {
     /// This rank's share, but for the source.
-    pub transport: Pooled,
+    pub transport: Rc<Pooled>,
     pub source: Option<Sourced>,
     /// This rank's share of M (`nodal` + γτ σ − U), once it is known.
-    pub lack: Option<Pooled>,
+    pub lack: Option<Rc<Pooled>>,
 }
 
 pub struct Solution {
@@ -64,9 +65,9 @@ pub struct Newton {
     /// What passes each port, at the state that was evaluated last.
     pub passages: Vec<Passage>,
     /// The matrix that the solver has, and room for the next.
-    jacobians: [Vec<f64>; 2],
+    pub(super) jacobians: [Vec<f64>; 2],
     /// Its weight, if it depends on nothing else.
-    made_for: Option<f64>,
+    pub(super) made_for: Option<f64>,
     /// Σ_j |J_ij| of each row, without the source.
     pub sizes: Vec<f64>,
     /// Unless solves have failed, and another is to be tried.
@@ -77,16 +78,16 @@ pub struct Newton {
 impl Newton {
     pub fn new(operator: &mut Operator) -> Result<Self> {
         let (space, mut assembled) = (operator.space.clone(), Assembled::new(operator));
-        // The order depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
-        let (regime, u) =
-            (operator.transport.regime(None, Extent::default(), 0.0).ok(), space.zeros());
-        let inflows =
-            regime.map(|regime| assembled.inflows(operator, At { regime: &regime, u: &u, t: 0.0 }));
-        let inflows = inflows.transpose()?.unwrap_or_else(|| assembled.pattern.zeros());
-        let places = downstream(&assembled.pattern, &inflows, space.halo.owned);
-        drop(inflows);
+        // The order of the rows depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
+        if let Ok(regime) = &operator.transport.regime(None, Extent::default(), 0.0) {
+            assembled.shape(
+                operator,
+                Form::Streamline,
+                At { regime, u: &space.zeros(), t: 0.0 },
+            )?;
+        }
         Ok(Self {
-            linear: Linear::new(&space, &assembled.pattern, places)?,
+            linear: Linear::new(&space, &assembled, operator.transport.speeds().on_state)?,
             passages: vec![Passage::default(); operator.ports()],
             jacobians: [assembled.pattern.zeros(), Vec::new()],
             assembled,
@@ -106,7 +107,7 @@ impl Newton {
     }
 
     /// The right-hand side but for the source.
-    pub fn transport(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Pooled> {
+    pub fn transport(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Rc<Pooled>> {
         let (mut rate, passages) = (attempt.space().pool().take(), &mut self.passages);
         passages.fill(Passage::default());
         let at = At { regime: attempt.regime, u, t };
@@ -115,7 +116,7 @@ impl Newton {
             passages[port.index].flow += passage.flow;
         })?;
         attempt.stopwatch.lap(Phase::HighOrder);
-        Ok(rate)
+        Ok(Rc::new(rate))
     }
 
     /// Improves `u` until it solves the equation. `before` has the rates of these values at an earlier stage.
@@ -136,15 +137,15 @@ impl Newton {
             _ => source::evaluate(attempt, u, t)?,
         };
         let mut transport = match attempt.operator.has_steady_transport() {
-            true => space.pool().copy_of(&before.transport),
+            true => before.transport.clone(),
             false => self.transport(attempt, u, t)?,
         };
         let (mut first, mut last) = (0.0, f64::INFINITY);
         for iteration in 0..=MOST_ITERATIONS {
-            let lack = before.lack.as_ref().filter(|_| iteration == 0 && source.is_none());
-            let mut rates =
-                Rates { transport, source, lack: lack.map(|lack| space.pool().copy_of(lack)) };
+            let lack = before.lack.clone().filter(|_| iteration == 0 && source.is_none());
+            let mut rates = Rates { transport, source, lack };
             let residual = self.residual(&space, equation, &mut rates, u);
+            self.learn_from(&space, &residual);
             attempt.stopwatch.lap(Phase::HighOrder);
             if iteration == 0 {
                 self.linearise(attempt, equation, &rates, u, equation.is_first)?;
@@ -189,6 +190,7 @@ impl Newton {
                 FORCING[0]
             });
             let mut update = space.pool().take();
+            self.learn_by_product(&space);
             self.linear.solve(&residual, norm, tolerance, &mut update)?;
             attempt.stopwatch.lap(Phase::Solve);
             if is_nonlinear {
@@ -218,12 +220,12 @@ impl Newton {
         let Equation { weight, known, nodal, .. } = *equation;
         let Rates { transport, source, lack } = rates;
         let lack = lack.get_or_insert_with(|| {
-            let (mut values, mut masses) = (space.pool().copy_of(nodal), space.pool().zeros());
-            values.iter_mut().zip(u).for_each(|(value, u)| *value -= u);
+            let (mut values, mut masses) = (space.pool().take(), space.pool().zeros());
+            combine(&[(1.0, nodal), (-1.0, u)], &mut values);
             let sigma = source.iter().flat_map(|source| &*source.sigma);
             values.iter_mut().zip(sigma).for_each(|(value, sigma)| *value += weight * sigma);
             self.assembled.add_mass_times(&values, &mut masses);
-            masses
+            Rc::new(masses)
         });
         let mut residual = space.pool().take();
         combine(&[(1.0, known), (weight, transport), (1.0, lack)], &mut residual);
@@ -232,17 +234,17 @@ impl Newton {
     }
 
     fn size(&self, attempt: &Attempt, weight: f64, rates: &Rates, r: &[f64], u: &[f64]) -> Size {
-        let (space, old, sizes) = (attempt.space(), attempt.old, &self.sizes);
+        let (space, least) = (attempt.space(), attempt.tolerance * attempt.scale.width);
+        // Without a source that depends on u, any finite vector will do.
         let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
-        let terms = |i: usize| {
-            let stiffness = slope.map_or(0.0, |slope| weight * space.graph.m[i] * slope[i].abs());
-            let change = (u[i] - old[i]).abs();
-            let stored = (space.graph.m[i] + stiffness)
-                * change.max(attempt.tolerance * attempt.scale.width);
-            ([r[i] * r[i], stored * stored], [r[i].abs() / (sizes[i] + stiffness), change])
-        };
-        let Totals { sums: [squares, stored], maxima: [worst, change] } =
-            Totals::over(space.halo.owned, terms).reduce(space.comm());
+        let (weight, slope) = slope.map_or((0.0, &*space.graph.m), |slope| (weight, slope));
+        let vectors = [r, u, attempt.old, &space.graph.m, &self.sizes, slope];
+        let own = Totals::of(space.halo.owned, vectors, |[r, u, old, m, size, slope]| {
+            let (stiffness, change) = (weight * m * slope.abs(), (u - old).abs());
+            let stored = (m + stiffness) * greatest(change, least);
+            ([r * r, stored * stored], [r.abs() / (size + stiffness), change])
+        });
+        let Totals { sums: [squares, stored], maxima: [worst, change] } = own.reduce(space.comm());
         Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change }
     }
 
@@ -262,53 +264,6 @@ impl Newton {
         let outcome = source::project(attempt, u, equation.t, [foreseen, &alpha], precision);
         attempt.stopwatch.lap(Phase::Flux);
         outcome
-    }
-
-    /// Gives the solver the matrix of this state, with a `fresh` preconditioner or else one that may be older.
-    fn linearise(
-        &mut self,
-        attempt: &mut Attempt,
-        equation: &Equation,
-        rates: &Rates,
-        u: &[f64],
-        fresh: bool,
-    ) -> Result<()> {
-        // Rounded, so that steps between evenly spaced outputs have one matrix.
-        let (space, weight) = (attempt.operator.space.clone(), to_seven_digits(equation.weight));
-        let preconditioner = self.insists_on.unwrap_or_else(|| {
-            Preconditioner::suited(self.assembled.exchange.diffusion, weight, attempt.growth)
-        });
-        let is_ready = !fresh || self.linear.is_ready_with(preconditioner);
-        if self.made_for == Some(weight) && is_ready {
-            return Ok(());
-        }
-        let Self { assembled, jacobians: [given, next], sizes, linear, .. } = self;
-        let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
-        let is_constant = assembled.is_steady()
-            && attempt.regime.table().is_none()
-            && slope.is_none()
-            && attempt.operator.dependence().has_fixed_slopes_at_sides;
-        if !is_constant {
-            next.resize(given.len(), 0.0);
-            std::mem::swap(given, next);
-        }
-        let at = At { regime: attempt.regime, u, t: equation.t };
-        assembled.linearise(attempt.operator, at, weight, given)?;
-        for (i, size) in sizes.iter_mut().enumerate() {
-            *size = given[assembled.pattern.row(i)].iter().map(|entry| entry.abs()).sum();
-        }
-        space.halo.sum(&mut [sizes]);
-        if let Some(slope) = slope {
-            let mut factors = space.pool().take();
-            factors.iter_mut().zip(slope).for_each(|(factor, slope)| *factor = -weight * slope);
-            assembled.add_mass_by_columns(&factors, given);
-        }
-        self.made_for = is_constant.then_some(weight);
-        if space.comm().max([f64::from(!is_ready || given != next)]) != [0.0] {
-            linear.load(given, fresh.then_some(preconditioner))?;
-        }
-        attempt.stopwatch.lap(Phase::Assembly);
-        Ok(())
     }
 }
 

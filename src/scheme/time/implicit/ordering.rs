@@ -1,32 +1,36 @@
-//! Orders a rank's nodes downstream. An upwind matrix is then nearly triangular, and its incomplete factors
-//! nearly exact, however long the step.
+//! Orders a rank's nodes for incomplete factors.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::f64::consts::FRAC_1_PI;
 
+use crate::error::Result;
 use crate::fem::Pattern;
+use crate::petsc;
 
-/// Each `owned` node's place. `inflows` has what each node gets from each other, as [`Pattern`] lays it out.
+/// The `owned` nodes, downstream. An upwind matrix is then nearly triangular, and its factors nearly exact, however long
+/// the step. `inflows` has what each node gets from each other, as [`Pattern`] lays it out.
 ///
-/// The next node is always the one with the least share of its inflow from nodes that have no place yet. So a
+/// The next node is always the one with the least share of its flow from nodes that have no place yet. So a
 /// closed streamline is cut where that loses least, and nodes at rest keep their order.
 pub fn downstream(pattern: &Pattern, inflows: &[f64], owned: usize) -> Vec<u32> {
-    let links = |i: usize| {
-        let all = pattern.columns()[pattern.row(i)].iter().zip(&inflows[pattern.row(i)]);
-        all.map(|(&j, &inflow)| (j as usize, inflow)).filter(move |&(j, _)| j < owned)
-    };
-    let whole: Vec<f64> = (0..owned).map(|i| links(i).map(|(_, own)| own.max(0.0)).sum()).collect();
-    let mut waiting = whole.clone();
-    // In hundredths, so that the order of the cells breaks near ties, and neighbours stay close in memory.
-    let share = |i: usize, waiting: f64| (100.0 * waiting / whole[i]) as u8;
-    let mut queue: BinaryHeap<_> = (0..owned).map(|i| Reverse((share(i, whole[i]), i))).collect();
-    let (mut places, mut next) = (vec![u32::MAX; owned], 0);
+    let links =
+        |i: usize| pattern.row(i).filter(|&(j, _)| j < owned).map(|(j, at)| (j, inflows[at]));
+    let passing = |i: usize, sign: f64| links(i).map(|(_, own)| (sign * own).max(0.0)).sum::<f64>();
+    let mut waiting: Vec<f64> = (0..owned).map(|i| passing(i, 1.0)).collect();
+    // At an inlet, more leaves a node than its neighbours bring.
+    let whole: Vec<f64> = (0..owned).map(|i| waiting[i].max(passing(i, -1.0))).collect();
+    // In hundredths, so that the order of the cells breaks near ties, and neighbours stay close in memory. The offset keeps
+    // the simple fractions of a regular mesh off the steps, where rounding would decide.
+    let share = |i: usize, waiting: f64| (100.0 * waiting / whole[i] + FRAC_1_PI) as u8;
+    let mut queue: BinaryHeap<_> = (0..owned).map(|i| Reverse((share(i, waiting[i]), i))).collect();
+    let (mut order, mut is_placed) = (Vec::with_capacity(owned), vec![false; owned]);
     while let Some(Reverse((_, i))) = queue.pop() {
-        if places[i] != u32::MAX {
+        if std::mem::replace(&mut is_placed[i], true) {
             continue;
         }
-        (places[i], next) = (next, next + 1);
-        for (j, inflow) in links(i).filter(|&(j, inflow)| inflow < 0.0 && places[j] == u32::MAX) {
+        order.push(i as u32);
+        for (j, inflow) in links(i).filter(|&(j, inflow)| inflow < 0.0 && !is_placed[j]) {
             let before = share(j, waiting[j]);
             waiting[j] += inflow;
             if share(j, waiting[j]) < before {
@@ -34,5 +38,20 @@ pub fn downstream(pattern: &Pattern, inflows: &[f64], owned: usize) -> Vec<u32> 
             }
         }
     }
-    places
+    order
+}
+
+/// The `owned` nodes in Cuthill and McKee's order, in which each waits for the last. So they are then sorted into waves of
+/// nodes that do not, which a processor solves for side by side. Factors with one level of fill stay as they were.
+pub fn banded(pattern: &Pattern, owned: usize) -> Result<Vec<u32>> {
+    let mut order = petsc::banded_order(owned, |i| pattern.row(i).map(|(j, _)| j))?;
+    // For each node so far: its wave, and the last wave among itself and its later neighbours, which it couples.
+    let (mut waves, mut last) = (vec![0u32; pattern.rows()], vec![0u32; pattern.rows()]);
+    for i in order.iter().map(|&i| i as usize) {
+        let wave = 1 + pattern.row(i).map(|(j, _)| last[j]).max().unwrap_or(0);
+        waves[i] = wave;
+        pattern.row(i).filter(|&(j, _)| waves[j] > 0).for_each(|(j, _)| last[j] = wave);
+    }
+    order.sort_by_key(|&i| waves[i as usize]);
+    Ok(order)
 }

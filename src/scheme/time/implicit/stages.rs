@@ -1,5 +1,7 @@
 //! The stages of one implicit step, what they book, and the estimate of its error.
 
+use std::rc::Rc;
+
 use super::attempt::Attempt;
 use super::dirk::{BACKWARD_EULER, Dirk, ESDIRK4};
 use super::newton::{Equation, Failure, Newton, Rates, Solution};
@@ -31,6 +33,8 @@ pub struct Stages {
     /// this is the last one's residual.
     pub residual: Pooled,
     pub bookings: Bookings,
+    /// See [`Dirk::sketch`].
+    pub sketch: Option<Pooled>,
     /// The relative size of what has been taken off the velocity.
     pub correction: f64,
     rates: ByStage<Rates>,
@@ -78,16 +82,18 @@ pub fn run(
         bookings: Bookings::new(attempt.operator),
         correction: 0.0,
         rates: ByStage::new(),
+        sketch: method.sketch.map(|_| space.pool().zeros()),
     };
-    stages.push(newton, attempt, Rates { transport, source, lack: None })?;
+    let lack = source.is_none().then(|| Rc::new(space.pool().zeros()));
+    stages.push(newton, attempt, Rates { transport, source, lack })?;
     for (s, row) in (1..).zip(method.rows) {
-        let [known, mut nodal] = stages.sums(attempt, |j| row[j]);
-        nodal.iter_mut().zip(old).for_each(|(nodal, old)| *nodal += old);
+        let (known, mut nodal) = stages.sums(attempt, |j| row[j]);
+        nodal.iter_mut().flat_map(|own| &mut **own).zip(old).for_each(|(own, old)| *own += old);
         let equation = Equation {
             t: span.at(method.time(s)),
             weight: method.diagonal * tau,
             known: &known,
-            nodal: &nodal,
+            nodal: nodal.as_deref().unwrap_or(old),
             reduction: reductions[usize::from(s == method.rows.len())],
             is_first: s == 1,
         };
@@ -95,6 +101,10 @@ pub fn run(
         match newton.solve(attempt, &equation, &stages.rates[s - 1], &mut stages.high)? {
             Ok(Solution { rates, residual }) => {
                 stages.residual = residual;
+                if let Some((sketch, weights)) = stages.sketch.as_mut().zip(method.sketch) {
+                    let (nodes, weight) = (sketch.iter_mut().zip(&*stages.high), weights[s - 1]);
+                    nodes.zip(old).for_each(|((sum, u), old)| *sum += weight * (u - old));
+                }
                 stages.push(newton, attempt, rates)?;
             }
             Err(failure) => return Ok(Err(failure)),
@@ -125,38 +135,39 @@ impl Stages {
         Ok(())
     }
 
-    /// τ Σ_j `weight(j)` times the stages' rates: of transport, and of the source.
-    fn sums(&self, attempt: &Attempt, weight: impl Fn(usize) -> f64) -> [Pooled; 2] {
-        type Part = fn(&Rates) -> Option<&[f64]>;
-        let parts: [Part; 2] =
-            [|rates| Some(&rates.transport), |rates| Some(&rates.source.as_ref()?.sigma)];
-        parts.map(|part| {
+    /// τ Σ_j `weight(j)` times the stages' rates: of transport, and of the source if there is one.
+    fn sums(&self, attempt: &Attempt, weight: impl Fn(usize) -> f64) -> (Pooled, Option<Pooled>) {
+        let sum = |part: fn(&Rates) -> Option<&[f64]>| {
             let term = |(j, rates)| Some((attempt.tau * weight(j), part(rates)?));
             let terms: ByStage<_> = self.rates.iter().enumerate().filter_map(term).collect();
             let mut sum = attempt.space().pool().take();
             combine(&terms, &mut sum);
             sum
-        })
+        };
+        let source = self.rates[0].source.as_ref();
+        let of_source = source.map(|_| sum(|rates| Some(&rates.source.as_ref()?.sigma)));
+        (sum(|rates| Some(&rates.transport)), of_source)
     }
 
     /// The step's error at each node, unless a rate is not finite.
     pub fn error(&self, newton: &mut Newton, attempt: &Attempt) -> Result<Option<Pooled>> {
         let (method, space) = (self.method, attempt.space());
         let weight = |j| method.calibration * (method.weight(j) - method.embedded[j]);
-        let [mut masses, mut error] = self.sums(attempt, weight);
+        let (mut masses, mut error) = self.sums(attempt, weight);
         for _ in 0..method.filters {
-            newton.assembled.add_mass_times(&error, &mut masses);
+            error.iter().for_each(|nodal| newton.assembled.add_mass_times(nodal, &mut masses));
             space.halo.sum(&mut [&mut masses]);
-            let squares = Totals::over(space.halo.owned, |i| ([masses[i] * masses[i]], []));
+            let squares = Totals::of(space.halo.owned, [&masses], |[own]| ([own * own], []));
             let size = squares.reduce(space.comm()).sums[0].sqrt();
             if !size.is_finite() || size < 1e-140 {
                 return Ok(size.is_finite().then(|| space.pool().zeros()));
             }
             newton.linear.forget_solves();
-            newton.linear.solve(&masses, size, ESTIMATE_TOLERANCE, &mut error)?;
+            let filtered = error.get_or_insert_with(|| space.pool().take());
+            newton.linear.solve(&masses, size, ESTIMATE_TOLERANCE, filtered)?;
             masses.fill(0.0);
         }
         attempt.stopwatch.lap(Phase::Solve);
-        Ok(Some(error))
+        Ok(error)
     }
 }

@@ -10,10 +10,10 @@ use super::linear::Preconditioner;
 use super::proposal::proposal;
 use super::search::Search;
 use super::{source, stages};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fem::Pooled;
 use crate::law::{Extent, Range, range};
-use crate::parallel::Totals;
+use crate::parallel::{Comm, Totals};
 use crate::scheme::operator::assembled::Form;
 use crate::scheme::operator::{At, Operator};
 use crate::scheme::state::{Ledger, State, Statistics};
@@ -21,6 +21,7 @@ use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::pace::Pace;
 use crate::scheme::time::span::Span;
 use crate::scheme::time::stepper::{Outcome, Proposal};
+use crate::signals;
 
 /// What each step's residual falls by: without a nonlinear flux, and with one.
 const REDUCTIONS: [f64; 2] = [1e-5, 1e-3];
@@ -61,6 +62,7 @@ impl Implicit {
         self.newton.insists_on = None;
         loop {
             search.count_step()?;
+            check_uninterrupted(operator.space.comm(), stopwatch)?;
             if let Some(mut proposal) =
                 self.approach(operator, state, &mut iterate, &mut search, stopwatch)?
             {
@@ -181,6 +183,18 @@ impl Implicit {
         }
         Ok(Some(proposal))
     }
+}
+
+/// A checkpoint cannot hold a search, so one that has to stop has failed. Collective.
+fn check_uninterrupted(comm: &Comm, stopwatch: &Stopwatch) -> Result<()> {
+    let cause = match comm.max([signals::is_asked_to_end(), stopwatch.has_rung()].map(f64::from)) {
+        [0.0, 0.0] => return Ok(()),
+        [0.0, _] => "the wall time has run out",
+        _ => "a signal has stopped the run",
+    };
+    Err(Error::failure(format!(
+        "{cause} before the steady state was found; a checkpoint cannot hold the search, so run it again with more time"
+    )))
 }
 
 /// The extremes that a state would have if it were limited.

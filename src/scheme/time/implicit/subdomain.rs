@@ -1,0 +1,233 @@
+//! A rank's rows of a step's matrix: one for each node that it owns, and one for a *copy* of each node beside those.
+//!
+//! A row takes its neighbours' values from its own rank wherever that has them. The solution is the same, with equal
+//! copies, and block Jacobi on these rows is Schwarz's method with an overlap of one (Tang, 1992). PETSc's own would
+//! copy the whole block out of each new matrix.
+
+use rustc_hash::FxHashMap;
+
+use crate::error::Result;
+use crate::fem::{Pattern, Pool, Pooled};
+use crate::parallel::{Comm, Exchange, Halo, Link};
+use crate::petsc::Matrix;
+
+/// The factor on a copy's row. Its residual is the jump at the overlap's edge, of which less reaches the owners. At a half,
+/// solves take up to a tenth fewer iterations than at one; at a quarter, Newton's method has to repeat many.
+const COPY_WEIGHT: f64 = 0.5;
+
+pub struct Subdomain {
+    /// Of each owned node, among this rank's rows.
+    places: Vec<u32>,
+    /// Of vectors with a value for each row.
+    pool: Pool,
+    /// From the owners to the copies.
+    copying: Exchange,
+    /// The places of this rank's terms that copies have too.
+    repeated: Vec<u32>,
+}
+
+/// A node's row on one rank.
+#[derive(Clone, Copy)]
+struct Seat {
+    rank: usize,
+    row: u64,
+}
+
+/// The nodes' numbers, which run through each rank's own in turn.
+struct Numbers {
+    of_nodes: Vec<u64>,
+    first: u64,
+    ends: Vec<u64>,
+}
+
+impl Numbers {
+    fn new(halo: &Halo) -> Self {
+        let ours = halo.comm.rows(halo.owned).0;
+        let ends = halo.comm.gather_all(ours.end as u64);
+        Self { of_nodes: halo.rows_from(ours.start), first: ours.start as u64, ends }
+    }
+
+    fn owner(&self, number: u64) -> usize {
+        self.ends.partition_point(|&end| end <= number)
+    }
+
+    /// For one of this rank's own.
+    fn node(&self, number: u64) -> usize {
+        (number - self.first) as usize
+    }
+}
+
+/// All methods are collective.
+impl Subdomain {
+    /// With the owned nodes in an `order`. A copy comes before its neighbours if its `inflows` feed them.
+    pub fn new(
+        halo: &Halo,
+        pattern: &Pattern,
+        order: &[u32],
+        inflows: Option<&[f64]>,
+    ) -> Result<(Self, Matrix)> {
+        let (comm, numbers) = (&halo.comm, Numbers::new(halo));
+        let (places, copies) = arrange(order, &numbers, &borders(halo, pattern, &numbers, inflows));
+        let count = places.len() + copies.len();
+        let first = comm.rows(count).0.start as u64;
+
+        let mut rows: Vec<f64> =
+            places.iter().map(|&own| (first + u64::from(own)) as f64).collect();
+        rows.resize(halo.len, 0.0);
+        halo.spread(&mut rows);
+        let home = |node: usize| Seat {
+            rank: if node < halo.owned {
+                comm.rank()
+            } else {
+                numbers.owner(numbers.of_nodes[node])
+            },
+            row: rows[node] as u64,
+        };
+        let (links, mut seats) = announce(comm, &numbers, &places, &copies, first);
+        tell_holders(halo, &numbers, &mut seats);
+        let copies_of = |node: usize| seats.get(&node).into_iter().flatten().copied();
+        let seen_from = |rank: usize, j: usize| match home(j) {
+            own if own.rank == rank => own,
+            own => copies_of(j).find(|copy| copy.rank == rank).unwrap_or(own),
+        };
+
+        let mut copied: Vec<_> = seats.keys().copied().collect();
+        copied.sort_unstable();
+        let mut more = Vec::new();
+        for (i, seat) in copied.into_iter().flat_map(|i| copies_of(i).map(move |seat| (i, seat))) {
+            let term = |(j, place)| (place as u32, [seat.row, seen_from(seat.rank, j).row]);
+            more.extend(pattern.row(i).map(term));
+        }
+        let (repeated, more): (_, Vec<_>) = more.into_iter().unzip();
+        let pairs =
+            pattern.pairs().map(|[i, j]| [home(i).row, seen_from(home(i).rank, j).row]).chain(more);
+        let matrix = comm.agree(Matrix::of_pairs(comm, count, pairs))?;
+        let copying = Exchange::new(comm.clone(), links);
+        Ok((Self { places, pool: Pool::new(count), copying, repeated }, matrix))
+    }
+
+    /// Gives `take` the matrix's terms, which are those of a `matrix` of the pattern and some of them again.
+    pub fn with_terms<T>(&self, matrix: &mut Vec<f64>, take: impl FnOnce(&[f64]) -> T) -> T {
+        let len = matrix.len();
+        matrix.reserve_exact(self.repeated.len());
+        self.repeated.iter().for_each(|&place| matrix.push(COPY_WEIGHT * matrix[place as usize]));
+        let outcome = take(matrix);
+        matrix.truncate(len);
+        outcome
+    }
+
+    pub fn pool(&self) -> &Pool {
+        &self.pool
+    }
+
+    /// The rows' right-hand side for a `nodal` one, times a `scale`.
+    pub fn in_rows(&self, nodal: &[f64], scale: f64) -> Pooled {
+        let mut rows = self.pool.take();
+        self.places.iter().zip(nodal).for_each(|(&at, value)| rows[at as usize] = scale * value);
+        let fields = &mut [&mut *rows];
+        self.copying.start(fields).finish(fields, |_, value| COPY_WEIGHT * value);
+        rows
+    }
+
+    /// Sets the owned nodes to a solution in the `rows`, times a `scale`.
+    pub fn at_nodes(&self, rows: &[f64], scale: f64, nodal: &mut [f64]) {
+        nodal.iter_mut().zip(&self.places).for_each(|(own, &at)| *own = scale * rows[at as usize]);
+    }
+}
+
+/// The terms that tie another rank's node to one of this rank's own: the two numbers, and the bits of the inflow.
+fn borders(
+    halo: &Halo,
+    pattern: &Pattern,
+    numbers: &Numbers,
+    inflows: Option<&[f64]>,
+) -> Vec<[u64; 3]> {
+    let mut outgoing = vec![Vec::new(); halo.comm.size()];
+    for ghost in halo.owned..halo.len {
+        for (j, place) in pattern.row(ghost) {
+            let ([near, far], inflow) =
+                ([ghost, j].map(|i| numbers.of_nodes[i]), inflows.map_or(0.0, |all| all[place]));
+            let owners = [near, far].map(|number| numbers.owner(number));
+            if owners[0] != owners[1] {
+                outgoing[owners[0]].push([far, near, inflow.to_bits()]);
+                // An owned node's row is not visited.
+                outgoing[owners[1]].extend((j < halo.owned).then_some([
+                    near,
+                    far,
+                    (-inflow).to_bits(),
+                ]));
+            }
+        }
+    }
+    let mut all = halo.comm.all_to_all(outgoing).concat();
+    all.sort_unstable();
+    all
+}
+
+/// The place of each owned node; and each copy's number, rising, with its place.
+fn arrange(order: &[u32], numbers: &Numbers, borders: &[[u64; 3]]) -> (Vec<u32>, Vec<(u64, u32)>) {
+    let mut places = vec![0; order.len()];
+    order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
+    // How many owned nodes come before each copy.
+    let before = |ties: &[[u64; 3]]| {
+        let beside = ties.iter().map(|&[_, near, _]| places[numbers.node(near)]);
+        let feeds = ties.iter().map(|&[.., inflow]| f64::from_bits(inflow)).sum::<f64>() > 0.0;
+        let count = if feeds { beside.min() } else { beside.max().map(|last| last + 1) };
+        (count.expect("a copy has a tie"), ties[0][0])
+    };
+    let mut copies: Vec<_> = borders.chunk_by(|a, b| a[0] == b[0]).map(before).collect();
+    copies.sort_unstable();
+    for place in &mut places {
+        *place += copies.partition_point(|&(before, _)| before <= *place) as u32;
+    }
+    let seated = copies.into_iter().zip(0..).map(|((before, number), own)| (number, before + own));
+    let mut copies: Vec<_> = seated.collect();
+    copies.sort_unstable();
+    (places, copies)
+}
+
+type Seats = FxHashMap<usize, Vec<Seat>>;
+
+/// Tells the owners of the `copies`, whose rows count from the `first`. Returns the links that bring those their values,
+/// and the other ranks' copies of the owned nodes.
+fn announce(
+    comm: &Comm,
+    numbers: &Numbers,
+    places: &[u32],
+    copies: &[(u64, u32)],
+    first: u64,
+) -> (Vec<Link>, Seats) {
+    let (mut outgoing, mut receive) =
+        (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
+    for &(number, place) in copies {
+        outgoing[numbers.owner(number)].push([number, first + u64::from(place)]);
+        receive[numbers.owner(number)].push(place);
+    }
+    let (mut links, mut seats) = (Vec::new(), Seats::default());
+    for (rank, (theirs, receive)) in comm.all_to_all(outgoing).into_iter().zip(receive).enumerate()
+    {
+        for &[number, row] in &theirs {
+            seats.entry(numbers.node(number)).or_default().push(Seat { rank, row });
+        }
+        let send: Vec<_> = theirs.iter().map(|&[number, _]| places[numbers.node(number)]).collect();
+        links.extend((send.len() + receive.len() > 0).then_some(Link { rank, send, receive }));
+    }
+    (links, seats)
+}
+
+/// Adds the copies of this rank's ghosts, which their owners know of.
+fn tell_holders(halo: &Halo, numbers: &Numbers, seats: &mut Seats) {
+    let mut questions = vec![Vec::new(); halo.comm.size()];
+    for (ghost, &number) in numbers.of_nodes.iter().enumerate().skip(halo.owned) {
+        questions[numbers.owner(number)].push([number, ghost as u64]);
+    }
+    let answer = |&[number, ghost]: &[u64; 2]| {
+        let own = seats.get(&numbers.node(number)).into_iter().flatten();
+        own.map(move |seat| [ghost, seat.rank as u64, seat.row])
+    };
+    let questions = halo.comm.all_to_all(questions);
+    let answers = questions.iter().map(|asked| asked.iter().flat_map(answer).collect()).collect();
+    for [ghost, rank, row] in halo.comm.all_to_all(answers).concat() {
+        seats.entry(ghost as usize).or_default().push(Seat { rank: rank as usize, row });
+    }
+}
