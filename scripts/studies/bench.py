@@ -216,7 +216,7 @@ def step(other: str) -> None:
 
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
-    usual += [flows.terms, flows.data, flows.formats, stiff.stiff, stiff.solves]
+    usual += [flows.terms, flows.data, flows.formats, stiff.stiff, stiff.solves, stiff.efficiency]
     usual += [site_race.site, jobs.plans, jobs.growth, jobs.output, python]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}

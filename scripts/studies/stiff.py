@@ -1,6 +1,7 @@
 """Implicit steps: races on graded meshes, and how their solves and their memory scale."""
 
 import csv
+import itertools
 import os
 import statistics
 import subprocess
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from launch import ROOT, Keys, Summary, header, row, run
 
 CASES = ROOT / "tests/reference/stiff"
-TURNS = 5
+TURNS = 9
 BARE = {"output.snapshots": False, "output.picture": False}
 # The soonest settings found that reach each gap: the diffusivity, the end, the steps, the schemes.
 OPENFOAM = {
@@ -94,22 +95,26 @@ def swirl(nodes: float, keys: Keys, ranks: int = 1, dimension: int = 2) -> Summa
 
 
 def solves() -> None:
-    """An implicit run's iterations, memory and parallel efficiency."""
+    """An implicit run's iterations, as the nodes and the ranks grow."""
     os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1", OMPI_MCA_mpi_yield_when_idle="1")
     sizes = [(10_000, 1), (100_000, 1), (100_000, 16)]
     header("iterations a solve", *(f"{nodes:,} nodes on {ranks}" for nodes, ranks in sizes))
-    for end in [0.2, "steady"]:
-        for kappa in [0, 0.01, 1]:
-            keys = {"equation.diffusivity": kappa, "time.end": end}
-            all_solves = [swirl(nodes, keys, ranks)["linear"] for nodes, ranks in sizes]
-            counts = (f"{own['iterations'] / own['solves']:.1f}" for own in all_solves)
-            row(f"κ = {kappa}, `end = {end}`", *counts)
+    for end, kappa in itertools.product([0.2, "steady"], [0, 0.01, 1]):
+        keys = {"equation.diffusivity": kappa, "time.end": end}
+        all_solves = [swirl(nodes, keys, ranks)["linear"] for nodes, ranks in sizes]
+        counts = (f"{own['iterations'] / own['solves']:.1f}" for own in all_solves)
+        row(f"`end = {end}`, κ = {kappa}", *counts)
 
-    header("500,000 nodes", "kB a node", "two ranks' efficiency")
-    for dimension in [2, 3]:
-        for kappa in [0, 1]:
-            keys = {"equation.diffusivity": kappa, "time.max_steps": 4}
-            one, two = (swirl(500_000, keys, ranks, dimension) for ranks in [1, 2])
-            efficiency = one["seconds"]["stepping"] / two["seconds"]["stepping"] / 2
-            memory = one["peak_memory_bytes"] / one["nodes"] / 1000
-            row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{efficiency:.0%}")
+
+def efficiency() -> None:
+    """An implicit run's memory and parallel efficiency."""
+    header("500,000 nodes", "kB a node", "two ranks' efficiency", "in each turn")
+    for dimension, kappa in itertools.product([2, 3], [0, 1]):
+        keys = {"equation.diffusivity": kappa, "time.max_steps": 6}
+        turns = [[swirl(500_000, keys, count, dimension) for count in [1, 2]] for _ in range(3)]
+        all_turns = [
+            one["seconds"]["stepping"] / two["seconds"]["stepping"] / 2 for one, two in turns
+        ]
+        memory = turns[0][0]["peak_memory_bytes"] / turns[0][0]["nodes"] / 1000
+        row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{statistics.median(all_turns):.0%}",
+            ", ".join(f"{own:.0%}" for own in all_turns))  # fmt: skip
