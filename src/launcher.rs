@@ -75,8 +75,8 @@ pub unsafe fn leave_if_serial() {
     }
 }
 
-/// Unless a launcher has started this process, spares Open MPI the daemon and the search for networks
-/// that take it half a second. The user's own settings stand.
+/// Unless a launcher has started this process, spares Open MPI the daemon and the search for networks and other
+/// devices that take it half a second. The user's own settings stand.
 ///
 /// # Safety
 /// No other thread may use the environment meanwhile.
@@ -93,6 +93,7 @@ pub unsafe fn start_lightly_if_alone() {
         ("OMPI_MCA_ess_singleton_isolated", "1".as_ref()),
         ("OMPI_MCA_orte_top_session_dir", session.as_os_str()),
         ("OMPI_MCA_pml", "ob1".as_ref()),
+        ("HWLOC_COMPONENTS", "-pci,-linuxio,-opencl,-gl".as_ref()),
     ] {
         if env::var_os(name).is_none() {
             // SAFETY: the caller's promise.

@@ -18,8 +18,9 @@ pub fn decode(bytes: &[u8]) -> String {
         Err(_) => WINDOWS_1252,
     });
     let (text, ..) = encoding.decode(bytes);
-    text.trim_matches(['\u{feff}', '\u{1a}'])
-        .replace("\r\r\n", "\n")
-        .replace("\r\n", "\n")
-        .replace('\r', "\n")
+    let text = text.trim_matches(['\u{feff}', '\u{1a}']);
+    match text.contains('\r') {
+        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
+        false => text.into(),
+    }
 }

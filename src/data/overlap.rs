@@ -1,8 +1,9 @@
 //! How a file's simplices lie to this rank's cells. Values on cells need that: one that the mesh does not reach must not
 //! count, and on the mesh's own cells each must be met exactly.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::cell::LazyCell;
+use std::hash::BuildHasher;
 
 use super::part::Part;
 use crate::mesh::BoxTree;
@@ -18,9 +19,21 @@ pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
     let holds = |simplex: &Simplex, x: Point| simplex.barycentric(x).iter().all(|&own| own > -1e-9);
     let (simplices, mut marks) = (part.simplices(), vec![0; part.simplices().len()]);
     let centres: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
+    // On the mesh's own cells this finds all, with no search.
+    let by_corners: FxHashMap<_, _> = cells.iter().map(|cell| (fingerprint(cell), cell)).collect();
+    for ((mark, simplex), &centre) in marks.iter_mut().zip(simplices).zip(&centres) {
+        if by_corners.get(&fingerprint(simplex)).is_some_and(|cell| holds(cell, centre)) {
+            *mark = COVERED;
+        }
+    }
+    drop(by_corners);
+
+    let others = simplices.iter().zip(0..).filter(|&(_, index)| marks[index as usize] == 0);
+    let others = others.map(|(simplex, index)| (bounding_box(simplex.vertices()), index));
+    let tree = BoxTree::new(simplices.first().map_or(3, |own| own.dimension), others);
     for cell in cells {
         let centre = part.at_level(centroid(cell.vertices()));
-        part.near(bounding_box(cell.vertices()), |index| {
+        tree.meeting(bounding_box(cell.vertices()).map(|x| part.at_level(x)), |index| {
             let (simplex, mark) = (&simplices[index as usize], &mut marks[index as usize]);
             if *mark != COVERED && holds(cell, centres[index as usize]) {
                 *mark = COVERED;
@@ -38,6 +51,17 @@ pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
     marks
 }
 
+/// The same for simplices with the same corners, in any order.
+fn fingerprint(simplex: &Simplex) -> u64 {
+    let of_corner = |&x: &Point| FxBuildHasher.hash_one(bits(x, simplex.dimension));
+    simplex.vertices().iter().map(of_corner).fold(0, u64::wrapping_add)
+}
+
+/// In 2D, without z.
+fn bits(x: Point, dimension: usize) -> [u64; 3] {
+    [0, 1, dimension - 1].map(|axis| x[axis].to_bits())
+}
+
 /// The simplices with their corners on the cells' vertices, if they are off them by no more than the file's `rounding`; unless
 /// they are there already.
 pub fn snapped(
@@ -47,7 +71,7 @@ pub fn snapped(
     rounding: f64,
 ) -> Option<Vec<Simplex>> {
     let d = cells.first()?.dimension;
-    let key = |x: Point| [0, 1, d - 1].map(|axis| x[axis].to_bits());
+    let key = |x: Point| bits(x, d);
     let vertex = |index: u32| cells[index as usize / 4].corners[index as usize % 4];
     let indices = || (0..4 * cells.len() as u32).filter(|index| *index as usize % 4 <= d);
     let known: FxHashSet<_> = indices().map(|index| key(vertex(index))).collect();

@@ -155,11 +155,6 @@ impl Part {
         [x, y, self.level.unwrap_or(z)]
     }
 
-    /// Visits the cells whose bounds meet a box.
-    pub fn near(&self, corners: [Point; 2], visit: impl FnMut(u32)) {
-        self.tree.meeting(corners.map(|x| self.at_level(x)), visit);
-    }
-
     /// Adds all the cells that have a point, or else the nearest. They are in the file's order, so that ranks agree on the
     /// nodes that they share. Returns the point's distance from them, unless that is too great.
     pub fn locate(

@@ -1,7 +1,5 @@
 //! The vectors c_ij = ½ ∫ (φ_i ∇φ_j − φ_j ∇φ_i) of the fine mesh's edges, assembled over all cells.
 
-use rustc_hash::FxHashMap;
-
 use super::Space;
 use crate::mesh::geometry::{Point, difference, distance};
 use crate::parallel::Halo;
@@ -33,7 +31,7 @@ impl Space {
         // In 3D these are the peak of memory, unless they are spared their growth.
         let count = cells.len() * on_facet.iter().filter(|&&is_on| is_on).count();
         let (mut shared, mut uses) =
-            (SharedEdges::with_capacity(count * 11 / 20), Vec::with_capacity(count));
+            (SharedEdges::with_capacity(self, count * 11 / 20), Vec::with_capacity(count));
         let (mut nodes, mut jumps, mut signs) = (Vec::new(), Vec::new(), Vec::with_capacity(count));
         for (cell, simplex) in cells.simplices.iter().enumerate() {
             let (gradients, measure) = (simplex.reference_gradients(), cells.volume(cell));
@@ -92,46 +90,64 @@ impl Space {
 
 /// The edges that more than one cell may have.
 struct SharedEdges {
-    /// By their two nodes, and the way that they wrap around a periodic domain.
-    index_of: FxHashMap<[u32; 3], u32>,
+    /// For each node, the last edge that starts there. Such chains stay in the cache, where a hash map would not.
+    last: Vec<Option<u32>>,
+    edges: Vec<SharedEdge>,
     /// The components of c_ij, and the measure around the edge.
     sums: [Vec<f64>; 4],
 }
 
+struct SharedEdge {
+    far: u32,
+    /// The way that it wraps around a periodic domain.
+    wrap: u8,
+    /// The edge before it that starts at the same node.
+    earlier: Option<u32>,
+}
+
 impl SharedEdges {
-    fn with_capacity(edges: usize) -> Self {
+    fn with_capacity(space: &Space, edges: usize) -> Self {
         Self {
-            index_of: FxHashMap::with_capacity_and_hasher(edges, Default::default()),
+            last: vec![None; space.len()],
+            edges: Vec::with_capacity(edges),
             sums: [(); 4].map(|()| Vec::with_capacity(edges)),
         }
     }
+
+    /// With their places.
+    fn starting_at(&self, i: usize) -> impl Iterator<Item = (u32, &SharedEdge)> {
+        let edge = |index: u32| (index, &self.edges[index as usize]);
+        std::iter::successors(self.last[i].map(edge), move |(_, own)| own.earlier.map(edge))
+    }
+
     /// An edge's place, and −1 if it is kept the other way round. `jump` is beyond one along the axes
     /// around which it wraps.
     fn find(&mut self, space: &Space, [i, j]: [usize; 2], jump: Point) -> (u32, f64) {
         let (i, j, sign) = if space.ids[i] <= space.ids[j] { (i, j, 1.0) } else { (j, i, -1.0) };
         let wrap = jump.iter().fold(0, |code, &x| {
-            3 * code + u32::from(sign * x > 1.0) + 2 * u32::from(sign * x < -1.0)
+            3 * code + u8::from(sign * x > 1.0) + 2 * u8::from(sign * x < -1.0)
         });
-        let count = self.index_of.len() as u32;
-        let index = *self.index_of.entry([i as u32, j as u32, wrap]).or_insert(count);
-        if index == count {
+        let far = j as u32;
+        let known = self.starting_at(i).find(|(_, own)| (own.far, own.wrap) == (far, wrap));
+        let index = known.map(|(index, _)| index).unwrap_or_else(|| {
+            let index = self.edges.len() as u32;
+            self.edges.push(SharedEdge { far, wrap, earlier: self.last[i].replace(index) });
             self.sums.iter_mut().for_each(|sums| sums.push(0.0));
-        }
+            index
+        });
         (index, sign)
     }
 
     /// Collective.
     fn add_across_ranks(mut self, space: &Space) -> [Vec<f64>; 4] {
         let is_shared = space.halo.shared_mask();
-        let exposed = self
-            .index_of
-            .iter()
-            .filter(|([i, j, _], _)| is_shared[*i as usize] && is_shared[*j as usize]);
-        let key = |[i, j, wrap]: [u32; 3]| {
-            [space.ids[i as usize] << 5 | u64::from(wrap), space.ids[j as usize]]
-        };
-        let (keys, places): (Vec<_>, Vec<u32>) =
-            exposed.map(|(&edge, &index)| (key(edge), index)).unzip();
+        let (mut keys, mut places) = (Vec::new(), Vec::new());
+        for i in (0..space.len()).filter(|&i| is_shared[i]) {
+            for (index, own) in self.starting_at(i).filter(|(_, own)| is_shared[own.far as usize]) {
+                keys.push([space.ids[i] << 5 | u64::from(own.wrap), space.ids[own.far as usize]]);
+                places.push(index);
+            }
+        }
         let (halo, numbers) = Halo::of_keys(space.halo.comm.clone(), &keys);
         let mut values = vec![0.0; keys.len()];
         for sums in &mut self.sums {

@@ -6,38 +6,36 @@ use std::ops::ControlFlow;
 
 use super::geometry::Point;
 
-pub struct BoxTree(Tree);
-
 /// The tree splits along every axis, so in a plane it must not have a third.
-enum Tree {
+pub enum BoxTree {
     Flat(Boxes<2>),
     Solid(Boxes<3>),
 }
 
-struct Boxes<const D: usize>(RTree<GeomWithData<Rectangle<[f64; D]>, u32>>);
+pub struct Boxes<const D: usize>(RTree<GeomWithData<Rectangle<[f64; D]>, u32>>);
 
 impl BoxTree {
     /// Each box comes with a label. In 2D their z does not count.
     pub fn new(dimension: usize, boxes: impl Iterator<Item = ([Point; 2], u32)>) -> Self {
-        Self(match dimension {
-            2 => Tree::Flat(Boxes::new(boxes)),
-            _ => Tree::Solid(Boxes::new(boxes)),
-        })
+        match dimension {
+            2 => Self::Flat(Boxes::new(boxes)),
+            _ => Self::Solid(Boxes::new(boxes)),
+        }
     }
 
     /// Visits the labels of the boxes that meet this one, in no fixed order.
     pub fn meeting(&self, corners: [Point; 2], mut visit: impl FnMut(u32)) {
-        match &self.0 {
-            Tree::Flat(boxes) => boxes.meeting(corners, &mut visit),
-            Tree::Solid(boxes) => boxes.meeting(corners, &mut visit),
+        match self {
+            Self::Flat(boxes) => boxes.meeting(corners, &mut visit),
+            Self::Solid(boxes) => boxes.meeting(corners, &mut visit),
         }
     }
 
     /// The labels from the nearest box on, each with a lower bound of its distance.
     pub fn nearest_first(&self, x: Point) -> Box<dyn Iterator<Item = (u32, f64)> + '_> {
-        match &self.0 {
-            Tree::Flat(boxes) => Box::new(boxes.nearest_first(x)),
-            Tree::Solid(boxes) => Box::new(boxes.nearest_first(x)),
+        match self {
+            Self::Flat(boxes) => Box::new(boxes.nearest_first(x)),
+            Self::Solid(boxes) => Box::new(boxes.nearest_first(x)),
         }
     }
 }

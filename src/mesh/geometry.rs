@@ -84,9 +84,12 @@ impl Simplex {
 
     /// ∂x/∂ξ by columns; a triangle's third column is the unit normal of its plane.
     fn jacobian(&self) -> [Point; 3] {
-        let edge = |a: usize| difference(self.corners[a + 1], self.corners[a]);
-        let column = |a: usize| if a < self.dimension { edge(a) } else { [0.0, 0.0, 1.0] };
+        let column = |a: usize| if a < self.dimension { self.edge(a) } else { [0.0, 0.0, 1.0] };
         [column(0), column(1), column(2)]
+    }
+
+    fn edge(&self, a: usize) -> Point {
+        difference(self.corners[a + 1], self.corners[a])
     }
 
     /// Positive if the vertices turn anticlockwise, or by the right hand.
@@ -121,13 +124,21 @@ impl Simplex {
     }
 
     /// λ_v at a point, for each vertex v.
+    #[inline]
     pub fn barycentric(&self, x: Point) -> [f64; 4] {
-        let ([a, b, c], offset) = (self.jacobian(), difference(x, self.corners[0]));
+        let offset = difference(x, self.corners[0]);
+        if self.dimension == 2 {
+            let (a, b) = (self.edge(0), self.edge(1));
+            let area = |[p, q, _]: Point, [r, s, _]: Point| p * s - q * r;
+            let [first, second] = [area(offset, b) / area(a, b), area(a, offset) / area(a, b)];
+            return [1.0 - first, first - second, second, 0.0];
+        }
+        let [a, b, c] = self.jacobian();
         let (normal, across) = (cross(a, b), cross(c, offset));
         let determinant = dot(normal, c);
         // ξ, by Cramer's rule.
         let [first, second] = [dot(b, across) / determinant, -dot(a, across) / determinant];
-        let third = if self.dimension == 3 { dot(normal, offset) / determinant } else { 0.0 };
+        let third = dot(normal, offset) / determinant;
         [1.0 - first, first - second, second - third, third]
     }
 
