@@ -34,17 +34,6 @@ pub fn take() -> Option<c_int> {
     IS_HOLDING.load(Relaxed).then(wait).filter(|&signal| signal > 0)
 }
 
-/// Whether one that asks the process to end is waiting. It stays so.
-pub fn is_asked_to_end() -> bool {
-    let mut set = held();
-    // SAFETY: the first call only writes the set, and the others read it.
-    IS_HOLDING.load(Relaxed)
-        && unsafe {
-            libc::sigpending(&mut set) == 0
-                && [SIGTERM, SIGINT].iter().any(|&signal| libc::sigismember(&set, signal) == 1)
-        }
-}
-
 fn mask(how: c_int) {
     // SAFETY: the call only reads the set.
     unsafe { libc::pthread_sigmask(how, &held(), null_mut()) };

@@ -55,7 +55,10 @@ class Simulation:
             )
 
     def step(self) -> None:
-        """Takes one step, as long as the scheme allows. A steady state takes only one."""
+        """Takes one step, as long as the scheme allows.
+
+        A steady state takes only one, which Ctrl-C ends with nothing changed.
+        """
         with self._warning():
             self._core.step()
 

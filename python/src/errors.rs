@@ -34,6 +34,13 @@ impl Interruption {
         self.0.is_some()
     }
 
+    /// What to raise for an `error`, which it may have caused.
+    pub fn before(&mut self, py: Python, error: PyErr) -> PyErr {
+        let Some(own) = self.0.take() else { return error };
+        own.set_cause(py, Some(error));
+        own
+    }
+
     /// If any rank was interrupted, all raise.
     pub fn raise(self, on_any_rank: bool) -> PyResult<()> {
         let elsewhere = || PyKeyboardInterrupt::new_err("another rank was interrupted");

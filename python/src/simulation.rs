@@ -55,13 +55,14 @@ pub fn run(
     options: GivenOptions,
 ) -> PyResult<String> {
     let (outline, mut interruption) = (case.outline(), Interruption::default());
-    let (summary, was_interrupted) = world.own.with(py, {
+    let outcome = world.own.with(py, {
         let interruption = &mut interruption;
         move |world| {
             let case = outline.on(world, mesh.map(Into::into))?;
             bindings::run(world, &case, &options.into(), &mut || interruption.has_come())
         }
-    })?;
+    });
+    let (summary, was_interrupted) = outcome.map_err(|error| interruption.before(py, error))?;
     interruption.raise(was_interrupted).map(|()| bindings::json(&summary))
 }
 
@@ -86,7 +87,9 @@ impl Simulation {
     }
 
     fn step(&self, py: Python) -> PyResult<()> {
-        self.0.with(py, Session::step)
+        let mut interruption = Interruption::default();
+        let outcome = self.0.with(py, |own| own.step(&mut || interruption.has_come()));
+        outcome.map_err(|error| interruption.before(py, error))
     }
 
     fn advance_to(&self, py: Python, time: f64) -> PyResult<()> {
@@ -119,7 +122,7 @@ impl Simulation {
     }
 
     fn close(&self, py: Python, completes: bool) -> PyResult<()> {
-        self.0.close(py, |mut own| if completes { own.leave_off() } else { Ok(()) })
+        self.0.close(py, |own| if completes { own.leave_off() } else { Ok(()) })
     }
 
     fn time(&self, py: Python) -> PyResult<f64> {

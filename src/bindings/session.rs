@@ -4,7 +4,8 @@ use super::Field;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::output::picture;
-use crate::run::{Claim, Ending, Launch, Options, run_then};
+use crate::run::{Claim, Ending, Launch, Options, check_signal, run_then};
+use crate::scheme::GoOn;
 use crate::simulation::{Problem, Simulation};
 use crate::summary::{StopReason, Summary};
 use crate::world::World;
@@ -62,10 +63,10 @@ impl Session {
         Ok(session)
     }
 
-    /// [`Simulation::step`]
-    pub fn step(&mut self) -> Result<()> {
+    /// [`Simulation::step`]. The search for a steady state fails once any rank `is_interrupted`.
+    pub fn step(&mut self, is_interrupted: &mut dyn FnMut() -> bool) -> Result<()> {
         self.simulation.check_unfinished()?;
-        self.step_until(self.simulation.case.settings.end)
+        self.step_until(self.simulation.case.settings.end, &mut || check_signal(is_interrupted()))
     }
 
     /// [`Simulation::advance_to`], unless any rank `is_interrupted` after a step. Tells whether one was.
@@ -76,7 +77,7 @@ impl Session {
     ) -> Result<bool> {
         self.simulation.check_target(time)?;
         while self.simulation.time() < time {
-            self.step_until(time)?;
+            self.step_until(time, &mut || Ok(()))?;
             if self.simulation.world.comm.max([is_interrupted().into()]) == [1.0] {
                 return Ok(true);
             }
@@ -84,17 +85,18 @@ impl Session {
         Ok(false)
     }
 
-    fn step_until(&mut self, latest: f64) -> Result<()> {
+    fn step_until(&mut self, latest: f64, go_on: GoOn) -> Result<()> {
         if let Some(reason) = &self.stopped {
             return Err(Error::failure(format!("the run has stopped {reason}")));
         }
         let Self { launch, simulation, .. } = self;
-        let outcome = simulation.step_until(latest).map_err(|error| match launch {
-            Some(launch) => launch.rescue(simulation, error),
-            None if simulation.timing.steps > 0 => error.into_failure(),
-            None => error,
-        });
-        outcome.and_then(|()| self.observe())
+        match launch {
+            Some(launch) => launch.step(simulation, latest, go_on)?,
+            None => simulation.step_until(latest, go_on).map_err(|error| {
+                if simulation.timing.steps > 0 { error.into_failure() } else { error }
+            })?,
+        }
+        self.observe()
     }
 
     fn observe(&mut self) -> Result<()> {
@@ -117,12 +119,9 @@ impl Session {
     }
 
     /// Completes its results, with a checkpoint, if it is writing any.
-    pub fn leave_off(&mut self) -> Result<()> {
-        let Some(launch) = self.launch.take().filter(|_| self.simulation.is_sound()) else {
-            return Ok(());
-        };
-        self.stopped = Some("since it was closed".into());
-        launch.leave_off(&mut self.simulation).map(drop)
+    pub fn leave_off(mut self) -> Result<()> {
+        let launch = self.launch.take().filter(|_| self.simulation.is_sound());
+        launch.map_or(Ok(()), |launch| launch.leave_off(&mut self.simulation).map(drop))
     }
 
     /// [`Simulation::set_data`], with rank 0's `field`.

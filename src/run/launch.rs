@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Frames};
 use crate::output::{self, Folder, names};
-use crate::scheme::{State, Stepping};
+use crate::scheme::{GoOn, State, Stepping};
 use crate::simulation::{Probes, Problem, Simulation, Start};
 use crate::summary::{StopReason, Summary};
 use crate::world::World;
@@ -102,8 +102,15 @@ impl Launch {
         }
     }
 
+    /// Takes a step that ends by the `latest` time, unless an observer or the caller stops it.
+    pub fn step(&mut self, simulation: &mut Simulation, latest: f64, go_on: GoOn) -> Result<()> {
+        let mut all =
+            || go_on().and_then(|()| self.observers.iter_mut().try_for_each(|own| own.go_on()));
+        simulation.step_until(latest, &mut all).map_err(|error| self.rescue(simulation, error))
+    }
+
     /// Saves what is sound after an error, and gives the error to tell of.
-    pub fn rescue(&mut self, simulation: &mut Simulation, error: Error) -> Error {
+    fn rescue(&mut self, simulation: &mut Simulation, error: Error) -> Error {
         let error = simulation.case.explain(simulation.space.comm(), error);
         if simulation.is_sound() {
             // The first error is the one to tell of, and a checkpoint is worth having even without its rows.

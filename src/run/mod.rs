@@ -21,6 +21,7 @@ pub use observer::Ending;
 pub use options::{Options, Restart};
 pub use snapshots::cut_slices;
 pub use tables::contents as table_contents;
+pub use watch::check_signal;
 
 use crate::case::Case;
 use crate::error::Result;
@@ -59,10 +60,10 @@ pub fn run_then<T>(
         if let Some(ending) = launch.observe(&mut simulation, is_interrupted())? {
             break ending;
         }
-        if let Err(error) = simulation.step() {
-            warn(simulation.take_warnings());
-            return Err(launch.rescue(&mut simulation, error));
-        }
+        let end = simulation.case.settings.end;
+        launch
+            .step(&mut simulation, end, &mut || check_signal(is_interrupted()))
+            .inspect_err(|_| warn(simulation.take_warnings()))?;
     };
     let summary = launch.finish(&mut simulation, ending);
     warn(simulation.take_warnings());

@@ -13,6 +13,11 @@ pub trait Observer {
         Ok(())
     }
 
+    /// Within a step that has no bound on its work: fails if this rank has a cause to stop it. This alone is not collective.
+    fn go_on(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     /// When a step or an observer has failed, or the caller leaves off, and the state is sound. It may not have observed that state.
     fn rescue(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
         Ok(())

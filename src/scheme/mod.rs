@@ -18,7 +18,7 @@ pub use operator::Entry;
 pub use parameters::{Choices, Circumstances, Parameters};
 pub use state::{Books, Doubts, History, Kept, MOST_EARLIER, MOST_STAGES, State, Statistics};
 pub use step::Scheme;
-pub use time::{Bottleneck, Estimate, Forecast, Lattice, MARGIN, Stepping};
+pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Stepping};
 pub use tuning::{Preset, PresetName, TOLERANCE};
 
 #[cfg(test)]

@@ -1,7 +1,6 @@
 //! One time step: propose, limit, book.
 
 use std::rc::Rc;
-use std::time::Instant;
 
 use super::limiting::{Candidates, Effort, NOT_FINITE};
 use super::operator::{At, Operator};
@@ -11,7 +10,8 @@ use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
 use super::time::implicit::Implicit;
 use super::time::{
-    Deadline, Estimate, Finer, Forecast, Lattice, Outcome, Proposal, Stepper, Stepping, Verdict,
+    Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Stepper, Stepping,
+    Verdict,
 };
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::{Pooled, Space};
@@ -152,30 +152,32 @@ impl Scheme {
         &mut self,
         state: &mut State,
         until: f64,
+        go_on: GoOn,
         check: impl FnOnce() -> Result<()>,
     ) -> Result<(Effort, Doubts)> {
-        let Step { u, handover, balance } = self.work_out(state, until).map_err(|error| {
-            let error = self.explain(state, error).into_failure();
-            match self.parameters.end {
-                Some(_) => {
-                    error.at(format_args!("step {}, t = {}", state.step + 1, brief(state.time)))
+        let Step { u, handover, balance } =
+            self.work_out(state, until, go_on).map_err(|error| {
+                let error = self.explain(state, error).into_failure();
+                match self.parameters.end {
+                    Some(_) => {
+                        error.at(format_args!("step {}, t = {}", state.step + 1, brief(state.time)))
+                    }
+                    None => error,
                 }
-                None => error,
-            }
-        })?;
+            })?;
         check()?;
         state.advance(u, handover, &balance);
         Ok((balance.ledger.effort, balance.ledger.doubts))
     }
 
-    pub(super) fn work_out(&mut self, state: &State, until: f64) -> Result<Step> {
+    pub(super) fn work_out(&mut self, state: &State, until: f64, go_on: GoOn) -> Result<Step> {
         let Self { operator, stepper, limiter, stopwatch, .. } = self;
         stopwatch.resume();
 
         // 1. Propose.
         let (mut deadline, mut rejected) = (Deadline { time: until, is_retry: false }, 0);
         let Proposal { outcome, handover, mut ledger } = loop {
-            match stepper.propose(operator, state, deadline, stopwatch)? {
+            match stepper.propose(operator, state, deadline, stopwatch, go_on)? {
                 Verdict::Take(proposal) => break proposal,
                 Verdict::Shorter(time) => deadline = Deadline { time, is_retry: true },
             }
@@ -268,7 +270,7 @@ impl Scheme {
 
     /// What limiting would do to a step that ends at `until`, which is not taken.
     pub fn try_out(&mut self, state: &State, until: f64) -> Result<Effort> {
-        Ok(self.work_out(state, until)?.balance.ledger.effort)
+        Ok(self.work_out(state, until, &mut || Ok(()))?.balance.ledger.effort)
     }
 
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.
@@ -303,11 +305,6 @@ impl Scheme {
     /// The velocity at the nodes, if it is not simply the case's formula.
     pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
         self.operator.transport.derived_velocity(t)
-    }
-
-    /// The search for a steady state fails if it has not ended by then.
-    pub fn set_alarm(&mut self, alarm: Option<Instant>) {
-        self.stopwatch.alarm = alarm;
     }
 
     /// With the cfl numbers of this mesh.

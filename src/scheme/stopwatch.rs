@@ -33,17 +33,11 @@ const NAMES: [&str; 10] = [
 pub struct Stopwatch {
     last: Cell<Instant>,
     seconds: [Cell<f64>; NAMES.len()],
-    /// When a step that has no bound on its work must give up.
-    pub alarm: Option<Instant>,
 }
 
 impl Stopwatch {
     pub fn new() -> Self {
-        Self { last: Cell::new(Instant::now()), seconds: Default::default(), alarm: None }
-    }
-
-    pub fn has_rung(&self) -> bool {
-        self.alarm.is_some_and(|alarm| Instant::now() >= alarm)
+        Self { last: Cell::new(Instant::now()), seconds: Default::default() }
     }
 
     /// Charges the time since the last call to nothing.

@@ -56,12 +56,12 @@ fn steps_that_are_thrown_away_leave_no_trace() {
                 [(); 2].map(|()| start(&space, case, |_| ()));
             for _ in 0..6 {
                 // A step of another length, the very step, and one from a later state.
-                wavering.work_out(&state, state.time + 1e-3).unwrap();
-                let Step { u: first, .. } = wavering.work_out(&state, 1.0).unwrap();
-                direct.advance_if(&mut expected, 1.0, || Ok(())).unwrap();
-                wavering.work_out(&expected, 1.0).unwrap();
+                wavering.work_out(&state, state.time + 1e-3, &mut || Ok(())).unwrap();
+                let Step { u: first, .. } = wavering.work_out(&state, 1.0, &mut || Ok(())).unwrap();
+                direct.advance_if(&mut expected, 1.0, &mut || Ok(()), || Ok(())).unwrap();
+                wavering.work_out(&expected, 1.0, &mut || Ok(())).unwrap();
 
-                wavering.advance_if(&mut state, 1.0, || Ok(())).unwrap();
+                wavering.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
                 assert!(*first == *state.u && bits(&state) == bits(&expected), "{case}");
                 assert_eq!(state.books, expected.books, "{case}");
             }
@@ -80,7 +80,7 @@ fn another_tableau_has_its_own_order_in_time() {
             let case = format!("{TURNING}; time.max_dt={max_dt}");
             let (mut scheme, mut state) = start(&space, &case, |own| own.tableau = &SSP_RK3);
             while state.time < 1.0 {
-                scheme.advance_if(&mut state, 1.0, || Ok(())).unwrap();
+                scheme.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
             }
             let exact = equation_on(&space, &case).0.physics.exact().unwrap();
             relative_errors(&space, &state.u, &exact, 1.0)[0]
@@ -103,7 +103,7 @@ fn another_tableau_carries_a_wave_in_bounds_under_both_presets() {
             let solve = |adjust| {
                 let (mut scheme, mut state) = start(&space, &case, adjust);
                 while state.time < 0.1 {
-                    scheme.advance_if(&mut state, 0.1, || Ok(())).unwrap();
+                    scheme.advance_if(&mut state, 0.1, &mut || Ok(()), || Ok(())).unwrap();
                 }
                 (relative_errors(&space, &state.u, &exact, 0.1)[0], state)
             };

@@ -23,7 +23,7 @@ use crate::case::{Case, Data};
 use crate::error::{Result, brief, refuse};
 use crate::fem::Space;
 use crate::formats::{Array, Grid};
-use crate::scheme::{Scheme, State};
+use crate::scheme::{GoOn, Scheme, State};
 use crate::summary::Summary;
 use crate::world::World;
 
@@ -114,7 +114,7 @@ impl Simulation {
     /// `output.every`, and on `output.statistics.from`. If the end is `"steady"`, the one step leads there, and the time stays zero.
     pub fn step(&mut self) -> Result<()> {
         self.check_unfinished()?;
-        self.step_until(self.case.settings.end)
+        self.step_until(self.case.settings.end, &mut || Ok(()))
     }
 
     pub(crate) fn check_unfinished(&self) -> Result<()> {
@@ -128,7 +128,7 @@ impl Simulation {
     pub fn advance_to(&mut self, time: f64) -> Result<()> {
         self.check_target(time)?;
         while self.state.time < time {
-            self.step_until(time)?;
+            self.step_until(time, &mut || Ok(()))?;
         }
         Ok(())
     }
@@ -146,12 +146,13 @@ impl Simulation {
         Ok(())
     }
 
-    pub(crate) fn step_until(&mut self, latest: f64) -> Result<()> {
+    pub(crate) fn step_until(&mut self, latest: f64, go_on: GoOn) -> Result<()> {
         let Self { case, space, scheme, state, timing, vigil, .. } = self;
         let until = case.settings.next_landing(state.time).min(latest);
         timing.begin_step(scheme.phases());
         let outcome = timing.stepping(space.comm(), |_| {
-            scheme.advance_if(state, until, || case.physics.library.check_series(space.comm()))
+            scheme
+                .advance_if(state, until, go_on, || case.physics.library.check_series(space.comm()))
         });
         let (effort, doubts) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;

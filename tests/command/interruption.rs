@@ -168,12 +168,18 @@ fn they_end_a_long_search_for_a_steady_state_with_one_message() {
     );
     for ranks in [1, 3] {
         job.afresh().on(ranks).with(&["--wall-time", "1s"]).fails(1, "the wall time has run out");
-        let job = job.afresh().with(&["--", "-implicit_ksp_converged_reason", ":solves"]);
-        let mut running = Running::start(&job, ranks);
-        running.wait_for("a solve", || job.path("solves").exists());
-        send(libc::SIGTERM, running.ranks[ranks - 1]);
-        assert!(!running.exits_cleanly());
-        assert_eq!(job.read("errors").matches("a signal has stopped the run").count(), 1);
+        for cause in ["a signal", "the file polder.stop"] {
+            let job = job.afresh().with(&["--", "-implicit_ksp_converged_reason", ":solves"]);
+            let mut running = Running::start(&job, ranks);
+            running.wait_for("a solve", || job.path("solves").exists());
+            match cause {
+                "a signal" => send(libc::SIGTERM, running.ranks[ranks - 1]),
+                _ => job.write("out/polder.stop", ""),
+            }
+            assert!(!running.exits_cleanly());
+            let message = format!("{cause} has stopped the run");
+            assert_eq!(job.read("errors").matches(&message).count(), 1);
+        }
     }
 }
 

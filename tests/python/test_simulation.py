@@ -173,8 +173,14 @@ def test_the_plot_has_all_ranks_values(comm):
 @pytest.fixture
 def ctrl_c(comm):
     """Comes to the last rank alone, from a thread that runs only if a step lets it."""
-    timer = threading.Timer(0.3, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
-    yield timer.start if comm.rank == comm.size - 1 else lambda: None
+    timer = threading.Timer(0, signal.pthread_kill, [threading.get_ident(), signal.SIGINT])
+
+    def after(seconds=0.3):
+        timer.interval = seconds
+        if comm.rank == comm.size - 1:
+            timer.start()
+
+    yield after
     timer.cancel()
 
 
@@ -196,6 +202,30 @@ def test_ctrl_c_leaves_a_run_with_a_checkpoint(comm, ctrl_c):
     summary = json.loads(Path("out/case/summary.json").read_text())
     assert summary["stop_reason"] == "terminated"
     assert Path(f"out/case/checkpoint_{summary['steps']}.h5").exists()
+
+
+@pytest.mark.parametrize("is_stepped", [False, True])
+def test_ctrl_c_ends_the_search_for_a_steady_state(comm, ctrl_c, is_stepped):
+    # A front creeps along the channel for thousands of steps.
+    case = polder.Case(
+        {
+            "mesh": {"shape": "rectangle", "upper": [1, 0.1], "size": 0.004},
+            "equation": {
+                "velocity": [0, 0],
+                "diffusivity": 1e-5,
+                "source": "u*(1 - u)*(u - 0.4)",
+                "initial": "if(x < 0.1, 1, 0)",
+            },
+            "time": {"end": "steady"},
+        }
+    )
+    search = polder.Simulation(case).step if is_stepped else lambda: polder.run(case, quiet=True)
+    is_interrupted = comm.rank == comm.size - 1
+    with pytest.raises(KeyboardInterrupt if is_interrupted else polder.RunError) as raised:
+        ctrl_c(1.5)
+        search()
+    error = raised.value.__cause__ if is_interrupted else raised.value
+    assert "before the steady state was found" in str(error)
 
 
 def test_threads_take_turns(comm):

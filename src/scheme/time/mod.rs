@@ -14,7 +14,7 @@ mod tableau;
 pub use choice::{Estimate, MARGIN, Outlook, Stepping};
 pub use finer::{Finer, Lattice};
 pub use ssp_rk54::SSP_RK54;
-pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
+pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, GoOn, Outcome, Proposal, Stepper, Verdict};
 pub use tableau::Tableau;
 
 #[cfg(test)]

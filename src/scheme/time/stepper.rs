@@ -8,6 +8,9 @@ use crate::scheme::operator::{Entry, Operator};
 use crate::scheme::state::{Bookings, Handover, Ledger, State};
 use crate::scheme::stopwatch::Stopwatch;
 
+/// Fails if this rank has been asked to stop. A step that has no bound on its work calls it now and then.
+pub type GoOn<'a> = &'a mut dyn FnMut() -> Result<()>;
+
 /// All methods are collective.
 pub trait Stepper {
     /// A step from `state` that ends by a `deadline`. It depends on the arguments alone, and on no earlier
@@ -18,6 +21,7 @@ pub trait Stepper {
         state: &State,
         deadline: Deadline,
         stopwatch: &Stopwatch,
+        go_on: GoOn,
     ) -> Result<Verdict>;
 
     /// The times at which the last call took the equation's data. After a failure they are searched for

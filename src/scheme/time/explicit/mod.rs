@@ -22,7 +22,7 @@ pub use stage_rates::Solving;
 
 use super::finer::Finer;
 use super::span::Span;
-use super::stepper::{Cfl, Deadline, Forecast, Outcome, Proposal, Stepper, Verdict};
+use super::stepper::{Cfl, Deadline, Forecast, GoOn, Outcome, Proposal, Stepper, Verdict};
 use super::tableau::Tableau;
 use crate::error::Result;
 use crate::fem::Pool;
@@ -241,6 +241,7 @@ impl Stepper for Explicit {
         state: &State,
         deadline: Deadline,
         stopwatch: &Stopwatch,
+        _: GoOn,
     ) -> Result<Verdict> {
         self.with_attempt(operator, state, stopwatch, |own, attempt, ledger| {
             own.attempt(attempt, ledger, deadline)

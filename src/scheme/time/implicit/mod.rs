@@ -23,7 +23,7 @@ mod steady;
 mod subdomain;
 
 use super::span::{Span, shortest};
-use super::stepper::{Deadline, Proposal, Stepper, Verdict};
+use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
 use crate::fem::Pool;
 use crate::law::{Regime, Resolution, just_after, range};
@@ -296,11 +296,12 @@ impl Stepper for Implicit {
         state: &State,
         deadline: Deadline,
         stopwatch: &Stopwatch,
+        go_on: GoOn,
     ) -> Result<Verdict> {
         self.newton.linear.cost = Default::default();
         let mut proposal = match self.settings.end {
             Some(end) => self.step(operator, state, [deadline.time, end], stopwatch)?,
-            None => self.settle(operator, state, stopwatch)?,
+            None => self.settle(operator, state, stopwatch, go_on)?,
         };
         let cost = self.newton.linear.cost;
         proposal.ledger.solves =

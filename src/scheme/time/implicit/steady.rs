@@ -13,15 +13,14 @@ use super::{source, stages};
 use crate::error::{Error, Result};
 use crate::fem::Pooled;
 use crate::law::{Extent, Range, range};
-use crate::parallel::{Comm, Totals};
+use crate::parallel::Totals;
 use crate::scheme::operator::assembled::Form;
 use crate::scheme::operator::{At, Operator};
 use crate::scheme::state::{Ledger, State, Statistics};
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::pace::Pace;
 use crate::scheme::time::span::Span;
-use crate::scheme::time::stepper::{Outcome, Proposal};
-use crate::signals;
+use crate::scheme::time::stepper::{GoOn, Outcome, Proposal};
 
 /// What each step's residual falls by: without a nonlinear flux, and with one.
 const REDUCTIONS: [f64; 2] = [1e-5, 1e-3];
@@ -46,6 +45,7 @@ impl Implicit {
         operator: &mut Operator,
         state: &State,
         stopwatch: &Stopwatch,
+        go_on: GoOn,
     ) -> Result<Proposal> {
         let regime =
             operator.transport.regime(self.spare.take(), state.extent(&operator.space), 0.0)?;
@@ -62,7 +62,7 @@ impl Implicit {
         self.newton.insists_on = None;
         loop {
             search.count_step()?;
-            check_uninterrupted(operator.space.comm(), stopwatch)?;
+            operator.space.comm().agree(go_on()).map_err(cut_short)?;
             if let Some(mut proposal) =
                 self.approach(operator, state, &mut iterate, &mut search, stopwatch)?
             {
@@ -157,7 +157,7 @@ impl Implicit {
         ranges.admit_fluxes(attempt.operator, span, &stages.high);
         let last = ranges.last;
         let (high, now) = (&*stages.high, Statistics::of(&space, &stages.high));
-        let change = Totals::over(space.halo.owned, |i| ([], [(high[i] - old[i]).abs()]));
+        let change = Totals::of(space.halo.owned, [high, old], |[u, old]| ([], [(u - old).abs()]));
         let range = match attempt.operator.dependence().has_reaction {
             true => {
                 entered.into_iter().fold(range::tightened(last, clipped(now, last)), range::hull)
@@ -185,16 +185,11 @@ impl Implicit {
     }
 }
 
-/// A checkpoint cannot hold a search, so one that has to stop has failed. Collective.
-fn check_uninterrupted(comm: &Comm, stopwatch: &Stopwatch) -> Result<()> {
-    let cause = match comm.max([signals::is_asked_to_end(), stopwatch.has_rung()].map(f64::from)) {
-        [0.0, 0.0] => return Ok(()),
-        [0.0, _] => "the wall time has run out",
-        _ => "a signal has stopped the run",
-    };
-    Err(Error::failure(format!(
+/// A checkpoint cannot hold a search, so one that has to stop has failed.
+fn cut_short(cause: Error) -> Error {
+    Error::failure(format!(
         "{cause} before the steady state was found; a checkpoint cannot hold the search, so run it again with more time"
-    )))
+    ))
 }
 
 /// The extremes that a state would have if it were limited.
