@@ -8,7 +8,8 @@ const FUNCTIONS: &str = "Petsc(InitializeNoPointers|Initialized|Finalize|GetVers
     |Mat(Create|SetSizes|SetType|XAIJSetPreallocation|SetValues|SetOption|Destroy|CreateVecs)\
     |Mat(AssemblyBegin|AssemblyEnd|ZeroEntries|CreateShell|ShellSetOperation|ShellGetContext)\
     |Mat(CreateSeqAIJWithArrays|GetOrdering)|IS(GetIndices|RestoreIndices|Destroy)\
-    |Mat(SetPreallocationCOO|SetValuesCOO)|KSP(SetReusePreconditioner|GetTolerances)\
+    |Mat(Seq|MPI)AIJSetPreallocationCSR|MatMPIAIJGetSeqAIJ|MatSeqAIJ(Get|Restore)Array\
+    |KSP(SetReusePreconditioner|GetTolerances)\
     |Vec(PlaceArray|ResetArray|GetArrayRead|RestoreArrayRead|GetArray|RestoreArray|Destroy)\
     |KSP(Create|SetOperators|SetTolerances|SetOptionsPrefix|SetFromOptions|SetUp|Solve|Destroy)\
     |KSP(GetConvergedReason|GetConvergedReasonString|GetIterationNumber|SetInitialGuessNonzero)";

@@ -31,6 +31,17 @@ pub struct Comm {
     traffic: Cell<Traffic>,
 }
 
+/// Tells which rank has a row.
+pub struct Owners {
+    ends: Vec<u64>,
+}
+
+impl Owners {
+    pub fn of(&self, row: u64) -> usize {
+        self.ends.partition_point(|&end| end <= row)
+    }
+}
+
 impl Comm {
     /// All ranks of the job. MPI must be initialised.
     pub fn world() -> Self {
@@ -124,6 +135,11 @@ impl Comm {
         let counts = self.gather_all(count);
         let first = counts[..self.rank()].iter().sum();
         (first..first + count, counts.iter().sum())
+    }
+
+    /// Of such rows.
+    pub fn owners(&self, count: usize) -> Owners {
+        Owners { ends: self.gather_all(self.rows(count).0.end as u64) }
     }
 
     /// This rank's even share of `0..total`.

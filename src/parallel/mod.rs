@@ -9,7 +9,7 @@ mod rendezvous;
 mod root;
 mod totals;
 
-pub use comm::{Comm, Traffic};
+pub use comm::{Comm, Owners, Traffic};
 pub use exchange::{Exchange, Link};
 pub use failure::abort_on_panic;
 pub use halo::Halo;

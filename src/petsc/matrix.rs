@@ -13,8 +13,8 @@ pub struct Matrix {
     pub(super) count: usize,
     /// The global row of each local node, if it is filled by rows.
     rows: Vec<PetscInt>,
-    /// How many pairs this rank has, if it is not.
-    terms: usize,
+    /// If it is overwritten instead: each of this rank's [blocks](super::Routes) that it has, and the number of its entries.
+    blocks: Vec<(sys::Mat, usize)>,
 }
 
 /// Fails if PETSc cannot number a row for each of so many nodes.
@@ -54,20 +54,26 @@ impl Matrix {
         Ok(matrix)
     }
 
-    /// One whose entries are all [replaced](Self::replace) at once. This rank has `count` of its rows, and `pairs` lists
-    /// the global row and column of each of its terms. Collective.
-    pub fn of_pairs(
-        comm: &Comm,
-        count: usize,
-        pairs: impl Iterator<Item = [u64; 2]>,
-    ) -> Result<Self> {
-        let mut matrix = Self::without_entries(comm, count, comm.rows(count).1)?;
-        let (mut rows, mut columns): (Vec<_>, Vec<_>) =
-            pairs.map(|[i, j]| (i as PetscInt, j as PetscInt)).unzip();
-        matrix.terms = rows.len();
-        let (count, rows, columns) = (rows.len() as _, rows.as_mut_ptr(), columns.as_mut_ptr());
-        // SAFETY: both arrays have `count` entries. PETSc may reorder them, and does not keep them.
-        check(unsafe { sys::MatSetPreallocationCOO(matrix.raw, count, rows, columns) })?;
+    /// One whose entries are all [overwritten](Self::overwrite) at once. Each of this rank's rows has its rising, global
+    /// `columns` between two `starts`. Collective.
+    pub(super) fn of_rows(comm: &Comm, starts: &[PetscInt], columns: &[PetscInt]) -> Result<Self> {
+        let (ours, total) = comm.rows(starts.len() - 1);
+        let mut matrix = Self::without_entries(comm, ours.len(), total)?;
+        let near = columns.iter().filter(|&&j| ours.contains(&(j as usize))).count();
+        let (raw, i, j) = (matrix.raw, starts.as_ptr(), columns.as_ptr());
+        // SAFETY: PETSc copies both arrays, and takes no values for zeros. The blocks live as long as the matrix.
+        unsafe {
+            if comm.size() == 1 {
+                check(sys::MatSeqAIJSetPreallocationCSR(raw, i, j, null()))?;
+                matrix.blocks = vec![(raw, near)];
+            } else {
+                let [mut own, mut others] = [null_mut(); 2];
+                check(sys::MatMPIAIJSetPreallocationCSR(raw, i, j, null()))?;
+                check(sys::MatSetOption(raw, sys::MAT_NO_OFF_PROC_ENTRIES, sys::TRUE))?;
+                check(sys::MatMPIAIJGetSeqAIJ(raw, &mut own, &mut others, null_mut()))?;
+                matrix.blocks = vec![(own, near), (others, columns.len() - near)];
+            }
+        }
         Ok(matrix)
     }
 
@@ -75,7 +81,7 @@ impl Matrix {
     fn without_entries(comm: &Comm, count: usize, total: usize) -> Result<Self> {
         check_rows(total as f64)?;
         let total = total as PetscInt;
-        let mut matrix = Self { raw: null_mut(), count, rows: Vec::new(), terms: 0 };
+        let mut matrix = Self { raw: null_mut(), count, rows: Vec::new(), blocks: Vec::new() };
         let count = count as PetscInt;
         // SAFETY: the matrix is made before it is used.
         unsafe {
@@ -86,12 +92,32 @@ impl Matrix {
         Ok(matrix)
     }
 
-    /// Gives each of the [pairs](Self::of_pairs) a term. Those of one entry add up, in the same order on every
-    /// run. Collective.
-    pub fn replace(&mut self, terms: &[f64]) -> Result<()> {
-        assert_eq!(terms.len(), self.terms);
-        // SAFETY: there is a term for each pair, and PETSc copies them.
-        check(unsafe { sys::MatSetValuesCOO(self.raw, terms.as_ptr(), sys::INSERT_VALUES) })
+    /// Has `write` set the entries of this rank's blocks, which are by row and then by global column. Collective.
+    pub(super) fn overwrite(&mut self, write: impl FnOnce([&mut [f64]; 2])) -> Result<()> {
+        let (mut arrays, mut slices) = ([null_mut(); 2], <[&mut [f64]; 2]>::default());
+        // SAFETY: each array has its block's entries, and is handed back after `write`. That of an empty one may be null.
+        unsafe {
+            for (index, &(block, len)) in self.blocks.iter().enumerate() {
+                check(sys::MatSeqAIJGetArray(block, &mut arrays[index]))?;
+                if len > 0 {
+                    slices[index] = std::slice::from_raw_parts_mut(arrays[index], len);
+                }
+            }
+            write(slices);
+            for (&(block, _), array) in self.blocks.iter().zip(&mut arrays) {
+                check(sys::MatSeqAIJRestoreArray(block, array))?;
+            }
+        }
+        self.assemble()
+    }
+
+    /// This also tells a preconditioner that the entries have changed. Collective.
+    fn assemble(&mut self) -> Result<()> {
+        // SAFETY: the matrix is live.
+        unsafe {
+            check(sys::MatAssemblyBegin(self.raw, sys::MAT_FINAL_ASSEMBLY))?;
+            check(sys::MatAssemblyEnd(self.raw, sys::MAT_FINAL_ASSEMBLY))
+        }
     }
 
     /// Promises that every filling is symmetric, which spares GAMG a transpose. Collective.
@@ -111,12 +137,12 @@ impl Matrix {
         row: impl Fn(usize) -> Row,
     ) -> Result<()> {
         // PETSc would add other ranks' terms in the order of their arrival, so that no two runs had the same bits.
-        let ends = halo.comm.gather_all(halo.comm.rows(halo.owned).0.end as u64);
-        let mut outgoing = vec![Vec::new(); ends.len()];
+        let owners = halo.comm.owners(halo.owned);
+        let mut outgoing = vec![Vec::new(); halo.comm.size()];
         for i in halo.owned..halo.len {
             let global = |node: usize| self.rows[node] as u64;
             let terms = row(i).map(|(j, value)| [global(i), global(j as usize), value.to_bits()]);
-            outgoing[ends.partition_point(|&end| end <= global(i))].extend(terms);
+            outgoing[owners.of(global(i))].extend(terms);
         }
         let incoming = halo.comm.all_to_all(outgoing);
 
@@ -140,9 +166,8 @@ impl Matrix {
                 let ([i, j], value) = ([i, j].map(|own| own as PetscInt), f64::from_bits(bits));
                 check(sys::MatSetValues(self.raw, 1, &i, 1, &j, &value, sys::ADD_VALUES))?;
             }
-            check(sys::MatAssemblyBegin(self.raw, sys::MAT_FINAL_ASSEMBLY))?;
-            check(sys::MatAssemblyEnd(self.raw, sys::MAT_FINAL_ASSEMBLY))
         }
+        self.assemble()
     }
 }
 

@@ -4,6 +4,7 @@ mod laplacian;
 mod matrix;
 mod options;
 mod ordering;
+mod routes;
 mod shell;
 mod solver;
 
@@ -11,6 +12,7 @@ pub use laplacian::{ONE_CYCLE, laplacian_solver};
 pub use matrix::{Matrix, check_rows};
 pub use options::{Options, is_report};
 pub use ordering::banded_order;
+pub use routes::{Routes, Term};
 pub use shell::Shell;
 pub use solver::{Solver, Start, Task};
 

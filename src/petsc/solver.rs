@@ -5,7 +5,7 @@ use std::ptr::{null, null_mut};
 use std::rc::Rc;
 
 use super::sys::{self, PetscInt};
-use super::{Matrix, Options, Shell, abandon, check};
+use super::{Matrix, Options, Routes, Shell, abandon, check};
 use crate::error::{Error, Result};
 use crate::parallel::{Comm, Halo};
 
@@ -109,10 +109,15 @@ impl Solver {
         comm.agree(self.solve(&zeros, &mut x, Start::Zero)).map(drop)
     }
 
-    /// Gives the matrix new entries, as [`Matrix::replace`] does. The next solve sets the preconditioner up for
+    /// Gives the matrix new entries, as [`Routes::deliver`] does. The next solve sets the preconditioner up for
     /// them, unless it is to be kept. Collective.
-    pub fn replace(&mut self, terms: &[f64], keep_preconditioner: bool) -> Result<()> {
-        self.comm.agree(self.matrix.replace(terms))?;
+    pub fn replace(
+        &mut self,
+        routes: &Routes,
+        terms: &mut [f64],
+        keep_preconditioner: bool,
+    ) -> Result<()> {
+        self.comm.agree(routes.deliver(terms, &mut self.matrix))?;
         let keep = if keep_preconditioner { sys::TRUE } else { sys::FALSE };
         // SAFETY: the KSP is live.
         self.comm.agree(check(unsafe { sys::KSPSetReusePreconditioner(self.ksp, keep) }))

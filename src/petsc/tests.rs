@@ -1,13 +1,25 @@
 //! A solver by itself.
 
+use std::rc::Rc;
+
 use super::*;
 use crate::fem::Space;
+use crate::parallel::Comm;
 use crate::testing::{on_ranks, unit_square};
 
 fn solver(space: &Space, prefix: &'static str, most_iterations: &'static CStr) -> Solver {
     let matrix = Matrix::new(&space.halo, |i| space.graph.neighbours(i).iter().copied()).unwrap();
     let defaults =
         vec![("ksp_type", c"cg"), ("pc_type", c"jacobi"), ("ksp_max_it", most_iterations)];
+    solver_of(&space.halo.comm, matrix, prefix, defaults)
+}
+
+fn solver_of(
+    comm: &Rc<Comm>,
+    matrix: Matrix,
+    prefix: &'static str,
+    defaults: Vec<(&'static str, &'static CStr)>,
+) -> Solver {
     let task = Task {
         name: "the test's solve",
         cure: "try harder",
@@ -16,7 +28,7 @@ fn solver(space: &Space, prefix: &'static str, most_iterations: &'static CStr) -
         relative_tolerance: 1e-12,
         absolute_tolerance: 0.0,
     };
-    Solver::new(&space.halo.comm, matrix, task).unwrap()
+    Solver::new(comm, matrix, task).unwrap()
 }
 
 /// The graph's Laplacian, and `shift` times the masses. Each rank gives its share of a row.
@@ -41,6 +53,41 @@ fn a_matrix_that_is_refilled_has_its_new_entries_alone() {
                 x[..space.halo.owned].iter().all(|x| (x * shift - 1.0).abs() < 1e-9),
                 "{shift}"
             );
+        }
+    });
+}
+
+#[test]
+fn routes_take_every_term_to_its_entry_each_time() {
+    on_ranks(|world| {
+        // The second rank has no rows, but it has terms.
+        let (comm, ranks) = (&world.comm, world.size() as f64);
+        let count = if comm.rank() == 1 { 0 } else { 7 };
+        let (ours, total) = comm.rows(count);
+        let (first, total) = (ours.start as u64, total as u64);
+        let shifted = |row: u64, by: u64| (row + by) % total;
+        let own =
+            |row: usize| [(shifted(first + row as u64, 3), 1), (first + row as u64, 0)].into_iter();
+        // To an entry that has a term of the row's own rank, and to one that has none.
+        let further = (0..total).flat_map(|row| {
+            [(3, 0.5), (5, 1.0)]
+                .map(|(by, weight)| (Term { row, column: shifted(row, by), weight }, 2))
+        });
+        let (routes, matrix) = Routes::new(comm, count, own, further).unwrap();
+        let mut solver = solver_of(comm, matrix, "routes_", vec![("ksp_type", c"fgmres")]);
+
+        let exact = |row: u64| (row as f64).sin();
+        for mut terms in [[9.0, -1.0, 0.5], [-7.0, 2.0, 0.25]] {
+            let [diagonal, beside, each] = terms;
+            let entries = [(0, diagonal), (3, beside + 0.5 * ranks * each), (5, ranks * each)];
+            let image =
+                |row| entries.iter().map(|&(by, entry)| entry * exact(shifted(row, by))).sum();
+            let (rows, mut x) = (first..first + count as u64, vec![0.0; count]);
+            solver.replace(&routes, &mut terms, false).unwrap();
+            solver
+                .solve(&rows.clone().map(image).collect::<Vec<_>>(), &mut x, Start::Zero)
+                .unwrap();
+            assert!(rows.zip(x).all(|(row, x)| (x - exact(row)).abs() < 1e-10));
         }
     });
 }

@@ -1,5 +1,7 @@
 //! `end = "steady"`
 
+use std::f64::consts::PI;
+
 use crate::implicit::{channel, worst};
 use crate::job::Job;
 
@@ -76,6 +78,25 @@ fn the_mean_age_at_a_ducts_outlet_is_its_volume_over_its_flow() {
         assert!((age / (0.3 * 1.5 / 2.25) - 1.0).abs() < 0.03, "{age}");
         assert_eq!(job.results("solution_").len(), 1);
         assert!(job.with(&["--restart"]).exits(0).contains("already found its steady state"));
+    }
+}
+
+#[test]
+fn ten_times_the_nodes_do_not_double_the_iterations_of_pure_advection() {
+    // The stream function is constant along the flow.
+    let job = steady(
+        "mesh.upper=[1, 1]; equation.velocity=['1 + 0.5*sin(pi*x)*cos(pi*y)', '-0.5*cos(pi*x)*sin(pi*y)'];
+         boundary.sides.left=y",
+    );
+    let psi = |x: f64, y: f64| y + 0.5 / PI * (PI * x).sin() * (PI * y).sin();
+    for ranks in [1, 3] {
+        let [coarse, fine] = [0.0215, 0.0068].map(|size| {
+            let job = job.afresh().on(ranks).set(&format!("mesh.size={size}"));
+            let linear = job.solve_soundly().linear;
+            assert!(worst(&job, psi) < size * size, "{} at {size}", worst(&job, psi));
+            linear.iterations as f64 / linear.solves as f64
+        });
+        assert!(fine < 1.8 * coarse, "{coarse} and {fine} on {ranks}");
     }
 }
 

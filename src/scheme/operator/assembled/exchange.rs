@@ -7,6 +7,8 @@ use crate::parallel::Totals;
 pub struct Exchange {
     /// One over the time that each takes.
     pub rates: Vec<f64>,
+    /// Their geometric mean, over the nodes that are not at rest.
+    pub typical: f64,
     /// If anything diffuses: diffusion's part of that, and the flux's over it, which is a Péclet number. Both are
     /// geometric means over the nodes where it does.
     pub diffusion: Option<[f64; 2]>,
@@ -39,12 +41,18 @@ impl Exchange {
         space.halo.sum(&mut [&mut spreading, &mut carrying]);
         self.rates.clear();
         self.rates.extend((0..m.len()).map(|i| (spreading[i] + carrying[i]) / m[i]));
-        // A node at rest must not make the mean zero.
-        let terms = |i: usize| match spreading[i] {
-            0.0 => ([0.0; 3], []),
-            own => ([1.0, (own / m[i]).ln(), (carrying[i] / own + 1e-4).ln()], []),
+        // A node at rest must not make a mean zero.
+        let terms = |i: usize| {
+            let [moves, rate] =
+                if self.rates[i] > 0.0 { [1.0, self.rates[i].ln()] } else { [0.0; 2] };
+            match spreading[i] {
+                0.0 => ([moves, rate, 0.0, 0.0, 0.0], []),
+                own => ([moves, rate, 1.0, (own / m[i]).ln(), (carrying[i] / own + 1e-4).ln()], []),
+            }
         };
-        let [count, sums @ ..] = Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
-        self.diffusion = (count > 0.0).then(|| sums.map(|sum| (sum / count).exp()));
+        let [moving, rates, diffusing, sums @ ..] =
+            Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
+        self.typical = if moving > 0.0 { (rates / moving).exp() } else { 0.0 };
+        self.diffusion = (diffusing > 0.0).then(|| sums.map(|sum| (sum / diffusing).exp()));
     }
 }

@@ -302,7 +302,8 @@ impl Assembled {
     /// node downstream.
     pub fn inflows(&self) -> Vec<f64> {
         let (pattern, mut inflows) = (&self.pattern, self.pattern.zeros());
-        for ([c, _], i) in self.flux.first().into_iter().cycle().zip(0..pattern.rows()) {
+        let Some([c, _]) = self.flux.first() else { return inflows };
+        for i in 0..pattern.rows() {
             for (j, place) in pattern.row(i).filter(|&(j, _)| j > i) {
                 let mirror = pattern.place(j, i);
                 (inflows[place], inflows[mirror]) = (c[mirror] - c[place], c[place] - c[mirror]);

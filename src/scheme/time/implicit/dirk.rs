@@ -14,8 +14,9 @@ pub struct Dirk {
     pub filters: usize,
     /// The true error over the estimate, for u' = λu with |τλ| from 2 to 5.
     pub calibration: f64,
-    /// The weights of the later stages' changes in a *sketch* of the error, if there is one. It has the estimate's order, and
-    /// vanishes for what is stiff. It takes no solve, but magnifies what the stages' solves have left.
+    /// The weights of the later stages' changes in a *sketch* of the error, if there is one. For u' = λu it vanishes to third
+    /// order at τλ = 0, and also at infinity. That fixes the weights but for a factor, which brings it near the true error. It
+    /// takes no solve, but magnifies what the stages' solves have left.
     pub sketch: Option<&'static [f64]>,
 }
 

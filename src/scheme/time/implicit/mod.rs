@@ -8,11 +8,12 @@ mod dosage;
 mod envelope;
 mod growth;
 mod guess;
+mod jacobian;
 mod linear;
-mod linearisation;
 mod newton;
 mod onset;
 mod ordering;
+mod preconditioner;
 mod proposal;
 mod roughness;
 mod search;
@@ -131,7 +132,7 @@ impl Implicit {
                 Finding::Sound(mut proposal, factor) => {
                     let most = if rejected > 0 { 1.0 } else { FACTORS[1] };
                     let next = tau * factor.clamp(FACTORS[0], most);
-                    let is_cheap = !self.newton.linear.has_multigrid();
+                    let is_cheap = !self.newton.jacobian.linear.has_multigrid();
                     let patience = if is_cheap { PATIENCE[0] } else { PATIENCE[1] };
                     // A step that an output or the data have cut says little of a longer one.
                     let keeps = factor >= SAFETY
@@ -298,12 +299,12 @@ impl Stepper for Implicit {
         stopwatch: &Stopwatch,
         go_on: GoOn,
     ) -> Result<Verdict> {
-        self.newton.linear.cost = Default::default();
+        self.newton.jacobian.linear.cost = Default::default();
         let mut proposal = match self.settings.end {
             Some(end) => self.step(operator, state, [deadline.time, end], stopwatch)?,
             None => self.settle(operator, state, stopwatch, go_on)?,
         };
-        let cost = self.newton.linear.cost;
+        let cost = self.newton.jacobian.linear.cost;
         proposal.ledger.solves =
             Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.ledger.solves };
         Ok(Verdict::Take(proposal))

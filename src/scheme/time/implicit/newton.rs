@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::attempt::Attempt;
-use super::linear::{Linear, Preconditioner};
+use super::jacobian::{Jacobian, Point};
 use super::source::{self, Sourced};
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
@@ -61,17 +61,9 @@ pub type Failure = String;
 
 pub struct Newton {
     pub assembled: Assembled,
-    pub linear: Linear,
+    pub jacobian: Jacobian,
     /// What passes each port, at the state that was evaluated last.
     pub passages: Vec<Passage>,
-    /// The matrix that the solver has, and room for the next.
-    pub(super) jacobians: [Vec<f64>; 2],
-    /// Its weight, if it depends on nothing else.
-    pub(super) made_for: Option<f64>,
-    /// Σ_j |J_ij| of each row, without the source.
-    pub sizes: Vec<f64>,
-    /// Unless solves have failed, and another is to be tried.
-    pub insists_on: Option<Preconditioner>,
 }
 
 /// All methods are collective.
@@ -87,19 +79,15 @@ impl Newton {
             )?;
         }
         Ok(Self {
-            linear: Linear::new(&space, &assembled, operator.transport.speeds().on_state)?,
+            jacobian: Jacobian::new(&space, &assembled, operator.transport.speeds().on_state)?,
             passages: vec![Passage::default(); operator.ports()],
-            jacobians: [assembled.pattern.zeros(), Vec::new()],
             assembled,
-            made_for: None,
-            sizes: space.zeros(),
-            insists_on: None,
         })
     }
 
     /// Begins a step in a form, with the test functions of this state and time.
     pub fn begin(&mut self, attempt: &mut Attempt, form: Form, u: &[f64], t: f64) -> Result<()> {
-        self.linear.forget_solves();
+        self.jacobian.linear.forget_solves();
         let outcome =
             self.assembled.shape(attempt.operator, form, At { regime: attempt.regime, u, t });
         attempt.stopwatch.lap(Phase::Assembly);
@@ -145,13 +133,14 @@ impl Newton {
             let lack = before.lack.clone().filter(|_| iteration == 0 && source.is_none());
             let mut rates = Rates { transport, source, lack };
             let residual = self.residual(&space, equation, &mut rates, u);
-            self.learn_from(&space, &residual);
+            self.jacobian.learn_from(&space, &residual);
             attempt.stopwatch.lap(Phase::HighOrder);
+            let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
+            let point = Point { u, t, weight, slope };
             if iteration == 0 {
-                self.linearise(attempt, equation, &rates, u, equation.is_first)?;
+                self.jacobian.move_to(attempt, &mut self.assembled, point, equation.is_first)?;
             }
-            let Size { norm, stored, worst, change } =
-                self.size(attempt, weight, &rates, &residual, u);
+            let Size { norm, stored, worst, change } = self.size(attempt, point, &residual);
             let scale = attempt.scale.with_change(change);
             let allowed = scale.share(SHARE_OF_TOLERANCE * attempt.tolerance);
             if iteration == 0 {
@@ -162,8 +151,9 @@ impl Newton {
             }
             // A switch is found only so precisely.
             let noise = if rates.source.is_some() { 0.2 } else { 1e-3 };
-            let has_stalled =
-                norm > 0.5 * last && worst <= noise * allowed && self.linear.shortfall.is_none();
+            let has_stalled = norm > 0.5 * last
+                && worst <= noise * allowed
+                && self.jacobian.linear.shortfall.is_none();
             if !norm.is_finite() {
                 return Ok(Err(self.failure("its residual is not finite")));
             } else if worst <= scale.rounding()
@@ -171,27 +161,20 @@ impl Newton {
             {
                 return Ok(Ok(Solution { rates, residual }));
             } else if iteration == MOST_ITERATIONS
-                || self.linear.shortfall.is_some() && iteration > 0 && norm > 0.5 * last
+                || self.jacobian.linear.shortfall.is_some() && iteration > 0 && norm > 0.5 * last
             {
                 break;
             }
             if iteration > 0 {
-                self.linearise(attempt, equation, &rates, u, iteration % 4 == 3)?;
+                self.jacobian.move_to(attempt, &mut self.assembled, point, iteration % 4 == 3)?;
             }
 
-            // No further than is needed, or than the linearisation is good for.
-            let mut tolerance = (0.7 * reduction * first / norm).min(0.3);
-            if iteration > 0 {
-                tolerance = tolerance.min(0.3 * allowed / worst);
-            }
-            let tolerance = tolerance.max(if is_nonlinear {
-                reduction.sqrt().min(FORCING[1])
-            } else {
-                FORCING[0]
-            });
+            // As far as the norm and the worst node need, but no further than the linearisation is good for.
+            let needed = (0.7 * reduction * first / norm).min(0.3 * allowed / worst).min(0.3);
+            let tightest = if is_nonlinear { reduction.sqrt().min(FORCING[1]) } else { FORCING[0] };
             let mut update = space.pool().take();
-            self.learn_by_product(&space);
-            self.linear.solve(&residual, norm, tolerance, &mut update)?;
+            self.jacobian.learn_by_product(&space, &self.assembled.pattern);
+            self.jacobian.linear.solve(&residual, norm, needed.max(tightest), &mut update)?;
             attempt.stopwatch.lap(Phase::Solve);
             if is_nonlinear {
                 let most = LONGEST_UPDATE * (attempt.envelope[1] - attempt.envelope[0]);
@@ -211,7 +194,7 @@ impl Newton {
     }
 
     fn failure(&self, cause: &str) -> Failure {
-        let shortfall = self.linear.shortfall.as_ref();
+        let shortfall = self.jacobian.linear.shortfall.as_ref();
         shortfall.map_or(cause.into(), |reason| format!("PETSc's solve fails ({reason})"))
     }
 
@@ -233,12 +216,11 @@ impl Newton {
         residual
     }
 
-    fn size(&self, attempt: &Attempt, weight: f64, rates: &Rates, r: &[f64], u: &[f64]) -> Size {
+    fn size(&self, attempt: &Attempt, Point { u, weight, slope, .. }: Point, r: &[f64]) -> Size {
         let (space, least) = (attempt.space(), attempt.tolerance * attempt.scale.width);
         // Without a source that depends on u, any finite vector will do.
-        let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
         let (weight, slope) = slope.map_or((0.0, &*space.graph.m), |slope| (weight, slope));
-        let vectors = [r, u, attempt.old, &space.graph.m, &self.sizes, slope];
+        let vectors = [r, u, attempt.old, &space.graph.m, &self.jacobian.sizes, slope];
         let own = Totals::of(space.halo.owned, vectors, |[r, u, old, m, size, slope]| {
             let (stiffness, change) = (weight * m * slope.abs(), (u - old).abs());
             let stored = (m + stiffness) * greatest(change, least);
@@ -256,7 +238,7 @@ impl Newton {
         u: &mut [f64],
     ) -> Result<Sourced> {
         let (space, mut alpha) = (attempt.space(), attempt.space().pool().take());
-        for ((alpha, m), size) in alpha.iter_mut().zip(&space.graph.m).zip(&self.sizes) {
+        for ((alpha, m), size) in alpha.iter_mut().zip(&space.graph.m).zip(&self.jacobian.sizes) {
             *alpha = equation.weight * (m / size).min(1.0);
         }
         let scale = attempt.scale.with_change(1e-3 * (attempt.envelope[1] - attempt.envelope[0]));

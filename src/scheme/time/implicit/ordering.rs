@@ -23,9 +23,11 @@ pub fn downstream(pattern: &Pattern, inflows: &[f64], owned: usize) -> Vec<u32> 
     // In hundredths, so that the order of the cells breaks near ties, and neighbours stay close in memory. The offset keeps
     // the simple fractions of a regular mesh off the steps, where rounding would decide.
     let share = |i: usize, waiting: f64| (100.0 * waiting / whole[i] + FRAC_1_PI) as u8;
-    let mut queue: BinaryHeap<_> = (0..owned).map(|i| Reverse((share(i, waiting[i]), i))).collect();
+    let mut queue = Queue::default();
+    (0..owned).for_each(|i| queue.push(share(i, waiting[i]), i));
     let (mut order, mut is_placed) = (Vec::with_capacity(owned), vec![false; owned]);
-    while let Some(Reverse((_, i))) = queue.pop() {
+    while order.len() < owned {
+        let i = queue.pop().expect("a node waits until it has a place");
         if std::mem::replace(&mut is_placed[i], true) {
             continue;
         }
@@ -34,11 +36,30 @@ pub fn downstream(pattern: &Pattern, inflows: &[f64], owned: usize) -> Vec<u32> 
             let before = share(j, waiting[j]);
             waiting[j] += inflow;
             if share(j, waiting[j]) < before {
-                queue.push(Reverse((share(j, waiting[j]), j)));
+                queue.push(share(j, waiting[j]), j);
             }
         }
     }
     order
+}
+
+/// Nodes by their shares, and then by their numbers. Most entries are outdated before their turn; with a heap for each
+/// share, those slow no other.
+#[derive(Default)]
+struct Queue {
+    heaps: Vec<BinaryHeap<Reverse<u32>>>,
+}
+
+impl Queue {
+    fn push(&mut self, share: u8, node: usize) {
+        let share = usize::from(share);
+        self.heaps.resize_with(self.heaps.len().max(share + 1), BinaryHeap::new);
+        self.heaps[share].push(Reverse(node as u32));
+    }
+
+    fn pop(&mut self) -> Option<usize> {
+        self.heaps.iter_mut().find_map(BinaryHeap::pop).map(|Reverse(node)| node as usize)
+    }
 }
 
 /// The `owned` nodes in Cuthill and McKee's order, in which each waits for the last. So they are then sorted into waves of

@@ -38,7 +38,7 @@ pub fn proposal(
     } else {
         0.0
     };
-    let residual = Residual { masses: residual, most, sizes: &newton.sizes };
+    let residual = Residual { masses: residual, most, sizes: &newton.jacobian.sizes };
     let overdraft = bookings.overdraft(attempt.space(), attempt.old, high, residual, range);
     let handover = Handover {
         end: attempt.span.end,

@@ -162,9 +162,9 @@ impl Stages {
             if !size.is_finite() || size < 1e-140 {
                 return Ok(size.is_finite().then(|| space.pool().zeros()));
             }
-            newton.linear.forget_solves();
+            newton.jacobian.linear.forget_solves();
             let filtered = error.get_or_insert_with(|| space.pool().take());
-            newton.linear.solve(&masses, size, ESTIMATE_TOLERANCE, filtered)?;
+            newton.jacobian.linear.solve(&masses, size, ESTIMATE_TOLERANCE, filtered)?;
             masses.fill(0.0);
         }
         attempt.stopwatch.lap(Phase::Solve);

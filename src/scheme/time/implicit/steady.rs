@@ -6,7 +6,7 @@ use super::attempt::{Attempt, Scale};
 use super::dirk::BACKWARD_EULER;
 use super::envelope::{Outset, Ranges};
 use super::growth::Growth;
-use super::linear::Preconditioner;
+use super::preconditioner::Preconditioner;
 use super::proposal::proposal;
 use super::search::Search;
 use super::{source, stages};
@@ -59,7 +59,7 @@ impl Implicit {
             form: Form::Streamline,
             changes_of_form: 0,
         };
-        self.newton.insists_on = None;
+        self.newton.jacobian.insists_on = None;
         loop {
             search.count_step()?;
             operator.space.comm().agree(go_on()).map_err(cut_short)?;
@@ -136,9 +136,10 @@ impl Implicit {
         {
             Ok(stages) => stages,
             Err(_)
-                if self.newton.linear.shortfall.is_some() && self.newton.insists_on.is_none() =>
+                if self.newton.jacobian.linear.shortfall.is_some()
+                    && self.newton.jacobian.insists_on.is_none() =>
             {
-                self.newton.insists_on = Some(Preconditioner::Thorough);
+                self.newton.jacobian.insists_on = Some(Preconditioner::Thorough);
                 return Ok(None);
             }
             Err(cause) => return search.fail(&cause).map(|()| None),

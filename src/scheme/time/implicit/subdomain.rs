@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::fem::{Pattern, Pool, Pooled};
-use crate::parallel::{Comm, Exchange, Halo, Link};
-use crate::petsc::Matrix;
+use crate::parallel::{Comm, Exchange, Halo, Link, Owners};
+use crate::petsc::{Matrix, Routes, Term};
 
 /// The factor on a copy's row. Its residual is the jump at the overlap's edge, of which less reaches the owners. At a half,
 /// solves take up to a tenth fewer iterations than at one; at a quarter, Newton's method has to repeat many.
@@ -22,8 +22,8 @@ pub struct Subdomain {
     pool: Pool,
     /// From the owners to the copies.
     copying: Exchange,
-    /// The places of this rank's terms that copies have too.
-    repeated: Vec<u32>,
+    /// Of a matrix of the pattern, to the rows.
+    pub routes: Routes,
 }
 
 /// A node's row on one rank.
@@ -37,18 +37,14 @@ struct Seat {
 struct Numbers {
     of_nodes: Vec<u64>,
     first: u64,
-    ends: Vec<u64>,
+    owners: Owners,
 }
 
 impl Numbers {
     fn new(halo: &Halo) -> Self {
         let ours = halo.comm.rows(halo.owned).0;
-        let ends = halo.comm.gather_all(ours.end as u64);
-        Self { of_nodes: halo.rows_from(ours.start), first: ours.start as u64, ends }
-    }
-
-    fn owner(&self, number: u64) -> usize {
-        self.ends.partition_point(|&end| end <= number)
+        let owners = halo.comm.owners(halo.owned);
+        Self { of_nodes: halo.rows_from(ours.start), first: ours.start as u64, owners }
     }
 
     /// For one of this rank's own.
@@ -59,7 +55,7 @@ impl Numbers {
 
 /// All methods are collective.
 impl Subdomain {
-    /// With the owned nodes in an `order`. A copy comes before its neighbours if its `inflows` feed them.
+    /// With the owned nodes in an `order`. A copy comes before its neighbours, unless their `inflows` feed it.
     pub fn new(
         halo: &Halo,
         pattern: &Pattern,
@@ -79,7 +75,7 @@ impl Subdomain {
             rank: if node < halo.owned {
                 comm.rank()
             } else {
-                numbers.owner(numbers.of_nodes[node])
+                numbers.owners.of(numbers.of_nodes[node])
             },
             row: rows[node] as u64,
         };
@@ -91,29 +87,24 @@ impl Subdomain {
             own => copies_of(j).find(|copy| copy.rank == rank).unwrap_or(own),
         };
 
+        let terms = |i: usize, rank: usize| {
+            pattern.row(i).map(move |(j, place)| (seen_from(rank, j).row, place as u32))
+        };
+        let mut nodes = vec![None; count];
+        places.iter().zip(0u32..).for_each(|(&place, node)| nodes[place as usize] = Some(node));
+        let own = |row: usize| nodes[row].into_iter().flat_map(|i| terms(i as usize, comm.rank()));
+
         let mut copied: Vec<_> = seats.keys().copied().collect();
         copied.sort_unstable();
-        let mut more = Vec::new();
-        for (i, seat) in copied.into_iter().flat_map(|i| copies_of(i).map(move |seat| (i, seat))) {
-            let term = |(j, place)| (place as u32, [seat.row, seen_from(seat.rank, j).row]);
-            more.extend(pattern.row(i).map(term));
-        }
-        let (repeated, more): (_, Vec<_>) = more.into_iter().unzip();
-        let pairs =
-            pattern.pairs().map(|[i, j]| [home(i).row, seen_from(home(i).rank, j).row]).chain(more);
-        let matrix = comm.agree(Matrix::of_pairs(comm, count, pairs))?;
+        let of_copies =
+            copied.into_iter().flat_map(|i| copies_of(i).map(move |seat| (i, seat, COPY_WEIGHT)));
+        let of_ghosts = (halo.owned..halo.len).map(|i| (i, home(i), 1.0));
+        let further = of_ghosts.chain(of_copies).flat_map(|(i, Seat { rank, row }, weight)| {
+            terms(i, rank).map(move |(column, place)| (Term { row, column, weight }, place))
+        });
+        let (routes, matrix) = Routes::new(comm, count, own, further)?;
         let copying = Exchange::new(comm.clone(), links);
-        Ok((Self { places, pool: Pool::new(count), copying, repeated }, matrix))
-    }
-
-    /// Gives `take` the matrix's terms, which are those of a `matrix` of the pattern and some of them again.
-    pub fn with_terms<T>(&self, matrix: &mut Vec<f64>, take: impl FnOnce(&[f64]) -> T) -> T {
-        let len = matrix.len();
-        matrix.reserve_exact(self.repeated.len());
-        self.repeated.iter().for_each(|&place| matrix.push(COPY_WEIGHT * matrix[place as usize]));
-        let outcome = take(matrix);
-        matrix.truncate(len);
-        outcome
+        Ok((Self { places, pool: Pool::new(count), copying, routes }, matrix))
     }
 
     pub fn pool(&self) -> &Pool {
@@ -147,7 +138,7 @@ fn borders(
         for (j, place) in pattern.row(ghost) {
             let ([near, far], inflow) =
                 ([ghost, j].map(|i| numbers.of_nodes[i]), inflows.map_or(0.0, |all| all[place]));
-            let owners = [near, far].map(|number| numbers.owner(number));
+            let owners = [near, far].map(|number| numbers.owners.of(number));
             if owners[0] != owners[1] {
                 outgoing[owners[0]].push([far, near, inflow.to_bits()]);
                 // An owned node's row is not visited.
@@ -171,8 +162,8 @@ fn arrange(order: &[u32], numbers: &Numbers, borders: &[[u64; 3]]) -> (Vec<u32>,
     // How many owned nodes come before each copy.
     let before = |ties: &[[u64; 3]]| {
         let beside = ties.iter().map(|&[_, near, _]| places[numbers.node(near)]);
-        let feeds = ties.iter().map(|&[.., inflow]| f64::from_bits(inflow)).sum::<f64>() > 0.0;
-        let count = if feeds { beside.min() } else { beside.max().map(|last| last + 1) };
+        let is_fed = ties.iter().map(|&[.., inflow]| f64::from_bits(inflow)).sum::<f64>() < 0.0;
+        let count = if is_fed { beside.max().map(|last| last + 1) } else { beside.min() };
         (count.expect("a copy has a tie"), ties[0][0])
     };
     let mut copies: Vec<_> = borders.chunk_by(|a, b| a[0] == b[0]).map(before).collect();
@@ -200,8 +191,8 @@ fn announce(
     let (mut outgoing, mut receive) =
         (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
     for &(number, place) in copies {
-        outgoing[numbers.owner(number)].push([number, first + u64::from(place)]);
-        receive[numbers.owner(number)].push(place);
+        outgoing[numbers.owners.of(number)].push([number, first + u64::from(place)]);
+        receive[numbers.owners.of(number)].push(place);
     }
     let (mut links, mut seats) = (Vec::new(), Seats::default());
     for (rank, (theirs, receive)) in comm.all_to_all(outgoing).into_iter().zip(receive).enumerate()
@@ -219,7 +210,7 @@ fn announce(
 fn tell_holders(halo: &Halo, numbers: &Numbers, seats: &mut Seats) {
     let mut questions = vec![Vec::new(); halo.comm.size()];
     for (ghost, &number) in numbers.of_nodes.iter().enumerate().skip(halo.owned) {
-        questions[numbers.owner(number)].push([number, ghost as u64]);
+        questions[numbers.owners.of(number)].push([number, ghost as u64]);
     }
     let answer = |&[number, ghost]: &[u64; 2]| {
         let own = seats.get(&numbers.node(number)).into_iter().flatten();

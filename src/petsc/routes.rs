@@ -1,0 +1,117 @@
+//! Takes the terms that the ranks have of a matrix to its entries, as often as they change.
+//!
+//! `MatSetValuesCOO` does the same with four times the memory, after a sort of all terms that takes as long as five steps.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Matrix;
+use super::sys::PetscInt;
+use crate::error::Result;
+use crate::parallel::{Comm, Exchange, Link};
+use std::rc::Rc;
+
+/// One that is added to any rank's entry, times a weight.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Term {
+    pub row: u64,
+    pub column: u64,
+    pub weight: f64,
+}
+
+/// PETSc keeps a rank's rows in two *blocks*: the columns of its own rows, and the others.
+pub struct Routes {
+    /// For each entry of each block, the place of this rank's own term. It is past the end if there is none.
+    sources: [Vec<u32>; 2],
+    /// Brings the further terms, each to its slot.
+    further: Exchange,
+    /// By row, column and sender, so that an entry's terms add up in the same order on every run.
+    slots: Vec<Slot>,
+}
+
+struct Slot {
+    block: u8,
+    entry: u32,
+    weight: f64,
+}
+
+/// All methods are collective.
+impl Routes {
+    /// Also makes the matrix, of which this rank has `count` rows. `own` lists this rank's terms in each of those, by their
+    /// distinct global columns and their places. There may be `further` terms, with their places.
+    pub fn new<Row: Iterator<Item = (u64, u32)>>(
+        comm: &Rc<Comm>,
+        count: usize,
+        own: impl Fn(usize) -> Row,
+        further: impl Iterator<Item = (Term, u32)>,
+    ) -> Result<(Self, Matrix)> {
+        let (ours, (further, arriving)) = (comm.rows(count).0, announce(comm, count, further));
+        let (mut starts, mut columns) = (vec![0], Vec::new());
+        let (mut sources, mut slots) = ([Vec::new(), Vec::new()], Vec::new());
+        let (mut arriving, mut row) = (&arriving[..], Vec::new());
+        for (local, global) in ours.clone().enumerate() {
+            let length = arriving.iter().take_while(|term| term.row == global as u64).count();
+            let mut added = arriving.split_off(..length).unwrap_or_default().iter().peekable();
+            row.clear();
+            row.extend(own(local).chain(added.clone().map(|term| (term.column, u32::MAX))));
+            row.sort_unstable();
+            row.dedup_by_key(|&mut (column, _)| column);
+            for &(column, place) in &row {
+                let block = u8::from(!ours.contains(&(column as usize)));
+                let entry = sources[usize::from(block)].len() as u32;
+                while let Some(&Term { weight, .. }) = added.next_if(|term| term.column == column) {
+                    slots.push(Slot { block, entry, weight });
+                }
+                sources[usize::from(block)].push(place);
+                columns.push(column as PetscInt);
+            }
+            starts.push(columns.len() as PetscInt);
+        }
+        sources.iter_mut().for_each(Vec::shrink_to_fit);
+        let matrix = comm.agree(Matrix::of_rows(comm, &starts, &columns))?;
+        Ok((Self { sources, further, slots }, matrix))
+    }
+
+    /// Replaces the entries of the `matrix` that was made with these routes.
+    pub fn deliver(&self, terms: &mut [f64], matrix: &mut Matrix) -> Result<()> {
+        let (messages, mut arrived) = (self.further.start(&[terms]), vec![0.0; self.slots.len()]);
+        matrix.overwrite(|mut blocks| {
+            for (block, sources) in blocks.iter_mut().zip(&self.sources) {
+                for (entry, &source) in block.iter_mut().zip(sources) {
+                    *entry = terms.get(source as usize).copied().unwrap_or(0.0);
+                }
+            }
+            messages.finish(&mut [&mut arrived], |_, term| term);
+            for (&Slot { block, entry, weight }, term) in self.slots.iter().zip(&arrived) {
+                blocks[usize::from(block)][entry as usize] += weight * term;
+            }
+        })
+    }
+}
+
+/// Tells each rank of the `terms` for its rows. Returns those for this rank's `count`, sorted, and what brings their
+/// values in that order.
+fn announce(
+    comm: &Rc<Comm>,
+    count: usize,
+    terms: impl Iterator<Item = (Term, u32)>,
+) -> (Exchange, Vec<Term>) {
+    let (owners, mut outgoing) = (comm.owners(count), vec![Vec::new(); comm.size()]);
+    let link = |rank| Link { rank, send: Vec::new(), receive: Vec::new() };
+    let mut links: Vec<_> = (0..comm.size()).map(link).collect();
+    for (term, place) in terms {
+        outgoing[owners.of(term.row)].push(term);
+        links[owners.of(term.row)].send.push(place);
+    }
+    let mut arriving = Vec::new();
+    for (link, theirs) in links.iter_mut().zip(comm.all_to_all(outgoing)) {
+        link.receive.resize(theirs.len(), 0);
+        arriving.extend(theirs.into_iter().zip(0u32..).map(|(term, at)| (term, link.rank, at)));
+    }
+    arriving.sort_unstable_by_key(|&(term, rank, at)| (term.row, term.column, rank, at));
+    for (&(_, rank, at), slot) in arriving.iter().zip(0..) {
+        links[rank].receive[at as usize] = slot;
+    }
+    links.retain(|link| link.send.len() + link.receive.len() > 0);
+    (Exchange::new(comm.clone(), links), arriving.into_iter().map(|(term, ..)| term).collect())
+}
