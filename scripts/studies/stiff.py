@@ -60,17 +60,18 @@ def theirs(name: str) -> tuple[float, float, str]:
 def stiff() -> None:
     """Breakthrough curves on graded meshes and one core, against OpenFOAM."""
     header("case", "steps", "seconds", "gap", "OpenFOAM's seconds", "its gap", "its range",
-           "times sooner")  # fmt: skip
+           "times sooner", "at each one's best")  # fmt: skip
     for name in OPENFOAM:
         turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
         (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
-        own, their = (statistics.median(turn[side][0] for turn in turns) for side in (0, 1))
+        own, their = ([turn[side][0] for turn in turns] for side in (0, 1))
         ratio = statistics.median(other[0] / one[0] for one, other in turns)
-        row(f"`{name}`", summary["steps"], f"{own:.2f}", f"{own_gap:.1e}", f"{their:.2f}",
-            f"{their_gap:.1e}", their_range, f"{ratio:.1f}")  # fmt: skip
+        row(f"`{name}`", summary["steps"], f"{statistics.median(own):.2f}", f"{own_gap:.1e}",
+            f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range, f"{ratio:.1f}",
+            f"{min(their) / min(own):.1f}")  # fmt: skip
     flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}
     seconds, own_gap, summary = ours("wells", "water_cut", flood)
-    row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 4)
+    row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 5)
 
 
 def swirl(nodes: float, keys: Keys, ranks: int = 1, dimension: int = 2) -> Summary:
@@ -94,27 +95,34 @@ def swirl(nodes: float, keys: Keys, ranks: int = 1, dimension: int = 2) -> Summa
         return run(str(case), keys, ranks)
 
 
+def iterations(summary: Summary) -> str:
+    return f"{summary['linear']['iterations'] / summary['linear']['solves']:.1f}"
+
+
 def solves() -> None:
     """An implicit run's iterations, as the nodes and the ranks grow."""
     os.environ.update(OMPI_MCA_rmaps_base_oversubscribe="1", OMPI_MCA_mpi_yield_when_idle="1")
     sizes = [(10_000, 1), (100_000, 1), (100_000, 16)]
     header("iterations a solve", *(f"{nodes:,} nodes on {ranks}" for nodes, ranks in sizes))
-    for end, kappa in itertools.product([0.2, "steady"], [0, 0.01, 1]):
+    for dimension, end, kappa in itertools.product([2, 3], [0.2, "steady"], [0, 0.01, 1]):
         keys = {"equation.diffusivity": kappa, "time.end": end}
-        all_solves = [swirl(nodes, keys, ranks)["linear"] for nodes, ranks in sizes]
-        counts = (f"{own['iterations'] / own['solves']:.1f}" for own in all_solves)
-        row(f"`end = {end}`, κ = {kappa}", *counts)
+        counts = (iterations(swirl(nodes, keys, ranks, dimension)) for nodes, ranks in sizes)
+        row(f"{dimension}D, `end = {end}`, κ = {kappa}", *counts)
+    all_ranks = [1, 2, 4, 8, 16]
+    header("iterations a solve, by ranks", *map(str, all_ranks))
+    for name in OPENFOAM:
+        case = str(CASES / f"{name}.toml")
+        row(f"`{name}`", *(iterations(run(case, {}, ranks)) for ranks in all_ranks))
 
 
 def efficiency() -> None:
     """An implicit run's memory and parallel efficiency."""
-    header("500,000 nodes", "kB a node", "two ranks' efficiency", "in each turn")
+    header("500,000 nodes", "kB a node", "two ranks' efficiency", "at each one's best")
     for dimension, kappa in itertools.product([2, 3], [0, 1]):
         keys = {"equation.diffusivity": kappa, "time.max_steps": 6}
-        turns = [[swirl(500_000, keys, count, dimension) for count in [1, 2]] for _ in range(3)]
-        all_turns = [
-            one["seconds"]["stepping"] / two["seconds"]["stepping"] / 2 for one, two in turns
-        ]
+        turns = [[swirl(500_000, keys, count, dimension) for count in [1, 2]] for _ in range(5)]
+        one, two = ([turn[side]["seconds"]["stepping"] for turn in turns] for side in (0, 1))
+        typical = statistics.median(a / b / 2 for a, b in zip(one, two, strict=True))
         memory = turns[0][0]["peak_memory_bytes"] / turns[0][0]["nodes"] / 1000
-        row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{statistics.median(all_turns):.0%}",
-            ", ".join(f"{own:.0%}" for own in all_turns))  # fmt: skip
+        row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{typical:.0%}",
+            f"{min(one) / min(two) / 2:.0%}")  # fmt: skip
