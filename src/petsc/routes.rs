@@ -1,14 +1,14 @@
 //! Takes the terms that the ranks have of a matrix to its entries, as often as they change.
 //!
-//! `MatSetValuesCOO` does the same with four times the memory, after a sort of all terms that takes as long as five steps.
+//! `MatSetValuesCOO` does the same with four times the memory, after a sort of all terms that takes as long as three steps.
 
 use bytemuck::{Pod, Zeroable};
+use std::rc::Rc;
 
 use super::Matrix;
 use super::sys::PetscInt;
 use crate::error::Result;
 use crate::parallel::{Comm, Exchange, Link};
-use std::rc::Rc;
 
 /// One that is added to any rank's entry, times a weight.
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -15,8 +15,8 @@ const SHORT_ROWS: usize = 6;
 /// On several ranks in 2D they get a second, if a stage is this many times what diffusion takes. That saves a seventh of the
 /// iterations, in each of which the ranks wait for each other; on one rank it costs as much as it saves.
 const FAR_SPREADING: f64 = 10.0;
-/// In 2D, the iterations grow with the root of the nodes that the flow passes in a stage, and fall with the fill. So they stay
-/// flat if the levels are the root of that number over this. It was the soonest for steady states of up to a million nodes.
+/// In 2D, the iterations grow with the root of the nodes that the flow passes in a stage, and fall with the fill. So the levels
+/// are the root of that number over this, which was about the soonest for steady states of 10,000 to a million nodes.
 const PASSED_PER_LEVEL: f64 = 30.0;
 /// With the last, a run at degree 2 takes 2.6 kB a node.
 const LEVELS: [&CStr; 7] = [c"0", c"1", c"2", c"3", c"4", c"5", c"6"];
@@ -35,7 +35,6 @@ pub struct Stage {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-
 pub enum Preconditioner {
     /// Incomplete factors on each rank, with a little overlap, in the order of the flow. They have so many levels of fill.
     Downstream(usize),
