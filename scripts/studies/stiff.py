@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from launch import ROOT, Keys, Summary, header, row, run
+from launch import ROOT, Keys, Summary, header, row, run, side_by_side
 
 CASES = ROOT / "tests/reference/stiff"
 TURNS = 9
@@ -115,14 +115,24 @@ def solves() -> None:
         row(f"`{name}`", *(iterations(run(case, {}, ranks)) for ranks in all_ranks))
 
 
+def turn_of(dimension: int, kappa: float) -> tuple[float, float, float, float]:
+    """kB a node; and the steps' seconds on one rank, on two, and in two runs on one at once."""
+    keys = {"equation.diffusivity": kappa, "time.max_steps": 6}
+    one, two = (swirl(500_000, keys, ranks, dimension) for ranks in [1, 2])
+    both = side_by_side(lambda ranks: swirl(500_000, keys, ranks, dimension), [1, 1], 2)
+    return (
+        one["peak_memory_bytes"] / one["nodes"] / 1000,
+        one["seconds"]["stepping"],
+        two["seconds"]["stepping"],
+        max(own["seconds"]["stepping"] for own in both),
+    )
+
+
 def efficiency() -> None:
     """An implicit run's memory and parallel efficiency."""
-    header("500,000 nodes", "kB a node", "two ranks' efficiency", "at each one's best")
+    header("500,000 nodes", "kB a node", "two ranks' efficiency", "at each one's best",
+           "that of two separate runs")  # fmt: skip
     for dimension, kappa in itertools.product([2, 3], [0, 1]):
-        keys = {"equation.diffusivity": kappa, "time.max_steps": 6}
-        turns = [[swirl(500_000, keys, count, dimension) for count in [1, 2]] for _ in range(5)]
-        one, two = ([turn[side]["seconds"]["stepping"] for turn in turns] for side in (0, 1))
-        typical = statistics.median(a / b / 2 for a, b in zip(one, two, strict=True))
-        memory = turns[0][0]["peak_memory_bytes"] / turns[0][0]["nodes"] / 1000
-        row(f"{dimension}D, κ = {kappa}", f"{memory:.1f}", f"{typical:.0%}",
-            f"{min(one) / min(two) / 2:.0%}")  # fmt: skip
+        memory, one, two, both = np.array([turn_of(dimension, kappa) for _ in range(7)]).T
+        shares = [np.median(one / two) / 2, one.min() / two.min() / 2, np.median(one / both)]
+        row(f"{dimension}D, κ = {kappa}", f"{memory[0]:.1f}", *(f"{own:.0%}" for own in shares))
