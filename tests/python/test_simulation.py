@@ -216,6 +216,7 @@ def test_ctrl_c_ends_the_search_for_a_steady_state(comm, ctrl_c, is_stepped):
                 "source": "u*(1 - u)*(u - 0.4)",
                 "initial": "if(x < 0.1, 1, 0)",
             },
+            "scheme": {"degree": 2},
             "time": {"end": "steady"},
         }
     )
