@@ -180,8 +180,11 @@ def ctrl_c(comm):
         if comm.rank == comm.size - 1:
             timer.start()
 
+    # A shell's background job begins with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield after
     timer.cancel()
+    signal.signal(signal.SIGINT, before)
 
 
 def test_ctrl_c_stops_all_ranks_after_a_step(comm, ctrl_c):
