@@ -47,7 +47,7 @@ def run(
         quiet: Print only warnings, which go to standard error as the command's do.
 
     After Ctrl-C it finishes its step and writes a checkpoint, before it raises `KeyboardInterrupt`.
-    The search for a steady state ends at once, and ranks that were not interrupted raise `RunError`.
+    A steady search ends without a result, and ranks that were not interrupted raise `RunError`.
     """
     world = _ranks.world(comm)
     with _ranks.agreed(world):
