@@ -10,6 +10,9 @@ use super::sys::PetscInt;
 use crate::error::Result;
 use crate::parallel::{Comm, Exchange, Link};
 
+/// Stands for the place of a term that a rank does not have. It sorts after all others.
+const NOWHERE: u32 = u32::MAX;
+
 /// One that is added to any rank's entry, times a weight.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -21,7 +24,7 @@ pub struct Term {
 
 /// PETSc keeps a rank's rows in two *blocks*: the columns of its own rows, and the others.
 pub struct Routes {
-    /// For each entry of each block, the place of this rank's own term. It is past the end if there is none.
+    /// For each entry of each block, the place of this rank's own term, or else [`NOWHERE`].
     sources: [Vec<u32>; 2],
     /// Brings the further terms, each to its slot.
     further: Exchange,
@@ -53,7 +56,7 @@ impl Routes {
             let length = arriving.iter().take_while(|term| term.row == global as u64).count();
             let mut added = arriving.split_off(..length).unwrap_or_default().iter().peekable();
             row.clear();
-            row.extend(own(local).chain(added.clone().map(|term| (term.column, u32::MAX))));
+            row.extend(own(local).chain(added.clone().map(|term| (term.column, NOWHERE))));
             row.sort_unstable();
             row.dedup_by_key(|&mut (column, _)| column);
             for &(column, place) in &row {
@@ -78,7 +81,7 @@ impl Routes {
         matrix.overwrite(|mut blocks| {
             for (block, sources) in blocks.iter_mut().zip(&self.sources) {
                 for (entry, &source) in block.iter_mut().zip(sources) {
-                    *entry = terms.get(source as usize).copied().unwrap_or(0.0);
+                    *entry = if source == NOWHERE { 0.0 } else { terms[source as usize] };
                 }
             }
             messages.finish(&mut [&mut arrived], |_, term| term);
