@@ -139,7 +139,9 @@ impl Comm {
 
     /// Of such rows.
     pub fn owners(&self, count: usize) -> Owners {
-        Owners { ends: self.gather_all(self.rows(count).0.end as u64) }
+        let mut ends = self.gather_all(count as u64);
+        (1..ends.len()).for_each(|rank| ends[rank] += ends[rank - 1]);
+        Owners { ends }
     }
 
     /// This rank's even share of `0..total`.
