@@ -254,6 +254,55 @@ fn a_short_pulse_after_a_long_calm_is_met_and_outputs_fall_on_their_times() {
 }
 
 #[test]
+fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
+    let disk = Job::run("rotation").set("mesh.size=0.2; scheme.degree=2");
+    let heated = implicit(
+        "mesh = { shape = 'rectangle', size = 0.06 }
+         define = { vx = 'sin(pi*x)*cos(pi*y)', vy = '-cos(pi*x)*sin(pi*y)' }
+         equation = { velocity = ['vx', 'vy'], diffusivity = 0.01, initial = 0 }
+         boundary = { inflow = 0, sides = { left = { value = 1 }, right = { value = 0 } } }
+         scheme.degree = 2
+         time.end = 1",
+    );
+    let heated = heated.within(0.0, 1.0);
+    let jobs = [
+        // As much enters each facet as leaves it. The coarser disk's are too few to be taken for a wall.
+        disk.clone(),
+        disk.set(
+            "mesh.size=1; scheme.degree=5; equation.initial=(1 - x^2 - y^2)^4*(1 + x)/2; equation.range=[0, 1];
+             equation.diffusivity=0.01; boundary.inflow={ value = 0 }",
+        ),
+        // Diffusion passes a side, and the flow through it is rounding, or slight, or turns.
+        heated.clone(),
+        heated.set("equation.velocity=['cos(t)*vx', 'cos(t)*vy']"),
+        heated.set("equation.velocity=[1e-9, 0]"),
+        heated.set("equation.velocity=['cos(6*t)', 0]"),
+        heated.set("equation.velocity=['cos(3*t)', 'sin(3*t)']"),
+    ];
+    for (index, job) in jobs.iter().enumerate() {
+        let explicit = job.set("time.stepping=explicit").sound();
+        let implicit =
+            job.on(1 + index % 2 * 2).set("time.stepping=implicit; time.max_steps=60").sound();
+        assert!(implicit.time == explicit.time, "{index}: {implicit:?}");
+        let ratio = implicit.mass.r#final / explicit.mass.r#final;
+        assert!((ratio - 1.0).abs() < 0.03, "{index}: {ratio}");
+    }
+}
+
+#[test]
+fn the_steps_do_not_depend_on_the_units_of_what_is_carried() {
+    let job = channel(0.04).set(
+        "equation.velocity=['1/unit', 0]; equation.carried=unit*(u + u^2/99); time.end=1;
+         equation.initial=exp(-50*(x - 0.6)^2); boundary.sides.left=0",
+    );
+    for ranks in [1, 3] {
+        let [small, large] =
+            [1e-4, 1e4].map(|unit| job.on(ranks).set(&format!("define.unit={unit}")).sound().steps);
+        assert!(small.abs_diff(large) <= 1, "{small} and {large}");
+    }
+}
+
+#[test]
 fn a_jump_on_a_side_spreads_rightly_with_few_rejected_steps() {
     let job = channel(0.01).set(
         "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={ left = { value = 'if(t > on, 1, 0)' } };

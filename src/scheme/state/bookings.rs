@@ -30,6 +30,15 @@ pub struct Residual<'a> {
     pub sizes: &'a [f64],
 }
 
+/// What the flow carries out of the domain in a step. That is g(u), which may be u itself.
+pub struct Leaving {
+    /// For each: the volume, and the mean of g in that and in what leaves as the step ends. The means are NaN if
+    /// nothing does.
+    pub accounts: Vec<[f64; 3]>,
+    /// The width of g over that of u.
+    pub steepness: f64,
+}
+
 pub struct Bookings {
     ports: Vec<Account>,
     /// For each port after the facets: the nodes at which water leaves, each with its share.
@@ -119,23 +128,29 @@ impl Bookings {
         space.comm().max([f64::from(has_made)]) == [0.0]
     }
 
-    /// For each account: the volume that has left it, and the mean of u in that and in what leaves as the step ends. The
-    /// means are NaN if nothing does. Collective.
-    pub fn leaving(&self, space: &Space, origin: f64) -> Vec<[f64; 3]> {
+    /// What has left each account in a step whose u stays within an `envelope`. Collective.
+    pub fn leaving(&self, space: &Space, regime: &Regime, envelope: Range) -> Leaving {
+        let (crossings, origin) = (regime.crossings(), regime.origin());
+        let [low, high] = extremes(&sample(regime, envelope), [1.0, 0.0, 0.0]);
+        // Diffusion passes a facet however little flows there. An overshoot is far less than this.
+        let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
+        let carried = |Passage { flux, flow }| [flow, clip(flux, flow * least, flow * most)];
         let mut sums = vec![[0.0; 4]; self.accounts];
-        for (index, Account { passed, last, .. }) in self.ports.iter().enumerate() {
-            if passed.flow > 0.0 && last.flow > 0.0 {
-                let terms = [passed.flow, passed.flux, last.flow, last.flux];
-                sums[Port::at(space, index).account]
-                    .iter_mut()
-                    .zip(terms)
-                    .for_each(|(sum, term)| *sum += term);
+        for (index, &Account { passed, last, .. }) in self.ports.iter().enumerate() {
+            // Where the flow runs along a facet, or turns back within it, what is left of it is only an error.
+            let is_outlet = space.facets.boundary.get(index).map_or(last.flow > 0.0, |facet| {
+                crossings.crosses(facet) && last.flow > crossings.grazing() * facet.measure
+            });
+            if is_outlet && passed.flow > 0.0 {
+                let terms = [passed, last].map(carried);
+                let sums = sums[Port::at(space, index).account].iter_mut();
+                sums.zip(terms.as_flattened()).for_each(|(sum, term)| *sum += term);
             }
         }
         space.comm().sum_each(sums.as_flattened_mut());
-        sums.into_iter()
-            .map(|[a, of_a, b, of_b]| [a, origin + of_a / a, origin + of_b / b])
-            .collect()
+        let means = |[a, of_a, b, of_b]: [f64; 4]| [a, origin + of_a / a, origin + of_b / b];
+        let steepness = (high - low) / (envelope[1] - envelope[0]);
+        Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
     }
 
     /// Clips what has crossed each facet to what values in a `range` can carry in a time `tau`, and finds how

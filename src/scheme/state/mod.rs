@@ -6,7 +6,7 @@ mod carried_over;
 mod initial;
 mod ledger;
 
-pub use bookings::{Bookings, Residual};
+pub use bookings::{Bookings, Leaving, Residual};
 pub use books::Books;
 pub use carried_over::Kept;
 pub use ledger::{Balance, Doubts, Ledger, Solves};
@@ -67,7 +67,7 @@ pub struct History {
     pub rates: ByStage<Pooled>,
     /// The states before the present one, with their times, latest first.
     pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
-    /// If it was implicit: for each side set, the mean of u in what left it, and the slope of that from the step before;
+    /// If it was implicit: for each side set, the mean of g(u) in what left it, and the slope of that from the step before;
     /// or NaN.
     pub leaving: Vec<[f64; 2]>,
 }

@@ -83,7 +83,8 @@ impl Judge {
                     ([], [if haste(rate) > 1.0 { overshoot } else { 0.0 }])
                 });
                 let is_clipped = of_hasty.reduce(space.comm()).maxima[0] > 0.03 * anywhere;
-                let of_curves = bend / scale.share(CURVE * tolerance.sqrt());
+                // A jump in a curve that is not one of u would shorten the steps without end.
+                let of_curves = bend.min(change) / scale.share(CURVE * tolerance.sqrt());
                 (FRONT_ALLOWANCE * tolerance, is_clipped, of_curves, 0.0)
             }
             // A row is then the value at the step's end, which the nodes' errors see to.

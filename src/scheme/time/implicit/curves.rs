@@ -1,6 +1,6 @@
 //! Keeps the steps short enough for a table of the sides to show their breakthrough curves.
 
-use crate::scheme::state::State;
+use crate::scheme::state::{Leaving, State};
 
 /// Limiting makes a curve a little noisy however short the steps. So a bend counts for no more than this share of the
 /// step's rise, which bounds the steps that a curve can ask for by its variation.
@@ -9,18 +9,18 @@ const MOST_OF_RISE: f64 = 0.3;
 const TRICKLE: f64 = 0.01;
 
 pub struct Curves {
-    /// The greatest τ²/12 times a curve's second derivative. Straight lines between its rows are off by up to twice that.
+    /// The greatest τ²/12 times a curve's second derivative, in the units of u. Straight lines between its rows are off by
+    /// up to twice that.
     pub bend: f64,
     /// See [`History::leaving`](crate::scheme::History::leaving).
     pub rows: Vec<[f64; 2]>,
 }
 
 impl Curves {
-    /// After a step of length `tau` from `state`, in which so much has been `leaving` each side set: the volume, the mean
-    /// of u, and its last value.
-    pub fn new(state: &State, tau: f64, leaving: &[[f64; 3]]) -> Self {
+    /// After a step of length `tau` from `state`.
+    pub fn new(state: &State, tau: f64, Leaving { accounts, steepness }: &Leaving) -> Self {
         let before = state.history.as_ref().map_or(&[][..], |last| &last.leaving);
-        let most = leaving.iter().map(|[volume, ..]| *volume).fold(0.0, f64::max);
+        let most = accounts.iter().map(|[volume, ..]| *volume).fold(0.0, f64::max);
         let (apart, mut bend) = (tau.midpoint(state.last_step()), 0.0f64);
         let row = |(set, &[volume, mean, end]): (usize, &[f64; 3])| {
             let [last_mean, last_slope] = before.get(set).copied().unwrap_or([f64::NAN; 2]);
@@ -34,7 +34,7 @@ impl Curves {
             }
             [mean, slope]
         };
-        let rows = leaving.iter().enumerate().map(row).collect();
-        Self { bend, rows }
+        let rows = accounts.iter().enumerate().map(row).collect();
+        Self { bend: if *steepness > 0.0 { bend / steepness } else { 0.0 }, rows }
     }
 }

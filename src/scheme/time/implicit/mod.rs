@@ -246,7 +246,7 @@ impl Implicit {
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
         let Curves { bend, rows } =
-            Curves::new(state, tau, &stages.bookings.leaving(&space, regime.origin()));
+            Curves::new(state, tau, &stages.bookings.leaving(&space, regime, ranges.envelope));
         let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
         let Judgement { excess, factor } =
             match stages.sketch.as_ref().and_then(|sketch| judge.by_sketch(&space, sketch)) {
