@@ -164,6 +164,9 @@ struct Inspection {
 
 pub struct Resolved {
     pub end: f64,
+    /// The latest time whose data are the step's own. It is just before the end if they switch there, as a pulse does
+    /// that ends on an output.
+    pub end_of_data: f64,
     /// Whether the data go beyond their values at the step's two ends.
     pub turns: bool,
 }
@@ -190,7 +193,7 @@ impl Resolution {
         let latest = frames.filter(|&frame| just_after(frame) < latest).fold(latest, f64::min);
         let mut end = latest;
         if end <= start {
-            return Resolved { end, turns: false };
+            return Resolved { end, end_of_data: end, turns: false };
         }
         let mut inspection = self.inspect([start, end]);
         if inspection.is_in_doubt {
@@ -202,10 +205,10 @@ impl Resolution {
             if end < blind
                 && [blind, latest].into_iter().any(|stop| self.is_undecidable([start, stop]))
             {
-                return Resolved { end: blind, turns: true };
+                return Resolved { end: blind, end_of_data: blind, turns: true };
             }
             if latest <= just_after(end) {
-                return Resolved { end: latest, turns: true };
+                return Resolved { end: latest, end_of_data: end, turns: true };
             }
             inspection = self.inspect([start, end]);
         }
@@ -218,7 +221,7 @@ impl Resolution {
             end = start + 0.43 * (end - start);
             inspection = self.inspect([start, end]);
         }
-        Resolved { end, turns: inspection.turns }
+        Resolved { end, end_of_data: end, turns: inspection.turns }
     }
 
     /// The longest steps from time zero that the data alone allow, up to `end`; at most `most`.

@@ -254,6 +254,34 @@ fn a_short_pulse_after_a_long_calm_is_met_and_outputs_fall_on_their_times() {
 }
 
 #[test]
+fn data_that_switch_on_an_output_or_at_the_end_bring_in_their_integral() {
+    let job = channel(0.05).set("define.on=if(t < 0.3, 1, 0); time.max_steps=200");
+    let pulses = [
+        ("boundary.sides.left=on", 0.03),
+        ("equation.velocity=['on', 0]", 0.03),
+        (
+            "equation.diffusivity=0.01; equation.velocity=[0, 0]; boundary.sides={ left = { flux = 'on/10' } }",
+            0.003,
+        ),
+        ("equation.velocity=[0, 0]; equation.source=on", 0.03),
+        (
+            "equation.velocity=[0, 0]; boundary.sides={ right = 0 }; wells.w={ at = [0.3, 0.05], rate = 'on/100', value = 1 }",
+            0.003,
+        ),
+    ];
+    // Three times 0.1 is a little more than 0.3.
+    let landings =
+        ["time.end=0.3", "time.end=0.4; output.every=0.3", "time.end=0.4; output.every=0.1"];
+    for (index, (pulse, mass)) in pulses.into_iter().enumerate() {
+        for (ranks, landing) in [1, 3].into_iter().cycle().skip(index).zip(landings) {
+            let summary = job.on(ranks).set(pulse).set(landing).sound();
+            let error = summary.mass.r#final / mass - 1.0;
+            assert!(summary.steps < 60 && error.abs() < 1e-5, "{pulse}; {landing}: {summary:?}");
+        }
+    }
+}
+
+#[test]
 fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
     let disk = Job::run("rotation").set("mesh.size=0.2; scheme.degree=2");
     let heated = implicit(

@@ -80,7 +80,7 @@ impl StepLength {
         }
         self.resolution.watch(attempt.range);
         let after = |tau: f64| if tau >= (until - t) * (1.0 - SLIVER) { until } else { t + tau };
-        let Resolved { end, turns } =
+        let Resolved { end, turns, .. } =
             self.resolution.longest(t, after(allowed_step), state.last_step());
         if !self.looks_ahead {
             return Ok(Length::Found { end, allowed_step, foreseen: None });

@@ -27,7 +27,7 @@ use super::span::{Span, shortest};
 use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
 use crate::fem::Pool;
-use crate::law::{Regime, Resolution, just_after, range};
+use crate::law::{Regime, Resolution, Resolved, just_after, range};
 use crate::scheme::operator::Operator;
 use crate::scheme::state::{Ledger, Solves, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
@@ -73,8 +73,9 @@ pub struct Implicit {
     ledgers: Pool,
     /// The last attempt's regime, whose tables the next may be able to use.
     spare: Option<Regime>,
-    /// The last attempt's.
+    /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
+    end: f64,
 }
 
 /// What has come of an attempt.
@@ -101,6 +102,7 @@ impl Implicit {
             ledgers: Ledger::pool(operator.accounts()),
             spare: None,
             span: Span::instant(0.0),
+            end: 0.0,
         })
     }
 
@@ -166,8 +168,9 @@ impl Implicit {
             _ => (allowed, t + allowed),
         };
         self.resolution.watch(state.range);
-        let end = self.resolution.longest(t, latest, state.last_step()).end;
-        self.span = Span { start: t, end };
+        let Resolved { end, end_of_data, .. } =
+            self.resolution.longest(t, latest, state.last_step());
+        (self.span, self.end) = (Span { start: t, end: end_of_data }, end);
         if end == latest { tau } else { end - t }
     }
 
@@ -202,9 +205,10 @@ impl Implicit {
         }
         if operator.dependence().has_events_of_u {
             self.resolution.watch(ranges.envelope);
-            let end = self.resolution.longest(span.start, span.end, state.last_step()).end;
-            if end < span.end {
-                self.span.end = end;
+            let Resolved { end, end_of_data, .. } =
+                self.resolution.longest(span.start, self.end, state.last_step());
+            if end_of_data < span.end {
+                (self.span.end, self.end) = (end_of_data, end);
                 return self.attempt(operator, state, end - span.start, is_wary, stopwatch);
             }
         }
@@ -274,7 +278,8 @@ impl Implicit {
             Ledger::new(&self.ledgers),
             self.settings.limits,
         )?;
-        (proposal.handover.leaving, proposal.ledger.doubts.front) = (rows, front);
+        (proposal.handover.end, proposal.handover.leaving) = (self.end, rows);
+        proposal.ledger.doubts.front = front;
         Ok(Finding::Sound(proposal, factor))
     }
 }
