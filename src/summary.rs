@@ -138,7 +138,8 @@ pub struct Mass {
     /// The time integral of the source, and of what `divergence = "advect"` adds.
     #[serde(default)]
     pub source: f64,
-    /// (final + outflow − source − initial) / the largest ∫ c|u| so far.
+    /// (final + outflow − source − initial) / the largest ∫ c|u| so far, or 1e-4 of what implicit steps have passed
+    /// through if that is more.
     pub drift: f64,
     /// The steps in which the local bounds had no room for the mass that limiting moved.
     pub short_steps: u64,

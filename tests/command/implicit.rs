@@ -282,6 +282,20 @@ fn data_that_switch_on_an_output_or_at_the_end_bring_in_their_integral() {
 }
 
 #[test]
+fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
+    let job = channel(0.05).set("time.end=1e9; equation.diffusivity=0.01");
+    for (ranks, overrides, mass) in [
+        (1, "boundary.sides.right={ value = 0 }", 0.099),
+        // What enters and what leaves are in one account.
+        (3, "boundary.sides={}; boundary.inflow=1; equation.velocity=[1, 0.3]", 0.1),
+        (1, "equation.velocity=[0, 0]; boundary.sides={}; equation.source=100*(x - u)", 0.05),
+    ] {
+        let found = job.on(ranks).set(overrides).sound().mass.r#final;
+        assert!((found / mass - 1.0).abs() < 2e-3, "{overrides}: {found}");
+    }
+}
+
+#[test]
 fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
     let disk = Job::run("rotation").set("mesh.size=0.2; scheme.degree=2");
     let heated = implicit(

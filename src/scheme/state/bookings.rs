@@ -51,8 +51,11 @@ pub struct Bookings {
     held_back: Vec<f64>,
     /// The mass that the step has lost unexplained, on all ranks, if that is more than rounding.
     leak: f64,
-    /// Of a steady state: half of all that is booked, without regard to its sign.
-    throughput: Option<f64>,
+    /// The regime's.
+    origin: f64,
+    /// Half of all that is booked on all ranks, without regard to its sign.
+    throughput: f64,
+    is_steady: bool,
 }
 
 /// A port's.
@@ -69,6 +72,12 @@ struct Account {
 }
 
 impl Account {
+    /// That of its flux. What is taken for the `origin`'s share is rounded too.
+    fn size(&self, origin: f64) -> f64 {
+        let Passage { flux, flow } = self.passed;
+        (flux + origin * flow).abs().max(flux.abs())
+    }
+
     /// Clips its flux to a range, and returns what that holds back.
     fn confine(&mut self, [least, most]: Range) -> f64 {
         let flux = self.passed.flux;
@@ -79,7 +88,7 @@ impl Account {
 }
 
 impl Bookings {
-    pub fn new(operator: &Operator) -> Self {
+    pub fn new(operator: &Operator, regime: &Regime) -> Self {
         let (space, count, has_reaction) =
             (&operator.space, operator.ports(), operator.dependence().has_reaction);
         Self {
@@ -89,7 +98,9 @@ impl Bookings {
             made: has_reaction.then(|| space.pool().zeros()),
             held_back: vec![0.0; count],
             leak: 0.0,
-            throughput: None,
+            origin: regime.origin(),
+            throughput: 0.0,
+            is_steady: false,
         }
     }
 
@@ -130,7 +141,7 @@ impl Bookings {
 
     /// What has left each account in a step whose u stays within an `envelope`. Collective.
     pub fn leaving(&self, space: &Space, regime: &Regime, envelope: Range) -> Leaving {
-        let (crossings, origin) = (regime.crossings(), regime.origin());
+        let (crossings, origin) = (regime.crossings(), self.origin);
         let [low, high] = extremes(&sample(regime, envelope), [1.0, 0.0, 0.0]);
         // Diffusion passes a facet however little flows there. An overshoot is far less than this.
         let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
@@ -263,11 +274,12 @@ impl Bookings {
             |[m, w, old, high, made, debt, r, size]| {
                 let (unexplained, far) = (w * (old - high) + made - debt, beyond(r, m));
                 let size = size * greatest(high.abs(), old.abs());
-                ([unexplained, size, far, m * (high - old).abs(), (r - far).abs()], [])
+                ([unexplained, size, far, m * (high - old).abs(), (r - far).abs(), made.abs()], [])
             },
         );
         own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
-        let [unexplained, size, far, changes, near] = own.reduce(space.comm()).sums;
+        own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
+        let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
         let is_rounding = unexplained.abs() <= ROUNDING * size;
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
         let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(&*r)).zip(m.iter().zip(w));
@@ -284,7 +296,7 @@ impl Bookings {
                 (*high, *debt) = (*high + own / w, *debt - own);
             }
         }
-        self.leak = leak;
+        (self.leak, self.throughput) = (leak, 0.5 * booked);
         let reserve = Reserve::new(&space.graph, [more, less], near + far.abs());
         Overdraft { high, debts, range, reserve }
     }
@@ -296,7 +308,7 @@ impl Bookings {
         &mut self,
         space: &Space,
         overdraft: &mut Overdraft,
-        [tau, origin]: [f64; 2],
+        tau: f64,
         [keeps_mass, is_sealed]: [bool; 2],
     ) {
         let scale = if is_sealed { 0.0 } else { tau.recip() };
@@ -308,10 +320,8 @@ impl Bookings {
         // What a source makes is known better than what crosses a side, unless no side can give way.
         let mut sums =
             [self.made_mass(space, |made| made), self.made_mass(space, f64::abs), 0.0, 0.0, 0.0];
-        for Account { passed, rooms, .. } in &self.ports {
-            // What is taken for the origin's share is rounded too.
-            let size = (passed.flux + origin * passed.flow).abs().max(passed.flux.abs());
-            let terms = [-passed.flux, 0.0, size, rooms[0], rooms[1]];
+        for account @ Account { passed, rooms, .. } in &self.ports {
+            let terms = [-passed.flux, 0.0, account.size(self.origin), rooms[0], rooms[1]];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         let [excess, size, passed, rooms @ ..] = space.comm().sum(sums);
@@ -329,12 +339,13 @@ impl Bookings {
         overdraft.debts.fill(0.0);
         overdraft.reserve = Reserve::new(&space.graph, [(); 2].map(|()| space.pool().zeros()), 0.0);
         self.throughput =
-            Some(if is_sealed { 0.0 } else { size.midpoint(passed).max(f64::MIN_POSITIVE) });
+            if is_sealed { 0.0 } else { size.midpoint(passed).max(f64::MIN_POSITIVE) };
+        self.is_steady = true;
     }
 
     /// Enters them, less what limiting has drawn on the `reserve`.
     pub fn enter(self, space: &Space, reserve: &Reserve, ledger: &mut Ledger) {
-        ledger.throughput = self.throughput.unwrap_or(0.0);
+        ledger.throughput = self.throughput;
         let [more, less] = &reserve.drawn;
         for (index, Account { passed, rooms, .. }) in self.ports.iter().enumerate() {
             let drawn =
@@ -349,8 +360,7 @@ impl Bookings {
         };
         let [source] = Totals::over(space.halo.owned, terms).sums;
         // The range that a reaction leaves is only as exact as the step. If it cannot hold the mass, the range is right.
-        let unpaid =
-            if space.comm().is_root() && self.throughput.is_none() { reserve.unpaid } else { 0.0 };
+        let unpaid = if space.comm().is_root() && !self.is_steady { reserve.unpaid } else { 0.0 };
         ledger.source += source - unpaid;
     }
 

@@ -28,7 +28,8 @@ pub struct Books {
     pub poisson_solves: u64,
     pub poisson_iterations: u64,
     pub solves: Solves,
-    /// Of a steady state: half of all that leaves, enters and is made in unit time, without regard to its sign.
+    /// Half of all that has left, entered and been made in implicit steps, without regard to its sign. A steady state's is
+    /// that of unit time.
     pub throughput: f64,
 }
 
@@ -69,7 +70,7 @@ impl Books {
         self.solves.rejected += ledger.solves.rejected;
         self.solves.linear += ledger.solves.linear;
         self.solves.iterations += ledger.solves.iterations;
-        self.throughput = ledger.throughput;
+        self.throughput += ledger.throughput;
         let sides = self.side_totals.iter_mut().zip(&mut self.side_rates);
         for ((total, rates), [mass, volume]) in sides.zip(balance.through_sides()) {
             *total += mass;

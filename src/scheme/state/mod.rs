@@ -16,6 +16,10 @@ use arrayvec::ArrayVec;
 use crate::fem::{Pooled, Space};
 use crate::law::{Extent, Range, range::hull};
 
+/// The books round off 1e-16 of all that passes through, which long steps can make any multiple of what the domain holds.
+/// Beyond this multiple the drift is held against the throughput, so that rounding stays near 1e-12.
+const MOST_FLUSHINGS: f64 = 1e4;
+
 /// The most stages that a step may have.
 pub const MOST_STAGES: usize = 8;
 /// The most earlier states that a stepper may ask to have kept.
@@ -134,6 +138,7 @@ impl State {
             return (outflow - source) / throughput;
         }
         let unexplained = self.now.mass + outflow - source - initial_mass;
-        if greatest_mass == 0.0 { 0.0 } else { unexplained / greatest_mass }
+        let size = greatest_mass.max(throughput / MOST_FLUSHINGS);
+        if size == 0.0 { 0.0 } else { unexplained / size }
     }
 }

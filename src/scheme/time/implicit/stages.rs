@@ -79,7 +79,7 @@ pub fn run(
         form,
         high: space.pool().copy_of(old),
         residual: space.pool().take(),
-        bookings: Bookings::new(attempt.operator),
+        bookings: Bookings::new(attempt.operator, attempt.regime),
         correction: 0.0,
         rates: ByStage::new(),
         sketch: method.sketch.map(|_| space.pool().zeros()),

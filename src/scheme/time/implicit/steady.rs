@@ -180,7 +180,7 @@ impl Implicit {
             proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
         if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
             let is_sealed = keeps_mass && inflow == Some([0.0; 2]);
-            bookings.balance(&space, overdraft, [tau, regime.origin()], [keeps_mass, is_sealed]);
+            bookings.balance(&space, overdraft, tau, [keeps_mass, is_sealed]);
         }
         Ok(Some(proposal))
     }
