@@ -11,6 +11,8 @@ use crate::simd::add_column;
 
 /// Waves that enter more slowly than this share of the fastest bring in too little to warn of.
 const SLOW_ENTRY: f64 = 1e-3;
+/// The same at a wall. A flow solver's field is sampled in the cells beside one, and may cross it by a few percent.
+const SLOW_ENTRY_AT_WALL: f64 = 0.1;
 
 /// [`Fluxes`], with the wave speeds too.
 #[derive(Clone, Copy)]
@@ -41,11 +43,26 @@ pub struct Nonlinear<'a> {
 impl<'a> Waves<'a> {
     /// A node of this facet at which waves clearly enter.
     pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
-        let speed = |node| dot(component_at(self.speed, self.space.len(), node), facet.normal);
         let (mut nodes, crossings) =
             (facet.nodes.iter().map(|&node| node as usize), self.regime.crossings());
-        let enters = |&node: &usize| speed(node) < -SLOW_ENTRY * crossings.fastest;
+        let enters = |&node: &usize| self.inward(facet, node) > SLOW_ENTRY * crossings.fastest;
         crossings.crosses(facet).then(|| nodes.find(enters))?
+    }
+
+    /// The same on a wall, if they do so all over the facet. Only `divergence = "advect"` lets them: it gives back
+    /// what the wall's stopping them would take.
+    pub fn entry_through_wall(&self, facet: &BoundaryFacet) -> Option<usize> {
+        self.expansion().filter(|expansion| !expansion.dilutes)?;
+        let crossings = self.regime.crossings();
+        let enters = |&node: &u32| {
+            crossings.true_inflow(facet) * self.inward(facet, node as usize)
+                > SLOW_ENTRY_AT_WALL * crossings.fastest
+        };
+        facet.nodes.iter().all(enters).then(|| facet.nodes[0] as usize)
+    }
+
+    fn inward(&self, facet: &BoundaryFacet, node: usize) -> f64 {
+        -dot(component_at(self.speed, self.space.len(), node), facet.normal)
     }
 
     #[inline(always)]

@@ -104,7 +104,7 @@ impl Vigil {
         Ok(vigil)
     }
 
-    /// Notes where waves will enter through an open side. Collective.
+    /// Notes where waves will enter through a side without data. Collective.
     pub fn foresee(&mut self, space: &Space, entry: Option<Entry>) {
         self.doubts.entry = entry;
         self.check_doubts(space);
@@ -229,13 +229,24 @@ impl Vigil {
     }
 }
 
-fn entry_warning(space: &Space, Entry { x, t, side_set }: Entry) -> String {
+fn entry_warning(space: &Space, Entry { x, t, side_set, is_wall }: Entry) -> String {
+    let (kind, unnamed, cure) = match is_wall {
+        false => (
+            "open side",
+            "an open part",
+            "give data there, or \"wall\", in boundary.inflow or boundary.sides",
+        ),
+        true => (
+            "wall",
+            "a closed part",
+            "equation.divergence = \"advect\" does not turn it aside, so give data there, or use \"remove\"",
+        ),
+    };
     let side = space.mesh.side_of(side_set);
     let side =
-        side.map_or("an open part of the boundary".into(), |side| format!("the open side {side}"));
+        side.map_or(format!("{unnamed} of the boundary"), |side| format!("the {kind} {side}"));
     format!(
-        "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; give \
-         data there, or \"wall\", in boundary.inflow or boundary.sides",
+        "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; {cure}",
         place(&x[..space.dimension]),
         brief(if t <= just_after(0.0) { 0.0 } else { t })
     )

@@ -117,6 +117,21 @@ fn a_flow_that_is_nearly_all_removed_gets_a_warning_that_names_the_cure() {
 }
 
 #[test]
+fn an_advected_flow_that_enters_through_a_wall_gets_a_warning() {
+    let job = Job::run("wave")
+        .set("mesh.size=0.25; equation.divergence=advect; boundary.inflow=wall; time.end=0.1");
+    job.warns("enters through the wall");
+    job.on(3).set("time.stepping=implicit").warns("enters through the wall");
+    job.set("equation.diffusivity=1e-4; boundary.inflow={ flux = 0 }")
+        .warns("enters through the wall");
+    // It only leaves, or runs along a coarse curve.
+    let leaving = job.set("equation.velocity=['x', 'y']; mesh.lower=[-1, -1]");
+    let along =
+        Job::run("rotation").set("mesh.size=0.6; equation.divergence=advect; boundary.inflow=wall");
+    [leaving, along].iter().for_each(|job| assert!(!job.exits(0).contains("warning")));
+}
+
+#[test]
 fn the_limiters_work_at_an_inlet_is_not_taken_for_an_instability() {
     let job = Job::run("wave").within(0.0, 1.0).set(
         "mesh.size=0.1; equation.velocity=[1, 0]; equation.initial=0; boundary.inflow=abs(y - 0.513) < 0.05; time.end=3",

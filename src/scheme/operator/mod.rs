@@ -222,7 +222,7 @@ impl Operator {
         !expansion_changes && self.reaction.as_ref().is_none_or(Reaction::has_steady_source)
     }
 
-    /// A place on this rank where waves enter through an open side. Collective.
+    /// A place on this rank where waves enter through a side without data. Collective.
     pub fn open_entry(&mut self, at: At) -> Result<Option<Entry>> {
         Ok(self.waves(at)?.open_entry())
     }
@@ -346,7 +346,7 @@ impl WaveTerms<'_> {
         );
     }
 
-    /// A place on this rank where waves enter through an open side.
+    /// A place on this rank where waves enter through a side without data.
     pub fn open_entry(&self) -> Option<Entry> {
         self.sides.open_entry(&self.waves)
     }

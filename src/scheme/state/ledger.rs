@@ -29,7 +29,7 @@ pub struct Ledger {
 /// Places on this rank that a user should hear of.
 #[derive(Clone, Copy, Default)]
 pub struct Doubts {
-    /// Waves have entered through an open side.
+    /// Waves have entered through a side without data.
     pub entry: Option<Entry>,
     /// A source drives a front that is too thin for the mesh.
     pub front: Option<Point>,

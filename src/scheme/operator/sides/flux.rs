@@ -5,11 +5,11 @@
 
 use std::rc::Rc;
 
-use super::side::{Passage, Port, Say, Side};
+use super::side::{Entry, Passage, Port, Say, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, Field, Sampled, Space, by_component, component_at};
 use crate::law::range::hull;
-use crate::law::{Fluxes, Moment, Range, Signal};
+use crate::law::{Fluxes, Moment, Range, Signal, Waves};
 use crate::scheme::operator::diffusion::Diffusion;
 
 pub struct GivenFlux {
@@ -165,6 +165,10 @@ fn between([from, to]: [f64; 2]) -> f64 {
 }
 
 impl Side for GivenFlux {
+    fn open_entry(&self, waves: &Waves) -> Option<Entry> {
+        Entry::on(&self.facets, true, waves)
+    }
+
     fn add_high_order(
         &mut self,
         fluxes: &Fluxes,

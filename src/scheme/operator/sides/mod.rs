@@ -1,10 +1,10 @@
 //! The terms by which u enters and leaves. Each kind of side is a [`Side`], in a file of its own; and so are the wells
 //! and the recharge.
 
+mod bare;
 mod dirichlet;
 mod flux;
 mod inflow;
-mod open;
 mod recharge;
 mod side;
 mod surroundings;
@@ -21,11 +21,11 @@ use crate::fem::{Pool, Pooled, Space};
 use crate::law::{
     Blend, Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Supply, Waves,
 };
+use bare::Bare;
 use dirichlet::Dirichlet;
 use flux::GivenFlux;
 use inflow::Inflow;
-use open::Open;
-use side::{Side, Wall};
+use side::Side;
 use wells::Wells;
 
 pub struct Sides {
@@ -53,8 +53,8 @@ impl Sides {
             let all = space.facets.boundary.iter();
             let facets = all.filter(|facet| side_sets.contains(&facet.side_set)).cloned().collect();
             match condition {
-                Condition::Open => others.push(Box::new(Open { facets })),
-                Condition::Wall => others.push(Box::new(Wall)),
+                Condition::Open => others.push(Box::new(Bare { facets, is_wall: false })),
+                Condition::Wall => others.push(Box::new(Bare { facets, is_wall: true })),
                 Condition::Flux(h, slope) => fluxes.push(GivenFlux::new(space, [h, slope], facets)),
                 Condition::Dirichlet(g) | Condition::DirichletWall(g) if diffuses => {
                     others.push(Box::new(Dirichlet::new(space, SideData::new(space, g, facets))));

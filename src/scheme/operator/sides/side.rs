@@ -1,5 +1,7 @@
 //! What a kind of side may add to the scheme.
 
+use std::rc::Rc;
+
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, Space};
 use crate::law::{Fluxes, Moment, Range, SideData, Signal, Waves};
@@ -67,12 +69,23 @@ impl Passage {
     }
 }
 
-/// A place where waves enter through an open side.
+/// A place where waves enter through a side that has no data for them: an open one, or a wall.
 #[derive(Clone, Copy)]
 pub struct Entry {
     pub x: Point,
     pub t: f64,
     pub side_set: usize,
+    pub is_wall: bool,
+}
+
+impl Entry {
+    /// The first on these `facets`.
+    pub(super) fn on(facets: &[Rc<BoundaryFacet>], is_wall: bool, waves: &Waves) -> Option<Self> {
+        facets.iter().find_map(|facet| {
+            let node = if is_wall { waves.entry_through_wall(facet) } else { waves.entry(facet) }?;
+            Some(Self { x: waves.space.point(node), t: waves.t, side_set: facet.side_set, is_wall })
+        })
+    }
 }
 
 /// This rank's facets that have one condition; or its part of the wells, or of the recharge. By default a side adds nothing to the flux's own term.
@@ -161,8 +174,3 @@ pub trait Side {
         None
     }
 }
-
-/// A wall has no term: the flow is turned aside before the scheme sees it.
-pub struct Wall;
-
-impl Side for Wall {}
