@@ -5,7 +5,8 @@
 
 use std::ffi::CStr;
 
-use super::{Matrix, Solver, Task};
+use super::routes::matrix_of_nodes;
+use super::{Solver, Task};
 use crate::error::Result;
 use crate::parallel::Halo;
 
@@ -34,12 +35,10 @@ pub fn laplacian_solver<Edges: Iterator<Item = (u32, f64)>>(
     if halo.comm.size() > 1 {
         task.options.defaults.push(("matptap_via", c"allatonce"));
     }
-    let matrix = Matrix::new(halo, |i| edges(i).map(|(j, _)| j)).and_then(Matrix::symmetric);
-    let mut solver = Solver::new(&halo.comm, halo.comm.agree(matrix)?, task)?;
-    solver.fill(halo, |i| {
+    let matrix = matrix_of_nodes(halo, |i| {
         let diagonal = edges(i).fold(0.0, |sum, (_, weight)| sum + weight);
         let others = edges(i).filter(move |&(j, _)| j as usize != i);
         others.map(|(j, weight)| (j, -weight)).chain([(i as u32, diagonal)])
     })?;
-    Ok(solver)
+    Solver::new(&halo.comm, halo.comm.agree(matrix.symmetric())?, task)?.prepared()
 }

@@ -1,6 +1,7 @@
 //! Takes the terms that the ranks have of a matrix to its entries, as often as they change.
 //!
 //! `MatSetValuesCOO` does the same with four times the memory, after a sort of all terms that takes as long as three steps.
+//! `MatSetValues` adds other ranks' terms in the order of their arrival, so that no two runs would have the same bits.
 
 use bytemuck::{Pod, Zeroable};
 use std::rc::Rc;
@@ -8,7 +9,7 @@ use std::rc::Rc;
 use super::Matrix;
 use super::sys::PetscInt;
 use crate::error::Result;
-use crate::parallel::{Comm, Exchange, Link};
+use crate::parallel::{Comm, Exchange, Halo, Link};
 
 /// Stands for the place of a term that a rank does not have. It sorts after all others.
 const NOWHERE: u32 = u32::MAX;
@@ -90,6 +91,36 @@ impl Routes {
             }
         })
     }
+}
+
+/// One with a row for each node, which never changes. `row(i)` lists this rank's terms of row i by local node; they add up,
+/// also over the ranks. Collective.
+pub fn matrix_of_nodes<Row: Iterator<Item = (u32, f64)>>(
+    halo: &Halo,
+    row: impl Fn(usize) -> Row,
+) -> Result<Matrix> {
+    let (mut starts, mut nodes, mut terms, mut own) = (vec![0], Vec::new(), Vec::new(), Vec::new());
+    for i in 0..halo.len {
+        own.clear();
+        own.extend(row(i));
+        own.sort_by_key(|&(j, _)| j);
+        for same in own.chunk_by(|a, b| a.0 == b.0) {
+            nodes.push(same[0].0);
+            terms.push(same.iter().map(|&(_, term)| term).sum());
+        }
+        starts.push(terms.len() as u32);
+    }
+    let rows = halo.rows_from(halo.comm.rows(halo.owned).0.start);
+    let places = |i: usize| {
+        (starts[i]..starts[i + 1]).map(|place| (rows[nodes[place as usize] as usize], place))
+    };
+    let of_ghosts = (halo.owned..halo.len).flat_map(|i| {
+        let row = rows[i];
+        places(i).map(move |(column, place)| (Term { row, column, weight: 1.0 }, place))
+    });
+    let (routes, mut matrix) = Routes::new(&halo.comm, halo.owned, places, of_ghosts)?;
+    halo.comm.agree(routes.deliver(&mut terms, &mut matrix))?;
+    Ok(matrix)
 }
 
 /// Tells each rank of the `terms` for its rows. Returns those for this rank's `count`, sorted, and what brings their

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::sys::{self, PetscInt};
 use super::{Matrix, Options, Routes, Shell, abandon, check};
 use crate::error::{Error, Result};
-use crate::parallel::{Comm, Halo};
+use crate::parallel::Comm;
 
 /// What a solver is for, and when it is done.
 pub struct Task {
@@ -57,7 +57,7 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// It can solve once it has been [filled](Self::fill). Collective.
+    /// Collective.
     pub fn new(comm: &Rc<Comm>, matrix: Matrix, task: Task) -> Result<Self> {
         let has_own_tolerance = comm.agree(task.options.has("ksp_rtol"))?
             || comm.agree(task.options.has("ksp_atol"))?;
@@ -93,20 +93,14 @@ impl Solver {
         }
     }
 
-    /// Gives the matrix new entries, as [`Matrix::fill`] does, and sets the preconditioner up for
-    /// them. Collective.
-    pub fn fill<Row: Iterator<Item = (u32, f64)>>(
-        &mut self,
-        halo: &Halo,
-        row: impl Fn(usize) -> Row,
-    ) -> Result<()> {
-        let comm = self.comm.clone();
-        comm.agree(self.matrix.fill(halo, row))?;
+    /// Sets it up for [`Self::solve`], with the matrix as it is. Collective.
+    pub fn prepared(mut self) -> Result<Self> {
+        let (comm, count) = (self.comm.clone(), self.matrix.count);
         self.set_up()?;
         // Multigrid's levels read some of their options only in the first solve.
         let _applied = comm.agree(self.task.options.apply())?;
-        let (zeros, mut x) = (vec![0.0; halo.owned], vec![0.0; halo.owned]);
-        comm.agree(self.solve(&zeros, &mut x, Start::Zero)).map(drop)
+        comm.agree(self.solve(&vec![0.0; count], &mut vec![0.0; count], Start::Zero))?;
+        Ok(self)
     }
 
     /// Gives the matrix new entries, as [`Routes::deliver`] does. The next solve sets the preconditioner up for

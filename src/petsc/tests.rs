@@ -7,11 +7,16 @@ use crate::fem::Space;
 use crate::parallel::Comm;
 use crate::testing::{on_ranks, unit_square};
 
-fn solver(space: &Space, prefix: &'static str, most_iterations: &'static CStr) -> Solver {
-    let matrix = Matrix::new(&space.halo, |i| space.graph.neighbours(i).iter().copied()).unwrap();
-    let defaults =
-        vec![("ksp_type", c"cg"), ("pc_type", c"jacobi"), ("ksp_max_it", most_iterations)];
-    solver_of(&space.halo.comm, matrix, prefix, defaults)
+/// Of the graph's Laplacian and `shift` times the masses. Each rank gives its share of a row, and some terms twice.
+fn solver(space: &Space, shift: f64, prefix: &'static str, most: &'static CStr) -> Solver {
+    let row = |i: usize| {
+        let mass = if i < space.halo.owned { shift * space.graph.m[i] } else { 0.0 };
+        let edges = space.graph.neighbours(i).iter();
+        edges.flat_map(move |&j| [(j, -1.0), (i as u32, 1.0)]).chain([(i as u32, mass)])
+    };
+    let matrix = routes::matrix_of_nodes(&space.halo, row).unwrap();
+    let defaults = vec![("ksp_type", c"cg"), ("pc_type", c"jacobi"), ("ksp_max_it", most)];
+    solver_of(&space.halo.comm, matrix, prefix, defaults).prepared().unwrap()
 }
 
 fn solver_of(
@@ -31,23 +36,12 @@ fn solver_of(
     Solver::new(comm, matrix, task).unwrap()
 }
 
-/// The graph's Laplacian, and `shift` times the masses. Each rank gives its share of a row.
-fn fill(solver: &mut Solver, space: &Space, shift: f64) {
-    let row = |i: usize| {
-        let neighbours = space.graph.neighbours(i);
-        let mass = if i < space.halo.owned { shift * space.graph.m[i] } else { 0.0 };
-        neighbours.iter().map(|&j| (j, -1.0)).chain([(i as u32, neighbours.len() as f64 + mass)])
-    };
-    solver.fill(&space.halo, row).unwrap();
-}
-
 #[test]
-fn a_matrix_that_is_refilled_has_its_new_entries_alone() {
+fn the_terms_of_a_matrix_add_up_within_a_row_and_over_the_ranks() {
     on_ranks(|world| {
         let space = unit_square(world, 0.2, 2);
-        let (mut solver, mut x) = (solver(&space, "test_", c"500"), space.zeros());
         for shift in [100.0, 25.0, 400.0] {
-            fill(&mut solver, &space, shift);
+            let (mut solver, mut x) = (solver(&space, shift, "test_", c"500"), space.zeros());
             solver.solve(&space.graph.m, &mut x, Start::Zero).unwrap();
             assert!(
                 x[..space.halo.owned].iter().all(|x| (x * shift - 1.0).abs() < 1e-9),
@@ -98,8 +92,7 @@ fn solvers_keep_their_options_apart() {
         let space = unit_square(world, 0.2, 2);
         let solvers = [("one_", c"2"), ("other_", c"500"), ("one_", c"500")];
         let outcomes =
-            solvers.map(|(prefix, most)| solver(&space, prefix, most)).map(|mut solver| {
-                fill(&mut solver, &space, 1.0);
+            solvers.map(|(prefix, most)| solver(&space, 1.0, prefix, most)).map(|mut solver| {
                 solver
                     .solve(&space.graph.m, &mut space.zeros(), Start::Zero)
                     .map_err(|error| error.to_string())
