@@ -92,9 +92,9 @@ impl Session {
         let Self { launch, simulation, .. } = self;
         match launch {
             Some(launch) => launch.step(simulation, latest, go_on)?,
-            None => simulation.step_until(latest, go_on).map_err(|error| {
-                if simulation.timing.steps > 0 { error.into_failure() } else { error }
-            })?,
+            None => {
+                simulation.step_until(latest, go_on).map_err(|error| simulation.charge(error))?
+            }
         }
         self.observe()
     }

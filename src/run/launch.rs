@@ -118,8 +118,7 @@ impl Launch {
                 .iter_mut()
                 .for_each(|observer| _ = observer.rescue(simulation, &mut self.agenda));
         }
-        // The input was good when the run began, so a job script may well try again.
-        if simulation.timing.steps > 0 { error.into_failure() } else { error }
+        simulation.charge(error)
     }
 
     /// Ends it where it is, with a checkpoint, though no observer has asked for that.

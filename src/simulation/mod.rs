@@ -20,7 +20,7 @@ pub use vigil::Vigil;
 use std::rc::Rc;
 
 use crate::case::{Case, Data};
-use crate::error::{Result, brief, refuse};
+use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
 use crate::formats::{Array, Grid};
 use crate::scheme::{GoOn, Scheme, State};
@@ -157,6 +157,11 @@ impl Simulation {
         let (effort, doubts) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
         vigil.after_step(space, scheme, state, effort, doubts)
+    }
+
+    /// Once a step has been taken, the input was good: so an error is the run's, and a job script may well try again.
+    pub(crate) fn charge(&self, error: Error) -> Error {
+        if self.timing.steps > 0 { error.into_failure() } else { error }
     }
 
     /// Whether the state is fit to go on from, after an error.

@@ -30,7 +30,7 @@ pub struct Jacobian {
 
 /// Where a stage's equation is linearised.
 #[derive(Clone, Copy)]
-pub struct Point<'a> {
+pub struct Linearisation<'a> {
     pub u: &'a [f64],
     pub t: f64,
     /// γτ
@@ -57,7 +57,7 @@ impl Jacobian {
         &mut self,
         attempt: &mut Attempt,
         assembled: &mut Assembled,
-        Point { u, t, weight, slope }: Point,
+        Linearisation { u, t, weight, slope }: Linearisation,
         fresh: bool,
     ) -> Result<()> {
         // Rounded, so that steps between evenly spaced outputs have one matrix.

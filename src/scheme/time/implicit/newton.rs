@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::attempt::Attempt;
-use super::jacobian::{Jacobian, Point};
+use super::jacobian::{Jacobian, Linearisation};
 use super::source::{self, Sourced};
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
@@ -136,7 +136,7 @@ impl Newton {
             self.jacobian.learn_from(&space, &residual);
             attempt.stopwatch.lap(Phase::HighOrder);
             let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
-            let point = Point { u, t, weight, slope };
+            let point = Linearisation { u, t, weight, slope };
             if iteration == 0 {
                 self.jacobian.move_to(attempt, &mut self.assembled, point, equation.is_first)?;
             }
@@ -216,7 +216,12 @@ impl Newton {
         residual
     }
 
-    fn size(&self, attempt: &Attempt, Point { u, weight, slope, .. }: Point, r: &[f64]) -> Size {
+    fn size(
+        &self,
+        attempt: &Attempt,
+        Linearisation { u, weight, slope, .. }: Linearisation,
+        r: &[f64],
+    ) -> Size {
         let (space, least) = (attempt.space(), attempt.tolerance * attempt.scale.width);
         // Without a source that depends on u, any finite vector will do.
         let (weight, slope) = slope.map_or((0.0, &*space.graph.m), |slope| (weight, slope));
