@@ -283,15 +283,25 @@ fn data_that_switch_on_an_output_or_at_the_end_bring_in_their_integral() {
 
 #[test]
 fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
-    let job = channel(0.05).set("time.end=1e9; equation.diffusivity=0.01");
-    for (ranks, overrides, mass) in [
-        (1, "boundary.sides.right={ value = 0 }", 0.099),
-        // What enters and what leaves are in one account.
-        (3, "boundary.sides={}; boundary.inflow=1; equation.velocity=[1, 0.3]", 0.1),
-        (1, "equation.velocity=[0, 0]; boundary.sides={}; equation.source=100*(x - u)", 0.05),
+    let channel = channel(0.05).set("time.end=1e9; equation.diffusivity=0.01");
+    // What enters and what leaves are in one account.
+    let disk = implicit(
+        "mesh = { shape = 'disk', size = 0.3 }
+         equation = { velocity = [1, 0], initial = 0 }
+         boundary.inflow = '(1 + y)/2'
+         time.end = 1e9",
+    );
+    for (job, mean) in [
+        (channel.set("boundary.sides.right={ value = 0 }"), 0.99),
+        (disk.on(3).within(0.0, 1.0), 0.5),
+        (
+            channel.set("equation.velocity=[0, 0]; boundary.sides={}; equation.source=100*(x - u)"),
+            0.5,
+        ),
     ] {
-        let found = job.on(ranks).set(overrides).sound().mass.r#final;
-        assert!((found / mass - 1.0).abs() < 2e-3, "{overrides}: {found}");
+        let area = job.set("equation.initial=1; time.end=0").afresh().solve().mass.initial;
+        let found = job.sound().mass.r#final / area;
+        assert!((found - mean).abs() < 2e-3, "{found}, not {mean}");
     }
 }
 
