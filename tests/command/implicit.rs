@@ -306,6 +306,29 @@ fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
 }
 
 #[test]
+fn what_the_solves_leave_of_a_vast_source_or_flush_does_not_end_up_in_u() {
+    let job = channel(0.05).set("time.end=1");
+    let relaxing = job.set(
+        "equation.diffusivity=0.01; boundary.sides={ right = 'open' }; equation.velocity=[0, 0]",
+    );
+    for (ranks, rate) in [(1, 1e9), (3, 1e12), (1, 1e15)] {
+        let relaxed = relaxing.afresh().on(ranks).set(&format!("equation.source={rate:e}*(x - u)"));
+        let source = relaxed.solve_soundly().mass.source;
+        let error = worst(&relaxed, |x, _| x);
+        assert!(
+            error < 1e-3 && (source / 0.05 - 1.0).abs() < 1e-3,
+            "{error}, {source} at {rate:e}"
+        );
+
+        let flushed =
+            job.afresh().on(4 - ranks).set(&format!("boundary.sides.left=10*y; time.end={rate:e}"));
+        flushed.solve_soundly();
+        let error = worst(&flushed, |_, y| 10.0 * y);
+        assert!(error < 1e-3, "{error} after {rate:e}");
+    }
+}
+
+#[test]
 fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
     let disk = Job::run("rotation").set("mesh.size=0.2; scheme.degree=2");
     let heated = implicit(
@@ -330,6 +353,8 @@ fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
         heated.set("equation.velocity=[1e-9, 0]"),
         heated.set("equation.velocity=['cos(6*t)', 0]"),
         heated.set("equation.velocity=['cos(3*t)', 'sin(3*t)']"),
+        // It outweighs the flow while the range grows from nothing.
+        heated.set("equation.velocity=['y*(1 - y)', 0]; boundary.sides={ right = { value = 't^2' } }; time.tolerance=1e-4"),
     ];
     for (index, job) in jobs.iter().enumerate() {
         let explicit = job.set("time.stepping=explicit").sound();

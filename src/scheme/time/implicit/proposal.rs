@@ -22,6 +22,7 @@ pub fn proposal(
     mut ledger: Ledger,
     limits: bool,
 ) -> Result<Proposal> {
+    let (stiffness, width) = (stages.stiffness(attempt), attempt.scale.share(1.0));
     let Stages { high, residual, mut bookings, correction, .. } = stages;
     let mut clipped = attempt.space().pool().copy_of(&high);
     clipped.iter_mut().for_each(|u| *u = u.clamp(range[0], range[1]));
@@ -32,13 +33,13 @@ pub fn proposal(
     ledger.doubts.entry = attempt.operator.open_entry(at)?;
     (ledger.origin, ledger.expands) = (at.regime.origin(), attempt.operator.transport.expands());
     ledger.correction = correction;
-    // A steady state has no masses to account for.
     let most = if attempt.span.length() > 0.0 {
         attempt.scale.share(RESIDUAL_SHARE * attempt.tolerance)
     } else {
         0.0
     };
-    let residual = Residual { masses: residual, most, sizes: &newton.jacobian.sizes };
+    let residual =
+        Residual { masses: residual, most, sizes: &newton.jacobian.sizes, stiffness, width };
     let overdraft = bookings.overdraft(attempt.space(), attempt.old, high, residual, range);
     let handover = Handover {
         end: attempt.span.end,

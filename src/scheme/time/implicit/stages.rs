@@ -14,7 +14,7 @@ use crate::scheme::operator::At;
 use crate::scheme::operator::assembled::{Form, advected};
 use crate::scheme::state::{Bookings, ByStage};
 use crate::scheme::stopwatch::Phase;
-use crate::simd::combine;
+use crate::simd::{combine, greatest};
 
 /// A stage's residual falls by the first times the tolerance, but at least by the second. At three times that, its errors
 /// outweigh the step's own in the estimate, and double the steps.
@@ -147,6 +147,16 @@ impl Stages {
         let source = self.rates[0].source.as_ref();
         let of_source = source.map(|_| sum(|rates| Some(&rates.source.as_ref()?.sigma)));
         (sum(|rates| Some(&rates.transport)), of_source)
+    }
+
+    /// See [`Residual::stiffness`](crate::scheme::state::Residual::stiffness). It takes no message.
+    pub fn stiffness(&self, attempt: &Attempt) -> f64 {
+        let slope = self.rates.last().and_then(|rates| rates.source.as_ref()?.slope.as_deref());
+        let (space, weight) = (attempt.space(), self.method.diagonal * attempt.tau);
+        slope.map_or(0.0, |slope| {
+            let term = |[m, slope]: [f64; 2]| ([m * greatest(-slope, 0.0)], []);
+            weight * Totals::of(space.halo.owned, [&space.graph.m, slope], term).sums[0]
+        })
     }
 
     /// The step's error at each node, unless a rate is not finite.

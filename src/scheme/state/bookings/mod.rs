@@ -3,6 +3,12 @@
 //! An L-stable method's amplification goes negative, so one step can flush more out of a tank than it held. The
 //! range and the mass are then both exact only if what is booked gives way.
 
+mod leaving;
+mod overdraft;
+
+pub use leaving::Leaving;
+pub use overdraft::Residual;
+
 use super::Ledger;
 use crate::error::Result;
 use crate::fem::{Pooled, Space, component_at};
@@ -11,33 +17,10 @@ use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 use crate::scheme::limiting::{Overdraft, Reserve};
 use crate::scheme::operator::{At, Operator, Passage, Port, Say};
-use crate::simd::{clip, greatest};
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
 /// their spacing, so it is moved out by the spacing itself.
 const SAMPLES: usize = 65;
-/// Of the terms that a step has summed: the most that their rounding adds up to.
-const ROUNDING: f64 = 1e-15;
-
-/// What a step's solves have left.
-pub struct Residual<'a> {
-    /// The mass that each node lacks.
-    pub masses: Pooled,
-    /// The most that a node's value may change for its own. Far more passes through a small node in a long step than it
-    /// holds, so the rest is shared among all, in proportion to their change. It is of both signs, and nearly cancels.
-    pub most: f64,
-    /// Those of the rows of the step's matrix.
-    pub sizes: &'a [f64],
-}
-
-/// What the flow carries out of the domain in a step. That is g(u), which may be u itself.
-pub struct Leaving {
-    /// For each: the volume, and the mean of g in that and in what leaves as the step ends. The means are NaN if
-    /// nothing does.
-    pub accounts: Vec<[f64; 3]>,
-    /// The width of g over that of u.
-    pub steepness: f64,
-}
 
 pub struct Bookings {
     ports: Vec<Account>,
@@ -51,6 +34,8 @@ pub struct Bookings {
     held_back: Vec<f64>,
     /// The mass that the step has lost unexplained, on all ranks, if that is more than rounding.
     leak: f64,
+    /// The mass that the source has given up to the solves' residual, on all ranks.
+    unmade: f64,
     /// The regime's.
     origin: f64,
     /// Half of all that is booked on all ranks, without regard to its sign.
@@ -78,6 +63,12 @@ impl Account {
         (flux + origin * flow).abs().max(flux.abs())
     }
 
+    /// Lets more leave, or less, within its rooms.
+    fn give_way(&mut self, change: f64) {
+        self.passed.flux += change;
+        self.rooms = [(self.rooms[0] - change).max(0.0), (self.rooms[1] + change).max(0.0)];
+    }
+
     /// Clips its flux to a range, and returns what that holds back.
     fn confine(&mut self, [least, most]: Range) -> f64 {
         let flux = self.passed.flux;
@@ -98,6 +89,7 @@ impl Bookings {
             made: has_reaction.then(|| space.pool().zeros()),
             held_back: vec![0.0; count],
             leak: 0.0,
+            unmade: 0.0,
             origin: regime.origin(),
             throughput: 0.0,
             is_steady: false,
@@ -137,31 +129,6 @@ impl Bookings {
     pub fn has_made_nothing(&self, space: &Space) -> bool {
         let has_made = self.made.iter().flat_map(|made| &**made).any(|&made| made != 0.0);
         space.comm().max([f64::from(has_made)]) == [0.0]
-    }
-
-    /// What has left each account in a step whose u stays within an `envelope`. Collective.
-    pub fn leaving(&self, space: &Space, regime: &Regime, envelope: Range) -> Leaving {
-        let (crossings, origin) = (regime.crossings(), self.origin);
-        let [low, high] = extremes(&sample(regime, envelope), [1.0, 0.0, 0.0]);
-        // Diffusion passes a facet however little flows there. An overshoot is far less than this.
-        let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
-        let carried = |Passage { flux, flow }| [flow, clip(flux, flow * least, flow * most)];
-        let mut sums = vec![[0.0; 4]; self.accounts];
-        for (index, &Account { passed, last, .. }) in self.ports.iter().enumerate() {
-            // Where the flow runs along a facet, or turns back within it, what is left of it is only an error.
-            let is_outlet = space.facets.boundary.get(index).map_or(last.flow > 0.0, |facet| {
-                crossings.crosses(facet) && last.flow > crossings.grazing() * facet.measure
-            });
-            if is_outlet && passed.flow > 0.0 {
-                let terms = [passed, last].map(carried);
-                let sums = sums[Port::at(space, index).account].iter_mut();
-                sums.zip(terms.as_flattened()).for_each(|(sum, term)| *sum += term);
-            }
-        }
-        space.comm().sum_each(sums.as_flattened_mut());
-        let means = |[a, of_a, b, of_b]: [f64; 4]| [a, origin + of_a / a, origin + of_b / b];
-        let steepness = (high - low) / (envelope[1] - envelope[0]);
-        Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
     }
 
     /// Clips what has crossed each facet to what values in a `range` can carry in a time `tau`, and finds how
@@ -227,78 +194,9 @@ impl Bookings {
             } else {
                 0.0
             };
-            account.passed.flux += change;
-            account.rooms =
-                [(account.rooms[0] - change).max(0.0), (account.rooms[1] + change).max(0.0)];
+            account.give_way(change);
             self.held_back[index] *= if net == 0.0 { 0.0 } else { 1.0 - paid / net.abs() };
         }
-    }
-
-    /// For a step from `old` to `high`, whose solves have left the nodes short of a `residual`. Collective.
-    pub fn overdraft(
-        &mut self,
-        space: &Space,
-        old: &[f64],
-        mut high: Pooled,
-        residual: Residual,
-        range: Range,
-    ) -> Overdraft {
-        let [mut debts, mut more, mut less] = [(); 3].map(|()| space.pool().zeros());
-        for (index, (account, held_back)) in self.ports.iter().zip(&self.held_back).enumerate() {
-            for (node, share) in self.shares(space, index) {
-                debts[node] += share * held_back;
-                more[node] += share * account.rooms[0];
-                less[node] += share * account.rooms[1];
-            }
-        }
-        space.halo.sum(&mut [&mut debts, &mut more, &mut less]);
-        let mut made = space.pool().zeros();
-        for (i, (made, own)) in
-            made.iter_mut().zip(self.made.iter().flat_map(|own| &**own)).enumerate()
-        {
-            *made = space.w[i] * own;
-            (more[i], less[i]) = (more[i] + made.abs(), less[i] + made.abs());
-        }
-        let Residual { masses: r, most, sizes } = residual;
-        debts.iter_mut().zip(&*r).for_each(|(debt, r)| *debt += r);
-
-        // A long step multiplies the rounding of its fluxes, which no residual shows. More than that is a leak, and is
-        // left to show as drift.
-        let (m, w) = (&space.graph.m[..], &space.w[..]);
-        let beyond = move |r: f64, m: f64| r - clip(r, -most * m, most * m);
-        let vectors = [m, w, old, &high, &made, &debts, &r, sizes];
-        let mut own = Totals::of(
-            space.halo.owned,
-            vectors,
-            #[inline(always)]
-            |[m, w, old, high, made, debt, r, size]| {
-                let (unexplained, far) = (w * (old - high) + made - debt, beyond(r, m));
-                let size = size * greatest(high.abs(), old.abs());
-                ([unexplained, size, far, m * (high - old).abs(), (r - far).abs(), made.abs()], [])
-            },
-        );
-        own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
-        own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
-        let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
-        let is_rounding = unexplained.abs() <= ROUNDING * size;
-        let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
-        let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(&*r)).zip(m.iter().zip(w));
-        for (((debt, high), (old, &r)), (&m, &w)) in nodes {
-            let share = if changes > 0.0 {
-                (*high - old).abs() / changes
-            } else {
-                1.0 / space.graph.measure
-            };
-            *debt += far * m * share - beyond(r, m);
-            // Where a node's value can carry its own debt, the limiter has less to move.
-            if w > 0.5 * m {
-                let own = clip(*debt, -most * m, most * m);
-                (*high, *debt) = (*high + own / w, *debt - own);
-            }
-        }
-        (self.leak, self.throughput) = (leak, 0.5 * booked);
-        let reserve = Reserve::new(&space.graph, [more, less], near + far.abs());
-        Overdraft { high, debts, range, reserve }
     }
 
     /// Turns those of a step of length `tau` to a steady state into what passes in unit time, and balances them. The
@@ -360,7 +258,11 @@ impl Bookings {
         };
         let [source] = Totals::over(space.halo.owned, terms).sums;
         // The range that a reaction leaves is only as exact as the step. If it cannot hold the mass, the range is right.
-        let unpaid = if space.comm().is_root() && !self.is_steady { reserve.unpaid } else { 0.0 };
+        let unpaid = if space.comm().is_root() && !self.is_steady {
+            reserve.unpaid + self.unmade
+        } else {
+            0.0
+        };
         ledger.source += source - unpaid;
     }
 

@@ -1,0 +1,54 @@
+//! What the flow carries out of the domain in a step, as a breakthrough curve shows it.
+
+use super::{Account, Bookings, extremes, sample};
+use crate::fem::Space;
+use crate::law::{Range, Regime};
+use crate::scheme::operator::{Passage, Port};
+use crate::simd::clip;
+
+/// An account has no curve if diffusion outweighs the flow in more than this share of its water. Its flux over its flow
+/// is then no value of u, and has no bound. A stagnation point on a Dirichlet side has far less.
+const MOST_OUTWEIGHED: f64 = 0.01;
+
+/// A velocity carries g(u), which may be u itself.
+pub struct Leaving {
+    /// For each: the volume, and the mean of g in that and in what leaves as the step ends. The means are NaN if it has
+    /// no curve.
+    pub accounts: Vec<[f64; 3]>,
+    /// The width of g over that of u.
+    pub steepness: f64,
+}
+
+impl Bookings {
+    /// In a step whose u stays within an `envelope`. Collective.
+    pub fn leaving(&self, space: &Space, regime: &Regime, envelope: Range) -> Leaving {
+        let (crossings, origin) = (regime.crossings(), self.origin);
+        let [low, high] = extremes(&sample(regime, envelope), [1.0, 0.0, 0.0]);
+        // No overshoot goes so far.
+        let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
+        let carried = |Passage { flux, flow }| clip(flux, flow * least, flow * most);
+        let mut sums = vec![[0.0; 5]; self.accounts];
+        for (index, &Account { passed, last, .. }) in self.ports.iter().enumerate() {
+            // Where the flow runs along a facet, or turns back within it, what is left of it is only an error.
+            let is_outlet = space.facets.boundary.get(index).map_or(last.flow > 0.0, |facet| {
+                crossings.crosses(facet) && last.flow > crossings.grazing() * facet.measure
+            });
+            if is_outlet && passed.flow > 0.0 {
+                let [mean, end] = [passed, last].map(carried);
+                let outweighed =
+                    if [mean, end] == [passed.flux, last.flux] { 0.0 } else { passed.flow };
+                let terms = [passed.flow, mean, last.flow, end, outweighed];
+                let sums = sums[Port::at(space, index).account].iter_mut();
+                sums.zip(terms).for_each(|(sum, term)| *sum += term);
+            }
+        }
+        space.comm().sum_each(sums.as_flattened_mut());
+        let means =
+            |[a, of_a, b, of_b, outweighed]: [f64; 5]| match outweighed > MOST_OUTWEIGHED * a {
+                true => [a, f64::NAN, f64::NAN],
+                false => [a, origin + of_a / a, origin + of_b / b],
+            };
+        let steepness = (high - low) / (envelope[1] - envelope[0]);
+        Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
+    }
+}

@@ -1,0 +1,126 @@
+//! Makes a step's mass agree with what it books, however loose its solves, and hands the rest to the limiter.
+
+use super::Bookings;
+use crate::fem::{Pooled, Space};
+use crate::law::Range;
+use crate::parallel::Totals;
+use crate::scheme::limiting::{Overdraft, Reserve};
+use crate::simd::{clip, greatest};
+
+/// Of the terms that a step has summed: the most that their rounding adds up to.
+const ROUNDING: f64 = 1e-15;
+
+/// What a step's solves have left.
+pub struct Residual<'a> {
+    /// The mass that each node lacks.
+    pub masses: Pooled,
+    /// The most that a node's value may change for its own. Far more passes through a small node in a long step than it
+    /// holds, so the rest is shared among all, in proportion to their change. It is of both signs, and nearly cancels.
+    /// Zero in a steady state, which has no masses to account for.
+    pub most: f64,
+    /// Those of the rows of the step's matrix.
+    pub sizes: &'a [f64],
+    /// How much less the source makes at this rank's nodes in the last stage, if u is greater by one.
+    pub stiffness: f64,
+    /// That of u.
+    pub width: f64,
+}
+
+/// All methods are collective.
+impl Bookings {
+    /// For a step from `old` to `high`, whose solves have left the nodes short of a `residual`.
+    pub fn overdraft(
+        &mut self,
+        space: &Space,
+        old: &[f64],
+        mut high: Pooled,
+        residual: Residual,
+        range: Range,
+    ) -> Overdraft {
+        let [mut debts, mut made] = [(); 2].map(|()| space.pool().zeros());
+        for (index, held_back) in self.held_back.iter().enumerate() {
+            self.shares(space, index).for_each(|(node, share)| debts[node] += share * held_back);
+        }
+        space.halo.sum(&mut [&mut debts]);
+        let (m, w) = (&space.graph.m[..], &space.w[..]);
+        let added = self.made.iter().flat_map(|own| &**own);
+        made.iter_mut().zip(added).zip(w).for_each(|((made, own), w)| *made = w * own);
+        let (r, most) = (&*residual.masses, residual.most);
+        debts.iter_mut().zip(r).for_each(|(debt, r)| *debt += r);
+
+        // A long step multiplies the rounding of its fluxes, which no residual shows. More than that is a leak, and is
+        // left to show as drift.
+        let beyond = move |r: f64, m: f64| r - clip(r, -most * m, most * m);
+        let vectors = [m, w, old, &high, &made, &debts, r, residual.sizes];
+        let mut own = Totals::of(
+            space.halo.owned,
+            vectors,
+            #[inline(always)]
+            |[m, w, old, high, made, debt, r, size]| {
+                let (unexplained, far) = (w * (old - high) + made - debt, beyond(r, m));
+                let size = size * greatest(high.abs(), old.abs());
+                ([unexplained, size, far, m * (high - old).abs(), (r - far).abs(), made.abs()], [])
+            },
+        );
+        own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
+        own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
+        let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
+        let is_rounding = unexplained.abs() <= ROUNDING * size;
+        let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
+        (self.leak, self.throughput) = (leak, 0.5 * booked);
+
+        let far = self.left_to_nodes(space, far, &residual);
+        let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(r)).zip(m.iter().zip(w));
+        for (((debt, high), (old, &r)), (&m, &w)) in nodes {
+            let share = if changes > 0.0 {
+                (*high - old).abs() / changes
+            } else {
+                1.0 / space.graph.measure
+            };
+            *debt += far * m * share - beyond(r, m);
+            // Where a node's value can carry its own debt, the limiter has less to move.
+            if w > 0.5 * m {
+                let own = clip(*debt, -most * m, most * m);
+                (*high, *debt) = (*high + own / w, *debt - own);
+            }
+        }
+        let reserve =
+            Reserve::new(&space.graph, self.rooms_at_nodes(space, &made), near + far.abs());
+        Overdraft { high, debts, range, reserve }
+    }
+
+    /// Of the `net` residual. A stiff source or a long flush can make that more than all the nodes hold, although u is
+    /// right. So what they cannot bear is split as a shift of u would split it: among them, the source and the outflow.
+    fn left_to_nodes(&mut self, space: &Space, net: f64, residual: &Residual) -> f64 {
+        let (&Residual { most, stiffness, width, .. }, measure) = (residual, space.graph.measure);
+        let borne = clip(net, -most * measure, most * measure);
+        if borne == net || most == 0.0 {
+            return net;
+        }
+        let (excess, sign) = (net - borne, usize::from(net < 0.0));
+        let rooms = self.ports.iter().map(|account| account.rooms[sign]).sum();
+        let [of_source, of_ports] = space.comm().sum([stiffness * width, rooms]);
+        // No port gives more than its room.
+        let of_nodes = (measure * width).max(excess.abs() - of_source - of_ports);
+        let share = excess / (of_nodes + of_source + of_ports);
+        self.unmade = share * of_source;
+        self.ports.iter_mut().for_each(|account| account.give_way(share * account.rooms[sign]));
+        borne + share * of_nodes
+    }
+
+    /// How much more may leave at each node, and how much less, given the mass that has been `made` there.
+    fn rooms_at_nodes(&self, space: &Space, made: &[f64]) -> [Pooled; 2] {
+        let [mut more, mut less] = [(); 2].map(|()| space.pool().zeros());
+        for (index, account) in self.ports.iter().enumerate() {
+            for (node, share) in self.shares(space, index) {
+                more[node] += share * account.rooms[0];
+                less[node] += share * account.rooms[1];
+            }
+        }
+        space.halo.sum(&mut [&mut more, &mut less]);
+        for rooms in [&mut more, &mut less] {
+            rooms.iter_mut().zip(made).for_each(|(room, made)| *room += made.abs());
+        }
+        [more, less]
+    }
+}
