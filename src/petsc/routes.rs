@@ -76,18 +76,18 @@ impl Routes {
         Ok((Self { sources, further, slots }, matrix))
     }
 
-    /// Replaces the entries of the `matrix` that was made with these routes.
-    pub fn deliver(&self, terms: &mut [f64], matrix: &mut Matrix) -> Result<()> {
+    /// Replaces the entries of the `matrix` that was made with these routes, by the `terms` times a `scale`.
+    pub fn deliver(&self, terms: &mut [f64], scale: f64, matrix: &mut Matrix) -> Result<()> {
         let (messages, mut arrived) = (self.further.start(&[terms]), vec![0.0; self.slots.len()]);
         matrix.overwrite(|mut blocks| {
             for (block, sources) in blocks.iter_mut().zip(&self.sources) {
                 for (entry, &source) in block.iter_mut().zip(sources) {
-                    *entry = if source == NOWHERE { 0.0 } else { terms[source as usize] };
+                    *entry = if source == NOWHERE { 0.0 } else { scale * terms[source as usize] };
                 }
             }
             messages.finish(&mut [&mut arrived], |_, term| term);
             for (&Slot { block, entry, weight }, term) in self.slots.iter().zip(&arrived) {
-                blocks[usize::from(block)][entry as usize] += weight * term;
+                blocks[usize::from(block)][entry as usize] += scale * weight * term;
             }
         })
     }
@@ -119,7 +119,7 @@ pub fn matrix_of_nodes<Row: Iterator<Item = (u32, f64)>>(
         places(i).map(move |(column, place)| (Term { row, column, weight: 1.0 }, place))
     });
     let (routes, mut matrix) = Routes::new(&halo.comm, halo.owned, places, of_ghosts)?;
-    halo.comm.agree(routes.deliver(&mut terms, &mut matrix))?;
+    halo.comm.agree(routes.deliver(&mut terms, 1.0, &mut matrix))?;
     Ok(matrix)
 }
 

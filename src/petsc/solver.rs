@@ -108,10 +108,10 @@ impl Solver {
     pub fn replace(
         &mut self,
         routes: &Routes,
-        terms: &mut [f64],
+        (terms, scale): (&mut [f64], f64),
         keep_preconditioner: bool,
     ) -> Result<()> {
-        self.comm.agree(routes.deliver(terms, &mut self.matrix))?;
+        self.comm.agree(routes.deliver(terms, scale, &mut self.matrix))?;
         let keep = if keep_preconditioner { sys::TRUE } else { sys::FALSE };
         // SAFETY: the KSP is live.
         self.comm.agree(check(unsafe { sys::KSPSetReusePreconditioner(self.ksp, keep) }))

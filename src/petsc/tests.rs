@@ -71,13 +71,13 @@ fn routes_take_every_term_to_its_entry_each_time() {
         let mut solver = solver_of(comm, matrix, "routes_", vec![("ksp_type", c"fgmres")]);
 
         let exact = |row: u64| (row as f64).sin();
-        for mut terms in [[9.0, -1.0, 0.5], [-7.0, 2.0, 0.25]] {
+        for terms in [[9.0, -1.0, 0.5], [-7.0, 2.0, 0.25]] {
             let [diagonal, beside, each] = terms;
             let entries = [(0, diagonal), (3, beside + 0.5 * ranks * each), (5, ranks * each)];
             let image =
                 |row| entries.iter().map(|&(by, entry)| entry * exact(shifted(row, by))).sum();
             let (rows, mut x) = (first..first + count as u64, vec![0.0; count]);
-            solver.replace(&routes, &mut terms, false).unwrap();
+            solver.replace(&routes, (&mut terms.map(|term| term / 3.0), 3.0), false).unwrap();
             solver
                 .solve(&rows.clone().map(image).collect::<Vec<_>>(), &mut x, Start::Zero)
                 .unwrap();

@@ -367,6 +367,27 @@ fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
 }
 
 #[test]
+fn the_result_does_not_depend_on_the_units_of_length_and_capacity() {
+    let job = implicit(
+        "mesh = { shape = 'box', upper = ['L', 'L', 'L'], size = 'L/7' }
+         equation = { velocity = ['c*L', 'c*L/2', 0], capacity = 'c', diffusivity = 'kappa*c*L^2', initial = 0 }
+         boundary.inflow = 1
+         scheme.degree = 1
+         time.end = 0.5",
+    );
+    // The second has multigrid.
+    for (ranks, kappa) in [(1, 1e-3), (3, 100.0), (3, 1e-3), (1, 100.0)] {
+        let job = job.on(ranks).within(0.0, 1.0).set(&format!("define.kappa={kappa}"));
+        // Powers of two, so that the mesh is the same.
+        let [plain, others @ ..] = [[0, 0], [-20, 0], [0, -40], [20, 20]].map(|[length, c]| {
+            let summary = job.set(&format!("define.L=2^({length}); define.c=2^({c})")).sound();
+            summary.mass.r#final / 2f64.powi(3 * length + c)
+        });
+        assert!(others.iter().all(|own| (own / plain - 1.0).abs() < 1e-5), "{plain}: {others:?}");
+    }
+}
+
+#[test]
 fn the_steps_do_not_depend_on_the_units_of_what_is_carried() {
     let job = channel(0.04).set(
         "equation.velocity=['1/unit', 0]; equation.carried=unit*(u + u^2/99); time.end=1;

@@ -24,6 +24,9 @@ pub struct Linear {
     /// Whether its rows are in Cuthill and McKee's order.
     is_banded: bool,
     solver: Solver,
+    /// The solver has the matrix times this power of two, which makes the least node's mass about one. PETSc's factors take
+    /// any pivot under 2e-14 for zero, whatever the units.
+    scale: f64,
     preconditioner: Preconditioner,
     /// Whether that was made for an earlier matrix.
     is_stale: bool,
@@ -58,7 +61,10 @@ impl Linear {
             relative_tolerance: 0.0,
             absolute_tolerance: 0.0,
         };
+        let [lightness] =
+            space.comm().max([space.graph.m.iter().fold(0.0, |most, m| m.recip().max(most))]);
         Ok(Self {
+            scale: 2f64.powi(lightness.log2() as i32),
             space: space.clone(),
             subdomain,
             is_banded,
@@ -88,7 +94,7 @@ impl Linear {
     /// Makes multigrid's levels for a `matrix` that depends on the case alone, to be kept for those that follow.
     pub fn coarsen(&mut self, matrix: &mut [f64]) -> Result<()> {
         self.renew(Preconditioner::Multigrid)?;
-        self.solver.replace(&self.subdomain.routes, matrix, false)?;
+        self.solver.replace(&self.subdomain.routes, (matrix, self.scale), false)?;
         self.keeps_levels = true;
         self.solver.set_up()
     }
@@ -109,12 +115,12 @@ impl Linear {
             self.renew(fresh)?;
         }
         self.is_stale = fresh.is_none() && self.has_multigrid();
-        self.solver.replace(&self.subdomain.routes, matrix, self.is_stale)
+        self.solver.replace(&self.subdomain.routes, (matrix, self.scale), self.is_stale)
     }
 
     /// Sets `x` to what leaves about `tolerance` of the right-hand side `b`, whose norm is `size`.
     pub fn solve(&mut self, b: &[f64], size: f64, tolerance: f64, x: &mut [f64]) -> Result<()> {
-        let Self { space, subdomain, solver, solved, cost, shortfall, .. } = self;
+        let Self { space, subdomain, solver, scale, solved, cost, shortfall, .. } = self;
         let left = solved.guess(space, b, x);
         // Of size one, so that no square overflows or underflows.
         let rhs = subdomain.in_rows(&left, size.recip());
@@ -124,7 +130,7 @@ impl Linear {
         *shortfall = attempt.shortfall;
         if attempt.iterations > 0 {
             let mut added = space.pool().take();
-            subdomain.at_nodes(&solution, size, &mut added);
+            subdomain.at_nodes(&solution, *scale * size, &mut added);
             space.halo.spread(&mut added);
             x.iter_mut().zip(&*added).for_each(|(x, added)| *x += added);
             solved.open(added, left);
