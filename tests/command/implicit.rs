@@ -401,6 +401,21 @@ fn the_steps_do_not_depend_on_the_units_of_what_is_carried() {
 }
 
 #[test]
+fn a_flux_fills_an_empty_domain_in_which_u_decays() {
+    let job = implicit(
+        "mesh = { shape = 'box', size = 0.3 }
+         equation = { diffusivity = 0.01, source = '-2*u', initial = 0 }
+         boundary = { inflow = 'wall', sides = { left = { flux = 0.02 } } }
+         time.end = 1",
+    );
+    for (ranks, degree) in [(1, 1), (3, 2), (1, 3)] {
+        let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
+        let error = summary.mass.r#final / (0.01 * (1.0 - (-2f64).exp())) - 1.0;
+        assert!(error.abs() < 5e-3 && summary.steps + summary.rejected_steps < 40, "{summary:?}");
+    }
+}
+
+#[test]
 fn a_jump_on_a_side_spreads_rightly_with_few_rejected_steps() {
     let job = channel(0.01).set(
         "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={ left = { value = 'if(t > on, 1, 0)' } };

@@ -76,6 +76,8 @@ pub struct Implicit {
     /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
     end: f64,
+    /// See [`Outset::foresight`]. It is one as each step begins.
+    foresight: f64,
 }
 
 /// What has come of an attempt.
@@ -103,6 +105,7 @@ impl Implicit {
             spare: None,
             span: Span::instant(0.0),
             end: 0.0,
+            foresight: 1.0,
         })
     }
 
@@ -119,6 +122,7 @@ impl Implicit {
         let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
         let (mut rejected, mut failures, mut is_wary) = (0, 0, state.history.is_none());
+        self.foresight = 1.0;
         loop {
             let mut tau = self.length(state, allowed, until);
             let water = operator
@@ -192,8 +196,8 @@ impl Implicit {
         extent.reach = times.clone().fold(extent.reach, |reach, t| operator.reach(reach, t));
         let mut regime = operator.transport.regime(self.spare.take(), extent, start)?;
         times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut regime, t))?;
-        let mut ranges =
-            Outset::of(state, &regime).ranges(operator, &mut self.inlets, span, tau)?;
+        let mut ranges = Outset { foresight: self.foresight, ..Outset::of(state, &regime) }
+            .ranges(operator, &mut self.inlets, span, tau)?;
         let has_fluxes = operator.dependence().has_sides_with_a_flux;
         let reach =
             range::hull(extent.reach, if has_fluxes { ranges.envelope } else { ranges.last });
@@ -245,6 +249,8 @@ impl Implicit {
             Err(failure) => return Ok(Finding::TooLong(0.25, Some(failure))),
         };
         if !ranges.admit_fluxes(attempt.operator, span, &stages.high) {
+            // From a state without a width, a shorter step would go beyond what is foreseen by as much.
+            self.foresight *= 2.0;
             return Ok(Finding::TooLong(0.5, None));
         }
         attempt.envelope = ranges.envelope;
