@@ -1,6 +1,6 @@
 //! Implicit steps, against exact solutions.
 
-use crate::job::{Job, bits};
+use crate::job::{Job, bits, distance};
 
 fn implicit(text: &str) -> Job {
     Job::case(text).set("time.stepping=implicit; output.snapshots=false")
@@ -325,6 +325,24 @@ fn what_the_solves_leave_of_a_vast_source_or_flush_does_not_end_up_in_u() {
         flushed.solve_soundly();
         let error = worst(&flushed, |_, y| 10.0 * y);
         assert!(error < 1e-3, "{error} after {rate:e}");
+    }
+}
+
+#[test]
+fn a_long_run_stays_on_its_steady_state() {
+    let job = implicit(
+        "mesh = { shape = 'rectangle', size = 0.08 }
+         equation = { velocity = ['4*y*(1 - y)', 0], diffusivity = 0.01, initial = 0 }
+         boundary.inflow = 'y > 0.2 and y < 0.4'
+         scheme.degree = 2",
+    );
+    let job = job.within(0.0, 1.0);
+    let steady = job.afresh().set("time.end=steady").end_state();
+    for (ranks, end) in [(1, 1e4), (3, 1e6), (1, 1e9)] {
+        let job = job.afresh().on(ranks).set(&format!("time.end={end:e}"));
+        job.solve_soundly();
+        let apart = distance(&job.state(), &steady);
+        assert!(apart < 1e-3, "{apart} at {end:e}");
     }
 }
 

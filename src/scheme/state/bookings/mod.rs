@@ -34,7 +34,7 @@ pub struct Bookings {
     held_back: Vec<f64>,
     /// The mass that the step has lost unexplained, on all ranks, if that is more than rounding.
     leak: f64,
-    /// The mass that the source has given up to the solves' residual, on all ranks.
+    /// The mass that the source has taken up of what the step has left over, on all ranks.
     unmade: f64,
     /// The regime's.
     origin: f64,

@@ -38,7 +38,8 @@ impl Bookings {
         range: Range,
     ) -> Overdraft {
         let [mut debts, mut made] = [(); 2].map(|()| space.pool().zeros());
-        for (index, held_back) in self.held_back.iter().enumerate() {
+        let staying = self.staying(space, self.held_back.iter().sum(), &residual);
+        for (index, held_back) in self.held_back.iter().map(|own| staying * own).enumerate() {
             self.shares(space, index).for_each(|(node, share)| debts[node] += share * held_back);
         }
         space.halo.sum(&mut [&mut debts]);
@@ -65,11 +66,13 @@ impl Bookings {
         own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
         own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
         let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
+        let unexplained = unexplained - self.unmade;
         let is_rounding = unexplained.abs() <= ROUNDING * size;
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
         (self.leak, self.throughput) = (leak, 0.5 * booked);
 
-        let far = self.left_to_nodes(space, far, &residual);
+        let far =
+            far * self.staying(space, if space.comm().is_root() { far } else { 0.0 }, &residual);
         let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(r)).zip(m.iter().zip(w));
         for (((debt, high), (old, &r)), (&m, &w)) in nodes {
             let share = if changes > 0.0 {
@@ -89,23 +92,24 @@ impl Bookings {
         Overdraft { high, debts, range, reserve }
     }
 
-    /// Of the `net` residual. A stiff source or a long flush can make that more than all the nodes hold, although u is
-    /// right. So what they cannot bear is split as a shift of u would split it: among them, the source and the outflow.
-    fn left_to_nodes(&mut self, space: &Space, net: f64, residual: &Residual) -> f64 {
-        let (&Residual { most, stiffness, width, .. }, measure) = (residual, space.graph.measure);
-        let borne = clip(net, -most * measure, most * measure);
-        if borne == net || most == 0.0 {
-            return net;
+    /// The share that stays in the nodes of a mass that the step has left over, of which this rank has a `net` amount. Such a
+    /// mass grows with the step. But only that of the last flushing time is still there at its end, so the outflow and a
+    /// stiff source take the rest.
+    fn staying(&mut self, space: &Space, net: f64, residual: &Residual) -> f64 {
+        let [more, less] = [0, 1].map(|sign| self.ports.iter().map(|own| own.rooms[sign]).sum());
+        let [net, of_source, rooms @ ..] =
+            space.comm().sum([net, residual.stiffness * residual.width, more, less]);
+        let flushings = (of_source + rooms[0] + rooms[1]) / (space.graph.measure * residual.width);
+        if flushings <= 1.0 || residual.most == 0.0 {
+            return 1.0;
         }
-        let (excess, sign) = (net - borne, usize::from(net < 0.0));
-        let rooms = self.ports.iter().map(|account| account.rooms[sign]).sum();
-        let [of_source, of_ports] = space.comm().sum([stiffness * width, rooms]);
-        // No port gives more than its room.
-        let of_nodes = (measure * width).max(excess.abs() - of_source - of_ports);
-        let share = excess / (of_nodes + of_source + of_ports);
-        self.unmade = share * of_source;
+        let sign = usize::from(net < 0.0);
+        let (room, leaving) = (of_source + rooms[sign], 1.0 - flushings.recip());
+        let leaving = if leaving * net.abs() > room { room / net.abs() } else { leaving };
+        let share = if room > 0.0 { leaving * net / room } else { 0.0 };
+        self.unmade += share * of_source;
         self.ports.iter_mut().for_each(|account| account.give_way(share * account.rooms[sign]));
-        borne + share * of_nodes
+        1.0 - leaving
     }
 
     /// How much more may leave at each node, and how much less, given the mass that has been `made` there.
