@@ -371,7 +371,11 @@ fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
         heated.set("equation.velocity=[1e-9, 0]"),
         heated.set("equation.velocity=['cos(6*t)', 0]"),
         heated.set("equation.velocity=['cos(3*t)', 'sin(3*t)']"),
-        // It outweighs the flow while the range grows from nothing.
+        // It outweighs the flow while u decays far into its range, and while the range grows from nothing.
+        heated.set(
+            "mesh.size=0.2; equation.velocity=[0.1, 0]; equation.diffusivity=1; equation.initial=sin(pi*x)^2;
+             boundary.sides.left={ value = 0 }",
+        ),
         heated.set("equation.velocity=['y*(1 - y)', 0]; boundary.sides={ right = { value = 't^2' } }; time.tolerance=1e-4"),
     ];
     for (index, job) in jobs.iter().enumerate() {

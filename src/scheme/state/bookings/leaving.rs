@@ -20,10 +20,10 @@ pub struct Leaving {
 }
 
 impl Bookings {
-    /// In a step whose u stays within an `envelope`. Collective.
-    pub fn leaving(&self, space: &Space, regime: &Regime, envelope: Range) -> Leaving {
+    /// In a step that begins with these extreme `values` of u and of the boundary data. Collective.
+    pub fn leaving(&self, space: &Space, regime: &Regime, values: Range) -> Leaving {
         let (crossings, origin) = (regime.crossings(), self.origin);
-        let [low, high] = extremes(&sample(regime, envelope), [1.0, 0.0, 0.0]);
+        let [low, high] = extremes(&sample(regime, values), [1.0, 0.0, 0.0]);
         // No overshoot goes so far.
         let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
         let carried = |Passage { flux, flow }| clip(flux, flow * least, flow * most);
@@ -48,7 +48,7 @@ impl Bookings {
                 true => [a, f64::NAN, f64::NAN],
                 false => [a, origin + of_a / a, origin + of_b / b],
             };
-        let steepness = (high - low) / (envelope[1] - envelope[0]);
+        let steepness = (high - low) / (values[1] - values[0]);
         Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
     }
 }

@@ -1,7 +1,7 @@
 //! What the passes of one attempt at an implicit step share.
 
 use crate::fem::Space;
-use crate::law::{Range, Regime, range};
+use crate::law::{Range, Regime};
 use crate::scheme::operator::Operator;
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::span::Span;
@@ -40,9 +40,8 @@ pub struct Scale {
 }
 
 impl Scale {
-    /// For a state with these `extremes` and the boundary data that have `entered`, whose range has been as `widest` as this.
-    pub fn new(entered: Option<Range>, extremes: Range, widest: Range) -> Self {
-        let [low, high] = entered.into_iter().fold(extremes, range::hull);
+    /// For the extremes of u and of those data, whose range has been as `widest` as this.
+    pub fn new([low, high]: Range, widest: Range) -> Self {
         let width = (high - low).max(LEAST_WIDTH * (widest[1] - widest[0]));
         Self { width, magnitude: high.max(-low) }
     }

@@ -216,7 +216,8 @@ impl Implicit {
                 return self.attempt(operator, state, end - span.start, is_wary, stopwatch);
             }
         }
-        let scale = Scale::new(ranges.entered, [state.now.min, state.now.max], state.widest_range);
+        let values = ranges.entered.into_iter().fold([state.now.min, state.now.max], range::hull);
+        let scale = Scale::new(values, state.widest_range);
         let (old, envelope, regime) = (&*state.u, ranges.envelope, &*self.spare.insert(regime));
         let mut attempt = Attempt {
             operator,
@@ -256,7 +257,7 @@ impl Implicit {
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
         let Curves { bend, rows } =
-            Curves::new(state, tau, &stages.bookings.leaving(&space, regime, ranges.envelope));
+            Curves::new(state, tau, &stages.bookings.leaving(&space, regime, values));
         let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
         let Judgement { excess, factor } =
             match stages.sketch.as_ref().and_then(|sketch| judge.by_sketch(&space, sketch)) {
