@@ -101,6 +101,20 @@ fn ten_times_the_nodes_do_not_double_the_iterations_of_pure_advection() {
 }
 
 #[test]
+fn a_uniform_state_washes_out_or_decays_to_nothing() {
+    let job = channel(0.05).set("time.end=steady; equation.initial=1; boundary.sides.left=0");
+    let closed =
+        job.set("equation.velocity=[0, 0]; boundary.sides={}; equation.source=-u/(0.05 + u)");
+    for ranks in [1, 3] {
+        for job in [&job, &closed] {
+            let job = job.afresh().on(ranks);
+            job.solve_soundly();
+            assert!(worst(&job, |_, _| 0.0) < 1e-9);
+        }
+    }
+}
+
+#[test]
 fn a_problem_with_no_steady_state_says_so() {
     for ranks in [1, 3] {
         let closed = "equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1";

@@ -94,7 +94,8 @@ impl Implicit {
         let outset = Outset { u: old, range, extremes, ..Outset::of(state, regime) };
         let mut ranges = outset.ranges(operator, &mut self.inlets, span, tau)?;
         let Ranges { envelope, entered, .. } = ranges;
-        let scale = Scale::new(entered, extremes, state.range);
+        let values = entered.into_iter().fold(extremes, range::hull);
+        let scale = Scale::new(values, range::hull(state.range, values));
         let mut attempt = Attempt {
             operator,
             regime,
