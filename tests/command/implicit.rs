@@ -295,6 +295,10 @@ fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
         (channel.set("boundary.sides.right={ value = 0 }"), 0.99),
         (disk.on(3).within(0.0, 1.0), 0.5),
         (
+            channel.set("boundary.sides.left=0.5; equation.recharge={ rate = 0.3, value = 0.5 }"),
+            0.5,
+        ),
+        (
             channel.set("equation.velocity=[0, 0]; boundary.sides={}; equation.source=100*(x - u)"),
             0.5,
         ),

@@ -7,8 +7,9 @@ use crate::parallel::Totals;
 use crate::scheme::limiting::{Overdraft, Reserve};
 use crate::simd::{clip, greatest};
 
-/// Of the terms that a step has summed: the most that their rounding adds up to.
-const ROUNDING: f64 = 1e-15;
+/// The most that rounding adds up to: of the terms that a step has summed at the nodes, and of what it books. An account may
+/// be one sum over all cells, whose errors do not cancel.
+const ROUNDING: [f64; 2] = [1e-15, 1e-11];
 
 /// What a step's solves have left.
 pub struct Residual<'a> {
@@ -22,7 +23,7 @@ pub struct Residual<'a> {
     pub sizes: &'a [f64],
     /// How much less the source makes at this rank's nodes in the last stage, if u is greater by one.
     pub stiffness: f64,
-    /// That of u.
+    /// That of the envelope, which the ports' rooms span.
     pub width: f64,
 }
 
@@ -67,7 +68,7 @@ impl Bookings {
         own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
         let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
         let unexplained = unexplained - self.unmade;
-        let is_rounding = unexplained.abs() <= ROUNDING * size;
+        let is_rounding = unexplained.abs() <= ROUNDING[0] * size + ROUNDING[1] * booked;
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
         (self.leak, self.throughput) = (leak, 0.5 * booked);
 
@@ -100,7 +101,7 @@ impl Bookings {
         let [net, of_source, rooms @ ..] =
             space.comm().sum([net, residual.stiffness * residual.width, more, less]);
         let flushings = (of_source + rooms[0] + rooms[1]) / (space.graph.measure * residual.width);
-        if flushings <= 1.0 || residual.most == 0.0 {
+        if flushings <= 1.0 || residual.width == 0.0 || residual.most == 0.0 {
             return 1.0;
         }
         let sign = usize::from(net < 0.0);

@@ -22,7 +22,7 @@ pub fn proposal(
     mut ledger: Ledger,
     limits: bool,
 ) -> Result<Proposal> {
-    let (stiffness, width) = (stages.stiffness(attempt), attempt.scale.share(1.0));
+    let (stiffness, width) = (stages.stiffness(attempt), attempt.envelope[1] - attempt.envelope[0]);
     let Stages { high, residual, mut bookings, correction, .. } = stages;
     let mut clipped = attempt.space().pool().copy_of(&high);
     clipped.iter_mut().for_each(|u| *u = u.clamp(range[0], range[1]));
