@@ -438,6 +438,12 @@ fn a_flux_fills_an_empty_domain_in_which_u_decays() {
         let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
         let error = summary.mass.r#final / (0.01 * (1.0 - (-2f64).exp())) - 1.0;
         assert!(error.abs() < 5e-3 && summary.steps + summary.rejected_steps < 40, "{summary:?}");
+        // This source gives the envelope a width, which is far too small.
+        let job =
+            job.afresh().on(ranks).set(&format!("scheme.degree={degree}; equation.source=t - 2*u"));
+        let error =
+            job.solve().mass.r#final / (0.25 + 0.25 * (-2f64).exp() + summary.mass.r#final) - 1.0;
+        assert!(error.abs() < 5e-3, "{error}");
     }
 }
 

@@ -63,15 +63,15 @@ pub struct Outset<'a> {
     pub extremes: Range,
     /// See [`Horizon`].
     pub resolution: f64,
-    /// A factor on how far sides with a flux are foreseen to take u.
-    pub foresight: f64,
+    /// The least that sides with a flux are foreseen to take u beyond the envelope.
+    pub least_margin: f64,
 }
 
 impl<'a> Outset<'a> {
     pub fn of(state: &'a State, regime: &'a Regime) -> Self {
         let (extremes, resolution) =
             ([state.now.min, state.now.max], state.resolution().unwrap_or(1e-30));
-        Self { regime, u: &state.u, range: state.range, extremes, resolution, foresight: 1.0 }
+        Self { regime, u: &state.u, range: state.range, extremes, resolution, least_margin: 0.0 }
     }
 
     /// For a step of length `tau`, with the data of a `span`. Collective.
@@ -87,8 +87,9 @@ impl<'a> Outset<'a> {
             // They may double the width. A state that has none gets what they would add if nothing diffused.
             let ([low, high], at) =
                 (ranges.envelope, At { regime: self.regime, u: self.u, t: span.end });
-            let margin = self.foresight
-                * if high > low { high - low } else { tau * operator.fastest_at_sides(at, false) };
+            let margin =
+                if high > low { high - low } else { tau * operator.fastest_at_sides(at, false) };
+            let margin = margin.max(self.least_margin);
             let released = operator.released(ranges.last, [span.at(0.0), span.end], &|_| {
                 [low - margin, high + margin]
             });

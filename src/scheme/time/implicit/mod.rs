@@ -76,8 +76,8 @@ pub struct Implicit {
     /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
     end: f64,
-    /// See [`Outset::foresight`]. It is one as each step begins.
-    foresight: f64,
+    /// See [`Outset::least_margin`]. It is zero as each step begins.
+    least_margin: f64,
 }
 
 /// What has come of an attempt.
@@ -105,7 +105,7 @@ impl Implicit {
             spare: None,
             span: Span::instant(0.0),
             end: 0.0,
-            foresight: 1.0,
+            least_margin: 0.0,
         })
     }
 
@@ -122,7 +122,7 @@ impl Implicit {
         let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
         let (mut rejected, mut failures, mut is_wary) = (0, 0, state.history.is_none());
-        self.foresight = 1.0;
+        self.least_margin = 0.0;
         loop {
             let mut tau = self.length(state, allowed, until);
             let water = operator
@@ -196,7 +196,7 @@ impl Implicit {
         extent.reach = times.clone().fold(extent.reach, |reach, t| operator.reach(reach, t));
         let mut regime = operator.transport.regime(self.spare.take(), extent, start)?;
         times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut regime, t))?;
-        let mut ranges = Outset { foresight: self.foresight, ..Outset::of(state, &regime) }
+        let mut ranges = Outset { least_margin: self.least_margin, ..Outset::of(state, &regime) }
             .ranges(operator, &mut self.inlets, span, tau)?;
         let has_fluxes = operator.dependence().has_sides_with_a_flux;
         let reach =
@@ -251,7 +251,7 @@ impl Implicit {
         };
         if !ranges.admit_fluxes(attempt.operator, span, &stages.high) {
             // From a state without a width, a shorter step would go beyond what is foreseen by as much.
-            self.foresight *= 2.0;
+            self.least_margin = ranges.envelope[1] - ranges.envelope[0];
             return Ok(Finding::TooLong(0.5, None));
         }
         attempt.envelope = ranges.envelope;
