@@ -448,6 +448,24 @@ fn a_flux_fills_an_empty_domain_in_which_u_decays() {
 }
 
 #[test]
+fn a_good_conductor_follows_its_sides_in_few_steps() {
+    let job = implicit(
+        "mesh = { shape = 'disk', size = 0.08 }
+         equation = { diffusivity = 1000, initial = 0 }
+         scheme.degree = 1
+         time = { end = 0.5, max_steps = 100 }",
+    );
+    // The second is heated through a perimeter of twice its area.
+    for (side, exact) in [("value = 'sin(3*t)^2'", 1.5f64.sin().powi(2)), ("flux = 1", 1.0)] {
+        for ranks in [1, 3] {
+            let job = job.afresh().on(ranks).set(&format!("boundary.inflow={{ {side} }}"));
+            let summary = job.within(0.0, 1.01).solve_soundly();
+            assert!(summary.time == 0.5 && worst(&job, |_, _| exact) < 2e-3, "{side}: {summary:?}");
+        }
+    }
+}
+
+#[test]
 fn a_jump_on_a_side_spreads_rightly_with_few_rejected_steps() {
     let job = channel(0.01).set(
         "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={ left = { value = 'if(t > on, 1, 0)' } };

@@ -26,6 +26,10 @@ const FORCING: [f64; 2] = [1e-9, 0.03];
 /// The first residual of a stiff stage is mostly in what decays at once, and says little of the rest. So it counts as no
 /// more than this many times the masses that the stage moves.
 const MOST_OVER_STORED: f64 = 2.0;
+/// The residual falls by this much more if all nodes change alike, as in a good conductor. The step's error is held against the
+/// differences of u, which are then small, and what the solves leave would pass for it: with 0.1, such a plate on a graded
+/// mesh takes five times the steps, and with 1 over forty.
+const OF_EVEN_CHANGE: f64 = 0.01;
 
 /// M (U − `nodal`) = `known` + `weight` times the right-hand side at U and the time `t`.
 pub struct Equation<'a> {
@@ -115,8 +119,7 @@ impl Newton {
         before: &Rates,
         u: &mut [f64],
     ) -> Result<std::result::Result<Solution, Failure>> {
-        let (space, &Equation { t, weight, reduction, .. }) =
-            (attempt.operator.space.clone(), equation);
+        let (space, &Equation { t, weight, .. }) = (attempt.operator.space.clone(), equation);
         let is_nonlinear = attempt.regime.table().is_some();
         let mut source = match &before.source {
             Some(Sourced { sigma, slope: Some(_) }) if !equation.is_first => {
@@ -140,15 +143,20 @@ impl Newton {
             if iteration == 0 {
                 self.jacobian.move_to(attempt, &mut self.assembled, point, equation.is_first)?;
             }
-            let Size { norm, stored, worst, change } = self.size(attempt, point, &residual);
+            let Size { norm, stored, worst, change, evenness } =
+                self.size(attempt, point, &residual);
             let scale = attempt.scale.with_change(change);
             let allowed = scale.share(SHARE_OF_TOLERANCE * attempt.tolerance);
             if iteration == 0 {
                 first = norm;
             }
-            if iteration > 0 && attempt.span.length() > 0.0 {
+            let is_steady = attempt.span.length() == 0.0;
+            if iteration > 0 && !is_steady {
                 first = first.min(MOST_OVER_STORED * stored);
             }
+            // The power leaves fronts and plumes alone.
+            let reduction = equation.reduction
+                * OF_EVEN_CHANGE.powf(if is_steady { 0.0 } else { evenness.powi(4) });
             // A switch is found only so precisely.
             let noise = if rates.source.is_some() { 0.2 } else { 1e-3 };
             let has_stalled = norm > 0.5 * last
@@ -229,10 +237,12 @@ impl Newton {
         let own = Totals::of(space.halo.owned, vectors, |[r, u, old, m, size, slope]| {
             let (stiffness, change) = (weight * m * slope.abs(), (u - old).abs());
             let stored = (m + stiffness) * greatest(change, least);
-            ([r * r, stored * stored], [r.abs() / (size + stiffness), change])
+            ([r * r, stored * stored, m * change], [r.abs() / (size + stiffness), change])
         });
-        let Totals { sums: [squares, stored], maxima: [worst, change] } = own.reduce(space.comm());
-        Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change }
+        let Totals { sums: [squares, stored, changes], maxima: [worst, change] } =
+            own.reduce(space.comm());
+        let evenness = if change > 0.0 { changes / (space.graph.measure * change) } else { 0.0 };
+        Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change, evenness }
     }
 
     fn project(
@@ -263,4 +273,6 @@ struct Size {
     worst: f64,
     /// The most that the stage changes a node.
     change: f64,
+    /// The mean change over that.
+    evenness: f64,
 }
