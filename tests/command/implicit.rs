@@ -295,7 +295,7 @@ fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
         (channel.set("boundary.sides.right={ value = 0 }"), 0.99),
         (disk.on(3).within(0.0, 1.0), 0.5),
         (
-            channel.set("boundary.sides.left=0.5; equation.recharge={ rate = 0.3, value = 0.5 }"),
+            channel.set("boundary.sides.left=10*y; equation.recharge={ rate = 0.3, value = 0.5 }"),
             0.5,
         ),
         (
@@ -377,7 +377,7 @@ fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
         heated.set("equation.velocity=['cos(3*t)', 'sin(3*t)']"),
         // It outweighs the flow while u decays far into its range, and while the range grows from nothing.
         heated.set(
-            "mesh.size=0.2; equation.velocity=[0.1, 0]; equation.diffusivity=1; equation.initial=sin(pi*x)^2;
+            "mesh.size=0.1; equation.velocity=[0.1, 0]; equation.diffusivity=1; equation.initial=sin(pi*x)^2;
              boundary.sides.left={ value = 0 }",
         ),
         heated.set("equation.velocity=['y*(1 - y)', 0]; boundary.sides={ right = { value = 't^2' } }; time.tolerance=1e-4"),
