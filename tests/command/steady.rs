@@ -106,7 +106,7 @@ fn a_uniform_state_washes_out_or_decays_to_nothing() {
     let closed =
         job.set("equation.velocity=[0, 0]; boundary.sides={}; equation.source=-u/(0.05 + u)");
     for ranks in [1, 3] {
-        for job in [&job, &closed] {
+        for job in [&job, &closed, &closed.set("equation.diffusivity=0.01; equation.source=-u")] {
             let job = job.afresh().on(ranks);
             job.solve_soundly();
             assert!(worst(&job, |_, _| 0.0) < 1e-9);

@@ -6,6 +6,7 @@ mod curves;
 mod dirk;
 mod dosage;
 mod envelope;
+mod excursion;
 mod growth;
 mod guess;
 mod jacobian;
@@ -277,6 +278,7 @@ impl Implicit {
         }
 
         // 3. What it books, within the range.
+        let excursion = excursion::find(&attempt, &stages.high, state.widest_range);
         let mut proposal = proposal(
             &mut attempt,
             &self.newton,
@@ -286,7 +288,7 @@ impl Implicit {
             self.settings.limits,
         )?;
         (proposal.handover.end, proposal.handover.leaving) = (self.end, rows);
-        proposal.ledger.doubts.front = front;
+        (proposal.ledger.doubts.front, proposal.ledger.doubts.excursion) = (front, excursion);
         Ok(Finding::Sound(proposal, factor))
     }
 }

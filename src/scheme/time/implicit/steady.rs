@@ -9,8 +9,8 @@ use super::growth::Growth;
 use super::preconditioner::Preconditioner;
 use super::proposal::proposal;
 use super::search::Search;
-use super::{source, stages};
-use crate::error::{Error, Result};
+use super::{excursion, source, stages};
+use crate::error::{Error, Result, place};
 use crate::fem::Pooled;
 use crate::law::{Extent, Range, range};
 use crate::parallel::Totals;
@@ -177,6 +177,8 @@ impl Implicit {
             return Ok(None);
         }
         attempt.envelope = range;
+        let excursion = excursion::find(&attempt, &stages.high, state.range);
+        space.comm().agree(excursion.map_or(Ok(()), |x| Err(far_out(&x[..space.dimension]))))?;
         let mut proposal =
             proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
         if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
@@ -191,6 +193,14 @@ impl Implicit {
 fn cut_short(cause: Error) -> Error {
     Error::failure(format!(
         "{cause} before the steady state was found; a checkpoint cannot hold the search, so run it again with more time"
+    ))
+}
+
+fn far_out(x: &[f64]) -> Error {
+    Error::failure(format!(
+        "the steady state is far outside the data's range at {}, so it is wrong; if streamlines are closed there, add \
+         diffusion, and otherwise refine the mesh there",
+        place(x)
     ))
 }
 
