@@ -115,6 +115,21 @@ fn a_uniform_state_washes_out_or_decays_to_nothing() {
 }
 
 #[test]
+fn the_books_balance_where_nothing_is_left_and_some_facets_pass_both_ways() {
+    let job = Job::case(
+        "mesh = { shape = 'disk', center = [0.5, 0.5], radius = 0.55, size = 0.08 }
+         equation = { velocity = ['4*y*(1 - y)', 0], diffusivity = 0.01, initial = 'exp(-30*((x - 0.4)^2 + (y - 0.35)^2))' }
+         boundary.inflow = 0
+         scheme.degree = 2
+         time.end = 'steady'",
+    );
+    for ranks in [1, 3] {
+        let mass = job.afresh().on(ranks).solve().mass;
+        assert!(mass.drift.abs() < 1e-11 && mass.r#final < 1e-9, "{mass:?}");
+    }
+}
+
+#[test]
 fn a_problem_with_no_steady_state_says_so() {
     for ranks in [1, 3] {
         let closed = "equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1";

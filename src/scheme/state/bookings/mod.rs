@@ -144,16 +144,17 @@ impl Bookings {
             (operator.transport.moment(at.regime, at.u, at.t)?, sample(at.regime, range));
         let carried = extremes(&fluxes, [1.0, 0.0, 0.0]).map(|g| g - at.regime.origin());
         for (account, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
-            let Passage { flux, flow } = account.passed;
+            let (Passage { flux, flow }, is_mixed) = (account.passed, account.senses == [true; 2]);
             let [a, b] = match moment.normal_velocity(facet) {
-                Some(_) if account.senses == [true; 2] => [flux; 2],
                 Some(_) => carried.map(|g| flow * g),
                 None => extremes(&fluxes, facet.normal).map(|f| tau * facet.measure * f),
             };
             let [least, most] = match data[facet.index] {
                 // Diffusion may pass any amount, and less of it too.
-                Some(Say::Value) if account.senses == [true; 2] => hull([flux; 2], [0.0; 2]),
+                Some(Say::Value) if is_mixed => hull([flux; 2], [0.0; 2]),
                 Some(Say::Value) => hull([flux; 2], [a.min(b), a.max(b)]),
+                // What enters and leaves the same facet may differ by any amount, and by less.
+                Some(Say::Inflow) | None if is_mixed => hull([flux; 2], [a.min(b), a.max(b)]),
                 // What enters is the data's to say.
                 Some(Say::Inflow) => [flux.clamp(a.min(b), a.max(b)); 2],
                 Some(Say::Flux) => [flux; 2],
