@@ -108,8 +108,8 @@ fn a_uniform_state_washes_out_or_decays_to_nothing() {
     for ranks in [1, 3] {
         for job in [&job, &closed, &closed.set("equation.diffusivity=0.01; equation.source=-u")] {
             let job = job.afresh().on(ranks);
-            job.solve_soundly();
-            assert!(worst(&job, |_, _| 0.0) < 1e-9);
+            // A search ends once u changes by less than this share of its range.
+            assert!(job.solve().mass.drift.abs() < 1e-11 && worst(&job, |_, _| 0.0) < 1e-6);
         }
     }
 }
