@@ -39,8 +39,8 @@ pub struct Vigil {
     steepens: bool,
     /// The greatest of those two that has been warned of. With wells the share says little, so none is.
     warned_correction: f64,
-    /// Of each kind of doubt.
-    has_warned_of: [bool; 3],
+    /// Of an entry, and of a front.
+    has_warned_of: [bool; 2],
     has_warned_of_water: bool,
     has_warned_of_instability: bool,
 }
@@ -97,7 +97,7 @@ impl Vigil {
                 || case.physics.divergence == Divergence::Conserve,
             warned_correction: if case.physics.has_water() { NEARLY_ALL } else { 0.0 },
             has_warned_of_water: false,
-            has_warned_of: [false; 3],
+            has_warned_of: [false; 2],
             has_warned_of_instability: false,
         };
         vigil.check_correction(scheme, state);
@@ -122,14 +122,11 @@ impl Vigil {
         scheme: &mut Scheme,
         state: &State,
         effort: Effort,
-        Doubts { entry, front, excursion }: Doubts,
+        Doubts { entry, front }: Doubts,
     ) -> Result<()> {
         self.steps += 1;
-        self.doubts = Doubts {
-            entry: self.doubts.entry.or(entry),
-            front: self.doubts.front.or(front),
-            excursion: self.doubts.excursion.or(excursion),
-        };
+        self.doubts =
+            Doubts { entry: self.doubts.entry.or(entry), front: self.doubts.front.or(front) };
         // This takes a message, so it is asked less and less often.
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(1024) {
             self.check_doubts(space);
@@ -154,11 +151,10 @@ impl Vigil {
 
     /// Warns, once, of each kind of doubt that any rank has had. Collective.
     pub fn check_doubts(&mut self, space: &Space) {
-        let Doubts { entry, front, excursion } = self.doubts;
+        let Doubts { entry, front } = self.doubts;
         let own = [
             entry.map(|entry| entry_warning(space, entry)),
             front.map(|x| front_warning(space, x)),
-            excursion.map(|x| excursion_warning(space, x)),
         ];
         for (own, has_warned) in own.into_iter().zip(&mut self.has_warned_of) {
             if !*has_warned && let Some(warning) = space.comm().first(own) {
@@ -260,14 +256,6 @@ fn front_warning(space: &Space, x: Point) -> String {
     format!(
         "equation.source drives a front at {} that is thinner than the nodes are apart, so its speed is \
          the mesh's and not the equation's; refine the mesh there",
-        place(&x[..space.dimension])
-    )
-}
-
-fn excursion_warning(space: &Space, x: Point) -> String {
-    format!(
-        "an implicit step went far outside the data's range at {}, so the run is probably unstable there, and wrong \
-         though in bounds; refine the mesh there, or set time.stepping = \"explicit\"",
         place(&x[..space.dimension])
     )
 }

@@ -132,30 +132,6 @@ fn an_advected_flow_that_enters_through_a_wall_gets_a_warning() {
 }
 
 #[test]
-fn what_the_range_hides_of_an_unstable_implicit_step_gets_a_warning_or_an_error() {
-    // Turned aside by the walls, this flow is singular in two corners.
-    let corners = Job::case(
-        "mesh = { shape = 'rectangle', size = 0.08 }
-         equation = { velocity = ['0.5 - y', 'x - 0.5'], initial = 'x' }
-         boundary = { inflow = 'wall', sides = { left = 0, right = 1 } }
-         scheme.degree = 2
-         time = { end = 5, stepping = 'implicit' }",
-    );
-    // Nothing determines u on the closed streamlines.
-    let closed = Job::case(
-        "mesh = { shape = 'disk', center = [0.5, 0.5], radius = 0.55, size = 0.12 }
-         equation = { velocity = ['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)'], initial = 0 }
-         boundary.inflow = 1
-         time.end = 'steady'",
-    );
-    for ranks in [1, 3] {
-        let text = corners.afresh().on(ranks).exits(0);
-        assert_eq!(text.matches("far outside the data's range").count(), 1, "{text}");
-        closed.afresh().on(ranks).fails(1, "the steady state is far outside the data's range");
-    }
-}
-
-#[test]
 fn the_limiters_work_at_an_inlet_is_not_taken_for_an_instability() {
     let job = Job::run("wave").within(0.0, 1.0).set(
         "mesh.size=0.1; equation.velocity=[1, 0]; equation.initial=0; boundary.inflow=abs(y - 0.513) < 0.05; time.end=3",

@@ -210,6 +210,34 @@ fn nothing_grows_in_a_rough_closed_flow() {
 }
 
 #[test]
+fn no_step_is_so_long_that_the_range_hides_what_goes_wrong_in_it() {
+    // Turned aside by the walls, this flow is singular in two corners, and a mode grows there.
+    let corners = implicit(
+        "mesh = { shape = 'rectangle', size = 0.08 }
+         equation = { velocity = ['0.5 - y', 'x - 0.5'], initial = 'x' }
+         boundary = { inflow = 'wall', sides = { left = 0, right = 1 } }
+         scheme.degree = 2
+         time = { end = 1e6, max_steps = 60 }",
+    );
+    let decay = channel(0.05).set(
+        "equation.velocity=[0, 0]; boundary.sides={}; equation.source=-5*u^2; equation.initial=x; time.end=1e6",
+    );
+    for ranks in [1, 3] {
+        let found = corners.afresh().on(ranks).solve();
+        let explicit =
+            corners.set(&format!("time={{ end = {}, stepping = 'explicit' }}", found.time));
+        assert!(found.time < 100.0, "{found:?}");
+        let ratio = found.mass.r#final / explicit.afresh().solve().mass.r#final;
+        assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
+        let steady = corners.afresh().on(ranks).set("time.end=steady");
+        steady.fails(1, "the steady state is far outside the data's range");
+
+        let ratio = decay.afresh().on(ranks).solve().mass.r#final / (0.1 / 5e6);
+        assert!((ratio - 1.0).abs() < 0.05, "{ratio}");
+    }
+}
+
+#[test]
 fn a_bistable_front_has_its_speed_or_a_warning() {
     let job = channel(0.02).set(
         "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={}; equation.source=k*u*(1 - u)*(u - 0.25);

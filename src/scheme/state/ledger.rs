@@ -33,8 +33,6 @@ pub struct Doubts {
     pub entry: Option<Entry>,
     /// A source drives a front that is too thin for the mesh.
     pub front: Option<Point>,
-    /// An implicit step has gone far beyond the range, which clipping hides.
-    pub excursion: Option<Point>,
 }
 
 /// What it has taken to find U^H.

@@ -1,4 +1,5 @@
 //! Where U^H goes further beyond the envelope than any jump makes it. A mode then grows, or nothing determines u.
+//! No estimate of the error need show that, since a long step ends on an unstable state as readily as on any other.
 
 use super::attempt::Attempt;
 use crate::law::Range;

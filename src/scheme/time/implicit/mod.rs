@@ -257,6 +257,10 @@ impl Implicit {
         }
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
+        let strays = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
+        if space.comm().max([f64::from(strays)]) != [0.0] {
+            return Ok(Finding::TooLong(0.25, None));
+        }
         let Curves { bend, rows } =
             Curves::new(state, tau, &stages.bookings.leaving(&space, regime, values));
         let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
@@ -278,7 +282,6 @@ impl Implicit {
         }
 
         // 3. What it books, within the range.
-        let excursion = excursion::find(&attempt, &stages.high, state.widest_range);
         let mut proposal = proposal(
             &mut attempt,
             &self.newton,
@@ -288,7 +291,7 @@ impl Implicit {
             self.settings.limits,
         )?;
         (proposal.handover.end, proposal.handover.leaving) = (self.end, rows);
-        (proposal.ledger.doubts.front, proposal.ledger.doubts.excursion) = (front, excursion);
+        proposal.ledger.doubts.front = front;
         Ok(Finding::Sound(proposal, factor))
     }
 }
