@@ -130,6 +130,26 @@ fn the_books_balance_where_nothing_is_left_and_some_facets_pass_both_ways() {
 }
 
 #[test]
+fn a_stirred_box_ends_on_its_mean() {
+    let job = Job::case(
+        "mesh = { shape = 'rectangle', size = 0.08 }
+         boundary.inflow = 'open'
+         scheme.degree = 2
+         time.end = 'steady'
+         [equation]
+         velocity = ['sin(pi*x)*cos(pi*y)', '-cos(pi*x)*sin(pi*y)']
+         diffusivity = 3e-3
+         initial = '(1 + sin(2*pi*x)*cos(pi*y))/2'",
+    );
+    for ranks in [1, 3] {
+        let job = job.afresh().on(ranks);
+        let mean = job.solve().mass.initial;
+        // The interpolant of the velocity has a little divergence, which explicit steps show as much.
+        assert!(worst(&job, |_, _| mean) < 1e-3);
+    }
+}
+
+#[test]
 fn a_problem_with_no_steady_state_says_so() {
     for ranks in [1, 3] {
         let closed = "equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1";

@@ -1,5 +1,6 @@
 //! The lengths of the steps toward a steady state, and when to give up.
 
+use super::attempt::Scale;
 use super::growth::MOST_GROWTH;
 use crate::error::{Error, Result, brief};
 
@@ -12,6 +13,9 @@ const FACTORS: [f64; 2] = [1e3, 4.0];
 /// than the second has found the steady state.
 const CALM: f64 = 0.1;
 const SETTLED: f64 = 1e-3;
+/// After so many longest steps, what still changes u is taken for their rounding if it is under that share of the widest
+/// range. A state that has become nearly uniform has too little width to hold it against.
+const ENOUGH_LONGEST: usize = 3;
 /// If so many longest steps change it by more, there is none.
 const MOST_LONGEST: usize = 12;
 const MOST_FAILURES: u64 = 60;
@@ -76,10 +80,20 @@ impl Search {
         if self.rejected > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
     }
 
-    /// After a step with this greatest `change` of u. `allowed` gives a share of the tolerance, as a difference of u.
-    pub fn has_settled(&mut self, change: f64, allowed: impl Fn(f64) -> f64) -> Result<bool> {
+    /// After a step with this greatest `change` of u. It is held against the `tolerance` times the present `scale`, or times
+    /// the `widest` that u has varied.
+    pub fn has_settled(
+        &mut self,
+        change: f64,
+        tolerance: f64,
+        scale: Scale,
+        widest: f64,
+    ) -> Result<bool> {
+        let allowed = |share: f64| scale.share(share * tolerance);
         if self.length == LENGTHS[1] {
-            if change <= allowed(SETTLED) {
+            let is_rounding =
+                self.longest >= ENOUGH_LONGEST && change <= SETTLED * tolerance * widest;
+            if change <= allowed(SETTLED) || is_rounding {
                 return Ok(true);
             }
             self.longest += 1;

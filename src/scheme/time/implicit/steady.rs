@@ -95,7 +95,8 @@ impl Implicit {
         let mut ranges = outset.ranges(operator, &mut self.inlets, span, tau)?;
         let Ranges { envelope, entered, .. } = ranges;
         let values = entered.into_iter().fold(extremes, range::hull);
-        let scale = Scale::new(values, range::hull(state.range, values));
+        let widest = range::hull(state.range, values);
+        let scale = Scale::new(values, widest);
         let mut attempt = Attempt {
             operator,
             regime,
@@ -170,9 +171,8 @@ impl Implicit {
             }
             false => last,
         };
-        if !search.has_settled(change.reduce(space.comm()).maxima[0], |share| {
-            scale.share(share * tolerance)
-        })? {
+        let [change] = change.reduce(space.comm()).maxima;
+        if !search.has_settled(change, tolerance, scale, widest[1] - widest[0])? {
             (iterate.u, iterate.now, iterate.range) = (stages.high, now, range);
             return Ok(None);
         }
