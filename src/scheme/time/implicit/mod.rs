@@ -258,7 +258,8 @@ impl Implicit {
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
         let strays = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
-        if space.comm().max([f64::from(strays)]) != [0.0] {
+        // Without the limiter, the step may have begun out there.
+        if self.settings.limits && space.comm().max([f64::from(strays)]) != [0.0] {
             return Ok(Finding::TooLong(0.25, None));
         }
         let Curves { bend, rows } =
