@@ -238,6 +238,20 @@ fn no_step_is_so_long_that_the_range_hides_what_goes_wrong_in_it() {
 }
 
 #[test]
+fn short_steps_through_a_box_of_tetrahedra_take_few_iterations() {
+    let job = implicit(
+        "mesh = { shape = 'box', size = 0.117 }
+         equation = { velocity = [1, 0, 0], initial = 'exp(-30*((x - 0.4)^2 + (y - 0.35)^2))' }
+         boundary.inflow = 0",
+    );
+    for (ranks, degree, end) in [(1, 1, 0.5), (3, 1, 1e-3), (1, 1, 1e-3), (3, 2, 1e-3)] {
+        let job = job.afresh().on(ranks).set(&format!("scheme.degree={degree}; time.end={end}"));
+        let linear = job.solve().linear;
+        assert!(linear.iterations < 3 * linear.solves && linear.solves < 100, "{linear:?}");
+    }
+}
+
+#[test]
 fn a_bistable_front_has_its_speed_or_a_warning() {
     let job = channel(0.02).set(
         "equation.velocity=[0, 0]; equation.diffusivity=1; boundary.sides={}; equation.source=k*u*(1 - u)*(u - 0.25);

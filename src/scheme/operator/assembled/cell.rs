@@ -11,7 +11,7 @@ use crate::scheme::operator::diffusion::Diffusion;
 pub struct CellMatrices {
     n: usize,
     /// For each axis, ∂φ_j/∂ξ at the nodes, and ∫ φ_j ∂φ_i/∂ξ.
-    derivative: Vec<Vec<f64>>,
+    pub derivative: Vec<Vec<f64>>,
     tested: Vec<Vec<f64>>,
     /// ∫ φ_i φ_j. In a body of revolution, these two have the cell's tilt.
     mass: Vec<f64>,

@@ -1,10 +1,14 @@
 //! How far each cell's test functions lean upstream.
 
+use crate::fem::Space;
 use crate::law::Fluxes;
 use crate::scheme::operator::diffusion::Diffusion;
 
 /// Of diffusion's largest eigenvalue. At degree 1 on a line, δ then tends to the h²/12κ that is exact at the nodes.
 const DIFFUSION_SHARE: f64 = 0.5;
+/// The most of M's diagonal that leaning may take. At 0.8, short steps of degree 3 in a box take twice the iterations; at 0.35,
+/// a smooth wave's worst error grows by a tenth.
+const MOST_OF_DIAGONAL: f64 = 0.65;
 
 /// Sets `leans` to δ b·∇ξ_a / c for each cell, axis and node. δ is half the time in which the cell's waves pass from node to
 /// node, and less where diffusion rules. `slopes` has the derivative of each component of the flux, at the nodes.
@@ -31,5 +35,30 @@ pub fn find(fluxes: &Fluxes, slopes: &[f64], diffusion: Option<&Diffusion>, lean
         let rate = space.degree as f64 * (0..n).map(crossing).fold(0.0, f64::max)
             + DIFFUSION_SHARE * decay;
         lean.iter_mut().filter(|_| rate > 0.0).for_each(|lean| *lean /= rate);
+    }
+}
+
+/// Lessens the `leans` around each node that the flow only leaves, as at an inlet. They can cancel its diagonal entry of M, and
+/// then the factors of a short step break down. `derivative` has ∂φ_j/∂ξ at the nodes, for each axis. Collective.
+pub fn restrain(space: &Space, derivative: &[Vec<f64>], leans: &mut [f64]) {
+    let (n, mass) = (space.element.basis.len(), &space.element.mass);
+    let [mut whole, mut taken] = [(); 2].map(|()| space.pool().zeros());
+    for (cell, lean) in leans.chunks_exact(space.dimension * n).enumerate() {
+        let volume = space.cells.volume(cell);
+        for (i, node) in space.cells.nodes_of(cell).enumerate() {
+            // ∫ φ_i δ b·∇φ_i
+            let of_axis = |(slopes, lean): (&Vec<f64>, &[f64])| -> f64 {
+                (0..n).map(|l| lean[l] * slopes[l * n + i] * mass[l * n + i]).sum()
+            };
+            taken[node] -=
+                volume * derivative.iter().zip(lean.chunks_exact(n)).map(of_axis).sum::<f64>();
+            whole[node] += volume * mass[i * n + i];
+        }
+    }
+    space.halo.sum(&mut [&mut whole, &mut taken]);
+    for (cell, lean) in leans.chunks_exact_mut(space.dimension * n).enumerate() {
+        let shares = space.cells.nodes_of(cell).map(|node| taken[node] / whole[node]);
+        let excess = shares.fold(0.0, f64::max) / MOST_OF_DIAGONAL;
+        lean.iter_mut().filter(|_| excess > 1.0).for_each(|lean| *lean /= excess);
     }
 }

@@ -99,6 +99,7 @@ impl Assembled {
                 for cell in terms.sides.wells.iter().flat_map(|wells| wells.springs()) {
                     self.leans[cell * width..][..width].fill(0.0);
                 }
+                lean::restrain(&self.space, &self.cell.derivative, &mut self.leans);
             }
         } else if table.is_none() {
             return Ok(());
