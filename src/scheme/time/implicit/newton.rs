@@ -28,7 +28,7 @@ const FORCING: [f64; 2] = [1e-9, 0.03];
 const MOST_OVER_STORED: f64 = 2.0;
 /// The residual falls by this much more if all nodes change alike, as in a good conductor. The step's error is held against the
 /// differences of u, which are then small, and what the solves leave would pass for it: with 0.1, such a plate on a graded
-/// mesh takes five times the steps, and with 1 over forty.
+/// mesh takes five times the steps, and with 1 over thirty.
 const OF_EVEN_CHANGE: f64 = 0.01;
 
 /// M (U − `nodal`) = `known` + `weight` times the right-hand side at U and the time `t`.
