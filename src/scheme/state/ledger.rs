@@ -1,6 +1,6 @@
 //! What one step adds up. Nothing of it reaches the books unless the step is taken.
 
-use super::Statistics;
+use super::statistics::{Statistics, own_totals};
 use crate::fem::{Pool, Pooled, Space};
 use crate::mesh::geometry::Point;
 use crate::parallel::Totals;
@@ -105,23 +105,5 @@ impl Balance {
         let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
         let excess = if gross > 0.0 && !self.ledger.expands { net / gross } else { 0.0 };
         passed.iter().map(move |&[flux, flow, size]| [flux + origin * (flow - excess * size), flow])
-    }
-}
-
-impl Statistics {
-    /// Collective.
-    pub fn of(space: &Space, u: &[f64]) -> Self {
-        own_totals(space, u).reduce(space.comm()).into()
-    }
-}
-
-fn own_totals(space: &Space, u: &[f64]) -> Totals<2, 2> {
-    let vectors = [u, &space.w, &space.graph.m];
-    Totals::of(space.halo.owned, vectors, |[u, w, m]| ([w * u, m * u.abs()], [-u, u]))
-}
-
-impl From<Totals<2, 2>> for Statistics {
-    fn from(Totals { sums: [mass, absolute_mass], maxima: [min, max] }: Totals<2, 2>) -> Self {
-        Self { min: 0.0 - min, max, mass, absolute_mass }
     }
 }

@@ -5,11 +5,13 @@ mod books;
 mod carried_over;
 mod initial;
 mod ledger;
+mod statistics;
 
 pub use bookings::{Bookings, Leaving, Residual};
 pub use books::Books;
 pub use carried_over::Kept;
 pub use ledger::{Balance, Doubts, Ledger, Solves};
+pub use statistics::Statistics;
 
 use arrayvec::ArrayVec;
 
@@ -47,16 +49,6 @@ pub struct State {
     /// Unless the equation has yet to take a step.
     pub history: Option<History>,
     pub books: Books,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Statistics {
-    pub min: f64,
-    pub max: f64,
-    /// Σ w_i U_i
-    pub mass: f64,
-    /// Σ m_i |U_i|
-    pub absolute_mass: f64,
 }
 
 /// What the last step has left for the next.
