@@ -147,7 +147,7 @@ fn a_circle_is_found_however_it_is_written() {
     for (module, line, folder) in [
         ("scheme/limiting/bounds", "use super::super::time::Tableau;", "scheme/limiting"),
         (
-            "scheme/operator/sides/open",
+            "scheme/operator/sides/bare",
             "use crate::scheme::{Bounds, State as S};",
             "scheme/operator",
         ),
