@@ -1,4 +1,4 @@
-//! No folder of `src/` is part of a circle of imports, at any depth.
+//! No file or folder of `src/` is part of a circle of imports, at any depth.
 //!
 //! In each folder, the files and folders are the nodes, and a path from one into another is an edge. A
 //! name that a `mod.rs` only passes on counts for the module that defines it. Tests are left out.
@@ -92,7 +92,7 @@ fn home(paths: &BTreeMap<&Name, Vec<Name>>, path: &[String]) -> Name {
     paths[&module].iter().find(passes_on).map_or(module.clone(), |inner| home(paths, inner))
 }
 
-/// The folders that lead back to themselves.
+/// The files and folders that lead back to themselves.
 fn circles(modules: &Modules) -> Vec<String> {
     let paths: BTreeMap<_, _> =
         modules.keys().map(|module| (module, paths_in(modules, module))).collect();
@@ -109,9 +109,6 @@ fn circles(modules: &Modules) -> Vec<String> {
             edges.entry(from).or_default().insert(to);
         }
     }
-    let is_folder = |name: &&Name| {
-        modules.keys().any(|other| other.len() > name.len() && other.starts_with(name))
-    };
     let circle = |start: &Name| {
         let (mut trails, mut seen) =
             (std::collections::VecDeque::from([vec![start]]), BTreeSet::new());
@@ -128,7 +125,7 @@ fn circles(modules: &Modules) -> Vec<String> {
         }
         None
     };
-    edges.keys().filter(is_folder).filter_map(circle).collect()
+    edges.keys().filter_map(circle).collect()
 }
 
 fn sources() -> Modules {
@@ -138,13 +135,13 @@ fn sources() -> Modules {
 }
 
 #[test]
-fn no_folder_imports_itself_by_way_of_others() {
+fn no_file_or_folder_imports_itself_by_way_of_others() {
     assert_eq!(circles(&sources()), [""; 0]);
 }
 
 #[test]
 fn a_circle_is_found_however_it_is_written() {
-    for (module, line, folder) in [
+    for (module, line, start) in [
         ("scheme/limiting/bounds", "use super::super::time::Tableau;", "scheme/limiting"),
         (
             "scheme/operator/sides/bare",
@@ -153,13 +150,15 @@ fn a_circle_is_found_however_it_is_written() {
         ),
         ("law/flow/cells", "fn f(_: &super::super::Transport) {}", "law/flow"),
         ("fem/space", "let case = crate::Case::new();", "fem"),
+        ("fem/revolution", "use super::cells::Cells;", "fem/cells"),
+        ("petsc/errors", "use super::Petsc;", "petsc/lifetime"),
     ] {
         let mut modules = sources();
         let name: Name = module.split('/').map(String::from).collect();
         modules.get_mut(&name).unwrap().extend(tokens(line));
         let found = circles(&modules);
         assert!(
-            found.iter().any(|circle| circle.starts_with(&format!("{folder} →"))),
+            found.iter().any(|circle| circle.starts_with(&format!("{start} →"))),
             "{line}: {found:?}"
         );
     }

@@ -2,12 +2,10 @@
 
 use std::rc::Rc;
 
-use super::{Case, Source};
+use super::Source;
 use crate::data::Request;
 use crate::error::{Result, place, refuse};
 use crate::formats::{Array, Grid, Shape};
-use crate::parallel::Comm;
-use crate::world::World;
 
 /// Triangles or tetrahedra in memory, with fields on them. See [`Case::from_arrays`].
 #[derive(Clone, Debug, Default)]
@@ -34,7 +32,7 @@ pub enum Data<'a> {
 pub struct Memory {
     /// It is empty, except on rank 0.
     pub grid: Rc<Grid>,
-    names: Vec<String>,
+    pub names: Vec<String>,
 }
 
 impl<'a> Arrays<'a> {
@@ -115,42 +113,5 @@ impl Memory {
         self.names
             .iter()
             .map(move |name| Request::from_memory(name, label(name), self.grid.clone()))
-    }
-}
-
-impl Case {
-    /// [`Case::from_toml`], with the fields of `arrays` among its data. Their cells are its mesh too, unless
-    /// the text has `mesh.file` or `mesh.shape`; `[mesh.sides]` then names the sides.
-    ///
-    /// The arrays are copied from rank 0; other ranks may pass `Arrays::default()`. So the case is for
-    /// this `world` only.
-    pub fn from_arrays(
-        world: &World,
-        name: &str,
-        text: &str,
-        overrides: &[&str],
-        arrays: &Arrays,
-    ) -> Result<Self> {
-        let source = Source::from_text(name, text).with(overrides.iter().copied());
-        Self::from_grid(&world.comm, source, || arrays.grid())
-    }
-
-    /// With the `grid` that rank 0 makes. Collective.
-    pub(crate) fn from_grid(
-        comm: &Comm,
-        source: Source,
-        grid: impl FnOnce() -> Result<Grid>,
-    ) -> Result<Self> {
-        let grid = comm.agree(comm.is_root().then(grid).transpose());
-        let grid = grid.map_err(|error| error.at(format_args!("{}, the arrays", source.label)))?;
-        let names = |grid: &Grid| grid.arrays.iter().map(|array| array.name.clone()).collect();
-        let names = comm.broadcast(grid.as_ref().map(names));
-        let memory = Memory { grid: Rc::new(grid.unwrap_or_default()), names };
-        comm.agree(Self::with_memory(source, Some(memory)))
-    }
-
-    /// Checks all but the arrays of a case that will have fields of these `names` from memory.
-    pub(crate) fn check_ahead(source: Source, names: Vec<String>) -> Result<()> {
-        Self::with_memory(source, Some(Memory { grid: Rc::default(), names })).map(drop)
     }
 }

@@ -4,16 +4,15 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use toml::Value;
 
-use super::Case;
 use super::arrays::Memory;
-use super::schema::{Compiler, MeshTable, POSITIVE, ShapeName};
-use crate::error::{Result, place, refuse};
-use crate::fem::Field;
+use super::compiler::{Compiler, POSITIVE};
+use super::schema::{MeshTable, ShapeName};
+use crate::error::Result;
 use crate::formats::{Grid, Plane};
 use crate::formula::Term;
 use crate::formula::Variable::{X, Y, Z};
 use crate::mesh::geometry::Point;
-use crate::mesh::{Axis, Description, Mesh, Periodicity, Shape};
+use crate::mesh::{Axis, Description, Periodicity, Shape};
 
 /// Far beyond any machine; it keeps the arithmetic on lattices from overflowing.
 const MAX_REFINEMENTS: i64 = 24;
@@ -120,39 +119,6 @@ impl Domain {
             }
             _ => mesh.bounds,
         }
-    }
-}
-
-impl Case {
-    /// Applies `[mesh.sides]`.
-    pub(crate) fn name_sides(&self, mesh: &mut Mesh) -> Result<()> {
-        if self.domain.sides.is_empty() {
-            return Ok(());
-        }
-        let centres = mesh.boundary_centres();
-        let mut choices = vec![None; centres.len()];
-        for (index, (name, condition)) in self.domain.sides.iter().enumerate() {
-            let holds = self.physics.field(&[*condition]).sample(&centres, 0.0);
-            for (choice, _) in choices.iter_mut().zip(holds).filter(|(_, holds)| holds.abs() > 0.0)
-            {
-                choice.get_or_insert(index);
-            }
-            if !choices.contains(&Some(index)) {
-                let [lower, upper] = mesh
-                    .description
-                    .bounds
-                    .map(|corner| place(&corner[..mesh.description.dimension]));
-                refuse!(
-                    "{}: no boundary facet that is still free has its centre there; the mesh lies between {lower} and {upper}",
-                    self.source.locate(&format!("mesh.sides.{name}"))
-                );
-            }
-        }
-        mesh.name_sides(
-            &self.domain.sides.iter().map(|side| &side.0[..]).collect::<Vec<_>>(),
-            &choices,
-        );
-        Ok(())
     }
 }
 

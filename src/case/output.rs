@@ -3,7 +3,8 @@
 use std::time::Duration;
 use toml::Value;
 
-use super::schema::{Cells, Compiler, MeshCopies, NOT_NEGATIVE, OutputTable, POSITIVE, Precision};
+use super::compiler::{Compiler, NOT_NEGATIVE, POSITIVE};
+use super::schema::{Cells, MeshCopies, OutputTable, Precision};
 use crate::error::Result;
 
 const MAX_SNAPSHOTS: f64 = 1e6;

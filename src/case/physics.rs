@@ -2,20 +2,18 @@
 
 use std::rc::Rc;
 
-use super::Case;
 use super::boundary::{Boundary, Condition};
+use super::compiler::Compiler;
 use super::fields::{FormulaField, FormulaFlux};
-use super::schema::{CaseFile, Compiler, Formula, Vector, comma_hint};
+use super::schema::{CaseFile, Formula, Vector};
 use super::spreading::Spreading;
 use super::water::Water;
 use crate::data::Library;
-use crate::enclosure::Span;
-use crate::error::{Error, Result, brief, place, refuse};
-use crate::fem::{Field, Space, component_at};
+use crate::error::Result;
+use crate::fem::Field;
 use crate::formula::Variable::{T, U, X, Y, Z};
 use crate::formula::{Program, Scope, Term, Variable};
-use crate::law::{ConservationLaw, Divergence, Equation, Law, Velocity, range};
-use crate::mesh::Description;
+use crate::law::{ConservationLaw, Divergence};
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
 
@@ -25,7 +23,7 @@ pub struct Physics {
     pub library: Rc<Library>,
     pub(super) velocity: Vec<Term>,
     /// Whether the velocity is a whole vector from a file, which may have a component to spare.
-    is_named: bool,
+    pub(super) is_named: bool,
     pub divergence: Divergence,
     pub(super) flux: Vec<Term>,
     pub(super) rust_law: Option<Rc<dyn ConservationLaw>>,
@@ -250,7 +248,7 @@ impl Physics {
         Program::new(&expressions, &slopes)
     }
 
-    fn flux_of(&self, terms: &[Term]) -> Rc<dyn ConservationLaw> {
+    pub(super) fn flux_of(&self, terms: &[Term]) -> Rc<dyn ConservationLaw> {
         let (f, df) =
             (Program::new(&self.scope.expressions, terms), self.derivatives(terms, &[U; 3]));
         Rc::new(FormulaFlux { dimension: terms.len(), f, df })
@@ -263,122 +261,5 @@ impl Physics {
         }
         &self.velocity
             [..self.velocity.len().min(if self.is_named { dimension } else { usize::MAX })]
-    }
-}
-
-impl Case {
-    /// The law, its terms and the boundary data on a mesh.
-    pub(crate) fn equation(&self, mesh: &Description) -> Result<Equation> {
-        let (physics, dimension) = (&self.physics, mesh.dimension);
-        let key = self.source.locate(if physics.is_velocity() {
-            "equation.velocity"
-        } else {
-            "equation.flux"
-        });
-        let velocity = physics.velocity_in(dimension);
-        let given = velocity.len() + physics.flux.len();
-        let components = match (&physics.rust_law, given) {
-            (None, 0) => refuse!(
-                "{key}: give a flux or a velocity under [equation], as in velocity = [1, 0]"
-            ),
-            (Some(_), 1..) => refuse!("{key}: remove this key, since the law is written in Rust"),
-            (law, _) => law.as_ref().map_or(given, |law| law.dimension()),
-        };
-        if let Some(&first) =
-            velocity.first().filter(|_| components < dimension && physics.is_named)
-        {
-            let index = physics.scope.expressions.data_index(first).expect("a name is of data");
-            physics.library.check(index + dimension - 1)?;
-        }
-        if components != dimension {
-            refuse!(
-                "{key}: the mesh is {dimension}D, so this needs {dimension} components, not {components}{}",
-                comma_hint(components, dimension)
-            );
-        }
-        if let Some(key) = physics.water.key().filter(|_| physics.rust_law.is_some()) {
-            refuse!(
-                "{}: water goes with a velocity, not with a law written in Rust",
-                self.source.locate(&key)
-            );
-        }
-        if let Some(axis) = mesh.axis.filter(|_| !physics.is_velocity())
-            && physics
-                .flux
-                .get(axis.radial())
-                .is_none_or(|&f| physics.scope.expressions.value(f) != Some(0.0))
-        {
-            refuse!(
-                "{key}: about an axis, a flux must be a formula whose radial part is 0, or u would not keep its bounds"
-            );
-        }
-        let field = |term: Term| -> Rc<dyn Field> { Rc::new(physics.field(&[term])) };
-        let law = match &physics.rust_law {
-            Some(law) => Law::Flux(law.clone()),
-            None if physics.is_velocity() => Law::Carried {
-                velocity: Velocity {
-                    beta: Rc::new(physics.field(velocity)),
-                    divergence: physics.divergence,
-                    water: self.water(mesh)?,
-                },
-                g: physics.carried.map(|g| {
-                    physics.flux_of(&[g, physics.zeros[0], physics.zeros[0]][..dimension])
-                }),
-            },
-            None => Law::Flux(physics.flux_of(&physics.flux)),
-        };
-
-        let (conditions, mut sides) = (self.conditions(mesh)?, Vec::new());
-        for (first, condition) in conditions.iter().enumerate() {
-            let side_sets: Vec<_> =
-                (0..conditions.len()).filter(|&set| conditions[set] == *condition).collect();
-            if side_sets[0] == first {
-                sides.push((condition.map(field), side_sets));
-            }
-        }
-        let (x, t) = (
-            [0, 1, 2].map(|axis| Span::still(mesh.bounds.map(|corner| corner[axis]))),
-            Span::still([0.0; 2]),
-        );
-        let data = physics
-            .boundary
-            .data()
-            .chain(physics.water.formulas().filter_map(|own| own.1))
-            .chain([physics.initial])
-            .filter(|_| physics.source.is_some());
-        let ends = data
-            .map(|term| physics.field(&[term]).enclose(x, t, t).span)
-            .flat_map(|span| [span.low, span.high]);
-        let usual_values =
-            ends.filter(|end| end.is_finite()).map(|end| [end; 2]).reduce(range::hull);
-        Ok(Equation {
-            inlets: self.inlets(mesh)?,
-            usual_values: usual_values.unwrap_or_default(),
-            law,
-            sides,
-            spreading: self.spreading(dimension)?,
-            source: physics.source.map(field),
-            end: self.settings.end,
-        })
-    }
-
-    /// Gives the space its capacity. Collective.
-    pub(crate) fn weigh(&self, space: &mut Space) -> Result<()> {
-        let Some(capacity) = self.physics.capacity else { return Ok(()) };
-        let points = space.cell_points();
-        let mut table = vec![0.0; points.len() / 3];
-        self.physics.field(&[capacity]).evaluate(&points, &[0.0], &mut table);
-        space.comm().agree(table.iter().position(|c| !(c.is_finite() && *c > 0.0)).map_or(
-            Ok(()),
-            |index| {
-                let x = place(&component_at(&points, table.len(), index)[..space.dimension]);
-                let message =
-                    format!("it is {} at {x}, t = 0, but must be positive", brief(table[index]));
-                Err(Error::input(message).at(self.source.locate("equation.capacity")))
-            },
-        ))?;
-        space.level_jumps(&mut table);
-        space.weigh(table);
-        Ok(())
     }
 }

@@ -1,10 +1,11 @@
 //! The `[scheme]` and `[time]` tables.
 
-use super::schema::{CaseFile, Compiler, NOT_NEGATIVE, POSITIVE, Rule};
-use super::{Case, Output};
-use crate::error::{Result, refuse};
+use super::Output;
+use super::compiler::{Compiler, NOT_NEGATIVE, POSITIVE, Rule};
+use super::schema::CaseFile;
+use crate::error::Result;
 use crate::fem::max_degree;
-use crate::scheme::{Choices, Circumstances, Parameters, PresetName, State, Stepping};
+use crate::scheme::{Choices, PresetName, State, Stepping};
 
 const TOLERANCE: Rule = (|value| value > 0.0 && value < 1.0, "between 0 and 1");
 const STEP_TOLERANCE: Rule = (|value| (1e-12..=1.0).contains(&value), "from 1e-12 to 1");
@@ -121,30 +122,4 @@ fn check_stepping(file: &CaseFile, is_steady: bool, compiler: &Compiler) -> Resu
         _ => return Ok(()),
     };
     Err(compiler.error(key, format!("this takes implicit steps, but {conflict}")))
-}
-
-impl Case {
-    /// The case's own choices, and for the rest the preset's on a mesh of this dimension.
-    pub(crate) fn parameters(&self, dimension: usize) -> Result<Parameters> {
-        let (&Settings { preset, degree, choices, .. }, physics) = (&self.settings, &self.physics);
-        if degree > max_degree(dimension) {
-            refuse!(
-                "{}: must be from 1 to {} in 3D, not {degree}",
-                self.source.locate("scheme.degree"),
-                max_degree(dimension)
-            );
-        }
-        let circumstances = Circumstances {
-            dimension,
-            degree,
-            is_linear: physics.is_velocity() && physics.carried.is_none(),
-            has_steady_boundary: physics
-                .boundary
-                .data()
-                .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
-            end: (!self.settings.is_steady).then_some(self.settings.end),
-            every: self.settings.output.every,
-        };
-        Ok(Parameters::new(preset.values(), choices, &circumstances))
-    }
 }

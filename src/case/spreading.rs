@@ -1,18 +1,15 @@
 //! `equation.diffusivity` and `equation.dispersivity`.
 
-use std::rc::Rc;
 use toml::Value;
 
-use super::Case;
-use super::schema::{Compiler, EquationTable, Formula, comma_hint};
+use super::compiler::{Compiler, comma_hint};
+use super::schema::{EquationTable, Formula};
 use crate::data::Library;
-use crate::error::{Result, refuse};
-use crate::fem::Field;
+use crate::error::Result;
 use crate::formula::Term;
 use crate::formula::Variable::{T, X, Y, Z};
-use crate::law;
 
-const KEY: &str = "equation.diffusivity";
+pub const KEY: &str = "equation.diffusivity";
 
 #[derive(Clone, Default)]
 pub struct Spreading {
@@ -24,7 +21,7 @@ pub struct Spreading {
     pub dispersivity: Vec<Term>,
     /// Of a tensor from the data: its name, and its mean eigenvalue in the plane, where a 2D mesh takes two of its three rows.
     name: Option<Term>,
-    in_plane: Option<Term>,
+    pub in_plane: Option<Term>,
 }
 
 impl Spreading {
@@ -108,28 +105,4 @@ fn rows_of(rows: &[Value], compiler: &Compiler) -> Result<Vec<Vec<Formula>>> {
     rows.iter()
         .map(|row| row.iter().map(|entry| compiler.as_formula(KEY, entry)).collect())
         .collect()
-}
-
-impl Case {
-    /// On a mesh of this dimension, if anything diffuses.
-    pub(super) fn spreading(&self, d: usize) -> Result<Option<law::Spreading>> {
-        let (physics, own) = (&self.physics, &self.physics.spreading);
-        let (kappa, tensor) = match (own.in_plane, &own.tensor[..]) {
-            (Some(mean), &[xx, xy, _, yx, yy, ..]) if d == 2 => (Some(mean), vec![xx, xy, yx, yy]),
-            _ => (own.kappa, own.tensor.clone()),
-        };
-        if !tensor.is_empty() && tensor.len() != d * d {
-            refuse!(
-                "{}: the mesh is {d}D, so a tensor needs {d} rows of {d}",
-                self.source.locate(KEY)
-            );
-        }
-        let field = |terms: &[Term]| -> Rc<dyn Field> { Rc::new(physics.field(terms)) };
-        let optional = |terms: &[Term]| (!terms.is_empty()).then(|| field(terms));
-        Ok(own.is_any().then(|| law::Spreading {
-            kappa: field(&[kappa.unwrap_or(physics.zeros[0])]),
-            tensor: optional(&tensor),
-            dispersivity: optional(&own.dispersivity),
-        }))
-    }
 }

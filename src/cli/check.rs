@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::CaseArguments;
+use super::case_arguments::CaseArguments;
 use crate::World;
 use crate::data::Entry;
 use crate::error::{Result, brief, place};

@@ -4,7 +4,7 @@ use clap::Args;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::CaseArguments;
+use super::case_arguments::CaseArguments;
 use super::table::Table;
 use crate::case::{Case, MeshSource};
 use crate::error::{Result, brief, refuse};

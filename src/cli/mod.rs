@@ -1,5 +1,6 @@
 //! The command line: one file a command.
 
+mod case_arguments;
 mod check;
 mod converge;
 mod init;
@@ -7,12 +8,10 @@ mod run;
 mod scale;
 mod table;
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser};
+use clap::{CommandFactory, FromArgMatches, Parser};
 use std::io::Write;
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use crate::case::{Case, Source};
 use crate::error::Result;
 use crate::world::{self, World};
 use crate::{launcher, signals};
@@ -39,22 +38,6 @@ enum Command {
     Scale(scale::Arguments),
     /// Print the completion script for a shell
     Completions { shell: clap_complete::Shell },
-}
-
-#[derive(Args)]
-struct CaseArguments {
-    /// A TOML file, or the name of a built-in case
-    case: PathBuf,
-    /// Override a key of the case; VALUE is TOML, or else a bare string
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
-}
-
-impl CaseArguments {
-    /// Rank 0 reads the file, so that all ranks see one text. Collective.
-    fn load(&self, world: &World) -> Result<Case> {
-        Case::new(world.comm.on_root(|| Source::find(&self.case))?.with(&self.set))
-    }
 }
 
 /// The entry point of the `polder` binary.

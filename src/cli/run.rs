@@ -4,9 +4,9 @@ use clap::Args;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::CaseArguments;
+use super::case_arguments::CaseArguments;
 use crate::error::{Result, brief};
-use crate::output::Folder;
+use crate::output::names;
 use crate::run::Console;
 use crate::simulation::bytes_for_humans;
 use crate::summary::Linear;
@@ -106,7 +106,7 @@ fn report(console: &Console, summary: &Summary, folder: &Path, has_picture: bool
     }
     row("memory", bytes_for_humans(summary.peak_memory_bytes as f64));
     if has_picture {
-        row("picture", folder.join(Folder::PICTURE).display().to_string());
+        row("picture", folder.join(names::PICTURE).display().to_string());
     }
     row("results", folder.display().to_string());
     if summary.status == Status::Stopped {

@@ -105,3 +105,29 @@ impl Probe {
         out
     }
 }
+
+impl Library {
+    /// The fields with these numbers at some points, one after the other. Collective, unless their
+    /// frames are in memory.
+    pub fn sample(self: &Rc<Self>, indices: &[usize], x: &[f64], t: &[f64]) -> Vec<f64> {
+        match t {
+            _ if indices.is_empty() => Vec::new(),
+            [t] => self.sample_at(indices, &Points::new(x), *t),
+            _ => {
+                let at =
+                    |point| self.sample(indices, &component_at(x, t.len(), point), &[t[point]]);
+                let rows: Vec<_> = (0..t.len()).map(at).collect();
+                (0..indices.len()).flat_map(|slot| rows.iter().map(move |row| row[slot])).collect()
+            }
+        }
+    }
+
+    /// The same at one time.
+    pub fn sample_at(self: &Rc<Self>, indices: &[usize], points: &Rc<Points>, t: f64) -> Vec<f64> {
+        let mut values = vec![0.0; indices.len() * points.len()];
+        for (slot, &index) in indices.iter().enumerate() {
+            Probe::new(self, index, points).evaluate(t, &mut values[slot * points.len()..]);
+        }
+        values
+    }
+}

@@ -69,9 +69,12 @@ impl Cells {
 
     /// Makes them the section of the mesh's body.
     pub(super) fn revolve(&mut self, element: &Element, mesh: &Description) {
-        let (revolution, girths) = Revolution::new(self, element, mesh);
-        self.measures.iter_mut().zip(girths).for_each(|(measure, girth)| *measure *= girth);
-        self.revolution = Some(revolution);
+        let girths = |cell: usize| [0, 1, 2].map(|v| mesh.girth(self.simplices[cell].corners[v]));
+        let means: Vec<_> =
+            (0..self.len()).map(|cell| girths(cell).iter().sum::<f64>() / 3.0).collect();
+        let tilts = self.table(3, |cell| girths(cell).map(|girth| girth / means[cell]).into_iter());
+        self.measures.iter_mut().zip(means).for_each(|(measure, girth)| *measure *= girth);
+        self.revolution = Some(Revolution::new(element, tilts));
     }
 
     /// A cell's measure; in a body of revolution, that of its ring.

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::cells::Cells;
 use super::numbering::FacetUse;
-use super::{Basis, Element, FineMesh, Quadrature, Space};
+use super::{Basis, Element, FineMesh, Quadrature};
 use crate::mesh::Description;
 use crate::mesh::geometry::{Point, Simplex};
 use crate::parallel::{Comm, Exchange, Link, sharers};
@@ -157,27 +157,5 @@ impl Facets {
             facet.integrals = Rc::new(Integrals::new(&self.basis, points, tilted.collect()));
             (facet.index, facet.measure) = (index, facet.measure * a.midpoint(b));
         }
-    }
-}
-
-impl Space {
-    /// For each facet of each cell, the sum of its two cells' values for it; zero on the boundary.
-    /// `traces` is a trace table to work in. Collective.
-    pub fn sum_across(&self, traces: &mut [f64], values: impl Fn(usize) -> [f64; 4]) -> Vec<f64> {
-        let (facets, width) = (self.dimension + 1, self.element.trace_nodes[0].len());
-        let own = |cell, facet| self.cells.position(cell, facet * width, facets * width);
-        for cell in 0..self.cells.len() {
-            (0..facets)
-                .zip(values(cell))
-                .for_each(|(facet, value)| traces[own(cell, facet)] = value);
-        }
-        self.facets.exchange.start(&[traces]).finish(&mut [traces], |_, far| far);
-        let traces = &*traces;
-        self.cells.table(facets, |cell| {
-            (0..facets).map(move |facet| {
-                let far = self.facets.far_side[self.cells.position(cell, facet, facets)] as usize;
-                if far == own(cell, facet) { 0.0 } else { traces[own(cell, facet)] + traces[far] }
-            })
-        })
     }
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::batch::Batch;
 use super::cells::Cells;
-use super::sizes::Of;
+use super::sizes::{Of, nodes};
 use super::{Element, Sizes, Space};
 use crate::simd::{Fixed, Length, instructions};
 
@@ -40,13 +40,6 @@ pub trait Kernel: Sized {
     }
 }
 
-/// Of any element.
-pub const MOST_NODES: usize = nodes(3, 4);
-
-pub fn max_degree(dimension: usize) -> usize {
-    if dimension == 2 { 6 } else { 4 }
-}
-
 impl Space {
     /// Adds a kernel's contributions from all ranks to nodal fields. The messages travel while
     /// the interior cells are worked on. Collective.
@@ -67,13 +60,6 @@ impl Space {
     /// Runs a kernel on some of this rank's batches.
     pub fn sweep<K: Kernel>(&self, kernel: &mut K, batches: Range<usize>, out: &mut [&mut [f64]]) {
         kernel.sweep(self, batches, out);
-    }
-}
-
-const fn nodes(dimension: usize, degree: usize) -> usize {
-    match dimension {
-        0 => 1,
-        _ => nodes(dimension - 1, degree) * (degree + dimension) / dimension,
     }
 }
 

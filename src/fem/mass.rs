@@ -13,7 +13,7 @@ use arrayvec::ArrayVec;
 use std::f64::consts::PI;
 use std::rc::Rc;
 
-use super::kernel::MOST_NODES;
+use super::MOST_NODES;
 use super::space::lump;
 use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;

@@ -2,6 +2,7 @@
 
 mod basis;
 mod batch;
+mod cell_integrals;
 mod cells;
 mod edges;
 mod element;
@@ -35,7 +36,7 @@ pub use facets::BoundaryFacet;
 pub use field::{Field, Sampled, by_component, component_at};
 pub use fine_mesh::{FineCell, FineMesh};
 pub use graph::Graph;
-pub use kernel::{Kernel, MOST_NODES, max_degree};
+pub use kernel::Kernel;
 pub use least_squares::{Gram, MOST_VECTORS, Products};
 pub use locator::Locator;
 pub use mass::MassSolver;
@@ -44,7 +45,7 @@ pub use pattern::{EntryMeans, Pattern};
 pub use pool::{Pool, Pooled};
 pub use quadrature::Quadrature;
 pub use raster::Grid;
-pub use sizes::{Nodal, NodalVector, Number, Sizes, Slopes, Vector};
+pub use sizes::{MOST_NODES, Nodal, NodalVector, Number, Sizes, Slopes, Vector, max_degree};
 pub use space::Space;
 pub use stiffness::{add_tested, slopes};
 pub use transfer::{Missed, Transfer};

@@ -47,3 +47,18 @@ impl<S: Simd, D: Length, N: Length, G: Length, F: Length, Q: Length> Sizes
     type Traces = F;
     type Points = Q;
 }
+
+/// Of any element.
+pub const MOST_NODES: usize = nodes(3, 4);
+
+pub fn max_degree(dimension: usize) -> usize {
+    if dimension == 2 { 6 } else { 4 }
+}
+
+/// Those of a simplex.
+pub(super) const fn nodes(dimension: usize, degree: usize) -> usize {
+    match dimension {
+        0 => 1,
+        _ => nodes(dimension - 1, degree) * (degree + dimension) / dimension,
+    }
+}

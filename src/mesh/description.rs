@@ -1,11 +1,16 @@
 //! What every rank knows of the whole mesh, before refinement.
 
 use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
 
 use super::axis::Axis;
-use super::geometry::Point;
+use super::geometry::{Point, distance};
 use super::lattice::binomial;
-use crate::error::{Result, refuse, suggestion};
+use super::raw::Periodicity;
+use crate::error::{Result, brief, refuse, suggestion};
+
+/// A point this near the axis, over the mesh's size, is on it. Meshers write ten digits or more.
+const ROUNDING: f64 = 1e-9;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Description {
@@ -90,6 +95,35 @@ impl Description {
     /// How many lattice points there are, at a resolution, inside entities of under `dimension`.
     pub(super) fn points_below(&self, dimension: usize, resolution: u64) -> u64 {
         (0..dimension).map(|e| self.entities[e] * binomial(resolution - 1, e)).sum()
+    }
+
+    /// Makes it the section of a body.
+    pub fn revolve(&mut self, axis: Axis, periodicity: &Periodicity) -> Result<()> {
+        let ([low, high], radial) =
+            (self.bounds.map(|corner| corner[axis.radial()]), ["y", "x"][axis as usize]);
+        if self.dimension != 2 {
+            refuse!("this needs a 2D mesh, or a wedge that is one cell thick, but the mesh is 3D");
+        } else if (-low).min(high) > self.rounding() {
+            refuse!(
+                "the mesh crosses its axis: {radial} runs from {} to {}; mesh only one side of {radial} = 0",
+                brief(low),
+                brief(high)
+            );
+        } else if matches!(periodicity, Periodicity::Axes(axes) if axes.contains(&axis.radial())) {
+            refuse!("a body of revolution cannot be periodic in {radial}, which is its radius");
+        }
+        self.axis = Some(axis);
+        Ok(())
+    }
+
+    /// What a point of the mesh stands for: the length of its circle about the axis, if there is one, and else 1.
+    pub fn girth(&self, x: Point) -> f64 {
+        let Some(axis) = self.axis else { return 1.0 };
+        Some(x[axis.radial()].abs()).filter(|&r| r > self.rounding()).map_or(0.0, |r| TAU * r)
+    }
+
+    fn rounding(&self) -> f64 {
+        ROUNDING * distance(self.bounds[0], self.bounds[1])
     }
 
     pub fn nodes(&self, degree: usize, refinements: u32) -> u64 {

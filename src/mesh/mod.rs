@@ -18,7 +18,6 @@ pub use axis::Axis;
 pub use box_tree::BoxTree;
 pub use description::Description;
 pub use part::{Cell, Part};
-pub use periodic::Periodicity;
-pub use raw::{NONE, RawMesh, Translation};
+pub use raw::{NONE, Periodicity, RawMesh, Translation};
 pub use shapes::Shape;
 pub use topology::Mesh;

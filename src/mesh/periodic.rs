@@ -1,17 +1,9 @@
 //! Joins opposite boundaries: the entities of two matching facets become the same entities.
 
 use super::geometry::{Point, centroid, difference, distance, norm, sweep};
-use super::raw::{RawMesh, Translation};
+use super::raw::{Periodicity, RawMesh, Translation};
 use super::topology::Mesh;
 use crate::error::{Result, place, refuse};
-
-#[derive(Clone, Debug, Default, PartialEq)]
-pub enum Periodicity {
-    #[default]
-    None,
-    Axes(Vec<usize>),
-    FromFile,
-}
 
 /// Points match if they are this close, relative to their cell.
 const TOLERANCE: f64 = 1e-6;

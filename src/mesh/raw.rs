@@ -38,3 +38,11 @@ pub struct RawMesh {
     /// Those that it was read from.
     pub files: Vec<PathBuf>,
 }
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Periodicity {
+    #[default]
+    None,
+    Axes(Vec<usize>),
+    FromFile,
+}

@@ -23,14 +23,6 @@ pub struct Folder {
 }
 
 impl Folder {
-    pub const HISTORY: &str = "history.csv";
-    pub const SIDES: &str = "sides.csv";
-    pub const PROBES: &str = "probes.csv";
-    pub const CURVES: &str = "curves.png";
-    pub const SUMMARY: &str = "summary.json";
-    pub const PICTURE: &str = "solution.png";
-    pub const STATISTICS: &str = "statistics.vtkhdf";
-
     /// Makes the folder and locks it, for a run with these `stems`. Without `overwrite`, it must hold no one else's
     /// files under our names, and no checkpoints unless the run is `restarting`. Collective.
     pub fn claim(
@@ -126,7 +118,7 @@ impl Folder {
 
     /// Removes what a killed job left half written and the summary of an earlier launch, and notes the stems.
     pub fn prepare(&self) -> Result<()> {
-        let is_stale = |name: &String| name.starts_with(TEMPORARY_PREFIX) || name == Self::SUMMARY;
+        let is_stale = |name: &String| name.starts_with(TEMPORARY_PREFIX) || name == names::SUMMARY;
         let stale = names_in(&self.path).into_iter().filter(is_stale);
         stale.into_iter().try_for_each(|name| remove(&self.path.join(name)))?;
         if self.stems.is_empty() {

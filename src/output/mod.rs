@@ -24,9 +24,9 @@ mod tally;
 pub mod vtkhdf;
 
 pub use folder::{Folder, checkpoints_in};
+pub use names::Fork;
 pub use piece::Piece;
 pub use records::{Contents, Lineage, Records};
-pub use rewind::Fork;
 pub use series::Series;
 pub use shared_file::hdf5_version;
 pub use shelf::Shelf;

@@ -1,7 +1,5 @@
 //! The names of polder's files in an output folder.
 
-use super::Folder;
-
 /// What a file is to a run.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -21,6 +19,14 @@ pub enum Kind {
 /// The stem of the snapshots' names. A slice's is its own name.
 pub const SOLUTION: &str = "solution";
 pub const STATISTICS: &str = "statistics";
+
+pub const HISTORY: &str = "history.csv";
+pub const SIDES: &str = "sides.csv";
+pub const PROBES: &str = "probes.csv";
+pub const CURVES: &str = "curves.png";
+pub const SUMMARY: &str = "summary.json";
+pub const PICTURE: &str = "solution.png";
+pub const STATISTICS_FILE: &str = "statistics.vtkhdf";
 
 const LISTINGS: [&str; 2] = [".vtkhdf.series", ".hdf.series"];
 
@@ -46,9 +52,9 @@ pub fn kind(name: &str, stems: &[String]) -> Option<Kind> {
     let has = |stem: &str| stems.iter().any(|own| own == stem);
     let is_series = |stem: &str| stem == SOLUTION || stem != STATISTICS && has(stem);
     match name {
-        Folder::HISTORY | Folder::SIDES | Folder::PROBES => return Some(Kind::Table),
-        Folder::SUMMARY | Folder::PICTURE | Folder::CURVES => return Some(Kind::Outcome),
-        Folder::STATISTICS => return has(STATISTICS).then_some(Kind::Outcome),
+        HISTORY | SIDES | PROBES => return Some(Kind::Table),
+        SUMMARY | PICTURE | CURVES => return Some(Kind::Outcome),
+        STATISTICS_FILE => return has(STATISTICS).then_some(Kind::Outcome),
         _ if name.strip_suffix(LISTINGS[1]) == Some(STATISTICS) => {
             return has(STATISTICS).then_some(Kind::Outcome);
         }
@@ -64,5 +70,25 @@ pub fn kind(name: &str, stems: &[String]) -> Option<Kind> {
         (Ok(index), _) if is_series(stem) && name == frame(stem, index) => Some(Kind::Frame(index)),
         (_, Ok(checksum)) if name == mesh(checksum) => Some(Kind::Mesh),
         _ => None,
+    }
+}
+
+/// How far a run goes along with a folder's history.
+#[derive(Clone, Copy)]
+pub struct Fork {
+    pub step: u64,
+    /// How many frames it had written by then.
+    pub frames: u64,
+}
+
+impl Fork {
+    /// Whether a file is of the history up to it, or serves that.
+    pub fn keeps(self, kind: Kind) -> bool {
+        match kind {
+            Kind::Checkpoint(step) => step <= self.step,
+            Kind::Frame(index) => index < self.frames,
+            Kind::Listing | Kind::Mesh | Kind::Table => true,
+            Kind::Outcome => false,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::names;
 use super::table::{Earlier, Findings, Form, Row, Table, text};
 use super::{Folder, curves};
 use crate::error::Result;
@@ -67,16 +68,16 @@ impl Records {
         of_probes.columns.extend(probes.iter().cloned());
         of_probes.renamed.extend(moved.iter().map(|(probe, name)| (2 + probe, name.clone())));
         let of_probes = match probes.is_empty() {
-            false => Some(start(Folder::PROBES, of_probes)?),
+            false => Some(start(names::PROBES, of_probes)?),
             // Those of an earlier launch must end at the checkpoint too.
-            true if earlier.join(Folder::PROBES).exists() => {
-                start(Folder::PROBES, Form { rows_a_step: 0, ..of_probes }).map(|_| None)?
+            true if earlier.join(names::PROBES).exists() => {
+                start(names::PROBES, Form { rows_a_step: 0, ..of_probes }).map(|_| None)?
             }
             true => None,
         };
         let records = Self {
-            history: start(Folder::HISTORY, form(&HISTORY))?,
-            sides: (!sides.is_empty()).then(|| start(Folder::SIDES, of_sides)).transpose()?,
+            history: start(names::HISTORY, form(&HISTORY))?,
+            sides: (!sides.is_empty()).then(|| start(names::SIDES, of_sides)).transpose()?,
             probes: of_probes,
             labels: sides.iter().map(|side| text(&side.0)).collect(),
             contents,
@@ -135,7 +136,7 @@ impl Lineage {
     /// A file that cannot be read has neither; the restart says why when it comes to it.
     pub fn of(folder: &Folder, state: &State) -> Self {
         let mut lineage = Self::default();
-        let Ok(Some(mut table)) = Earlier::open(&folder.path.join(Folder::HISTORY)) else {
+        let Ok(Some(mut table)) = Earlier::open(&folder.path.join(names::HISTORY)) else {
             return lineage;
         };
         let own = [("time", state.time), ("dt", state.last_step()), ("max", state.now.max)];

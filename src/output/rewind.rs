@@ -4,30 +4,10 @@ use std::cmp::Reverse;
 use std::fs;
 use std::path::Path;
 
-use super::Folder;
 use super::durable::cannot_write;
 use super::names::Kind;
+use super::{Folder, Fork};
 use crate::error::Result;
-
-/// How far a run goes along with a folder's history.
-#[derive(Clone, Copy)]
-pub struct Fork {
-    pub step: u64,
-    /// How many frames it had written by then.
-    pub frames: u64,
-}
-
-impl Fork {
-    /// Whether a file is of the history up to it, or serves that.
-    pub fn keeps(self, kind: Kind) -> bool {
-        match kind {
-            Kind::Checkpoint(step) => step <= self.step,
-            Kind::Frame(index) => index < self.frames,
-            Kind::Listing | Kind::Mesh | Kind::Table => true,
-            Kind::Outcome => false,
-        }
-    }
-}
 
 impl Folder {
     /// Makes the shelf an output folder of the history so far, and leaves here what is up to the `fork`.

@@ -66,7 +66,7 @@ impl Series {
     /// Lists the statistics as one frame, so that ParaView 5.11 can open them.
     pub fn of_statistics(folder: &Folder, time: f64) -> Result<()> {
         let [_, name] = names::listings(names::STATISTICS);
-        Listing::of(vec![Entry { name: Folder::STATISTICS.into(), time }])
+        Listing::of(vec![Entry { name: names::STATISTICS_FILE.into(), time }])
             .write(&folder.path.join(name))
     }
 }

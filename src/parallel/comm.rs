@@ -12,7 +12,7 @@ use std::cell::Cell;
 use std::ops::Range;
 use std::time::Instant;
 
-use super::totals::Reducer;
+use super::reducer::Reducer;
 
 /// What this rank has sent and waited for. PETSc's own messages are not counted.
 #[derive(Clone, Copy, Debug, Default)]

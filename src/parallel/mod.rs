@@ -5,6 +5,7 @@ mod exchange;
 mod failure;
 mod halo;
 mod ownership;
+mod reducer;
 mod rendezvous;
 mod root;
 mod totals;

@@ -1,12 +1,10 @@
 //! Several sums and maxima over all ranks, fused into one reduction.
 
-use mpi::datatype::UserDatatype;
 use mpi::ffi;
 use mpi::traits::*;
-use std::ffi::{c_int, c_void};
-use std::mem::MaybeUninit;
 
 use super::Comm;
+use super::reducer::{Reducer, SLOTS};
 use crate::simd::{greatest, vectorised};
 
 /// `S` sums and `M` maxima. A minimum is the maximum of the negated values.
@@ -142,56 +140,5 @@ impl Comm {
 
     pub fn max<const M: usize>(&self, maxima: [f64; M]) -> [f64; M] {
         Totals { sums: [], maxima }.reduce(self).maxima
-    }
-}
-
-const SLOTS: usize = 8;
-type Record = [[f64; SLOTS]; 2];
-
-/// The MPI datatype and operation of a fused reduction.
-pub(super) struct Reducer {
-    record: UserDatatype,
-    operation: ffi::MPI_Op,
-    buffer: std::cell::RefCell<Vec<Record>>,
-}
-
-impl Reducer {
-    pub(super) fn new() -> Self {
-        let mut operation = MaybeUninit::uninit();
-        // SAFETY: `combine` has the signature of MPI_User_function, and MPI fills the handle.
-        let operation = unsafe {
-            ffi::MPI_Op_create(Some(combine), 1, operation.as_mut_ptr());
-            operation.assume_init()
-        };
-        let record = UserDatatype::contiguous(2 * SLOTS as i32, &f64::equivalent_datatype());
-        Self { record, operation, buffer: Default::default() }
-    }
-}
-
-impl Drop for Reducer {
-    fn drop(&mut self) {
-        // SAFETY: the operation was made in `new` and no reduction is under way.
-        unsafe { ffi::MPI_Op_free(&mut self.operation) };
-    }
-}
-
-unsafe extern "C" fn combine(
-    from: *mut c_void,
-    into: *mut c_void,
-    count: *mut c_int,
-    _: *mut ffi::MPI_Datatype,
-) {
-    // SAFETY: MPI passes `count` records in each buffer; it does not promise their alignment.
-    unsafe {
-        for index in 0..*count as usize {
-            let target = into.cast::<Record>().add(index);
-            let (a, mut b) =
-                (from.cast::<Record>().add(index).read_unaligned(), target.read_unaligned());
-            for slot in 0..SLOTS {
-                b[0][slot] += a[0][slot];
-                b[1][slot] = b[1][slot].max(a[1][slot]);
-            }
-            target.write_unaligned(b);
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ptr::{null, null_mut};
 
-use super::check;
+use super::errors::check;
 use super::sys::{self, PetscInt};
 use crate::error::{Result, refuse};
 use crate::parallel::Comm;

@@ -1,155 +1,24 @@
 //! The only door to PETSc: its lifetime, its options, matrices and solvers.
 
+mod errors;
 mod laplacian;
+mod lifetime;
 mod matrix;
 mod options;
 mod ordering;
 mod routes;
 mod shell;
 mod solver;
+mod sys;
 
 pub use laplacian::{ONE_CYCLE, laplacian_solver};
+pub use lifetime::{Petsc, is_running, version};
 pub use matrix::{Matrix, check_rows};
 pub use options::{Options, is_report};
 pub use ordering::banded_order;
 pub use routes::{Routes, Term};
 pub use shell::Shell;
 pub use solver::{Solver, Start, Task};
-
-use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::ptr::{null, null_mut};
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-use crate::error::{Error, Result};
-
-#[allow(dead_code, non_camel_case_types, non_snake_case, non_upper_case_globals)]
-#[allow(clippy::all)]
-mod sys {
-    use mpi::ffi::MPI_Comm;
-    include!(concat!(env!("OUT_DIR"), "/petsc.rs"));
-
-    // `PetscBool` is an enum before PETSc 3.24, and C's `bool` from then on.
-    pub const TRUE: PetscBool = true as _;
-    pub const FALSE: PetscBool = false as _;
-}
-
-/// PETSc, initialised. MPI must outlive it.
-pub struct Petsc {
-    /// PETSc keeps pointers to its arguments.
-    _arguments: (Vec<CString>, Vec<*mut c_char>),
-    given: Vec<String>,
-    /// Whether it was started without the other processes, and so must end without them.
-    is_alone: bool,
-}
-
-impl Petsc {
-    pub fn initialize(options: &[String]) -> Result<Self> {
-        // PETSc's signal handler would turn a request to checkpoint into a crash.
-        let words = ["polder", "-no_signal_handler"].into_iter();
-        let words = words.chain(options.iter().map(String::as_str)).map(CString::new);
-        let words: Vec<_> = words.collect::<std::result::Result<_, _>>().map_err(Error::input)?;
-        let mut pointers: Vec<_> = words.iter().map(|word| word.as_ptr().cast_mut()).collect();
-        pointers.push(null_mut());
-        // SAFETY: `pointers` is a null-terminated argv whose strings live as long as PETSc does.
-        unsafe {
-            check(sys::PetscPushErrorHandler(Some(remember_error), null_mut()))?;
-            let count = words.len() as c_int;
-            check(sys::PetscInitializeNoPointers(count, pointers.as_mut_ptr(), null(), null()))
-                .map_err(Error::input)?;
-        }
-        options::remember_the_users();
-        Ok(Self { _arguments: (words, pointers), given: options.to_vec(), is_alone: false })
-    }
-
-    /// Starts PETSc for this process alone, unless it runs already. Solvers may then be on any
-    /// communicator, and no other process has to take part.
-    pub fn initialize_alone() -> Result<Option<Self>> {
-        if is_running() {
-            return Ok(None);
-        }
-        // SAFETY: PETSc asks for this variable to be set, if at all, before it starts.
-        unsafe { sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_SELF };
-        let mut petsc = Self::initialize(&[])?;
-        petsc.is_alone = true;
-        // Whoever comes later, as petsc4py may, takes this for all ranks.
-        // SAFETY: PETSc has no object on it yet.
-        unsafe { sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_WORLD };
-        Ok(Some(petsc))
-    }
-
-    /// The user's options that nothing has read: misspelt, most likely.
-    pub fn unused_options(&self) -> Vec<String> {
-        let names = options::unread().into_iter().map(|(name, _)| format!("-{name}"));
-        names.filter(|name| self.given.contains(name)).collect()
-    }
-}
-
-impl Drop for Petsc {
-    fn drop(&mut self) {
-        if ABANDONED.load(Relaxed) {
-            return;
-        }
-        // SAFETY: PETSc was initialised, and whatever has its objects keeps this alive.
-        unsafe {
-            if self.is_alone {
-                sys::PETSC_COMM_WORLD = mpi::ffi::RSMPI_COMM_SELF;
-            }
-            sys::PetscFinalize();
-        }
-    }
-}
-
-pub fn is_running() -> bool {
-    let mut is_running = sys::FALSE;
-    // SAFETY: the call only writes the flag, and needs no initialisation.
-    unsafe { sys::PetscInitialized(&mut is_running) };
-    is_running == sys::TRUE
-}
-
-static ABANDONED: AtomicBool = AtomicBool::new(false);
-
-/// A set-up that fails leaks objects, and finalising PETSc then makes MPI abort. Collective.
-fn abandon() {
-    ABANDONED.store(true, Relaxed);
-}
-
-/// The version of the PETSc library that is loaded.
-pub fn version() -> String {
-    let [mut major, mut minor, mut patch] = [0; 3];
-    // SAFETY: the call only writes the three integers, and needs no initialisation.
-    unsafe { sys::PetscGetVersionNumber(&mut major, &mut minor, &mut patch, null_mut()) };
-    format!("{major}.{minor}.{patch}")
-}
-
-static LAST_ERROR: Mutex<Option<String>> = Mutex::new(None);
-
-/// Keeps the cause for [`check`], in place of a traceback from every rank.
-unsafe extern "C" fn remember_error(
-    _: mpi::ffi::MPI_Comm,
-    _: c_int,
-    _: *const c_char,
-    _: *const c_char,
-    code: sys::PetscErrorCode,
-    kind: sys::PetscErrorType,
-    message: *const c_char,
-    _: *mut c_void,
-) -> sys::PetscErrorCode {
-    if kind == sys::PETSC_ERROR_INITIAL && !message.is_null() {
-        // SAFETY: PETSc passes a C string.
-        let message = unsafe { CStr::from_ptr(message) }.to_string_lossy();
-        *LAST_ERROR.lock().unwrap() = Some(message.trim().to_owned());
-    }
-    code
-}
-
-fn check(code: sys::PetscErrorCode) -> Result<()> {
-    if code == 0 {
-        return Ok(());
-    }
-    let cause = LAST_ERROR.lock().unwrap().take();
-    Err(Error::failure(format!("PETSc: {}", cause.unwrap_or_else(|| format!("error {code}")))))
-}
 
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,8 @@ use std::ffi::{CStr, CString};
 use std::ptr::{null, null_mut};
 use std::sync::Mutex;
 
-use super::{check, sys};
+use super::errors::check;
+use super::sys;
 use crate::error::{Error, Result};
 
 /// An option's name, without its dash, and its value unless it is a bare flag.

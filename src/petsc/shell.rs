@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::ptr::{null, null_mut};
 
-use super::check;
+use super::errors::check;
 use super::sys::{self, PetscInt};
 use crate::error::Result;
 use crate::parallel::Halo;

@@ -4,8 +4,10 @@ use std::ffi::CStr;
 use std::ptr::{null, null_mut};
 use std::rc::Rc;
 
+use super::errors::check;
+use super::lifetime::abandon;
 use super::sys::{self, PetscInt};
-use super::{Matrix, Options, Routes, Shell, abandon, check};
+use super::{Matrix, Options, Routes, Shell};
 use crate::error::{Error, Result};
 use crate::parallel::Comm;
 

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use std::ffi::CStr;
+
 use super::*;
 use crate::fem::Space;
 use crate::parallel::Comm;

@@ -134,7 +134,7 @@ impl Launch {
         self.observers
             .iter_mut()
             .try_for_each(|observer| observer.finish(simulation, &self.agenda))?;
-        let (mut summary, path) = (simulation.summary(), self.folder.path.join(Folder::SUMMARY));
+        let (mut summary, path) = (simulation.summary(), self.folder.path.join(names::SUMMARY));
         if let Ending::Stopped(reason) = ending {
             summary.stop_reason = Some(reason);
         }

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::observer::{Agenda, Observer};
 use crate::error::Result;
+use crate::output::names;
 use crate::output::{Folder, picture};
 use crate::simulation::Simulation;
 
@@ -21,7 +22,7 @@ impl Observer for Picture {
             return Ok(());
         }
         let (path, bounds) =
-            (self.folder.path.join(Folder::PICTURE), case.domain.bounds(&space.mesh));
+            (self.folder.path.join(names::PICTURE), case.domain.bounds(&space.mesh));
         picture::write(&path, &case.source.name, bounds, space, state)
     }
 }

@@ -8,6 +8,7 @@ use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Fingerprint, Frames, Header, Unusable};
+use crate::output::names;
 use crate::output::{Folder, checkpoints_in, summary};
 use crate::parallel::Comm;
 use crate::scheme::State;
@@ -126,7 +127,7 @@ pub fn finished_summary(
     });
     let is_final =
         |summary: &Summary| summary.status == Status::Finished && summary.steps == state.step;
-    comm.on_root(|| Ok(summary::read(&folder.path.join(Folder::SUMMARY)).ok().filter(is_final)))
+    comm.on_root(|| Ok(summary::read(&folder.path.join(names::SUMMARY)).ok().filter(is_final)))
 }
 
 fn newest_sound(

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::Console;
 use super::observer::{Agenda, Observer};
 use crate::error::{Result, brief};
+use crate::output::names;
 use crate::output::{Folder, Series, Tally};
 use crate::simulation::Simulation;
 
@@ -38,7 +39,7 @@ impl Statistics {
                     brief(end)
                 ));
             }
-            let path = folder.path.join(Folder::STATISTICS);
+            let path = folder.path.join(names::STATISTICS_FILE);
             simulation.space.comm().on_root(|| {
                 path.exists().then(|| folder.shelf.take(&path)).transpose().map(drop)
             })?;
@@ -78,7 +79,13 @@ impl Observer for Statistics {
             true => scheme.derived_velocity(state.time)?,
             false => None,
         };
-        tally.write(&self.folder.path.join(Folder::STATISTICS), space, state, velocity, storage)?;
+        tally.write(
+            &self.folder.path.join(names::STATISTICS_FILE),
+            space,
+            state,
+            velocity,
+            storage,
+        )?;
         space.comm().on_root(|| Series::of_statistics(&self.folder, state.time))
     }
 }

@@ -8,6 +8,7 @@ use super::restart::Resumed;
 use crate::case::Case;
 use crate::error::{Result, place};
 use crate::mesh::Description;
+use crate::output::names;
 use crate::output::{Contents, Folder, Records};
 use crate::simulation::{Probes, Simulation};
 
@@ -101,7 +102,7 @@ fn moved_probes(
         let column = format!("{name} until step {step}");
         let warning = format!(
             "the probe `{name}` {change}; its earlier values are now the column `{column}` of {}",
-            Folder::PROBES
+            names::PROBES
         );
         Some(((index, column), warning))
     };
@@ -127,7 +128,7 @@ impl Observer for Tables {
         _: &Agenda,
     ) -> Result<()> {
         let draw = |records: &Records| {
-            records.draw(&self.folder.path.join(Folder::CURVES), &case.source.name)
+            records.draw(&self.folder.path.join(names::CURVES), &case.source.name)
         };
         let records = self.records.as_ref().filter(|_| case.settings.output.picture);
         space.comm().agree(records.map_or(Ok(()), draw))

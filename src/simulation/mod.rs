@@ -24,7 +24,6 @@ use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
 use crate::formats::{Array, Grid};
 use crate::scheme::{GoOn, Scheme, State};
-use crate::summary::Summary;
 use crate::world::World;
 
 /// A run that its caller drives, step by step. It takes the same steps as [`run`](crate::run), but writes
@@ -244,12 +243,6 @@ impl Simulation {
         self.vigil.follow(scheme.parameters());
         (self.case, self.has_new_data) = (changed, true);
         Ok(())
-    }
-
-    /// The run so far, as `summary.json` would have it.
-    pub fn summary(&mut self) -> Summary {
-        self.vigil.check_doubts(&self.space);
-        summarise::summary(self)
     }
 
     /// What the user should be warned of, since the last call. All ranks have the same.

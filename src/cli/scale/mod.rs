@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 use super::table::Table;
 use crate::case::{Case, MeshSource, Source};
 use crate::error::{Error, Result, refuse};
-use crate::output::Folder;
+use crate::output::names;
 use crate::run::say;
 use report::{HEADER, write};
 
@@ -67,7 +67,7 @@ pub fn scale(arguments: &Arguments) -> Result<()> {
 
     let read = |path: &PathBuf| {
         crate::output::summary::read(&if path.is_dir() {
-            path.join(Folder::SUMMARY)
+            path.join(names::SUMMARY)
         } else {
             path.clone()
         })
@@ -178,7 +178,7 @@ impl Job {
                 status.code() == Some(2),
             ));
         }
-        let used = crate::output::summary::read(&self.folder.join(Folder::SUMMARY))?.ranks;
+        let used = crate::output::summary::read(&self.folder.join(names::SUMMARY))?.ranks;
         if used != self.ranks as usize {
             refuse!(
                 "the launcher `{launcher}` started {used} ranks, not {}; check --launcher",

@@ -1,7 +1,7 @@
 //! VTK's legacy format, as text or binary, in versions up to 5.1.
 
+use super::cells::{POLY_DATA, add_cells, runs};
 use super::words::Words;
-use super::{POLY_DATA, add_cells, runs};
 use crate::error::{Error, Result, refuse};
 use crate::formats::Place;
 use crate::formats::grid::{Array, Grid};

@@ -1,7 +1,7 @@
 //! One piece of a VTK XML data set.
 
+use super::cells::{POLY_DATA, add_cells, counts_of, image, runs};
 use super::encoding::Encoding;
-use super::{POLY_DATA, add_cells, counts_of, image, runs};
 use crate::error::{Error, Result, refuse};
 use crate::formats::Place;
 use crate::formats::grid::{Grid, Heading};

@@ -1,6 +1,6 @@
 //! VTKHDF: unstructured grids, polygons and images; in parts, in blocks and in time. polder's snapshots are of this format.
 
-use super::{POLY_DATA, add_cells, image, runs};
+use super::cells::{POLY_DATA, add_cells, image, runs};
 use crate::error::{Error, Result, refuse};
 use crate::formats::grid::{Doubles, Grid, Heading};
 use crate::formats::numbers::{indices, points, whole};

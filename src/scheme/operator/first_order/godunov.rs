@@ -6,7 +6,7 @@
 //!
 //! That also caps the residual viscosity.
 
-use super::{SECANT_RESOLUTION, Viscosity};
+use super::sweep::{SECANT_RESOLUTION, Viscosity};
 use crate::fem::{Batch, Element, Kernel, Nodal, Number, Sizes, Space, Vector, component_at};
 use crate::law::{Knots, Nonlinear, Waves};
 use crate::mesh::geometry::{self, Point};

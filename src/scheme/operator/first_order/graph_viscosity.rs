@@ -3,7 +3,7 @@
 //!
 //! In a fine cell c_ij = m_(i,K) ∇φ_j is the same for every i, so it is written c_j.
 
-use super::{SECANT_RESOLUTION, Viscosity};
+use super::sweep::{SECANT_RESOLUTION, Viscosity};
 use crate::fem::{Batch, Element, Kernel, Number, Sizes, Vector};
 use crate::law::{Knots, Nonlinear, Waves};
 use crate::simd::{Array, MAX_LANES, dot};

@@ -9,6 +9,7 @@ mod low_order_step;
 mod prediction;
 mod review;
 mod sensor;
+mod solving;
 mod spectrum;
 mod stabilisation;
 mod stability;
@@ -16,9 +17,9 @@ mod stage_rates;
 mod step_length;
 
 pub use sensor::{Sensing, TimeDerivative};
+pub use solving::Solving;
 pub use stabilisation::{PenaltyForm, Stabilising};
 pub use stability::Budget;
-pub use stage_rates::Solving;
 
 use super::finer::Finer;
 use super::span::Span;

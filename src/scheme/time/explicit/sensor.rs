@@ -2,7 +2,8 @@
 //! a step.
 
 use super::attempt::Attempt;
-use super::stage_rates::cold_tolerance;
+use super::solving::cold_tolerance;
+use super::stability::Limits;
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::scheme::operator::{Projection, Residual, Scale, Stabilisers, WaveTerms};
@@ -37,15 +38,6 @@ impl TimeDerivative {
     pub fn earlier_states(self) -> usize {
         if self == Self::BackwardDifference { 2 } else { 0 }
     }
-}
-
-/// Two sizes of the sensor times a step.
-#[derive(Clone, Copy)]
-pub struct Limits {
-    /// Below this the sensor fades with its square. The step is the one that the waves allow.
-    pub faint: f64,
-    /// Its most. That cuts only the fastest shocks' viscosity.
-    pub most: f64,
 }
 
 pub struct Sensor {

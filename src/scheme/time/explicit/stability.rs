@@ -5,8 +5,6 @@
 //! degree. So these two share what a Runge-Kutta step can damp, and are cut where they would
 //! exceed it. `scripts/stability` checks the result.
 
-use super::sensor::Limits;
-
 /// SSP-RK(5,4) is stable for real τλ from minus this to zero.
 const DAMPING: f64 = 5.33;
 
@@ -47,6 +45,15 @@ pub enum Budget {
         /// See [`Limits::faint`].
         faint: f64,
     },
+}
+
+/// Two sizes of the sensor times a step.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// Below this the sensor fades with its square. The step is the one that the waves allow.
+    pub faint: f64,
+    /// Its most. That cuts only the fastest shocks' viscosity.
+    pub most: f64,
 }
 
 #[derive(Clone, Copy)]

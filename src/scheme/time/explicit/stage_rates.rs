@@ -1,6 +1,7 @@
 //! The high-order rate of each stage in turn: its guess, its mass solve, and its weight in the ledger.
 
 use super::attempt::Attempt;
+use super::solving::{Solving, cold_tolerance};
 use super::stabilisation::Viscosities;
 use crate::error::Result;
 use crate::fem::Pooled;
@@ -16,22 +17,9 @@ use crate::simd::combine;
 /// over a long calm, a trace of them would add up.
 const SIMILAR_LENGTHS: std::ops::RangeInclusive<f64> = 0.5..=2.0;
 
-/// The tolerance of a mass solve without a good guess. With the usual one there, the error of `smooth`
-/// is 6% larger.
-pub fn cold_tolerance(tolerance: f64) -> f64 {
-    tolerance.powi(2).min(1e-6)
-}
-
 /// Gauss's points in a step. The stages' weights for them add up to Gauss's, so the data bring in their integral.
 const GAUSS: [f64; 4] =
     [0.06943184420297371, 0.33000947820757187, 0.6699905217924281, 0.9305681557970262];
-
-#[derive(Clone, Copy)]
-pub struct Solving {
-    pub mass_tolerance: f64,
-    /// Whether boundary data are what each stage would make of them, and not simply those at its time.
-    pub matches_boundary_data: bool,
-}
 
 pub struct StageRates {
     pub tableau: &'static Tableau,

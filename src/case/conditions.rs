@@ -1,0 +1,119 @@
+//! A case's sides on a mesh: their names, and the condition on each.
+
+use super::Case;
+use super::boundary::{Boundary, Condition};
+use crate::error::place;
+use crate::error::{Result, refuse};
+use crate::fem::Field;
+use crate::mesh::Description;
+use crate::mesh::Mesh;
+
+impl Case {
+    /// Applies `[mesh.sides]`.
+    pub(crate) fn name_sides(&self, mesh: &mut Mesh) -> Result<()> {
+        if self.domain.sides.is_empty() {
+            return Ok(());
+        }
+        let centres = mesh.boundary_centres();
+        let mut choices = vec![None; centres.len()];
+        for (index, (name, condition)) in self.domain.sides.iter().enumerate() {
+            let holds = self.physics.field(&[*condition]).sample(&centres, 0.0);
+            for (choice, _) in choices.iter_mut().zip(holds).filter(|(_, holds)| holds.abs() > 0.0)
+            {
+                choice.get_or_insert(index);
+            }
+            if !choices.contains(&Some(index)) {
+                let [lower, upper] = mesh
+                    .description
+                    .bounds
+                    .map(|corner| place(&corner[..mesh.description.dimension]));
+                refuse!(
+                    "{}: no boundary facet that is still free has its centre there; the mesh lies between {lower} and {upper}",
+                    self.source.locate(&format!("mesh.sides.{name}"))
+                );
+            }
+        }
+        mesh.name_sides(
+            &self.domain.sides.iter().map(|side| &side.0[..]).collect::<Vec<_>>(),
+            &choices,
+        );
+        Ok(())
+    }
+
+    /// The condition on each of the mesh's side sets.
+    pub(super) fn conditions(&self, mesh: &Description) -> Result<Vec<Condition>> {
+        let Boundary { inflow, sides } = &self.physics.boundary;
+        let mut chosen: Vec<Option<&(String, Condition)>> = vec![None; mesh.side_sets.len()];
+        for entry @ (key, condition) in sides {
+            let locate = || self.source.locate(&format!("boundary.sides.{key}"));
+            for set in mesh.sets_of(&mesh.sides_called(key).map_err(|error| error.at(locate()))?) {
+                if let Some((other, _)) =
+                    chosen[set].replace(entry).filter(|other| other.1 != *condition)
+                {
+                    refuse!(
+                        "{}: this side overlaps side `{other}`, which has other data; keep one of them, and let boundary.inflow cover the rest",
+                        locate()
+                    );
+                }
+            }
+        }
+        Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
+    }
+
+    /// Whether `[boundary.sides]` has a side that `[mesh.sides]` has not made, by its name or its number.
+    pub(crate) fn names_a_side_of_its_file(&self) -> bool {
+        let own = &self.domain.sides;
+        let is_own = |key: &String| {
+            own.iter().any(|side| side.0.to_lowercase() == key.to_lowercase())
+                || key.parse().is_ok_and(|number: usize| (1..=own.len()).contains(&number))
+        };
+        !self.physics.boundary.sides.iter().all(|side| is_own(&side.0))
+    }
+
+    /// The first key with plain data for side sets of which none is `entered`.
+    pub(crate) fn idle_data(&self, mesh: &Description, entered: &[bool]) -> Option<String> {
+        let Boundary { inflow, sides } = &self.physics.boundary;
+        let sets = |key: &String| mesh.sets_of(&mesh.sides_called(key).unwrap_or_default());
+        let mut entries: Vec<_> = sides
+            .iter()
+            .map(|(key, own)| (format!("boundary.sides.{key}"), own, sets(key)))
+            .collect();
+        // Beside other data, those of the rest are commonly given for form's sake.
+        if self.file.boundary.inflow.is_some()
+            && self.physics.boundary.all().filter(|own| own.formula().is_some()).count() == 1
+        {
+            entries.push(("boundary.inflow".into(), inflow, (0..entered.len()).collect()));
+        }
+        let is_idle = |(_, condition, sets): &(String, &Condition, Vec<usize>)| {
+            matches!(condition, Condition::Inflow(_)) && sets.iter().all(|&set| !entered[set])
+        };
+        entries.into_iter().find(is_idle).map(|entry| self.source.locate(&entry.0))
+    }
+
+    /// The side sets that `[boundary.sides]` lets data in through.
+    pub(super) fn inlets(&self, mesh: &Description) -> Result<Vec<usize>> {
+        let sides = self.physics.boundary.sides.iter();
+        let inlets =
+            sides.filter(|(_, condition)| condition.data().is_some() && !condition.is_wall());
+        let sets = inlets.map(|(key, _)| Ok(mesh.sets_of(&mesh.sides_called(key)?)));
+        Ok(sets.collect::<Result<Vec<_>>>()?.concat())
+    }
+
+    /// The sides that have a name or that the case mentions, each with its side sets.
+    pub(super) fn named_sides(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
+        let keys = self.physics.boundary.sides.iter();
+        let mentioned: Vec<i64> =
+            keys.flat_map(|(key, _)| mesh.sides_called(key).unwrap_or_default()).collect();
+        let mut named: Vec<(String, Vec<i64>)> = Vec::new();
+        for side in
+            mesh.sides.iter().filter(|side| side.name.is_some() || mentioned.contains(&side.number))
+        {
+            let name = side.name.clone().unwrap_or(side.number.to_string());
+            match named.iter_mut().find(|known| known.0 == name) {
+                Some(known) => known.1.push(side.number),
+                None => named.push((name, vec![side.number])),
+            }
+        }
+        named.into_iter().map(|(name, numbers)| (name, mesh.sets_of(&numbers))).collect()
+    }
+}

@@ -1,0 +1,291 @@
+//! All the fields that a case names.
+
+use std::cell::{OnceCell, RefCell};
+use std::rc::Rc;
+
+use super::catalogue::Catalogue;
+use super::components::SUFFIXES;
+use super::dealer::Dealer;
+use super::part::Dealt;
+use super::{Entry, Request, entry, whole};
+use crate::enclosure::Span;
+use crate::error::{Error, Result, place, refuse, suggestion};
+use crate::fem::Space;
+use crate::formats::{Array, Frame, Grid};
+use crate::mesh::geometry::Point;
+use crate::parallel::Comm;
+
+#[derive(Default)]
+pub struct Library {
+    pub entries: Vec<Entry>,
+    dealer: OnceCell<Dealer>,
+    /// What has made this rank's values NaN.
+    failure: RefCell<Option<Error>>,
+}
+
+impl Library {
+    /// The fields as the case names them, before any file is opened.
+    pub fn new(requests: Vec<Request>) -> Self {
+        Self { entries: requests.into_iter().map(Entry::new).collect(), ..Self::default() }
+    }
+
+    /// The same with its files opened, and all frames up to `end` checked. Collective.
+    pub fn opened(&self, comm: &Comm, end: f64) -> Result<Self> {
+        let open = |entry: &Entry| Entry::open(comm, entry.request.clone(), end);
+        Ok(Self {
+            entries: self.entries.iter().map(open).collect::<Result<_>>()?,
+            ..Self::default()
+        })
+    }
+
+    /// An opened library, with other values on the grid of one entry. Rank 0 makes their `array`. Collective.
+    pub fn with_array(
+        &self,
+        comm: &Comm,
+        entry: usize,
+        array: impl FnOnce(&Grid) -> Result<Array>,
+    ) -> Result<Self> {
+        let Entry { request: old, frames, .. } = &self.entries[entry];
+        let fill = |frame: &Frame| {
+            let grid = frame.read()?;
+            Ok(Grid { arrays: vec![array(&grid)?], ..grid })
+        };
+        let grid = comm.agree(frames.first().map(fill).transpose())?.unwrap_or_default();
+        let mut request = Request::from_memory(&old.name, old.label.clone(), Rc::new(grid));
+        (request.scale, request.plane, request.axis) = (old.scale, old.plane, old.axis);
+        let mut entries = self.entries.clone();
+        entries[entry] = Entry::open(comm, request, 0.0)?;
+        Ok(Self { entries, ..Self::default() })
+    }
+
+    /// The entry with this name.
+    pub fn find(&self, name: &str) -> Result<usize> {
+        let names = self.entries.iter().map(|entry| &entry.request.name[..]);
+        match names.clone().position(|known| known == name) {
+            Some(entry) => Ok(entry),
+            None => refuse!("the case's data have no `{name}`{}", suggestion(name, names)),
+        }
+    }
+
+    /// The entry that the name with this number belongs to.
+    pub fn entry_of(index: usize) -> usize {
+        index / SUFFIXES.len()
+    }
+
+    /// The number of the same component of another entry. A scalar is its own first component.
+    pub fn relabelled(index: usize, entry: usize) -> usize {
+        entry * SUFFIXES.len() + (index % SUFFIXES.len()).max(1)
+    }
+
+    /// All names, each with whether it is steady.
+    pub fn names(&self) -> Vec<(String, bool)> {
+        let of = |entry: &Entry| {
+            let is_steady =
+                entry.catalogue.as_ref().is_none_or(|catalogue| catalogue.timeline.is_steady());
+            SUFFIXES.map(|suffix| (format!("{}{suffix}", entry.request.name), is_steady))
+        };
+        self.entries.iter().flat_map(of).collect()
+    }
+
+    /// The names of a vector's components.
+    pub fn components_of(&self, name: &str) -> Result<Vec<String>> {
+        let Some(entry) = self.entries.iter().find(|entry| entry.request.name == name) else {
+            let help = suggestion(name, self.entries.iter().map(|entry| &entry.request.name[..]));
+            refuse!(
+                "give a list in square brackets, or a name from [data], which has no `{name}`{help}"
+            );
+        };
+        let components = entry.catalogue.as_ref().map(|own| own.components);
+        if let Some(own) = components.filter(|own| own.is_tensor()) {
+            refuse!("`{name}` is a tensor, with {} components, and no vector", own.count);
+        }
+        let count = components.map_or(3, |own| own.count.min(3));
+        Ok(SUFFIXES[1..=count].iter().map(|suffix| format!("{name}{suffix}")).collect())
+    }
+
+    /// The number of rows of the entry with this name, if it is a tensor.
+    pub fn rows_of(&self, name: &str) -> Option<usize> {
+        let own = self
+            .entries
+            .iter()
+            .find(|entry| entry.request.name == name)?
+            .catalogue
+            .as_ref()?
+            .components;
+        own.is_tensor().then_some(if own.count == 4 { 2 } else { 3 })
+    }
+
+    /// Fails if a name asks for a component that its array lacks, or for a vector as one number.
+    pub fn check(&self, index: usize) -> Result<()> {
+        let Entry {
+            request: Request { name, label, path, .. }, catalogue: Some(catalogue), ..
+        } = &self.entries[Self::entry_of(index)]
+        else {
+            return Ok(());
+        };
+        let (array, own, file) = (&catalogue.array, catalogue.components, path.display());
+        let (count, first) = (own.count, if own.is_tensor() { "xx" } else { "x" });
+        match index % SUFFIXES.len() {
+            suffix if own.place(suffix).is_some() => Ok(()),
+            0 => refuse!(
+                "{label}: `{array}` in {file} has {count} components; in a formula, write `{name}.{first}`"
+            ),
+            suffix @ 4.. if !own.is_tensor() => {
+                refuse!(
+                    "{label}: `{array}` in {file} is no tensor, so there is no `{name}{}`",
+                    SUFFIXES[suffix]
+                )
+            }
+            suffix => refuse!(
+                "{label}: `{array}` in {file} has too few components for `{name}{}`: {count}",
+                SUFFIXES[suffix]
+            ),
+        }
+    }
+
+    /// The place among its array's components of the name with this number.
+    pub(super) fn component(&self, index: usize) -> usize {
+        self.catalogue(Self::entry_of(index))
+            .components
+            .place(index % SUFFIXES.len())
+            .expect("it was checked")
+    }
+
+    /// What the user should know of how the files were read, once the first frames have been dealt. Collective.
+    pub fn notes(&self, comm: &Comm) -> Vec<String> {
+        let labelled = |entry: &Entry| {
+            let notes = entry
+                .catalogue
+                .iter()
+                .flat_map(|own| own.notes.clone())
+                .chain(entry.notes.borrow().clone());
+            notes.map(|note| format!("{}: {note}", entry.request.label)).collect::<Vec<_>>()
+        };
+        match self.entries.is_empty() {
+            true => Vec::new(),
+            false => comm.broadcast(
+                comm.is_root().then(|| self.entries.iter().flat_map(labelled).collect()),
+            ),
+        }
+    }
+
+    /// Says where this rank's cells are, and deals out the first frames. Collective.
+    pub fn bind(&self, space: &Space) -> Result<()> {
+        if !self.entries.is_empty() {
+            let is_on_cells = |entry| self.catalogue(entry).is_on_cells;
+            self.dealer
+                .get_or_init(|| Dealer::new(space, (0..self.entries.len()).any(is_on_cells)));
+        }
+        self.prepare(0.0);
+        self.agree(space.comm())
+    }
+
+    /// Fails if a frame that was read during the run has given no values. A formula can hide their NaN, as in
+    /// `if(U > 0, 1, 0)`. Collective.
+    pub fn check_series(&self, comm: &Comm) -> Result<()> {
+        let is_steady = |entry| self.catalogue(entry).timeline.is_steady();
+        if (0..self.entries.len()).all(is_steady) { Ok(()) } else { self.agree(comm) }
+    }
+
+    fn agree(&self, comm: &Comm) -> Result<()> {
+        comm.agree(self.failure.borrow().clone().map_or(Ok(()), Err))
+    }
+
+    /// Makes sure that any rank can have values at this time by itself. Collective.
+    pub fn prepare(&self, t: f64) {
+        (0..self.entries.len()).for_each(|entry| drop(self.frames_at(entry, t)));
+    }
+
+    /// The true cause of an error, if values from a file have failed on any rank. Collective.
+    pub fn explain(&self, comm: &Comm, error: Error) -> Error {
+        match comm.agree(Err::<(), _>(error)) {
+            Err(error) if self.entries.is_empty() => error,
+            outcome => self.agree(comm).and(outcome).unwrap_err(),
+        }
+    }
+
+    pub fn span(&self, index: usize, t: Span) -> Span {
+        let Catalogue { range: [low, high], timeline, .. } = self.catalogue(Self::entry_of(index));
+        Span {
+            low: *low,
+            high: *high,
+            change: (high - low) * (t.change / timeline.least_spacing()).min(1.0),
+        }
+    }
+
+    pub fn frames_around(&self, index: usize, t: f64) -> [Option<f64>; 2] {
+        self.catalogue(Self::entry_of(index)).timeline.around(t)
+    }
+
+    fn catalogue(&self, entry: usize) -> &Catalogue {
+        self.entries[entry].catalogue.as_ref().expect(entry::OPENED)
+    }
+
+    /// The frames that make up a time, with their weights. It is collective if one has to be read.
+    pub(super) fn frames_at(&self, index: usize, t: f64) -> [Option<(usize, Rc<Dealt>, f64)>; 2] {
+        let (entry @ Entry { request, resident, .. }, catalogue) =
+            (&self.entries[index], self.catalogue(index));
+        let wanted =
+            catalogue.timeline.weights(t).map(|frame| Some(frame).filter(|frame| frame.1 > 0.0));
+        let resident = &mut *resident.borrow_mut();
+        wanted.map(|frame| {
+            let (frame, weight) = frame?;
+            if !resident.iter().any(|known| known.0 == frame) {
+                // At a frame's own time, its neighbour may stay.
+                if resident.len() == 2 {
+                    resident.remove(usize::from(
+                        wanted.iter().flatten().any(|other| other.0 == resident[0].0),
+                    ));
+                }
+                let like = resident.first().map(|known| &*known.1);
+                match entry.deal(self.dealer.get()?, frame, like) {
+                    Ok(dealt) => resident.push((frame, Rc::new(dealt))),
+                    Err(error) => self.fail(error.at(&request.label)),
+                }
+            }
+            resident
+                .iter()
+                .find(|known| known.0 == frame)
+                .map(|known| (frame, known.1.clone(), weight))
+        })
+    }
+
+    fn fail(&self, mut error: Error) {
+        // Another rank may have an earlier one.
+        error.agreed = false;
+        self.failure.borrow_mut().get_or_insert(error);
+    }
+
+    pub(super) fn fail_missing(&self, entry: usize, x: Point) {
+        let (Request { label, path, .. }, array) =
+            (&self.entries[entry].request, &self.catalogue(entry).array);
+        let dimension = self.dealer.get().map_or(3, |own| own.mesh.dimension);
+        self.fail(Error::input(format!(
+            "{label}: {}: {}",
+            path.display(),
+            whole::missing(array, &x[..dimension])
+        )));
+    }
+
+    pub(super) fn fail_outside(&self, entry: usize, x: Point) {
+        let (Request { label, path, .. }, Some(dealer)) =
+            (&self.entries[entry].request, self.dealer.get())
+        else {
+            return;
+        };
+        let show = |[lower, upper]: [Point; 2]| {
+            format!(
+                "{} to {}",
+                place(&lower[..dealer.mesh.dimension]),
+                place(&upper[..dealer.mesh.dimension])
+            )
+        };
+        self.fail(Error::input(format!(
+            "{label}: the point {} is outside the cells of {}. The mesh spans {}, and the data {}; if their units differ, set `scale`",
+            place(&x[..dealer.mesh.dimension]),
+            path.display(),
+            show(dealer.mesh.bounds),
+            show(self.catalogue(entry).bounds)
+        )));
+    }
+}
