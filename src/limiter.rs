@@ -1,7 +1,7 @@
 //! The limiter alone, for a caller's own discretisation.
 
 use crate::error::{Error, Result};
-use crate::fem::Graph;
+use crate::fem::{Graph, Masses};
 use crate::parallel::{Comm, Halo};
 use crate::scheme::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 use crate::world::World;
@@ -20,6 +20,7 @@ use std::rc::Rc;
 #[non_exhaustive]
 pub struct Limiter<'a> {
     graph: Rc<Graph>,
+    masses: Masses,
     limiter: GuardedLimiter,
     repayment: Repayment,
     /// The internal number of each of the caller's nodes.
@@ -71,8 +72,9 @@ impl<'a> Limiter<'a> {
         renumber(&numbers, ids, &mut own_ids);
         renumber(&numbers, masses, &mut m);
         let edges = edges.iter().map(|edge| edge.map(|end| numbers[end]));
-        let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges, m));
+        let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges));
         Ok(Self {
+            masses: Masses::lumped(&graph.halo, m),
             limiter: GuardedLimiter::new(graph.clone(), Accuracy::meeting(tolerance))?,
             repayment: Repayment::on_graph(&graph),
             graph,
@@ -115,15 +117,20 @@ impl<'a> Limiter<'a> {
         });
         let bounds = Bounds { lower, upper };
         let mut effort = Effort::default();
-        let unclipped =
-            graph.halo.comm.agree(self.limiter.limit(&own_low, &own_high, &bounds, &mut effort))?;
+        let unclipped = graph.halo.comm.agree(self.limiter.limit(
+            &self.masses,
+            &own_low,
+            &own_high,
+            &bounds,
+            &mut effort,
+        ))?;
         let (mut limited, mut debts) = (graph.pool.copy_of(&unclipped), graph.pool.take());
         bounds.clip(&mut limited);
         for (i, debt) in debts.iter_mut().enumerate() {
-            *debt = graph.m[i] * (unclipped[i] - limited[i]);
+            *debt = self.masses.m[i] * (unclipped[i] - limited[i]);
         }
         self.repayment.repay(
-            &graph.m,
+            &self.masses,
             Debts { open: debts, settled: 0.0 },
             bounds,
             None,

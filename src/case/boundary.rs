@@ -48,13 +48,10 @@ impl Boundary {
 }
 
 fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condition> {
-    let word = value.as_str().map(str::trim);
-    let is = |name: &str| word.is_some_and(|word| word.eq_ignore_ascii_case(name));
+    let text = value.as_str().unwrap_or_default();
     let (with_data, g) = match value {
-        _ if is("open") => return Ok(Condition::Open),
-        _ if is("wall") && !word.is_some_and(|word| compiler.scope.knows(word)) => {
-            return Ok(Condition::Wall);
-        }
+        _ if text.trim().eq_ignore_ascii_case("open") => return Ok(Condition::Open),
+        _ if compiler.is_word(key, text, "wall")? => return Ok(Condition::Wall),
         Value::Table(keys) if keys.len() == 1 && keys.contains_key("flux") => {
             let flux = compiler.member(key, keys, "flux", &Variable::ALL)?.expect("it is there");
             return Ok(Condition::Flux(

@@ -22,6 +22,18 @@ impl Compiler<'_> {
         Error::input(message).at(self.source.locate(key))
     }
 
+    /// Whether the `text` of a key is a `word` with a meaning of its own there, in any letter case.
+    pub fn is_word(&self, key: &str, text: &str, word: &str) -> Result<bool> {
+        let text = text.trim();
+        if text.eq_ignore_ascii_case(word) && self.scope.knows(text) {
+            let message = format!(
+                "`{text}` could be that word, or the definition of this name; rename the definition, or write \"({text})\" for it"
+            );
+            return Err(self.error(key, message));
+        }
+        Ok(text.eq_ignore_ascii_case(word))
+    }
+
     pub fn required<T>(&self, key: &str, value: Option<T>, example: &str) -> Result<T> {
         value.ok_or_else(|| {
             self.error(key, format!("this key is missing; give it, as in {example}"))

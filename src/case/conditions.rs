@@ -5,6 +5,7 @@ use super::boundary::{Boundary, Condition};
 use crate::error::place;
 use crate::error::{Result, refuse};
 use crate::fem::Field;
+use crate::law::WallSets;
 use crate::mesh::Description;
 use crate::mesh::Mesh;
 
@@ -90,13 +91,14 @@ impl Case {
         entries.into_iter().find(is_idle).map(|entry| self.source.locate(&entry.0))
     }
 
-    /// The side sets that `[boundary.sides]` lets data in through.
-    pub(super) fn inlets(&self, mesh: &Description) -> Result<Vec<usize>> {
+    pub(super) fn wall_sets(&self, mesh: &Description) -> Result<WallSets> {
         let sides = self.physics.boundary.sides.iter();
         let inlets =
             sides.filter(|(_, condition)| condition.data().is_some() && !condition.is_wall());
         let sets = inlets.map(|(key, _)| Ok(mesh.sets_of(&mesh.sides_called(key)?)));
-        Ok(sets.collect::<Result<Vec<_>>>()?.concat())
+        let conditions = self.conditions(mesh)?;
+        let walls = (0..conditions.len()).filter(|&set| conditions[set].is_wall()).collect();
+        Ok(WallSets { walls, inlets: sets.collect::<Result<Vec<_>>>()?.concat() })
     }
 
     /// The sides that have a name or that the case mentions, each with its side sets.

@@ -6,18 +6,18 @@ use super::spreading::KEY;
 use super::water::Water;
 use super::water::{RECHARGE, Well};
 use crate::enclosure::Span;
-use crate::error::{Error, Result, brief, place, refuse};
-use crate::fem::{Field, Space, component_at};
+use crate::error::{Result, refuse};
+use crate::fem::{Field, Space};
 use crate::formula::Term;
 use crate::formula::Variable::T;
 use crate::law::{self, Recharge};
-use crate::law::{ConservationLaw, Equation, Law, Velocity, range};
+use crate::law::{ConservationLaw, Equation, Flow, Injection, Law, Storage, Velocity, range};
 use crate::mesh::Description;
 use std::rc::Rc;
 
 impl Case {
-    /// The law, its terms and the boundary data on a mesh.
-    pub(crate) fn equation(&self, mesh: &Description) -> Result<Equation> {
+    /// Fails unless its terms and its sides fit a mesh.
+    pub(crate) fn check_on(&self, mesh: &Description) -> Result<()> {
         let (physics, dimension) = (&self.physics, mesh.dimension);
         let key = self.source.locate(if physics.is_velocity() {
             "equation.velocity"
@@ -61,20 +61,58 @@ impl Case {
                 "{key}: about an axis, a flux must be a formula whose radial part is 0, or u would not keep its bounds"
             );
         }
+        self.water(mesh)?;
+        self.conditions(mesh)?;
+        self.spreading(dimension).map(drop)
+    }
+
+    /// Collective.
+    pub(crate) fn storage(&self, space: &Space) -> Result<Storage> {
+        let Some(capacity) = self.physics.capacity else { return Ok(Storage::unit(space)) };
+        Storage::new(
+            space,
+            &self.physics.field(&[capacity]),
+            &self.source.locate("equation.capacity"),
+        )
+    }
+
+    /// Unless its law is a flux f(u). Collective.
+    pub(crate) fn flow(&self, space: &Rc<Space>) -> Result<Option<Rc<Flow>>> {
+        let (physics, mesh) = (&self.physics, &space.mesh);
+        if !physics.is_velocity() {
+            return Ok(None);
+        }
+        let velocity = Velocity {
+            beta: Rc::new(physics.field(physics.velocity_in(mesh.dimension))),
+            divergence: physics.divergence,
+            water: self.water(mesh)?,
+        };
+        Ok(Some(Rc::new(Flow::new(space, velocity, self.wall_sets(mesh)?, self.settings.end)?)))
+    }
+
+    /// Its equation, on a mesh that it has been [checked on](Self::check_on), and in a flow if it has a velocity.
+    pub(crate) fn equation(
+        &self,
+        mesh: &Description,
+        storage: Storage,
+        flow: Option<Rc<Flow>>,
+    ) -> Result<Equation> {
+        let (physics, dimension) = (&self.physics, mesh.dimension);
         let field = |term: Term| -> Rc<dyn Field> { Rc::new(physics.field(&[term])) };
-        let law = match &physics.rust_law {
-            Some(law) => Law::Flux(law.clone()),
-            None if physics.is_velocity() => Law::Carried {
-                velocity: Velocity {
-                    beta: Rc::new(physics.field(velocity)),
-                    divergence: physics.divergence,
-                    water: self.water(mesh)?,
-                },
-                g: physics.carried.map(|g| {
-                    physics.flux_of(&[g, physics.zeros[0], physics.zeros[0]][..dimension])
-                }),
+        let law = match flow {
+            Some(flow) => {
+                let along_x =
+                    |g| physics.flux_of(&[g, physics.zeros[0], physics.zeros[0]][..dimension]);
+                Law::Carried { flow, g: physics.carried.map(along_x) }
+            }
+            None => Law::Flux {
+                f: physics.rust_law.clone().unwrap_or_else(|| physics.flux_of(&physics.flux)),
+                sides: self.wall_sets(mesh)?,
             },
-            None => Law::Flux(physics.flux_of(&physics.flux)),
+        };
+        let injection = Injection {
+            wells: physics.water.wells.iter().map(|well| well.value.map(field)).collect(),
+            recharge: physics.water.recharge.and_then(|(_, value)| value).map(field),
         };
 
         let (conditions, mut sides) = (self.conditions(mesh)?, Vec::new());
@@ -101,7 +139,8 @@ impl Case {
         let usual_values =
             ends.filter(|end| end.is_finite()).map(|end| [end; 2]).reduce(range::hull);
         Ok(Equation {
-            inlets: self.inlets(mesh)?,
+            storage,
+            injection,
             usual_values: usual_values.unwrap_or_default(),
             law,
             sides,
@@ -109,26 +148,6 @@ impl Case {
             source: physics.source.map(field),
             end: self.settings.end,
         })
-    }
-
-    /// Gives the space its capacity. Collective.
-    pub(crate) fn weigh(&self, space: &mut Space) -> Result<()> {
-        let Some(capacity) = self.physics.capacity else { return Ok(()) };
-        let points = space.cell_points();
-        let mut table = vec![0.0; points.len() / 3];
-        self.physics.field(&[capacity]).evaluate(&points, &[0.0], &mut table);
-        space.comm().agree(table.iter().position(|c| !(c.is_finite() && *c > 0.0)).map_or(
-            Ok(()),
-            |index| {
-                let x = place(&component_at(&points, table.len(), index)[..space.dimension]);
-                let message =
-                    format!("it is {} at {x}, t = 0, but must be positive", brief(table[index]));
-                Err(Error::input(message).at(self.source.locate("equation.capacity")))
-            },
-        ))?;
-        space.level_jumps(&mut table);
-        space.weigh(table);
-        Ok(())
     }
 
     /// On a mesh of this dimension, if anything diffuses.
@@ -174,7 +193,7 @@ impl Case {
                 label,
                 ends: ends.each_ref().map(|x| [x[0], x[1], x.get(2).copied().unwrap_or(0.0)]),
                 is_steady: !physics.scope.expressions.depends_on(*rate, T),
-                value: value.map(|value| field(&[value])),
+                may_inject: value.is_some(),
             })
         };
         let label = self.source.locate("equation.recharge");
@@ -186,7 +205,7 @@ impl Case {
         let recharge = recharge.map(|(rate, value)| Recharge {
             label,
             rate: field(&[rate]),
-            value: value.map(|value| field(&[value])),
+            may_inject: value.is_some(),
             with_velocity: field(&[physics.velocity_in(d), &[rate]].concat()),
         });
         let rates: Vec<_> = wells.iter().map(|well| well.rate).collect();

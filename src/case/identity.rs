@@ -6,9 +6,11 @@ use super::boundary::Condition;
 use super::{Case, Source};
 use crate::data::{Library, Request};
 use crate::error::{Error, Result, refuse};
+use crate::formats::Feature;
 use crate::formula::Term;
 use crate::mesh::{Axis, Description};
 use crate::scheme::{Parameters, Stepping};
+use std::collections::BTreeSet;
 
 /// What a checkpoint tells of the case that it is of.
 #[derive(Clone, Serialize, Deserialize)]
@@ -19,6 +21,8 @@ pub struct Past {
     pub law: String,
     /// The checksums of the frames of data from files, as JSON.
     pub data: String,
+    /// The checksums of files with these are of what an earlier reader made of them, and say nothing.
+    pub unchecked_features: BTreeSet<Feature>,
     /// The time reached.
     pub time: f64,
 }
@@ -27,7 +31,13 @@ impl Case {
     /// For a checkpoint at the time `time`.
     pub(crate) fn past(&self, parameters: Parameters, time: f64) -> Result<Past> {
         let case = self.resolved(parameters)?;
-        Ok(Past { case, law: self.law_name(), data: self.data_records(), time })
+        Ok(Past {
+            case,
+            law: self.law_name(),
+            data: self.data_records(),
+            unchecked_features: BTreeSet::new(),
+            time,
+        })
     }
 
     /// The case as TOML, with the overrides applied and the preset's choices written out, so that
@@ -69,7 +79,7 @@ impl Case {
         let earlier = self.earlier(&run.case)?;
         let mut case = self.clone();
         case.settings.choices = self.settings.choices.or(earlier.settings.choices);
-        let [labels_before, labels_now] = case.label_data(&earlier, &run.data, run.time);
+        let [labels_before, labels_now] = case.label_data(&earlier, run);
         let (before, now) = (
             earlier.identity(&run.law, &labels_before, mesh)?,
             case.identity(&self.law_name(), &labels_now, mesh)?,
@@ -105,7 +115,7 @@ impl Case {
 
     /// Whether mass means what it meant in the `earlier` case of a run.
     pub(crate) fn has_capacity_of(&self, earlier: &Self, run: &Past) -> bool {
-        let [before, now] = self.label_data(earlier, &run.data, run.time);
+        let [before, now] = self.label_data(earlier, run);
         let digest =
             |case: &Self, labels| case.physics.capacity.map(|term| case.digest(term, labels));
         digest(earlier, &before) == digest(self, &now) && earlier.domain.axis == self.domain.axis

@@ -26,7 +26,7 @@ pub use builtin::{BUILT_IN, built_in};
 pub use compiled::Case;
 pub use domain::{Domain, MeshSource};
 pub use identity::Past;
-pub use output::{Cadence, Output, Storage};
+pub use output::{Cadence, Output, SnapshotFormat};
 pub use physics::Physics;
 pub use settings::Settings;
 pub use source::Source;

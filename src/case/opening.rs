@@ -1,11 +1,18 @@
 //! Opens a case's data, replaces them, and tells whether they are those of an earlier run.
 
 use super::Case;
+use super::Past;
 use crate::data::{self, Library, Record, Use};
 use crate::error::{Error, Result, refuse};
 use crate::formats::{Array, Grid};
 use crate::formula::Term;
 use crate::parallel::Comm;
+
+/// Which of the terms that are slow to set up read a field.
+pub struct Affected {
+    pub flow: bool,
+    pub diffusion: bool,
+}
 
 impl Case {
     /// The case with its data files opened, which tells what depends on time. Collective.
@@ -22,17 +29,24 @@ impl Case {
         comm: &Comm,
         name: &str,
         array: impl FnOnce(&Grid) -> Result<Array>,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Affected)> {
         let (physics, expressions) = (&self.physics, &self.physics.scope.expressions);
         let entry = comm.on_root(|| physics.library.find(name))?;
-        let mut in_capacity = expressions.data_in(physics.capacity.as_slice()).into_iter();
-        if in_capacity
-            .any(|term| expressions.data_index(term).map(Library::entry_of) == Some(entry))
-        {
+        let reads_it = |terms: Vec<Term>| {
+            let data = expressions.data_in(&terms).into_iter();
+            data.filter_map(|term| expressions.data_index(term))
+                .any(|index| Library::entry_of(index) == entry)
+        };
+        if reads_it(Vec::from_iter(physics.capacity)) {
             let name = &physics.library.entries[entry].request.name;
             refuse!("`{name}` is part of equation.capacity, which cannot change during a run");
         }
-        self.with_library(physics.library.with_array(comm, entry, array)?)
+        let rates = physics.water.formulas().map(|(rate, _)| rate);
+        let affected = Affected {
+            flow: reads_it(physics.velocity.iter().copied().chain(rates).collect()),
+            diffusion: reads_it(physics.spreading.terms().collect()),
+        };
+        Ok((self.with_library(physics.library.with_array(comm, entry, array)?)?, affected))
     }
 
     /// The true cause of an error, if that lies in the data. Collective.
@@ -60,9 +74,10 @@ impl Case {
     }
 
     /// Labels for the fields of an `earlier` case, and for this one's. Two have the same label if they were the
-    /// same up to the time `t`, by the earlier one's `records`.
-    pub(super) fn label_data(&self, earlier: &Self, records: &str, t: f64) -> [Vec<usize>; 2] {
-        let records: Vec<Record> = serde_json::from_str(records).unwrap_or_default();
+    /// same up to the end of that one's `run`.
+    pub(super) fn label_data(&self, earlier: &Self, run: &Past) -> [Vec<usize>; 2] {
+        let t = run.time;
+        let records: Vec<Record> = serde_json::from_str(&run.data).unwrap_or_default();
         let of_earlier = |entry: &data::Entry| {
             let record = records.iter().find(|record| record.0 == entry.request.name);
             record.map(|record| record.used(&entry.request, t))
@@ -74,6 +89,21 @@ impl Case {
             let is_same = |other: &Option<Use>| own.iter().zip(other).any(|(a, b)| a.is_same(b));
             before.iter().position(is_same).unwrap_or(before.len())
         };
-        [&before, &now].map(|all| all.iter().map(label).collect())
+        // Where a checksum says nothing, the name is all that there is to go by.
+        let namesake = |entry: &data::Entry| {
+            let catalogue = entry.catalogue.as_ref()?;
+            catalogue.features.intersection(&run.unchecked_features).next()?;
+            earlier
+                .physics
+                .library
+                .find(&entry.request.name)
+                .ok()
+                .map(|place| label(&before[place]))
+        };
+        let entries = self.physics.library.entries.iter().zip(&now);
+        [
+            before.iter().map(label).collect(),
+            entries.map(|(entry, used)| namesake(entry).unwrap_or_else(|| label(used))).collect(),
+        ]
     }
 }

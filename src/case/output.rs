@@ -16,7 +16,7 @@ pub struct Output {
     /// The simulated time between snapshots.
     pub every: Option<f64>,
     pub snapshots: bool,
-    pub storage: Storage,
+    pub format: SnapshotFormat,
     pub slices: Vec<Slice>,
     /// The time from which they are taken.
     pub statistics: Option<f64>,
@@ -28,7 +28,7 @@ pub struct Output {
 
 /// How snapshots and slices are stored.
 #[derive(Clone, Copy)]
-pub struct Storage {
+pub struct SnapshotFormat {
     /// Whether a snapshot's cells are those of the fine mesh.
     pub is_linear: bool,
     pub is_single: bool,
@@ -78,7 +78,7 @@ impl Output {
         Ok(Self {
             every,
             snapshots: table.snapshots.unwrap_or(true),
-            storage: Storage {
+            format: SnapshotFormat {
                 is_linear: table.cells == Some(Cells::Linear),
                 is_single: table.precision == Some(Precision::Single),
                 has_mesh_once: table.mesh == Some(MeshCopies::Once),

@@ -26,8 +26,8 @@ pub struct Settings {
 impl Settings {
     pub(super) fn new(file: &CaseFile, compiler: &mut Compiler) -> Result<Self> {
         let CaseFile { scheme, time, .. } = file;
-        let word = time.end.as_ref().map_or("", |end| end.0.trim());
-        let is_steady = word.eq_ignore_ascii_case("steady") && !file.define.contains_key(word);
+        let is_steady =
+            compiler.is_word("time.end", time.end.as_ref().map_or("", |end| &end.0), "steady")?;
         check_stepping(file, is_steady, compiler)?;
         let end = match is_steady {
             true => Some(0.0),

@@ -9,8 +9,10 @@ use super::doubts;
 use super::request::{Request, listing};
 use super::timeline::{TIME_ROUNDING, Timeline};
 use crate::error::{Error, Result, brief, refuse};
+use crate::formats::Feature;
 use crate::formats::{Array, Doubles, Frame, Grid, Heading, Plane, Simplices, Wedge};
 use crate::mesh::geometry::{Point, bounding_box, distance};
+use std::collections::BTreeSet;
 
 /// Its corners, and its share of the search tree.
 const BYTES_PER_SIMPLEX: usize = 200;
@@ -34,8 +36,7 @@ pub struct Catalogue {
     pub range: [f64; 2],
     /// The frames that the run needs: each one's time in the run, and a checksum of its cells and values.
     pub checksums: Vec<(f64, u32)>,
-    /// Whether a release has read the file otherwise, so that its checksums say nothing.
-    pub is_read_anew: bool,
+    pub features: BTreeSet<Feature>,
     /// The same frames by their place in the file, with their [`contents`].
     contents: Vec<(usize, u32)>,
     /// The memory that all ranks' parts of it take, if no simplex goes to two.
@@ -103,8 +104,9 @@ impl Survey {
                         Some((timeline.times[knot], self.checksums[&timeline.frames[knot]]?))
                     })
                     .collect();
-                own.is_read_anew |= listed.len() < frames.len()
+                let is_uneven = listed.len() < frames.len()
                     || listed.windows(2).any(|pair| pair[0].0 == pair[1].0);
+                own.features.extend(is_uneven.then_some(Feature::UnevenTimes));
                 own.notes.extend(
                     self.doubts.iter().flatten().cloned().chain(self.moves.then(|| MOVES.into())),
                 );
@@ -192,7 +194,7 @@ impl Catalogue {
             bounds: bounding_box(&grid.points),
             range: [f64::MAX, f64::MIN],
             checksums: Vec::new(),
-            is_read_anew: false,
+            features: BTreeSet::new(),
             contents: Vec::new(),
             part_bytes: 0.0,
             wedge: Wedge::of(grid).map(|wedge| wedge.along),
@@ -204,7 +206,7 @@ impl Catalogue {
         let widen = |[low, high]: [f64; 2], own: f64| [low.min(own), high.max(own)];
         self.range = grid.visible_values(array).fold(self.range, widen);
         self.is_on_cells |= array.on_cells;
-        self.is_read_anew |= grid.remarks.is_read_anew;
+        self.features.extend(&grid.remarks.features);
         self.contents.push((index, contents(grid, array)));
         self.part_bytes = self.part_bytes.max((BYTES_PER_SIMPLEX * simplices.cells.len()) as f64);
     }

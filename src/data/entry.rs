@@ -78,13 +78,8 @@ impl Entry {
     }
 
     pub fn record(&self) -> Option<Record> {
-        let Catalogue { checksums, timeline, is_read_anew, .. } = self.catalogue.as_ref()?;
-        Some(Record(
-            self.request.name.clone(),
-            checksums.clone(),
-            timeline.times.first().copied(),
-            Some(*is_read_anew),
-        ))
+        let Catalogue { checksums, timeline, .. } = self.catalogue.as_ref()?;
+        Some(Record(self.request.name.clone(), checksums.clone(), timeline.times.first().copied()))
     }
 
     /// Reads a frame on rank 0, and deals it out. Collective.

@@ -19,8 +19,9 @@ use crate::parallel::Comm;
 pub struct Library {
     pub entries: Vec<Entry>,
     dealer: OnceCell<Dealer>,
-    /// What has made this rank's values NaN.
-    failure: RefCell<Option<Error>>,
+    /// What has made this rank's values NaN. It is shared with the libraries that this has [replaced](Self::with_array), since a flow
+    /// may still read those.
+    failure: Rc<RefCell<Option<Error>>>,
 }
 
 impl Library {
@@ -55,7 +56,7 @@ impl Library {
         (request.scale, request.plane, request.axis) = (old.scale, old.plane, old.axis);
         let mut entries = self.entries.clone();
         entries[entry] = Entry::open(comm, request, 0.0)?;
-        Ok(Self { entries, ..Self::default() })
+        Ok(Self { entries, failure: self.failure.clone(), ..Self::default() })
     }
 
     /// The entry with this name.
@@ -185,6 +186,11 @@ impl Library {
     pub fn check_series(&self, comm: &Comm) -> Result<()> {
         let is_steady = |entry| self.catalogue(entry).timeline.is_steady();
         if (0..self.entries.len()).all(is_steady) { Ok(()) } else { self.agree(comm) }
+    }
+
+    /// For when the values that have failed are not used after all.
+    pub fn forget_failure(&self) {
+        self.failure.take();
     }
 
     fn agree(&self, comm: &Comm) -> Result<()> {

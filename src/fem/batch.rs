@@ -13,8 +13,6 @@ pub struct Batch<'a, E: Sizes> {
     pub(super) node_limit: usize,
     pub(super) measure: Number<E>,
     pub(super) geometry: &'a [f64],
-    /// The whole table, if there is one.
-    pub(super) capacity: Option<&'a [f64]>,
     pub(super) revolution: Option<&'a Revolution>,
 }
 
@@ -62,17 +60,6 @@ impl<E: Sizes> Batch<'_, E> {
         let (row, mut values) = (self.row(table, count * E::NODES), self.zeros::<E::Nodes>());
         for (node, value) in values.iter_mut().enumerate() {
             *value = self.load(row, index * E::NODES + node);
-        }
-        values
-    }
-
-    /// Nodal values times the capacity.
-    #[inline(always)]
-    pub fn weighed(&self, mut values: Nodal<E>) -> Nodal<E> {
-        if let Some(table) = self.capacity {
-            for (value, &c) in values.iter_mut().zip(self.nodal(table, 0, 1).iter()) {
-                *value = c * *value;
-            }
         }
         values
     }

@@ -24,8 +24,6 @@ pub struct Cells {
     measures: Vec<f64>,
     /// ∇ξ, then the height over each facet.
     geometry: Vec<f64>,
-    /// c at each node of each cell, unless it is 1.
-    pub capacity: Option<Vec<f64>>,
     pub revolution: Option<Revolution>,
 }
 
@@ -49,7 +47,6 @@ impl Cells {
             node_limit: nodes.iter().max().map_or(0, |&last| last as usize + 1),
             measures: Vec::new(),
             geometry: Vec::new(),
-            capacity: None,
             revolution: None,
         };
         cells.nodes =
@@ -114,11 +111,9 @@ impl Cells {
         table
     }
 
-    /// c at each of a cell's nodes.
-    pub fn capacity_of(&self, cell: usize) -> impl Iterator<Item = f64> {
-        let at = move |node| self.position(cell, node, self.nodes_per_cell);
-        (0..self.nodes_per_cell)
-            .map(move |node| self.capacity.as_ref().map_or(1.0, |c| c[at(node)]))
+    #[inline]
+    pub fn nodes_per_cell(&self) -> usize {
+        self.nodes_per_cell
     }
 
     pub fn nodes_of(&self, cell: usize) -> impl Iterator<Item = usize> + Clone {
@@ -138,7 +133,6 @@ impl Cells {
             index,
             nodes: &self.nodes[index * nodes..][..nodes],
             node_limit: self.node_limit,
-            capacity: self.capacity.as_deref(),
             revolution: self.revolution.as_ref().filter(|_| E::D == 2),
             measure: Pack::load(simd, &self.measures, index),
             geometry: &self.geometry[index * geometry..][..geometry],

@@ -1,18 +1,14 @@
-//! The graph of the fine mesh, with its masses: all that the limiter knows of a discretisation.
+//! The graph of the fine mesh. With the [masses](super::Masses), it is all that the limiter knows of a discretisation.
 
 use std::rc::Rc;
 
 use super::{Pool, Pooled};
-use crate::parallel::{Halo, Totals, sharers};
+use crate::parallel::{Halo, sharers};
 use crate::simd::greatest;
 
 /// Each edge is kept by one rank, so sums over edges add up across ranks as sums over cells do.
 pub struct Graph {
     pub halo: Rc<Halo>,
-    /// m_i, the lumped masses.
-    pub m: Vec<f64>,
-    /// |Ω| = Σ m_i
-    pub measure: f64,
     /// Of nodal vectors.
     pub pool: Pool,
     starts: Vec<u32>,
@@ -21,12 +17,7 @@ pub struct Graph {
 
 impl Graph {
     /// `edges` may repeat, here and on other ranks. `ids` are the nodes' global ids. Collective.
-    pub fn new(
-        halo: Rc<Halo>,
-        ids: &[u64],
-        edges: impl Iterator<Item = [u32; 2]>,
-        m: Vec<f64>,
-    ) -> Self {
+    pub fn new(halo: Rc<Halo>, ids: &[u64], edges: impl Iterator<Item = [u32; 2]>) -> Self {
         let ordered = edges
             .filter(|[i, j]| i != j)
             .map(|[i, j]| u64::from(i.min(j)) << 32 | u64::from(i.max(j)));
@@ -58,17 +49,7 @@ impl Graph {
                 adjacent[starts[from] as usize] = to as u32;
             }
         }
-        let pool = Pool::new(halo.len);
-        let mut graph = Self { halo, pool, m: Vec::new(), measure: 0.0, starts, adjacent };
-        graph.set_masses(m);
-        graph
-    }
-
-    /// Collective.
-    pub(super) fn set_masses(&mut self, m: Vec<f64>) {
-        [self.measure] =
-            Totals::over(self.halo.owned, |i| ([m[i]], [])).reduce(&self.halo.comm).sums;
-        self.m = m;
+        Self { pool: Pool::new(halo.len), halo, starts, adjacent }
     }
 
     /// How many edges each node has, on all ranks. Collective.

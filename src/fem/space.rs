@@ -8,7 +8,7 @@ use super::numbering::Numbering;
 use super::{Element, Graph, Pool, by_component};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::mesh::{Description, Part};
-use crate::parallel::{Comm, Halo};
+use crate::parallel::{Comm, Halo, Totals};
 
 /// A quarter of a circle rises a fifth of its chord above it.
 const BULGE: f64 = 0.2;
@@ -27,8 +27,6 @@ pub struct Space {
     pub ids: Vec<u64>,
     /// The nodes' coordinates, by component.
     pub x: Rc<[f64]>,
-    /// w_i = ∫ c φ_i, for the capacity c. The graph's masses have it too.
-    pub w: Vec<f64>,
     /// The domain's area or volume.
     pub measure: f64,
 }
@@ -56,15 +54,11 @@ impl Space {
         let edges = nodes
             .chunks(n)
             .flat_map(|nodes| element.fine.edges.iter().map(move |edge| edges_of(nodes, edge)));
-        let graph = Graph::new(
-            halo.clone(),
-            &ids,
-            edges,
-            lump(&cells, &halo, |_| element.fine.masses.iter().copied()),
-        );
+        let graph = Graph::new(halo.clone(), &ids, edges);
+        let volumes = Totals::over(cells.len(), |cell| ([cells.volume(cell)], []));
+        let [measure] = volumes.reduce(&halo.comm).sums;
         Self {
             x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
-            w: lump(&cells, &halo, |cell| cells.weights_in(&element, cell)),
             dimension,
             degree,
             mesh: part.description,
@@ -73,20 +67,10 @@ impl Space {
             cells,
             facets,
             halo,
-            measure: graph.measure,
+            measure,
             graph: Rc::new(graph),
             ids,
         }
-    }
-
-    /// Sets the capacity, from a table like those of [`Self::cell_points`]. Collective.
-    pub fn weigh(&mut self, capacity: Vec<f64>) {
-        self.cells.capacity = Some(capacity);
-        self.w = lump(&self.cells, &self.halo, |cell| self.cells.weights_in(&self.element, cell));
-        let graph = Rc::get_mut(&mut self.graph).expect("no scheme has the graph yet");
-        graph.set_masses(lump(&self.cells, &self.halo, |_| {
-            self.element.fine.masses.iter().copied()
-        }));
     }
 
     /// The nodes of each cell in the order of a table, by component. They are moved a hair into the
@@ -207,11 +191,6 @@ impl Space {
         sums
     }
 
-    /// The same with each cell's measure times its capacity at the node. Collective.
-    pub fn weighed_supports(&self) -> Vec<f64> {
-        lump(&self.cells, &self.halo, |_| std::iter::repeat(1.0))
-    }
-
     /// How far the surface that a cell's facet stands for may lie from it. A refined mesh keeps the straight
     /// facets of the one that was given.
     pub fn bulge_at(&self, cell: &Simplex) -> f64 {
@@ -227,25 +206,6 @@ impl Space {
     pub fn point(&self, node: usize) -> Point {
         [0, 1, 2].map(|axis| self.x[axis * self.len() + node])
     }
-}
-
-/// At each node, the sum over its cells of c |K| times the local node's share.
-pub(super) fn lump<Shares: Iterator<Item = f64>>(
-    cells: &Cells,
-    halo: &Halo,
-    shares: impl Fn(usize) -> Shares,
-) -> Vec<f64> {
-    let mut sums = vec![0.0; halo.len];
-    for cell in 0..cells.len() {
-        let measure = cells.volume(cell);
-        for ((node, share), c) in
-            cells.nodes_of(cell).zip(shares(cell)).zip(cells.capacity_of(cell))
-        {
-            sums[node] += c * measure * share;
-        }
-    }
-    halo.sum(&mut [&mut sums]);
-    sums
 }
 
 /// A periodic node has several places; it takes the one in its cell of highest id, on any partition.

@@ -2,7 +2,7 @@
 
 use super::overlap::overlap;
 use super::visitors::{Visitors, reach};
-use super::{Pooled, Quadrature, Space};
+use super::{Masses, Pooled, Quadrature, Space};
 use crate::mesh::geometry::{Point, bounding_box, centroid, distance};
 use crate::simd::{clip, greatest, least};
 
@@ -30,20 +30,23 @@ impl<'a> Transfer<'a> {
         Self { space, visitors: Visitors::new(space, old, field) }
     }
 
-    /// At the nodes, within a range. It is NaN outside the old mesh.
-    pub fn interpolate(&self, [low, high]: [f64; 2]) -> Pooled {
+    /// At the nodes, within a range. The owned nodes that are outside the old mesh are listed, and left at zero.
+    pub fn interpolate(&self, [low, high]: [f64; 2]) -> (Pooled, Vec<usize>) {
         let (space, positions) = (self.space, self.space.element.basis.positions());
         let (mut u, mut is_done) = (space.pool().zeros(), vec![false; space.halo.owned]);
+        let mut outside = Vec::new();
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
             for (node, position) in space.cells.nodes_of(cell).zip(&positions) {
                 if is_done.get_mut(node).is_some_and(|done| !std::mem::replace(done, true)) {
-                    let value = self.value_at(simplex.point(position), space.bulge_at(simplex));
-                    u[node] = value.map_or(f64::NAN, |value| clip(value, low, high));
+                    match self.value_at(simplex.point(position), space.bulge_at(simplex)) {
+                        Some(value) => u[node] = clip(value, low, high),
+                        None => outside.push(node),
+                    }
                 }
             }
         }
         space.halo.spread(&mut u);
-        u
+        (u, outside)
     }
 
     /// Unless the point is further from the old cells than either mesh's boundary may `bulge`.
@@ -93,7 +96,7 @@ impl<'a> Transfer<'a> {
 
     /// What the nodal values `u` miss. The integrals are exact, over the pieces that the two meshes cut each other
     /// into; so a plume that falls between the new nodes is not lost.
-    pub fn missed_by(&self, u: &[f64]) -> Missed {
+    pub fn missed_by(&self, masses: &Masses, u: &[f64]) -> Missed {
         let (Space { cells, element, halo, mesh, .. }, visitors) = (self.space, &self.visitors);
         let (d, pool) = (self.space.dimension, self.space.pool());
         let degree = self.space.degree.max(visitors.home.degree) + usize::from(mesh.axis.is_some());
@@ -125,7 +128,7 @@ impl<'a> Transfer<'a> {
                     range = visitors.values_on(visitor).iter().fold(range, widen);
                 }
             });
-            let shares = cells.capacity_of(cell).zip(&element.fine.masses);
+            let shares = masses.capacity_in(cells, cell).zip(&element.fine.masses);
             for (node, (c, share)) in cells.nodes_of(cell).zip(shares) {
                 missed.mass[node] += c * share * deficit;
                 [missed.lower[node], missed.upper[node]] =

@@ -49,7 +49,7 @@ impl Vertices {
         let edges = of_cells
             .iter()
             .flat_map(|cell| (0..=d).flat_map(move |a| (0..a).map(move |b| [cell[a], cell[b]])));
-        let graph = Rc::new(Graph::new(Rc::new(halo), &ids, edges, vec![1.0; ids.len()]));
+        let graph = Rc::new(Graph::new(Rc::new(halo), &ids, edges));
         Self { graph, of_cells, cells, places, positions }
     }
 

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use super::Feature;
 use crate::error::{Result, refuse};
 use crate::mesh::geometry::Point;
 
@@ -115,8 +116,7 @@ pub struct Remarks {
     pub has_lost_nodes: bool,
     /// Whether a symmetric tensor is xx, xy, xz, yy, yz, zz, and not xx, yy, zz, xy, yz, xz.
     pub has_tensors_by_rows: bool,
-    /// Whether the releases up to e530624 read it otherwise, so that their checksums of it say nothing.
-    pub is_read_anew: bool,
+    pub features: BTreeSet<Feature>,
 }
 
 /// The two coordinates that become x and y.

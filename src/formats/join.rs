@@ -1,5 +1,6 @@
 //! One grid of several pieces.
 
+use super::Feature;
 use super::grid::{Array, Doubles, Grid};
 use super::nodes::degree_of;
 use crate::error::{Result, refuse};
@@ -39,7 +40,7 @@ impl Grid {
                     grid.hide(|grid, cell| {
                         grid.nodes_of(cell).iter().any(|&node| has(node as usize, BLANKED_POINT))
                     });
-                    grid.remarks.is_read_anew = true;
+                    grid.remarks.features.insert(Feature::BlankedPoints);
                 }
                 grid.arrays.push(marks);
             }
@@ -116,7 +117,7 @@ impl Grid {
         });
         self.extent = None;
         self.remarks.has_lost_nodes |= piece.remarks.has_lost_nodes;
-        self.remarks.is_read_anew |= piece.remarks.is_read_anew;
+        self.remarks.features.extend(piece.remarks.features);
     }
 
     /// Its cells that could be facets in this dimension, as [`Self::loose_facets`] has them.
@@ -177,7 +178,7 @@ impl Grid {
             });
         }
         grid.headings = pieces.swap_remove(0).headings;
-        grid.remarks.is_read_anew = true;
+        grid.remarks.features.insert(Feature::LatticeInPieces);
         grid.finished()
     }
 
@@ -190,7 +191,9 @@ impl Grid {
             tree.meeting([centre; 2], |_| is_covered = true);
             is_covered
         });
-        self.remarks.is_read_anew |= self.visible().count() < before;
+        self.remarks
+            .features
+            .extend((self.visible().count() < before).then_some(Feature::CoveredCells));
     }
 
     /// The mean of a cell's nodes.

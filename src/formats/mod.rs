@@ -2,6 +2,7 @@
 
 mod as_mesh;
 mod cut;
+mod feature;
 mod foreign;
 pub mod gmsh;
 mod grid;
@@ -19,6 +20,7 @@ mod xdmf;
 mod xml;
 
 pub use cut::{Simplices, cut};
+pub use feature::Feature;
 pub use grid::{Array, Doubles, Grid, Heading, Plane, Shape};
 pub use place::{Frame, Place};
 pub use wedge::Wedge;

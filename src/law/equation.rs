@@ -1,23 +1,29 @@
-//! An equation as a case states it, before it meets a mesh's nodes.
+//! The equation of one quantity, with its coefficients as fields.
 
 use std::rc::Rc;
 
-use super::{Condition, ConservationLaw, Range, Velocity};
+use super::{Condition, ConservationLaw, Flow, Range, Storage, WallSets};
 use crate::fem::Field;
 
-/// The capacity c is the space's.
 pub struct Equation {
+    pub storage: Storage,
     pub law: Law,
     pub spreading: Option<Spreading>,
     pub source: Option<Rc<dyn Field>>,
     /// Together they cover the boundary once.
     pub sides: Vec<SideCondition>,
-    /// The side sets that the case has given data by name. No guess from their shape makes them walls.
-    pub inlets: Vec<usize>,
+    pub injection: Injection,
     /// About the range of the initial and the boundary data.
     pub usual_values: Range,
     /// The time at which the run ends.
     pub end: f64,
+}
+
+/// The values of u in the water that a flow's wells and recharge bring in, where the case gives them.
+#[derive(Clone)]
+pub struct Injection {
+    pub wells: Vec<Option<Rc<dyn Field>>>,
+    pub recharge: Option<Rc<dyn Field>>,
 }
 
 /// What makes up D in div(D ∇u).
@@ -37,19 +43,11 @@ pub type SideCondition = (Condition<Rc<dyn Field>>, Vec<usize>);
 #[derive(Clone)]
 pub enum Law {
     /// F = f(u)
-    Flux(Rc<dyn ConservationLaw>),
+    Flux { f: Rc<dyn ConservationLaw>, sides: WallSets },
     /// F = β(x, t) g(u)
     Carried {
-        velocity: Velocity,
+        flow: Rc<Flow>,
         /// As a flux along x, unless g(u) is u.
         g: Option<Rc<dyn ConservationLaw>>,
     },
-}
-
-impl Equation {
-    /// The side sets that nothing crosses.
-    pub(super) fn walls(&self) -> Vec<usize> {
-        let walls = self.sides.iter().filter(|(condition, _)| condition.is_wall());
-        walls.flat_map(|(_, side_sets)| side_sets).copied().collect()
-    }
 }

@@ -3,7 +3,7 @@
 use std::ops::Deref;
 
 use super::Moment;
-use super::flow::Flow;
+use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, Slopes, add_tested, component_at};
 use crate::mesh::geometry::dot;
@@ -94,8 +94,7 @@ impl<'a> Fluxes<'a> {
 
     /// What leaves at each node of a facet besides ∫ φ_i β·n, if the cells have the weak form and it is crossed.
     fn leaks(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
-        let cells = self.flow?.cells().filter(|_| self.regime.crossings().crosses(facet))?;
-        Some(&cells.now.leak[facet.index * facet.nodes.len()..][..facet.nodes.len()])
+        self.flow?.leak_on(facet).filter(|_| self.regime.crossings().crosses(facet))
     }
 
     /// How many components [`Self::carried`] has.
@@ -106,13 +105,13 @@ impl<'a> Fluxes<'a> {
     /// Whether the cells have the weak form, −∫ F·∇φ_i.
     #[inline(always)]
     pub fn is_weak(&self) -> bool {
-        self.flow.and_then(Flow::cells).is_some()
+        self.flow.and_then(FlowView::cells).is_some()
     }
 
     /// Sets `carrier` to what a component is multiplied by in F·∇ξ_a, for each a and each node of a cell.
     pub fn carrier(&self, cell: usize, component: usize, carrier: &mut [f64]) {
         let (cells, slots) = (&self.space.cells, carrier.len());
-        if let Some(velocity) = self.flow.and_then(Flow::cells) {
+        if let Some(velocity) = self.flow.and_then(FlowView::cells) {
             for (slot, carrier) in carrier.iter_mut().enumerate() {
                 *carrier = velocity.along_at(cells.position(cell, slot, slots));
             }
@@ -136,7 +135,7 @@ impl<'a> Fluxes<'a> {
         u: &Nodal<E>,
         mut take: impl FnMut(usize, &Nodal<E>),
     ) {
-        let (mut g, cells) = (*u, self.flow.and_then(Flow::cells));
+        let (mut g, cells) = (*u, self.flow.and_then(FlowView::cells));
         if self.flow.is_some() {
             if self.nodal.is_some() {
                 g = batch.gather(self.carried());

@@ -4,7 +4,7 @@ use super::Range;
 use super::pieces::{Pieces, pace_across};
 use super::range::hull;
 use crate::enclosure::Pace;
-use crate::fem::{Field, Missed, Quadrature, Space};
+use crate::fem::{Field, Masses, Missed, Quadrature, Space};
 use crate::mesh::geometry::Simplex;
 
 /// About so many of the smallest pieces are to follow all jumps together. Their errors mostly cancel: the
@@ -17,7 +17,12 @@ const PIECES_OF_A_CELL: Range = [4.0, 256.0];
 const JUMP: f64 = 0.5;
 
 /// Given the data's nodal values `u`; if they may have a jump on any rank. Collective.
-pub fn missed_at_jumps(space: &Space, data: &dyn Field, u: &[f64]) -> Option<Missed> {
+pub fn missed_at_jumps(
+    space: &Space,
+    masses: &Masses,
+    data: &dyn Field,
+    u: &[f64],
+) -> Option<Missed> {
     let Space { cells, element, .. } = space;
     let is_smooth =
         |piece: &Simplex| pace_across(piece, data, [0.0; 2], [0.0; 2]) < Pace::Switching;
@@ -71,7 +76,9 @@ pub fn missed_at_jumps(space: &Space, data: &dyn Field, u: &[f64]) -> Option<Mis
         let interpolated: f64 =
             nodal.zip(cells.weights_in(element, cell)).map(|(u, w)| u * w).sum();
         let deficit = integral - cells.volume(cell) * interpolated;
-        for (place, (node, c)) in cells.nodes_of(cell).zip(cells.capacity_of(cell)).enumerate() {
+        for (place, (node, c)) in
+            cells.nodes_of(cell).zip(masses.capacity_in(cells, cell)).enumerate()
+        {
             missed.mass[node] += c * element.fine.masses[place] * deficit;
             if may_move[place] || is_free {
                 missed.lower[node] = missed.lower[node].min(low);

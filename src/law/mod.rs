@@ -1,15 +1,17 @@
 //! What is solved: c u_t + div F = div(D ∇u) + s, with its boundary data and its range.
 //!
-//! A [`flow`] knows nothing of what it carries. [`Transport`] joins the two into F, and only this
-//! module tells the kinds of flux apart.
+//! A [`Flow`] knows nothing of what it carries, and may be shared. A [`Transport`] is one quantity in it, with its
+//! [`Storage`] and its flux F. Only this module tells the kinds of flux apart.
 
 mod condition;
 mod diffusivity;
 mod equation;
 mod flow;
+mod flow_view;
 mod flux;
 mod fluxes;
 mod jumps;
+mod latest;
 mod moment;
 mod pieces;
 pub mod range;
@@ -18,6 +20,7 @@ mod resolution;
 mod side_data;
 mod source;
 mod stamp;
+mod storage;
 mod tensor;
 mod transport;
 mod walls;
@@ -25,8 +28,10 @@ mod waves;
 
 pub use condition::Condition;
 pub use diffusivity::Diffusivity;
-pub use equation::{Equation, Law, SideCondition, Spreading};
-pub use flow::{Divergence, Recharge, Supply, Velocity, Water, Well, hidden_divergence};
+pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
+pub use flow::{
+    Divergence, Flow, Footprint, Recharge, Supply, Velocity, Water, Well, hidden_divergence,
+};
 pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;
@@ -37,8 +42,10 @@ pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use side_data::{Blend, SideData, SidePoints};
 pub use source::{Horizon, Source};
 pub use stamp::Stamp;
+pub use storage::Storage;
 pub use tensor::Tensor;
 pub use transport::{Speeds, Transport};
+pub use walls::WallSets;
 pub use waves::{Nonlinear, Waves};
 
 #[cfg(test)]

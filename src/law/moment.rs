@@ -1,16 +1,18 @@
 //! What the law knows of a state without a pass over the nodes: enough for the sides and the source.
 
-use super::flow::Flow;
+use super::flow_view::FlowView;
 use super::{Divergence, Regime, Supply};
-use crate::fem::{BoundaryFacet, Space};
+use crate::fem::{BoundaryFacet, Masses, Space};
 
 /// A state, and the flow at its time.
 #[derive(Clone, Copy)]
 pub struct Moment<'a> {
     pub space: &'a Space,
+    /// The storage's, at this time.
+    pub masses: &'a Masses,
     pub regime: &'a Regime,
     /// Unless the law is a flux f(u).
-    pub(super) flow: Option<&'a Flow>,
+    pub(super) flow: Option<&'a FlowView>,
     pub u: &'a [f64],
     pub t: f64,
 }
@@ -24,14 +26,14 @@ pub struct Expansion<'a> {
 
 impl<'a> Moment<'a> {
     pub fn expansion(&self) -> Option<Expansion<'a>> {
-        let flow = self.flow?;
-        let rates = flow.cells()?.now.expansion.as_deref()?;
-        Some(Expansion { rates, dilutes: flow.divergence() == Divergence::Conserve })
+        let view = self.flow?;
+        let rates = view.expansion()?;
+        Some(Expansion { rates, dilutes: view.flow.divergence() == Divergence::Conserve })
     }
 
     /// The wells and the recharge, if there are any.
     pub fn supply(&self) -> Option<&'a Supply> {
-        self.flow?.cells()?.supply.as_ref()
+        self.flow?.cells()?.supply.as_deref()
     }
 
     /// β·n at a facet's nodes, if there is a velocity.
@@ -41,6 +43,6 @@ impl<'a> Moment<'a> {
 
     /// The relative L2 size of what has been taken off the velocity, if anything is.
     pub fn correction(&self) -> Option<f64> {
-        self.flow?.cells()?.now.correction
+        self.flow?.cells()?.correction()
     }
 }

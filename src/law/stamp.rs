@@ -2,6 +2,7 @@
 
 use crate::fem::Field;
 
+#[derive(Clone)]
 pub struct Stamp {
     is_steady: bool,
     time: Option<f64>,
@@ -19,7 +20,13 @@ impl Stamp {
 
     /// Whether the values must be found anew for the time `t`. From now on they count as found.
     pub fn renew(&mut self, t: f64) -> bool {
-        self.time.replace(t).is_none_or(|then| then != t && !self.is_steady)
+        let is_stale = !self.holds_at(t);
+        self.time = Some(t);
+        is_stale
+    }
+
+    pub fn holds_at(&self, t: f64) -> bool {
+        self.time.is_some_and(|then| self.is_steady || then == t)
     }
 
     pub fn is_steady(&self) -> bool {

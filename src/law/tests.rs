@@ -9,7 +9,8 @@ use crate::testing::{equation_on, on_ranks, unit_square};
 const UNIT: Extent = Extent { range: [0.0, 1.0], reach: [0.0, 1.0], mean: 0.5 };
 
 fn transport(space: &Rc<Space>, overrides: &str) -> Transport {
-    Transport::new(space, &equation_on(space, overrides).1).unwrap()
+    let Equation { storage, law, .. } = equation_on(space, overrides).1;
+    Transport::new(space, storage, law)
 }
 
 #[test]

@@ -1,18 +1,18 @@
-//! The flux F: a flow joined with what it carries, or f(u) alone.
+//! One quantity: its storage, and its flux F. That is a flow joined with what it carries, or f(u) alone.
 //!
 //! What it holds of a state is reached only through the [`Moment`], [`Fluxes`] or [`Waves`] that
 //! loading the state returns, so it cannot be stale.
 
 use std::rc::Rc;
 
-use super::Supply;
-use super::flow::Flow;
+use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::walls::{Crossings, Walls};
 use super::{
-    ConservationLaw, Divergence, Equation, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime,
-    Signal, Waves,
+    ConservationLaw, Divergence, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime, Signal,
+    Waves,
 };
+use super::{Flow, Storage};
 use crate::error::{Result, place, refuse};
 use crate::fem::Space;
 use crate::mesh::geometry::{centroid, norm};
@@ -24,8 +24,10 @@ const FULL: f64 = 0.05;
 
 pub struct Transport {
     space: Rc<Space>,
-    walls: Walls,
-    flow: Option<Flow>,
+    storage: Storage,
+    flow: Option<FlowView>,
+    /// Those that the waves of a flux f(u) run along. A flow has its own.
+    walls: Option<Walls>,
     /// f, or the g that the flow carries unless that is u.
     nonlinear: Option<(Rc<dyn ConservationLaw>, NodalFlux)>,
     /// β g' at the nodes, by component, if there are both.
@@ -47,26 +49,38 @@ impl Speeds {
 
 impl Transport {
     /// Collective.
-    pub fn new(space: &Rc<Space>, equation: &Equation) -> Result<Self> {
-        let mut walls = Walls::new(space, equation.walls(), equation.inlets.clone());
-        let (flow, law) = match equation.law.clone() {
-            Law::Flux(f) => (None, Some(f)),
-            Law::Carried { velocity, g } => {
-                (Some(Flow::new(space, velocity, &mut walls, equation.end)?), g)
-            }
+    pub fn new(space: &Rc<Space>, storage: Storage, law: Law) -> Self {
+        let (flow, walls, law) = match law {
+            Law::Flux { f, sides } => (None, Some(Walls::new(space, sides)), Some(f)),
+            Law::Carried { flow, g } => (Some(FlowView::new(space, flow, &storage)), None, g),
         };
         let has_both = flow.is_some() && law.is_some();
-        Ok(Self {
+        Self {
             space: space.clone(),
-            walls,
+            storage,
             flow,
+            walls,
             nonlinear: law.map(|law| (law, NodalFlux::new(space))),
             carried_speed: has_both.then(|| vec![0.0; space.dimension * space.len()]),
-        })
+        }
+    }
+
+    pub fn storage(&self) -> &Storage {
+        &self.storage
+    }
+
+    /// Unless the law is a flux f(u).
+    pub fn flow(&self) -> Option<&Rc<Flow>> {
+        self.flow.as_ref().map(|view| &view.flow)
+    }
+
+    /// Whether both are in one flow, or neither has any.
+    pub fn shares_flow_with(&self, other: &Self) -> bool {
+        self.flow().map(Rc::as_ptr) == other.flow().map(Rc::as_ptr)
     }
 
     pub fn speeds(&self) -> Speeds {
-        let on_time = self.flow.as_ref().is_some_and(|flow| !flow.is_steady());
+        let on_time = self.flow().is_some_and(|flow| !flow.is_steady());
         Speeds { on_time, on_state: self.nonlinear.is_some() }
     }
 
@@ -83,50 +97,38 @@ impl Transport {
 
     /// The velocity at the nodes, if it is not simply the case's formula. Collective.
     pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
-        let derived = self.flow.as_mut().filter(|flow| flow.cells().is_some());
+        let derived = self.flow.as_mut().filter(|view| view.flow.has_cells());
         derived.map(|flow| flow.at_nodes(t)).transpose()
     }
 
     /// The frames on either side of a time, if the wave speeds are linear in time between them.
     pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
-        self.flow.as_ref().filter(|_| self.nonlinear.is_none())?.cells()?.frames_around(t)
+        self.flow().filter(|_| self.nonlinear.is_none())?.frames_around(t)
     }
 
     /// What makes the velocity depend on time.
     pub fn signals(&self) -> impl Iterator<Item = Signal> {
-        self.flow.iter().flat_map(Flow::signals)
+        self.flow().into_iter().flat_map(|flow| flow.signals())
     }
 
     /// The flow in the cells at the time `t`, if there is one. Collective.
-    pub(super) fn flow_at(&mut self, t: f64) -> Result<Option<&Flow>> {
+    pub(super) fn flow_at(&mut self, t: f64) -> Result<Option<&FlowView>> {
         self.flow.as_mut().map(|flow| flow.load_cells(t).map(|()| &*flow)).transpose()
-    }
-
-    /// The most real water that has been taken out of the velocity so far, over all that passes through.
-    pub fn removed_water(&self) -> f64 {
-        self.flow.as_ref().and_then(Flow::cells).map_or(0.0, |cells| cells.removed_water)
-    }
-
-    /// The wells and the recharge, at no time in particular.
-    pub fn supply(&self) -> Option<&Supply> {
-        self.flow.as_ref()?.cells()?.supply.as_ref()
     }
 
     /// Whether [`Moment::expansion`] has one.
     pub fn expands(&self) -> bool {
-        self.flow.as_ref().is_some_and(|flow| flow.divergence().is_kept())
+        self.flow().is_some_and(|flow| flow.divergence().is_kept())
     }
 
     /// Whether [`Moment::correction`] has one.
     pub fn corrects_velocity(&self) -> bool {
-        self.flow
-            .as_ref()
-            .is_some_and(|flow| flow.cells().is_some() && !flow.divergence().is_kept())
+        self.flow().is_some_and(|flow| flow.has_cells() && !flow.divergence().is_kept())
     }
 
     /// Fails if a velocity is not finite at one of this rank's nodes.
     pub fn check_finite(&self, t: f64) -> Result<()> {
-        self.flow.as_ref().map_or(Ok(()), |flow| flow.check_finite(t))
+        self.flow().map_or(Ok(()), |flow| flow.check_finite(t))
     }
 
     /// The regime for states of this `extent` at the time `t`. A `spare` one saves work, and has no
@@ -164,7 +166,7 @@ impl Transport {
         // divergence would add, so there the origin moves to that end.
         let Extent { range: [low, high], mean, .. } = regime.extent;
         let full = [low, high].into_iter().find(|end| (mean - end).abs() < FULL * (high - low));
-        regime.origin = match self.flow.as_ref().map(Flow::divergence) {
+        regime.origin = match self.flow().map(|flow| flow.divergence()) {
             None | Some(Divergence::Conserve) => 0.0,
             // Here the origin meets all of the divergence, so it must move with a constant that is added to the data.
             Some(Divergence::Advect) => regime.g(full.unwrap_or(low)),
@@ -175,8 +177,9 @@ impl Transport {
 
     /// Makes a regime hold for the time `t` too. Collective.
     pub fn extend_to_time(&mut self, regime: &mut Regime, t: f64) -> Result<()> {
-        let Some(flow) = &mut self.flow else { return Ok(()) };
-        flow.add_crossings(t, &mut self.walls, &mut regime.crossings)
+        let Some(view) = &mut self.flow else { return Ok(()) };
+        view.load_sides(t)?;
+        view.flow.add_crossings(t, &mut regime.crossings)
     }
 
     /// Makes it hold for that time alone. Collective.
@@ -189,15 +192,15 @@ impl Transport {
 
     /// Where the waves of a flux f(u) cross the boundary. Collective.
     fn find_crossings(&mut self, table: &FluxTable, crossings: &mut Crossings) -> Result<()> {
+        let (walls, space) = (self.walls.as_mut().expect("a flux has them"), &self.space);
         crossings.clear();
         for speed in table.directions {
-            self.walls.add_crossings(|_, _| speed, norm(speed), crossings);
+            walls.add_crossings(|_, _| speed, norm(speed), crossings);
         }
         crossings.forget_inflows();
-        if !self.walls.has_declared() {
+        if !walls.has_declared() {
             return Ok(());
         }
-        let (walls, space) = (&self.walls, &self.space);
         let check = || {
             let mut facets = space.facets.boundary.iter();
             match facets.find(|facet| walls.is_declared(facet) && crossings.crosses(facet)) {
@@ -252,13 +255,20 @@ impl Transport {
         }
         let fluxes = self.loaded_fluxes(regime, u, t);
         let speed = (self.carried_speed.as_deref())
-            .or(fluxes.flow.map(Flow::beta))
+            .or(fluxes.flow.map(FlowView::beta))
             .or(fluxes.nodal.map(|nodal| &nodal.slope[..]));
         Ok(Waves { fluxes, speed: speed.expect("a law has a velocity or a flux") })
     }
 
     fn loaded_moment<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Moment<'s> {
-        Moment { space: &self.space, regime, flow: self.flow.as_ref(), u, t }
+        Moment {
+            space: &self.space,
+            masses: self.storage.at(t),
+            regime,
+            flow: self.flow.as_ref(),
+            u,
+            t,
+        }
     }
 
     fn loaded_fluxes<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Fluxes<'s> {

@@ -80,6 +80,15 @@ impl Crossings {
     }
 }
 
+/// What a case says of its side sets.
+#[derive(Clone)]
+pub struct WallSets {
+    /// Those that it calls walls.
+    pub walls: Vec<usize>,
+    /// Those that it has given data by name. No guess from their shape makes them walls.
+    pub inlets: Vec<usize>,
+}
+
 pub struct Walls {
     space: Rc<Space>,
     /// Over the boundary's vertices.
@@ -99,7 +108,7 @@ pub struct Walls {
 
 impl Walls {
     /// Collective.
-    pub fn new(space: &Rc<Space>, declared: Vec<usize>, inlets: Vec<usize>) -> Self {
+    pub fn new(space: &Rc<Space>, WallSets { walls: declared, inlets }: WallSets) -> Self {
         let (facets, d) = (&space.facets.boundary, space.dimension);
         let mut ids: Vec<u64> =
             facets.iter().flat_map(|facet| &facet.on_curve[..d]).copied().collect();

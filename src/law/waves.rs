@@ -2,7 +2,7 @@
 
 use std::ops::Deref;
 
-use super::flow::Flow;
+use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::{Fluxes, Knots};
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
@@ -68,7 +68,7 @@ impl<'a> Waves<'a> {
     #[inline(always)]
     pub fn nonlinear(&self) -> Option<Nonlinear<'a>> {
         let (NodalFlux { f, slope, knots_below }, table) = (self.nodal?, self.regime.table()?);
-        let velocity = self.flow.map(Flow::beta);
+        let velocity = self.flow.map(FlowView::beta);
         Some(Nonlinear { f, slope, knots: &table.knots, knots_below, velocity })
     }
 

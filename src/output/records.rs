@@ -87,14 +87,15 @@ impl Records {
     }
 
     pub fn record(&mut self, state: &State, probes: &[f64]) -> Result<()> {
-        let (&State { step, time, now, ref books, .. }, row) = (state, &mut self.row);
+        let (&State { step, time, now, ref balance, .. }, row) = (state, &mut self.row);
         let numbers = [state.last_step(), now.min, now.max, now.mass, state.drift()];
         self.history.write(row.begin(step, time).numbers(numbers))?;
         if let Some(table) = &mut self.sides {
             for (label, (_, sets)) in self.labels.iter().zip(&self.contents.sides) {
-                let [flow, flux] = [0, 1]
-                    .map(|index| sets.iter().map(|&set| books.side_rates[set][index]).sum::<f64>());
-                let total: f64 = sets.iter().map(|&set| books.side_totals[set]).sum();
+                let [flow, flux] = [0, 1].map(|index| {
+                    sets.iter().map(|&set| balance.side_rates[set][index]).sum::<f64>()
+                });
+                let total: f64 = sets.iter().map(|&set| balance.side_totals[set]).sum();
                 row.begin(step, time).field(label);
                 if self.contents.has_velocity {
                     row.numbers([flow])

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Piece, vtkhdf};
-use crate::case::Storage;
+use crate::case::SnapshotFormat;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::scheme::State;
@@ -40,15 +40,15 @@ impl Tally {
         space: &Space,
         state: &State,
         velocity: Option<&[f64]>,
-        storage: Storage,
+        format: SnapshotFormat,
     ) -> Result<()> {
         let contents = vtkhdf::Contents {
             scalars: &[("mean", &self.mean), ("max", &self.greatest)],
-            range: state.books.extremes,
+            range: state.diagnostics.extremes,
             is_single: false,
             velocity: velocity.map(|steady| (steady, true)),
             numbers: &[("TimeValue", state.time), ("From", self.since)],
         };
-        vtkhdf::write(path, space, &Piece::whole(space, storage.is_linear), &contents, storage)
+        vtkhdf::write(path, space, &Piece::whole(space, format.is_linear), &contents, format)
     }
 }

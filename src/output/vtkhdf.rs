@@ -9,7 +9,7 @@ use super::names;
 use super::piece::Piece;
 use super::rows::Rows;
 use super::shared_file::{self, SharedFile};
-use crate::case::Storage;
+use crate::case::SnapshotFormat;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::law::Range;
@@ -41,15 +41,15 @@ pub fn bytes(
     counts: [f64; 2],
     points_a_cell: usize,
     velocity: Option<bool>,
-    storage: Storage,
+    format: SnapshotFormat,
 ) -> [f64; 2] {
-    let ([points, cells], real) = (counts, if storage.is_single { 4.0 } else { 8.0 });
+    let ([points, cells], real) = (counts, if format.is_single { 4.0 } else { 8.0 });
     let (mut frame, mut mesh) =
         (real * points, 3.0 * real * points + (8 * points_a_cell + 9) as f64 * cells);
     if let Some(is_steady) = velocity {
         *if is_steady { &mut mesh } else { &mut frame } += 3.0 * real * points;
     }
-    if storage.has_mesh_once { [frame, mesh] } else { [frame + mesh, 0.0] }
+    if format.has_mesh_once { [frame, mesh] } else { [frame + mesh, 0.0] }
 }
 
 /// About the most memory that a piece and its writing take: its cells in 32 and in 64 bits, and for each point its
@@ -64,13 +64,13 @@ pub fn write(
     space: &Space,
     piece: &Piece,
     contents: &Contents,
-    storage: Storage,
+    format: SnapshotFormat,
 ) -> Result<()> {
     let (comm, rows) = (space.comm(), Rows::new(space.comm(), &piece.keys, space.global_nodes()));
     let (cells, all_cells) = comm.rows(piece.counts()[1]);
-    let grid = Grid { space, piece, storage, first_cell: cells.start, all_cells, rows };
-    let fixed = contents.velocity.filter(|own| own.1 && storage.has_mesh_once).map(|own| own.0);
-    let mesh = storage.has_mesh_once.then(|| grid.write_once(path, fixed)).transpose()?;
+    let grid = Grid { space, piece, format, first_cell: cells.start, all_cells, rows };
+    let fixed = contents.velocity.filter(|own| own.1 && format.has_mesh_once).map(|own| own.0);
+    let mesh = format.has_mesh_once.then(|| grid.write_once(path, fixed)).transpose()?;
 
     let real = if contents.is_single { 4 } else { 8 };
     let mut bytes = real * contents.scalars.len() * grid.rows.total;
@@ -112,7 +112,7 @@ pub fn time_of(path: &Path) -> Option<f64> {
 struct Grid<'a> {
     space: &'a Space,
     piece: &'a Piece,
-    storage: Storage,
+    format: SnapshotFormat,
     rows: Rows<'a>,
     first_cell: usize,
     all_cells: usize,
@@ -131,7 +131,7 @@ impl Grid<'_> {
         let of_row = |(x, row): (Point, usize)| FxBuildHasher.hash_one((row, x.map(f64::to_bits)));
         let own = points.into_iter().zip(self.rows.first..).map(of_row).fold(0, u64::wrapping_add);
         let points = comm.gather_all(own).into_iter().fold(0, u64::wrapping_add);
-        let form = (self.piece.kind, self.all_cells, self.storage.is_single, velocity.is_some());
+        let form = (self.piece.kind, self.all_cells, self.format.is_single, velocity.is_some());
         let name = names::mesh(FxBuildHasher.hash_one((points, form)));
         let path = frame.with_file_name(&name);
         if !comm.on_root(|| Ok(path.exists()))? {
@@ -159,7 +159,7 @@ impl Grid<'_> {
 
     fn write_mesh(&self, file: &mut SharedFile) -> Result<()> {
         let (Self { space, piece, rows, .. }, cells) = (self, self.piece.counts()[1]);
-        let is_single = self.storage.is_single && bears_single_precision(space);
+        let is_single = self.format.is_single && bears_single_precision(space);
         let points = rows.gather(&piece.points);
         write_reals(file, "VTKHDF/Points", 3, points.as_flattened(), is_single.then_some(ANY))?;
         drop(points);
@@ -180,7 +180,7 @@ impl Grid<'_> {
             vectors.iter_mut().zip(values).for_each(|(vector, value)| vector[axis] = value);
         }
         let (name, vectors) = (format!("VTKHDF/{VELOCITY}"), self.rows.gather(&vectors));
-        write_reals(file, &name, 3, vectors.as_flattened(), self.storage.is_single.then_some(ANY))
+        write_reals(file, &name, 3, vectors.as_flattened(), self.format.is_single.then_some(ANY))
     }
 }
 

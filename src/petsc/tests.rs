@@ -5,14 +5,15 @@ use std::rc::Rc;
 use std::ffi::CStr;
 
 use super::*;
-use crate::fem::Space;
+use crate::fem::{Masses, Space};
 use crate::parallel::Comm;
 use crate::testing::{on_ranks, unit_square};
 
 /// Of the graph's Laplacian and `shift` times the masses. Each rank gives its share of a row, and some terms twice.
 fn solver(space: &Space, shift: f64, prefix: &'static str, most: &'static CStr) -> Solver {
+    let m = Masses::new(space, None).m;
     let row = |i: usize| {
-        let mass = if i < space.halo.owned { shift * space.graph.m[i] } else { 0.0 };
+        let mass = if i < space.halo.owned { shift * m[i] } else { 0.0 };
         let edges = space.graph.neighbours(i).iter();
         edges.flat_map(move |&j| [(j, -1.0), (i as u32, 1.0)]).chain([(i as u32, mass)])
     };
@@ -44,7 +45,7 @@ fn the_terms_of_a_matrix_add_up_within_a_row_and_over_the_ranks() {
         let space = unit_square(world, 0.2, 2);
         for shift in [100.0, 25.0, 400.0] {
             let (mut solver, mut x) = (solver(&space, shift, "test_", c"500"), space.zeros());
-            solver.solve(&space.graph.m, &mut x, Start::Zero).unwrap();
+            solver.solve(&Masses::new(&space, None).m, &mut x, Start::Zero).unwrap();
             assert!(
                 x[..space.halo.owned].iter().all(|x| (x * shift - 1.0).abs() < 1e-9),
                 "{shift}"
@@ -96,7 +97,7 @@ fn solvers_keep_their_options_apart() {
         let outcomes =
             solvers.map(|(prefix, most)| solver(&space, 1.0, prefix, most)).map(|mut solver| {
                 solver
-                    .solve(&space.graph.m, &mut space.zeros(), Start::Zero)
+                    .solve(&Masses::new(&space, None).m, &mut space.zeros(), Start::Zero)
                     .map_err(|error| error.to_string())
             });
         let [Err(message), Ok(3..), Ok(3..)] = outcomes else { panic!("{outcomes:?}") };

@@ -26,7 +26,7 @@ impl Disk {
     ) -> Result<Self> {
         let (Proxy { case, run, problem, .. }, nodes) = (proxy, proxy.nodes());
         let (space, settings, output) = (&problem.space, &case.settings, &case.settings.output);
-        let (d, storage) = (space.dimension, output.storage);
+        let (d, format) = (space.dimension, output.format);
         let frames = match output.every {
             _ if settings.end == 0.0 => 1.0,
             Some(every) => 1.0 + (settings.end / every - 1e-9).ceil(),
@@ -34,11 +34,11 @@ impl Disk {
         };
         let velocity = has_velocity.then(|| case.physics.has_steady_velocity());
         let series = |counts, points_a_cell, frames: f64| {
-            let [frame, mesh] = vtkhdf::bytes(counts, points_a_cell, velocity, storage);
+            let [frame, mesh] = vtkhdf::bytes(counts, points_a_cell, velocity, format);
             frames * frame + mesh
         };
 
-        let whole = |frames| match storage.is_linear {
+        let whole = |frames| match format.is_linear {
             true => series([nodes, run.cells() * run.degree.pow(d as u32) as f64], d + 1, frames),
             false => series([nodes, run.cells()], run.nodes_per_cell() as usize, frames),
         };

@@ -108,7 +108,7 @@ impl Plan {
             explicit_steps: steps,
             cfl: scheme.parameters().cfl.used,
             bottleneck,
-            correction: scheme.corrects_velocity().then_some(state.books.correction),
+            correction: scheme.corrects_velocity().then_some(state.diagnostics.correction),
             disk: Disk::new(proxy, &parameters, count(&parameters, estimate, steps), has_velocity)?,
             cost: None,
             parameters,

@@ -52,7 +52,7 @@ pub fn cost(
     let (output, entries) = (&case.settings.output, &case.physics.library.entries);
     let (stepping_bytes, held) = (gauge.peak(), gauge.settle());
     let snapshot = match output.snapshots || output.statistics.is_some() {
-        true => vtkhdf::memory(&Piece::whole(space, output.storage.is_linear)),
+        true => vtkhdf::memory(&Piece::whole(space, output.format.is_linear)),
         false => 0.0,
     };
     let statistics = output.statistics.map_or(0.0, |_| 3.0 * 8.0 * space.len() as f64);

@@ -41,7 +41,7 @@ impl Checkpoints {
             past: case.past(scheme.parameters(), state.time)?,
             mesh: Fingerprint::of(space),
             mesh_file: space.comm().on_root(|| Ok(mesh_file()))?,
-            mass: Some(state.now.mass),
+            mass: state.now.mass,
             frames: agenda.frames,
         };
         let path = self.folder.checkpoint(state.step);

@@ -42,7 +42,7 @@ pub struct Launch {
 impl<'a> Claim<'a> {
     /// Collective.
     pub fn new(mut problem: Problem, options: &'a Options) -> Result<Self> {
-        let Problem { case, space, .. } = &mut problem;
+        let Problem { case, space, storage, .. } = &mut problem;
         let (comm, output) = (space.comm(), &case.settings.output);
         let (console, is_restart) =
             (Console::new(comm, options.quiet), options.restart != Restart::No);
@@ -50,7 +50,7 @@ impl<'a> Claim<'a> {
         let stems = stems.chain(output.statistics.map(|_| names::STATISTICS.into())).collect();
         let folder =
             Folder::claim(comm, &options.folder(case), stems, is_restart, options.overwrite)?;
-        let found = restart::find(space, case, options, &folder, &console)?;
+        let found = restart::find(space, storage, case, options, &folder, &console)?;
         Ok(Self { problem, options, folder: Rc::new(folder), found, console })
     }
 

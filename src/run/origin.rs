@@ -6,6 +6,7 @@ use super::{Console, restart};
 use crate::case::{Case, MeshSource};
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
+use crate::law::Storage;
 use crate::mesh::Part;
 use crate::output::checkpoint::{self, Header};
 use crate::parallel::Comm;
@@ -33,20 +34,21 @@ pub fn state(problem: &mut Problem, path: &Path, console: &Console) -> Result<St
         }
         let part = Part::distribute(space.comm(), given.mesh, earlier.domain.refinements)?;
         let old_space = Space::new(space.halo.comm.clone(), part, earlier.settings.degree);
-        let old = checkpoint::read(path, &old_space)?;
+        let old = checkpoint::read(path, &old_space, &Storage::unit(&old_space))?;
 
         // The old space has no capacity here, so its own sum is the mass only if it had none.
-        let books = old.books.initial_mass + old.books.source - old.books.outflow;
-        let mass = header.mass.unwrap_or(if earlier.physics.has_capacity() {
-            books
-        } else {
-            old.now.mass
-        });
+        let mass = if earlier.physics.has_capacity() { header.mass } else { old.now.mass };
         let mass = case.has_capacity_of(&earlier, &header.past).then_some(mass);
         let (initial, range) = (case.physics.initial(), case.physics.range);
         case.physics.library.prepare(time);
-        let (state, kept) =
-            State::carried_over(space, (&old_space, &old), mass, time, &initial, range)?;
+        let (state, kept) = State::carried_over(
+            (space, problem.storage.at(time)),
+            (&old_space, &old),
+            mass,
+            time,
+            &initial,
+            range,
+        )?;
         console.say(format_args!(
             "Starting from {}: t = {}, P{} on {} cells",
             path.display(),

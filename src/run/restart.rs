@@ -7,6 +7,7 @@ use super::{Console, Options, Restart};
 use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
+use crate::law::Storage;
 use crate::output::checkpoint::{self, Fingerprint, Frames, Header, Unusable};
 use crate::output::names;
 use crate::output::{Folder, checkpoints_in, summary};
@@ -30,6 +31,7 @@ pub struct Resumed {
 /// The case takes over what it has left open from the checkpoint. Collective.
 pub fn find(
     space: &Space,
+    storage: &Storage,
     case: &mut Case,
     options: &Options,
     folder: &Folder,
@@ -69,7 +71,7 @@ pub fn find(
         let cure = "undo the change, or go on as a new run with --from and another --out";
         refusal(&path, Error::input(format!("{error}; {cure}")))
     })?;
-    let state = checkpoint::read(&path, space)?;
+    let state = checkpoint::read(&path, space, storage)?;
     if !case.settings.is_finished(&state) {
         console.say(format_args!(
             "Restarting from {}: step {}, t = {}",

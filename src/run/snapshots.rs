@@ -74,7 +74,7 @@ impl Observer for Snapshots {
     fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
         let is_steady = simulation.has_steady_velocity();
         let Simulation { case, space, scheme, state, .. } = simulation;
-        let (frames, storage) = (&mut agenda.frames, case.settings.output.storage);
+        let (frames, format) = (&mut agenda.frames, case.settings.output.format);
         let due = self.due.replace(case.settings.next_output_time(state.time));
         frames.is_due |= due == Some(state.time);
         frames.is_due &= !self.views.is_empty() && (state.is_steady() || !case.settings.is_steady);
@@ -86,20 +86,20 @@ impl Observer for Snapshots {
         let contents = vtkhdf::Contents {
             scalars: &[("u", &state.u)],
             range: hull(state.range, [state.now.min, state.now.max]),
-            is_single: storage.is_single,
+            is_single: format.is_single,
             velocity: scheme.derived_velocity(state.time)?.zip(Some(is_steady)),
             numbers: &[("TimeValue", state.time)],
         };
         for View { stem, slice, series } in &mut self.views {
             let path = self.folder.path.join(names::frame(stem, frames.written));
             match slice {
-                Some(piece) => vtkhdf::write(&path, space, piece, &contents, storage)?,
+                Some(piece) => vtkhdf::write(&path, space, piece, &contents, format)?,
                 None => vtkhdf::write(
                     &path,
                     space,
-                    &Piece::whole(space, storage.is_linear),
+                    &Piece::whole(space, format.is_linear),
                     &contents,
-                    storage,
+                    format,
                 )?,
             }
             let listed = series.as_mut().map(|series| series.add(frames.written, state.time));

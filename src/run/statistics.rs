@@ -74,8 +74,8 @@ impl Observer for Statistics {
             return Ok(());
         };
         // With the snapshots' velocity it has their mesh file.
-        let storage = case.settings.output.storage;
-        let velocity = match storage.has_mesh_once && is_steady {
+        let format = case.settings.output.format;
+        let velocity = match format.has_mesh_once && is_steady {
             true => scheme.derived_velocity(state.time)?,
             false => None,
         };
@@ -84,7 +84,7 @@ impl Observer for Statistics {
             space,
             state,
             velocity,
-            storage,
+            format,
         )?;
         space.comm().on_root(|| Series::of_statistics(&self.folder, state.time))
     }

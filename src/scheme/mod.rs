@@ -4,19 +4,26 @@
 //! `step` joins the three parts; start reading there. The `operator` gives the terms' rates, a stepper in
 //! `time` makes candidates of them, and `limiting` makes a bounded state of those.
 
+mod bookings;
+mod ledger;
 mod limiting;
 mod operator;
 mod parameters;
+mod start;
 mod state;
 mod step;
 mod stopwatch;
 mod time;
 mod tuning;
 
+pub use ledger::Doubts;
 pub use limiting::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
 pub use operator::Entry;
 pub use parameters::{Choices, Circumstances, Parameters};
-pub use state::{Books, Doubts, History, Kept, MOST_EARLIER, MOST_STAGES, State, Statistics};
+pub use start::Kept;
+pub use state::{
+    CurvePoint, Diagnostics, History, MOST_EARLIER, MOST_STAGES, MassBalance, State, Statistics,
+};
 pub use step::Scheme;
 pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Stepping};
 pub use tuning::{Preset, PresetName, TOLERANCE};

@@ -1,14 +1,17 @@
 //! A run's parameters: the case's own choices, and the preset's for the rest. The parts of the scheme are
 //! made from them.
 
-use std::rc::Rc;
-
 use super::limiting::{Accuracy, LongStepLimiter, StageLimiter, StepLimiter};
-use super::time::explicit::{Lengthening, Method, Sensing, Settings, Solving, Stabilising};
-use super::time::{Cfl, Finer, Outlook, Stepping, Tableau, implicit};
+use super::operator::Operator;
+use super::state::State;
+use super::time::explicit::{
+    Explicit, Lengthening, Method, Sensing, Settings, Solving, Stabilising,
+};
+use super::time::implicit::{self, Implicit};
+use super::time::{Cfl, Estimate, Finer, Outlook, Stepper, Stepping, Tableau};
 use super::tuning::{FAINT_VISCOSITY, Preset, TOLERANCE, Tuning};
-use crate::error::Result;
-use crate::fem::Space;
+use crate::error::{Result, refuse};
+use crate::law::Regime;
 
 /// What a case may leave to the preset.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -186,7 +189,49 @@ impl Parameters {
         Outlook { end, cfl: self.cfl.used, tolerance: self.tolerance, longest, finer }
     }
 
-    pub(super) fn implicit(&self) -> implicit::Settings {
+    /// With what depends on the equation and on the `state` that it starts from: the kind of step, and the cfl number of
+    /// a flux with several sonic points. Collective.
+    pub(super) fn settled(mut self, operator: &mut Operator, state: &State) -> Result<Self> {
+        if self.end.is_none() && operator.signals().next().is_some() {
+            refuse!(
+                "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
+            );
+        }
+        if let Some(cfl) = self.folded_cfl.filter(|_| operator.transport.speeds().on_state) {
+            let mut extent = state.extent(operator.masses(state.time));
+            extent.reach = operator.reach(extent.reach, state.time);
+            // A flux that is not finite is named when it is taken up.
+            let regime = operator.transport.regime(None, extent, state.time).ok();
+            let table = regime.as_ref().and_then(Regime::table);
+            if table.is_some_and(|table| table.knots.sonic_points() >= 3) {
+                self.cfl.used = cfl;
+            }
+        }
+        if self.stepping == Stepping::Auto {
+            // So are data that are not finite.
+            let estimate = Estimate::new(operator, state, &self.outlook(Finer::SAME));
+            self.stepping = estimate.map_or(Stepping::Explicit, |estimate| estimate.stepping());
+        }
+        Ok(self)
+    }
+
+    /// Whether two that are settled for one case, with different data, make the same stepper.
+    pub(super) fn steps_like(&self, other: &Self) -> bool {
+        let varying = |all: &Self| (all.stepping, all.cfl.used, all.mass_tolerance);
+        varying(self) == varying(other)
+    }
+
+    /// That of settled parameters; and those, with the cfl numbers that it has found for this mesh. Collective.
+    pub(super) fn stepper(self, operator: &mut Operator) -> Result<(Box<dyn Stepper>, Self)> {
+        if self.stepping == Stepping::Implicit {
+            return Ok((Box::new(Implicit::new(operator, self.implicit())?), self));
+        }
+        let stepper = Explicit::new(operator, self.explicit(), self.method(operator)?)?;
+        let cfl = stepper.cfl();
+        Ok((Box::new(stepper), Self { cfl, lengthening: None, ..self }))
+    }
+
+    fn implicit(&self) -> implicit::Settings {
         let Self { tolerance, max_dt, end, .. } = *self;
         implicit::Settings { tolerance, limits: self.limiter, max_dt, end }
     }
@@ -199,19 +244,25 @@ impl Parameters {
     }
 
     /// Collective.
-    pub(super) fn method(&self, space: &Space) -> Result<Method> {
+    fn method(&self, operator: &Operator) -> Result<Method> {
         Ok(match (self.limiter, self.preset.limits_stages) {
             (false, _) => Method::Unlimited,
             (true, false) => Method::Candidates,
             (true, true) => {
-                let limiter = StageLimiter::new(space, self.accuracy(), self.relaxation)?;
+                let limiter = StageLimiter::new(
+                    &operator.space,
+                    operator.masses(0.0),
+                    self.accuracy(),
+                    self.relaxation,
+                )?;
                 Method::LimitedStages(Box::new(limiter))
             }
         })
     }
 
     /// For whole steps. Collective.
-    pub(super) fn limiter(&self, space: &Rc<Space>) -> Result<Limiter> {
+    pub(super) fn limiter(&self, operator: &Operator) -> Result<Limiter> {
+        let space = &operator.space;
         let slack = tuning(self.preset, self.is_nearly_linear).slack;
         let slack = slack(space.degree, self.residual_viscosity);
         Ok(match self.stepping {
@@ -219,6 +270,7 @@ impl Parameters {
             Stepping::Implicit => Limiter::LongStep(Box::new(LongStepLimiter::new(space))),
             _ => Limiter::Step(Box::new(StepLimiter::new(
                 space,
+                operator.masses(0.0),
                 self.accuracy(),
                 self.relaxation,
                 slack,

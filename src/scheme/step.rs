@@ -2,23 +2,25 @@
 
 use std::rc::Rc;
 
+use super::ledger::{Doubts, Reduced};
 use super::limiting::{Candidates, Effort, NOT_FINITE};
 use super::operator::{At, Operator};
 use super::parameters::{Limiter, Parameters};
-use super::state::{Balance, Doubts, Handover, State};
+use super::state::{Handover, History, State};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
-use super::time::implicit::Implicit;
 use super::time::{
     Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Stepper, Stepping,
     Verdict,
 };
-use crate::error::{Error, Result, brief, refuse};
+use crate::error::{Error, Result, brief};
 use crate::fem::{Pooled, Space};
-use crate::law::{Equation, Regime, just_after};
+use crate::law::{Equation, Flow, Regime, Storage, just_after};
 use crate::mesh::geometry::Point;
 
 pub struct Scheme {
+    /// Before and after the stepper has lengthened their cfl numbers.
+    settled: Parameters,
     parameters: Parameters,
     operator: Operator,
     stepper: Box<dyn Stepper>,
@@ -30,7 +32,7 @@ pub struct Scheme {
 pub struct Step {
     pub u: Pooled,
     pub handover: Handover,
-    pub balance: Balance,
+    pub reduced: Reduced,
 }
 
 /// All methods that take `&mut self` are collective.
@@ -42,108 +44,56 @@ impl Scheme {
         given: Parameters,
         state: &State,
     ) -> Result<Self> {
-        Self::without_limiter(space, equation, given, state)?.with_limiter()
-    }
-
-    fn without_limiter(
-        space: &Rc<Space>,
-        equation: Equation,
-        parameters: Parameters,
-        state: &State,
-    ) -> Result<Self> {
-        Self::around(
-            Operator::new(space, equation, parameters.preset.first_order)?,
-            parameters,
-            state,
-        )
+        Self::around(Operator::new(space, equation, given.preset.first_order)?, given, state)
     }
 
     /// The same equation, under other parameters of the same preset. Collective.
     pub fn retuned(self, given: Parameters, state: &State) -> Result<Self> {
-        Self::around(self.operator, given, state)?.with_limiter()
+        Self::around(self.operator, given, state)
     }
 
-    fn with_limiter(self) -> Result<Self> {
-        Ok(Self { limiter: self.parameters.limiter(&self.operator.space)?, ..self })
+    fn around(mut operator: Operator, given: Parameters, state: &State) -> Result<Self> {
+        let settled = given.settled(&mut operator, state)?;
+        let (stepper, parameters) = settled.stepper(&mut operator)?;
+        let limiter = parameters.limiter(&operator)?;
+        Ok(Self { settled, parameters, operator, stepper, limiter, stopwatch: Stopwatch::new() })
     }
 
-    fn around(mut operator: Operator, mut parameters: Parameters, state: &State) -> Result<Self> {
-        let space = &operator.space.clone();
-        if parameters.end.is_none() && operator.signals().next().is_some() {
-            refuse!(
-                "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
-            );
-        }
-        if let Some(cfl) = parameters.folded_cfl.filter(|_| operator.transport.speeds().on_state) {
-            let mut extent = state.extent(space);
-            extent.reach = operator.reach(extent.reach, state.time);
-            // A flux that is not finite is named when it is taken up.
-            let regime = operator.transport.regime(None, extent, state.time).ok();
-            if regime
-                .as_ref()
-                .and_then(Regime::table)
-                .is_some_and(|own| own.knots.sonic_points() >= 3)
-            {
-                parameters.cfl.used = cfl;
-            }
-        }
-        if parameters.stepping == Stepping::Auto {
-            // Data that are not finite are named when they are taken up.
-            let estimate = Estimate::new(&mut operator, state, &parameters.outlook(Finer::SAME));
-            parameters.stepping = estimate.map_or(Stepping::Explicit, |own| own.stepping());
-        }
-        let stepper: Box<dyn Stepper> = match parameters.stepping {
-            Stepping::Implicit => Box::new(Implicit::new(&mut operator, parameters.implicit())?),
-            _ => {
-                let stepper =
-                    Explicit::new(&mut operator, parameters.explicit(), parameters.method(space)?)?;
-                (parameters.cfl, parameters.lengthening) = (stepper.cfl(), None);
-                Box::new(stepper)
-            }
-        };
-        Ok(Self {
-            parameters,
-            operator,
-            stepper,
-            limiter: Limiter::None,
-            stopwatch: Stopwatch::new(),
-        })
-    }
-
-    /// Goes on from `state` with other data in the same equation. If that fails, nothing has changed.
+    /// Goes on from `state` with other data in the same equation. If that fails, nothing has changed. The stepper and its
+    /// solver stay if the equation has the same flow, and `keeps_diffusion`.
     pub fn change_data(
         &mut self,
         equation: Equation,
-        parameters: Parameters,
+        keeps_diffusion: bool,
+        given: Parameters,
         state: &mut State,
     ) -> Result<()> {
-        let space = self.operator.space.clone();
-        let mut next = Self::without_limiter(&space, equation, parameters, state)?;
-        let is_of_a_kind = next.parameters.stepping == self.parameters.stepping;
-        let limiter = (!is_of_a_kind).then(|| next.parameters.limiter(&space)).transpose()?;
-        next.take_up(state)?;
-        // The last step's rates are of the old data.
-        state.history = None;
-        (self.parameters, self.operator, self.stepper) =
-            (next.parameters, next.operator, next.stepper);
+        let mut operator = self.operator.for_equation(equation, given.preset.first_order)?;
+        let settled = given.settled(&mut operator, state)?;
+        let keeps_stepper = keeps_diffusion
+            && operator.transport.shares_flow_with(&self.operator.transport)
+            && settled.steps_like(&self.settled);
+        let stepper = (!keeps_stepper).then(|| settled.stepper(&mut operator)).transpose()?;
+        let keeps_kind = settled.stepping == self.settled.stepping;
+        let limiter = (!keeps_kind).then(|| settled.limiter(&operator)).transpose()?;
+        take_up(&mut operator, state)?;
+
+        match stepper {
+            Some(made) => (self.stepper, self.parameters) = made,
+            None => self.stepper.renew_data(&operator),
+        }
         limiter.into_iter().for_each(|limiter| self.limiter = limiter);
+        (self.settled, self.operator) = (settled, operator);
+        // The last step's rates are of the old data, and its length means nothing to another kind of step.
+        state.history.take_if(|_| !keeps_kind);
+        state.history.iter_mut().for_each(History::forget_rates);
         Ok(())
     }
 
     /// Checks the equation's data at the state's time, and widens its reach to those on the boundary. It
     /// comes before the first step.
     pub fn take_up(&mut self, state: &mut State) -> Result<()> {
-        let Self { operator, .. } = self;
-        let (t, mut extent) = (state.time, state.extent(&operator.space));
-        operator.space.comm().agree(operator.transport.check_finite(t))?;
-        extent.reach = operator.reach(extent.reach, t);
-        let regime = operator.transport.regime(None, extent, t)?;
-        operator.check_finite(At { regime: &regime, u: &state.u, t })?;
-        let correction = operator.transport.moment(&regime, &state.u, t)?.correction();
-        state.books.correction = correction.into_iter().fold(state.books.correction, f64::max);
-        state.reach = extent.reach;
-        state.books.open_accounts(operator.accounts());
-        Ok(())
+        take_up(&mut self.operator, state)
     }
 
     /// Takes one step, which ends at `until` at the latest, if the data that it has read pass the `check`. If it
@@ -155,7 +105,7 @@ impl Scheme {
         go_on: GoOn,
         check: impl FnOnce() -> Result<()>,
     ) -> Result<(Effort, Doubts)> {
-        let Step { u, handover, balance } =
+        let Step { u, handover, reduced } =
             self.work_out(state, until, go_on).map_err(|error| {
                 let error = self.explain(state, error).into_failure();
                 match self.parameters.end {
@@ -166,8 +116,9 @@ impl Scheme {
                 }
             })?;
         check()?;
-        state.advance(u, handover, &balance);
-        Ok((balance.ledger.effort, balance.ledger.doubts))
+        state.advance(u, reduced.statistics, handover);
+        reduced.add_to(state);
+        Ok((reduced.ledger.effort, reduced.ledger.doubts))
     }
 
     pub(super) fn work_out(&mut self, state: &State, until: f64, go_on: GoOn) -> Result<Step> {
@@ -186,16 +137,19 @@ impl Scheme {
         ledger.solves.rejected += rejected;
 
         // 2. Limit.
+        let masses = operator.masses(handover.end);
         let u = match (outcome, limiter) {
             (Outcome::Candidates(candidates), Limiter::Step(limiter)) => {
-                limiter.limit(&state.u, candidates, &mut ledger.effort)?
+                limiter.limit(masses, &state.u, candidates, &mut ledger.effort)?
             }
             (Outcome::Overdrawn(overdraft, bookings), limiter) => {
                 let (u, reserve) = match limiter {
-                    Limiter::LongStep(limiter) => limiter.limit(overdraft, &mut ledger.effort),
-                    _ => overdraft.unlimited(&operator.space),
+                    Limiter::LongStep(limiter) => {
+                        limiter.limit(masses, overdraft, &mut ledger.effort)
+                    }
+                    _ => overdraft.unlimited(&operator.space, masses),
                 };
-                bookings.enter(&operator.space, &reserve, &mut ledger);
+                bookings.enter(&operator.space, masses, &reserve, &mut ledger);
                 u
             }
             (Outcome::Candidates(Candidates { high: u, .. }) | Outcome::Final(u), _) => u,
@@ -203,11 +157,11 @@ impl Scheme {
         stopwatch.lap(Phase::Limiter);
         stopwatch.transfer(ledger.effort.seconds, Phase::Limiter, Phase::Poisson);
 
-        // 3. Balance the ledger.
-        let balance = ledger.balance(&operator.space, &u);
+        // 3. Sum the totals over the ranks.
+        let reduced = ledger.reduce(&operator.space, masses, &u);
         stopwatch.lap(Phase::RungeKutta);
-        match balance.statistics.absolute_mass.is_finite() {
-            true => Ok(Step { u, handover, balance }),
+        match reduced.statistics.absolute_mass.is_finite() {
+            true => Ok(Step { u, handover, reduced }),
             false => Err(Error::failure(NOT_FINITE)),
         }
     }
@@ -255,7 +209,8 @@ impl Scheme {
     }
 
     fn regime(&mut self, state: &State) -> Result<Regime> {
-        self.operator.transport.regime(None, state.extent(&self.operator.space), state.time)
+        let extent = state.extent(self.operator.masses(state.time));
+        self.operator.transport.regime(None, extent, state.time)
     }
 
     /// Whether a chord stands in for the flux at an end of the state's range, where its slope is infinite.
@@ -270,7 +225,7 @@ impl Scheme {
 
     /// What limiting would do to a step that ends at `until`, which is not taken.
     pub fn try_out(&mut self, state: &State, until: f64) -> Result<Effort> {
-        Ok(self.work_out(state, until, &mut || Ok(()))?.balance.ledger.effort)
+        Ok(self.work_out(state, until, &mut || Ok(()))?.reduced.ledger.effort)
     }
 
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.
@@ -280,7 +235,7 @@ impl Scheme {
 
     /// The most real water that has been taken out of the velocity so far, over all that passes through.
     pub fn removed_water(&self) -> f64 {
-        self.operator.transport.removed_water()
+        self.flow().map_or(0.0, |flow| flow.removed_water())
     }
 
     /// For each side set, whether anything enters it as the state stands; unless that may change. Collective.
@@ -292,7 +247,7 @@ impl Scheme {
         let (regime, mut counts) = (self.regime(state)?, vec![0.0; space.mesh.side_sets.len()]);
         let mut count = |facet: usize| counts[space.facets.boundary[facet].side_set] += 1.0;
         self.operator
-            .says(At { regime: &regime, u: &state.u, t: state.time }, &mut |facet, _| {
+            .kinds(At { regime: &regime, u: &state.u, t: state.time }, &mut |facet, _| {
                 count(facet)
             })?;
         let crossed =
@@ -307,6 +262,15 @@ impl Scheme {
         self.operator.transport.derived_velocity(t)
     }
 
+    /// Unless the law is a flux f(u).
+    pub fn flow(&self) -> Option<&Rc<Flow>> {
+        self.operator.transport.flow()
+    }
+
+    pub fn storage(&self) -> &Storage {
+        self.operator.transport.storage()
+    }
+
     /// With the cfl numbers of this mesh.
     pub fn parameters(&self) -> Parameters {
         self.parameters
@@ -316,4 +280,19 @@ impl Scheme {
     pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
         self.stopwatch.phases(self.parameters.stepping == Stepping::Implicit)
     }
+}
+
+/// See [`Scheme::take_up`]. Collective.
+fn take_up(operator: &mut Operator, state: &mut State) -> Result<()> {
+    let (t, mut extent) = (state.time, state.extent(operator.masses(state.time)));
+    operator.space.comm().agree(operator.transport.check_finite(t))?;
+    extent.reach = operator.reach(extent.reach, t);
+    let regime = operator.transport.regime(None, extent, t)?;
+    operator.check_finite(At { regime: &regime, u: &state.u, t })?;
+    let correction = operator.transport.moment(&regime, &state.u, t)?.correction();
+    state.diagnostics.correction =
+        correction.into_iter().fold(state.diagnostics.correction, f64::max);
+    state.reach = extent.reach;
+    state.balance.extend_to(operator.accounts());
+    Ok(())
 }

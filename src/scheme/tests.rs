@@ -12,13 +12,15 @@ fn start(space: &Rc<Space>, overrides: &str, adjust: fn(&mut Parameters)) -> (Sc
     let (case, equation) = equation_on(space, overrides);
     let mut parameters = case.parameters(space.dimension).unwrap();
     adjust(&mut parameters);
-    let mut state = State::initial(space, &case.physics.initial(), None, false).unwrap();
+    let mut state =
+        State::initial(space, equation.storage.at(0.0), &case.physics.initial(), None, false)
+            .unwrap();
     let mut scheme = Scheme::new(space, equation, parameters, &state).unwrap();
     scheme.take_up(&mut state).unwrap();
     (scheme, state)
 }
 
-/// All of a state but its books.
+/// All of a state but its totals.
 fn bits(state: &State) -> Vec<u64> {
     let History { start, allowed_step, wave_step, rates, earlier, .. } =
         state.history.as_ref().unwrap();
@@ -63,7 +65,8 @@ fn steps_that_are_thrown_away_leave_no_trace() {
 
                 wavering.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
                 assert!(*first == *state.u && bits(&state) == bits(&expected), "{case}");
-                assert_eq!(state.books, expected.books, "{case}");
+                assert_eq!(state.balance, expected.balance, "{case}");
+                assert_eq!(state.diagnostics, expected.diagnostics, "{case}");
             }
         }
     });

@@ -232,14 +232,27 @@ impl Simulation {
         array: impl FnOnce(&Grid) -> Result<Array>,
     ) -> Result<()> {
         let Self { case, space, scheme, state, .. } = self;
-        let changed = case.with_array(space.comm(), name, array)?;
+        let (changed, affected) = case.with_array(space.comm(), name, array)?;
         let mut change = || {
             changed.physics.library.bind(space)?;
-            changed.check_divergence(space)?;
-            let parameters = changed.parameters(space.dimension)?;
-            scheme.change_data(changed.equation(&space.mesh)?, parameters, state)
+            changed.check_on(&space.mesh)?;
+            let flow = match affected.flow {
+                true => changed.check_divergence(space).and_then(|()| changed.flow(space))?,
+                false => scheme.flow().cloned(),
+            };
+            let equation = changed.equation(&space.mesh, scheme.storage().clone(), flow)?;
+            scheme.change_data(
+                equation,
+                !affected.diffusion,
+                changed.parameters(space.dimension)?,
+                state,
+            )
         };
-        change().map_err(|error| changed.explain(space.comm(), error))?;
+        if let Err(error) = change() {
+            let error = changed.explain(space.comm(), error);
+            changed.physics.library.forget_failure();
+            return Err(error);
+        }
         self.vigil.follow(scheme.parameters());
         (self.case, self.has_new_data) = (changed, true);
         Ok(())

@@ -8,6 +8,7 @@ use super::timing::Timing;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::fem::Space;
+use crate::law::Storage;
 use crate::mesh::Part;
 use crate::scheme::{Parameters, Scheme, State};
 use crate::world::World;
@@ -16,6 +17,7 @@ use crate::world::World;
 pub struct Problem {
     pub case: Case,
     pub space: Rc<Space>,
+    pub storage: Storage,
     /// On rank 0, all that the mesh and the data are read from.
     pub files: Vec<PathBuf>,
     pub timing: Timing,
@@ -58,22 +60,22 @@ impl Problem {
             let part = Part::distribute(comm, mesh, case.domain.refinements)?;
             timing.end_stage("partition");
             // Before the work of building the space.
-            case.equation(&part.description)?;
-            let mut space = Space::new(comm.clone(), part, case.settings.degree);
+            case.check_on(&part.description)?;
+            let space = Space::new(comm.clone(), part, case.settings.degree);
             timing.end_stage("space");
             library.bind(&space)?;
             case.check_divergence(&space)?;
-            case.weigh(&mut space)?;
+            let storage = case.storage(&space)?;
             timing.end_stage("data");
-            Ok(Rc::new(space))
+            Ok((Rc::new(space), storage))
         };
-        let space = build().map_err(|error| case.explain(comm, error))?;
-        Ok(Self { case, space, files, timing })
+        let (space, storage) = build().map_err(|error| case.explain(comm, error))?;
+        Ok(Self { case, space, storage, files, timing })
     }
 
     /// The scheme, with its first state. Collective.
     pub fn begin(&self, parameters: Parameters, start: Start) -> Result<(Scheme, State)> {
-        let Self { case, space, .. } = self;
+        let Self { case, space, storage, .. } = self;
         let (physics, is_new) = (&case.physics, !matches!(start, Start::Resumed(_)));
         let begin = || {
             let in_case = |error: Error| error.at(&case.source.label);
@@ -81,11 +83,18 @@ impl Problem {
                 Start::CarriedOver(state) | Start::Resumed(state) => state,
                 Start::InitialData => {
                     let keeps_mass = parameters.preset.conserves_integral;
-                    State::initial(space, &physics.initial(), physics.range, keeps_mass)
-                        .map_err(in_case)?
+                    State::initial(
+                        space,
+                        storage.at(0.0),
+                        &physics.initial(),
+                        physics.range,
+                        keeps_mass,
+                    )
+                    .map_err(in_case)?
                 }
             };
-            let mut scheme = Scheme::new(space, case.equation(&space.mesh)?, parameters, &state)?;
+            let equation = case.equation(&space.mesh, storage.clone(), case.flow(space)?)?;
+            let mut scheme = Scheme::new(space, equation, parameters, &state)?;
             if is_new {
                 scheme.take_up(&mut state).map_err(in_case)?;
             }

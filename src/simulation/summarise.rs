@@ -4,7 +4,7 @@ use super::memory::peak_bytes;
 use super::{Simulation, Timing};
 use crate::fem::relative_errors;
 use crate::parallel::Totals;
-use crate::scheme::Stepping;
+use crate::scheme::{State, Stepping};
 use crate::summary::{
     Errors, Linear, Mass, Parallel, Poisson, Seconds, Status, Summary, Timed, Velocity,
 };
@@ -15,7 +15,7 @@ impl Simulation {
         self.vigil.check_doubts(&self.space);
         let status = if self.is_finished() { Status::Finished } else { Status::Stopped };
         let Simulation { case, space, scheme, state, timing, vigil, .. } = self;
-        let books = &state.books;
+        let State { balance, diagnostics, .. } = &*state;
         case.physics.library.prepare(state.time);
         let (comm, parameters) = (space.comm(), scheme.parameters());
         let (ranks, nodes) = (comm.size() as f64, space.global_nodes());
@@ -74,32 +74,42 @@ impl Simulation {
             nodes,
             measure: space.measure,
             steps: state.step,
-            rejected_steps: books.solves.rejected,
+            rejected_steps: diagnostics.solves.rejected,
             launch_steps: timing.steps,
             time: state.time,
-            min: books.extremes[0],
-            max: books.extremes[1],
+            min: diagnostics.extremes[0],
+            max: diagnostics.extremes[1],
             range: state.widest_range,
             sides: case
                 .accounts(&space.mesh)
                 .into_iter()
-                .map(|(name, sets)| (name, sets.iter().map(|&set| books.side_totals[set]).sum()))
+                .map(|(name, sets)| (name, sets.iter().map(|&set| balance.side_totals[set]).sum()))
                 .collect(),
             velocity: scheme
                 .corrects_velocity()
-                .then_some(Velocity { correction: books.correction }),
+                .then_some(Velocity { correction: diagnostics.correction }),
             mass: Mass {
-                initial: books.initial_mass,
+                initial: balance.initial_mass,
                 r#final: state.now.mass,
-                outflow: books.outflow,
-                source: books.source,
+                outflow: balance.outflow,
+                source: balance.source,
                 drift: state.drift(),
-                short_steps: books.short_steps,
-                global_share: if books.owed > 0.0 { books.left_over / books.owed } else { 0.0 },
+                short_steps: diagnostics.short_steps,
+                global_share: if diagnostics.clipped_mass > 0.0 {
+                    diagnostics.globally_returned_mass / diagnostics.clipped_mass
+                } else {
+                    0.0
+                },
             },
             error: error.map(|[l1, l2, linf]| Errors { l1, l2, linf }),
-            poisson: Poisson { solves: books.poisson_solves, iterations: books.poisson_iterations },
-            linear: Linear { solves: books.solves.linear, iterations: books.solves.iterations },
+            poisson: Poisson {
+                solves: diagnostics.poisson_solves,
+                iterations: diagnostics.poisson_iterations,
+            },
+            linear: Linear {
+                solves: diagnostics.solves.linear,
+                iterations: diagnostics.solves.iterations,
+            },
             seconds: Seconds {
                 total,
                 setup,

@@ -165,7 +165,7 @@ impl Vigil {
     }
 
     fn check_correction(&mut self, scheme: &Scheme, state: &State) {
-        let (correction, water) = (state.books.correction, scheme.removed_water());
+        let (correction, water) = (state.diagnostics.correction, scheme.removed_water());
         if water > MOST_REMOVED_WATER && !std::mem::replace(&mut self.has_warned_of_water, true) {
             self.warnings.push(format!(
                 "the velocity gains or loses water inside the domain, about {:.0}% of all that passes through, and that was \
@@ -204,7 +204,7 @@ impl Vigil {
             return;
         };
         // A state at rest changes by rounding alone.
-        let floor = 1e-10 * state.books.greatest_mass + f64::MIN_POSITIVE;
+        let floor = 1e-10 * state.balance.greatest_mass + f64::MIN_POSITIVE;
         let share = |Effort { done, undone, .. }: Effort| (undone / (done + floor)).min(1.0);
         // A step that the data have kept short is limited for their sake.
         self.undone +=

@@ -44,13 +44,15 @@ fn space_of(world: &World, raw: RawMesh, degree: usize) -> Rc<Space> {
 }
 
 /// The case with these overrides, parted by semicolons, and its equation on a space.
-pub fn equation_on(space: &Space, overrides: &str) -> (Case, Equation) {
+pub fn equation_on(space: &Rc<Space>, overrides: &str) -> (Case, Equation) {
     let (shape, degree) = ("mesh.shape='disk'", space.degree);
     let text = format!(
         "{shape}\nequation.initial='clamp(x + y, 0, 1)'\ntime.end=1\nscheme.degree={degree}"
     );
     let case = Case::from_toml("test", &text, &overrides.split("; ").collect::<Vec<_>>()).unwrap();
-    let equation = case.equation(&space.mesh).unwrap();
+    case.check_on(&space.mesh).unwrap();
+    let (storage, flow) = (case.storage(space).unwrap(), case.flow(space).unwrap());
+    let equation = case.equation(&space.mesh, storage, flow).unwrap();
     (case, equation)
 }
 
@@ -70,7 +72,7 @@ pub fn local_bounds(space: &Space, u: &[f64]) -> Bounds {
 /// Σ weight · u over |Ω|.
 pub fn mean(space: &Space, weights: &[f64], u: &[f64]) -> f64 {
     let ours = (0..space.halo.owned).map(|i| weights[i] * u[i]).sum();
-    space.comm().sum([ours])[0] / space.graph.measure
+    space.comm().sum([ours])[0] / space.measure
 }
 
 /// How far `u` is outside the bounds, at worst.

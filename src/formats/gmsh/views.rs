@@ -7,6 +7,7 @@ use super::contents::Contents;
 use super::data::{On, View};
 use super::order::order;
 use crate::error::{Result, refuse};
+use crate::formats::Feature;
 use crate::formats::grid::{Array, Doubles, Grid, Heading};
 use crate::formats::{Frame, Place};
 
@@ -39,7 +40,7 @@ pub fn frames(place: &Place, contents: Contents) -> Vec<Frame> {
                 .iter()
                 .filter(|view| seen.insert((&view.name, view.on == On::Elements)));
             grid.headings = distinct.map(heading).collect();
-            grid.remarks.is_read_anew |= has_own_times;
+            grid.remarks.features.extend(has_own_times.then_some(Feature::UnevenTimes));
             grid.checked()
         })
     };
@@ -130,7 +131,10 @@ fn in_vtk_order(mut grid: Grid, has_hollow_cells: bool) -> Grid {
             None => nodes.extend(given),
         }
         ordered.add_curved(shape, &nodes, order.is_some() && !has_hollow_cells);
-        ordered.remarks.is_read_anew |= Some(given.len()) != shape.corners();
+        ordered
+            .remarks
+            .features
+            .extend((Some(given.len()) != shape.corners()).then_some(Feature::HighOrderGmshCells));
     }
     (grid.cells, grid.nodes, grid.remarks) = (ordered.cells, ordered.nodes, ordered.remarks);
     grid

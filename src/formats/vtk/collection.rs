@@ -7,6 +7,7 @@ use std::rc::Rc;
 use super::encoding::Encoding;
 use super::piece::Set;
 use crate::error::{Error, Result};
+use crate::formats::Feature;
 use crate::formats::grid::Grid;
 use crate::formats::xml::{Node, find};
 use crate::formats::{Frame, Place, numbers};
@@ -48,7 +49,7 @@ pub fn xml(place: Place) -> Result<Vec<Frame>> {
         let mut grid = Grid::join_parts(
             node.all("Piece").map(|piece| set.read(piece)).collect::<Result<_>>()?,
         )?;
-        grid.remarks.is_read_anew |= step > 0;
+        grid.remarks.features.extend((step > 0).then_some(Feature::StepsInOneFile));
         Ok(grid)
     });
     let frame = |step: usize| {

@@ -2,6 +2,7 @@
 
 use super::cells::{POLY_DATA, add_cells, image, runs};
 use crate::error::{Error, Result, refuse};
+use crate::formats::Feature;
 use crate::formats::grid::{Doubles, Grid, Heading};
 use crate::formats::numbers::{indices, points, whole};
 use crate::formats::{Frame, Place, hdf};
@@ -184,7 +185,9 @@ impl Block<'_> {
             if self.attribute("Version") == Some([1.0, 0.0]) {
                 grid.doubles = Doubles::Same;
             }
-            grid.remarks.is_read_anew = grid.doubles != Doubles::Same;
+            grid.remarks
+                .features
+                .extend((grid.doubles != Doubles::Same).then_some(Feature::RepeatedPoints));
             before = [before[0] + counts[0], before[1] + counts[1]];
             pieces.push(grid.finished()?);
         }

@@ -13,6 +13,7 @@ use super::numbers::{self, whole};
 use super::xml::Node;
 use super::{Frame, Place};
 use crate::error::{Result, refuse};
+use crate::formats::Feature;
 use items::Document;
 use tree::{MAX_HOPS, Tree, include_files, word};
 
@@ -176,7 +177,8 @@ impl File {
         let are_several =
             wholes.iter().filter(|grid| Some(grid.dimension()) == dimension).count() > 1;
         let mut grid = Grid { headings: self.headings.clone(), ..Grid::join(wholes)? };
-        grid.remarks.is_read_anew |= are_several || self.has_own_times;
+        grid.remarks.features.extend(are_several.then_some(Feature::SeveralGrids));
+        grid.remarks.features.extend(self.has_own_times.then_some(Feature::UnevenTimes));
         self.tagged.iter().for_each(|leaf| _ = self.add_sides(leaf, &mut grid));
         Ok(grid)
     }

@@ -3,6 +3,7 @@
 use super::items::{Document, dimensions};
 use super::tree::word;
 use crate::error::{Error, Result, refuse};
+use crate::formats::Feature;
 use crate::formats::grid::{Array, Grid, Heading, Shape};
 use crate::formats::numbers::{self, indices, points};
 use crate::formats::xml::Node;
@@ -66,8 +67,12 @@ impl Document {
                 grid.remarks.has_tensors_by_rows |=
                     word(attribute, ["AttributeType", "Type"]) == "tensor6";
                 let is_char = |item: &&Node| word(item, ["NumberType", "DataType"]) == "char";
-                grid.remarks.is_read_anew |=
-                    self.children_called(attribute, "DataItem")?.iter().any(is_char);
+                grid.remarks.features.extend(
+                    self.children_called(attribute, "DataItem")?
+                        .iter()
+                        .any(is_char)
+                        .then_some(Feature::SignedBytes),
+                );
             }
         }
         grid.finished()
@@ -144,7 +149,7 @@ impl Document {
             }
             let cells = nodes.chunks_exact(order.len());
             nodes = cells.flat_map(|cell| order.iter().map(|&own| cell[own as usize])).collect();
-            grid.remarks.is_read_anew = true;
+            grid.remarks.features.insert(Feature::ReorderedCorners);
         }
         add_cells(&mut grid, &kind, width, &nodes, base)?;
         Ok(grid)

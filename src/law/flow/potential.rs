@@ -7,7 +7,9 @@
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
+use crate::fem::{
+    Batch, Element, Kernel, Masses, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes,
+};
 use crate::mesh::geometry::{Simplex, distance, dot};
 use crate::parallel::Totals;
 use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
@@ -83,7 +85,8 @@ impl Potential {
         let [net, gross] =
             Totals::over(space.halo.owned, |i| ([r[i], r[i].abs()], [])).reduce(space.comm()).sums;
         if is_closed {
-            r.iter_mut().zip(&space.graph.m).for_each(|(r, m)| *r -= net * m / space.graph.measure);
+            let Masses { m, total, .. } = Masses::new(space, None);
+            r.iter_mut().zip(m).for_each(|(r, m)| *r -= net * m / total);
         }
         let length = distance(space.mesh.bounds[0], space.mesh.bounds[1]);
         self.solve(&r, gross * length / space.measure.sqrt())

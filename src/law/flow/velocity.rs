@@ -47,16 +47,17 @@ pub struct Well {
     /// Of its screen. They may be the same.
     pub ends: [Point; 2],
     pub is_steady: bool,
-    /// Of u in what it injects.
-    pub value: Option<Rc<dyn Field>>,
+    /// Whether the case says what its water would bring in.
+    pub may_inject: bool,
 }
 
 #[derive(Clone)]
 pub struct Recharge {
     pub label: String,
-    /// A volume a volume a time.
+    /// The volume of water that enters a unit volume in unit time.
     pub rate: Rc<dyn Field>,
-    pub value: Option<Rc<dyn Field>>,
+    /// As for a [`Well`].
+    pub may_inject: bool,
     /// The velocity's components, and then the rate.
     pub with_velocity: Rc<dyn Field>,
 }

@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::{Range, Signal};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, Pooled, Sampled, Space};
+use crate::fem::{Field, Masses, Pooled, Sampled, Space};
 use crate::parallel::Totals;
 use crate::simd::{clip, vectorised};
 use breaks::Breaks;
@@ -33,13 +33,22 @@ pub struct Source {
 
 impl Source {
     /// For the times up to `end`, and data that are about as large as the `usual` values. Collective.
-    pub fn new(space: &Rc<Space>, field: Rc<dyn Field>, end: f64, usual: Range) -> Self {
+    pub fn new(
+        space: &Rc<Space>,
+        masses: &Masses,
+        field: Rc<dyn Field>,
+        end: f64,
+        usual: Range,
+    ) -> Self {
         let supports = space.supports();
-        let inverse = |_| -> Vec<f64> {
-            let weighed = space.weighed_supports();
-            supports.iter().zip(weighed).map(|(plain, weighed)| plain / weighed).collect()
+        let inverse = || -> Vec<f64> {
+            supports
+                .iter()
+                .zip(masses.supports(space))
+                .map(|(volume, mass)| volume / mass)
+                .collect()
         };
-        let inverse_capacity = space.cells.capacity.as_ref().map(inverse);
+        let inverse_capacity = masses.has_capacity().then(inverse);
         let extremes = |all: &Vec<f64>| {
             let [least, most] =
                 Totals::over(all.len(), |i| ([], [-all[i], all[i]])).reduce(space.comm()).maxima;
@@ -52,7 +61,7 @@ impl Source {
             sampled: field.at(&space.x),
             inverse_range: inverse_capacity.as_ref().map_or([1.0; 2], extremes),
             inverse_capacity,
-            narrow: Narrow::find(space, &*field, end, usual, supports),
+            narrow: Narrow::find(space, masses, &*field, end, usual, supports),
             paths: field.reads_u().then(|| Paths::new(breaks(), space.len())),
             field,
         }
@@ -85,18 +94,18 @@ impl Source {
     ) -> f64 {
         self.sample(u, t, range, rates);
         let Self { space, sampled, narrow, paths, inverse_capacity, .. } = self;
-        let weigh = |rates: &mut [f64]| weigh(inverse_capacity.as_deref(), rates);
+        let over_capacity = |rates: &mut [f64]| over_capacity(inverse_capacity.as_deref(), rates);
         let nodal =
             paths.as_mut().zip(horizon).map(|followed| (followed, space.pool().copy_of(rates)));
         if let Some(narrow) = narrow {
             narrow.correct(u, t, range, rates);
         }
-        weigh(rates);
+        over_capacity(rates);
         let Some(((paths, horizon), mut nodal)) = nodal else { return 0.0 };
-        weigh(&mut nodal);
+        over_capacity(&mut nodal);
         let at = |u: &[f64], rates: &mut [f64]| {
             sampled.evaluate(t, u, rates);
-            weigh(rates);
+            over_capacity(rates);
         };
         paths.follow(space.pool(), [u, &nodal], horizon, at, |node, share| rates[node] *= share)
     }
@@ -111,7 +120,7 @@ impl Source {
             Some(narrow) => narrow.correct(u, t, range, rates),
             None => {}
         }
-        weigh(self.inverse_capacity.as_deref(), rates);
+        over_capacity(self.inverse_capacity.as_deref(), rates);
     }
 
     /// Sets `values` to s at the nodes. Returns the values of u that it was taken at, if some had to be moved.
@@ -154,7 +163,7 @@ impl Source {
     }
 }
 
-fn weigh(inverse_capacity: Option<&[f64]>, rates: &mut [f64]) {
+fn over_capacity(inverse_capacity: Option<&[f64]>, rates: &mut [f64]) {
     let inverses = inverse_capacity.unwrap_or_default();
     rates.iter_mut().zip(inverses).for_each(|(rate, inverse)| *rate *= inverse);
 }

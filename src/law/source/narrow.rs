@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::enclosure::Pace;
+use crate::fem::Masses;
 use crate::fem::{Field, Quadrature, Sampled, Space, by_component};
 use crate::law::pieces::{Pieces, pace_across};
 use crate::mesh::geometry::Simplex;
@@ -39,6 +40,7 @@ impl Narrow {
     /// If any rank has such cells. Collective.
     pub fn find(
         space: &Rc<Space>,
+        masses: &Masses,
         field: &dyn Field,
         end: f64,
         usual: [f64; 2],
@@ -74,7 +76,7 @@ impl Narrow {
         let nodes = cells.iter().flat_map(|&(cell, _)| space.cells.nodes_of(cell));
         let nodes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
         let weights = space.mesh.axis.map(|_| {
-            space.w.iter().zip(space.weighed_supports()).map(|(w, support)| w / support).collect()
+            masses.w.iter().zip(masses.supports(space)).map(|(w, support)| w / support).collect()
         });
         (space.comm().max([cells.len() as f64])[0] > 0.0).then(|| Self {
             space: space.clone(),

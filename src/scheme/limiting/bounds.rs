@@ -1,6 +1,6 @@
 //! The values that each node may take.
 
-use crate::fem::{Graph, Pooled};
+use crate::fem::{Graph, Masses, Pooled};
 use crate::law::Range;
 use crate::simd::{clip, greatest, least, vectorised};
 
@@ -110,8 +110,8 @@ impl Bounds {
     }
 
     /// C_rel r_i (`eq:ri`)
-    pub fn relaxation(graph: &Graph, dimension: usize, c_rel: f64) -> Vec<f64> {
-        graph.m.iter().map(|m| c_rel * (m / graph.measure).powf(1.5 / dimension as f64)).collect()
+    pub fn relaxation(masses: &Masses, dimension: usize, c_rel: f64) -> Vec<f64> {
+        masses.m.iter().map(|m| c_rel * (m / masses.total).powf(1.5 / dimension as f64)).collect()
     }
 }
 

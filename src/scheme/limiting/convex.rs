@@ -8,40 +8,42 @@ use std::rc::Rc;
 use super::graph_poisson::GraphPoisson;
 use super::{Accuracy, Bounds, EarlierSolves, Effort};
 use crate::error::Result;
-use crate::fem::{Graph, Pooled};
+use crate::fem::{Graph, Masses, Pooled};
 use crate::simd::{greatest, least};
 
 pub struct ConvexLimiter {
     graph: Rc<Graph>,
     poisson: GraphPoisson,
-    /// λ_j(i) m_i: a node's mass, shared evenly among its edges.
-    shares: Vec<f64>,
+    /// 1/λ_j(i): a node's mass is shared evenly among so many edges.
+    degrees: Vec<f64>,
 }
 
 impl ConvexLimiter {
     /// Collective.
     pub fn new(graph: Rc<Graph>, accuracy: Accuracy) -> Result<Self> {
-        let shares = graph.m.iter().zip(graph.degrees()).map(|(m, degree)| m / degree).collect();
-        Ok(Self { poisson: GraphPoisson::new(graph.clone(), accuracy)?, graph, shares })
+        let degrees = graph.degrees();
+        Ok(Self { poisson: GraphPoisson::new(graph.clone(), accuracy)?, graph, degrees })
     }
 
     /// Collective.
     pub fn limit(
         &mut self,
+        masses: &Masses,
         low: &[f64],
         high: &[f64],
         bounds: &Bounds,
         earlier: &mut EarlierSolves,
         effort: &mut Effort,
     ) -> Result<Pooled> {
-        let (delta, _) = self.poisson.compare(low, high, bounds)?;
-        let q = &*self.poisson.solve([low, high], delta, Some(earlier), effort)?;
+        let (delta, _) = self.poisson.compare(masses, low, high, bounds)?;
+        let q = &*self.poisson.solve(masses, [low, high], delta, Some(earlier), effort)?;
         let graph = &*self.graph;
 
         // θ_ij |F_ij| may not exceed λ_j(i) m_i times the room between U_i^L and its bound.
         let [inward, outward] = &mut [(); 2].map(|()| graph.pool.take());
         let (inward, outward) = (&mut **inward, &mut **outward);
-        for (i, share) in self.shares.iter().enumerate() {
+        for (i, (m, degree)) in masses.m.iter().zip(&self.degrees).enumerate() {
+            let share = m / degree;
             inward[i] = share * greatest(bounds.upper[i] - low[i], 0.0);
             outward[i] = share * greatest(low[i] - bounds.lower[i], 0.0);
         }
@@ -56,7 +58,7 @@ impl ConvexLimiter {
             };
             *withheld = graph.neighbours(i).iter().map(cut).sum();
         }
-        self.poisson.withhold(withheld, high, delta, &mut v);
+        self.poisson.withhold(masses, withheld, high, delta, &mut v);
         Ok(v)
     }
 }

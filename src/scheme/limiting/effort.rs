@@ -1,6 +1,6 @@
 //! What limiting has cost, and how much it has changed.
 
-use crate::fem::Graph;
+use crate::fem::{Graph, Masses};
 use crate::parallel::Totals;
 
 #[derive(Clone, Copy, Default)]
@@ -23,9 +23,16 @@ pub struct Effort {
 
 impl Effort {
     /// Counts what limiting has made of the step from `u` to `high`.
-    pub(super) fn compare(&mut self, graph: &Graph, u: &[f64], high: &[f64], limited: &[f64]) {
+    pub(super) fn compare(
+        &mut self,
+        graph: &Graph,
+        masses: &Masses,
+        u: &[f64],
+        high: &[f64],
+        limited: &[f64],
+    ) {
         let owned = graph.halo.owned;
-        let [m, u, high, v] = [&graph.m, u, high, limited].map(|x| &x[..owned]);
+        let [m, u, high, v] = [&masses.m, u, high, limited].map(|x| &x[..owned]);
         let terms = |i: usize| ([m[i] * (v[i] - high[i]).abs(), m[i] * (high[i] - u[i]).abs()], []);
         let [undone, done] = Totals::over(owned, terms).sums;
         self.undone += undone;

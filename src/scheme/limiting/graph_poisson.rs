@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::cycle::Cycle;
 use super::{Bounds, EarlierSolves, Effort};
 use crate::error::{Error, Result};
-use crate::fem::{Graph, Pooled};
+use crate::fem::{Graph, Masses, Pooled};
 use crate::parallel::Totals;
 use crate::petsc::{self, Options, Start, Task, laplacian_solver};
 use crate::simd::vectorised;
@@ -87,16 +87,22 @@ impl GraphPoisson {
     }
 
     /// δ, and whether U^H is out of bounds anywhere. Collective.
-    pub fn compare(&self, low: &[f64], high: &[f64], bounds: &Bounds) -> Result<(f64, bool)> {
+    pub fn compare(
+        &self,
+        masses: &Masses,
+        low: &[f64],
+        high: &[f64],
+        bounds: &Bounds,
+    ) -> Result<(f64, bool)> {
         let owned = self.graph.halo.owned;
         let [m, low, high, lower, upper] =
-            [&self.graph.m, low, high, &bounds.lower, &bounds.upper].map(|x| &x[..owned]);
+            [&masses.m, low, high, &bounds.lower, &bounds.upper].map(|x| &x[..owned]);
         let totals = Totals::over(owned, |i| {
             ([m[i] * (high[i] - low[i])], [high[i] - upper[i], lower[i] - high[i]])
         });
         let Totals { sums: [difference], maxima: [above, below] } =
             totals.reduce(&self.graph.halo.comm);
-        let delta = difference / self.graph.measure;
+        let delta = difference / masses.total;
         if !delta.is_finite() {
             return Err(Error::failure(NOT_FINITE));
         }
@@ -104,13 +110,20 @@ impl GraphPoisson {
     }
 
     /// V from this rank's Σ_j (1 − ℓ_ij) F_ij. Collective.
-    pub fn withhold(&self, mut withheld: Pooled, high: &[f64], delta: f64, v: &mut [f64]) {
+    pub fn withhold(
+        &self,
+        masses: &Masses,
+        mut withheld: Pooled,
+        high: &[f64],
+        delta: f64,
+        v: &mut [f64],
+    ) {
         self.graph.halo.sum(&mut [&mut withheld]);
         vectorised(
             #[inline(always)]
             || {
                 for (((v, high), withheld), m) in
-                    v.iter_mut().zip(high).zip(&*withheld).zip(&self.graph.m)
+                    v.iter_mut().zip(high).zip(&*withheld).zip(&masses.m)
                 {
                     *v = high - delta - withheld / m;
                 }
@@ -122,12 +135,13 @@ impl GraphPoisson {
     /// solves, and adds this one to them. Collective.
     pub fn solve(
         &mut self,
+        masses: &Masses,
         [low, high]: [&[f64]; 2],
         delta: f64,
         earlier: Option<&mut EarlierSolves>,
         effort: &mut Effort,
     ) -> Result<Pooled> {
-        let (start, Graph { halo, m, measure, pool, .. }) = (Instant::now(), &*self.graph);
+        let (start, Graph { halo, pool, .. }, m) = (Instant::now(), &*self.graph, &masses.m);
         let (mut a, mut q) = (pool.take(), pool.take());
         for (((a, m), high), low) in a.iter_mut().zip(m).zip(high).zip(low) {
             *a = m * (high - low - delta);
@@ -137,7 +151,7 @@ impl GraphPoisson {
             Solver::Krylov(solver) => {
                 // Where U^H − U^L is nearly δ, rounding leaves A a sum that no Q could meet.
                 let [sum] = Totals::over(halo.owned, |i| ([a[i]], [])).reduce(&halo.comm).sums;
-                let mean = sum / measure;
+                let mean = sum / masses.total;
                 a.iter_mut().zip(m).for_each(|(a, m)| *a -= mean * m);
                 let iterations = match earlier {
                     Some(earlier) => earlier

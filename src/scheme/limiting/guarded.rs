@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::graph_poisson::GraphPoisson;
 use super::{Accuracy, Bounds, Effort};
 use crate::error::Result;
-use crate::fem::{Graph, Pooled};
+use crate::fem::{Graph, Masses, Pooled};
 use crate::simd::{greatest, least};
 
 pub struct GuardedLimiter {
@@ -36,19 +36,21 @@ impl GuardedLimiter {
     /// Collective.
     pub fn limit(
         &mut self,
+        masses: &Masses,
         low: &[f64],
         high: &[f64],
         bounds: &Bounds,
         effort: &mut Effort,
     ) -> Result<Pooled> {
-        let (delta, any_out_of_bounds) = self.poisson.compare(low, high, bounds)?;
+        let (delta, any_out_of_bounds) = self.poisson.compare(masses, low, high, bounds)?;
         if !any_out_of_bounds {
             return Ok(self.graph.pool.copy_of(high));
         }
-        let q = self.poisson.solve([low, high], delta, None, effort)?;
+        let q = self.poisson.solve(masses, [low, high], delta, None, effort)?;
         self.guard(high, bounds);
-        let (withheld, mut v) = (self.zalesak(&q, [low, high], bounds), self.graph.pool.take());
-        self.poisson.withhold(withheld, high, 0.0, &mut v);
+        let (withheld, mut v) =
+            (self.zalesak(&masses.m, &q, [low, high], bounds), self.graph.pool.take());
+        self.poisson.withhold(masses, withheld, high, 0.0, &mut v);
         for i in self.guarded.drain(..) {
             self.is_guarded[i as usize] = false;
         }
@@ -68,7 +70,7 @@ impl GuardedLimiter {
 
     /// This rank's Σ_j (1 − ℓ_ij) F_ij. A node cuts no more than it is out of bounds: a full cut
     /// would jump as a node crosses its bound, and turn the least difference between two runs into noise.
-    fn zalesak(&self, q: &[f64], [low, high]: [&[f64]; 2], bounds: &Bounds) -> Pooled {
+    fn zalesak(&self, m: &[f64], q: &[f64], [low, high]: [&[f64]; 2], bounds: &Bounds) -> Pooled {
         let graph = &*self.graph;
         // 1 − R^+ and 1 − R^−
         let [mut cut_in, mut cut_out, mut withheld] = [(); 3].map(|()| graph.pool.zeros());
@@ -81,8 +83,7 @@ impl GuardedLimiter {
         }
         graph.halo.sum(&mut [&mut cut_in, &mut cut_out]);
         for i in guarded() {
-            let (m_i, above, below) =
-                (graph.m[i], high[i] - bounds.upper[i], bounds.lower[i] - high[i]);
+            let (m_i, above, below) = (m[i], high[i] - bounds.upper[i], bounds.lower[i] - high[i]);
             let cut = |p: f64, room: f64, excess: f64| {
                 if p > 0.0 {
                     (least(p - m_i * room, m_i * excess) / p).clamp(0.0, 1.0)

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::cell_return::return_in_cells;
 use super::reserve::Reserve;
 use super::{Bounds, Effort, Repayment};
-use crate::fem::{Pooled, Space};
+use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
 
 /// What a long step ends on.
@@ -31,27 +31,32 @@ impl LongStepLimiter {
     }
 
     /// The bounded state, and what it has drawn on the reserve. Collective.
-    pub fn limit(&mut self, overdraft: Overdraft, effort: &mut Effort) -> (Pooled, Reserve) {
+    pub fn limit(
+        &mut self,
+        masses: &Masses,
+        overdraft: Overdraft,
+        effort: &mut Effort,
+    ) -> (Pooled, Reserve) {
         let (Overdraft { high, debts: further, range, mut reserve }, space) =
             (overdraft, &*self.space);
         // Mass goes only where u varies. In a plateau it would be a new feature.
         let (mut bounds, mut v) =
             (Bounds::agreed_around(&space.graph, &high), space.pool().copy_of(&high));
         bounds.clip_within(range, &mut v);
-        let mut debts = return_in_cells(space, [&high, &high], &bounds, &mut v);
+        let mut debts = return_in_cells(space, masses, [&high, &high], &bounds, &mut v);
         debts.open.iter_mut().zip(&*further).for_each(|(debt, further)| *debt += further);
         let resort = (Some(range), Some(&mut reserve));
-        self.repayment.repay_from(&space.w, debts, bounds, resort, &mut v, effort);
+        self.repayment.repay_from(masses, debts, bounds, resort, &mut v, effort);
         (v, reserve)
     }
 }
 
 impl Overdraft {
     /// U^H without limits. What it is owed is spread evenly. Collective.
-    pub fn unlimited(self, space: &Space) -> (Pooled, Reserve) {
+    pub fn unlimited(self, space: &Space, masses: &Masses) -> (Pooled, Reserve) {
         let Self { mut high, debts, reserve, .. } = self;
         let [owed] = space.comm().sum([debts[..space.halo.owned].iter().sum()]);
-        high.iter_mut().for_each(|u| *u += owed / space.graph.measure);
+        high.iter_mut().for_each(|u| *u += owed / masses.total);
         (high, reserve)
     }
 }

@@ -10,7 +10,7 @@ use super::redistribution::redistribute;
 use super::reserve::Reserve;
 use super::settlement::{Accounts, BySign, Settlement};
 use super::{Bounds, Effort};
-use crate::fem::{Graph, Pooled, Space, Vertices};
+use crate::fem::{Graph, Masses, Pooled, Space, Vertices};
 use crate::law::Range;
 use crate::parallel::Totals;
 use crate::simd::{clip, greatest, least, vectorised};
@@ -78,20 +78,20 @@ impl Repayment {
     /// for that, the rest goes toward the ends of the `range`. Collective.
     pub fn repay(
         &mut self,
-        w: &[f64],
+        masses: &Masses,
         debts: Debts,
         bounds: Bounds,
         range: Option<Range>,
         v: &mut [f64],
         effort: &mut Effort,
     ) {
-        self.repay_from(w, debts, bounds, (range, None), v, effort);
+        self.repay_from(masses, debts, bounds, (range, None), v, effort);
     }
 
     /// The same, with a `reserve` for what finds no room nearby. Collective.
     pub fn repay_from(
         &mut self,
-        w: &[f64],
+        masses: &Masses,
         Debts { open: debts, settled }: Debts,
         bounds: Bounds,
         (range, mut reserve): (Option<Range>, Option<&mut Reserve>),
@@ -100,14 +100,14 @@ impl Repayment {
     ) {
         let (halo, graph) = (self.nodes.halo.clone(), self.settlement.graph.clone());
         let terms = |[debt, m, u]: [f64; 3]| ([debt.abs(), m * u.abs()], []);
-        let [open, size] = Totals::of(halo.owned, [&debts, &self.nodes.m, v], terms).sums;
+        let [open, size] = Totals::of(halo.owned, [&debts, &masses.m, v], terms).sums;
         let [open, size, settled] = halo.comm.sum([open, size, settled]);
         let owed = open + settled;
         effort.owed += owed;
         if open == 0.0 {
             return;
         }
-        let (net, rooms) = self.gather(w, debts, &bounds, v);
+        let (net, rooms) = self.gather(masses, debts, &bounds, v);
         let debts = [1.0, -1.0].map(|sign| {
             let mut part = graph.pool.take();
             part.iter_mut().zip(&*net).for_each(|(part, net)| *part = greatest(sign * net, 0.0));
@@ -118,8 +118,7 @@ impl Repayment {
         // 1. Locally.
         // A uniform state has no room, and is clipped by its noise alone.
         let width = range.map_or(0.0, |[low, high]| high - low);
-        let noise =
-            16.0 * f64::EPSILON * size + NOISE * width * self.nodes.measure + f64::MIN_POSITIVE;
+        let noise = 16.0 * f64::EPSILON * size + NOISE * width * masses.total + f64::MIN_POSITIVE;
         let noise = noise + reserve.as_ref().map_or(0.0, |reserve| reserve.noise);
         let (mut reach, petty) = (self.usual_reach, PETTY * settled / self.vertex_count);
         let doubling = std::iter::successors(Some(1), |reach| Some(2 * reach));
@@ -156,12 +155,12 @@ impl Repayment {
             let amount = share * room_at_hand(*room, net, [*taken, other]);
             (*taken, *room) = (*taken + amount, *room - amount);
         }
-        self.fill(w, accounts, &bounds, v);
+        self.fill(masses, accounts, &bounds, v);
 
         // 3. If those are full, to any node.
         if defect.abs() > capacities[sign] {
             let unpaid = defect - capacities[sign].copysign(defect);
-            let unpaid = redistribute(&self.nodes, w, unpaid, bounds, range, v);
+            let unpaid = redistribute(&self.nodes, &masses.w, unpaid, bounds, range, v);
             effort.is_short |= unpaid.is_some();
             reserve.zip(unpaid).into_iter().for_each(|(reserve, unpaid)| reserve.unpaid = unpaid);
         }
@@ -220,9 +219,15 @@ impl Repayment {
     }
 
     /// Each vertex's net debt, and its rooms. Collective.
-    fn gather(&self, w: &[f64], debts: Pooled, bounds: &Bounds, v: &[f64]) -> (Pooled, BySign) {
+    fn gather(
+        &self,
+        masses: &Masses,
+        debts: Pooled,
+        bounds: &Bounds,
+        v: &[f64],
+    ) -> (Pooled, BySign) {
         let [w, m, lower, upper] =
-            [w, &self.nodes.m, &bounds.lower, &bounds.upper].map(|own| &own[..v.len()]);
+            [&masses.w[..], &masses.m, &bounds.lower, &bounds.upper].map(|own| &own[..v.len()]);
         let rooms_at = |i: usize| {
             let weight = usable(w[i], m[i]);
             (weight * (upper[i] - v[i]), weight * (v[i] - lower[i]))
@@ -251,7 +256,7 @@ impl Repayment {
     /// Each node fills the share of its rooms that the vertices around it have filled of theirs. Collective.
     fn fill(
         &self,
-        w: &[f64],
+        masses: &Masses,
         Accounts { rooms, mut taken, .. }: Accounts,
         bounds: &Bounds,
         v: &mut [f64],
@@ -279,7 +284,7 @@ impl Repayment {
             let change = up * (upper - *v) - down * (*v - lower);
             // The clip only takes back rounding.
             *v = clip(
-                *v + if usable(w[i], self.nodes.m[i]) > 0.0 { change } else { 0.0 },
+                *v + if usable(masses.w[i], masses.m[i]) > 0.0 { change } else { 0.0 },
                 lower,
                 upper,
             );

@@ -7,7 +7,7 @@ use super::convex::ConvexLimiter;
 use super::redistribution::redistribute;
 use super::{Accuracy, Bounds, EarlierSolves, Effort};
 use crate::error::Result;
-use crate::fem::{Graph, Pooled, Space};
+use crate::fem::{Graph, Masses, Pooled, Space};
 use crate::parallel::Totals;
 
 pub struct StageLimiter {
@@ -19,17 +19,18 @@ pub struct StageLimiter {
 
 impl StageLimiter {
     /// Collective.
-    pub fn new(space: &Space, accuracy: Accuracy, c_rel: f64) -> Result<Self> {
+    pub fn new(space: &Space, masses: &Masses, accuracy: Accuracy, c_rel: f64) -> Result<Self> {
         Ok(Self {
             graph: space.graph.clone(),
             limiter: ConvexLimiter::new(space.graph.clone(), accuracy)?,
-            relaxation: Bounds::relaxation(&space.graph, space.dimension, c_rel),
+            relaxation: Bounds::relaxation(masses, space.dimension, c_rel),
         })
     }
 
     /// The bounded state, for U^L and U^H that came from the stage `u`. Collective.
     pub fn limit(
         &mut self,
+        masses: &Masses,
         u: &[f64],
         [low, high]: [&[f64]; 2],
         mut bounds: Bounds,
@@ -38,16 +39,16 @@ impl StageLimiter {
     ) -> Result<Pooled> {
         let graph = &*self.graph;
         bounds.relax(&self.relaxation, 1.0);
-        let mut v = self.limiter.limit(low, high, &bounds, earlier, effort)?;
+        let mut v = self.limiter.limit(masses, low, high, &bounds, earlier, effort)?;
         bounds.clip(&mut v);
-        let [m, ours, theirs] = [&graph.m[..], &v, high].map(|x| &x[..graph.halo.owned]);
+        let [m, ours, theirs] = [&masses.m[..], &v, high].map(|x| &x[..graph.halo.owned]);
         let [defect] = Totals::over(m.len(), |i| ([m[i] * (theirs[i] - ours[i])], []))
             .reduce(&graph.halo.comm)
             .sums;
-        redistribute(graph, &graph.m, defect, bounds, None, &mut v);
+        redistribute(graph, &masses.m, defect, bounds, None, &mut v);
         (effort.owed, effort.left_over) =
             (effort.owed + defect.abs(), effort.left_over + defect.abs());
-        effort.compare(graph, u, high, &v);
+        effort.compare(graph, masses, u, high, &v);
         Ok(v)
     }
 }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::cell_return::return_in_cells;
 use super::{Accuracy, Bounds, Effort, GuardedLimiter, Repayment};
 use crate::error::Result;
-use crate::fem::{Pooled, Space};
+use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
 
 /// What a step may end on.
@@ -51,12 +51,18 @@ pub struct StepLimiter {
 
 impl StepLimiter {
     /// Collective.
-    pub fn new(space: &Rc<Space>, accuracy: Accuracy, c_rel: f64, slack: Slack) -> Result<Self> {
+    pub fn new(
+        space: &Rc<Space>,
+        masses: &Masses,
+        accuracy: Accuracy,
+        c_rel: f64,
+        slack: Slack,
+    ) -> Result<Self> {
         Ok(Self {
             space: space.clone(),
             limiter: GuardedLimiter::new(space.graph.clone(), accuracy)?,
             repayment: Repayment::new(space),
-            relaxation: Bounds::relaxation(&space.graph, space.dimension, c_rel),
+            relaxation: Bounds::relaxation(masses, space.dimension, c_rel),
             slack,
         })
     }
@@ -64,6 +70,7 @@ impl StepLimiter {
     /// The bounded state, for candidates that came from the state `u`. Collective.
     pub fn limit(
         &mut self,
+        masses: &Masses,
         u: &[f64],
         candidates: Candidates,
         effort: &mut Effort,
@@ -82,18 +89,18 @@ impl StepLimiter {
         }
 
         // 2. The fluxes from U^L to U^H, limited.
-        let z = self.limiter.limit(&low, &high, &bounds, effort)?;
+        let z = self.limiter.limit(masses, &low, &high, &bounds, effort)?;
         drop(low);
 
         // 3. The data's range. Bounds that are clipped to it any earlier cost the order.
         let mut v = space.pool().copy_of(&z);
         bounds.clip_within(range, &mut v);
-        effort.compare(&space.graph, u, &high, &v);
+        effort.compare(&space.graph, masses, u, &high, &v);
 
         // 4. The mass that all this has moved.
-        let debts = return_in_cells(space, [&high, &z], &bounds, &mut v);
+        let debts = return_in_cells(space, masses, [&high, &z], &bounds, &mut v);
         drop((high, z));
-        self.repayment.repay(&space.w, debts, bounds, Some(range), &mut v, effort);
+        self.repayment.repay(masses, debts, bounds, Some(range), &mut v, effort);
         Ok(v)
     }
 }

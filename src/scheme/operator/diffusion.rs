@@ -38,7 +38,8 @@ impl Diffusion {
         stiffen: impl FnOnce(&mut [f64]),
     ) -> Self {
         let (cells, tensor) = (&space.cells, Tensor::new(space, &given, transport));
-        let capacity = |cell: usize| cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        let masses = transport.storage().at(0.0);
+        let capacity = |cell: usize| masses.least_capacity(cells, cell);
         let factor =
             |cell: usize| stiffness_factor(space.dimension, space.degree) * cells.stiffening(cell);
         let of_cell = |cell: usize| match tensor {

@@ -4,7 +4,6 @@ use super::diffusion::Diffusion;
 use super::penalty::Jumps;
 use crate::fem::{Batch, Element, Kernel, Sizes};
 use crate::law::Fluxes;
-use crate::simd::multiply_add;
 
 /// What is added to Galerkin's scheme.
 #[derive(Clone, Copy, Default)]
@@ -32,11 +31,7 @@ impl Kernel for HighOrder<'_> {
             diffusion.add_tested(element, batch, &u, &mut rhs);
         }
         if let Some(guess) = self.guess {
-            multiply_add(
-                &element.mass,
-                &batch.tilted(batch.weighed(batch.gather(guess))),
-                &mut rhs,
-            );
+            self.fluxes.masses.add_tested(element, batch, batch.gather(guess), &mut rhs);
         }
         let scale = batch.splat(0.0) - batch.measure();
         for value in rhs.iter_mut() {

@@ -19,12 +19,12 @@ pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};
 pub use reaction::{Extremes, Reaction};
 pub use residual::{Projection, Residual, Scale};
-pub use sides::{Entry, Passage, Port, Say};
+pub use sides::{BoundaryKind, Entry, Passage, Port};
 
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{MassSolver, Space};
+use crate::fem::{Field, MassSolver, Masses, Space};
 use crate::law::{
     Blend, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves, range,
 };
@@ -37,8 +37,8 @@ pub struct Operator {
     pub space: Rc<Space>,
     /// It makes the regimes that the operator is evaluated in.
     pub transport: Transport,
-    pub mass: MassSolver,
-    low_order: LowOrder,
+    pub mass: Rc<MassSolver>,
+    low_order: Rc<LowOrder>,
     sides: Sides,
     diffusion: Option<Diffusion>,
     reaction: Option<Reaction>,
@@ -55,18 +55,43 @@ pub struct At<'a> {
 impl Operator {
     /// Collective.
     pub fn new(space: &Rc<Space>, equation: Equation, first_order: FirstOrder) -> Result<Self> {
-        let mut transport = Transport::new(space, &equation)?;
+        let mut transport = Transport::new(space, equation.storage.clone(), equation.law.clone());
         // This needs much memory for a moment, so it comes before the rest.
-        let low_order = LowOrder::new(space, first_order, &mut transport)?;
-        let Equation { spreading, source, sides, end, usual_values, .. } = equation;
-        let sides = Sides::new(space, sides, spreading.is_some(), transport.supply());
+        let low_order = Rc::new(LowOrder::new(space, first_order, &mut transport)?);
+        let mass = Rc::new(MassSolver::new(space, equation.storage.at(0.0)));
+        Ok(Self::around(space, transport, (low_order, mass), equation))
+    }
+
+    /// For another equation with the same storage. It shares the tables of a flow that is the same too. Collective.
+    pub fn for_equation(&self, equation: Equation, first_order: FirstOrder) -> Result<Self> {
+        let space = &self.space;
+        let mut transport = Transport::new(space, equation.storage.clone(), equation.law.clone());
+        let low_order = match transport.shares_flow_with(&self.transport) {
+            true => self.low_order.clone(),
+            false => Rc::new(LowOrder::new(space, first_order, &mut transport)?),
+        };
+        Ok(Self::around(space, transport, (low_order, self.mass.clone()), equation))
+    }
+
+    fn around(
+        space: &Rc<Space>,
+        transport: Transport,
+        (low_order, mass): (Rc<LowOrder>, Rc<MassSolver>),
+        Equation { storage, spreading, source, sides, injection, end, usual_values, .. }: Equation,
+    ) -> Self {
+        let sides = Sides::new(space, &transport, sides, injection, spreading.is_some());
         let diffusion = spreading.map(|given| {
             Diffusion::new(space, given, &transport, end, |cells| sides.stiffen(cells))
         });
-        let source = source.map(|source| Source::new(space, source, end, usual_values));
+        let source =
+            source.map(|source| Source::new(space, storage.at(0.0), source, end, usual_values));
         let reaction = Reaction::new(source, transport.expands());
-        let mass = MassSolver::new(space);
-        Ok(Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction })
+        Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction }
+    }
+
+    /// The storage's, at a time.
+    pub fn masses(&self, t: f64) -> &Rc<Masses> {
+        self.transport.storage().at(t)
     }
 
     /// The terms of the high-order scheme. Collective.
@@ -118,9 +143,9 @@ impl Operator {
         Ok(())
     }
 
-    /// Gives `take` each of this rank's boundary facets on which the case has a say. Collective.
-    pub fn says(&mut self, at: At, take: &mut dyn FnMut(usize, Say)) -> Result<()> {
-        self.sides.says(&self.transport.moment(at.regime, at.u, at.t)?, take);
+    /// Gives `take` each of this rank's boundary facets on which the case prescribes something. Collective.
+    pub fn kinds(&mut self, at: At, take: &mut dyn FnMut(usize, BoundaryKind)) -> Result<()> {
+        self.sides.kinds(&self.transport.moment(at.regime, at.u, at.t)?, take);
         Ok(())
     }
 
@@ -128,6 +153,11 @@ impl Operator {
     pub fn outlets(&mut self, at: At, take: &mut dyn FnMut(Port, usize, f64)) -> Result<()> {
         self.sides.outlets(&self.transport.moment(at.regime, at.u, at.t)?, take);
         Ok(())
+    }
+
+    /// For each well, the value in what it injects.
+    pub fn injected_values(&self) -> impl Iterator<Item = Option<&dyn Field>> + Clone {
+        self.sides.wells.iter().flat_map(|wells| wells.values())
     }
 
     /// How many this rank has.
@@ -159,12 +189,12 @@ impl Operator {
 
     /// The fastest that such sides change u; or with `by_slope`, the largest eigenvalue of their term. Collective.
     pub fn fastest_at_sides(&mut self, at: At, by_slope: bool) -> f64 {
-        let range = at.regime.extent().range;
+        let (range, masses) = (at.regime.extent().range, self.transport.storage().at(at.t));
         let own = self
             .sides
             .fluxes
             .iter_mut()
-            .map(|side| side.fastest(usize::from(by_slope), at.u, at.t, range));
+            .map(|side| side.fastest(usize::from(by_slope), masses, at.u, at.t, range));
         own.reduce(f64::max).map_or(0.0, |own| self.space.comm().max([own])[0])
     }
 
@@ -230,7 +260,7 @@ impl Operator {
     /// The net and the gross flux into the domain, if nothing passes but what sides are given outright. Collective.
     pub fn fixed_inflow(&mut self, at: At) -> Result<Option<[f64; 2]>> {
         let (mut is_open, crossings) = (false, at.regime.crossings());
-        self.says(at, &mut |_, say| is_open |= say != Say::Flux)?;
+        self.kinds(at, &mut |_, kind| is_open |= kind != BoundaryKind::Neumann)?;
         self.outlets(at, &mut |_, _, _| is_open = true)?;
         let moment = self.transport.moment(at.regime, at.u, at.t)?;
         let inflows = self.sides.fluxes.iter_mut().filter_map(|side| side.fixed_inflow(&moment));

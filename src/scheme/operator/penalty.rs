@@ -6,6 +6,7 @@
 
 use std::rc::Rc;
 
+use crate::fem::Masses;
 use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Slopes, Space, Vector, slopes};
 use crate::law::{Speeds, Waves};
 use crate::mesh::geometry::{self, Simplex};
@@ -38,12 +39,17 @@ pub struct InteriorPenalty {
 
 impl InteriorPenalty {
     /// Collective.
-    pub fn new(space: &Rc<Space>, speeds: Speeds, facet_speed: FacetSpeed) -> Self {
+    pub fn new(
+        space: &Rc<Space>,
+        masses: &Masses,
+        speeds: Speeds,
+        facet_speed: FacetSpeed,
+    ) -> Self {
         let (d, k, cells) = (space.dimension, space.degree, &space.cells);
         let mut traces = vec![0.0; space.facets.trace_len];
         let diameters = space.sum_across(&mut traces, |cell| [cells.simplices[cell].diameter(); 4]);
         let stiffness = space.sum_across(&mut traces, |cell| {
-            let capacity = cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+            let capacity = masses.least_capacity(cells, cell);
             stiffness(&cells.simplices[cell]).map(|own| own * cells.stiffening(cell) / capacity)
         });
         // The paper's.

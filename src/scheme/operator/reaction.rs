@@ -71,7 +71,7 @@ impl Reaction {
             rates.iter_mut().zip(expanded(fluxes)).for_each(|(rate, term)| *rate += term);
         }
         let owned = fluxes.space.halo.owned;
-        let (w, rates) = (&fluxes.space.w[..owned], &rates[..owned]);
+        let (w, rates) = (&fluxes.masses.w[..owned], &rates[..owned]);
         [Totals::over(owned, |i| ([w[i] * rates[i]], [])).sums[0], secant]
     }
 

@@ -2,6 +2,7 @@
 
 use super::diffusion::Diffusion;
 use super::sides::Recharge;
+use crate::fem::Masses;
 use crate::fem::{
     Batch, Element, Kernel, MassSolver, Nodal, Number, Quadrature, Sizes, Slopes, Space, Vector,
     slopes,
@@ -45,14 +46,14 @@ pub enum Residual {
 
 impl Residual {
     /// Collective.
-    pub fn new(space: &Space, projection: Projection) -> Self {
+    pub fn new(space: &Space, masses: &Masses, projection: Projection) -> Self {
         match projection {
             Projection::L2 => {
                 let rule = Quadrature::gauss(space.dimension, space.degree + 1);
                 Self::L2 { phi: space.element.basis.tabulate(&rule.points), weights: rule.weights }
             }
             Projection::Mean => {
-                let supports = space.weighed_supports().into_iter();
+                let supports = masses.supports(space).into_iter();
                 Self::Mean { inverse_supports: supports.map(f64::recip).collect() }
             }
         }
@@ -81,7 +82,7 @@ impl Residual {
                 }
             }
             Self::L2 { .. } => {
-                for ((r, moment), m) in out.iter_mut().zip(&mut *moments).zip(&space.graph.m) {
+                for ((r, moment), m) in out.iter_mut().zip(&mut *moments).zip(&waves.masses.m) {
                     *moment *= scale;
                     *r = *moment / m;
                 }
@@ -106,7 +107,7 @@ impl Kernel for Defect<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut defect, mut moments): (_, Nodal<E>) =
-            (batch.weighed(batch.gather(self.rate)), batch.zeros());
+            (self.waves.masses.times_capacity(batch, batch.gather(self.rate)), batch.zeros());
         let u = batch.gather(self.waves.u);
         let [mut divergence, mut spreading] = [Divergence::new(batch), Divergence::new(batch)];
         self.waves.for_each_axis(

@@ -26,7 +26,8 @@ fn the_low_order_scheme_keeps_local_bounds() {
             let law = format!("equation.{key}={:?}", &components[..space.dimension]);
             let mut operator = Operator::new(space, equation_on(space, &law).1, scheme).unwrap();
             let regime = operator.transport.regime(None, UNIT, 0.0).unwrap();
-            let (u, mut rate, m) = (random_field(space, random), space.zeros(), &space.graph.m);
+            let (u, mut rate, m) =
+                (random_field(space, random), space.zeros(), operator.masses(0.0).m.clone());
             let at = At { regime: &regime, u: &u, t: 0.0 };
 
             let mut terms = operator.waves(at).unwrap();

@@ -1,24 +1,21 @@
-//! All that the next step reads, and the books of the steps so far. A checkpoint is a [`State`].
+//! All that the next step reads, and the totals of the steps so far. A checkpoint is a [`State`].
+//!
+//! It is plain data: nothing here calls an operator or a limiter.
 
-mod bookings;
-mod books;
-mod carried_over;
-mod initial;
-mod ledger;
+mod balance;
+mod diagnostics;
 mod statistics;
 
-pub use bookings::{Bookings, Leaving, Residual};
-pub use books::Books;
-pub use carried_over::Kept;
-pub use ledger::{Balance, Doubts, Ledger, Solves};
+pub use balance::MassBalance;
+pub use diagnostics::{Diagnostics, Solves};
 pub use statistics::Statistics;
 
 use arrayvec::ArrayVec;
 
-use crate::fem::{Pooled, Space};
+use crate::fem::{Masses, Pooled};
 use crate::law::{Extent, Range, range::hull};
 
-/// The books round off 1e-16 of all that passes through, which long steps can make any multiple of what the domain holds.
+/// The balance rounds off 1e-16 of all that passes through, which long steps can make any multiple of what the domain holds.
 /// Beyond this multiple the drift is held against the throughput, so that rounding stays near 1e-12.
 const MOST_FLUSHINGS: f64 = 1e4;
 
@@ -48,7 +45,8 @@ pub struct State {
     pub widest_range: Range,
     /// Unless the equation has yet to take a step.
     pub history: Option<History>,
-    pub books: Books,
+    pub balance: MassBalance,
+    pub diagnostics: Diagnostics,
 }
 
 /// What the last step has left for the next.
@@ -63,9 +61,25 @@ pub struct History {
     pub rates: ByStage<Pooled>,
     /// The states before the present one, with their times, latest first.
     pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
-    /// If it was implicit: for each side set, the mean of g(u) in what left it, and the slope of that from the step before;
-    /// or NaN.
-    pub leaving: Vec<[f64; 2]>,
+    /// If it was implicit: the last point of each account's breakthrough curve, where it has one.
+    pub leaving: Vec<Option<CurvePoint>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct CurvePoint {
+    /// Of g(u), in what has left during a step.
+    pub mean: f64,
+    /// From the point before, if there is one.
+    pub slope: Option<f64>,
+}
+
+impl History {
+    /// Keeps only the last step's lengths.
+    pub fn forget_rates(&mut self) {
+        self.rates.clear();
+        self.earlier.clear();
+        self.leaving.clear();
+    }
 }
 
 /// What a step hands on, besides the new values.
@@ -78,29 +92,50 @@ pub struct Handover {
     pub rates: ByStage<Pooled>,
     /// How many earlier states the stepper will want.
     pub earlier_states: usize,
-    pub leaving: Vec<[f64; 2]>,
+    pub leaving: Vec<Option<CurvePoint>>,
 }
 
 impl State {
-    /// Makes `u` the present state.
-    pub fn advance(&mut self, u: Pooled, handover: Handover, balance: &Balance) {
+    /// Before any step. `now` has the statistics of `u`.
+    pub fn first(u: Pooled, now: Statistics, time: f64, range: Range) -> Self {
+        Self {
+            step: 0,
+            time,
+            u,
+            now,
+            range,
+            reach: range,
+            widest_range: range,
+            history: None,
+            balance: MassBalance {
+                initial_mass: now.mass,
+                greatest_mass: now.absolute_mass,
+                ..MassBalance::default()
+            },
+            diagnostics: Diagnostics { extremes: [now.min, now.max], ..Diagnostics::default() },
+        }
+    }
+
+    /// Makes `u` the present state, with the statistics `now`.
+    pub fn advance(&mut self, u: Pooled, now: Statistics, handover: Handover) {
         let Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states, leaving } =
             handover;
         let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
         let before = self.history.take().into_iter().flat_map(|history| history.earlier);
         let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
         self.history = Some(History { start, allowed_step, wave_step, rates, earlier, leaving });
-        (self.step, self.time, self.now) = (self.step + 1, end, balance.statistics);
+        (self.step, self.time, self.now) = (self.step + 1, end, now);
         (self.range, self.reach) = (range, reach);
         self.widest_range = hull(self.widest_range, range);
-        self.books.enter(balance, if self.is_steady() { 1.0 } else { end - start });
+        self.diagnostics.extremes = hull(self.diagnostics.extremes, [now.min, now.max]);
+        self.balance.greatest_mass = self.balance.greatest_mass.max(now.absolute_mass);
     }
 
-    pub fn extent(&self, space: &Space) -> Extent {
-        Extent { range: self.range, reach: self.reach, mean: self.now.mass / space.graph.measure }
+    pub fn extent(&self, masses: &Masses) -> Extent {
+        Extent { range: self.range, reach: self.reach, mean: self.now.mass / masses.total }
     }
 
-    /// Whether it is a steady state, which a step reaches in no time. Its books are those of unit time.
+    /// Whether it is a steady state, which a step reaches in no time. Its balance is that of unit time.
     pub fn is_steady(&self) -> bool {
         self.step > 0 && self.time == 0.0
     }
@@ -125,7 +160,8 @@ impl State {
     /// The mass that the boundary and the source do not account for, relative to the solution's size. For a
     /// steady state that anything passes, it is the net imbalance over the throughput.
     pub fn drift(&self) -> f64 {
-        let Books { initial_mass, greatest_mass, outflow, source, throughput, .. } = self.books;
+        let MassBalance { initial_mass, greatest_mass, outflow, source, throughput, .. } =
+            self.balance;
         if self.is_steady() && throughput > 0.0 {
             return (outflow - source) / throughput;
         }

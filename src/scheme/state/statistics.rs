@@ -1,6 +1,6 @@
 //! The extremes and the mass of a state.
 
-use crate::fem::Space;
+use crate::fem::{Masses, Space};
 use crate::parallel::Totals;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -15,15 +15,15 @@ pub struct Statistics {
 
 impl Statistics {
     /// Collective.
-    pub fn of(space: &Space, u: &[f64]) -> Self {
-        own_totals(space, u).reduce(space.comm()).into()
+    pub fn of(space: &Space, masses: &Masses, u: &[f64]) -> Self {
+        Self::on_this_rank(space, masses, u).reduce(space.comm()).into()
     }
-}
 
-/// This rank's, to be reduced.
-pub(super) fn own_totals(space: &Space, u: &[f64]) -> Totals<2, 2> {
-    let vectors = [u, &space.w, &space.graph.m];
-    Totals::of(space.halo.owned, vectors, |[u, w, m]| ([w * u, m * u.abs()], [-u, u]))
+    /// Their sums and maxima, to be reduced.
+    pub fn on_this_rank(space: &Space, masses: &Masses, u: &[f64]) -> Totals<2, 2> {
+        let vectors = [u, &masses.w, &masses.m];
+        Totals::of(space.halo.owned, vectors, |[u, w, m]| ([w * u, m * u.abs()], [-u, u]))
+    }
 }
 
 impl From<Totals<2, 2>> for Statistics {

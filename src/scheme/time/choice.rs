@@ -70,7 +70,7 @@ impl Estimate {
         let changes =
             speeds.on_time || !dependence.has_steady_diffusion || dependence.has_events_of_u;
         let shares = if changes { &[0.0, 0.37, 0.83][..] } else { &[0.0] };
-        let (duration, mut extent) = (end - state.time, state.extent(&space));
+        let (duration, mut extent) = (end - state.time, state.extent(operator.masses(state.time)));
         let strictness = (1e-3 / tolerance).powf(0.25);
         let (mut explicit, mut implicit) = (0.0, FEWEST * strictness);
         if speeds.on_state || dependence.reacts_to_u {

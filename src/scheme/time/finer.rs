@@ -6,7 +6,8 @@
 use rustc_hash::FxHashMap;
 
 use crate::error::Result;
-use crate::fem::{Basis, FineMesh, Space, component_at};
+use crate::fem::{Basis, FineMesh, component_at};
+use crate::law::Waves;
 use crate::mesh::geometry::{Point, Simplex, difference, dot};
 use crate::mesh::lattice::subdivision;
 use crate::scheme::operator::{At, GODUNOV_CFL, Operator, stiffness_factor};
@@ -59,14 +60,15 @@ impl Finer {
         }
         let (mut flows, mut decays) = ([0.0; 2], [0.0; 2]);
         for &t in times {
-            let regime = operator.transport.regime(None, state.extent(&space), t)?;
+            let regime =
+                operator.transport.regime(None, state.extent(operator.masses(state.time)), t)?;
             let mut terms = operator.waves(At { regime: &regime, u: &state.u, t })?;
             let mut sums = terms.wave_sums();
             terms.low_order(&mut space.pool().take(), Some(&mut sums), None);
             let entering = |i: usize| sums.apart.as_ref().map_or(0.0, |apart| apart.entering[i]);
-            let at_node = |i: usize| (sums.total[i] + entering(i)) / space.graph.m[i];
+            let at_node = |i: usize| (sums.total[i] + entering(i)) / terms.waves.masses.m[i];
             let own = (0..space.halo.owned).map(at_node).fold(0.0, f64::max);
-            let inner = run.shrinkage * inner_frequency(&space, terms.waves.speed, resolution);
+            let inner = run.shrinkage * inner_frequency(&terms.waves, resolution);
             let [own, inner] = space.comm().max([own, inner]);
             flows = [flows[0] + own, flows[1] + inner];
 
@@ -96,7 +98,8 @@ impl Finer {
 
 /// The greatest frequency at this rank's innermost nodes of a lattice with so many steps along an edge. Those are
 /// inside the cells, or else on their faces or edges, where they have the mean of the cells around.
-fn inner_frequency(space: &Space, speed: &[f64], resolution: f64) -> f64 {
+fn inner_frequency(waves: &Waves, resolution: f64) -> f64 {
+    let (space, masses, speed) = (waves.space, waves.masses, waves.speed);
     let (d, basis, stencil) = (space.dimension, &space.element.basis, stencil(space.dimension));
     let corners: Vec<usize> =
         (0..basis.len()).filter(|&node| basis.position(node).contains(&1.0)).collect();
@@ -115,7 +118,7 @@ fn inner_frequency(space: &Space, speed: &[f64], resolution: f64) -> f64 {
             c.iter().map(|&c| dot(speed, c).abs()).sum::<f64>()
         };
         let load = resolution * corners.iter().map(of_corner).fold(0.0, f64::max);
-        let capacity = space.cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        let capacity = masses.least_capacity(&space.cells, cell);
         if span as usize > d {
             most = most.max(load / capacity);
             continue;

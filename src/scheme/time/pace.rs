@@ -29,6 +29,7 @@ pub struct Pace {
 impl Pace {
     /// For any values in the regime's reach, or else for the values `u` that it starts from. Collective.
     pub fn new(operator: &mut Operator, regime: &Regime, u: &[f64], t: f64) -> Result<Self> {
+        let masses = operator.masses(t).clone();
         let (space, reach @ [low, high]) = (operator.space.clone(), regime.extent().reach);
         let (mut values, mut rate) = (space.pool().copy_of(u), space.pool().take());
         if regime.table().is_some() {
@@ -39,7 +40,7 @@ impl Pace {
         let mut terms = operator.waves(At { regime, u: &values, t })?;
         let mut sums = terms.wave_sums();
         terms.low_order(&mut rate, Some(&mut sums), None);
-        let (total, m, owned) = (&sums.total, &space.graph.m, space.halo.owned);
+        let (total, m, owned) = (&sums.total, &masses.m, space.halo.owned);
         let Totals { sums: [flows], maxima: [flow] } =
             Totals::over(owned, |i| ([total[i]], [total[i] / m[i]]));
         let diffusion = operator.diffusion(t)?;
@@ -64,7 +65,7 @@ impl Pace {
         let Totals { sums: [flows, decays], maxima: [flow, diffusion, decay, growth] } =
             own.reduce(space.comm());
         let (mean_flow, mean_diffusion) =
-            (flows / space.graph.measure, decays / space.global_cells() as f64);
+            (flows / masses.total, decays / space.global_cells() as f64);
         let diffusion = diffusion + operator.fastest_at_sides(At { regime, u, t }, true);
         Ok(Self { flow, mean_flow, diffusion, mean_diffusion, decay, growth })
     }

@@ -3,15 +3,17 @@
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::mesh::geometry::Point;
+use crate::scheme::bookings::Bookings;
+use crate::scheme::ledger::Ledger;
 use crate::scheme::limiting::{Candidates, Overdraft};
 use crate::scheme::operator::{Entry, Operator};
-use crate::scheme::state::{Bookings, Handover, Ledger, State};
+use crate::scheme::state::{Handover, State};
 use crate::scheme::stopwatch::Stopwatch;
 
 /// Fails if this rank has been asked to stop. A step that has no bound on its work calls it now and then.
 pub type GoOn<'a> = &'a mut dyn FnMut() -> Result<()>;
 
-/// All methods are collective.
+/// The methods that take the operator are collective.
 pub trait Stepper {
     /// A step from `state` that ends by a `deadline`. It depends on the arguments alone, and on no earlier
     /// call, so the caller is free to throw it away.
@@ -23,6 +25,9 @@ pub trait Stepper {
         stopwatch: &Stopwatch,
         go_on: GoOn,
     ) -> Result<Verdict>;
+
+    /// Goes on with an operator that differs from the last only in its source and the data on its sides.
+    fn renew_data(&mut self, operator: &Operator);
 
     /// The times at which the last call took the equation's data. After a failure they are searched for
     /// its cause.

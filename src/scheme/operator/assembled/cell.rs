@@ -82,7 +82,8 @@ impl CellMatrices {
     }
 
     /// Turns to a cell, whose `lean` is δ b·∇ξ_a / c for each axis and node.
-    pub fn visit(&mut self, space: &Space, cell: usize, lean: Option<&[f64]>) {
+    pub fn visit(&mut self, fluxes: &Fluxes, cell: usize, lean: Option<&[f64]>) {
+        let space = fluxes.space;
         (self.cell, self.measure) = (cell, space.cells.volume(cell));
         if space.cells.revolution.is_some() {
             space.cells.mass_in(&space.element, cell, &mut self.mass);
@@ -93,7 +94,10 @@ impl CellMatrices {
                 .collect();
         }
         self.nodes.iter_mut().zip(space.cells.nodes_of(cell)).for_each(|(own, node)| *own = node);
-        self.capacity.iter_mut().zip(space.cells.capacity_of(cell)).for_each(|(own, c)| *own = c);
+        self.capacity
+            .iter_mut()
+            .zip(fluxes.masses.capacity_in(&space.cells, cell))
+            .for_each(|(own, c)| *own = c);
         let spare = self.streamline.take();
         self.streamline = lean.map(|lean| {
             let mut sum = spare.unwrap_or_else(|| vec![0.0; self.n * self.n]);

@@ -24,12 +24,12 @@ impl Exchange {
     pub fn measure<'a>(
         &mut self,
         space: &Space,
+        m: &[f64],
         pattern: &Pattern,
         (fastest, flux): (f64, impl Iterator<Item = &'a [f64]>),
         diffusion: Option<&[f64]>,
     ) {
-        let ([mut spreading, mut carrying], m) =
-            ([(); 2].map(|()| space.pool().zeros()), &space.graph.m);
+        let [mut spreading, mut carrying] = [(); 2].map(|()| space.pool().zeros());
         flux.for_each(|matrix| pattern.add_sizes(matrix, &mut carrying));
         carrying.iter_mut().for_each(|sum| *sum *= fastest);
         if let Some(matrix) = diffusion {

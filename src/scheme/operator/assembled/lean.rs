@@ -30,7 +30,7 @@ pub fn find(fluxes: &Fluxes, slopes: &[f64], diffusion: Option<&Diffusion>, lean
             let [x, y, z] = [0, 1, 2].map(|a| lean.get(a * n + node).copied().unwrap_or(0.0));
             x.abs() + (x - y).abs() + (y - z).abs() + z.abs()
         };
-        let c = space.cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+        let c = fluxes.masses.least_capacity(&space.cells, cell);
         let decay = diffusion.map_or(0.0, |diffusion| c * diffusion.decay_in(cell));
         let rate = space.degree as f64 * (0..n).map(crossing).fold(0.0, f64::max)
             + DIFFUSION_SHARE * decay;

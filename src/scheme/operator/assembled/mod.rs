@@ -96,7 +96,7 @@ impl Assembled {
                 lean::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.leans);
                 // Where the flow fans out from a point, test functions that lean would make M indefinite.
                 let width = self.space.dimension * self.space.element.basis.len();
-                for cell in terms.sides.wells.iter().flat_map(|wells| wells.springs()) {
+                for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells_at_injectors()) {
                     self.leans[cell * width..][..width].fill(0.0);
                 }
                 lean::restrain(&self.space, &self.cell.derivative, &mut self.leans);
@@ -117,6 +117,7 @@ impl Assembled {
         );
         self.exchange.measure(
             &self.space,
+            &operator.masses(at.t).m,
             &self.pattern,
             (fastest, flux),
             self.diffusion.as_deref(),
@@ -153,7 +154,11 @@ impl Assembled {
         });
         for index in 0..space.cells.len() {
             let lean = leans.chunks_exact(space.dimension * space.element.basis.len()).nth(index);
-            cell.visit(space, index, lean.filter(|lean| lean.iter().any(|&own| own != 0.0)));
+            cell.visit(
+                &terms.fluxes,
+                index,
+                lean.filter(|lean| lean.iter().any(|&own| own != 0.0)),
+            );
             places.clear();
             for &i in cell.nodes() {
                 places.extend(cell.nodes().iter().map(|&j| pattern.place(i, j)));

@@ -180,10 +180,12 @@ impl Godunov<'_> {
     ) {
         let (fine, sums_speeds) = (&element.fine, self.sums_speeds);
         let ceiling = self.viscosity.as_ref().and_then(|viscosity| viscosity.ceiling);
-        let ceilings = batch.weighed(Nodal::<E>::repeat(batch.splat(ceiling.unwrap_or(f64::MAX))));
+        let masses = self.waves.masses;
+        let ceilings = masses
+            .times_capacity(batch, Nodal::<E>::repeat(batch.splat(ceiling.unwrap_or(f64::MAX))));
         let (sensor, share, mut d_high) = match &mut self.viscosity {
             Some(Viscosity { sensor, share, d_high, .. }) => (
-                batch.weighed(batch.gather(sensor)),
+                masses.times_capacity(batch, batch.gather(sensor)),
                 *share,
                 Some(batch.row_mut(d_high, fine.edges.len())),
             ),

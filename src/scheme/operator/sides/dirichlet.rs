@@ -5,10 +5,10 @@ use arrayvec::ArrayVec;
 use std::rc::Rc;
 
 use super::inflow::Inflow;
-use super::side::{Passage, Port, Say, Side};
+use super::side::{BoundaryKind, Passage, Port, Side};
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, MOST_NODES, Space};
-use crate::law::{Fluxes, Moment, SideData, Tensor};
+use crate::law::{Blend, Fluxes, Moment, Range, SideData, Signal, Tensor};
 use crate::mesh::geometry::{difference, dot};
 use crate::scheme::operator::diffusion::Diffusion;
 
@@ -149,8 +149,12 @@ impl Side for Dirichlet {
         });
     }
 
-    fn says(&mut self, _: &Moment, take: &mut dyn FnMut(usize, Say)) {
-        self.inflow.data.facets.iter().for_each(|facet| take(facet.index, Say::Value));
+    fn has_fixed_slopes(&self) -> bool {
+        true
+    }
+
+    fn kinds(&mut self, _: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
+        self.inflow.data.facets.iter().for_each(|facet| take(facet.index, BoundaryKind::Dirichlet));
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
@@ -182,11 +186,24 @@ impl Side for Dirichlet {
         self.inflow.check_finite_where(moment, |_| true)
     }
 
-    fn data(&self) -> Option<&SideData> {
-        self.inflow.data()
+    fn widen(
+        &mut self,
+        known: Option<Range>,
+        times: [f64; 2],
+        counts: &dyn Fn(usize) -> bool,
+    ) -> Option<Range> {
+        self.inflow.widen(known, times, counts)
     }
 
-    fn data_mut(&mut self) -> Option<&mut SideData> {
-        self.inflow.data_mut()
+    fn is_steady(&self) -> bool {
+        self.inflow.is_steady()
+    }
+
+    fn signals(&self) -> Vec<Signal> {
+        self.inflow.signals()
+    }
+
+    fn load_at_gauss_points(&mut self, t: f64, blend: Option<Blend>) {
+        self.inflow.load_at_gauss_points(t, blend);
     }
 }

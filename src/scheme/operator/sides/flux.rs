@@ -5,11 +5,11 @@
 
 use std::rc::Rc;
 
-use super::side::{Entry, Passage, Port, Say, Side};
+use super::side::{BoundaryKind, Passage, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{BoundaryFacet, Field, Sampled, Space, by_component, component_at};
+use crate::fem::{BoundaryFacet, Field, Masses, Sampled, Space, by_component, component_at};
 use crate::law::range::hull;
-use crate::law::{Fluxes, Moment, Range, Signal, Waves};
+use crate::law::{Fluxes, Moment, Range, Signal};
 use crate::scheme::operator::diffusion::Diffusion;
 
 pub struct GivenFlux {
@@ -94,7 +94,14 @@ impl GivenFlux {
 
     /// On this rank: the greatest size of h, or of its slope, times the most that a unit of it changes u in unit time. That is for
     /// the values `u`, and for the ends of their `range`.
-    pub fn fastest(&mut self, field: usize, u: &[f64], t: f64, range: Range) -> f64 {
+    pub fn fastest(
+        &mut self,
+        field: usize,
+        masses: &Masses,
+        u: &[f64],
+        t: f64,
+        range: Range,
+    ) -> f64 {
         let (space, mut most) = (self.space.clone(), 0.0f64);
         let Space { dimension: d, degree: k, cells, .. } = &*space;
         self.take(field, u, t, range);
@@ -103,8 +110,7 @@ impl GivenFlux {
             for (facet, values) in self.facets.iter().zip(self.values.chunks(self.points_a_facet()))
             {
                 // The inverse trace inequality.
-                let mass = cells.volume(facet.cell)
-                    * cells.capacity_of(facet.cell).fold(f64::INFINITY, f64::min);
+                let mass = cells.volume(facet.cell) * masses.least_capacity(cells, facet.cell);
                 let gain = ((k + 1) * (k + d)) as f64 / *d as f64 * facet.measure / mass;
                 most = values
                     .iter()
@@ -165,10 +171,6 @@ fn between([from, to]: [f64; 2]) -> f64 {
 }
 
 impl Side for GivenFlux {
-    fn open_entry(&self, waves: &Waves) -> Option<Entry> {
-        Entry::on(&self.facets, true, waves)
-    }
-
     fn add_high_order(
         &mut self,
         fluxes: &Fluxes,
@@ -203,9 +205,20 @@ impl Side for GivenFlux {
         self.fields[1].is_steady() && !self.fields[1].reads_u()
     }
 
-    fn says(&mut self, _: &Moment, take: &mut dyn FnMut(usize, Say)) {
-        let say = if self.fields[0].reads_u() { Say::Law } else { Say::Flux };
-        self.facets.iter().for_each(|facet| take(facet.index, say));
+    fn kinds(&mut self, _: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
+        let kind =
+            if self.fields[0].reads_u() { BoundaryKind::Robin } else { BoundaryKind::Neumann };
+        self.facets.iter().for_each(|facet| take(facet.index, kind));
+    }
+
+    /// Diffusion has no part in the low-order scheme.
+    fn low_order(&mut self, _: &Moment, _: &mut dyn FnMut(usize, f64, f64)) {}
+
+    /// It gives u no value; see [`Self::release`].
+    fn active_data(&mut self, _: &Moment, _: &mut dyn FnMut(Port, usize, f64)) {}
+
+    fn widen(&mut self, _: Option<Range>, _: [f64; 2], _: &dyn Fn(usize) -> bool) -> Option<Range> {
+        None
     }
 
     fn is_steady(&self) -> bool {

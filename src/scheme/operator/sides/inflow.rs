@@ -7,10 +7,10 @@
 
 use std::rc::Rc;
 
-use super::side::{Passage, Port, Side};
+use super::side::{BoundaryKind, Passage, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, component_at};
-use crate::law::{FluxTable, Fluxes, Moment, SideData, SidePoints};
+use crate::law::{Blend, FluxTable, Fluxes, Moment, Range, SideData, SidePoints, Signal};
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
 
@@ -135,6 +135,14 @@ impl Side for Inflow {
         });
     }
 
+    fn has_fixed_slopes(&self) -> bool {
+        true
+    }
+
+    fn kinds(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
+        self.active_data(moment, &mut |port, _, _| take(port.index, BoundaryKind::Inflow));
+    }
+
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
         self.at_entering_nodes(moment, |_, node, mass, wave, _| {
             add(node, mass * wave.term, mass * wave.speed)
@@ -149,12 +157,25 @@ impl Side for Inflow {
         self.check_finite_where(moment, |enters| enters)
     }
 
-    fn data(&self) -> Option<&SideData> {
-        Some(&self.data)
+    fn widen(
+        &mut self,
+        known: Option<Range>,
+        times: [f64; 2],
+        counts: &dyn Fn(usize) -> bool,
+    ) -> Option<Range> {
+        self.data.widen(known, times, |facet| counts(facet.index))
     }
 
-    fn data_mut(&mut self) -> Option<&mut SideData> {
-        Some(&mut self.data)
+    fn is_steady(&self) -> bool {
+        self.data.is_steady()
+    }
+
+    fn signals(&self) -> Vec<Signal> {
+        self.data.signal().into_iter().collect()
+    }
+
+    fn load_at_gauss_points(&mut self, t: f64, blend: Option<Blend>) {
+        self.data.gauss.load_blend(t, blend);
     }
 }
 

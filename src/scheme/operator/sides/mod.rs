@@ -1,7 +1,6 @@
 //! The terms by which u enters and leaves. Each kind of side is a [`Side`], in a file of its own; and so are the wells
 //! and the recharge.
 
-mod bare;
 mod dirichlet;
 mod flux;
 mod inflow;
@@ -9,9 +8,11 @@ mod recharge;
 mod side;
 mod surroundings;
 mod wells;
+mod without_data;
 
 pub use recharge::Recharge;
-pub use side::{Entry, Passage, Port, Say};
+pub use side::{BoundaryKind, Passage, Port};
+pub use without_data::Entry;
 
 use std::rc::Rc;
 
@@ -19,17 +20,19 @@ use super::diffusion::Diffusion;
 use crate::error::Result;
 use crate::fem::{Pool, Pooled, Space};
 use crate::law::{
-    Blend, Condition, Fluxes, Moment, Range, SideCondition, SideData, Signal, Supply, Waves,
+    Blend, Condition, Fluxes, Injection, Moment, Range, SideCondition, SideData, Signal, Transport,
+    Waves,
 };
-use bare::Bare;
 use dirichlet::Dirichlet;
 use flux::GivenFlux;
 use inflow::Inflow;
 use side::Side;
 use wells::Wells;
+use without_data::WithoutData;
 
 pub struct Sides {
     others: Vec<Box<dyn Side>>,
+    without_data: Vec<WithoutData>,
     /// These have more to tell than a `Side` does.
     pub(super) fluxes: Vec<GivenFlux>,
     pub(super) recharge: Option<Recharge>,
@@ -44,17 +47,23 @@ impl Sides {
     /// Collective.
     pub fn new(
         space: &Rc<Space>,
+        transport: &Transport,
         conditions: Vec<SideCondition>,
+        injection: Injection,
         diffuses: bool,
-        supply: Option<&Supply>,
     ) -> Self {
-        let (mut others, mut fluxes) = (Vec::<Box<dyn Side>>::new(), Vec::new());
+        let (mut others, mut fluxes, mut without_data) =
+            (Vec::<Box<dyn Side>>::new(), Vec::new(), Vec::new());
         for (condition, side_sets) in conditions {
             let all = space.facets.boundary.iter();
-            let facets = all.filter(|facet| side_sets.contains(&facet.side_set)).cloned().collect();
+            let facets: Vec<_> =
+                all.filter(|facet| side_sets.contains(&facet.side_set)).cloned().collect();
+            if condition.data().is_none() {
+                without_data
+                    .push(WithoutData { facets: facets.clone(), is_wall: condition.is_wall() });
+            }
             match condition {
-                Condition::Open => others.push(Box::new(Bare { facets, is_wall: false })),
-                Condition::Wall => others.push(Box::new(Bare { facets, is_wall: true })),
+                Condition::Open | Condition::Wall => {}
                 Condition::Flux(h, slope) => fluxes.push(GivenFlux::new(space, [h, slope], facets)),
                 Condition::Dirichlet(g) | Condition::DirichletWall(g) if diffuses => {
                     others.push(Box::new(Dirichlet::new(space, SideData::new(space, g, facets))));
@@ -64,13 +73,15 @@ impl Sides {
                 }
             }
         }
-        let count = supply.map_or(0, |supply| supply.rates.len());
-        let wells = supply.filter(|_| count > 0).map(|supply| Wells::new(space, supply));
-        let recharge = supply.and_then(|supply| supply.water.recharge.clone());
-        let recharge = recharge.map(|given| Recharge::new(space, given, count));
+        let (flow, count, masses) =
+            (transport.flow(), injection.wells.len(), transport.storage().at(0.0));
+        let wells =
+            flow.filter(|_| count > 0).map(|flow| Wells::new(space, masses, flow, injection.wells));
+        let recharge = flow.and_then(|flow| flow.water()?.recharge.clone());
+        let recharge = recharge.map(|given| Recharge::new(space, given, injection.recharge, count));
         let further_accounts = count + usize::from(recharge.is_some());
         let by_port = Pool::new(space.facets.boundary.len() + 2 * further_accounts);
-        Self { others, fluxes, recharge, wells, further_accounts, by_port }
+        Self { others, without_data, fluxes, recharge, wells, further_accounts, by_port }
     }
 
     fn all(&self) -> impl Iterator<Item = &dyn Side> {
@@ -107,8 +118,7 @@ impl Sides {
         rhs: &mut [f64],
         book: &mut dyn FnMut(Port, Passage),
     ) {
-        let data = self.all_mut().filter_map(|side| side.data_mut());
-        data.for_each(|data| data.gauss.load_blend(fluxes.t, blend));
+        self.all_mut().for_each(|side| side.load_at_gauss_points(fluxes.t, blend));
         for facet in &fluxes.space.facets.boundary {
             let crossing = fluxes.cross(facet, rhs);
             book(Port::from(&**facet), Passage { flux: crossing.flux, flow: crossing.flow });
@@ -124,8 +134,7 @@ impl Sides {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        let data = self.all_mut().filter_map(|side| side.data_mut());
-        data.for_each(|data| data.gauss.load(fluxes.t));
+        self.all_mut().for_each(|side| side.load_at_gauss_points(fluxes.t, None));
         for facet in &fluxes.space.facets.boundary {
             fluxes.linearise_crossing(facet, slopes, add);
         }
@@ -136,9 +145,9 @@ impl Sides {
         self.all().all(Side::has_fixed_slopes)
     }
 
-    /// See [`Side::says`].
-    pub fn says(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, Say)) {
-        self.at(moment).for_each(|side| side.says(moment, take));
+    /// See [`Side::kinds`].
+    pub fn kinds(&mut self, moment: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
+        self.at(moment).for_each(|side| side.kinds(moment, take));
     }
 
     /// See [`Side::outlets`].
@@ -162,7 +171,7 @@ impl Sides {
     }
 
     pub fn open_entry(&self, waves: &Waves) -> Option<Entry> {
-        self.all().find_map(|side| side.open_entry(waves))
+        self.without_data.iter().find_map(|side| side.entry(waves))
     }
 
     /// Fails if data that act are not finite on this rank.

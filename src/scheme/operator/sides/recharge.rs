@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use super::side::{Passage, Port, Say, Side};
+use super::side::{BoundaryKind, Passage, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Batch, Nodal, Sampled, Sizes, Space, component_at};
+use crate::fem::{Batch, Field, Nodal, Sampled, Sizes, Space, component_at};
 use crate::law::range::{Sample, hull, widen};
 use crate::law::{self, Fluxes, Moment, Range, Signal, Stamp};
 use crate::mesh::geometry::norm;
@@ -17,6 +17,8 @@ const SPEED_FACTOR: f64 = 12.0;
 pub struct Recharge {
     space: Rc<Space>,
     given: law::Recharge,
+    /// Of u in what enters.
+    value: Option<Rc<dyn Field>>,
     /// Where it enters, and where it leaves.
     ports: [Port; 2],
     sampled: Option<Box<dyn Sampled>>,
@@ -41,17 +43,20 @@ pub struct Recharge {
 
 impl Recharge {
     /// It comes after so many `wells` in the books.
-    pub fn new(space: &Rc<Space>, given: law::Recharge, wells: usize) -> Self {
+    pub fn new(
+        space: &Rc<Space>,
+        given: law::Recharge,
+        value: Option<Rc<dyn Field>>,
+        wells: usize,
+    ) -> Self {
         let (table, nodal) = (vec![0.0; space.cells.table_len(space.element.basis.len())], || {
             [space.zeros(), space.zeros()]
         });
         Self {
             space: space.clone(),
             ports: Port::of_well(space, wells),
-            sampled: given.value.as_ref().map(|value| value.at(&space.cell_points())),
-            stamp: Stamp::of(
-                given.rate.is_steady() && given.value.iter().all(|value| value.is_steady()),
-            ),
+            sampled: value.as_ref().map(|value| value.at(&space.cell_points())),
+            stamp: Stamp::of(given.rate.is_steady() && value.iter().all(|value| value.is_steady())),
             reach: None,
             values: table.clone(),
             brought: table,
@@ -62,6 +67,7 @@ impl Recharge {
             draining: Default::default(),
             range: None,
             given,
+            value,
         }
     }
 
@@ -172,6 +178,10 @@ impl Side for Recharge {
         }
     }
 
+    fn has_fixed_slopes(&self) -> bool {
+        true
+    }
+
     fn outlets(&self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         let nodes = self.lumped[1].iter().enumerate().filter(|own| *own.1 > 0.0);
         nodes.for_each(|(node, &water)| take(self.ports[1], node, water));
@@ -189,7 +199,7 @@ impl Side for Recharge {
         }
     }
 
-    fn says(&mut self, _: &Moment, _: &mut dyn FnMut(usize, Say)) {}
+    fn kinds(&mut self, _: &Moment, _: &mut dyn FnMut(usize, BoundaryKind)) {}
 
     fn active_data(&mut self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         let nodes =
@@ -203,7 +213,7 @@ impl Side for Recharge {
         times: [f64; 2],
         counts: &dyn Fn(usize) -> bool,
     ) -> Option<Range> {
-        let (space, field) = (&*self.space, self.given.value.as_ref()?);
+        let (space, field) = (&*self.space, self.value.as_ref()?);
         let search = || {
             let (points, positions) = (space.cell_points(), space.inner_positions());
             let tables = times.map(|t| {
@@ -234,11 +244,11 @@ impl Side for Recharge {
     }
 
     fn is_steady(&self) -> bool {
-        self.given.value.iter().all(|value| value.is_steady())
+        self.value.iter().all(|value| value.is_steady())
     }
 
     fn signals(&self) -> Vec<Signal> {
-        self.given.value.iter().filter_map(|value| Signal::at_nodes(value, &self.space)).collect()
+        self.value.iter().filter_map(|value| Signal::at_nodes(value, &self.space)).collect()
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {

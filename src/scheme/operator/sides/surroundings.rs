@@ -7,8 +7,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use crate::fem::{Space, inverse};
-use crate::law::{Fluxes, Supply};
+use crate::fem::{Masses, Space, inverse};
+use crate::law::{Fluxes, Footprint};
 use crate::mesh::BoxTree;
 use crate::mesh::geometry::{Point, Simplex, bounding_box, distance, norm, widened};
 
@@ -35,19 +35,19 @@ pub struct Touched {
 
 impl Surroundings {
     /// Collective.
-    pub fn new(space: &Space, supply: &Supply) -> Self {
-        let inverses = inverse_masses(space);
-        let all = of_all_ranks(space, supply, &inverses);
+    pub fn new(space: &Space, masses: &Masses, footprints: &[Footprint]) -> Self {
+        let inverses = inverse_masses(space, masses);
+        let all = of_all_ranks(space, footprints, &inverses);
         // The nodes around a point act together.
-        let mut sums = vec![[0.0f64; 2]; supply.footprints.len()];
+        let mut sums = vec![[0.0f64; 2]; footprints.len()];
         for &(well, _, rate) in &all {
             sums[well] = [sums[well][0] + rate, sums[well][1].max(rate)];
         }
         let crowding =
             |well: usize| (sums[well][0] / sums[well][1]).min((space.dimension + 1) as f64);
         let mut quickness = FxHashMap::default();
-        for (well, footprint) in supply.footprints.iter().enumerate() {
-            let at = |node: usize| crowding(well) * space.graph.m[node] * inverses[node];
+        for (well, footprint) in footprints.iter().enumerate() {
+            let at = |node: usize| crowding(well) * masses.m[node] * inverses[node];
             quickness.extend(footprint.iter().map(|&(node, _)| ([well, node], at(node))));
         }
 
@@ -63,7 +63,7 @@ impl Surroundings {
                 }
             });
             let wells: Vec<_> = Some(wells).filter(|own| !own.is_empty())?.into_iter().collect();
-            Some(Touched { cell, wells, matrix: beyond_linear(space, cell) })
+            Some(Touched { cell, wells, matrix: beyond_linear(space, masses, cell) })
         };
         let cells = space.cells.simplices.iter().enumerate().filter_map(touched).collect();
         Self { quickness, cells }
@@ -87,8 +87,8 @@ impl Surroundings {
 }
 
 /// About the diagonal of M⁻¹. Collective.
-fn inverse_masses(space: &Space) -> Vec<f64> {
-    let (element, supports) = (&space.element, space.weighed_supports());
+fn inverse_masses(space: &Space, masses: &Masses) -> Vec<f64> {
+    let (element, supports) = (&space.element, masses.supports(space));
     let mut inverses = space.zeros();
     for cell in 0..space.cells.len() {
         for (local, node) in space.cells.nodes_of(cell).enumerate() {
@@ -100,8 +100,12 @@ fn inverse_masses(space: &Space) -> Vec<f64> {
 }
 
 /// Each node of each footprint: the well, the place, and how fast a rate of one would empty it. Collective.
-fn of_all_ranks(space: &Space, supply: &Supply, inverses: &[f64]) -> Vec<(usize, Point, f64)> {
-    let own = supply.footprints.iter().zip(0..).flat_map(|(footprint, well)| {
+fn of_all_ranks(
+    space: &Space,
+    footprints: &[Footprint],
+    inverses: &[f64],
+) -> Vec<(usize, Point, f64)> {
+    let own = footprints.iter().zip(0..).flat_map(|(footprint, well)| {
         footprint.iter().map(move |&(node, share)| {
             let [x, y, z] = space.point(node).map(f64::to_bits);
             [well, space.ids[node], x, y, z, (share * inverses[node]).to_bits()]
@@ -117,7 +121,7 @@ fn of_all_ranks(space: &Space, supply: &Supply, inverses: &[f64]) -> Vec<(usize,
 }
 
 /// M − M V (Vᵀ M V)⁻¹ Vᵀ M, where V has the barycentric coordinates at the nodes.
-fn beyond_linear(space: &Space, cell: usize) -> Vec<f64> {
+fn beyond_linear(space: &Space, masses: &Masses, cell: usize) -> Vec<f64> {
     let (Space { cells, element, dimension, .. }, mut room) = (space, Vec::new());
     let (mass, positions, corners) =
         (cells.mass_in(element, cell, &mut room), element.basis.positions(), dimension + 1);
@@ -129,7 +133,7 @@ fn beyond_linear(space: &Space, cell: usize) -> Vec<f64> {
         moments.iter().zip(&positions).map(|(own, x)| own[at / corners] * x[at % corners]).sum()
     };
     let solved = inverse((0..corners * corners).map(product).collect::<Vec<f64>>(), corners);
-    let scale = cells.volume(cell) * cells.capacity_of(cell).fold(f64::INFINITY, f64::min);
+    let scale = cells.volume(cell) * masses.least_capacity(cells, cell);
     let entry = |(at, m): (usize, &f64)| {
         let [a, b] = [at / positions.len(), at % positions.len()].map(|node| moments[node]);
         scale

@@ -2,35 +2,59 @@
 
 use std::rc::Rc;
 
-use super::side::{Passage, Port, Say, Side};
+use super::side::{BoundaryKind, Passage, Port, Side};
 use super::surroundings::{Surroundings, Touched};
 use crate::error::{Result, brief, refuse};
-use crate::fem::Space;
+use crate::fem::{Field, Masses, Space};
 use crate::law::range::{Sample, hull, widen};
-use crate::law::{Fluxes, Moment, Range, Signal, Supply, Well};
+use crate::law::{Flow, Fluxes, Moment, Range, Signal, Stamp, Supply};
 use crate::mesh::geometry::{Simplex, norm};
 use crate::scheme::operator::diffusion::Diffusion;
 
 pub struct Wells {
     space: Rc<Space>,
-    wells: Vec<Well>,
-    /// As last loaded, or NaN.
-    values: Vec<f64>,
+    /// For each that may inject: the value in its water.
+    injected: Vec<Option<Injected>>,
     pub surroundings: Surroundings,
 }
 
+struct Injected {
+    field: Rc<dyn Field>,
+    stamp: Stamp,
+    /// As last loaded.
+    value: f64,
+}
+
 impl Wells {
-    /// Collective.
-    pub fn new(space: &Rc<Space>, supply: &Supply) -> Self {
-        let (wells, surroundings) = (supply.water.wells.clone(), Surroundings::new(space, supply));
-        Self { space: space.clone(), values: vec![f64::NAN; wells.len()], wells, surroundings }
+    /// Those of a flow, each with the value in what it injects. Collective.
+    pub fn new(
+        space: &Rc<Space>,
+        masses: &Masses,
+        flow: &Flow,
+        values: Vec<Option<Rc<dyn Field>>>,
+    ) -> Self {
+        let injected =
+            |field: Rc<dyn Field>| Injected { stamp: Stamp::new(&*field), field, value: 0.0 };
+        Self {
+            space: space.clone(),
+            injected: values.into_iter().map(|value| value.map(injected)).collect(),
+            surroundings: Surroundings::new(space, masses, flow.footprints()),
+        }
     }
 
     /// The cells at those that may inject.
-    pub fn springs(&self) -> impl Iterator<Item = usize> {
+    pub fn cells_at_injectors(&self) -> impl Iterator<Item = usize> {
         let injects =
-            |own: &&Touched| own.wells.iter().any(|&(well, _)| self.wells[well].value.is_some());
-        self.surroundings.cells.iter().filter(injects).map(|own| own.cell)
+            |near: &&Touched| near.wells.iter().any(|&(well, _)| self.injected[well].is_some());
+        self.surroundings.cells.iter().filter(injects).map(|near| near.cell)
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = Option<&dyn Field>> + Clone {
+        self.injected.iter().map(|injected| Some(&*injected.as_ref()?.field))
+    }
+
+    fn fields(&self) -> impl Iterator<Item = &Rc<dyn Field>> {
+        self.injected.iter().flatten().map(|injected| &injected.field)
     }
 
     /// Visits each node of each well that runs: the port, the node, the water that enters there, and the value in that
@@ -38,24 +62,21 @@ impl Wells {
     fn at_nodes(&self, moment: &Moment, mut visit: impl FnMut(Port, usize, f64, Option<f64>)) {
         let Supply { rates, footprints, .. } = moment.supply().expect("there are wells");
         for (well, (&rate, footprint)) in
-            rates.iter().zip(footprints).enumerate().filter(|own| *own.1.0 != 0.0)
+            rates.iter().zip(&**footprints).enumerate().filter(|own| *own.1.0 != 0.0)
         {
-            let (port, value) =
-                (Port::of_well(&self.space, well)[usize::from(rate < 0.0)], self.values[well]);
-            footprint.iter().for_each(|&(node, share)| {
-                visit(port, node, rate * share, (rate > 0.0).then_some(value))
-            });
+            let port = Port::of_well(&self.space, well)[usize::from(rate < 0.0)];
+            let value =
+                self.injected[well].as_ref().filter(|_| rate > 0.0).map(|injected| injected.value);
+            footprint.iter().for_each(|&(node, share)| visit(port, node, rate * share, value));
         }
     }
 }
 
 impl Side for Wells {
     fn load(&mut self, moment: &Moment) {
-        for (well, value) in self.wells.iter().zip(self.values.chunks_mut(1)) {
-            if let Some(field) =
-                well.value.as_ref().filter(|field| !field.is_steady() || value[0].is_nan())
-            {
-                field.evaluate(&[0.0; 3], &[moment.t], value);
+        for Injected { field, stamp, value } in self.injected.iter_mut().flatten() {
+            if stamp.renew(moment.t) {
+                field.evaluate(&[0.0; 3], &[moment.t], std::slice::from_mut(value));
             }
         }
     }
@@ -85,6 +106,10 @@ impl Side for Wells {
         self.at_nodes(fluxes, |_, node, water, _| add(node, node, water.min(0.0) * slopes[node]));
     }
 
+    fn has_fixed_slopes(&self) -> bool {
+        true
+    }
+
     fn outlets(&self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         self.at_nodes(moment, |port, node, water, value| {
             if value.is_none() {
@@ -108,7 +133,7 @@ impl Side for Wells {
         });
     }
 
-    fn says(&mut self, _: &Moment, _: &mut dyn FnMut(usize, Say)) {}
+    fn kinds(&mut self, _: &Moment, _: &mut dyn FnMut(usize, BoundaryKind)) {}
 
     fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         self.at_nodes(moment, |port, node, _, value| {
@@ -123,11 +148,9 @@ impl Side for Wells {
         counts: &dyn Fn(usize) -> bool,
     ) -> Option<Range> {
         let point = Simplex { dimension: 0, corners: [[0.0; 3]; 4] };
-        let of_well = |(index, well): (usize, &Well)| {
-            let field = well
-                .value
-                .as_ref()
-                .filter(|_| counts(Port::of_well(&self.space, index)[0].index))?;
+        let of_well = |(index, injected): (usize, &Option<Injected>)| {
+            let Injected { field, .. } =
+                injected.as_ref().filter(|_| counts(Port::of_well(&self.space, index)[0].index))?;
             let sample = |t: f64| {
                 let mut value = [0.0];
                 field.evaluate(&[0.0; 3], &[t], &mut value);
@@ -141,29 +164,24 @@ impl Side for Wells {
                 [times[0], times[0].midpoint(times[1]), times[1]].into_iter().map(sample),
             )
         };
-        self.wells.iter().enumerate().filter_map(of_well).reduce(hull)
+        self.injected.iter().enumerate().filter_map(of_well).reduce(hull)
     }
 
     fn is_steady(&self) -> bool {
-        self.wells.iter().flat_map(|well| &well.value).all(|value| value.is_steady())
+        self.fields().all(|value| value.is_steady())
     }
 
     fn signals(&self) -> Vec<Signal> {
-        let values = self.wells.iter().flat_map(|well| &well.value);
-        values.filter_map(|value| Signal::of_time(value, &self.space)).collect()
+        self.fields().filter_map(|value| Signal::of_time(value, &self.space)).collect()
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {
-        let rates = &moment.supply().expect("there are wells").rates;
-        match (0..self.wells.len())
-            .find(|&well| rates[well] > 0.0 && !self.values[well].is_finite())
-        {
-            Some(well) => refuse!(
-                "{}: its value is not finite at t = {}",
-                self.wells[well].label,
-                brief(moment.t)
-            ),
-            None => Ok(()),
+        let Supply { water, rates, .. } = moment.supply().expect("there are wells");
+        for ((well, &rate), injected) in water.wells.iter().zip(rates).zip(&self.injected) {
+            if rate > 0.0 && injected.as_ref().is_some_and(|injected| !injected.value.is_finite()) {
+                refuse!("{}: its value is not finite at t = {}", well.label, brief(moment.t));
+            }
         }
+        Ok(())
     }
 }

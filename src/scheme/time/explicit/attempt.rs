@@ -1,7 +1,9 @@
 //! What the passes of one attempt at a step share.
 
+use std::rc::Rc;
+
 use crate::error::Result;
-use crate::fem::Space;
+use crate::fem::{Masses, Space};
 use crate::law::{Horizon, Moment, Range, Regime, range};
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
@@ -23,6 +25,11 @@ pub struct Attempt<'a> {
 impl Attempt<'_> {
     pub fn space(&self) -> &Space {
         &self.operator.space
+    }
+
+    /// Those at the start of the step.
+    pub fn masses(&self) -> Rc<Masses> {
+        self.operator.masses(self.state.time).clone()
     }
 
     /// For a step of length `tau`.

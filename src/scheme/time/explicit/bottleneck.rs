@@ -14,12 +14,13 @@ pub fn find(attempt: &mut Attempt, frequency: &Frequency, t: f64) -> Result<Opti
     let (space, u) = (attempt.operator.space.clone(), &*attempt.state.u);
     let sums = frequency.wave_sums(&mut attempt.waves(u, t)?, &mut space.pool().take(), None, None);
     let stiffness = stiffness(attempt, u, t)?;
+    let masses = attempt.masses();
     let diffusion = attempt.operator.diffusion(t)?;
     let of_cell = |cell: usize| {
         let most =
             |at: &dyn Fn(usize) -> f64| space.cells.nodes_of(cell).map(at).fold(0.0, f64::max);
         [
-            most(&|node| sums.total[node] / space.graph.m[node]),
+            most(&|node| sums.total[node] / masses.m[node]),
             diffusion.map_or(0.0, |diffusion| frequency.of_diffusion(diffusion.decay_in(cell))),
             stiffness.as_ref().map_or(0.0, |at| frequency.of_reaction(most(&|node| at[node]))),
         ]

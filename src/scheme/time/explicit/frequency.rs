@@ -5,8 +5,8 @@ use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::{Extent, just_after};
 use crate::parallel::Totals;
+use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::{At, Entry, Operator, Viscosity, WaveSums, WaveTerms};
-use crate::scheme::state::Ledger;
 use crate::scheme::time::pace::{DIFFUSION_REACH, REACTION_REACH};
 
 /// How far before a frame its velocity is taken, in the frames' spacing. At the frame itself, the one
@@ -56,8 +56,8 @@ pub fn of_fixed_speeds(operator: &mut Operator) -> Result<Option<WaveSpeeds>> {
 impl WaveSpeeds {
     /// Collective.
     fn of(terms: &WaveTerms, sums: &WaveSums) -> Self {
-        let space = terms.waves.space;
-        let at = |i: usize| [sums.total[i], sums.for_bounds(i)].map(|sum| sum / space.graph.m[i]);
+        let (space, m) = (terms.waves.space, &terms.waves.masses.m);
+        let at = |i: usize| [sums.total[i], sums.for_bounds(i)].map(|sum| sum / m[i]);
         let [frequency, for_bounds] = largest(space, space.halo.owned, at);
         Self {
             frequency,
@@ -121,7 +121,7 @@ impl Frequency {
         sensor: Option<&[f64]>,
         viscosity: Option<Viscosity>,
     ) -> WaveSums {
-        let (mut sums, m) = (terms.wave_sums(), &terms.waves.space.graph.m);
+        let (mut sums, m) = (terms.wave_sums(), &terms.waves.masses.m);
         terms.low_order(rate, Some(&mut sums), viscosity);
         let viscous =
             |i: usize| sensor.map_or(0.0, |sensor| 2.0 * self.sensor_weight * sensor[i] * m[i]);

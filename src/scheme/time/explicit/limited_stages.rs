@@ -36,7 +36,7 @@ pub fn step(
         let t = rates.time(s);
         let mut low_rate =
             first_rate.take().map_or_else(|| viscosities.renew(attempt, &u, t), Ok)?;
-        low_rate.iter_mut().zip(&graph.m).for_each(|(rate, m)| *rate /= m);
+        low_rate.iter_mut().zip(&attempt.operator.masses(t).m).for_each(|(rate, m)| *rate /= m);
         let mut bounds = Bounds::around(&graph, &u);
         attempt.bound_by_sides(&u, t, &mut bounds)?;
         stopwatch.lap(Phase::LowOrder);
@@ -54,6 +54,7 @@ pub fn step(
 
         // 3. Convex limiting, and the redistribution of the fine mass.
         u = limiter.limit(
+            attempt.operator.masses(rates.time(s + 1)),
             &stages[s].u,
             [&low, &high],
             bounds,

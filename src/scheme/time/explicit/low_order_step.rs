@@ -25,7 +25,7 @@ pub fn step(
     mut rate: Pooled,
     mut reacted: Option<&[f64]>,
 ) -> Result<(Pooled, Bounds)> {
-    let (graph, u) = (attempt.space().graph.clone(), &*attempt.state.u);
+    let (graph, masses, u) = (attempt.space().graph.clone(), attempt.masses(), &*attempt.state.u);
     // The step's own frequency leaves out waves that enter, and some that meet head on.
     let own_cfl = cfl * (speeds.for_bounds / speeds.frequency).max(1.0);
     // The reaction acts between the first substep and the second.
@@ -52,7 +52,7 @@ pub fn step(
         vectorised(
             #[inline(always)]
             || {
-                for ((low, rate), m) in low.iter_mut().zip(&*rate).zip(&graph.m) {
+                for ((low, rate), m) in low.iter_mut().zip(&*rate).zip(&masses.m) {
                     *low += tau * rate / m;
                 }
             },

@@ -28,9 +28,10 @@ use super::tableau::Tableau;
 use crate::error::Result;
 use crate::fem::Pool;
 use crate::law::{Regime, just_after, range};
+use crate::scheme::ledger::Ledger;
 use crate::scheme::limiting::{Candidates, Roughness, StageLimiter};
 use crate::scheme::operator::Operator;
-use crate::scheme::state::{Handover, Ledger, State};
+use crate::scheme::state::{Handover, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::Attempt;
 use frequency::Frequency;
@@ -136,7 +137,7 @@ impl Explicit {
         stopwatch: &Stopwatch,
         work: impl FnOnce(&mut Self, &mut Attempt, Ledger) -> Result<T>,
     ) -> Result<T> {
-        let (start, extent) = (just_after(state.time), state.extent(&operator.space));
+        let (start, extent) = (just_after(state.time), state.extent(operator.masses(state.time)));
         self.span = Span::instant(start);
         let regime = operator.transport.regime(self.spare.take(), extent, start)?;
         let mut attempt = Attempt { operator, state, regime, range: state.range, stopwatch };
@@ -247,6 +248,10 @@ impl Stepper for Explicit {
         self.with_attempt(operator, state, stopwatch, |own, attempt, ledger| {
             own.attempt(attempt, ledger, deadline)
         })
+    }
+
+    fn renew_data(&mut self, operator: &Operator) {
+        self.step_length.renew_data(operator);
     }
 
     fn times_used(&self) -> Vec<f64> {

@@ -5,7 +5,7 @@ use super::attempt::Attempt;
 use super::solving::cold_tolerance;
 use super::stability::Limits;
 use crate::error::Result;
-use crate::fem::{Pooled, Space};
+use crate::fem::{Masses, Pooled, Space};
 use crate::scheme::operator::{Projection, Residual, Scale, Stabilisers, WaveTerms};
 use crate::scheme::state::{ByStage, History, State};
 use crate::scheme::time::tableau::Tableau;
@@ -51,11 +51,17 @@ impl Sensor {
     /// Collective.
     pub fn new(
         space: &Space,
+        masses: &Masses,
         sensing: Sensing,
         limits: Option<Limits>,
         tableau: &'static Tableau,
     ) -> Self {
-        Self { sensing, limits, tableau, residual: Residual::new(space, sensing.projection) }
+        Self {
+            sensing,
+            limits,
+            tableau,
+            residual: Residual::new(space, masses, sensing.projection),
+        }
     }
 
     pub fn earlier_states(&self) -> usize {

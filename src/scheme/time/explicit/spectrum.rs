@@ -45,16 +45,16 @@ fn largest_eigenvalue(operator: &mut Operator, frequency: f64) -> Result<f64> {
                 operator.mass.iterations_for(TOLERANCE),
             );
         }
-        Ok(size(&space, &x))
+        Ok(size(&space, &operator.masses(0.0).m, &x))
     };
     let (before, after) = (size_after(PRODUCTS[0])?, size_after(PRODUCTS[1])?);
     Ok((after / before).powf(1.0 / f64::from(PRODUCTS[1])))
 }
 
 /// The 4-norm, since a mode that lives in a few cells would be lost in a lower one. Collective.
-fn size(space: &Space, x: &[f64]) -> f64 {
+fn size(space: &Space, m: &[f64], x: &[f64]) -> f64 {
     let (owned, comm) = (space.halo.owned, space.comm());
     let [largest] = Totals::over(owned, |i| ([], [x[i].abs()])).reduce(comm).maxima;
-    let powers = |i: usize| ([space.graph.m[i] * (x[i] / largest).powi(4)], []);
+    let powers = |i: usize| ([m[i] * (x[i] / largest).powi(4)], []);
     largest * Totals::over(owned, powers).reduce(comm).sums[0].powf(0.25)
 }

@@ -61,14 +61,15 @@ impl Stabilisation {
         tableau: &'static Tableau,
     ) -> Self {
         let (space, speeds) = (&operator.space, operator.transport.speeds());
+        let masses = operator.masses(0.0);
         let ceilings = Ceilings::new(space.dimension, space.degree, cfl, given.budget);
         let residual = |sensing| {
             let d_high = vec![0.0; space.cells.table_len(space.element.fine.edges.len())];
-            (Sensor::new(space, sensing, ceilings.sensor, tableau), d_high)
+            (Sensor::new(space, masses, sensing, ceilings.sensor, tableau), d_high)
         };
         Self {
             residual: given.sensing.map(residual),
-            penalty: InteriorPenalty::new(space, speeds, given.facet_speed),
+            penalty: InteriorPenalty::new(space, masses, speeds, given.facet_speed),
             penalty_form: given.penalty_form,
             follows_stages: given.follows_stages && !speeds.are_fixed(),
             ceilings,

@@ -6,9 +6,9 @@ use super::frequency::{Frequency, WaveSpeeds};
 use super::prediction::{mixture, predict, reach_for};
 use crate::error::{Error, Result, brief, place};
 use crate::law::{Range, Resolution, Resolved, just_after};
+use crate::scheme::ledger::Ledger;
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::operator::Operator;
-use crate::scheme::state::Ledger;
 use crate::scheme::time::finer::Finer;
 use crate::scheme::time::span::{Span, shortest};
 use crate::scheme::time::stepper::Forecast;
@@ -49,14 +49,15 @@ pub enum Length {
 /// All methods are collective.
 impl StepLength {
     pub fn new(operator: &Operator, frequency: Frequency, cfl: f64, max_dt: Option<f64>) -> Self {
-        let (speeds, terms) = (operator.transport.speeds(), operator.dependence());
-        let looks_ahead = speeds.on_time
-            || speeds.on_state && (!terms.has_steady_sides || terms.has_reaction)
-            || terms.reacts_to_u
-            || !terms.has_fixed_slopes_at_sides
-            || !terms.has_steady_diffusion;
+        let looks_ahead = looks_ahead(operator);
         let resolution = Resolution::new(operator.space.halo.comm.clone(), operator.signals());
         Self { frequency, cfl, max_dt, resolution, looks_ahead, looked_at: 0.0 }
+    }
+
+    /// See [`Stepper::renew_data`](crate::scheme::time::Stepper::renew_data).
+    pub fn renew_data(&mut self, operator: &Operator) {
+        self.resolution = Resolution::new(operator.space.halo.comm.clone(), operator.signals());
+        self.looks_ahead = looks_ahead(operator);
     }
 
     /// Given the old state's wave `speeds`. The attempt's regime then holds for the whole step.
@@ -222,4 +223,14 @@ impl StepLength {
 
 fn shrunk(tau: f64) -> Error {
     Error::failure(format!("the time step has shrunk to {}", brief(tau)))
+}
+
+/// See [`StepLength::looks_ahead`].
+fn looks_ahead(operator: &Operator) -> bool {
+    let (speeds, terms) = (operator.transport.speeds(), operator.dependence());
+    speeds.on_time
+        || speeds.on_state && (!terms.has_steady_sides || terms.has_reaction)
+        || terms.reacts_to_u
+        || !terms.has_fixed_slopes_at_sides
+        || !terms.has_steady_diffusion
 }

@@ -1,6 +1,6 @@
 //! What the passes of one attempt at an implicit step share.
 
-use crate::fem::Space;
+use crate::fem::{Masses, Space};
 use crate::law::{Range, Regime};
 use crate::scheme::operator::Operator;
 use crate::scheme::stopwatch::Stopwatch;
@@ -65,5 +65,10 @@ impl Scale {
 impl Attempt<'_> {
     pub fn space(&self) -> &Space {
         &self.operator.space
+    }
+
+    /// Those at the end of the step.
+    pub fn masses(&self) -> &Masses {
+        self.operator.masses(self.span.end)
     }
 }

@@ -59,7 +59,7 @@ impl Judge {
     pub fn new(attempt: &Attempt, stages: &Stages, bend: f64, exchange: &[f64]) -> Self {
         let (space, old, high) = (attempt.space(), attempt.old, &*stages.high);
         let (owned, differences) = (space.halo.owned, differences(space, [old, high]));
-        let vectors = [&space.graph.m, &*differences, exchange, high, old];
+        let vectors = [&attempt.masses().m, &*differences, exchange, high, old];
         let own = Totals::of(owned, vectors, |[m, difference, rate, u, old]| {
             ([m * difference * rate, m * difference], [difference, (u - old).abs()])
         });

@@ -1,8 +1,8 @@
 //! Keeps the steps short enough for their stages to add up what the wells are scheduled to bring.
 
 use super::dirk::ESDIRK4;
-use crate::fem::Quadrature;
-use crate::law::{Water, Well};
+use crate::fem::{Field, Quadrature};
+use crate::law::Water;
 use crate::scheme::time::span::Span;
 
 /// The relative error in a well's water and in its load.
@@ -13,16 +13,21 @@ const FLOOR: f64 = 0.05;
 const SHORTEST: f64 = 0.05;
 
 /// The share of a step that is short enough, in a run that goes to the time `end`.
-pub fn allowed_share(water: &Water, span: Span, end: f64) -> f64 {
+pub fn allowed_share<'a>(
+    water: &Water,
+    values: impl Iterator<Item = Option<&'a dyn Field>> + Clone,
+    span: Span,
+    end: f64,
+) -> f64 {
     let Some(rates) = &water.rates else { return 1.0 };
     let integrands = |t: f64| {
         let mut all = vec![0.0; water.wells.len()];
         rates.evaluate(&[0.0; 3], &[t], &mut all);
-        let load = |(well, &rate): (&Well, &f64)| match &well.value {
+        let load = |(value, &rate): (Option<&dyn Field>, &f64)| match value {
             Some(value) if rate > 0.0 => rate * value.sample(&[[0.0; 3]], t)[0],
             _ => 0.0,
         };
-        [water.wells.iter().zip(&all).map(load).collect(), all].concat()
+        [values.clone().zip(&all).map(load).collect(), all].concat()
     };
     let gauss = Quadrature::gauss(1, 5);
     let stages = (0..ESDIRK4.stages()).map(|s| (span.at(ESDIRK4.time(s)), ESDIRK4.weight(s)));

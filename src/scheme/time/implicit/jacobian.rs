@@ -42,9 +42,14 @@ pub struct Linearisation<'a> {
 /// All methods are collective.
 impl Jacobian {
     /// See [`Linear::new`].
-    pub fn new(space: &Rc<Space>, assembled: &Assembled, is_nonlinear: bool) -> Result<Self> {
+    pub fn new(
+        space: &Rc<Space>,
+        m: &[f64],
+        assembled: &Assembled,
+        is_nonlinear: bool,
+    ) -> Result<Self> {
         Ok(Self {
-            linear: Linear::new(space, assembled, is_nonlinear)?,
+            linear: Linear::new(space, m, assembled, is_nonlinear)?,
             matrices: [assembled.pattern.zeros(), Vec::new()],
             made_for: None,
             sizes: space.zeros(),
@@ -106,6 +111,11 @@ impl Jacobian {
         }
         attempt.stopwatch.lap(Phase::Assembly);
         Ok(())
+    }
+
+    /// For when the sides' slopes may have changed.
+    pub fn forget_matrix(&mut self) {
+        self.made_for = None;
     }
 
     /// Tells the solver's guesses what its last solve has done, where the equation is linear in u: all but the `residual`.

@@ -43,7 +43,12 @@ pub struct Linear {
 impl Linear {
     /// With its rows in the order that suits the matrices as they are `assembled`, or that of their flow if it is
     /// `nonlinear`.
-    pub fn new(space: &Rc<Space>, assembled: &Assembled, is_nonlinear: bool) -> Result<Self> {
+    pub fn new(
+        space: &Rc<Space>,
+        m: &[f64],
+        assembled: &Assembled,
+        is_nonlinear: bool,
+    ) -> Result<Self> {
         let (pattern, owned) = (&assembled.pattern, space.halo.owned);
         let preconditioner = Preconditioner::suited(space, &assembled.exchange, Stage::default());
         let is_banded = assembled.exchange.is_diffusive() && !is_nonlinear;
@@ -61,8 +66,7 @@ impl Linear {
             relative_tolerance: 0.0,
             absolute_tolerance: 0.0,
         };
-        let [lightness] =
-            space.comm().max([space.graph.m.iter().fold(0.0, |most, m| m.recip().max(most))]);
+        let [lightness] = space.comm().max([m.iter().fold(0.0, |most, m| m.recip().max(most))]);
         Ok(Self {
             scale: 2f64.powi(lightness.log2() as i32),
             space: space.clone(),

@@ -29,8 +29,9 @@ use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
 use crate::fem::Pool;
 use crate::law::{Regime, Resolution, Resolved, just_after, range};
+use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::Operator;
-use crate::scheme::state::{Ledger, Solves, State};
+use crate::scheme::state::{Solves, State};
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::{Attempt, Scale};
 use control::{Judge, Judgement, SAFETY};
@@ -126,12 +127,10 @@ impl Implicit {
         self.least_margin = 0.0;
         loop {
             let mut tau = self.length(state, allowed, until);
-            let water = operator
-                .transport
-                .supply()
-                .filter(|_| !operator.has_steady_transport())
-                .map(|own| &own.water);
-            let share = water.map_or(1.0, |water| dosage::allowed_share(water, self.span, end));
+            let water = operator.transport.flow().and_then(|flow| flow.water());
+            let share = water.filter(|_| !operator.has_steady_transport()).map_or(1.0, |water| {
+                dosage::allowed_share(water, operator.injected_values(), self.span, end)
+            });
             if share < 1.0 {
                 tau = self.length(state, share * tau, until);
             }
@@ -190,7 +189,8 @@ impl Implicit {
     ) -> Result<Finding> {
         // 1. What holds for the whole step.
         let (span, tolerance) = (self.span, self.settings.tolerance);
-        let (start, mut extent) = (just_after(span.start), state.extent(&operator.space));
+        let (start, mut extent) =
+            (just_after(span.start), state.extent(operator.masses(state.time)));
         let is_steady = operator.has_steady_transport();
         let times =
             (0..if is_steady { 0 } else { ESDIRK4.stages() }).map(|s| span.at(ESDIRK4.time(s)));
@@ -326,6 +326,12 @@ impl Stepper for Implicit {
         proposal.ledger.solves =
             Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.ledger.solves };
         Ok(Verdict::Take(proposal))
+    }
+
+    fn renew_data(&mut self, operator: &Operator) {
+        self.resolution = Resolution::new(operator.space.halo.comm.clone(), operator.signals());
+        self.inlets = Inlets::default();
+        self.newton.jacobian.forget_matrix();
     }
 
     fn times_used(&self) -> Vec<f64> {

@@ -83,7 +83,12 @@ impl Newton {
             )?;
         }
         Ok(Self {
-            jacobian: Jacobian::new(&space, &assembled, operator.transport.speeds().on_state)?,
+            jacobian: Jacobian::new(
+                &space,
+                &operator.masses(0.0).m,
+                &assembled,
+                operator.transport.speeds().on_state,
+            )?,
             passages: vec![Passage::default(); operator.ports()],
             assembled,
         })
@@ -232,8 +237,8 @@ impl Newton {
     ) -> Size {
         let (space, least) = (attempt.space(), attempt.tolerance * attempt.scale.width);
         // Without a source that depends on u, any finite vector will do.
-        let (weight, slope) = slope.map_or((0.0, &*space.graph.m), |slope| (weight, slope));
-        let vectors = [r, u, attempt.old, &space.graph.m, &self.jacobian.sizes, slope];
+        let (weight, slope) = slope.map_or((0.0, &*attempt.masses().m), |slope| (weight, slope));
+        let vectors = [r, u, attempt.old, &attempt.masses().m, &self.jacobian.sizes, slope];
         let own = Totals::of(space.halo.owned, vectors, |[r, u, old, m, size, slope]| {
             let (stiffness, change) = (weight * m * slope.abs(), (u - old).abs());
             let stored = (m + stiffness) * greatest(change, least);
@@ -241,7 +246,7 @@ impl Newton {
         });
         let Totals { sums: [squares, stored, changes], maxima: [worst, change] } =
             own.reduce(space.comm());
-        let evenness = if change > 0.0 { changes / (space.graph.measure * change) } else { 0.0 };
+        let evenness = if change > 0.0 { changes / (attempt.masses().total * change) } else { 0.0 };
         Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change, evenness }
     }
 
@@ -252,8 +257,10 @@ impl Newton {
         foreseen: &[f64],
         u: &mut [f64],
     ) -> Result<Sourced> {
-        let (space, mut alpha) = (attempt.space(), attempt.space().pool().take());
-        for ((alpha, m), size) in alpha.iter_mut().zip(&space.graph.m).zip(&self.jacobian.sizes) {
+        let mut alpha = attempt.space().pool().take();
+        for ((alpha, m), size) in
+            alpha.iter_mut().zip(&attempt.masses().m).zip(&self.jacobian.sizes)
+        {
             *alpha = equation.weight * (m / size).min(1.0);
         }
         let scale = attempt.scale.with_change(1e-3 * (attempt.envelope[1] - attempt.envelope[0]));

@@ -5,8 +5,10 @@ use super::newton::Newton;
 use super::stages::Stages;
 use crate::error::Result;
 use crate::law::{Range, range};
+use crate::scheme::bookings::Residual;
+use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::At;
-use crate::scheme::state::{ByStage, Handover, Ledger, Residual};
+use crate::scheme::state::{ByStage, Handover};
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::stepper::{Outcome, Proposal};
 
@@ -40,7 +42,8 @@ pub fn proposal(
     };
     let residual =
         Residual { masses: residual, most, sizes: &newton.jacobian.sizes, stiffness, width };
-    let overdraft = bookings.overdraft(attempt.space(), attempt.old, high, residual, range);
+    let overdraft =
+        bookings.overdraft(attempt.space(), attempt.masses(), attempt.old, high, residual, range);
     let handover = Handover {
         end: attempt.span.end,
         range,

@@ -10,9 +10,10 @@ use super::source;
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::parallel::Totals;
+use crate::scheme::bookings::Bookings;
 use crate::scheme::operator::At;
 use crate::scheme::operator::assembled::{Form, advected};
-use crate::scheme::state::{Bookings, ByStage};
+use crate::scheme::state::ByStage;
 use crate::scheme::stopwatch::Phase;
 use crate::simd::{combine, greatest};
 
@@ -149,13 +150,13 @@ impl Stages {
         (sum(|rates| Some(&rates.transport)), of_source)
     }
 
-    /// See [`Residual::stiffness`](crate::scheme::state::Residual::stiffness). It takes no message.
+    /// See [`Residual::stiffness`](crate::scheme::bookings::Residual::stiffness). It takes no message.
     pub fn stiffness(&self, attempt: &Attempt) -> f64 {
         let slope = self.rates.last().and_then(|rates| rates.source.as_ref()?.slope.as_deref());
         let (space, weight) = (attempt.space(), self.method.diagonal * attempt.tau);
         slope.map_or(0.0, |slope| {
             let term = |[m, slope]: [f64; 2]| ([m * greatest(-slope, 0.0)], []);
-            weight * Totals::of(space.halo.owned, [&space.graph.m, slope], term).sums[0]
+            weight * Totals::of(space.halo.owned, [&attempt.masses().m, slope], term).sums[0]
         })
     }
 

@@ -14,9 +14,10 @@ use crate::error::{Error, Result, place};
 use crate::fem::Pooled;
 use crate::law::{Extent, Range, range};
 use crate::parallel::Totals;
+use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::assembled::Form;
 use crate::scheme::operator::{At, Operator};
-use crate::scheme::state::{Ledger, State, Statistics};
+use crate::scheme::state::{State, Statistics};
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::pace::Pace;
 use crate::scheme::time::span::Span;
@@ -47,8 +48,11 @@ impl Implicit {
         stopwatch: &Stopwatch,
         go_on: GoOn,
     ) -> Result<Proposal> {
-        let regime =
-            operator.transport.regime(self.spare.take(), state.extent(&operator.space), 0.0)?;
+        let regime = operator.transport.regime(
+            self.spare.take(),
+            state.extent(operator.masses(state.time)),
+            0.0,
+        )?;
         let unit = Pace::new(operator, self.spare.insert(regime), &state.u, 0.0)?.typical_time();
         let (mut search, u) =
             (Search::new(unit, self.shocks.is_some()), operator.space.pool().copy_of(&state.u));
@@ -84,10 +88,11 @@ impl Implicit {
         // 1. What holds for the whole step.
         let (space, span, tau) = (operator.space.clone(), Span::instant(0.0), search.tau());
         let (old, range, tolerance) = (&*iterate.u, iterate.range, self.settings.tolerance);
+        let masses = operator.masses(0.0).clone();
         let extent = Extent {
             range,
             reach: range::hull(state.reach, range),
-            mean: iterate.now.mass / space.graph.measure,
+            mean: iterate.now.mass / masses.total,
         };
         let regime = operator.transport.regime(self.spare.take(), extent, 0.0)?;
         let (regime, extremes) = (&*self.spare.insert(regime), clipped(iterate.now, range));
@@ -152,14 +157,14 @@ impl Implicit {
                 || net.abs() <= tolerance * gross && stages.bookings.has_made_nothing(&space)
         });
         if keeps_mass {
-            let lack = state.now.mass - Statistics::of(&space, &stages.high).mass;
-            stages.high.iter_mut().for_each(|u| *u += lack / space.graph.measure);
+            let lack = state.now.mass - Statistics::of(&space, &masses, &stages.high).mass;
+            stages.high.iter_mut().for_each(|u| *u += lack / masses.total);
         }
 
         // 3. Whether anything still changes.
         ranges.admit_fluxes(attempt.operator, span, &stages.high);
         let last = ranges.last;
-        let (high, now) = (&*stages.high, Statistics::of(&space, &stages.high));
+        let (high, now) = (&*stages.high, Statistics::of(&space, &masses, &stages.high));
         let change = Totals::of(space.halo.owned, [high, old], |[u, old]| ([], [(u - old).abs()]));
         let range = match attempt.operator.dependence().has_reaction {
             true => {
@@ -183,7 +188,7 @@ impl Implicit {
             proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
         if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
             let is_sealed = keeps_mass && inflow == Some([0.0; 2]);
-            bookings.balance(&space, overdraft, tau, [keeps_mass, is_sealed]);
+            bookings.balance(&space, &masses, overdraft, tau, [keeps_mass, is_sealed]);
         }
         Ok(Some(proposal))
     }
@@ -215,8 +220,9 @@ fn error_of_a_balanced_source(attempt: &mut Attempt, inflow: [f64; 2]) -> Result
     let found = source::evaluate(attempt, attempt.old, 0.0)?;
     let Some(found) = found.filter(|found| found.slope.is_none()) else { return Ok(None) };
     let (space, sigma) = (attempt.space(), &*found.sigma);
-    let terms = |i: usize| ([space.w[i] * sigma[i], space.graph.m[i] * sigma[i].abs()], []);
+    let terms =
+        |i: usize| ([attempt.masses().w[i] * sigma[i], attempt.masses().m[i] * sigma[i].abs()], []);
     let [net, gross] = Totals::over(space.halo.owned, terms).reduce(space.comm()).sums;
     let [net, gross] = [net + inflow[0], gross + inflow[1]];
-    Ok((net.abs() <= attempt.tolerance * gross).then_some(net / space.graph.measure))
+    Ok((net.abs() <= attempt.tolerance * gross).then_some(net / attempt.masses().total))
 }

@@ -1,10 +1,10 @@
 //! The state at time zero.
 
-use super::{Books, State, Statistics};
 use crate::error::{Result, place, refuse};
-use crate::fem::{Field, Missed, Pooled, Space};
+use crate::fem::{Field, Masses, Missed, Space};
 use crate::law::{Range, missed_at_jumps, range};
 use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
+use crate::scheme::state::{State, Statistics};
 
 /// How far a formula's rounding may put it outside a given range, relative to the range's size.
 const ROUNDING: f64 = 1e-12;
@@ -14,6 +14,7 @@ impl State {
     /// cells in which the data jump get their true mass. Collective.
     pub fn initial(
         space: &Space,
+        masses: &Masses,
         initial: &dyn Field,
         given: Option<Range>,
         keep_mass: bool,
@@ -21,12 +22,12 @@ impl State {
         let mut u = space.pool().take();
         initial.evaluate(&space.x, &[0.0], &mut u);
         space.comm().agree(fit_into_range(space, &mut u, given))?;
-        let nodal = Statistics::of(space, &u);
+        let nodal = Statistics::of(space, masses, &u);
         let mut range = given
             .unwrap_or_else(|| range::of_initial_data(space, initial, &u, [nodal.min, nodal.max]));
 
         if let Some(Missed { mass, lower, upper }) =
-            keep_mass.then(|| missed_at_jumps(space, initial, &u)).flatten()
+            keep_mass.then(|| missed_at_jumps(space, masses, initial, &u)).flatten()
         {
             if given.is_none() {
                 // A spill may lie between the nodes.
@@ -40,7 +41,7 @@ impl State {
             let mut bounds = Bounds { lower, upper };
             bounds.clip_within(range, &mut u);
             Repayment::new(space).repay(
-                &space.w,
+                masses,
                 Debts { open: mass, settled: 0.0 },
                 bounds,
                 None,
@@ -48,24 +49,8 @@ impl State {
                 &mut Effort::default(),
             );
         }
-        Ok(Self::first(space, u, 0.0, range))
-    }
-
-    /// Before any step, with its books open. Collective.
-    pub(super) fn first(space: &Space, u: Pooled, time: f64, range: Range) -> Self {
-        let now = Statistics::of(space, &u);
-        let books = Books::open(space.mesh.side_sets.len(), now);
-        Self {
-            step: 0,
-            time,
-            u,
-            now,
-            range,
-            reach: range,
-            widest_range: range,
-            history: None,
-            books,
-        }
+        let now = Statistics::of(space, masses, &u);
+        Ok(Self::first(u, now, 0.0, range))
     }
 }
 

@@ -1,70 +1,61 @@
-//! What a long step books, port by port and node by node, before it is entered in the ledger.
-//!
-//! An L-stable method's amplification goes negative, so one step can flush more out of a tank than it held. The
-//! range and the mass are then both exact only if what is booked gives way.
+//! What passes each port in a long step, and what the reaction makes at each node.
 
-mod leaving;
-mod overdraft;
-
-pub use leaving::Leaving;
-pub use overdraft::Residual;
-
-use super::Ledger;
 use crate::error::Result;
-use crate::fem::{Pooled, Space, component_at};
+use crate::fem::{Masses, Pooled, Space, component_at};
 use crate::law::{Moment, Range, Regime, range::hull};
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
+use crate::scheme::ledger::Ledger;
 use crate::scheme::limiting::{Overdraft, Reserve};
-use crate::scheme::operator::{At, Operator, Passage, Port, Say};
+use crate::scheme::operator::{At, BoundaryKind, Operator, Passage, Port};
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
 /// their spacing, so it is moved out by the spacing itself.
 const SAMPLES: usize = 65;
 
 pub struct Bookings {
-    ports: Vec<Account>,
+    pub(super) ports: Vec<Account>,
     /// For each port after the facets: the nodes at which water leaves, each with its share.
-    outlets: Vec<Vec<(usize, f64)>>,
+    pub(super) outlets: Vec<Vec<(usize, f64)>>,
     /// How many accounts the books have.
-    accounts: usize,
+    pub(super) accounts: usize,
     /// What the reaction has added to u at each node, if there is one.
-    made: Option<Pooled>,
+    pub(super) made: Option<Pooled>,
     /// What clipping has taken off each facet's flux, and left in the domain.
-    held_back: Vec<f64>,
+    pub(super) held_back: Vec<f64>,
     /// The mass that the step has lost unexplained, on all ranks, if that is more than rounding.
-    leak: f64,
+    pub(super) leak: f64,
     /// The mass that the source has taken up of what the step has left over, on all ranks.
-    unmade: f64,
+    pub(super) unmade: f64,
     /// The regime's.
-    origin: f64,
+    pub(super) origin: f64,
     /// Half of all that is booked on all ranks, without regard to its sign.
-    throughput: f64,
-    is_steady: bool,
+    pub(super) throughput: f64,
+    pub(super) is_steady: bool,
 }
 
 /// A port's.
 #[derive(Clone, Copy, Default)]
-struct Account {
+pub(super) struct Account {
     /// Over the step.
-    passed: Passage,
+    pub(super) passed: Passage,
     /// In unit time, at the last stage.
-    last: Passage,
+    pub(super) last: Passage,
     /// Whether the flow has entered anywhere on it, and whether it has left.
-    senses: [bool; 2],
+    pub(super) senses: [bool; 2],
     /// How much more may leave, and how much less.
-    rooms: [f64; 2],
+    pub(super) rooms: [f64; 2],
 }
 
 impl Account {
     /// That of its flux. What is taken for the `origin`'s share is rounded too.
-    fn size(&self, origin: f64) -> f64 {
+    pub(super) fn size(&self, origin: f64) -> f64 {
         let Passage { flux, flow } = self.passed;
         (flux + origin * flow).abs().max(flux.abs())
     }
 
     /// Lets more leave, or less, within its rooms.
-    fn give_way(&mut self, change: f64) {
+    pub(super) fn give_way(&mut self, change: f64) {
         self.passed.flux += change;
         self.rooms = [(self.rooms[0] - change).max(0.0), (self.rooms[1] + change).max(0.0)];
     }
@@ -135,7 +126,7 @@ impl Bookings {
     /// far it may give way. Collective.
     pub fn bound(&mut self, operator: &mut Operator, at: At, range: Range, tau: f64) -> Result<()> {
         let mut data = vec![None; self.ports.len()];
-        operator.says(at, &mut |facet, say| data[facet] = Some(say))?;
+        operator.kinds(at, &mut |facet, kind| data[facet] = Some(kind))?;
         let first = self.ports.len() - self.outlets.len();
         operator.outlets(at, &mut |port, node, rate| {
             self.outlets[port.index - first].push((node, rate))
@@ -151,14 +142,16 @@ impl Bookings {
             };
             let [least, most] = match data[facet.index] {
                 // Diffusion may pass any amount, and less of it too.
-                Some(Say::Value) if is_mixed => hull([flux; 2], [0.0; 2]),
-                Some(Say::Value) => hull([flux; 2], [a.min(b), a.max(b)]),
+                Some(BoundaryKind::Dirichlet) if is_mixed => hull([flux; 2], [0.0; 2]),
+                Some(BoundaryKind::Dirichlet) => hull([flux; 2], [a.min(b), a.max(b)]),
                 // What enters and leaves the same facet may differ by any amount, and by less.
-                Some(Say::Inflow) | None if is_mixed => hull([flux; 2], [a.min(b), a.max(b)]),
+                Some(BoundaryKind::Inflow) | None if is_mixed => {
+                    hull([flux; 2], [a.min(b), a.max(b)])
+                }
                 // What enters is the data's to say.
-                Some(Say::Inflow) => [flux.clamp(a.min(b), a.max(b)); 2],
-                Some(Say::Flux) => [flux; 2],
-                Some(Say::Law) => hull([2.0 * flux; 2], [0.0; 2]),
+                Some(BoundaryKind::Inflow) => [flux.clamp(a.min(b), a.max(b)); 2],
+                Some(BoundaryKind::Neumann) => [flux; 2],
+                Some(BoundaryKind::Robin) => hull([2.0 * flux; 2], [0.0; 2]),
                 None => [a.min(b), a.max(b)],
             };
             self.held_back[facet.index] = account.confine([least, most]);
@@ -206,6 +199,7 @@ impl Bookings {
     pub fn balance(
         &mut self,
         space: &Space,
+        masses: &Masses,
         overdraft: &mut Overdraft,
         tau: f64,
         [keeps_mass, is_sealed]: [bool; 2],
@@ -217,8 +211,13 @@ impl Bookings {
             *rooms = rooms.map(|room| if keeps_mass { passed.flux.abs() } else { scale * room });
         }
         // What a source makes is known better than what crosses a side, unless no side can give way.
-        let mut sums =
-            [self.made_mass(space, |made| made), self.made_mass(space, f64::abs), 0.0, 0.0, 0.0];
+        let mut sums = [
+            self.made_mass(space, masses, |made| made),
+            self.made_mass(space, masses, f64::abs),
+            0.0,
+            0.0,
+            0.0,
+        ];
         for account @ Account { passed, rooms, .. } in &self.ports {
             let terms = [-passed.flux, 0.0, account.size(self.origin), rooms[0], rooms[1]];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
@@ -232,7 +231,7 @@ impl Bookings {
             account.rooms = [0.0; 2];
         }
         let left = excess - (share * rooms[sign]).copysign(excess);
-        for (made, w) in self.made.iter_mut().flat_map(|made| &mut **made).zip(&space.w) {
+        for (made, w) in self.made.iter_mut().flat_map(|made| &mut **made).zip(&masses.w) {
             *made -= if size > 0.0 { left * (made.abs() / size) * w.signum() } else { 0.0 };
         }
         overdraft.debts.fill(0.0);
@@ -243,7 +242,7 @@ impl Bookings {
     }
 
     /// Enters them, less what limiting has drawn on the `reserve`.
-    pub fn enter(self, space: &Space, reserve: &Reserve, ledger: &mut Ledger) {
+    pub fn enter(self, space: &Space, masses: &Masses, reserve: &Reserve, ledger: &mut Ledger) {
         ledger.throughput = self.throughput;
         let [more, less] = &reserve.drawn;
         for (index, Account { passed, rooms, .. }) in self.ports.iter().enumerate() {
@@ -254,7 +253,7 @@ impl Bookings {
         }
         let Some(made) = &self.made else { return };
         let terms = |i: usize| {
-            let mass = space.w[i] * made[i];
+            let mass = masses.w[i] * made[i];
             ([mass + mass.abs() * (less[i] - more[i])], [])
         };
         let [source] = Totals::over(space.halo.owned, terms).sums;
@@ -268,15 +267,15 @@ impl Bookings {
     }
 
     /// This rank's sum of a function of the mass that the reaction has added to each node.
-    fn made_mass(&self, space: &Space, of: fn(f64) -> f64) -> f64 {
+    fn made_mass(&self, space: &Space, masses: &Masses, of: fn(f64) -> f64) -> f64 {
         let sum = |made: &Pooled| {
-            Totals::over(space.halo.owned, |i| ([of(space.w[i] * made[i])], [])).sums[0]
+            Totals::over(space.halo.owned, |i| ([of(masses.w[i] * made[i])], [])).sums[0]
         };
         self.made.as_ref().map_or(0.0, sum)
     }
 
     /// A port's nodes, each with its share of it.
-    fn shares(&self, space: &Space, index: usize) -> impl Iterator<Item = (usize, f64)> {
+    pub(super) fn shares(&self, space: &Space, index: usize) -> impl Iterator<Item = (usize, f64)> {
         let nodes = space.facets.boundary.get(index).into_iter().flat_map(|facet| &facet.nodes);
         let outlet = index
             .checked_sub(space.facets.boundary.len())
@@ -289,7 +288,7 @@ impl Bookings {
 }
 
 /// The flux, or what a velocity carries, over a range.
-fn sample(regime: &Regime, [low, high]: Range) -> Vec<Point> {
+pub(super) fn sample(regime: &Regime, [low, high]: Range) -> Vec<Point> {
     let Some(table) = regime.table() else { return vec![[low, 0.0, 0.0], [high, 0.0, 0.0]] };
     let u: [f64; SAMPLES] =
         std::array::from_fn(|i| (low + (high - low) * i as f64 / (SAMPLES - 1) as f64).min(high));
@@ -299,7 +298,7 @@ fn sample(regime: &Regime, [low, high]: Range) -> Vec<Point> {
 }
 
 /// Of those along a direction.
-fn extremes(fluxes: &[Point], direction: Point) -> Range {
+pub(super) fn extremes(fluxes: &[Point], direction: Point) -> Range {
     let along = |f: &Point| dot(*f, direction);
     let [first, last] = [&fluxes[0], &fluxes[fluxes.len() - 1]].map(along);
     let [least, most] = fluxes.iter().map(|f| [along(f); 2]).fold([first; 2], hull);

@@ -1,12 +1,12 @@
 //! A first state from the last one of a run on another mesh, or of another degree.
 
 use super::initial::fit_into_range;
-use super::{State, Statistics};
 use crate::error::{Result, refuse};
-use crate::fem::{Field, Missed, Space, Transfer};
+use crate::fem::{Field, Masses, Missed, Space, Transfer};
 use crate::law::{Range, range};
 use crate::parallel::Totals;
 use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
+use crate::scheme::state::{State, Statistics};
 
 /// How much of the old domain the new one has.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,7 +21,7 @@ impl State {
     /// same domain it then gets the old `mass`, if that is to be kept. Outside the old mesh it is the `initial`
     /// data. Collective.
     pub fn carried_over(
-        space: &Space,
+        (space, masses): (&Space, &Masses),
         (old_space, old): (&Space, &Self),
         mass: Option<f64>,
         time: f64,
@@ -30,8 +30,7 @@ impl State {
     ) -> Result<(Self, Kept)> {
         let (comm, transfer) = (space.comm(), Transfer::new(space, old_space, &old.u));
         let mut range = range::hull(old.range, [old.now.min, old.now.max]);
-        let mut u = transfer.interpolate(range);
-        let outside: Vec<usize> = (0..space.halo.owned).filter(|&node| u[node].is_nan()).collect();
+        let (mut u, outside) = transfer.interpolate(range);
         let [count] = comm.sum([outside.len() as f64]);
         if count == space.global_nodes() as f64 {
             refuse!("its mesh lies nowhere near this one; are their units the same?");
@@ -43,19 +42,19 @@ impl State {
             outside.iter().zip(&values).for_each(|(&node, &value)| u[node] = value);
             space.halo.spread(&mut u);
             comm.agree(fit_into_range(space, &mut u, None))?;
-            let Statistics { min, max, .. } = Statistics::of(space, &u);
+            let Statistics { min, max, .. } = Statistics::of(space, masses, &u);
             range = range::hull(range, [min, max]);
         }
         range = given.into_iter().fold(range, range::hull);
 
-        let Missed { mass: mut debts, lower, upper } = transfer.missed_by(&u);
+        let Missed { mass: mut debts, lower, upper } = transfer.missed_by(masses, &u);
         let bounds = Bounds { lower, upper };
         if let Some(mass) = mass.filter(|_| kept == Kept::All) {
-            owe_the_rest(space, mass, &u, &bounds, &mut debts);
+            owe_the_rest(space, masses, mass, &u, &bounds, &mut debts);
         }
         let debts = Debts { open: debts, settled: 0.0 };
         Repayment::new(space).repay(
-            &space.w,
+            masses,
             debts,
             bounds,
             Some(range),
@@ -63,18 +62,26 @@ impl State {
             &mut Effort::default(),
         );
         let widest_range = range::hull(old.widest_range, range);
-        Ok((Self { widest_range, ..Self::first(space, u, time, range) }, kept))
+        let now = Statistics::of(space, masses, &u);
+        Ok((Self { widest_range, ..Self::first(u, now, time, range) }, kept))
     }
 }
 
 /// Two meshes differ a little at a curved wall, and in how they take a capacity. What that makes of the `mass` is
 /// owed to the nodes in proportion to their room, which moves fronts alike and leaves a far field alone. Collective.
-fn owe_the_rest(space: &Space, mass: f64, u: &[f64], bounds: &Bounds, debts: &mut [f64]) {
-    let (comm, m, owned) = (space.comm(), &space.graph.m, space.halo.owned);
-    let terms = |i: usize| ([space.w[i] * u[i] + debts[i], m[i] * bounds.width(i)], []);
+fn owe_the_rest(
+    space: &Space,
+    masses: &Masses,
+    mass: f64,
+    u: &[f64],
+    bounds: &Bounds,
+    debts: &mut [f64],
+) {
+    let (comm, m, owned) = (space.comm(), &masses.m, space.halo.owned);
+    let terms = |i: usize| ([masses.w[i] * u[i] + debts[i], m[i] * bounds.width(i)], []);
     let [booked, room] = Totals::over(owned, terms).reduce(comm).sums;
     for (i, debt) in debts.iter_mut().enumerate() {
-        let share = if room > 0.0 { bounds.width(i) / room } else { 1.0 / space.graph.measure };
+        let share = if room > 0.0 { bounds.width(i) / room } else { 1.0 / masses.total };
         *debt += (mass - booked) * m[i] * share;
     }
 }

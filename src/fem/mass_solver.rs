@@ -14,7 +14,7 @@ use std::f64::consts::PI;
 use std::rc::Rc;
 
 use super::MOST_NODES;
-use super::space::lump;
+use super::Masses;
 use super::{Batch, Element, Kernel, Sizes, Space};
 use crate::parallel::Totals;
 use crate::simd::multiply_add;
@@ -23,6 +23,7 @@ const MAX_ITERATIONS: usize = 100;
 
 pub struct MassSolver {
     space: Rc<Space>,
+    masses: Rc<Masses>,
     /// For each node of each cell, one over the measure of the node's cells: D_K / |K|.
     shares: Vec<f64>,
     /// In a body of revolution: each cell's M_K⁻¹.
@@ -33,9 +34,9 @@ pub struct MassSolver {
 
 impl MassSolver {
     /// Collective.
-    pub fn new(space: &Rc<Space>) -> Self {
+    pub fn new(space: &Rc<Space>, masses: &Rc<Masses>) -> Self {
         let n = space.element.basis.len();
-        let Space { cells, element, halo, .. } = &**space;
+        let Space { cells, element, .. } = &**space;
         // The diagonal of M_K, over that of a plain cell's.
         let diagonal = |cell: usize| {
             let mut room = Vec::new();
@@ -43,13 +44,19 @@ impl MassSolver {
             let ratios = (0..n).map(|i| mass[i * n + i] / element.mass[i * n + i]);
             ratios.collect::<ArrayVec<_, MOST_NODES>>().into_iter()
         };
-        let supports = lump(cells, halo, diagonal);
+        let supports = masses.lump(space, diagonal);
         let shares = cells.table(n, |cell| {
             cells.nodes_of(cell).zip(diagonal(cell)).map(|(node, own)| own / supports[node])
         });
         drop(supports);
         let inverses = cells.revolution.as_ref().map(|_| cells.inverse_masses(element));
-        let mut solver = Self { space: space.clone(), shares, inverses, largest_eigenvalue: 0.0 };
+        let mut solver = Self {
+            space: space.clone(),
+            masses: masses.clone(),
+            shares,
+            inverses,
+            largest_eigenvalue: 0.0,
+        };
         solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
         solver
     }
@@ -65,7 +72,7 @@ impl MassSolver {
 
     /// Improves the guess `x` for M x = b, and uses `b` up. Collective.
     pub fn solve(&self, b: &mut [f64], x: &mut [f64], iterations: usize) {
-        self.space.assemble(&mut Mass { x, scale: -1.0 }, &mut [b]);
+        self.space.assemble(&mut Mass { masses: &self.masses, x, scale: -1.0 }, &mut [b]);
         self.improve(b, x, iterations);
     }
 
@@ -77,35 +84,43 @@ impl MassSolver {
 
     /// Adds M⁻¹ r to `x`, and uses `r` up. Collective.
     pub fn improve(&self, r: &mut [f64], x: &mut [f64], iterations: usize) {
-        let (space, mut lengths) = (&*self.space, self.step_lengths(iterations));
+        let (space, masses, mut lengths) =
+            (&*self.space, &*self.masses, self.step_lengths(iterations));
         let (matrix, shares, change) =
             (&space.element.mass_inverse, &self.shares, &mut *space.pool().take());
         for scale in lengths.by_ref().take(iterations - 1) {
             change.fill(0.0);
             self.precondition(r, scale, change);
-            space.assemble(&mut Mass { x: change, scale: -1.0 }, &mut [r]);
+            space.assemble(&mut Mass { masses, x: change, scale: -1.0 }, &mut [r]);
             x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
         }
         // A matrix of ones is the part of M_K⁻¹ that gives the mean.
         let length = lengths.next().expect("one is left");
         if let Some(inverses) = &self.inverses {
-            let mut last = Revolved { r, inverses, shares, scale: length, w: Some(&space.w) };
+            let mut last =
+                Revolved { masses, r, inverses, shares, scale: length, w: Some(&masses.w) };
             return space.assemble(&mut last, &mut [x]);
         }
         let last: ArrayVec<f64, { MOST_NODES * MOST_NODES }> =
             matrix.iter().map(|entry| 1.0 + length * (entry - 1.0)).collect();
-        space.assemble(&mut Preconditioner { r, matrix: &last, shares, scale: 1.0 }, &mut [x]);
+        space.assemble(
+            &mut Preconditioner { masses, r, matrix: &last, shares, scale: 1.0 },
+            &mut [x],
+        );
     }
 
     /// out += scale · P r
     fn precondition(&self, r: &[f64], scale: f64, out: &mut [f64]) {
-        let Self { space, shares, inverses, .. } = self;
+        let Self { space, masses, shares, inverses, .. } = self;
         let matrix = &space.element.mass_inverse;
         match inverses {
-            None => space.assemble(&mut Preconditioner { r, matrix, shares, scale }, &mut [out]),
-            Some(inverses) => {
-                space.assemble(&mut Revolved { r, inverses, shares, scale, w: None }, &mut [out])
+            None => {
+                space.assemble(&mut Preconditioner { masses, r, matrix, shares, scale }, &mut [out])
             }
+            Some(inverses) => space.assemble(
+                &mut Revolved { masses, r, inverses, shares, scale, w: None },
+                &mut [out],
+            ),
         }
     }
 
@@ -132,7 +147,7 @@ impl MassSolver {
         let mut excess = 0.0;
         for _ in 0..12 {
             let mx = &mut *space.pool().zeros();
-            space.assemble(&mut Mass { x: &x, scale: 1.0 }, &mut [mx]);
+            space.assemble(&mut Mass { masses: &self.masses, x: &x, scale: 1.0 }, &mut [mx]);
             let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
             self.precondition(mx, 1.0, &mut y);
             let products = Totals::over(space.halo.owned, |i| ([mx[i] * y[i], mx[i] * x[i]], []));
@@ -151,6 +166,7 @@ impl MassSolver {
 
 /// out += scale · M x
 struct Mass<'a> {
+    masses: &'a Masses,
     x: &'a [f64],
     scale: f64,
 }
@@ -159,7 +175,7 @@ impl Kernel for Mass<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let mut y = batch.zeros::<E::Nodes>();
-        multiply_add(&element.mass, &batch.tilted(batch.weighed(batch.gather(self.x))), &mut y);
+        self.masses.add_tested(element, batch, batch.gather(self.x), &mut y);
         let scale = batch.measure() * batch.splat(self.scale);
         for y in y.iter_mut() {
             *y = scale * *y;
@@ -170,6 +186,7 @@ impl Kernel for Mass<'_> {
 
 /// out += scale · P r
 struct Preconditioner<'a> {
+    masses: &'a Masses,
     r: &'a [f64],
     /// M_K⁻¹, over a cell of measure one.
     matrix: &'a [f64],
@@ -181,7 +198,7 @@ impl Kernel for Preconditioner<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, _: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (mut r, mut y, shares) = (
-            batch.weighed(batch.gather(self.r)),
+            self.masses.times_capacity(batch, batch.gather(self.r)),
             batch.zeros::<E::Nodes>(),
             batch.row(self.shares, E::NODES),
         );
@@ -199,6 +216,7 @@ impl Kernel for Preconditioner<'_> {
 
 /// The same in a body of revolution.
 struct Revolved<'a> {
+    masses: &'a Masses,
     r: &'a [f64],
     inverses: &'a [f64],
     shares: &'a [f64],
@@ -213,7 +231,10 @@ impl Kernel for Revolved<'_> {
         if E::D != 2 {
             return;
         }
-        let (r, shares) = (batch.weighed(batch.gather(self.r)), batch.nodal(self.shares, 0, 1));
+        let (r, shares) = (
+            self.masses.times_capacity(batch, batch.gather(self.r)),
+            batch.nodal(self.shares, 0, 1),
+        );
         let (mut y, mut wanted) = (batch.zeros::<E::Nodes>(), batch.splat(0.0));
         let columns =
             batch.row(self.inverses, E::NODES * E::NODES).chunks_exact(E::NODES * E::LANES);
@@ -245,9 +266,9 @@ mod tests {
     use crate::testing::{for_random_spaces, mean, random_field};
 
     /// ‖x − 1‖ in L2.
-    fn distance_from_one(space: &Space, x: &[f64]) -> f64 {
+    fn distance_from_one(space: &Space, masses: &Masses, x: &[f64]) -> f64 {
         let (error, mut product) = (x.iter().map(|x| x - 1.0).collect::<Vec<_>>(), space.zeros());
-        space.assemble(&mut Mass { x: &error, scale: 1.0 }, &mut [&mut product]);
+        space.assemble(&mut Mass { masses, x: &error, scale: 1.0 }, &mut [&mut product]);
         mean(space, &product, &error).sqrt()
     }
 
@@ -255,12 +276,14 @@ mod tests {
     fn a_solve_leaks_nothing_and_meets_its_tolerance() {
         for_random_spaces(|space, random| {
             // M 1 = w, so the answer is known.
-            let (solver, guess) = (MassSolver::new(space), random_field(space, random));
+            let masses = &Rc::new(Masses::new(space, None));
+            let (solver, guess) = (MassSolver::new(space, masses), random_field(space, random));
             for tolerance in [0.18, 0.02, 1e-4, 1e-10] {
                 let mut x = guess.clone();
-                solver.solve(&mut space.w.clone(), &mut x, solver.iterations_for(tolerance));
-                assert!((mean(space, &space.w, &x) - 1.0).abs() < 1e-13);
-                let left = distance_from_one(space, &x) / distance_from_one(space, &guess);
+                solver.solve(&mut masses.w.clone(), &mut x, solver.iterations_for(tolerance));
+                assert!((mean(space, &masses.w, &x) - 1.0).abs() < 1e-13);
+                let left =
+                    distance_from_one(space, masses, &x) / distance_from_one(space, masses, &guess);
                 assert!(left <= tolerance, "{left} is left at a tolerance of {tolerance}");
             }
         });

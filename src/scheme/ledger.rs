@@ -1,7 +1,7 @@
-//! What one step adds up. Nothing of it reaches the books unless the step is taken.
+//! What one step adds up. Nothing of it reaches the state unless the step is taken.
 
-use super::statistics::{Statistics, own_totals};
-use crate::fem::{Pool, Pooled, Space};
+use super::state::{Solves, State, Statistics};
+use crate::fem::{Masses, Pool, Pooled, Space};
 use crate::mesh::geometry::Point;
 use crate::parallel::Totals;
 use crate::scheme::limiting::Effort;
@@ -22,7 +22,7 @@ pub struct Ledger {
     pub doubts: Doubts,
     pub effort: Effort,
     pub solves: Solves,
-    /// See [`Books::throughput`](super::Books::throughput).
+    /// See [`MassBalance::throughput`](super::MassBalance::throughput).
     pub throughput: f64,
 }
 
@@ -35,18 +35,8 @@ pub struct Doubts {
     pub front: Option<Point>,
 }
 
-/// What it has taken to find U^H.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Solves {
-    /// The attempts that were too long.
-    pub rejected: u64,
-    /// The linear systems of implicit steps, and their iterations.
-    pub linear: u64,
-    pub iterations: u64,
-}
-
 /// A step's ledger, summed over the ranks, with the statistics of the state that it has led to.
-pub struct Balance {
+pub struct Reduced {
     pub statistics: Statistics,
     pub ledger: Ledger,
 }
@@ -79,27 +69,51 @@ impl Ledger {
     }
 
     /// One reduction serves both the ledger and the new state `u`. Collective.
-    pub fn balance(mut self, space: &Space, u: &[f64]) -> Balance {
-        let Totals { sums: [mass, size], maxima } = own_totals(space, u);
+    pub fn reduce(mut self, space: &Space, masses: &Masses, u: &[f64]) -> Reduced {
+        let Totals { sums: [mass, size], maxima } = Statistics::on_this_rank(space, masses, u);
         let sums = [mass, size, self.source, self.effort.done, self.effort.undone];
         let all = Totals { sums, maxima }.reduce_beside(space.comm(), &mut self.passed);
         let [mass, size, source, done, undone] = all.sums;
         (self.source, self.effort.done, self.effort.undone) = (source, done, undone);
         let statistics = Totals { sums: [mass, size], maxima: all.maxima }.into();
-        Balance { statistics, ledger: self }
+        Reduced { statistics, ledger: self }
     }
 }
 
-impl Balance {
+impl Reduced {
+    /// Adds them to those of a `state` that has just taken their step.
+    pub fn add_to(&self, state: &mut State) {
+        let tau = if state.is_steady() { 1.0 } else { state.last_step() };
+        let (State { balance, diagnostics, .. }, Ledger { effort, solves, .. }) =
+            (state, &self.ledger);
+        balance.source += self.source();
+        balance.throughput += self.ledger.throughput;
+        let sides = balance.side_totals.iter_mut().zip(&mut balance.side_rates);
+        for ((total, rates), [mass, volume]) in sides.zip(self.through_sides()) {
+            *total += mass;
+            *rates = [volume / tau, mass / tau];
+            balance.outflow += mass;
+        }
+        diagnostics.correction = diagnostics.correction.max(self.ledger.correction);
+        diagnostics.short_steps += u64::from(effort.is_short);
+        diagnostics.clipped_mass += effort.owed;
+        diagnostics.globally_returned_mass += effort.left_over;
+        diagnostics.poisson_solves += effort.solves;
+        diagnostics.poisson_iterations += effort.iterations;
+        diagnostics.solves.rejected += solves.rejected;
+        diagnostics.solves.linear += solves.linear;
+        diagnostics.solves.iterations += solves.iterations;
+    }
+
     /// The mass that the reaction has added, with the origin's share.
-    pub(super) fn source(&self) -> f64 {
+    fn source(&self) -> f64 {
         let Ledger { source, passed, origin, expands, .. } = &self.ledger;
         let flows = passed.as_chunks::<3>().0.iter().map(|set| set[1]);
         if *expands { source + origin * flows.sum::<f64>() } else { *source }
     }
 
     /// For each account, the mass and the volume that have left. The origin's share is put back here.
-    pub(super) fn through_sides(&self) -> impl Iterator<Item = [f64; 2]> {
+    fn through_sides(&self) -> impl Iterator<Item = [f64; 2]> {
         let (passed, origin) = (self.ledger.passed.as_chunks::<3>().0, self.ledger.origin);
         // Otherwise a net flow is the little that an interpolated velocity has, which carries no origin.
         let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());

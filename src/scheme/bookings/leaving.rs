@@ -1,6 +1,6 @@
 //! What the flow carries out of the domain in a step, as a breakthrough curve shows it.
 
-use super::{Account, Bookings, extremes, sample};
+use super::accounts::{Account, Bookings, extremes, sample};
 use crate::fem::Space;
 use crate::law::{Range, Regime};
 use crate::scheme::operator::{Passage, Port};
@@ -12,9 +12,8 @@ const MOST_OUTWEIGHED: f64 = 0.01;
 
 /// A velocity carries g(u), which may be u itself.
 pub struct Leaving {
-    /// For each: the volume, and the mean of g in that and in what leaves as the step ends. The means are NaN if it has
-    /// no curve.
-    pub accounts: Vec<[f64; 3]>,
+    /// For each: the volume; and if it has a curve, the mean of g in that and in what leaves as the step ends.
+    pub accounts: Vec<(f64, Option<[f64; 2]>)>,
     /// The width of g over that of u.
     pub steepness: f64,
 }
@@ -43,11 +42,10 @@ impl Bookings {
             }
         }
         space.comm().sum_each(sums.as_flattened_mut());
-        let means =
-            |[a, of_a, b, of_b, outweighed]: [f64; 5]| match outweighed > MOST_OUTWEIGHED * a {
-                true => [a, f64::NAN, f64::NAN],
-                false => [a, origin + of_a / a, origin + of_b / b],
-            };
+        let means = |[a, of_a, b, of_b, outweighed]: [f64; 5]| {
+            let has_curve = a > 0.0 && outweighed <= MOST_OUTWEIGHED * a;
+            (a, has_curve.then(|| [origin + of_a / a, origin + of_b / b]))
+        };
         let steepness = (high - low) / (values[1] - values[0]);
         Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
     }

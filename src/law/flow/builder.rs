@@ -3,44 +3,29 @@
 
 use std::rc::Rc;
 
+use super::cells::CellFlow;
 use super::potential::Potential;
 use super::removal::{Sampling, share_of_real_water};
+use super::supply::Supplies;
 use super::{Divergence, Supply, Velocity};
 use crate::error::Result;
 use crate::fem::{
-    Batch, BoundaryFacet, Element, Kernel, MassSolver, Nodal, Pooled, Sampled, Sizes, Space,
-    add_tested, component_at,
+    Batch, BoundaryFacet, Element, Kernel, Nodal, Pooled, Sampled, Sizes, Space, add_tested,
+    component_at,
 };
 use crate::law::Resolution;
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 
-/// What a mass solve leaves of the expansion would act on u as a source, so it goes down to rounding.
-const EXPANSION_TOLERANCE: f64 = 1e-13;
-
-/// The velocity at one time.
-#[derive(Clone, Default)]
-pub struct CellFlow {
-    /// β·∇ξ_a at the nodes of each cell.
-    pub(super) table: Vec<f64>,
-    /// At the nodes of each boundary facet, what leaves besides ∫ φ_i β·n: the share of ∫ β·∇φ_i
-    /// that this leaves out.
-    pub leak: Vec<f64>,
-    /// The L2 projection of div β, over the capacity, unless it is removed. It counts what a wall stops.
-    pub expansion: Option<Vec<f64>>,
-    /// The relative L2 size of ∇p, if that is removed.
-    pub correction: Option<f64>,
-    pub(super) beta: Vec<f64>,
-    pub(super) normal: Vec<f64>,
-}
-
 /// All methods that may fail are collective.
-pub struct Workshop {
+pub struct VelocityBuilder {
     space: Rc<Space>,
     sampled: Box<dyn Sampled>,
     /// β at the nodes of each cell, one table for each component.
     pub values: Vec<f64>,
-    cure: Cure,
+    /// Unless the divergence is kept.
+    potential: Option<Potential>,
+    supplies: Option<Supplies>,
     /// For each boundary facet, whether it is not a wall.
     is_open: Vec<bool>,
     /// For each node, the measure of its cells, and of its facets that are not walls.
@@ -54,28 +39,27 @@ pub struct Workshop {
     pub removed_water: f64,
 }
 
-enum Cure {
-    Remove(Box<Potential>),
-    Book(MassSolver),
-}
-
-impl Workshop {
-    pub fn new(space: &Rc<Space>, velocity: &Velocity, is_open: Vec<bool>) -> Result<Self> {
+impl VelocityBuilder {
+    pub fn new(
+        space: &Rc<Space>,
+        velocity: &Velocity,
+        supplies: Option<Supplies>,
+        is_open: Vec<bool>,
+    ) -> Result<Self> {
         let mut open = space.zeros();
         for facet in space.facets.boundary.iter().filter(|facet| is_open[facet.index]) {
             facet.nodes.iter().for_each(|&node| open[node as usize] += facet.measure);
         }
         space.halo.sum(&mut [&mut open]);
-        let cure = match velocity.divergence.is_kept() {
-            true => Cure::Book(MassSolver::new(space)),
-            false => Cure::Remove(Box::new(Potential::new(space, &open)?)),
-        };
+        let potential =
+            (!velocity.divergence.is_kept()).then(|| Potential::new(space, &open)).transpose()?;
         let (points, background) = (space.cell_points(), velocity.background());
         Ok(Self {
             space: space.clone(),
             sampled: velocity.beta.at(&points),
             values: vec![0.0; space.dimension * points.len() / 3],
-            cure,
+            potential,
+            supplies,
             is_open,
             supports: space.supports(),
             open,
@@ -86,55 +70,44 @@ impl Workshop {
         })
     }
 
-    /// Gauges a `velocity` for real water at a few times up to `end`, unless that is done as it is projected.
-    pub fn survey(
-        &mut self,
-        velocity: &Velocity,
-        mut supply: Option<&mut Supply>,
-        end: f64,
-    ) -> Result<()> {
+    /// Looks for real water in a `velocity` at a few times up to `end`, unless that is done as it is projected.
+    pub fn survey(&mut self, velocity: &Velocity, end: f64) -> Result<()> {
         if self.gauges_all || velocity.divergence != Divergence::Remove {
             return Ok(());
         }
         for t in Resolution::landmarks(&self.space, velocity.background(), end) {
             self.sampled.evaluate(t, &[], &mut self.values);
-            supply.iter_mut().try_for_each(|supply| supply.load(t))?;
+            let supply = self.supply_at(t)?;
             let share = self.gauge(&self.test(&mut Vec::new()), supply.as_deref());
             self.removed_water = self.removed_water.max(share);
         }
         Ok(())
     }
 
+    /// If there are wells or recharge.
+    pub fn supply_at(&mut self, t: f64) -> Result<Option<Rc<Supply>>> {
+        self.supplies.as_mut().map(|supplies| supplies.at(t)).transpose()
+    }
+
     /// Sets `flow` to the velocity at the time `t`, if no well has a schedule.
-    pub fn make(
-        &mut self,
-        t: f64,
-        mut supply: Option<&mut Supply>,
-        flow: &mut CellFlow,
-    ) -> Result<()> {
-        flow.correction = self.project(t, supply.as_deref_mut(), &mut flow.table)?;
-        self.finish(supply.as_deref(), flow);
-        Ok(())
+    pub fn make(&mut self, t: f64, flow: &mut CellFlow) -> Result<()> {
+        flow.correction = self.project(t, &mut flow.table)?;
+        self.finish(t, flow)
     }
 
     /// Sets the values to those of the time `t`, without the wells that have a schedule. Returns the relative size of
-    /// what was removed. The `table` is room to work in.
-    pub fn project(
-        &mut self,
-        t: f64,
-        mut supply: Option<&mut Supply>,
-        table: &mut Vec<f64>,
-    ) -> Result<Option<f64>> {
+    /// what was removed. The `table` is overwritten.
+    pub fn project(&mut self, t: f64, table: &mut Vec<f64>) -> Result<Option<f64>> {
         self.sampled.evaluate(t, &[], &mut self.values);
-        supply.iter_mut().try_for_each(|supply| supply.load(t))?;
-        if let Cure::Book(_) = self.cure {
+        let supply = self.supply_at(t)?;
+        if self.potential.is_none() {
             return Ok(None);
         }
         let (space, tested) = (self.space.clone(), self.test(table));
         if self.gauges_all {
             self.removed_water = self.removed_water.max(self.gauge(&tested, supply.as_deref()));
         }
-        let Cure::Remove(potential) = &mut self.cure else { unreachable!("it has returned") };
+        let potential = self.potential.as_mut().expect("it has returned otherwise");
         let whole = potential.energy(&self.values);
         let (mut p, mut removed) = potential.solve(&tested, whole.sqrt())?;
         if let Some(supply) = supply {
@@ -162,23 +135,22 @@ impl Workshop {
 
     /// It is there whenever there is a supply.
     pub fn potential(&mut self) -> &mut Potential {
-        let Cure::Remove(potential) = &mut self.cure else {
-            unreachable!("wells go with `remove`")
-        };
-        potential
+        self.potential.as_mut().expect("wells go with `remove`")
     }
 
     /// Takes ∇p off the values.
     pub fn subtract(&mut self, p: &[f64]) {
-        if let Cure::Remove(potential) = &self.cure {
+        if let Some(potential) = &self.potential {
             potential.subtract(p, &mut self.values);
         }
     }
 
-    /// Makes a `flow` of the values, which have the divergence of the `supply` as it is loaded. Collective.
-    pub fn finish(&mut self, supply: Option<&Supply>, flow: &mut CellFlow) {
+    /// Makes a `flow` of the values, which have the divergence of the supply at the time `t`.
+    pub fn finish(&mut self, t: f64, flow: &mut CellFlow) -> Result<()> {
+        let supply = self.supply_at(t)?;
+        flow.time = t;
         let (space, mut excess) = (&*self.space.clone(), self.test(&mut flow.table));
-        self.average_to_nodes(&mut flow.beta);
+        self.average_to_nodes(Rc::make_mut(&mut flow.beta));
 
         // From ∫ β·∇φ_i to ∫ φ_i (q − div β).
         excess[space.halo.owned..].fill(0.0);
@@ -191,19 +163,19 @@ impl Workshop {
         }
         space.halo.sum(&mut [&mut excess]);
 
-        if let (Cure::Book(mass), Some(expansion)) = (&self.cure, &mut flow.expansion) {
-            excess.iter_mut().for_each(|excess| *excess = -*excess);
-            return mass.solve_from_zero(
-                &mut excess,
-                expansion,
-                mass.iterations_for(EXPANSION_TOLERANCE),
-            );
+        if let Some(divergence) = &mut flow.divergence {
+            divergence
+                .iter_mut()
+                .zip(&*excess)
+                .for_each(|(divergence, excess)| *divergence = -excess);
+            return Ok(());
         }
         for facet in open_facets() {
             for (leak, &node) in flow.leak[facet.index * width..].iter_mut().zip(&facet.nodes) {
                 *leak = excess[node as usize] * facet.measure / self.open[node as usize];
             }
         }
+        Ok(())
     }
 
     /// ∫ β·∇φ_i. Also sets the `table` to β·∇ξ_a. Collective.

@@ -1,7 +1,7 @@
 //! Makes a step's mass agree with what it books, however loose its solves, and hands the rest to the limiter.
 
 use super::Bookings;
-use crate::fem::{Pooled, Space};
+use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
 use crate::parallel::Totals;
 use crate::scheme::limiting::{Overdraft, Reserve};
@@ -33,18 +33,19 @@ impl Bookings {
     pub fn overdraft(
         &mut self,
         space: &Space,
+        masses: &Masses,
         old: &[f64],
         mut high: Pooled,
         residual: Residual,
         range: Range,
     ) -> Overdraft {
         let [mut debts, mut made] = [(); 2].map(|()| space.pool().zeros());
-        let staying = self.staying(space, self.held_back.iter().sum(), &residual);
+        let staying = self.staying(space, masses, self.held_back.iter().sum(), &residual);
         for (index, held_back) in self.held_back.iter().map(|own| staying * own).enumerate() {
             self.shares(space, index).for_each(|(node, share)| debts[node] += share * held_back);
         }
         space.halo.sum(&mut [&mut debts]);
-        let (m, w) = (&space.graph.m[..], &space.w[..]);
+        let (m, w) = (&masses.m[..], &masses.w[..]);
         let added = self.made.iter().flat_map(|own| &**own);
         made.iter_mut().zip(added).zip(w).for_each(|((made, own), w)| *made = w * own);
         let (r, most) = (&*residual.masses, residual.most);
@@ -72,15 +73,17 @@ impl Bookings {
         let (far, leak) = if is_rounding { (far + unexplained, 0.0) } else { (far, unexplained) };
         (self.leak, self.throughput) = (leak, 0.5 * booked);
 
-        let far =
-            far * self.staying(space, if space.comm().is_root() { far } else { 0.0 }, &residual);
+        let far = far
+            * self.staying(
+                space,
+                masses,
+                if space.comm().is_root() { far } else { 0.0 },
+                &residual,
+            );
         let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(r)).zip(m.iter().zip(w));
         for (((debt, high), (old, &r)), (&m, &w)) in nodes {
-            let share = if changes > 0.0 {
-                (*high - old).abs() / changes
-            } else {
-                1.0 / space.graph.measure
-            };
+            let share =
+                if changes > 0.0 { (*high - old).abs() / changes } else { 1.0 / masses.total };
             *debt += far * m * share - beyond(r, m);
             // Where a node's value can carry its own debt, the limiter has less to move.
             if w > 0.5 * m {
@@ -96,11 +99,11 @@ impl Bookings {
     /// The share that stays in the nodes of a mass that the step has left over, of which this rank has a `net` amount. Such a
     /// mass grows with the step. But only that of the last flushing time is still there at its end, so the outflow and a
     /// stiff source take the rest.
-    fn staying(&mut self, space: &Space, net: f64, residual: &Residual) -> f64 {
+    fn staying(&mut self, space: &Space, masses: &Masses, net: f64, residual: &Residual) -> f64 {
         let [more, less] = [0, 1].map(|sign| self.ports.iter().map(|own| own.rooms[sign]).sum());
         let [net, of_source, rooms @ ..] =
             space.comm().sum([net, residual.stiffness * residual.width, more, less]);
-        let flushings = (of_source + rooms[0] + rooms[1]) / (space.graph.measure * residual.width);
+        let flushings = (of_source + rooms[0] + rooms[1]) / (masses.total * residual.width);
         if flushings <= 1.0 || residual.width == 0.0 || residual.most == 0.0 {
             return 1.0;
         }

@@ -1,0 +1,94 @@
+//! A velocity in the cells as time goes on. It is made no more often than it changes.
+
+use std::rc::Rc;
+
+use super::Velocity;
+use super::builder::VelocityBuilder;
+use super::cells::{CellFlow, CellVelocity};
+use super::schedule::Schedule;
+use super::supply::Supplies;
+use crate::error::Result;
+use crate::fem::{Field, Space};
+use crate::law::latest::Latest;
+
+pub struct CellHistory {
+    /// See [`Velocity::background`].
+    field: Rc<dyn Field>,
+    /// A steady velocity needs it once, and then only its result is kept.
+    builder: Option<VelocityBuilder>,
+    steady: Option<CellVelocity>,
+    schedule: Option<Schedule>,
+    /// The flows at two frames. The first also serves for a time that is not between any.
+    frames: [Latest<CellFlow>; 2],
+    /// The most real water that has been removed, over all that passes through.
+    pub removed_water: f64,
+}
+
+impl CellHistory {
+    /// For the times up to `end`. `is_open` tells the boundary facets that are not walls. Collective.
+    pub fn new(
+        space: &Rc<Space>,
+        velocity: &Velocity,
+        supplies: Option<Supplies>,
+        is_open: Vec<bool>,
+        end: f64,
+    ) -> Result<Self> {
+        let mut builder = VelocityBuilder::new(space, velocity, supplies, is_open)?;
+        builder.survey(velocity, end)?;
+        let blank = CellFlow::blank(space, velocity.divergence.is_kept());
+        let schedule = match builder.supply_at(0.0)?.filter(|_| velocity.has_schedule()) {
+            Some(supply) => Some(Schedule::new(space, &supply, &mut builder, blank.clone())?),
+            None => None,
+        };
+        Ok(Self {
+            field: velocity.background().clone(),
+            builder: Some(builder),
+            steady: None,
+            schedule,
+            frames: [blank.clone(), blank].map(|blank| Latest::new(blank, false)),
+            removed_water: 0.0,
+        })
+    }
+
+    /// The frames on either side of a time, if the whole velocity is linear between them.
+    pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
+        self.frames_of_background(t).filter(|_| self.schedule.is_none())
+    }
+
+    fn frames_of_background(&self, t: f64) -> Option<[f64; 2]> {
+        let [last, next] =
+            self.field.is_linear_between_frames().then(|| self.field.frames_around(t))?;
+        Some([last?, next?])
+    }
+
+    /// Collective.
+    pub fn at(&mut self, t: f64) -> Result<CellVelocity> {
+        let times = self.frames_of_background(t);
+        let Some(builder) = &mut self.builder else {
+            return Ok(self.steady.clone().expect("it has replaced the builder"));
+        };
+        let share = |[last, next]: [f64; 2]| (t - last) / (next - last);
+        let (first, second) = match (&mut self.schedule, times) {
+            (Some(schedule), Some(times @ [last, next])) => {
+                let mixture = [(last, 1.0 - share(times)), (next, share(times))];
+                (schedule.at(builder, t, mixture)?, None)
+            }
+            (Some(schedule), None) => {
+                let time = if self.field.is_steady() { 0.0 } else { t };
+                (schedule.at(builder, t, [(time, 1.0), (time, 0.0)])?, None)
+            }
+            (None, Some(times)) => {
+                let make = |place: usize, flow: &mut CellFlow| builder.make(times[place], flow);
+                let [first, second] = Latest::at_both(&mut self.frames, times, make)?;
+                (first, Some((second, share(times))))
+            }
+            (None, None) => (self.frames[0].at(t, |flow| builder.make(t, flow))?, None),
+        };
+        let velocity = CellVelocity { first, second, supply: builder.supply_at(t)? };
+        self.removed_water = builder.removed_water;
+        if self.field.is_steady() && self.schedule.is_none() {
+            (self.builder, self.steady) = (None, Some(velocity.clone()));
+        }
+        Ok(velocity)
+    }
+}

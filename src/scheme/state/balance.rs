@@ -1,0 +1,27 @@
+//! Where the mass has come from and gone to, over all steps so far. No step reads it.
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct MassBalance {
+    pub initial_mass: f64,
+    /// The largest Σ m_i |U_i|.
+    pub greatest_mass: f64,
+    /// The time integral of the net flux through the boundary and the wells.
+    pub outflow: f64,
+    /// The same for each *account*: a side set, a well, or the recharge.
+    pub side_totals: Vec<f64>,
+    /// For each of those, the means over the last step of ∫ β·n and of the flux.
+    pub side_rates: Vec<[f64; 2]>,
+    /// The time integral of the source.
+    pub source: f64,
+    /// Half of all that has left, entered and been made in implicit steps, without regard to its sign. A steady state's is
+    /// that of unit time.
+    pub throughput: f64,
+}
+
+impl MassBalance {
+    /// Adds empty ones, up to so many.
+    pub fn extend_to(&mut self, accounts: usize) {
+        self.side_totals.resize(accounts, 0.0);
+        self.side_rates.resize(accounts, [0.0; 2]);
+    }
+}
