@@ -25,7 +25,8 @@ pub fn data(folder: &Path, bytes: &[u8]) {
         .first()
         .and_then(|frame| frame.read().ok())
         .map_or_else(Vec::new, |grid| grid.headings);
-    for frame in headings.iter().rev().take(3).flat_map(|own| frames(&own.name).into_iter().take(2))
+    for frame in
+        headings.iter().rev().take(3).flat_map(|heading| frames(&heading.name).into_iter().take(2))
     {
         if let Ok(grid) = frame.read() {
             crate::data::rehearse(grid);

@@ -111,9 +111,9 @@ impl<'a> Limiter<'a> {
             )),
         )?;
         let [own_low, own_high, lower, upper] = [low, high, lower, upper].map(|values| {
-            let mut own = graph.pool.take();
-            renumber(&self.numbers, values, &mut own);
-            own
+            let mut renumbered = graph.pool.take();
+            renumber(&self.numbers, values, &mut renumbered);
+            renumbered
         });
         let bounds = Bounds { lower, upper };
         let mut effort = Effort::default();

@@ -1,9 +1,11 @@
 //! polder as the guest of a program that has started MPI itself.
 
+#[path = "command/launcher.rs"]
+mod launcher;
+
 use mpi::topology::Color;
 use mpi::traits::*;
 use polder::{Case, Simulation, World};
-use std::process::Command;
 
 /// What each signal would call.
 fn handlers() -> Vec<usize> {
@@ -54,13 +56,10 @@ fn a_guest_keeps_to_its_communicator_and_leaves_no_trace() {
     if std::env::var_os("POLDER_TEST_HOST").is_some() {
         return be_the_host();
     }
-    for ranks in ["1", "3"] {
+    for ranks in [1, 3] {
         let folder = tempfile::tempdir().unwrap();
-        let output = Command::new("mpirun")
-            .envs(include!("command/launcher_settings.rs"))
+        let output = launcher::test_on_ranks(std::thread::current().name().unwrap(), ranks)
             .env("POLDER_TEST_HOST", "1")
-            .args(["-n", ranks])
-            .arg(std::env::current_exe().unwrap())
             .current_dir(&folder)
             .output()
             .unwrap();

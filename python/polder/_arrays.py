@@ -102,7 +102,7 @@ def mesh(arrays: Mapping[str, object]) -> Mesh:
     points = table(reals(arrays["mesh.points"], "mesh.points"), "mesh.points", [2, 3])
     if cells.shape[1] == 4 and points.shape[1] == 2:
         raise InputError("mesh.cells has 4 corners in 2D; cut quadrilaterals into triangles")
-    data = {key[len("data.") :]: own for key, own in arrays.items() if key.startswith("data.")}
+    data = {key[len("data.") :]: array for key, array in arrays.items() if key.startswith("data.")}
     fields = [field(name, given) for name, given in data.items()]
     return (
         np.pad(points, [(0, 0), (0, 3 - points.shape[1])]),

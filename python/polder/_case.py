@@ -81,7 +81,7 @@ def _dotted(keys: Keys) -> Iterator[tuple[str, object]]:
         raise InputError(f"overrides are a dict, not {type(keys).__name__}")
     for key, value in keys.items():
         if isinstance(value, Mapping) and "." not in str(key):
-            yield from ((f"{key}.{inner}", own) for inner, own in value.items())
+            yield from ((f"{key}.{inner}", item) for inner, item in value.items())
         else:
             yield str(key), value
 
@@ -120,9 +120,9 @@ def _plain(value: object, key: str) -> object:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(name): _plain(own, f"{key}.{name}") for name, own in value.items()}
+        return {str(name): _plain(item, f"{key}.{name}") for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(own, key) for own in value]
+        return [_plain(item, key) for item in value]
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, bool | int | float | str):

@@ -42,7 +42,7 @@ impl Case {
 }
 
 fn table(given: &Bound<PyDict>) -> PyResult<Table> {
-    given.iter().map(|(key, own)| Ok((key.extract()?, value(&own)?))).collect()
+    given.iter().map(|(key, item)| Ok((key.extract()?, value(&item)?))).collect()
 }
 
 fn value(given: &Bound<PyAny>) -> PyResult<Value> {
@@ -51,7 +51,7 @@ fn value(given: &Bound<PyAny>) -> PyResult<Value> {
     } else if let Ok(tables) = given.cast() {
         table(tables)?.into()
     } else if let Ok(list) = given.cast::<PyList>() {
-        list.iter().map(|own| value(&own)).collect::<PyResult<Vec<_>>>()?.into()
+        list.iter().map(|item| value(&item)).collect::<PyResult<Vec<_>>>()?.into()
     } else if let Ok(text) = given.extract::<String>() {
         text.into()
     } else if let Ok(whole) = given.extract::<i64>() {

@@ -36,9 +36,9 @@ impl Interruption {
 
     /// What to raise for an `error`, which it may have caused.
     pub fn before(&mut self, py: Python, error: PyErr) -> PyErr {
-        let Some(own) = self.0.take() else { return error };
-        own.set_cause(py, Some(error));
-        own
+        let Some(raised) = self.0.take() else { return error };
+        raised.set_cause(py, Some(error));
+        raised
     }
 
     /// If any rank was interrupted, all raise.

@@ -22,7 +22,7 @@ impl Limiter {
         edges: Rows<usize>,
         tolerance: f64,
     ) -> PyResult<Self> {
-        world.own.with(py, |world| {
+        world.inner.with(py, |world| {
             let limiter =
                 bindings::limiter(world, &ids.0, &masses.0, edges.0.as_chunks().0, tolerance)?;
             Ok(Self(Locked::new(limiter)))
@@ -38,7 +38,7 @@ impl Limiter {
         upper: Rows<f64>,
     ) -> PyResult<(Bound<'py, PyByteArray>, bool)> {
         let has_kept_mass =
-            self.0.with(py, |own| own.limit(&low.0, &mut high.0, &lower.0, &upper.0))?;
+            self.0.with(py, |limiter| limiter.limit(&low.0, &mut high.0, &lower.0, &upper.0))?;
         Ok((reals(py, &high.0)?, has_kept_mass))
     }
 }

@@ -55,7 +55,7 @@ pub fn run(
     options: GivenOptions,
 ) -> PyResult<String> {
     let (outline, mut interruption) = (case.outline(), Interruption::default());
-    let outcome = world.own.with(py, {
+    let outcome = world.inner.with(py, {
         let interruption = &mut interruption;
         move |world| {
             let case = outline.on(world, mesh.map(Into::into))?;
@@ -80,7 +80,7 @@ impl Simulation {
         options: Option<GivenOptions>,
     ) -> PyResult<Self> {
         let outline = case.outline();
-        world.own.with(py, move |world| {
+        world.inner.with(py, move |world| {
             let case = outline.on(world, mesh.map(Into::into))?;
             Ok(Self(Locked::new(Session::new(world, &case, options.map(Into::into).as_ref())?)))
         })
@@ -88,65 +88,66 @@ impl Simulation {
 
     fn step(&self, py: Python) -> PyResult<()> {
         let mut interruption = Interruption::default();
-        let outcome = self.0.with(py, |own| own.step(&mut || interruption.has_come()));
+        let outcome = self.0.with(py, |session| session.step(&mut || interruption.has_come()));
         outcome.map_err(|error| interruption.before(py, error))
     }
 
     fn advance_to(&self, py: Python, time: f64) -> PyResult<()> {
         let mut interruption = Interruption::default();
         let was_interrupted =
-            self.0.with(py, |own| own.advance_to(time, &mut || interruption.has_come()))?;
+            self.0.with(py, |session| session.advance_to(time, &mut || interruption.has_come()))?;
         interruption.raise(was_interrupted)
     }
 
     fn set_data(&self, py: Python, field: GivenField) -> PyResult<()> {
-        self.0.with(py, |own| own.set_data(field.into()))
+        self.0.with(py, |session| session.set_data(field.into()))
     }
 
     fn sample<'py>(&self, py: Python<'py>, points: Rows<f64>) -> PyResult<Buffer<'py>> {
         let points: Vec<_> = points.0.chunks(points.1).collect();
-        reals(py, &self.0.with(py, |own| own.simulation.sample(&points))?)
+        reals(py, &self.0.with(py, |session| session.simulation.sample(&points))?)
     }
 
     fn summary(&self, py: Python) -> PyResult<String> {
-        self.0.with(py, |own| Ok(bindings::json(&own.simulation.summary())))
+        self.0.with(py, |session| Ok(bindings::json(&session.simulation.summary())))
     }
 
     fn image<'py>(&self, py: Python<'py>) -> PyResult<(Buffer<'py>, usize, [f64; 4], [f64; 2])> {
-        let Image { values, width, extent, range } = self.0.with(py, |own| Ok(own.image()))?;
+        let Image { values, width, extent, range } =
+            self.0.with(py, |session| Ok(session.image()))?;
         Ok((reals(py, &values)?, width, extent, range))
     }
 
     fn take_warnings(&self, py: Python) -> PyResult<Vec<String>> {
-        self.0.with(py, |own| Ok(own.simulation.take_warnings()))
+        self.0.with(py, |session| Ok(session.simulation.take_warnings()))
     }
 
     fn close(&self, py: Python, completes: bool) -> PyResult<()> {
-        self.0.close(py, |own| if completes { own.leave_off() } else { Ok(()) })
+        self.0.close(py, |session| if completes { session.leave_off() } else { Ok(()) })
     }
 
     fn time(&self, py: Python) -> PyResult<f64> {
-        self.0.with(py, |own| Ok(own.simulation.time()))
+        self.0.with(py, |session| Ok(session.simulation.time()))
     }
 
     fn is_finished(&self, py: Python) -> PyResult<bool> {
-        self.0.with(py, |own| Ok(own.simulation.is_finished()))
+        self.0.with(py, |session| Ok(session.simulation.is_finished()))
     }
 
     fn dimension(&self, py: Python) -> PyResult<usize> {
-        self.0.with(py, |own| Ok(own.simulation.dimension()))
+        self.0.with(py, |session| Ok(session.simulation.dimension()))
     }
 
     fn values<'py>(&self, py: Python<'py>) -> PyResult<Buffer<'py>> {
-        reals(py, &self.0.with(py, |own| Ok(own.simulation.values().to_vec()))?)
+        reals(py, &self.0.with(py, |session| Ok(session.simulation.values().to_vec()))?)
     }
 
     fn points<'py>(&self, py: Python<'py>) -> PyResult<Buffer<'py>> {
-        reals(py, &self.0.with(py, |own| Ok(own.simulation.points()))?)
+        reals(py, &self.0.with(py, |session| Ok(session.simulation.points()))?)
     }
 
     fn cells<'py>(&self, py: Python<'py>) -> PyResult<Buffer<'py>> {
-        let corners = self.0.with(py, |own| Ok(own.simulation.cells()))?;
+        let corners = self.0.with(py, |session| Ok(session.simulation.cells()))?;
         to_buffer(py, &corners, |corner| (corner as i64).to_ne_bytes())
     }
 }

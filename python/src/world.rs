@@ -7,7 +7,7 @@ use crate::process::{Locked, with_host};
 
 #[pyclass(frozen, module = "polder._core")]
 pub struct World {
-    pub own: Locked<polder::World>,
+    pub inner: Locked<polder::World>,
     #[pyo3(get)]
     rank: usize,
 }
@@ -19,11 +19,11 @@ impl World {
         with_host(py, |host| {
             // SAFETY: the package has checked the communicator, and `Locked` drops nothing once MPI or PETSc has ended.
             let world = unsafe { host.world(handle) }?;
-            Ok(Self { rank: world.rank(), own: Locked::new(world) })
+            Ok(Self { rank: world.rank(), inner: Locked::new(world) })
         })
     }
 
     fn agree(&self, py: Python, complaint: Option<String>) -> PyResult<()> {
-        self.own.with(py, |world| bindings::agree(world, complaint))
+        self.inner.with(py, |world| bindings::agree(world, complaint))
     }
 }

@@ -64,9 +64,9 @@ def write_netcdf(
                 if dimension not in file.dimensions:
                     file.createDimension(dimension, length)
             kind = "i4" if values.dtype == np.int64 else values.dtype
-            own = file.createVariable(name, kind, dimensions.split())
-            own.setncatts(attributes)
-            own[...] = values
+            variable = file.createVariable(name, kind, dimensions.split())
+            variable.setncatts(attributes)
+            variable[...] = values
 
 
 def formats() -> None:

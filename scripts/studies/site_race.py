@@ -44,9 +44,9 @@ def ours(keys: Keys) -> Outcome:
         summary = run("pump-and-treat", {**bare, **keys}, out=Path(scratch))
         seconds = seconds_of_children() - start
         with (Path(scratch) / "sides.csv").open() as file:
-            rows = [own for own in csv.DictReader(file) if own["side"] == "pump"]
-    ends = np.array([0, *(float(own["time"]) for own in rows)])
-    means = np.array([float(own["flux"]) / float(own["flow"]) for own in rows])
+            rows = [line for line in csv.DictReader(file) if line["side"] == "pump"]
+    ends = np.array([0, *(float(line["time"]) for line in rows)])
+    means = np.array([float(line["flux"]) / float(line["flow"]) for line in rows])
     return seconds, gap((ends[1:] + ends[:-1]) / 2, means), summary["min"]
 
 
@@ -67,7 +67,7 @@ def site() -> None:
             row(name, f"skipped: `{program}` is not on the path", "", "", "")
             continue
         turns = [(ours({}), theirs(script, arguments)) for _ in range(TURNS)]
-        ratio = statistics.median(other[0] / own[0] for own, other in turns)
+        ratio = statistics.median(other[0] / ours[0] for ours, other in turns)
         for side, label in enumerate(["polder", name]):
             seconds = statistics.median(turn[side][0] for turn in turns)
             _, own_gap, least = turns[0][side]

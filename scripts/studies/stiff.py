@@ -40,9 +40,9 @@ def ours(name: str, reference: str, keys: Keys) -> tuple[float, float, Summary]:
         summary = run(str(CASES / f"{name}.toml"), {**BARE, **keys}, out=Path(scratch))
         seconds = time.perf_counter() - start
         with (Path(scratch) / "sides.csv").open() as file:
-            rows = [own for own in csv.DictReader(file) if own["side"] == "outlet"]
-    ends = np.array([0, *(float(own["time"]) for own in rows)])
-    means = np.array([float(own["flux"]) / float(own["flow"]) for own in rows])
+            rows = [line for line in csv.DictReader(file) if line["side"] == "outlet"]
+    ends = np.array([0, *(float(line["time"]) for line in rows)])
+    means = np.array([float(line["flux"]) / float(line["flow"]) for line in rows])
     return seconds, gap((ends[1:] + ends[:-1]) / 2, means, reference), summary
 
 
@@ -64,11 +64,11 @@ def stiff() -> None:
     for name in OPENFOAM:
         turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
         (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
-        own, their = ([turn[side][0] for turn in turns] for side in (0, 1))
+        ours, their = ([turn[side][0] for turn in turns] for side in (0, 1))
         ratio = statistics.median(other[0] / one[0] for one, other in turns)
-        row(f"`{name}`", summary["steps"], f"{statistics.median(own):.2f}", f"{own_gap:.1e}",
+        row(f"`{name}`", summary["steps"], f"{statistics.median(ours):.2f}", f"{own_gap:.1e}",
             f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range, f"{ratio:.1f}",
-            f"{min(their) / min(own):.1f}")  # fmt: skip
+            f"{min(their) / min(ours):.1f}")  # fmt: skip
     flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}
     seconds, own_gap, summary = ours("wells", "water_cut", flood)
     row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 5)
@@ -124,7 +124,7 @@ def turn_of(dimension: int, kappa: float) -> tuple[float, float, float, float]:
         one["peak_memory_bytes"] / one["nodes"] / 1000,
         one["seconds"]["stepping"],
         two["seconds"]["stepping"],
-        max(own["seconds"]["stepping"] for own in both),
+        max(run["seconds"]["stepping"] for run in both),
     )
 
 
@@ -135,4 +135,4 @@ def efficiency() -> None:
     for dimension, kappa in itertools.product([2, 3], [0, 1]):
         memory, one, two, both = np.array([turn_of(dimension, kappa) for _ in range(7)]).T
         shares = [np.median(one / two) / 2, one.min() / two.min() / 2, np.median(one / both)]
-        row(f"{dimension}D, κ = {kappa}", f"{memory[0]:.1f}", *(f"{own:.0%}" for own in shares))
+        row(f"{dimension}D, κ = {kappa}", f"{memory[0]:.1f}", *(f"{share:.0%}" for share in shares))

@@ -98,7 +98,8 @@ impl Field {
         let Self { name, values, components, on_cells } = self;
         let (rows, points, cells) =
             (values.len() / components, grid.points.len(), grid.cells.len());
-        let before = grid.arrays.iter().find(|own| own.name == name).map(|own| own.on_cells);
+        let before =
+            grid.arrays.iter().find(|array| array.name == name).map(|array| array.on_cells);
         let on_cells = match (on_cells, rows == points, rows == cells) {
             (None | Some(false), true, false) | (Some(false), true, true) => false,
             (None | Some(true), false, true) | (Some(true), true, true) => true,

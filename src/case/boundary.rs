@@ -39,7 +39,9 @@ impl Boundary {
             .iter()
             .map(|side| format!("boundary.sides.{}", side.0))
             .chain(["boundary.inflow".into()]);
-        keys.zip(self.all()).find(|own| matches!(own.1, Condition::Flux(..))).map(|own| own.0)
+        keys.zip(self.all())
+            .find(|keyed| matches!(keyed.1, Condition::Flux(..)))
+            .map(|keyed| keyed.0)
     }
 
     pub fn data(&self) -> impl Iterator<Item = Term> {

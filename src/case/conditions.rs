@@ -63,10 +63,10 @@ impl Case {
 
     /// Whether `[boundary.sides]` has a side that `[mesh.sides]` has not made, by its name or its number.
     pub(crate) fn names_a_side_of_its_file(&self) -> bool {
-        let own = &self.domain.sides;
+        let made = &self.domain.sides;
         let is_own = |key: &String| {
-            own.iter().any(|side| side.0.to_lowercase() == key.to_lowercase())
-                || key.parse().is_ok_and(|number: usize| (1..=own.len()).contains(&number))
+            made.iter().any(|side| side.0.to_lowercase() == key.to_lowercase())
+                || key.parse().is_ok_and(|number: usize| (1..=made.len()).contains(&number))
         };
         !self.physics.boundary.sides.iter().all(|side| is_own(&side.0))
     }
@@ -77,11 +77,12 @@ impl Case {
         let sets = |key: &String| mesh.sets_of(&mesh.sides_called(key).unwrap_or_default());
         let mut entries: Vec<_> = sides
             .iter()
-            .map(|(key, own)| (format!("boundary.sides.{key}"), own, sets(key)))
+            .map(|(key, condition)| (format!("boundary.sides.{key}"), condition, sets(key)))
             .collect();
         // Beside other data, those of the rest are commonly given for form's sake.
         if self.file.boundary.inflow.is_some()
-            && self.physics.boundary.all().filter(|own| own.formula().is_some()).count() == 1
+            && self.physics.boundary.all().filter(|condition| condition.formula().is_some()).count()
+                == 1
         {
             entries.push(("boundary.inflow".into(), inflow, (0..entered.len()).collect()));
         }

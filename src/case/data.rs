@@ -70,7 +70,7 @@ pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Res
             repeats: entry.repeat.unwrap_or(false),
             holds: entry.hold.unwrap_or(false),
             missing: number(
-                &entry.missing.filter(|own| !own.0.trim().eq_ignore_ascii_case("nan")),
+                &entry.missing.filter(|formula| !formula.0.trim().eq_ignore_ascii_case("nan")),
             )?,
             shift: number(&entry.shift)?.unwrap_or(0.0),
             array: entry.array,

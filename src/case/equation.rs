@@ -130,7 +130,7 @@ impl Case {
         let data = physics
             .boundary
             .data()
-            .chain(physics.water.formulas().filter_map(|own| own.1))
+            .chain(physics.water.formulas().filter_map(|formulas| formulas.1))
             .chain([physics.initial])
             .filter(|_| physics.source.is_some());
         let ends = data
@@ -152,10 +152,10 @@ impl Case {
 
     /// On a mesh of this dimension, if anything diffuses.
     pub(super) fn spreading(&self, d: usize) -> Result<Option<law::Spreading>> {
-        let (physics, own) = (&self.physics, &self.physics.spreading);
-        let (kappa, tensor) = match (own.in_plane, &own.tensor[..]) {
+        let (physics, spreading) = (&self.physics, &self.physics.spreading);
+        let (kappa, tensor) = match (spreading.in_plane, &spreading.tensor[..]) {
             (Some(mean), &[xx, xy, _, yx, yy, ..]) if d == 2 => (Some(mean), vec![xx, xy, yx, yy]),
-            _ => (own.kappa, own.tensor.clone()),
+            _ => (spreading.kappa, spreading.tensor.clone()),
         };
         if !tensor.is_empty() && tensor.len() != d * d {
             refuse!(
@@ -165,10 +165,10 @@ impl Case {
         }
         let field = |terms: &[Term]| -> Rc<dyn Field> { Rc::new(physics.field(terms)) };
         let optional = |terms: &[Term]| (!terms.is_empty()).then(|| field(terms));
-        Ok(own.is_any().then(|| law::Spreading {
+        Ok(spreading.is_any().then(|| law::Spreading {
             kappa: field(&[kappa.unwrap_or(physics.zeros[0])]),
             tensor: optional(&tensor),
-            dispersivity: optional(&own.dispersivity),
+            dispersivity: optional(&spreading.dispersivity),
         }))
     }
 

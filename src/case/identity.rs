@@ -213,7 +213,7 @@ struct Aspect {
 impl Aspect {
     /// An entry that it reads, in the place of other data that it read `before`.
     fn other_data(&self, before: &Self) -> Option<usize> {
-        let is_new = |own: &&(usize, usize)| before.data.iter().all(|other| other.1 != own.1);
-        self.data.iter().find(is_new).filter(|_| !before.data.is_empty()).map(|own| own.0)
+        let is_new = |read: &&(usize, usize)| before.data.iter().all(|other| other.1 != read.1);
+        self.data.iter().find(is_new).filter(|_| !before.data.is_empty()).map(|read| read.0)
     }
 }

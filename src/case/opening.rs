@@ -82,11 +82,12 @@ impl Case {
             let record = records.iter().find(|record| record.0 == entry.request.name);
             record.map(|record| record.used(&entry.request, t))
         };
-        let of_own = |entry: &data::Entry| entry.record().map(|own| own.used(&entry.request, t));
+        let of_own =
+            |entry: &data::Entry| entry.record().map(|record| record.used(&entry.request, t));
         let before: Vec<_> = earlier.physics.library.entries.iter().map(of_earlier).collect();
         let now: Vec<_> = self.physics.library.entries.iter().map(of_own).collect();
-        let label = |own: &Option<Use>| {
-            let is_same = |other: &Option<Use>| own.iter().zip(other).any(|(a, b)| a.is_same(b));
+        let label = |used: &Option<Use>| {
+            let is_same = |other: &Option<Use>| used.iter().zip(other).any(|(a, b)| a.is_same(b));
             before.iter().position(is_same).unwrap_or(before.len())
         };
         // Where a checksum says nothing, the name is all that there is to go by.

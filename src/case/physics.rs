@@ -221,7 +221,8 @@ impl Physics {
     }
 
     pub fn has_steady_velocity(&self) -> bool {
-        let mut terms = self.velocity.iter().copied().chain(self.water.formulas().map(|own| own.0));
+        let mut terms =
+            self.velocity.iter().copied().chain(self.water.formulas().map(|formulas| formulas.0));
         terms.all(|term| !self.scope.expressions.depends_on(term, T))
     }
 

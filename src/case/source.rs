@@ -86,7 +86,8 @@ impl Source {
             .map(|stem| stem.to_string_lossy())
             .filter(|stem| !stem.trim_matches('.').is_empty());
         let (name, folder) = (stem.unwrap_or("case".into()), path.parent().unwrap_or(path).into());
-        Ok(Self { label, folder, ..Self::from_text(&name, &text::decode(&bytes)) })
+        let text = text::decode(&bytes).map_err(|error| error.at(&label))?;
+        Ok(Self { label, folder, ..Self::from_text(&name, &text) })
     }
 
     pub fn with(mut self, overrides: impl IntoIterator<Item = impl Into<String>>) -> Self {
@@ -192,7 +193,7 @@ impl Source {
         let is_member = |(table, members): (&str, &[&str])| {
             key.strip_prefix(table)
                 .and_then(|rest| rest.rsplit_once('.'))
-                .is_some_and(|own| members.contains(&own.1))
+                .is_some_and(|key_of_line| members.contains(&key_of_line.1))
         };
         let depth = 3 + usize::from(members.into_iter().any(is_member));
         let mut parts: Vec<_> = key.splitn(depth, '.').map(|part| part.trim_matches('"')).collect();

@@ -31,14 +31,15 @@ impl Spreading {
         library: &Library,
         compiler: &mut Compiler,
     ) -> Result<Self> {
-        let mut own = Self::default();
+        let mut spreading = Self::default();
         if let Some(given) = &table.diffusivity {
             let name = given.as_str().map(str::trim);
             let rows = match (given.as_array(), name.and_then(|name| library.rows_of(name))) {
                 (Some(rows), _) => rows_of(rows, compiler)?,
                 (None, Some(count)) => {
                     let (name, axes) = (name.unwrap_or_default(), &['x', 'y', 'z'][..count]);
-                    own.name = Some(compiler.formula(KEY, &Formula(name.into()), &[X, Y, Z, T])?);
+                    spreading.name =
+                        Some(compiler.formula(KEY, &Formula(name.into()), &[X, Y, Z, T])?);
                     axes.iter()
                         .map(|a| axes.iter().map(|b| Formula(format!("{name}.{a}{b}"))).collect())
                         .collect()
@@ -47,16 +48,16 @@ impl Spreading {
             };
             let scalar = rows.is_empty().then(|| compiler.as_formula(KEY, given)).transpose()?;
             let mut compile = |formula: &Formula| compiler.formula(KEY, formula, &[X, Y, Z, T]);
-            own.tensor = rows.iter().flatten().map(&mut compile).collect::<Result<_>>()?;
+            spreading.tensor = rows.iter().flatten().map(&mut compile).collect::<Result<_>>()?;
             let mean = |count: usize| {
                 let diagonal: Vec<_> =
                     (0..count).map(|at| format!("({})", rows[at][at].0)).collect();
                 Formula(format!("max(0, ({})/{count})", diagonal.join(" + ")))
             };
-            own.in_plane = own.name.map(|_| compile(&mean(2))).transpose()?;
+            spreading.in_plane = spreading.name.map(|_| compile(&mean(2))).transpose()?;
             // A term that is given its default is no term, and costs nothing.
             let kappa = compile(&scalar.unwrap_or_else(|| mean(rows.len())))?;
-            own.kappa = (kappa != zero || !own.tensor.is_empty()).then_some(kappa);
+            spreading.kappa = (kappa != zero || !spreading.tensor.is_empty()).then_some(kappa);
         }
         if let Some(list) = &table.dispersivity {
             let key = "equation.dispersivity";
@@ -67,15 +68,15 @@ impl Spreading {
                     format!("must have 2 entries, along the flow and across it{hint}"),
                 ));
             }
-            own.dispersivity = list
+            spreading.dispersivity = list
                 .iter()
                 .map(|entry| compiler.formula(key, entry, &[X, Y, Z]))
                 .collect::<Result<_>>()?;
-            if own.dispersivity == [zero; 2] {
-                own.dispersivity.clear();
+            if spreading.dispersivity == [zero; 2] {
+                spreading.dispersivity.clear();
             }
         }
-        Ok(own)
+        Ok(spreading)
     }
 
     pub fn terms(&self) -> impl Iterator<Item = Term> {

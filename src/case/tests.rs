@@ -83,7 +83,7 @@ proptest! {
     fn a_damaged_case_is_read_or_refused(
         bytes in damaged(BUILT_IN.map(|case| case.1.into()).into(), WORDS)
     ) {
-        match Case::from_toml("damaged", &crate::text::decode(&bytes), &[]) {
+        match Case::from_toml("damaged", &crate::text::marked(&bytes), &[]) {
             Ok(case) => prop_assert!(case.parameters(2).and_then(|chosen| case.resolved(chosen)).is_ok()),
             Err(error) => prop_assert!(error.is_bad_input() && error.to_string().starts_with("damaged")),
         }

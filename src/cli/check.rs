@@ -74,7 +74,8 @@ fn data(entry: &Entry, row: Row) {
 
 fn steps(plan: &Plan, row: Row) {
     let &Plan { parameters, estimate, explicit_steps, cfl, size, .. } = plan;
-    let reason = parameters.reason.map(String::from).or(estimate.map(|own| compare(own.gain)));
+    let reason =
+        parameters.reason.map(String::from).or(estimate.map(|estimate| compare(estimate.gain)));
     row(
         "stepping",
         format!("{}, since {}", parameters.stepping.name(), reason.unwrap_or_default()),

@@ -28,10 +28,10 @@ impl Cells<'_> {
             nodes.extend(&self.simplices.nodes[first * width..][..run.len() * width]);
             nodes.sort_unstable();
             nodes.dedup();
-            let is_reached = self.overlaps[first..][..run.len()].iter().any(|&own| own > 0);
+            let is_reached = self.overlaps[first..][..run.len()].iter().any(|&overlap| overlap > 0);
             first += run.len();
             let value = self.array.at(run[0] as usize);
-            if !value.iter().any(|own| own.is_nan()) {
+            if !value.iter().any(|entry| entry.is_nan()) {
                 take(value, &nodes, is_reached);
             }
         }
@@ -48,8 +48,8 @@ impl Cells<'_> {
                 [0, 1, 2].map(|axis| points().map(|x| x[axis]).sum::<f64>() / nodes.len() as f64);
             let size = points().map(|x| distance(x, centre)).fold(f64::MIN_POSITIVE, f64::max);
             for (node, x) in nodes.iter().map(|&node| node as usize).zip(points()) {
-                let fits = |(own, &[low, high]): (&f64, &[f64; 2])| {
-                    low > high || (low - own).max(own - high) <= SPREADS * (high - low)
+                let fits = |(entry, &[low, high]): (&f64, &[f64; 2])| {
+                    low > high || (low - entry).max(entry - high) <= SPREADS * (high - low)
                 };
                 if is_reached
                     || value.iter().zip(ranges.get(node * n..).unwrap_or_default()).all(fits)
@@ -59,7 +59,7 @@ impl Cells<'_> {
                     values[node * n..]
                         .iter_mut()
                         .zip(value)
-                        .for_each(|(sum, own)| *sum += weight * own);
+                        .for_each(|(sum, entry)| *sum += weight * entry);
                 }
             }
         });
@@ -79,9 +79,9 @@ impl Cells<'_> {
         for _ in 0..2 {
             let before = ranges.clone();
             self.visit(|value, nodes, is_reached| {
-                for (c, &own) in value.iter().enumerate().filter(|_| is_reached) {
+                for (c, &entry) in value.iter().enumerate().filter(|_| is_reached) {
                     let places = nodes.iter().map(|&node| node as usize * n + c);
-                    let range = places.clone().map(|place| before[place]).fold([own; 2], hull);
+                    let range = places.clone().map(|place| before[place]).fold([entry; 2], hull);
                     places.for_each(|place| ranges[place] = hull(ranges[place], range));
                 }
             });
@@ -91,7 +91,7 @@ impl Cells<'_> {
 
     /// A place in a layer one cell thick, whose value the `averaged` array has nowhere.
     pub fn lost_layer(&self, averaged: &Array) -> Option<Point> {
-        let size = |value: &[f64]| value.iter().map(|own| own * own).sum::<f64>().sqrt();
+        let size = |value: &[f64]| value.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
         let apart = |a: &[f64], b: &[f64]| {
             a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
         };
@@ -106,9 +106,10 @@ impl Cells<'_> {
                 nodes.iter().map(|&node| averaged.at(node as usize)),
                 averaged.at(nodes[0] as usize),
             );
-            let is_lost = |own: &[f64]| {
-                let off = apart(own, value);
-                off > least.max(LOST * size(own).max(size(value))) && apart(own, first) < off
+            let is_lost = |averaged: &[f64]| {
+                let off = apart(averaged, value);
+                off > least.max(LOST * size(averaged).max(size(value)))
+                    && apart(averaged, first) < off
             };
             if is_reached && corners.clone().all(is_lost) {
                 places.push(self.points[nodes[0] as usize]);

@@ -94,11 +94,11 @@ impl Survey {
                 }
             }
             let before = listed.len();
-            listed.retain(|own| self.checksums.get(&own.1) != Some(&None));
+            listed.retain(|listing| self.checksums.get(&listing.1) != Some(&None));
             if listed.len() == before {
                 coverage?;
-                let mut own = self.catalogue.take().expect("a frame was read");
-                own.checksums = knots
+                let mut catalogue = self.catalogue.take().expect("a frame was read");
+                catalogue.checksums = knots
                     .iter()
                     .filter_map(|&knot| {
                         Some((timeline.times[knot], self.checksums[&timeline.frames[knot]]?))
@@ -106,17 +106,17 @@ impl Survey {
                     .collect();
                 let is_uneven = listed.len() < frames.len()
                     || listed.windows(2).any(|pair| pair[0].0 == pair[1].0);
-                own.features.extend(is_uneven.then_some(Feature::UnevenTimes));
-                own.notes.extend(
+                catalogue.features.extend(is_uneven.then_some(Feature::UnevenTimes));
+                catalogue.notes.extend(
                     self.doubts.iter().flatten().cloned().chain(self.moves.then(|| MOVES.into())),
                 );
                 let frames = if timeline.is_steady() { 1.0 } else { 2.0 };
-                own.part_bytes += frames * self.bytes_of_values;
+                catalogue.part_bytes += frames * self.bytes_of_values;
                 return Ok(Some(Catalogue {
                     arrays: listing(&self.headings),
                     times: describe(request, &listed, since),
                     timeline,
-                    ..own
+                    ..catalogue
                 }));
             }
         }
@@ -133,9 +133,10 @@ impl Survey {
         is_an_end: bool,
     ) -> Result<Option<u32>> {
         let (grid, plane) = request.grid(frame)?;
-        let own = grid.arrays.iter().map(Array::heading);
-        for heading in grid.headings.iter().cloned().chain(own) {
-            self.headings.extend(Some(heading).filter(|own| !self.headings.contains(own)));
+        let of_arrays = grid.arrays.iter().map(Array::heading);
+        for heading in grid.headings.iter().cloned().chain(of_arrays) {
+            self.headings
+                .extend(Some(heading).filter(|candidate| !self.headings.contains(candidate)));
         }
         let Some(array) = request.find(&grid, name) else { return Ok(None) };
         let simplices = grid.simplices().map_err(|error| error.at(request.path.display()))?;
@@ -170,7 +171,7 @@ impl Survey {
             self.doubts
                 .iter_mut()
                 .zip(found)
-                .for_each(|(known, own)| *known = known.take().or(own));
+                .for_each(|(known, found)| *known = known.take().or(found));
         }
         let checksum = identity(&grid, simplices, array);
         let is_kept = timeline.is_steady() && grid.cells.len() <= MOST_KEPT;
@@ -203,7 +204,7 @@ impl Catalogue {
     }
 
     fn include(&mut self, index: usize, grid: &Grid, simplices: &Simplices, array: &Array) {
-        let widen = |[low, high]: [f64; 2], own: f64| [low.min(own), high.max(own)];
+        let widen = |[low, high]: [f64; 2], value: f64| [low.min(value), high.max(value)];
         self.range = grid.visible_values(array).fold(self.range, widen);
         self.is_on_cells |= array.on_cells;
         self.features.extend(&grid.remarks.features);
@@ -292,7 +293,7 @@ fn span(timeline: &Timeline, end: f64) -> [f64; 2] {
 /// has other times than the file.
 fn needed(timeline: &Timeline, end: f64, is_covered: bool) -> Vec<usize> {
     let ends = span(timeline, end).map(|t| timeline.knots(t)).into_iter().flatten();
-    let ends = ends.filter(|own| own.1 > 0.0).map(|own| own.0);
+    let ends = ends.filter(|end| end.1 > 0.0).map(|end| end.0);
     let all = match timeline.repeats {
         true => 1..=timeline.times.len() - 1,
         false => ends.clone().min().unwrap_or(0)..=ends.max().unwrap_or(0),

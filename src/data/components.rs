@@ -18,8 +18,9 @@ pub struct Components {
 impl Components {
     /// Of an array in a grid that was turned by a `plane`. Six entries may go `by_rows`.
     pub fn of(array: &Array, plane: Plane, by_rows: bool) -> Self {
-        let is_symmetric = |own: &[f64]| {
-            (own[1] - own[2]).abs() <= 1e-6 * (own[0].abs() + own[3].abs()) || own[1].is_nan()
+        let is_symmetric = |tensor: &[f64]| {
+            (tensor[1] - tensor[2]).abs() <= 1e-6 * (tensor[0].abs() + tensor[3].abs())
+                || tensor[1].is_nan()
         };
         let table = match array.components {
             9 => Some([[0, 1, 2], [3, 4, 5], [6, 7, 8]]),

@@ -61,17 +61,17 @@ impl Kind {
         let [element, corners] = [count, shape.corners().unwrap_or(count)]
             .map(|count| Element::new(shape, count).expect("the readers keep no other"));
         let to_modes = [Vec::new(), corners.to_modes(&corners.positions)];
-        let mut own = Self { positions: element.positions.clone(), element, corners, to_modes };
-        if shape != Shape::Pyramid && count > own.corners.len() {
-            let found = cells.map(|nodes| own.pulled_back(&offsets(points, nodes)));
+        let mut kind = Self { positions: element.positions.clone(), element, corners, to_modes };
+        if shape != Shape::Pyramid && count > kind.corners.len() {
+            let found = cells.map(|nodes| kind.pulled_back(&offsets(points, nodes)));
             let straightest =
-                found.min_by(|a, b| own.crookedness(a).total_cmp(&own.crookedness(b)));
-            if let Some(positions) = straightest.filter(|positions| own.is_a_spacing(positions)) {
-                own.positions = positions;
+                found.min_by(|a, b| kind.crookedness(a).total_cmp(&kind.crookedness(b)));
+            if let Some(positions) = straightest.filter(|positions| kind.is_a_spacing(positions)) {
+                kind.positions = positions;
             }
         }
-        own.to_modes[0] = own.element.to_modes(&own.positions);
-        own
+        kind.to_modes[0] = kind.element.to_modes(&kind.positions);
+        kind
     }
 
     /// The coefficients of the map that a cell's corners make.
@@ -95,7 +95,8 @@ impl Kind {
             let depth = |&xi: &Point| self.element.depths(xi).nth(facet).map_or(0.0, f64::abs);
             let mut depths: Vec<_> = positions.iter().map(depth).collect();
             depths.sort_by(f64::total_cmp);
-            depths[self.element.positions.iter().filter(|own| depth(own) < 1e-9).count() - 1]
+            depths[self.element.positions.iter().filter(|position| depth(position) < 1e-9).count()
+                - 1]
         };
         (0..self.element.depths([0.0; 3]).count()).map(of_facet).fold(0.0, f64::max)
     }
@@ -114,7 +115,7 @@ impl Kind {
 
 impl Curved {
     pub fn new(grid: &Grid) -> Self {
-        let (mut own, mut numbers) = (
+        let (mut curved, mut numbers) = (
             Self { kinds: Vec::new(), cells: Vec::new(), nodes: Vec::new() },
             FxHashMap::default(),
         );
@@ -124,27 +125,27 @@ impl Curved {
                 keys.push(key);
                 keys.len() as u32 - 1
             });
-            own.cells.push((*kind, own.nodes.len()));
-            own.nodes.extend(nodes);
+            curved.cells.push((*kind, curved.nodes.len()));
+            curved.nodes.extend(nodes);
         };
         for (shape, nodes) in grid.visible().map(|cell| grid.cell(cell)) {
             match shape.corners().is_some_and(|corners| nodes.len() > corners) {
                 true => add(shape, nodes),
-                false => {
-                    cut(shape, nodes, &grid.points, |own| add(SHAPES[2 * (own.len() - 3)], own))
-                }
+                false => cut(shape, nodes, &grid.points, |simplex| {
+                    add(SHAPES[2 * (simplex.len() - 3)], simplex)
+                }),
             }
         }
         for (kind, &(shape, count)) in (0..).zip(&keys) {
-            let cells = own
+            let cells = curved
                 .cells
                 .iter()
                 .filter(|cell| cell.0 == kind)
-                .map(|cell| &own.nodes[cell.1..][..count]);
+                .map(|cell| &curved.nodes[cell.1..][..count]);
             let stride = cells.clone().count().div_ceil(SAMPLES);
-            own.kinds.push(Kind::new(shape, &grid.points, cells.step_by(stride), count));
+            curved.kinds.push(Kind::new(shape, &grid.points, cells.step_by(stride), count));
         }
-        own
+        curved
     }
 
     pub fn len(&self) -> usize {
@@ -169,20 +170,21 @@ impl Curved {
     /// its first node; from there, the map that its corners make; and its own, if it bends.
     pub fn describe(&self, index: usize, points: &[Point], message: &mut Vec<f64>) {
         let (kind, nodes) = self.cell(index);
-        let (own, bounds) = (offsets(points, nodes), self.bounds_of_nodes(index, points));
-        let straight = kind.straight(&own);
-        let apart = own
+        let (node_offsets, bounds) = (offsets(points, nodes), self.bounds_of_nodes(index, points));
+        let straight = kind.straight(&node_offsets);
+        let apart = node_offsets
             .iter()
             .zip(&kind.positions)
             .map(|(&x, &xi)| distance(x, kind.corners.map(&straight, xi)));
         let bulge =
-            apart.filter(|&own| own > 1e-13 * distance(bounds[0], bounds[1])).fold(0.0, f64::max);
-        let map = if bulge > 0.0 { times(&kind.to_modes[0], &own) } else { Vec::new() };
+            apart.filter(|&gap| gap > 1e-13 * distance(bounds[0], bounds[1])).fold(0.0, f64::max);
+        let map = if bulge > 0.0 { times(&kind.to_modes[0], &node_offsets) } else { Vec::new() };
         // Between its nodes, a side bends out less than twice as far as at them.
         let gradients =
             kind.corners.tangent(&straight, kind.corners.centre()).1.barycentric_gradients();
         let bend = 2.0 * bulge * gradients.map(norm).iter().sum::<f64>();
-        let shape = SHAPES.iter().position(|&own| own == kind.element.shape).expect("it is listed");
+        let shape =
+            SHAPES.iter().position(|&known| known == kind.element.shape).expect("it is listed");
         message.extend([
             shape as f64,
             nodes.len() as f64,

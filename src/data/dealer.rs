@@ -47,7 +47,8 @@ impl Dealer {
     /// Rank 0 has the `whole` frame. If its grid is that of one that it is `like`, only values are sent.
     /// Collective.
     pub fn deal(&self, mut whole: Option<&mut Whole>, like: Option<&Dealt>) -> Result<Dealt> {
-        let outline: Outline = self.comm.broadcast(whole.as_ref().map(|own| own.outline.clone()));
+        let outline: Outline =
+            self.comm.broadcast(whole.as_ref().map(|whole| whole.outline.clone()));
         let (part, hands, overlaps) = match like.filter(|like| like.checksum == outline.checksum) {
             Some(like) => (like.part.clone(), like.hands.clone(), like.overlaps.clone()),
             None => {
@@ -67,11 +68,11 @@ impl Dealer {
             }
         };
         if outline.is_on_cells {
-            self.comm.agree(whole.as_mut().map_or(Ok(()), |own| own.fit(&overlaps)))?;
+            self.comm.agree(whole.as_mut().map_or(Ok(()), |whole| whole.fit(&overlaps)))?;
         }
-        let values = self
-            .comm
-            .scatter(|rank| whole.as_ref().map_or_else(Vec::new, |own| own.values(&hands[rank])));
+        let values = self.comm.scatter(|rank| {
+            whole.as_ref().map_or_else(Vec::new, |whole| whole.values(&hands[rank]))
+        });
         Ok(Dealt {
             part,
             values,
@@ -142,8 +143,9 @@ impl Dealer {
             hands.iter_mut().for_each(|hand| hand.retain(|&index| whole.is_solid(index as usize)));
             hands
         });
-        let message =
-            self.comm.scatter(|rank| whole.map_or_else(Vec::new, |own| own.describe(&hands[rank])));
+        let message = self
+            .comm
+            .scatter(|rank| whole.map_or_else(Vec::new, |whole| whole.describe(&hands[rank])));
         let (points, dimension, level) =
             (message.as_chunks().0, outline.dimension, self.level(outline));
         let Some(degree) = outline.degree else {

@@ -30,14 +30,14 @@ impl Frame<'_> {
     /// An extreme that is far from all else, and is huge or a row of nines, or one of the ends of an integer.
     fn sentinel(&self) -> Option<String> {
         let all = self.grid.visible_values(self.array);
-        let values = || all.clone().filter(|own| !own.is_nan());
+        let values = || all.clone().filter(|value| !value.is_nan());
         let is_mark = |extreme: &f64| {
             let rest = values()
-                .filter(|own| own != extreme)
-                .map(|own| own * extreme.signum())
+                .filter(|value| value != extreme)
+                .map(|value| value * extreme.signum())
                 .reduce(f64::max);
             let digits = (extreme.abs() as f32).to_string().replace('.', "");
-            let is_round = extreme.abs() >= 999.0 && digits.bytes().all(|own| own == b'9');
+            let is_round = extreme.abs() >= 999.0 && digits.bytes().all(|digit| digit == b'9');
             let is_end =
                 [32767.0, 32768.0, 2_147_483_647.0, 2_147_483_648.0].contains(&extreme.abs());
             rest.is_some_and(|rest| {
@@ -57,8 +57,8 @@ impl Frame<'_> {
         let plain = mark
             .parse::<f64>()
             .ok()
-            .filter(|own| own.abs() < 1e10)
-            .map_or(mark, |own| own.to_string());
+            .filter(|value| value.abs() < 1e10)
+            .map_or(mark, |value| value.to_string());
         Some(format!(
             "`{}` has the value {plain}, which looks like a mark for no value; if it is, set `missing = {plain}`",
             self.array.name
@@ -86,9 +86,9 @@ impl Frame<'_> {
             for &node in grid.nodes_of(cell).iter() {
                 let cells = cells_at.get_mut(&key(&grid.points[node as usize]));
                 cells
-                    .filter(|own| own.last() != Some(&(cell as u32)))
+                    .filter(|around| around.last() != Some(&(cell as u32)))
                     .into_iter()
-                    .for_each(|own| own.push(cell as u32));
+                    .for_each(|around| around.push(cell as u32));
             }
         }
         let is_inside = |corners: &&[Point; 3]| {
@@ -110,10 +110,10 @@ impl Frame<'_> {
     /// The same vector on the points and on the cells, as a finite volume code writes its velocity.
     fn both(&self) -> Option<[&Array; 2]> {
         let twin = |on_cells: bool| {
-            self.grid.arrays.iter().find(|own| {
-                own.name == self.array.name
-                    && own.on_cells == on_cells
-                    && matches!(own.components, 2 | 3)
+            self.grid.arrays.iter().find(|array| {
+                array.name == self.array.name
+                    && array.on_cells == on_cells
+                    && matches!(array.components, 2 | 3)
             })
         };
         Some([twin(false)?, twin(true)?])
@@ -122,7 +122,8 @@ impl Frame<'_> {
     /// Such a code gives the points of a wall its zero. So a facet at rest between cells that move is a wall.
     fn baffle(&self) -> Option<String> {
         let ([on_points, _], mut seen) = (self.both()?, FxHashSet::default());
-        let is_at_rest = |node: &u32| on_points.at(*node as usize).iter().all(|&own| own == 0.0);
+        let is_at_rest =
+            |node: &u32| on_points.at(*node as usize).iter().all(|&entry| entry == 0.0);
         let facet = self.simplices.all().find_map(|nodes| {
             let mut facet: Vec<_> = nodes.iter().copied().filter(is_at_rest).collect();
             facet.sort_unstable();
@@ -140,7 +141,7 @@ impl Frame<'_> {
     /// The points beside a wall have lost much of the flow.
     fn coarse_walls(&self) -> Option<String> {
         let [on_points, on_cells] = self.both().filter(|_| self.request.on_cells.is_none())?;
-        let size = |value: &[f64]| value.iter().map(|own| own * own).sum::<f64>().sqrt();
+        let size = |value: &[f64]| value.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
         let mut sums = [0.0; 2];
         for (nodes, &cell) in self.simplices.all().zip(&self.simplices.cells) {
             let mean = nodes.iter().map(|&node| size(on_points.at(node as usize))).sum::<f64>()

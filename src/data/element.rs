@@ -38,13 +38,13 @@ impl Element {
     /// The shape's, with so many nodes.
     pub fn new(shape: Shape, count: usize) -> Option<Self> {
         let ((k, is_whole), factors) = (degree_of(shape, count)?, factors_of(shape));
-        let mut own =
+        let mut element =
             Self { shape, positions: positions(shape, k), degree: k, modes: Vec::new(), factors };
-        own.positions.truncate(count);
+        element.positions.truncate(count);
         let k = k as u8;
         let powers =
             (0..=k).flat_map(|i| (0..=k).flat_map(move |j| (0..=k).map(move |l| [i, j, l])));
-        let squares = |powers: [u8; 3]| powers.iter().filter(|&&own| own == 2).count();
+        let squares = |powers: [u8; 3]| powers.iter().filter(|&&power| power == 2).count();
         let mode = |[i, j, l]: [u8; 3]| match shape {
             Shape::Pyramid => {
                 (i.max(j) + l <= k && (is_whole || i + j < 4)).then_some([i, j, 0, 0, l, i.max(j)])
@@ -55,19 +55,21 @@ impl Element {
         };
         let of_node = |&x: &Point| {
             std::array::from_fn(|at| {
-                own.factors.get(at).map_or(0, |f| (f64::from(k) * value(f, x)).round() as u8)
+                element.factors.get(at).map_or(0, |f| (f64::from(k) * value(f, x)).round() as u8)
             })
         };
-        own.modes = match is_whole && shape != Shape::Pyramid {
-            true => own.positions.iter().map(of_node).collect(),
+        element.modes = match is_whole && shape != Shape::Pyramid {
+            true => element.positions.iter().map(of_node).collect(),
             false => powers.filter_map(mode).collect(),
         };
-        for [a, b, c] in
-            own.positions.iter_mut().filter(|own| shape == Shape::Pyramid && own[2] < 1.0)
+        for [a, b, c] in element
+            .positions
+            .iter_mut()
+            .filter(|position| shape == Shape::Pyramid && position[2] < 1.0)
         {
             [*a, *b] = [*a, *b].map(|x| 0.5 + (x - 0.5) / (1.0 - *c));
         }
-        Some(own)
+        Some(element)
     }
 
     pub fn len(&self) -> usize {
@@ -82,15 +84,19 @@ impl Element {
     pub fn values(&self, xi: Point) -> impl Iterator<Item = f64> {
         let powers = self.powers(xi);
         self.modes.iter().map(move |mode| {
-            powers.iter().zip(mode).map(|(own, &power)| own[usize::from(power)]).product()
+            powers
+                .iter()
+                .zip(mode)
+                .map(|(of_factor, &power)| of_factor[usize::from(power)])
+                .product()
         })
     }
 
     /// Of each factor.
     fn powers(&self, xi: Point) -> [[f64; MOST_DEGREE + 1]; 6] {
         let mut all = [[1.0; MOST_DEGREE + 1]; 6];
-        for (powers, own) in all.iter_mut().zip(self.depths(xi)) {
-            (1..=self.degree).for_each(|at| powers[at] = own * powers[at - 1]);
+        for (powers, depth) in all.iter_mut().zip(self.depths(xi)) {
+            (1..=self.degree).for_each(|at| powers[at] = depth * powers[at - 1]);
         }
         all
     }
@@ -98,10 +104,10 @@ impl Element {
     /// Where a map takes a point, and the simplex that its derivative makes of the unit one.
     pub fn tangent(&self, coefficients: &[Point], xi: Point) -> (Point, Simplex) {
         let (powers, mut columns) = (self.powers(xi), [[0.0; 3]; 4]);
-        for (mode, own) in self.modes.iter().zip(coefficients) {
+        for (mode, coefficient) in self.modes.iter().zip(coefficients) {
             let mut jet = [1.0, 0.0, 0.0, 0.0];
             for ((factor, powers), &power) in
-                self.factors.iter().zip(&powers).zip(mode).filter(|own| *own.1 > 0)
+                self.factors.iter().zip(&powers).zip(mode).filter(|factor| *factor.1 > 0)
             {
                 let (whole, slope) = (
                     powers[usize::from(power)],
@@ -112,7 +118,7 @@ impl Element {
                 });
             }
             for (column, weight) in columns.iter_mut().zip(jet) {
-                (0..3).for_each(|a| column[a] += weight * own[a]);
+                (0..3).for_each(|a| column[a] += weight * coefficient[a]);
             }
         }
         (
@@ -144,7 +150,9 @@ impl Element {
     /// Where a map with these coefficients takes a point.
     pub fn map(&self, coefficients: &[Point], xi: Point) -> Point {
         let terms = self.values(xi).zip(coefficients);
-        terms.fold([0.0; 3], |sum, (mode, own)| [0, 1, 2].map(|a| sum[a] + mode * own[a]))
+        terms.fold([0.0; 3], |sum, (mode, coefficient)| {
+            [0, 1, 2].map(|a| sum[a] + mode * coefficient[a])
+        })
     }
 
     pub fn centre(&self) -> Point {
@@ -180,7 +188,7 @@ impl Element {
 
     /// Into the cell, widened by a `margin`.
     pub fn clamp(&self, xi: Point, margin: f64) -> Point {
-        let mut xi = xi.map(|own| own.clamp(-margin, 1.0 + margin));
+        let mut xi = xi.map(|x| x.clamp(-margin, 1.0 + margin));
         let axes = match self.shape {
             Shape::Triangle | Shape::Prism => 2,
             Shape::Tetrahedron => 3,
@@ -188,9 +196,9 @@ impl Element {
             Shape::Pyramid => return [xi[0], xi[1], xi[2].min(1.0 - 1e-14)],
             _ => return xi,
         };
-        let sum: f64 = xi[..axes].iter().map(|own| own.max(0.0)).sum();
+        let sum: f64 = xi[..axes].iter().map(|x| x.max(0.0)).sum();
         if xi[..axes].iter().sum::<f64>() > 1.0 + margin {
-            xi[..axes].iter_mut().for_each(|own| *own *= (1.0 + margin) / sum);
+            xi[..axes].iter_mut().for_each(|x| *x *= (1.0 + margin) / sum);
         }
         xi
     }
@@ -224,7 +232,7 @@ mod tests {
             let coefficients = matrix.chunks(count).map(|row| {
                 row.iter().zip(&element.positions).map(|(a, &xi)| a * f(xi)).sum::<f64>()
             });
-            let xi = element.centre().map(|own| 0.9 * own);
+            let xi = element.centre().map(|x| 0.9 * x);
             let found: f64 = coefficients.zip(element.values(xi)).map(|(a, b)| a * b).sum();
             assert!(
                 (found - f(xi)).abs() < 1e-9,

@@ -56,10 +56,14 @@ impl Entry {
             return Ok(catalogue);
         }
         // VTK's own arrays begin so.
-        let mut names =
-            survey.headings.iter().map(|own| &own.name).filter(|own| !own.starts_with("vtk"));
-        let only =
-            names.next().filter(|first| request.array.is_none() && names.all(|own| own == *first));
+        let mut names = survey
+            .headings
+            .iter()
+            .map(|heading| &heading.name)
+            .filter(|name| !name.starts_with("vtk"));
+        let only = names
+            .next()
+            .filter(|first| request.array.is_none() && names.all(|name| name == *first));
         let found =
             only.map(|only| self.look_for(only, end, &mut Survey::default())).transpose()?;
         found.flatten().ok_or_else(|| request.lacks(only.unwrap_or(name), &survey.headings))
@@ -70,7 +74,7 @@ impl Entry {
             self.request.frame.is_none().then(|| formats::open(&self.request.path, Some(name)));
         self.frames = place
             .as_ref()
-            .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |own| own.frames())?;
+            .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |place| place.frames())?;
         let catalogue = survey.run(&self.request, name, end, &self.frames);
         self.surveyed = survey.grid.take().into();
         self.files = place.map_or_else(Vec::new, |place| place.files());
@@ -115,7 +119,7 @@ impl Entry {
 /// Does with a grid all that rank 0 does before it deals, for the fuzzer.
 #[cfg(fuzzing)]
 pub fn rehearse(grid: Grid) {
-    let Some(name) = grid.arrays.first().map(|own| own.name.clone()) else { return };
+    let Some(name) = grid.arrays.first().map(|array| array.name.clone()) else { return };
     let request = Request::from_memory(&name, String::new(), Rc::new(grid.clone()));
     let frames = Vec::from_iter(request.frame.clone());
     if let Ok(Some(catalogue)) = Survey::default().run(&request, &name, 0.0, &frames) {

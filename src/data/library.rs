@@ -96,24 +96,24 @@ impl Library {
                 "give a list in square brackets, or a name from [data], which has no `{name}`{help}"
             );
         };
-        let components = entry.catalogue.as_ref().map(|own| own.components);
-        if let Some(own) = components.filter(|own| own.is_tensor()) {
-            refuse!("`{name}` is a tensor, with {} components, and no vector", own.count);
+        let components = entry.catalogue.as_ref().map(|catalogue| catalogue.components);
+        if let Some(layout) = components.filter(|layout| layout.is_tensor()) {
+            refuse!("`{name}` is a tensor, with {} components, and no vector", layout.count);
         }
-        let count = components.map_or(3, |own| own.count.min(3));
+        let count = components.map_or(3, |layout| layout.count.min(3));
         Ok(SUFFIXES[1..=count].iter().map(|suffix| format!("{name}{suffix}")).collect())
     }
 
     /// The number of rows of the entry with this name, if it is a tensor.
     pub fn rows_of(&self, name: &str) -> Option<usize> {
-        let own = self
+        let layout = self
             .entries
             .iter()
             .find(|entry| entry.request.name == name)?
             .catalogue
             .as_ref()?
             .components;
-        own.is_tensor().then_some(if own.count == 4 { 2 } else { 3 })
+        layout.is_tensor().then_some(if layout.count == 4 { 2 } else { 3 })
     }
 
     /// Fails if a name asks for a component that its array lacks, or for a vector as one number.
@@ -124,14 +124,14 @@ impl Library {
         else {
             return Ok(());
         };
-        let (array, own, file) = (&catalogue.array, catalogue.components, path.display());
-        let (count, first) = (own.count, if own.is_tensor() { "xx" } else { "x" });
+        let (array, layout, file) = (&catalogue.array, catalogue.components, path.display());
+        let (count, first) = (layout.count, if layout.is_tensor() { "xx" } else { "x" });
         match index % SUFFIXES.len() {
-            suffix if own.place(suffix).is_some() => Ok(()),
+            suffix if layout.place(suffix).is_some() => Ok(()),
             0 => refuse!(
                 "{label}: `{array}` in {file} has {count} components; in a formula, write `{name}.{first}`"
             ),
-            suffix @ 4.. if !own.is_tensor() => {
+            suffix @ 4.. if !layout.is_tensor() => {
                 refuse!(
                     "{label}: `{array}` in {file} is no tensor, so there is no `{name}{}`",
                     SUFFIXES[suffix]
@@ -158,7 +158,7 @@ impl Library {
             let notes = entry
                 .catalogue
                 .iter()
-                .flat_map(|own| own.notes.clone())
+                .flat_map(|catalogue| catalogue.notes.clone())
                 .chain(entry.notes.borrow().clone());
             notes.map(|note| format!("{}: {note}", entry.request.label)).collect::<Vec<_>>()
         };
@@ -265,7 +265,7 @@ impl Library {
     pub(super) fn fail_missing(&self, entry: usize, x: Point) {
         let (Request { label, path, .. }, array) =
             (&self.entries[entry].request, &self.catalogue(entry).array);
-        let dimension = self.dealer.get().map_or(3, |own| own.mesh.dimension);
+        let dimension = self.dealer.get().map_or(3, |dealer| dealer.mesh.dimension);
         self.fail(Error::input(format!(
             "{label}: {}: {}",
             path.display(),

@@ -16,7 +16,8 @@ pub const COVERED: u8 = 2;
 
 /// For each of a part's simplices: one of those, or zero.
 pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
-    let holds = |simplex: &Simplex, x: Point| simplex.barycentric(x).iter().all(|&own| own > -1e-9);
+    let holds =
+        |simplex: &Simplex, x: Point| simplex.barycentric(x).iter().all(|&lambda| lambda > -1e-9);
     let (simplices, mut marks) = (part.simplices(), vec![0; part.simplices().len()]);
     let centres: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
     // On the mesh's own cells this finds all, with no search.
@@ -30,7 +31,7 @@ pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
 
     let others = simplices.iter().zip(0..).filter(|&(_, index)| marks[index as usize] == 0);
     let others = others.map(|(simplex, index)| (bounding_box(simplex.vertices()), index));
-    let tree = BoxTree::new(simplices.first().map_or(3, |own| own.dimension), others);
+    let tree = BoxTree::new(simplices.first().map_or(3, |first| first.dimension), others);
     for cell in cells {
         let centre = part.at_level(centroid(cell.vertices()));
         tree.meeting(bounding_box(cell.vertices()).map(|x| part.at_level(x)), |index| {
@@ -42,7 +43,7 @@ pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
                     .barycentric(centre)
                     .iter()
                     .take(simplex.dimension + 1)
-                    .all(|&own| own > 1e-6)
+                    .all(|&lambda| lambda > 1e-6)
             {
                 *mark = TOUCHED;
             }
@@ -79,17 +80,18 @@ pub fn snapped(
         LazyCell::new(|| BoxTree::new(d, indices().map(|index| ([vertex(index); 2], index))));
 
     let mut moves = FxHashMap::default();
-    for (simplex, _) in simplices.iter().zip(marks).filter(|own| *own.1 == COVERED) {
+    for (simplex, _) in simplices.iter().zip(marks).filter(|marked| *marked.1 == COVERED) {
         for &x in simplex.vertices().iter().filter(|&&x| !known.contains(&key(x))) {
-            let nearest = tree.nearest_first(x).next().map(|own| vertex(own.0));
-            let nearest = nearest.map(|own| if d == 2 { [own[0], own[1], x[2]] } else { own });
-            let is_near = |&own: &Point| distance(own, x) <= rounding.min(0.2 * simplex.diameter());
-            moves.extend(nearest.filter(is_near).map(|own| (key(x), own)));
+            let nearest = tree.nearest_first(x).next().map(|found| vertex(found.0));
+            let nearest = nearest.map(|near| if d == 2 { [near[0], near[1], x[2]] } else { near });
+            let is_near =
+                |&near: &Point| distance(near, x) <= rounding.min(0.2 * simplex.diameter());
+            moves.extend(nearest.filter(is_near).map(|near| (key(x), near)));
         }
     }
-    let moved = |own: &Simplex| Simplex {
-        corners: own.corners.map(|x| *moves.get(&key(x)).unwrap_or(&x)),
-        ..*own
+    let moved = |cell: &Simplex| Simplex {
+        corners: cell.corners.map(|x| *moves.get(&key(x)).unwrap_or(&x)),
+        ..*cell
     };
     (!moves.is_empty()).then(|| simplices.iter().map(moved).collect())
 }

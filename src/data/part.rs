@@ -170,9 +170,10 @@ impl Part {
                 Cells::Straight(simplices, _) => Some(simplices[cell as usize].barycentric(x))
                     .filter(|all| all.iter().all(|&lambda| lambda >= -ROUNDING)),
                 Cells::Curved(cells) => {
-                    let own = &cells[cell as usize];
-                    own.nearest(x, false)
-                        .filter(|found| own.holds(found.0))
+                    let curved_cell = &cells[cell as usize];
+                    curved_cell
+                        .nearest(x, false)
+                        .filter(|found| curved_cell.holds(found.0))
                         .map(|(_, [a, b, c])| [0.0, a, b, c])
                 }
             };
@@ -184,7 +185,7 @@ impl Part {
 
         let mut nearest: Option<(f64, Hit, f64)> = None;
         for (cell, at_least) in self.tree.nearest_first(x) {
-            if nearest.is_some_and(|own| at_least > own.0) {
+            if nearest.is_some_and(|found| at_least > found.0) {
                 break;
             }
             let (gap, at, width) = self.nearest_in(cell, x);
@@ -239,7 +240,7 @@ impl Dealt {
                 elements[0]
                     .values([at[1], at[2], at[3]])
                     .zip(from(*first))
-                    .map(|(mode, own)| mode * own)
+                    .map(|(mode, coefficient)| mode * coefficient)
                     .sum()
             }
             Cells::Straight(_, basis) => {

@@ -91,10 +91,12 @@ impl Probe {
         let [low, high] = ranges[self.component];
         // Where a field jumps, it has the mean of its sides.
         for hits in hits.chunk_by(|a, b| a.point == b.point) {
-            let values =
-                hits.iter().map(|hit| dealt.value(hit, self.component)).filter(|own| !own.is_nan());
+            let values = hits
+                .iter()
+                .map(|hit| dealt.value(hit, self.component))
+                .filter(|value| !value.is_nan());
             let (sum, known) =
-                values.fold((0.0, 0.0), |(sum, known), own| (sum + own, known + 1.0));
+                values.fold((0.0, 0.0), |(sum, known), value| (sum + value, known + 1.0));
             match hits[0].point as usize {
                 point if known > 0.0 => out[point] = clip(sum / known, low, high),
                 point => self

@@ -43,8 +43,8 @@ impl Record {
 impl Use {
     pub fn is_same(&self, other: &Self) -> bool {
         let periods_agree = match (self.period, other.period) {
-            (Some(Some(own)), Some(Some(other))) => own == other,
-            (own, other) => own.is_some() == other.is_some(),
+            (Some(Some(period)), Some(Some(other))) => period == other,
+            (period, other) => period.is_some() == other.is_some(),
         };
         periods_agree && self.frames == other.frames
     }

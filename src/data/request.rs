@@ -6,6 +6,7 @@ use std::rc::Rc;
 use crate::error::{Error, Result, suggestion};
 use crate::formats::{Array, Frame, Grid, Heading, Plane};
 use crate::mesh::Axis;
+use crate::text;
 
 #[derive(Clone)]
 pub struct Request {
@@ -56,8 +57,8 @@ impl Request {
     pub(super) fn grid(&self, frame: &Frame) -> Result<(Grid, Plane)> {
         let mut grid = frame.read()?;
         // A file in single precision has the number rounded.
-        let marks = self.missing.map_or([f64::NAN; 2], |own| [own, f64::from(own as f32)]);
-        let data = grid.arrays.iter_mut().filter(|own| !own.name.starts_with("vtkGhost"));
+        let marks = self.missing.map_or([f64::NAN; 2], |mark| [mark, f64::from(mark as f32)]);
+        let data = grid.arrays.iter_mut().filter(|array| !array.name.starts_with("vtkGhost"));
         for value in data.flat_map(|array| &mut array.values) {
             if value.is_infinite() || marks.contains(value) {
                 *value = f64::NAN;
@@ -80,15 +81,19 @@ impl Request {
         let mut alike =
             grid.arrays.iter().filter(|array| array.name.to_lowercase() == name.to_lowercase());
         let only = alike.next().filter(|first| alike.all(|other| other.name == first.name));
-        called(&|own| own == name)
-            .or_else(|| called(&|own| only.is_some_and(|only| only.name == own)))
+        called(&|known| known == name)
+            .or_else(|| called(&|known| only.is_some_and(|only| only.name == known)))
     }
 
     pub(super) fn lacks(&self, name: &str, headings: &[Heading]) -> Error {
+        let cure = match headings.iter().any(|heading| text::is_garbled(&heading.name)) {
+            true => format!("\n    A name with \u{fffd} is not UTF-8; {}.", text::SAVE_AS_UTF8),
+            false => String::new(),
+        };
         Error::input(format!(
-            "{} has no array `{name}`{}\n    Its arrays are: {}.",
+            "{} has no array `{name}`{}\n    Its arrays are: {}.{cure}",
             self.path.display(),
-            suggestion(name, headings.iter().map(|own| &own.name[..])),
+            suggestion(name, headings.iter().map(|heading| &heading.name[..])),
             listing(headings)
         ))
     }

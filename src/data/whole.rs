@@ -95,8 +95,8 @@ impl Whole {
         let (nodes, degree) = match &form {
             Form::Curved(curved) => (curved.all_nodes(), None),
             // On polder's own mesh a jump between cells is meant. On another it is an artefact.
-            Form::Straight(own) => {
-                (&own.nodes[..], Some(if rounding.is_some() { 0 } else { own.degree }))
+            Form::Straight(simplices) => {
+                (&simplices.nodes[..], Some(if rounding.is_some() { 0 } else { simplices.degree }))
             }
         };
         let range = |c: usize| {
@@ -117,8 +117,8 @@ impl Whole {
         let Form::Straight(simplices) = &self.form else { return Ok(()) };
         let mut first = 0;
         for run in simplices.cells.chunk_by(|a, b| a == b) {
-            let is_covered = overlaps[first..][..run.len()].iter().all(|&own| own == COVERED);
-            if is_covered && self.array.at(run[0] as usize).iter().any(|own| own.is_nan()) {
+            let is_covered = overlaps[first..][..run.len()].iter().all(|&mark| mark == COVERED);
+            if is_covered && self.array.at(run[0] as usize).iter().any(|value| value.is_nan()) {
                 let x = centroid(self.simplex(simplices, first).vertices());
                 refuse!("{}", missing(&self.array.name, &x[..simplices.dimension]));
             }
@@ -152,8 +152,8 @@ impl Whole {
     pub fn reach(&self, index: usize) -> [Point; 2] {
         match &self.form {
             Form::Straight(simplices) => {
-                let own = self.simplex(simplices, index);
-                widened(bounding_box(own.vertices()), own.diameter())
+                let simplex = self.simplex(simplices, index);
+                widened(bounding_box(simplex.vertices()), simplex.diameter())
             }
             Form::Curved(curved) => {
                 let bounds = curved.bounds_of_nodes(index, &self.points);
@@ -174,10 +174,10 @@ impl Whole {
         let mut message = Vec::new();
         for index in hand.iter().map(|&index| index as usize) {
             match &self.form {
-                Form::Straight(own) => {
-                    message.extend(self.simplex(own, index).corners.as_flattened())
+                Form::Straight(simplices) => {
+                    message.extend(self.simplex(simplices, index).corners.as_flattened())
                 }
-                Form::Curved(own) => own.describe(index, &self.points, &mut message),
+                Form::Curved(cells) => cells.describe(index, &self.points, &mut message),
             }
         }
         message
@@ -225,7 +225,7 @@ impl Form {
             let order = vtk_order(simplices.dimension, simplices.degree as u32, false);
             let shares: Vec<_> = order
                 .iter()
-                .map(|own| own.map(|own| f64::from(own) / simplices.degree as f64))
+                .map(|weights| weights.map(|weight| f64::from(weight) / simplices.degree as f64))
                 .collect();
             simplices.all().all(|nodes| {
                 let simplex = simplices.simplex(nodes, &grid.points);

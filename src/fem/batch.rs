@@ -115,8 +115,8 @@ impl<E: Sizes> Batch<'_, E> {
             return self.by_tilts(self.row(&revolution.tilts, 3), &revolution.weights);
         }
         let mut weights: Nodal<E> = self.zeros();
-        for (own, &weight) in weights.iter_mut().zip(&element.weights) {
-            *own = self.splat(weight);
+        for (entry, &weight) in weights.iter_mut().zip(&element.weights) {
+            *entry = self.splat(weight);
         }
         weights
     }

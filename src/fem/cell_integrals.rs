@@ -40,7 +40,9 @@ impl Cells {
     pub fn weights_in(&self, element: &Element, cell: usize) -> impl Iterator<Item = f64> + Clone {
         let tilted = self.revolution.as_ref().zip(self.tilts(cell));
         element.weights.iter().enumerate().map(move |(i, &plain)| {
-            tilted.map_or(plain, |(own, tilts)| (0..3).map(|v| tilts[v] * own.weights[v][i]).sum())
+            tilted.map_or(plain, |(revolution, tilts)| {
+                (0..3).map(|v| tilts[v] * revolution.weights[v][i]).sum()
+            })
         })
     }
 
@@ -51,13 +53,13 @@ impl Cells {
         cell: usize,
         room: &'a mut Vec<f64>,
     ) -> &'a [f64] {
-        let Some((own, tilts)) = self.revolution.as_ref().zip(self.tilts(cell)) else {
+        let Some((revolution, tilts)) = self.revolution.as_ref().zip(self.tilts(cell)) else {
             return &element.mass;
         };
         room.clear();
         room.extend(
             (0..element.mass.len())
-                .map(|at| (0..3).map(|v| tilts[v] * own.masses[v][at]).sum::<f64>()),
+                .map(|at| (0..3).map(|v| tilts[v] * revolution.masses[v][at]).sum::<f64>()),
         );
         room
     }
@@ -66,19 +68,20 @@ impl Cells {
     pub(super) fn inverse_masses(&self, element: &Element) -> Vec<f64> {
         let of_cell = |cell| self.mass_in(element, cell, &mut Vec::new()).to_vec();
         self.table(element.mass.len(), |cell| {
-            inverse(of_cell(cell), element.basis.len()).into_iter()
+            inverse(&of_cell(cell), element.basis.len()).into_iter()
         })
     }
 
     /// Multiplies a field's nodal `values` in a cell by the tilt, but for what no φ can see.
     pub fn tilt(&self, cell: usize, values: &mut [f64]) {
-        let Some((own, [first, rest @ ..])) = self.revolution.as_ref().zip(self.tilts(cell)) else {
+        let Some((revolution, [first, rest @ ..])) = self.revolution.as_ref().zip(self.tilts(cell))
+        else {
             return;
         };
         let plain: arrayvec::ArrayVec<f64, { super::MOST_NODES }> =
             values.iter().copied().collect();
         values.iter_mut().for_each(|value| *value *= first);
-        for (product, tilt) in own.products.iter().zip(rest) {
+        for (product, tilt) in revolution.products.iter().zip(rest) {
             for (column, value) in product.chunks(plain.len()).zip(&plain) {
                 values
                     .iter_mut()
@@ -113,7 +116,7 @@ mod tests {
             sums
         };
         let along = |i, x| angle.cos() * basis.slope(i, 0, x) + angle.sin() * basis.slope(i, 1, x);
-        let matrices = [products(&along), inverse(products(&|i, x| basis.value(i, x)), n)];
+        let matrices = [products(&along), inverse(&products(&|i, x| basis.value(i, x)), n)];
         let (mut x, mut growth): (Vec<f64>, _) = ((0..n).map(|i| (i as f64).sin()).collect(), 0.0);
         for _ in 0..100 {
             for matrix in &matrices {
@@ -141,8 +144,10 @@ mod tests {
             ];
             for mut girths in girths.into_iter().cycle().take(60) {
                 random.shuffle(&mut girths);
-                let (tilts, angle) =
-                    (girths.map(|own| 3.0 * own / girths.iter().sum::<f64>()), 3.2 * random.f64());
+                let (tilts, angle) = (
+                    girths.map(|girth| 3.0 * girth / girths.iter().sum::<f64>()),
+                    3.2 * random.f64(),
+                );
                 let ratio = stiffness(&basis, tilts, angle) / stiffness(&basis, [1.0; 3], angle);
                 assert!(ratio < stiffening(tilts), "P{}, {tilts:?}: {ratio}", basis.degree);
             }

@@ -83,6 +83,12 @@ impl Cells {
         self.simplices.len()
     }
 
+    /// The cells of a batch.
+    #[inline]
+    pub fn lanes(&self) -> usize {
+        self.lanes
+    }
+
     /// The length of a table with `slots` entries a cell.
     pub fn table_len(&self, slots: usize) -> usize {
         self.interior.end * self.lanes * slots

@@ -117,7 +117,7 @@ impl SharedEdges {
     /// With their places.
     fn starting_at(&self, i: usize) -> impl Iterator<Item = (u32, &SharedEdge)> {
         let edge = |index: u32| (index, &self.edges[index as usize]);
-        std::iter::successors(self.last[i].map(edge), move |(_, own)| own.earlier.map(edge))
+        std::iter::successors(self.last[i].map(edge), move |(_, known)| known.earlier.map(edge))
     }
 
     /// An edge's place, and −1 if it is kept the other way round. `jump` is beyond one along the axes
@@ -128,7 +128,7 @@ impl SharedEdges {
             3 * code + u8::from(sign * x > 1.0) + 2 * u8::from(sign * x < -1.0)
         });
         let far = j as u32;
-        let known = self.starting_at(i).find(|(_, own)| (own.far, own.wrap) == (far, wrap));
+        let known = self.starting_at(i).find(|(_, edge)| (edge.far, edge.wrap) == (far, wrap));
         let index = known.map(|(index, _)| index).unwrap_or_else(|| {
             let index = self.edges.len() as u32;
             self.edges.push(SharedEdge { far, wrap, earlier: self.last[i].replace(index) });
@@ -143,8 +143,10 @@ impl SharedEdges {
         let is_shared = space.halo.shared_mask();
         let (mut keys, mut places) = (Vec::new(), Vec::new());
         for i in (0..space.len()).filter(|&i| is_shared[i]) {
-            for (index, own) in self.starting_at(i).filter(|(_, own)| is_shared[own.far as usize]) {
-                keys.push([space.ids[i] << 5 | u64::from(own.wrap), space.ids[own.far as usize]]);
+            for (index, edge) in
+                self.starting_at(i).filter(|(_, edge)| is_shared[edge.far as usize])
+            {
+                keys.push([space.ids[i] << 5 | u64::from(edge.wrap), space.ids[edge.far as usize]]);
                 places.push(index);
             }
         }

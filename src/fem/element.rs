@@ -3,6 +3,8 @@
 //!
 //! φ is the basis of degree k, and ψ that of degree k − 1, which holds the derivatives.
 
+use nalgebra::DMatrix;
+
 use super::{Basis, FineMesh, Quadrature};
 
 pub struct Element {
@@ -59,7 +61,7 @@ impl Element {
         Self {
             fine: FineMesh::new(&phi),
             weights: mass.chunks(n).map(|column| column.iter().sum()).collect(),
-            mass_inverse: inverse(mass.clone(), n),
+            mass_inverse: inverse(&mass, n),
             mass,
             derivative: (0..d).map(|a| matrix(g, n, |at, node| slope(a, at, node))).collect(),
             derivative_transposed: (0..d)
@@ -85,16 +87,8 @@ fn matrix(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> V
     (0..rows * columns).map(|index| entry(index % rows, index / rows)).collect()
 }
 
-/// Gauss-Jordan elimination in place; a positive definite matrix needs no pivoting.
-pub fn inverse<Matrix: AsMut<[f64]>>(mut matrix: Matrix, n: usize) -> Matrix {
-    let a = matrix.as_mut();
-    for pivot in 0..n {
-        let scale = 1.0 / std::mem::replace(&mut a[pivot * n + pivot], 1.0);
-        (0..n).for_each(|j| a[pivot * n + j] *= scale);
-        for row in (0..n).filter(|&row| row != pivot) {
-            let factor = std::mem::take(&mut a[row * n + pivot]);
-            (0..n).for_each(|j| a[row * n + j] -= factor * a[pivot * n + j]);
-        }
-    }
-    matrix
+/// Of a regular matrix with `n` rows.
+pub fn inverse(matrix: &[f64], n: usize) -> Vec<f64> {
+    let inverse = DMatrix::from_column_slice(n, n, matrix).lu().try_inverse();
+    inverse.expect("it is regular").data.into()
 }

@@ -83,7 +83,7 @@ impl Facets {
             u32::try_from(cells.position(cell, facet * values + value, facets * values))
                 .expect("the part's size is checked before it is made")
         };
-        let own = |side: FacetUse| (side.cell as usize, side.opposite as usize);
+        let cell_and_facet = |side: FacetUse| (side.cell as usize, side.opposite as usize);
         let mut far_side =
             cells.table(facets, |cell| (0..facets).map(move |facet| trace(cell, facet, 0)));
         let mut link = |(cell, facet), (far_cell, far_facet)| {
@@ -95,10 +95,10 @@ impl Facets {
         let integrals = Rc::new(Integrals::new(&basis, &rule.points, rule.weights.clone()));
         let (mut boundary, mut cut) = (Vec::new(), Vec::new());
         for sides in uses.chunk_by(|a, b| a.id == b.id) {
-            let (cell, facet) = own(sides[0]);
+            let (cell, facet) = cell_and_facet(sides[0]);
             if let [_, far] = *sides {
-                link((cell, facet), own(far));
-                link(own(far), (cell, facet));
+                link((cell, facet), cell_and_facet(far));
+                link(cell_and_facet(far), (cell, facet));
             } else if let Some((side_set, on_curve)) = side(cell, facet) {
                 let (simplex, nodes) =
                     (cells.simplices[cell], cells.nodes_of(cell).collect::<Vec<_>>());
@@ -124,12 +124,14 @@ impl Facets {
 
         // The far sides of cut facets are stored as the facets of further, imaginary cells.
         let imaginary = |index: usize| (cells.table_len(1) + index / facets, index % facets);
-        cut.iter().enumerate().for_each(|(index, &side)| link(own(side), imaginary(index)));
+        cut.iter()
+            .enumerate()
+            .for_each(|(index, &side)| link(cell_and_facet(side), imaginary(index)));
         let positions = |(cell, facet)| (0..values).map(move |value| trace(cell, facet, value));
         let pairs = sharers(&comm, &cut.iter().map(|side| [side.id, 0]).collect::<Vec<_>>());
         let links = pairs.chunk_by(|a, b| a.0 == b.0).map(|pairs| Link {
             rank: pairs[0].0,
-            send: pairs.iter().flat_map(|pair| positions(own(cut[pair.1]))).collect(),
+            send: pairs.iter().flat_map(|pair| positions(cell_and_facet(cut[pair.1]))).collect(),
             receive: pairs.iter().flat_map(|pair| positions(imaginary(pair.1))).collect(),
         });
         let all_cells = imaginary(cut.len()).0 + 1;

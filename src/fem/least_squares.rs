@@ -1,8 +1,8 @@
 //! The combination of a few vectors that is nearest to another, from their products alone.
 
 use arrayvec::ArrayVec;
+use nalgebra::{SMatrix, SVector};
 
-use super::inverse;
 use crate::parallel::{Halo, Totals};
 
 /// As many vectors as a step of five stages has solves before its last stage's.
@@ -26,10 +26,10 @@ impl Products {
         mut earlier: impl Iterator<Item = &'a [f64]>,
     ) -> Self {
         let all = std::array::from_fn(|_| earlier.next().unwrap_or(vector));
-        let own = Totals::of(halo.owned, all, |[a, b, c, d, own]| {
-            ([a * own, b * own, c * own, d * own, own * own], [])
+        let on_rank = Totals::of(halo.owned, all, |[a, b, c, d, x]| {
+            ([a * x, b * x, c * x, d * x, x * x], [])
         });
-        Self(own.reduce(&halo.comm).sums)
+        Self(on_rank.reduce(&halo.comm).sums)
     }
 }
 
@@ -42,11 +42,12 @@ impl Gram {
 
     /// Of the combination that is nearest to the vector with these products.
     pub fn weights(&self, Products(products): Products) -> ArrayVec<f64, MOST_VECTORS> {
-        let (n, mut matrix) = (self.0.len(), [0.0; MOST_VECTORS * MOST_VECTORS]);
-        for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
-            matrix[i * n + j] = self.0[i.max(j)].0[i.min(j)];
-        }
-        let matrix = inverse(matrix, n);
-        (0..n).map(|i| (0..n).map(|j| matrix[i * n + j] * products[j]).sum()).collect()
+        let n = self.0.len();
+        // The rows beyond these are the identity's, so that the size is fixed and nothing is allocated.
+        let matrix = SMatrix::<f64, MOST_VECTORS, MOST_VECTORS>::from_fn(|i, j| {
+            self.0.get(i.max(j)).map_or(f64::from(i == j), |row| row.0[i.min(j)])
+        });
+        let products = SVector::from_fn(|i, _| if i < n { products[i] } else { 0.0 });
+        matrix.lu().solve(&products).unwrap_or_default().iter().copied().take(n).collect()
     }
 }

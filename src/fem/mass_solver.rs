@@ -46,7 +46,7 @@ impl MassSolver {
         };
         let supports = masses.lump(space, diagonal);
         let shares = cells.table(n, |cell| {
-            cells.nodes_of(cell).zip(diagonal(cell)).map(|(node, own)| own / supports[node])
+            cells.nodes_of(cell).zip(diagonal(cell)).map(|(node, ratio)| ratio / supports[node])
         });
         drop(supports);
         let inverses = cells.revolution.as_ref().map(|_| cells.inverse_masses(element));

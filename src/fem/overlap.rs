@@ -11,23 +11,25 @@ pub type Corners = [[[f64; 4]; 2]; 4];
 /// Visits each piece, with its measure.
 pub fn overlap(pair: [&Simplex; 2], mut visit: impl FnMut(&Corners, f64)) {
     let d = pair[0].dimension;
-    let corners_of = |own: usize| -> Corners {
+    let corners_of = |which: usize| -> Corners {
         [0, 1, 2, 3].map(|corner| {
             let mut both = [[0, 1, 2, 3].map(|v| f64::from(v == corner)); 2];
-            let within = pair[1 - own].barycentric(pair[own].corners[corner.min(d)]);
-            both[1 - own] = within.map(|lambda| if lambda.abs() < ROUNDING { 0.0 } else { lambda });
+            let within = pair[1 - which].barycentric(pair[which].corners[corner.min(d)]);
+            both[1 - which] =
+                within.map(|lambda| if lambda.abs() < ROUNDING { 0.0 } else { lambda });
             both
         })
     };
     let corners = [0, 1].map(corners_of);
-    let is_beyond =
-        |own: usize, facet: usize| corners[own][..=d].iter().all(|at| at[1 - own][facet] <= 0.0);
+    let is_beyond = |which: usize, facet: usize| {
+        corners[which][..=d].iter().all(|at| at[1 - which][facet] <= 0.0)
+    };
     if (0..=d).any(|facet| is_beyond(0, facet) || is_beyond(1, facet)) {
         return;
     }
     // Cutting the smaller one loses no digits.
-    let own = usize::from(pair[1].measure() < pair[0].measure());
-    clip(corners[own], pair[own].measure(), (d, 1 - own), 0, &mut visit);
+    let which = usize::from(pair[1].measure() < pair[0].measure());
+    clip(corners[which], pair[which].measure(), (d, 1 - which), 0, &mut visit);
 }
 
 /// Keeps what is inside the `other` simplex's facets from this one on, by halving edges that cross them.
@@ -48,8 +50,8 @@ fn clip(
         (Some(inside), Some(outside)) => {
             let share = height(inside) / (height(inside) - height(outside));
             let (from, to) = (corners[inside], corners[outside]);
-            let mut cut = [0, 1].map(|own| {
-                [0, 1, 2, 3].map(|v| from[own][v] + share * (to[own][v] - from[own][v]))
+            let mut cut = [0, 1].map(|which| {
+                [0, 1, 2, 3].map(|v| from[which][v] + share * (to[which][v] - from[which][v]))
             });
             cut[other][facet] = 0.0;
             for (moved, share) in [(outside, share), (inside, 1.0 - share)] {
@@ -81,7 +83,7 @@ mod tests {
                 (Simplex { dimension: d, corners: [(); 4].map(|()| inside()) }, 0.0);
             for piece in lattice::subdivision(d, 4) {
                 let corners =
-                    piece.corners.map(|at| whole.point(&at.map(|own| f64::from(own) / 4.0)));
+                    piece.corners.map(|at| whole.point(&at.map(|weight| f64::from(weight) / 4.0)));
                 let other = Simplex { dimension: d, corners };
                 overlap([&one, &other], |corners, measure| {
                     sum += measure;

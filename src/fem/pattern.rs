@@ -45,25 +45,26 @@ impl Pattern {
         let (mut window, mut found) = (Vec::new(), Vec::new());
         for first in (0..space.len()).step_by(WINDOW) {
             for i in first..space.len().min(first + WINDOW) {
-                let (start, own) = (found.len(), &around[ends[i]..ends[i + 1]]);
-                let nodes = own.iter().flat_map(|&cell| cells.nodes_of(cell as usize));
+                let (start, cells_around) = (found.len(), &around[ends[i]..ends[i + 1]]);
+                let nodes = cells_around.iter().flat_map(|&cell| cells.nodes_of(cell as usize));
                 let new = nodes.filter(|&j| std::mem::replace(&mut last_row[j], i) != i);
                 found.extend(new.map(|j| j as u32));
                 found[start..].sort_unstable();
                 window.push((i, start..found.len()));
             }
-            window.sort_by_key(|(_, own)| own.len());
+            window.sort_by_key(|(_, row)| row.len());
             for slice in window.chunks(LANES) {
-                let own = std::array::from_fn(|lane| slice[lane % slice.len()].0 as u32);
+                let slice_rows = std::array::from_fn(|lane| slice[lane % slice.len()].0 as u32);
                 let start = columns.len();
-                columns.resize(start + slice[slice.len() - 1].1.len(), own);
-                for (lane, (i, own)) in slice.iter().enumerate() {
-                    rows[*i] = [start * LANES + lane, own.len()]
-                        .map(|own| u32::try_from(own).expect("the part's size has been checked"));
+                columns.resize(start + slice[slice.len() - 1].1.len(), slice_rows);
+                for (lane, (i, row)) in slice.iter().enumerate() {
+                    rows[*i] = [start * LANES + lane, row.len()].map(|count| {
+                        u32::try_from(count).expect("the part's size has been checked")
+                    });
                     let places = columns[start..].iter_mut();
-                    places.zip(&found[own.clone()]).for_each(|(to, &j)| to[lane] = j);
+                    places.zip(&found[row.clone()]).for_each(|(to, &j)| to[lane] = j);
                 }
-                slices.push(own);
+                slices.push(slice_rows);
                 starts.push(columns.len() as u32);
             }
             window.clear();
@@ -101,9 +102,9 @@ impl Pattern {
     /// Where the entry of two nodes of a cell is.
     #[inline(always)]
     pub fn place(&self, i: usize, j: usize) -> usize {
-        let [first, count] = self.rows[i].map(|own| own as usize);
+        let [first, count] = self.rows[i].map(|entry| entry as usize);
         let row = &self.columns[first / LANES..][..count];
-        first + LANES * row.partition_point(|own| (own[first % LANES] as usize) < j)
+        first + LANES * row.partition_point(|lanes| (lanes[first % LANES] as usize) < j)
     }
 
     /// y_i += Σ_j `term`(the `matrices`' entries ij, the `fields` at i, the same at j), which is zero where the
@@ -126,18 +127,18 @@ impl Pattern {
                     let (mut sums, first) = ([0.0; LANES], ends[0] as usize);
                     for (at, columns) in (first..).zip(&self.columns[first..ends[1] as usize]) {
                         for lane in 0..LANES {
-                            let (mut entries, mut own, mut far) = ([0.0; M], [0.0; F], [0.0; F]);
+                            let (mut entries, mut near, mut far) = ([0.0; M], [0.0; F], [0.0; F]);
                             // SAFETY: the lengths have been checked, and each column is also a row.
                             unsafe {
                                 for m in 0..M {
                                     entries[m] = matrices[m].get_unchecked(at)[lane];
                                 }
                                 for f in 0..F {
-                                    own[f] = *fields[f].get_unchecked(rows[lane] as usize);
+                                    near[f] = *fields[f].get_unchecked(rows[lane] as usize);
                                     far[f] = *fields[f].get_unchecked(columns[lane] as usize);
                                 }
                             }
-                            sums[lane] += term(entries, own, far);
+                            sums[lane] += term(entries, near, far);
                         }
                     }
                     rows.iter().zip(sums).for_each(|(&i, sum)| y[i as usize] += sum);
@@ -153,7 +154,7 @@ impl Pattern {
 
     /// y_i += Σ_j A_ij (x_i − x_j)
     pub fn add_differences(&self, matrix: &[f64], x: &[f64], y: &mut [f64]) {
-        self.sum_rows([matrix], [x], |[entry], [own], [far]| entry * (own - far), y);
+        self.sum_rows([matrix], [x], |[entry], [near], [far]| entry * (near - far), y);
     }
 
     /// y_i += Σ_j |A_ij|
@@ -194,10 +195,10 @@ pub struct EntryMeans {
 impl EntryMeans {
     /// Collective.
     pub fn apply(&self, matrix: &mut [f64]) {
-        let places = || self.places.iter().map(|&(place, own)| (place as usize, own as usize));
+        let places = || self.places.iter().map(|&(place, slot)| (place as usize, slot as usize));
         let mut sums = vec![0.0; self.holders.len()];
-        places().for_each(|(place, own)| sums[own] = matrix[place]);
+        places().for_each(|(place, slot)| sums[slot] = matrix[place]);
         self.halo.sum(&mut [&mut sums]);
-        places().for_each(|(place, own)| matrix[place] = sums[own] / self.holders[own]);
+        places().for_each(|(place, slot)| matrix[place] = sums[slot] / self.holders[slot]);
     }
 }

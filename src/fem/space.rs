@@ -132,18 +132,18 @@ impl Space {
     /// `traces` is a trace table to work in. Collective.
     pub fn sum_across(&self, traces: &mut [f64], values: impl Fn(usize) -> [f64; 4]) -> Vec<f64> {
         let (facets, width) = (self.dimension + 1, self.element.trace_nodes[0].len());
-        let own = |cell, facet| self.cells.position(cell, facet * width, facets * width);
+        let near = |cell, facet| self.cells.position(cell, facet * width, facets * width);
         for cell in 0..self.cells.len() {
             (0..facets)
                 .zip(values(cell))
-                .for_each(|(facet, value)| traces[own(cell, facet)] = value);
+                .for_each(|(facet, value)| traces[near(cell, facet)] = value);
         }
         self.facets.exchange.start(&[traces]).finish(&mut [traces], |_, far| far);
         let traces = &*traces;
         self.cells.table(facets, |cell| {
             (0..facets).map(move |facet| {
                 let far = self.facets.far_side[self.cells.position(cell, facet, facets)] as usize;
-                if far == own(cell, facet) { 0.0 } else { traces[own(cell, facet)] + traces[far] }
+                if far == near(cell, facet) { 0.0 } else { traces[near(cell, facet)] + traces[far] }
             })
         })
     }

@@ -71,8 +71,8 @@ impl<'a> Transfer<'a> {
             (gap <= bulge.max(home.bulge_at(simplex))).then_some((gap, visitor as usize, foot))
         };
         let (_, visitor, foot) = near.filter_map(with_gap).min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let beyond =
-            Some(simplices[visitor].barycentric(x)).filter(|own| depth(own) >= -EXTRAPOLATION);
+        let beyond = Some(simplices[visitor].barycentric(x))
+            .filter(|lambda| depth(lambda) >= -EXTRAPOLATION);
         Some(self.visitors.value(visitor, beyond.unwrap_or(foot)))
     }
 
@@ -115,8 +115,9 @@ impl<'a> Transfer<'a> {
                 overlap([simplex, &visitors.simplices[visitor]], |corners, measure| {
                     overlaps = true;
                     for (at, weight) in rule.points.iter().zip(&rule.weights) {
-                        let lambda = |own: usize| {
-                            [0, 1, 2, 3].map(|v| (0..=d).map(|c| at[c] * corners[c][own][v]).sum())
+                        let lambda = |which: usize| {
+                            [0, 1, 2, 3]
+                                .map(|v| (0..=d).map(|c| at[c] * corners[c][which][v]).sum())
                         };
                         let new = element.basis.interpolate(values.iter().copied(), lambda(0));
                         let girth = mesh.girth(simplex.point(&lambda(0)));

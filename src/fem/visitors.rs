@@ -30,13 +30,13 @@ impl<'a> Visitors<'a> {
         let reaches = |space: &Space| -> Vec<_> {
             space.cells.simplices.iter().map(|cell| reach(space, cell)).collect()
         };
-        let (own, theirs) = (cover(d, host.refinements, reaches(host)), reaches(home));
+        let (hosted, theirs) = (cover(d, host.refinements, reaches(host)), reaches(home));
         let wishes =
             comm.gather_all(bounding_box(theirs.as_flattened())).into_iter().map(|[from, to]| {
                 let meets = |[lower, upper]: &[Point; 2]| {
                     (0..d).all(|a| lower[a] <= to[a] && from[a] <= upper[a])
                 };
-                own.iter().copied().filter(meets).collect()
+                hosted.iter().copied().filter(meets).collect()
             });
         let sent = wanted_by(d, comm.all_to_all(wishes.collect()), theirs.into_iter());
 

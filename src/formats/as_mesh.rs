@@ -40,8 +40,8 @@ impl Grid {
             corners.retain(|&corner| is_used[corner as usize]);
             match (simplices.dimension, corners.len()) {
                 (2, 2) => labels.push((padded(corners), *side)),
-                (3, 3..) => cut(Shape::Polygon, corners, &self.points, |own| {
-                    labels.push((padded(own), *side))
+                (3, 3..) => cut(Shape::Polygon, corners, &self.points, |triangle| {
+                    labels.push((padded(triangle), *side))
                 }),
                 _ => {}
             }

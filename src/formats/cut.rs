@@ -135,13 +135,13 @@ impl Grid {
         let is_simplex = matches!(shape, Shape::Triangle | Shape::Tetrahedron);
         let degree = (2..=10).find(fits).filter(|_| is_simplex)?;
         let cells = self.visible().map(|cell| self.cell(cell));
-        cells.clone().all(|(own, nodes)| own == shape && nodes.len() == first.len()).then(|| {
-            Simplices {
+        cells.clone().all(|(other, nodes)| other == shape && nodes.len() == first.len()).then(
+            || Simplices {
                 dimension,
                 degree,
-                nodes: cells.flat_map(|own| own.1).copied().collect(),
+                nodes: cells.flat_map(|cell| cell.1).copied().collect(),
                 cells: self.visible().map(|cell| cell as u32).collect(),
-            }
-        })
+            },
+        )
     }
 }

@@ -18,10 +18,10 @@ const ADCIRC: &str = "convert it with\n    awk 'NR == 2 { e = $1; n = $2; print 
 
 /// What the file is, by its first bytes or else by the ending of its name.
 pub fn explain(bytes: &[u8], ending: &str) -> Error {
-    let start = crate::text::decode(&bytes[..bytes.len().min(1 << 16)]).to_lowercase();
+    let start = crate::text::marked(&bytes[..bytes.len().min(1 << 16)]).to_lowercase();
     let Some((name, cure)) = recognise(start.trim_start(), &ending.to_lowercase()) else {
         return Error::input(
-            "this is in no mesh format that polder knows; export it for Gmsh, VTK or XDMF from the program that made it",
+            "this is in no mesh format that polder knows; export it for Gmsh, VTK or XDMF from the program that made it, and as UTF-8 if it is text",
         );
     };
     let cure = match cure {

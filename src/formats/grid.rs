@@ -214,8 +214,8 @@ impl Grid {
             .values
             .chunks(array.components)
             .zip(is_used)
-            .filter(|own| own.1)
-            .flat_map(|own| own.0)
+            .filter(|flagged| flagged.1)
+            .flat_map(|flagged| flagged.0)
             .copied()
     }
 
@@ -248,7 +248,7 @@ impl Grid {
             (shape, nodes) => nodes.len() >= shape.corners().unwrap_or(3) && is_known(nodes),
         };
         if !(0..self.cells.len()).all(is_sound)
-            || !self.sides.facets.iter().all(|own| is_known(&own.0))
+            || !self.sides.facets.iter().all(|facet| is_known(&facet.0))
         {
             refuse!(
                 "a cell has too few points, or one that is not among the {} of the file",
@@ -279,7 +279,7 @@ impl Grid {
             }
             start = end;
         }
-        let corners = self.sides.facets.iter_mut().flat_map(|own| &mut own.0);
+        let corners = self.sides.facets.iter_mut().flat_map(|facet| &mut facet.0);
         corners.for_each(|node| *node = number(*node));
     }
 

@@ -61,19 +61,26 @@ pub fn shape(file: &hdf5::File, name: &str) -> Result<Vec<usize>> {
 
 /// An attribute's values, if it has numbers.
 pub fn numbers(owner: &Location, name: &str) -> Option<Vec<f64>> {
-    owner.attr(name).ok().filter(|own| own.size() <= 1 << 16)?.read_raw().ok()
+    owner.attr(name).ok().filter(|attribute| attribute.size() <= 1 << 16)?.read_raw().ok()
 }
 
 /// An attribute's text, if it has any.
 pub fn text(owner: &Location, name: &str) -> Option<String> {
-    let attribute = owner.attr(name).ok().filter(|own| own.size() == 1)?;
+    let attribute = owner.attr(name).ok().filter(|attribute| attribute.size() == 1)?;
     strings(&attribute)?.pop()
 }
 
 /// Those that are longer than a kilobyte are cut, unless their lengths vary.
 pub fn strings(container: &Container) -> Option<Vec<String>> {
     fn read<T: hdf5::H5Type>(container: &Container, bytes: fn(&T) -> &[u8]) -> Option<Vec<String>> {
-        Some(container.read_raw().ok()?.iter().map(|own| crate::text::decode(bytes(own))).collect())
+        Some(
+            container
+                .read_raw()
+                .ok()?
+                .iter()
+                .map(|string| crate::text::marked(bytes(string)))
+                .collect(),
+        )
     }
     match container.dtype().ok()?.to_descriptor().ok()? {
         TypeDescriptor::FixedAscii(_) => read(container, FixedAscii::<1024>::as_bytes),

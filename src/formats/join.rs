@@ -22,7 +22,7 @@ impl Grid {
     pub fn finished(self) -> Result<Self> {
         let mut grid = self.checked()?;
         for (shape, nodes) in (0..grid.cells.len()).map(|cell| grid.cell(cell)) {
-            let has_extra = shape.corners().is_some_and(|own| nodes.len() > own);
+            let has_extra = shape.corners().is_some_and(|corners| nodes.len() > corners);
             if has_extra && degree_of(shape, nodes.len()).is_none() {
                 refuse!(
                     "a cell has {} points, which no {} has",
@@ -31,7 +31,8 @@ impl Grid {
                 );
             }
         }
-        for marks in grid.arrays.extract_if(.., |own| is_ghosts(&own.name)).collect::<Vec<_>>() {
+        for marks in grid.arrays.extract_if(.., |array| is_ghosts(&array.name)).collect::<Vec<_>>()
+        {
             let has = |index: usize, bits: u8| marks.values[index] as u8 & bits != 0;
             if marks.on_cells {
                 grid.hide(|_, cell| has(cell, ABSENT_CELL));
@@ -53,8 +54,8 @@ impl Grid {
 
     /// Whether each point is marked as the copy of another piece's, if any is.
     pub fn copies(&self) -> Option<Vec<bool>> {
-        let marks = self.arrays.iter().find(|own| is_ghosts(&own.name))?;
-        let all: Vec<_> = marks.values.iter().map(|&own| own as u8 & COPIED_POINT != 0).collect();
+        let marks = self.arrays.iter().find(|array| is_ghosts(&array.name))?;
+        let all: Vec<_> = marks.values.iter().map(|&mark| mark as u8 & COPIED_POINT != 0).collect();
         all.contains(&true).then_some(all)
     }
 
@@ -67,7 +68,8 @@ impl Grid {
     pub fn join(mut pieces: Vec<Self>) -> Result<Self> {
         let mut headings = Vec::new();
         for heading in pieces.iter().flat_map(|piece| &piece.headings) {
-            headings.extend(Some(heading).filter(|own| !headings.contains(*own)).cloned());
+            headings
+                .extend(Some(heading).filter(|candidate| !headings.contains(*candidate)).cloned());
         }
         let dimension = pieces.iter().map(Self::dimension).max().unwrap_or(0);
         let lesser: Vec<_> = pieces.extract_if(.., |piece| piece.dimension() < dimension).collect();
@@ -99,7 +101,9 @@ impl Grid {
                 _ => vec![0],
             };
             let mut all = starts(std::mem::take(&mut self.doubles));
-            all.extend(starts(std::mem::take(&mut piece.doubles)).iter().map(|own| first + own));
+            all.extend(
+                starts(std::mem::take(&mut piece.doubles)).iter().map(|start| first + start),
+            );
             self.doubles = Doubles::Joined(all);
         }
         if !piece.hidden.is_empty() {
@@ -123,8 +127,8 @@ impl Grid {
     /// Its cells that could be facets in this dimension, as [`Self::loose_facets`] has them.
     pub fn facets_below(&self, dimension: usize) -> impl Iterator<Item = [Point; 3]> {
         let cells = (0..self.cells.len()).map(|cell| self.cell(cell));
-        let facets =
-            cells.filter(move |own| own.0.dimension() + 1 == dimension && own.1.len() >= dimension);
+        let facets = cells
+            .filter(move |cell| cell.0.dimension() + 1 == dimension && cell.1.len() >= dimension);
         facets
             .map(move |(_, nodes)| [0, 1, dimension - 1].map(|at| self.points[nodes[at] as usize]))
     }
@@ -151,17 +155,17 @@ impl Grid {
             let rows =
                 (zs[0]..=zs[1]).flat_map(|k| (ys[0]..=ys[1]).map(move |j| k * counts[1] + j));
             let places = rows.flat_map(|row| (xs[0]..=xs[1]).map(move |i| row * counts[0] + i));
-            places.enumerate().for_each(|(own, place)| sources[place] = Some((piece, own)));
+            places.enumerate().for_each(|(point, place)| sources[place] = Some((piece, point)));
         }
         let Some(sources) = sources.into_iter().collect::<Option<Vec<_>>>() else {
             return Self::join(pieces);
         };
         let mut grid = Self::lattice(counts, total, |[i, j, k]| {
-            let (piece, own) = sources[(k * counts[1] + j) * counts[0] + i];
-            pieces[piece].points[own]
+            let (piece, point) = sources[(k * counts[1] + j) * counts[0] + i];
+            pieces[piece].points[point]
         })?;
         for array in &pieces[0].arrays {
-            let is_same = |own: &&Array| own.heading() == array.heading();
+            let is_same = |other: &&Array| other.heading() == array.heading();
             let parts: Option<Vec<_>> =
                 pieces.iter().map(|piece| piece.arrays.iter().find(is_same)).collect();
             let Some(parts) = parts.filter(|_| !array.on_cells) else {
@@ -170,7 +174,7 @@ impl Grid {
                     array.name
                 );
             };
-            let values = sources.iter().flat_map(|&(piece, own)| parts[piece].at(own));
+            let values = sources.iter().flat_map(|&(piece, point)| parts[piece].at(point));
             grid.arrays.push(Array {
                 values: values.copied().collect(),
                 name: array.name.clone(),

@@ -29,6 +29,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::mesh::{Axis, RawMesh};
+use crate::text;
 
 const HDF5: &[u8] = b"\x89HDF";
 const NETCDF: [&[u8]; 3] = [b"CDF\x01", b"CDF\x02", b"CDF\x05"];
@@ -41,7 +42,7 @@ pub fn open(path: &Path, wanted: Option<&str>) -> Place {
 /// The frames in a file, by whichever reader knows it.
 fn frames_of(place: Place) -> Result<Vec<Frame>> {
     let bytes = place.start()?;
-    let start = crate::text::decode(&bytes);
+    let start = text::marked(&bytes);
     let start = start.trim_start();
     match start {
         _ if bytes.starts_with(HDF5) && vtk::is_vtkhdf(&place)? => vtk::vtkhdf(place),
@@ -85,6 +86,12 @@ pub fn mesh(
             grid.into_mesh(plane.map(|_| Plane::Xy)).map_err(at)?
         }
     };
+    if let Some(name) = raw.side_names.values().find(|name| text::is_garbled(name)) {
+        let cure = format!("{}; or if it is binary, rename that side in ASCII", text::SAVE_AS_UTF8);
+        return Err(at(Error::input(format!(
+            "the name of the side `{name}` is not UTF-8; {cure}"
+        ))));
+    }
     raw.files = place.files();
     let shifts = raw.translations.iter_mut().flatten().flatten().map(|link| &mut link.shift);
     raw.points.iter_mut().chain(shifts).flatten().for_each(|x| *x *= scale);

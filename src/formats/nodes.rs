@@ -65,7 +65,7 @@ pub fn positions(shape: Shape, k: usize) -> Vec<Point> {
         }
         _ => {
             let nodes = vtk_order(shape.dimension(), k as u32, false).into_iter();
-            return nodes.map(|[_, x @ ..]| x.map(|own| f64::from(own) / k as f64)).collect();
+            return nodes.map(|[_, x @ ..]| x.map(|weight| f64::from(weight) / k as f64)).collect();
         }
     };
     let corners = corners(shape);
@@ -73,7 +73,7 @@ pub fn positions(shape: Shape, k: usize) -> Vec<Point> {
     for span in spans {
         let ends: Vec<_> = span.iter().map(|&corner| corners[corner]).collect();
         let is_triangle =
-            shape == Shape::Prism && ends.get(2).is_some_and(|own| own[2] == ends[0][2]);
+            shape == Shape::Prism && ends.get(2).is_some_and(|end| end[2] == ends[0][2]);
         for index in 0..(k - 1).pow(span.len() as u32 - 1) {
             let step = |axis: usize| 1 + index / (k - 1).pow(axis as u32) % (k - 1);
             if !is_triangle || step(0) + step(1) < k {

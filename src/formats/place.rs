@@ -140,8 +140,8 @@ impl Place {
             refuse!("{name}: it lists no data, or a time that is not finite");
         }
         let named = |frame: Frame| {
-            let (name, own) = (name.clone(), frame.clone());
-            let read = move || own.read().map_err(|error| error.at(&name));
+            let (name, inner) = (name.clone(), frame.clone());
+            let read = move || inner.read().map_err(|error| error.at(&name));
             Frame { read: Rc::new(read), ..frame }
         };
         Ok(frames.into_iter().map(named).collect())

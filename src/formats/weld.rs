@@ -73,7 +73,7 @@ impl Grid {
 fn joints(simplices: &Simplices, firsts: &[u32], starts: &[u32]) -> Vec<u32> {
     let (mut joints, mut parts) = (Sets::new(firsts.len()), Sets::new(firsts.len()));
     let mut is_double = vec![false; firsts.len()];
-    for (point, &first) in firsts.iter().enumerate().filter(|own| *own.1 as usize != own.0) {
+    for (point, &first) in firsts.iter().enumerate().filter(|pair| *pair.1 as usize != pair.0) {
         (is_double[point], is_double[first as usize]) = (true, true);
     }
     let (d, mut facets) = (simplices.dimension, Vec::new());
@@ -110,11 +110,13 @@ fn joints(simplices: &Simplices, firsts: &[u32], starts: &[u32]) -> Vec<u32> {
     // MFEM writes each element as a little mesh by itself. A few large parts are left to be refused.
     let sizes = |firsts: &[u32]| {
         let mut sizes = FxHashMap::<u32, usize>::default();
-        simplices.all().for_each(|own| *sizes.entry(firsts[own[0] as usize]).or_default() += 1);
+        simplices
+            .all()
+            .for_each(|simplex| *sizes.entry(firsts[simplex[0] as usize]).or_default() += 1);
         sizes.into_values().collect::<Vec<_>>()
     };
-    let own = sizes(&alone);
-    let largest = own.iter().copied().max().unwrap_or(0);
+    let sizes_alone = sizes(&alone);
+    let largest = sizes_alone.iter().copied().max().unwrap_or(0);
     if 3 * largest <= simplices.cells.len() && sizes(&parts.clone().firsts()).len() > 1 {
         join_between(&|point| alone[point as usize] as usize, &mut parts);
     }

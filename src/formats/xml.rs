@@ -1,13 +1,15 @@
-//! An XML document as a plain tree, with limits on its depth and its entities.
+//! XML elements, as roxmltree parses them. They are copied out of the text, since XDMF joins those of several files.
 
+use roxmltree::{Document, ParsingOptions};
 use std::ops::Range;
-use xmlparser::{ElementEnd, EntityDefinition, Token, Tokenizer};
 
 use super::numbers;
 use crate::error::{Error, Result, refuse};
+use crate::text;
 
 const MAX_DEPTH: usize = 64;
-const MAX_ENTITY_BYTES: usize = 1000;
+/// The most bytes that a file's entities may expand to.
+const MAX_EXPANSION: usize = 1 << 30;
 
 #[derive(Clone, Default)]
 pub struct Node {
@@ -19,61 +21,34 @@ pub struct Node {
 }
 
 impl Node {
-    /// The root element. With `is_cut_short`, the text may end inside it.
-    pub fn parse(text: &str, is_cut_short: bool) -> Result<Self> {
-        let (mut open, mut entities) = (vec![Self::default()], Vec::new());
-        let mut room = text.len() + (1 << 20);
-        let close = |open: &mut Vec<Self>| {
-            let node = open.pop().expect("the tokenizer pairs the tags");
-            open.last_mut()
-                .map(|parent| parent.children.push(node))
-                .ok_or_else(|| Error::input("a tag is closed twice"))
-        };
-        for token in Tokenizer::from(text.trim_start()) {
-            let depth = open.len();
-            let node = open.last_mut().expect("the document is open");
-            match token.map_err(|cause| {
-                Error::input(format!("the XML is cut off or malformed: {cause}"))
-            })? {
-                Token::EntityDeclaration {
-                    name,
-                    definition: EntityDefinition::EntityValue(value),
-                    ..
-                } => {
-                    if value.contains('&')
-                        || value.len() > MAX_ENTITY_BYTES
-                        || entities.len() > 1000
-                    {
-                        refuse!(
-                            "the XML entity `{name}` expands further, or beyond the limit of {MAX_ENTITY_BYTES} bytes"
-                        );
-                    }
-                    entities.push((name.as_str(), value.as_str()));
-                }
-                Token::ElementStart { .. } if depth > MAX_DEPTH => {
-                    refuse!("the XML is nested deeper than the limit, {MAX_DEPTH}")
-                }
-                Token::ElementStart { local, .. } => {
-                    open.push(Self { name: local.to_string(), ..Self::default() })
-                }
-                Token::Attribute { local, value, .. } => node
-                    .attributes
-                    .push((local.to_string(), unescape(&value, &entities, &mut room)?)),
-                Token::ElementEnd { end: ElementEnd::Close(..) | ElementEnd::Empty, .. } => {
-                    close(&mut open)?
-                }
-                Token::Text { text } => node.text += &unescape(&text, &entities, &mut room)?,
-                Token::Cdata { text, .. } => node.text += &text,
-                _ => {}
-            }
+    /// The root element.
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let text = text::decode(bytes)?;
+        check_entities(&text)?;
+        let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+        match Document::parse_with_options(text.trim_start(), options) {
+            Ok(document) => Self::copy_of(document.root_element(), 1),
+            Err(cause) => refuse!("the XML is cut off or malformed: {cause}"),
         }
-        while is_cut_short && open.len() > 1 {
-            close(&mut open)?;
+    }
+
+    fn copy_of(element: roxmltree::Node, depth: usize) -> Result<Self> {
+        if depth > MAX_DEPTH {
+            refuse!("the XML is nested deeper than the limit, {MAX_DEPTH}");
         }
-        match open.pop().and_then(|mut document| document.children.pop()) {
-            Some(root) if open.is_empty() => Ok(root),
-            _ => refuse!("the XML is cut off: it ends inside an element"),
-        }
+        let (attributes, children) = (element.attributes(), element.children());
+        let elements = children.clone().filter(roxmltree::Node::is_element);
+        Ok(Self {
+            name: element.tag_name().name().into(),
+            attributes: attributes.map(|pair| (pair.name().into(), pair.value().into())).collect(),
+            text: children
+                .filter(roxmltree::Node::is_text)
+                .filter_map(|part| part.text())
+                .collect(),
+            children: elements
+                .map(|child| Self::copy_of(child, depth + 1))
+                .collect::<Result<_>>()?,
+        })
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {
@@ -114,32 +89,17 @@ impl Node {
     }
 }
 
-fn unescape(text: &str, entities: &[(&str, &str)], room: &mut usize) -> Result<String> {
-    const OWN: [(&str, &str); 5] =
-        [("lt", "<"), ("gt", ">"), ("amp", "&"), ("quot", "\""), ("apos", "'")];
-    let mut parts = text.split('&');
-    let mut plain = parts.next().unwrap_or_default().to_owned();
-    for (name, rest) in parts.map(|part| part.split_once(';').unwrap_or(("amp", part))) {
-        let code = name
-            .strip_prefix("#x")
-            .map(|hex| u32::from_str_radix(hex, 16))
-            .or(name.strip_prefix('#').map(str::parse));
-        match (
-            code.and_then(|code| char::from_u32(code.ok()?)),
-            OWN.iter().chain(entities).find(|entity| entity.0 == name),
-        ) {
-            (Some(character), _) => plain.push(character),
-            (_, Some((_, value))) if value.len() <= *room => {
-                *room -= value.len();
-                plain += value;
-            }
-            _ => refuse!(
-                "an XML entity is not defined, or they expand to more than the file's own length"
-            ),
-        }
-        plain += rest;
+/// The parser bounds how often one entity may lead to others, but not how much text they make together.
+fn check_entities(text: &str) -> Result<()> {
+    const MOST_NESTED: usize = 256;
+    let Some((_, declarations)) = text.split_once("<!ENTITY") else { return Ok(()) };
+    let declarations = declarations.rsplit_once("]>").map_or(declarations, |(before, _)| before);
+    let longest = declarations.split("<!ENTITY").map(str::len).max().unwrap_or(0);
+    let each = longest * if declarations.contains('&') { MOST_NESTED } else { 1 };
+    if each.saturating_mul(text.matches('&').count()) > MAX_EXPANSION {
+        refuse!("an XML entity is used so often that it may expand beyond the limit, 1 GiB");
     }
-    Ok(plain)
+    Ok(())
 }
 
 /// Where some bytes first stand in others.

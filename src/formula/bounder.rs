@@ -56,9 +56,9 @@ impl Bounder {
         let span = outcomes[self.roots[0]].0.span;
         let mut whole = Enclosure { span, pace: Pace::Gentle, is_everywhere: false };
         for &root in &self.roots {
-            let (own, all) = (outcomes[root].0.span, &mut whole.span);
-            (all.low, all.high) = (all.low.min(own.low), all.high.max(own.high));
-            all.change = all.change.max(own.change);
+            let (of_root, all) = (outcomes[root].0.span, &mut whole.span);
+            (all.low, all.high) = (all.low.min(of_root.low), all.high.max(of_root.high));
+            all.change = all.change.max(of_root.change);
             outcomes[root].1 = true;
         }
         for (index, &(node, is_uniform)) in self.nodes.iter().enumerate().rev() {

@@ -134,7 +134,7 @@ impl Diffusivity {
 
     /// The cells that have their harmonic mean.
     pub(super) fn levelled(&self) -> impl Iterator<Item = usize> {
-        self.levelled.iter().map(|own| own.0)
+        self.levelled.iter().map(|levelled| levelled.0)
     }
 
     /// The largest κ in a cell.

@@ -5,7 +5,9 @@ use std::ops::Deref;
 use super::Moment;
 use super::flow_view::FlowView;
 use super::flux::NodalFlux;
-use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, Slopes, add_tested, component_at};
+use crate::fem::{
+    Batch, BoundaryFacet, Element, Nodal, NodalVector, Sizes, Slopes, add_tested, component_at,
+};
 use crate::mesh::geometry::dot;
 use crate::simd::multiply_add;
 
@@ -127,25 +129,36 @@ impl<'a> Fluxes<'a> {
         }
     }
 
-    /// F·∇ξ_a for each a, in a batch of cells whose values of u are given.
+    /// What the flux is linear in, at the nodes of a batch of cells whose values of u are given.
+    #[inline(always)]
+    pub fn operand<E: Sizes>(&self, batch: Batch<E>, u: &Nodal<E>, component: usize) -> Nodal<E> {
+        if self.flow.is_none() {
+            return batch.gather(&self.carried()[component * self.u.len()..]);
+        }
+        let mut g = if self.nodal.is_some() { batch.gather(self.carried()) } else { *u };
+        for g in g.iter_mut() {
+            *g -= batch.splat(self.regime.origin());
+        }
+        g
+    }
+
+    /// F·∇ξ_a for each a, in a batch of cells, given each component of its [`operand`](Self::operand).
     #[inline(always)]
     pub fn for_each_axis<E: Sizes>(
         &self,
         batch: Batch<E>,
-        u: &Nodal<E>,
+        operand: impl Fn(usize) -> Nodal<E>,
         mut take: impl FnMut(usize, &Nodal<E>),
     ) {
-        let (mut g, cells) = (*u, self.flow.and_then(FlowView::cells));
-        if self.flow.is_some() {
-            if self.nodal.is_some() {
-                g = batch.gather(self.carried());
-            }
-            for g in g.iter_mut() {
-                *g -= batch.splat(self.regime.origin());
-            }
-        }
+        let (g, cells) = (operand(0), self.flow.and_then(FlowView::cells));
         let vector = match self.flow {
-            None => Some(batch.gather_vector(self.carried())),
+            None => {
+                let mut f = NodalVector::<E>::repeat(g);
+                for component in 1..E::D {
+                    f[component] = operand(component);
+                }
+                Some(f)
+            }
             Some(flow) if cells.is_none() => Some(batch.gather_vector(flow.beta())),
             Some(_) => None,
         };
@@ -172,12 +185,17 @@ impl<'a> Fluxes<'a> {
 
     /// ∫ φ_i div F_h over cells of measure one, or its weak form.
     #[inline(always)]
-    pub fn tested<E: Sizes>(&self, element: &Element, batch: Batch<E>, u: &Nodal<E>) -> Nodal<E> {
+    pub fn tested<E: Sizes>(
+        &self,
+        element: &Element,
+        batch: Batch<E>,
+        operand: impl Fn(usize) -> Nodal<E>,
+    ) -> Nodal<E> {
         let (mut tested, mut slopes): (Nodal<E>, Slopes<E>) = (batch.zeros(), batch.zeros());
         let is_weak = self.is_weak();
         self.for_each_axis(
             batch,
-            u,
+            operand,
             #[inline(always)]
             |a, flux| match is_weak {
                 true => add_tested(element, batch, a, flux, &mut tested),

@@ -140,7 +140,8 @@ impl Tensor {
             }
         }
         if are_new {
-            let revoke = |own: &mut Samples| own.field.iter_mut().for_each(|own| own.1.revoke());
+            let revoke =
+                |of_term: &mut Samples| of_term.field.iter_mut().for_each(|field| field.1.revoke());
             self.space
                 .comm()
                 .agree(self.check(samples, t))
@@ -191,7 +192,8 @@ impl Tensor {
                 let [trace, spread] = &mut self.extremes[cell];
                 *trace = trace.max((0..*d).map(|a| tensor[a][a]).sum());
                 if gauss.is_some() {
-                    *spread = spread.max(gradients.iter().map(|&own| form(own, own)).sum());
+                    *spread = spread
+                        .max(gradients.iter().map(|&gradient| form(gradient, gradient)).sum());
                 }
             }
         }
@@ -261,12 +263,12 @@ fn fault_of(mut m: Matrix, d: usize) -> Option<&'static str> {
 
 /// Gives a tensor another mean eigenvalue.
 fn scale_to(tensor: &mut Matrix, d: usize, mean: f64) {
-    let own = (0..d).map(|a| tensor[a][a]).sum::<f64>() / d as f64;
+    let present = (0..d).map(|a| tensor[a][a]).sum::<f64>() / d as f64;
     tensor
         .as_flattened_mut()
         .iter_mut()
-        .filter(|_| own > 0.0)
-        .for_each(|entry| *entry *= mean / own);
+        .filter(|_| present > 0.0)
+        .for_each(|entry| *entry *= mean / present);
 }
 
 fn interpolated(values: &[Point], phi: &[f64]) -> Point {

@@ -86,8 +86,8 @@ fn the_range_has_a_peak_that_lies_between_the_nodes() {
         let peak = "equation.velocity=[1, 0]; equation.initial=2 - (x - 0.337)^2 - (y - 0.41)^2";
         let (initial, mut u) = (equation_on(&space, peak).0.physics.initial(), space.zeros());
         initial.evaluate(&space.x, &[0.0], &mut u);
-        let own = u.iter().map(|&u| [u; 2]).reduce(range::hull);
-        let nodal = range::over_ranks(space.comm(), own).unwrap();
+        let on_rank = u.iter().map(|&u| [u; 2]).reduce(range::hull);
+        let nodal = range::over_ranks(space.comm(), on_rank).unwrap();
         let [low, high] = range::of_initial_data(&space, &initial, &u, nodal);
         assert!(nodal[1] < 2.0 - 1e-4 && (high - 2.0).abs() < 1e-12, "{nodal:?}, {high}");
         assert!((low - (2.0 - 0.663f64.powi(2) - 0.59f64.powi(2))).abs() < 1e-12, "{low}");

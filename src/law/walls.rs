@@ -73,9 +73,9 @@ impl Crossings {
     }
 
     pub(super) fn include(&mut self, other: &Self) {
-        self.is_crossed.iter_mut().zip(&other.is_crossed).for_each(|(own, other)| *own |= other);
+        self.is_crossed.iter_mut().zip(&other.is_crossed).for_each(|(sum, other)| *sum |= other);
         let inflows = self.inflows.as_flattened_mut().iter_mut();
-        inflows.zip(other.inflows.as_flattened()).for_each(|(own, other)| *own += other);
+        inflows.zip(other.inflows.as_flattened()).for_each(|(sum, other)| *sum += other);
         self.fastest = self.fastest.max(other.fastest);
     }
 }

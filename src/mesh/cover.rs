@@ -25,7 +25,8 @@ pub fn cover(dimension: usize, refinements: u32, mut boxes: Vec<[Point; 2]>) -> 
         }
         let extent = |axis: &usize| upper[*axis] - lower[*axis];
         let axis = (0..dimension).max_by(|a, b| extent(a).total_cmp(&extent(b))).unwrap_or(0);
-        let (middle, centre) = (group.len() / 2, |own: &[Point; 2]| own[0][axis] + own[1][axis]);
+        let (middle, centre) =
+            (group.len() / 2, |corners: &[Point; 2]| corners[0][axis] + corners[1][axis]);
         group.select_nth_unstable_by(middle, |a, b| centre(a).total_cmp(&centre(b)));
         pending.extend(<[_; 2]>::from(group.split_at_mut(middle)));
     }
@@ -40,7 +41,8 @@ pub fn wanted_by(
 ) -> Vec<Vec<u32>> {
     let mut wanted = vec![Vec::new(); covers.len()];
     let labelled = covers.into_iter().zip(0..);
-    let labelled = labelled.flat_map(|(cover, rank)| cover.into_iter().map(move |own| (own, rank)));
+    let labelled =
+        labelled.flat_map(|(cover, rank)| cover.into_iter().map(move |corners| (corners, rank)));
     let tree = BoxTree::new(dimension, labelled);
     for (corners, place) in boxes.zip(0..) {
         tree.meeting(corners, |rank| {

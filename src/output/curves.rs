@@ -48,7 +48,7 @@ fn of_probes(table: &Table, names: &[String]) -> Result<Vec<(String, Points)>> {
 }
 
 fn of_sides((table, labels): (&Table, &[String])) -> Result<Vec<(String, Points)>> {
-    let index_of: FxHashMap<&str, usize> = labels.iter().map(|own| &own[..]).zip(0..).collect();
+    let index_of: FxHashMap<&str, usize> = labels.iter().map(|label| &label[..]).zip(0..).collect();
     let [time, label, flow, flux] = [1, 2, 3, 4].map(|column| table.place_of(column));
     let (mut rows, mut most) = (vec![Vec::new(); labels.len()], 0.0f64);
     table.excerpt(|row| {

@@ -49,7 +49,7 @@ pub fn mesh(checksum: u64) -> String {
 
 /// Unless it is someone else's. Slices and statistics count only if they are among the `stems`.
 pub fn kind(name: &str, stems: &[String]) -> Option<Kind> {
-    let has = |stem: &str| stems.iter().any(|own| own == stem);
+    let has = |stem: &str| stems.iter().any(|known| known == stem);
     let is_series = |stem: &str| stem == SOLUTION || stem != STATISTICS && has(stem);
     match name {
         HISTORY | SIDES | PROBES => return Some(Kind::Table),

@@ -45,14 +45,14 @@ impl Piece {
         let mut points: Vec<Point> = (0..space.len()).map(|node| space.point(node)).collect();
         let mut sources: Vec<u32> = (0..space.len() as u32).collect();
         let mut connectivity = Vec::with_capacity(orders[0].len() * space.cells.len());
-        let (positions, mut images, mut own) =
+        let (positions, mut images, mut cell_points) =
             (basis.positions(), FxHashMap::default(), Vec::new());
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
             let slack = 1e-4 * simplex.diameter();
-            own.clear();
+            cell_points.clear();
             for (node, position) in space.cells.nodes_of(cell).zip(&positions) {
                 let x = simplex.point(position);
-                own.push(if distance(x, points[node]) <= slack {
+                cell_points.push(if distance(x, points[node]) <= slack {
                     node as u32
                 } else {
                     *images.entry(key(space.ids[node], x)).or_insert_with_key(|&key| {
@@ -65,7 +65,7 @@ impl Piece {
             }
             // VTK's cells must be positively oriented.
             let order = &orders[usize::from(simplex.signed_measure() < 0.0)];
-            connectivity.extend(order.iter().map(|&local| own[local]));
+            connectivity.extend(order.iter().map(|&local| cell_points[local]));
         }
         let (kinds, points_a_cell) =
             if is_linear { (LINEAR, d + 1) } else { (LAGRANGE, basis.len()) };

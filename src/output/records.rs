@@ -140,8 +140,9 @@ impl Lineage {
         let Ok(Some(mut table)) = Earlier::open(&folder.path.join(names::HISTORY)) else {
             return lineage;
         };
-        let own = [("time", state.time), ("dt", state.last_step()), ("max", state.now.max)];
-        let own = own.map(|(name, value)| (table.header.iter().position(|own| own == name), value));
+        let expected = [("time", state.time), ("dt", state.last_step()), ("max", state.now.max)];
+        let expected = expected
+            .map(|(name, value)| (table.header.iter().position(|heading| heading == name), value));
         while table.advance().unwrap_or(false) {
             // A spreadsheet keeps nine digits or more.
             let is_same = |&(column, value): &(Option<usize>, f64)| {
@@ -149,7 +150,7 @@ impl Lineage {
                 found.is_some_and(|found| (found - value).abs() <= 1e-8 * value.abs())
             };
             let step = table.step().unwrap_or(0);
-            lineage.has_it |= step == state.step && own.iter().all(is_same);
+            lineage.has_it |= step == state.step && expected.iter().all(is_same);
             lineage.has_later |= step > state.step;
         }
         lineage

@@ -51,9 +51,9 @@ impl<'a> Rows<'a> {
     /// The row of each of this rank's points. Collective.
     pub fn of_points(&self) -> Vec<i64> {
         let rows: Vec<i64> = (self.first as i64..).take(self.len).collect();
-        let mut own = vec![0; self.ours.iter().map(Vec::len).sum()];
-        place(send(self.comm, &rows, &self.theirs), &self.ours, &mut own);
-        own
+        let mut received = vec![0; self.ours.iter().map(Vec::len).sum()];
+        place(send(self.comm, &rows, &self.theirs), &self.ours, &mut received);
+        received
     }
 }
 

@@ -25,10 +25,10 @@ pub fn apply(comm: &Comm, path: &Path, checked: &[(Range<u64>, u32)]) -> Result<
     let seal = || {
         let file = OpenOptions::new().read(true).write(true).open(path)?;
         let (length, mut whole, mut passed) = (file.metadata()?.len(), Hasher::new(), LENGTH);
-        for [start, end, own] in known.into_iter().chain([[length, length, 0]]) {
+        for [start, end, known_sum] in known.into_iter().chain([[length, length, 0]]) {
             let between = checksum(&file, passed..start)?;
             whole.combine(&Hasher::new_with_initial_len(between, start - passed));
-            whole.combine(&Hasher::new_with_initial_len(own as u32, end - start));
+            whole.combine(&Hasher::new_with_initial_len(known_sum as u32, end - start));
             passed = end;
         }
         file.write_all_at(&block(length, whole), 0)

@@ -24,7 +24,9 @@ impl Piece {
         let (d, positions) = (space.dimension, space.element.basis.positions());
         let rounding = ROUNDING * norm(space.mesh.bounds[0]).max(norm(space.mesh.bounds[1]));
         let height = |x: Point| {
-            Some(dot(difference(x, at), normal)).filter(|own| own.abs() > rounding).unwrap_or(0.0)
+            Some(dot(difference(x, at), normal))
+                .filter(|height| height.abs() > rounding)
+                .unwrap_or(0.0)
         };
         let (mut keys, mut points, mut places) = (Vec::new(), Vec::new(), Vec::new());
         let (mut connectivity, mut known) = (Vec::new(), FxHashMap::default());

@@ -16,5 +16,6 @@ pub fn read(path: &Path) -> Result<Summary> {
         Error::input(format!("cannot read the summary {}: {cause}", path.display()))
     };
     let bytes = std::fs::read(path).map_err(|cause| blame(&cause))?;
-    serde_json::from_str(&crate::text::decode(&bytes)).map_err(|cause| blame(&cause))
+    let text = crate::text::decode(&bytes).map_err(|cause| blame(&cause))?;
+    serde_json::from_str(&text).map_err(|cause| blame(&cause))
 }

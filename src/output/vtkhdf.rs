@@ -69,7 +69,10 @@ pub fn write(
     let (comm, rows) = (space.comm(), Rows::new(space.comm(), &piece.keys, space.global_nodes()));
     let (cells, all_cells) = comm.rows(piece.counts()[1]);
     let grid = Grid { space, piece, format, first_cell: cells.start, all_cells, rows };
-    let fixed = contents.velocity.filter(|own| own.1 && format.has_mesh_once).map(|own| own.0);
+    let fixed = contents
+        .velocity
+        .filter(|velocity| velocity.1 && format.has_mesh_once)
+        .map(|velocity| velocity.0);
     let mesh = format.has_mesh_once.then(|| grid.write_once(path, fixed)).transpose()?;
 
     let real = if contents.is_single { 4 } else { 8 };
@@ -129,8 +132,9 @@ impl Grid<'_> {
     fn write_once(&self, frame: &Path, velocity: Option<&[f64]>) -> Result<String> {
         let (comm, points) = (self.space.comm(), self.rows.gather(&self.piece.points));
         let of_row = |(x, row): (Point, usize)| FxBuildHasher.hash_one((row, x.map(f64::to_bits)));
-        let own = points.into_iter().zip(self.rows.first..).map(of_row).fold(0, u64::wrapping_add);
-        let points = comm.gather_all(own).into_iter().fold(0, u64::wrapping_add);
+        let on_rank =
+            points.into_iter().zip(self.rows.first..).map(of_row).fold(0, u64::wrapping_add);
+        let points = comm.gather_all(on_rank).into_iter().fold(0, u64::wrapping_add);
         let form = (self.piece.kind, self.all_cells, self.format.is_single, velocity.is_some());
         let name = names::mesh(FxBuildHasher.hash_one((points, form)));
         let path = frame.with_file_name(&name);
@@ -165,7 +169,7 @@ impl Grid<'_> {
         drop(points);
         let row_of = rows.of_points();
         let connectivity: Vec<_> =
-            piece.connectivity.iter().map(|&own| row_of[own as usize]).collect();
+            piece.connectivity.iter().map(|&point| row_of[point as usize]).collect();
         file.dataset("VTKHDF/Connectivity", 1, &connectivity)?;
         let ends = self.first_cell + usize::from(!space.comm().is_root())..=self.first_cell + cells;
         let offsets: Vec<_> = ends.map(|cell| (cell * piece.points_a_cell) as i64).collect();

@@ -30,15 +30,15 @@ pub fn balanced_ghosts<Key: Ord>(
     let mut claims = vec![1.0; comm.size()];
     let mut mean = None;
     for _ in 0..ROUNDS {
-        let own = claims[comm.rank()];
+        let claimed = claims[comm.rank()];
         let share = |(ranks, nodes): (&Vec<usize>, &Vec<u32>)| {
-            nodes.len() as f64 * own / ranks.iter().map(|&rank| claims[rank]).sum::<f64>()
+            nodes.len() as f64 * claimed / ranks.iter().map(|&rank| claims[rank]).sum::<f64>()
         };
         let taken: f64 = groups.iter().map(share).sum();
         let mean =
             *mean.get_or_insert_with(|| comm.sum([unshared + taken])[0] / comm.size() as f64);
         let factor = if taken > 0.0 { ((mean - unshared) / taken).clamp(0.5, 2.0) } else { 1.0 };
-        claims = comm.gather_all(own * factor);
+        claims = comm.gather_all(claimed * factor);
     }
 
     let mut is_ghost = vec![false; len];

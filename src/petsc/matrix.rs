@@ -29,7 +29,7 @@ impl Matrix {
         let (ours, total) = comm.rows(starts.len() - 1);
         check_rows(total as f64)?;
         let mut matrix = Self { raw: null_mut(), count: ours.len(), blocks: Vec::new() };
-        let [count, total] = [ours.len(), total].map(|own| own as PetscInt);
+        let [count, total] = [ours.len(), total].map(|rows| rows as PetscInt);
         // SAFETY: the matrix is made before it is used.
         unsafe {
             check(sys::MatCreate(comm.raw(), &mut matrix.raw))?;
@@ -44,11 +44,11 @@ impl Matrix {
                 check(sys::MatSeqAIJSetPreallocationCSR(raw, i, j, null()))?;
                 matrix.blocks = vec![(raw, near)];
             } else {
-                let [mut own, mut others] = [null_mut(); 2];
+                let [mut diagonal, mut others] = [null_mut(); 2];
                 check(sys::MatMPIAIJSetPreallocationCSR(raw, i, j, null()))?;
                 check(sys::MatSetOption(raw, sys::MAT_NO_OFF_PROC_ENTRIES, sys::TRUE))?;
-                check(sys::MatMPIAIJGetSeqAIJ(raw, &mut own, &mut others, null_mut()))?;
-                matrix.blocks = vec![(own, near), (others, columns.len() - near)];
+                check(sys::MatMPIAIJGetSeqAIJ(raw, &mut diagonal, &mut others, null_mut()))?;
+                matrix.blocks = vec![(diagonal, near), (others, columns.len() - near)];
             }
         }
         Ok(matrix)

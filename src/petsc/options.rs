@@ -51,7 +51,9 @@ impl Options {
 
 /// Whether an option only asks a solver to tell what it does.
 pub fn is_report(name: &str) -> bool {
-    ["ksp_monitor", "ksp_view", "ksp_converged_reason"].iter().any(|own| name.starts_with(own))
+    ["ksp_monitor", "ksp_view", "ksp_converged_reason"]
+        .iter()
+        .any(|prefix| name.starts_with(prefix))
 }
 
 pub(super) struct Applied {

@@ -46,7 +46,7 @@ impl Routes {
     pub fn new<Row: Iterator<Item = (u64, u32)>>(
         comm: &Rc<Comm>,
         count: usize,
-        own: impl Fn(usize) -> Row,
+        columns_of: impl Fn(usize) -> Row,
         further: impl Iterator<Item = (Term, u32)>,
     ) -> Result<(Self, Matrix)> {
         let (ours, (further, arriving)) = (comm.rows(count).0, announce(comm, count, further));
@@ -57,7 +57,7 @@ impl Routes {
             let length = arriving.iter().take_while(|term| term.row == global as u64).count();
             let mut added = arriving.split_off(..length).unwrap_or_default().iter().peekable();
             row.clear();
-            row.extend(own(local).chain(added.clone().map(|term| (term.column, NOWHERE))));
+            row.extend(columns_of(local).chain(added.clone().map(|term| (term.column, NOWHERE))));
             row.sort_unstable();
             row.dedup_by_key(|&mut (column, _)| column);
             for &(column, place) in &row {
@@ -99,12 +99,13 @@ pub fn matrix_of_nodes<Row: Iterator<Item = (u32, f64)>>(
     halo: &Halo,
     row: impl Fn(usize) -> Row,
 ) -> Result<Matrix> {
-    let (mut starts, mut nodes, mut terms, mut own) = (vec![0], Vec::new(), Vec::new(), Vec::new());
+    let (mut starts, mut nodes, mut terms, mut sorted) =
+        (vec![0], Vec::new(), Vec::new(), Vec::new());
     for i in 0..halo.len {
-        own.clear();
-        own.extend(row(i));
-        own.sort_by_key(|&(j, _)| j);
-        for same in own.chunk_by(|a, b| a.0 == b.0) {
+        sorted.clear();
+        sorted.extend(row(i));
+        sorted.sort_by_key(|&(j, _)| j);
+        for same in sorted.chunk_by(|a, b| a.0 == b.0) {
             nodes.push(same[0].0);
             terms.push(same.iter().map(|&(_, term)| term).sum());
         }

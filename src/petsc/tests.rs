@@ -63,14 +63,14 @@ fn routes_take_every_term_to_its_entry_each_time() {
         let (ours, total) = comm.rows(count);
         let (first, total) = (ours.start as u64, total as u64);
         let shifted = |row: u64, by: u64| (row + by) % total;
-        let own =
+        let columns_of =
             |row: usize| [(shifted(first + row as u64, 3), 1), (first + row as u64, 0)].into_iter();
         // To an entry that has a term of the row's own rank, and to one that has none.
         let further = (0..total).flat_map(|row| {
             [(3, 0.5), (5, 1.0)]
                 .map(|(by, weight)| (Term { row, column: shifted(row, by), weight }, 2))
         });
-        let (routes, matrix) = Routes::new(comm, count, own, further).unwrap();
+        let (routes, matrix) = Routes::new(comm, count, columns_of, further).unwrap();
         let mut solver = solver_of(comm, matrix, "routes_", vec![("ksp_type", c"fgmres")]);
 
         let exact = |row: u64| (row as f64).sin();

@@ -67,8 +67,10 @@ pub fn cost(
     let [working, of_space] = [working, of_space]
         .map(|bytes| share * (growth * (bytes - run.data_bytes).max(0.0) + run.data_bytes));
     // A series is read while the scheme is there, and other data before it is.
-    let has_series =
-        entries.iter().flat_map(|own| &own.catalogue).any(|own| !own.timeline.is_steady());
+    let has_series = entries
+        .iter()
+        .flat_map(|entry| &entry.catalogue)
+        .any(|catalogue| !catalogue.timeline.is_steady());
     let dealing = of_data + if has_series { working } else { of_space };
     // METIS needs less than the reading and the checks do.
     let [for_root] = comm.max([dealing.max(of_mesh * run.cells_as_given / size.cells_as_given)]);

@@ -79,14 +79,14 @@ impl Proxy {
         [run, size]: [Size; 2],
         shrinkage: f64,
     ) -> Result<Self> {
-        let mut own = case.clone();
-        (own.domain.refinements, own.settings.degree) = (size.refinements, size.degree);
+        let mut smaller = case.clone();
+        (smaller.domain.refinements, smaller.settings.degree) = (size.refinements, size.degree);
         let lattice = Lattice {
             degree: run.degree,
             refinements: run.refinements - size.refinements,
             shrinkage,
         };
-        let problem = Problem::on(world, own, given, Timing::start())?;
+        let problem = Problem::on(world, smaller, given, Timing::start())?;
         Ok(Self { problem, size, case, run, lattice, peaks: Peaks::default() })
     }
 

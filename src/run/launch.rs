@@ -77,7 +77,8 @@ impl<'a> Claim<'a> {
             (None, None) => Start::InitialData,
         };
         let fork = resumed.as_ref().zip(start.state());
-        let fork = fork.and_then(|(own, state)| own.branch.fork(state.step, own.frames.written));
+        let fork = fork
+            .and_then(|(resumed, state)| resumed.branch.fork(state.step, resumed.frames.written));
         world.comm.on_root(|| folder.check_spares(&problem.files, fork))?;
         let simulation = Simulation::start(world, problem, start)?;
         announce(&simulation, &console);
@@ -104,8 +105,10 @@ impl Launch {
 
     /// Takes a step that ends by the `latest` time, unless an observer or the caller stops it.
     pub fn step(&mut self, simulation: &mut Simulation, latest: f64, go_on: GoOn) -> Result<()> {
-        let mut all =
-            || go_on().and_then(|()| self.observers.iter_mut().try_for_each(|own| own.go_on()));
+        let mut all = || {
+            go_on()
+                .and_then(|()| self.observers.iter_mut().try_for_each(|observer| observer.go_on()))
+        };
         simulation.step_until(latest, &mut all).map_err(|error| self.rescue(simulation, error))
     }
 
@@ -158,11 +161,14 @@ fn observers(
 ) -> Result<(Vec<Box<dyn Observer>>, Agenda)> {
     let Simulation { case, space, state, .. } = simulation;
     let (probes, slices) = (Probes::of_case(space, case)?, cut_slices(space, case)?);
-    let tally = resumed.map(|own| checkpoint::read_tally(&own.path, space)).transpose()?.flatten();
-    let frames = resumed.map_or(Frames { written: 0, is_due: true }, |own| own.frames);
+    let tally =
+        resumed.map(|resumed| checkpoint::read_tally(&resumed.path, space)).transpose()?.flatten();
+    let frames = resumed.map_or(Frames { written: 0, is_due: true }, |resumed| resumed.frames);
     space.comm().on_root(|| {
         match resumed {
-            Some(own) => own.branch.take(folder, &own.path, state.step, frames.written)?,
+            Some(resumed) => {
+                resumed.branch.take(folder, &resumed.path, state.step, frames.written)?
+            }
             None => folder.clear()?,
         }
         if let Some(shelf) = folder.shelf.path() {
@@ -190,7 +196,7 @@ fn observers(
         Box::new(Checkpoints::new(
             simulation,
             folder,
-            resumed.is_some_and(|own| !own.is_own),
+            resumed.is_some_and(|resumed| !resumed.is_own),
             console,
         )),
         Box::new(Picture { folder: folder.clone() }),

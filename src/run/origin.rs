@@ -105,7 +105,7 @@ fn old_mesh(
     // The case in a checkpoint names its mesh relative to a file that may be anywhere.
     let places = || {
         let above = checkpoint.canonicalize().unwrap_or_default();
-        let own = match &case.domain.source {
+        let of_case = match &case.domain.source {
             MeshSource::File { path, .. } => Some(path.clone()),
             _ => None,
         };
@@ -113,7 +113,7 @@ fn old_mesh(
         let beside = [path, name].map(|path| case.source.beside(path));
         let mut places: Vec<PathBuf> = header.mesh_file.iter().map(PathBuf::from).collect();
         places.extend(beside.into_iter().chain([path.clone(), checkpoint.with_file_name(name)]));
-        places.extend(above.ancestors().skip(1).map(|folder| folder.join(path)).chain(own));
+        places.extend(above.ancestors().skip(1).map(|folder| folder.join(path)).chain(of_case));
         let mut seen = std::collections::HashSet::new();
         places.retain(|place| place.is_file() && seen.insert(place.canonicalize().ok()));
         Ok(places.into_iter().map(PathBuf::into_os_string).collect::<Vec<_>>())

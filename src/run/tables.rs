@@ -40,8 +40,8 @@ impl Tables {
     ) -> Result<Self> {
         let Simulation { case, space, state, .. } = simulation;
         let start = || {
-            let (earlier, known) =
-                resumed.map_or((&folder.path, &[][..]), |own| (&own.tables, &own.probes));
+            let (earlier, known) = resumed
+                .map_or((&folder.path, &[][..]), |resumed| (&resumed.tables, &resumed.probes));
             let (moved, warnings) = moved_probes(&case.settings.output.probes, known, state.step);
             let contents = contents(case, &space.mesh);
             let (records, findings) =

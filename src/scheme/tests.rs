@@ -81,7 +81,8 @@ fn another_tableau_has_its_own_order_in_time() {
         let space = unit_square(world, 0.5, 2);
         let error = |max_dt: f64| {
             let case = format!("{TURNING}; time.max_dt={max_dt}");
-            let (mut scheme, mut state) = start(&space, &case, |own| own.tableau = &SSP_RK3);
+            let (mut scheme, mut state) =
+                start(&space, &case, |parameters| parameters.tableau = &SSP_RK3);
             while state.time < 1.0 {
                 scheme.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
             }
@@ -110,7 +111,8 @@ fn another_tableau_carries_a_wave_in_bounds_under_both_presets() {
                 }
                 (relative_errors(&space, &state.u, &exact, 0.1)[0], state)
             };
-            let ((usual, _), (error, state)) = (solve(|_| ()), solve(|own| own.tableau = &SSP_RK3));
+            let ((usual, _), (error, state)) =
+                (solve(|_| ()), solve(|parameters| parameters.tableau = &SSP_RK3));
             assert_eq!(state.history.as_ref().unwrap().rates.len(), 3);
             assert!(
                 error < 2.0 * usual && usual < 2e-3,

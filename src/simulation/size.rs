@@ -39,8 +39,8 @@ impl Size {
             refinements: case.domain.refinements,
             data_bytes: entries
                 .iter()
-                .flat_map(|own| &own.catalogue)
-                .map(|own| own.part_bytes)
+                .flat_map(|entry| &entry.catalogue)
+                .map(|catalogue| catalogue.part_bytes)
                 .sum(),
             is_implicit,
             preset: parameters.preset,

@@ -152,12 +152,12 @@ impl Vigil {
     /// Warns, once, of each kind of doubt that any rank has had. Collective.
     pub fn check_doubts(&mut self, space: &Space) {
         let Doubts { entry, front } = self.doubts;
-        let own = [
+        let on_rank = [
             entry.map(|entry| entry_warning(space, entry)),
             front.map(|x| front_warning(space, x)),
         ];
-        for (own, has_warned) in own.into_iter().zip(&mut self.has_warned_of) {
-            if !*has_warned && let Some(warning) = space.comm().first(own) {
+        for (on_rank, has_warned) in on_rank.into_iter().zip(&mut self.has_warned_of) {
+            if !*has_warned && let Some(warning) = space.comm().first(on_rank) {
                 self.warnings.push(warning);
                 *has_warned = true;
             }

@@ -1,15 +1,17 @@
 //! What the unit tests share.
 
+#[path = "../../tests/command/launcher.rs"]
+mod launcher;
 mod spaces;
 
 pub use spaces::{
-    equation_on, excess, for_random_spaces, local_bounds, mean, random_field, unit_square,
+    distorted_space, equation_on, excess, for_random_spaces, local_bounds, mean, random_field,
+    unit_square,
 };
 
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use std::process::Command;
 
 use crate::World;
 
@@ -44,15 +46,11 @@ pub fn on_ranks(test: impl FnOnce(&World)) {
     if crate::launcher::launch().is_some() {
         return test(&World::new(&[]).unwrap());
     }
-    for ranks in ["1", "3"] {
-        let output = Command::new("mpirun")
-            .envs(include!("../../tests/command/launcher_settings.rs"))
-            .args(["-n", ranks])
-            .arg(std::env::current_exe().unwrap())
-            .args(["--exact", "--nocapture", std::thread::current().name().unwrap()])
+    for ranks in [1, 3] {
+        let output = launcher::test_on_ranks(std::thread::current().name().unwrap(), ranks)
             .output()
             .expect("mpirun is on the path");
-        let [out, errors] = [output.stdout, output.stderr].map(|text| crate::text::decode(&text));
+        let [out, errors] = [output.stdout, output.stderr].map(|text| crate::text::marked(&text));
         assert!(output.status.success() && out.contains("1 passed"), "{ranks} ranks:\n{errors}");
     }
 }

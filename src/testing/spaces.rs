@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::on_ranks;
 use crate::fem::Space;
 use crate::law::Equation;
-use crate::mesh::{Mesh, Part, Periodicity, RawMesh, Shape};
+use crate::mesh::{Axis, Mesh, Part, Periodicity, RawMesh, Shape};
 use crate::scheme::Bounds;
 use crate::{Case, World};
 
@@ -14,14 +14,9 @@ const TRIALS: u64 = 24;
 
 /// A distorted and stretched mesh, of any dimension and degree.
 fn random_space(world: &World, random: &mut Rng) -> Rc<Space> {
-    let (lower, upper, d) = ([0.0; 3], [1.0; 3], random.usize(2..=3));
-    let shape = if d == 2 {
-        Shape::Rectangle { lower, upper, hole: None }
-    } else {
-        Shape::Box { lower, upper }
-    };
+    let d = random.usize(2..=3);
     let size = 1.0 / random.usize(1..if d == 2 { 7 } else { 3 }) as f64;
-    let (mut raw, stretch) = (shape.mesh(size), 0.1 + random.f64());
+    let (mut raw, stretch) = (unit_shape(d).mesh(size), 0.1 + random.f64());
     for point in &mut raw.points {
         point[..d].iter_mut().for_each(|x| *x += 0.2 * size * random.f64());
         point[0] *= stretch;
@@ -29,16 +24,44 @@ fn random_space(world: &World, random: &mut Rng) -> Rc<Space> {
     space_of(world, raw, random.usize(1..=crate::fem::max_degree(d)))
 }
 
+/// The unit square or cube, with its inner points moved smoothly. If it `is_round`, it is about the x axis.
+pub fn distorted_space(
+    world: &World,
+    (dimension, degree): (usize, usize),
+    size: f64,
+    is_round: bool,
+) -> Rc<Space> {
+    let mut raw = unit_shape(dimension).mesh(size);
+    for point in &mut raw.points {
+        let depth: f64 = point[..dimension].iter().map(|x| 4.0 * x * (1.0 - x)).product();
+        point[..dimension].iter_mut().for_each(|x| *x += 0.05 * depth);
+    }
+    let mut mesh = (world.rank() == 0).then(|| Mesh::new(raw, &Periodicity::None).unwrap());
+    for mesh in mesh.iter_mut().filter(|_| is_round) {
+        mesh.description.revolve(Axis::X, &Periodicity::None).unwrap();
+    }
+    distributed(world, mesh, degree)
+}
+
+fn unit_shape(dimension: usize) -> Shape {
+    let (lower, upper) = ([0.0; 3], [1.0; 3]);
+    if dimension == 2 {
+        Shape::Rectangle { lower, upper, hole: None }
+    } else {
+        Shape::Box { lower, upper }
+    }
+}
+
 pub fn unit_square(world: &World, size: f64, degree: usize) -> Rc<Space> {
-    space_of(
-        world,
-        Shape::Rectangle { lower: [0.0; 3], upper: [1.0; 3], hole: None }.mesh(size),
-        degree,
-    )
+    space_of(world, unit_shape(2).mesh(size), degree)
 }
 
 fn space_of(world: &World, raw: RawMesh, degree: usize) -> Rc<Space> {
     let mesh = (world.rank() == 0).then(|| Mesh::new(raw, &Periodicity::None).unwrap());
+    distributed(world, mesh, degree)
+}
+
+fn distributed(world: &World, mesh: Option<Mesh>, degree: usize) -> Rc<Space> {
     let part = Part::distribute(&world.comm, mesh, 0).unwrap();
     Rc::new(Space::new(world.comm.clone(), part, degree))
 }

@@ -4,8 +4,7 @@ use crate::job::Job;
 
 /// The order in h between two mesh sizes.
 pub fn order(job: &Job, sizes: [f64; 2]) -> f64 {
-    let [coarse, fine] =
-        sizes.map(|size| job.afresh().set(&format!("mesh.size={size}")).solve_soundly());
+    let [coarse, fine] = sizes.map(|size| job.set(&format!("mesh.size={size}")).simulate_soundly());
     let refinement = (fine.nodes as f64 / coarse.nodes as f64).ln() / fine.dimension as f64;
     (coarse.error.unwrap().l1 / fine.error.unwrap().l1).ln() / refinement
 }
@@ -89,8 +88,7 @@ fn a_periodic_run_has_no_outflow() {
         .set("mesh.size=0.34; time.end=0.05")
         .within(-0.5, 1.0);
     for (ranks, degree) in [(1, 4), (3, 2)] {
-        let summary =
-            job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve_soundly();
+        let summary = job.on(ranks).set(&format!("scheme.degree={degree}")).simulate_soundly();
         assert_eq!((summary.mass.outflow, summary.range), (0.0, [-0.5, 1.0]));
     }
 }
@@ -210,7 +208,7 @@ fn a_fluxs_step_is_stable_where_rough_data_enter() {
         "equation.flux=['u + u^2/99', 'u', 'u']; scheme.residual_viscosity=0",
     ] {
         for ranks in [1, 3] {
-            let summary = job.set(law).afresh().on(ranks).solve();
+            let summary = job.set(law).on(ranks).simulate();
             assert!(summary.max.max(-summary.min) < 4.0, "{law}: {summary:?}");
         }
     }

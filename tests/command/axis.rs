@@ -108,7 +108,7 @@ fn no_mode_grows_beside_the_axis() {
         equation = { velocity = ['1 + y', 0], initial = 'sin(50*x + 70*y)' }",
     );
     for (degree, ranks) in [(4, 3), (6, 1)] {
-        let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
+        let summary = job.on(ranks).set(&format!("scheme.degree={degree}")).simulate();
         assert!(summary.max.max(-summary.min) < 8.0, "P{degree}: {summary:?}");
     }
 }

@@ -6,7 +6,8 @@ use crate::job::{Job, POLDER};
 
 /// A CSV file's column, with NaN where it is blank.
 pub fn column(table: &str, name: &str) -> Vec<f64> {
-    let index = table.lines().next().unwrap().split(',').position(|own| own == name).expect(name);
+    let index =
+        table.lines().next().unwrap().split(',').position(|heading| heading == name).expect(name);
     let cell = |line: &str| line.split(',').nth(index).unwrap().parse().unwrap_or(f64::NAN);
     table.lines().skip(1).map(cell).collect()
 }

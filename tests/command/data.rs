@@ -237,7 +237,12 @@ fn changed_data_are_refused_at_a_restart() {
 #[test]
 fn bad_data_get_one_message_that_names_the_file_and_the_cause() {
     let good = image(4, |_, _| [1.0, 0.0]);
-    let laughs = "<!DOCTYPE a [<!ENTITY a 'ha'><!ENTITY b '&a;&a;'>]><VTKFile>&b;</VTKFile>";
+    let with_entities = |a: &str, b: &str, uses: usize| {
+        format!(
+            "<!DOCTYPE a [<!ENTITY a '{a}'><!ENTITY b '{b}'>]><VTKFile>{}</VTKFile>",
+            "&b;".repeat(uses)
+        )
+    };
     let xdmf = |body: &str| {
         format!("<Xdmf xmlns:xi='http://www.w3.org/2001/XInclude'><Domain>{body}</Domain></Xdmf>")
     };
@@ -259,8 +264,10 @@ fn bad_data_get_one_message_that_names_the_file_and_the_cause() {
             good.replace("0 4 0 4 0 0", "0 90000 0 90000 0 90000"),
             "more than the file can hold",
         ),
-        ("a.vti", "<VTKFile>".repeat(100_000), "nested"),
-        ("a.vti", laughs.into(), "entity"),
+        ("a.vti", ["<VTKFile>", "</VTKFile>"].map(|tag| tag.repeat(100_000)).concat(), "nested"),
+        ("a.vti", with_entities("ha", &"&a;".repeat(1000), 1), "entity"),
+        ("a.vti", with_entities("", &"ha".repeat(1000), 1 << 20), "entity"),
+        ("a.vti", good.replace("</Piece>", "</Peace>"), "malformed"),
         ("a.vtk", huge.into(), "99999999999 stands where a count"),
         ("a.pvd", collection(&[(0.0, "u.vti"), (0.1, "u.vti")]), "0.1"),
         ("a.pvd", collection(&[(0.0, "u.vti"), (0.4, "u.vti"), (1.0, "gone.vti")]), "gone.vti"),

@@ -223,16 +223,16 @@ fn no_step_is_so_long_that_the_range_hides_what_goes_wrong_in_it() {
         "equation.velocity=[0, 0]; boundary.sides={}; equation.source=-5*u^2; equation.initial=x; time.end=1e6",
     );
     for ranks in [1, 3] {
-        let found = corners.afresh().on(ranks).solve();
+        let found = corners.on(ranks).simulate();
         let explicit =
             corners.set(&format!("time={{ end = {}, stepping = 'explicit' }}", found.time));
         assert!(found.time < 100.0, "{found:?}");
-        let ratio = found.mass.r#final / explicit.afresh().solve().mass.r#final;
+        let ratio = found.mass.r#final / explicit.simulate().mass.r#final;
         assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
         let steady = corners.afresh().on(ranks).set("time.end=steady");
         steady.fails(1, "the steady state is far outside the data's range");
 
-        let ratio = decay.afresh().on(ranks).solve().mass.r#final / (0.1 / 5e6);
+        let ratio = decay.on(ranks).simulate().mass.r#final / (0.1 / 5e6);
         assert!((ratio - 1.0).abs() < 0.05, "{ratio}");
     }
 }
@@ -271,7 +271,7 @@ fn two_plumes_far_apart_trade_no_mass() {
         "scheme.degree=1; time.end=0.4; boundary.sides.left=0;
          equation.initial=if(abs(x - 0.12) < 0.05, strong, 0) + if(abs(x - 0.85) < 0.05, 0.01, 0)",
     );
-    let weak = job.set("define.strong=0; time.end=0").afresh().solve().mass.initial;
+    let weak = job.set("define.strong=0; time.end=0").simulate().mass.initial;
     for ranks in [1, 3] {
         // By the end the weak plume has left, and none of the strong one has.
         let left = job.on(ranks).set("define.strong=1").sound().sides["right"];
@@ -345,7 +345,7 @@ fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
             0.5,
         ),
     ] {
-        let area = job.set("equation.initial=1; time.end=0").afresh().solve().mass.initial;
+        let area = job.set("equation.initial=1; time.end=0").simulate().mass.initial;
         let found = job.sound().mass.r#final / area;
         assert!((found - mean).abs() < 2e-3, "{found}, not {mean}");
     }
@@ -451,7 +451,10 @@ fn the_result_does_not_depend_on_the_units_of_length_and_capacity() {
             let summary = job.set(&format!("define.L=2^({length}); define.c=2^({c})")).sound();
             summary.mass.r#final / 2f64.powi(3 * length + c)
         });
-        assert!(others.iter().all(|own| (own / plain - 1.0).abs() < 1e-5), "{plain}: {others:?}");
+        assert!(
+            others.iter().all(|other| (other / plain - 1.0).abs() < 1e-5),
+            "{plain}: {others:?}"
+        );
     }
 }
 
@@ -477,7 +480,7 @@ fn a_flux_fills_an_empty_domain_in_which_u_decays() {
          time.end = 1",
     );
     for (ranks, degree) in [(1, 1), (3, 2), (1, 3)] {
-        let summary = job.afresh().on(ranks).set(&format!("scheme.degree={degree}")).solve();
+        let summary = job.on(ranks).set(&format!("scheme.degree={degree}")).simulate();
         let error = summary.mass.r#final / (0.01 * (1.0 - (-2f64).exp())) - 1.0;
         assert!(error.abs() < 5e-3 && summary.steps + summary.rejected_steps < 40, "{summary:?}");
         // This source gives the envelope a width, which is far too small.
@@ -573,7 +576,7 @@ fn auto_is_implicit_only_where_that_is_far_sooner_and_says_why() {
             text.contains(&format!("stepping    {stepping}, since")) && text.contains(why),
             "{text}"
         );
-        assert!([1, 3].iter().all(|&ranks| job.afresh().on(ranks).solve().stepping == stepping));
+        assert!([1, 3].iter().all(|&ranks| job.on(ranks).simulate().stepping == stepping));
     }
     let paper = Job::run("smooth").set("scheme.preset=paper; time.stepping=implicit");
     paper.fails(2, "the paper preset has only explicit ones");

@@ -28,10 +28,11 @@ fn bad_input_gives_one_message_on_any_rank_count() {
     }
 }
 
+const CASE: &str = "# Écoulement à l'entrée\n[mesh]\nfile = \"maillé.msh\"\n[define]\n\"déjà\" = 2\n\
+        [equation]\nvelocity = [1, 0.5]\ninitial = \"\"\"\nsin(déjà*x)\n\"\"\"\n[time]\nend = 0.01\n";
+
 #[test]
 fn a_case_file_reads_alike_however_it_was_saved() {
-    const CASE: &str = "# Écoulement à l'entrée\n[mesh]\nfile = \"maillé.msh\"\n[define]\n\"déjà\" = 2\n\
-        [equation]\nvelocity = [1, 0.5]\ninitial = \"\"\"\nsin(déjà*x)\n\"\"\"\n[time]\nend = 0.01\n";
     let state = |folder: &str, bytes: &[u8]| {
         let job = Job::run(&format!("{folder}/c.toml")).set("scheme.degree=1");
         job.write(&format!("{folder}/c.toml"), bytes);
@@ -46,9 +47,32 @@ fn a_case_file_reads_alike_however_it_was_saved() {
         CASE.replace('\n', "\r\n").into_bytes(),
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
-        CASE.chars().map(|c| c as u8).collect(),
     ] {
         assert_eq!(state("mes données d'été", &bytes), clean);
+    }
+}
+
+#[test]
+fn text_that_does_not_say_its_encoding_gets_the_cure() {
+    let latin1 = |text: &str| text.chars().map(|c| c as u8).collect::<Vec<_>>();
+    let unmarked = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    let mesh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$PhysicalNames\n1\n1 7 \"côte\"\n$EndPhysicalNames\n\
+        $Nodes\n3\n1 0 0 0\n2 1 0 0\n3 0 1 0\n$EndNodes\n$Elements\n2\n1 1 2 7 1 1 2\n2 2 0 1 2 3\n$EndElements\n";
+    let image =
+        crate::data::image(2, |_, _| [1.0, 0.0]).replacen("<ImageData", "<!-- é --><ImageData", 1);
+    let legacy = "# vtk DataFile Version 3.0\nx\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 2 2 1\nPOINT_DATA 4\n\
+        SCALARS é float\nLOOKUP_TABLE default\n1 1 1 1\nSCALARS b float\nLOOKUP_TABLE default\n2 2 2 2\n";
+    let wave = |keys| Job::run("wave").set(keys);
+    for (job, file, bytes) in [
+        (Job::run("c.toml"), "c.toml", latin1(CASE)),
+        (Job::run("c.toml").on(3), "c.toml", unmarked(CASE)),
+        (wave("mesh.file=m.msh").on(3), "m.msh", latin1(mesh)),
+        (wave("mesh.file=m.msh"), "m.msh", unmarked(mesh)),
+        (wave("data.U=u.vti"), "u.vti", latin1(&image)),
+        (wave("data.a={ file = 'a.vtk', array = 'é' }"), "a.vtk", latin1(legacy)),
+    ] {
+        job.write(file, bytes);
+        job.fails(2, "as UTF-8");
     }
 }
 

@@ -4,9 +4,12 @@ use polder::Summary;
 use std::f64::consts::PI;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 use std::rc::Rc;
 use tempfile::TempDir;
+
+use crate::launcher;
+use crate::resident::{self, Request};
 
 pub const POLDER: &str = env!("CARGO_BIN_EXE_polder");
 
@@ -138,12 +141,11 @@ impl Job {
 
     pub fn command_of(&self, program: &str) -> Command {
         let ranks = self.ranks.to_string();
-        let launcher = ["mpirun", "-n", &ranks].into_iter().filter(|_| self.ranks > 1);
+        let mpirun = ["mpirun", "-n", &ranks].into_iter().filter(|_| self.ranks > 1);
         let wrapper = self.wrapper.iter().flat_map(|shell| ["bash", "-c", shell]);
-        let mut words = launcher.chain(wrapper).chain([program]);
-        let mut command = Command::new(words.next().unwrap());
-        command.args(words).args(&self.words).current_dir(self.path("")).stdin(Stdio::null());
-        command.envs(include!("launcher_settings.rs"));
+        let mut words = mpirun.chain(wrapper).chain([program]);
+        let mut command = launcher::command(words.next().unwrap());
+        command.args(words).args(&self.words).current_dir(self.path(""));
         // Jobs that start together race for their session folders.
         command.env("OMPI_MCA_orte_tmpdir_base", self.path(""));
         command
@@ -174,27 +176,67 @@ impl Job {
         }
     }
 
-    /// Solves in a folder of its own, and checks the range, the mass, and that nothing is doubtful.
-    pub fn sound(&self) -> Summary {
-        self.afresh().sound_here()
+    /// What the library needs for this job, if it is a plain run of a case in its folder or of a built-in one.
+    fn request(&self, writes: bool) -> Option<Request> {
+        let words: Vec<_> = self.words.iter().map(String::as_str).collect();
+        let ["run", case, "--out", "out", options @ ..] = &words[..] else { return None };
+        let overrides =
+            options.chunks(2).map(|pair| (pair[0] == "--set").then(|| pair[1].to_owned()));
+        let overrides: Vec<_> = overrides.collect::<Option<_>>()?;
+        let text = fs::read_to_string(self.path(case))
+            .or_else(|_| fs::read_to_string(source(&format!("cases/{case}.toml"))));
+        let text = text.ok().filter(|text| {
+            self.wrapper.is_none() && !case.contains('/') && !text.starts_with('\u{feff}')
+        })?;
+        // Only a launch stops at a number of steps.
+        let writes =
+            writes || overrides.iter().chain([&text]).any(|keys| keys.contains("max_steps"));
+        Some(Request { folder: self.path(""), text, overrides, writes })
     }
 
-    /// The same in this folder.
+    /// The summary of a job that must succeed, and what it has warned of. Unless it `writes`, it may leave no results.
+    fn outcome(&self, writes: bool) -> (Summary, String) {
+        match self.request(writes) {
+            Some(request) => resident::solve(&request, self.ranks),
+            None => {
+                let text = self.exits(0);
+                (self.summary(), text)
+            }
+        }
+    }
+
+    /// Solves for the summary alone, and leaves this folder as it is.
+    pub fn simulate(&self) -> Summary {
+        self.afresh().outcome(false).0
+    }
+
+    /// The same, and checks the range and the mass.
+    pub fn simulate_soundly(&self) -> Summary {
+        self.checked(self.simulate())
+    }
+
+    /// The same, and checks that there is no warning.
+    pub fn sound(&self) -> Summary {
+        self.checked_silent(self.afresh().outcome(false))
+    }
+
+    /// The same with the results in this folder.
     pub fn sound_here(&self) -> Summary {
-        let text = self.exits(0);
+        self.checked_silent(self.outcome(true))
+    }
+
+    fn checked_silent(&self, (summary, text): (Summary, String)) -> Summary {
         assert!(!text.contains("warning"), "{text}");
-        self.assert_sound();
-        self.summary()
+        self.checked(summary)
     }
 
     pub fn solve(&self) -> Summary {
-        self.exits(0);
-        self.summary()
+        self.outcome(true).0
     }
 
-    /// Solves in a folder of its own, checks the range and the mass, and gives the L1 error.
+    /// The L1 error of a [sound simulation](Self::simulate_soundly).
     pub fn error(&self) -> f64 {
-        self.afresh().solve_soundly().error.unwrap().l1
+        self.simulate_soundly().error.unwrap().l1
     }
 
     /// Checks that the error falls at the rate k + 0.6 at least from one mesh `size` to half of it, at degrees 1 to 3, by both
@@ -209,7 +251,7 @@ impl Job {
                     .on(ranks)
                     .set(&format!("scheme.degree={k}; time.{stepping}; output.snapshots=false"));
                 let [coarse, fine] = [size, size / 2.0]
-                    .map(|size| job.afresh().set(&format!("mesh.size={size}")).solve_soundly());
+                    .map(|size| job.set(&format!("mesh.size={size}")).simulate_soundly());
                 let ratio = coarse.error.unwrap().l1 / fine.error.unwrap().l1;
                 let order = f64::from(coarse.dimension as u8) * ratio.ln()
                     / (fine.cells as f64 / coarse.cells as f64).ln();
@@ -239,19 +281,22 @@ impl Job {
 
     /// Solves, and checks the range and the mass.
     pub fn solve_soundly(&self) -> Summary {
-        self.exits(0);
-        self.assert_sound();
-        self.summary()
+        self.checked(self.solve())
     }
 
-    /// The `default` preset's two promises, for the run that has been made. The solver clips u to its own
-    /// range, so only the test's can show that to be wrong.
+    /// The same for the run that has been made.
     pub fn assert_sound(&self) {
-        let Summary { min, max, range: own, mass, .. } = self.summary();
+        self.checked(self.summary());
+    }
+
+    /// The `default` preset's two promises. The solver clips u to its own
+    /// range, so only the test's can show that to be wrong.
+    fn checked(&self, summary: Summary) -> Summary {
+        let Summary { min, max, range: reported, mass, .. } = summary;
         let [low, high] = self.range.expect("the test states the range");
         // A formula's last digits may differ from the test's.
         let [low, high] = [low - 1e-15 * low.abs(), high + 1e-15 * high.abs()];
-        for [low, high] in [[low, high], own] {
+        for [low, high] in [[low, high], reported] {
             assert!(
                 low <= min && max <= high,
                 "[{min}, {max}] is not in [{low}, {high}]: {:?}",
@@ -265,6 +310,7 @@ impl Job {
             self.words
         );
         assert!(mass.drift.abs() <= 1e-11, "the drift is {:e}", mass.drift);
+        summary
     }
 
     pub fn summary(&self) -> Summary {
@@ -310,7 +356,7 @@ impl Job {
 
     /// Solves, and gives the last state.
     pub fn end_state(&self) -> Vec<f64> {
-        self.exits(0);
+        self.solve();
         self.state()
     }
 }

@@ -1,4 +1,5 @@
-//! The `polder` command, run as users run it: real processes, under mpirun.
+//! polder as users run it: real processes, under mpirun. A plain run goes through the library, many to a launch; all else
+//! starts the command.
 
 mod accuracy;
 mod axis;
@@ -19,6 +20,7 @@ mod implicit;
 mod input;
 mod interruption;
 mod job;
+mod launcher;
 mod laws;
 mod lean;
 mod locality;
@@ -28,6 +30,7 @@ mod pinned;
 mod planning;
 mod ranks;
 mod reference;
+mod resident;
 mod restart;
 mod results;
 mod sources;

@@ -1,9 +1,10 @@
-//! Short runs whose results may move by rounding only: every built-in case, and each term, divergence
-//! mode and preset. Where a row's `exact` is no solution, its errors still measure the whole state.
+//! Short runs whose results may move by rounding only: every built-in case, each preset, and each term, kind of
+//! side and dimension by each kind of step. Where a row's `exact` is no solution, its errors still measure the whole state.
 //!
 //! A change that is meant to move a row pins it again, in a commit of its own. A failure prints the row.
 
 use polder::Summary;
+use std::fs;
 
 use crate::job::{Job, source};
 
@@ -26,8 +27,11 @@ fn moved(solve: impl Fn(Job) -> Summary) -> Vec<String> {
     let check = |row: &str| {
         let fields: Vec<_> = row.split('\t').collect();
         let ([case, ranks, overrides], pinned) = fields.split_first_chunk().unwrap();
-        let file = Some(source(case)).filter(|file| file.is_file());
-        let job = Job::run(file.as_ref().map_or(case, |file| file.to_str().unwrap()));
+        let job = match fs::read_to_string(source(case)) {
+            Ok(text) if text.contains("data =") => Job::run(source(case).to_str().unwrap()),
+            Ok(text) => Job::case(&text),
+            Err(_) => Job::run(case),
+        };
         let found = figures(&solve(job.on(ranks.parse().unwrap()).set(overrides)));
         assert_eq!(pinned.len(), found.len(), "{row}");
         // The errors are relative, and the masses are of size one or less.
@@ -43,7 +47,7 @@ fn moved(solve: impl Fn(Job) -> Summary) -> Vec<String> {
 
 #[test]
 fn no_pinned_result_has_moved() {
-    let moved = moved(|job| job.solve());
+    let moved = moved(|job| job.simulate());
     assert!(moved.is_empty(), "these rows have moved:\n{}", moved.join("\n"));
 }
 

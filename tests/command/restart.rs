@@ -185,7 +185,7 @@ fn checkpoints_of_version_2_always_open() {
         // The solution is at most 3, and at least 3/4 e^−t but for the error in time.
         let job =
             Job::run(case.to_str().unwrap()).on(ranks).within(0.75 * (-0.5f64).exp() - 1e-5, 3.0);
-        let unbroken = job.afresh().solve();
+        let unbroken = job.simulate();
         let summary = job.with(&["--restart", checkpoint.to_str().unwrap()]).solve_soundly();
         assert_eq!(summary.launch_steps + 5, summary.steps);
         assert!(summary.error.unwrap().l1 < 1e-3, "{:?}", summary.error);

@@ -124,7 +124,7 @@ fn the_books_balance_where_nothing_is_left_and_some_facets_pass_both_ways() {
          time.end = 'steady'",
     );
     for ranks in [1, 3] {
-        let mass = job.afresh().on(ranks).solve().mass;
+        let mass = job.on(ranks).simulate().mass;
         assert!(mass.drift.abs() < 1e-11 && mass.r#final < 1e-9, "{mass:?}");
     }
 }
@@ -164,6 +164,8 @@ fn a_problem_with_no_steady_state_says_so() {
 }
 
 #[test]
-fn a_definition_called_steady_keeps_its_meaning() {
-    assert_eq!(steady("define.steady=0.25").sound().time, 0.25);
+fn a_definition_with_the_name_of_a_word_is_never_taken_for_it() {
+    steady("define.steady=0.25").fails(2, "`steady` could be that word, or the definition");
+    assert_eq!(steady("define.steady=0.25; time.end=(steady)").sound().time, 0.25);
+    steady("define.wall=1").on(3).fails(2, "write \"(wall)\" for it");
 }

@@ -120,7 +120,7 @@ fn water_from_a_well_makes_the_radial_buckley_leverett_front() {
         .set("equation.exact=if(c < shock_speed, fan, 0)");
     for ranks in [1, 3] {
         let order = order(&job.on(ranks), [0.08, 0.04]);
-        let injected = job.on(ranks).afresh().solve().mass.r#final / (0.1 * std::f64::consts::TAU);
+        let injected = job.on(ranks).simulate().mass.r#final / (0.1 * std::f64::consts::TAU);
         assert!(order > 0.8 && (injected - 1.0).abs() < 1e-3, "{order} {injected}");
     }
 }
@@ -219,16 +219,14 @@ fn a_closed_domain_keeps_its_mass_and_its_constants() {
         (1, "equation.velocity=['if(y < 0.4, t, -1)', 'x']; equation.carried=u^2; scheme.degree=2"),
         (1, "equation.velocity=['y', 'z^2', '1']; mesh.shape=box; mesh.size=0.34; scheme.degree=2"),
     ] {
-        let summary =
-            job.on(ranks).set(keys).set("equation.initial=x < 0.5").afresh().solve_soundly();
+        let summary = job.on(ranks).set(keys).set("equation.initial=x < 0.5").simulate_soundly();
         assert!((summary.mass.r#final / summary.mass.initial - 1.0).abs() < 1e-11, "{keys}");
         // The range is wide, so that neither the limiter nor the origin keeps the constant.
         let constant = job
             .on(ranks)
             .set(keys)
             .set("equation.initial=0.7; equation.range=[0, 2]")
-            .afresh()
-            .solve_soundly();
+            .simulate_soundly();
         assert!(constant.max - constant.min < 1e-6, "{keys}: {constant:?}");
     }
     let piled = job.set("equation.velocity=[1, 0]; equation.divergence=conserve; equation.initial=x < 0.5; time.end=0.8").within(0.0, f64::MAX).sound();

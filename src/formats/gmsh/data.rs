@@ -30,7 +30,7 @@ pub enum On {
 impl View {
     /// Each tag, with its values.
     pub fn rows(&self) -> impl Iterator<Item = (u64, &[f64])> {
-        let starts = [0].into_iter().chain(self.tags.iter().map(|own| own.1));
+        let starts = [0].into_iter().chain(self.tags.iter().map(|tag| tag.1));
         self.tags.iter().zip(starts).map(|(&(tag, end), start)| (tag, &self.values[start..end]))
     }
 }
@@ -56,7 +56,7 @@ pub fn read(cursor: &mut Cursor, section: &str, place: &Place) -> Result<View> {
         for _ in 0..3 {
             line = if line.trim_ascii().is_empty() { cursor.rest_of_line() } else { line };
         }
-        names.push(text::decode(line).trim().trim_matches('"').to_owned());
+        names.push(text::marked(line).trim().trim_matches('"').to_owned());
     }
     let reals = (0..cursor.count(2)?).map(|_| cursor.real()).collect::<Result<Vec<_>>>()?;
     let integers = (0..cursor.count(2)?).map(|_| cursor.size()).collect::<Result<Vec<_>>>()?;

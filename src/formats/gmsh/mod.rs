@@ -11,8 +11,6 @@ mod version2;
 mod version4;
 mod views;
 
-use std::borrow::Cow;
-
 use super::{Frame, Place, Plane};
 use crate::error::{Result, refuse};
 use crate::mesh::RawMesh;
@@ -39,10 +37,7 @@ pub fn frames(place: &Place) -> Result<Vec<Frame>> {
 
 /// With the arrays, if it is given the `place` that wants one.
 fn parse(bytes: &[u8], place: Option<&Place>) -> Result<Contents> {
-    let bytes = match text::utf16(bytes) {
-        Some(_) => Cow::Owned(text::decode(bytes).into_bytes()),
-        None => Cow::Borrowed(bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes)),
-    };
+    let bytes = text::transcoded(bytes);
     let mut cursor = Cursor::new(&bytes);
     let version = format(&mut cursor)?;
     let mut contents = Contents::new(place.is_some());
@@ -98,13 +93,13 @@ fn format(cursor: &mut Cursor) -> Result<Version> {
 const SAVE_AGAIN: &str = "save it with `gmsh FILE -save -format msh41 -o mesh.msh`";
 
 pub fn recognises(bytes: &[u8]) -> bool {
-    text::decode(&bytes[..bytes.len().min(1 << 16)]).contains("$MeshFormat")
+    text::marked(&bytes[..bytes.len().min(1 << 16)]).contains("$MeshFormat")
 }
 
 fn physical_names(cursor: &mut Cursor, contents: &mut Contents) -> Result<()> {
     for _ in 0..cursor.count(4)? {
         let (dimension, number) = (cursor.integer()?, cursor.integer()?);
-        let name = text::decode(cursor.rest_of_line());
+        let name = text::marked(cursor.rest_of_line());
         contents
             .names
             .insert((dimension, number.saturating_abs()), name.trim().trim_matches('"').into());

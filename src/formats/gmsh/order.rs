@@ -33,7 +33,8 @@ fn parts(shape: Shape) -> Parts {
 
 /// For each of VTK's nodes, its place among Gmsh's, if they are known. A prism's are up to degree 2.
 pub fn order(shape: Shape, count: usize) -> Option<Vec<usize>> {
-    let (degree, _) = degree_of(shape, count).filter(|own| shape != Shape::Prism || own.0 <= 2)?;
+    let (degree, _) =
+        degree_of(shape, count).filter(|found| shape != Shape::Prism || found.0 <= 2)?;
     let mut all = Vec::new();
     list(shape, &corners(shape), degree, &mut all);
     order_among(shape, &all[..count])
@@ -52,10 +53,10 @@ fn list(shape: Shape, corners: &[Point], k: usize, all: &mut Vec<Point>) {
         );
     }
     for face in faces {
-        let own: Vec<_> = face.iter().map(|&corner| corners[corner]).collect();
+        let face_corners: Vec<_> = face.iter().map(|&corner| corners[corner]).collect();
         list_inside(
             if face.len() == 3 { Shape::Triangle } else { Shape::Quadrilateral },
-            &own,
+            &face_corners,
             k,
             all,
         );

@@ -68,7 +68,7 @@ fn one_mesh_reads_alike_however_it_is_written() {
         SQUARE.replace("$Nodes", "$Comments\nsee $Nodes\n$EndComments\n$Nodes"),
         SQUARE.replace("$Elements\n3\n", "$Elements\n4\n4 2 2 8 1 3 1 2\n"),
     ];
-    let utf16 = SQUARE.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16 = format!("\u{feff}{SQUARE}").encode_utf16().flat_map(u16::to_le_bytes).collect();
     let binaries = [binary(4, false), binary(8, false), binary(4, true), binary(8, true), utf16];
     for bytes in texts.map(String::into_bytes).into_iter().chain(binaries) {
         let found = describe(&bytes).unwrap();

@@ -17,8 +17,8 @@ pub fn frames(place: &Place, contents: Contents) -> Vec<Frame> {
         let mut times: Vec<_> = contents
             .views
             .iter()
-            .filter(|own| counts(own))
-            .map(|own| (own.time, own.step))
+            .filter(|view| counts(view))
+            .map(|view| (view.time, view.step))
             .collect();
         times.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         times.dedup();
@@ -70,7 +70,7 @@ fn grid_with(contents: &Contents, mut views: Vec<&View>) -> Result<Grid> {
         let index = grid
             .arrays
             .iter()
-            .position(|own| own.heading() == heading(view))
+            .position(|array| array.heading() == heading(view))
             .unwrap_or(grid.arrays.len());
         if index == grid.arrays.len() {
             if index > 8 {
@@ -99,7 +99,8 @@ fn grid_with(contents: &Contents, mut views: Vec<&View>) -> Result<Grid> {
 /// The cells that the views have values for, each with points of its own.
 fn with_own_nodes(grid: &Grid, cell_of: &FxHashMap<u64, usize>, views: &[&View]) -> Result<Grid> {
     let Heading { name, components, .. } = heading(views[0]);
-    let (mut own, mut values) = (Grid { doubles: Doubles::Same, ..Grid::default() }, Vec::new());
+    let (mut separate, mut values) =
+        (Grid { doubles: Doubles::Same, ..Grid::default() }, Vec::new());
     for (tag, row) in
         views.iter().filter(|view| view.components == components).flat_map(|view| view.rows())
     {
@@ -112,13 +113,13 @@ fn with_own_nodes(grid: &Grid, cell_of: &FxHashMap<u64, usize>, views: &[&View])
                 nodes.len()
             );
         }
-        let first = own.points.len() as u32;
-        own.add(shape, first..first + count as u32);
-        own.points.extend(nodes[..count].iter().map(|&node| grid.points[node as usize]));
+        let first = separate.points.len() as u32;
+        separate.add(shape, first..first + count as u32);
+        separate.points.extend(nodes[..count].iter().map(|&node| grid.points[node as usize]));
         values.extend(row);
     }
-    own.arrays.push(Array { name, components, on_cells: false, values });
-    Ok(own)
+    separate.arrays.push(Array { name, components, on_cells: false, values });
+    Ok(separate)
 }
 
 fn in_vtk_order(mut grid: Grid, has_hollow_cells: bool) -> Grid {

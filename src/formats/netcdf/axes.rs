@@ -66,7 +66,7 @@ pub fn is_angle(variable: &Variable) -> bool {
 }
 
 pub fn refuse_angles<'a>(mut coordinates: impl Iterator<Item = &'a Variable>) -> Result<()> {
-    match coordinates.find(|own| is_angle(own)) {
+    match coordinates.find(|coordinate| is_angle(coordinate)) {
         None => Ok(()),
         Some(Variable { name, .. }) => refuse!(
             "`{name}` is a longitude or a latitude, in degrees, and polder needs lengths; project the file to metres, \

@@ -17,45 +17,56 @@ struct Axes<'a> {
 
 impl<'a> Axes<'a> {
     fn of(file: &'a File, variable: &'a Variable) -> Self {
-        let own = variable.dimensions.iter().filter_map(|own| file.coordinate(&own.0));
-        let is_long = |own: &(String, usize)| own.1 > 1 && file.clock(variable, &own.0).is_none();
+        let of_dimensions =
+            variable.dimensions.iter().filter_map(|dimension| file.coordinate(&dimension.0));
+        let is_long = |dimension: &(String, usize)| {
+            dimension.1 > 1 && file.clock(variable, &dimension.0).is_none()
+        };
         let fits = |other: &&Variable| {
             other.has_numbers()
                 && other.dimensions.iter().any(is_long)
-                && other.dimensions.iter().all(|own| variable.has(&own.0))
+                && other.dimensions.iter().all(|dimension| variable.has(&dimension.0))
         };
-        let candidates: Vec<_> =
-            own.clone().chain(file.named_by(variable, "coordinates")).filter(fits).collect();
+        let candidates: Vec<_> = of_dimensions
+            .clone()
+            .chain(file.named_by(variable, "coordinates"))
+            .filter(fits)
+            .collect();
         // Lengths come before angles, and a curvilinear grid's places before the numbers of its rows.
         let mut coordinates = [0, 1, 2].map(|axis| {
-            let along =
-                candidates.iter().copied().filter(|own| role(own) == Some(Role::Space(axis)));
-            along.min_by_key(|own| {
-                let is_bare = own.dimensions.len() == 1
-                    && own.text("units").is_empty()
-                    && own.text("standard_name").is_empty();
-                (is_bare, is_angle(own))
+            let along = candidates
+                .iter()
+                .copied()
+                .filter(|candidate| role(candidate) == Some(Role::Space(axis)));
+            along.min_by_key(|candidate| {
+                let is_bare = candidate.dimensions.len() == 1
+                    && candidate.text("units").is_empty()
+                    && candidate.text("standard_name").is_empty();
+                (is_bare, is_angle(candidate))
             })
         });
         // Those that say nothing of themselves are in CF's order: z, y, x.
-        for nameless in own.rev().filter(|own| fits(own) && role(own).is_none()) {
+        for nameless in of_dimensions.rev().filter(|other| fits(other) && role(other).is_none()) {
             if !coordinates.iter().flatten().any(|known| known.has(&nameless.name)) {
-                let free = coordinates.iter_mut().enumerate().find(|own| own.1.is_none());
+                let free = coordinates.iter_mut().enumerate().find(|slot| slot.1.is_none());
                 let is_length =
                     ["m", "metre", "metres", "meter", "meters"].contains(&nameless.text("units"));
-                free.filter(|own| own.0 < 2 && nameless.dimensions[0].1 > 3 || is_length)
+                free.filter(|slot| slot.0 < 2 && nameless.dimensions[0].1 > 3 || is_length)
                     .into_iter()
-                    .for_each(|own| *own.1 = Some(nameless));
+                    .for_each(|slot| *slot.1 = Some(nameless));
             }
         }
-        let space = variable.dimensions.iter().filter(|own| {
-            is_long(own) && coordinates.iter().flatten().any(|known| known.has(&own.0))
+        let space = variable.dimensions.iter().filter(|dimension| {
+            is_long(dimension) && coordinates.iter().flatten().any(|known| known.has(&dimension.0))
         });
-        Self { coordinates, space: space.map(|own| (&own.0[..], own.1)).collect() }
+        Self {
+            coordinates,
+            space: space.map(|dimension| (&dimension.0[..], dimension.1)).collect(),
+        }
     }
 
     fn heading(&self, file: &File, variable: &Variable) -> Heading {
-        let names: Vec<_> = self.space.iter().map(|own| own.0).collect();
+        let names: Vec<_> = self.space.iter().map(|dimension| dimension.0).collect();
         Heading {
             name: variable.name.clone(),
             components: file.components(variable, &names),
@@ -66,18 +77,19 @@ impl<'a> Axes<'a> {
 
 /// The variables that could be fields.
 fn fields(file: &File) -> impl Iterator<Item = &Variable> {
-    let lists =
-        |own| ["coordinates", "bounds"].into_iter().flat_map(move |key| file.named_by(own, key));
+    let lists = |field| {
+        ["coordinates", "bounds"].into_iter().flat_map(move |key| file.named_by(field, key))
+    };
     let others: std::collections::HashSet<_> =
-        file.variables.iter().flat_map(lists).map(|own| &own.name).collect();
-    file.variables.iter().filter(move |own| {
-        own.has_numbers() && own.dimensions.len() > 1 && !others.contains(&own.name)
+        file.variables.iter().flat_map(lists).map(|field| &field.name).collect();
+    file.variables.iter().filter(move |field| {
+        field.has_numbers() && field.dimensions.len() > 1 && !others.contains(&field.name)
     })
 }
 
 /// The one that is wanted. A mesh is that of the first with the most axes.
 fn chosen<'a>(file: &'a File, place: &Place) -> Result<&'a Variable> {
-    let widest = || fields(file).min_by_key(|own| 3 - Axes::of(file, own).space.len().min(3));
+    let widest = || fields(file).min_by_key(|field| 3 - Axes::of(file, field).space.len().min(3));
     match File::wanted(place, file.variables.iter()).or_else(widest) {
         Some(variable) => Ok(variable),
         None => refuse!(
@@ -88,20 +100,20 @@ fn chosen<'a>(file: &'a File, place: &Place) -> Result<&'a Variable> {
 
 pub fn times(file: &File, place: &Place) -> Result<Times> {
     Some(chosen(file, place)?)
-        .filter(|own| place.wants(&own.name))
-        .map_or(Ok(Times::default()), |own| file.times(own))
+        .filter(|field| place.wants(&field.name))
+        .map_or(Ok(Times::default()), |field| file.times(field))
 }
 
 pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     let variable = chosen(file, place)?;
-    let headings = fields(file).map(|own| Axes::of(file, own).heading(file, own)).collect();
+    let headings = fields(file).map(|field| Axes::of(file, field).heading(file, field)).collect();
     if place.wanted.is_some() && !place.wants(&variable.name) {
         return Ok(Grid { headings, ..Grid::default() });
     }
     let axes @ Axes { coordinates, space } = &Axes::of(file, variable);
     refuse_angles(coordinates.iter().flatten().copied())?;
     if space.len() < 2 || space.len() != coordinates.iter().flatten().count() {
-        let names: Vec<_> = variable.dimensions.iter().map(|own| &own.0[..]).collect();
+        let names: Vec<_> = variable.dimensions.iter().map(|dimension| &dimension.0[..]).collect();
         refuse!(
             "`{}` has the dimensions ({}), which lack the coordinates of a grid; give two or three of them variables called \
              x, y or z, or with an `axis`",
@@ -111,15 +123,17 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     }
     // The values first: they are what the file must be long enough for.
     let values = file.arranged(variable, space, step)?;
-    let along = |own: &Variable| match file
-        .components(own, &space.iter().map(|own| own.0).collect::<Vec<_>>())
+    let along = |coordinate: &Variable| match file
+        .components(coordinate, &space.iter().map(|dimension| dimension.0).collect::<Vec<_>>())
     {
-        1 => file.arranged(own, space, step),
-        _ => refuse!("the dimensions of `{}` do not fit its grid", own.name),
+        1 => file.arranged(coordinate, space, step),
+        _ => refuse!("the dimensions of `{}` do not fit its grid", coordinate.name),
     };
-    let [x, y, z] = coordinates.map(|own| own.map(along).transpose());
-    let (lines, counts) =
-        ([x?, y?, z?], [0, 1, 2].map(|axis| space.iter().rev().nth(axis).map_or(1, |own| own.1)));
+    let [x, y, z] = coordinates.map(|coordinate| coordinate.map(along).transpose());
+    let (lines, counts) = (
+        [x?, y?, z?],
+        [0, 1, 2].map(|axis| space.iter().rev().nth(axis).map_or(1, |dimension| dimension.1)),
+    );
     let mut grid = Grid::lattice(counts, values.len(), |[i, j, k]| {
         lines
             .each_ref()

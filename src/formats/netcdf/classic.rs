@@ -40,7 +40,8 @@ impl Classic {
 
     /// Fails unless the file reaches to a variable's last value.
     pub fn check_length(&self, variable: &Variable) -> Result<()> {
-        let last: Vec<_> = variable.dimensions.iter().map(|own| own.1.checked_sub(1)).collect();
+        let last: Vec<_> =
+            variable.dimensions.iter().map(|dimension| dimension.1.checked_sub(1)).collect();
         match variable.kind {
             _ if last.contains(&None) => Ok(()),
             Kind::Text => self.rows(variable).map(drop),
@@ -49,7 +50,9 @@ impl Classic {
     }
 
     fn check_size(&self, Variable { name, dimensions, .. }: &Variable) -> Result<()> {
-        if dimensions.iter().map(|own| own.1.max(1) as f64).product::<f64>() > self.bytes as f64 {
+        if dimensions.iter().map(|dimension| dimension.1.max(1) as f64).product::<f64>()
+            > self.bytes as f64
+        {
             refuse!(
                 "the NetCDF file is cut off or damaged: `{name}` has more values than it can hold"
             );
@@ -66,20 +69,23 @@ fn selection(variable: &Variable, at: &[Option<usize>]) -> NcSliceInfo {
     NcSliceInfo { selections: at.iter().zip(&variable.dimensions).map(along).collect() }
 }
 
-fn variable(own: &NcVariable) -> Variable {
-    let attributes = own.attributes.iter().filter_map(|own| {
-        let value = own.value.as_string().map(Attribute::Text);
-        Some((own.name.clone(), value.or(own.value.as_f64_vec().map(Attribute::Numbers))?))
+fn variable(stored: &NcVariable) -> Variable {
+    let attributes = stored.attributes.iter().filter_map(|attribute| {
+        let value = attribute.value.as_string().map(Attribute::Text);
+        Some((
+            attribute.name.clone(),
+            value.or(attribute.value.as_f64_vec().map(Attribute::Numbers))?,
+        ))
     });
     Variable {
-        name: own.name.clone(),
-        dimensions: own
+        name: stored.name.clone(),
+        dimensions: stored
             .dimensions
             .iter()
-            .map(|own| (own.name.clone(), own.size as usize))
+            .map(|dimension| (dimension.name.clone(), dimension.size as usize))
             .collect(),
         attributes: attributes.collect(),
-        kind: match own.dtype {
+        kind: match stored.dtype {
             NcType::Byte => Kind::Signed(1),
             NcType::Short => Kind::Signed(2),
             NcType::Int => Kind::Signed(4),

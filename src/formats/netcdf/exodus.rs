@@ -31,13 +31,19 @@ pub fn recognises(file: &File) -> bool {
 
 pub fn times(file: &File, place: &Place) -> Result<Times> {
     let times = file.get("time_whole").filter(|_| place.wanted.is_some());
-    Ok(Times { seconds: times.map_or(Ok(Vec::new()), |own| file.read(own))?, since: None })
+    Ok(Times {
+        seconds: times.map_or(Ok(Vec::new()), |variable| file.read(variable))?,
+        since: None,
+    })
 }
 
 pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     let (mut grid, fields) = (Grid { points: points(file)?, ..Grid::default() }, fields(file)?);
     let mut blocks = Vec::new();
-    let stated = file.get("eb_prop1").and_then(|own| own.dimensions.first()).map_or(0, |own| own.1);
+    let stated = file
+        .get("eb_prop1")
+        .and_then(|ids| ids.dimensions.first())
+        .map_or(0, |dimension| dimension.1);
     for block in 1..=stated.max(file.variables.len()).min(file.variables.len() + 100_000) {
         if let Some(connect) = file.get(&format!("connect{block}")) {
             let first = grid.cells.len();
@@ -53,7 +59,7 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     if place.wanted.is_none() {
         add_sides(file, &blocks, &mut grid)?;
     }
-    let wanted = fields.iter().filter(|own| place.wants(&own.heading.name));
+    let wanted = fields.iter().filter(|field| place.wants(&field.heading.name));
     for Field { heading: Heading { name, components, on_cells }, variables } in wanted {
         let column = |&variable: &usize| match on_cells {
             true => on_elements(file, variable, &blocks, step),
@@ -63,7 +69,7 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
         let values = match &columns[..] {
             [_] => columns.remove(0),
             _ => (0..columns[0].len())
-                .flat_map(|at| columns.iter().filter_map(move |own| own.get(at).copied()))
+                .flat_map(|at| columns.iter().filter_map(move |column| column.get(at).copied()))
                 .collect(),
         };
         grid.arrays.push(Array {
@@ -73,24 +79,24 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
             values,
         });
     }
-    let is_displacement = |own: &&Field| {
-        own.heading.components > 1
-            && !own.heading.on_cells
-            && own.heading.name.to_lowercase().starts_with("disp")
+    let is_displacement = |field: &&Field| {
+        field.heading.components > 1
+            && !field.heading.on_cells
+            && field.heading.name.to_lowercase().starts_with("disp")
     };
-    grid.remarks.notes.extend(fields.iter().find(is_displacement).map(|own| {
+    grid.remarks.notes.extend(fields.iter().find(is_displacement).map(|field| {
         format!(
             "it has the displacement `{}`, but polder's mesh does not move, and all is read where it was at rest; if that \
              matters, apply it in ParaView and save one time as .vtu",
-            own.heading.name
+            field.heading.name
         )
     }));
-    if file.variables.iter().any(|own| own.has("num_procs_file")) {
+    if file.variables.iter().any(|variable| variable.has("num_procs_file")) {
         grid.remarks
             .notes
             .push("it is one rank's part of a mesh; join the parts with `epu`".into());
     }
-    grid.headings = fields.into_iter().map(|own| own.heading).collect();
+    grid.headings = fields.into_iter().map(|field| field.heading).collect();
     Ok(grid)
 }
 
@@ -102,7 +108,7 @@ fn points(file: &File) -> Result<Vec<[f64; 3]>> {
         _ => ["coordx", "coordy", "coordz"]
             .iter()
             .map_while(|name| file.get(name))
-            .map(|own| file.read(own))
+            .map(|variable| file.read(variable))
             .collect(),
     };
     let lines = lines?;
@@ -116,7 +122,7 @@ fn points(file: &File) -> Result<Vec<[f64; 3]>> {
 
 /// Numbers that count from 1.
 fn indices(file: &File, variable: &Variable) -> Result<Vec<u32>> {
-    let index = |number: f64| whole(number - 1.0).map(|own| own as u32);
+    let index = |number: f64| whole(number - 1.0).map(|node| node as u32);
     let all = file.read(variable)?.into_iter().map(index).collect::<Result<_>>();
     all.map_err(|_| {
         Error::input(format!(
@@ -128,7 +134,7 @@ fn indices(file: &File, variable: &Variable) -> Result<Vec<u32>> {
 
 fn add_block(file: &File, block: usize, connect: &Variable, grid: &mut Grid) -> Result<()> {
     let (kind, all) = (connect.text("elem_type").to_uppercase(), indices(file, connect)?);
-    let width = connect.dimensions.get(1).map_or(1, |own| own.1.max(1));
+    let width = connect.dimensions.get(1).map_or(1, |dimension| dimension.1.max(1));
     let shape = match kind.get(..3).unwrap_or_default() {
         "TRI" => Shape::Triangle,
         "SHE" if width == 2 => Shape::Thin,
@@ -168,7 +174,7 @@ fn add_block(file: &File, block: usize, connect: &Variable, grid: &mut Grid) -> 
         _ => (0..width.min(all.len())).collect(),
     };
     let (is_known, mut nodes) =
-        (degree_of(shape, order.len()).is_some_and(|own| own.0 <= 2), Vec::new());
+        (degree_of(shape, order.len()).is_some_and(|degree| degree.0 <= 2), Vec::new());
     for given in all.chunks_exact(width) {
         nodes.clear();
         nodes.extend(order.iter().map(|&at| given[at]));
@@ -217,9 +223,9 @@ fn add_sides(file: &File, blocks: &[Block], grid: &mut Grid) -> Result<()> {
         if let Some(elements) = file.get(&format!("elem_ss{set}")) {
             let sides = indices(file, file.require(&format!("side_ss{set}"))?)?;
             for (cell, side) in
-                indices(file, elements)?.into_iter().map(|own| own as usize).zip(sides)
+                indices(file, elements)?.into_iter().map(|element| element as usize).zip(sides)
             {
-                let Some(block) = blocks.iter().find(|own| own.cells.contains(&cell)) else {
+                let Some(block) = blocks.iter().find(|block| block.cells.contains(&cell)) else {
                     refuse!("side set {id} has an element that no block has");
                 };
                 let (shape, nodes) = grid.cell(cell);
@@ -235,12 +241,12 @@ fn add_sides(file: &File, blocks: &[Block], grid: &mut Grid) -> Result<()> {
         } else if let Some(nodes) = file.get(&format!("node_ns{set}")).filter(|_| kind == "ns") {
             let members: FxHashSet<_> = indices(file, nodes)?.into_iter().collect();
             let cells = grid.visible().map(|cell| grid.cell(cell));
-            let near = cells.filter(|own| own.1.iter().any(|node| members.contains(node)));
+            let near = cells.filter(|cell| cell.1.iter().any(|node| members.contains(node)));
             let sides = near.flat_map(|(shape, nodes)| sides_of(shape, nodes));
             facets.extend(
                 sides
-                    .filter(|own| own.iter().all(|node| members.contains(node)))
-                    .map(|own| (own, id)),
+                    .filter(|facet| facet.iter().all(|node| members.contains(node)))
+                    .map(|facet| (facet, id)),
             );
         }
     }
@@ -262,7 +268,7 @@ fn fields(file: &File) -> Result<Vec<Field>> {
             fields.push(field(name, vec![index + 1]));
             let Some(stem) = name.strip_suffix(['x', 'X']) else { continue };
             let partner = |end: char| {
-                lower.iter().position(|own| *own == format!("{}{end}", stem.to_lowercase()))
+                lower.iter().position(|known| *known == format!("{}{end}", stem.to_lowercase()))
             };
             let components: Vec<_> =
                 ['x', 'y', 'z'].into_iter().map_while(partner).map(|at| at + 1).collect();
@@ -295,7 +301,9 @@ fn on_elements(file: &File, variable: usize, blocks: &[Block], step: usize) -> R
     let mut values = Vec::new();
     for Block { number: block, cells, .. } in blocks {
         match file.get(&format!("vals_elem_var{variable}eb{block}")) {
-            Some(own) => values.extend(file.read_at(own, |axis, _| (axis == 0).then_some(step))?),
+            Some(variable) => {
+                values.extend(file.read_at(variable, |axis, _| (axis == 0).then_some(step))?)
+            }
             None => values.resize(values.len() + cells.len(), f64::NAN),
         }
     }

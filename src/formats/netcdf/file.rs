@@ -22,20 +22,21 @@ enum Store {
 impl File {
     pub fn open(place: &Place) -> Result<Self> {
         let (store, variables) = match place.start()?.starts_with(b"CDF") {
-            true => {
-                Classic::open(&place.path).map(|(own, all)| (Store::Classic(own.into()), all))?
+            true => Classic::open(&place.path)
+                .map(|(store, all)| (Store::Classic(store.into()), all))?,
+            false => {
+                Version4::open(&place.path).map(|(store, all)| (Store::Version4(store), all))?
             }
-            false => Version4::open(&place.path).map(|(own, all)| (Store::Version4(own), all))?,
         };
-        let index = variables.iter().map(|own| own.name.clone()).zip(0..).collect();
+        let index = variables.iter().map(|variable| variable.name.clone()).zip(0..).collect();
         Ok(Self { variables, index, store })
     }
 
     /// Fails if it is cut off. HDF5 does that by itself.
     pub fn check_length(&self) -> Result<()> {
         match &self.store {
-            Store::Classic(own) => {
-                self.variables.iter().try_for_each(|variable| own.check_length(variable))
+            Store::Classic(store) => {
+                self.variables.iter().try_for_each(|variable| store.check_length(variable))
             }
             Store::Version4(_) => Ok(()),
         }
@@ -60,8 +61,9 @@ impl File {
 
     /// The variable that gives a dimension its values.
     pub fn coordinate(&self, dimension: &str) -> Option<&Variable> {
-        self.get(dimension)
-            .filter(|own| own.dimensions.len() == 1 && own.has(dimension) && own.has_numbers())
+        self.get(dimension).filter(|variable| {
+            variable.dimensions.len() == 1 && variable.has(dimension) && variable.has_numbers()
+        })
     }
 
     /// The one among some that the `place` wants, in its own letter case if there is that.
@@ -70,8 +72,8 @@ impl File {
         among: impl Iterator<Item = &'a Variable>,
     ) -> Option<&'a Variable> {
         among
-            .filter(|own| place.wants(&own.name))
-            .min_by_key(|own| place.wanted.as_deref() != Some(&own.name))
+            .filter(|variable| place.wants(&variable.name))
+            .min_by_key(|variable| place.wanted.as_deref() != Some(&variable.name))
     }
 
     /// [Unpacked](Variable::unpack), at the index that each dimension is given; whole along those that have none.
@@ -81,17 +83,24 @@ impl File {
         index: impl Fn(usize, &str) -> Option<usize>,
     ) -> Result<Vec<f64>> {
         let Variable { name, dimensions, .. } = variable;
-        let at: Vec<_> =
-            dimensions.iter().enumerate().map(|(axis, own)| index(axis, &own.0)).collect();
+        let at: Vec<_> = dimensions
+            .iter()
+            .enumerate()
+            .map(|(axis, dimension)| index(axis, &dimension.0))
+            .collect();
         if !variable.has_numbers() {
             refuse!("`{name}` does not hold numbers");
-        } else if at.iter().zip(dimensions).any(|(at, own)| at.is_some_and(|at| at >= own.1)) {
+        } else if at
+            .iter()
+            .zip(dimensions)
+            .any(|(at, dimension)| at.is_some_and(|at| at >= dimension.1))
+        {
             refuse!("`{name}` has fewer times than the file lists");
         }
         let mut values = match &self.store {
-            _ if dimensions.iter().any(|own| own.1 == 0) => Vec::new(),
-            Store::Classic(own) => own.read(variable, &at)?,
-            Store::Version4(own) => own.read(variable, &at)?,
+            _ if dimensions.iter().any(|dimension| dimension.1 == 0) => Vec::new(),
+            Store::Classic(store) => store.read(variable, &at)?,
+            Store::Version4(store) => store.read(variable, &at)?,
         };
         variable.unpack(&mut values);
         Ok(values)
@@ -103,12 +112,14 @@ impl File {
 
     /// The rows of a table of characters, if there is one of this name.
     pub fn names(&self, name: &str) -> Result<Vec<String>> {
-        let is_table =
-            |own: &&Variable| own.kind == Kind::Text && own.dimensions.iter().all(|own| own.1 > 0);
+        let is_table = |variable: &&Variable| {
+            variable.kind == Kind::Text
+                && variable.dimensions.iter().all(|dimension| dimension.1 > 0)
+        };
         let Some(variable) = self.get(name).filter(is_table) else { return Ok(Vec::new()) };
         let rows = match &self.store {
-            Store::Classic(own) => own.rows(variable)?,
-            Store::Version4(own) => own.rows(variable)?,
+            Store::Classic(store) => store.rows(variable)?,
+            Store::Version4(store) => store.rows(variable)?,
         };
         // Anything may follow a name's end.
         Ok(rows.iter().map(|row| row.split('\0').next().unwrap_or(row).trim().into()).collect())

@@ -17,19 +17,24 @@ pub struct Times {
 impl File {
     /// The variable that has the times along a dimension of another, if that is one of time.
     pub fn clock<'a>(&'a self, variable: &'a Variable, dimension: &str) -> Option<&'a Variable> {
-        let is_along =
-            |own: &&Variable| own.dimensions.len() == 1 && own.has(dimension) && own.has_numbers();
+        let is_along = |candidate: &&Variable| {
+            candidate.dimensions.len() == 1 && candidate.has(dimension) && candidate.has_numbers()
+        };
         let is_named_so = role_of_name(dimension) == Some(Role::Time);
         let others = self.variables.iter().filter(|_| is_named_so);
         let candidates =
             self.coordinate(dimension).into_iter().chain(self.named_by(variable, "coordinates"));
-        candidates.chain(others).filter(is_along).find(|own| role(own) == Some(Role::Time))
+        candidates
+            .chain(others)
+            .filter(is_along)
+            .find(|candidate| role(candidate) == Some(Role::Time))
     }
 
     /// Of a variable, along the first of its dimensions of time that has several.
     pub fn times(&self, variable: &Variable) -> Result<Times> {
-        let clocks = variable.dimensions.iter().filter_map(|own| self.clock(variable, &own.0));
-        let Some(clock) = clocks.min_by_key(|own| own.dimensions[0].1 == 1) else {
+        let clocks =
+            variable.dimensions.iter().filter_map(|dimension| self.clock(variable, &dimension.0));
+        let Some(clock) = clocks.min_by_key(|clock| clock.dimensions[0].1 == 1) else {
             return Ok(Times::default());
         };
         let units = clock.text("units");

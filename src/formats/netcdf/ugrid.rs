@@ -23,7 +23,7 @@ struct Topology<'a> {
 }
 
 fn topologies(file: &File) -> impl Iterator<Item = &Variable> {
-    file.variables.iter().filter(|own| own.text("cf_role") == "mesh_topology")
+    file.variables.iter().filter(|variable| variable.text("cf_role") == "mesh_topology")
 }
 
 pub fn recognises(file: &File) -> bool {
@@ -43,7 +43,7 @@ impl<'a> Table<'a> {
         let [first, second] = &variable.dimensions[..] else {
             refuse!("`{}` is no table", variable.name)
         };
-        let mut dimensions = [first, second].map(|own| (&own.0[..], own.1));
+        let mut dimensions = [first, second].map(|dimension| (&dimension.0[..], dimension.1));
         // Some writers turn the table without saying so. No cell has that many nodes.
         let stated = topology.text(&format!("{kind}_dimension"));
         if stated == second.0 || stated != first.0 && second.1 > 64 {
@@ -73,12 +73,13 @@ impl<'a> Topology<'a> {
         let cells = Table::of(file, variable, if is_solid { "volume" } else { "face" })?;
         let mut listed: Vec<_> = file
             .named_by(variable, "node_coordinates")
-            .filter(|own| own.dimensions.len() == 1)
+            .filter(|coordinate| coordinate.dimensions.len() == 1)
             .collect();
-        listed.sort_by_key(|own| is_angle(own));
+        listed.sort_by_key(|coordinate| is_angle(coordinate));
         let along = |axis: usize| {
-            let known = listed.iter().find(|own| role(own) == Some(Role::Space(axis)));
-            known.or(listed.get(axis).filter(|own| role(own).is_none())).copied()
+            let known =
+                listed.iter().find(|coordinate| role(coordinate) == Some(Role::Space(axis)));
+            known.or(listed.get(axis).filter(|coordinate| role(coordinate).is_none())).copied()
         };
         let Some(coordinates) = (0..2 + usize::from(is_solid)).map(along).collect() else {
             refuse!("the topology `{}` lacks some of its `node_coordinates`", variable.name);
@@ -89,9 +90,9 @@ impl<'a> Topology<'a> {
     /// That of the array that is wanted, or else the first that has cells; and that array.
     fn chosen(file: &'a File, place: &Place) -> Result<(Self, Option<&'a Variable>)> {
         let wanted = File::wanted(place, file.variables.iter());
-        let all = topologies(file).map(|own| Self::new(file, own));
-        let rank = |own: &Result<Self>| match (own, wanted) {
-            (Ok(own), Some(wanted)) if own.location(wanted).is_some() => 0,
+        let all = topologies(file).map(|variable| Self::new(file, variable));
+        let rank = |topology: &Result<Self>| match (topology, wanted) {
+            (Ok(topology), Some(wanted)) if topology.location(wanted).is_some() => 0,
             (Ok(_), _) => 1,
             (Err(_), _) => 2,
         };
@@ -103,7 +104,7 @@ impl<'a> Topology<'a> {
         let nodes = &self.coordinates[0].dimensions[0];
         [(false, (&nodes.0[..], nodes.1)), (true, self.cells.dimensions[0])]
             .into_iter()
-            .find(|own| variable.has(own.1.0))
+            .find(|location| variable.has(location.1.0))
     }
 
     fn heading(&self, file: &File, variable: &Variable) -> Option<Heading> {
@@ -117,8 +118,11 @@ impl<'a> Topology<'a> {
 
     fn grid(&self, file: &File) -> Result<Grid> {
         refuse_angles(self.coordinates.iter().copied())?;
-        let lines =
-            self.coordinates.iter().map(|own| file.read(own)).collect::<Result<Vec<_>>>()?;
+        let lines = self
+            .coordinates
+            .iter()
+            .map(|coordinate| file.read(coordinate))
+            .collect::<Result<Vec<_>>>()?;
         let at = |point: usize| {
             [0, 1, 2]
                 .map(|a| lines.get(a).map_or(0.0, |line| *line.get(point).unwrap_or(&f64::NAN)))
@@ -156,8 +160,10 @@ impl<'a> Topology<'a> {
                     .facets
                     .extend(members.filter_map(|row| Some((rows.get(row)?.clone(), number))));
             };
-            for variable in
-                file.variables.iter().filter(|own| own.dimensions.len() == 1 && own.has_numbers())
+            for variable in file
+                .variables
+                .iter()
+                .filter(|candidate| candidate.dimensions.len() == 1 && candidate.has_numbers())
             {
                 let is_here = variable.text("mesh") == self.variable.name
                     && variable.text("location") == kind;
@@ -186,42 +192,43 @@ impl<'a> Topology<'a> {
 }
 
 pub fn times(file: &File, place: &Place) -> Result<Times> {
-    Topology::chosen(file, place)?.1.map_or(Ok(Times::default()), |own| file.times(own))
+    Topology::chosen(file, place)?.1.map_or(Ok(Times::default()), |field| file.times(field))
 }
 
 pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     let (topology, wanted) = Topology::chosen(file, place)?;
     let mut grid = topology.grid(file)?;
-    let is_field = |own: &&Variable| {
-        let is_place = matches!(role(own), Some(Role::Space(0 | 1))) && own.text("mesh").is_empty();
-        own.has_numbers()
-            && own.text("cf_role").is_empty()
+    let is_field = |field: &&Variable| {
+        let is_place =
+            matches!(role(field), Some(Role::Space(0 | 1))) && field.text("mesh").is_empty();
+        field.has_numbers()
+            && field.text("cf_role").is_empty()
             && !is_place
-            && !std::ptr::eq(*own, topology.cells.variable)
+            && !std::ptr::eq(*field, topology.cells.variable)
     };
     grid.headings = file
         .variables
         .iter()
         .filter(is_field)
-        .filter_map(|own| topology.heading(file, own))
+        .filter_map(|field| topology.heading(file, field))
         .collect();
-    match wanted.map(|own| (own, topology.location(own).zip(topology.heading(file, own)))) {
+    match wanted.map(|field| (field, topology.location(field).zip(topology.heading(file, field)))) {
         None if place.wanted.is_none() => topology.add_sides(file, &mut grid)?,
         None => {}
-        Some((own, Some(((_, dimension), Heading { name, components, on_cells })))) => {
+        Some((field, Some(((_, dimension), Heading { name, components, on_cells })))) => {
             grid.arrays.push(Array {
                 name,
                 components,
                 on_cells,
-                values: file.arranged(own, &[dimension], step)?,
+                values: file.arranged(field, &[dimension], step)?,
             });
         }
-        Some((own, None)) => refuse!(
+        Some((field, None)) => refuse!(
             "`{}` is on {}, and only values on nodes and on cells are supported",
-            own.name,
-            Some(own.text("location"))
-                .filter(|own| !own.is_empty())
-                .map_or("no mesh".into(), |own| format!("{own}s"))
+            field.name,
+            Some(field.text("location"))
+                .filter(|location| !location.is_empty())
+                .map_or("no mesh".into(), |location| format!("{location}s"))
         ),
     }
     Ok(grid)

@@ -25,7 +25,7 @@ pub enum Attribute {
 
 impl Variable {
     fn attribute(&self, name: &str) -> Option<&Attribute> {
-        self.attributes.iter().find(|own| own.0 == name).map(|own| &own.1)
+        self.attributes.iter().find(|attribute| attribute.0 == name).map(|attribute| &attribute.1)
     }
 
     /// An attribute's, or nothing.
@@ -54,7 +54,7 @@ impl Variable {
     }
 
     pub fn has(&self, dimension: &str) -> bool {
-        self.dimensions.iter().any(|own| own.0 == dimension)
+        self.dimensions.iter().any(|known| known.0 == dimension)
     }
 
     /// What the library puts where nothing was written. Bytes use all their values.
@@ -80,7 +80,7 @@ impl Variable {
                 .clone()
                 .into_iter()
                 .filter(|_| self.kind == Kind::Real)
-                .map(|own| f64::from(own as f32)),
+                .map(|number| f64::from(number as f32)),
         );
         let wrap = match self.kind {
             Kind::Signed(bytes) if self.text("_Unsigned") == "true" => f64::from(8 * bytes).exp2(),

@@ -31,11 +31,14 @@ impl Version4 {
         let datasets = file
             .datasets()
             .map_err(|cause| Error::input(format!("the NetCDF file is damaged: {cause}")))?;
-        let is_bare = |own: &&Dataset| {
-            hdf::text(own, "NAME").is_some_and(|name| name.contains("not a netCDF variable"))
+        let is_bare = |dataset: &&Dataset| {
+            hdf::text(dataset, "NAME").is_some_and(|name| name.contains("not a netCDF variable"))
         };
-        let variables =
-            datasets.iter().filter(|own| !is_bare(own)).map(|own| variable(&file, own)).collect();
+        let variables = datasets
+            .iter()
+            .filter(|dataset| !is_bare(dataset))
+            .map(|dataset| variable(&file, dataset))
+            .collect();
         Ok((Self(file), variables))
     }
 
@@ -47,8 +50,8 @@ impl Version4 {
 
     /// At an index along some of its dimensions, and whole along the others.
     pub fn read(&self, variable: &Variable, at: &[Option<usize>]) -> Result<Vec<f64>> {
-        let along = |(at, own): (&Option<usize>, &(String, usize))| {
-            at.map_or([0, 1, own.1], |index| [index, 1, 1])
+        let along = |(at, dimension): (&Option<usize>, &(String, usize))| {
+            at.map_or([0, 1, dimension.1], |index| [index, 1, 1])
         };
         let slab = at.iter().zip(&variable.dimensions).map(along).collect();
         Ok(hdf::read(
@@ -62,17 +65,19 @@ impl Version4 {
     /// Of a table of characters.
     pub fn rows(&self, variable: &Variable) -> Result<Vec<String>> {
         let dataset = self.0.dataset(&self.name(variable)).map_err(Error::input)?;
-        if variable.dimensions.iter().map(|own| own.1 as f64).product::<f64>()
+        if variable.dimensions.iter().map(|dimension| dimension.1 as f64).product::<f64>()
             > 1e3 * self.0.size() as f64
         {
             refuse!("`{}` has more characters than the file can hold", variable.name);
         }
         let all = dataset.read_raw::<FixedAscii<1>>().map_err(Error::input)?;
-        let bytes: Vec<_> =
-            all.iter().map(|own| own.as_bytes().first().copied().unwrap_or(0)).collect();
+        let bytes: Vec<_> = all
+            .iter()
+            .map(|character| character.as_bytes().first().copied().unwrap_or(0))
+            .collect();
         Ok(bytes
-            .chunks(variable.dimensions.last().map_or(1, |own| own.1))
-            .map(crate::text::decode)
+            .chunks(variable.dimensions.last().map_or(1, |dimension| dimension.1))
+            .map(crate::text::marked)
             .collect())
     }
 }
@@ -84,7 +89,7 @@ fn base_name(dataset: &Dataset) -> String {
 fn variable(file: &hdf5::File, dataset: &Dataset) -> Variable {
     let lists = dataset
         .attr("DIMENSION_LIST")
-        .and_then(|own| own.read_raw::<VarLenArray<ObjectReference1>>());
+        .and_then(|list| list.read_raw::<VarLenArray<ObjectReference1>>());
     let (name, lists) = (base_name(dataset), lists.unwrap_or_default());
     let dimension = |(axis, length): (usize, usize)| {
         let scale = lists.get(axis).and_then(|list| file.dereference(list.first()?).ok());
@@ -103,7 +108,7 @@ fn variable(file: &hdf5::File, dataset: &Dataset) -> Variable {
     Variable {
         dimensions: dataset.shape().into_iter().enumerate().map(dimension).collect(),
         attributes: attributes.collect(),
-        kind: match dataset.dtype().and_then(|own| own.to_descriptor()) {
+        kind: match dataset.dtype().and_then(|dtype| dtype.to_descriptor()) {
             Ok(TypeDescriptor::Integer(size)) => Kind::Signed(size as u32),
             Ok(TypeDescriptor::Unsigned(size)) => Kind::Unsigned(size as u32),
             Ok(TypeDescriptor::Float(_)) => Kind::Real,

@@ -38,9 +38,12 @@ fn add_cell(grid: &mut Grid, kind: usize, nodes: &[u32]) -> Result<()> {
         (37, 19) => grid.add_curved(shape, &nodes[..14], true),
         (_, count) => {
             // A Lagrange cell that lacks nodes has other degrees along its axes. A Bézier cell's are not on it.
-            let degree = degree_of(shape, count).filter(|own| kind < 68 || kind < 75 && own.1);
+            let degree = degree_of(shape, count).filter(|found| kind < 68 || kind < 75 && found.1);
             grid.add_curved(shape, nodes, degree.is_some());
-            degree.filter(|_| kind == 72).into_iter().for_each(|own| mend_last_edges(grid, own.0));
+            degree
+                .filter(|_| kind == 72)
+                .into_iter()
+                .for_each(|found| mend_last_edges(grid, found.0));
         }
     }
     Ok(())

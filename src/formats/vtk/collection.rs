@@ -30,8 +30,10 @@ pub fn xml(place: Place) -> Result<Vec<Frame>> {
     // Raw appended data are no XML.
     let tag_end = find(&bytes, b"<AppendedData")
         .and_then(|tag| Some(tag.end + find(&bytes[tag.end..], b">")?.end));
-    let file =
-        Node::parse(&text::decode(&bytes[..tag_end.unwrap_or(bytes.len())]), tag_end.is_some())?;
+    let file = match tag_end {
+        Some(end) => Node::parse(&[&bytes[..end], b"</AppendedData></VTKFile>"].concat())?,
+        None => Node::parse(&bytes)?,
+    };
     let appended =
         tag_end.and_then(|end| Some(end + find(&bytes[end..], b"_")?.end)).unwrap_or(bytes.len());
     let kind = file.require("type")?.to_owned();
@@ -131,8 +133,8 @@ fn joined(entries: &[Entry], are_parts: bool) -> Result<Grid> {
             let finer = boxes
                 .iter()
                 .zip(entries)
-                .filter(|own| own.1.level > entry.level && own.0[0][0] <= own.0[1][0]);
-            piece.hide_under(&finer.map(|own| *own.0).collect::<Vec<_>>());
+                .filter(|other| other.1.level > entry.level && other.0[0][0] <= other.0[1][0]);
+            piece.hide_under(&finer.map(|other| *other.0).collect::<Vec<_>>());
         }
     }
     if are_parts { Grid::join_parts(pieces) } else { Grid::join(pieces) }
@@ -149,7 +151,7 @@ pub fn series(place: &Place) -> Result<Vec<Frame>> {
         name: String,
         time: f64,
     }
-    let text = text::decode(&place.bytes()?);
+    let text = text::decode(&place.bytes()?)?;
     let Listing { files } = serde_json::from_str(&text).map_err(Error::input)?;
     // For `case_20.vtk`, OpenFOAM's `case.vtk.series` may say only `_20`.
     let stem = std::path::Path::new(place.path.file_stem().unwrap_or_default());

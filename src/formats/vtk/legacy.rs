@@ -76,8 +76,10 @@ impl Words<'_> {
                 let kind = if self.is_binary { "unsigned_char" } else { "float" };
                 let mut array =
                     self.array(&name, kind, if is_table { [size, 4] } else { [count, size] })?;
-                for value in
-                    array.iter_mut().flat_map(|own| &mut own.values).filter(|_| !self.is_binary)
+                for value in array
+                    .iter_mut()
+                    .flat_map(|colours| &mut colours.values)
+                    .filter(|_| !self.is_binary)
                 {
                     *value = (255.0 * *value).round();
                 }
@@ -106,16 +108,13 @@ fn unescape(name: &str) -> String {
         bytes.push(code.unwrap_or(b'%'));
         bytes.extend(part[2 * usize::from(code.is_some())..].bytes());
     }
-    text::decode(&bytes)
+    text::marked(&bytes)
 }
 
 pub fn legacy(place: &Place) -> Result<Grid> {
-    let bytes = &place.bytes()?[..];
-    let decoded = text::utf16(bytes).map(|_| text::decode(bytes));
-    let mut reader = Words {
-        rest: decoded.as_ref().map_or(bytes, |text| text.as_bytes()).trim_ascii_start(),
-        is_binary: false,
-    };
+    let stored = place.bytes()?;
+    let bytes = &*text::transcoded(&stored);
+    let mut reader = Words { rest: bytes.trim_ascii_start(), is_binary: false };
     // The version, then a title.
     reader.line();
     while reader.line().is_empty() && reader.rest.starts_with(b"\r") {}
@@ -146,7 +145,9 @@ pub fn legacy(place: &Place) -> Result<Grid> {
                 let kinds = reader.count().and_then(|count| reader.values("int", count))?;
                 add_cells(&mut grid, &kinds, &runs(&lists.0, &lists.1)?)?;
             }
-            keyword if let Some(&(_, shape)) = POLY_DATA.iter().find(|own| own.0[1] == keyword) => {
+            keyword
+                if let Some(&(_, shape)) = POLY_DATA.iter().find(|kind| kind.0[1] == keyword) =>
+            {
                 let (nodes, ends) = reader.lists()?;
                 runs(&nodes, &ends)?
                     .into_iter()

@@ -43,7 +43,7 @@ impl Set<'_> {
                 let components = array.count("NumberOfComponents")?.unwrap_or(1);
                 let values = || self.encoding.read(array, Some(count.saturating_mul(components)));
                 if self.encoding.number_type(array).is_some()
-                    || array.get("Name").is_some_and(|own| self.place.wants(own))
+                    || array.get("Name").is_some_and(|stated| self.place.wants(stated))
                 {
                     self.place.offer(&mut grid, Heading { name, components, on_cells }, values)?;
                 }
@@ -79,7 +79,7 @@ impl Set<'_> {
                 let line = |count: usize| match arrays.next() {
                     // A flat axis may have no coordinate, or those of both its faces.
                     array if count == 1 => {
-                        let found = array.and_then(|own| self.encoding.read(own, None).ok());
+                        let found = array.and_then(|node| self.encoding.read(node, None).ok());
                         Ok(vec![found.and_then(|all| all.first().copied()).unwrap_or(0.0)])
                     }
                     Some(array) => self.encoding.read(array, Some(count)),

@@ -72,7 +72,7 @@ impl Block<'_> {
         match kind_of(self.file, self.path).as_deref() {
             Some("ImageData") | None if has_extent => self.image(),
             Some("UnstructuredGrid") | None => self.parts(&[String::new()]),
-            Some("PolyData") => self.parts(&POLY_DATA.map(|own| format!("{}/", own.0[2]))),
+            Some("PolyData") => self.parts(&POLY_DATA.map(|kind| format!("{}/", kind.0[2]))),
             Some(kind) => refuse!("VTKHDF's type {kind} is not supported; save it in VTK's XML"),
         }
     }
@@ -102,9 +102,9 @@ impl Block<'_> {
         [("PointData", false), ("CellData", true)].into_iter().flat_map(move |(group, on_cells)| {
             members(self.file, &format!("{}/{group}", self.path)).into_iter().filter_map(
                 move |name| {
-                    let own = format!("{group}/{name}");
-                    let shape = hdf::shape(self.file, &format!("{}/{own}", self.path)).ok()?;
-                    Some((own, shape, Heading { name, components: 1, on_cells }))
+                    let member = format!("{group}/{name}");
+                    let shape = hdf::shape(self.file, &format!("{}/{member}", self.path)).ok()?;
+                    Some((member, shape, Heading { name, components: 1, on_cells }))
                 },
             )
         })
@@ -128,7 +128,7 @@ impl Block<'_> {
             let each = shape
                 .iter()
                 .skip(self.step.iter().len())
-                .fold(1, |all: usize, &own| all.saturating_mul(own));
+                .fold(1, |all: usize, &length| all.saturating_mul(length));
             self.place.offer(
                 &mut grid,
                 Heading { components: each / count.max(1), ..heading },
@@ -159,7 +159,7 @@ impl Block<'_> {
         let mut topologies = groups.iter().enumerate().map(topology).collect::<Result<Vec<_>>>()?;
         let starts = [
             self.of_step("PointOffsets", 0)?.unwrap_or(0),
-            topologies.iter().map(|own| own.cell).sum(),
+            topologies.iter().map(|topology| topology.cell).sum(),
         ];
 
         // The points and the cells of this step's earlier parts.
@@ -168,7 +168,9 @@ impl Block<'_> {
             let listed =
                 self.rows("Points", starts[0] + before[0], self.count("NumberOfPoints", part)?)?;
             let mut grid = Grid { points: points(&listed, 3)?, ..Grid::default() };
-            topologies.iter_mut().try_for_each(|own| self.add_cells(own, part, &mut grid))?;
+            topologies
+                .iter_mut()
+                .try_for_each(|topology| self.add_cells(topology, part, &mut grid))?;
             let counts = [grid.points.len(), grid.cells.len()];
             for (name, shape, heading) in self.arrays() {
                 let (on, components) =
@@ -204,9 +206,9 @@ impl Block<'_> {
             // Each part's offsets begin with a zero.
             let ends = self.rows(&format!("{group}Offsets"), *cell + part + 1, cells)?;
             let lists = runs(&nodes, &ends)?;
-            match POLY_DATA.iter().find(|own| group.starts_with(own.0[2])) {
-                Some(own) => {
-                    lists.into_iter().for_each(|nodes| grid.add(own.1, nodes.iter().copied()))
+            match POLY_DATA.iter().find(|kind| group.starts_with(kind.0[2])) {
+                Some(kind) => {
+                    lists.into_iter().for_each(|nodes| grid.add(kind.1, nodes.iter().copied()))
                 }
                 None => {
                     let kinds = self.rows("Types", *cell, cells)?;

@@ -21,7 +21,7 @@ impl<'a> Words<'a> {
     pub fn word(&mut self) -> String {
         self.rest = self.rest.trim_ascii_start();
         let length = self.rest.iter().position(u8::is_ascii_whitespace).unwrap_or(self.rest.len());
-        text::decode(self.rest.split_off(..length).unwrap_or_default())
+        text::marked(self.rest.split_off(..length).unwrap_or_default())
     }
 
     /// Passes over the next word if it is this keyword.

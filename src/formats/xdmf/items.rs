@@ -65,20 +65,20 @@ impl Document {
 
     fn in_hdf5(&self, text: &str, slab: Option<Slab>) -> Result<Vec<f64>> {
         // OpenGeoSys appends `|starts:strides:counts:sizes`.
-        let (name, own) =
+        let (name, selected) =
             text.split_once('|').map_or((text, None), |(name, slab)| (name, Some(slab)));
-        let own = own.map(|slab| {
+        let selected = selected.map(|slab| {
             slab_of(&numbers::parse_all(&slab.split(':').take(3).collect::<Vec<_>>().join(" "))?)
         });
         let Some((file, dataset)) = name.rsplit_once(':') else {
             refuse!("`{name}` should be FILE:DATASET")
         };
         let file = hdf::open(&self.place.child(file)?.path)?;
-        Ok(hdf::read(&file, dataset.trim(), own.transpose()?.or(slab).as_ref())?.0)
+        Ok(hdf::read(&file, dataset.trim(), selected.transpose()?.or(slab).as_ref())?.0)
     }
 
     fn raw(&self, item: &Node) -> Result<Vec<f64>> {
-        if item.get("Compression").is_some_and(|own| !own.eq_ignore_ascii_case("raw")) {
+        if item.get("Compression").is_some_and(|method| !method.eq_ignore_ascii_case("raw")) {
             refuse!("compressed raw data are not supported; save them in HDF5");
         }
         let (kind, bytes) = match (
@@ -135,7 +135,7 @@ fn joined(function: &str, items: Vec<Vec<f64>>) -> Result<Vec<f64>> {
     let term = |term: &str| {
         let (factor, item) = term.split_once('*').unwrap_or(("1", term));
         let item = items.get(item.strip_prefix('$')?.parse::<usize>().ok()?)?;
-        Some((factor.parse::<f64>().ok()?, item)).filter(|own| own.1.len() == items[0].len())
+        Some((factor.parse::<f64>().ok()?, item)).filter(|term| term.1.len() == items[0].len())
     };
     let list = text.strip_prefix("join(").and_then(|list| list.strip_suffix(')'));
     let terms = list.and_then(|list| list.split(',').map(term).collect::<Option<Vec<_>>>());

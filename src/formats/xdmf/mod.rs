@@ -54,7 +54,7 @@ impl Leaf {
 
 pub fn frames(place: Place) -> Result<Vec<Frame>> {
     let bytes = place.bytes()?;
-    let (mut root, mut size) = (Node::parse(&crate::text::decode(&bytes), false)?, bytes.len());
+    let (mut root, mut size) = (Node::parse(&bytes)?, bytes.len());
     include_files(&mut root, &place, &mut size)?;
     let (effort, mut document) = (1_000_000 + 200 * size.min(1 << 24), Node::default());
     document.children.push(root);
@@ -63,7 +63,7 @@ pub fn frames(place: Place) -> Result<Vec<Frame>> {
     list(&document, &document.tree.document, Leaf::default(), &mut leaves)?;
     for heading in leaves.iter().flat_map(|leaf| &leaf.headings) {
         document.tree.spend(headings.len() / 16)?;
-        headings.extend(Some(heading).filter(|own| !headings.contains(*own)).cloned());
+        headings.extend(Some(heading).filter(|candidate| !headings.contains(*candidate)).cloned());
     }
     let is_tagged = |leaf: &&Leaf| {
         let has_tags = matches!(leaf.headings[..], [Heading { components: 1, on_cells: true, .. }]);
@@ -72,12 +72,13 @@ pub fn frames(place: Place) -> Result<Vec<Frame>> {
     let tagged = leaves.iter().filter(is_tagged).cloned().collect();
 
     let times = |leaves: &[Leaf]| {
-        leaves.chunk_by(|a, b| a.time == b.time).filter(|own| own[0].time.is_some()).count()
+        leaves.chunk_by(|a, b| a.time == b.time).filter(|run| run[0].time.is_some()).count()
     };
     leaves.sort_by(|a, b| a.time.unwrap_or(f64::MIN).total_cmp(&b.time.unwrap_or(f64::MIN)));
     let all_times = times(&leaves);
     // Each array has its own grids and its own times. A grid without a time beside a series is its mesh.
-    let has_array = |leaf: &Leaf| leaf.headings.iter().any(|own| document.place.wants(&own.name));
+    let has_array =
+        |leaf: &Leaf| leaf.headings.iter().any(|heading| document.place.wants(&heading.name));
     for counts in [&has_array as &dyn Fn(&Leaf) -> bool, &|leaf| leaf.time.is_some()] {
         if leaves.iter().any(counts) {
             leaves.retain(counts);
@@ -129,9 +130,12 @@ fn list(document: &Document, node: &Node, mut leaf: Leaf, leaves: &mut Vec<Leaf>
     if node.name == "Grid" {
         // VTK gives a collection a topology of nothing.
         if called("Grid").next().is_none() {
-            if called("Topology").any(|own| word(own, ["TopologyType", "Type"]) != "notopology") {
-                leaf.headings =
-                    called("Attribute").map(|own| document.heading(own)).collect::<Result<_>>()?;
+            if called("Topology")
+                .any(|topology| word(topology, ["TopologyType", "Type"]) != "notopology")
+            {
+                leaf.headings = called("Attribute")
+                    .map(|attribute| document.heading(attribute))
+                    .collect::<Result<_>>()?;
                 leaves.push(leaf);
             }
             return Ok(());
@@ -186,29 +190,29 @@ impl File {
     /// Takes a leaf's tags for the numbers of sides, if it has facets of the grid. One that cannot be read has none.
     fn add_sides(&self, leaf: &Leaf, grid: &mut Grid) -> Result<()> {
         let node = self.node(leaf)?;
-        let own = self.document.grid(node)?;
+        let tagged = self.document.grid(node)?;
         let dimension = grid.dimension();
-        let facets: Vec<_> = (0..own.cells.len())
-            .filter(|&cell| own.cells[cell].0.dimension() + 1 == dimension)
+        let facets: Vec<_> = (0..tagged.cells.len())
+            .filter(|&cell| tagged.cells[cell].0.dimension() + 1 == dimension)
             .collect();
         let Some(attribute) =
             self.document.children_called(node, "Attribute")?.pop().filter(|_| !facets.is_empty())
         else {
             return Ok(());
         };
-        let tags = self.document.array(attribute, &own)?;
+        let tags = self.document.array(attribute, &tagged)?;
         let key = grid.place_key();
         let numbers: Option<FxHashMap<_, _>> =
-            (own.points != grid.points).then(|| grid.points.iter().map(&key).zip(0..).collect());
+            (tagged.points != grid.points).then(|| grid.points.iter().map(&key).zip(0..).collect());
         let number = |&node: &u32| {
             numbers
                 .as_ref()
-                .map_or(Some(node), |all| all.get(&key(&own.points[node as usize])).copied())
+                .map_or(Some(node), |all| all.get(&key(&tagged.points[node as usize])).copied())
         };
         for (cell, &tag) in
             facets.into_iter().filter_map(|cell| Some((cell, tags.values.get(cell)?)))
         {
-            let (shape, nodes) = own.cell(cell);
+            let (shape, nodes) = tagged.cell(cell);
             let corners = nodes.iter().take(shape.corners().unwrap_or(if dimension == 2 {
                 2
             } else {
@@ -227,9 +231,13 @@ impl File {
 /// Whether the other grid is of the same dimension, and has its first cell inside this one.
 fn covers(grid: &Grid, other: &Grid) -> bool {
     let Some(x) = other.visible().next().map(|cell| other.centre(cell)) else { return true };
-    let is_in = |own: super::Simplices| {
-        own.all().any(|nodes| {
-            own.simplex(nodes, &grid.points).barycentric(x).iter().all(|&own| own > -1e-9)
+    let is_in = |simplices: super::Simplices| {
+        simplices.all().any(|nodes| {
+            simplices
+                .simplex(nodes, &grid.points)
+                .barycentric(x)
+                .iter()
+                .all(|&lambda| lambda > -1e-9)
         })
     };
     grid.dimension() == other.dimension() && grid.simplices().is_ok_and(is_in)

@@ -98,7 +98,7 @@ pub fn include_files(node: &mut Node, place: &Place, size: &mut usize) -> Result
         refuse!("its includes multiply beyond the limit, 128 MiB");
     }
     let mut document = Node::default();
-    document.children.push(Node::parse(&crate::text::decode(&bytes), false)?);
+    document.children.push(Node::parse(&bytes)?);
     include_files(&mut document, &other, size)?;
     let tree = Tree { document, effort: Cell::new(1_000_000) };
     node.children = tree

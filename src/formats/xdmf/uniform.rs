@@ -144,11 +144,12 @@ impl Document {
         let mut nodes = indices(&self.items(topology)?.pop().unwrap_or_default())?;
         let order = indices(&numbers::parse_all(topology.get("Order").unwrap_or_default())?)?;
         if !order.is_empty() {
-            if kind == "mixed" || order.iter().any(|&own| own as usize >= order.len()) {
+            if kind == "mixed" || order.iter().any(|&corner| corner as usize >= order.len()) {
                 refuse!("its topology's `Order` does not fit its cells");
             }
             let cells = nodes.chunks_exact(order.len());
-            nodes = cells.flat_map(|cell| order.iter().map(|&own| cell[own as usize])).collect();
+            nodes =
+                cells.flat_map(|cell| order.iter().map(|&corner| cell[corner as usize])).collect();
             grid.remarks.features.insert(Feature::ReorderedCorners);
         }
         add_cells(&mut grid, &kind, width, &nodes, base)?;

@@ -111,7 +111,7 @@ impl VelocityBuilder {
         let whole = potential.energy(&self.values);
         let (mut p, mut removed) = potential.solve(&tested, whole.sqrt())?;
         if let Some(supply) = supply {
-            let (own, energy) = match self.of_supply.take() {
+            let (of_supply, energy) = match self.of_supply.take() {
                 Some(known) => known,
                 None => {
                     let mut loads = space.pool().zeros();
@@ -120,14 +120,14 @@ impl VelocityBuilder {
                 }
             };
             // The given velocity may have the supply's flow in it, or not.
-            let [both] = Totals::over(space.halo.owned, |i| ([own[i] * tested[i]], []))
+            let [both] = Totals::over(space.halo.owned, |i| ([of_supply[i] * tested[i]], []))
                 .reduce(space.comm())
                 .sums;
             removed = removed.min((removed + 2.0 * both + energy).max(0.0));
-            p.iter_mut().zip(&*own).for_each(|(p, own)| *p += own);
+            p.iter_mut().zip(&*of_supply).for_each(|(p, of_supply)| *p += of_supply);
             let stays =
                 supply.water.recharge.as_ref().is_none_or(|recharge| recharge.rate.is_steady());
-            self.of_supply = stays.then_some((own, energy));
+            self.of_supply = stays.then_some((of_supply, energy));
         }
         potential.subtract(&p, &mut self.values);
         Ok(Some(if whole == 0.0 { 0.0 } else { (removed / whole).sqrt() }))
@@ -245,8 +245,8 @@ impl VelocityBuilder {
             let measure = cells.volume(cell);
             for (local, node) in cells.nodes_of(cell).enumerate() {
                 let share = measure / self.supports[node];
-                for (axis, own) in (0..*dimension).zip(self.velocity_at(cell, local)) {
-                    beta[axis * nodes + node] += share * own;
+                for (axis, component) in (0..*dimension).zip(self.velocity_at(cell, local)) {
+                    beta[axis * nodes + node] += share * component;
                 }
             }
         }

@@ -51,10 +51,10 @@ fn locate(space: &Space, wells: &[Well], counts: &[f64]) -> Result<Vec<(usize, u
     }
     match Locator::places(space, &points) {
         Ok(places) => {
-            let own = |(well, place): (usize, Option<_>)| {
+            let if_here = |(well, place): (usize, Option<_>)| {
                 place.map(|(cell, lambda)| (well, cell, lambda))
             };
-            Ok(owners.into_iter().zip(places).filter_map(own).collect())
+            Ok(owners.into_iter().zip(places).filter_map(if_here).collect())
         }
         Err(outside) => {
             let [x, lower, upper] = [points[outside], space.mesh.bounds[0], space.mesh.bounds[1]]
@@ -92,7 +92,7 @@ fn in_fine_cell(
         .into_iter()
         .zip(shares)
         .take(d + 1)
-        .filter(|own| own.1 > LEAST_SHARE);
-    let whole: f64 = kept.clone().map(|own| own.1).sum();
+        .filter(|corner| corner.1 > LEAST_SHARE);
+    let whole: f64 = kept.clone().map(|corner| corner.1).sum();
     kept.map(move |(node, share)| (node, share / whole))
 }

@@ -33,7 +33,8 @@ pub fn share_of_real_water(space: &Space, sampling: &Sampling) -> f64 {
     let ([lower, upper], d) = (space.mesh.bounds, space.dimension);
     let length = (0..d).map(|a| upper[a] - lower[a]).fold(0.0, f64::max);
     let speed = |i: usize| norm(component_at(sampling.beta, space.len(), i));
-    let flows = sampling.openings.iter().map(|own| own[0]).chain(sampling.supply.iter().copied());
+    let flows =
+        sampling.openings.iter().map(|opening| opening[0]).chain(sampling.supply.iter().copied());
     let supports = space.supports();
     let speeds = (0..space.halo.owned).map(|i| [supports[i] * speed(i), supports[i]]);
     let [speeds, volume] = speeds.fold([0.0; 2], |[a, b], [c, d]| [a + c, b + d]);
@@ -68,9 +69,9 @@ fn net_water(space: &Space, sampling: &Sampling) -> f64 {
         }
     }
     let [divergence, through_walls] =
-        [sampling.divergence, sampling.through_walls].map(|own| own.iter().sum());
+        [sampling.divergence, sampling.through_walls].map(|shares| shares.iter().sum());
     let [sinks, springs] = [f64::min, f64::max]
-        .map(|part| sampling.supply.iter().map(|&own| SUPPLY_SLACK * part(own, 0.0)).sum());
+        .map(|part| sampling.supply.iter().map(|&load| SUPPLY_SLACK * part(load, 0.0)).sum());
     let [divergence, biased, squares, parts @ ..] =
         space.comm().sum([divergence, biased, squares, through_walls, sinks, springs]);
     Some(unexplained(divergence, parts.into_iter()).abs())
@@ -93,9 +94,10 @@ fn roughness(space: &Space, beta: &[f64]) -> [Pooled; 2] {
                 family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
             let gradients = Simplex { dimension: *d, corners }.barycentric_gradients();
             for fine in &family.cells {
-                let own = || fine.nodes[..=*d].iter().map(|&local| nodes[usize::from(local)]);
+                let corner_nodes =
+                    || fine.nodes[..=*d].iter().map(|&local| nodes[usize::from(local)]);
                 let mut slopes = [[0.0; 3]; 3];
-                for (node, gradient) in own().zip(gradients) {
+                for (node, gradient) in corner_nodes().zip(gradients) {
                     for (row, value) in slopes.iter_mut().zip(component_at(beta, space.len(), node))
                     {
                         (0..3).for_each(|axis| row[axis] += value * gradient[axis]);
@@ -105,7 +107,7 @@ fn roughness(space: &Space, beta: &[f64]) -> [Pooled; 2] {
                     [slopes[2][1], slopes[0][2], slopes[1][0]],
                     [slopes[1][2], slopes[2][0], slopes[0][1]],
                 );
-                for node in own() {
+                for node in corner_nodes() {
                     shear[node] += share * norm(curl);
                     variation[node] += share * h * norm(slopes.map(norm));
                 }
@@ -134,9 +136,9 @@ impl Tents {
             let at: Point = [0, 1, 2].map(|a| ((x[a] - lower[a]) / spacing).max(0.0));
             let first = [0, 1, 2].map(|a| (at[a] as usize).min(counts[a].saturating_sub(2)));
             for corner in 0..1usize << d {
-                let own = [0, 1, 2].map(|a| first[a] + (corner >> a & 1));
-                let weight: f64 = (0..d).map(|a| 1.0 - (at[a] - own[a] as f64).abs()).product();
-                let sums = &mut sums[own[0] + counts[0] * (own[1] + counts[1] * own[2])];
+                let place = [0, 1, 2].map(|a| first[a] + (corner >> a & 1));
+                let weight: f64 = (0..d).map(|a| 1.0 - (at[a] - place[a] as f64).abs()).product();
+                let sums = &mut sums[place[0] + counts[0] * (place[1] + counts[1] * place[2])];
                 sums.iter_mut().zip(fields).for_each(|(sum, values)| *sum += weight * values[node]);
             }
         }

@@ -47,7 +47,7 @@ impl Schedule {
         t: f64,
         mixture: Mixture,
     ) -> Result<Rc<CellFlow>> {
-        self.backgrounds.retain(|known| mixture.iter().any(|own| own.0 == known.0));
+        self.backgrounds.retain(|known| mixture.iter().any(|part| part.0 == known.0));
         for (time, _) in mixture {
             if self.backgrounds.iter().all(|known| known.0 != time) {
                 self.made_for = None;
@@ -76,7 +76,7 @@ impl Schedule {
         builder.subtract(&p);
         let flow = Rc::make_mut(&mut self.flow);
         builder.finish(t, flow)?;
-        flow.correction = mixture.iter().filter_map(|own| background(own.0).2).reduce(f64::max);
+        flow.correction = mixture.iter().filter_map(|part| background(part.0).2).reduce(f64::max);
         self.made_for = Some((mixture, supply.rates.clone()));
         Ok(self.flow.clone())
     }

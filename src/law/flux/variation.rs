@@ -57,7 +57,7 @@ impl Variation {
     pub fn evaluate(&self, component: usize, u: &[f64], f: &[f64], variation: &mut [f64]) {
         let stretches = &self.stretches[component];
         for ((variation, &u), f) in variation.iter_mut().zip(u).zip(f) {
-            let stretch = stretches[stretches[1..].partition_point(|own| own.start <= u)];
+            let stretch = stretches[stretches[1..].partition_point(|stretch| stretch.start <= u)];
             *variation = stretch.offset + stretch.sign * f;
         }
     }

@@ -56,16 +56,16 @@ impl Narrow {
             for piece in pieces.all() {
                 for (lambda, weight) in rule.points.iter().zip(&rule.weights) {
                     let x = piece.point(lambda);
-                    let own = simplex.barycentric(x);
+                    let within = simplex.barycentric(x);
                     let distance = |node: usize| {
-                        (0..4).map(|v| (positions[node][v] - own[v]).powi(2)).sum::<f64>()
+                        (0..4).map(|v| (positions[node][v] - within[v]).powi(2)).sum::<f64>()
                     };
                     let nearest =
                         (0..nodes.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
                     places.push(x);
                     points.push((
                         weight * piece.measure() / simplex.measure()
-                            * space.cells.tilt_at(cell, &own),
+                            * space.cells.tilt_at(cell, &within),
                         nodes[nearest.unwrap_or(0)] as u32,
                     ));
                 }
@@ -94,8 +94,8 @@ impl Narrow {
 
     /// Mends the nodal values `s`. Collective.
     pub fn correct(&mut self, u: &[f64], t: f64, [low, high]: [f64; 2], s: &mut [f64]) {
-        for (own, &(_, node)) in self.u.iter_mut().zip(&self.points) {
-            *own = clip(u[node as usize], low, high);
+        for (at_point, &(_, node)) in self.u.iter_mut().zip(&self.points) {
+            *at_point = clip(u[node as usize], low, high);
         }
         self.sampled.evaluate(t, &self.u, &mut self.values);
         let (cells, mut changes) = (&self.space.cells, self.space.pool().zeros());
@@ -117,9 +117,9 @@ impl Narrow {
         let [mut of_cells, mut nodal] = [(); 2].map(|()| vec![0.0; n * self.cells.len()]);
         for slot in 0..n {
             let node_of = |cell: usize| space.cells.nodes_of(cell).nth(slot).expect("it has n");
-            for ((cell, points), own) in self.cells.iter().zip(of_cells.chunks_mut(n)) {
-                own.fill(u[node_of(*cell)]);
-                self.u[points.clone()].fill(own[0]);
+            for ((cell, points), of_cell) in self.cells.iter().zip(of_cells.chunks_mut(n)) {
+                of_cell.fill(u[node_of(*cell)]);
+                self.u[points.clone()].fill(of_cell[0]);
             }
             self.sampled.evaluate(t, &self.u, &mut self.values);
             self.at_nodes.evaluate(t, &of_cells, &mut nodal);

@@ -1,19 +1,20 @@
 //! Reads an earlier launch's table row by row, however a spreadsheet has saved it since.
 
 use csv::{ByteRecord, Reader, ReaderBuilder};
-use encoding_rs_io::DecodeReaderBytesBuilder;
+use encoding_rs_io::DecodeReaderBytes;
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read};
 use std::path::Path;
 
 use super::row::{Row, text};
+use crate::text::SAVE_AS_UTF8;
 
 /// A title, or a line such as `sep=;`, may stand above the header.
 const MOST_TITLES: usize = 20;
 
 pub struct Earlier {
-    reader: Reader<Box<dyn Read>>,
+    reader: Reader<DecodeReaderBytes<File, Vec<u8>>>,
     record: ByteRecord,
     /// The columns' names, as polder would write them.
     pub header: Vec<String>,
@@ -24,19 +25,21 @@ impl Earlier {
     /// Unless there is no such file, or it has no header with `step` and `time`.
     pub fn open(path: &Path) -> io::Result<Option<Self>> {
         for separator in *b",;\t|" {
-            let mut reader = match decoded(path) {
+            let mut reader = match File::open(path) {
                 Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
                 file => (ReaderBuilder::new().has_headers(false).flexible(true))
                     .delimiter(separator)
-                    .from_reader(file?),
+                    .from_reader(DecodeReaderBytes::new(file?)),
             };
             let mut record = ByteRecord::new();
             for _ in 0..=MOST_TITLES {
                 reader.read_byte_record(&mut record)?;
                 let header: Vec<_> = record.iter().map(|name| text(&decode(name))).collect();
-                let find =
-                    |name| header.iter().position(|own| own.trim().eq_ignore_ascii_case(name));
+                let find = |name| {
+                    header.iter().position(|heading| heading.trim().eq_ignore_ascii_case(name))
+                };
                 if let Some((step, _)) = find("step").zip(find("time")) {
+                    check_encoding(&record)?;
                     return Ok(Some(Self { reader, record, header, step }));
                 }
             }
@@ -46,7 +49,10 @@ impl Earlier {
 
     /// Moves to the next row, if there is one.
     pub fn advance(&mut self) -> io::Result<bool> {
-        Ok(self.reader.read_byte_record(&mut self.record)?)
+        let has_row = self.reader.read_byte_record(&mut self.record)?;
+        // A killed job may have left a last row that ends within a character.
+        let whole = self.record.iter().take(self.record.len().saturating_sub(1));
+        check_encoding(whole).map(|()| has_row)
     }
 
     /// Where the row ends, in the file as UTF-8.
@@ -62,7 +68,7 @@ impl Earlier {
     pub fn step(&self) -> Option<u64> {
         self.number(self.step)
             .filter(|step| *step >= 0.0 && step.fract() == 0.0)
-            .map(|own| own as u64)
+            .map(|step| step as u64)
     }
 
     pub fn number(&self, column: usize) -> Option<f64> {
@@ -85,18 +91,19 @@ impl Earlier {
     }
 }
 
-fn decoded(path: &Path) -> io::Result<Box<dyn Read>> {
-    let (mut file, mut start) = (File::open(path)?, Vec::new());
-    file.by_ref().take(4).read_to_end(&mut start)?;
-    file.rewind()?;
-    Ok(match crate::text::utf16(&start) {
-        None => Box::new(file),
-        encoding => Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(file)),
-    })
+/// Names that were taken for others would lose their columns and rows.
+fn check_encoding<'a>(fields: impl IntoIterator<Item = &'a [u8]>) -> io::Result<()> {
+    match fields.into_iter().find(|field| str::from_utf8(field).is_err()) {
+        Some(field) => Err(io::Error::new(
+            io::ErrorKind::InvalidData,
+            format!("`{}` is not UTF-8; {SAVE_AS_UTF8}", decode(field)),
+        )),
+        None => Ok(()),
+    }
 }
 
 fn decode(field: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(field).map_or_else(|_| crate::text::decode(field).into(), Cow::from)
+    String::from_utf8_lossy(field)
 }
 
 /// The same number with a decimal point, if the field is one.

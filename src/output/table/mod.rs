@@ -58,7 +58,10 @@ impl Table {
 
     /// Where one of the run's columns is in the file.
     pub fn place_of(&self, column: usize) -> usize {
-        self.columns.iter().position(|&own| own == Some(column)).expect("the file has them all")
+        self.columns
+            .iter()
+            .position(|&written| written == Some(column))
+            .expect("the file has them all")
     }
 
     /// Visits the rows that are on disk; of a long table, enough of them to draw.

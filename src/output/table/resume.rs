@@ -52,13 +52,20 @@ pub fn resume(
     step: u64,
     shelf: &Shelf,
 ) -> Result<(Vec<Option<usize>>, Findings)> {
-    let unreadable = |cause| Error::failure(format!("cannot read {}: {cause}", earlier.display()));
+    let unreadable = |cause: io::Error| {
+        let message = format!("cannot read {}: {cause}", earlier.display());
+        if cause.kind() == io::ErrorKind::InvalidData {
+            Error::input(message)
+        } else {
+            Error::failure(message)
+        }
+    };
     let survey = Survey::of(earlier, form, step).map_err(unreadable)?;
     let lacks_rows = survey.kept < step * form.rows_a_step as u64;
     let mut findings = Findings { lacks_rows, ..Findings::default() };
     if path.exists()
         && (earlier != path || survey.cut.is_none())
-        && path.metadata().is_ok_and(|own| own.len() > 0)
+        && path.metadata().is_ok_and(|file| file.len() > 0)
     {
         findings.original = Some(shelf.copy(path)?);
     }
@@ -94,13 +101,24 @@ pub fn resume(
     Ok((columns, findings))
 }
 
-/// Each name's place in a header. A spreadsheet may have dropped its guard, which the header has again.
+/// Each name's place in a header. A spreadsheet may have dropped its guard, which the header has again, or have
+/// changed its letter case.
 fn match_names(header: &[String], names: &[String]) -> Vec<Option<usize>> {
     let mut places = FxHashMap::<&str, Vec<usize>>::default();
     for (place, name) in header.iter().enumerate().rev() {
         places.entry(name.trim()).or_default().push(place);
     }
-    names.iter().map(|name| places.get_mut(text(name).trim())?.pop()).collect()
+    let mut found: Vec<_> =
+        names.iter().map(|name| places.get_mut(text(name).trim())?.pop()).collect();
+    let mut left: FxHashMap<_, _> = places
+        .into_iter()
+        .map(|(name, places)| (name.to_lowercase(), places))
+        .filter(|(_, places)| !places.is_empty())
+        .collect();
+    for (place, name) in found.iter_mut().zip(names).filter(|(place, _)| place.is_none()) {
+        *place = left.get_mut(&text(name).trim().to_lowercase()).and_then(Vec::pop);
+    }
+    found
 }
 
 impl Form {
@@ -130,7 +148,7 @@ impl Survey {
         let (mut kept, mut is_filled) = (0, vec![false; header.len()]);
         while table.advance()? && !is_torn(&table) {
             match table.step() {
-                Some(own) if own > step => {}
+                Some(row_step) if row_step > step => {}
                 Some(_) => {
                     kept += 1;
                     for (column, is_filled) in is_filled.iter_mut().enumerate() {
@@ -166,11 +184,11 @@ fn rewrite(
     let (mut out, mut row) = (BufWriter::new(File::create(path)?), Row::default());
     write_header(header, &mut out)?;
     if let Some(mut table) = Earlier::open(earlier)? {
-        let own = |column: usize| (column < table.header.len()).then_some(column);
-        let columns: Vec<_> = (0..header.len()).map(own).collect();
+        let if_stored = |column: usize| (column < table.header.len()).then_some(column);
+        let columns: Vec<_> = (0..header.len()).map(if_stored).collect();
         let label = form.label_in(&table.header);
         while kept > 0 && table.advance()? {
-            if table.step().is_some_and(|own| own <= step) {
+            if table.step().is_some_and(|row_step| row_step <= step) {
                 table.copy_to(&mut row, label);
                 row.write(&columns, &mut out)?;
                 kept -= 1;

@@ -38,9 +38,8 @@ fn later_and_unfinished_rows_are_cut() {
 fn a_table_reads_the_same_however_it_was_saved() {
     let german = "step;time;é;=b\r\n1;0,5;-1,5;2e-7\r\n2;1,0;1.234,5;4,0\r\n";
     let utf16 = format!("\u{feff}{}", PLAIN.replace(',', "\t"));
-    let saved: [Vec<u8>; 9] = [
+    let saved: [Vec<u8>; 8] = [
         german.into(),
-        encoding_rs::WINDOWS_1252.encode(german).0.into(),
         format!("sep=;\n{german};;;\n").into(),
         utf16.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         format!("\u{feff}{PLAIN}").into(),
@@ -55,7 +54,7 @@ fn a_table_reads_the_same_however_it_was_saved() {
             found,
             (format!("{PLAIN}3,1.5,7.0,8.0\n"), true),
             "{}",
-            crate::text::decode(&bytes)
+            crate::text::marked(&bytes)
         );
     }
 }
@@ -64,10 +63,26 @@ fn a_table_reads_the_same_however_it_was_saved() {
 fn columns_are_matched_by_name() {
     let after = |columns, renamed| resumed(PLAIN.as_bytes(), columns, renamed).0;
     assert_eq!(after(&["=b", "é"], &[]), format!("{PLAIN}3,1.5,8.0,7.0\n"));
+    assert_eq!(after(&["É", "=B"], &[]), format!("{PLAIN}3,1.5,7.0,8.0\n"));
     assert_eq!(after(&["=b"], &[]), format!("{PLAIN}3,1.5,,7.0\n"));
     let rows = "1,0.5,-1.5,2e-7,\n2,1.0,1234.5,4.0,\n";
     assert_eq!(after(&["c", "é"], &[]), format!("step,time,é,'=b,c\n{rows}3,1.5,8.0,,7.0\n"));
     assert_eq!(after(&["é"], &[(2, "old")]), format!("step,time,old,'=b,é\n{rows}3,1.5,,,7.0\n"));
+}
+
+#[test]
+fn a_table_in_another_encoding_is_left_as_it_is_with_the_cure() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, shelf) = (folder.path().join("t.csv"), Shelf::new(folder.path()));
+    let columns = ["step", "time", "é"].map(String::from).into();
+    let form = Form { columns, label: None, rows_a_step: 1, renamed: Vec::new() };
+    for text in [PLAIN, "step,time,side,flux\n1,0.5,é,2\n"] {
+        let saved = encoding_rs::WINDOWS_1252.encode(text).0;
+        fs::write(&path, &saved).unwrap();
+        let error = Table::start(path.clone(), &form, &path, 2, &shelf).err().unwrap();
+        assert!(error.is_bad_input() && error.to_string().contains("as UTF-8"), "{error}");
+        assert_eq!(fs::read(&path).unwrap(), *saved);
+    }
 }
 
 #[test]

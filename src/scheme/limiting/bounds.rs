@@ -47,8 +47,8 @@ impl Bounds {
 
     pub fn include(&mut self, other: &Self) {
         let (lower, upper) = (self.lower.iter_mut(), self.upper.iter_mut());
-        lower.zip(&*other.lower).for_each(|(own, &other)| *own = least(*own, other));
-        upper.zip(&*other.upper).for_each(|(own, &other)| *own = greatest(*own, other));
+        lower.zip(&*other.lower).for_each(|(bound, &other)| *bound = least(*bound, other));
+        upper.zip(&*other.upper).for_each(|(bound, &other)| *bound = greatest(*bound, other));
     }
 
     pub fn copy(&self, graph: &Graph) -> Self {

@@ -32,7 +32,7 @@ pub fn return_in_cells(
             }
         },
     );
-    let [settled] = Totals::of(space.halo.owned, [&repaid], |[own]| ([own.abs()], [])).sums;
+    let [settled] = Totals::of(space.halo.owned, [&repaid], |[mass]| ([mass.abs()], [])).sums;
     Debts { open: debts, settled }
 }
 

@@ -45,9 +45,9 @@ impl Cycle {
         let number = |id: &f64| numbers[ids.partition_point(|&other| other < *id as u64)];
         let group_of: Vec<u32> = id_of.iter().map(number).collect();
         let mut neighbours = vec![Vec::new(); ids.len()];
-        for (i, &own) in group_of.iter().enumerate() {
+        for (i, &near) in group_of.iter().enumerate() {
             let others = graph.neighbours(i).iter().map(|&j| group_of[j as usize]);
-            neighbours[own as usize].extend(others.filter(|&other| other != own));
+            neighbours[near as usize].extend(others.filter(|&other| other != near));
         }
 
         let degree = graph.degrees();

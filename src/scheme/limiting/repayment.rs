@@ -122,7 +122,7 @@ impl Repayment {
         let noise = noise + reserve.as_ref().map_or(0.0, |reserve| reserve.noise);
         let (mut reach, petty) = (self.usual_reach, PETTY * settled / self.vertex_count);
         let doubling = std::iter::successors(Some(1), |reach| Some(2 * reach));
-        self.settlement.settle(&mut accounts, doubling.take_while(|&own| own <= reach), petty);
+        self.settlement.settle(&mut accounts, doubling.take_while(|&next| next <= reach), petty);
         let mut totals = loop {
             let totals @ [left, ..] = remainder(&graph, &net, &accounts);
             if left <= REMAINDER * owed + noise || reach >= FURTHER * self.usual_reach {
@@ -184,22 +184,22 @@ impl Repayment {
             sums
         });
         let debts = accounts.debts.each_ref().map(|debts| graph.pool.copy_of(debts));
-        let mut own = Accounts { debts, rooms, taken: [(); 2].map(|()| graph.pool.zeros()) };
+        let mut outside = Accounts { debts, rooms, taken: [(); 2].map(|()| graph.pool.zeros()) };
         for reach in
             std::iter::successors(Some(1), |&reach| (reach < FARTHEST).then_some(2 * reach))
         {
             // Debts for which the reserve has no room anywhere are not worth a search.
-            let Accounts { debts: [more, less], rooms: [up, down], .. } = &own;
+            let Accounts { debts: [more, less], rooms: [up, down], .. } = &outside;
             let terms = |j: usize| ([more[j], less[j], up[j], down[j]], []);
             let [more, less, up, down] =
                 Totals::over(graph.halo.owned, terms).reduce(&graph.halo.comm).sums;
             if more.min(up) + less.min(down) <= enough {
                 break;
             }
-            self.settlement.settle(&mut own, [reach].into_iter(), petty);
+            self.settlement.settle(&mut outside, [reach].into_iter(), petty);
         }
         for (sign, drawn) in reserve.drawn.iter_mut().enumerate() {
-            let (taken, rooms) = (&own.taken[sign], &own.rooms[sign]);
+            let (taken, rooms) = (&outside.taken[sign], &outside.rooms[sign]);
             let share =
                 |j: usize| if taken[j] > 0.0 { taken[j] / (taken[j] + rooms[j]) } else { 0.0 };
             for (i, drawn) in drawn[..self.nodes.halo.owned].iter_mut().enumerate() {
@@ -207,7 +207,7 @@ impl Repayment {
             }
             self.nodes.halo.spread(drawn);
         }
-        accounts.debts = own.debts;
+        accounts.debts = outside.debts;
     }
 
     /// Visits the vertices around an owned node, with their weights.
@@ -226,8 +226,8 @@ impl Repayment {
         bounds: &Bounds,
         v: &[f64],
     ) -> (Pooled, BySign) {
-        let [w, m, lower, upper] =
-            [&masses.w[..], &masses.m, &bounds.lower, &bounds.upper].map(|own| &own[..v.len()]);
+        let [w, m, lower, upper] = [&masses.w[..], &masses.m, &bounds.lower, &bounds.upper]
+            .map(|vector| &vector[..v.len()]);
         let rooms_at = |i: usize| {
             let weight = usable(w[i], m[i]);
             (weight * (upper[i] - v[i]), weight * (v[i] - lower[i]))
@@ -310,9 +310,9 @@ fn room_at_hand(room: f64, net: f64, taken: [f64; 2]) -> f64 {
 fn remainder(graph: &Graph, net: &[f64], accounts: &Accounts) -> [f64; 4] {
     let Accounts { debts: [more, less], rooms: [up, down], taken: [a, b] } = accounts;
     let vectors = [net, more, less, up, down, a, b];
-    let own = Totals::of(graph.halo.owned, vectors, |[net, more, less, up, down, a, b]| {
+    let on_rank = Totals::of(graph.halo.owned, vectors, |[net, more, less, up, down, a, b]| {
         let at_hand = |room: f64| room_at_hand(room, net, [a, b]);
         ([more + less, more - less, at_hand(up), at_hand(down)], [])
     });
-    own.reduce(&graph.halo.comm).sums
+    on_rank.reduce(&graph.halo.comm).sums
 }

@@ -123,10 +123,10 @@ impl Settlement {
             let ([a, b], [next_a, next_b]) =
                 (x.each_ref().map(|x| &**x), spare.each_mut().map(|x| &mut **x));
             for i in self.near[..self.rings[ring]].iter().map(|&i| i as usize) {
-                let own = if i < graph.halo.owned { (a[i], b[i]) } else { (0.0, 0.0) };
+                let at_node = if i < graph.halo.owned { (a[i], b[i]) } else { (0.0, 0.0) };
                 let add =
                     |sums: (f64, f64), &j: &u32| (sums.0 + a[j as usize], sums.1 + b[j as usize]);
-                (next_a[i], next_b[i]) = graph.neighbours(i).iter().fold(own, add);
+                (next_a[i], next_b[i]) = graph.neighbours(i).iter().fold(at_node, add);
             }
             graph.halo.sum(&mut [next_a, next_b]);
             std::mem::swap(x, spare);

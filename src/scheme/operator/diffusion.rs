@@ -89,14 +89,16 @@ impl Diffusion {
 
     /// How fast the roughest field in a cell decays.
     pub fn decay_in(&self, cell: usize) -> f64 {
-        let of_tensor =
-            self.tensor.as_ref().map_or(0.0, |own| self.factors[cell] * own.extremes[cell][1]);
+        let of_tensor = self
+            .tensor
+            .as_ref()
+            .map_or(0.0, |tensor| self.factors[cell] * tensor.extremes[cell][1]);
         self.greatest_in(cell) * self.stiffness[cell] + of_tensor
     }
 
     /// Adds ∫ D∇u·∇φ_i over cells of volume one.
     #[inline(always)]
-    pub(super) fn add_tested<E: Sizes>(
+    pub fn add_tested<E: Sizes>(
         &self,
         element: &Element,
         batch: Batch<E>,

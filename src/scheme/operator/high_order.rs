@@ -26,7 +26,12 @@ impl Kernel for HighOrder<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let u = batch.gather(self.fluxes.u);
-        let mut rhs = self.fluxes.tested(element, batch, &u);
+        let mut rhs = self.fluxes.tested(
+            element,
+            batch,
+            #[inline(always)]
+            |component| self.fluxes.operand(batch, &u, component),
+        );
         if let Some(diffusion) = self.diffusion {
             diffusion.add_tested(element, batch, &u, &mut rhs);
         }

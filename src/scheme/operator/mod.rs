@@ -183,19 +183,19 @@ impl Operator {
         times: [f64; 2],
         values: &dyn Fn(usize) -> Range,
     ) -> Option<Range> {
-        let own = self.sides.fluxes.iter_mut().map(|side| side.release(range, times, values));
-        range::over_ranks(self.space.comm(), Some(own.reduce(range::hull)?))
+        let of_sides = self.sides.fluxes.iter_mut().map(|side| side.release(range, times, values));
+        range::over_ranks(self.space.comm(), Some(of_sides.reduce(range::hull)?))
     }
 
     /// The fastest that such sides change u; or with `by_slope`, the largest eigenvalue of their term. Collective.
     pub fn fastest_at_sides(&mut self, at: At, by_slope: bool) -> f64 {
         let (range, masses) = (at.regime.extent().range, self.transport.storage().at(at.t));
-        let own = self
+        let of_sides = self
             .sides
             .fluxes
             .iter_mut()
             .map(|side| side.fastest(usize::from(by_slope), masses, at.u, at.t, range));
-        own.reduce(f64::max).map_or(0.0, |own| self.space.comm().max([own])[0])
+        of_sides.reduce(f64::max).map_or(0.0, |most| self.space.comm().max([most])[0])
     }
 
     /// `known`, widened to the boundary data between two times, wherever they enter or are held at

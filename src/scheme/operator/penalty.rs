@@ -50,7 +50,7 @@ impl InteriorPenalty {
         let diameters = space.sum_across(&mut traces, |cell| [cells.simplices[cell].diameter(); 4]);
         let stiffness = space.sum_across(&mut traces, |cell| {
             let capacity = masses.least_capacity(cells, cell);
-            stiffness(&cells.simplices[cell]).map(|own| own * cells.stiffening(cell) / capacity)
+            stiffness(&cells.simplices[cell]).map(|plain| plain * cells.stiffening(cell) / capacity)
         });
         // The paper's.
         let gamma = (d * d) as f64 / (10.0 * (1.0 + k as f64).powi(4));
@@ -123,7 +123,7 @@ impl Jumps<'_> {
     /// Subtracts s_h(u, φ_i) from a batch's right-hand side.
     #[inline(always)]
     pub fn subtract<E: Sizes>(&self, element: &Element, batch: Batch<E>, rhs: &mut Nodal<E>) {
-        let own = batch.row(self.traces, (E::D + 1) * E::TRACES);
+        let near = batch.row(self.traces, (E::D + 1) * E::TRACES);
         let weights = batch.row(self.weights, (E::D + 1) * E::POINTS);
         let far_side = batch.row(&self.space.facets.far_side, E::D + 1);
         let mut moments = Array::<Slopes<E>, E::Axes>::repeat(batch.zeros());
@@ -138,7 +138,7 @@ impl Jumps<'_> {
             let (mut jump, mut tested) = (batch.zeros::<E::Traces>(), batch.zeros::<E::Traces>());
             let mut at_points = batch.zeros::<E::Points>();
             for (node, jump) in jump.iter_mut().enumerate() {
-                *jump = batch.load(own, facet * E::TRACES + node) + batch.load(&far[node], 0);
+                *jump = batch.load(near, facet * E::TRACES + node) + batch.load(&far[node], 0);
             }
             multiply_add(&element.trace_to_points, &jump, &mut at_points);
             for (point, value) in at_points.iter_mut().enumerate() {

@@ -112,7 +112,8 @@ impl Kernel for Defect<'_> {
         let [mut divergence, mut spreading] = [Divergence::new(batch), Divergence::new(batch)];
         self.waves.for_each_axis(
             batch,
-            &u,
+            #[inline(always)]
+            |component| self.waves.operand(batch, &u, component),
             #[inline(always)]
             |a, flux| divergence.add(element, a, flux),
         );

@@ -31,12 +31,12 @@ impl State {
         {
             if given.is_none() {
                 // A spill may lie between the nodes.
-                let own = lower
+                let on_rank = lower
                     .iter()
                     .zip(&*upper)
                     .map(|(&low, &high)| [low, high])
                     .fold(range, range::hull);
-                range = range::over_ranks(space.comm(), Some(own)).unwrap_or(range);
+                range = range::over_ranks(space.comm(), Some(on_rank)).unwrap_or(range);
             }
             let mut bounds = Bounds { lower, upper };
             bounds.clip_within(range, &mut u);

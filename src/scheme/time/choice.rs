@@ -98,7 +98,7 @@ impl Estimate {
                 steps.last().map_or(fewest, |last| fewest.max(steps.len() as f64 * end / last[1]));
         }
         let [explicit_steps, implicit_steps] =
-            [explicit, implicit].map(|own| own.max(fewest).ceil());
+            [explicit, implicit].map(|steps| steps.max(fewest).ceil());
         Ok(Self { implicit_steps, gain: explicit_steps / (cost * implicit_steps) })
     }
 

@@ -67,22 +67,24 @@ impl Finer {
             terms.low_order(&mut space.pool().take(), Some(&mut sums), None);
             let entering = |i: usize| sums.apart.as_ref().map_or(0.0, |apart| apart.entering[i]);
             let at_node = |i: usize| (sums.total[i] + entering(i)) / terms.waves.masses.m[i];
-            let own = (0..space.halo.owned).map(at_node).fold(0.0, f64::max);
+            let present = (0..space.halo.owned).map(at_node).fold(0.0, f64::max);
             let inner = run.shrinkage * inner_frequency(&terms.waves, resolution);
-            let [own, inner] = space.comm().max([own, inner]);
-            flows = [flows[0] + own, flows[1] + inner];
+            let [present, inner] = space.comm().max([present, inner]);
+            flows = [flows[0] + present, flows[1] + inner];
 
             let Some(diffusion) = operator.diffusion(t)? else { continue };
             let most = |ratio: &dyn Fn(&Simplex) -> f64| {
                 let cells = space.cells.simplices.iter().enumerate();
-                cells.map(|(cell, own)| diffusion.decay_in(cell) * ratio(own)).fold(0.0, f64::max)
+                cells
+                    .map(|(cell, simplex)| diffusion.decay_in(cell) * ratio(simplex))
+                    .fold(0.0, f64::max)
             };
             let paths = paths(space.dimension, run.refinements);
-            let [own, inner] =
+            let [present, inner] =
                 space.comm().max([most(&|_| 1.0), most(&|cell| thinning(cell, &paths))]);
-            decays = [decays[0] + own, decays[1] + inner];
+            decays = [decays[0] + present, decays[1] + inner];
         }
-        let ratio = |[own, inner]: [f64; 2]| if own > 0.0 { inner / own } else { 1.0 };
+        let ratio = |[present, inner]: [f64; 2]| if present > 0.0 { inner / present } else { 1.0 };
         let [from, to] = [space.degree, run.degree].map(|k| stiffness_factor(space.dimension, k));
         let flow = spacing.max(ratio(flows));
         let inner_cfl =
@@ -143,8 +145,8 @@ fn stencil(dimension: usize) -> Vec<Point> {
     let FineMesh { edges, edge_vectors, masses, .. } = FineMesh::new(&basis);
     let inner = basis.index_of([0, 1, 2, 3].map(|v| u32::from(v <= dimension)));
     let scale = GODUNOV_CFL / (masses[inner] * basis.degree as f64);
-    let own = edges.iter().zip(edge_vectors).filter(|(ends, _)| ends.contains(&(inner as u8)));
-    own.map(|(_, c)| c.map(|weight| scale * weight)).collect()
+    let at_inner = edges.iter().zip(edge_vectors).filter(|(ends, _)| ends.contains(&(inner as u8)));
+    at_inner.map(|(_, c)| c.map(|weight| scale * weight)).collect()
 }
 
 /// Those of the pieces that refinement makes. After two levels there are no new ones.

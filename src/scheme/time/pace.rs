@@ -53,7 +53,7 @@ impl Pace {
         if let Some(reaction) = reaction.filter(|reaction| reaction.source_reads_u()) {
             let window = 1e-3
                 * Some((high - low).max(1e-3 * regime.magnitude()))
-                    .filter(|&own| own > 0.0)
+                    .filter(|&width| width > 0.0)
                     .unwrap_or(1.0);
             for share in [0.0, 0.25, 0.5, 0.75, 1.0] {
                 values.fill(low + share * (high - low));
@@ -61,9 +61,10 @@ impl Pace {
                 slopes = found.iter().fold(slopes, |[a, b], &slope| [a.max(-slope), b.max(slope)]);
             }
         }
-        let own = Totals { sums: [flows, decays], maxima: [flow, diffusion, slopes[0], slopes[1]] };
+        let on_rank =
+            Totals { sums: [flows, decays], maxima: [flow, diffusion, slopes[0], slopes[1]] };
         let Totals { sums: [flows, decays], maxima: [flow, diffusion, decay, growth] } =
-            own.reduce(space.comm());
+            on_rank.reduce(space.comm());
         let (mean_flow, mean_diffusion) =
             (flows / masses.total, decays / space.global_cells() as f64);
         let diffusion = diffusion + operator.fastest_at_sides(At { regime, u, t }, true);

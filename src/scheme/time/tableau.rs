@@ -1,7 +1,7 @@
 //! An explicit Runge-Kutta method, and the guess at each stage's rate that follows from it.
 
-use crate::fem::inverse;
 use crate::scheme::state::{ByStage, MOST_STAGES};
+use nalgebra::{SMatrix, SVector};
 
 /// The terms of a rate's expansion in time that a guess reproduces.
 const TERMS: usize = 3;
@@ -70,8 +70,11 @@ impl Tableau {
         std::array::from_fn(|m| {
             let [a, b, c] = [1, 2, 3].map(|offset| shares[(m + offset) % 4]);
             let coefficients = [-a * b * c, a * b + b * c + c * a, -a - b - c, 1.0];
-            let stage: f64 =
-                coefficients.iter().zip(of_powers).map(|(own, power)| own * power).sum();
+            let stage: f64 = coefficients
+                .iter()
+                .zip(of_powers)
+                .map(|(coefficient, power)| coefficient * power)
+                .sum();
             stage / ((shares[m] - a) * (shares[m] - b) * (shares[m] - c))
         })
     }
@@ -91,14 +94,12 @@ impl Tableau {
             }
         };
         let known: ByStage<_> = (0..self.stages).map(|j| expansion(j, j >= s)).collect();
-        let gram: [f64; TERMS * TERMS] = std::array::from_fn(|entry| {
-            known.iter().map(|terms| terms[entry / TERMS] * terms[entry % TERMS]).sum()
+        let gram = SMatrix::<f64, TERMS, TERMS>::from_fn(|a, b| {
+            known.iter().map(|terms| terms[a] * terms[b]).sum()
         });
-        let (gram_inverse, wanted) = (inverse(gram, TERMS), expansion(s, false));
-        let weight = |terms: &[f64; TERMS]| {
-            (0..TERMS * TERMS).map(|i| terms[i / TERMS] * gram_inverse[i] * wanted[i % TERMS]).sum()
-        };
-        known.iter().map(weight).collect()
+        let solved =
+            gram.lu().solve(&SVector::from(expansion(s, false))).expect("the stages differ");
+        known.iter().map(|&terms| solved.dot(&SVector::from(terms))).collect()
     }
 }
 

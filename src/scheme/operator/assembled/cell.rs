@@ -1,4 +1,4 @@
-//! One cell's matrices, by rows: Galerkin's terms, and streamline upwinding.
+//! What implicit steps add to [Galerkin's matrices](super::galerkin) of one cell, by rows. Most of it is streamline upwinding.
 //!
 //! That adds δ b·∇φ_i to each test function, for the wave velocity b, and tests the whole residual with it. So it
 //! costs no order (Brooks and Hughes, 1982).
@@ -10,13 +10,10 @@ use crate::scheme::operator::diffusion::Diffusion;
 
 pub struct CellMatrices {
     n: usize,
-    /// For each axis, ∂φ_j/∂ξ at the nodes, and ∫ φ_j ∂φ_i/∂ξ.
+    /// For each axis, ∂φ_j/∂ξ at the nodes.
     pub derivative: Vec<Vec<f64>>,
-    tested: Vec<Vec<f64>>,
-    /// ∫ φ_i φ_j. In a body of revolution, these two have the cell's tilt.
+    /// ∫ φ_i φ_j. In a body of revolution, it has the cell's tilt.
     mass: Vec<f64>,
-    /// ∂φ_j/∂ξ at each point of a tensor's rule.
-    slopes: Vec<[f64; 3]>,
     /// ∫ φ_l φ_j ∂φ_i/∂ξ, a matrix for each axis and each l.
     triple: Vec<f64>,
     /// ∫ φ_j δ b·∇φ_i, unless the cell has no lean.
@@ -39,10 +36,6 @@ impl CellMatrices {
             (0..n * n).map(|at| basis.slope(at % n, a, basis.position(at / n))).collect()
         };
         let derivative: Vec<_> = (0..basis.dimension).map(of_axis).collect();
-        let slopes_at = |at: [f64; 4]| {
-            let slope = move |j, a| if a < basis.dimension { basis.slope(j, a, at) } else { 0.0 };
-            (0..n).map(move |j| [0, 1, 2].map(|a| slope(j, a)))
-        };
         let rule =
             Quadrature::gauss(basis.dimension, (3 * basis.degree + basis.dimension).div_ceil(2));
         let mut triple = vec![0.0; basis.dimension * n * n * n];
@@ -59,16 +52,7 @@ impl CellMatrices {
         Self {
             n,
             triple,
-            tested: derivative
-                .iter()
-                .map(|derivative| tested(n, derivative, &element.mass))
-                .collect(),
             mass: element.mass.clone(),
-            slopes: Quadrature::gauss(basis.dimension, basis.degree)
-                .points
-                .into_iter()
-                .flat_map(slopes_at)
-                .collect(),
             untilted: Vec::new(),
             derivative,
             streamline: None,
@@ -87,17 +71,12 @@ impl CellMatrices {
         (self.cell, self.measure) = (cell, space.cells.volume(cell));
         if space.cells.revolution.is_some() {
             space.cells.mass_in(&space.element, cell, &mut self.mass);
-            self.tested = self
-                .derivative
-                .iter()
-                .map(|derivative| tested(self.n, derivative, &self.mass))
-                .collect();
         }
-        self.nodes.iter_mut().zip(space.cells.nodes_of(cell)).for_each(|(own, node)| *own = node);
+        self.nodes.iter_mut().zip(space.cells.nodes_of(cell)).for_each(|(slot, node)| *slot = node);
         self.capacity
             .iter_mut()
             .zip(fluxes.masses.capacity_in(&space.cells, cell))
-            .for_each(|(own, c)| *own = c);
+            .for_each(|(slot, c)| *slot = c);
         let spare = self.streamline.take();
         self.streamline = lean.map(|lean| {
             let mut sum = spare.unwrap_or_else(|| vec![0.0; self.n * self.n]);
@@ -123,39 +102,28 @@ impl CellMatrices {
         &self.nodes
     }
 
-    /// What multiplies dU/dt.
-    pub fn mass(&self, out: &mut [f64]) {
-        out.fill(0.0);
-        add_scaled(self.measure, &self.mass, out);
-        self.streamline.iter().for_each(|streamline| add_scaled(1.0, streamline, out));
-        for row in out.chunks_exact_mut(self.n) {
-            row.iter_mut().zip(&self.capacity).for_each(|(entry, c)| *entry *= c);
-        }
+    /// Adds what streamline upwinding multiplies dU/dt by.
+    pub fn add_upwinded_mass(&self, out: &mut [f64]) {
+        let terms = self.streamline.iter().flatten().zip(self.capacity.iter().cycle());
+        out.iter_mut().zip(terms).for_each(|(entry, (streamline, c))| *entry += streamline * c);
     }
 
-    /// What multiplies a component of the flux, or what a velocity carries.
-    pub fn flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
-        let (n, is_weak, [along, _]) = (self.n, fluxes.is_weak(), &mut self.spare);
+    /// Given Galerkin's matrix of a component of the flux, adds the expansion and streamline upwinding. A
+    /// [solenoidal](is_solenoidal) velocity has [its skew form](make_skew) in place of Galerkin's, and needs none given.
+    pub fn complete_flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
+        let (n, [along, _]) = (self.n, &mut self.spare);
         fluxes.carrier(self.cell, component, &mut self.carrier);
         along.fill(0.0);
         // β·∇g, not div(β g): a projected velocity has divergence within a cell.
         for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
             let rows = along.chunks_exact_mut(n).zip(derivative.chunks_exact(n));
-            rows.zip(carrier).for_each(|((row, slopes), &own)| add_scaled(own, slopes, row));
+            rows.zip(carrier).for_each(|((row, slopes), &factor)| add_scaled(factor, slopes, row));
         }
         if is_solenoidal(fluxes) {
             self.carrier
                 .chunks_exact_mut(n)
                 .for_each(|along| fluxes.space.cells.tilt(self.cell, along));
             make_skew(n, self.measure, &self.triple, &self.carrier, out);
-        } else {
-            out.fill(0.0);
-            for (carrier, tested) in self.carrier.chunks_exact(n).zip(&self.tested) {
-                for (i, j) in (0..n).flat_map(|i| (0..n).map(move |j| (i, j))) {
-                    let galerkin = if is_weak { -tested[i * n + j] } else { tested[j * n + i] };
-                    out[i * n + j] += self.measure * galerkin * carrier[j];
-                }
-            }
         }
         if let Some(expansion) = fluxes.expansion() {
             let mass = &self.mass;
@@ -172,7 +140,7 @@ impl CellMatrices {
         self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
     }
 
-    /// Given the recharge `q` at the nodes, gives the last [flux's](Self::flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
+    /// Given the recharge `q` at the nodes, gives the last [flux's](Self::complete_flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
     /// lumped that with the rest, which would cost the order.
     pub fn restore_recharge(
         &self,
@@ -195,12 +163,14 @@ impl CellMatrices {
     /// What streamline upwinding multiplies g(value) − g(u) by, where the recharge `q` enters.
     pub fn upwinded_recharge(&self, q: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        for (at, (entry, own)) in out.iter_mut().zip(self.streamline.iter().flatten()).enumerate() {
-            *entry = own * q[at % self.n].max(0.0);
+        for (at, (entry, upwinded)) in
+            out.iter_mut().zip(self.streamline.iter().flatten()).enumerate()
+        {
+            *entry = upwinded * q[at % self.n].max(0.0);
         }
     }
 
-    /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::flux) matrix into that of
+    /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::complete_flux) matrix into that of
     /// Roe's N scheme. Upwinding that takes the least viscosity across the flow of any linear monotone scheme.
     pub fn add_circulation(&self, out: &mut [f64]) {
         let (n, mut k) = (self.n, [0.0; 4]);
@@ -220,71 +190,49 @@ impl CellMatrices {
         }
     }
 
-    /// What diffusion multiplies u by.
-    pub fn diffusion(&mut self, space: &Space, diffusion: &Diffusion, out: &mut [f64]) {
+    /// Adds what streamline upwinding makes of diffusion: −∫ div(D ∇φ_j) δ b·∇φ_i.
+    pub fn add_upwinded_diffusion(
+        &mut self,
+        space: &Space,
+        diffusion: &Diffusion,
+        out: &mut [f64],
+    ) {
+        let Some(streamline) = &self.streamline else { return };
         let (n, [flux, divergence]) = (self.n, &mut self.spare);
         let gradients = space.cells.simplices[self.cell].reference_gradients();
-        let streamline = self.streamline.as_ref();
-        out.fill(0.0);
+        let (tilts, mut radial) = (space.cells.tilts(self.cell), Vec::new());
+        let tensors = diffusion.tensor.iter();
+        let at_nodes: Vec<_> =
+            tensors.flat_map(|tensor| (0..n).map(|node| tensor.at(self.cell, node))).collect();
+        // ∇ξ_a·D∇ξ_b at a node.
+        let coefficient = |node: usize, a: usize, b: usize| match at_nodes.get(node) {
+            Some(tensor) => tensor[a][b],
+            None => {
+                dot(gradients[a], gradients[b])
+                    * diffusion.kappa.table[space.cells.position(self.cell, node, n)]
+            }
+        };
         divergence.fill(0.0);
-        let (tilts, mut radial) =
-            (space.cells.tilts(self.cell).filter(|_| streamline.is_some()), Vec::new());
-        let at_nodes: Vec<_> = diffusion
-            .tensor
-            .iter()
-            .flat_map(|own| (0..n).map(|node| own.at(self.cell, node)))
-            .collect();
-        for (a, (tested, derivative)) in self.tested.iter().zip(&self.derivative).enumerate() {
+        for (a, derivative) in self.derivative.iter().enumerate() {
+            // −D∇φ_j·∇ξ_a at the nodes.
             flux.fill(0.0);
             for (b, derivative) in self.derivative.iter().enumerate() {
                 let rows = flux.chunks_exact_mut(n).zip(derivative.chunks_exact(n));
                 for (node, (row, slopes)) in rows.enumerate() {
-                    add_scaled(
-                        at_nodes.get(node).map_or(dot(gradients[a], gradients[b]), |own| own[a][b]),
-                        slopes,
-                        row,
-                    );
+                    add_scaled(-coefficient(node, a, b), slopes, row);
                 }
             }
-            if diffusion.tensor.is_none() {
-                for (node, row) in flux.chunks_exact_mut(n).enumerate() {
-                    let kappa = diffusion.kappa.table[space.cells.position(self.cell, node, n)];
-                    row.iter_mut().for_each(|entry| *entry *= kappa);
-                }
-                add_product(n, tested, flux, out);
-            }
-            if streamline.is_some() {
-                add_product(n, derivative, flux, divergence);
-            }
+            add_product(n, derivative, flux, divergence);
             if let Some(tilts) = tilts {
                 radial.resize(n * n, 0.0);
-                add_scaled(tilts[a] - tilts[a + 1], flux, &mut radial);
+                add_scaled(tilts[a + 1] - tilts[a], flux, &mut radial);
             }
         }
-        for (tensor, (point, slopes)) in
-            diffusion.tensor.iter().cycle().zip((n..).zip(self.slopes.chunks_exact(n)))
-        {
-            let tensor = tensor.at(self.cell, point);
-            for (row, &own) in out.chunks_exact_mut(n).zip(slopes) {
-                let flux = tensor.map(|row| dot(row, own));
-                row.iter_mut().zip(slopes).for_each(|(entry, &other)| *entry += dot(flux, other));
-            }
-        }
-        out.iter_mut().for_each(|entry| *entry *= self.measure);
-        if let Some(streamline) = streamline {
-            divergence.iter_mut().for_each(|entry| *entry = -*entry);
-            add_product(n, streamline, divergence, out);
-        }
+        add_product(n, streamline, divergence, out);
         if tilts.is_some() {
             add_product(n, &self.untilted, &radial, out);
         }
     }
-}
-
-/// ∫ φ_j ∂φ_i/∂ξ, from that derivative at the nodes and a `mass` matrix.
-fn tested(n: usize, derivative: &[f64], mass: &[f64]) -> Vec<f64> {
-    let term = |i: usize, j: usize, l: usize| derivative[l * n + i] * mass[l * n + j];
-    (0..n * n).map(|at| (0..n).map(|l| term(at / n, at % n, l)).sum()).collect()
 }
 
 /// Whether the flux is that of a velocity with no divergence but that of wells and recharge.

@@ -36,7 +36,7 @@ impl Exchange {
             spreading
                 .iter_mut()
                 .enumerate()
-                .for_each(|(i, own)| *own = matrix[pattern.place(i, i)].abs());
+                .for_each(|(i, diagonal)| *diagonal = matrix[pattern.place(i, i)].abs());
         }
         space.halo.sum(&mut [&mut spreading, &mut carrying]);
         self.rates.clear();
@@ -47,7 +47,16 @@ impl Exchange {
                 if self.rates[i] > 0.0 { [1.0, self.rates[i].ln()] } else { [0.0; 2] };
             match spreading[i] {
                 0.0 => ([moves, rate, 0.0, 0.0, 0.0], []),
-                own => ([moves, rate, 1.0, (own / m[i]).ln(), (carrying[i] / own + 1e-4).ln()], []),
+                diagonal => (
+                    [
+                        moves,
+                        rate,
+                        1.0,
+                        (diagonal / m[i]).ln(),
+                        (carrying[i] / diagonal + 1e-4).ln(),
+                    ],
+                    [],
+                ),
             }
         };
         let [moving, rates, diffusing, sums @ ..] =

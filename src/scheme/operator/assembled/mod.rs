@@ -7,6 +7,7 @@
 
 mod cell;
 mod exchange;
+mod galerkin;
 mod lean;
 mod upwinding;
 
@@ -20,6 +21,7 @@ use crate::law::{Fluxes, Variation};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
 pub use exchange::Exchange;
+use galerkin::{Galerkin, Term};
 use upwinding::Upwinding;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -145,26 +147,28 @@ impl Assembled {
         all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
 
         let size = space.element.mass.len();
-        let (mut own, mut places) = (vec![0.0; size], Vec::with_capacity(size));
+        let (mut of_cell, mut places) = (vec![0.0; size], Vec::with_capacity(size));
         let (basis, mut q) = (&space.element.basis, Vec::new());
         let rates = terms.fluxes.supply().filter(|_| recharge.is_some()).map(|supply| {
             let rule = Quadrature::gauss(space.dimension, 3 * space.degree / 2 + 1);
             let phi = basis.tabulate(&rule.points);
             (&supply.table, (rule, phi))
         });
+        let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
+        let mut of_flux = <[Galerkin; 3]>::default();
         for index in 0..space.cells.len() {
             let lean = leans.chunks_exact(space.dimension * space.element.basis.len()).nth(index);
             cell.visit(
                 &terms.fluxes,
                 index,
-                lean.filter(|lean| lean.iter().any(|&own| own != 0.0)),
+                lean.filter(|lean| lean.iter().any(|&entry| entry != 0.0)),
             );
             places.clear();
             for &i in cell.nodes() {
                 places.extend(cell.nodes().iter().map(|&j| pattern.place(i, j)));
             }
-            let add = |own: &[f64], matrix: &mut [f64]| {
-                places.iter().zip(own).for_each(|(&place, entry)| matrix[place] += entry);
+            let add = |of_cell: &[f64], matrix: &mut [f64]| {
+                places.iter().zip(of_cell).for_each(|(&place, entry)| matrix[place] += entry);
             };
             if let Some((matrix, (table, _))) = recharge.as_mut().zip(rates.as_ref()) {
                 q.clear();
@@ -172,24 +176,36 @@ impl Assembled {
                     (0..basis.len())
                         .map(|node| table[space.cells.position(index, node, basis.len())]),
                 );
-                cell.upwinded_recharge(&q, &mut own);
-                add(&own, matrix);
+                cell.upwinded_recharge(&q, &mut of_cell);
+                add(&of_cell, matrix);
             }
             if wants_mass {
-                cell.mass(&mut own);
-                add(&own, mass);
+                of_mass.matrix(&terms.fluxes, Term::Mass, index, &mut of_cell);
+                cell.add_upwinded_mass(&mut of_cell);
+                add(&of_cell, mass);
             }
             for (component, [matrix, _]) in flux.iter_mut().enumerate() {
-                cell.flux(&terms.fluxes, component, &mut own);
-                rates.iter().for_each(|(_, rule)| cell.restore_recharge(space, &q, rule, &mut own));
-                if space.degree == 1 && is_monotone {
-                    cell.add_circulation(&mut own);
+                if !is_solenoidal(&terms.fluxes) {
+                    of_flux[component].matrix(
+                        &terms.fluxes,
+                        Term::Flux(component),
+                        index,
+                        &mut of_cell,
+                    );
                 }
-                add(&own, matrix);
+                cell.complete_flux(&terms.fluxes, component, &mut of_cell);
+                rates
+                    .iter()
+                    .for_each(|(_, rule)| cell.restore_recharge(space, &q, rule, &mut of_cell));
+                if space.degree == 1 && is_monotone {
+                    cell.add_circulation(&mut of_cell);
+                }
+                add(&of_cell, matrix);
             }
             if let Some((matrix, diffusion)) = diffusion.as_mut().zip(terms.diffusion) {
-                cell.diffusion(space, diffusion, &mut own);
-                add(&own, matrix);
+                of_diffusion.matrix(&terms.fluxes, Term::Diffusion(diffusion), index, &mut of_cell);
+                cell.add_upwinded_diffusion(space, diffusion, &mut of_cell);
+                add(&of_cell, matrix);
             }
         }
         if is_solenoidal(&terms.fluxes) {
@@ -289,7 +305,10 @@ impl Assembled {
             if at.regime.table().is_none() {
                 return evenly(matrix, jacobian);
             }
-            factors.iter_mut().zip(slopes).for_each(|(own, &slope)| *own = weight * of(slope));
+            factors
+                .iter_mut()
+                .zip(slopes)
+                .for_each(|(factor, &slope)| *factor = weight * of(slope));
             pattern.add_by_columns(matrix, &factors, jacobian);
         };
         for ([flux, viscosity], component) in self.flux.iter().zip(0..) {
@@ -357,3 +376,6 @@ pub fn advected<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> 
     let is_added = fluxes.expansion().is_some_and(|expansion| !expansion.dilutes);
     super::reaction::expanded(fluxes).filter(move |_| is_added)
 }
+
+#[cfg(test)]
+mod tests;

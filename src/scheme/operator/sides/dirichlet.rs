@@ -78,7 +78,7 @@ impl Dirichlet {
                     Some(_) => (
                         1.0,
                         [0, 1, 2].map(|b| {
-                            conormals.iter().zip(phi).map(|(own, phi)| phi * own[b]).sum()
+                            conormals.iter().zip(phi).map(|(conormal, phi)| phi * conormal[b]).sum()
                         }),
                     ),
                 };

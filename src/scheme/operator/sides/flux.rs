@@ -58,12 +58,13 @@ impl GivenFlux {
             .facets
             .iter()
             .flat_map(|facet| self.phi.chunks(facet.nodes.len()).map(move |phi| (facet, phi)));
-        for (own, (facet, phi)) in self.u.iter_mut().zip(all) {
-            *own = facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * u[node as usize]).sum();
+        for (at_point, (facet, phi)) in self.u.iter_mut().zip(all) {
+            *at_point =
+                facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * u[node as usize]).sum();
         }
         self.sampled[field].evaluate(t, &self.u, &mut self.values);
         if self.values.iter().any(|value| !value.is_finite()) {
-            let wild = self.u.iter_mut().zip(&self.values).filter(|own| !own.1.is_finite());
+            let wild = self.u.iter_mut().zip(&self.values).filter(|point| !point.1.is_finite());
             wild.for_each(|(u, _)| *u = u.clamp(low, high));
             self.sampled[field].evaluate(t, &self.u, &mut self.values);
         }
@@ -114,8 +115,8 @@ impl GivenFlux {
                 let gain = ((k + 1) * (k + d)) as f64 / *d as f64 * facet.measure / mass;
                 most = values
                     .iter()
-                    .filter(|own| own.is_finite())
-                    .fold(most, |most, own| most.max(gain * own.abs()));
+                    .filter(|value| value.is_finite())
+                    .fold(most, |most, value| most.max(gain * value.abs()));
             }
         }
         most
@@ -136,16 +137,20 @@ impl GivenFlux {
                 self.sampled[0].evaluate(t, &[range[end]], &mut self.values);
                 // For each point, a value at which h points outward and one that is to be reached.
                 let bracket = |(point, h): (usize, &f64)| {
-                    let own =
+                    let at_nodes =
                         self.facets[point / count].nodes.iter().map(|&node| values(node as usize));
                     [
                         range[end],
-                        if outward * h > 0.0 { own.fold(range, hull)[end] } else { range[end] },
+                        if outward * h > 0.0 {
+                            at_nodes.fold(range, hull)[end]
+                        } else {
+                            range[end]
+                        },
                     ]
                 };
                 let mut brackets: Vec<_> = self.values.iter().enumerate().map(bracket).collect();
-                let mut trials: Vec<_> = brackets.iter().map(|own| own[1]).collect();
-                while brackets.iter().zip(&trials).any(|(own, trial)| own[0] != *trial) {
+                let mut trials: Vec<_> = brackets.iter().map(|bracket| bracket[1]).collect();
+                while brackets.iter().zip(&trials).any(|(bracket, trial)| bracket[0] != *trial) {
                     self.sampled[0].evaluate(t, &trials, &mut self.values);
                     for ((bracket, trial), h) in
                         brackets.iter_mut().zip(&mut trials).zip(&self.values)
@@ -156,7 +161,7 @@ impl GivenFlux {
                         *trial = between(*bracket);
                     }
                 }
-                released = brackets.iter().map(|own| [own[1]; 2]).fold(released, hull);
+                released = brackets.iter().map(|bracket| [bracket[1]; 2]).fold(released, hull);
             }
         }
         released

@@ -126,7 +126,7 @@ impl Side for Recharge {
             means
                 .iter_mut()
                 .zip(&lumped[0])
-                .filter(|own| *own.1 > 0.0)
+                .filter(|node| *node.1 > 0.0)
                 .for_each(|(mean, water)| *mean /= water);
         }
         let all = || 0..space.cells.len();
@@ -183,7 +183,7 @@ impl Side for Recharge {
     }
 
     fn outlets(&self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
-        let nodes = self.lumped[1].iter().enumerate().filter(|own| *own.1 > 0.0);
+        let nodes = self.lumped[1].iter().enumerate().filter(|node| *node.1 > 0.0);
         nodes.for_each(|(node, &water)| take(self.ports[1], node, water));
     }
 
@@ -203,7 +203,7 @@ impl Side for Recharge {
 
     fn active_data(&mut self, _: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         let nodes =
-            self.lumped[0].iter().zip(&self.means[0]).enumerate().filter(|own| *own.1.0 > 0.0);
+            self.lumped[0].iter().zip(&self.means[0]).enumerate().filter(|node| *node.1.0 > 0.0);
         nodes.for_each(|(node, (_, &value))| take(self.ports[0], node, value));
     }
 

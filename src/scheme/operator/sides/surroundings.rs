@@ -51,7 +51,7 @@ impl Surroundings {
             quickness.extend(footprint.iter().map(|&(node, _)| ([well, node], at(node))));
         }
 
-        let tree = BoxTree::new(space.dimension, all.iter().map(|own| [own.1; 2]).zip(0..));
+        let tree = BoxTree::new(space.dimension, all.iter().map(|node| [node.1; 2]).zip(0..));
         let touched = |(cell, simplex): (usize, &Simplex)| {
             let (reach, mut wells) = (REACH * simplex.diameter(), BTreeMap::<usize, f64>::new());
             tree.meeting(widened(bounding_box(simplex.vertices()), reach), |index| {
@@ -62,7 +62,7 @@ impl Surroundings {
                     *most = most.max(weight * crowding(well) * rate);
                 }
             });
-            let wells: Vec<_> = Some(wells).filter(|own| !own.is_empty())?.into_iter().collect();
+            let wells: Vec<_> = Some(wells).filter(|near| !near.is_empty())?.into_iter().collect();
             Some(Touched { cell, wells, matrix: beyond_linear(space, masses, cell) })
         };
         let cells = space.cells.simplices.iter().enumerate().filter_map(touched).collect();
@@ -74,7 +74,8 @@ impl Surroundings {
         let (rates, u) = (&fluxes.supply().expect("there are wells").rates, fluxes.u);
         let fastest = fluxes.regime.table().map_or(1.0, |table| norm(table.directions[0]));
         for Touched { cell, wells, matrix } in &self.cells {
-            let rate = wells.iter().map(|&(well, own)| rates[well].abs() * own).fold(0.0, f64::max);
+            let rate =
+                wells.iter().map(|&(well, speed)| rates[well].abs() * speed).fold(0.0, f64::max);
             let nodes = fluxes.space.cells.nodes_of(*cell);
             for (i, row) in nodes.clone().zip(matrix.chunks(nodes.clone().count())) {
                 rhs[i] -= DAMPING
@@ -105,14 +106,14 @@ fn of_all_ranks(
     footprints: &[Footprint],
     inverses: &[f64],
 ) -> Vec<(usize, Point, f64)> {
-    let own = footprints.iter().zip(0..).flat_map(|(footprint, well)| {
+    let on_rank = footprints.iter().zip(0..).flat_map(|(footprint, well)| {
         footprint.iter().map(move |&(node, share)| {
             let [x, y, z] = space.point(node).map(f64::to_bits);
             [well, space.ids[node], x, y, z, (share * inverses[node]).to_bits()]
         })
     });
     let (comm, mut nodes) = (space.comm(), BTreeMap::new());
-    let all = comm.gather(own.collect()).concat();
+    let all = comm.gather(on_rank.collect()).concat();
     for [well, id, x @ .., rate] in comm.broadcast(comm.is_root().then_some(all)) {
         let node = nodes.entry([well, id]).or_insert((well as usize, x.map(f64::from_bits), 0.0));
         node.2 += f64::from_bits(rate);
@@ -130,9 +131,13 @@ fn beyond_linear(space: &Space, masses: &Masses, cell: usize) -> Vec<f64> {
     let moments: Vec<_> =
         mass.chunks(positions.len()).map(|row| [0, 1, 2, 3].map(|v| moment(row, v))).collect();
     let product = |at: usize| {
-        moments.iter().zip(&positions).map(|(own, x)| own[at / corners] * x[at % corners]).sum()
+        moments
+            .iter()
+            .zip(&positions)
+            .map(|(moment, x)| moment[at / corners] * x[at % corners])
+            .sum()
     };
-    let solved = inverse((0..corners * corners).map(product).collect::<Vec<f64>>(), corners);
+    let solved = inverse(&(0..corners * corners).map(product).collect::<Vec<f64>>(), corners);
     let scale = cells.volume(cell) * masses.least_capacity(cells, cell);
     let entry = |(at, m): (usize, &f64)| {
         let [a, b] = [at / positions.len(), at % positions.len()].map(|node| moments[node]);
@@ -140,7 +145,7 @@ fn beyond_linear(space: &Space, masses: &Masses, cell: usize) -> Vec<f64> {
             * (m - solved
                 .iter()
                 .enumerate()
-                .map(|(at, own)| a[at / corners] * own * b[at % corners])
+                .map(|(at, entry)| a[at / corners] * entry * b[at % corners])
                 .sum::<f64>())
     };
     mass.iter().enumerate().map(entry).collect()

@@ -62,7 +62,7 @@ impl Wells {
     fn at_nodes(&self, moment: &Moment, mut visit: impl FnMut(Port, usize, f64, Option<f64>)) {
         let Supply { rates, footprints, .. } = moment.supply().expect("there are wells");
         for (well, (&rate, footprint)) in
-            rates.iter().zip(&**footprints).enumerate().filter(|own| *own.1.0 != 0.0)
+            rates.iter().zip(&**footprints).enumerate().filter(|well| *well.1.0 != 0.0)
         {
             let port = Port::of_well(&self.space, well)[usize::from(rate < 0.0)];
             let value =

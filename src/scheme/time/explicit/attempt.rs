@@ -94,8 +94,8 @@ impl Attempt<'_> {
         let (dependence, times) = (operator.dependence(), [span.at(0.0), span.end]);
         if dependence.has_reaction {
             let entered = operator.entering_range(regime, &state.u, times, None)?;
-            let own = range::tightened(*range, [state.now.min, state.now.max]);
-            *range = entered.into_iter().fold(own, range::hull);
+            let tightened = range::tightened(*range, [state.now.min, state.now.max]);
+            *range = entered.into_iter().fold(tightened, range::hull);
             return Ok(entered);
         }
         if !dependence.has_steady_sides || regime.extent().reach != *range {

@@ -83,7 +83,7 @@ impl Frequency {
         sensor_weight: f64,
     ) -> Result<Self> {
         let is_nonlinear = operator.transport.speeds().on_state;
-        let mut own = Self {
+        let mut frequency = Self {
             is_nonlinear,
             stable_cfl,
             sensor_weight,
@@ -92,9 +92,9 @@ impl Frequency {
             at_frame: None,
         };
         if operator.dependence().has_steady_diffusion {
-            own.steady_decay = Some(own.decay(operator, 0.0)?);
+            frequency.steady_decay = Some(frequency.decay(operator, 0.0)?);
         }
-        Ok(own)
+        Ok(frequency)
     }
 
     /// Runs the low-order scheme, and finds the wave speeds in the same sweep.

@@ -124,8 +124,8 @@ impl Explicit {
         end: f64,
         finer: Finer,
     ) -> Result<Forecast> {
-        self.with_attempt(operator, state, &Stopwatch::new(), |own, attempt, _| {
-            own.step_length.foresee(attempt, end, finer)
+        self.with_attempt(operator, state, &Stopwatch::new(), |stepper, attempt, _| {
+            stepper.step_length.foresee(attempt, end, finer)
         })
     }
 
@@ -245,8 +245,8 @@ impl Stepper for Explicit {
         stopwatch: &Stopwatch,
         _: GoOn,
     ) -> Result<Verdict> {
-        self.with_attempt(operator, state, stopwatch, |own, attempt, ledger| {
-            own.attempt(attempt, ledger, deadline)
+        self.with_attempt(operator, state, stopwatch, |stepper, attempt, ledger| {
+            stepper.attempt(attempt, ledger, deadline)
         })
     }
 

@@ -33,8 +33,8 @@ pub fn review(
     foreseen: Option<f64>,
 ) -> Result<Finding> {
     let (space, tau) = (attempt.space(), span.length());
-    let own = &reacted.increment[..space.halo.owned];
-    let [moved] = Totals::over(own.len(), |i| ([], [own[i].abs()])).maxima;
+    let changes = &reacted.increment[..space.halo.owned];
+    let [moved] = Totals::over(changes.len(), |i| ([], [changes[i].abs()])).maxima;
     let [moved, secant] = space.comm().max([moved, reacted.secant]);
 
     // 1. The error of a step is about its change times the fourth power of τ times the secant.

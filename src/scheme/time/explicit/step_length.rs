@@ -149,11 +149,11 @@ impl StepLength {
         let parts = if self.looks_ahead { (MOST_LOOKS / steps.len()).clamp(1, 8) } else { 1 };
         // Beyond what those steps have covered, only the warnings gain from a look.
         let beyond = if self.looks_ahead { &[0.37, 0.59, 0.83, 1.0][..] } else { &[] };
-        let mut frequency_at = |own: &mut Self, t: f64| -> Result<f64> {
-            own.look_at(attempt, t)?;
-            let speeds = own.frequency.of_flux(attempt, u, t, None)?;
+        let mut frequency_at = |length: &mut Self, t: f64| -> Result<f64> {
+            length.look_at(attempt, t)?;
+            let speeds = length.frequency.of_flux(attempt, u, t, None)?;
             entry = entry.or(speeds.entry);
-            let [of_diffusion, of_reaction] = own.frequency.by_further_term(attempt, u, t)?;
+            let [of_diffusion, of_reaction] = length.frequency.by_further_term(attempt, u, t)?;
             Ok(finer.flow * speeds.frequency + finer.diffusion * of_diffusion + of_reaction)
         };
 
