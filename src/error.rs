@@ -5,7 +5,7 @@ use std::fmt::Display;
 /// A result whose error is polder's.
 pub type Result<T> = std::result::Result<T, Error>;
 
-/// Why a call failed, as one message that names the cause and, where known, the cure.
+/// Why a call failed, as one message that names the cause and, where known, the remedy.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
 #[non_exhaustive]

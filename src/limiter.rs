@@ -1,12 +1,13 @@
 //! The limiter alone, for a caller's own discretisation.
 
+use std::marker::PhantomData;
+use std::rc::Rc;
+
 use crate::error::{Error, Result};
 use crate::fem::{Graph, Masses};
 use crate::parallel::{Comm, Halo};
-use crate::scheme::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
+use crate::scheme::{Accuracy, Bounds, Defects, Effort, GuardedLimiter, MassReturn};
 use crate::world::World;
-use std::marker::PhantomData;
-use std::rc::Rc;
 
 /// Graph-Poisson limiting of any high-order update, given a low-order one that is within bounds.
 ///
@@ -22,7 +23,7 @@ pub struct Limiter<'a> {
     graph: Rc<Graph>,
     masses: Masses,
     limiter: GuardedLimiter,
-    repayment: Repayment,
+    mass_return: MassReturn,
     /// The internal number of each of the caller's nodes.
     numbers: Vec<u32>,
     world: PhantomData<&'a World>,
@@ -68,15 +69,15 @@ impl<'a> Limiter<'a> {
         )?;
         let (halo, numbers) =
             Halo::new(comm.clone(), ids, &(0..ids.len() as u32).collect::<Vec<_>>());
-        let (mut own_ids, mut m) = (ids.to_vec(), masses.to_vec());
-        renumber(&numbers, ids, &mut own_ids);
+        let (mut ordered_ids, mut m) = (ids.to_vec(), masses.to_vec());
+        renumber(&numbers, ids, &mut ordered_ids);
         renumber(&numbers, masses, &mut m);
         let edges = edges.iter().map(|edge| edge.map(|end| numbers[end]));
-        let graph = Rc::new(Graph::new(Rc::new(halo), &own_ids, edges));
+        let graph = Rc::new(Graph::new(Rc::new(halo), &ordered_ids, edges));
         Ok(Self {
             masses: Masses::lumped(&graph.halo, m),
             limiter: GuardedLimiter::new(graph.clone(), Accuracy::meeting(tolerance))?,
-            repayment: Repayment::on_graph(&graph),
+            mass_return: MassReturn::on_graph(&graph),
             graph,
             numbers,
             world: PhantomData,
@@ -86,7 +87,7 @@ impl<'a> Limiter<'a> {
     /// Limits `high` in place, so that `lower ≤ high ≤ upper` at every node, exactly. `low` should
     /// be within these bounds.
     ///
-    /// Returns whether the mass was kept, which it is whenever the bounds have room for it.
+    /// Returns whether the mass was kept, which it is whenever the bounds have headroom for it.
     pub fn limit(
         &mut self,
         low: &[f64],
@@ -110,7 +111,7 @@ impl<'a> Limiter<'a> {
                 "the bounds are finite, and no lower bound exceeds its upper bound",
             )),
         )?;
-        let [own_low, own_high, lower, upper] = [low, high, lower, upper].map(|values| {
+        let [ordered_low, ordered_high, lower, upper] = [low, high, lower, upper].map(|values| {
             let mut renumbered = graph.pool.take();
             renumber(&self.numbers, values, &mut renumbered);
             renumbered
@@ -119,19 +120,19 @@ impl<'a> Limiter<'a> {
         let mut effort = Effort::default();
         let unclipped = graph.halo.comm.agree(self.limiter.limit(
             &self.masses,
-            &own_low,
-            &own_high,
+            &ordered_low,
+            &ordered_high,
             &bounds,
             &mut effort,
         ))?;
-        let (mut limited, mut debts) = (graph.pool.copy_of(&unclipped), graph.pool.take());
+        let (mut limited, mut defects) = (graph.pool.copy_of(&unclipped), graph.pool.take());
         bounds.clip(&mut limited);
-        for (i, debt) in debts.iter_mut().enumerate() {
-            *debt = self.masses.m[i] * (unclipped[i] - limited[i]);
+        for (i, defect) in defects.iter_mut().enumerate() {
+            *defect = self.masses.m[i] * (unclipped[i] - limited[i]);
         }
-        self.repayment.repay(
+        self.mass_return.return_mass(
             &self.masses,
-            Debts { open: debts, settled: 0.0 },
+            Defects { open: defects, returned_in_cells: 0.0 },
             bounds,
             None,
             &mut limited,

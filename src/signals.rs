@@ -6,7 +6,8 @@
 use libc::{SIGINT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ, c_int};
 use std::mem::MaybeUninit;
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 /// Without the last, a file size limit would kill the process instead of failing the write.
 const HELD: [c_int; 5] = [SIGUSR1, SIGUSR2, SIGTERM, SIGINT, SIGXFSZ];

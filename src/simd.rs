@@ -58,7 +58,9 @@ pub fn combine(terms: &[(f64, &[f64])], out: &mut [f64]) {
             for (index, block) in blocks.iter_mut().enumerate() {
                 let mut sums = [0.0; BLOCK];
                 for &(weight, vector) in terms {
-                    for (sum, value) in sums.iter_mut().zip(&vector[index * BLOCK..][..BLOCK]) {
+                    for (sum, value) in
+                        sums.iter_mut().zip_inline(&vector[index * BLOCK..][..BLOCK])
+                    {
                         *sum += weight * value;
                     }
                 }
@@ -89,6 +91,36 @@ pub fn clip(value: f64, lower: f64, upper: f64) -> f64 {
     least(upper, greatest(lower, value))
 }
 
+/// For the short loops of a kernel. `Iterator::zip` is inlined only by link-time optimisation, which the `quick` profile
+/// has not, and a step there would take four times as long.
+pub trait ZipInline: Iterator + Sized {
+    #[inline(always)]
+    fn zip_inline<Other: IntoIterator>(self, other: Other) -> Zipped<Self, Other::IntoIter> {
+        Zipped(self, other.into_iter())
+    }
+}
+
+impl<I: Iterator> ZipInline for I {}
+
+pub struct Zipped<A, B>(A, B);
+
+impl<A: Iterator, B: Iterator> Iterator for Zipped<A, B> {
+    type Item = (A::Item, B::Item);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        Some((self.0.next()?, self.1.next()?))
+    }
+}
+
+/// `copy_from_slice` is not inlined either.
+#[inline(always)]
+fn copy<T: Copy>(from: &[T], to: &mut [T]) {
+    for (to, &from) in to.iter_mut().zip_inline(from) {
+        *to = from;
+    }
+}
+
 /// One number for each of several cells.
 #[derive(Clone, Copy)]
 pub struct Pack<S: Simd> {
@@ -111,7 +143,7 @@ impl<S: Simd> Pack<S> {
 
     #[inline(always)]
     pub fn store(self, packs: &mut [f64], slot: usize) {
-        packs[slot * S::F64_LANES..][..S::F64_LANES].copy_from_slice(self.lanes());
+        copy(self.lanes(), &mut packs[slot * S::F64_LANES..][..S::F64_LANES]);
     }
 
     #[inline(always)]
@@ -133,7 +165,9 @@ impl<S: Simd> Pack<S> {
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        self.with(self.simd.abs_f64s(self.value))
+        // The crate's own `abs_f64s` calls a function that is not marked for inlining.
+        let all_but_sign = self.simd.splat_f64s(f64::from_bits(u64::MAX >> 1));
+        self.with(self.simd.and_f64s(self.value, all_but_sign))
     }
 
     #[inline(always)]
@@ -268,21 +302,21 @@ pub fn multiply_add<S: Simd, Rows: Length, Columns: Length>(
     let left = Rows::LEN % BLOCK;
     if left > 0 {
         let mut sums = [rest[0]; BLOCK];
-        sums[..left].copy_from_slice(rest);
+        copy(rest, &mut sums[..left]);
         for column in 0..Columns::LEN {
             for row in 0..left {
                 let entry = matrix[(column + 1) * Rows::LEN - left + row];
                 sums[row] = sums[row].add_scaled(entry, x[column]);
             }
         }
-        rest.copy_from_slice(&sums[..left]);
+        copy(&sums[..left], rest);
     }
 }
 
 /// `y += a x` for a column `a` of numbers.
 #[inline(always)]
 pub fn add_column<S: Simd, Rows: Length>(column: &[f64], x: Pack<S>, y: &mut Array<Pack<S>, Rows>) {
-    for (y, &entry) in y.iter_mut().zip(&column[..Rows::LEN]) {
+    for (y, &entry) in y.iter_mut().zip_inline(&column[..Rows::LEN]) {
         *y = y.add_scaled(entry, x);
     }
 }

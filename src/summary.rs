@@ -141,7 +141,7 @@ pub struct Mass {
     /// (final + outflow − source − initial) / the largest ∫ c|u| so far, or 1e-4 of what implicit steps have passed
     /// through if that is more.
     pub drift: f64,
-    /// The steps in which the local bounds had no room for the mass that limiting moved.
+    /// The steps in which the local bounds had no headroom for the mass that limiting moved.
     pub short_steps: u64,
     /// Of the mass that clipping has moved, the share that was not given back nearby, but by a global sum.
     #[serde(default)]

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 
 use crate::error::{Result, refuse};
 
-/// The cure for text in any other encoding.
+/// The remedy for text in any other encoding.
 pub const SAVE_AS_UTF8: &str =
     "save the file as UTF-8, in your editor or as with `iconv -f LATIN1 -t UTF-8 FILE`";
 

@@ -144,8 +144,8 @@ fn a_circle_is_found_however_it_is_written() {
     for (module, line, start) in [
         ("scheme/limiting/bounds", "use super::super::time::Tableau;", "scheme/limiting"),
         (
-            "scheme/operator/sides/bare",
-            "use crate::scheme::{Bounds, State as S};",
+            "scheme/operator/sides/without_data",
+            "use crate::scheme::{Bounds, Scheme as S};",
             "scheme/operator",
         ),
         ("law/flow/cells", "fn f(_: &super::super::Transport) {}", "law/flow"),
@@ -165,9 +165,9 @@ fn a_circle_is_found_however_it_is_written() {
 }
 
 #[test]
-fn limiting_and_the_operator_import_nothing_else_of_the_scheme() {
+fn limiting_the_operator_and_the_state_import_nothing_else_of_the_scheme() {
     let modules = sources();
-    for part in ["limiting", "operator"].map(|part| ["scheme", part].map(String::from)) {
+    for part in ["limiting", "operator", "state"].map(|part| ["scheme", part].map(String::from)) {
         for module in modules.keys().filter(|module| module.starts_with(&part)) {
             let is_foreign =
                 |path: &&Name| path.starts_with(&part[..1]) && !path.starts_with(&part);

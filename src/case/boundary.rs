@@ -69,8 +69,8 @@ fn condition(key: &str, value: &Value, compiler: &mut Compiler) -> Result<Condit
                 (Some(g), Some(true)) => (Condition::DirichletWall as fn(_) -> _, g),
                 (Some(g), Some(false)) => (Condition::Dirichlet as _, g),
                 _ => {
-                    let cure = "write { value = 1 }, or { value = 1, wall = true }, or { flux = \"2*(300 - u)\" }";
-                    return Err(compiler.error(key, cure));
+                    let remedy = "write { value = 1 }, or { value = 1, wall = true }, or { flux = \"2*(300 - u)\" }";
+                    return Err(compiler.error(key, remedy));
                 }
             }
         }

@@ -7,14 +7,13 @@ use super::compiler::Compiler;
 use super::schema::CaseFile;
 use super::{Domain, Physics, Settings, Source, data};
 use crate::data::Library;
-use crate::error::Result;
-use crate::error::refuse;
+use crate::error::{Result, refuse};
 use crate::fem::max_degree;
 use crate::formats::Grid;
 use crate::formula::Scope;
 use crate::law::ConservationLaw;
 use crate::parallel::Comm;
-use crate::scheme::{Circumstances, Parameters};
+use crate::scheme::{Parameters, PresetInputs};
 use crate::world::World;
 
 /// A problem to solve, and how: the contents of a case file, checked.
@@ -121,7 +120,7 @@ impl Case {
                 max_degree(dimension)
             );
         }
-        let circumstances = Circumstances {
+        let circumstances = PresetInputs {
             dimension,
             degree,
             is_linear: physics.is_velocity() && physics.carried.is_none(),

@@ -2,12 +2,10 @@
 
 use super::Case;
 use super::boundary::{Boundary, Condition};
-use crate::error::place;
-use crate::error::{Result, refuse};
+use crate::error::{Result, place, refuse};
 use crate::fem::Field;
 use crate::law::WallSets;
-use crate::mesh::Description;
-use crate::mesh::Mesh;
+use crate::mesh::{Description, Mesh};
 
 impl Case {
     /// Applies `[mesh.sides]`.
@@ -64,11 +62,11 @@ impl Case {
     /// Whether `[boundary.sides]` has a side that `[mesh.sides]` has not made, by its name or its number.
     pub(crate) fn names_a_side_of_its_file(&self) -> bool {
         let made = &self.domain.sides;
-        let is_own = |key: &String| {
+        let is_named_side = |key: &String| {
             made.iter().any(|side| side.0.to_lowercase() == key.to_lowercase())
                 || key.parse().is_ok_and(|number: usize| (1..=made.len()).contains(&number))
         };
-        !self.physics.boundary.sides.iter().all(|side| is_own(&side.0))
+        !self.physics.boundary.sides.iter().all(|side| is_named_side(&side.0))
     }
 
     /// The first key with plain data for side sets of which none is `entered`.

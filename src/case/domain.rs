@@ -115,7 +115,7 @@ impl Domain {
     pub fn bounds(&self, mesh: &Description) -> [Point; 2] {
         match self.source {
             MeshSource::Shape { shape: Shape::Disk { center: [x, y, z], radius }, .. } => {
-                [-radius, radius].map(|reach| [x + reach, y + reach, z])
+                [-radius, radius].map(|offset| [x + offset, y + offset, z])
             }
             _ => mesh.bounds,
         }

@@ -1,19 +1,18 @@
 //! A case's formulas, as the fields and laws of an equation on a mesh.
 
+use std::rc::Rc;
+
 use super::Case;
 use super::compiler::comma_hint;
 use super::spreading::KEY;
-use super::water::Water;
-use super::water::{RECHARGE, Well};
+use super::water::{RECHARGE, Water, Well};
 use crate::enclosure::Span;
 use crate::error::{Result, refuse};
 use crate::fem::{Field, Space};
 use crate::formula::Term;
 use crate::formula::Variable::T;
-use crate::law::{self, Recharge};
-use crate::law::{ConservationLaw, Equation, Flow, Injection, Law, Storage, Velocity, range};
+use crate::law::{self, Equation, Flow, Injection, Law, Recharge, Storage, Velocity, range};
 use crate::mesh::Description;
-use std::rc::Rc;
 
 impl Case {
     /// Fails unless its terms and its sides fit a mesh.
@@ -214,12 +213,12 @@ impl Case {
         Ok(water.key().map(|_| law::Water { wells, rates, recharge }))
     }
 
-    /// The named sides, the wells and the recharge, each with its accounts in the books.
-    pub(crate) fn accounts(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
+    /// The named sides, the wells and the recharge, each with its budget terms in the mass balance.
+    pub(crate) fn budget_terms(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
         let of_water = self.physics.water.names().zip(mesh.side_sets.len()..);
         self.named_sides(mesh)
             .into_iter()
-            .chain(of_water.map(|(name, account)| (name.into(), vec![account])))
+            .chain(of_water.map(|(name, budget_term)| (name.into(), vec![budget_term])))
             .collect()
     }
 }

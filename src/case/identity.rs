@@ -1,6 +1,7 @@
 //! What makes two cases the same run: the part of a case that a restart may not change.
 
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 
 use super::boundary::Condition;
 use super::{Case, Source};
@@ -10,7 +11,6 @@ use crate::formats::Feature;
 use crate::formula::Term;
 use crate::mesh::{Axis, Description};
 use crate::scheme::{Parameters, Stepping};
-use std::collections::BTreeSet;
 
 /// What a checkpoint tells of the case that it is of.
 #[derive(Clone, Serialize, Deserialize)]
@@ -150,12 +150,12 @@ impl Case {
             Aspect { shown: false, data, ..value(key, &digests) }
         };
         // By default the boundary takes `initial`; a change of that is named once.
-        let own_data = |condition: &Condition| {
+        let side_data = |condition: &Condition| {
             condition.formula().copied().filter(|&term| term != physics.initial)
         };
         let conditions = self.conditions(mesh)?;
         let kinds: Vec<_> = conditions.iter().map(|condition| condition.map(drop)).collect();
-        let mut boundary = formulas("boundary", conditions.iter().map(own_data).collect());
+        let mut boundary = formulas("boundary", conditions.iter().map(side_data).collect());
         boundary.meaning += &format!("{kinds:?}");
         let (spreading, water) = (&physics.spreading, &physics.water);
         let mut wells = formulas(

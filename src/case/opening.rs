@@ -1,7 +1,6 @@
 //! Opens a case's data, replaces them, and tells whether they are those of an earlier run.
 
-use super::Case;
-use super::Past;
+use super::{Case, Past};
 use crate::data::{self, Library, Record, Use};
 use crate::error::{Error, Result, refuse};
 use crate::formats::{Array, Grid};
@@ -82,10 +81,10 @@ impl Case {
             let record = records.iter().find(|record| record.0 == entry.request.name);
             record.map(|record| record.used(&entry.request, t))
         };
-        let of_own =
+        let of_entry =
             |entry: &data::Entry| entry.record().map(|record| record.used(&entry.request, t));
         let before: Vec<_> = earlier.physics.library.entries.iter().map(of_earlier).collect();
-        let now: Vec<_> = self.physics.library.entries.iter().map(of_own).collect();
+        let now: Vec<_> = self.physics.library.entries.iter().map(of_entry).collect();
         let label = |used: &Option<Use>| {
             let is_same = |other: &Option<Use>| used.iter().zip(other).any(|(a, b)| a.is_same(b));
             before.iter().position(is_same).unwrap_or(before.len())

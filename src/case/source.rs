@@ -275,7 +275,7 @@ impl Source {
         let code = line.split('#').next().unwrap_or(line);
         let value = code.split_once('=').map_or("", |pair| pair.1.trim());
         let is_decimal_comma = |window: &[u8]| matches!(window, [b'0'..=b'9', b',', b'0'..=b'9']);
-        let cure = if code.contains(['“', '”', '‘', '’', '„', '«', '»']) {
+        let remedy = if code.contains(['“', '”', '‘', '’', '„', '«', '»']) {
             "; replace the curly quotes with straight ones (\")"
         } else if code.contains(['\u{a0}', '\u{202f}', '\u{200b}', '\u{feff}', '\u{3000}']) {
             "; the line has a no-break or invisible space, so retype its spaces"
@@ -295,7 +295,7 @@ impl Source {
         let shown: String =
             line.chars().take(120).map(|c| if c.is_control() { ' ' } else { c }).collect();
         Error::input(format!(
-            "{}, line {number}: {}{cure}\n    {shown}",
+            "{}, line {number}: {}{remedy}\n    {shown}",
             self.label,
             error.message().trim()
         ))

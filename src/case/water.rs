@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::formula::Term;
 use crate::formula::Variable::{T, X, Y, Z};
 
-/// Its name in the books.
+/// Its name in the mass balance.
 pub const RECHARGE: &str = "recharge";
 
 #[derive(Clone)]
@@ -49,7 +49,7 @@ impl Water {
         self.wells.iter().map(|well| (well.rate, well.value)).chain(self.recharge)
     }
 
-    /// In the order of their accounts.
+    /// In the order of their budget terms.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.wells.iter().map(|well| &well.name[..]).chain(self.recharge.map(|_| RECHARGE))
     }

@@ -1,10 +1,11 @@
 //! The arguments that name a case.
 
+use clap::Args;
+use std::path::PathBuf;
+
 use crate::case::{Case, Source};
 use crate::error::Result;
 use crate::world::World;
-use clap::{Args, FromArgMatches};
-use std::path::PathBuf;
 
 #[derive(Args)]
 pub struct CaseArguments {

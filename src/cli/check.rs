@@ -119,22 +119,22 @@ fn job(plan: &Plan, cost: &Cost, ranks: f64, row: Row) {
     let hours = plan.steps() * core_seconds_a_step / 3600.0;
     let [hours, wall] =
         [hours, hours / ranks].map(|hours| brief(format!("{hours:.1e}").parse().unwrap_or(hours)));
-    let doubt = if plan.size.is_implicit { "perhaps" } else { "about" };
+    let warning = if plan.size.is_implicit { "perhaps" } else { "about" };
     row(
         "core-hours",
         format!(
-            "{doubt} {hours} at this machine's speed, or {wall} hours if messages take no time"
+            "{warning} {hours} at this machine's speed, or {wall} hours if messages take no time"
         ),
     );
 }
 
-/// Why `auto` chooses as it does, where implicit steps are estimated to be `gain` times sooner.
+/// Why `auto` chooses as it does, where implicit steps are estimated to be `gain` times faster.
 fn compare(gain: f64) -> String {
     match gain {
-        MARGIN.. => format!("that is estimated to be {gain:.0} times sooner than explicit steps"),
+        MARGIN.. => format!("that is estimated to be {gain:.0} times faster than explicit steps"),
         1.5.. => format!(
-            "implicit steps are estimated to be only {gain:.0} times sooner, and it takes {MARGIN}"
+            "implicit steps are estimated to be only {gain:.0} times faster, and it takes {MARGIN}"
         ),
-        _ => "implicit steps are not estimated to be sooner".into(),
+        _ => "implicit steps are not estimated to be faster".into(),
     }
 }

@@ -17,7 +17,7 @@ use crate::world::{self, World};
 use crate::{launcher, signals};
 
 /// What the others give the speaker to speak in, before they fail too.
-const HEAD_START: std::time::Duration = std::time::Duration::from_secs(1);
+const REPORT_DELAY: std::time::Duration = std::time::Duration::from_secs(1);
 
 /// Bounded, conservative, high-order finite elements for c u_t + div F = div(D grad u) + s.
 ///
@@ -60,7 +60,7 @@ pub fn main() -> ExitCode {
                     if !error.use_stderr() || launch.is_some_and(|launch| !launch.by_srun) {
                         return ExitCode::SUCCESS;
                     }
-                    std::thread::sleep(HEAD_START);
+                    std::thread::sleep(REPORT_DELAY);
                 }
                 let _ = error.print();
                 return ExitCode::from(error.exit_code() as u8);
@@ -110,7 +110,7 @@ fn in_world(
         Ok(world) => exit_code(world.comm.agree(work(&world)), world.comm.is_root()),
         Err(error) => {
             if !speaks {
-                std::thread::sleep(HEAD_START);
+                std::thread::sleep(REPORT_DELAY);
             }
             exit_code(Err(error), speaks)
         }

@@ -1,18 +1,17 @@
-//! What all ranks know of a field before any of it is dealt out.
+//! What all ranks know of a field before any of it is distributed.
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::components::Components;
-use super::doubts;
 use super::request::{Request, listing};
 use super::timeline::{TIME_ROUNDING, Timeline};
+use super::warnings;
 use crate::error::{Error, Result, brief, refuse};
-use crate::formats::Feature;
-use crate::formats::{Array, Doubles, Frame, Grid, Heading, Plane, Simplices, Wedge};
+use crate::formats::{Array, Doubles, Feature, Frame, Grid, Heading, Plane, Simplices, Wedge};
 use crate::mesh::geometry::{Point, bounding_box, distance};
-use std::collections::BTreeSet;
 
 /// Its corners, and its share of the search tree.
 const BYTES_PER_SIMPLEX: usize = 200;
@@ -57,11 +56,11 @@ pub struct Survey {
     checksums: FxHashMap<usize, Option<u32>>,
     /// Those of the first frame.
     points: Vec<Point>,
-    doubts: [Option<String>; 5],
+    warnings: [Option<String>; 5],
     moves: bool,
-    /// The most that a frame's values take, once they are dealt.
+    /// The most that a frame's values take, once they are distributed.
     bytes_of_values: f64,
-    /// That of a steady field, with its frame, if it is small enough to be kept until it is dealt.
+    /// That of a steady field, with its frame, if it is small enough to be kept until it is distributed.
     pub grid: Option<(usize, Grid)>,
 }
 
@@ -108,7 +107,7 @@ impl Survey {
                     || listed.windows(2).any(|pair| pair[0].0 == pair[1].0);
                 catalogue.features.extend(is_uneven.then_some(Feature::UnevenTimes));
                 catalogue.notes.extend(
-                    self.doubts.iter().flatten().cloned().chain(self.moves.then(|| MOVES.into())),
+                    self.warnings.iter().flatten().cloned().chain(self.moves.then(|| MOVES.into())),
                 );
                 let frames = if timeline.is_steady() { 1.0 } else { 2.0 };
                 catalogue.part_bytes += frames * self.bytes_of_values;
@@ -123,7 +122,7 @@ impl Survey {
         Ok(None)
     }
 
-    /// A frame's checksum, if it has the array. Only the frames at the run's ends are searched for doubts.
+    /// A frame's checksum, if it has the array. Only the frames at the run's ends are checked for warnings.
     fn read(
         &mut self,
         request: &Request,
@@ -167,8 +166,8 @@ impl Survey {
                 && (most..0.5 * most / MOVED).contains(&apart(&grid.points, &self.points));
         if is_an_end {
             let found =
-                doubts::Frame { request, grid: &grid, simplices: &simplices, array }.doubts();
-            self.doubts
+                warnings::Frame { request, grid: &grid, simplices: &simplices, array }.warnings();
+            self.warnings
                 .iter_mut()
                 .zip(found)
                 .for_each(|(known, found)| *known = known.take().or(found));

@@ -64,8 +64,7 @@ impl Kind {
         let mut kind = Self { positions: element.positions.clone(), element, corners, to_modes };
         if shape != Shape::Pyramid && count > kind.corners.len() {
             let found = cells.map(|nodes| kind.pulled_back(&offsets(points, nodes)));
-            let straightest =
-                found.min_by(|a, b| kind.crookedness(a).total_cmp(&kind.crookedness(b)));
+            let straightest = found.min_by(|a, b| kind.deviation(a).total_cmp(&kind.deviation(b)));
             if let Some(positions) = straightest.filter(|positions| kind.is_a_spacing(positions)) {
                 kind.positions = positions;
             }
@@ -90,7 +89,7 @@ impl Kind {
     }
 
     /// How far those of the positions that are nearest to each facet are from it.
-    fn crookedness(&self, positions: &[Point]) -> f64 {
+    fn deviation(&self, positions: &[Point]) -> f64 {
         let of_facet = |facet: usize| {
             let depth = |&xi: &Point| self.element.depths(xi).nth(facet).map_or(0.0, f64::abs);
             let mut depths: Vec<_> = positions.iter().map(depth).collect();
@@ -106,7 +105,7 @@ impl Kind {
     fn is_a_spacing(&self, positions: &[Point]) -> bool {
         let even = &self.element.positions;
         let apart = positions.iter().zip(even).map(|(&a, &b)| distance(a, b)).fold(0.0, f64::max);
-        let flaw = self.crookedness(positions).max(distance(centroid(positions), centroid(even)));
+        let flaw = self.deviation(positions).max(distance(centroid(positions), centroid(even)));
         let are_distinct = (0..positions.len())
             .all(|a| (0..a).all(|b| distance(positions[a], positions[b]) > 1e-3));
         apart > UNEVEN && flaw < 0.1 * UNEVEN && are_distinct

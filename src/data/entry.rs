@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::catalogue::{Catalogue, Survey};
-use super::dealer::Dealer;
-use super::part::Dealt;
+use super::distributor::Distributor;
+use super::part::Distributed;
 use super::record::Record;
 use super::request::Request;
 use super::whole::Whole;
@@ -27,8 +27,8 @@ pub struct Entry {
     pub files: Vec<PathBuf>,
     /// On rank 0: a frame that need not be read again.
     surveyed: RefCell<Option<(usize, Grid)>>,
-    pub(super) resident: RefCell<Vec<(usize, Rc<Dealt>)>>,
-    /// On rank 0: what the first frames have shown the user, as they were dealt.
+    pub(super) resident: RefCell<Vec<(usize, Rc<Distributed>)>>,
+    /// On rank 0: what the first frames have shown the user, as they were distributed.
     pub(super) notes: RefCell<Vec<String>>,
 }
 
@@ -86,13 +86,13 @@ impl Entry {
         Some(Record(self.request.name.clone(), checksums.clone(), timeline.times.first().copied()))
     }
 
-    /// Reads a frame on rank 0, and deals it out. Collective.
-    pub(super) fn deal(
+    /// Reads a frame on rank 0, and distributes it. Collective.
+    pub(super) fn distribute(
         &self,
-        dealer: &Dealer,
+        distributor: &Distributor,
         index: usize,
-        like: Option<&Dealt>,
-    ) -> Result<Dealt> {
+        like: Option<&Distributed>,
+    ) -> Result<Distributed> {
         let (request, catalogue) = (&self.request, self.catalogue.as_ref().expect(OPENED));
         let read = |frame: &Frame| {
             let grid = match self.surveyed.take() {
@@ -103,20 +103,21 @@ impl Entry {
                     grid
                 }
             };
-            Whole::new(request, grid, &catalogue.array, dealer.mesh)
+            Whole::new(request, grid, &catalogue.array, distributor.mesh)
         };
-        let mut whole = dealer.comm.agree(self.frames.get(index).map(read).transpose())?;
-        let dealt =
-            dealer.deal(whole.as_mut(), like).map_err(|error| error.at(request.path.display()));
+        let mut whole = distributor.comm.agree(self.frames.get(index).map(read).transpose())?;
+        let distributed = distributor
+            .distribute(whole.as_mut(), like)
+            .map_err(|error| error.at(request.path.display()));
         let notes = &mut *self.notes.borrow_mut();
         if let Some(whole) = whole.filter(|_| notes.is_empty()) {
             *notes = whole.notes;
         }
-        dealt
+        distributed
     }
 }
 
-/// Does with a grid all that rank 0 does before it deals, for the fuzzer.
+/// Does with a grid all that rank 0 does before it distributes it, for the fuzzer.
 #[cfg(fuzzing)]
 pub fn rehearse(grid: Grid) {
     let Some(name) = grid.arrays.first().map(|array| array.name.clone()) else { return };

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::catalogue::Catalogue;
 use super::components::SUFFIXES;
-use super::dealer::Dealer;
-use super::part::Dealt;
+use super::distributor::Distributor;
+use super::part::Distributed;
 use super::{Entry, Request, entry, whole};
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
@@ -18,7 +18,7 @@ use crate::parallel::Comm;
 #[derive(Default)]
 pub struct Library {
     pub entries: Vec<Entry>,
-    dealer: OnceCell<Dealer>,
+    distributor: OnceCell<Distributor>,
     /// What has made this rank's values NaN. It is shared with the libraries that this has [replaced](Self::with_array), since a flow
     /// may still read those.
     failure: Rc<RefCell<Option<Error>>>,
@@ -152,7 +152,7 @@ impl Library {
             .expect("it was checked")
     }
 
-    /// What the user should know of how the files were read, once the first frames have been dealt. Collective.
+    /// What the user should know of how the files were read, once the first frames have been distributed. Collective.
     pub fn notes(&self, comm: &Comm) -> Vec<String> {
         let labelled = |entry: &Entry| {
             let notes = entry
@@ -170,12 +170,12 @@ impl Library {
         }
     }
 
-    /// Says where this rank's cells are, and deals out the first frames. Collective.
+    /// Says where this rank's cells are, and distributes the first frames. Collective.
     pub fn bind(&self, space: &Space) -> Result<()> {
         if !self.entries.is_empty() {
             let is_on_cells = |entry| self.catalogue(entry).is_on_cells;
-            self.dealer
-                .get_or_init(|| Dealer::new(space, (0..self.entries.len()).any(is_on_cells)));
+            self.distributor
+                .get_or_init(|| Distributor::new(space, (0..self.entries.len()).any(is_on_cells)));
         }
         self.prepare(0.0);
         self.agree(space.comm())
@@ -228,7 +228,11 @@ impl Library {
     }
 
     /// The frames that make up a time, with their weights. It is collective if one has to be read.
-    pub(super) fn frames_at(&self, index: usize, t: f64) -> [Option<(usize, Rc<Dealt>, f64)>; 2] {
+    pub(super) fn frames_at(
+        &self,
+        index: usize,
+        t: f64,
+    ) -> [Option<(usize, Rc<Distributed>, f64)>; 2] {
         let (entry @ Entry { request, resident, .. }, catalogue) =
             (&self.entries[index], self.catalogue(index));
         let wanted =
@@ -244,8 +248,8 @@ impl Library {
                     ));
                 }
                 let like = resident.first().map(|known| &*known.1);
-                match entry.deal(self.dealer.get()?, frame, like) {
-                    Ok(dealt) => resident.push((frame, Rc::new(dealt))),
+                match entry.distribute(self.distributor.get()?, frame, like) {
+                    Ok(distributed) => resident.push((frame, Rc::new(distributed))),
                     Err(error) => self.fail(error.at(&request.label)),
                 }
             }
@@ -265,7 +269,7 @@ impl Library {
     pub(super) fn fail_missing(&self, entry: usize, x: Point) {
         let (Request { label, path, .. }, array) =
             (&self.entries[entry].request, &self.catalogue(entry).array);
-        let dimension = self.dealer.get().map_or(3, |dealer| dealer.mesh.dimension);
+        let dimension = self.distributor.get().map_or(3, |distributor| distributor.mesh.dimension);
         self.fail(Error::input(format!(
             "{label}: {}: {}",
             path.display(),
@@ -274,23 +278,23 @@ impl Library {
     }
 
     pub(super) fn fail_outside(&self, entry: usize, x: Point) {
-        let (Request { label, path, .. }, Some(dealer)) =
-            (&self.entries[entry].request, self.dealer.get())
+        let (Request { label, path, .. }, Some(distributor)) =
+            (&self.entries[entry].request, self.distributor.get())
         else {
             return;
         };
         let show = |[lower, upper]: [Point; 2]| {
             format!(
                 "{} to {}",
-                place(&lower[..dealer.mesh.dimension]),
-                place(&upper[..dealer.mesh.dimension])
+                place(&lower[..distributor.mesh.dimension]),
+                place(&upper[..distributor.mesh.dimension])
             )
         };
         self.fail(Error::input(format!(
             "{label}: the point {} is outside the cells of {}. The mesh spans {}, and the data {}; if their units differ, set `scale`",
-            place(&x[..dealer.mesh.dimension]),
+            place(&x[..distributor.mesh.dimension]),
             path.display(),
-            show(dealer.mesh.bounds),
+            show(distributor.mesh.bounds),
             show(self.catalogue(entry).bounds)
         )));
     }

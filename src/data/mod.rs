@@ -1,14 +1,13 @@
 //! Fields from files or from memory, at polder's own points.
 //!
-//! Rank 0 reads a frame, and deals each rank the cells around its own. A rank locates its points
+//! Rank 0 reads a frame, and sends each rank the cells around its own. A rank locates its points
 //! among those. At most two frames of a field are in memory.
 
 mod average;
 mod catalogue;
 mod components;
 mod curved;
-mod dealer;
-mod doubts;
+mod distributor;
 mod element;
 mod entry;
 mod library;
@@ -18,6 +17,7 @@ mod probe;
 mod record;
 mod request;
 mod timeline;
+mod warnings;
 mod whole;
 
 pub use entry::Entry;

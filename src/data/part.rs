@@ -57,7 +57,7 @@ struct CurvedCell {
     first: usize,
 }
 
-pub struct Dealt {
+pub struct Distributed {
     pub part: Rc<Part>,
     /// By cell, then by node or mode, then by component.
     pub values: Vec<f64>,
@@ -229,7 +229,7 @@ impl Part {
     }
 }
 
-impl Dealt {
+impl Distributed {
     /// NaN where it is missing.
     pub fn value(&self, &Hit { cell, at, .. }: &Hit, component: usize) -> f64 {
         let count = self.ranges.len();

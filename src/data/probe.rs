@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::Library;
-use super::part::{Dealt, Hit, Part, Recent};
+use super::part::{Distributed, Hit, Part, Recent};
 use crate::fem::component_at;
 use crate::simd::clip;
 
@@ -57,13 +57,13 @@ impl Probe {
         let (out, wanted) = (&mut out[..self.points.len()], self.library.frames_at(self.entry, t));
         let weights: f64 = wanted.iter().flatten().map(|frame| frame.2).sum();
         out.fill(if weights > 0.999_999 { 0.0 } else { f64::NAN });
-        for (frame, dealt, weight) in wanted.iter().flatten() {
+        for (frame, distributed, weight) in wanted.iter().flatten() {
             let slot =
                 self.frames.iter().position(|known| known.0 == Some(*frame)).unwrap_or_else(|| {
                     let slot = usize::from(
                         wanted.iter().flatten().any(|other| Some(other.0) == self.frames[0].0),
                     );
-                    self.frames[slot] = (Some(*frame), self.interpolate(dealt));
+                    self.frames[slot] = (Some(*frame), self.interpolate(distributed));
                     slot
                 });
             out.iter_mut()
@@ -72,7 +72,10 @@ impl Probe {
         }
     }
 
-    fn interpolate(&self, dealt @ Dealt { part, ranges, .. }: &Dealt) -> Vec<f64> {
+    fn interpolate(
+        &self,
+        distributed @ Distributed { part, ranges, .. }: &Distributed,
+    ) -> Vec<f64> {
         let (count, located) = (self.points.len(), &mut self.points.located.borrow_mut());
         if located.get(&self.entry).is_some_and(|located| !Rc::ptr_eq(&located.part, part)) {
             located.remove(&self.entry);
@@ -93,7 +96,7 @@ impl Probe {
         for hits in hits.chunk_by(|a, b| a.point == b.point) {
             let values = hits
                 .iter()
-                .map(|hit| dealt.value(hit, self.component))
+                .map(|hit| distributed.value(hit, self.component))
                 .filter(|value| !value.is_nan());
             let (sum, known) =
                 values.fold((0.0, 0.0), |(sum, known), value| (sum + value, known + 1.0));

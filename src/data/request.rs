@@ -86,12 +86,12 @@ impl Request {
     }
 
     pub(super) fn lacks(&self, name: &str, headings: &[Heading]) -> Error {
-        let cure = match headings.iter().any(|heading| text::is_garbled(&heading.name)) {
+        let remedy = match headings.iter().any(|heading| text::is_garbled(&heading.name)) {
             true => format!("\n    A name with \u{fffd} is not UTF-8; {}.", text::SAVE_AS_UTF8),
             false => String::new(),
         };
         Error::input(format!(
-            "{} has no array `{name}`{}\n    Its arrays are: {}.{cure}",
+            "{} has no array `{name}`{}\n    Its arrays are: {}.{remedy}",
             self.path.display(),
             suggestion(name, headings.iter().map(|heading| &heading.name[..])),
             listing(headings)

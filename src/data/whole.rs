@@ -1,4 +1,4 @@
-//! A frame on rank 0, ready to be dealt out.
+//! A frame on rank 0, ready to be distributed.
 
 use serde::{Deserialize, Serialize};
 
@@ -44,7 +44,7 @@ pub struct Outline {
     /// Of the grid.
     pub checksum: u32,
     pub dimension: usize,
-    /// That of the simplices' values as they are dealt, unless the cells are curved.
+    /// That of the simplices' values as they are distributed, unless the cells are curved.
     pub degree: Option<usize>,
     pub is_on_cells: bool,
     /// If those are the mesh's own: how far their corners may be from its vertices.
@@ -89,7 +89,7 @@ impl Whole {
         let array = grid.arrays.pop().expect("it was just added");
         let (mut form, mut rounding) = (Form::of(&grid, &array)?, None);
         if let (Form::Straight(simplices), true) = (&mut form, array.on_cells) {
-            rounding = rounding_if_own(&grid, simplices, mesh);
+            rounding = rounding_if_same_mesh(&grid, simplices, mesh);
             grid.weld(simplices);
         }
         let (nodes, degree) = match &form {
@@ -140,7 +140,7 @@ impl Whole {
         Ok(())
     }
 
-    /// How many cells it deals.
+    /// How many cells it distributes.
     pub fn len(&self) -> usize {
         match &self.form {
             Form::Straight(simplices) => simplices.cells.len(),
@@ -149,7 +149,7 @@ impl Whole {
     }
 
     /// The box in which a point may need a cell: it may be a cell's width outside.
-    pub fn reach(&self, index: usize) -> [Point; 2] {
+    pub fn search_box(&self, index: usize) -> [Point; 2] {
         match &self.form {
             Form::Straight(simplices) => {
                 let simplex = self.simplex(simplices, index);
@@ -185,12 +185,12 @@ impl Whole {
 
     /// Of some cells: by cell, then by node of the basis or by mode, then by component.
     pub fn values(&self, hand: &[u32]) -> Vec<f64> {
-        let (mut dealt, hand) = (Vec::new(), hand.iter().map(|&index| index as usize));
+        let (mut distributed, hand) = (Vec::new(), hand.iter().map(|&index| index as usize));
         let simplices = match &self.form {
             Form::Straight(simplices) => simplices,
             Form::Curved(curved) => {
-                hand.for_each(|index| curved.add_values(index, &self.array, &mut dealt));
-                return dealt;
+                hand.for_each(|index| curved.add_values(index, &self.array, &mut distributed));
+                return distributed;
             }
         };
         let basis = Basis::new(simplices.dimension, self.outline.degree.unwrap_or(0));
@@ -198,16 +198,16 @@ impl Whole {
         let order = vtk_order(basis.dimension, basis.degree as u32, false);
         order.into_iter().enumerate().for_each(|(slot, node)| slots[basis.index_of(node)] = slot);
         let width = simplices.width();
-        dealt.reserve_exact(hand.len() * slots.len() * self.array.components);
+        distributed.reserve_exact(hand.len() * slots.len() * self.array.components);
         for index in hand {
             let (cell, nodes) = (simplices.cells[index], &simplices.nodes[index * width..]);
             for row in
                 slots.iter().map(|&slot| if self.array.on_cells { cell } else { nodes[slot] })
             {
-                dealt.extend(self.array.at(row as usize));
+                distributed.extend(self.array.at(row as usize));
             }
         }
-        dealt
+        distributed
     }
 
     fn simplex(&self, simplices: &Simplices, index: usize) -> Simplex {
@@ -271,7 +271,7 @@ fn take_from_owners(grid: &Grid, copies: &[bool], array: &mut Array) {
 }
 
 /// How far single precision or six digits may have moved the points, if the simplices are those of the mesh.
-fn rounding_if_own(
+fn rounding_if_same_mesh(
     grid: &Grid,
     simplices: &Simplices,
     Target { dimension, bounds, cells }: Target,

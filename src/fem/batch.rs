@@ -2,6 +2,7 @@
 
 use super::revolution::Revolution;
 use super::{Element, Nodal, NodalVector, Number, Sizes, Vector};
+use crate::simd::ZipInline;
 use crate::simd::{Array, Length, MAX_LANES, Pack, add_column, multiply_add};
 
 #[derive(Clone, Copy)]
@@ -64,29 +65,30 @@ impl<E: Sizes> Batch<'_, E> {
         values
     }
 
-    /// Nodal values times the [tilt](super::revolution), but for what no φ can see.
+    /// Nodal values times the [radial weight](super::revolution), but for what no φ can see.
     #[inline(always)]
-    pub fn tilted(&self, values: Nodal<E>) -> Nodal<E> {
+    pub fn weighted(&self, values: Nodal<E>) -> Nodal<E> {
         match self.revolution {
             None => values,
-            Some(revolution) => self.times_tilt(revolution, &values),
+            Some(revolution) => self.times_radial_weight(revolution, &values),
         }
     }
 
     /// Compiled once for all kernels, and out of the way of those that never call it.
     #[inline(never)]
-    fn times_tilt(&self, revolution: &Revolution, values: &Nodal<E>) -> Nodal<E> {
+    fn times_radial_weight(&self, revolution: &Revolution, values: &Nodal<E>) -> Nodal<E> {
         pulp::Simd::vectorize(
             self.simd,
             #[inline(always)]
             || {
-                let (tilts, mut sum) = (self.row(&revolution.tilts, 3), *values);
+                let (radial_weights, mut sum) = (self.row(&revolution.radial_weights, 3), *values);
                 sum.iter_mut().for_each(
                     #[inline(always)]
-                    |value| *value = self.load(tilts, 0) * *value,
+                    |value| *value = self.load(radial_weights, 0) * *value,
                 );
                 for (v, product) in (1..).zip(&revolution.products) {
-                    let (rise, mut scaled) = (self.load(tilts, v) - self.load(tilts, 0), *values);
+                    let (rise, mut scaled) =
+                        (self.load(radial_weights, v) - self.load(radial_weights, 0), *values);
                     for value in scaled.iter_mut() {
                         *value = rise * *value;
                     }
@@ -97,35 +99,37 @@ impl<E: Sizes> Batch<'_, E> {
         )
     }
 
-    /// The tilt at the nodes, and its derivative by each ξ_a; unless it is one everywhere.
+    /// The radial weight at the nodes, and its derivative by each ξ_a; unless it is one everywhere.
     #[inline(always)]
-    pub fn tilts(&self) -> Option<(Nodal<E>, Vector<E>)> {
+    pub fn radial_weights(&self) -> Option<(Nodal<E>, Vector<E>)> {
         let revolution = self.revolution?;
-        let (tilts, mut rises) = (self.row(&revolution.tilts, 3), self.zeros::<E::Axes>());
+        let (radial_weights, mut rises) =
+            (self.row(&revolution.radial_weights, 3), self.zeros::<E::Axes>());
         for (a, rise) in rises.iter_mut().enumerate() {
-            *rise = self.load(tilts, a + 1) - self.load(tilts, a);
+            *rise = self.load(radial_weights, a + 1) - self.load(radial_weights, a);
         }
-        Some((self.by_tilts(tilts, &revolution.positions), rises))
+        Some((self.by_radial_weights(radial_weights, &revolution.positions), rises))
     }
 
     /// ∫ φ_i over the cells, over their volume.
     #[inline(always)]
     pub fn weights(&self, element: &Element) -> Nodal<E> {
         if let Some(revolution) = self.revolution {
-            return self.by_tilts(self.row(&revolution.tilts, 3), &revolution.weights);
+            return self
+                .by_radial_weights(self.row(&revolution.radial_weights, 3), &revolution.weights);
         }
         let mut weights: Nodal<E> = self.zeros();
-        for (entry, &weight) in weights.iter_mut().zip(&element.weights) {
+        for (entry, &weight) in weights.iter_mut().zip_inline(&element.weights) {
             *entry = self.splat(weight);
         }
         weights
     }
 
     #[inline(always)]
-    fn by_tilts(&self, tilts: &[f64], columns: &[Vec<f64>; 3]) -> Nodal<E> {
+    fn by_radial_weights(&self, radial_weights: &[f64], columns: &[Vec<f64>; 3]) -> Nodal<E> {
         let mut sum = self.zeros();
         for (v, column) in columns.iter().enumerate() {
-            add_column(column, self.load(tilts, v), &mut sum);
+            add_column(column, self.load(radial_weights, v), &mut sum);
         }
         sum
     }
@@ -172,7 +176,9 @@ impl<E: Sizes> Batch<'_, E> {
         let mut values: Nodal<E> = self.zeros();
         for (slot, value) in values.iter_mut().enumerate() {
             let mut lanes = [0.0; MAX_LANES];
-            for (lane, &node) in lanes.iter_mut().zip(&self.nodes[slot * E::LANES..][..E::LANES]) {
+            for (lane, &node) in
+                lanes.iter_mut().zip_inline(&self.nodes[slot * E::LANES..][..E::LANES])
+            {
                 // SAFETY: every node is below `node_limit`, which the field reaches.
                 *lane = unsafe { *field.get_unchecked(node as usize) };
             }
@@ -207,7 +213,7 @@ impl<E: Sizes> Batch<'_, E> {
         assert!(self.node_limit <= field.len());
         for (slot, value) in values.iter().enumerate() {
             for (lane, &node) in
-                value.lanes().iter().zip(&self.nodes[slot * E::LANES..][..E::LANES])
+                value.lanes().iter().zip_inline(&self.nodes[slot * E::LANES..][..E::LANES])
             {
                 // SAFETY: as in `gather`.
                 unsafe { *field.get_unchecked_mut(node as usize) += lane };

@@ -66,15 +66,22 @@ impl Cells {
 
     /// Makes them the section of the mesh's body.
     pub(super) fn revolve(&mut self, element: &Element, mesh: &Description) {
-        let girths = |cell: usize| [0, 1, 2].map(|v| mesh.girth(self.simplices[cell].corners[v]));
+        let circumferences =
+            |cell: usize| [0, 1, 2].map(|v| mesh.circumference(self.simplices[cell].corners[v]));
         let means: Vec<_> =
-            (0..self.len()).map(|cell| girths(cell).iter().sum::<f64>() / 3.0).collect();
-        let tilts = self.table(3, |cell| girths(cell).map(|girth| girth / means[cell]).into_iter());
-        self.measures.iter_mut().zip(means).for_each(|(measure, girth)| *measure *= girth);
-        self.revolution = Some(Revolution::new(element, tilts));
+            (0..self.len()).map(|cell| circumferences(cell).iter().sum::<f64>() / 3.0).collect();
+        let radial_weights = self.table(3, |cell| {
+            circumferences(cell).map(|circumference| circumference / means[cell]).into_iter()
+        });
+        self.measures
+            .iter_mut()
+            .zip(means)
+            .for_each(|(measure, circumference)| *measure *= circumference);
+        self.revolution = Some(Revolution::new(element, radial_weights));
     }
 
     /// A cell's measure; in a body of revolution, that of its ring.
+    #[inline]
     pub fn volume(&self, cell: usize) -> f64 {
         self.measures[cell]
     }
@@ -146,6 +153,7 @@ impl Cells {
     }
 }
 
+#[inline]
 const fn geometry_slots(d: usize) -> usize {
     d * d + d + 1
 }

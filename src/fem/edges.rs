@@ -22,7 +22,7 @@ impl Space {
                 .any(|v| positions[usize::from(i)][v] == 0.0 && positions[usize::from(j)][v] == 0.0)
         };
         let on_facet: Vec<bool> = fine.edges.iter().map(is_on_facet).collect();
-        let own_part = |gradients: &[Point; 3], measure: f64, edge: usize| -> Point {
+        let cell_part = |gradients: &[Point; 3], measure: f64, edge: usize| -> Point {
             let along = |axis: usize| {
                 (0..d).map(|a| fine.edge_vectors[edge][a] * gradients[a][axis]).sum::<f64>()
             };
@@ -51,7 +51,7 @@ impl Space {
                     [nodes[i], nodes[j]],
                     difference(jumps[j], jumps[i]).map(|x| x / slack),
                 );
-                let [x, y, z] = own_part(&gradients, measure, edge).map(|c| sign * c);
+                let [x, y, z] = cell_part(&gradients, measure, edge).map(|c| sign * c);
                 for (sums, term) in
                     shared.sums.iter_mut().zip([x, y, z, measure * fine.edge_masses[edge]])
                 {
@@ -76,7 +76,7 @@ impl Space {
                             / sums[3][index as usize];
                         [0, 1, 2].map(|axis| share * sums[axis][index as usize])
                     }
-                    None => own_part(&gradients, measure, edge),
+                    None => cell_part(&gradients, measure, edge),
                 };
                 let entries = entries(ends.map(|end| nodes[usize::from(end)]), c);
                 for (slot, entry) in (edge * width..).zip(&entries[..width]) {

@@ -149,14 +149,15 @@ impl Facets {
 
     /// Makes them the section of the mesh's body. Those on its axis are then no boundary.
     pub(super) fn revolve(&mut self, mesh: &Description) {
-        let girths = |facet: &BoundaryFacet| [0, 1].map(|v| mesh.girth(facet.simplex.corners[v]));
-        self.boundary.retain(|facet| girths(facet) != [0.0; 2]);
+        let circumferences =
+            |facet: &BoundaryFacet| [0, 1].map(|v| mesh.circumference(facet.simplex.corners[v]));
+        self.boundary.retain(|facet| circumferences(facet) != [0.0; 2]);
         for (index, facet) in self.boundary.iter_mut().enumerate() {
-            let ([a, b], Quadrature { points, weights }) = (girths(facet), &self.gauss);
-            let tilted =
+            let ([a, b], Quadrature { points, weights }) = (circumferences(facet), &self.gauss);
+            let weighted =
                 points.iter().zip(weights).map(|(x, w)| w * (a * x[0] + b * x[1]) / a.midpoint(b));
             let facet = Rc::get_mut(facet).expect("no side has it yet");
-            facet.integrals = Rc::new(Integrals::new(&self.basis, points, tilted.collect()));
+            facet.integrals = Rc::new(Integrals::new(&self.basis, points, weighted.collect()));
             (facet.index, facet.measure) = (index, facet.measure * a.midpoint(b));
         }
     }

@@ -65,8 +65,8 @@ fn deepest_cells(space: &Space, points: &[Point]) -> Vec<Option<(f64, usize)>> {
     let entries = points.iter().zip(0..).map(|(&x, index): (_, usize)| GeomWithData::new(x, index));
     let tree = RTree::bulk_load(entries.collect());
     for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-        let ([lower, upper], reach) = (bounding_box(simplex.vertices()), SLACK * d as f64);
-        let margin = reach * (0..d).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
+        let ([lower, upper], slack) = (bounding_box(simplex.vertices()), SLACK * d as f64);
+        let margin = slack * (0..d).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
         let around = AABB::from_corners(lower.map(|x| x - margin), upper.map(|x| x + margin));
         let _ = tree.locate_in_envelope_int(around, |entry| {
             let lambda = simplex.barycentric(*entry.geom());

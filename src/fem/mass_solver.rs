@@ -13,10 +13,9 @@ use arrayvec::ArrayVec;
 use std::f64::consts::PI;
 use std::rc::Rc;
 
-use super::MOST_NODES;
-use super::Masses;
-use super::{Batch, Element, Kernel, Sizes, Space};
+use super::{Batch, Element, Kernel, MOST_NODES, Masses, Sizes, Space};
 use crate::parallel::Totals;
+use crate::simd::ZipInline;
 use crate::simd::multiply_add;
 
 const MAX_ITERATIONS: usize = 100;
@@ -39,8 +38,8 @@ impl MassSolver {
         let Space { cells, element, .. } = &**space;
         // The diagonal of M_K, over that of a plain cell's.
         let diagonal = |cell: usize| {
-            let mut room = Vec::new();
-            let mass = cells.mass_in(element, cell, &mut room);
+            let mut scratch = Vec::new();
+            let mass = cells.mass_in(element, cell, &mut scratch);
             let ratios = (0..n).map(|i| mass[i * n + i] / element.mass[i * n + i]);
             ratios.collect::<ArrayVec<_, MOST_NODES>>().into_iter()
         };
@@ -238,7 +237,7 @@ impl Kernel for Revolved<'_> {
         let (mut y, mut wanted) = (batch.zeros::<E::Nodes>(), batch.splat(0.0));
         let columns =
             batch.row(self.inverses, E::NODES * E::NODES).chunks_exact(E::NODES * E::LANES);
-        for ((column, &r), &share) in columns.zip(r.iter()).zip(shares.iter()) {
+        for ((column, &r), &share) in columns.zip_inline(r.iter()).zip_inline(shares.iter()) {
             wanted = wanted.add_product(share, r);
             let r = batch.splat(self.scale) * share * r;
             for (i, y) in y.iter_mut().enumerate() {
@@ -248,12 +247,14 @@ impl Kernel for Revolved<'_> {
         let mut mean = batch.splat(0.0);
         if let Some(w) = self.w {
             let mut whole = batch.splat(0.0);
-            for ((&w, &share), &y) in batch.gather(w).iter().zip(shares.iter()).zip(y.iter()) {
+            for ((&w, &share), &y) in
+                batch.gather(w).iter().zip_inline(shares.iter()).zip_inline(y.iter())
+            {
                 (whole, wanted) = (whole.add_product(w, share), wanted - w * share * y);
             }
             mean = wanted / whole;
         }
-        for (y, &share) in y.iter_mut().zip(shares.iter()) {
+        for (y, &share) in y.iter_mut().zip_inline(shares.iter()) {
             *y = batch.measure() * share * (*y + mean);
         }
         batch.scatter(&y, out[0]);

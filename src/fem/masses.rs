@@ -3,6 +3,7 @@
 use super::cells::Cells;
 use super::{Batch, Element, Nodal, Sizes, Space};
 use crate::parallel::{Halo, Totals};
+use crate::simd::ZipInline;
 use crate::simd::multiply_add;
 
 pub struct Masses {
@@ -73,7 +74,7 @@ impl Masses {
     #[inline(always)]
     pub fn times_capacity<E: Sizes>(&self, batch: Batch<E>, mut values: Nodal<E>) -> Nodal<E> {
         if let Some(table) = &self.capacity {
-            for (value, &c) in values.iter_mut().zip(batch.nodal(table, 0, 1).iter()) {
+            for (value, &c) in values.iter_mut().zip_inline(batch.nodal(table, 0, 1).iter()) {
                 *value = c * *value;
             }
         }
@@ -89,7 +90,7 @@ impl Masses {
         x: Nodal<E>,
         out: &mut Nodal<E>,
     ) {
-        multiply_add(&element.mass, &batch.tilted(self.times_capacity(batch, x)), out);
+        multiply_add(&element.mass, &batch.weighted(self.times_capacity(batch, x)), out);
     }
 }
 

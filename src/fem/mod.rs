@@ -15,6 +15,7 @@ mod least_squares;
 mod locator;
 mod mass_solver;
 mod masses;
+mod nearby_cells;
 mod norms;
 mod numbering;
 mod overlap;
@@ -28,7 +29,6 @@ mod space;
 mod stiffness;
 mod transfer;
 mod vertices;
-mod visitors;
 
 pub use basis::Basis;
 pub use batch::Batch;

@@ -49,7 +49,7 @@ pub fn relative_errors(space: &Space, u: &[f64], exact: &dyn Field, t: f64) -> [
         let points = rule.points.iter().zip(&rule.weights);
         for ((phi, (at, weight)), value) in phi.chunks(n).zip(points).zip(&values) {
             norms.add(
-                space.cells.volume(cell) * weight * space.cells.tilt_at(cell, at),
+                space.cells.volume(cell) * weight * space.cells.radial_weight_at(cell, at),
                 phi.iter().zip(&local).map(|(phi, u)| phi * u).sum(),
                 *value,
             );

@@ -8,6 +8,7 @@
 
 use super::Space;
 use crate::parallel::Halo;
+use crate::simd::ZipInline;
 use crate::simd::vectorised;
 
 /// The rows of a slice.
@@ -102,7 +103,7 @@ impl Pattern {
     /// Where the entry of two nodes of a cell is.
     #[inline(always)]
     pub fn place(&self, i: usize, j: usize) -> usize {
-        let [first, count] = self.rows[i].map(|entry| entry as usize);
+        let (first, count) = (self.rows[i][0] as usize, self.rows[i][1] as usize);
         let row = &self.columns[first / LANES..][..count];
         first + LANES * row.partition_point(|lanes| (lanes[first % LANES] as usize) < j)
     }
@@ -123,9 +124,11 @@ impl Pattern {
         vectorised(
             #[inline(always)]
             || {
-                for (rows, ends) in self.slices.iter().zip(self.starts.windows(2)) {
+                for (rows, ends) in self.slices.iter().zip_inline(self.starts.windows(2)) {
                     let (mut sums, first) = ([0.0; LANES], ends[0] as usize);
-                    for (at, columns) in (first..).zip(&self.columns[first..ends[1] as usize]) {
+                    for (at, columns) in
+                        (first..).zip_inline(&self.columns[first..ends[1] as usize])
+                    {
                         for lane in 0..LANES {
                             let (mut entries, mut near, mut far) = ([0.0; M], [0.0; F], [0.0; F]);
                             // SAFETY: the lengths have been checked, and each column is also a row.
@@ -141,7 +144,7 @@ impl Pattern {
                             sums[lane] += term(entries, near, far);
                         }
                     }
-                    rows.iter().zip(sums).for_each(|(&i, sum)| y[i as usize] += sum);
+                    rows.iter().zip_inline(sums).for_each(|(&i, sum)| y[i as usize] += sum);
                 }
             },
         );

@@ -1,13 +1,13 @@
-//! Integrals over a body of revolution: those over its section, weighted by the girth 2πr.
+//! Integrals over a body of revolution: those over its section, weighted by the circumference 2πr.
 //!
-//! A cell's *volume* has the girth's mean. What is left of the weight is the *tilt*, which is linear in the cell and
+//! A cell's *volume* has the circumference's mean. What is left of the weight is the *radial weight* ρ, which is linear in the cell and
 //! has the mean one. It is integrated exactly, since beside the axis it varies by as much as it is.
 
 use super::{Element, Quadrature};
 
 pub struct Revolution {
     /// At each cell's vertices.
-    pub(super) tilts: Vec<f64>,
+    pub(super) radial_weights: Vec<f64>,
     /// ∫ λ_v φ_i φ_j for each vertex, over a cell of measure one.
     pub(super) masses: [Vec<f64>; 3],
     /// M⁻¹ times those, for the second vertex and the third: the L2 projection of λ_v times a field.
@@ -18,7 +18,7 @@ pub struct Revolution {
 }
 
 impl Revolution {
-    pub(super) fn new(element: &Element, tilts: Vec<f64>) -> Self {
+    pub(super) fn new(element: &Element, radial_weights: Vec<f64>) -> Self {
         let (basis, n) = (&element.basis, element.basis.len());
         let rule = Quadrature::gauss(2, basis.degree + 1);
         let phi = basis.tabulate(&rule.points);
@@ -38,6 +38,6 @@ impl Revolution {
         let weights =
             masses.each_ref().map(|mass| mass.chunks(n).map(|row| row.iter().sum()).collect());
         let positions = [0, 1, 2].map(|v| basis.positions().iter().map(|at| at[v]).collect());
-        Self { tilts, masses, products, weights, positions }
+        Self { radial_weights, masses, products, weights, positions }
     }
 }

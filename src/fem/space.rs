@@ -90,10 +90,10 @@ impl Space {
         f: impl Fn(usize, usize) -> f64,
         sums: &mut [f64],
     ) -> f64 {
-        let (n, mut room, mut whole) = (self.element.basis.len(), Vec::new(), 0.0);
+        let (n, mut scratch, mut whole) = (self.element.basis.len(), Vec::new(), 0.0);
         for cell in cells {
             let (mass, nodes) =
-                (self.cells.mass_in(&self.element, cell, &mut room), self.cells.nodes_of(cell));
+                (self.cells.mass_in(&self.element, cell, &mut scratch), self.cells.nodes_of(cell));
             for ((local, j), column) in nodes.clone().enumerate().zip(mass.chunks(n)) {
                 let value = self.cells.volume(cell) * f(self.cells.position(cell, local, n), j);
                 for (i, entry) in nodes.clone().zip(column) {
@@ -107,8 +107,8 @@ impl Space {
 
     /// The barycentric coordinates of those points.
     pub fn inner_positions(&self) -> Vec<[f64; 4]> {
-        const HAIR: f64 = 1e-9;
-        let inward = |lambda: f64| lambda + HAIR * (1.0 / (self.dimension + 1) as f64 - lambda);
+        const INSET: f64 = 1e-9;
+        let inward = |lambda: f64| lambda + INSET * (1.0 / (self.dimension + 1) as f64 - lambda);
         self.element.basis.positions().iter().map(|at| at.map(inward)).collect()
     }
 

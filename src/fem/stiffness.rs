@@ -2,6 +2,7 @@
 //! the gradients of the basis. Both are along the reference axes.
 
 use super::{Batch, Element, Nodal, Sizes, Slopes};
+use crate::simd::ZipInline;
 use crate::simd::{Array, multiply_add};
 
 /// ∂u/∂ξ_a for each a.
@@ -12,7 +13,7 @@ pub fn slopes<E: Sizes>(
     u: &Nodal<E>,
 ) -> Array<Slopes<E>, E::Axes> {
     let mut slopes = Array::<Slopes<E>, E::Axes>::repeat(batch.zeros());
-    for (matrix, slopes) in element.derivative[..E::D].iter().zip(slopes.iter_mut()) {
+    for (matrix, slopes) in element.derivative[..E::D].iter().zip_inline(slopes.iter_mut()) {
         multiply_add(matrix, u, slopes);
     }
     slopes
@@ -28,6 +29,6 @@ pub fn add_tested<E: Sizes>(
     out: &mut Nodal<E>,
 ) {
     let mut moments: Slopes<E> = batch.zeros();
-    multiply_add(&element.lift_transposed, &batch.tilted(*flux), &mut moments);
+    multiply_add(&element.lift_transposed, &batch.weighted(*flux), &mut moments);
     multiply_add(&element.derivative_transposed[a], &moments, out);
 }

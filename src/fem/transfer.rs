@@ -1,7 +1,7 @@
 //! A field on another mesh or of another degree: its interpolant, and the mass that this misses in each cell.
 
+use super::nearby_cells::{NearbyCells, search_box};
 use super::overlap::overlap;
-use super::visitors::{Visitors, reach};
 use super::{Masses, Pooled, Quadrature, Space};
 use crate::mesh::geometry::{Point, bounding_box, centroid, distance};
 use crate::simd::{clip, greatest, least};
@@ -11,7 +11,7 @@ const EXTRAPOLATION: f64 = 0.25;
 
 pub struct Transfer<'a> {
     space: &'a Space,
-    visitors: Visitors<'a>,
+    nearby: NearbyCells<'a>,
 }
 
 /// What an interpolant misses of a field, by node.
@@ -27,7 +27,7 @@ pub struct Missed {
 impl<'a> Transfer<'a> {
     /// Of a `field` of the `old` space.
     pub fn new(space: &'a Space, old: &'a Space, field: &[f64]) -> Self {
-        Self { space, visitors: Visitors::new(space, old, field) }
+        Self { space, nearby: NearbyCells::new(space, old, field) }
     }
 
     /// At the nodes, within a range. The owned nodes that are outside the old mesh are listed, and left at zero.
@@ -51,39 +51,40 @@ impl<'a> Transfer<'a> {
 
     /// Unless the point is further from the old cells than either mesh's boundary may `bulge`.
     fn value_at(&self, x: Point, bulge: f64) -> Option<f64> {
-        let (Visitors { home, simplices, tree, .. }, d) = (&self.visitors, self.space.dimension);
+        let (NearbyCells { home, simplices, tree, .. }, d) = (&self.nearby, self.space.dimension);
         let depth = |lambda: &[f64; 4]| lambda[..=d].iter().copied().fold(1.0, least);
         let mut deepest: Option<(usize, [f64; 4])> = None;
-        tree.meeting([x, x], |visitor| {
-            let lambda = simplices[visitor as usize].barycentric(x);
+        tree.meeting([x, x], |nearby_cell| {
+            let lambda = simplices[nearby_cell as usize].barycentric(x);
             if deepest.is_none_or(|(_, known)| depth(&lambda) > depth(&known)) {
-                deepest = Some((visitor as usize, lambda));
+                deepest = Some((nearby_cell as usize, lambda));
             }
         });
-        if let Some((visitor, lambda)) = deepest.filter(|(_, lambda)| depth(lambda) >= -1e-9) {
-            return Some(self.visitors.value(visitor, lambda));
+        if let Some((nearby_cell, lambda)) = deepest.filter(|(_, lambda)| depth(lambda) >= -1e-9) {
+            return Some(self.nearby.value(nearby_cell, lambda));
         }
         let near = tree.nearest_first(x).take_while(|&(_, at_least)| at_least <= bulge);
-        let with_gap = |(visitor, _): (u32, f64)| {
-            let simplex = &simplices[visitor as usize];
+        let with_gap = |(nearby_cell, _): (u32, f64)| {
+            let simplex = &simplices[nearby_cell as usize];
             let foot = simplex.nearest(x);
             let gap = distance(simplex.point(&foot), x);
-            (gap <= bulge.max(home.bulge_at(simplex))).then_some((gap, visitor as usize, foot))
+            (gap <= bulge.max(home.bulge_at(simplex))).then_some((gap, nearby_cell as usize, foot))
         };
-        let (_, visitor, foot) = near.filter_map(with_gap).min_by(|a, b| a.0.total_cmp(&b.0))?;
-        let beyond = Some(simplices[visitor].barycentric(x))
+        let (_, nearby_cell, foot) =
+            near.filter_map(with_gap).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let beyond = Some(simplices[nearby_cell].barycentric(x))
             .filter(|lambda| depth(lambda) >= -EXTRAPOLATION);
-        Some(self.visitors.value(visitor, beyond.unwrap_or(foot)))
+        Some(self.nearby.value(nearby_cell, beyond.unwrap_or(foot)))
     }
 
     /// Whether no old cell is further from the new ones than either mesh's boundary may bulge.
     pub fn takes_all(&self) -> bool {
-        let Visitors { home, simplices, tree, .. } = &self.visitors;
+        let NearbyCells { home, simplices, tree, .. } = &self.nearby;
         let mut is_taken = vec![false; simplices.len()];
         for cell in &self.space.cells.simplices {
-            tree.meeting(reach(self.space, cell), |visitor| {
+            tree.meeting(search_box(self.space, cell), |nearby_cell| {
                 let (is_taken, old) =
-                    (&mut is_taken[visitor as usize], &simplices[visitor as usize]);
+                    (&mut is_taken[nearby_cell as usize], &simplices[nearby_cell as usize]);
                 if !*is_taken {
                     let x = centroid(old.vertices());
                     let gap = distance(cell.point(&cell.nearest(x)), x);
@@ -91,15 +92,15 @@ impl<'a> Transfer<'a> {
                 }
             });
         }
-        self.visitors.are_all(&is_taken)
+        self.nearby.are_all(&is_taken)
     }
 
     /// What the nodal values `u` miss. The integrals are exact, over the pieces that the two meshes cut each other
     /// into; so a plume that falls between the new nodes is not lost.
     pub fn missed_by(&self, masses: &Masses, u: &[f64]) -> Missed {
-        let (Space { cells, element, halo, mesh, .. }, visitors) = (self.space, &self.visitors);
+        let (Space { cells, element, halo, mesh, .. }, nearby) = (self.space, &self.nearby);
         let (d, pool) = (self.space.dimension, self.space.pool());
-        let degree = self.space.degree.max(visitors.home.degree) + usize::from(mesh.axis.is_some());
+        let degree = self.space.degree.max(nearby.home.degree) + usize::from(mesh.axis.is_some());
         let rule = Quadrature::gauss(d, degree / 2 + 1);
         let mut missed =
             Missed { mass: pool.zeros(), lower: pool.copy_of(u), upper: pool.copy_of(u) };
@@ -110,9 +111,9 @@ impl<'a> Transfer<'a> {
             values.clear();
             values.extend(cells.nodes_of(cell).map(|node| u[node]));
             let (mut deficit, mut range) = (0.0, values.iter().fold([values[0]; 2], widen));
-            visitors.tree.meeting(bounding_box(simplex.vertices()), |visitor| {
-                let (visitor, mut overlaps) = (visitor as usize, false);
-                overlap([simplex, &visitors.simplices[visitor]], |corners, measure| {
+            nearby.tree.meeting(bounding_box(simplex.vertices()), |nearby_cell| {
+                let (nearby_cell, mut overlaps) = (nearby_cell as usize, false);
+                overlap([simplex, &nearby.simplices[nearby_cell]], |corners, measure| {
                     overlaps = true;
                     for (at, weight) in rule.points.iter().zip(&rule.weights) {
                         let lambda = |which: usize| {
@@ -120,13 +121,15 @@ impl<'a> Transfer<'a> {
                                 .map(|v| (0..=d).map(|c| at[c] * corners[c][which][v]).sum())
                         };
                         let new = element.basis.interpolate(values.iter().copied(), lambda(0));
-                        let girth = mesh.girth(simplex.point(&lambda(0)));
-                        deficit +=
-                            measure * weight * girth * (visitors.value(visitor, lambda(1)) - new);
+                        let circumference = mesh.circumference(simplex.point(&lambda(0)));
+                        deficit += measure
+                            * weight
+                            * circumference
+                            * (nearby.value(nearby_cell, lambda(1)) - new);
                     }
                 });
                 if overlaps {
-                    range = visitors.values_on(visitor).iter().fold(range, widen);
+                    range = nearby.values_on(nearby_cell).iter().fold(range, widen);
                 }
             });
             let shares = masses.capacity_in(cells, cell).zip(&element.fine.masses);

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::{Graph, Space};
 use crate::parallel::Halo;
+use crate::simd::ZipInline;
 
 pub struct Vertices {
     pub graph: Rc<Graph>,
@@ -56,7 +57,11 @@ impl Vertices {
     /// The vertices around an owned node, with their weights. Those add up to one.
     #[inline(always)]
     pub fn around(&self, node: usize) -> impl Iterator<Item = (usize, f64)> {
-        let vertices = self.of_cells[self.cells[node] as usize].map(|vertex| vertex as usize);
-        vertices.into_iter().zip(self.positions[usize::from(self.places[node])])
+        let (vertices, weights) = (
+            &self.of_cells[self.cells[node] as usize],
+            &self.positions[usize::from(self.places[node])],
+        );
+        let [a, b, c, d] = *vertices;
+        [a as usize, b as usize, c as usize, d as usize].into_iter().zip_inline(*weights)
     }
 }

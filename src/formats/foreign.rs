@@ -3,14 +3,14 @@
 use crate::error::Error;
 
 /// How a format is made into one that polder reads.
-enum Cure {
+enum Conversion {
     /// meshio reads it under this name.
     Meshio(&'static str),
     Gmsh,
     Other(&'static str),
 }
 
-use Cure::*;
+use Conversion::*;
 
 const ADCIRC: &str = "convert it with\n    awk 'NR == 2 { e = $1; n = $2; print \"$MeshFormat\\n2.2 0 8\\n$EndMeshFormat\\n$Nodes\\n\" n } \
     NR > 2 && NR <= n + 2 { print $1, $2, $3, 0 } NR == n + 2 { print \"$EndNodes\\n$Elements\\n\" e } \
@@ -19,23 +19,23 @@ const ADCIRC: &str = "convert it with\n    awk 'NR == 2 { e = $1; n = $2; print 
 /// What the file is, by its first bytes or else by the ending of its name.
 pub fn explain(bytes: &[u8], ending: &str) -> Error {
     let start = crate::text::marked(&bytes[..bytes.len().min(1 << 16)]).to_lowercase();
-    let Some((name, cure)) = recognise(start.trim_start(), &ending.to_lowercase()) else {
+    let Some((name, remedy)) = recognise(start.trim_start(), &ending.to_lowercase()) else {
         return Error::input(
             "this is in no mesh format that polder knows; export it for Gmsh, VTK or XDMF from the program that made it, and as UTF-8 if it is text",
         );
     };
-    let cure = match cure {
+    let remedy = match remedy {
         Meshio(format) => format!(
             "convert it with meshio (`pip install meshio[all]`):\n    \
              meshio convert --input-format {format} --output-format gmsh22 FILE converted.msh"
         ),
         Gmsh => "convert it with\n    gmsh FILE -save -format msh41 -o converted.msh".into(),
-        Other(cure) => cure.into(),
+        Other(remedy) => remedy.into(),
     };
-    Error::input(format!("this is {name}; {cure}"))
+    Error::input(format!("this is {name}; {remedy}"))
 }
 
-fn recognise(start: &str, ending: &str) -> Option<(&'static str, Cure)> {
+fn recognise(start: &str, ending: &str) -> Option<(&'static str, Conversion)> {
     let has = |words: &[&str]| words.iter().any(|word| start.contains(word));
     let begins = |words: &[&str]| words.iter().any(|word| start.starts_with(word));
     let is_hdf5 = start.chars().skip(1).take(3).eq("hdf".chars());

@@ -18,17 +18,17 @@ pub fn open(path: &Path) -> Result<hdf5::File> {
 
 /// The values, and their shape.
 pub fn read(file: &hdf5::File, name: &str, slab: Option<&Slab>) -> Result<(Vec<f64>, Vec<usize>)> {
-    let blame = |cause: hdf5::Error| {
+    let with_context = |cause: hdf5::Error| {
         Error::input(format!("cannot read `{name}` in {}: {cause}", file.filename()))
     };
-    let dataset = file.dataset(name).map_err(blame)?;
+    let dataset = file.dataset(name).map_err(with_context)?;
     let shape = slab.map_or(dataset.shape(), |slab| slab.iter().map(|axis| axis[2]).collect());
     if shape.iter().map(|&count| count as f64).product::<f64>() > 1e3 * file.size() as f64 {
         refuse!("`{name}` has more values than {} can hold", file.filename());
     }
     let values = match slab {
         _ if shape.contains(&0) => Vec::new(),
-        None => dataset.read_raw().map_err(blame)?,
+        None => dataset.read_raw().map_err(with_context)?,
         Some(slab) => {
             let axis = |&[start, step, count]: &[usize; 3]| SliceOrIndex::SliceCount {
                 start,
@@ -37,7 +37,8 @@ pub fn read(file: &hdf5::File, name: &str, slab: Option<&Slab>) -> Result<(Vec<f
                 count,
             };
             let selection = Hyperslab::from(slab.iter().map(axis).collect::<Vec<_>>());
-            let array = dataset.read_slice::<f64, _, ndarray::IxDyn>(selection).map_err(blame)?;
+            let array =
+                dataset.read_slice::<f64, _, ndarray::IxDyn>(selection).map_err(with_context)?;
             array.into_raw_vec_and_offset().0
         }
     };

@@ -87,9 +87,10 @@ pub fn mesh(
         }
     };
     if let Some(name) = raw.side_names.values().find(|name| text::is_garbled(name)) {
-        let cure = format!("{}; or if it is binary, rename that side in ASCII", text::SAVE_AS_UTF8);
+        let remedy =
+            format!("{}; or if it is binary, rename that side in ASCII", text::SAVE_AS_UTF8);
         return Err(at(Error::input(format!(
-            "the name of the side `{name}` is not UTF-8; {cure}"
+            "the name of the side `{name}` is not UTF-8; {remedy}"
         ))));
     }
     raw.files = place.files();

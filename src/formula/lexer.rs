@@ -106,7 +106,7 @@ pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, Mistake> {
         } else if let Some((spelling, symbol)) = SYMBOLS.iter().find(|s| rest.starts_with(s.0)) {
             (Token::Symbol(symbol), spelling.len())
         } else {
-            return Mistake::new(at, format!("{first:?} has no meaning here{}", cure(first)));
+            return Mistake::new(at, format!("{first:?} has no meaning here{}", remedy(first)));
         };
         tokens.push((at, token));
         at += length;
@@ -145,7 +145,7 @@ fn number_length(bytes: &[u8]) -> usize {
     exponent + bytes[exponent..].iter().take_while(|b| b.is_ascii_digit()).count()
 }
 
-fn cure(character: char) -> &'static str {
+fn remedy(character: char) -> &'static str {
     match character {
         '=' => "; compare with `==`",
         '&' => "; write `and`",

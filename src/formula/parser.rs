@@ -1,7 +1,8 @@
 //! Parses a formula into postfix order, by precedence climbing.
 
 use super::lexer::{Mistake, Token, tokenize};
-use super::operation::{FUNCTIONS, Operation, Operation::*};
+use super::operation::Operation::*;
+use super::operation::{FUNCTIONS, Operation};
 use crate::error::suggestion;
 
 const MAX_LENGTH: usize = 100_000;

@@ -9,6 +9,7 @@ use crate::fem::{
     Batch, BoundaryFacet, Element, Nodal, NodalVector, Sizes, Slopes, add_tested, component_at,
 };
 use crate::mesh::geometry::dot;
+use crate::simd::ZipInline;
 use crate::simd::multiply_add;
 
 /// A [`Moment`], with the flux at the nodes.
@@ -22,6 +23,7 @@ pub struct Fluxes<'a> {
 impl<'a> Deref for Fluxes<'a> {
     type Target = Moment<'a>;
 
+    #[inline]
     fn deref(&self) -> &Moment<'a> {
         &self.moment
     }
@@ -30,7 +32,7 @@ impl<'a> Deref for Fluxes<'a> {
 /// What crosses a boundary facet, outward.
 #[derive(Clone, Copy, Default)]
 pub struct Crossing {
-    /// Of u, but for the velocity's origin.
+    /// Of u, but for the carried offset.
     pub flux: f64,
     /// ∫ β·n
     pub flow: f64,
@@ -45,7 +47,7 @@ impl<'a> Fluxes<'a> {
 
     /// Also takes the weak form's term for the facet off `rhs`, if the cells have that form.
     pub fn cross(&self, facet: &BoundaryFacet, rhs: &mut [f64]) -> Crossing {
-        let (weights, origin) = (&facet.integrals.weights, self.regime.origin());
+        let (weights, carried_offset) = (&facet.integrals.weights, self.constants.carried_offset());
         let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), weights.len());
         let Some(flow) = self.flow else {
             let flux =
@@ -55,11 +57,12 @@ impl<'a> Fluxes<'a> {
                 flow: 0.0,
             };
         };
-        if self.is_weak() && !self.regime.crossings().crosses(facet) {
+        if self.is_weak() && !self.constants.crossings().crosses(facet) {
             return Crossing::default();
         }
         let (g, normal) = (self.carried(), flow.normal_on(facet));
-        let flux = nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - origin));
+        let flux =
+            nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - carried_offset));
         let mut crossing = Crossing {
             flux: facet.measure * flux.clone().zip(weights).map(|(flux, w)| flux * w).sum::<f64>(),
             flow: facet.measure
@@ -67,7 +70,7 @@ impl<'a> Fluxes<'a> {
         };
         if let Some(leaks) = self.leaks(facet) {
             for ((node, row), leak) in nodes.zip(facet.integrals.mass.chunks(width)).zip(leaks) {
-                let leaked = leak * (g[node] - origin);
+                let leaked = leak * (g[node] - carried_offset);
                 rhs[node] -= leaked
                     + facet.measure * flux.clone().zip(row).map(|(flux, m)| flux * m).sum::<f64>();
                 crossing = Crossing { flux: crossing.flux + leaked, flow: crossing.flow + leak };
@@ -96,7 +99,7 @@ impl<'a> Fluxes<'a> {
 
     /// What leaves at each node of a facet besides ∫ φ_i β·n, if the cells have the weak form and it is crossed.
     fn leaks(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
-        self.flow?.leak_on(facet).filter(|_| self.regime.crossings().crosses(facet))
+        self.flow?.leak_on(facet).filter(|_| self.constants.crossings().crosses(facet))
     }
 
     /// How many components [`Self::carried`] has.
@@ -137,7 +140,7 @@ impl<'a> Fluxes<'a> {
         }
         let mut g = if self.nodal.is_some() { batch.gather(self.carried()) } else { *u };
         for g in g.iter_mut() {
-            *g -= batch.splat(self.regime.origin());
+            *g -= batch.splat(self.constants.carried_offset());
         }
         g
     }
@@ -165,9 +168,10 @@ impl<'a> Fluxes<'a> {
         for a in 0..E::D {
             let mut along: Nodal<E> = batch.zeros();
             if let Some(vector) = &vector {
-                for (component, &gradient) in vector.iter().zip(batch.reference_gradient(a).iter())
+                for (component, &gradient) in
+                    vector.iter().zip_inline(batch.reference_gradient(a).iter())
                 {
-                    for (sum, &f) in along.iter_mut().zip(component.iter()) {
+                    for (sum, &f) in along.iter_mut().zip_inline(component.iter()) {
                         *sum = sum.add_product(gradient, f);
                     }
                 }
@@ -175,7 +179,7 @@ impl<'a> Fluxes<'a> {
                 along = cells.along(batch, a);
             }
             if self.flow.is_some() {
-                for (along, &g) in along.iter_mut().zip(g.iter()) {
+                for (along, &g) in along.iter_mut().zip_inline(g.iter()) {
                     *along = *along * g;
                 }
             }
@@ -207,10 +211,10 @@ impl<'a> Fluxes<'a> {
                 #[inline(always)]
                 |value| *value = batch.splat(0.0) - *value,
             ),
-            false if batch.tilts().is_some() => {
+            false if batch.radial_weights().is_some() => {
                 let mut divergence = batch.zeros();
                 multiply_add(&element.embed, &slopes, &mut divergence);
-                multiply_add(&element.mass, &batch.tilted(divergence), &mut tested);
+                multiply_add(&element.mass, &batch.weighted(divergence), &mut tested);
             }
             false => multiply_add(&element.lift, &slopes, &mut tested),
         }

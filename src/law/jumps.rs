@@ -60,7 +60,7 @@ pub fn missed_at_jumps(
                 .points
                 .iter()
                 .zip(&rule.weights)
-                .map(|(at, w)| w * space.mesh.girth(piece.point(at)));
+                .map(|(at, w)| w * space.mesh.circumference(piece.point(at)));
             piece.measure() * values.iter().zip(weights).map(|(u, w)| u * w).sum::<f64>()
         };
         let integral: f64 =

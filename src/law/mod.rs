@@ -15,11 +15,11 @@ mod latest;
 mod moment;
 mod pieces;
 pub mod range;
-mod regime;
 mod resolution;
 mod side_data;
 mod source;
 mod stamp;
+mod step_constants;
 mod storage;
 mod tensor;
 mod transport;
@@ -29,6 +29,8 @@ mod waves;
 pub use condition::Condition;
 pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
+#[cfg(test)]
+pub use flow::PROJECTIONS;
 pub use flow::{
     Divergence, Flow, Footprint, Recharge, Supply, Velocity, Water, Well, hidden_divergence,
 };
@@ -37,11 +39,11 @@ pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;
 pub use moment::{Expansion, Moment};
 pub use range::Range;
-pub use regime::{Extent, Regime};
 pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use side_data::{Blend, SideData, SidePoints};
 pub use source::{Horizon, Source};
 pub use stamp::Stamp;
+pub use step_constants::{Extent, StepConstants};
 pub use storage::Storage;
 pub use tensor::Tensor;
 pub use transport::{Speeds, Transport};

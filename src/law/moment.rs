@@ -1,7 +1,7 @@
 //! What the law knows of a state without a pass over the nodes: enough for the sides and the source.
 
 use super::flow_view::FlowView;
-use super::{Divergence, Regime, Supply};
+use super::{Divergence, StepConstants, Supply};
 use crate::fem::{BoundaryFacet, Masses, Space};
 
 /// A state, and the flow at its time.
@@ -10,7 +10,7 @@ pub struct Moment<'a> {
     pub space: &'a Space,
     /// The storage's, at this time.
     pub masses: &'a Masses,
-    pub regime: &'a Regime,
+    pub constants: &'a StepConstants,
     /// Unless the law is a flux f(u).
     pub(super) flow: Option<&'a FlowView>,
     pub u: &'a [f64],
@@ -32,6 +32,7 @@ impl<'a> Moment<'a> {
     }
 
     /// The wells and the recharge, if there are any.
+    #[inline]
     pub fn supply(&self) -> Option<&'a Supply> {
         self.flow?.cells()?.supply.as_deref()
     }

@@ -7,7 +7,7 @@ use crate::mesh::geometry::{Simplex, bounding_box};
 use crate::mesh::lattice;
 
 /// Gauss's rule has several points along a piece, so a piece may vary this many times more than a time step.
-const REACH: f64 = 8.0;
+const VARIATION_FACTOR: f64 = 8.0;
 /// A piece is then a billionth of its cell across.
 const MOST_HALVINGS: u32 = 30;
 
@@ -17,7 +17,7 @@ pub fn pace_across(piece: &Simplex, field: &dyn Field, times: Range, values: Ran
     let span = |axis: usize| Span {
         low: lower[axis],
         high: upper[axis],
-        change: (upper[axis] - lower[axis]) / REACH,
+        change: (upper[axis] - lower[axis]) / VARIATION_FACTOR,
     };
     field.enclose([0, 1, 2].map(span), Span::still(times), Span::still(values)).pace
 }

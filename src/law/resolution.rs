@@ -11,7 +11,7 @@ use crate::fem::{Field, Sampled, Space, by_component};
 use crate::parallel::{Comm, Totals};
 
 /// A front that crosses the points one by one need not be landed on at each, once they are many:
-/// the doubt may be this share of the data's variation over the points. With none, a pulse that runs along
+/// the uncertainty may be this share of the data's variation over the points. With none, a pulse that runs along
 /// an inlet takes 2.3 times the steps.
 const FRONT_SHARE: f64 = 0.05;
 /// The points at which a field of the whole domain is sampled. So many cost little beside a step.
@@ -39,7 +39,7 @@ pub struct Signal {
     values_of_u: [f64; 2],
     probes: Box<dyn Sampled>,
     samples: [Vec<f64>; SAMPLES],
-    /// The doubt that a step may leave, summed over all ranks' points.
+    /// The uncertainty that a step may leave, summed over all ranks' points.
     allowance: f64,
     values: Vec<f64>,
 }
@@ -90,10 +90,10 @@ impl Signal {
         }
     }
 
-    /// Adds to `doubt` how far the field may move at each of these points where it is not resolved,
+    /// Adds to `uncertainty` how far the field may move at each of these points where it is not resolved,
     /// until that is more than allowed. Returns the worst pace among them.
-    fn add_doubt(&self, points: Range<usize>, t: Span, doubt: &mut f64) -> Pace {
-        if points.is_empty() || *doubt > self.allowance {
+    fn add_uncertainty(&self, points: Range<usize>, t: Span, uncertainty: &mut f64) -> Pace {
+        if points.is_empty() || *uncertainty > self.allowance {
             return Pace::Gentle;
         }
         let bounds =
@@ -102,13 +102,13 @@ impl Signal {
         if enclosure.is_resolved() {
             return Pace::Gentle;
         } else if enclosure.is_everywhere {
-            *doubt = f64::INFINITY;
+            *uncertainty = f64::INFINITY;
         } else if points.len() == 1 {
-            *doubt += enclosure.span.change;
+            *uncertainty += enclosure.span.change;
         } else {
             let middle = points.start.midpoint(points.end);
-            let first = self.add_doubt(points.start..middle, t, doubt);
-            return first.max(self.add_doubt(middle..points.end, t, doubt));
+            let first = self.add_uncertainty(points.start..middle, t, uncertainty);
+            return first.max(self.add_uncertainty(middle..points.end, t, uncertainty));
         }
         enclosure.pace
     }
@@ -139,7 +139,7 @@ impl Signal {
         let maxima = [pace >= Pace::Polynomial, pace > Pace::Polynomial].map(f64::from);
         let Totals { sums: [fourth, spread, net], maxima } = Totals { sums, maxima }.reduce(comm);
         Inspection {
-            is_in_doubt: maxima[1] > 0.0,
+            is_uncertain: maxima[1] > 0.0,
             is_rough: maxima[0] > 0.0 && fourth > ROUGHNESS * spread,
             // A tenth of the spread is more than rounding or a few odd probes give.
             turns: net < 0.9 * spread,
@@ -157,7 +157,7 @@ fn box_of(x: &[f64], points: Range<usize>) -> [Span; 3] {
 
 #[derive(Default)]
 struct Inspection {
-    is_in_doubt: bool,
+    is_uncertain: bool,
     is_rough: bool,
     turns: bool,
 }
@@ -196,7 +196,7 @@ impl Resolution {
             return Resolved { end, end_of_data: end, turns: false };
         }
         let mut inspection = self.inspect([start, end]);
-        if inspection.is_in_doubt {
+        if inspection.is_uncertain {
             self.signals.iter_mut().for_each(|signal| signal.set_allowance(&self.comm, start));
             let creeping =
                 just_after(start).max(t + 1e-12 * if t == 0.0 { latest } else { t }).min(latest);
@@ -266,7 +266,7 @@ impl Resolution {
         let mut all = Inspection::default();
         for signal in &mut self.signals {
             let one = signal.inspect(&self.comm, times);
-            all.is_in_doubt |= one.is_in_doubt;
+            all.is_uncertain |= one.is_uncertain;
             all.is_rough |= one.is_rough;
             all.turns |= one.turns;
         }
@@ -306,11 +306,13 @@ impl Resolution {
     /// What keeps a step from being resolved, if anything does.
     fn obstacle(&self, times: [f64; 2]) -> Option<Pace> {
         let of_signal = |signal: &Signal| {
-            let mut doubt = 0.0;
-            let pace = signal.add_doubt(0..signal.count, Span::moving(times), &mut doubt);
-            let local = Totals { sums: [doubt], maxima: [f64::from(pace == Pace::Switching)] };
-            let Totals { sums: [doubt], maxima: [switches] } = local.reduce(&self.comm);
-            (doubt > signal.allowance).then_some(if switches > 0.0 {
+            let mut uncertainty = 0.0;
+            let pace =
+                signal.add_uncertainty(0..signal.count, Span::moving(times), &mut uncertainty);
+            let local =
+                Totals { sums: [uncertainty], maxima: [f64::from(pace == Pace::Switching)] };
+            let Totals { sums: [uncertainty], maxima: [switches] } = local.reduce(&self.comm);
+            (uncertainty > signal.allowance).then_some(if switches > 0.0 {
                 Pace::Switching
             } else {
                 Pace::Fast

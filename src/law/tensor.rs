@@ -182,7 +182,7 @@ impl Tensor {
                 }
                 let form = |a: Point, b: Point| dot(a, tensor.map(|row| dot(row, b)));
                 let weight = gauss.map_or(1.0, |q| {
-                    self.rule.weights[q] * cells.tilt_at(cell, &self.rule.points[q])
+                    self.rule.weights[q] * cells.radial_weight_at(cell, &self.rule.points[q])
                 });
                 for (a, b) in (0..*d).flat_map(|a| (0..=a).map(move |b| (a, b))) {
                     let slot = point * width + Self::entry(a, b);

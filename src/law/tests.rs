@@ -6,7 +6,7 @@ use super::*;
 use crate::fem::{Field, Space, component_at};
 use crate::testing::{equation_on, on_ranks, unit_square};
 
-const UNIT: Extent = Extent { range: [0.0, 1.0], reach: [0.0, 1.0], mean: 0.5 };
+const UNIT: Extent = Extent { range: [0.0, 1.0], tabulated_range: [0.0, 1.0], mean: 0.5 };
 
 fn transport(space: &Rc<Space>, overrides: &str) -> Transport {
     let Equation { storage, law, .. } = equation_on(space, overrides).1;
@@ -24,8 +24,8 @@ fn what_crosses_the_boundary_is_the_integral_of_the_divergence() {
             ("equation.velocity=['6*y', 'x']; equation.carried=u^2", 3.0),
         ] {
             let mut transport = transport(&space, law);
-            let regime = transport.regime(None, UNIT, 1.0).unwrap();
-            let (fluxes, mut rhs) = (transport.fluxes(&regime, u, 1.0).unwrap(), space.zeros());
+            let constants = transport.step_constants(None, UNIT, 1.0).unwrap();
+            let (fluxes, mut rhs) = (transport.fluxes(&constants, u, 1.0).unwrap(), space.zeros());
             let ours =
                 space.facets.boundary.iter().map(|facet| fluxes.cross(facet, &mut rhs).flux).sum();
             let [found] = space.comm().sum([ours]);
@@ -52,9 +52,9 @@ fn a_projection_takes_off_the_gradient_and_leaves_the_rest() {
             assert!((u - curl_x).hypot(v - curl_y) < 1e-6, "({u}, {v}) at ({x}, {y})");
         }
         // The two parts' squares have the integrals 29/45 and 1/45.
-        let regime = transport.regime(None, UNIT, 0.0).unwrap();
+        let constants = transport.step_constants(None, UNIT, 0.0).unwrap();
         let correction =
-            transport.moment(&regime, &space.zeros(), 0.0).unwrap().correction().unwrap();
+            transport.moment(&constants, &space.zeros(), 0.0).unwrap().correction().unwrap();
         assert!((correction - (29.0f64 / 30.0).sqrt()).abs() < 2e-3, "{correction}");
     });
 }
@@ -66,15 +66,20 @@ fn a_table_has_the_inflections_of_its_own_reach_whatever_it_was_made_from() {
         let mut transport = transport(&space, "equation.flux=['sin(u)', 0]");
         let mut spare = None;
         // sin u turns over at each multiple of π.
-        for (reach, turns) in [([-1.0, 7.0], 3), ([0.5, 1.0], 0)].repeat(2) {
-            let regime =
-                transport.regime(spare, Extent { range: reach, reach, mean: 0.7 }, 0.0).unwrap();
-            let knots = &regime.table().unwrap().knots;
+        for (tabulated_range, turns) in [([-1.0, 7.0], 3), ([0.5, 1.0], 0)].repeat(2) {
+            let constants = transport
+                .step_constants(
+                    spare,
+                    Extent { range: tabulated_range, tabulated_range, mean: 0.7 },
+                    0.0,
+                )
+                .unwrap();
+            let knots = &constants.table().unwrap().knots;
             let found = (0..knots.speeds.len())
                 .filter(|&knot| knots.turns_among(knot..knot + 1, [1.0, 0.0, 0.0]));
-            assert_eq!(found.count(), turns, "{reach:?}");
-            assert_eq!(regime.g(0.7), 0.7f64.sin());
-            spare = Some(regime);
+            assert_eq!(found.count(), turns, "{tabulated_range:?}");
+            assert_eq!(constants.g(0.7), 0.7f64.sin());
+            spare = Some(constants);
         }
     });
 }

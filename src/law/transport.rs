@@ -9,16 +9,15 @@ use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::walls::{Crossings, Walls};
 use super::{
-    ConservationLaw, Divergence, Extent, FluxTable, Fluxes, Law, Moment, Range, Regime, Signal,
-    Waves,
+    ConservationLaw, Divergence, Extent, Flow, FluxTable, Fluxes, Law, Moment, Range, Signal,
+    StepConstants, Storage, Waves,
 };
-use super::{Flow, Storage};
 use crate::error::{Result, place, refuse};
 use crate::fem::Space;
 use crate::mesh::geometry::{centroid, norm};
 use crate::simd::clip;
 
-/// A domain counts as full when its mean is within this share of the range from an end. With an origin
+/// A domain counts as full when its mean is within this share of the range from an end. With an carried offset
 /// that never moves, a channel that fills up fails the drift test.
 const FULL: f64 = 0.05;
 
@@ -131,63 +130,75 @@ impl Transport {
         self.flow().map_or(Ok(()), |flow| flow.check_finite(t))
     }
 
-    /// The regime for states of this `extent` at the time `t`. A `spare` one saves work, and has no
+    /// The constants for states of this `extent` at the time `t`. `spare` ones save work, and have no
     /// bearing on the result. Collective.
-    pub fn regime(&mut self, spare: Option<Regime>, extent: Extent, t: f64) -> Result<Regime> {
-        let mut regime = spare.unwrap_or_else(|| Regime {
+    pub fn step_constants(
+        &mut self,
+        spare: Option<StepConstants>,
+        extent: Extent,
+        t: f64,
+    ) -> Result<StepConstants> {
+        let mut constants = spare.unwrap_or_else(|| StepConstants {
             extent,
             table: None,
             crossings: Crossings::none(&self.space),
-            origin: 0.0,
+            carried_offset: 0.0,
         });
-        regime.extent = extent;
-        self.extend_to_values(&mut regime, extent.reach)?;
-        self.restrict_to_time(&mut regime, t)?;
-        Ok(regime)
+        constants.extent = extent;
+        self.extend_to_values(&mut constants, extent.tabulated_range)?;
+        self.restrict_to_time(&mut constants, t)?;
+        Ok(constants)
     }
 
-    /// Makes a regime hold for all values in `reach`. Collective.
-    pub fn extend_to_values(&mut self, regime: &mut Regime, reach: Range) -> Result<()> {
-        regime.extent.reach = reach;
+    /// Makes the constants hold for all values in `tabulated_range`. Collective.
+    pub fn extend_to_values(
+        &mut self,
+        constants: &mut StepConstants,
+        tabulated_range: Range,
+    ) -> Result<()> {
+        constants.extent.tabulated_range = tabulated_range;
         if let Some((law, _)) = &self.nonlinear
-            && regime.table.as_ref().is_none_or(|table| table.reach() != reach)
+            && constants
+                .table
+                .as_ref()
+                .is_none_or(|table| table.tabulated_range() != tabulated_range)
         {
-            let table = FluxTable::new(law, reach, regime.table.take());
-            regime.table = Some(match self.flow {
+            let table = FluxTable::new(law, tabulated_range, constants.table.take());
+            constants.table = Some(match self.flow {
                 Some(_) => table.map_err(|error| error.at("equation.carried"))?,
                 None => {
                     let table = table?;
-                    self.find_crossings(&table, &mut regime.crossings)?;
+                    self.find_crossings(&table, &mut constants.crossings)?;
                     table
                 }
             });
         }
-        // A domain that has filled up to an end of the range has no room for what the interpolant's
-        // divergence would add, so there the origin moves to that end.
-        let Extent { range: [low, high], mean, .. } = regime.extent;
+        // A domain that has filled up to an end of the range has no headroom for what the interpolant's
+        // divergence would add, so there the carried offset moves to that end.
+        let Extent { range: [low, high], mean, .. } = constants.extent;
         let full = [low, high].into_iter().find(|end| (mean - end).abs() < FULL * (high - low));
-        regime.origin = match self.flow().map(|flow| flow.divergence()) {
+        constants.carried_offset = match self.flow().map(|flow| flow.divergence()) {
             None | Some(Divergence::Conserve) => 0.0,
-            // Here the origin meets all of the divergence, so it must move with a constant that is added to the data.
-            Some(Divergence::Advect) => regime.g(full.unwrap_or(low)),
-            Some(_) => regime.g(full.unwrap_or(clip(0.0, low, high))),
+            // Here the carried offset meets all of the divergence, so it must move with a constant that is added to the data.
+            Some(Divergence::Advect) => constants.g(full.unwrap_or(low)),
+            Some(_) => constants.g(full.unwrap_or(clip(0.0, low, high))),
         };
         Ok(())
     }
 
-    /// Makes a regime hold for the time `t` too. Collective.
-    pub fn extend_to_time(&mut self, regime: &mut Regime, t: f64) -> Result<()> {
+    /// Makes the constants hold for the time `t` too. Collective.
+    pub fn extend_to_time(&mut self, constants: &mut StepConstants, t: f64) -> Result<()> {
         let Some(view) = &mut self.flow else { return Ok(()) };
         view.load_sides(t)?;
-        view.flow.add_crossings(t, &mut regime.crossings)
+        view.flow.add_crossings(t, &mut constants.crossings)
     }
 
     /// Makes it hold for that time alone. Collective.
-    pub fn restrict_to_time(&mut self, regime: &mut Regime, t: f64) -> Result<()> {
+    pub fn restrict_to_time(&mut self, constants: &mut StepConstants, t: f64) -> Result<()> {
         if self.flow.is_some() {
-            regime.crossings.clear();
+            constants.crossings.clear();
         }
-        self.extend_to_time(regime, t)
+        self.extend_to_time(constants, t)
     }
 
     /// Where the waves of a flux f(u) cross the boundary. Collective.
@@ -217,32 +228,37 @@ impl Transport {
     /// Enough for the boundary terms, which take a flux at their own points. Collective.
     pub fn moment<'s>(
         &'s mut self,
-        regime: &'s Regime,
+        constants: &'s StepConstants,
         u: &'s [f64],
         t: f64,
     ) -> Result<Moment<'s>> {
         self.flow.iter_mut().try_for_each(|flow| flow.load_sides(t))?;
-        Ok(self.loaded_moment(regime, u, t))
+        Ok(self.loaded_moment(constants, u, t))
     }
 
     /// Collective.
     pub fn fluxes<'s>(
         &'s mut self,
-        regime: &'s Regime,
+        constants: &'s StepConstants,
         u: &'s [f64],
         t: f64,
     ) -> Result<Fluxes<'s>> {
         self.flow.iter_mut().try_for_each(|flow| flow.load_cells(t))?;
-        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(regime.table()) {
+        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(constants.table()) {
             nodal.load_values(table, u);
         }
-        Ok(self.loaded_fluxes(regime, u, t))
+        Ok(self.loaded_fluxes(constants, u, t))
     }
 
     /// Collective.
-    pub fn waves<'s>(&'s mut self, regime: &'s Regime, u: &'s [f64], t: f64) -> Result<Waves<'s>> {
+    pub fn waves<'s>(
+        &'s mut self,
+        constants: &'s StepConstants,
+        u: &'s [f64],
+        t: f64,
+    ) -> Result<Waves<'s>> {
         let beta = self.flow.as_mut().map(|flow| flow.at_nodes(t)).transpose()?;
-        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(regime.table()) {
+        if let Some(((_, nodal), table)) = self.nonlinear.as_mut().zip(constants.table()) {
             nodal.load_values(table, u);
             nodal.load_slopes(table, u);
             if let Some((speed, beta)) = self.carried_speed.as_mut().zip(beta) {
@@ -253,26 +269,36 @@ impl Transport {
                     .for_each(|(speed, (beta, slope))| *speed = beta * slope);
             }
         }
-        let fluxes = self.loaded_fluxes(regime, u, t);
+        let fluxes = self.loaded_fluxes(constants, u, t);
         let speed = (self.carried_speed.as_deref())
             .or(fluxes.flow.map(FlowView::beta))
             .or(fluxes.nodal.map(|nodal| &nodal.slope[..]));
         Ok(Waves { fluxes, speed: speed.expect("a law has a velocity or a flux") })
     }
 
-    fn loaded_moment<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Moment<'s> {
+    fn loaded_moment<'s>(
+        &'s self,
+        constants: &'s StepConstants,
+        u: &'s [f64],
+        t: f64,
+    ) -> Moment<'s> {
         Moment {
             space: &self.space,
             masses: self.storage.at(t),
-            regime,
+            constants,
             flow: self.flow.as_ref(),
             u,
             t,
         }
     }
 
-    fn loaded_fluxes<'s>(&'s self, regime: &'s Regime, u: &'s [f64], t: f64) -> Fluxes<'s> {
+    fn loaded_fluxes<'s>(
+        &'s self,
+        constants: &'s StepConstants,
+        u: &'s [f64],
+        t: f64,
+    ) -> Fluxes<'s> {
         let nodal = self.nonlinear.as_ref().map(|(_, nodal)| nodal);
-        Fluxes { moment: self.loaded_moment(regime, u, t), nodal }
+        Fluxes { moment: self.loaded_moment(constants, u, t), nodal }
     }
 }

@@ -7,6 +7,7 @@ use super::flux::NodalFlux;
 use super::{Fluxes, Knots};
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
 use crate::mesh::geometry::dot;
+use crate::simd::ZipInline;
 use crate::simd::add_column;
 
 /// Waves that enter more slowly than this share of the fastest bring in too little to warn of.
@@ -25,6 +26,7 @@ pub struct Waves<'a> {
 impl<'a> Deref for Waves<'a> {
     type Target = Fluxes<'a>;
 
+    #[inline]
     fn deref(&self) -> &Fluxes<'a> {
         &self.fluxes
     }
@@ -44,7 +46,7 @@ impl<'a> Waves<'a> {
     /// A node of this facet at which waves clearly enter.
     pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
         let (mut nodes, crossings) =
-            (facet.nodes.iter().map(|&node| node as usize), self.regime.crossings());
+            (facet.nodes.iter().map(|&node| node as usize), self.constants.crossings());
         let enters = |&node: &usize| self.inward(facet, node) > SLOW_ENTRY * crossings.fastest;
         crossings.crosses(facet).then(|| nodes.find(enters))?
     }
@@ -53,7 +55,7 @@ impl<'a> Waves<'a> {
     /// what the wall's stopping them would take.
     pub fn entry_through_wall(&self, facet: &BoundaryFacet) -> Option<usize> {
         self.expansion().filter(|expansion| !expansion.dilutes)?;
-        let crossings = self.regime.crossings();
+        let crossings = self.constants.crossings();
         let enters = |&node: &u32| {
             crossings.true_inflow(facet) * self.inward(facet, node as usize)
                 > SLOW_ENTRY_AT_WALL * crossings.fastest
@@ -67,13 +69,13 @@ impl<'a> Waves<'a> {
 
     #[inline(always)]
     pub fn nonlinear(&self) -> Option<Nonlinear<'a>> {
-        let (NodalFlux { f, slope, knots_below }, table) = (self.nodal?, self.regime.table()?);
+        let (NodalFlux { f, slope, knots_below }, table) = (self.nodal?, self.constants.table()?);
         let velocity = self.flow.map(FlowView::beta);
         Some(Nonlinear { f, slope, knots: &table.knots, knots_below, velocity })
     }
 
     /// Sets `speed` to the wave speeds at the Gauss points of a batch's facets, by component: `exact`
-    /// ones, or else interpolated. `u` is room for one component.
+    /// ones, or else interpolated. `u` is scratch for one component.
     #[inline(always)]
     pub fn speed_on_facets<E: Sizes>(
         &self,
@@ -83,14 +85,14 @@ impl<'a> Waves<'a> {
         u: &mut [f64],
         speed: &mut [f64],
     ) {
-        match self.regime.table() {
+        match self.constants.table() {
             Some(table) if exact && self.flow.is_none() => {
                 on_facets(element, batch, &batch.gather(self.u), u);
                 table.derivative(u, speed);
             }
             _ => {
                 let beta = batch.gather_vector(self.speed);
-                for (beta, speed) in beta.iter().zip(speed.chunks_mut(u.len())) {
+                for (beta, speed) in beta.iter().zip_inline(speed.chunks_mut(u.len())) {
                     on_facets(element, batch, beta, speed);
                 }
             }
@@ -103,7 +105,9 @@ impl<'a> Waves<'a> {
 fn on_facets<E: Sizes>(element: &Element, batch: Batch<E>, field: &Nodal<E>, out: &mut [f64]) {
     for (facet, nodes) in element.facet_nodes.iter().enumerate() {
         let mut values = batch.zeros::<E::Points>();
-        for (&node, column) in nodes.iter().zip(element.facet_to_points.chunks_exact(E::POINTS)) {
+        for (&node, column) in
+            nodes.iter().zip_inline(element.facet_to_points.chunks_exact(E::POINTS))
+        {
             add_column(column, field[node], &mut values);
         }
         for (point, value) in values.iter().enumerate() {

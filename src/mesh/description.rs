@@ -117,7 +117,7 @@ impl Description {
     }
 
     /// What a point of the mesh stands for: the length of its circle about the axis, if there is one, and else 1.
-    pub fn girth(&self, x: Point) -> f64 {
+    pub fn circumference(&self, x: Point) -> f64 {
         let Some(axis) = self.axis else { return 1.0 };
         Some(x[axis.radial()].abs()).filter(|&r| r > self.rounding()).map_or(0.0, |r| TAU * r)
     }

@@ -3,22 +3,27 @@
 /// Three coordinates in every dimension; a 2D mesh lies in a plane z = constant.
 pub type Point = [f64; 3];
 
+#[inline]
 pub fn difference(a: Point, b: Point) -> Point {
     [a[0] - b[0], a[1] - b[1], a[2] - b[2]]
 }
 
+#[inline]
 pub fn dot(a: Point, b: Point) -> f64 {
     a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 }
 
+#[inline]
 pub fn norm(a: Point) -> f64 {
     dot(a, a).sqrt()
 }
 
+#[inline]
 pub fn distance(a: Point, b: Point) -> f64 {
     norm(difference(a, b))
 }
 
+#[inline]
 pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }

@@ -24,8 +24,8 @@ pub struct RawMesh {
     /// A facet's vertices, and the number of a side that it belongs to.
     pub labels: Vec<([u32; 4], i64)>,
     pub side_names: BTreeMap<i64, String>,
-    /// Whether they count only if the case names one. A release has read such files without them, and its cases and
-    /// checkpoints know the sides by their numbers.
+    /// Whether they count only if the case names one. Otherwise the mesh has its default sides, and the fingerprint that
+    /// checkpoints store for it.
     pub has_optional_labels: bool,
     /// The file's periodicity, or why it cannot be used. It matters only if the case asks for it.
     pub translations: Option<Result<Vec<Translation>>>,

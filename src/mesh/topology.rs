@@ -144,15 +144,15 @@ impl Mesh {
             return Ok(());
         };
         let near = || self.near(self.simplex(a.0).facet(a.1));
-        let cure = "remove the overlap (`BooleanFragments` in Gmsh) and mesh again";
+        let remedy = "remove the overlap (`BooleanFragments` in Gmsh) and mesh again";
         if uses.next().is_some() {
-            refuse!("the facet at {} belongs to three cells or more; {cure}", near());
+            refuse!("the facet at {} belongs to three cells or more; {remedy}", near());
         }
         let side = |(cell, facet): (usize, usize)| {
             (self.simplex(cell).signed_measure() > 0.0) ^ (facet % 2 == 1)
         };
         if side(a) == side(b) {
-            refuse!("two cells overlap at {}; {cure}", near());
+            refuse!("two cells overlap at {}; {remedy}", near());
         }
         self.neighbours[a.0][a.1] = b.0 as u32;
         self.neighbours[b.0][b.1] = a.0 as u32;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::durable::{self, TEMPORARY_PREFIX};
 use super::lock::{LOCK, Lock, unwritable};
 use super::names::{self, Kind};
-use super::{Fork, Shelf, shared_file};
+use super::{Archive, Fork, shared_file};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Comm;
 
@@ -15,7 +15,7 @@ const STEMS: &str = ".polder-stems";
 
 pub struct Folder {
     pub path: PathBuf,
-    pub shelf: Shelf,
+    pub archive: Archive,
     /// Those of this run's slices and statistics, and of earlier ones'.
     stems: Vec<String>,
     /// Rank 0 holds it.
@@ -62,7 +62,7 @@ impl Folder {
                 unwritable(path, format_args!("it fails through MPI-IO ({cause})"))
             })
         })?;
-        Ok(Self { path: path.into(), shelf: Shelf::new(path), stems, _lock: lock })
+        Ok(Self { path: path.into(), archive: Archive::new(path), stems, _lock: lock })
     }
 
     pub fn checkpoint(&self, step: u64) -> PathBuf {

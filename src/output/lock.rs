@@ -6,7 +6,8 @@
 
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::{self, RecvTimeoutError::Timeout, Sender};
+use std::sync::mpsc::RecvTimeoutError::Timeout;
+use std::sync::mpsc::{self, Sender};
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result, refuse};
@@ -17,9 +18,9 @@ pub const LOCK: &str = ".polder-lock";
 /// The number of the batch job that last had the folder, and how often that was requeued.
 const LAUNCH: &str = ".polder-launch";
 /// The ranks of a killed job take a moment to go.
-const PATIENCE: Duration = Duration::from_millis(1500);
+const TIMEOUT: Duration = Duration::from_millis(1500);
 /// A file server takes minutes to give up on a host.
-const PATIENCE_WITH_OWN_JOB: Duration = Duration::from_secs(600);
+const SAME_JOB_TIMEOUT: Duration = Duration::from_secs(600);
 
 pub struct Lock {
     _file: File,
@@ -39,8 +40,8 @@ impl Lock {
         };
         let patience = match requeued_since(&note) {
             Some(..=-1) => refuse!("a later launch of this job has taken {shown} over"),
-            Some(1..) => sign().map(|()| PATIENCE_WITH_OWN_JOB)?,
-            _ => PATIENCE,
+            Some(1..) => sign().map(|()| SAME_JOB_TIMEOUT)?,
+            _ => TIMEOUT,
         };
         let start = Instant::now();
         // Any other error means that the file system has no locks, which must not stop the job.

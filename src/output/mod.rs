@@ -1,6 +1,8 @@
 //! Files: checkpoints, snapshots, tables and pictures. Nothing else writes HDF5.
 
+mod archive;
 pub mod checkpoint;
+mod checksum;
 mod curves;
 pub mod durable;
 mod folder;
@@ -13,21 +15,19 @@ pub mod plot;
 mod records;
 mod rewind;
 mod rows;
-mod seal;
 mod series;
 mod shared_file;
-mod shelf;
 mod slice;
+mod statistics;
 pub mod summary;
 mod table;
-mod tally;
 pub mod vtkhdf;
 
+pub use archive::Archive;
 pub use folder::{Folder, checkpoints_in};
 pub use names::Fork;
 pub use piece::Piece;
 pub use records::{Contents, Lineage, Records};
 pub use series::Series;
 pub use shared_file::hdf5_version;
-pub use shelf::Shelf;
-pub use tally::Tally;
+pub use statistics::NodalStatistics;

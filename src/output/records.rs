@@ -2,9 +2,8 @@
 
 use std::path::Path;
 
-use super::names;
 use super::table::{Earlier, Findings, Form, Row, Table, text};
-use super::{Folder, curves};
+use super::{Folder, curves, names};
 use crate::error::Result;
 use crate::scheme::State;
 
@@ -52,7 +51,7 @@ impl Records {
         let mut findings = Vec::new();
         let mut start = |name: &'static str, form: Form| -> Result<Table> {
             let (path, earlier) = (folder.path.join(name), earlier.join(name));
-            let (table, found) = Table::start(path, &form, &earlier, step, &folder.shelf)?;
+            let (table, found) = Table::start(path, &form, &earlier, step, &folder.archive)?;
             findings.push((name, found));
             Ok(table)
         };

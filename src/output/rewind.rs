@@ -10,7 +10,7 @@ use super::{Folder, Fork};
 use crate::error::Result;
 
 impl Folder {
-    /// Makes the shelf an output folder of the history so far, and leaves here what is up to the `fork`.
+    /// Makes the archive an output folder of the history so far, and leaves here what is up to the `fork`.
     /// The tables and the lists are cut when they are opened.
     pub fn set_aside(&self, fork: Option<Fork>) -> Result<()> {
         // Killed at any point, it leaves the newest checkpoint with all that goes with it.
@@ -22,20 +22,20 @@ impl Folder {
         });
         for (kind, path) in results {
             match kind {
-                _ if !fork.is_some_and(|fork| fork.keeps(kind)) => _ = self.shelf.take(&path)?,
-                Kind::Table | Kind::Listing => _ = self.shelf.copy(&path)?,
-                Kind::Mesh => _ = self.shelf.link(&path).or_else(|_| self.shelf.copy(&path))?,
+                _ if !fork.is_some_and(|fork| fork.keeps(kind)) => _ = self.archive.take(&path)?,
+                Kind::Table | Kind::Listing => _ = self.archive.copy(&path)?,
+                Kind::Mesh => _ = self.archive.link(&path).or_else(|_| self.archive.copy(&path))?,
                 // Without hard links, the frames that both histories have are here alone.
-                Kind::Frame(_) => _ = self.shelf.link(&path),
+                Kind::Frame(_) => _ = self.archive.link(&path),
                 _ => {}
             }
         }
         Ok(())
     }
 
-    /// Brings the first `frames` of a history back from its `shelf`.
-    pub fn take_back(&self, shelf: &Path, frames: u64) -> Result<()> {
-        for (kind, path) in self.results_in(shelf) {
+    /// Brings the first `frames` of a history back from its `archive`.
+    pub fn take_back(&self, archive: &Path, frames: u64) -> Result<()> {
+        for (kind, path) in self.results_in(archive) {
             if kind == Kind::Mesh || matches!(kind, Kind::Frame(index) if index < frames) {
                 let to = self.path.join(path.file_name().unwrap_or_default());
                 (fs::hard_link(&path, &to).or_else(|_| fs::copy(&path, &to).map(drop)))

@@ -6,7 +6,8 @@
 use bytemuck::Pod;
 use hdf5::types::{FixedAscii, TypeDescriptor};
 use hdf5::{Dataset, Dataspace, H5Type, h5check};
-use hdf5_sys::h5p::{self, H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE};
+use hdf5_sys::h5p::H5FD_mpio_xfer_t::H5FD_MPIO_COLLECTIVE;
+use hdf5_sys::h5p::{self};
 use hdf5_sys::{h5d, h5s};
 use std::fs::{self, File};
 use std::io;
@@ -14,8 +15,8 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
+use super::checksum;
 use super::durable::{self, cannot_write};
-use super::seal;
 use crate::error::Result;
 use crate::parallel::Comm;
 
@@ -40,30 +41,30 @@ pub struct SharedFile<'a> {
     written: Vec<(Range<u64>, u32)>,
 }
 
-/// Has `fill` write about `bytes` in all, to a file that is `sealed` with a checksum or not. Collective.
+/// Has `fill` write about `bytes` in all, to a file with a checksum or without. Collective.
 pub fn write(
     comm: &Comm,
     path: &Path,
     bytes: u64,
-    sealed: bool,
+    has_checksum: bool,
     fill: impl FnOnce(&mut SharedFile) -> Result<()>,
 ) -> Result<()> {
     let temporary = durable::temporary(path, comm.broadcast(Some(std::process::id())));
-    let blame = |cause: io::Error| cannot_write(path, cause);
+    let with_context = |cause: io::Error| cannot_write(path, cause);
     let attempt = || {
-        comm.on_root(|| try_space(&temporary, bytes + OVERHEAD).map_err(blame))?;
-        let (alias, _folder) = comm.agree(plain_name(&temporary).map_err(blame))?;
-        let file =
-            comm.agree(create(comm, &alias, sealed).map_err(|cause| cannot_write(path, cause)))?;
+        comm.on_root(|| try_space(&temporary, bytes + OVERHEAD).map_err(with_context))?;
+        let (alias, _folder) = comm.agree(plain_name(&temporary).map_err(with_context))?;
+        let file = comm
+            .agree(create(comm, &alias, has_checksum).map_err(|cause| cannot_write(path, cause)))?;
         let mut shared = SharedFile { comm, path, file, written: Vec::new() };
         fill(&mut shared)?;
         comm.agree(shared.file.close().map_err(|cause| cannot_write(path, cause)))?;
-        comm.agree(read_back(&temporary, &shared.written).map_err(blame))?;
-        if sealed {
-            seal::apply(comm, &temporary, &shared.written)
+        comm.agree(read_back(&temporary, &shared.written).map_err(with_context))?;
+        if has_checksum {
+            checksum::apply(comm, &temporary, &shared.written)
                 .map_err(|error| error.at(format_args!("cannot write {}", path.display())))?;
         }
-        comm.on_root(|| durable::publish(&temporary, path).map_err(blame))
+        comm.on_root(|| durable::publish(&temporary, path).map_err(with_context))
     };
     attempt().inspect_err(|_| drop(fs::remove_file(&temporary)))
 }
@@ -94,12 +95,16 @@ fn try_space(path: &Path, bytes: u64) -> io::Result<()> {
     file.set_len(0)
 }
 
-fn create(comm: &Comm, path: &Path, sealed: bool) -> hdf5::Result<hdf5::File> {
+fn create(comm: &Comm, path: &Path, has_checksum: bool) -> hdf5::Result<hdf5::File> {
     // The 1.8 format has checksums on its own structures, and every reader knows it.
     hdf5::File::with_options()
         .with_fapl(|access| access.mpio(comm.raw(), None).libver_v18())
         .with_fcpl(|creation| {
-            creation.obj_track_times(false).userblock(if sealed { seal::LENGTH } else { 0 })
+            creation.obj_track_times(false).userblock(if has_checksum {
+                checksum::LENGTH
+            } else {
+                0
+            })
         })
         .create(path)
 }
@@ -108,7 +113,7 @@ fn read_back(path: &Path, written: &[(Range<u64>, u32)]) -> io::Result<()> {
     let file = File::open(path)?;
     file.sync_all()?;
     for (bytes, checksum) in written {
-        if seal::checksum(&file, bytes.clone()).ok() != Some(*checksum) {
+        if checksum::of_bytes(&file, bytes.clone()).ok() != Some(*checksum) {
             return Err(io::Error::other(
                 "what was written does not read back; is the disk full, or the file's size limited?",
             ));

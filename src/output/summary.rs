@@ -12,10 +12,10 @@ pub fn write(path: &Path, summary: &Summary) -> Result<()> {
 }
 
 pub fn read(path: &Path) -> Result<Summary> {
-    let blame = |cause: &dyn std::fmt::Display| {
+    let with_context = |cause: &dyn std::fmt::Display| {
         Error::input(format!("cannot read the summary {}: {cause}", path.display()))
     };
-    let bytes = std::fs::read(path).map_err(|cause| blame(&cause))?;
-    let text = crate::text::decode(&bytes).map_err(|cause| blame(&cause))?;
-    serde_json::from_str(&text).map_err(|cause| blame(&cause))
+    let bytes = std::fs::read(path).map_err(|cause| with_context(&cause))?;
+    let text = crate::text::decode(&bytes).map_err(|cause| with_context(&cause))?;
+    serde_json::from_str(&text).map_err(|cause| with_context(&cause))
 }

@@ -2,12 +2,12 @@
 
 use bytemuck::Pod;
 use mpi::collective::SystemOperation;
-use mpi::datatype::{DynBuffer, DynBufferMut};
-use mpi::datatype::{Partition, PartitionMut, UserDatatype};
+use mpi::datatype::{DynBuffer, DynBufferMut, Partition, PartitionMut, UserDatatype};
 use mpi::ffi::MPI_Comm;
 use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::*;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::cell::Cell;
 use std::ops::Range;
 use std::time::Instant;

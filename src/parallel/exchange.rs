@@ -37,10 +37,10 @@ pub struct InFlight<'a> {
 impl Exchange {
     /// A link to this rank itself is a copy, delivered in its turn among the others.
     pub fn new(comm: Rc<Comm>, links: Vec<Link>) -> Self {
-        let room = |positions: &[u32]| vec![0.0; MAX_FIELDS * positions.len()];
+        let buffer = |positions: &[u32]| vec![0.0; MAX_FIELDS * positions.len()];
         let buffers = Buffers {
-            outgoing: links.iter().map(|link| room(&link.send)).collect(),
-            incoming: links.iter().map(|link| room(&link.receive)).collect(),
+            outgoing: links.iter().map(|link| buffer(&link.send)).collect(),
+            incoming: links.iter().map(|link| buffer(&link.receive)).collect(),
             requests: Vec::with_capacity(2 * links.len()),
         };
         Self { comm, links, buffers: RefCell::new(buffers) }

@@ -3,7 +3,8 @@
 use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::*;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::time::{Duration, Instant};
 
 use super::Comm;
@@ -11,7 +12,7 @@ use super::comm::broadcast_bytes;
 use crate::error::{Error, Result};
 
 /// How long a failed rank waits for the others, which may be stuck in a call that it has left.
-const PATIENCE: Duration = Duration::from_secs(5);
+const TIMEOUT: Duration = Duration::from_secs(5);
 
 impl Comm {
     /// The lowest failing rank's error on every rank, or else each rank's own value. Collective.
@@ -31,7 +32,7 @@ impl Comm {
             };
             // Staggered by rank, so that one rank alone speaks.
             let stagger = Duration::from_secs_f64((1.0 + self.rank() as f64).log2());
-            let deadline = Instant::now() + PATIENCE + stagger;
+            let deadline = Instant::now() + TIMEOUT + stagger;
             while let Err(pending) = request.test() {
                 request = pending;
                 if Instant::now() > deadline {

@@ -1,9 +1,10 @@
 //! PETSc's error codes, as polder's errors.
 
-use super::sys;
-use crate::error::{Error, Result};
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::sync::Mutex;
+
+use super::sys;
+use crate::error::{Error, Result};
 
 static LAST_ERROR: Mutex<Option<String>> = Mutex::new(None);
 

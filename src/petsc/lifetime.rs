@@ -1,11 +1,13 @@
 //! Starts and ends PETSc.
 
+use std::ffi::{CString, c_char, c_int};
+use std::ptr::{null, null_mut};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+
 use super::errors::{check, remember_error};
 use super::{options, sys};
 use crate::error::{Error, Result};
-use std::ffi::{CString, c_char, c_int};
-use std::ptr::{null, null_mut};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// PETSc, initialised. MPI must outlive it.
 pub struct Petsc {

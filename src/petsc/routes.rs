@@ -41,7 +41,7 @@ struct Slot {
 
 /// All methods are collective.
 impl Routes {
-    /// Also makes the matrix, of which this rank has `count` rows. `own` lists this rank's terms in each of those, by their
+    /// Also makes the matrix, of which this rank has `count` rows. `columns_of` lists this rank's terms in each of those, by their
     /// distinct global columns and their places. There may be `further` terms, with their places.
     pub fn new<Row: Iterator<Item = (u64, u32)>>(
         comm: &Rc<Comm>,

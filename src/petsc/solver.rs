@@ -16,7 +16,7 @@ pub struct Task {
     /// Stands for the solve in messages.
     pub name: &'static str,
     /// What a user can do if it fails.
-    pub cure: &'static str,
+    pub remedy: &'static str,
     pub options: Options,
     /// What is to be inverted, if the solver's matrix only stands in for it in the preconditioner.
     pub operator: Option<Shell>,
@@ -53,7 +53,7 @@ pub struct Solver {
     rhs: sys::Vec,
     solution: sys::Vec,
     /// Whether the user's options give it a tolerance.
-    has_own_tolerance: bool,
+    has_user_tolerance: bool,
     /// Whether the KSP has yet to make an attempt.
     is_new: bool,
 }
@@ -61,7 +61,7 @@ pub struct Solver {
 impl Solver {
     /// Collective.
     pub fn new(comm: &Rc<Comm>, matrix: Matrix, task: Task) -> Result<Self> {
-        let has_own_tolerance = comm.agree(task.options.has("ksp_rtol"))?
+        let has_user_tolerance = comm.agree(task.options.has("ksp_rtol"))?
             || comm.agree(task.options.has("ksp_atol"))?;
         let (ksp, rhs, solution) = (null_mut(), null_mut(), null_mut());
         let mut solver = Self {
@@ -71,7 +71,7 @@ impl Solver {
             ksp,
             rhs,
             solution,
-            has_own_tolerance,
+            has_user_tolerance,
             is_new: true,
         };
         comm.agree(solver.configure().map_err(Error::input))?;
@@ -130,9 +130,9 @@ impl Solver {
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<u64> {
         let Attempt { iterations, shortfall } = self.run(b, x, start)?;
         let Some(cause) = shortfall else { return Ok(iterations) };
-        let Task { name, cure, .. } = &self.task;
+        let Task { name, remedy, .. } = &self.task;
         Err(Error::failure(format!(
-            "{name} failed after {iterations} iterations ({cause}); {cure}"
+            "{name} failed after {iterations} iterations ({cause}); {remedy}"
         )))
     }
 
@@ -147,7 +147,7 @@ impl Solver {
     /// unless the user's options say otherwise. Collective.
     pub fn attempt(&mut self, b: &[f64], x: &mut [f64], tolerance: f64) -> Result<Attempt> {
         let (mut relative, mut absolute, mut divergence, mut most) = (0.0, 0.0, 0.0, 0);
-        if !self.has_own_tolerance {
+        if !self.has_user_tolerance {
             // SAFETY: the KSP is live, and the first call only writes the four numbers.
             unsafe {
                 let ksp = self.ksp;

@@ -1,8 +1,7 @@
 //! A solver by itself.
 
-use std::rc::Rc;
-
 use std::ffi::CStr;
+use std::rc::Rc;
 
 use super::*;
 use crate::fem::{Masses, Space};
@@ -30,7 +29,7 @@ fn solver_of(
 ) -> Solver {
     let task = Task {
         name: "the test's solve",
-        cure: "try harder",
+        remedy: "try harder",
         options: Options { prefix, defaults, inherits: |_| true },
         operator: None,
         relative_tolerance: 1e-12,

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::law::Range;
 use crate::mesh::Description;
 use crate::scheme::{Bottleneck, Estimate, Forecast, Parameters, Scheme, State, Stepping};
-use crate::simulation::{Gauge, Probes, Size, Start, Vigil};
+use crate::simulation::{MemoryMeter, Monitor, Probes, Size, Start};
 use crate::world::World;
 use proxy::Proxy;
 
@@ -48,9 +48,9 @@ impl Plan {
         ranks: Option<usize>,
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
-        let gauge = Gauge::new();
+        let meter = MemoryMeter::new();
         let proxy = match ranks {
-            Some(_) => Proxy::of_any(world, case, &gauge, warn)?,
+            Some(_) => Proxy::of_any(world, case, &meter, warn)?,
             None => Proxy::here(world, case, warn)?,
         };
         let (Proxy { problem, case, .. }, space) = (&proxy, &proxy.problem.space);
@@ -69,7 +69,7 @@ impl Plan {
                 ));
             }
             plan.cost =
-                Some(pilot::cost(world, proxy, (scheme, state), &plan.parameters, &gauge, ranks)?);
+                Some(pilot::cost(world, proxy, (scheme, state), &plan.parameters, &meter, ranks)?);
         }
         Ok(plan)
     }
@@ -86,16 +86,16 @@ impl Plan {
         let explain = |error: Error| case.explain(space.comm(), error.at(&case.source.label));
         let finer = scheme.finer(state, end, proxy.lattice).map_err(explain)?;
         let Forecast { steps, bottleneck, entry } =
-            scheme.foresee(state, parameters, finer).map_err(explain)?;
+            scheme.predict(state, parameters, finer).map_err(explain)?;
         let estimate =
             (!case.settings.is_steady).then(|| scheme.estimate(state, parameters, finer));
         let estimate = estimate.transpose().map_err(explain)?;
         if let Some(estimate) = estimate.filter(|_| parameters.stepping == Stepping::Auto) {
             parameters.stepping = estimate.stepping();
         }
-        let mut vigil = Vigil::new(case, space, scheme, state)?;
-        vigil.foresee(space, entry);
-        vigil.warnings.into_iter().for_each(warn);
+        let mut monitor = Monitor::new(case, space, scheme, state)?;
+        monitor.predict(space, entry);
+        monitor.warnings.into_iter().for_each(warn);
 
         let has_velocity = scheme.derived_velocity(state.time)?.is_some();
         Ok(Self {

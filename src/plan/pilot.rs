@@ -6,7 +6,7 @@ use super::proxy::{Peaks, Proxy};
 use crate::error::Result;
 use crate::output::{Piece, vtkhdf};
 use crate::scheme::{Parameters, Scheme, State, Stepping};
-use crate::simulation::{Gauge, RANK_BYTES, Simulation, Size};
+use crate::simulation::{MemoryMeter, RANK_BYTES, Simulation, Size};
 use crate::world::World;
 
 /// The steps that are timed take this many seconds, if one does not take more.
@@ -21,13 +21,13 @@ pub struct Cost {
     pub core_seconds_a_step: f64,
 }
 
-/// Of a run on so many `ranks`, from the proxy's forecast. The `gauge` is from before the case was opened. Collective.
+/// Of a run on so many `ranks`, from the proxy's forecast. The `meter` is from before the case was opened. Collective.
 pub fn cost(
     world: &World,
     proxy: Proxy,
     (scheme, state): (Scheme, State),
     parameters: &Parameters,
-    gauge: &Gauge,
+    meter: &MemoryMeter,
     ranks: usize,
 ) -> Result<Cost> {
     let (
@@ -50,7 +50,7 @@ pub fn cost(
 
     let Simulation { case, space, .. } = &simulation;
     let (output, entries) = (&case.settings.output, &case.physics.library.entries);
-    let (stepping_bytes, held) = (gauge.peak(), gauge.settle());
+    let (stepping_bytes, held) = (meter.peak(), meter.settle());
     let snapshot = match output.snapshots || output.statistics.is_some() {
         true => vtkhdf::memory(&Piece::whole(space, output.format.is_linear)),
         false => 0.0,
@@ -71,9 +71,10 @@ pub fn cost(
         .iter()
         .flat_map(|entry| &entry.catalogue)
         .any(|catalogue| !catalogue.timeline.is_steady());
-    let dealing = of_data + if has_series { working } else { of_space };
+    let distributing = of_data + if has_series { working } else { of_space };
     // METIS needs less than the reading and the checks do.
-    let [for_root] = comm.max([dealing.max(of_mesh * run.cells_as_given / size.cells_as_given)]);
+    let [for_root] =
+        comm.max([distributing.max(of_mesh * run.cells_as_given / size.cells_as_given)]);
     Ok(Cost {
         rank_bytes: RANK_BYTES + working,
         root_bytes: RANK_BYTES + working.max(for_root),

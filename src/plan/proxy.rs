@@ -3,7 +3,7 @@
 use crate::case::{Case, MeshSource};
 use crate::error::Result;
 use crate::scheme::Lattice;
-use crate::simulation::{Gauge, GivenMesh, Problem, Size, Timing};
+use crate::simulation::{GivenMesh, MemoryMeter, Problem, Size, Timing};
 use crate::world::World;
 
 /// The memory that a proxy may take on a login node. It is set up and stepped in seconds, yet is too large for any
@@ -20,7 +20,7 @@ pub struct Proxy {
     pub peaks: Peaks,
 }
 
-/// This rank's bytes during the set-up, if they were gauged.
+/// This rank's bytes during the set-up, if they were measured.
 #[derive(Default)]
 pub struct Peaks {
     /// While it read the data.
@@ -44,12 +44,12 @@ impl Proxy {
     pub fn of_any(
         world: &World,
         case: &Case,
-        gauge: &Gauge,
+        meter: &MemoryMeter,
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
         let (comm, case) = (&world.comm, case.opened(&world.comm)?);
-        let (of_data, mut coarse, mut shrinkage) = (gauge.peak(), case.clone(), 1.0);
-        gauge.settle();
+        let (of_data, mut coarse, mut shrinkage) = (meter.peak(), case.clone(), 1.0);
+        meter.settle();
         if let MeshSource::Shape { shape, size } = &mut coarse.domain.source {
             let (fine, run) = (*size, Size::of(&case, shape.dimension(), 0.0)?);
             let bytes =
@@ -63,13 +63,13 @@ impl Proxy {
             within_budget(*size).check(comm).map_err(|error| error.at(&case.source.label))
         };
         let given = GivenMesh::new(comm, &coarse, &fits, warn)?;
-        let (mut run, size, of_mesh) = (given.size, within_budget(given.size), gauge.peak());
+        let (mut run, size, of_mesh) = (given.size, within_budget(given.size), meter.peak());
         if let MeshSource::Shape { shape, size } = case.domain.source {
             run.cells_as_given *=
                 shape.estimated_cells(size) / shape.estimated_cells(size * shrinkage);
         }
         let proxy = Self::on(world, case, given, [run, size], shrinkage)?;
-        Ok(Self { peaks: Peaks { of_data, of_mesh, space_bytes: gauge.settle() }, ..proxy })
+        Ok(Self { peaks: Peaks { of_data, of_mesh, space_bytes: meter.settle() }, ..proxy })
     }
 
     fn on(

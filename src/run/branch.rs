@@ -41,8 +41,8 @@ impl Branch {
             return if has_later { Self::Back } else { Self::Onward };
         }
         let lineage = Lineage::of(folder, state);
-        let is_own = is_same_file(checkpoint, &folder.checkpoint(state.step));
-        match is_own || lineage.has_it && !folder.shelf.has(checkpoint) {
+        let is_in_folder = is_same_file(checkpoint, &folder.checkpoint(state.step));
+        match is_in_folder || lineage.has_it && !folder.archive.has(checkpoint) {
             false => Self::Elsewhere,
             true if has_later || lineage.has_later => Self::Back,
             true => Self::Onward,
@@ -61,7 +61,7 @@ impl Branch {
             Self::Onward => return Ok(()),
             Self::Back | Self::Elsewhere => folder.set_aside(self.fork(step, frames))?,
         }
-        match folder.shelf.has(checkpoint) {
+        match folder.archive.has(checkpoint) {
             true => folder.take_back(&checkpoint.with_file_name("."), frames),
             false => Ok(()),
         }

@@ -1,9 +1,9 @@
-//! Writes the checkpoints that the agenda asks for, and removes old ones.
+//! Writes the checkpoints that the watch asks for, and removes old ones.
 
 use std::rc::Rc;
 
 use super::Console;
-use super::observer::{Agenda, Observer};
+use super::observer::{Decisions, Observer};
 use crate::case::MeshSource;
 use crate::error::Result;
 use crate::output::Folder;
@@ -30,7 +30,7 @@ impl Checkpoints {
     }
 
     /// Collective.
-    fn write(&mut self, simulation: &mut Simulation, agenda: &Agenda) -> Result<()> {
+    fn write(&mut self, simulation: &mut Simulation, decisions: &Decisions) -> Result<()> {
         let Simulation { case, space, scheme, state, timing, .. } = simulation;
         self.last = state.step;
         let mesh_file = || match &case.domain.source {
@@ -42,27 +42,29 @@ impl Checkpoints {
             mesh: Fingerprint::of(space),
             mesh_file: space.comm().on_root(|| Ok(mesh_file()))?,
             mass: state.now.mass,
-            frames: agenda.frames,
+            frames: decisions.frames,
         };
         let path = self.folder.checkpoint(state.step);
-        timing.checkpoint(|| checkpoint::write(&path, space, state, agenda.tally.as_ref(), &header))
+        timing.checkpoint(|| {
+            checkpoint::write(&path, space, state, decisions.statistics.as_ref(), &header)
+        })
     }
 }
 
 impl Observer for Checkpoints {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        if !std::mem::take(&mut self.lacks_first) && !agenda.wants_checkpoint {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
+        if !std::mem::take(&mut self.lacks_first) && !decisions.wants_checkpoint {
             return Ok(());
         }
-        self.write(simulation, agenda)?;
+        self.write(simulation, decisions)?;
         let keep = simulation.case.settings.output.keep_checkpoints;
         simulation.space.comm().on_root(|| self.folder.prune(keep))
     }
 
     /// The older ones stay, since what has failed may have begun before this state.
-    fn rescue(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+    fn rescue(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
         if simulation.state.step > self.last {
-            self.write(simulation, agenda)?;
+            self.write(simulation, decisions)?;
             let path = self.folder.checkpoint(self.last);
             self.console.note(format_args!("the last sound step is in {}", path.display()));
         }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::branch::Branch;
 use super::checkpoints::Checkpoints;
-use super::observer::{Agenda, Ending, Observer};
+use super::observer::{Decisions, Ending, Observer};
 use super::picture::Picture;
 use super::progress::Progress;
 use super::restart::{self, Resumed};
@@ -12,7 +12,7 @@ use super::snapshots::{Snapshots, cut_slices};
 use super::statistics::Statistics;
 use super::tables::Tables;
 use super::watch::Watch;
-use super::{Console, Options, Restart, origin};
+use super::{Console, Options, Restart, earlier_run};
 use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Frames};
@@ -34,7 +34,7 @@ pub struct Claim<'a> {
 /// Writes the results of a simulation that its caller steps. All methods are collective.
 pub struct Launch {
     observers: Vec<Box<dyn Observer>>,
-    agenda: Agenda,
+    decisions: Decisions,
     folder: Rc<Folder>,
     console: Console,
 }
@@ -73,7 +73,9 @@ impl<'a> Claim<'a> {
         let (state, resumed) = found.unzip();
         let start = match (state, &options.from) {
             (Some(state), _) => Start::Resumed(state),
-            (None, Some(path)) => Start::CarriedOver(origin::state(&mut problem, path, &console)?),
+            (None, Some(path)) => {
+                Start::CarriedOver(earlier_run::state(&mut problem, path, &console)?)
+            }
             (None, None) => Start::InitialData,
         };
         let fork = resumed.as_ref().zip(start.state());
@@ -82,9 +84,9 @@ impl<'a> Claim<'a> {
         world.comm.on_root(|| folder.check_spares(&problem.files, fork))?;
         let simulation = Simulation::start(world, problem, start)?;
         announce(&simulation, &console);
-        let (observers, agenda) =
+        let (observers, decisions) =
             observers(&simulation, &folder, resumed.as_ref(), options, &console)?;
-        Ok((simulation, Launch { observers, agenda, folder, console }))
+        Ok((simulation, Launch { observers, decisions, folder, console }))
     }
 }
 
@@ -95,10 +97,11 @@ impl Launch {
         simulation: &mut Simulation,
         is_interrupted: bool,
     ) -> Result<Option<Ending>> {
-        let Self { observers, agenda, .. } = self;
-        agenda.is_interrupted = is_interrupted;
-        match observers.iter_mut().try_for_each(|observer| observer.observe(simulation, agenda)) {
-            Ok(()) => Ok(agenda.ending),
+        let Self { observers, decisions, .. } = self;
+        decisions.is_interrupted = is_interrupted;
+        match observers.iter_mut().try_for_each(|observer| observer.observe(simulation, decisions))
+        {
+            Ok(()) => Ok(decisions.ending),
             Err(error) => Err(self.rescue(simulation, error)),
         }
     }
@@ -119,24 +122,24 @@ impl Launch {
             // The first error is the one to tell of, and a checkpoint is worth having even without its rows.
             self.observers
                 .iter_mut()
-                .for_each(|observer| _ = observer.rescue(simulation, &mut self.agenda));
+                .for_each(|observer| _ = observer.rescue(simulation, &mut self.decisions));
         }
         simulation.charge(error)
     }
 
     /// Ends it where it is, with a checkpoint, though no observer has asked for that.
     pub fn leave_off(mut self, simulation: &mut Simulation) -> Result<Summary> {
-        simulation.space.comm().agree(self.agenda.own_outcome.clone())?;
+        simulation.space.comm().agree(self.decisions.rank_outcome.clone())?;
         self.observers
             .iter_mut()
-            .try_for_each(|observer| observer.rescue(simulation, &mut self.agenda))?;
+            .try_for_each(|observer| observer.rescue(simulation, &mut self.decisions))?;
         self.finish(simulation, Ending::Stopped(StopReason::Terminated))
     }
 
     pub fn finish(mut self, simulation: &mut Simulation, ending: Ending) -> Result<Summary> {
         self.observers
             .iter_mut()
-            .try_for_each(|observer| observer.finish(simulation, &self.agenda))?;
+            .try_for_each(|observer| observer.finish(simulation, &self.decisions))?;
         let (mut summary, path) = (simulation.summary(), self.folder.path.join(names::SUMMARY));
         if let Ending::Stopped(reason) = ending {
             summary.stop_reason = Some(reason);
@@ -158,11 +161,13 @@ fn observers(
     resumed: Option<&Resumed>,
     options: &Options,
     console: &Console,
-) -> Result<(Vec<Box<dyn Observer>>, Agenda)> {
+) -> Result<(Vec<Box<dyn Observer>>, Decisions)> {
     let Simulation { case, space, state, .. } = simulation;
     let (probes, slices) = (Probes::of_case(space, case)?, cut_slices(space, case)?);
-    let tally =
-        resumed.map(|resumed| checkpoint::read_tally(&resumed.path, space)).transpose()?.flatten();
+    let statistics = resumed
+        .map(|resumed| checkpoint::read_statistics(&resumed.path, space))
+        .transpose()?
+        .flatten();
     let frames = resumed.map_or(Frames { written: 0, is_due: true }, |resumed| resumed.frames);
     space.comm().on_root(|| {
         match resumed {
@@ -171,24 +176,24 @@ fn observers(
             }
             None => folder.clear()?,
         }
-        if let Some(shelf) = folder.shelf.path() {
+        if let Some(archive) = folder.archive.path() {
             console.note(format_args!(
                 "the history that this run leaves is now in {}",
-                shelf.display()
+                archive.display()
             ));
         }
         folder.prepare()
     })?;
-    let mut agenda = Agenda {
+    let mut decisions = Decisions {
         ending: None,
         wants_checkpoint: false,
         frames,
-        tally,
-        own_outcome: Ok(()),
+        statistics,
+        rank_outcome: Ok(()),
         is_interrupted: false,
     };
     let observers: Vec<Box<dyn Observer>> = vec![
-        Box::new(Statistics::new(simulation, folder, &mut agenda.tally, console)?),
+        Box::new(Statistics::new(simulation, folder, &mut decisions.statistics, console)?),
         Box::new(Snapshots::new(simulation, folder, slices, frames.written)?),
         Box::new(Watch::new(simulation, options)),
         Box::new(Progress::new(simulation, console, options)),
@@ -196,12 +201,12 @@ fn observers(
         Box::new(Checkpoints::new(
             simulation,
             folder,
-            resumed.is_some_and(|resumed| !resumed.is_own),
+            resumed.is_some_and(|resumed| !resumed.is_in_folder),
             console,
         )),
         Box::new(Picture { folder: folder.clone() }),
     ];
-    Ok((observers, agenda))
+    Ok((observers, decisions))
 }
 
 /// Says what is about to be solved.

@@ -3,10 +3,10 @@
 mod branch;
 mod checkpoints;
 mod console;
+mod earlier_run;
 mod launch;
 mod observer;
 mod options;
-mod origin;
 mod picture;
 mod progress;
 mod restart;

@@ -1,7 +1,7 @@
 //! What watches a run.
 
 use crate::error::Result;
-use crate::output::Tally;
+use crate::output::NodalStatistics;
 use crate::output::checkpoint::Frames;
 use crate::simulation::Simulation;
 use crate::summary::StopReason;
@@ -9,7 +9,7 @@ use crate::summary::StopReason;
 /// All methods are collective. The observers are called in the order of their list.
 pub trait Observer {
     /// Before a launch's first step, and after each.
-    fn observe(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
+    fn observe(&mut self, _: &mut Simulation, _: &mut Decisions) -> Result<()> {
         Ok(())
     }
 
@@ -19,26 +19,26 @@ pub trait Observer {
     }
 
     /// When a step or an observer has failed, or the caller leaves off, and the state is sound. It may not have observed that state.
-    fn rescue(&mut self, _: &mut Simulation, _: &mut Agenda) -> Result<()> {
+    fn rescue(&mut self, _: &mut Simulation, _: &mut Decisions) -> Result<()> {
         Ok(())
     }
 
     /// Once the last checkpoint is safe.
-    fn finish(&mut self, _: &mut Simulation, _: &Agenda) -> Result<()> {
+    fn finish(&mut self, _: &mut Simulation, _: &Decisions) -> Result<()> {
         Ok(())
     }
 }
 
 /// What observers tell those after them. It is the same on all ranks, but for the last three fields.
-pub struct Agenda {
+pub struct Decisions {
     /// If no step is to follow.
     pub ending: Option<Ending>,
     pub wants_checkpoint: bool,
     pub frames: Frames,
     /// Once statistics are being taken.
-    pub tally: Option<Tally>,
+    pub statistics: Option<NodalStatistics>,
     /// A failure of this rank alone waits here for the next reduction, which saves a step one of its own.
-    pub own_outcome: Result<()>,
+    pub rank_outcome: Result<()>,
     /// So does its caller's wish to stop.
     pub is_interrupted: bool,
 }

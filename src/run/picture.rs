@@ -2,10 +2,9 @@
 
 use std::rc::Rc;
 
-use super::observer::{Agenda, Observer};
+use super::observer::{Decisions, Observer};
 use crate::error::Result;
-use crate::output::names;
-use crate::output::{Folder, picture};
+use crate::output::{Folder, names, picture};
 use crate::simulation::Simulation;
 
 pub struct Picture {
@@ -16,7 +15,7 @@ impl Observer for Picture {
     fn finish(
         &mut self,
         Simulation { case, space, state, .. }: &mut Simulation,
-        _: &Agenda,
+        _: &Decisions,
     ) -> Result<()> {
         if !case.settings.output.picture {
             return Ok(());

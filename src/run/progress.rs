@@ -4,7 +4,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
-use super::observer::{Agenda, Ending, Observer};
+use super::observer::{Decisions, Ending, Observer};
 use super::{Console, Options};
 use crate::error::Result;
 use crate::scheme::State;
@@ -77,11 +77,11 @@ impl Progress {
 }
 
 impl Observer for Progress {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
         if simulation.timing.steps > 0 && !simulation.state.is_steady() {
             self.update(&simulation.state);
         }
-        match agenda.ending {
+        match decisions.ending {
             Some(Ending::Stopped(reason)) => self.stopping(reason),
             Some(Ending::Finished) => self.clear(),
             None => {}

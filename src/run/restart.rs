@@ -9,8 +9,7 @@ use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
 use crate::law::Storage;
 use crate::output::checkpoint::{self, Fingerprint, Frames, Header, Unusable};
-use crate::output::names;
-use crate::output::{Folder, checkpoints_in, summary};
+use crate::output::{Folder, checkpoints_in, names, summary};
 use crate::parallel::Comm;
 use crate::scheme::State;
 use crate::summary::{Status, Summary};
@@ -19,7 +18,7 @@ use crate::summary::{Status, Summary};
 pub struct Resumed {
     pub path: PathBuf,
     /// Whether it is among the folder's checkpoints.
-    pub is_own: bool,
+    pub is_in_folder: bool,
     pub branch: Branch,
     pub frames: Frames,
     /// The folder that has its tables.
@@ -68,8 +67,8 @@ pub fn find(
         );
     }
     *case = check(space, case, &header).map_err(|error| {
-        let cure = "undo the change, or go on as a new run with --from and another --out";
-        refusal(&path, Error::input(format!("{error}; {cure}")))
+        let remedy = "undo the change, or go on as a new run with --from and another --out";
+        refusal(&path, Error::input(format!("{error}; {remedy}")))
     })?;
     let state = checkpoint::read(&path, space, storage)?;
     if !case.settings.is_finished(&state) {
@@ -83,7 +82,7 @@ pub fn find(
 
     let (earlier, frames) = (case.earlier(&header.past.case)?, header.frames);
     let is_replay = options.restart == Restart::Newest && case.replays(&earlier);
-    let (branch, is_own) = comm.on_root(|| {
+    let (branch, is_in_folder) = comm.on_root(|| {
         let branch = match options.overwrite && !is_here {
             true => Branch::Fresh,
             false => Branch::of(folder, &path, &state, frames.written, is_replay),
@@ -95,7 +94,7 @@ pub fn find(
         Branch::Fresh | Branch::Elsewhere => beside,
     };
     let probes = earlier.settings.output.probes;
-    Ok(Some((state, Resumed { path, is_own, branch, frames, tables, probes })))
+    Ok(Some((state, Resumed { path, is_in_folder, branch, frames, tables, probes })))
 }
 
 /// The header of a checkpoint that the user has named. Collective.

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::observer::{Agenda, Observer};
+use super::observer::{Decisions, Observer};
 use crate::case::Case;
 use crate::error::{Result, place, refuse};
 use crate::fem::Space;
@@ -71,10 +71,10 @@ impl Snapshots {
 }
 
 impl Observer for Snapshots {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
         let is_steady = simulation.has_steady_velocity();
         let Simulation { case, space, scheme, state, .. } = simulation;
-        let (frames, format) = (&mut agenda.frames, case.settings.output.format);
+        let (frames, format) = (&mut decisions.frames, case.settings.output.format);
         let due = self.due.replace(case.settings.next_output_time(state.time));
         frames.is_due |= due == Some(state.time);
         frames.is_due &= !self.views.is_empty() && (state.is_steady() || !case.settings.is_steady);

@@ -3,10 +3,9 @@
 use std::rc::Rc;
 
 use super::Console;
-use super::observer::{Agenda, Observer};
+use super::observer::{Decisions, Observer};
 use crate::error::{Result, brief};
-use crate::output::names;
-use crate::output::{Folder, Series, Tally};
+use crate::output::{Folder, NodalStatistics, Series, names};
 use crate::simulation::Simulation;
 
 pub struct Statistics {
@@ -16,16 +15,16 @@ pub struct Statistics {
 }
 
 impl Statistics {
-    /// Drops a checkpoint's `tally` unless it is the one that the case asks for. Collective.
+    /// Drops a checkpoint's `statistics` unless it is the one that the case asks for. Collective.
     pub fn new(
         simulation: &Simulation,
         folder: &Rc<Folder>,
-        tally: &mut Option<Tally>,
+        statistics: &mut Option<NodalStatistics>,
         console: &Console,
     ) -> Result<Self> {
         let (asked, now) = (simulation.case.settings.output.statistics, simulation.time());
-        tally.take_if(|tally| Some(tally.asked) != asked);
-        if let Some(from) = asked.filter(|_| tally.is_none()) {
+        statistics.take_if(|statistics| Some(statistics.asked) != asked);
+        if let Some(from) = asked.filter(|_| statistics.is_none()) {
             let end = simulation.case.settings.end;
             if from < now {
                 console.warn(format_args!(
@@ -41,7 +40,7 @@ impl Statistics {
             }
             let path = folder.path.join(names::STATISTICS_FILE);
             simulation.space.comm().on_root(|| {
-                path.exists().then(|| folder.shelf.take(&path)).transpose().map(drop)
+                path.exists().then(|| folder.archive.take(&path)).transpose().map(drop)
             })?;
         }
         Ok(Self { folder: folder.clone(), before: None })
@@ -49,16 +48,17 @@ impl Statistics {
 }
 
 impl Observer for Statistics {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
         let Simulation { case, state, .. } = simulation;
         let Some(from) = case.settings.output.statistics.filter(|&from| from <= state.time) else {
             return Ok(());
         };
-        let tally = agenda.tally.get_or_insert_with(|| Tally::begin(from, state));
+        let statistics =
+            decisions.statistics.get_or_insert_with(|| NodalStatistics::begin(from, state));
         match &mut self.before {
             None => self.before = Some((state.time, state.u.to_vec())),
             Some((time, u)) => {
-                tally.add((*time, u), state);
+                statistics.add((*time, u), state);
                 *time = state.time;
                 u.copy_from_slice(&state.u);
             }
@@ -66,10 +66,10 @@ impl Observer for Statistics {
         Ok(())
     }
 
-    fn finish(&mut self, simulation: &mut Simulation, agenda: &Agenda) -> Result<()> {
+    fn finish(&mut self, simulation: &mut Simulation, decisions: &Decisions) -> Result<()> {
         let is_steady = simulation.has_steady_velocity();
-        let (Simulation { case, space, scheme, state, .. }, Some(tally)) =
-            (simulation, &agenda.tally)
+        let (Simulation { case, space, scheme, state, .. }, Some(statistics)) =
+            (simulation, &decisions.statistics)
         else {
             return Ok(());
         };
@@ -79,7 +79,7 @@ impl Observer for Statistics {
             true => scheme.derived_velocity(state.time)?,
             false => None,
         };
-        tally.write(
+        statistics.write(
             &self.folder.path.join(names::STATISTICS_FILE),
             space,
             state,

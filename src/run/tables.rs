@@ -3,13 +3,12 @@
 use std::rc::Rc;
 
 use super::Console;
-use super::observer::{Agenda, Observer};
+use super::observer::{Decisions, Observer};
 use super::restart::Resumed;
 use crate::case::Case;
 use crate::error::{Result, place};
 use crate::mesh::Description;
-use crate::output::names;
-use crate::output::{Contents, Folder, Records};
+use crate::output::{Contents, Folder, Records, names};
 use crate::simulation::{Probes, Simulation};
 
 pub struct Tables {
@@ -23,7 +22,7 @@ pub struct Tables {
 
 pub fn contents(case: &Case, mesh: &Description) -> Contents {
     Contents {
-        sides: case.accounts(mesh),
+        sides: case.budget_terms(mesh),
         probes: case.settings.output.probes.iter().map(|probe| probe.0.clone()).collect(),
         has_velocity: case.physics.is_velocity(),
     }
@@ -110,22 +109,22 @@ fn moved_probes(
 }
 
 impl Observer for Tables {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
-        if agenda.wants_checkpoint {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
+        if decisions.wants_checkpoint {
             return self.record_and_sync(simulation);
         }
-        agenda.own_outcome = self.record(simulation);
+        decisions.rank_outcome = self.record(simulation);
         Ok(())
     }
 
-    fn rescue(&mut self, simulation: &mut Simulation, _: &mut Agenda) -> Result<()> {
+    fn rescue(&mut self, simulation: &mut Simulation, _: &mut Decisions) -> Result<()> {
         self.record_and_sync(simulation)
     }
 
     fn finish(
         &mut self,
         Simulation { case, space, .. }: &mut Simulation,
-        _: &Agenda,
+        _: &Decisions,
     ) -> Result<()> {
         let draw = |records: &Records| {
             records.draw(&self.folder.path.join(names::CURVES), &case.source.name)

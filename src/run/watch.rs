@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::Options;
-use super::observer::{Agenda, Ending, Observer};
+use super::observer::{Decisions, Ending, Observer};
 use crate::case::{Cadence, Settings};
 use crate::error::{Error, Result};
 use crate::output::checkpoint;
@@ -20,7 +20,7 @@ const BYTES_PER_SECOND: f64 = 2e8;
 /// Files in the output folder that ask for a stop and for a checkpoint.
 const REQUEST_FILES: [&str; 2] = ["polder.stop", "polder.checkpoint"];
 /// The pause between looks for them, to spare a shared file system.
-const LOOK_EVERY: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 pub struct Watch {
     world: World,
@@ -43,9 +43,9 @@ struct Requests {
 }
 
 impl Observer for Watch {
-    fn observe(&mut self, simulation: &mut Simulation, agenda: &mut Agenda) -> Result<()> {
+    fn observe(&mut self, simulation: &mut Simulation, decisions: &mut Decisions) -> Result<()> {
         let Simulation { world, case, state, timing, .. } = simulation;
-        timing.stepping(&world.comm, |timing| self.poll(&case.settings, state, timing, agenda))
+        timing.stepping(&world.comm, |timing| self.poll(&case.settings, state, timing, decisions))
     }
 
     fn go_on(&mut self) -> Result<()> {
@@ -85,13 +85,13 @@ impl Watch {
         }
     }
 
-    /// Sets the agenda. The one reduction also shares a failure that one rank has had. Collective.
+    /// Makes the decisions. The one reduction also shares a failure that one rank has had. Collective.
     fn poll(
         &mut self,
         settings: &Settings,
         state: &State,
         timing: &Timing,
-        agenda: &mut Agenda,
+        decisions: &mut Decisions,
     ) -> Result<()> {
         self.listen();
         let (comm, has_stepped) = (&self.world.comm, timing.steps > 0);
@@ -109,22 +109,22 @@ impl Watch {
         let reasons = [
             (StopReason::MaxSteps, settings.max_steps.is_some_and(|most| state.step >= most)),
             (StopReason::File, self.requests.stop_by_file),
-            (StopReason::Terminated, self.requests.stop_by_signal || agenda.is_interrupted),
+            (StopReason::Terminated, self.requests.stop_by_signal || decisions.is_interrupted),
             (StopReason::Usr1, self.requests.usr1 && has_stepped),
             (StopReason::WallTime, is_late && has_stepped),
         ];
         let first = reasons.iter().position(|reason| reason.1).unwrap_or(reasons.len());
         let [failed, due, first] =
-            comm.max([agenda.own_outcome.is_err().into(), is_due.into(), -(first as f64)]);
+            comm.max([decisions.rank_outcome.is_err().into(), is_due.into(), -(first as f64)]);
         if failed > 0.0 {
-            comm.agree(agenda.own_outcome.clone())?;
+            comm.agree(decisions.rank_outcome.clone())?;
         }
-        agenda.ending = match reasons.get(-first as usize) {
+        decisions.ending = match reasons.get(-first as usize) {
             _ if settings.is_finished(state) => Some(Ending::Finished),
             reason => reason.map(|&(reason, _)| Ending::Stopped(reason)),
         };
-        agenda.wants_checkpoint = due > 0.0 || agenda.ending.is_some();
-        if agenda.wants_checkpoint {
+        decisions.wants_checkpoint = due > 0.0 || decisions.ending.is_some();
+        if decisions.wants_checkpoint {
             self.last_checkpoint = Instant::now();
         }
         Ok(())
@@ -139,7 +139,7 @@ impl Watch {
             requests.checkpoint |= signal == SIGUSR2;
         }
         if self.world.comm.is_root() && Instant::now() >= self.next_look {
-            self.next_look = Instant::now() + LOOK_EVERY;
+            self.next_look = Instant::now() + POLL_INTERVAL;
             let [stop, checkpoint] = self
                 .files
                 .each_ref()

@@ -5,26 +5,26 @@
 //! `time` makes candidates of them, and `limiting` makes a bounded state of those.
 
 mod bookings;
-mod ledger;
 mod limiting;
 mod operator;
 mod parameters;
 mod start;
 mod state;
 mod step;
+mod step_totals;
 mod stopwatch;
 mod time;
 mod tuning;
 
-pub use ledger::Doubts;
-pub use limiting::{Accuracy, Bounds, Debts, Effort, GuardedLimiter, Repayment};
+pub use limiting::{Accuracy, Bounds, Defects, Effort, GuardedLimiter, MassReturn};
 pub use operator::Entry;
-pub use parameters::{Choices, Circumstances, Parameters};
+pub use parameters::{Choices, Parameters, PresetInputs};
 pub use start::Kept;
 pub use state::{
     CurvePoint, Diagnostics, History, MOST_EARLIER, MOST_STAGES, MassBalance, State, Statistics,
 };
 pub use step::Scheme;
+pub use step_totals::Observations;
 pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Stepping};
 pub use tuning::{Preset, PresetName, TOLERANCE};
 

@@ -11,7 +11,7 @@ use super::time::implicit::{self, Implicit};
 use super::time::{Cfl, Estimate, Finer, Outlook, Stepper, Stepping, Tableau};
 use super::tuning::{FAINT_VISCOSITY, Preset, TOLERANCE, Tuning};
 use crate::error::{Result, refuse};
-use crate::law::Regime;
+use crate::law::StepConstants;
 
 /// What a case may leave to the preset.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -46,7 +46,7 @@ impl Choices {
 }
 
 /// What a preset's choices depend on.
-pub struct Circumstances {
+pub struct PresetInputs {
     pub dimension: usize,
     pub degree: usize,
     /// Whether the flux is βu.
@@ -95,9 +95,8 @@ pub struct Parameters {
 }
 
 impl Parameters {
-    pub fn new(preset: &'static Preset, chosen: Choices, given: &Circumstances) -> Self {
-        let &Circumstances { dimension, degree, is_linear, has_steady_boundary, end, every } =
-            given;
+    pub fn new(preset: &'static Preset, chosen: Choices, given: &PresetInputs) -> Self {
+        let &PresetInputs { dimension, degree, is_linear, has_steady_boundary, end, every } = given;
         let (stepping, reason) = match chosen.stepping {
             _ if end.is_none() => (Stepping::Implicit, Some("time.end is \"steady\"")),
             Some(stepping) => (stepping, Some("time.stepping says so")),
@@ -199,10 +198,10 @@ impl Parameters {
         }
         if let Some(cfl) = self.folded_cfl.filter(|_| operator.transport.speeds().on_state) {
             let mut extent = state.extent(operator.masses(state.time));
-            extent.reach = operator.reach(extent.reach, state.time);
+            extent.tabulated_range = operator.tabulated_range(extent.tabulated_range, state.time);
             // A flux that is not finite is named when it is taken up.
-            let regime = operator.transport.regime(None, extent, state.time).ok();
-            let table = regime.as_ref().and_then(Regime::table);
+            let constants = operator.transport.step_constants(None, extent, state.time).ok();
+            let table = constants.as_ref().and_then(StepConstants::table);
             if table.is_some_and(|table| table.knots.sonic_points() >= 3) {
                 self.cfl.used = cfl;
             }

@@ -1,12 +1,12 @@
-//! One time step: propose, limit, book.
+//! One time step: propose, limit, record.
 
 use std::rc::Rc;
 
-use super::ledger::{Doubts, Reduced};
 use super::limiting::{Candidates, Effort, NOT_FINITE};
 use super::operator::{At, Operator};
 use super::parameters::{Limiter, Parameters};
 use super::state::{Handover, History, State};
+use super::step_totals::{Observations, Reduced};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
 use super::time::{
@@ -15,7 +15,7 @@ use super::time::{
 };
 use crate::error::{Error, Result, brief};
 use crate::fem::{Pooled, Space};
-use crate::law::{Equation, Flow, Regime, Storage, just_after};
+use crate::law::{Equation, Flow, StepConstants, Storage, just_after};
 use crate::mesh::geometry::Point;
 
 pub struct Scheme {
@@ -90,21 +90,21 @@ impl Scheme {
         Ok(())
     }
 
-    /// Checks the equation's data at the state's time, and widens its reach to those on the boundary. It
+    /// Checks the equation's data at the state's time, and widens its tabulated range to those on the boundary. It
     /// comes before the first step.
     pub fn take_up(&mut self, state: &mut State) -> Result<()> {
         take_up(&mut self.operator, state)
     }
 
     /// Takes one step, which ends at `until` at the latest, if the data that it has read pass the `check`. If it
-    /// fails, the state is as it was. Returns what limiting has done, and what the step has cast doubt on.
+    /// fails, the state is as it was. Returns what limiting has done, and what the user should be warned of.
     pub fn advance_if(
         &mut self,
         state: &mut State,
         until: f64,
         go_on: GoOn,
         check: impl FnOnce() -> Result<()>,
-    ) -> Result<(Effort, Doubts)> {
+    ) -> Result<(Effort, Observations)> {
         let Step { u, handover, reduced } =
             self.work_out(state, until, go_on).map_err(|error| {
                 let error = self.explain(state, error).into_failure();
@@ -118,7 +118,7 @@ impl Scheme {
         check()?;
         state.advance(u, reduced.statistics, handover);
         reduced.add_to(state);
-        Ok((reduced.ledger.effort, reduced.ledger.doubts))
+        Ok((reduced.totals.effort, reduced.totals.observations))
     }
 
     pub(super) fn work_out(&mut self, state: &State, until: f64, go_on: GoOn) -> Result<Step> {
@@ -127,38 +127,38 @@ impl Scheme {
 
         // 1. Propose.
         let (mut deadline, mut rejected) = (Deadline { time: until, is_retry: false }, 0);
-        let Proposal { outcome, handover, mut ledger } = loop {
+        let Proposal { outcome, handover, mut totals } = loop {
             match stepper.propose(operator, state, deadline, stopwatch, go_on)? {
                 Verdict::Take(proposal) => break proposal,
                 Verdict::Shorter(time) => deadline = Deadline { time, is_retry: true },
             }
             rejected += 1;
         };
-        ledger.solves.rejected += rejected;
+        totals.solves.rejected += rejected;
 
         // 2. Limit.
         let masses = operator.masses(handover.end);
         let u = match (outcome, limiter) {
             (Outcome::Candidates(candidates), Limiter::Step(limiter)) => {
-                limiter.limit(masses, &state.u, candidates, &mut ledger.effort)?
+                limiter.limit(masses, &state.u, candidates, &mut totals.effort)?
             }
-            (Outcome::Overdrawn(overdraft, bookings), limiter) => {
-                let (u, reserve) = match limiter {
+            (Outcome::Unlimited(unlimited, bookings), limiter) => {
+                let (u, external) = match limiter {
                     Limiter::LongStep(limiter) => {
-                        limiter.limit(masses, overdraft, &mut ledger.effort)
+                        limiter.limit(masses, unlimited, &mut totals.effort)
                     }
-                    _ => overdraft.unlimited(&operator.space, masses),
+                    _ => unlimited.without_limits(&operator.space, masses),
                 };
-                bookings.enter(&operator.space, masses, &reserve, &mut ledger);
+                bookings.enter(&operator.space, masses, &external, &mut totals);
                 u
             }
             (Outcome::Candidates(Candidates { high: u, .. }) | Outcome::Final(u), _) => u,
         };
         stopwatch.lap(Phase::Limiter);
-        stopwatch.transfer(ledger.effort.seconds, Phase::Limiter, Phase::Poisson);
+        stopwatch.transfer(totals.effort.seconds, Phase::Limiter, Phase::Poisson);
 
         // 3. Sum the totals over the ranks.
-        let reduced = ledger.reduce(&operator.space, masses, &u);
+        let reduced = totals.reduce(&operator.space, masses, &u);
         stopwatch.lap(Phase::RungeKutta);
         match reduced.statistics.absolute_mass.is_finite() {
             true => Ok(Step { u, handover, reduced }),
@@ -179,18 +179,18 @@ impl Scheme {
     }
 
     /// Looks over such a run of explicit steps, under the parameters that were `given`.
-    pub fn foresee(&mut self, state: &State, given: Parameters, finer: Finer) -> Result<Forecast> {
+    pub fn predict(&mut self, state: &State, given: Parameters, finer: Finer) -> Result<Forecast> {
         let (cfl, end) = (&mut self.parameters.cfl, given.end.unwrap_or(0.0));
         let most = ((10.0 * finer.most_cfl).round() / 10.0).max(given.cfl.stable);
         (cfl.used, cfl.stable) = (cfl.used.min(most).max(given.cfl.used), cfl.stable.min(most));
         let settings = self.parameters.explicit();
         let mut stepper = Explicit::new(&mut self.operator, settings, Method::Unlimited)?;
-        let forecast = stepper.foresee(&mut self.operator, state, end, finer);
+        let forecast = stepper.predict(&mut self.operator, state, end, finer);
         self.stepper = Box::new(stepper);
         forecast.map_err(|error| self.explain(state, error))
     }
 
-    /// Which kind of step would be sooner for such a run, under these parameters.
+    /// Which kind of step would be faster for such a run, under these parameters.
     pub fn estimate(&mut self, state: &State, given: Parameters, finer: Finer) -> Result<Estimate> {
         Estimate::new(&mut self.operator, state, &given.outlook(finer))
     }
@@ -199,23 +199,23 @@ impl Scheme {
     fn explain(&mut self, state: &State, error: Error) -> Error {
         // All ranks fail a step together; if one has failed alone, `agree` ends the job.
         let error = self.operator.space.comm().agree(Err::<(), _>(error)).unwrap_err();
-        let Ok(mut regime) = self.regime(state) else { return error };
+        let Ok(mut constants) = self.constants(state) else { return error };
         let check = |t| {
             self.operator.space.comm().agree(self.operator.transport.check_finite(t))?;
-            self.operator.transport.extend_to_time(&mut regime, t)?;
-            self.operator.check_finite(At { regime: &regime, u: &state.u, t })
+            self.operator.transport.extend_to_time(&mut constants, t)?;
+            self.operator.check_finite(At { constants: &constants, u: &state.u, t })
         };
         self.stepper.times_used().into_iter().try_for_each(check).err().unwrap_or(error)
     }
 
-    fn regime(&mut self, state: &State) -> Result<Regime> {
+    fn constants(&mut self, state: &State) -> Result<StepConstants> {
         let extent = state.extent(self.operator.masses(state.time));
-        self.operator.transport.regime(None, extent, state.time)
+        self.operator.transport.step_constants(None, extent, state.time)
     }
 
     /// Whether a chord stands in for the flux at an end of the state's range, where its slope is infinite.
     pub fn regularises_flux(&mut self, state: &State) -> Result<bool> {
-        Ok(self.regime(state)?.table().is_some_and(|table| table.is_regularised()))
+        Ok(self.constants(state)?.table().is_some_and(|table| table.is_regularised()))
     }
 
     /// A place on this rank where a conductor is too thin for the mesh.
@@ -225,7 +225,7 @@ impl Scheme {
 
     /// What limiting would do to a step that ends at `until`, which is not taken.
     pub fn try_out(&mut self, state: &State, until: f64) -> Result<Effort> {
-        Ok(self.work_out(state, until, &mut || Ok(()))?.reduced.ledger.effort)
+        Ok(self.work_out(state, until, &mut || Ok(()))?.reduced.totals.effort)
     }
 
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.
@@ -244,14 +244,15 @@ impl Scheme {
         if speeds.on_time {
             return Ok(None);
         }
-        let (regime, mut counts) = (self.regime(state)?, vec![0.0; space.mesh.side_sets.len()]);
+        let (constants, mut counts) =
+            (self.constants(state)?, vec![0.0; space.mesh.side_sets.len()]);
         let mut count = |facet: usize| counts[space.facets.boundary[facet].side_set] += 1.0;
         self.operator
-            .kinds(At { regime: &regime, u: &state.u, t: state.time }, &mut |facet, _| {
+            .kinds(At { constants: &constants, u: &state.u, t: state.time }, &mut |facet, _| {
                 count(facet)
             })?;
         let crossed =
-            space.facets.boundary.iter().filter(|facet| regime.crossings().crosses(facet));
+            space.facets.boundary.iter().filter(|facet| constants.crossings().crosses(facet));
         crossed.filter(|_| speeds.on_state).for_each(|facet| count(facet.index));
         space.comm().sum_each(&mut counts);
         Ok(Some(counts.into_iter().map(|count| count > 0.0).collect()))
@@ -286,13 +287,13 @@ impl Scheme {
 fn take_up(operator: &mut Operator, state: &mut State) -> Result<()> {
     let (t, mut extent) = (state.time, state.extent(operator.masses(state.time)));
     operator.space.comm().agree(operator.transport.check_finite(t))?;
-    extent.reach = operator.reach(extent.reach, t);
-    let regime = operator.transport.regime(None, extent, t)?;
-    operator.check_finite(At { regime: &regime, u: &state.u, t })?;
-    let correction = operator.transport.moment(&regime, &state.u, t)?.correction();
+    extent.tabulated_range = operator.tabulated_range(extent.tabulated_range, t);
+    let constants = operator.transport.step_constants(None, extent, t)?;
+    operator.check_finite(At { constants: &constants, u: &state.u, t })?;
+    let correction = operator.transport.moment(&constants, &state.u, t)?.correction();
     state.diagnostics.correction =
         correction.into_iter().fold(state.diagnostics.correction, f64::max);
-    state.reach = extent.reach;
-    state.balance.extend_to(operator.accounts());
+    state.tabulated_range = extent.tabulated_range;
+    state.balance.extend_to(operator.budget_terms());
     Ok(())
 }

@@ -5,11 +5,22 @@ use std::rc::Rc;
 use super::step::Step;
 use super::time::ssp_rk3::SSP_RK3;
 use super::*;
+use crate::Case;
 use crate::fem::{Space, relative_errors};
-use crate::testing::{equation_on, on_ranks, unit_square};
+use crate::law::{Equation, PROJECTIONS};
+use crate::testing::{case_on, equation_on, on_ranks, unit_square};
 
 fn start(space: &Rc<Space>, overrides: &str, adjust: fn(&mut Parameters)) -> (Scheme, State) {
     let (case, equation) = equation_on(space, overrides);
+    start_with(space, &case, equation, adjust)
+}
+
+fn start_with(
+    space: &Rc<Space>,
+    case: &Case,
+    equation: Equation,
+    adjust: fn(&mut Parameters),
+) -> (Scheme, State) {
     let mut parameters = case.parameters(space.dimension).unwrap();
     adjust(&mut parameters);
     let mut state =
@@ -27,7 +38,7 @@ fn bits(state: &State) -> Vec<u64> {
     let numbers = [
         [state.time, *start],
         state.range,
-        state.reach,
+        state.tabulated_range,
         [*allowed_step, *wave_step],
         state.widest_range,
     ];
@@ -53,21 +64,65 @@ fn steps_that_are_thrown_away_leave_no_trace() {
     ];
     on_ranks(|world| {
         let space = unit_square(world, 0.2, 2);
-        for case in CASES {
-            let [(mut direct, mut expected), (mut wavering, mut state)] =
-                [(); 2].map(|()| start(&space, case, |_| ()));
+        let implicit = CASES[..7].iter().map(|case| format!("{case}; time.stepping=implicit"));
+        for case in CASES.map(String::from).into_iter().chain(implicit) {
+            let [(mut direct, mut expected), (mut retrying, mut state)] =
+                [(); 2].map(|()| start(&space, &case, |_| ()));
             for _ in 0..6 {
                 // A step of another length, the very step, and one from a later state.
-                wavering.work_out(&state, state.time + 1e-3, &mut || Ok(())).unwrap();
-                let Step { u: first, .. } = wavering.work_out(&state, 1.0, &mut || Ok(())).unwrap();
+                retrying.work_out(&state, state.time + 1e-3, &mut || Ok(())).unwrap();
+                let Step { u: first, .. } = retrying.work_out(&state, 1.0, &mut || Ok(())).unwrap();
                 direct.advance_if(&mut expected, 1.0, &mut || Ok(()), || Ok(())).unwrap();
-                wavering.work_out(&expected, 1.0, &mut || Ok(())).unwrap();
+                retrying.work_out(&expected, 1.0, &mut || Ok(())).unwrap();
 
-                wavering.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
+                retrying.advance_if(&mut state, 1.0, &mut || Ok(()), || Ok(())).unwrap();
                 assert!(*first == *state.u && bits(&state) == bits(&expected), "{case}");
                 assert_eq!(state.balance, expected.balance, "{case}");
                 assert_eq!(state.diagnostics, expected.diagnostics, "{case}");
             }
+        }
+    });
+}
+
+#[test]
+fn two_transports_step_in_one_flow_whose_velocity_is_projected_once() {
+    const FLOW: &str = "equation.velocity=['1 + x*y', 'sin(3*x)']; equation.divergence=remove; boundary.sides.top=wall";
+    const CARRIED: [&str; 2] = [
+        "equation.initial=0; boundary.inflow=1; time.stepping=explicit",
+        "equation.capacity=2 + y; equation.carried=u + u^2; equation.dispersivity=[0.1, 0.01]; equation.source=-u; time.stepping=implicit",
+    ];
+    on_ranks(|world| {
+        let space = unit_square(world, 0.2, 2);
+        let keys = CARRIED.map(|carried| format!("{FLOW}; {carried}"));
+        let cases = keys.each_ref().map(|keys| case_on(&space, keys));
+        let flow = cases[0].flow(&space).unwrap().unwrap();
+        let mut together = cases.each_ref().map(|case| {
+            let equation = case
+                .equation(&space.mesh, case.storage(&space).unwrap(), Some(flow.clone()))
+                .unwrap();
+            start_with(&space, case, equation, |_| ())
+        });
+        let step_in_turn = |runs: &mut [(Scheme, State)]| {
+            for until in [0.1, 0.2, 0.3] {
+                for (scheme, state) in &mut *runs {
+                    while state.time < until {
+                        scheme.advance_if(state, until, &mut || Ok(()), || Ok(())).unwrap();
+                    }
+                }
+            }
+        };
+        step_in_turn(&mut together);
+        assert_eq!(PROJECTIONS.get(), 1);
+
+        let mut alone = keys.each_ref().map(|keys| start(&space, keys, |_| ()));
+        step_in_turn(&mut alone);
+        assert_eq!(PROJECTIONS.get(), 3);
+        for ((_, state), (_, expected)) in together.iter().zip(&alone) {
+            assert!(
+                bits(state) == bits(expected)
+                    && state.balance == expected.balance
+                    && state.step > 3
+            );
         }
     });
 }

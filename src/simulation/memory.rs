@@ -49,11 +49,11 @@ pub fn peak_bytes() -> f64 {
 }
 
 /// Measures what some work adds to this process's memory.
-pub struct Gauge {
+pub struct MemoryMeter {
     base: f64,
 }
 
-impl Gauge {
+impl MemoryMeter {
     pub fn new() -> Self {
         let base = Self { base: 0.0 }.settle();
         Self { base }

@@ -2,20 +2,20 @@
 
 mod given_mesh;
 mod memory;
+mod monitor;
 mod probes;
 mod problem;
 mod size;
 mod summarise;
 mod timing;
-mod vigil;
 
 pub use given_mesh::{GivenMesh, read_mesh};
-pub use memory::{Gauge, bytes_for_humans};
+pub use memory::{MemoryMeter, bytes_for_humans};
+pub use monitor::Monitor;
 pub use probes::Probes;
 pub use problem::{Problem, Start};
 pub use size::{RANK_BYTES, Size};
 pub use timing::Timing;
-pub use vigil::Vigil;
 
 use std::rc::Rc;
 
@@ -58,7 +58,7 @@ pub struct Simulation {
     pub(crate) scheme: Scheme,
     pub(crate) state: State,
     pub(crate) timing: Timing,
-    vigil: Vigil,
+    monitor: Monitor,
     /// Whether its caller has changed its data.
     has_new_data: bool,
     /// Last, since MPI and PETSc must outlive the rest.
@@ -77,7 +77,7 @@ impl Simulation {
 
     /// Of what was seen while its problem was set up.
     pub(crate) fn warn_first(&mut self, warnings: Vec<String>) {
-        self.vigil.warnings.splice(..0, warnings);
+        self.monitor.warnings.splice(..0, warnings);
     }
 
     /// Collective.
@@ -95,7 +95,7 @@ impl Simulation {
         state: State,
     ) -> Result<Self> {
         let Problem { case, space, mut timing, .. } = problem;
-        let vigil = Vigil::new(&case, &space, &mut scheme, &state)?;
+        let monitor = Monitor::new(&case, &space, &mut scheme, &state)?;
         timing.end_stage("scheme");
         Ok(Self {
             case,
@@ -103,7 +103,7 @@ impl Simulation {
             scheme,
             state,
             timing,
-            vigil,
+            monitor,
             has_new_data: false,
             world: world.share(),
         })
@@ -146,16 +146,16 @@ impl Simulation {
     }
 
     pub(crate) fn step_until(&mut self, latest: f64, go_on: GoOn) -> Result<()> {
-        let Self { case, space, scheme, state, timing, vigil, .. } = self;
+        let Self { case, space, scheme, state, timing, monitor, .. } = self;
         let until = case.settings.next_landing(state.time).min(latest);
         timing.begin_step(scheme.phases());
         let outcome = timing.stepping(space.comm(), |_| {
             scheme
                 .advance_if(state, until, go_on, || case.physics.library.check_series(space.comm()))
         });
-        let (effort, doubts) = outcome.map_err(|error| case.explain(space.comm(), error))?;
+        let (effort, observations) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
-        vigil.after_step(space, scheme, state, effort, doubts)
+        monitor.after_step(space, scheme, state, effort, observations)
     }
 
     /// Once a step has been taken, the input was good: so an error is the run's, and a job script may well try again.
@@ -165,7 +165,7 @@ impl Simulation {
 
     /// Whether the state is fit to go on from, after an error.
     pub(crate) fn is_sound(&self) -> bool {
-        !self.vigil.has_drifted(&self.state)
+        !self.monitor.has_drifted(&self.state)
     }
 
     pub(crate) fn has_steady_velocity(&self) -> bool {
@@ -253,14 +253,14 @@ impl Simulation {
             changed.physics.library.forget_failure();
             return Err(error);
         }
-        self.vigil.follow(scheme.parameters());
+        self.monitor.follow(scheme.parameters());
         (self.case, self.has_new_data) = (changed, true);
         Ok(())
     }
 
     /// What the user should be warned of, since the last call. All ranks have the same.
     pub fn take_warnings(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.vigil.warnings)
+        std::mem::take(&mut self.monitor.warnings)
     }
 }
 

@@ -12,9 +12,9 @@ use crate::summary::{
 impl Simulation {
     /// The run so far, as `summary.json` would have it.
     pub fn summary(&mut self) -> Summary {
-        self.vigil.check_doubts(&self.space);
+        self.monitor.check_observations(&self.space);
         let status = if self.is_finished() { Status::Finished } else { Status::Stopped };
-        let Simulation { case, space, scheme, state, timing, vigil, .. } = self;
+        let Simulation { case, space, scheme, state, timing, monitor, .. } = self;
         let State { balance, diagnostics, .. } = &*state;
         case.physics.library.prepare(state.time);
         let (comm, parameters) = (space.comm(), scheme.parameters());
@@ -22,7 +22,7 @@ impl Simulation {
         let mut error =
             case.physics.exact().map(|exact| relative_errors(space, &state.u, &exact, state.time));
         if error.take_if(|norms| !norms.iter().all(|norm| norm.is_finite())).is_some() {
-            vigil.warnings.push("equation.exact is not finite everywhere at the time reached, so there are no errors to report".into());
+            monitor.warnings.push("equation.exact is not finite everywhere at the time reached, so there are no errors to report".into());
         }
 
         let mean = |seconds: f64| comm.sum([seconds])[0] / ranks;
@@ -81,7 +81,7 @@ impl Simulation {
             max: diagnostics.extremes[1],
             range: state.widest_range,
             sides: case
-                .accounts(&space.mesh)
+                .budget_terms(&space.mesh)
                 .into_iter()
                 .map(|(name, sets)| (name, sets.iter().map(|&set| balance.side_totals[set]).sum()))
                 .collect(),

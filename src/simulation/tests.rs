@@ -145,6 +145,30 @@ fn a_velocity_from_memory_can_be_changed() {
 }
 
 #[test]
+fn new_data_do_not_shorten_the_next_implicit_step() {
+    const CASE: &str = "
+        equation = { velocity = [0, 0], diffusivity = 1, initial = 'cos(pi*x)', source = 's' }
+        boundary.inflow = 'wall'
+        time = { end = 1, stepping = 'implicit' }";
+    on_ranks(|world| {
+        let ((points, cells), zeros) = (square(6), [0.0; 7 * 7]);
+        let arrays = Arrays::new(2, &points, &cells).with_data("s", Data::OnPoints(&zeros));
+        let [plain, changed] = [false, true].map(|changes| {
+            let case = Case::from_arrays(world, "rod", CASE, &[], &arrays).unwrap();
+            let mut simulation = Simulation::new(world, &case).unwrap();
+            while !simulation.is_finished() {
+                simulation.step().unwrap();
+                if changes {
+                    simulation.set_data("s", Data::OnPoints(&zeros)).unwrap();
+                }
+            }
+            simulation.summary().steps
+        });
+        assert!(plain > 3 && changed <= plain + 1, "{changed} steps, not {plain}");
+    });
+}
+
+#[test]
 fn new_boundary_values_enter_and_widen_the_range() {
     const CASE: &str = "
         mesh.sides.inlet = 'x < 1e-9'

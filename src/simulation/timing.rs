@@ -47,7 +47,7 @@ impl Timing {
         }
     }
 
-    /// Books the time since the last stage of the set-up to this one.
+    /// Adds the time since the last stage of the set-up to this one.
     pub fn end_stage(&mut self, stage: &'static str) {
         let before = std::mem::replace(&mut self.setup, self.start.elapsed().as_secs_f64());
         *self.stages.entry(stage).or_default() += self.setup - before;
@@ -61,7 +61,7 @@ impl Timing {
         }
     }
 
-    /// Books the time and the traffic of `work` to the steps.
+    /// Adds the time and the traffic of `work` to the steps.
     pub fn stepping<T>(&mut self, comm: &Comm, work: impl FnOnce(&Self) -> T) -> T {
         let start = Instant::now();
         comm.replace_traffic(self.traffic);

@@ -5,8 +5,8 @@ mod launcher;
 mod spaces;
 
 pub use spaces::{
-    distorted_space, equation_on, excess, for_random_spaces, local_bounds, mean, random_field,
-    unit_square,
+    case_on, distorted_space, equation_on, excess, for_random_spaces, local_bounds, mean,
+    random_field, unit_square,
 };
 
 use proptest::prelude::*;

@@ -66,14 +66,20 @@ fn distributed(world: &World, mesh: Option<Mesh>, degree: usize) -> Rc<Space> {
     Rc::new(Space::new(world.comm.clone(), part, degree))
 }
 
-/// The case with these overrides, parted by semicolons, and its equation on a space.
-pub fn equation_on(space: &Rc<Space>, overrides: &str) -> (Case, Equation) {
+/// The case with these overrides, parted by semicolons.
+pub fn case_on(space: &Space, overrides: &str) -> Case {
     let (shape, degree) = ("mesh.shape='disk'", space.degree);
     let text = format!(
         "{shape}\nequation.initial='clamp(x + y, 0, 1)'\ntime.end=1\nscheme.degree={degree}"
     );
     let case = Case::from_toml("test", &text, &overrides.split("; ").collect::<Vec<_>>()).unwrap();
     case.check_on(&space.mesh).unwrap();
+    case
+}
+
+/// The same, and its equation.
+pub fn equation_on(space: &Rc<Space>, overrides: &str) -> (Case, Equation) {
+    let case = case_on(space, overrides);
     let (storage, flow) = (case.storage(space).unwrap(), case.flow(space).unwrap());
     let equation = case.equation(&space.mesh, storage, flow).unwrap();
     (case, equation)

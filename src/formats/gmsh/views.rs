@@ -7,9 +7,8 @@ use super::contents::Contents;
 use super::data::{On, View};
 use super::order::order;
 use crate::error::{Result, refuse};
-use crate::formats::Feature;
 use crate::formats::grid::{Array, Doubles, Grid, Heading};
-use crate::formats::{Frame, Place};
+use crate::formats::{Feature, Frame, Place};
 
 /// One for each of the wanted array's steps.
 pub fn frames(place: &Place, contents: Contents) -> Vec<Frame> {
@@ -25,7 +24,7 @@ pub fn frames(place: &Place, contents: Contents) -> Vec<Frame> {
         times
     };
     let mut times = times_of(&|view| place.wants(&view.name));
-    let has_own_times = times != times_of(&|_| true);
+    let has_uneven_times = times != times_of(&|_| true);
     times.resize(times.len().max(1), (0.0, 0));
     let contents = Rc::new(contents);
     let frame = |(time, step): (f64, u64)| {
@@ -40,7 +39,7 @@ pub fn frames(place: &Place, contents: Contents) -> Vec<Frame> {
                 .iter()
                 .filter(|view| seen.insert((&view.name, view.on == On::Elements)));
             grid.headings = distinct.map(heading).collect();
-            grid.remarks.features.extend(has_own_times.then_some(Feature::UnevenTimes));
+            grid.remarks.features.extend(has_uneven_times.then_some(Feature::UnevenTimes));
             grid.checked()
         })
     };
@@ -61,7 +60,7 @@ fn grid_with(contents: &Contents, mut views: Vec<&View>) -> Result<Grid> {
     let cell_of: FxHashMap<u64, usize> = tags.into_iter().zip(0..).collect();
     if views.iter().any(|view| view.on == On::NodesOfElements) {
         views.retain(|view| view.on == On::NodesOfElements);
-        grid = with_own_nodes(&grid, &cell_of, &views)?;
+        grid = with_separate_nodes(&grid, &cell_of, &views)?;
         views.clear();
     }
     let mut others = FxHashSet::default();
@@ -97,7 +96,11 @@ fn grid_with(contents: &Contents, mut views: Vec<&View>) -> Result<Grid> {
 }
 
 /// The cells that the views have values for, each with points of its own.
-fn with_own_nodes(grid: &Grid, cell_of: &FxHashMap<u64, usize>, views: &[&View]) -> Result<Grid> {
+fn with_separate_nodes(
+    grid: &Grid,
+    cell_of: &FxHashMap<u64, usize>,
+    views: &[&View],
+) -> Result<Grid> {
     let Heading { name, components, .. } = heading(views[0]);
     let (mut separate, mut values) =
         (Grid { doubles: Doubles::Same, ..Grid::default() }, Vec::new());

@@ -7,10 +7,9 @@ use std::rc::Rc;
 use super::encoding::Encoding;
 use super::piece::Set;
 use crate::error::{Error, Result};
-use crate::formats::Feature;
 use crate::formats::grid::Grid;
 use crate::formats::xml::{Node, find};
-use crate::formats::{Frame, Place, numbers};
+use crate::formats::{Feature, Frame, Place, numbers};
 use crate::mesh::geometry::bounding_box;
 use crate::text;
 

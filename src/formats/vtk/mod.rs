@@ -1,4 +1,6 @@
 //! VTK's formats: XML, legacy, and VTKHDF.
+//!
+//! The `vtkio` crate, at 0.7, fails on raw appended data, on OpenFOAM's legacy files, and on some images and parallel files.
 
 mod cells;
 mod collection;

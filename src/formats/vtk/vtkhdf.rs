@@ -2,10 +2,9 @@
 
 use super::cells::{POLY_DATA, add_cells, image, runs};
 use crate::error::{Error, Result, refuse};
-use crate::formats::Feature;
 use crate::formats::grid::{Doubles, Grid, Heading};
 use crate::formats::numbers::{indices, points, whole};
-use crate::formats::{Frame, Place, hdf};
+use crate::formats::{Feature, Frame, Place, hdf};
 
 const ROOT: &str = "VTKHDF";
 

@@ -26,7 +26,7 @@ struct File {
     /// For a mesh: the grids that may have the tags of its facets.
     tagged: Vec<Leaf>,
     /// Whether the array lacks some of the file's times.
-    has_own_times: bool,
+    has_uneven_times: bool,
 }
 
 /// A grid that is no collection.
@@ -84,8 +84,8 @@ pub fn frames(place: Place) -> Result<Vec<Frame>> {
             leaves.retain(counts);
         }
     }
-    let has_own_times = times(&leaves) < all_times;
-    let file = Rc::new(File { document, effort, headings, tagged, has_own_times });
+    let has_uneven_times = times(&leaves) < all_times;
+    let file = Rc::new(File { document, effort, headings, tagged, has_uneven_times });
     let frame = |leaves: Vec<Leaf>| {
         let file = file.clone();
         Frame::new(leaves[0].time, move || file.frame(&leaves))
@@ -182,7 +182,7 @@ impl File {
             wholes.iter().filter(|grid| Some(grid.dimension()) == dimension).count() > 1;
         let mut grid = Grid { headings: self.headings.clone(), ..Grid::join(wholes)? };
         grid.remarks.features.extend(are_several.then_some(Feature::SeveralGrids));
-        grid.remarks.features.extend(self.has_own_times.then_some(Feature::UnevenTimes));
+        grid.remarks.features.extend(self.has_uneven_times.then_some(Feature::UnevenTimes));
         self.tagged.iter().for_each(|leaf| _ = self.add_sides(leaf, &mut grid));
         Ok(grid)
     }

@@ -16,6 +16,7 @@ use crate::fem::{
 use crate::law::Resolution;
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
+use crate::simd::ZipInline;
 
 /// All methods that may fail are collective.
 pub struct VelocityBuilder {
@@ -33,8 +34,8 @@ pub struct VelocityBuilder {
     open: Vec<f64>,
     /// The potential of the steady wells and the recharge with its energy, once it is known to stay.
     of_supply: Option<(Pooled, f64)>,
-    /// Whether it gauges each velocity for real water. One that is made anew at every stage is [surveyed](Self::survey).
-    gauges_all: bool,
+    /// Whether it measures each velocity for real water. One that is made anew at every stage is [surveyed](Self::survey).
+    measures_all: bool,
     /// The greatest [share](share_of_real_water) so far.
     pub removed_water: f64,
 }
@@ -64,7 +65,7 @@ impl VelocityBuilder {
             supports: space.supports(),
             open,
             of_supply: None,
-            gauges_all: velocity.divergence == Divergence::Remove
+            measures_all: velocity.divergence == Divergence::Remove
                 && (background.is_steady() || background.is_linear_between_frames()),
             removed_water: 0.0,
         })
@@ -72,13 +73,13 @@ impl VelocityBuilder {
 
     /// Looks for real water in a `velocity` at a few times up to `end`, unless that is done as it is projected.
     pub fn survey(&mut self, velocity: &Velocity, end: f64) -> Result<()> {
-        if self.gauges_all || velocity.divergence != Divergence::Remove {
+        if self.measures_all || velocity.divergence != Divergence::Remove {
             return Ok(());
         }
         for t in Resolution::landmarks(&self.space, velocity.background(), end) {
             self.sampled.evaluate(t, &[], &mut self.values);
             let supply = self.supply_at(t)?;
-            let share = self.gauge(&self.test(&mut Vec::new()), supply.as_deref());
+            let share = self.measure(&self.test(&mut Vec::new()), supply.as_deref());
             self.removed_water = self.removed_water.max(share);
         }
         Ok(())
@@ -104,8 +105,8 @@ impl VelocityBuilder {
             return Ok(None);
         }
         let (space, tested) = (self.space.clone(), self.test(table));
-        if self.gauges_all {
-            self.removed_water = self.removed_water.max(self.gauge(&tested, supply.as_deref()));
+        if self.measures_all {
+            self.removed_water = self.removed_water.max(self.measure(&tested, supply.as_deref()));
         }
         let potential = self.potential.as_mut().expect("it has returned otherwise");
         let whole = potential.energy(&self.values);
@@ -202,7 +203,7 @@ impl VelocityBuilder {
     }
 
     /// The share of real water in the divergence of the values, whose ∫ β·∇φ_i is `tested`. Collective.
-    fn gauge(&self, tested: &[f64], supply: Option<&Supply>) -> f64 {
+    fn measure(&self, tested: &[f64], supply: Option<&Supply>) -> f64 {
         let space = &*self.space;
         let [mut divergence, mut through_walls, mut loads] = [(); 3].map(|()| space.pool().zeros());
         (0..space.halo.owned).for_each(|i| divergence[i] = -tested[i]);
@@ -269,7 +270,7 @@ impl Kernel for Tested<'_> {
             let mut along: Nodal<E> = batch.zeros();
             for (axis, &gradient) in batch.reference_gradient(a).iter().enumerate() {
                 let beta = batch.nodal(&self.values[axis * (self.values.len() / E::D)..], 0, 1);
-                for (along, &beta) in along.iter_mut().zip(beta.iter()) {
+                for (along, &beta) in along.iter_mut().zip_inline(beta.iter()) {
                     *along = along.add_product(gradient, beta);
                 }
             }

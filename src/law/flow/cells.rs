@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use super::Supply;
 use crate::fem::{Batch, Nodal, Sizes, Space};
+use crate::simd::ZipInline;
 
 /// The velocity as it has been made for one time.
 #[derive(Clone)]
@@ -71,7 +72,9 @@ impl CellVelocity {
     pub fn along<E: Sizes>(&self, batch: Batch<E>, a: usize) -> Nodal<E> {
         let mut along = batch.nodal(&self.first.table, a, E::D);
         if let Some((second, share)) = &self.second {
-            for (early, &late) in along.iter_mut().zip(batch.nodal(&second.table, a, E::D).iter()) {
+            for (early, &late) in
+                along.iter_mut().zip_inline(batch.nodal(&second.table, a, E::D).iter())
+            {
                 *early = early.add_scaled(*share, late - *early);
             }
         }

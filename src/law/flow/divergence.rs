@@ -10,17 +10,21 @@ use crate::mesh::{Description, lattice};
 /// error for a resolved velocity, and far below what a wrong sign gives.
 const TOLERANCE: f64 = 1e-3;
 /// A rank takes a close look at this many cells at most, the worst first, which bounds the cost.
-const MOST_SUSPECTS: usize = 400;
+const MAX_CHECKED_CELLS: usize = 400;
 
 /// One of this rank's cells that certainly has a net flux: its centre, and that flux.
 pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Point, f64)> {
     let (d, cells) = (space.dimension, &space.cells.simplices);
-    let gauge =
-        Gauge { beta, t, mesh: &space.mesh, rules: [2, 3].map(|n| Quadrature::gauss(d - 1, n)) };
+    let measure = MemoryMeter {
+        beta,
+        t,
+        mesh: &space.mesh,
+        rules: [2, 3].map(|n| Quadrature::gauss(d - 1, n)),
+    };
     let mut balances = Vec::with_capacity(cells.len());
     for cells in cells.chunks(256) {
         let facets: Vec<_> = cells.iter().flat_map(facets_of).collect();
-        let fluxes = gauge.fluxes(&facets, 0);
+        let fluxes = measure.fluxes(&facets, 0);
         let total =
             |fluxes: &[[f64; 2]]| [0, 1].map(|i| fluxes.iter().map(|flux| flux[i]).sum::<f64>());
         balances.extend(fluxes.chunks(d + 1).map(total));
@@ -33,13 +37,13 @@ pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Poi
     suspects.sort_by(|&a, &b| excess(b).total_cmp(&excess(a)));
 
     // A shear layer is suspect too, since the rule is wrong across it. Take the worst, and a spread.
-    let (worst, rest) = suspects.split_at(suspects.len().min(MOST_SUSPECTS / 2));
-    let spread = rest.iter().step_by(rest.len() / (MOST_SUSPECTS / 2) + 1);
+    let (worst, rest) = suspects.split_at(suspects.len().min(MAX_CHECKED_CELLS / 2));
+    let spread = rest.iter().step_by(rest.len() / (MAX_CHECKED_CELLS / 2) + 1);
     worst.iter().chain(spread).find_map(|&cell| {
         let (mut total, halvings) = ([0.0; 2], if d == 2 { 14 } else { 5 });
-        facets_of(&cells[cell]).for_each(|facet| gauge.add_closely(facet, halvings, &mut total));
-        let [net, doubt] = total;
-        (net.abs() > doubt + slack(cell)).then(|| (centroid(cells[cell].vertices()), net))
+        facets_of(&cells[cell]).for_each(|facet| measure.add_closely(facet, halvings, &mut total));
+        let [net, uncertainty] = total;
+        (net.abs() > uncertainty + slack(cell)).then(|| (centroid(cells[cell].vertices()), net))
     })
 }
 
@@ -56,14 +60,14 @@ fn size(vector: Point) -> f64 {
     vector.iter().map(|entry| entry.abs()).sum()
 }
 
-struct Gauge<'a> {
+struct MemoryMeter<'a> {
     beta: &'a dyn Field,
     t: f64,
     mesh: &'a Description,
     rules: [Quadrature; 2],
 }
 
-impl Gauge<'_> {
+impl MemoryMeter<'_> {
     /// ∫ β·n and ∫ |β| over each facet.
     fn fluxes(&self, facets: &[Facet], rule: usize) -> Vec<[f64; 2]> {
         let Quadrature { points, weights } = &self.rules[rule];
@@ -77,7 +81,7 @@ impl Gauge<'_> {
                     facets.len() * weights.len(),
                     index * weights.len() + point,
                 );
-                let weight = weight * self.mesh.girth(simplex.point(&points[point]));
+                let weight = weight * self.mesh.circumference(simplex.point(&points[point]));
                 [net + weight * dot(beta, area), gross + weight * size(beta) * norm(area)]
             })
         };
@@ -97,7 +101,9 @@ impl Gauge<'_> {
                 total[0] + fine,
                 total[1]
                     + 2.0 * (fine - rough).abs()
-                    + unseen * size(area) * self.mesh.girth(lower).max(self.mesh.girth(upper)),
+                    + unseen
+                        * size(area)
+                        * self.mesh.circumference(lower).max(self.mesh.circumference(upper)),
             ];
             return;
         }

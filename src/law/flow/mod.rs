@@ -15,6 +15,8 @@ mod velocity;
 pub use cells::CellVelocity;
 pub use divergence::hidden_divergence;
 pub use footprint::Footprint;
+#[cfg(test)]
+pub use potential::SOLVES as PROJECTIONS;
 pub use shared::{Flow, FlowAtTime};
 pub use supply::Supply;
 pub use velocity::{Divergence, Recharge, Velocity, Water, Well};

@@ -13,11 +13,15 @@ use crate::fem::{
 use crate::mesh::geometry::{Simplex, distance, dot};
 use crate::parallel::Totals;
 use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
+use crate::simd::ZipInline;
 use crate::simd::multiply_add;
 
 /// The energy norm of the error that is left, over the L2 norm of β. What is left makes a constant drift,
 /// by under 1e-6 in the tests' closed boxes.
 const TOLERANCE: f64 = 1e-9;
+
+#[cfg(test)]
+thread_local!(pub static SOLVES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
 
 pub struct Potential {
     space: Rc<Space>,
@@ -49,7 +53,7 @@ impl Potential {
         };
         let task = Task {
             name: "the velocity's projection",
-            cure: "review the mesh's quality and the PETSc options",
+            remedy: "review the mesh's quality and the PETSc options",
             options,
             operator: Some(space.comm().agree(Shell::new(&space.halo, Box::new(product)))?),
             relative_tolerance: 0.0,
@@ -70,6 +74,8 @@ impl Potential {
         // For a velocity of size one, so that the tolerance has no units.
         r.iter_mut().zip(&*self.is_free).for_each(|(r, &free)| *r *= f64::from(free) / size);
         self.solver.solve(&r, &mut p, Start::Zero)?;
+        #[cfg(test)]
+        SOLVES.set(SOLVES.get() + 1);
         let [energy] =
             Totals::over(space.halo.owned, |i| ([p[i] * r[i]], [])).reduce(space.comm()).sums;
         p.iter_mut().zip(&*self.is_free).for_each(|(p, &free)| *p *= f64::from(free) * size);
@@ -143,12 +149,13 @@ fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
     for (cell, simplex) in space.cells.simplices.iter().enumerate() {
         nodes.clear();
         nodes.extend(space.cells.nodes_of(cell));
-        let girth = space.cells.volume(cell) / simplex.measure();
+        let circumference = space.cells.volume(cell) / simplex.measure();
         for family in &space.element.fine.families {
             let corners =
                 family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
             let piece = Simplex { dimension: d, corners };
-            let (gradients, measure) = (piece.barycentric_gradients(), girth * piece.measure());
+            let (gradients, measure) =
+                (piece.barycentric_gradients(), circumference * piece.measure());
             for (a, b) in (0..=d).flat_map(|a| (0..a).map(move |b| (a, b))) {
                 let weight = -measure * dot(gradients[a], gradients[b]);
                 for [i, j] in family
@@ -184,7 +191,7 @@ impl Kernel for Gradient<'_> {
                     Some(_) => batch.reference_gradient(a)[axis],
                     None => batch.measure() * batch.metric(a, axis),
                 };
-                for (along, &slope) in along.iter_mut().zip(slopes.iter()) {
+                for (along, &slope) in along.iter_mut().zip_inline(slopes.iter()) {
                     *along = along.add_product(weight, slope);
                 }
             }

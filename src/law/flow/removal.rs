@@ -2,7 +2,7 @@
 //!
 //! Where a shear layer is not resolved, that noise is as strong as any well. So there are two tests. One is of the net flow
 //! through the boundary, which has only the boundary's noise. The other finds sources and sinks that cancel. It tests the
-//! divergence with *tents*, the hat functions of ever finer lattices, and counts those in which it outweighs the shear.
+//! divergence with the hat functions of ever finer lattices, and counts those in which it outweighs the shear.
 
 use crate::fem::{Pooled, Space, component_at};
 use crate::mesh::geometry::{Point, Simplex, difference, norm};
@@ -45,7 +45,7 @@ pub fn share_of_real_water(space: &Space, sampling: &Sampling) -> f64 {
     let [shear, variation] = roughness(space, sampling.beta);
     let fields = [sampling.divergence, sampling.through_walls, sampling.supply, &shear, &variation];
     let of_level =
-        |level: u32| Tents::new(space, length / f64::from(1 << level), fields).real_water();
+        |level: u32| HatFunctions::new(space, length / f64::from(1 << level), fields).real_water();
     let most = (0..=LEVELS).map(of_level).fold(net_water(space, sampling), f64::max);
     if through > 0.0 { most / through } else { 0.0 }
 }
@@ -117,14 +117,14 @@ fn roughness(space: &Space, beta: &[f64]) -> [Pooled; 2] {
     [shear, variation]
 }
 
-struct Tents {
+struct HatFunctions {
     counts: [usize; 3],
     spacing: f64,
-    /// For each tent: the divergence, the flow through walls, the supply, the shear and the variation.
+    /// For each hat function: the divergence, the flow through walls, the supply, the shear and the variation.
     sums: Vec<[f64; 5]>,
 }
 
-impl Tents {
+impl HatFunctions {
     /// Collective.
     fn new(space: &Space, spacing: f64, fields: [&[f64]; 5]) -> Self {
         let ([lower, upper], d) = (space.mesh.bounds, space.dimension);
@@ -160,7 +160,7 @@ impl Tents {
         totals[0].max(totals[1])
     }
 
-    /// In a tent and its neighbours, since a file may have a well in a wider cell than the mesh does.
+    /// In a hat function and its neighbours, since a file may have a well in a wider cell than the mesh does.
     fn supplies_around(&self, index: usize) -> impl Iterator<Item = f64> {
         let [nx, ny, _] = self.counts;
         let at = [index % nx, index / nx % ny, index / (nx * ny)];

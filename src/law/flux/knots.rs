@@ -48,6 +48,7 @@ impl Knots {
         self.ends = [[0.0; 3]; 2];
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }
@@ -98,6 +99,7 @@ impl Knots {
     }
 
     /// f at the tabulated values between two others.
+    #[inline]
     pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
         let below = |u: f64| self.table.partition_point(|&value| value < u);
         &self.fluxes[below(a.min(b))..below(a.max(b))]

@@ -38,15 +38,15 @@ const SAMPLES_BEYOND: usize = 257;
 const LAYER: f64 = 1e-3;
 /// Beyond the range, a speed this many times the largest within it is taken for a singularity. A
 /// cubic's grows nine times over one more width of a range about zero, and is still followed.
-const WILD: f64 = 10.0;
+const MAX_SPEED_GROWTH: f64 = 10.0;
 
-/// A law that is followed where it is tame, and continued along straight lines beyond.
+/// A law that is followed where its speeds are finite and moderate, and continued along straight lines beyond.
 pub struct FluxTable {
     law: Rc<dyn ConservationLaw>,
     /// The values that the tables were made for.
-    reach: Range,
+    tabulated_range: Range,
     /// Where the law is followed, and the slopes below and above that.
-    tame: Range,
+    followed: Range,
     slopes: [[f64; 3]; 2],
     pub knots: Knots,
     /// The fastest f' in the range, and the one that strays furthest from its line.
@@ -93,20 +93,32 @@ impl Samples {
 }
 
 impl FluxTable {
-    /// For data within `reach`. A `spare` table lends its memory, and has no bearing on the result.
-    pub fn new(law: &Rc<dyn ConservationLaw>, reach: Range, spare: Option<Self>) -> Result<Self> {
+    /// For data within `tabulated_range`. A `spare` table lends its memory, and has no bearing on the result.
+    pub fn new(
+        law: &Rc<dyn ConservationLaw>,
+        tabulated_range: Range,
+        spare: Option<Self>,
+    ) -> Result<Self> {
         let (knots, clipped, samples) = match spare {
             Some(Self { knots, clipped, samples, .. }) => (knots, clipped, samples),
             None => (Knots::new(SAMPLES), RefCell::default(), Samples::default()),
         };
         let (law, [slopes, directions]) = (law.clone(), [[[0.0; 3]; 2]; 2]);
-        let mut table =
-            Self { law, reach, tame: reach, slopes, knots, directions, clipped, samples };
+        let mut table = Self {
+            law,
+            tabulated_range,
+            followed: tabulated_range,
+            slopes,
+            knots,
+            directions,
+            clipped,
+            samples,
+        };
         table.tabulate().map(|()| table)
     }
 
-    pub fn reach(&self) -> Range {
-        self.reach
+    pub fn tabulated_range(&self) -> Range {
+        self.tabulated_range
     }
 
     pub fn components(&self) -> usize {
@@ -114,16 +126,21 @@ impl FluxTable {
     }
 
     fn tabulate(&mut self) -> Result<()> {
-        let reach = self.reach;
+        let tabulated_range = self.tabulated_range;
         let (law, samples) = (&*self.law, &mut self.samples);
-        let outward = [reach[0] - reach[1], reach[1] - reach[0]];
-        let mut inner = reach;
+        let outward =
+            [tabulated_range[0] - tabulated_range[1], tabulated_range[1] - tabulated_range[0]];
+        let mut inner = tabulated_range;
         for end in 0..2 {
-            samples.take(law, [reach[end], reach[end] - LAYER * outward[end]], 2);
+            samples.take(
+                law,
+                [tabulated_range[end], tabulated_range[end] - LAYER * outward[end]],
+                2,
+            );
             let singular = samples.df.iter().step_by(2).any(|df| !df.is_finite());
             for (axis, f) in samples.f.chunks(2).enumerate() {
                 if !f[0].is_finite() {
-                    return Err(not_finite(reach[end], reach));
+                    return Err(not_finite(tabulated_range[end], tabulated_range));
                 }
                 let chord = (f[1] - f[0]) / (samples.u[1] - samples.u[0]);
                 let slope = if singular { chord } else { samples.df[2 * axis] };
@@ -131,21 +148,25 @@ impl FluxTable {
             }
             inner[end] = samples.u[usize::from(singular)];
         }
-        self.tame = inner;
-        if reach[0] == reach[1] {
+        self.followed = inner;
+        if tabulated_range[0] == tabulated_range[1] {
             self.knots.clear();
             self.directions = self.slopes;
             return Ok(());
         }
 
         samples.take(law, inner, SAMPLES);
-        let speed = lipschitz_constant(samples, reach)?;
+        let speed = lipschitz_constant(samples, tabulated_range)?;
         self.knots.choose(&samples.u, &samples.f, &samples.df);
         self.directions = samples.directions();
-        for end in (0..2).filter(|&end| inner[end] == reach[end]) {
-            samples.take(law, [reach[end], reach[end] + outward[end]], SAMPLES_BEYOND);
-            if samples.speed().is_some_and(|beyond| beyond <= WILD * speed) {
-                self.tame[end] = samples.u[SAMPLES_BEYOND - 1];
+        for end in (0..2).filter(|&end| inner[end] == tabulated_range[end]) {
+            samples.take(
+                law,
+                [tabulated_range[end], tabulated_range[end] + outward[end]],
+                SAMPLES_BEYOND,
+            );
+            if samples.speed().is_some_and(|beyond| beyond <= MAX_SPEED_GROWTH * speed) {
+                self.followed[end] = samples.u[SAMPLES_BEYOND - 1];
                 self.slopes[end] = component_at(&samples.df, SAMPLES_BEYOND, SAMPLES_BEYOND - 1);
             }
         }
@@ -154,7 +175,7 @@ impl FluxTable {
 
     /// Whether a chord stands in for f at an end of the range.
     pub fn is_regularised(&self) -> bool {
-        self.tame[0] > self.reach[0] || self.tame[1] < self.reach[1]
+        self.followed[0] > self.tabulated_range[0] || self.followed[1] < self.tabulated_range[1]
     }
 
     pub fn evaluate(&self, u: &[f64], f: &mut [f64]) {
@@ -172,7 +193,7 @@ impl FluxTable {
         self.extended(u, df, |u, df| self.law.flux_derivative(u, df), |_, slope, _| slope);
     }
 
-    /// Evaluates at the nearest tame values, and has `continued` mend those that were moved.
+    /// Evaluates at the nearest `followed` values, and has `continued` correct those that were moved.
     fn extended(
         &self,
         u: &[f64],
@@ -180,11 +201,11 @@ impl FluxTable {
         evaluate: impl Fn(&[f64], &mut [f64]),
         continued: impl Fn(f64, f64, f64) -> f64,
     ) {
-        let [low, high] = self.tame;
-        let is_wild = |u: f64| (u <= low) | (u >= high);
+        let [low, high] = self.followed;
+        let is_beyond = |u: f64| (u <= low) | (u >= high);
         if !vectorised(
             #[inline(always)]
-            || u.iter().fold(false, |any, &u| any | is_wild(u)),
+            || u.iter().fold(false, |any, &u| any | is_beyond(u)),
         ) {
             return evaluate(u, out);
         }
@@ -194,7 +215,7 @@ impl FluxTable {
         evaluate(clipped, out);
         for (axis, out) in out.chunks_mut(u.len()).enumerate() {
             for ((out, &u), &near) in
-                out.iter_mut().zip(u).zip(&*clipped).filter(|entry| is_wild(*entry.0.1))
+                out.iter_mut().zip(u).zip(&*clipped).filter(|entry| is_beyond(*entry.0.1))
             {
                 *out = continued(*out, self.slopes[usize::from(u >= high)][axis], u - near);
             }
@@ -213,10 +234,10 @@ fn not_finite(u: f64, [low, high]: [f64; 2]) -> crate::Error {
 }
 
 /// The largest component of f'. f must not change faster than that allows, or no time step is safe.
-fn lipschitz_constant(samples: &Samples, reach: Range) -> Result<f64> {
+fn lipschitz_constant(samples: &Samples, tabulated_range: Range) -> Result<f64> {
     let Samples { u, f, df } = samples;
     if let Some(index) = (0..f.len()).find(|&i| !(f[i].is_finite() && df[i].is_finite())) {
-        return Err(not_finite(u[index % u.len()], reach));
+        return Err(not_finite(u[index % u.len()], tabulated_range));
     }
     let speed = samples.speed().expect("all are finite");
     for f in f.chunks(u.len()) {

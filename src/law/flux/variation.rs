@@ -4,11 +4,11 @@
 use super::FluxTable;
 use crate::law::Range;
 
-/// Over the reach, and one more width of it on each side. A turn is placed to the square of their spacing.
+/// Over the tabulated range, and one more width of it on each side. A turn is placed to the square of their spacing.
 const SAMPLES: usize = 3 * 4096 + 1;
 
 pub struct Variation {
-    reach: Range,
+    tabulated_range: Range,
     /// For each component, the stretches over which f is monotone, from the lowest.
     stretches: Vec<Vec<Stretch>>,
 }
@@ -23,7 +23,7 @@ struct Stretch {
 
 impl Variation {
     pub fn new(table: &FluxTable) -> Self {
-        let reach @ [low, high] = table.reach();
+        let tabulated_range @ [low, high] = table.tabulated_range();
         let at = |index| low + (high - low) * (3.0 * index as f64 / (SAMPLES - 1) as f64 - 1.0);
         let (u, mut f) =
             ((0..SAMPLES).map(at).collect::<Vec<_>>(), vec![0.0; table.components() * SAMPLES]);
@@ -45,12 +45,12 @@ impl Variation {
             all.push(last);
             all
         };
-        Self { reach, stretches: f.chunks(SAMPLES).map(of_component).collect() }
+        Self { tabulated_range, stretches: f.chunks(SAMPLES).map(of_component).collect() }
     }
 
     /// That of the table that it was made from.
-    pub fn reach(&self) -> Range {
-        self.reach
+    pub fn tabulated_range(&self) -> Range {
+        self.tabulated_range
     }
 
     /// Sets `variation` to a component's V at the values `u`, given its `f` there.

@@ -7,7 +7,7 @@ use crate::fem::Field;
 const EXPONENTS: std::ops::Range<i32> = -60..60;
 /// A switch is then bracketed to rounding.
 const MOST_HALVINGS: u32 = 50;
-/// A binade is not halved again once so many of its pieces are in doubt, as they all are where a switch
+/// A binade is not halved again once so many of its pieces are uncertain, as they all are where a switch
 /// depends on the place.
 const MOST_OPEN: usize = 32;
 /// What a few halvings of a binade resolve is as smooth as a power of u, and needs no breaks.
@@ -26,19 +26,25 @@ impl Breaks {
                 for halvings in 0.. {
                     let pace =
                         |&piece: &[f64; 2]| (piece, source.enclose(x, t, Span::moving(piece)).pace);
-                    let doubts: Vec<_> =
-                        open.iter().map(pace).filter(|doubt| doubt.1 > Pace::Polynomial).collect();
-                    let is_last = doubts.len() >= MOST_OPEN || halvings == MOST_HALVINGS;
+                    let uncertain: Vec<_> = open
+                        .iter()
+                        .map(pace)
+                        .filter(|uncertainty| uncertainty.1 > Pace::Polynomial)
+                        .collect();
+                    let is_last = uncertain.len() >= MOST_OPEN || halvings == MOST_HALVINGS;
                     let counts = |pace| is_last || pace == Pace::Fast && halvings >= FEW_HALVINGS;
                     breaks.extend(
-                        doubts.iter().filter(|doubt| counts(doubt.1)).flat_map(|doubt| doubt.0),
+                        uncertain
+                            .iter()
+                            .filter(|uncertainty| counts(uncertainty.1))
+                            .flat_map(|uncertainty| uncertainty.0),
                     );
-                    if is_last || doubts.is_empty() {
+                    if is_last || uncertain.is_empty() {
                         break;
                     }
                     let halve =
                         |&([a, b], _): &([f64; 2], Pace)| [[a, a.midpoint(b)], [a.midpoint(b), b]];
-                    open = doubts.iter().flat_map(halve).collect();
+                    open = uncertain.iter().flat_map(halve).collect();
                 }
             }
         }

@@ -112,10 +112,10 @@ impl Source {
 
     /// The same with no barriers, and with each node's rate a function of its own value alone. Collective.
     pub fn separate_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
-        let tamed = self.sample(u, t, range, rates);
+        let clipped = self.sample(u, t, range, rates);
         match &mut self.narrow {
             Some(narrow) if self.field.reads_u() => {
-                narrow.correct_each_alone(tamed.as_deref().unwrap_or(u), t, rates);
+                narrow.correct_each_alone(clipped.as_deref().unwrap_or(u), t, rates);
             }
             Some(narrow) => narrow.correct(u, t, range, rates),
             None => {}
@@ -126,16 +126,17 @@ impl Source {
     /// Sets `values` to s at the nodes. Returns the values of u that it was taken at, if some had to be moved.
     fn sample(&mut self, u: &[f64], t: f64, range: Range, values: &mut [f64]) -> Option<Pooled> {
         self.sampled.evaluate(t, u, values);
-        let has_wild = vectorised(
+        let has_non_finite = vectorised(
             #[inline(always)]
             || values.iter().fold(false, |any, value| any | !value.is_finite()),
         );
-        has_wild.then(|| {
-            let mut tamed = self.space.pool().copy_of(u);
-            let wild = tamed.iter_mut().zip(&*values).filter(|(_, value)| !value.is_finite());
-            wild.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
-            self.sampled.evaluate(t, &tamed, values);
-            tamed
+        has_non_finite.then(|| {
+            let mut clipped = self.space.pool().copy_of(u);
+            let non_finite =
+                clipped.iter_mut().zip(&*values).filter(|(_, value)| !value.is_finite());
+            non_finite.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
+            self.sampled.evaluate(t, &clipped, values);
+            clipped
         })
     }
 

@@ -5,8 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::enclosure::Pace;
-use crate::fem::Masses;
-use crate::fem::{Field, Quadrature, Sampled, Space, by_component};
+use crate::fem::{Field, Masses, Quadrature, Sampled, Space, by_component};
 use crate::law::pieces::{Pieces, pace_across};
 use crate::mesh::geometry::Simplex;
 use crate::simd::clip;
@@ -65,7 +64,7 @@ impl Narrow {
                     places.push(x);
                     points.push((
                         weight * piece.measure() / simplex.measure()
-                            * space.cells.tilt_at(cell, &within),
+                            * space.cells.radial_weight_at(cell, &within),
                         nodes[nearest.unwrap_or(0)] as u32,
                     ));
                 }

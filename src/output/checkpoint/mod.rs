@@ -10,5 +10,5 @@ mod totals;
 mod write;
 
 pub use header::{Fingerprint, Frames, Header};
-pub use read::{Unusable, open, read, read_tally};
+pub use read::{Unusable, open, read, read_statistics};
 pub use write::{bytes, write};

@@ -10,7 +10,7 @@ use crate::fem::{Pooled, Space};
 use crate::law::Storage;
 use crate::output::global_order::GlobalOrder;
 use crate::output::shared_file::reader;
-use crate::output::{Tally, seal};
+use crate::output::{NodalStatistics, checksum};
 use crate::parallel::Comm;
 use crate::scheme::{CurvePoint, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
 
@@ -24,8 +24,8 @@ pub enum Unusable {
 
 /// Checks every byte, and reads the header. Collective.
 pub fn open(comm: &Comm, path: &Path) -> std::result::Result<Header, Unusable> {
-    let soundness = seal::verify(comm, path);
-    // A later format may be sealed in another way. HDF5 has its own checksum on this attribute.
+    let soundness = checksum::verify(comm, path);
+    // A later format may have another kind of checksum. HDF5 has its own checksum on this attribute.
     comm.on_root(|| match reader(path).and_then(|file| file.attr("format_version")?.read_scalar::<i64>()) {
         Ok(version) if version > FORMAT_VERSION => refuse!(
             "it has format version {version}, newer than the version {FORMAT_VERSION} that this polder reads; use a later polder"
@@ -103,11 +103,11 @@ fn cannot_read(path: &Path, cause: hdf5::Error) -> Error {
 }
 
 /// The statistics over time in a checkpoint that was opened, if it has any. Collective.
-pub fn read_tally(path: &Path, space: &Space) -> Result<Option<Tally>> {
+pub fn read_statistics(path: &Path, space: &Space) -> Result<Option<NodalStatistics>> {
     let stored = OpenCheckpoint::open(path, space)?;
     let Ok([asked, since]) = stored.contents.array("statistics_from") else { return Ok(None) };
     let (mean, greatest) = (stored.vector("mean")?.to_vec(), stored.vector("max")?.to_vec());
-    Ok(Some(Tally { asked, since, mean, greatest }))
+    Ok(Some(NodalStatistics { asked, since, mean, greatest }))
 }
 
 /// The state in a checkpoint that was opened, and found to be of this space. Collective.
@@ -126,7 +126,8 @@ pub fn read(path: &Path, space: &Space, storage: &Storage) -> Result<State> {
 
 fn read_numbers(contents: &Contents, side_sets: usize, state: &mut State) -> hdf5::Result<()> {
     state.step = contents.number("step")? as u64;
-    (state.reach, state.widest_range) = (contents.array("reach")?, contents.array("widest_range")?);
+    (state.tabulated_range, state.widest_range) =
+        (contents.array("reach")?, contents.array("widest_range")?);
     state.balance.extend_to(contents.list("side_totals")?.len().max(side_sets));
     for (name, values) in totals::reals(&mut state.balance, &mut state.diagnostics) {
         values.iter_mut().zip(contents.list(name)?).for_each(|(value, stored)| *value = *stored);

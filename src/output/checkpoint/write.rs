@@ -9,7 +9,7 @@ use crate::case::Past;
 use crate::error::Result;
 use crate::fem::Space;
 use crate::output::global_order::GlobalOrder;
-use crate::output::{Tally, shared_file};
+use crate::output::{NodalStatistics, shared_file};
 use crate::scheme::{CurvePoint, History, State};
 
 /// The size of the nodal data of a state with so many `vectors`. The coordinates go with them.
@@ -22,7 +22,7 @@ pub fn write(
     path: &Path,
     space: &Space,
     state: &State,
-    tally: Option<&Tally>,
+    statistics: Option<&NodalStatistics>,
     header: &Header,
 ) -> Result<u64> {
     let mut vectors = vec![("u".to_owned(), &*state.u)];
@@ -30,7 +30,7 @@ pub fn write(
         vectors.extend(earlier.iter().zip(1..).map(|((_, u), k)| (format!("earlier_{k}"), &**u)));
         vectors.extend(rates.iter().zip(1..).map(|(rate, k)| (format!("rate_{k}"), &**rate)));
     }
-    if let Some(Tally { mean, greatest, .. }) = tally {
+    if let Some(NodalStatistics { mean, greatest, .. }) = statistics {
         vectors.extend([("mean".into(), &mean[..]), ("max".into(), greatest)]);
     }
     let (Past { case, law, data, .. }, mesh_file) = (&header.past, header.mesh_file.as_deref());
@@ -46,14 +46,14 @@ pub fn write(
         file.attribute("/", "snapshots", &[header.frames.written])?;
         file.attribute("/", "snapshot_is_due", &[u8::from(header.frames.is_due)])?;
         file.attribute("/", "mass", &[state.now.mass])?;
-        if let Some(&Tally { asked, since, .. }) = tally {
+        if let Some(&NodalStatistics { asked, since, .. }) = statistics {
             file.attribute("/", "statistics_from", &[asked, since])?;
         }
         file.attribute("/", "step", &[state.step])?;
         file.attribute("/", "time", &[state.time])?;
         file.attribute("/", "range", &state.range)?;
         file.attribute("/", "widest_range", &state.widest_range)?;
-        file.attribute("/", "reach", &state.reach)?;
+        file.attribute("/", "reach", &state.tabulated_range)?;
         if let Some(History { start, allowed_step, wave_step, earlier, leaving, .. }) =
             &state.history
         {

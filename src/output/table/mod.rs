@@ -15,7 +15,7 @@ use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::Shelf;
+use super::Archive;
 use super::durable::cannot_write;
 use crate::error::Result;
 
@@ -38,9 +38,9 @@ impl Table {
         form: &Form,
         earlier: &Path,
         step: u64,
-        shelf: &Shelf,
+        archive: &Archive,
     ) -> Result<(Self, Findings)> {
-        let (columns, findings) = resume::resume(&path, form, earlier, step, shelf)?;
+        let (columns, findings) = resume::resume(&path, form, earlier, step, archive)?;
         let file = OpenOptions::new().append(true).open(&path);
         let file = BufWriter::new(file.map_err(|cause| cannot_write(&path, cause))?);
         let (flushed, rows_a_step) = (Instant::now(), form.rows_a_step);

@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use super::earlier::Earlier;
 use super::row::{Row, text};
 use crate::error::{Error, Result};
-use crate::output::Shelf;
+use crate::output::Archive;
 use crate::output::durable::{self, cannot_write};
 
 /// What a run writes in a table.
@@ -50,7 +50,7 @@ pub fn resume(
     form: &Form,
     earlier: &Path,
     step: u64,
-    shelf: &Shelf,
+    archive: &Archive,
 ) -> Result<(Vec<Option<usize>>, Findings)> {
     let unreadable = |cause: io::Error| {
         let message = format!("cannot read {}: {cause}", earlier.display());
@@ -67,7 +67,7 @@ pub fn resume(
         && (earlier != path || survey.cut.is_none())
         && path.metadata().is_ok_and(|file| file.len() > 0)
     {
-        findings.original = Some(shelf.copy(path)?);
+        findings.original = Some(archive.copy(path)?);
     }
 
     // Columns that never had a value are worth keeping only if that spares the writing.

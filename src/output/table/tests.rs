@@ -16,8 +16,8 @@ fn resumed(contents: &[u8], columns: &[&str], renamed: &[(usize, &str)]) -> (Str
         rows_a_step: 1,
         renamed: renamed.iter().map(|&(column, name)| (column, name.into())).collect(),
     };
-    let shelf = Shelf::new(folder.path());
-    let (mut table, findings) = Table::start(path.clone(), &form, &path, 2, &shelf).unwrap();
+    let archive = Archive::new(folder.path());
+    let (mut table, findings) = Table::start(path.clone(), &form, &path, 2, &archive).unwrap();
     table
         .write(Row::default().begin(3, 1.5).numbers((7..).map(f64::from).take(columns.len())))
         .unwrap();
@@ -73,13 +73,13 @@ fn columns_are_matched_by_name() {
 #[test]
 fn a_table_in_another_encoding_is_left_as_it_is_with_the_cure() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, shelf) = (folder.path().join("t.csv"), Shelf::new(folder.path()));
+    let (path, archive) = (folder.path().join("t.csv"), Archive::new(folder.path()));
     let columns = ["step", "time", "é"].map(String::from).into();
     let form = Form { columns, label: None, rows_a_step: 1, renamed: Vec::new() };
     for text in [PLAIN, "step,time,side,flux\n1,0.5,é,2\n"] {
         let saved = encoding_rs::WINDOWS_1252.encode(text).0;
         fs::write(&path, &saved).unwrap();
-        let error = Table::start(path.clone(), &form, &path, 2, &shelf).err().unwrap();
+        let error = Table::start(path.clone(), &form, &path, 2, &archive).err().unwrap();
         assert!(error.is_bad_input() && error.to_string().contains("as UTF-8"), "{error}");
         assert_eq!(fs::read(&path).unwrap(), *saved);
     }
@@ -93,17 +93,17 @@ fn a_file_that_is_no_table_is_set_aside() {
 #[test]
 fn a_long_table_is_cut_in_place_and_sampled_from_end_to_end() {
     let folder = tempfile::tempdir().unwrap();
-    let (path, shelf) = (folder.path().join("t.csv"), Shelf::new(folder.path()));
+    let (path, archive) = (folder.path().join("t.csv"), Archive::new(folder.path()));
     let columns = ["step", "time", "a"].map(String::from).into();
     let form = Form { columns, label: None, rows_a_step: 1, renamed: Vec::new() };
-    let (mut table, _) = Table::start(path.clone(), &form, &path, 0, &shelf).unwrap();
+    let (mut table, _) = Table::start(path.clone(), &form, &path, 0, &archive).unwrap();
     let mut row = Row::default();
     for step in 1..=800_000 {
         table.write(row.begin(step, step as f64 / 7.0).numbers([1.0 / step as f64])).unwrap();
     }
     table.sync().unwrap();
     let inode = path.metadata().unwrap().ino();
-    let (table, findings) = Table::start(path.clone(), &form, &path, 799_990, &shelf).unwrap();
+    let (table, findings) = Table::start(path.clone(), &form, &path, 799_990, &archive).unwrap();
     assert!(path.metadata().unwrap().ino() == inode && !findings.lacks_rows);
 
     let mut steps = Vec::new();

@@ -2,12 +2,13 @@
 
 use crate::error::Result;
 use crate::fem::{Masses, Pooled, Space, component_at};
-use crate::law::{Moment, Range, Regime, range::hull};
+use crate::law::range::hull;
+use crate::law::{Moment, Range, StepConstants};
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
-use crate::scheme::ledger::Ledger;
-use crate::scheme::limiting::{Overdraft, Reserve};
-use crate::scheme::operator::{At, BoundaryKind, Operator, Passage, Port};
+use crate::scheme::limiting::{ExternalHeadroom, UnlimitedState};
+use crate::scheme::operator::{At, BoundaryKind, Operator, Outflow, Port};
+use crate::scheme::step_totals::StepTotals;
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
 /// their spacing, so it is moved out by the spacing itself.
@@ -28,7 +29,7 @@ pub struct Bookings {
     /// The mass that the source has taken up of what the step has left over, on all ranks.
     pub(super) unmade: f64,
     /// The regime's.
-    pub(super) origin: f64,
+    pub(super) carried_offset: f64,
     /// Half of all that is booked on all ranks, without regard to its sign.
     pub(super) throughput: f64,
     pub(super) is_steady: bool,
@@ -38,9 +39,9 @@ pub struct Bookings {
 #[derive(Clone, Copy, Default)]
 pub(super) struct Account {
     /// Over the step.
-    pub(super) passed: Passage,
+    pub(super) passed: Outflow,
     /// In unit time, at the last stage.
-    pub(super) last: Passage,
+    pub(super) last: Outflow,
     /// Whether the flow has entered anywhere on it, and whether it has left.
     pub(super) senses: [bool; 2],
     /// How much more may leave, and how much less.
@@ -48,10 +49,10 @@ pub(super) struct Account {
 }
 
 impl Account {
-    /// That of its flux. What is taken for the `origin`'s share is rounded too.
-    pub(super) fn size(&self, origin: f64) -> f64 {
-        let Passage { flux, flow } = self.passed;
-        (flux + origin * flow).abs().max(flux.abs())
+    /// That of its flux. What is taken for the `carried_offset`'s share is rounded too.
+    pub(super) fn size(&self, carried_offset: f64) -> f64 {
+        let Outflow { flux, flow } = self.passed;
+        (flux + carried_offset * flow).abs().max(flux.abs())
     }
 
     /// Lets more leave, or less, within its rooms.
@@ -70,29 +71,29 @@ impl Account {
 }
 
 impl Bookings {
-    pub fn new(operator: &Operator, regime: &Regime) -> Self {
+    pub fn new(operator: &Operator, constants: &StepConstants) -> Self {
         let (space, count, has_reaction) =
             (&operator.space, operator.ports(), operator.dependence().has_reaction);
         Self {
             ports: vec![Account::default(); count],
             outlets: vec![Vec::new(); count - space.facets.boundary.len()],
-            accounts: operator.accounts(),
+            accounts: operator.budget_terms(),
             made: has_reaction.then(|| space.pool().zeros()),
             held_back: vec![0.0; count],
             leak: 0.0,
             unmade: 0.0,
-            origin: regime.origin(),
+            carried_offset: constants.carried_offset(),
             throughput: 0.0,
             is_steady: false,
         }
     }
 
     /// Enters a stage's `passages` with a `weight`.
-    pub fn pass(&mut self, moment: &Moment, passages: &[Passage], weight: f64) {
-        for (account, &passage) in self.ports.iter_mut().zip(passages) {
-            account.passed.flux += weight * passage.flux;
-            account.passed.flow += weight * passage.flow;
-            account.last = passage;
+    pub fn pass(&mut self, moment: &Moment, passages: &[Outflow], weight: f64) {
+        for (account, &outflow) in self.ports.iter_mut().zip(passages) {
+            account.passed.flux += weight * outflow.flux;
+            account.passed.flow += weight * outflow.flow;
+            account.last = outflow;
         }
         for (account, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
             let normals = moment.normal_velocity(facet).into_iter().flatten();
@@ -132,10 +133,10 @@ impl Bookings {
             self.outlets[port.index - first].push((node, rate))
         })?;
         let (moment, fluxes) =
-            (operator.transport.moment(at.regime, at.u, at.t)?, sample(at.regime, range));
-        let carried = extremes(&fluxes, [1.0, 0.0, 0.0]).map(|g| g - at.regime.origin());
+            (operator.transport.moment(at.constants, at.u, at.t)?, sample(at.constants, range));
+        let carried = extremes(&fluxes, [1.0, 0.0, 0.0]).map(|g| g - at.constants.carried_offset());
         for (account, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
-            let (Passage { flux, flow }, is_mixed) = (account.passed, account.senses == [true; 2]);
+            let (Outflow { flux, flow }, is_mixed) = (account.passed, account.senses == [true; 2]);
             let [a, b] = match moment.normal_velocity(facet) {
                 Some(_) => carried.map(|g| flow * g),
                 None => extremes(&fluxes, facet.normal).map(|f| tau * facet.measure * f),
@@ -172,7 +173,7 @@ impl Bookings {
     fn net_within_sides(&mut self, space: &Space) {
         let mut sums = vec![[0.0; 3]; self.accounts];
         let count = self.ports.len();
-        let facets = || (0..count).map(|index| (index, Port::at(space, index).account));
+        let facets = || (0..count).map(|index| (index, Port::at(space, index).budget_term));
         for (index, set) in facets() {
             let [more, less] = self.ports[index].rooms;
             sums[set] =
@@ -195,19 +196,19 @@ impl Bookings {
 
     /// Turns those of a step of length `tau` to a steady state into what passes in unit time, and balances them. The
     /// `overdraft` is then only to be clipped. If the domain `keeps_mass`, what passes it balances but for the error of its
-    /// quadrature; and nothing passes if it `is_sealed`. Collective.
+    /// quadrature; and nothing passes if it `has_checksum`. Collective.
     pub fn balance(
         &mut self,
         space: &Space,
         masses: &Masses,
-        overdraft: &mut Overdraft,
+        overdraft: &mut UnlimitedState,
         tau: f64,
-        [keeps_mass, is_sealed]: [bool; 2],
+        [keeps_mass, has_checksum]: [bool; 2],
     ) {
-        let scale = if is_sealed { 0.0 } else { tau.recip() };
+        let scale = if has_checksum { 0.0 } else { tau.recip() };
         self.made.iter_mut().flat_map(|made| &mut **made).for_each(|made| *made *= scale);
         for Account { passed, rooms, .. } in &mut self.ports {
-            *passed = Passage { flux: scale * passed.flux, flow: scale * passed.flow };
+            *passed = Outflow { flux: scale * passed.flux, flow: scale * passed.flow };
             *rooms = rooms.map(|room| if keeps_mass { passed.flux.abs() } else { scale * room });
         }
         // What a source makes is known better than what crosses a side, unless no side can give way.
@@ -219,7 +220,7 @@ impl Bookings {
             0.0,
         ];
         for account @ Account { passed, rooms, .. } in &self.ports {
-            let terms = [-passed.flux, 0.0, account.size(self.origin), rooms[0], rooms[1]];
+            let terms = [-passed.flux, 0.0, account.size(self.carried_offset), rooms[0], rooms[1]];
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         let [excess, size, passed, rooms @ ..] = space.comm().sum(sums);
@@ -234,22 +235,28 @@ impl Bookings {
         for (made, w) in self.made.iter_mut().flat_map(|made| &mut **made).zip(&masses.w) {
             *made -= if size > 0.0 { left * (made.abs() / size) * w.signum() } else { 0.0 };
         }
-        overdraft.debts.fill(0.0);
-        overdraft.reserve = Reserve::new(&space.graph, [(); 2].map(|()| space.pool().zeros()), 0.0);
+        overdraft.defects.fill(0.0);
+        overdraft.external =
+            ExternalHeadroom::new(&space.graph, [(); 2].map(|()| space.pool().zeros()), 0.0);
         self.throughput =
-            if is_sealed { 0.0 } else { size.midpoint(passed).max(f64::MIN_POSITIVE) };
+            if has_checksum { 0.0 } else { size.midpoint(passed).max(f64::MIN_POSITIVE) };
         self.is_steady = true;
     }
 
-    /// Enters them, less what limiting has drawn on the `reserve`.
-    pub fn enter(self, space: &Space, masses: &Masses, reserve: &Reserve, ledger: &mut Ledger) {
-        ledger.throughput = self.throughput;
-        let [more, less] = &reserve.drawn;
+    /// Enters them, less what limiting has drawn on the `external`.
+    pub fn enter(
+        self,
+        space: &Space,
+        masses: &Masses,
+        external: &ExternalHeadroom,
+        totals: &mut StepTotals,
+    ) {
+        totals.throughput = self.throughput;
+        let [more, less] = &external.used;
         for (index, Account { passed, rooms, .. }) in self.ports.iter().enumerate() {
-            let drawn =
-                |(i, share): (usize, f64)| share * (more[i] * rooms[0] - less[i] * rooms[1]);
-            let flux = passed.flux + self.shares(space, index).map(drawn).sum::<f64>();
-            ledger.pass(Port::at(space, index).account, Passage { flux, ..*passed }, 1.0);
+            let used = |(i, share): (usize, f64)| share * (more[i] * rooms[0] - less[i] * rooms[1]);
+            let flux = passed.flux + self.shares(space, index).map(used).sum::<f64>();
+            totals.pass(Port::at(space, index).budget_term, Outflow { flux, ..*passed }, 1.0);
         }
         let Some(made) = &self.made else { return };
         let terms = |i: usize| {
@@ -258,12 +265,12 @@ impl Bookings {
         };
         let [source] = Totals::over(space.halo.owned, terms).sums;
         // The range that a reaction leaves is only as exact as the step. If it cannot hold the mass, the range is right.
-        let unpaid = if space.comm().is_root() && !self.is_steady {
-            reserve.unpaid + self.unmade
+        let unreturned = if space.comm().is_root() && !self.is_steady {
+            external.unreturned + self.unmade
         } else {
             0.0
         };
-        ledger.source += source - unpaid;
+        totals.source += source - unreturned;
     }
 
     /// This rank's sum of a function of the mass that the reaction has added to each node.
@@ -288,8 +295,8 @@ impl Bookings {
 }
 
 /// The flux, or what a velocity carries, over a range.
-pub(super) fn sample(regime: &Regime, [low, high]: Range) -> Vec<Point> {
-    let Some(table) = regime.table() else { return vec![[low, 0.0, 0.0], [high, 0.0, 0.0]] };
+pub(super) fn sample(constants: &StepConstants, [low, high]: Range) -> Vec<Point> {
+    let Some(table) = constants.table() else { return vec![[low, 0.0, 0.0], [high, 0.0, 0.0]] };
     let u: [f64; SAMPLES] =
         std::array::from_fn(|i| (low + (high - low) * i as f64 / (SAMPLES - 1) as f64).min(high));
     let mut f = vec![0.0; table.components() * SAMPLES];

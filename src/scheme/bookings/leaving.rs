@@ -2,8 +2,8 @@
 
 use super::accounts::{Account, Bookings, extremes, sample};
 use crate::fem::Space;
-use crate::law::{Range, Regime};
-use crate::scheme::operator::{Passage, Port};
+use crate::law::{Range, StepConstants};
+use crate::scheme::operator::{Outflow, Port};
 use crate::simd::clip;
 
 /// An account has no curve if diffusion outweighs the flow in more than this share of its water. Its flux over its flow
@@ -20,12 +20,12 @@ pub struct Leaving {
 
 impl Bookings {
     /// In a step that begins with these extreme `values` of u and of the boundary data. Collective.
-    pub fn leaving(&self, space: &Space, regime: &Regime, values: Range) -> Leaving {
-        let (crossings, origin) = (regime.crossings(), self.origin);
-        let [low, high] = extremes(&sample(regime, values), [1.0, 0.0, 0.0]);
+    pub fn leaving(&self, space: &Space, constants: &StepConstants, values: Range) -> Leaving {
+        let (crossings, carried_offset) = (constants.crossings(), self.carried_offset);
+        let [low, high] = extremes(&sample(constants, values), [1.0, 0.0, 0.0]);
         // No overshoot goes so far.
-        let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - origin);
-        let carried = |Passage { flux, flow }| clip(flux, flow * least, flow * most);
+        let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - carried_offset);
+        let carried = |Outflow { flux, flow }| clip(flux, flow * least, flow * most);
         let mut sums = vec![[0.0; 5]; self.accounts];
         for (index, &Account { passed, last, .. }) in self.ports.iter().enumerate() {
             // Where the flow runs along a facet, or turns back within it, what is left of it is only an error.
@@ -37,14 +37,14 @@ impl Bookings {
                 let outweighed =
                     if [mean, end] == [passed.flux, last.flux] { 0.0 } else { passed.flow };
                 let terms = [passed.flow, mean, last.flow, end, outweighed];
-                let sums = sums[Port::at(space, index).account].iter_mut();
+                let sums = sums[Port::at(space, index).budget_term].iter_mut();
                 sums.zip(terms).for_each(|(sum, term)| *sum += term);
             }
         }
         space.comm().sum_each(sums.as_flattened_mut());
         let means = |[a, of_a, b, of_b, outweighed]: [f64; 5]| {
             let has_curve = a > 0.0 && outweighed <= MOST_OUTWEIGHED * a;
-            (a, has_curve.then(|| [origin + of_a / a, origin + of_b / b]))
+            (a, has_curve.then(|| [carried_offset + of_a / a, carried_offset + of_b / b]))
         };
         let steepness = (high - low) / (values[1] - values[0]);
         Leaving { accounts: sums.into_iter().map(means).collect(), steepness }

@@ -4,7 +4,7 @@ use super::Bookings;
 use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
 use crate::parallel::Totals;
-use crate::scheme::limiting::{Overdraft, Reserve};
+use crate::scheme::limiting::{ExternalHeadroom, UnlimitedState};
 use crate::simd::{clip, greatest};
 
 /// The most that rounding adds up to: of the terms that a step has summed at the nodes, and of what it books. An account may
@@ -38,23 +38,23 @@ impl Bookings {
         mut high: Pooled,
         residual: Residual,
         range: Range,
-    ) -> Overdraft {
-        let [mut debts, mut made] = [(); 2].map(|()| space.pool().zeros());
+    ) -> UnlimitedState {
+        let [mut defects, mut made] = [(); 2].map(|()| space.pool().zeros());
         let staying = self.staying(space, masses, self.held_back.iter().sum(), &residual);
         for (index, held_back) in self.held_back.iter().map(|own| staying * own).enumerate() {
-            self.shares(space, index).for_each(|(node, share)| debts[node] += share * held_back);
+            self.shares(space, index).for_each(|(node, share)| defects[node] += share * held_back);
         }
-        space.halo.sum(&mut [&mut debts]);
+        space.halo.sum(&mut [&mut defects]);
         let (m, w) = (&masses.m[..], &masses.w[..]);
         let added = self.made.iter().flat_map(|own| &**own);
         made.iter_mut().zip(added).zip(w).for_each(|((made, own), w)| *made = w * own);
         let (r, most) = (&*residual.masses, residual.most);
-        debts.iter_mut().zip(r).for_each(|(debt, r)| *debt += r);
+        defects.iter_mut().zip(r).for_each(|(debt, r)| *debt += r);
 
         // A long step multiplies the rounding of its fluxes, which no residual shows. More than that is a leak, and is
         // left to show as drift.
         let beyond = move |r: f64, m: f64| r - clip(r, -most * m, most * m);
-        let vectors = [m, w, old, &high, &made, &debts, r, residual.sizes];
+        let vectors = [m, w, old, &high, &made, &defects, r, residual.sizes];
         let mut own = Totals::of(
             space.halo.owned,
             vectors,
@@ -66,7 +66,8 @@ impl Bookings {
             },
         );
         own.sums[0] -= self.ports.iter().map(|account| account.passed.flux).sum::<f64>();
-        own.sums[5] += self.ports.iter().map(|account| account.size(self.origin)).sum::<f64>();
+        own.sums[5] +=
+            self.ports.iter().map(|account| account.size(self.carried_offset)).sum::<f64>();
         let [unexplained, size, far, changes, near, booked] = own.reduce(space.comm()).sums;
         let unexplained = unexplained - self.unmade;
         let is_rounding = unexplained.abs() <= ROUNDING[0] * size + ROUNDING[1] * booked;
@@ -80,7 +81,7 @@ impl Bookings {
                 if space.comm().is_root() { far } else { 0.0 },
                 &residual,
             );
-        let nodes = debts.iter_mut().zip(&mut *high).zip(old.iter().zip(r)).zip(m.iter().zip(w));
+        let nodes = defects.iter_mut().zip(&mut *high).zip(old.iter().zip(r)).zip(m.iter().zip(w));
         for (((debt, high), (old, &r)), (&m, &w)) in nodes {
             let share =
                 if changes > 0.0 { (*high - old).abs() / changes } else { 1.0 / masses.total };
@@ -91,9 +92,12 @@ impl Bookings {
                 (*high, *debt) = (*high + own / w, *debt - own);
             }
         }
-        let reserve =
-            Reserve::new(&space.graph, self.rooms_at_nodes(space, &made), near + far.abs());
-        Overdraft { high, debts, range, reserve }
+        let external = ExternalHeadroom::new(
+            &space.graph,
+            self.rooms_at_nodes(space, &made),
+            near + far.abs(),
+        );
+        UnlimitedState { high, defects, range, external }
     }
 
     /// The share that stays in the nodes of a mass that the step has left over, of which this rank has a `net` amount. Such a

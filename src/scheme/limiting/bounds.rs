@@ -117,6 +117,7 @@ impl Bounds {
 
 #[inline(always)]
 fn extremes_around(graph: &Graph, u: &[f64], i: usize) -> Range {
-    let values = graph.neighbours(i).iter().map(|&j| u[j as usize]);
-    values.fold([u[i]; 2], |[low, high], value| [least(low, value), greatest(high, value)])
+    let include =
+        |[low, high]: Range, &j: &u32| [least(low, u[j as usize]), greatest(high, u[j as usize])];
+    graph.neighbours(i).iter().fold([u[i]; 2], include)
 }

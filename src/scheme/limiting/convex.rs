@@ -39,7 +39,7 @@ impl ConvexLimiter {
         let q = &*self.poisson.solve(masses, [low, high], delta, Some(earlier), effort)?;
         let graph = &*self.graph;
 
-        // θ_ij |F_ij| may not exceed λ_j(i) m_i times the room between U_i^L and its bound.
+        // θ_ij |F_ij| may not exceed λ_j(i) m_i times the headroom between U_i^L and its bound.
         let [inward, outward] = &mut [(); 2].map(|()| graph.pool.take());
         let (inward, outward) = (&mut **inward, &mut **outward);
         for (i, (m, degree)) in masses.m.iter().zip(&self.degrees).enumerate() {

@@ -97,7 +97,7 @@ impl Cycle {
         for (i, product) in product.iter_mut().enumerate() {
             let neighbours = self.graph.neighbours(i);
             *product = neighbours.len() as f64 * q[i]
-                - neighbours.iter().map(|&j| q[j as usize]).sum::<f64>();
+                - neighbours.iter().fold(0.0, |sum, &j| sum + q[j as usize]);
         }
         self.graph.halo.sum(&mut [product]);
     }

@@ -9,10 +9,10 @@ pub struct Effort {
     pub solves: u64,
     pub iterations: u64,
     pub seconds: f64,
-    /// Whether the bounds had no room for the mass that was to be returned.
+    /// Whether the bounds had no headroom for the mass that was to be returned.
     pub is_short: bool,
     /// The mass that clipping has moved, without regard to its sign, on all ranks.
-    pub owed: f64,
+    pub clipped: f64,
     /// How much of that was left to a global sum.
     pub left_over: f64,
     /// This rank's share of Σ m_i |U_i^H − U_i|, for the state U that the candidates came from.

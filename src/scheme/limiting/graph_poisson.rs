@@ -54,7 +54,7 @@ impl Accuracy {
         };
         Ok(Task {
             name: "the graph-Poisson solve",
-            cure: "loosen scheme.poisson_tolerance or review the PETSc options",
+            remedy: "loosen scheme.poisson_tolerance or review the PETSc options",
             options,
             operator: None,
             relative_tolerance,

@@ -2,7 +2,7 @@
 //!
 //! It gives V_i = U_i^H − Σ_j (1 − ℓ_ij) F_ij / m_i, so V is U^H wherever no edge is cut, and only
 //! the edges that are cut need a visit. Guarding every node would cost the order, since F is not
-//! local: it passes through nodes with little room whose U^H is fine.
+//! local: it passes through nodes with little headroom whose U^H is fine.
 
 use std::rc::Rc;
 
@@ -84,9 +84,9 @@ impl GuardedLimiter {
         graph.halo.sum(&mut [&mut cut_in, &mut cut_out]);
         for i in guarded() {
             let (m_i, above, below) = (m[i], high[i] - bounds.upper[i], bounds.lower[i] - high[i]);
-            let cut = |p: f64, room: f64, excess: f64| {
+            let cut = |p: f64, headroom: f64, excess: f64| {
                 if p > 0.0 {
-                    (least(p - m_i * room, m_i * excess) / p).clamp(0.0, 1.0)
+                    (least(p - m_i * headroom, m_i * excess) / p).clamp(0.0, 1.0)
                 } else {
                     0.0
                 }

@@ -16,7 +16,7 @@ pub struct EarlierSolves {
 
 impl EarlierSolves {
     /// Sets `q` to the combination of the earlier Q whose A is nearest to `a`, has `solve` improve it, and
-    /// keeps the result if there is room. Collective.
+    /// keeps the result if there is headroom. Collective.
     pub fn extend<T>(
         &mut self,
         graph: &Graph,

@@ -1,62 +1,62 @@
 //! Limits a step of any length. It has no U^L, so the high-order state is clipped to the data's range, and the
-//! mass that this moves is given back nearby. What the step has booked gives way where the nodes have no room.
+//! mass that this moves is given back nearby. Where the nodes have no headroom, the step's outflow and source are corrected.
 
 use std::rc::Rc;
 
 use super::cell_return::return_in_cells;
-use super::reserve::Reserve;
-use super::{Bounds, Effort, Repayment};
+use super::external_headroom::ExternalHeadroom;
+use super::{Bounds, Effort, MassReturn};
 use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
 
 /// What a long step ends on.
-pub struct Overdraft {
+pub struct UnlimitedState {
     /// U^H
     pub high: Pooled,
-    /// The mass that each node is owed besides.
-    pub debts: Pooled,
+    /// Further mass to be added at each node.
+    pub defects: Pooled,
     pub range: Range,
-    pub reserve: Reserve,
+    pub external: ExternalHeadroom,
 }
 
 pub struct LongStepLimiter {
     space: Rc<Space>,
-    repayment: Repayment,
+    mass_return: MassReturn,
 }
 
 impl LongStepLimiter {
     /// Collective.
     pub fn new(space: &Rc<Space>) -> Self {
-        Self { space: space.clone(), repayment: Repayment::new(space) }
+        Self { space: space.clone(), mass_return: MassReturn::new(space) }
     }
 
-    /// The bounded state, and what it has drawn on the reserve. Collective.
+    /// The bounded state, and the external headroom that it has used. Collective.
     pub fn limit(
         &mut self,
         masses: &Masses,
-        overdraft: Overdraft,
+        state: UnlimitedState,
         effort: &mut Effort,
-    ) -> (Pooled, Reserve) {
-        let (Overdraft { high, debts: further, range, mut reserve }, space) =
-            (overdraft, &*self.space);
+    ) -> (Pooled, ExternalHeadroom) {
+        let (UnlimitedState { high, defects: further, range, mut external }, space) =
+            (state, &*self.space);
         // Mass goes only where u varies. In a plateau it would be a new feature.
         let (mut bounds, mut v) =
             (Bounds::agreed_around(&space.graph, &high), space.pool().copy_of(&high));
         bounds.clip_within(range, &mut v);
-        let mut debts = return_in_cells(space, masses, [&high, &high], &bounds, &mut v);
-        debts.open.iter_mut().zip(&*further).for_each(|(debt, further)| *debt += further);
-        let resort = (Some(range), Some(&mut reserve));
-        self.repayment.repay_from(masses, debts, bounds, resort, &mut v, effort);
-        (v, reserve)
+        let mut defects = return_in_cells(space, masses, [&high, &high], &bounds, &mut v);
+        defects.open.iter_mut().zip(&*further).for_each(|(defect, further)| *defect += further);
+        let resort = (Some(range), Some(&mut external));
+        self.mass_return.return_mass_with(masses, defects, bounds, resort, &mut v, effort);
+        (v, external)
     }
 }
 
-impl Overdraft {
-    /// U^H without limits. What it is owed is spread evenly. Collective.
-    pub fn unlimited(self, space: &Space, masses: &Masses) -> (Pooled, Reserve) {
-        let Self { mut high, debts, reserve, .. } = self;
-        let [owed] = space.comm().sum([debts[..space.halo.owned].iter().sum()]);
-        high.iter_mut().for_each(|u| *u += owed / masses.total);
-        (high, reserve)
+impl UnlimitedState {
+    /// U^H without limits. Its defects are spread evenly. Collective.
+    pub fn without_limits(self, space: &Space, masses: &Masses) -> (Pooled, ExternalHeadroom) {
+        let Self { mut high, defects, external, .. } = self;
+        let [defect] = space.comm().sum([defects[..space.halo.owned].iter().sum()]);
+        high.iter_mut().for_each(|u| *u += defect / masses.total);
+        (high, external)
     }
 }

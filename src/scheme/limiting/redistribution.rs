@@ -1,4 +1,4 @@
-//! Spreads a defect of mass over all nodes, in proportion to their room (`eq:mass_defect`, `eq:alpha_p`,
+//! Spreads a defect of mass over all nodes, in proportion to their headroom (`eq:mass_defect`, `eq:alpha_p`,
 //! `eq:mass:limited`).
 
 use super::Bounds;
@@ -8,7 +8,7 @@ use crate::parallel::Totals;
 use crate::simd::{clip, greatest, vectorised};
 
 /// Moves `v`, which is within the bounds, toward them until Σ w_i v_i has grown by the `defect`. If they
-/// are short of room, what is left goes toward the ends of `range`, if there is one; and the result is what is left
+/// are short of headroom, what is left goes toward the ends of `range`, if there is one; and the result is what is left
 /// even then. Collective.
 pub fn redistribute(
     graph: &Graph,

@@ -46,8 +46,8 @@ impl StageLimiter {
             .reduce(&graph.halo.comm)
             .sums;
         redistribute(graph, &masses.m, defect, bounds, None, &mut v);
-        (effort.owed, effort.left_over) =
-            (effort.owed + defect.abs(), effort.left_over + defect.abs());
+        (effort.clipped, effort.left_over) =
+            (effort.clipped + defect.abs(), effort.left_over + defect.abs());
         effort.compare(graph, masses, u, high, &v);
         Ok(v)
     }

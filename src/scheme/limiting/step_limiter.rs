@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use super::cell_return::return_in_cells;
-use super::{Accuracy, Bounds, Effort, GuardedLimiter, Repayment};
+use super::{Accuracy, Bounds, Effort, GuardedLimiter, MassReturn};
 use crate::error::Result;
 use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
@@ -43,7 +43,7 @@ pub struct Slack {
 pub struct StepLimiter {
     space: Rc<Space>,
     limiter: GuardedLimiter,
-    repayment: Repayment,
+    mass_return: MassReturn,
     /// C_rel r_i
     relaxation: Vec<f64>,
     slack: Slack,
@@ -61,7 +61,7 @@ impl StepLimiter {
         Ok(Self {
             space: space.clone(),
             limiter: GuardedLimiter::new(space.graph.clone(), accuracy)?,
-            repayment: Repayment::new(space),
+            mass_return: MassReturn::new(space),
             relaxation: Bounds::relaxation(masses, space.dimension, c_rel),
             slack,
         })
@@ -98,9 +98,9 @@ impl StepLimiter {
         effort.compare(&space.graph, masses, u, &high, &v);
 
         // 4. The mass that all this has moved.
-        let debts = return_in_cells(space, masses, [&high, &z], &bounds, &mut v);
+        let defects = return_in_cells(space, masses, [&high, &z], &bounds, &mut v);
         drop((high, z));
-        self.repayment.repay(masses, debts, bounds, Some(range), &mut v, effort);
+        self.mass_return.return_mass(masses, defects, bounds, Some(range), &mut v, effort);
         Ok(v)
     }
 }

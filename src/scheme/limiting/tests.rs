@@ -68,7 +68,7 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
     for_random_spaces(|space, random| {
         let masses = &Masses::new(space, None);
         for is_local in [true, false] {
-            // Narrow bounds are short of room, and wide ones are not.
+            // Narrow bounds are short of headroom, and wide ones are not.
             for (width, is_short) in [(1e-4, true), (1.0, false)] {
                 let mut v: Vec<_> =
                     random_field(space, random).iter().map(|v| 0.4 + 0.2 * v).collect();
@@ -79,13 +79,14 @@ fn redistribution_keeps_the_range_exactly_and_returns_the_mass() {
                 bounds.relax(&vec![1.0; v.len()], width);
                 let (graph, w, range) = (&space.graph, &masses.w, [0.0, 1.0]);
                 bounds.clip_within(range, &mut v);
-                let (debts, mut effort) =
+                let (defects, mut effort) =
                     (w.iter().map(|w| w * shift).collect::<Vec<_>>(), Effort::default());
                 let found = if is_local {
-                    let debts = Debts { open: graph.pool.copy_of(&debts), settled: 0.0 };
-                    Repayment::new(space).repay(
+                    let defects =
+                        Defects { open: graph.pool.copy_of(&defects), returned_in_cells: 0.0 };
+                    MassReturn::new(space).return_mass(
                         masses,
-                        debts,
+                        defects,
                         bounds.copy(graph),
                         Some(range),
                         &mut v,
@@ -117,7 +118,7 @@ fn a_limited_step_is_in_the_range_and_has_the_integral_of_the_high_order_one() {
     for_random_spaces(|space, random| {
         let masses = &Masses::new(space, None);
         let (low, bounds, high) = random_candidates(space, random);
-        // Each node has room on both sides, and some are outside the range.
+        // Each node has headroom on both sides, and some are outside the range.
         let [low, high] = [low, high]
             .map(|u| space.pool().copy_of(&u.iter().map(|u| 0.25 + 0.5 * u).collect::<Vec<_>>()));
         let (integral, u) = (mean(space, &masses.w, &high), low.to_vec());
@@ -131,7 +132,7 @@ fn a_limited_step_is_in_the_range_and_has_the_integral_of_the_high_order_one() {
 }
 
 #[test]
-fn debts_that_would_cancel_are_each_repaid_nearby() {
+fn defects_that_would_cancel_are_each_returned_nearby() {
     on_ranks(|world| {
         for degree in 1..=4 {
             let space = unit_square(world, f64::from(degree) / 60.0, degree as usize);
@@ -140,8 +141,8 @@ fn debts_that_would_cancel_are_each_repaid_nearby() {
             let field = |f: &dyn Fn(usize) -> f64| {
                 graph.pool.copy_of(&(0..x.len()).map(f).collect::<Vec<_>>())
             };
-            // There is no room at the debts, but there is a few nodes away.
-            let is_near = |i: usize, at: f64, reach: f64| f64::from((x[i] - at).abs() < reach);
+            // There is no headroom at the defects, but there is a few nodes away.
+            let is_near = |i: usize, at: f64, radius: f64| f64::from((x[i] - at).abs() < radius);
             let open =
                 field(&|i| 0.1 * masses.m[i] * (is_near(i, 0.2, 0.02) - is_near(i, 0.8, 0.02)));
             let upper = field(&|i| 1.0 - is_near(i, 0.2, 0.05) - is_near(i, 0.8, 0.05));
@@ -149,20 +150,20 @@ fn debts_that_would_cancel_are_each_repaid_nearby() {
             let on_the_left = |weights: &[f64], u: &[f64]| {
                 mean(&space, weights, &field(&|i| u[i] * is_near(i, 0.0, 0.5)))
             };
-            let (owed, mut v, mut effort) =
+            let (clipped, mut v, mut effort) =
                 (on_the_left(&field(&|_| 1.0), &open), space.zeros(), Effort::default());
 
-            Repayment::new(&space).repay(
+            MassReturn::new(&space).return_mass(
                 &masses,
-                Debts { open, settled: 0.0 },
+                Defects { open, returned_in_cells: 0.0 },
                 bounds,
                 None,
                 &mut v,
                 &mut effort,
             );
-            assert!((on_the_left(&masses.w, &v) / owed - 1.0).abs() < 1e-3, "P{degree}");
+            assert!((on_the_left(&masses.w, &v) / clipped - 1.0).abs() < 1e-3, "P{degree}");
             assert!(
-                effort.left_over < 1e-3 * effort.owed
+                effort.left_over < 1e-3 * effort.clipped
                     && mean(&space, &masses.w, &v).abs() < ROUNDING
             );
         }

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, slopes};
 use crate::law::{Diffusivity, Signal, Spreading, Tensor, Transport};
 use crate::mesh::geometry::dot;
+use crate::simd::ZipInline;
 use crate::simd::multiply_add;
 
 /// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
@@ -88,6 +89,7 @@ impl Diffusion {
     }
 
     /// How fast the roughest field in a cell decays.
+    #[inline]
     pub fn decay_in(&self, cell: usize) -> f64 {
         let of_tensor = self
             .tensor
@@ -126,7 +128,7 @@ impl Diffusion {
                 }
                 (None, None) => {
                     let flux = self.flux(element, batch, &contravariant(batch, &slopes, a));
-                    multiply_add(&element.lift_transposed, &batch.tilted(flux), &mut moments);
+                    multiply_add(&element.lift_transposed, &batch.weighted(flux), &mut moments);
                 }
             }
             multiply_add(&element.derivative_transposed[a], &moments, out);
@@ -161,7 +163,9 @@ impl Diffusion {
     fn flux<E: Sizes>(&self, element: &Element, batch: Batch<E>, slope: &Slopes<E>) -> Nodal<E> {
         let mut flux: Nodal<E> = batch.zeros();
         multiply_add(&element.embed, slope, &mut flux);
-        for (flux, &kappa) in flux.iter_mut().zip(batch.nodal(&self.kappa.table, 0, 1).iter()) {
+        for (flux, &kappa) in
+            flux.iter_mut().zip_inline(batch.nodal(&self.kappa.table, 0, 1).iter())
+        {
             *flux = kappa * *flux;
         }
         flux
@@ -174,7 +178,7 @@ fn contravariant<E: Sizes>(batch: Batch<E>, slopes: &[Slopes<E>], a: usize) -> S
     let mut along: Slopes<E> = batch.zeros();
     for (b, slopes) in slopes.iter().enumerate() {
         let metric = batch.metric(a, b);
-        for (along, &slope) in along.iter_mut().zip(slopes.iter()) {
+        for (along, &slope) in along.iter_mut().zip_inline(slopes.iter()) {
             *along = along.add_product(metric, slope);
         }
     }

@@ -4,6 +4,7 @@ use super::diffusion::Diffusion;
 use super::penalty::Jumps;
 use crate::fem::{Batch, Element, Kernel, Sizes};
 use crate::law::Fluxes;
+use crate::simd::ZipInline;
 
 /// What is added to Galerkin's scheme.
 #[derive(Clone, Copy, Default)]
@@ -48,7 +49,8 @@ impl Kernel for HighOrder<'_> {
         }
         if let Some(d_high) = self.stabilisers.d_high {
             let d_high = batch.row(d_high, element.fine.edges.len());
-            for (ends, d_ij) in element.fine.edges.iter().zip(d_high.chunks_exact(E::LANES)) {
+            for (ends, d_ij) in element.fine.edges.iter().zip_inline(d_high.chunks_exact(E::LANES))
+            {
                 let (i, j) = (usize::from(ends[0]), usize::from(ends[1]));
                 let flow = batch.load(d_ij, 0) * (u[j] - u[i]);
                 rhs[i] += flow;

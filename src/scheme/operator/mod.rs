@@ -1,6 +1,6 @@
 //! The terms of the equation on the mesh: their rates at a state and a time, into the caller's vectors.
 //!
-//! The operator knows no step, no tableau and no ledger. It keeps the fields that it last loaded, to
+//! The operator knows no step, no tableau and no mass balance. It keeps the fields that it last loaded, to
 //! save work, but each result is a function of the call's arguments alone.
 
 pub mod assembled;
@@ -19,14 +19,14 @@ pub use high_order::Stabilisers;
 pub use penalty::{FacetSpeed, InteriorPenalty};
 pub use reaction::{Extremes, Reaction};
 pub use residual::{Projection, Residual, Scale};
-pub use sides::{BoundaryKind, Entry, Passage, Port};
+pub use sides::{BoundaryKind, Entry, Outflow, Port};
 
 use std::rc::Rc;
 
 use crate::error::Result;
 use crate::fem::{Field, MassSolver, Masses, Space};
 use crate::law::{
-    Blend, Equation, Fluxes, Moment, Range, Regime, Signal, Source, Transport, Waves, range,
+    Blend, Equation, Fluxes, Moment, Range, Signal, Source, StepConstants, Transport, Waves, range,
 };
 use diffusion::Diffusion;
 use first_order::LowOrder;
@@ -35,7 +35,7 @@ use sides::Sides;
 
 pub struct Operator {
     pub space: Rc<Space>,
-    /// It makes the regimes that the operator is evaluated in.
+    /// It makes the constants that the operator is evaluated in.
     pub transport: Transport,
     pub mass: Rc<MassSolver>,
     low_order: Rc<LowOrder>,
@@ -47,7 +47,7 @@ pub struct Operator {
 /// Where the operator is evaluated.
 #[derive(Clone, Copy)]
 pub struct At<'a> {
-    pub regime: &'a Regime,
+    pub constants: &'a StepConstants,
     pub u: &'a [f64],
     pub t: f64,
 }
@@ -95,12 +95,12 @@ impl Operator {
     }
 
     /// The terms of the high-order scheme. Collective.
-    pub fn fluxes<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<FluxTerms<'a>> {
+    pub fn fluxes<'a>(&'a mut self, At { constants, u, t }: At<'a>) -> Result<FluxTerms<'a>> {
         self.diffusion(t)?;
         let Self { transport, mass, sides, diffusion, reaction, .. } = self;
         let (diffusion, reaction) = (diffusion.as_ref(), reaction.as_mut());
         Ok(FluxTerms {
-            fluxes: transport.fluxes(regime, u, t)?,
+            fluxes: transport.fluxes(constants, u, t)?,
             mass,
             reaction,
             sides,
@@ -110,10 +110,10 @@ impl Operator {
     }
 
     /// The terms that need the wave speeds. Collective.
-    pub fn waves<'a>(&'a mut self, At { regime, u, t }: At<'a>) -> Result<WaveTerms<'a>> {
+    pub fn waves<'a>(&'a mut self, At { constants, u, t }: At<'a>) -> Result<WaveTerms<'a>> {
         self.diffusion(t)?;
         let Self { transport, mass, low_order, sides, diffusion, .. } = self;
-        let (waves, diffusion) = (transport.waves(regime, u, t)?, diffusion.as_ref());
+        let (waves, diffusion) = (transport.waves(constants, u, t)?, diffusion.as_ref());
         sides.load(&waves);
         Ok(WaveTerms { waves, mass, low_order, sides, diffusion })
     }
@@ -124,7 +124,7 @@ impl Operator {
         at: At<'a>,
     ) -> Result<Option<(&'a mut Reaction, Moment<'a>)>> {
         let Some(reaction) = &mut self.reaction else { return Ok(None) };
-        Ok(Some((reaction, self.transport.moment(at.regime, at.u, at.t)?)))
+        Ok(Some((reaction, self.transport.moment(at.constants, at.u, at.t)?)))
     }
 
     /// Diffusion at the time `t`, if there is any. Collective.
@@ -138,20 +138,20 @@ impl Operator {
     /// Gives `take` each of this rank's nodes where boundary data enter or are held, with their value.
     /// Collective.
     pub fn boundary_values(&mut self, at: At, mut take: impl FnMut(usize, f64)) -> Result<()> {
-        let moment = self.transport.moment(at.regime, at.u, at.t)?;
+        let moment = self.transport.moment(at.constants, at.u, at.t)?;
         self.sides.active_data(&moment, &mut |_, node, g| take(node, g));
         Ok(())
     }
 
     /// Gives `take` each of this rank's boundary facets on which the case prescribes something. Collective.
     pub fn kinds(&mut self, at: At, take: &mut dyn FnMut(usize, BoundaryKind)) -> Result<()> {
-        self.sides.kinds(&self.transport.moment(at.regime, at.u, at.t)?, take);
+        self.sides.kinds(&self.transport.moment(at.constants, at.u, at.t)?, take);
         Ok(())
     }
 
     /// Gives `take` each of this rank's nodes where a well or the recharge takes water out, with the rate. Collective.
     pub fn outlets(&mut self, at: At, take: &mut dyn FnMut(Port, usize, f64)) -> Result<()> {
-        self.sides.outlets(&self.transport.moment(at.regime, at.u, at.t)?, take);
+        self.sides.outlets(&self.transport.moment(at.constants, at.u, at.t)?, take);
         Ok(())
     }
 
@@ -162,12 +162,12 @@ impl Operator {
 
     /// How many this rank has.
     pub fn ports(&self) -> usize {
-        self.space.facets.boundary.len() + 2 * self.sides.further_accounts
+        self.space.facets.boundary.len() + 2 * self.sides.further_budget_terms
     }
 
-    /// How many the books have.
-    pub fn accounts(&self) -> usize {
-        self.space.mesh.side_sets.len() + self.sides.further_accounts
+    /// How many the mass balance has.
+    pub fn budget_terms(&self) -> usize {
+        self.space.mesh.side_sets.len() + self.sides.further_budget_terms
     }
 
     /// This rank's nodes on sides with a flux.
@@ -189,7 +189,7 @@ impl Operator {
 
     /// The fastest that such sides change u; or with `by_slope`, the largest eigenvalue of their term. Collective.
     pub fn fastest_at_sides(&mut self, at: At, by_slope: bool) -> f64 {
-        let (range, masses) = (at.regime.extent().range, self.transport.storage().at(at.t));
+        let (range, masses) = (at.constants.extent().range, self.transport.storage().at(at.t));
         let of_sides = self
             .sides
             .fluxes
@@ -202,14 +202,14 @@ impl Operator {
     /// either. Collective.
     pub fn entering_range(
         &mut self,
-        regime: &Regime,
+        constants: &StepConstants,
         u: &[f64],
         times: [f64; 2],
         known: Option<Range>,
     ) -> Result<Option<Range>> {
         let mut active = self.sides.no_ports();
         for t in times {
-            let moment = self.transport.moment(regime, u, t)?;
+            let moment = self.transport.moment(constants, u, t)?;
             self.sides.active_data(&moment, &mut |port, _, _| active[port.index] = 1.0);
         }
         let found = self.sides.widen(known, times, &|port| active[port] > 0.0);
@@ -217,7 +217,7 @@ impl Operator {
     }
 
     /// `known`, widened to all the boundary data at one time. Collective.
-    pub fn reach(&mut self, known: Range, t: f64) -> Range {
+    pub fn tabulated_range(&mut self, known: Range, t: f64) -> Range {
         let found = self.sides.widen(Some(known), [t; 2], &|_| true);
         range::over_ranks(self.space.comm(), found).unwrap_or(known)
     }
@@ -259,10 +259,10 @@ impl Operator {
 
     /// The net and the gross flux into the domain, if nothing passes but what sides are given outright. Collective.
     pub fn fixed_inflow(&mut self, at: At) -> Result<Option<[f64; 2]>> {
-        let (mut is_open, crossings) = (false, at.regime.crossings());
+        let (mut is_open, crossings) = (false, at.constants.crossings());
         self.kinds(at, &mut |_, kind| is_open |= kind != BoundaryKind::Neumann)?;
         self.outlets(at, &mut |_, _, _| is_open = true)?;
-        let moment = self.transport.moment(at.regime, at.u, at.t)?;
+        let moment = self.transport.moment(at.constants, at.u, at.t)?;
         let inflows = self.sides.fluxes.iter_mut().filter_map(|side| side.fixed_inflow(&moment));
         let [net, gross] = inflows.fold([0.0; 2], |[a, b], [net, gross]| [a + net, b + gross]);
         for facet in self.space.facets.boundary.iter().filter(|facet| crossings.crosses(facet)) {
@@ -274,11 +274,11 @@ impl Operator {
     }
 
     /// Fails if the data of a term other than the velocity are not finite. Collective.
-    pub fn check_finite(&mut self, At { regime, u, t }: At) -> Result<()> {
+    pub fn check_finite(&mut self, At { constants, u, t }: At) -> Result<()> {
         let comm = self.space.halo.comm.clone();
         self.diffusion(t)?;
         comm.agree(self.reaction.as_mut().map_or(Ok(()), |reaction| reaction.check_finite(u, t)))?;
-        comm.agree(self.sides.check_finite(&self.transport.moment(regime, u, t)?))
+        comm.agree(self.sides.check_finite(&self.transport.moment(constants, u, t)?))
     }
 }
 
@@ -308,18 +308,18 @@ pub struct FluxTerms<'a> {
 
 impl FluxTerms<'_> {
     /// Sets `rhs` to the right-hand side of the high-order scheme (`eq:HO`) but for the reaction, less
-    /// M times a `guess` at dU/dt. Tells `book` what passes each account in unit time. Collective.
+    /// M times a `guess` at dU/dt. Tells `record` what passes each budget term in unit time. Collective.
     pub fn high_order(
         &mut self,
         stabilisers: Stabilisers,
         guess: Option<&[f64]>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(usize, Passage),
+        record: &mut dyn FnMut(usize, Outflow),
     ) {
         let (fluxes, diffusion) = (&self.fluxes, self.diffusion);
         rhs.fill(0.0);
-        let book = &mut |port: Port, passage| book(port.account, passage);
-        self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, book);
+        let record = &mut |port: Port, outflow| record(port.budget_term, outflow);
+        self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, record);
         self.sides.wells.iter().for_each(|wells| wells.surroundings.damp(fluxes, rhs));
         let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
         fluxes.space.assemble_shares(&mut cells, &mut [rhs]);
@@ -359,7 +359,7 @@ impl WaveTerms<'_> {
         self.low_order.assemble(waves, inflow, rate, sums, viscosity);
     }
 
-    /// Room for [`Self::low_order`] to fill.
+    /// Vectors for [`Self::low_order`] to fill.
     pub fn wave_sums(&self) -> WaveSums {
         self.low_order.wave_sums(self.waves.space)
     }

@@ -6,10 +6,10 @@
 
 use std::rc::Rc;
 
-use crate::fem::Masses;
-use crate::fem::{Batch, Element, Kernel, Nodal, Sizes, Slopes, Space, Vector, slopes};
+use crate::fem::{Batch, Element, Kernel, Masses, Nodal, Sizes, Slopes, Space, Vector, slopes};
 use crate::law::{Speeds, Waves};
 use crate::mesh::geometry::{self, Simplex};
+use crate::simd::ZipInline;
 use crate::simd::{self, Array, MAX_LANES, dot, multiply_add};
 
 /// How β_F is found at a facet's Gauss points.
@@ -30,8 +30,8 @@ pub struct InteriorPenalty {
     strength: Option<Vec<f64>>,
     /// γ h_F² β_F |F|, at each Gauss point.
     weights: Vec<f64>,
-    /// In a body of revolution: the cell's tilt there, with which both sides of a facet weigh it alike.
-    tilts: Option<Vec<f64>>,
+    /// In a body of revolution: the cell's radial weight there, with which both sides of a facet weigh it alike.
+    radial_weights: Option<Vec<f64>>,
     traces: Vec<f64>,
     /// u and f'(u) at the Gauss points of one batch.
     scratch: [Vec<f64>; 2],
@@ -76,7 +76,7 @@ impl InteriorPenalty {
             facet_speed,
             strength: Some(strength),
             weights: vec![0.0; cells.table_len(points)],
-            tilts: cells.tilts_on_facets(&space.element),
+            radial_weights: cells.radial_weights_on_facets(&space.element),
             traces,
             scratch,
         }
@@ -89,8 +89,11 @@ impl InteriorPenalty {
         let exact = self.facet_speed == FacetSpeed::Exact;
         let mut kernel = Weights { waves, exact, strength, ceiling, scratch: &mut self.scratch };
         self.space.sweep(&mut kernel, 0..self.space.cells.interior.end, &mut [&mut self.weights]);
-        let tilts = self.tilts.iter().flatten();
-        self.weights.iter_mut().zip(tilts).for_each(|(weight, tilt)| *weight *= tilt);
+        let radial_weights = self.radial_weights.iter().flatten();
+        self.weights
+            .iter_mut()
+            .zip(radial_weights)
+            .for_each(|(weight, radial_weight)| *weight *= radial_weight);
         self.strength.take_if(|_| self.speeds.are_fixed());
     }
 
@@ -147,14 +150,16 @@ impl Jumps<'_> {
             multiply_add(&element.points_to_trace, &at_points, &mut tested);
             let direction = normal_direction(batch, facet);
             for (&node, &tested) in
-                element.trace_nodes[facet][..E::TRACES].iter().zip(tested.iter())
+                element.trace_nodes[facet][..E::TRACES].iter().zip_inline(tested.iter())
             {
                 for a in 0..E::D {
                     moments[a][node] -= direction[a] * tested;
                 }
             }
         }
-        for (matrix, moments) in element.derivative_transposed[..E::D].iter().zip(moments.iter()) {
+        for (matrix, moments) in
+            element.derivative_transposed[..E::D].iter().zip_inline(moments.iter())
+        {
             multiply_add(matrix, moments, rhs);
         }
     }

@@ -93,7 +93,7 @@ impl Reaction {
     ) {
         self.source_rates(u, moment.t, range, horizon, rates);
         for (rate, (expansion, &u)) in rates.iter_mut().zip(dilution(moment).zip(u)) {
-            *rate -= expansion * moment.regime.g(u);
+            *rate -= expansion * moment.constants.g(u);
         }
     }
 
@@ -106,7 +106,7 @@ impl Reaction {
         horizon: Horizon,
     ) -> Extremes {
         let ([mut values, mut rates], g) =
-            ([(); 2].map(|()| moment.space.pool().take()), moment.regime.g(u));
+            ([(); 2].map(|()| moment.space.pool().take()), moment.constants.g(u));
         values.fill(u);
         let secant = self.source_rates(&values, moment.t, range, Some(horizon), &mut rates);
         rates.iter_mut().zip(dilution(moment)).for_each(|(rate, expansion)| *rate -= expansion * g);
@@ -193,9 +193,11 @@ fn lesser_difference([below, here, above]: [f64; 3]) -> f64 {
 
 /// At each node, the expansion times what the flux's own term carries; if there is an expansion.
 pub(super) fn expanded<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
-    let (rates, origin) =
-        (fluxes.expansion().into_iter().flat_map(|all| all.rates), fluxes.regime.origin());
-    rates.zip(fluxes.carried()).map(move |(rate, g)| rate * (g - origin))
+    let (rates, carried_offset) = (
+        fluxes.expansion().into_iter().flat_map(|all| all.rates),
+        fluxes.constants.carried_offset(),
+    );
+    rates.zip(fluxes.carried()).map(move |(rate, g)| rate * (g - carried_offset))
 }
 
 /// The expansion at each node, if it thins u out.

@@ -2,12 +2,12 @@
 
 use super::diffusion::Diffusion;
 use super::sides::Recharge;
-use crate::fem::Masses;
 use crate::fem::{
-    Batch, Element, Kernel, MassSolver, Nodal, Number, Quadrature, Sizes, Slopes, Space, Vector,
-    slopes,
+    Batch, Element, Kernel, MassSolver, Masses, Nodal, Number, Quadrature, Sizes, Slopes, Space,
+    Vector, slopes,
 };
 use crate::law::{Nonlinear, Waves};
+use crate::simd::ZipInline;
 use crate::simd::{MAX_LANES, add_column, multiply_add};
 
 /// The sensor is capped, and used only in maxima over neighbours, so three digits are plenty.
@@ -125,7 +125,8 @@ impl Kernel for Defect<'_> {
                 #[inline(always)]
                 |a, flux| spreading.add(element, a, flux),
             );
-            for (divergence, &spreading) in divergence.plane.iter_mut().zip(spreading.plane.iter())
+            for (divergence, &spreading) in
+                divergence.plane.iter_mut().zip_inline(spreading.plane.iter())
             {
                 *divergence -= spreading;
             }
@@ -134,9 +135,10 @@ impl Kernel for Defect<'_> {
         if let Some(recharge) = self.recharge {
             recharge.subtract_from(self.waves, batch, &mut defect);
         }
-        if let Some((tilts, _)) = &divergence.tilts {
+        if let Some((radial_weights, _)) = &divergence.radial_weights {
             for i in 0..E::NODES {
-                defect[i] = tilts[i] * defect[i] + divergence.radial[i] - spreading.radial[i];
+                defect[i] =
+                    radial_weights[i] * defect[i] + divergence.radial[i] - spreading.radial[i];
             }
         }
         let mut measure = batch.measure();
@@ -149,10 +151,10 @@ impl Kernel for Defect<'_> {
             }
             return batch.scatter(&defect, out[0]);
         };
-        for (&weight, phi) in weights.iter().zip(phi.chunks_exact(E::NODES)) {
+        for (&weight, phi) in weights.iter().zip_inline(phi.chunks_exact(E::NODES)) {
             // Two sums, so that each product need not wait for the last.
             let mut halves = [batch.splat(0.0); 2];
-            for (node, (&phi, &defect)) in phi.iter().zip(defect.iter()).enumerate() {
+            for (node, (&phi, &defect)) in phi.iter().zip_inline(defect.iter()).enumerate() {
                 halves[node % 2] = halves[node % 2].add_scaled(phi, defect);
             }
             let size = batch.splat(weight) * measure * (halves[0] + halves[1]).abs();
@@ -162,25 +164,25 @@ impl Kernel for Defect<'_> {
     }
 }
 
-/// That of a flux F. Times the tilt ρ of a body of revolution, it is ρ times that in the plane, and F·∇ρ.
+/// That of a flux F. Times the radial weight ρ of a body of revolution, it is ρ times that in the plane, and F·∇ρ.
 struct Divergence<E: Sizes> {
     plane: Slopes<E>,
     radial: Nodal<E>,
-    tilts: Option<(Nodal<E>, Vector<E>)>,
+    radial_weights: Option<(Nodal<E>, Vector<E>)>,
 }
 
 impl<E: Sizes> Divergence<E> {
     #[inline(always)]
     fn new(batch: Batch<E>) -> Self {
-        Self { plane: batch.zeros(), radial: batch.zeros(), tilts: batch.tilts() }
+        Self { plane: batch.zeros(), radial: batch.zeros(), radial_weights: batch.radial_weights() }
     }
 
     /// Takes in F·∇ξ_a.
     #[inline(always)]
     fn add(&mut self, element: &Element, a: usize, flux: &Nodal<E>) {
         multiply_add(&element.derivative[a], flux, &mut self.plane);
-        if let Some((_, rises)) = &self.tilts {
-            for (sum, &flux) in self.radial.iter_mut().zip(flux.iter()) {
+        if let Some((_, rises)) = &self.radial_weights {
+            for (sum, &flux) in self.radial.iter_mut().zip_inline(flux.iter()) {
                 *sum = sum.add_product(rises[a], flux);
             }
         }
@@ -203,7 +205,9 @@ fn gain_at_inflections<E: Sizes>(
     }
     let mut gradient: Vector<E> = batch.zeros();
     for (a, slopes) in slopes(element, batch, u).iter().enumerate() {
-        for (component, &along) in gradient.iter_mut().zip(batch.reference_gradient(a).iter()) {
+        for (component, &along) in
+            gradient.iter_mut().zip_inline(batch.reference_gradient(a).iter())
+        {
             for &slope in slopes.iter() {
                 *component = component.add_product(slope, along);
             }

@@ -2,6 +2,7 @@
 
 use crate::fem::{Batch, Element, NodalVector, Sizes, Slopes, Vector};
 use crate::law::Tensor;
+use crate::simd::ZipInline;
 use crate::simd::{Array, add_column, multiply_add};
 
 /// Something for each ξ_a, at the nodes of ψ.
@@ -11,15 +12,15 @@ type ByAxis<E> = Array<Slopes<E>, <E as Sizes>::Axes>;
 #[inline(always)]
 pub fn moments<E: Sizes>(tensor: &Tensor, batch: Batch<E>, slopes: &ByAxis<E>) -> ByAxis<E> {
     let mut moments: ByAxis<E> = Array::repeat(batch.zeros());
-    for (point, psi) in (E::NODES..).zip(tensor.psi.chunks_exact(slopes[0].len())) {
+    for (point, psi) in (E::NODES..).zip_inline(tensor.psi.chunks_exact(slopes[0].len())) {
         let mut gradient: Vector<E> = batch.zeros();
-        for (sum, slopes) in gradient.iter_mut().zip(slopes.iter()) {
-            for (&psi, &slope) in psi.iter().zip(slopes.iter()) {
+        for (sum, slopes) in gradient.iter_mut().zip_inline(slopes.iter()) {
+            for (&psi, &slope) in psi.iter().zip_inline(slopes.iter()) {
                 *sum = sum.add_scaled(psi, slope);
             }
         }
         for (moments, &flux) in
-            moments.iter_mut().zip(times(tensor, batch, point, &gradient).iter())
+            moments.iter_mut().zip_inline(times(tensor, batch, point, &gradient).iter())
         {
             add_column(psi, flux, moments);
         }
@@ -36,7 +37,7 @@ pub fn fluxes<E: Sizes>(
     slopes: &ByAxis<E>,
 ) -> NodalVector<E> {
     let mut values: NodalVector<E> = Array::repeat(batch.zeros());
-    for (values, slopes) in values.iter_mut().zip(slopes.iter()) {
+    for (values, slopes) in values.iter_mut().zip_inline(slopes.iter()) {
         multiply_add(&element.embed, slopes, values);
     }
     for node in 0..E::NODES {

@@ -6,7 +6,7 @@ use crate::testing::{
     equation_on, excess, for_random_spaces, local_bounds, on_ranks, random_field, unit_square,
 };
 
-const UNIT: Extent = Extent { range: [0.0, 1.0], reach: [0.0, 1.0], mean: 0.0 };
+const UNIT: Extent = Extent { range: [0.0, 1.0], tabulated_range: [0.0, 1.0], mean: 0.0 };
 
 #[test]
 fn the_low_order_scheme_keeps_local_bounds() {
@@ -25,10 +25,10 @@ fn the_low_order_scheme_keeps_local_bounds() {
         {
             let law = format!("equation.{key}={:?}", &components[..space.dimension]);
             let mut operator = Operator::new(space, equation_on(space, &law).1, scheme).unwrap();
-            let regime = operator.transport.regime(None, UNIT, 0.0).unwrap();
+            let constants = operator.transport.step_constants(None, UNIT, 0.0).unwrap();
             let (u, mut rate, m) =
                 (random_field(space, random), space.zeros(), operator.masses(0.0).m.clone());
-            let at = At { regime: &regime, u: &u, t: 0.0 };
+            let at = At { constants: &constants, u: &u, t: 0.0 };
 
             let mut terms = operator.waves(at).unwrap();
             let mut sums = terms.wave_sums();
@@ -57,14 +57,14 @@ fn the_high_order_rate_of_a_polynomial_is_exact_whatever_was_evaluated_before() 
             "equation.velocity=['1 + t', '2*x']; equation.diffusivity=0.1*t; boundary.inflow={value='x*x + y'}",
         );
         let mut operator = Operator::new(&space, equation, FirstOrder::Godunov).unwrap();
-        let regime = operator.transport.regime(None, UNIT, 0.0).unwrap();
+        let constants = operator.transport.step_constants(None, UNIT, 0.0).unwrap();
         let points: Vec<_> = (0..space.len()).map(|node| space.point(node)).collect();
         let u: Vec<_> = points.iter().map(|[x, y, _]| x * x + y).collect();
         for t in [0.5, 1.0, 0.0, 0.5] {
             let (mut rhs, mut rate, mut outflow) = (space.zeros(), space.zeros(), 0.0);
-            let mut terms = operator.fluxes(At { regime: &regime, u: &u, t }).unwrap();
-            terms.high_order(Stabilisers::default(), None, &mut rhs, &mut |_, passage| {
-                outflow += passage.flux
+            let mut terms = operator.fluxes(At { constants: &constants, u: &u, t }).unwrap();
+            terms.high_order(Stabilisers::default(), None, &mut rhs, &mut |_, through| {
+                outflow += through.flux
             });
             terms.mass.solve_from_zero(&mut rhs, &mut rate, terms.mass.iterations_for(1e-13));
             for (rate, [x, ..]) in rate.iter().zip(&points) {

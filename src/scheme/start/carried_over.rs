@@ -5,7 +5,7 @@ use crate::error::{Result, refuse};
 use crate::fem::{Field, Masses, Missed, Space, Transfer};
 use crate::law::{Range, range};
 use crate::parallel::Totals;
-use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
+use crate::scheme::limiting::{Bounds, Defects, Effort, MassReturn};
 use crate::scheme::state::{State, Statistics};
 
 /// How much of the old domain the new one has.
@@ -47,15 +47,15 @@ impl State {
         }
         range = given.into_iter().fold(range, range::hull);
 
-        let Missed { mass: mut debts, lower, upper } = transfer.missed_by(masses, &u);
+        let Missed { mass: mut defects, lower, upper } = transfer.missed_by(masses, &u);
         let bounds = Bounds { lower, upper };
         if let Some(mass) = mass.filter(|_| kept == Kept::All) {
-            owe_the_rest(space, masses, mass, &u, &bounds, &mut debts);
+            add_missing_mass(space, masses, mass, &u, &bounds, &mut defects);
         }
-        let debts = Debts { open: debts, settled: 0.0 };
-        Repayment::new(space).repay(
+        let defects = Defects { open: defects, returned_in_cells: 0.0 };
+        MassReturn::new(space).return_mass(
             masses,
-            debts,
+            defects,
             bounds,
             Some(range),
             &mut u,
@@ -68,20 +68,20 @@ impl State {
 }
 
 /// Two meshes differ a little at a curved wall, and in how they take a capacity. What that makes of the `mass` is
-/// owed to the nodes in proportion to their room, which moves fronts alike and leaves a far field alone. Collective.
-fn owe_the_rest(
+/// given to the nodes in proportion to their headroom, which moves fronts alike and leaves a far field alone. Collective.
+fn add_missing_mass(
     space: &Space,
     masses: &Masses,
     mass: f64,
     u: &[f64],
     bounds: &Bounds,
-    debts: &mut [f64],
+    defects: &mut [f64],
 ) {
     let (comm, m, owned) = (space.comm(), &masses.m, space.halo.owned);
-    let terms = |i: usize| ([masses.w[i] * u[i] + debts[i], m[i] * bounds.width(i)], []);
-    let [booked, room] = Totals::over(owned, terms).reduce(comm).sums;
-    for (i, debt) in debts.iter_mut().enumerate() {
-        let share = if room > 0.0 { bounds.width(i) / room } else { 1.0 / masses.total };
-        *debt += (mass - booked) * m[i] * share;
+    let terms = |i: usize| ([masses.w[i] * u[i] + defects[i], m[i] * bounds.width(i)], []);
+    let [present, headroom] = Totals::over(owned, terms).reduce(comm).sums;
+    for (i, defect) in defects.iter_mut().enumerate() {
+        let share = if headroom > 0.0 { bounds.width(i) / headroom } else { 1.0 / masses.total };
+        *defect += (mass - present) * m[i] * share;
     }
 }

@@ -3,7 +3,7 @@
 use crate::error::{Result, place, refuse};
 use crate::fem::{Field, Masses, Missed, Space};
 use crate::law::{Range, missed_at_jumps, range};
-use crate::scheme::limiting::{Bounds, Debts, Effort, Repayment};
+use crate::scheme::limiting::{Bounds, Defects, Effort, MassReturn};
 use crate::scheme::state::{State, Statistics};
 
 /// How far a formula's rounding may put it outside a given range, relative to the range's size.
@@ -40,9 +40,9 @@ impl State {
             }
             let mut bounds = Bounds { lower, upper };
             bounds.clip_within(range, &mut u);
-            Repayment::new(space).repay(
+            MassReturn::new(space).return_mass(
                 masses,
-                Debts { open: mass, settled: 0.0 },
+                Defects { open: mass, returned_in_cells: 0.0 },
                 bounds,
                 None,
                 &mut u,

@@ -7,7 +7,7 @@ pub struct MassBalance {
     pub greatest_mass: f64,
     /// The time integral of the net flux through the boundary and the wells.
     pub outflow: f64,
-    /// The same for each *account*: a side set, a well, or the recharge.
+    /// The same for each *budget term*: a side set, a well, or the recharge.
     pub side_totals: Vec<f64>,
     /// For each of those, the means over the last step of ∫ β·n and of the flux.
     pub side_rates: Vec<[f64; 2]>,
@@ -20,8 +20,8 @@ pub struct MassBalance {
 
 impl MassBalance {
     /// Adds empty ones, up to so many.
-    pub fn extend_to(&mut self, accounts: usize) {
-        self.side_totals.resize(accounts, 0.0);
-        self.side_rates.resize(accounts, [0.0; 2]);
+    pub fn extend_to(&mut self, budget_terms: usize) {
+        self.side_totals.resize(budget_terms, 0.0);
+        self.side_rates.resize(budget_terms, [0.0; 2]);
     }
 }

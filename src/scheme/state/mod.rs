@@ -13,7 +13,8 @@ pub use statistics::Statistics;
 use arrayvec::ArrayVec;
 
 use crate::fem::{Masses, Pooled};
-use crate::law::{Extent, Range, range::hull};
+use crate::law::range::hull;
+use crate::law::{Extent, Range};
 
 /// The balance rounds off 1e-16 of all that passes through, which long steps can make any multiple of what the domain holds.
 /// Beyond this multiple the drift is held against the throughput, so that rounding stays near 1e-12.
@@ -40,7 +41,7 @@ pub struct State {
     /// The data's range: that of the initial state and of the boundary data that have entered.
     pub range: Range,
     /// The same, with boundary data that have not entered. The flux is tabulated over it.
-    pub reach: Range,
+    pub tabulated_range: Range,
     /// The hull of all that the range has been. Only a reaction makes that more than the range.
     pub widest_range: Range,
     /// Unless the equation has yet to take a step.
@@ -61,7 +62,7 @@ pub struct History {
     pub rates: ByStage<Pooled>,
     /// The states before the present one, with their times, latest first.
     pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
-    /// If it was implicit: the last point of each account's breakthrough curve, where it has one.
+    /// If it was implicit: the last point of each budget term's breakthrough curve, where it has one.
     pub leaving: Vec<Option<CurvePoint>>,
 }
 
@@ -86,7 +87,7 @@ impl History {
 pub struct Handover {
     pub end: f64,
     pub range: Range,
-    pub reach: Range,
+    pub tabulated_range: Range,
     pub allowed_step: f64,
     pub wave_step: f64,
     pub rates: ByStage<Pooled>,
@@ -104,7 +105,7 @@ impl State {
             u,
             now,
             range,
-            reach: range,
+            tabulated_range: range,
             widest_range: range,
             history: None,
             balance: MassBalance {
@@ -118,21 +119,33 @@ impl State {
 
     /// Makes `u` the present state, with the statistics `now`.
     pub fn advance(&mut self, u: Pooled, now: Statistics, handover: Handover) {
-        let Handover { end, range, reach, allowed_step, wave_step, rates, earlier_states, leaving } =
-            handover;
+        let Handover {
+            end,
+            range,
+            tabulated_range,
+            allowed_step,
+            wave_step,
+            rates,
+            earlier_states,
+            leaving,
+        } = handover;
         let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
         let before = self.history.take().into_iter().flat_map(|history| history.earlier);
         let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
         self.history = Some(History { start, allowed_step, wave_step, rates, earlier, leaving });
         (self.step, self.time, self.now) = (self.step + 1, end, now);
-        (self.range, self.reach) = (range, reach);
+        (self.range, self.tabulated_range) = (range, tabulated_range);
         self.widest_range = hull(self.widest_range, range);
         self.diagnostics.extremes = hull(self.diagnostics.extremes, [now.min, now.max]);
         self.balance.greatest_mass = self.balance.greatest_mass.max(now.absolute_mass);
     }
 
     pub fn extent(&self, masses: &Masses) -> Extent {
-        Extent { range: self.range, reach: self.reach, mean: self.now.mass / masses.total }
+        Extent {
+            range: self.range,
+            tabulated_range: self.tabulated_range,
+            mean: self.now.mass / masses.total,
+        }
     }
 
     /// Whether it is a steady state, which a step reaches in no time. Its balance is that of unit time.

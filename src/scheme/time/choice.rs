@@ -1,4 +1,4 @@
-//! Explicit steps or implicit ones: an estimate of which is sooner, from the case alone.
+//! Explicit steps or implicit ones: an estimate of which is faster, from the case alone.
 
 use serde::{Deserialize, Serialize};
 
@@ -29,7 +29,7 @@ impl Stepping {
     }
 }
 
-/// Explicit steps are the more accurate, so implicit ones must be this many times sooner.
+/// Explicit steps are the more accurate, so implicit ones must be this many times faster.
 pub const MARGIN: f64 = 10.0;
 /// What an implicit step counts as, in explicit ones. It takes as long as 3 to 8, and at the default tolerance is the
 /// less accurate.
@@ -37,7 +37,7 @@ const COST: f64 = 20.0;
 /// A smooth run takes about so many implicit steps at a tolerance of 1e-3. The estimate's order gives the rest.
 const FEWEST: f64 = 40.0;
 /// They take a shock to first order only, which counts as this factor on their cost, for each degree.
-const SHOCK_HANDICAP: f64 = 2.0;
+const SHOCK_COST_FACTOR: f64 = 2.0;
 /// More steps than this for the data's sake are extrapolated.
 const MOST_EVENTS: usize = 256;
 
@@ -56,7 +56,7 @@ pub struct Outlook {
 #[derive(Clone, Copy)]
 pub struct Estimate {
     pub implicit_steps: f64,
-    /// How many times sooner the implicit ones are.
+    /// How many times faster the implicit ones are.
     pub gain: f64,
 }
 
@@ -75,24 +75,27 @@ impl Estimate {
         let (mut explicit, mut implicit) = (0.0, FEWEST * strictness);
         if speeds.on_state || dependence.reacts_to_u {
             let times = [0.0, 0.37, 0.83].map(|share| state.time + share * duration);
-            extent.reach =
-                times.into_iter().fold(extent.reach, |reach, t| operator.reach(reach, t));
+            extent.tabulated_range =
+                times.into_iter().fold(extent.tabulated_range, |tabulated_range, t| {
+                    operator.tabulated_range(tabulated_range, t)
+                });
         }
         for share in shares {
             let t = state.time + share * duration;
-            let regime = operator.transport.regime(None, extent, t)?;
-            let pace = Pace::new(operator, &regime, &state.u, t)?.on_a_finer_mesh(finer);
+            let constants = operator.transport.step_constants(None, extent, t)?;
+            let pace = Pace::new(operator, &constants, &state.u, t)?.on_a_finer_mesh(finer);
             let part = duration / shares.len() as f64;
             explicit += part * pace.explicit_steps(cfl);
             // A front crosses about as many cells in an implicit step as the cfl number says, but where the
             // volume is, and not in the smallest cell.
             implicit += part * (strictness * pace.mean_flow / cfl + pace.growth);
         }
-        let cost = COST * if speeds.on_state { SHOCK_HANDICAP * space.degree as f64 } else { 1.0 };
+        let cost =
+            COST * if speeds.on_state { SHOCK_COST_FACTOR * space.degree as f64 } else { 1.0 };
         let mut fewest = duration / longest;
         if explicit > MARGIN * cost * implicit {
             let mut resolution = Resolution::new(space.halo.comm.clone(), operator.signals());
-            resolution.watch(extent.reach);
+            resolution.watch(extent.tabulated_range);
             let steps = resolution.steps(end, MOST_EVENTS);
             fewest =
                 steps.last().map_or(fewest, |last| fewest.max(steps.len() as f64 * end / last[1]));

@@ -60,9 +60,12 @@ impl Finer {
         }
         let (mut flows, mut decays) = ([0.0; 2], [0.0; 2]);
         for &t in times {
-            let regime =
-                operator.transport.regime(None, state.extent(operator.masses(state.time)), t)?;
-            let mut terms = operator.waves(At { regime: &regime, u: &state.u, t })?;
+            let constants = operator.transport.step_constants(
+                None,
+                state.extent(operator.masses(state.time)),
+                t,
+            )?;
+            let mut terms = operator.waves(At { constants: &constants, u: &state.u, t })?;
             let mut sums = terms.wave_sums();
             terms.low_order(&mut space.pool().take(), Some(&mut sums), None);
             let entering = |i: usize| sums.apart.as_ref().map_or(0.0, |apart| apart.entering[i]);

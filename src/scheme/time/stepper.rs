@@ -4,10 +4,10 @@ use crate::error::Result;
 use crate::fem::Pooled;
 use crate::mesh::geometry::Point;
 use crate::scheme::bookings::Bookings;
-use crate::scheme::ledger::Ledger;
-use crate::scheme::limiting::{Candidates, Overdraft};
+use crate::scheme::limiting::{Candidates, UnlimitedState};
 use crate::scheme::operator::{Entry, Operator};
 use crate::scheme::state::{Handover, State};
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::Stopwatch;
 
 /// Fails if this rank has been asked to stop. A step that has no bound on its work calls it now and then.
@@ -51,14 +51,14 @@ pub enum Verdict {
 pub struct Proposal {
     pub outcome: Outcome,
     pub handover: Handover,
-    pub ledger: Ledger,
+    pub totals: StepTotals,
 }
 
 pub enum Outcome {
     /// The new values are to be chosen from these.
     Candidates(Candidates),
-    /// They are to be clipped, and what has been booked may have to give way.
-    Overdrawn(Overdraft, Bookings),
+    /// They are to be clipped, and the outflow and the source may have to be corrected.
+    Unlimited(UnlimitedState, Bookings),
     /// They need no limiting, or have had it.
     Final(Pooled),
 }

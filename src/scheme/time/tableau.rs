@@ -1,7 +1,8 @@
 //! An explicit Runge-Kutta method, and the guess at each stage's rate that follows from it.
 
-use crate::scheme::state::{ByStage, MOST_STAGES};
 use nalgebra::{SMatrix, SVector};
+
+use crate::scheme::state::{ByStage, MOST_STAGES};
 
 /// The terms of a rate's expansion in time that a guess reproduces.
 const TERMS: usize = 3;
@@ -106,7 +107,8 @@ impl Tableau {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::scheme::time::{SSP_RK54, ssp_rk3::SSP_RK3};
+    use crate::scheme::time::SSP_RK54;
+    use crate::scheme::time::ssp_rk3::SSP_RK3;
 
     const METHODS: [(&Tableau, f64); 2] = [(&SSP_RK54, 4.0), (&SSP_RK3, 3.0)];
 

@@ -12,14 +12,14 @@ pub struct CellMatrices {
     n: usize,
     /// For each axis, ∂φ_j/∂ξ at the nodes.
     pub derivative: Vec<Vec<f64>>,
-    /// ∫ φ_i φ_j. In a body of revolution, it has the cell's tilt.
+    /// ∫ φ_i φ_j. In a body of revolution, it has the cell's radial weight.
     mass: Vec<f64>,
     /// ∫ φ_l φ_j ∂φ_i/∂ξ, a matrix for each axis and each l.
     triple: Vec<f64>,
-    /// ∫ φ_j δ b·∇φ_i, unless the cell has no lean.
+    /// ∫ φ_j δ b·∇φ_i, unless δ is zero in the cell.
     streamline: Option<Vec<f64>>,
-    /// The same without the tilt, in a body of revolution.
-    untilted: Vec<f64>,
+    /// The same without the radial weight, in a body of revolution.
+    planar: Vec<f64>,
     nodes: Vec<usize>,
     capacity: Vec<f64>,
     /// What each component of the flux is multiplied by along each axis, at the nodes.
@@ -53,7 +53,7 @@ impl CellMatrices {
             n,
             triple,
             mass: element.mass.clone(),
-            untilted: Vec::new(),
+            planar: Vec::new(),
             derivative,
             streamline: None,
             nodes: vec![0; n],
@@ -65,8 +65,8 @@ impl CellMatrices {
         }
     }
 
-    /// Turns to a cell, whose `lean` is δ b·∇ξ_a / c for each axis and node.
-    pub fn visit(&mut self, fluxes: &Fluxes, cell: usize, lean: Option<&[f64]>) {
+    /// Turns to a cell, whose `supg_velocity` is δ b·∇ξ_a / c for each axis and node.
+    pub fn visit(&mut self, fluxes: &Fluxes, cell: usize, supg_velocity: Option<&[f64]>) {
         let space = fluxes.space;
         (self.cell, self.measure) = (cell, space.cells.volume(cell));
         if space.cells.revolution.is_some() {
@@ -78,21 +78,23 @@ impl CellMatrices {
             .zip(fluxes.masses.capacity_in(&space.cells, cell))
             .for_each(|(slot, c)| *slot = c);
         let spare = self.streamline.take();
-        self.streamline = lean.map(|lean| {
+        self.streamline = supg_velocity.map(|supg_velocity| {
             let mut sum = spare.unwrap_or_else(|| vec![0.0; self.n * self.n]);
             sum.fill(0.0);
             // b at each node, as the residual has it: with the cell's mean, the term would not always damp.
             let (n, [tests, _]) = (self.n, &mut self.spare);
             tests.fill(0.0);
-            for (derivative, lean) in self.derivative.iter().zip(lean.chunks_exact(n)) {
+            for (derivative, supg_velocity) in
+                self.derivative.iter().zip(supg_velocity.chunks_exact(n))
+            {
                 for (at, slope) in derivative.iter().enumerate() {
-                    tests[at % n * n + at / n] += self.measure * lean[at / n] * slope;
+                    tests[at % n * n + at / n] += self.measure * supg_velocity[at / n] * slope;
                 }
             }
             add_product(n, tests, &self.mass, &mut sum);
             if space.cells.revolution.is_some() {
-                self.untilted = vec![0.0; n * n];
-                add_product(n, tests, &space.element.mass, &mut self.untilted);
+                self.planar = vec![0.0; n * n];
+                add_product(n, tests, &space.element.mass, &mut self.planar);
             }
             sum
         });
@@ -122,7 +124,7 @@ impl CellMatrices {
         if is_solenoidal(fluxes) {
             self.carrier
                 .chunks_exact_mut(n)
-                .for_each(|along| fluxes.space.cells.tilt(self.cell, along));
+                .for_each(|along| fluxes.space.cells.radial_weight(self.cell, along));
             make_skew(n, self.measure, &self.triple, &self.carrier, out);
         }
         if let Some(expansion) = fluxes.expansion() {
@@ -152,7 +154,8 @@ impl CellMatrices {
         let (n, (Quadrature { points, weights }, phi)) = (self.n, rule);
         for ((at, weight), phi) in points.iter().zip(weights).zip(phi.chunks_exact(n)) {
             let q: f64 = q.iter().zip(phi).map(|(q, phi)| q * phi).sum();
-            let half = 0.5 * self.measure * weight * space.cells.tilt_at(self.cell, at) * q;
+            let half =
+                0.5 * self.measure * weight * space.cells.radial_weight_at(self.cell, at) * q;
             for (i, row) in out.chunks_exact_mut(n).enumerate() {
                 add_scaled(half * phi[i], phi, row);
                 row[i] -= half * phi[i];
@@ -200,7 +203,7 @@ impl CellMatrices {
         let Some(streamline) = &self.streamline else { return };
         let (n, [flux, divergence]) = (self.n, &mut self.spare);
         let gradients = space.cells.simplices[self.cell].reference_gradients();
-        let (tilts, mut radial) = (space.cells.tilts(self.cell), Vec::new());
+        let (radial_weights, mut radial) = (space.cells.radial_weights(self.cell), Vec::new());
         let tensors = diffusion.tensor.iter();
         let at_nodes: Vec<_> =
             tensors.flat_map(|tensor| (0..n).map(|node| tensor.at(self.cell, node))).collect();
@@ -223,14 +226,14 @@ impl CellMatrices {
                 }
             }
             add_product(n, derivative, flux, divergence);
-            if let Some(tilts) = tilts {
+            if let Some(radial_weights) = radial_weights {
                 radial.resize(n * n, 0.0);
-                add_scaled(tilts[a + 1] - tilts[a], flux, &mut radial);
+                add_scaled(radial_weights[a + 1] - radial_weights[a], flux, &mut radial);
             }
         }
         add_product(n, streamline, divergence, out);
-        if tilts.is_some() {
-            add_product(n, &self.untilted, &radial, out);
+        if radial_weights.is_some() {
+            add_product(n, &self.planar, &radial, out);
         }
     }
 }

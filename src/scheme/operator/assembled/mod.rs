@@ -8,13 +8,13 @@
 mod cell;
 mod exchange;
 mod galerkin;
-mod lean;
+mod supg;
 mod upwinding;
 
 use std::convert::identity;
 use std::rc::Rc;
 
-use super::{At, Operator, Passage, Port};
+use super::{At, Operator, Outflow, Port};
 use crate::error::Result;
 use crate::fem::{Pattern, Quadrature, Space};
 use crate::law::{Fluxes, Variation};
@@ -37,8 +37,8 @@ pub struct Assembled {
     pub pattern: Pattern,
     cell: CellMatrices,
     form: Form,
-    /// See [`lean::find`]. The monotone form has none.
-    leans: Vec<f64>,
+    /// See [`supg::find`]. The monotone form has none.
+    supg_velocities: Vec<f64>,
     /// The time whose data the matrices have, once they are made.
     time: Option<f64>,
     is_steady: bool,
@@ -67,7 +67,7 @@ impl Assembled {
         Self {
             cell: CellMatrices::new(&space.element),
             form: Form::Streamline,
-            leans: Vec::new(),
+            supg_velocities: Vec::new(),
             time: None,
             is_steady: !on_time && operator.dependence().has_steady_diffusion,
             mass: pattern.zeros(),
@@ -87,28 +87,32 @@ impl Assembled {
     /// Takes on a form, whose test functions are those of this state and time until the next call. So M stays
     /// the same within a step.
     pub fn shape(&mut self, operator: &mut Operator, form: Form, at: At) -> Result<()> {
-        let table = at.regime.table();
+        let table = at.constants.table();
         let is_fixed = self.is_steady && (form == Form::Monotone || table.is_none());
         if self.time.is_none() || self.form != form || !is_fixed {
             (self.form, self.time) = (form, None);
-            self.leans.clear();
+            self.supg_velocities.clear();
             if form == Form::Streamline {
                 let terms = operator.fluxes(at)?;
                 self.load_slopes(at);
-                lean::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.leans);
-                // Where the flow fans out from a point, test functions that lean would make M indefinite.
+                supg::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.supg_velocities);
+                // Where the flow fans out from a point, SUPG would make M indefinite.
                 let width = self.space.dimension * self.space.element.basis.len();
                 for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells_at_injectors()) {
-                    self.leans[cell * width..][..width].fill(0.0);
+                    self.supg_velocities[cell * width..][..width].fill(0.0);
                 }
-                lean::restrain(&self.space, &self.cell.derivative, &mut self.leans);
+                supg::restrain(&self.space, &self.cell.derivative, &mut self.supg_velocities);
             }
         } else if table.is_none() {
             return Ok(());
         }
         if let Some(table) = table.filter(|_| form == Form::Monotone) {
             self.upwinding.get_or_insert_with(|| Upwinding::new(&self.space, &self.pattern));
-            if self.variation.as_ref().is_none_or(|known| known.reach() != table.reach()) {
+            if self
+                .variation
+                .as_ref()
+                .is_none_or(|known| known.tabulated_range() != table.tabulated_range())
+            {
                 self.variation = Some(Variation::new(table));
             }
         }
@@ -138,7 +142,8 @@ impl Assembled {
             return Ok(());
         }
         let terms = operator.fluxes(at)?;
-        let Self { space, pattern, cell, leans, mass, flux, diffusion, recharge, .. } = self;
+        let Self { space, pattern, cell, supg_velocities, mass, flux, diffusion, recharge, .. } =
+            self;
         let is_monotone = self.form == Form::Monotone;
         let wants_mass = self.time.replace(at.t).is_none();
         flux.resize_with(terms.fluxes.components(), || [pattern.zeros(), Vec::new()]);
@@ -157,11 +162,13 @@ impl Assembled {
         let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
         let mut of_flux = <[Galerkin; 3]>::default();
         for index in 0..space.cells.len() {
-            let lean = leans.chunks_exact(space.dimension * space.element.basis.len()).nth(index);
+            let supg_velocity = supg_velocities
+                .chunks_exact(space.dimension * space.element.basis.len())
+                .nth(index);
             cell.visit(
                 &terms.fluxes,
                 index,
-                lean.filter(|lean| lean.iter().any(|&entry| entry != 0.0)),
+                supg_velocity.filter(|velocity| velocity.iter().any(|&entry| entry != 0.0)),
             );
             places.clear();
             for &i in cell.nodes() {
@@ -224,23 +231,23 @@ impl Assembled {
     }
 
     fn load_slopes(&mut self, at: At) {
-        at.regime.table().inspect(|table| table.derivative(at.u, &mut self.slopes));
+        at.constants.table().inspect(|table| table.derivative(at.u, &mut self.slopes));
     }
 
-    /// Sets `rate` to this rank's share of the right-hand side, but for the source. Tells `book` what passes each
+    /// Sets `rate` to this rank's share of the right-hand side, but for the source. Tells `record` what passes each
     /// port in unit time.
     pub fn rate(
         &mut self,
         operator: &mut Operator,
         at: At,
         rate: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) -> Result<()> {
         self.load(operator, at)?;
         let (terms, pattern, u) = (operator.fluxes(at)?, &self.pattern, at.u);
         rate.fill(0.0);
-        terms.sides.add_high_order(&terms.fluxes, terms.diffusion, None, rate, book);
-        let (carried, origin) = (terms.fluxes.carried(), at.regime.origin());
+        terms.sides.add_high_order(&terms.fluxes, terms.diffusion, None, rate, record);
+        let (carried, carried_offset) = (terms.fluxes.carried(), at.constants.carried_offset());
         let variation = self.variation.as_ref().filter(|_| self.form == Form::Monotone);
         for (component, [c, d]) in self.flux.iter().enumerate() {
             let q = &carried[component * u.len()..][..u.len()];
@@ -248,16 +255,16 @@ impl Assembled {
                 let mut v = self.space.pool().take();
                 variation.evaluate(component, u, q, &mut v);
                 let term = |[c, d]: [f64; 2], [_, v_i]: [f64; 2], [q_j, v_j]: [f64; 2]| {
-                    c * (origin - q_j) + d * (v_i - v_j)
+                    c * (carried_offset - q_j) + d * (v_i - v_j)
                 };
                 pattern.sum_rows([c, d], [q, &v], term, rate);
             } else if let Some(sums) = &self.flux_sums {
                 pattern.add_differences(c, u, rate);
                 for ((rate, sum), u) in rate.iter_mut().zip(sums).zip(u) {
-                    *rate += sum * (origin - u);
+                    *rate += sum * (carried_offset - u);
                 }
             } else {
-                pattern.sum_rows([c], [q], |[c], _, [q_j]| c * (origin - q_j), rate);
+                pattern.sum_rows([c], [q], |[c], _, [q_j]| c * (carried_offset - q_j), rate);
             }
         }
         // In differences, so that a long step does not multiply the rounding of an offset.
@@ -302,7 +309,7 @@ impl Assembled {
         };
         let mut factors = self.space.pool().take();
         let mut add = |matrix: &[f64], slopes: &[f64], of: fn(f64) -> f64| {
-            if at.regime.table().is_none() {
+            if at.constants.table().is_none() {
                 return evenly(matrix, jacobian);
             }
             factors

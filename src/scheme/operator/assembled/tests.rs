@@ -6,7 +6,7 @@ use crate::law::Extent;
 use crate::scheme::operator::{FirstOrder, Stabilisers};
 use crate::testing::{distorted_space, equation_on, on_ranks};
 
-const WIDE: Extent = Extent { range: [0.5, 2.0], reach: [0.5, 2.0], mean: 1.0 };
+const WIDE: Extent = Extent { range: [0.5, 2.0], tabulated_range: [0.5, 2.0], mean: 1.0 };
 const TIME: f64 = 0.3;
 
 /// Each term and each kind of side. `(, z)` stands for a third component, in 3D. No velocity here is free of divergence
@@ -74,9 +74,9 @@ fn relative_distance(space: &Space, found: &[f64], expected: &[f64]) -> f64 {
 
 /// The right-hand side less M times `change`: of the matrices without upwinding, and of the explicit steps' kernel.
 fn both_forms(operator: &mut Operator, u: &[f64], change: &[f64]) -> [Vec<f64>; 2] {
-    let (space, regime) =
-        (operator.space.clone(), operator.transport.regime(None, WIDE, TIME).unwrap());
-    let (at, mut assembled) = (At { regime: &regime, u, t: TIME }, Assembled::new(operator));
+    let (space, constants) =
+        (operator.space.clone(), operator.transport.step_constants(None, WIDE, TIME).unwrap());
+    let (at, mut assembled) = (At { constants: &constants, u, t: TIME }, Assembled::new(operator));
     let [mut implicit, mut explicit] = [space.zeros(), space.zeros()];
     assembled.rate(operator, at, &mut implicit, &mut |_, _| ()).unwrap();
     let mut terms = operator.fluxes(at).unwrap();
@@ -140,10 +140,10 @@ fn each_jacobian_is_the_derivative_of_its_rate() {
             let (u, direction) = (smooth_field(&space), space.noise());
             for case in GALERKIN.into_iter().chain(SKEW) {
                 let Some(mut operator) = operator(&space, case) else { continue };
-                let regime = operator.transport.regime(None, WIDE, TIME).unwrap();
-                let at = At { regime: &regime, u: &u, t: TIME };
+                let constants = operator.transport.step_constants(None, WIDE, TIME).unwrap();
+                let at = At { constants: &constants, u: &u, t: TIME };
                 for form in
-                    [Form::Streamline].into_iter().chain(regime.table().map(|_| Form::Monotone))
+                    [Form::Streamline].into_iter().chain(constants.table().map(|_| Form::Monotone))
                 {
                     let mut assembled = Assembled::new(&operator);
                     assembled.shape(&mut operator, form, at).unwrap();

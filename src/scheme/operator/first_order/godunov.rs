@@ -65,7 +65,7 @@ struct Riemann<E: Sizes> {
     d: Number<E>,
     /// The most that d_ij^H may be.
     cap: Number<E>,
-    /// What `d` owes to the flux between the two values. The high-order scheme and its residual see only the
+    /// The part of `d` that is due to the flux between the two values. The high-order scheme and its residual see only the
     /// nodes, so without this a jump with f = f' = 0 on both sides would never move.
     hidden: Number<E>,
     /// The greatest |G'|.
@@ -120,7 +120,7 @@ impl Kernel for Godunov<'_> {
         };
         let (f, resolution) = (
             batch.gather_vector(f),
-            batch.splat(SECANT_RESOLUTION * self.waves.regime.magnitude()),
+            batch.splat(SECANT_RESOLUTION * self.waves.constants.magnitude()),
         );
         let shares = if knots.is_empty() { [0.0; 3] } else { slow_shock(element.basis.degree) };
         let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));

@@ -6,6 +6,7 @@
 use super::sweep::{SECANT_RESOLUTION, Viscosity};
 use crate::fem::{Batch, Element, Kernel, Number, Sizes, Vector};
 use crate::law::{Knots, Nonlinear, Waves};
+use crate::simd::ZipInline;
 use crate::simd::{Array, MAX_LANES, dot};
 
 /// Adds m_i dU_i/dt to the first field and, if it `sums_speeds`, Σ_K Σ_j (d_ij − a_ij) to the second.
@@ -53,7 +54,7 @@ impl GraphViscosity<'_> {
             None => (u, zero, None),
         };
         d_high.iter_mut().for_each(|d_high| d_high.fill(0.0));
-        let resolution = batch.splat(SECANT_RESOLUTION * self.waves.regime.magnitude());
+        let resolution = batch.splat(SECANT_RESOLUTION * self.waves.constants.magnitude());
         let (mut rate, mut cfl_sum) = (batch.zeros::<E::Nodes>(), batch.zeros::<E::Nodes>());
 
         for family in &fine.families {
@@ -64,7 +65,10 @@ impl GraphViscosity<'_> {
                 *c = batch.gradient_between(axis(j.wrapping_sub(1)), axis(j), scale);
             }
             for cell in &family.cells {
-                let node = cell.nodes.map(|node| usize::from(node).min(E::NODES - 1));
+                let mut node = [0; 4];
+                for (node, &local) in node.iter_mut().zip_inline(&cell.nodes) {
+                    *node = usize::from(local).min(E::NODES - 1);
+                }
                 // f'(U_l)·c_j, and its greatest size in the cell.
                 let (mut along, mut fastest) = ([[zero; 4]; 4], [zero; 4]);
                 for l in 0..E::D + 1 {
@@ -97,7 +101,8 @@ impl GraphViscosity<'_> {
                         let (a_ij, a_ji);
                         if flux.is_some() {
                             let mut df = batch.vector_at(&f, node[j]);
-                            for (df, f_i) in df.iter_mut().zip(batch.vector_at(&f, node[i]).iter())
+                            for (df, f_i) in
+                                df.iter_mut().zip_inline(batch.vector_at(&f, node[i]).iter())
                             {
                                 *df -= *f_i;
                             }
@@ -153,10 +158,10 @@ fn raise_to_knots<E: Sizes>(
     for offset in 0..(end - first).largest() as usize {
         // A lane that has run out of knots keeps a speed of zero.
         let mut speeds = Array::<_, E::Axes>::repeat([0.0; MAX_LANES]);
-        for (lane, (&first, &end)) in first.lanes().iter().zip(end.lanes()).enumerate() {
+        for (lane, (&first, &end)) in first.lanes().iter().zip_inline(end.lanes()).enumerate() {
             if first as usize + offset < end as usize {
                 for (speeds, &speed) in
-                    speeds.iter_mut().zip(&knots.speeds[first as usize + offset])
+                    speeds.iter_mut().zip_inline(&knots.speeds[first as usize + offset])
                 {
                     speeds[lane] = speed;
                 }

@@ -5,7 +5,7 @@ use arrayvec::ArrayVec;
 use std::rc::Rc;
 
 use super::inflow::Inflow;
-use super::side::{BoundaryKind, Passage, Port, Side};
+use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, MOST_NODES, Space};
 use crate::law::{Blend, Fluxes, Moment, Range, SideData, Signal, Tensor};
@@ -114,9 +114,9 @@ impl Side for Dirichlet {
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
-        self.inflow.add_high_order(fluxes, diffusion, rhs, book);
+        self.inflow.add_high_order(fluxes, diffusion, rhs, record);
         let Some(diffusion) = diffusion else { return };
         let of_u =
             |terms: &[(usize, f64)]| terms.iter().map(|&(i, a)| a * fluxes.u[i]).sum::<f64>();
@@ -125,7 +125,7 @@ impl Side for Dirichlet {
             let leaving = weight * (sigma * excess - of_u(normal));
             phi.iter().for_each(|&(i, phi)| rhs[i] -= phi * leaving);
             normal.iter().for_each(|&(i, slope)| rhs[i] += weight * slope * excess);
-            book(facet.into(), Passage::of(leaving));
+            record(facet.into(), Outflow::of(leaving));
         });
     }
 

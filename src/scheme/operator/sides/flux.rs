@@ -5,7 +5,7 @@
 
 use std::rc::Rc;
 
-use super::side::{BoundaryKind, Passage, Port, Side};
+use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, Field, Masses, Sampled, Space, by_component, component_at};
 use crate::law::range::hull;
@@ -64,8 +64,9 @@ impl GivenFlux {
         }
         self.sampled[field].evaluate(t, &self.u, &mut self.values);
         if self.values.iter().any(|value| !value.is_finite()) {
-            let wild = self.u.iter_mut().zip(&self.values).filter(|point| !point.1.is_finite());
-            wild.for_each(|(u, _)| *u = u.clamp(low, high));
+            let non_finite =
+                self.u.iter_mut().zip(&self.values).filter(|point| !point.1.is_finite());
+            non_finite.for_each(|(u, _)| *u = u.clamp(low, high));
             self.sampled[field].evaluate(t, &self.u, &mut self.values);
         }
     }
@@ -87,7 +88,7 @@ impl GivenFlux {
 
     /// ∫ h and ∫ |h| over this rank's facets, unless h depends on u.
     pub fn fixed_inflow(&mut self, moment: &Moment) -> Option<[f64; 2]> {
-        self.take(0, moment.u, moment.t, moment.regime.extent().range);
+        self.take(0, moment.u, moment.t, moment.constants.extent().range);
         let mut sums = [0.0; 2];
         self.at_points(|_, _, amount| sums = [sums[0] + amount, sums[1] + amount.abs()]);
         (!self.fields[0].reads_u()).then_some(sums)
@@ -181,12 +182,12 @@ impl Side for GivenFlux {
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
-        self.take(0, fluxes.u, fluxes.t, fluxes.regime.extent().range);
+        self.take(0, fluxes.u, fluxes.t, fluxes.constants.extent().range);
         self.at_points(|facet, phi, amount| {
             facet.nodes.iter().zip(phi).for_each(|(&node, phi)| rhs[node as usize] += amount * phi);
-            book(facet.into(), Passage::of(-amount));
+            record(facet.into(), Outflow::of(-amount));
         });
     }
 
@@ -197,7 +198,7 @@ impl Side for GivenFlux {
         _: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        self.take(1, fluxes.u, fluxes.t, fluxes.regime.extent().range);
+        self.take(1, fluxes.u, fluxes.t, fluxes.constants.extent().range);
         self.at_points(|facet, phi, slope| {
             let nodes = facet.nodes.iter().map(|&node| node as usize).zip(phi);
             for (i, phi_i) in nodes.clone().filter(|_| slope.is_finite()) {
@@ -235,7 +236,7 @@ impl Side for GivenFlux {
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {
-        self.take(0, moment.u, moment.t, moment.regime.extent().range);
+        self.take(0, moment.u, moment.t, moment.constants.extent().range);
         let Some(point) = self.values.iter().position(|h| !h.is_finite()) else { return Ok(()) };
         let x = place(&component_at(&self.x, self.u.len(), point)[..self.space.dimension]);
         refuse!(

@@ -7,7 +7,7 @@
 
 use std::rc::Rc;
 
-use super::side::{BoundaryKind, Passage, Port, Side};
+use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, component_at};
 use crate::law::{Blend, FluxTable, Fluxes, Moment, Range, SideData, SidePoints, Signal};
@@ -109,14 +109,14 @@ impl Side for Inflow {
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
         self.at_entering_points(fluxes, |facet, weight, phi, wave| {
             let amount = weight * wave.term;
             for (&node, phi) in facet.nodes.iter().zip(phi) {
                 rhs[node as usize] += amount * phi;
             }
-            book(facet.into(), Passage::of(-amount));
+            record(facet.into(), Outflow::of(-amount));
         });
     }
 
@@ -193,7 +193,7 @@ impl Hll {
         moment: &Moment,
     ) -> &[Option<Wave>] {
         self.waves.fill(None);
-        let (crossings, table) = (moment.regime.crossings(), moment.regime.table());
+        let (crossings, table) = (moment.constants.crossings(), moment.constants.table());
         let (grazing, per_facet) = (crossings.grazing(), points.rule.weights.len());
         let crossed = facets.iter().enumerate().filter(|(_, facet)| crossings.crosses(facet));
         for (index, facet) in crossed {
@@ -237,7 +237,7 @@ impl Hll {
         g: &[f64],
         moment: &Moment,
     ) {
-        let (count, crossings) = (g.len(), moment.regime.crossings());
+        let (count, crossings) = (g.len(), moment.constants.crossings());
         let len = moment.space.dimension * count;
         self.flux_values.iter_mut().for_each(|values| values.resize(len, 0.0));
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;

@@ -11,7 +11,7 @@ mod wells;
 mod without_data;
 
 pub use recharge::Recharge;
-pub use side::{BoundaryKind, Passage, Port};
+pub use side::{BoundaryKind, Outflow, Port};
 pub use without_data::Entry;
 
 use std::rc::Rc;
@@ -38,7 +38,7 @@ pub struct Sides {
     pub(super) recharge: Option<Recharge>,
     pub(super) wells: Option<Wells>,
     /// The wells and the recharge.
-    pub(super) further_accounts: usize,
+    pub(super) further_budget_terms: usize,
     /// Of vectors with an entry for each port.
     by_port: Pool,
 }
@@ -79,9 +79,9 @@ impl Sides {
             flow.filter(|_| count > 0).map(|flow| Wells::new(space, masses, flow, injection.wells));
         let recharge = flow.and_then(|flow| flow.water()?.recharge.clone());
         let recharge = recharge.map(|given| Recharge::new(space, given, injection.recharge, count));
-        let further_accounts = count + usize::from(recharge.is_some());
-        let by_port = Pool::new(space.facets.boundary.len() + 2 * further_accounts);
-        Self { others, without_data, fluxes, recharge, wells, further_accounts, by_port }
+        let further_budget_terms = count + usize::from(recharge.is_some());
+        let by_port = Pool::new(space.facets.boundary.len() + 2 * further_budget_terms);
+        Self { others, without_data, fluxes, recharge, wells, further_budget_terms, by_port }
     }
 
     fn all(&self) -> impl Iterator<Item = &dyn Side> {
@@ -108,7 +108,7 @@ impl Sides {
         self.all_mut().for_each(|side| side.load(moment));
     }
 
-    /// Adds the high-order terms to this rank's right-hand side, and tells `book` what passes each
+    /// Adds the high-order terms to this rank's right-hand side, and tells `record` what passes each
     /// port. That is found from the ports alone, so that a leak elsewhere shows as drift.
     pub fn add_high_order(
         &mut self,
@@ -116,14 +116,14 @@ impl Sides {
         diffusion: Option<&Diffusion>,
         blend: Option<Blend>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
         self.all_mut().for_each(|side| side.load_at_gauss_points(fluxes.t, blend));
         for facet in &fluxes.space.facets.boundary {
             let crossing = fluxes.cross(facet, rhs);
-            book(Port::from(&**facet), Passage { flux: crossing.flux, flow: crossing.flow });
+            record(Port::from(&**facet), Outflow { flux: crossing.flux, flow: crossing.flow });
         }
-        self.at(fluxes).for_each(|side| side.add_high_order(fluxes, diffusion, rhs, book));
+        self.at(fluxes).for_each(|side| side.add_high_order(fluxes, diffusion, rhs, record));
     }
 
     /// Lists the derivatives of those terms, as [`Side::linearise`] does.

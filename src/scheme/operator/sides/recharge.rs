@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::side::{BoundaryKind, Passage, Port, Side};
+use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Batch, Field, Nodal, Sampled, Sizes, Space, component_at};
 use crate::law::range::{Sample, hull, widen};
@@ -23,8 +23,8 @@ pub struct Recharge {
     ports: [Port; 2],
     sampled: Option<Box<dyn Sampled>>,
     stamp: Stamp,
-    /// The reach of the table that g was taken from, if there is one.
-    reach: Option<Range>,
+    /// The range of the table that g was taken from, if there is one.
+    tabulated_range: Option<Range>,
     /// At each cell's nodes: the value, and q⁺ g(value).
     values: Vec<f64>,
     brought: Vec<f64>,
@@ -42,7 +42,7 @@ pub struct Recharge {
 }
 
 impl Recharge {
-    /// It comes after so many `wells` in the books.
+    /// It comes after so many `wells` in the mass balance.
     pub fn new(
         space: &Rc<Space>,
         given: law::Recharge,
@@ -57,7 +57,7 @@ impl Recharge {
             ports: Port::of_well(space, wells),
             sampled: value.as_ref().map(|value| value.at(&space.cell_points())),
             stamp: Stamp::of(given.rate.is_steady() && value.iter().all(|value| value.is_steady())),
-            reach: None,
+            tabulated_range: None,
             values: table.clone(),
             brought: table,
             moments: nodal(),
@@ -75,9 +75,10 @@ impl Recharge {
     #[inline(always)]
     pub fn subtract_from<E: Sizes>(&self, fluxes: &Fluxes, batch: Batch<E>, defect: &mut Nodal<E>) {
         let (q, brought) = (batch.nodal(rates(fluxes), 0, 1), batch.nodal(&self.brought, 0, 1));
-        let (g, origin) = (batch.gather(fluxes.carried()), batch.splat(fluxes.regime.origin()));
+        let (g, carried_offset) =
+            (batch.gather(fluxes.carried()), batch.splat(fluxes.constants.carried_offset()));
         for i in 0..E::NODES {
-            defect[i] -= brought[i] + q[i].min(batch.splat(0.0)) * g[i] - q[i] * origin;
+            defect[i] -= brought[i] + q[i].min(batch.splat(0.0)) * g[i] - q[i] * carried_offset;
         }
     }
 
@@ -92,22 +93,23 @@ impl Recharge {
     }
 }
 
+#[inline]
 fn rates<'a>(moment: &Moment<'a>) -> &'a [f64] {
     &moment.supply().expect("there is recharge").table
 }
 
 impl Side for Recharge {
     fn load(&mut self, moment: &Moment) {
-        let reach = moment.regime.table().map(|table| table.reach());
-        if !self.stamp.renew(moment.t) && reach == self.reach {
+        let tabulated_range = moment.constants.table().map(|table| table.tabulated_range());
+        if !self.stamp.renew(moment.t) && tabulated_range == self.tabulated_range {
             return;
         }
-        self.reach = reach;
+        self.tabulated_range = tabulated_range;
         let (Self { space, sampled, values, brought, lumped, means, moments, draining, .. }, q) =
             (&mut *self, rates(moment));
         sampled.iter_mut().for_each(|sampled| sampled.evaluate(moment.t, &[], values));
         for ((brought, &q), &value) in brought.iter_mut().zip(q).zip(&*values) {
-            *brought = if q > 0.0 { q * moment.regime.g(value) } else { 0.0 };
+            *brought = if q > 0.0 { q * moment.constants.g(value) } else { 0.0 };
         }
         lumped.iter_mut().chain(&mut *means).chain(&mut *moments).for_each(|sums| sums.fill(0.0));
         draining.0.clear();
@@ -146,19 +148,23 @@ impl Side for Recharge {
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
-        let (q, g, origin) = (rates(fluxes), fluxes.carried(), fluxes.regime.origin());
+        let (q, g, carried_offset) =
+            (rates(fluxes), fluxes.carried(), fluxes.constants.carried_offset());
         for ((rhs, water), brought) in rhs.iter_mut().zip(&self.moments[0]).zip(&self.moments[1]) {
-            *rhs += brought - origin * water;
+            *rhs += brought - carried_offset * water;
         }
-        book(
+        record(
             self.ports[0],
-            Passage { flux: origin * self.totals[0] - self.totals[1], flow: -self.totals[0] },
+            Outflow {
+                flux: carried_offset * self.totals[0] - self.totals[1],
+                flow: -self.totals[0],
+            },
         );
-        let taken = |at: usize, node: usize| q[at].min(0.0) * (g[node] - origin);
+        let taken = |at: usize, node: usize| q[at].min(0.0) * (g[node] - carried_offset);
         let gain = self.space.add_moments(self.draining.0.iter().copied(), taken, rhs);
-        book(self.ports[1], Passage { flux: -gain, flow: -self.draining.1 });
+        record(self.ports[1], Outflow { flux: -gain, flow: -self.draining.1 });
     }
 
     fn linearise(
@@ -168,9 +174,10 @@ impl Side for Recharge {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        let (Space { cells, element, .. }, q, mut room) = (&*self.space, rates(fluxes), Vec::new());
+        let (Space { cells, element, .. }, q, mut scratch) =
+            (&*self.space, rates(fluxes), Vec::new());
         for &cell in &self.draining.0 {
-            let columns = cells.mass_in(element, cell, &mut room).chunks(element.basis.len());
+            let columns = cells.mass_in(element, cell, &mut scratch).chunks(element.basis.len());
             for ((j, at), column) in Self::places(&self.space, cell).zip(columns) {
                 let slope = cells.volume(cell) * q[at].min(0.0) * slopes[j];
                 cells.nodes_of(cell).zip(column).for_each(|(i, entry)| add(i, j, entry * slope));
@@ -188,10 +195,10 @@ impl Side for Recharge {
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
-        let fastest = moment.regime.table().map_or(1.0, |table| norm(table.directions[0]));
+        let fastest = moment.constants.table().map_or(1.0, |table| norm(table.directions[0]));
         for (node, (&enters, leaves)) in self.lumped[0].iter().zip(&self.lumped[1]).enumerate() {
             let gain = if enters > 0.0 {
-                enters * (self.means[1][node] - moment.regime.g(moment.u[node]))
+                enters * (self.means[1][node] - moment.constants.g(moment.u[node]))
             } else {
                 0.0
             };
@@ -224,7 +231,7 @@ impl Side for Recharge {
                 })
             });
             (0..space.cells.len()).fold(None, |found, cell| {
-                // A rate that changes may bring the value in anywhere, which the reach must allow for.
+                // A rate that changes may bring the value in anywhere, which the tabulated range must allow for.
                 let is_wet = |at: usize| {
                     tables.iter().any(|[q, _]| q[at] > 0.0)
                         || times[0] == times[1] && !self.given.rate.is_steady()

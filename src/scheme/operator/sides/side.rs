@@ -10,16 +10,16 @@ use crate::scheme::operator::diffusion::Diffusion;
 pub struct Port {
     /// Among this rank's. The facets come first.
     pub index: usize,
-    /// In the books. The side sets come first, then the wells, then the recharge.
-    pub account: usize,
+    /// In the mass balance. The side sets come first, then the wells, then the recharge.
+    pub budget_term: usize,
 }
 
 impl Port {
     /// Where the water of the well with this number enters, and where it leaves.
     pub fn of_well(space: &Space, well: usize) -> [Self; 2] {
-        let (index, account) =
+        let (index, budget_term) =
             (space.facets.boundary.len() + 2 * well, space.mesh.side_sets.len() + well);
-        [Self { index, account }, Self { index: index + 1, account }]
+        [Self { index, budget_term }, Self { index: index + 1, budget_term }]
     }
 
     /// The one with this index.
@@ -33,7 +33,7 @@ impl Port {
 
 impl From<&BoundaryFacet> for Port {
     fn from(facet: &BoundaryFacet) -> Self {
-        Self { index: facet.index, account: facet.side_set }
+        Self { index: facet.index, budget_term: facet.side_set }
     }
 }
 
@@ -52,14 +52,14 @@ pub enum BoundaryKind {
 
 /// What leaves through a port in unit time.
 #[derive(Clone, Copy, Default)]
-pub struct Passage {
-    /// Of u, but for the regime's origin.
+pub struct Outflow {
+    /// Of u, but for the carried offset.
     pub flux: f64,
     /// ∫ β·n
     pub flow: f64,
 }
 
-impl Passage {
+impl Outflow {
     /// With no flow of its own.
     pub fn of(flux: f64) -> Self {
         Self { flux, flow: 0.0 }
@@ -69,13 +69,13 @@ impl Passage {
 /// This rank's facets that have one condition; or its part of the wells, or of the recharge. Its terms come beside the
 /// flux's own. All that bears on the result must be stated, so a kind of side cannot lack its Jacobian or its bounds.
 pub trait Side {
-    /// Adds its terms to the high-order right-hand side, and tells `book` what they take out.
+    /// Adds its terms to the high-order right-hand side, and tells `record` what they take out.
     fn add_high_order(
         &mut self,
         fluxes: &Fluxes,
         diffusion: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     );
 
     /// Lists the derivatives of those terms: the node that gains, the node whose u changes, and the value.

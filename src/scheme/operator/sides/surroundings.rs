@@ -3,9 +3,8 @@
 //! Galerkin's scheme keeps the energy only where u² is in the space, and there it would let modes grow. So explicit steps
 //! damp all of u that is not linear in such a cell.
 
-use std::collections::BTreeMap;
-
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 use crate::fem::{Masses, Space, inverse};
 use crate::law::{Fluxes, Footprint};
@@ -17,7 +16,7 @@ use crate::mesh::geometry::{Point, Simplex, bounding_box, distance, norm, widene
 const DAMPING: f64 = 0.8;
 /// It fades over this share of a cell's diameter. Modes grow in the cells beside a well's own too, but not beyond those
 /// around a vertex that it is on.
-const REACH: f64 = 0.7;
+const RADIUS: f64 = 0.7;
 
 pub struct Surroundings {
     /// For each well at each node of its footprint: how much faster the consistent mass makes it act there.
@@ -53,10 +52,10 @@ impl Surroundings {
 
         let tree = BoxTree::new(space.dimension, all.iter().map(|node| [node.1; 2]).zip(0..));
         let touched = |(cell, simplex): (usize, &Simplex)| {
-            let (reach, mut wells) = (REACH * simplex.diameter(), BTreeMap::<usize, f64>::new());
-            tree.meeting(widened(bounding_box(simplex.vertices()), reach), |index| {
+            let (radius, mut wells) = (RADIUS * simplex.diameter(), BTreeMap::<usize, f64>::new());
+            tree.meeting(widened(bounding_box(simplex.vertices()), radius), |index| {
                 let (well, x, rate) = all[index as usize];
-                let weight = 1.0 - distance(simplex.point(&simplex.nearest(x)), x) / reach;
+                let weight = 1.0 - distance(simplex.point(&simplex.nearest(x)), x) / radius;
                 if weight > 0.0 {
                     let most = wells.entry(well).or_default();
                     *most = most.max(weight * crowding(well) * rate);
@@ -72,7 +71,7 @@ impl Surroundings {
     /// Adds the damping to this rank's share of a right-hand side.
     pub fn damp(&self, fluxes: &Fluxes, rhs: &mut [f64]) {
         let (rates, u) = (&fluxes.supply().expect("there are wells").rates, fluxes.u);
-        let fastest = fluxes.regime.table().map_or(1.0, |table| norm(table.directions[0]));
+        let fastest = fluxes.constants.table().map_or(1.0, |table| norm(table.directions[0]));
         for Touched { cell, wells, matrix } in &self.cells {
             let rate =
                 wells.iter().map(|&(well, speed)| rates[well].abs() * speed).fold(0.0, f64::max);
@@ -123,9 +122,9 @@ fn of_all_ranks(
 
 /// M − M V (Vᵀ M V)⁻¹ Vᵀ M, where V has the barycentric coordinates at the nodes.
 fn beyond_linear(space: &Space, masses: &Masses, cell: usize) -> Vec<f64> {
-    let (Space { cells, element, dimension, .. }, mut room) = (space, Vec::new());
+    let (Space { cells, element, dimension, .. }, mut scratch) = (space, Vec::new());
     let (mass, positions, corners) =
-        (cells.mass_in(element, cell, &mut room), element.basis.positions(), dimension + 1);
+        (cells.mass_in(element, cell, &mut scratch), element.basis.positions(), dimension + 1);
     let moment =
         |row: &[f64], v: usize| row.iter().zip(&positions).map(|(m, at)| m * at[v]).sum::<f64>();
     let moments: Vec<_> =

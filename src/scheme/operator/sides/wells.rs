@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::side::{BoundaryKind, Passage, Port, Side};
+use super::side::{BoundaryKind, Outflow, Port, Side};
 use super::surroundings::{Surroundings, Touched};
 use crate::error::{Result, brief, refuse};
 use crate::fem::{Field, Masses, Space};
@@ -86,13 +86,13 @@ impl Side for Wells {
         fluxes: &Fluxes,
         _: Option<&Diffusion>,
         rhs: &mut [f64],
-        book: &mut dyn FnMut(Port, Passage),
+        record: &mut dyn FnMut(Port, Outflow),
     ) {
         self.at_nodes(fluxes, |port, node, water, value| {
-            let g = value.map_or(fluxes.carried()[node], |value| fluxes.regime.g(value));
-            let gain = water * (g - fluxes.regime.origin());
+            let g = value.map_or(fluxes.carried()[node], |value| fluxes.constants.g(value));
+            let gain = water * (g - fluxes.constants.carried_offset());
             rhs[node] += gain;
-            book(port, Passage { flux: -gain, flow: -water });
+            record(port, Outflow { flux: -gain, flow: -water });
         });
     }
 
@@ -119,12 +119,12 @@ impl Side for Wells {
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
-        let regime = moment.regime;
-        let fastest = regime.table().map_or(1.0, |table| norm(table.directions[0]));
+        let constants = moment.constants;
+        let fastest = constants.table().map_or(1.0, |table| norm(table.directions[0]));
         self.at_nodes(moment, |port, node, water, value| {
-            let well = port.account - self.space.mesh.side_sets.len();
-            let gain =
-                value.map_or(0.0, |value| water * (regime.g(value) - regime.g(moment.u[node])));
+            let well = port.budget_term - self.space.mesh.side_sets.len();
+            let gain = value
+                .map_or(0.0, |value| water * (constants.g(value) - constants.g(moment.u[node])));
             add(
                 node,
                 gain,

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::error::Result;
 use crate::fem::{Masses, Space};
-use crate::law::{Horizon, Moment, Range, Regime, range};
+use crate::law::{Horizon, Moment, Range, StepConstants, range};
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
 use crate::scheme::state::State;
@@ -15,7 +15,7 @@ pub struct Attempt<'a> {
     pub operator: &'a mut Operator,
     /// The state that the step begins from.
     pub state: &'a State,
-    pub regime: Regime,
+    pub constants: StepConstants,
     /// The data's range, as far as the step knows it.
     pub range: Range,
     pub stopwatch: &'a Stopwatch,
@@ -39,13 +39,13 @@ impl Attempt<'_> {
     }
 
     pub fn fluxes<'s>(&'s mut self, u: &'s [f64], t: f64) -> Result<FluxTerms<'s>> {
-        let terms = self.operator.fluxes(At { regime: &self.regime, u, t });
+        let terms = self.operator.fluxes(At { constants: &self.constants, u, t });
         self.stopwatch.lap(Phase::Flux);
         terms
     }
 
     pub fn waves<'s>(&'s mut self, u: &'s [f64], t: f64) -> Result<WaveTerms<'s>> {
-        let terms = self.operator.waves(At { regime: &self.regime, u, t });
+        let terms = self.operator.waves(At { constants: &self.constants, u, t });
         self.stopwatch.lap(Phase::Flux);
         terms
     }
@@ -55,12 +55,12 @@ impl Attempt<'_> {
         u: &'s [f64],
         t: f64,
     ) -> Result<Option<(&'s mut Reaction, Moment<'s>)>> {
-        self.operator.reaction(At { regime: &self.regime, u, t })
+        self.operator.reaction(At { constants: &self.constants, u, t })
     }
 
     /// Widens this rank's bounds to the boundary data that act on the state `u` at the time `t`.
     pub fn bound_by_sides(&mut self, u: &[f64], t: f64, bounds: &mut Bounds) -> Result<()> {
-        let at = At { regime: &self.regime, u, t };
+        let at = At { constants: &self.constants, u, t };
         self.operator.boundary_values(at, |node, g| bounds.include_value(node, g))
     }
 
@@ -90,17 +90,18 @@ impl Attempt<'_> {
     /// Widens the range to the boundary data that enter during the step. If there is a reaction, which
     /// moves the range, returns their own.
     pub fn admit_boundary_data(&mut self, span: Span) -> Result<Option<Range>> {
-        let Self { operator, state, regime, range, .. } = self;
+        let Self { operator, state, constants, range, .. } = self;
         let (dependence, times) = (operator.dependence(), [span.at(0.0), span.end]);
         if dependence.has_reaction {
-            let entered = operator.entering_range(regime, &state.u, times, None)?;
+            let entered = operator.entering_range(constants, &state.u, times, None)?;
             let tightened = range::tightened(*range, [state.now.min, state.now.max]);
             *range = entered.into_iter().fold(tightened, range::hull);
             return Ok(entered);
         }
-        if !dependence.has_steady_sides || regime.extent().reach != *range {
-            *range =
-                operator.entering_range(regime, &state.u, times, Some(*range))?.unwrap_or(*range);
+        if !dependence.has_steady_sides || constants.extent().tabulated_range != *range {
+            *range = operator
+                .entering_range(constants, &state.u, times, Some(*range))?
+                .unwrap_or(*range);
         }
         Ok(None)
     }

@@ -5,9 +5,9 @@ use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::{Extent, just_after};
 use crate::parallel::Totals;
-use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::{At, Entry, Operator, Viscosity, WaveSums, WaveTerms};
-use crate::scheme::time::pace::{DIFFUSION_REACH, REACTION_REACH};
+use crate::scheme::step_totals::StepTotals;
+use crate::scheme::time::pace::{DIFFUSION_LIMIT, REACTION_LIMIT};
 
 /// How far before a frame its velocity is taken, in the frames' spacing. At the frame itself, the one
 /// after it would be read from its file.
@@ -44,9 +44,9 @@ pub fn of_fixed_speeds(operator: &mut Operator) -> Result<Option<WaveSpeeds>> {
     if !operator.transport.speeds().are_fixed() {
         return Ok(None);
     }
-    let regime = operator.transport.regime(None, Extent::default(), 0.0)?;
+    let constants = operator.transport.step_constants(None, Extent::default(), 0.0)?;
     let [u, mut rate] = [(); 2].map(|()| operator.space.pool().zeros());
-    let mut terms = operator.waves(At { regime: &regime, u: &u, t: 0.0 })?;
+    let mut terms = operator.waves(At { constants: &constants, u: &u, t: 0.0 })?;
     let mut sums = terms.wave_sums();
     terms.low_order(&mut rate, Some(&mut sums), None);
     add_inflow(&mut sums, |_| None);
@@ -68,9 +68,9 @@ impl WaveSpeeds {
     }
 
     /// Notes what a user may need to hear of.
-    pub fn report(self, ledger: &mut Ledger) {
-        ledger.doubts.entry = ledger.doubts.entry.or(self.entry);
-        ledger.correction = self.correction.into_iter().fold(ledger.correction, f64::max);
+    pub fn report(self, totals: &mut StepTotals) {
+        totals.observations.entry = totals.observations.entry.or(self.entry);
+        totals.correction = self.correction.into_iter().fold(totals.correction, f64::max);
     }
 }
 
@@ -129,7 +129,7 @@ impl Frequency {
         sums
     }
 
-    /// The wave speeds of a state at a time that the step's regime is to hold for.
+    /// The wave speeds of a state at a time that the step's constants are to hold for.
     pub fn of_flux(
         &self,
         attempt: &mut Attempt,
@@ -140,7 +140,7 @@ impl Frequency {
         if let Some(fixed) = self.fixed {
             return Ok(fixed);
         }
-        attempt.operator.transport.extend_to_time(&mut attempt.regime, t)?;
+        attempt.operator.transport.extend_to_time(&mut attempt.constants, t)?;
         let mut rate = attempt.space().pool().take();
         Ok(self.sweep(&mut attempt.waves(u, t)?, &mut rate, sensor, None))
     }
@@ -163,12 +163,12 @@ impl Frequency {
         let at_end = match self.at_frame {
             Some((time, frequency)) if time == end => frequency,
             _ => {
-                attempt.operator.transport.restrict_to_time(&mut attempt.regime, end)?;
+                attempt.operator.transport.restrict_to_time(&mut attempt.constants, end)?;
                 let frequency = self.of_flux(attempt, &state.u, end, None)?.frequency;
                 attempt
                     .operator
                     .transport
-                    .restrict_to_time(&mut attempt.regime, just_after(start))?;
+                    .restrict_to_time(&mut attempt.constants, just_after(start))?;
                 self.at_frame.insert((end, frequency)).1
             }
         };
@@ -184,7 +184,7 @@ impl Frequency {
     /// That of diffusion, and that of the reaction.
     pub fn by_further_term(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<[f64; 2]> {
         let at_sides =
-            attempt.operator.fastest_at_sides(At { regime: &attempt.regime, u, t }, true);
+            attempt.operator.fastest_at_sides(At { constants: &attempt.constants, u, t }, true);
         let of_diffusion = self.of_diffusion(self.decay(attempt.operator, t)? + at_sides);
         let space = attempt.operator.space.clone();
         let most = |stiffness: Pooled| largest(&space, space.halo.owned, |i| [stiffness[i]])[0];
@@ -193,12 +193,12 @@ impl Frequency {
 
     /// For an eigenvalue of diffusion.
     pub fn of_diffusion(&self, decay: f64) -> f64 {
-        self.stable_cfl * decay / DIFFUSION_REACH
+        self.stable_cfl * decay / DIFFUSION_LIMIT
     }
 
     /// For a value of |∂s/∂u|.
     pub fn of_reaction(&self, stiffness: f64) -> f64 {
-        self.stable_cfl * stiffness / REACTION_REACH
+        self.stable_cfl * stiffness / REACTION_LIMIT
     }
 
     /// Diffusion's largest eigenvalue.

@@ -59,7 +59,7 @@ pub fn step(
             [&low, &high],
             bounds,
             &mut solves,
-            &mut rates.ledger.effort,
+            &mut rates.totals.effort,
         )?;
         stopwatch.lap(Phase::Limiter);
     }

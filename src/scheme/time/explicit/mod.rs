@@ -27,11 +27,11 @@ use super::stepper::{Cfl, Deadline, Forecast, GoOn, Outcome, Proposal, Stepper, 
 use super::tableau::Tableau;
 use crate::error::Result;
 use crate::fem::Pool;
-use crate::law::{Regime, just_after, range};
-use crate::scheme::ledger::Ledger;
+use crate::law::{StepConstants, just_after, range};
 use crate::scheme::limiting::{Candidates, Roughness, StageLimiter};
 use crate::scheme::operator::Operator;
 use crate::scheme::state::{Handover, State};
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::Attempt;
 use frequency::Frequency;
@@ -75,9 +75,9 @@ pub struct Explicit {
     method: Method,
     stabilisation: Stabilisation,
     step_length: StepLength,
-    ledgers: Pool,
-    /// The last attempt's regime, whose tables the next may be able to use.
-    spare: Option<Regime>,
+    totals_pool: Pool,
+    /// The last attempt's constants, whose tables the next may be able to use.
+    spare: Option<StepConstants>,
     /// The last attempt's.
     span: Span,
 }
@@ -105,7 +105,7 @@ impl Explicit {
             method,
             stabilisation,
             step_length: StepLength::new(operator, frequency, cfl.used * tableau.stride, max_dt),
-            ledgers: Ledger::pool(operator.accounts()),
+            totals_pool: StepTotals::pool(operator.budget_terms()),
             spare: None,
             span: Span::instant(0.0),
         })
@@ -117,7 +117,7 @@ impl Explicit {
     }
 
     /// Looks over a run from `state` to `end`, on a mesh that is `finer`. Collective.
-    pub fn foresee(
+    pub fn predict(
         &mut self,
         operator: &mut Operator,
         state: &State,
@@ -125,7 +125,7 @@ impl Explicit {
         finer: Finer,
     ) -> Result<Forecast> {
         self.with_attempt(operator, state, &Stopwatch::new(), |stepper, attempt, _| {
-            stepper.step_length.foresee(attempt, end, finer)
+            stepper.step_length.predict(attempt, end, finer)
         })
     }
 
@@ -135,21 +135,21 @@ impl Explicit {
         operator: &mut Operator,
         state: &State,
         stopwatch: &Stopwatch,
-        work: impl FnOnce(&mut Self, &mut Attempt, Ledger) -> Result<T>,
+        work: impl FnOnce(&mut Self, &mut Attempt, StepTotals) -> Result<T>,
     ) -> Result<T> {
         let (start, extent) = (just_after(state.time), state.extent(operator.masses(state.time)));
         self.span = Span::instant(start);
-        let regime = operator.transport.regime(self.spare.take(), extent, start)?;
-        let mut attempt = Attempt { operator, state, regime, range: state.range, stopwatch };
-        let outcome = work(self, &mut attempt, Ledger::new(&self.ledgers))?;
-        self.spare = Some(attempt.regime);
+        let constants = operator.transport.step_constants(self.spare.take(), extent, start)?;
+        let mut attempt = Attempt { operator, state, constants, range: state.range, stopwatch };
+        let outcome = work(self, &mut attempt, StepTotals::new(&self.totals_pool))?;
+        self.spare = Some(attempt.constants);
         Ok(outcome)
     }
 
     fn attempt(
         &mut self,
         attempt: &mut Attempt,
-        mut ledger: Ledger,
+        mut totals: StepTotals,
         deadline: Deadline,
     ) -> Result<Verdict> {
         // 1. One sweep over the old state gives its low-order rate, its wave speeds and the viscosities.
@@ -158,13 +158,13 @@ impl Explicit {
             &self.step_length.frequency,
             self.solving.mass_tolerance,
         )?;
-        viscosities.speeds.report(&mut ledger);
+        viscosities.speeds.report(&mut totals);
 
         // 2. The length of the step.
         let (sensor, speeds) = (viscosities.sensor(), viscosities.speeds);
-        let (end, mut allowed_step, foreseen) =
-            match self.step_length.choose(attempt, speeds, sensor, deadline.time, &mut ledger)? {
-                Length::Found { end, allowed_step, foreseen } => (end, allowed_step, foreseen),
+        let (end, mut allowed_step, predicted) =
+            match self.step_length.choose(attempt, speeds, sensor, deadline.time, &mut totals)? {
+                Length::Found { end, allowed_step, predicted } => (end, allowed_step, predicted),
                 Length::Shorter(until) => return Ok(Verdict::Shorter(until)),
             };
         let span = Span { start: attempt.state.time, end };
@@ -179,7 +179,7 @@ impl Explicit {
         let mut entered = attempt.admit_boundary_data(span)?;
 
         // 4. The stages, and what is done about the bounds.
-        let mut stages = StageRates::new(attempt, self.tableau, span, self.solving, ledger);
+        let mut stages = StageRates::new(attempt, self.tableau, span, self.solving, totals);
         let outcome = match &mut self.method {
             Method::Unlimited => {
                 let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
@@ -209,7 +209,7 @@ impl Explicit {
 
         // 5. A reaction may have made the step too long.
         if let Some(reacted) = &stages.comparison {
-            match review(attempt, &mut self.step_length, span, reacted, foreseen)? {
+            match review(attempt, &mut self.step_length, span, reacted, predicted)? {
                 Finding::Sound(longest) => allowed_step = allowed_step.min(longest),
                 Finding::Shorter(until) => return Ok(Verdict::Shorter(until)),
             }
@@ -219,20 +219,20 @@ impl Explicit {
         }
 
         let range = stages.final_range(attempt.range, entered);
-        let StageRates { rates, ledger, .. } = stages;
-        let reach = range::hull(attempt.regime.extent().reach, range);
+        let StageRates { rates, totals, .. } = stages;
+        let tabulated_range = range::hull(attempt.constants.extent().tabulated_range, range);
         let earlier_states = self.stabilisation.earlier_states();
         let handover = Handover {
             end,
             range,
-            reach,
+            tabulated_range,
             allowed_step,
             wave_step,
             rates,
             earlier_states,
             leaving: Vec::new(),
         };
-        Ok(Verdict::Take(Proposal { outcome, handover, ledger }))
+        Ok(Verdict::Take(Proposal { outcome, handover, totals }))
     }
 }
 
@@ -245,8 +245,8 @@ impl Stepper for Explicit {
         stopwatch: &Stopwatch,
         _: GoOn,
     ) -> Result<Verdict> {
-        self.with_attempt(operator, state, stopwatch, |stepper, attempt, ledger| {
-            stepper.attempt(attempt, ledger, deadline)
+        self.with_attempt(operator, state, stopwatch, |stepper, attempt, totals| {
+            stepper.attempt(attempt, totals, deadline)
         })
     }
 

@@ -7,10 +7,10 @@ use crate::law::range::hull;
 use crate::parallel::Totals;
 
 /// A change of u by more than this share of the data's width may pass a peak of f' that neither end shows.
-const LEAP: f64 = 0.05;
+const LARGE_CHANGE: f64 = 0.05;
 
 #[derive(Clone, Copy)]
-pub struct Leap {
+pub struct Change {
     /// The greatest change of u.
     pub size: f64,
     /// Whether it is so large, and f' so bent, that the speeds on the way have to be looked at.
@@ -29,18 +29,19 @@ pub fn predict(attempt: &mut Attempt, t: f64, tau: f64) -> Result<Option<Pooled>
     }))
 }
 
-/// Makes the regime hold for a predicted state, if the wave speeds depend on u. Collective.
-pub fn reach_for(attempt: &mut Attempt, ahead: &[f64]) -> Result<Option<Leap>> {
+/// Makes the constants hold for a predicted state, if the wave speeds depend on u. Collective.
+pub fn reach_for(attempt: &mut Attempt, ahead: &[f64]) -> Result<Option<Change>> {
     if !attempt.operator.transport.speeds().on_state {
         return Ok(None);
     }
     let (space, u) = (attempt.space(), &attempt.state.u);
     let terms = |i: usize| ([], [-ahead[i], ahead[i], (ahead[i] - u[i]).abs()]);
     let [least, most, size] = Totals::over(space.halo.owned, terms).reduce(space.comm()).maxima;
-    let reach @ [low, high] = hull(attempt.regime.extent().reach, [-least, most]);
-    attempt.operator.transport.extend_to_values(&mut attempt.regime, reach)?;
-    let is_bent = attempt.regime.table().is_some_and(|table| !table.knots.is_empty());
-    Ok(Some(Leap { size, passes_bends: is_bent && size > LEAP * (high - low) }))
+    let tabulated_range @ [low, high] =
+        hull(attempt.constants.extent().tabulated_range, [-least, most]);
+    attempt.operator.transport.extend_to_values(&mut attempt.constants, tabulated_range)?;
+    let is_bent = attempt.constants.table().is_some_and(|table| !table.knots.is_empty());
+    Ok(Some(Change { size, passes_bends: is_bent && size > LARGE_CHANGE * (high - low) }))
 }
 
 /// The old values at about half of the nodes, and the predicted ones at the others. An edge between the two has

@@ -121,8 +121,8 @@ impl Sensor {
 
     /// The sensor, given the state's waves and its time `derivative`. Collective.
     pub fn read(&self, state: &State, terms: &WaveTerms, derivative: Pooled) -> Pooled {
-        let (now, regime) = (state.now, terms.waves.regime);
-        let mean = regime.extent().mean;
+        let (now, constants) = (state.now, terms.waves.constants);
+        let mean = constants.extent().mean;
         let n = (now.max - mean).max(mean - now.min) + EPSILON * now.max.max(-now.min);
         // A state that has decayed into the subnormal numbers has no shock.
         let factor = if n > 1e-280 { self.sensing.coefficient / n } else { 0.0 };

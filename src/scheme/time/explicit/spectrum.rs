@@ -12,7 +12,7 @@ use crate::simd::least;
 pub const UTMOST_CFL: f64 = 2.0 * GODUNOV_CFL;
 /// The step times the largest eigenvalue. SSP-RK(5,4) is stable up to 3.28; the rest is for the
 /// estimate, which is from below, and for the inexact mass solves.
-const REACH: f64 = 2.8;
+const STABILITY_LIMIT: f64 = 2.8;
 /// The products that single the fastest mode out, and those over which its growth is then taken.
 const PRODUCTS: [i32; 2] = [18, 6];
 /// Of their mass solves. The result is rounded to tenths.
@@ -23,20 +23,20 @@ const HUGE: f64 = 1e100;
 /// The cfl number that the mesh allows a velocity of this `frequency`. Collective.
 pub fn longest_cfl(operator: &mut Operator, frequency: f64) -> Result<f64> {
     // In tenths, so that rounding does not make rank counts differ.
-    let found = (10.0 * REACH / largest_eigenvalue(operator, frequency)?).floor() / 10.0;
+    let found = (10.0 * STABILITY_LIMIT / largest_eigenvalue(operator, frequency)?).floor() / 10.0;
     Ok(least(UTMOST_CFL, found))
 }
 
 /// Of the Galerkin scheme, over the frequency.
 fn largest_eigenvalue(operator: &mut Operator, frequency: f64) -> Result<f64> {
-    let (space, regime) =
-        (operator.space.clone(), operator.transport.regime(None, Extent::default(), 0.0)?);
+    let (space, constants) =
+        (operator.space.clone(), operator.transport.step_constants(None, Extent::default(), 0.0)?);
     let (mut x, mut rhs) = (space.noise(), space.pool().take());
     x.iter_mut().for_each(|x| *x *= HUGE);
     let mut size_after = |products: i32| -> Result<f64> {
         for _ in 0..products {
             let mut terms =
-                operator.fluxes(At { regime: &regime, u: &x, t: 0.0 })?.without_diffusion();
+                operator.fluxes(At { constants: &constants, u: &x, t: 0.0 })?.without_diffusion();
             terms.high_order(Stabilisers::default(), None, &mut rhs, &mut |_, _| ());
             rhs.iter_mut().for_each(|rhs| *rhs /= frequency);
             operator.mass.solve_from_zero(

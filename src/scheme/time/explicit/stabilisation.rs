@@ -3,7 +3,7 @@
 use super::attempt::Attempt;
 use super::frequency::{Frequency, WaveSpeeds};
 use super::sensor::{Sensing, Sensor};
-use super::stability::{Budget, Ceilings};
+use super::stability::{Budget, StabilityLimits};
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::law::just_after;
@@ -35,12 +35,12 @@ pub enum PenaltyForm {
 }
 
 pub struct Stabilisation {
-    /// With room for d_ij^H on each fine edge of each cell.
+    /// With storage for d_ij^H on each fine edge of each cell.
     residual: Option<(Sensor, Vec<f64>)>,
     penalty: InteriorPenalty,
     penalty_form: PenaltyForm,
     follows_stages: bool,
-    ceilings: Ceilings,
+    ceilings: StabilityLimits,
     cfl: f64,
 }
 
@@ -62,7 +62,7 @@ impl Stabilisation {
     ) -> Self {
         let (space, speeds) = (&operator.space, operator.transport.speeds());
         let masses = operator.masses(0.0);
-        let ceilings = Ceilings::new(space.dimension, space.degree, cfl, given.budget);
+        let ceilings = StabilityLimits::new(space.dimension, space.degree, cfl, given.budget);
         let residual = |sensing| {
             let d_high = vec![0.0; space.cells.table_len(space.element.fine.edges.len())];
             (Sensor::new(space, masses, sensing, ceilings.sensor, tableau), d_high)

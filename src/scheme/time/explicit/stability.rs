@@ -57,7 +57,7 @@ pub struct Limits {
 }
 
 #[derive(Clone, Copy)]
-pub struct Ceilings {
+pub struct StabilityLimits {
     /// The most that γ h_F² β_F times a facet's stiffness may be, over the frequency.
     pub penalty: f64,
     /// In how many parts the filter acts.
@@ -67,7 +67,7 @@ pub struct Ceilings {
     pub sensor: Option<Limits>,
 }
 
-impl Ceilings {
+impl StabilityLimits {
     pub fn new(dimension: usize, degree: usize, cfl: f64, budget: Budget) -> Self {
         let Spectrum { penalty, viscosity } = spectrum(dimension, degree);
         // The shares of the damping for both terms, and for the viscosity. A long step is near the

@@ -1,13 +1,14 @@
-//! The high-order rate of each stage in turn: its guess, its mass solve, and its weight in the ledger.
+//! The high-order rate of each stage in turn: its guess, its mass solve, and its weight in the step's totals.
 
 use super::attempt::Attempt;
 use super::solving::{Solving, cold_tolerance};
 use super::stabilisation::Viscosities;
 use crate::error::Result;
 use crate::fem::Pooled;
-use crate::law::{Blend, Range, range::hull};
-use crate::scheme::ledger::Ledger;
+use crate::law::range::hull;
+use crate::law::{Blend, Range};
 use crate::scheme::state::ByStage;
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::comparison::Comparison;
 use crate::scheme::time::span::Span;
@@ -30,7 +31,7 @@ pub struct StageRates {
     pub rates: ByStage<Pooled>,
     /// If there is a reaction.
     pub comparison: Option<Comparison>,
-    pub ledger: Ledger,
+    pub totals: StepTotals,
 }
 
 impl StageRates {
@@ -39,14 +40,14 @@ impl StageRates {
         tableau: &'static Tableau,
         span: Span,
         solving: Solving,
-        mut ledger: Ledger,
+        mut totals: StepTotals,
     ) -> Self {
         let comparison = (attempt.operator.dependence().has_reaction).then(|| {
             Comparison::new(attempt.space(), tableau, attempt.horizon(span.length()), attempt.range)
         });
-        (ledger.origin, ledger.expands) =
-            (attempt.regime.origin(), attempt.operator.transport.expands());
-        Self { tableau, span, solving, rates: ByStage::new(), comparison, ledger }
+        (totals.carried_offset, totals.expands) =
+            (attempt.constants.carried_offset(), attempt.operator.transport.expands());
+        Self { tableau, span, solving, rates: ByStage::new(), comparison, totals }
     }
 
     /// The time of stage `s`.
@@ -69,9 +70,9 @@ impl StageRates {
             attempt.space().pool().take(),
             attempt.fluxes(u, self.time(s))?.with_data(self.boundary_data(s)),
         );
-        let (ledger, weight) = (&mut self.ledger, self.span.length() * self.tableau.weight(s));
-        let book = &mut |side_set, passage| ledger.pass(side_set, passage, weight);
-        terms.high_order(viscosities.in_stage(u), Some(&rate), &mut rhs, book);
+        let (totals, weight) = (&mut self.totals, self.span.length() * self.tableau.weight(s));
+        let record = &mut |side_set, outflow| totals.pass(side_set, outflow, weight);
+        terms.high_order(viscosities.in_stage(u), Some(&rate), &mut rhs, record);
         stopwatch.lap(Phase::HighOrder);
 
         terms.mass.improve(&mut rhs, &mut rate, terms.mass.iterations_for(tolerance));
@@ -79,9 +80,9 @@ impl StageRates {
         drop(rhs);
         stopwatch.lap(Phase::Mass);
 
-        ledger.correction = terms.fluxes.correction().into_iter().fold(ledger.correction, f64::max);
+        totals.correction = terms.fluxes.correction().into_iter().fold(totals.correction, f64::max);
         if let Some((comparison, reaction)) = self.comparison.as_mut().zip(terms.reaction) {
-            ledger.source += weight * comparison.push(reaction, &terms.fluxes);
+            totals.source += weight * comparison.push(reaction, &terms.fluxes);
             stopwatch.lap(Phase::Flux);
         }
         Ok(())

@@ -6,9 +6,9 @@ use super::frequency::{Frequency, WaveSpeeds};
 use super::prediction::{mixture, predict, reach_for};
 use crate::error::{Error, Result, brief, place};
 use crate::law::{Range, Resolution, Resolved, just_after};
-use crate::scheme::ledger::Ledger;
 use crate::scheme::limiting::NOT_FINITE;
 use crate::scheme::operator::Operator;
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::time::finer::Finer;
 use crate::scheme::time::span::{Span, shortest};
 use crate::scheme::time::stepper::Forecast;
@@ -17,7 +17,7 @@ use crate::scheme::time::stepper::Forecast;
 const SLIVER: f64 = 1e-9;
 /// A step that is up to this many times too long for what lies ahead is simply cut. A longer one is tried
 /// again, since what is far ahead says little of what is near.
-const NEAR_MISS: f64 = 1.25;
+const MAX_CUT: f64 = 1.25;
 
 /// Under a reaction that depends on u, a step is at most this many times what the last one was allowed. So it
 /// seldom has to be taken again.
@@ -40,7 +40,7 @@ pub enum Length {
         /// What the cfl number and `max_dt` would allow.
         allowed_step: f64,
         /// The greatest change by the reaction that the wave speeds were looked at for, if they depend on u.
-        foreseen: Option<f64>,
+        predicted: Option<f64>,
     },
     /// Look again, no further than this time.
     Shorter(f64),
@@ -60,20 +60,20 @@ impl StepLength {
         self.looks_ahead = looks_ahead(operator);
     }
 
-    /// Given the old state's wave `speeds`. The attempt's regime then holds for the whole step.
+    /// Given the old state's wave `speeds`. The attempt's constants then hold for the whole step.
     pub fn choose(
         &mut self,
         attempt: &mut Attempt,
         speeds: WaveSpeeds,
         sensor: Option<&[f64]>,
         until: f64,
-        ledger: &mut Ledger,
+        totals: &mut StepTotals,
     ) -> Result<Length> {
         let (state, t) = (attempt.state, attempt.state.time);
         let further = self.frequency.of_further_terms(attempt, &state.u, just_after(t))?;
         let mut allowed_step = self
             .allowed(speeds.frequency + further, t)
-            .map_err(|error| self.blame(attempt, error))?;
+            .map_err(|error| self.with_context(attempt, error))?;
         if let Some(last) =
             state.history.as_ref().filter(|_| attempt.operator.dependence().reacts_to_u)
         {
@@ -84,31 +84,31 @@ impl StepLength {
         let Resolved { end, turns, .. } =
             self.resolution.longest(t, after(allowed_step), state.last_step());
         if !self.looks_ahead {
-            return Ok(Length::Found { end, allowed_step, foreseen: None });
+            return Ok(Length::Found { end, allowed_step, predicted: None });
         }
 
         // The frequency is convex in the data, so it peaks where they do.
-        let (tau, mut foreseen) = (end - t, None);
+        let (tau, mut predicted) = (end - t, None);
         for share in if turns { &[0.25, 0.5, 0.75, 1.0][..] } else { &[1.0] } {
             let time = end - (1.0 - share) * tau;
             self.look_at(attempt, time)?;
             let ahead = predict(attempt, time, share * tau)?;
             let u = ahead.as_deref().unwrap_or(&state.u);
             let mut look = || {
-                let leap =
+                let change =
                     ahead.as_deref().map(|ahead| reach_for(attempt, ahead)).transpose()?.flatten();
-                foreseen =
-                    leap.map(|leap| foreseen.map_or(leap.size, |size: f64| size.max(leap.size)));
+                predicted = change
+                    .map(|change| predicted.map_or(change.size, |size: f64| size.max(change.size)));
                 let mut of_flux =
                     match self.frequency.under_chord(attempt, speeds.frequency, time)? {
                         Some(bound) => bound,
                         None => {
                             let speeds = self.frequency.of_flux(attempt, u, time, sensor)?;
-                            speeds.report(ledger);
+                            speeds.report(totals);
                             speeds.frequency
                         }
                     };
-                if leap.is_some_and(|leap| leap.passes_bends) {
+                if change.is_some_and(|change| change.passes_bends) {
                     let mixed = mixture(attempt, u);
                     of_flux =
                         of_flux.max(self.frequency.of_flux(attempt, &mixed, time, None)?.frequency);
@@ -123,18 +123,18 @@ impl StepLength {
                 _ if ahead.is_some() && tau > 100.0 * shortest(t) => {
                     return Ok(Length::Shorter(t + 0.01 * tau));
                 }
-                Ok(Err(error)) => return Err(self.blame(attempt, error)),
+                Ok(Err(error)) => return Err(self.with_context(attempt, error)),
                 Err(error) => return Err(error),
             });
         }
-        Ok(match tau <= NEAR_MISS * allowed_step {
-            true => Length::Found { end: end.min(after(allowed_step)), allowed_step, foreseen },
+        Ok(match tau <= MAX_CUT * allowed_step {
+            true => Length::Found { end: end.min(after(allowed_step)), allowed_step, predicted },
             false => Length::Shorter(t + (tau * allowed_step).sqrt()),
         })
     }
 
-    /// See [`Explicit::foresee`](super::Explicit::foresee).
-    pub fn foresee(&mut self, attempt: &mut Attempt, end: f64, finer: Finer) -> Result<Forecast> {
+    /// See [`Explicit::predict`](super::Explicit::predict).
+    pub fn predict(&mut self, attempt: &mut Attempt, end: f64, finer: Finer) -> Result<Forecast> {
         // An estimate of two digits needs no more, and each look is a sweep.
         const MOST_STEPS: usize = 512;
         const MOST_LOOKS: usize = 48;
@@ -173,12 +173,13 @@ impl StepLength {
         Ok(Forecast { steps: (count * end / covered).ceil(), bottleneck, entry })
     }
 
-    /// Makes the regime hold for the boundary data at the time `t`.
+    /// Makes the constants hold for the boundary data at the time `t`.
     fn look_at(&mut self, attempt: &mut Attempt, t: f64) -> Result<()> {
         self.looked_at = t;
         if attempt.operator.transport.speeds().on_state {
-            let reach = attempt.operator.reach(attempt.regime.extent().reach, t);
-            attempt.operator.transport.extend_to_values(&mut attempt.regime, reach)?;
+            let tabulated_range =
+                attempt.operator.tabulated_range(attempt.constants.extent().tabulated_range, t);
+            attempt.operator.transport.extend_to_values(&mut attempt.constants, tabulated_range)?;
         }
         Ok(())
     }
@@ -186,7 +187,7 @@ impl StepLength {
     /// The time at which a step is to end that is taken again with the length `tau`.
     pub fn shorter(&self, attempt: &mut Attempt, tau: f64) -> Result<f64> {
         let t = attempt.state.time;
-        if tau < shortest(t) { Err(self.blame(attempt, shrunk(tau))) } else { Ok(t + tau) }
+        if tau < shortest(t) { Err(self.with_context(attempt, shrunk(tau))) } else { Ok(t + tau) }
     }
 
     /// The time at which a step would have ended, had its data been watched for these `values` of u.
@@ -210,7 +211,7 @@ impl StepLength {
     }
 
     /// Adds the place to the error of a step that has shrunk away.
-    fn blame(&self, attempt: &mut Attempt, error: Error) -> Error {
+    fn with_context(&self, attempt: &mut Attempt, error: Error) -> Error {
         match bottleneck::find(attempt, &self.frequency, attempt.state.time) {
             Ok(Some(found)) if found.median_gain.is_finite() => {
                 let x = place(&found.x[..attempt.space().dimension]);

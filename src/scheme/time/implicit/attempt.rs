@@ -1,7 +1,7 @@
 //! What the passes of one attempt at an implicit step share.
 
 use crate::fem::{Masses, Space};
-use crate::law::{Range, Regime};
+use crate::law::{Range, StepConstants};
 use crate::scheme::operator::Operator;
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::span::Span;
@@ -13,7 +13,7 @@ const LEAST_WIDTH: f64 = 1e-6;
 
 pub struct Attempt<'a> {
     pub operator: &'a mut Operator,
-    pub regime: &'a Regime,
+    pub constants: &'a StepConstants,
     /// The values that it begins from.
     pub old: &'a [f64],
     /// For the times of the data.
@@ -63,11 +63,13 @@ impl Scale {
 }
 
 impl Attempt<'_> {
+    #[inline]
     pub fn space(&self) -> &Space {
         &self.operator.space
     }
 
     /// Those at the end of the step.
+    #[inline]
     pub fn masses(&self) -> &Masses {
         self.operator.masses(self.span.end)
     }

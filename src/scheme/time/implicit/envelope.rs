@@ -4,7 +4,7 @@
 //! outward, but passes no barrier: no value at which the reaction points inward everywhere.
 
 use crate::error::Result;
-use crate::law::{Horizon, Range, Regime, range};
+use crate::law::{Horizon, Range, StepConstants, range};
 use crate::scheme::operator::{At, Operator};
 use crate::scheme::state::State;
 use crate::scheme::time::comparison::Ends;
@@ -42,9 +42,9 @@ impl Ranges {
         else {
             return true;
         };
-        let foreseen = self.envelope;
-        (self.last, self.envelope) = (released, range::hull(foreseen, released));
-        self.envelope == foreseen || !Self::need_foresight(operator)
+        let predicted = self.envelope;
+        (self.last, self.envelope) = (released, range::hull(predicted, released));
+        self.envelope == predicted || !Self::need_foresight(operator)
     }
 }
 
@@ -56,7 +56,7 @@ pub struct Inlets {
 
 /// What the ranges are found from.
 pub struct Outset<'a> {
-    pub regime: &'a Regime,
+    pub constants: &'a StepConstants,
     pub u: &'a [f64],
     /// The data's range, and the extremes of u.
     pub range: Range,
@@ -68,10 +68,10 @@ pub struct Outset<'a> {
 }
 
 impl<'a> Outset<'a> {
-    pub fn of(state: &'a State, regime: &'a Regime) -> Self {
+    pub fn of(state: &'a State, constants: &'a StepConstants) -> Self {
         let (extremes, resolution) =
             ([state.now.min, state.now.max], state.resolution().unwrap_or(1e-30));
-        Self { regime, u: &state.u, range: state.range, extremes, resolution, least_margin: 0.0 }
+        Self { constants, u: &state.u, range: state.range, extremes, resolution, least_margin: 0.0 }
     }
 
     /// For a step of length `tau`, with the data of a `span`. Collective.
@@ -86,7 +86,7 @@ impl<'a> Outset<'a> {
         if Ranges::need_foresight(operator) {
             // They may double the width. A state that has none gets what they would add if nothing diffused.
             let ([low, high], at) =
-                (ranges.envelope, At { regime: self.regime, u: self.u, t: span.end });
+                (ranges.envelope, At { constants: self.constants, u: self.u, t: span.end });
             let margin =
                 if high > low { high - low } else { tau * operator.fastest_at_sides(at, false) };
             let margin = margin.max(self.least_margin);
@@ -107,7 +107,9 @@ impl<'a> Outset<'a> {
     ) -> Result<Ranges> {
         let entered = match inlets.fixed {
             Some(known) => known,
-            None => operator.entering_range(self.regime, self.u, [span.at(0.0), span.end], None)?,
+            None => {
+                operator.entering_range(self.constants, self.u, [span.at(0.0), span.end], None)?
+            }
         };
         let is_fixed =
             operator.dependence().has_steady_sides && operator.transport.speeds().are_fixed();
@@ -146,7 +148,7 @@ impl<'a> Outset<'a> {
         tau: f64,
     ) -> Result<(Range, f64)> {
         let (horizon, mut secant) = (Horizon { tau, resolution: self.resolution }, 0.0f64);
-        let at = At { regime: self.regime, u: self.u, t };
+        let at = At { constants: self.constants, u: self.u, t };
         let (reaction, moment) = operator.reaction(at)?.expect("there is one");
         let dilutes = moment.expansion().is_some_and(|expansion| expansion.dilutes);
         for stride in 0..STRIDES {
@@ -164,9 +166,9 @@ impl<'a> Outset<'a> {
                     next[end] = last_that(may_go_on, ends[end], next[end]);
                 }
                 // An expansion stops where g does, unless a source goes on from there.
-                let g = self.regime.g(ends[end]);
+                let g = self.constants.g(ends[end]);
                 if dilutes && g != 0.0 {
-                    next[end] = last_of_its_sign(self.regime, ends[end], next[end]);
+                    next[end] = last_of_its_sign(self.constants, ends[end], next[end]);
                 }
             }
             let is_still = |end: usize| (next[end] - ends[end]).abs() <= 1e-6 * self.resolution;
@@ -195,7 +197,7 @@ impl<'a> Outset<'a> {
             let mut ends = Ends::new(&SSP_RK54, horizon, range);
             for s in 0..SSP_RK54.stages {
                 let t = span.at((substep as f64 + SSP_RK54.time(s)) / substeps);
-                let at = At { regime: self.regime, u: self.u, t };
+                let at = At { constants: self.constants, u: self.u, t };
                 let (reaction, moment) = operator.reaction(at)?.expect("there is one");
                 ends.push(reaction, &moment);
             }
@@ -206,15 +208,19 @@ impl<'a> Outset<'a> {
 }
 
 /// The last value on the way from `from` to `to` before g loses the sign that it has at first.
-fn last_of_its_sign(regime: &Regime, from: f64, to: f64) -> f64 {
+fn last_of_its_sign(constants: &StepConstants, from: f64, to: f64) -> f64 {
     const LOOKS: usize = 64;
-    let first = regime.g(from);
-    let keeps_sign = |v: f64| regime.g(v) * first.signum() >= 0.0;
+    let first = constants.g(from);
+    let keeps_sign = |v: f64| constants.g(v) * first.signum() >= 0.0;
     let at = |look: usize| from + (to - from) * look as f64 / LOOKS as f64;
     let Some(look) = (1..=LOOKS).find(|&look| !keeps_sign(at(look))) else { return to };
     let (safe, lost) = (at(look - 1), at(look));
     // Most stop at zero, which bisection would never quite reach.
-    if safe * lost <= 0.0 && regime.g(0.0) == 0.0 { 0.0 } else { last_that(keeps_sign, safe, lost) }
+    if safe * lost <= 0.0 && constants.g(0.0) == 0.0 {
+        0.0
+    } else {
+        last_that(keeps_sign, safe, lost)
+    }
 }
 
 /// By bisection, from a value at which it `holds` toward one at which it does not.

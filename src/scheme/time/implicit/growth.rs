@@ -28,7 +28,7 @@ impl Growth {
     /// grows. Collective.
     pub fn of(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Self> {
         let (space, envelope) = (attempt.operator.space.clone(), attempt.envelope);
-        let reaction = attempt.operator.reaction(At { regime: attempt.regime, u, t })?;
+        let reaction = attempt.operator.reaction(At { constants: attempt.constants, u, t })?;
         let Some((reaction, _)) = reaction.filter(|(reaction, _)| reaction.source_reads_u()) else {
             return Ok(Self::default());
         };

@@ -67,7 +67,7 @@ impl Jacobian {
     ) -> Result<()> {
         // Rounded, so that steps between evenly spaced outputs have one matrix.
         let (space, weight) = (attempt.operator.space.clone(), to_seven_digits(weight));
-        let is_linear = attempt.regime.table().is_none();
+        let is_linear = attempt.constants.table().is_none();
         let stage = Stage { weight, growth: attempt.growth, is_linear };
         let preconditioner = self
             .insists_on
@@ -85,7 +85,7 @@ impl Jacobian {
             next.resize(given.len(), 0.0);
             std::mem::swap(given, next);
         }
-        let at = At { regime: attempt.regime, u, t };
+        let at = At { constants: attempt.constants, u, t };
         if let Some([rate, _]) = assembled.exchange.diffusion
             && fresh
             && has_fixed_transport

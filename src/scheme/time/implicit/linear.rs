@@ -60,7 +60,7 @@ impl Linear {
         let (subdomain, matrix) = Subdomain::new(&space.halo, pattern, &order, inflows.as_deref())?;
         let task = Task {
             name: "an implicit step's solve",
-            cure: "review the PETSc options",
+            remedy: "review the PETSc options",
             options: preconditioner.options(space, is_banded),
             operator: None,
             relative_tolerance: 0.0,

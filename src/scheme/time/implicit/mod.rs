@@ -28,10 +28,10 @@ use super::span::{Span, shortest};
 use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
 use crate::fem::Pool;
-use crate::law::{Regime, Resolution, Resolved, just_after, range};
-use crate::scheme::ledger::Ledger;
+use crate::law::{Resolution, Resolved, StepConstants, just_after, range};
 use crate::scheme::operator::Operator;
 use crate::scheme::state::{Solves, State};
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::{Attempt, Scale};
 use control::{Judge, Judgement, SAFETY};
@@ -51,7 +51,7 @@ const FACTORS: [f64; 2] = [0.05, 4.0];
 /// factors, and of multigrid.
 const PATIENCE: [f64; 2] = [1.15, 1.7];
 /// A step is taken again if its error is above this many times what is aimed at.
-const LENIENCE: f64 = 2.0;
+const MAX_STEP_EXCESS: f64 = 2.0;
 /// So many solves that fail in a row, each with a quarter of the last one's length, end the run.
 const MOST_FAILURES: usize = 16;
 
@@ -72,9 +72,9 @@ pub struct Implicit {
     shocks: Option<Shocks>,
     resolution: Resolution,
     inlets: Inlets,
-    ledgers: Pool,
+    totals_pool: Pool,
     /// The last attempt's regime, whose tables the next may be able to use.
-    spare: Option<Regime>,
+    spare: Option<StepConstants>,
     /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
     end: f64,
@@ -103,7 +103,7 @@ impl Implicit {
             shocks: operator.transport.speeds().on_state.then(|| Shocks::new(&space)),
             resolution: Resolution::new(space.halo.comm.clone(), operator.signals()),
             inlets: Inlets::default(),
-            ledgers: Ledger::pool(operator.accounts()),
+            totals_pool: StepTotals::pool(operator.budget_terms()),
             spare: None,
             span: Span::instant(0.0),
             end: 0.0,
@@ -145,7 +145,7 @@ impl Implicit {
                         && next < patience * allowed
                         && (tau == allowed || factor >= 1.0);
                     proposal.handover.allowed_step = if keeps { allowed } else { next };
-                    proposal.ledger.solves.rejected = rejected;
+                    proposal.totals.solves.rejected = rejected;
                     return Ok(proposal);
                 }
                 Finding::Sudden(longest) => allowed = longest.max(shortest(t)),
@@ -194,17 +194,28 @@ impl Implicit {
         let is_steady = operator.has_steady_transport();
         let times =
             (0..if is_steady { 0 } else { ESDIRK4.stages() }).map(|s| span.at(ESDIRK4.time(s)));
-        extent.reach = times.clone().fold(extent.reach, |reach, t| operator.reach(reach, t));
-        let mut regime = operator.transport.regime(self.spare.take(), extent, start)?;
-        times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut regime, t))?;
-        let mut ranges = Outset { least_margin: self.least_margin, ..Outset::of(state, &regime) }
-            .ranges(operator, &mut self.inlets, span, tau)?;
+        extent.tabulated_range =
+            times.clone().fold(extent.tabulated_range, |tabulated_range, t| {
+                operator.tabulated_range(tabulated_range, t)
+            });
+        let mut constants = operator.transport.step_constants(self.spare.take(), extent, start)?;
+        times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut constants, t))?;
+        let mut ranges =
+            Outset { least_margin: self.least_margin, ..Outset::of(state, &constants) }.ranges(
+                operator,
+                &mut self.inlets,
+                span,
+                tau,
+            )?;
         let has_fluxes = operator.dependence().has_sides_with_a_flux;
-        let reach =
-            range::hull(extent.reach, if has_fluxes { ranges.envelope } else { ranges.last });
-        if reach != extent.reach {
+        let tabulated_range = range::hull(
+            extent.tabulated_range,
+            if has_fluxes { ranges.envelope } else { ranges.last },
+        );
+        if tabulated_range != extent.tabulated_range {
             // The reaction may never take u as far as the range goes.
-            if let Err(error) = operator.transport.extend_to_values(&mut regime, reach) {
+            if let Err(error) = operator.transport.extend_to_values(&mut constants, tabulated_range)
+            {
                 return Ok(Finding::TooLong(0.25, Some(error.to_string())));
             }
         }
@@ -219,10 +230,11 @@ impl Implicit {
         }
         let values = ranges.entered.into_iter().fold([state.now.min, state.now.max], range::hull);
         let scale = Scale::new(values, state.widest_range);
-        let (old, envelope, regime) = (&*state.u, ranges.envelope, &*self.spare.insert(regime));
+        let (old, envelope, constants) =
+            (&*state.u, ranges.envelope, &*self.spare.insert(constants));
         let mut attempt = Attempt {
             operator,
-            regime,
+            constants,
             old,
             span,
             tau,
@@ -263,7 +275,7 @@ impl Implicit {
             return Ok(Finding::TooLong(0.25, None));
         }
         let Curves { bend, rows } =
-            Curves::new(state, tau, &stages.bookings.leaving(&space, regime, values));
+            Curves::new(state, tau, &stages.bookings.leaving(&space, constants, values));
         let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
         let Judgement { excess, factor } =
             match stages.sketch.as_ref().and_then(|sketch| judge.by_sketch(&space, sketch)) {
@@ -278,7 +290,7 @@ impl Implicit {
         let (front, growth) = (growth.unresolved_front(&attempt, exchange), tau * growth.rate);
         let factor = factor.min(MOST_GROWTH / growth);
         stopwatch.lap(Phase::RungeKutta);
-        if excess > LENIENCE || growth > 1.5 * MOST_GROWTH {
+        if excess > MAX_STEP_EXCESS || growth > 1.5 * MOST_GROWTH {
             return Ok(Finding::TooLong(factor, None));
         }
 
@@ -288,11 +300,11 @@ impl Implicit {
             &self.newton,
             stages,
             ranges.last,
-            Ledger::new(&self.ledgers),
+            StepTotals::new(&self.totals_pool),
             self.settings.limits,
         )?;
         (proposal.handover.end, proposal.handover.leaving) = (self.end, rows);
-        proposal.ledger.doubts.front = front;
+        proposal.totals.observations.front = front;
         Ok(Finding::Sound(proposal, factor))
     }
 }
@@ -323,8 +335,8 @@ impl Stepper for Implicit {
             None => self.settle(operator, state, stopwatch, go_on)?,
         };
         let cost = self.newton.jacobian.linear.cost;
-        proposal.ledger.solves =
-            Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.ledger.solves };
+        proposal.totals.solves =
+            Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.totals.solves };
         Ok(Verdict::Take(proposal))
     }
 

@@ -10,7 +10,7 @@ use crate::fem::{Pooled, Space};
 use crate::law::Extent;
 use crate::parallel::Totals;
 use crate::scheme::operator::assembled::{Assembled, Form};
-use crate::scheme::operator::{At, Operator, Passage};
+use crate::scheme::operator::{At, Operator, Outflow};
 use crate::scheme::stopwatch::Phase;
 use crate::simd::{clip, combine, greatest};
 
@@ -67,7 +67,7 @@ pub struct Newton {
     pub assembled: Assembled,
     pub jacobian: Jacobian,
     /// What passes each port, at the state that was evaluated last.
-    pub passages: Vec<Passage>,
+    pub passages: Vec<Outflow>,
 }
 
 /// All methods are collective.
@@ -75,11 +75,11 @@ impl Newton {
     pub fn new(operator: &mut Operator) -> Result<Self> {
         let (space, mut assembled) = (operator.space.clone(), Assembled::new(operator));
         // The order of the rows depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
-        if let Ok(regime) = &operator.transport.regime(None, Extent::default(), 0.0) {
+        if let Ok(constants) = &operator.transport.step_constants(None, Extent::default(), 0.0) {
             assembled.shape(
                 operator,
                 Form::Streamline,
-                At { regime, u: &space.zeros(), t: 0.0 },
+                At { constants, u: &space.zeros(), t: 0.0 },
             )?;
         }
         Ok(Self {
@@ -89,7 +89,7 @@ impl Newton {
                 &assembled,
                 operator.transport.speeds().on_state,
             )?,
-            passages: vec![Passage::default(); operator.ports()],
+            passages: vec![Outflow::default(); operator.ports()],
             assembled,
         })
     }
@@ -98,7 +98,7 @@ impl Newton {
     pub fn begin(&mut self, attempt: &mut Attempt, form: Form, u: &[f64], t: f64) -> Result<()> {
         self.jacobian.linear.forget_solves();
         let outcome =
-            self.assembled.shape(attempt.operator, form, At { regime: attempt.regime, u, t });
+            self.assembled.shape(attempt.operator, form, At { constants: attempt.constants, u, t });
         attempt.stopwatch.lap(Phase::Assembly);
         outcome
     }
@@ -106,11 +106,11 @@ impl Newton {
     /// The right-hand side but for the source.
     pub fn transport(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Rc<Pooled>> {
         let (mut rate, passages) = (attempt.space().pool().take(), &mut self.passages);
-        passages.fill(Passage::default());
-        let at = At { regime: attempt.regime, u, t };
-        self.assembled.rate(attempt.operator, at, &mut rate, &mut |port, passage| {
-            passages[port.index].flux += passage.flux;
-            passages[port.index].flow += passage.flow;
+        passages.fill(Outflow::default());
+        let at = At { constants: attempt.constants, u, t };
+        self.assembled.rate(attempt.operator, at, &mut rate, &mut |port, outflow| {
+            passages[port.index].flux += outflow.flux;
+            passages[port.index].flow += outflow.flow;
         })?;
         attempt.stopwatch.lap(Phase::HighOrder);
         Ok(Rc::new(rate))
@@ -125,7 +125,7 @@ impl Newton {
         u: &mut [f64],
     ) -> Result<std::result::Result<Solution, Failure>> {
         let (space, &Equation { t, weight, .. }) = (attempt.operator.space.clone(), equation);
-        let is_nonlinear = attempt.regime.table().is_some();
+        let is_nonlinear = attempt.constants.table().is_some();
         let mut source = match &before.source {
             Some(Sourced { sigma, slope: Some(_) }) if !equation.is_first => {
                 Some(self.project(attempt, equation, sigma, u)?)
@@ -254,7 +254,7 @@ impl Newton {
         &self,
         attempt: &mut Attempt,
         equation: &Equation,
-        foreseen: &[f64],
+        predicted: &[f64],
         u: &mut [f64],
     ) -> Result<Sourced> {
         let mut alpha = attempt.space().pool().take();
@@ -265,7 +265,7 @@ impl Newton {
         }
         let scale = attempt.scale.with_change(1e-3 * (attempt.envelope[1] - attempt.envelope[0]));
         let precision = scale.share(1e-2 * attempt.tolerance.min(equation.reduction));
-        let outcome = source::project(attempt, u, equation.t, [foreseen, &alpha], precision);
+        let outcome = source::project(attempt, u, equation.t, [predicted, &alpha], precision);
         attempt.stopwatch.lap(Phase::Flux);
         outcome
     }

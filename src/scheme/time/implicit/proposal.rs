@@ -6,9 +6,9 @@ use super::stages::Stages;
 use crate::error::Result;
 use crate::law::{Range, range};
 use crate::scheme::bookings::Residual;
-use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::At;
 use crate::scheme::state::{ByStage, Handover};
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::stepper::{Outcome, Proposal};
 
@@ -21,20 +21,21 @@ pub fn proposal(
     newton: &Newton,
     stages: Stages,
     range: Range,
-    mut ledger: Ledger,
+    mut totals: StepTotals,
     limits: bool,
 ) -> Result<Proposal> {
     let (stiffness, width) = (stages.stiffness(attempt), attempt.envelope[1] - attempt.envelope[0]);
     let Stages { high, residual, mut bookings, correction, .. } = stages;
     let mut clipped = attempt.space().pool().copy_of(&high);
     clipped.iter_mut().for_each(|u| *u = u.clamp(range[0], range[1]));
-    let at = At { regime: attempt.regime, u: &clipped, t: attempt.span.end };
+    let at = At { constants: attempt.constants, u: &clipped, t: attempt.span.end };
     if limits {
         bookings.bound(attempt.operator, at, attempt.envelope, attempt.tau)?;
     }
-    ledger.doubts.entry = attempt.operator.open_entry(at)?;
-    (ledger.origin, ledger.expands) = (at.regime.origin(), attempt.operator.transport.expands());
-    ledger.correction = correction;
+    totals.observations.entry = attempt.operator.open_entry(at)?;
+    (totals.carried_offset, totals.expands) =
+        (at.constants.carried_offset(), attempt.operator.transport.expands());
+    totals.correction = correction;
     let most = if attempt.span.length() > 0.0 {
         attempt.scale.share(RESIDUAL_SHARE * attempt.tolerance)
     } else {
@@ -47,7 +48,7 @@ pub fn proposal(
     let handover = Handover {
         end: attempt.span.end,
         range,
-        reach: range::hull(attempt.regime.extent().reach, range),
+        tabulated_range: range::hull(attempt.constants.extent().tabulated_range, range),
         allowed_step: attempt.tau,
         wave_step: attempt.tau,
         rates: ByStage::new(),
@@ -55,5 +56,5 @@ pub fn proposal(
         leaving: Vec::new(),
     };
     attempt.stopwatch.lap(Phase::Limiter);
-    Ok(Proposal { outcome: Outcome::Overdrawn(overdraft, bookings), handover, ledger })
+    Ok(Proposal { outcome: Outcome::Unlimited(overdraft, bookings), handover, totals })
 }

@@ -23,9 +23,10 @@ impl Shocks {
 
     /// Whether `u` has one at the time `t`, or a jump from the boundary data that act.
     pub fn are_in(&self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<bool> {
-        let (space, at) = (attempt.operator.space.clone(), At { regime: attempt.regime, u, t });
+        let (space, at) =
+            (attempt.operator.space.clone(), At { constants: attempt.constants, u, t });
         // A flux that is linear in u has only contacts, and one weak solution.
-        if at.regime.table().is_none_or(|table| table.knots.is_straight()) {
+        if at.constants.table().is_none_or(|table| table.knots.is_straight()) {
             return Ok(false);
         }
         let across = (space.global_nodes() as f64).powf(1.0 / space.dimension as f64);
@@ -55,7 +56,7 @@ impl Shocks {
         is_sharp: &mut [bool],
     ) -> Result<()> {
         let (space, table) =
-            (attempt.operator.space.clone(), attempt.regime.table().expect("a flux"));
+            (attempt.operator.space.clone(), attempt.constants.table().expect("a flux"));
         let fastest = norm(table.directions[0]);
         let beta = attempt.operator.transport.velocity(t)?.map(|beta| {
             (0..space.len()).map(|i| norm(component_at(beta, space.len(), i))).collect::<Vec<_>>()

@@ -23,7 +23,8 @@ pub struct Sourced {
 /// Unless there is no source. Collective.
 pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
     let (envelope @ [low, high], pool) = (attempt.envelope, attempt.space().pool().clone());
-    let Some((reaction, _)) = attempt.operator.reaction(At { regime: attempt.regime, u, t })?
+    let Some((reaction, _)) =
+        attempt.operator.reaction(At { constants: attempt.constants, u, t })?
     else {
         return Ok(None);
     };
@@ -78,7 +79,7 @@ struct Search {
     is_done: bool,
 }
 
-/// Newton's method has made the values `u`, and `foreseen` their σ*. Moves each node onto the source's graph, along the
+/// Newton's method has made the values `u`, and `predicted` their σ*. Moves each node onto the source's graph, along the
 /// line on which its own equation would still hold if its neighbours stood still; `alpha` has the slopes of those. So a
 /// source that switches holds u at its switch with whatever rate that takes, and no square root or pole throws the
 /// iteration off. Collective.
@@ -86,7 +87,7 @@ pub fn project(
     attempt: &mut Attempt,
     u: &mut [f64],
     t: f64,
-    [foreseen, alpha]: [&[f64]; 2],
+    [predicted, alpha]: [&[f64]; 2],
     precision: f64,
 ) -> Result<Sourced> {
     let (start, mut searches) =
@@ -97,7 +98,7 @@ pub fn project(
         let (slope, mut is_busy) = (found.slope.as_mut().expect("it depends on u"), false);
         trial += 1;
         for (i, search) in searches.iter_mut().enumerate() {
-            let on_line = |v: f64| foreseen[i] + (v - start[i]) / alpha[i];
+            let on_line = |v: f64| predicted[i] + (v - start[i]) / alpha[i];
             let h = alpha[i] * (on_line(u[i]) - found.sigma[i]);
             if h.abs() <= precision || h.is_nan() {
                 continue;
@@ -128,5 +129,66 @@ pub fn project(
         if attempt.space().comm().max([f64::from(is_busy)]) == [0.0] {
             return Ok(found);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::attempt::Scale;
+    use super::*;
+    use crate::law::Extent;
+    use crate::scheme::operator::{FirstOrder, Operator};
+    use crate::scheme::stopwatch::Stopwatch;
+    use crate::scheme::time::span::Span;
+    use crate::testing::{equation_on, on_ranks, unit_square};
+
+    #[test]
+    fn the_slope_is_the_derivative_of_the_source_within_the_envelope_and_beyond() {
+        const RANGE: [f64; 2] = [0.5, 2.0];
+        const STEP: f64 = 1e-4;
+        on_ranks(|world| {
+            let space = unit_square(world, 0.25, 2);
+            // Some are beyond each end of the envelope, and none is within a step of one.
+            let u: Vec<_> =
+                space.noise().iter().map(|noise| 1.255 + (100.0 * noise).round() / 100.0).collect();
+            for source in [
+                "y - u^3",
+                "-u/(0.3 + u); equation.capacity=if(x < 0.4, 1, 5)",
+                "-u*u*exp(-1e4*((x - 0.4)^2 + (y - 0.6)^2)) - u*t",
+            ] {
+                let equation = equation_on(
+                    &space,
+                    &format!("equation.velocity=[1, 0]; equation.source={source}"),
+                )
+                .1;
+                let mut operator = Operator::new(&space, equation, FirstOrder::Godunov).unwrap();
+                let extent = Extent { range: RANGE, tabulated_range: RANGE, mean: 1.0 };
+                let mut attempt = Attempt {
+                    constants: &operator.transport.step_constants(None, extent, 0.3).unwrap(),
+                    operator: &mut operator,
+                    old: &u,
+                    span: Span { start: 0.3, end: 0.4 },
+                    tau: 0.1,
+                    envelope: RANGE,
+                    scale: Scale::new(RANGE, RANGE),
+                    tolerance: 1e-3,
+                    growth: 0.0,
+                    source_offset: 0.0,
+                    stopwatch: &Stopwatch::new(),
+                };
+                let [here, above, below] = [0.0, STEP, -STEP].map(|step| {
+                    let moved: Vec<_> = u.iter().map(|u| u + step).collect();
+                    evaluate(&mut attempt, &moved, 0.4).unwrap().unwrap()
+                });
+                for (i, slope) in here.slope.unwrap().iter().enumerate() {
+                    let difference = (above.sigma[i] - below.sigma[i]) / (2.0 * STEP);
+                    assert!(
+                        (slope / difference - 1.0).abs() < 1e-4,
+                        "{source}: {slope}, not {difference}, at {}",
+                        u[i]
+                    );
+                }
+            }
+        });
     }
 }

@@ -80,7 +80,7 @@ pub fn run(
         form,
         high: space.pool().copy_of(old),
         residual: space.pool().take(),
-        bookings: Bookings::new(attempt.operator, attempt.regime),
+        bookings: Bookings::new(attempt.operator, attempt.constants),
         correction: 0.0,
         rates: ByStage::new(),
         sketch: method.sketch.map(|_| space.pool().zeros()),
@@ -120,8 +120,8 @@ impl Stages {
     fn push(&mut self, newton: &Newton, attempt: &mut Attempt, rates: Rates) -> Result<()> {
         let (s, method) = (self.rates.len(), self.method);
         let (weight, t) = (attempt.tau * method.weight(s), attempt.span.at(method.time(s)));
-        let at = At { regime: attempt.regime, u: &self.high, t };
-        let moment = attempt.operator.transport.moment(at.regime, at.u, t)?;
+        let at = At { constants: attempt.constants, u: &self.high, t };
+        let moment = attempt.operator.transport.moment(at.constants, at.u, t)?;
         self.correction = moment.correction().into_iter().fold(self.correction, f64::max);
         self.bookings.pass(&moment, &newton.passages, weight);
         if moment.expansion().is_some() {

@@ -1,7 +1,6 @@
 //! The steady state, by backward Euler steps that grow until they are longer than anything in the problem takes.
 //! Unlike a solve for the steady equation itself, they keep a closed domain's mass, and end on a state that is stable.
 
-use super::Implicit;
 use super::attempt::{Attempt, Scale};
 use super::dirk::BACKWARD_EULER;
 use super::envelope::{Outset, Ranges};
@@ -9,15 +8,15 @@ use super::growth::Growth;
 use super::preconditioner::Preconditioner;
 use super::proposal::proposal;
 use super::search::Search;
-use super::{excursion, source, stages};
+use super::{Implicit, excursion, source, stages};
 use crate::error::{Error, Result, place};
 use crate::fem::Pooled;
 use crate::law::{Extent, Range, range};
 use crate::parallel::Totals;
-use crate::scheme::ledger::Ledger;
 use crate::scheme::operator::assembled::Form;
 use crate::scheme::operator::{At, Operator};
 use crate::scheme::state::{State, Statistics};
+use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::pace::Pace;
 use crate::scheme::time::span::Span;
@@ -48,12 +47,12 @@ impl Implicit {
         stopwatch: &Stopwatch,
         go_on: GoOn,
     ) -> Result<Proposal> {
-        let regime = operator.transport.regime(
+        let constants = operator.transport.step_constants(
             self.spare.take(),
             state.extent(operator.masses(state.time)),
             0.0,
         )?;
-        let unit = Pace::new(operator, self.spare.insert(regime), &state.u, 0.0)?.typical_time();
+        let unit = Pace::new(operator, self.spare.insert(constants), &state.u, 0.0)?.typical_time();
         let (mut search, u) =
             (Search::new(unit, self.shocks.is_some()), operator.space.pool().copy_of(&state.u));
         let mut iterate = Iterate {
@@ -70,7 +69,7 @@ impl Implicit {
             if let Some(mut proposal) =
                 self.approach(operator, state, &mut iterate, &mut search, stopwatch)?
             {
-                proposal.ledger.solves.rejected = search.rejected;
+                proposal.totals.solves.rejected = search.rejected;
                 return Ok(proposal);
             }
         }
@@ -91,12 +90,12 @@ impl Implicit {
         let masses = operator.masses(0.0).clone();
         let extent = Extent {
             range,
-            reach: range::hull(state.reach, range),
+            tabulated_range: range::hull(state.tabulated_range, range),
             mean: iterate.now.mass / masses.total,
         };
-        let regime = operator.transport.regime(self.spare.take(), extent, 0.0)?;
-        let (regime, extremes) = (&*self.spare.insert(regime), clipped(iterate.now, range));
-        let outset = Outset { u: old, range, extremes, ..Outset::of(state, regime) };
+        let constants = operator.transport.step_constants(self.spare.take(), extent, 0.0)?;
+        let (constants, extremes) = (&*self.spare.insert(constants), clipped(iterate.now, range));
+        let outset = Outset { u: old, range, extremes, ..Outset::of(state, constants) };
         let mut ranges = outset.ranges(operator, &mut self.inlets, span, tau)?;
         let Ranges { envelope, entered, .. } = ranges;
         let values = entered.into_iter().fold(extremes, range::hull);
@@ -104,7 +103,7 @@ impl Implicit {
         let scale = Scale::new(values, widest);
         let mut attempt = Attempt {
             operator,
-            regime,
+            constants,
             old,
             span,
             tau,
@@ -115,7 +114,7 @@ impl Implicit {
             source_offset: 0.0,
             stopwatch,
         };
-        let inflow = attempt.operator.fixed_inflow(At { regime, u: old, t: 0.0 })?;
+        let inflow = attempt.operator.fixed_inflow(At { constants, u: old, t: 0.0 })?;
         let offset = inflow
             .map(|inflow| error_of_a_balanced_source(&mut attempt, inflow))
             .transpose()?
@@ -184,11 +183,17 @@ impl Implicit {
         attempt.envelope = range;
         let excursion = excursion::find(&attempt, &stages.high, state.range);
         space.comm().agree(excursion.map_or(Ok(()), |x| Err(far_out(&x[..space.dimension]))))?;
-        let mut proposal =
-            proposal(&mut attempt, &self.newton, stages, range, Ledger::new(&self.ledgers), true)?;
-        if let Outcome::Overdrawn(overdraft, bookings) = &mut proposal.outcome {
-            let is_sealed = keeps_mass && inflow == Some([0.0; 2]);
-            bookings.balance(&space, &masses, overdraft, tau, [keeps_mass, is_sealed]);
+        let mut proposal = proposal(
+            &mut attempt,
+            &self.newton,
+            stages,
+            range,
+            StepTotals::new(&self.totals_pool),
+            true,
+        )?;
+        if let Outcome::Unlimited(overdraft, bookings) = &mut proposal.outcome {
+            let has_checksum = keeps_mass && inflow == Some([0.0; 2]);
+            bookings.balance(&space, &masses, overdraft, tau, [keeps_mass, has_checksum]);
         }
         Ok(Some(proposal))
     }

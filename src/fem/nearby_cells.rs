@@ -5,13 +5,13 @@ use crate::mesh::BoxTree;
 use crate::mesh::cover::{cover, wanted_by};
 use crate::mesh::geometry::{Point, Simplex, bounding_box, widened};
 
-pub struct Visitors<'a> {
+pub struct NearbyCells<'a> {
     pub home: &'a Space,
     /// By the rank that they are from.
     pub simplices: Vec<Simplex>,
     /// At each one's nodes in turn.
     values: Vec<f64>,
-    /// Of their [`reach`].
+    /// Of their [`search_box`].
     pub tree: BoxTree,
     /// For each rank, how many are from there, and which of our own cells went there.
     counts: Vec<usize>,
@@ -19,18 +19,18 @@ pub struct Visitors<'a> {
 }
 
 /// Around all that a cell may stand for.
-pub fn reach(space: &Space, cell: &Simplex) -> [Point; 2] {
+pub fn search_box(space: &Space, cell: &Simplex) -> [Point; 2] {
     widened(bounding_box(cell.vertices()), space.bulge_at(cell))
 }
 
-impl<'a> Visitors<'a> {
-    /// Those of their `home` whose reach meets that of a cell of the `host`. Collective.
+impl<'a> NearbyCells<'a> {
+    /// Those of their `home` whose search box meets that of a cell of the `host`. Collective.
     pub fn new(host: &Space, home: &'a Space, field: &[f64]) -> Self {
         let (comm, d) = (host.comm(), host.dimension);
-        let reaches = |space: &Space| -> Vec<_> {
-            space.cells.simplices.iter().map(|cell| reach(space, cell)).collect()
+        let search_boxes = |space: &Space| -> Vec<_> {
+            space.cells.simplices.iter().map(|cell| search_box(space, cell)).collect()
         };
-        let (hosted, theirs) = (cover(d, host.refinements, reaches(host)), reaches(home));
+        let (hosted, theirs) = (cover(d, host.refinements, search_boxes(host)), search_boxes(home));
         let wishes =
             comm.gather_all(bounding_box(theirs.as_flattened())).into_iter().map(|[from, to]| {
                 let meets = |[lower, upper]: &[Point; 2]| {
@@ -52,17 +52,17 @@ impl<'a> Visitors<'a> {
             .flatten()
             .map(|corners| Simplex { dimension: d, corners })
             .collect();
-        let tree = BoxTree::new(d, simplices.iter().map(|cell| reach(home, cell)).zip(0..));
+        let tree = BoxTree::new(d, simplices.iter().map(|cell| search_box(home, cell)).zip(0..));
         Self { home, simplices, values: values.concat(), tree, counts, sent }
     }
 
-    pub fn values_on(&self, visitor: usize) -> &[f64] {
+    pub fn values_on(&self, nearby_cell: usize) -> &[f64] {
         let nodes = self.home.element.basis.len();
-        &self.values[visitor * nodes..][..nodes]
+        &self.values[nearby_cell * nodes..][..nodes]
     }
 
-    pub fn value(&self, visitor: usize, lambda: [f64; 4]) -> f64 {
-        self.home.element.basis.interpolate(self.values_on(visitor).iter().copied(), lambda)
+    pub fn value(&self, nearby_cell: usize, lambda: [f64; 4]) -> f64 {
+        self.home.element.basis.interpolate(self.values_on(nearby_cell).iter().copied(), lambda)
     }
 
     /// Whether some rank has `marked` each cell of their home. Collective.

@@ -9,29 +9,30 @@ pub struct Extent {
     /// The data's range: that of the initial state and of the boundary data that have entered.
     pub range: Range,
     /// The same, with boundary data that have not entered.
-    pub reach: Range,
+    pub tabulated_range: Range,
     /// The mean of u over the domain.
     pub mean: f64,
 }
 
 /// Choices that must be the same for all stages of a step. With them given, every term is a function
-/// of the state and the time alone. [`Transport::regime`](super::Transport::regime) makes one.
-pub struct Regime {
+/// of the state and the time alone. [`Transport::step_constants`](super::Transport::step_constants) makes them.
+pub struct StepConstants {
     pub(super) extent: Extent,
-    /// f, or a velocity's g, made ready for the extent's reach.
+    /// f, or a velocity's g, made ready for the tabulated range.
     pub(super) table: Option<FluxTable>,
     pub(super) crossings: Crossings,
-    pub(super) origin: f64,
+    pub(super) carried_offset: f64,
 }
 
-impl Regime {
+impl StepConstants {
     pub fn extent(&self) -> Extent {
         self.extent
     }
 
     /// The size of the data.
+    #[inline]
     pub fn magnitude(&self) -> f64 {
-        self.extent.reach[1].max(-self.extent.reach[0])
+        self.extent.tabulated_range[1].max(-self.extent.tabulated_range[0])
     }
 
     /// f, or a velocity's g, unless the law is linear.
@@ -48,8 +49,8 @@ impl Regime {
     /// A velocity carries g(u) minus this value of g. That is the same equation, but it keeps a constant
     /// exact although the interpolant of β has a little divergence.
     #[inline(always)]
-    pub fn origin(&self) -> f64 {
-        self.origin
+    pub fn carried_offset(&self) -> f64 {
+        self.carried_offset
     }
 
     /// What a velocity carries at a value of u.

@@ -1,9 +1,8 @@
 //! `abandoned/N` in the output folder: where a launch puts what it would otherwise destroy.
 
 use std::cell::OnceCell;
-use std::fs;
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fs, io};
 
 use super::durable;
 use crate::error::{Error, Result};
@@ -11,12 +10,12 @@ use crate::error::{Error, Result};
 pub const ABANDONED: &str = "abandoned";
 
 /// Its folder is made when it is first needed.
-pub struct Shelf {
+pub struct Archive {
     parent: PathBuf,
     path: OnceCell<PathBuf>,
 }
 
-impl Shelf {
+impl Archive {
     pub fn new(folder: &Path) -> Self {
         Self { parent: folder.join(ABANDONED), path: OnceCell::new() }
     }
@@ -26,13 +25,13 @@ impl Shelf {
         self.path.get().map(PathBuf::as_path)
     }
 
-    /// Whether a file is on the shelf of any launch.
+    /// Whether a file is in the archive of any launch.
     pub fn has(&self, file: &Path) -> bool {
         let real = file.canonicalize().ok().zip(self.parent.canonicalize().ok());
         real.is_some_and(|(file, parent)| file.starts_with(parent))
     }
 
-    /// Each of these returns the file's place on the shelf.
+    /// Each of these returns the file's place in the archive.
     pub fn take(&self, file: &Path) -> Result<PathBuf> {
         self.put(file, |to| fs::rename(file, to))
     }

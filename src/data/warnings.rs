@@ -1,4 +1,4 @@
-//! What a frame suggests that polder would lose or misread. Each is a warning with its cure.
+//! What a frame suggests that polder would lose or misread. Each is a warning with its remedy.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -19,7 +19,7 @@ pub struct Frame<'a> {
 
 impl Frame<'_> {
     /// One for each kind, or none.
-    pub fn doubts(&self) -> [Option<String>; 5] {
+    pub fn warnings(&self) -> [Option<String>; 5] {
         [self.sentinel(), self.lost_nodes(), self.fractures(), self.baffle(), self.coarse_walls()]
     }
 

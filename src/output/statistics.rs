@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::fem::Space;
 use crate::scheme::State;
 
-pub struct Tally {
+pub struct NodalStatistics {
     /// The time that the case asked it to begin at, and that at which it did.
     pub asked: f64,
     pub since: f64,
@@ -17,7 +17,7 @@ pub struct Tally {
     pub greatest: Vec<f64>,
 }
 
-impl Tally {
+impl NodalStatistics {
     /// Of one state.
     pub fn begin(asked: f64, state: &State) -> Self {
         Self { asked, since: state.time, mean: state.u.to_vec(), greatest: state.u.to_vec() }

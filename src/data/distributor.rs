@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::overlap::{overlaps, snapped};
-use super::part::{Dealt, Part, Recent};
+use super::part::{Distributed, Part, Recent};
 use super::whole::{Outline, Target, Whole};
 use crate::error::Result;
 use crate::fem::{Basis, Space};
@@ -12,10 +12,10 @@ use crate::mesh::geometry::{Point, Simplex, centroid, distance, widened};
 use crate::parallel::Comm;
 
 /// How far around its ball a cell asks for data at first, in the ball's radii. One is enough where its centre
-/// is within the data; the rest spares most curved walls a second deal.
+/// is within the data; the rest spares most curved walls a second distribution.
 const FIRST_MARGIN: f64 = 1.5;
 
-pub struct Dealer {
+pub struct Distributor {
     pub comm: Rc<Comm>,
     pub mesh: Target,
     /// This rank's, if any values are on cells.
@@ -26,7 +26,7 @@ pub struct Dealer {
     slack: f64,
 }
 
-impl Dealer {
+impl Distributor {
     /// Collective.
     pub fn new(space: &Space, has_values_on_cells: bool) -> Self {
         let (comm, bounds) = (space.halo.comm.clone(), space.mesh.bounds);
@@ -46,13 +46,17 @@ impl Dealer {
 
     /// Rank 0 has the `whole` frame. If its grid is that of one that it is `like`, only values are sent.
     /// Collective.
-    pub fn deal(&self, mut whole: Option<&mut Whole>, like: Option<&Dealt>) -> Result<Dealt> {
+    pub fn distribute(
+        &self,
+        mut whole: Option<&mut Whole>,
+        like: Option<&Distributed>,
+    ) -> Result<Distributed> {
         let outline: Outline =
             self.comm.broadcast(whole.as_ref().map(|whole| whole.outline.clone()));
         let (part, hands, overlaps) = match like.filter(|like| like.checksum == outline.checksum) {
             Some(like) => (like.part.clone(), like.hands.clone(), like.overlaps.clone()),
             None => {
-                let (mut part, hands) = self.deal_grid(whole.as_deref(), &outline);
+                let (mut part, hands) = self.distribute_grid(whole.as_deref(), &outline);
                 let mut all = Vec::new();
                 if outline.is_on_cells {
                     all.resize(whole.as_deref().map_or(0, Whole::len), 0);
@@ -73,7 +77,7 @@ impl Dealer {
         let values = self.comm.scatter(|rank| {
             whole.as_ref().map_or_else(Vec::new, |whole| whole.values(&hands[rank]))
         });
-        Ok(Dealt {
+        Ok(Distributed {
             part,
             values,
             ranges: outline.ranges,
@@ -105,10 +109,10 @@ impl Dealer {
 
     /// A rank must have the simplex that is nearest to each of its points, if that is within the slack. No point
     /// of a ball is further from the data than its centre is, plus its radius. Collective.
-    fn deal_grid(&self, whole: Option<&Whole>, outline: &Outline) -> (Part, Vec<Vec<u32>>) {
+    fn distribute_grid(&self, whole: Option<&Whole>, outline: &Outline) -> (Part, Vec<Vec<u32>>) {
         let first = |&(_, radius): &(Point, f64)| self.slack.min(FIRST_MARGIN * radius);
         let mut margins: Vec<f64> = self.balls.iter().map(first).collect();
-        let (part, hands) = self.deal_within(&margins, whole, outline);
+        let (part, hands) = self.distribute_within(&margins, whole, outline);
 
         let (mut is_short, mut hits, mut recent) = (false, Vec::new(), Recent::default());
         for (margin, &(centre, radius)) in margins.iter_mut().zip(&self.balls) {
@@ -123,11 +127,11 @@ impl Dealer {
             return (part, hands);
         }
         drop((part, hands));
-        self.deal_within(&margins, whole, outline)
+        self.distribute_within(&margins, whole, outline)
     }
 
     /// Collective.
-    fn deal_within(
+    fn distribute_within(
         &self,
         margins: &[f64],
         whole: Option<&Whole>,
@@ -138,8 +142,8 @@ impl Dealer {
         let boxes = self.balls.iter().zip(margins).map(around).collect();
         let covers = self.comm.gather(cover(self.mesh.dimension, self.refinements, boxes));
         let hands = whole.map_or_else(Vec::new, |whole| {
-            let reaches = (0..whole.len()).map(|index| whole.reach(index));
-            let mut hands = wanted_by(self.mesh.dimension, covers, reaches);
+            let search_boxes = (0..whole.len()).map(|index| whole.search_box(index));
+            let mut hands = wanted_by(self.mesh.dimension, covers, search_boxes);
             hands.iter_mut().for_each(|hand| hand.retain(|&index| whole.is_solid(index as usize)));
             hands
         });

@@ -6,7 +6,7 @@ use crate::fem::Space;
 use crate::formats::Wedge;
 use crate::law::{Divergence, just_after};
 use crate::mesh::geometry::Point;
-use crate::scheme::{Doubts, Effort, Entry, Parameters, Scheme, State};
+use crate::scheme::{Effort, Entry, Observations, Parameters, Scheme, State};
 
 /// Rounding gives some 1e-15 a step.
 const MOST_DRIFT: f64 = 1e-8;
@@ -14,7 +14,7 @@ const MOST_DRIFT: f64 = 1e-8;
 /// `scripts/stability`; and the same where it has shocks to hold.
 const MOST_UNDONE: [f64; 2] = [0.15, 0.6];
 /// A stable step must have less than this share of that undone, or the length is not the cause.
-const RELIEF: f64 = 0.7;
+const MAX_STABLE_SHARE: f64 = 0.7;
 /// How many steps are recent. An instability takes about so many to fill the bounds.
 const RECENT_STEPS: f64 = 20.0;
 /// A flow solver's field loses a few percent with its divergence; a wrong mesh or side takes far more.
@@ -24,7 +24,7 @@ const MOST_REMOVED_WATER: f64 = 0.02;
 /// Walls turn much of a formula aside on purpose. But beyond this, little of it is left.
 const NEARLY_ALL: f64 = 0.9;
 
-pub struct Vigil {
+pub struct Monitor {
     /// Those that the user has yet to see.
     pub warnings: Vec<String>,
     parameters: Parameters,
@@ -32,7 +32,7 @@ pub struct Vigil {
     /// A running mean of the share of a step that the limiter undid.
     undone: f64,
     /// The first of each kind that this rank has seen.
-    doubts: Doubts,
+    observations: Observations,
     /// Whether the velocity is from data, and meant to be nearly right as it is.
     removes: bool,
     /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
@@ -45,7 +45,7 @@ pub struct Vigil {
     has_warned_of_instability: bool,
 }
 
-impl Vigil {
+impl Monitor {
     /// Collective.
     pub fn new(case: &Case, space: &Space, scheme: &mut Scheme, state: &State) -> Result<Self> {
         let (parameters, mut warnings) = (scheme.parameters(), Vec::new());
@@ -86,12 +86,12 @@ impl Vigil {
             wedges.next().map(|(label, along)| format!("{label}: {}", Wedge::advice(along))),
         );
         warnings.extend(case.physics.library.notes(space.comm()));
-        let mut vigil = Self {
+        let mut monitor = Self {
             warnings,
             parameters,
             steps: 0,
             undone: 0.0,
-            doubts: Doubts::default(),
+            observations: Observations::default(),
             removes: case.physics.has_velocity_from_file(),
             steepens: !parameters.is_nearly_linear
                 || case.physics.divergence == Divergence::Conserve,
@@ -100,14 +100,14 @@ impl Vigil {
             has_warned_of: [false; 2],
             has_warned_of_instability: false,
         };
-        vigil.check_correction(scheme, state);
-        Ok(vigil)
+        monitor.check_correction(scheme, state);
+        Ok(monitor)
     }
 
     /// Notes where waves will enter through a side without data. Collective.
-    pub fn foresee(&mut self, space: &Space, entry: Option<Entry>) {
-        self.doubts.entry = entry;
-        self.check_doubts(space);
+    pub fn predict(&mut self, space: &Space, entry: Option<Entry>) {
+        self.observations.entry = entry;
+        self.check_observations(space);
     }
 
     /// Goes on with the parameters that other data have led to.
@@ -122,14 +122,16 @@ impl Vigil {
         scheme: &mut Scheme,
         state: &State,
         effort: Effort,
-        Doubts { entry, front }: Doubts,
+        Observations { entry, front }: Observations,
     ) -> Result<()> {
         self.steps += 1;
-        self.doubts =
-            Doubts { entry: self.doubts.entry.or(entry), front: self.doubts.front.or(front) };
+        self.observations = Observations {
+            entry: self.observations.entry.or(entry),
+            front: self.observations.front.or(front),
+        };
         // This takes a message, so it is asked less and less often.
         if self.steps.is_power_of_two() || self.steps.is_multiple_of(1024) {
-            self.check_doubts(space);
+            self.check_observations(space);
         }
         self.check_stability(scheme, state, effort);
         self.check_correction(scheme, state);
@@ -149,9 +151,9 @@ impl Vigil {
         self.parameters.preset.conserves_integral && state.drift().abs() > MOST_DRIFT
     }
 
-    /// Warns, once, of each kind of doubt that any rank has had. Collective.
-    pub fn check_doubts(&mut self, space: &Space) {
-        let Doubts { entry, front } = self.doubts;
+    /// Warns, once, of each kind of thing that any rank has observed. Collective.
+    pub fn check_observations(&mut self, space: &Space) {
+        let Observations { entry, front } = self.observations;
         let on_rank = [
             entry.map(|entry| entry_warning(space, entry)),
             front.map(|x| front_warning(space, x)),
@@ -175,7 +177,7 @@ impl Vigil {
             ));
             self.warned_correction = NEARLY_ALL;
         }
-        let (limit, cure) = match correction {
+        let (limit, remedy) = match correction {
             NEARLY_ALL.. => (
                 NEARLY_ALL,
                 "if u is meant to pile up, as in settling, set equation.divergence = \"conserve\"; or else check",
@@ -186,7 +188,7 @@ impl Vigil {
         if limit > self.warned_correction {
             self.warned_correction = limit;
             self.warnings.push(format!(
-                "{:.0}% of the velocity was removed, with its divergence or at walls; {cure} its units, its sides and its mesh",
+                "{:.0}% of the velocity was removed, with its divergence or at walls; {remedy} its units, its sides and its mesh",
                 100.0 * correction
             ));
         }
@@ -213,7 +215,9 @@ impl Vigil {
             return;
         }
         let until = state.time + 0.5 * state.last_step() * cfl.stable / cfl.used;
-        if scheme.try_out(state, until).is_ok_and(|shorter| share(shorter) < RELIEF * share(effort))
+        if scheme
+            .try_out(state, until)
+            .is_ok_and(|shorter| share(shorter) < MAX_STABLE_SHARE * share(effort))
         {
             self.has_warned_of_instability = true;
             self.warnings.push(format!(
@@ -230,7 +234,7 @@ impl Vigil {
 }
 
 fn entry_warning(space: &Space, Entry { x, t, side_set, is_wall }: Entry) -> String {
-    let (kind, unnamed, cure) = match is_wall {
+    let (kind, unnamed, remedy) = match is_wall {
         false => (
             "open side",
             "an open part",
@@ -246,7 +250,7 @@ fn entry_warning(space: &Space, Entry { x, t, side_set, is_wall }: Entry) -> Str
     let side =
         side.map_or(format!("{unnamed} of the boundary"), |side| format!("the {kind} {side}"));
     format!(
-        "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; {cure}",
+        "the flow enters through {side} at {}, t = {}, where u is then only extrapolated; {remedy}",
         place(&x[..space.dimension]),
         brief(if t <= just_after(0.0) { 0.0 } else { t })
     )
