@@ -4,7 +4,8 @@
 #![expect(dead_code, reason = "compiling is the check")]
 
 use polder::*;
-use serde::{Serialize, de::DeserializeOwned};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use std::collections::BTreeMap;
 use std::fmt::Debug;
 use std::path::PathBuf;

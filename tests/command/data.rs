@@ -1,7 +1,8 @@
 //! Fields from other programs' files.
 
-use crate::job::{Job, bits, distance, shared, source};
 use std::fmt::Write;
+
+use crate::job::{Job, bits, distance, shared, source};
 
 /// A VTK image of the unit square, with `n` cells a side and a vector `U` at its points.
 pub fn image(n: usize, mut vector: impl FnMut(f64, f64) -> [f64; 2]) -> String {

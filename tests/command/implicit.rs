@@ -137,6 +137,36 @@ fn one_step_of_ten_flushing_times_leaves_no_negative_mass_or_outflow() {
     }
 }
 
+/// A long step counts mass that finds no headroom as source, so its drift alone would show nothing.
+#[test]
+fn the_source_and_the_outflow_of_long_steps_are_the_exact_ones() {
+    let flushed = channel(0.05).set("equation.initial=1; boundary.sides.left=0; time.end=10");
+    let heated = channel(0.05)
+        .set("equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1; time.end=10");
+    for (ranks, tolerance) in [(1, 1.0), (3, 1e-3)] {
+        let mass = |job: &Job, keys: &str| {
+            job.on(ranks).set(&format!("time.tolerance={tolerance}; {keys}")).simulate().mass
+        };
+        for keys in [
+            "scheme.degree=1",
+            "scheme.degree=3",
+            "equation.carried=u + u^2/9",
+            "equation.diffusivity=10",
+        ] {
+            let mass = mass(&flushed, keys);
+            assert!(
+                mass.source.abs() < 1e-13 && (mass.outflow + mass.r#final - 0.1).abs() < 1e-13,
+                "{keys}: {mass:?}"
+            );
+        }
+        for (keys, added) in [("equation.source=x", 0.5), ("equation.source=3*x*(t < 4)", 0.6)] {
+            let mass = mass(&heated, keys);
+            let errors = [mass.source - added, mass.r#final - added, mass.outflow];
+            assert!(errors.iter().all(|error| error.abs() < 1e-9), "{keys}: {mass:?}");
+        }
+    }
+}
+
 #[test]
 fn a_fast_decay_costs_no_more_steps_than_the_flow() {
     let job = channel(0.05)
@@ -205,7 +235,7 @@ fn nothing_grows_in_a_rough_closed_flow() {
         let job = job.afresh().on(1 + degree % 2 * 2).set("equation.initial=sin(9*x)*cos(7*y)/2");
         job.set(&format!("scheme.degree={degree}")).exits(0);
         let size = worst(&job, |_, _| 0.0);
-        assert!(size < 1.0, "{size} at degree {degree}");
+        assert!(size <= 0.5, "{size} at degree {degree}");
     }
 }
 
@@ -349,6 +379,15 @@ fn the_rounding_of_a_billion_flushing_times_is_no_drift() {
         let found = job.sound().mass.r#final / area;
         assert!((found - mean).abs() < 2e-3, "{found}, not {mean}");
     }
+    // A uniform state is clipped by its noise alone, so the share of that in the global sum says nothing.
+    let uniform = channel
+        .set("boundary.sides.left=0.5; equation.recharge={ rate = 0.3, value = 0.5 }")
+        .simulate();
+    assert!(
+        uniform.mass.drift.abs() < 1e-11 && uniform.min >= 0.0 && uniform.max <= 0.5,
+        "{uniform:?}"
+    );
+    assert!((uniform.mass.r#final / 0.1 - 0.5).abs() < 2e-3, "{uniform:?}");
 }
 
 #[test]
@@ -432,6 +471,11 @@ fn a_side_that_little_or_no_water_leaves_has_no_curve_to_hold_the_steps_back() {
         let ratio = implicit.mass.r#final / explicit.mass.r#final;
         assert!((ratio - 1.0).abs() < 0.03, "{index}: {ratio}");
     }
+    // On a mesh so coarse, explicit steps are 4.5% off the decay, so those of the finer one are the reference.
+    let explicit = jobs[7].set("time.stepping=explicit").sound();
+    let coarse = jobs[7].set("mesh.size=0.2; time.max_steps=60").sound();
+    let ratio = coarse.mass.r#final / explicit.mass.r#final;
+    assert!(coarse.time == explicit.time && (ratio - 1.0).abs() < 0.03, "{ratio}: {coarse:?}");
 }
 
 #[test]
@@ -562,13 +606,13 @@ fn mass_is_exact_however_loose_the_solves_and_a_failed_one_gets_one_message() {
 }
 
 #[test]
-fn auto_is_implicit_only_where_that_is_far_sooner_and_says_why() {
+fn auto_is_implicit_only_where_that_is_far_faster_and_says_why() {
     let job = channel(0.05).set("time.end=1; time.stepping=auto");
     for (overrides, stepping, why) in [
-        ("equation.diffusivity=1e-4", "explicit", "not estimated to be sooner"),
-        ("equation.diffusivity=1", "implicit", "times sooner than explicit"),
+        ("equation.diffusivity=1e-4", "explicit", "not estimated to be faster"),
+        ("equation.diffusivity=1", "implicit", "times faster than explicit"),
         ("equation.diffusivity=1; time.cfl=1", "explicit", "sets time.cfl"),
-        ("equation.diffusivity=1; time.max_dt=1e-5", "explicit", "not estimated to be sooner"),
+        ("equation.diffusivity=1; time.max_dt=1e-5", "explicit", "not estimated to be faster"),
     ] {
         let job = job.set(overrides).set("time.max_steps=1");
         let text = job.check().exits(0);

@@ -82,6 +82,12 @@ fn check(preset: &str, work: std::ops::Range<f64>, ranks: usize) {
 fn check_kpp(job: &Job, [min, max]: [f64; 2]) {
     let summary = job.summary();
     assert!((summary.min - min).abs().max((summary.max - max).abs()) < 0.01, "{summary:?}");
+    // At degree 1, `paper` smears the fronts by more than a wrong shock would move them. A finer mesh tells the two apart.
+    let (distance, most) = (distance_from_kpp(job), [0.23, 0.15, 0.11, 0.1]);
+    assert!(distance < most[summary.degree - 1], "{distance} at degree {}", summary.degree);
+}
+
+fn distance_from_kpp(job: &Job) -> f64 {
     let rows = include_str!("../reference/kpp-entropy.csv").lines().skip(1);
     let entropy: Vec<f64> =
         rows.map(|row| row.rsplit(',').next().unwrap().parse().unwrap()).collect();
@@ -90,9 +96,21 @@ fn check_kpp(job: &Job, [min, max]: [f64; 2]) {
     let places = job.nodal("x").into_iter().zip(job.nodal("y"));
     let expected: Vec<_> =
         places.map(|(x, y)| entropy[square(x + 2.0) + 100 * square(y + 2.5)]).collect();
-    // The wrong shock that `default` takes without viscosity is 0.18 away at any degree.
-    let (distance, most) = (distance(&job.state(), &expected), [0.23, 0.15, 0.11, 0.1]);
-    assert!(distance < most[summary.degree - 1], "{distance} at degree {}", summary.degree);
+    distance(&job.state(), &expected)
+}
+
+#[test]
+fn both_presets_find_the_entropy_solution_of_kpp_at_degree_one() {
+    let mesh = format!("mesh.file={}", source("tests/reference/meshes/kpp-square.msh").display());
+    let job = Job::run("kpp").with(&["--set", &mesh]).set("scheme.degree=1; mesh.refine=1");
+    let [default, paper, wrong] =
+        ["preset=default", "preset=paper", "residual_viscosity=0"].map(|keys| {
+            let job = job.afresh().set(&format!("scheme.{keys}"));
+            job.solve();
+            distance_from_kpp(&job)
+        });
+    // Without viscosity, `default` takes a wrong shock.
+    assert!(default < 0.09 && paper < 0.15 && wrong > 0.18, "{default}, {paper}, {wrong}");
 }
 
 #[test]

@@ -108,14 +108,19 @@ fn a_uniform_state_washes_out_or_decays_to_nothing() {
     for ranks in [1, 3] {
         for job in [&job, &closed, &closed.set("equation.diffusivity=0.01; equation.source=-u")] {
             let job = job.afresh().on(ranks);
+            let summary = job.solve();
+            assert!(
+                summary.min >= 0.0 && summary.max <= 1.0 && summary.mass.drift.abs() < 1e-11,
+                "{summary:?}"
+            );
             // A search ends once u changes by less than this share of its range.
-            assert!(job.solve().mass.drift.abs() < 1e-11 && worst(&job, |_, _| 0.0) < 1e-6);
+            assert!(worst(&job, |_, _| 0.0) < 1e-6);
         }
     }
 }
 
 #[test]
-fn the_books_balance_where_nothing_is_left_and_some_facets_pass_both_ways() {
+fn the_mass_balances_where_nothing_is_left_and_some_facets_pass_both_ways() {
     let job = Job::case(
         "mesh = { shape = 'disk', center = [0.5, 0.5], radius = 0.55, size = 0.08 }
          equation = { velocity = ['4*y*(1 - y)', 0], diffusivity = 0.01, initial = 'exp(-30*((x - 0.4)^2 + (y - 0.35)^2))' }
