@@ -72,7 +72,7 @@ def main() -> None:
     parser.add_argument("pages", nargs="*", type=Path, help="by default all")
     parser.add_argument("--pictures", action="store_true", help="renew the tutorials' pictures")
     options = parser.parse_args()
-    pages = options.pages or [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    pages = options.pages or [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
     # A page spends much of its time waiting for a launcher.
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda page: follow(page, options.pictures), pages))

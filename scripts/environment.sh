@@ -121,6 +121,15 @@ add_to_python() {
     fi
 }
 
+# polder flushes each checkpoint and snapshot to disk, which would be most of many a test's time.
+use_memory_for_scratch() {
+    local free
+    free=$(df --output=avail -BG /dev/shm 2>/dev/null | tr -dc 0-9) || true
+    if [[ -z ${TMPDIR:-} && -w /dev/shm ]] && ((${free:-0} >= 4)); then
+        export TMPDIR=/dev/shm
+    fi
+}
+
 # The physical cores that this process may use.
 count_cores() {
     local counts quota period

@@ -82,7 +82,7 @@ TRANSPORT = [
 
 
 def compare(races: list[Race], other: str) -> None:
-    header("case", "its nodes", "its L1", "its seconds", "nodes", "L1", "seconds", "sooner by")
+    header("case", "its nodes", "its L1", "its seconds", "nodes", "L1", "seconds", "faster by")
     for race in races:
         theirs = race.size_for(other, race.error) if race.error else race.size
         first = race.solve(other, theirs)

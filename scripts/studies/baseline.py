@@ -1,10 +1,10 @@
-"""The release that the benchmarks race against."""
+"""The release that the benchmarks compare with."""
 
 import subprocess
 
 from launch import ROOT
 
-COMMIT = "e530624"
+COMMIT = "7b7b4fe"
 
 
 def binary() -> str:

@@ -72,7 +72,7 @@ def time_to(error: float, case: str, keys: Keys, size: float) -> tuple[float, Su
 
 def accuracy() -> None:
     """The time to a given error on one core, against Clawpack and OpenFOAM."""
-    header("case", "solver", "nodes or cells", "L1", "seconds", "times sooner")
+    header("case", "solver", "nodes or cells", "L1", "seconds", "times faster")
     studies: list[tuple[str, float, str, list[object], list[tuple[int, float]]]] = [
         ("smooth", 1e-6, "Clawpack", ["smooth", 660], [(4, 0.028), (5, 0.04)]),
         ("rotation", 0.14, "Clawpack", ["rotation", 202], [(2, 0.036), (3, 0.0615)]),
@@ -214,12 +214,23 @@ def step(other: str) -> None:
         )
 
 
+def quick() -> None:
+    """A step's time in the build of scripts/build, over the release build's."""
+    subprocess.run([ROOT / "scripts/build"], check=True)
+    built = str(Path(POLDER).parents[1] / "quick/polder")
+    header("case", "over the release build's")
+    for setting in [Setting(degree=1), Setting(), Setting("kpp"), Setting("rotation-3d")]:
+        turns = [[setting.solve(binary=one) for one in [built, POLDER]] for _ in range(3)]
+        ratio = statistics.median(cost(ours) / cost(release) for ours, release in turns)
+        row(f"{setting.case}, P{setting.degree}", f"{ratio:.2f}")
+
+
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data, flows.formats, stiff.stiff, stiff.solves, stiff.efficiency]
     usual += [site_race.site, jobs.plans, jobs.growth, jobs.output, python]
     races: list[Callable[[str], None]] = [step, shocks, transport]
-    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large]}
+    parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large, quick]}
     parts |= {part.__name__: part for part in races}
     parser = argparse.ArgumentParser(
         prog="scripts/bench",

@@ -61,7 +61,7 @@ def theirs(script: str, arguments: str) -> Outcome:
 
 def site() -> None:
     """The pump's curve to a gap of 3e-3 on one core, against OpenGeoSys and MODFLOW 6."""
-    header("solver", "CPU seconds", "gap", "least concentration", "polder is sooner by")
+    header("solver", "CPU seconds", "gap", "least concentration", "polder is faster by")
     for name, (program, script, arguments) in PEERS.items():
         if not shutil.which(program):
             row(name, f"skipped: `{program}` is not on the path", "", "", "")

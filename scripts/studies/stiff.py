@@ -60,7 +60,7 @@ def theirs(name: str) -> tuple[float, float, str]:
 def stiff() -> None:
     """Breakthrough curves on graded meshes and one core, against OpenFOAM."""
     header("case", "steps", "seconds", "gap", "OpenFOAM's seconds", "its gap", "its range",
-           "times sooner", "at each one's best")  # fmt: skip
+           "times faster", "at each one's best")  # fmt: skip
     for name in OPENFOAM:
         turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
         (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
