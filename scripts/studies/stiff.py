@@ -59,19 +59,18 @@ def theirs(name: str) -> tuple[float, float, str]:
 
 def stiff() -> None:
     """Breakthrough curves on graded meshes and one core, against OpenFOAM."""
-    header("case", "steps", "seconds", "gap", "OpenFOAM's seconds", "its gap", "its range",
-           "times faster", "at each one's best")  # fmt: skip
+    header("case", "steps", "seconds", "error", "OpenFOAM's seconds", "its error", "its range",
+           "times faster")  # fmt: skip
     for name in OPENFOAM:
         turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
         (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
-        ours, their = ([turn[side][0] for turn in turns] for side in (0, 1))
+        our, their = ([turn[side][0] for turn in turns] for side in (0, 1))
         ratio = statistics.median(other[0] / one[0] for one, other in turns)
-        row(f"`{name}`", summary["steps"], f"{statistics.median(ours):.2f}", f"{own_gap:.1e}",
-            f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range, f"{ratio:.1f}",
-            f"{min(their) / min(ours):.1f}")  # fmt: skip
+        row(f"`{name}`", summary["steps"], f"{statistics.median(our):.2f}", f"{own_gap:.1e}",
+            f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range, f"{ratio:.1f}")  # fmt: skip
     flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}
     seconds, own_gap, summary = ours("wells", "water_cut", flood)
-    row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 5)
+    row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 4)
 
 
 def swirl(nodes: float, keys: Keys, ranks: int = 1, dimension: int = 2) -> Summary:

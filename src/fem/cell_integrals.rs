@@ -82,7 +82,7 @@ impl Cells {
     }
 
     /// Multiplies a field's nodal `values` in a cell by the radial weight, but for what no φ can see.
-    pub fn radial_weight(&self, cell: usize, values: &mut [f64]) {
+    pub fn multiply_by_radial_weight(&self, cell: usize, values: &mut [f64]) {
         let Some((revolution, [first, rest @ ..])) =
             self.revolution.as_ref().zip(self.radial_weights(cell))
         else {

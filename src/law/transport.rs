@@ -17,7 +17,7 @@ use crate::fem::Space;
 use crate::mesh::geometry::{centroid, norm};
 use crate::simd::clip;
 
-/// A domain counts as full when its mean is within this share of the range from an end. With an carried offset
+/// A domain counts as full when its mean is within this share of the range from an end. With a carried offset
 /// that never moves, a channel that fills up fails the drift test.
 const FULL: f64 = 0.05;
 

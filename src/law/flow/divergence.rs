@@ -15,7 +15,7 @@ const MAX_CHECKED_CELLS: usize = 400;
 /// One of this rank's cells that certainly has a net flux: its centre, and that flux.
 pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Point, f64)> {
     let (d, cells) = (space.dimension, &space.cells.simplices);
-    let measure = MemoryMeter {
+    let integrator = FluxIntegrator {
         beta,
         t,
         mesh: &space.mesh,
@@ -24,7 +24,7 @@ pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Poi
     let mut balances = Vec::with_capacity(cells.len());
     for cells in cells.chunks(256) {
         let facets: Vec<_> = cells.iter().flat_map(facets_of).collect();
-        let fluxes = measure.fluxes(&facets, 0);
+        let fluxes = integrator.fluxes(&facets, 0);
         let total =
             |fluxes: &[[f64; 2]]| [0, 1].map(|i| fluxes.iter().map(|flux| flux[i]).sum::<f64>());
         balances.extend(fluxes.chunks(d + 1).map(total));
@@ -41,7 +41,8 @@ pub fn hidden_divergence(space: &Space, beta: &dyn Field, t: f64) -> Option<(Poi
     let spread = rest.iter().step_by(rest.len() / (MAX_CHECKED_CELLS / 2) + 1);
     worst.iter().chain(spread).find_map(|&cell| {
         let (mut total, halvings) = ([0.0; 2], if d == 2 { 14 } else { 5 });
-        facets_of(&cells[cell]).for_each(|facet| measure.add_closely(facet, halvings, &mut total));
+        facets_of(&cells[cell])
+            .for_each(|facet| integrator.add_closely(facet, halvings, &mut total));
         let [net, uncertainty] = total;
         (net.abs() > uncertainty + slack(cell)).then(|| (centroid(cells[cell].vertices()), net))
     })
@@ -60,14 +61,14 @@ fn size(vector: Point) -> f64 {
     vector.iter().map(|entry| entry.abs()).sum()
 }
 
-struct MemoryMeter<'a> {
+struct FluxIntegrator<'a> {
     beta: &'a dyn Field,
     t: f64,
     mesh: &'a Description,
     rules: [Quadrature; 2],
 }
 
-impl MemoryMeter<'_> {
+impl FluxIntegrator<'_> {
     /// ∫ β·n and ∫ |β| over each facet.
     fn fluxes(&self, facets: &[Facet], rule: usize) -> Vec<[f64; 2]> {
         let Quadrature { points, weights } = &self.rules[rule];

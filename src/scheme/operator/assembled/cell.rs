@@ -124,7 +124,7 @@ impl CellMatrices {
         if is_solenoidal(fluxes) {
             self.carrier
                 .chunks_exact_mut(n)
-                .for_each(|along| fluxes.space.cells.radial_weight(self.cell, along));
+                .for_each(|along| fluxes.space.cells.multiply_by_radial_weight(self.cell, along));
             make_skew(n, self.measure, &self.triple, &self.carrier, out);
         }
         if let Some(expansion) = fluxes.expansion() {
