@@ -7,7 +7,7 @@ use crate::data::Request;
 use crate::error::{Result, place, refuse};
 use crate::formats::{Array, Grid, Shape};
 
-/// Triangles or tetrahedra in memory, with fields on them. See [`Case::from_arrays`].
+/// Triangles or tetrahedra in memory, with fields on them. See [`Case::from_arrays`](crate::Case::from_arrays).
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Arrays<'a> {
