@@ -90,7 +90,7 @@ impl Case {
         entries.into_iter().find(is_idle).map(|entry| self.source.locate(&entry.0))
     }
 
-    pub(super) fn wall_sets(&self, mesh: &Description) -> Result<WallSets> {
+    pub(crate) fn wall_sets(&self, mesh: &Description) -> Result<WallSets> {
         let sides = self.physics.boundary.sides.iter();
         let inlets =
             sides.filter(|(_, condition)| condition.data().is_some() && !condition.is_wall());

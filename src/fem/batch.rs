@@ -2,8 +2,7 @@
 
 use super::revolution::Revolution;
 use super::{Element, Nodal, NodalVector, Number, Sizes, Vector};
-use crate::simd::ZipInline;
-use crate::simd::{Array, Length, MAX_LANES, Pack, add_column, multiply_add};
+use crate::simd::{Array, Length, MAX_LANES, Pack, ZipInline, add_column, multiply_add};
 
 #[derive(Clone, Copy)]
 pub struct Batch<'a, E: Sizes> {

@@ -74,7 +74,7 @@ impl Cells {
     }
 
     /// A table of each cell's inverse of that.
-    pub(super) fn inverse_masses(&self, element: &Element) -> Vec<f64> {
+    pub fn inverse_masses(&self, element: &Element) -> Vec<f64> {
         let of_cell = |cell| self.mass_in(element, cell, &mut Vec::new()).to_vec();
         self.table(element.mass.len(), |cell| {
             inverse(&of_cell(cell), element.basis.len()).into_iter()

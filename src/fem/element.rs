@@ -4,8 +4,10 @@
 //! φ is the basis of degree k, and ψ that of degree k − 1, which holds the derivatives.
 
 use nalgebra::DMatrix;
+use std::cell::OnceCell;
 
 use super::{Basis, FineMesh, Quadrature};
+use crate::simd::ZipInline;
 
 pub struct Element {
     pub basis: Basis,
@@ -35,9 +37,45 @@ pub struct Element {
     pub trace_to_points: Vec<f64>,
     /// The transpose of `trace_to_points`, times the Gauss weights.
     pub points_to_trace: Vec<f64>,
+    triple: OnceCell<Vec<f64>>,
 }
 
 impl Element {
+    /// ∫ φ_l φ_j ∂φ_i/∂ξ: for each axis and each l, a matrix by rows.
+    pub fn triple(&self) -> &[f64] {
+        self.triple.get_or_init(|| {
+            let (basis, n) = (&self.basis, self.basis.len());
+            let (rule, phi) = self.triple_rule();
+            let mut triple = vec![0.0; basis.dimension * n * n * n];
+            for ((&at, weight), phi) in rule.points.iter().zip(&rule.weights).zip(phi.chunks(n)) {
+                for (a, of_axis) in triple.chunks_mut(n * n * n).enumerate() {
+                    let slopes: Vec<_> = (0..n).map(|i| weight * basis.slope(i, a, at)).collect();
+                    for (index, row) in of_axis.chunks_mut(n).enumerate() {
+                        add_product(phi, &[phi[index / n] * slopes[index % n]], row);
+                    }
+                }
+            }
+            triple
+        })
+    }
+
+    /// A rule that is exact for ψ φ φ, with φ at its points.
+    pub fn triple_rule(&self) -> (Quadrature, Vec<f64>) {
+        let rule = Quadrature::gauss(
+            self.basis.dimension,
+            (3 * self.basis.degree + self.basis.dimension).div_ceil(2),
+        );
+        let phi = self.basis.tabulate(&rule.points);
+        (rule, phi)
+    }
+
+    /// The L2 projection on the polynomials of degree k − 1: from values at the nodes of φ, to those at the nodes of ψ.
+    pub fn lowering(&self) -> Vec<f64> {
+        let (n, g) = (self.basis.len(), self.slope_mass.len().isqrt());
+        let inverse = inverse(&self.slope_mass, g);
+        matrix(g, n, |i, j| (0..g).map(|l| inverse[l * g + i] * self.lift[l * n + j]).sum())
+    }
+
     pub fn new(d: usize, k: usize) -> Self {
         let (phi, psi) = (Basis::new(d, k), Basis::new(d, k - 1));
         let (n, g) = (phi.len(), psi.len());
@@ -78,6 +116,7 @@ impl Element {
             points_to_trace: matrix(trace.len(), points.len(), |j, q| {
                 weights[q] * trace.value(j, points[q])
             }),
+            triple: OnceCell::new(),
             basis: phi,
         }
     }
@@ -85,6 +124,16 @@ impl Element {
 
 fn matrix(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     (0..rows * columns).map(|index| entry(index % rows, index / rows)).collect()
+}
+
+/// y += A x, for a matrix by columns.
+#[inline]
+pub fn add_product(matrix: &[f64], x: &[f64], y: &mut [f64]) {
+    for (column, &x) in matrix.chunks_exact(y.len()).zip_inline(x) {
+        for (y, entry) in y.iter_mut().zip_inline(column) {
+            *y += entry * x;
+        }
+    }
 }
 
 /// Of a regular matrix with `n` rows.

@@ -23,6 +23,10 @@ pub struct Facets {
     pub basis: Basis,
     /// Gauss's rule on a facet, exact for the product of two φ.
     pub gauss: Quadrature,
+    /// The facet's φ at each of those points in turn.
+    pub phi: Vec<f64>,
+    /// Without a radial weight.
+    pub integrals: Rc<Integrals>,
 }
 
 /// Integrals over a facet, over its measure.
@@ -142,6 +146,8 @@ impl Facets {
             exchange: Exchange::new(comm.clone(), links.collect()),
             boundary,
             lumped: FineMesh::new(&basis).masses,
+            phi: basis.tabulate(&rule.points),
+            integrals,
             basis,
             gauss: rule,
         }

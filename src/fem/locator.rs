@@ -9,6 +9,9 @@ use crate::mesh::geometry::{Point, bounding_box};
 /// A point may be this far outside a cell, in its heights: a curved wall bulges beyond its facets.
 const SLACK: f64 = 0.05;
 
+/// Of a barycentric coordinate, for a point on a facet.
+const ROUNDING: f64 = 1e-9;
+
 type Place = (usize, [f64; 4]);
 
 /// Points that have been found in the mesh.
@@ -28,8 +31,26 @@ impl Locator {
         Ok(Self { terms: places.map(|place| place.map_or_else(Vec::new, terms_of)).collect() })
     }
 
+    /// Each of this rank's cells that touches a point: the point's index, and its place. It fails likewise. Collective.
+    pub fn touching(space: &Space, points: &[Point]) -> Result<Vec<(usize, Place)>, usize> {
+        let (mut near, mut depths) = (Vec::new(), vec![f64::MIN; points.len()]);
+        visit_near(space, points, |index, cell, depth| {
+            depths[index] = depths[index].max(depth);
+            near.push((index, cell, depth));
+        });
+        let depths = space.comm().max_each(&depths);
+        if let Some(outside) = depths.iter().position(|&depth| depth < -SLACK) {
+            return Err(outside);
+        }
+        near.retain(|&(index, _, depth)| depth >= depths[index].min(0.0) - ROUNDING);
+        let placed = |(index, cell, _): (usize, usize, f64)| {
+            (index, (cell, space.cells.simplices[cell].barycentric(points[index])))
+        };
+        Ok(near.into_iter().map(placed).collect())
+    }
+
     /// On one rank, each point's cell and its barycentric coordinates there. It fails likewise. Collective.
-    pub fn places(space: &Space, points: &[Point]) -> Result<Vec<Option<Place>>, usize> {
+    fn places(space: &Space, points: &[Point]) -> Result<Vec<Option<Place>>, usize> {
         let (comm, deepest) = (space.comm(), deepest_cells(space, points));
         let depth = |found: &Option<(f64, usize)>| found.map_or(f64::MIN, |found| found.0);
         let best = comm.max_each(&deepest.iter().map(depth).collect::<Vec<_>>());
@@ -61,7 +82,18 @@ impl Locator {
 /// For each point, its least barycentric coordinate in the cell of this rank where that is greatest,
 /// and that cell; if any is near.
 fn deepest_cells(space: &Space, points: &[Point]) -> Vec<Option<(f64, usize)>> {
-    let (d, mut deepest) = (space.dimension, vec![None; points.len()]);
+    let mut deepest = vec![None; points.len()];
+    visit_near(space, points, |index, cell, depth| {
+        if deepest[index].is_none_or(|(known, _)| depth >= known) {
+            deepest[index] = Some((depth, cell));
+        }
+    });
+    deepest
+}
+
+/// Visits each point with each of this rank's cells that is near it, and its least barycentric coordinate there.
+fn visit_near(space: &Space, points: &[Point], mut visit: impl FnMut(usize, usize, f64)) {
+    let d = space.dimension;
     let entries = points.iter().zip(0..).map(|(&x, index): (_, usize)| GeomWithData::new(x, index));
     let tree = RTree::bulk_load(entries.collect());
     for (cell, simplex) in space.cells.simplices.iter().enumerate() {
@@ -70,12 +102,8 @@ fn deepest_cells(space: &Space, points: &[Point]) -> Vec<Option<(f64, usize)>> {
         let around = AABB::from_corners(lower.map(|x| x - margin), upper.map(|x| x + margin));
         let _ = tree.locate_in_envelope_int(around, |entry| {
             let lambda = simplex.barycentric(*entry.geom());
-            let depth = lambda[..=d].iter().copied().fold(1.0, f64::min);
-            if deepest[entry.data].is_none_or(|(known, _)| depth >= known) {
-                deepest[entry.data] = Some((depth, cell));
-            }
+            visit(entry.data, cell, lambda[..=d].iter().copied().fold(1.0, f64::min));
             std::ops::ControlFlow::<()>::Continue(())
         });
     }
-    deepest
 }

@@ -15,8 +15,7 @@ use std::rc::Rc;
 
 use super::{Batch, Element, Kernel, MOST_NODES, Masses, Sizes, Space};
 use crate::parallel::Totals;
-use crate::simd::ZipInline;
-use crate::simd::multiply_add;
+use crate::simd::{ZipInline, multiply_add};
 
 const MAX_ITERATIONS: usize = 100;
 

@@ -3,8 +3,7 @@
 use super::cells::Cells;
 use super::{Batch, Element, Nodal, Sizes, Space};
 use crate::parallel::{Halo, Totals};
-use crate::simd::ZipInline;
-use crate::simd::multiply_add;
+use crate::simd::{ZipInline, multiply_add};
 
 pub struct Masses {
     /// c at each node of each cell, unless it is 1.

@@ -8,8 +8,7 @@
 
 use super::Space;
 use crate::parallel::Halo;
-use crate::simd::ZipInline;
-use crate::simd::vectorised;
+use crate::simd::{ZipInline, vectorised};
 
 /// The rows of a slice.
 const LANES: usize = 4;

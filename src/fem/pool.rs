@@ -1,4 +1,4 @@
-//! Vectors on loan. A pass takes what it needs and names it; when that goes out of scope, the next
+//! Vectors that are used again. A pass takes what it needs and names it; when that goes out of scope, the next
 //! pass may have the memory. So no vector has two meanings, and after its first step a run allocates
 //! nothing.
 
@@ -46,6 +46,20 @@ impl Pool {
         let mut vector = self.take();
         vector.copy_from_slice(values);
         vector
+    }
+}
+
+/// A pool for each length that is asked for.
+#[derive(Default)]
+pub struct Pools(RefCell<Vec<Pool>>);
+
+impl Pools {
+    pub fn zeros(&self, len: usize) -> Pooled {
+        let mut pools = self.0.borrow_mut();
+        if pools.iter().all(|pool| pool.len != len) {
+            pools.push(Pool::new(len));
+        }
+        pools.iter().find(|pool| pool.len == len).expect("it has been added").zeros()
     }
 }
 

@@ -83,17 +83,16 @@ impl Space {
     }
 
     /// Adds this rank's share of ∫ f φ_i over some `cells` to `sums`, and returns ∫ f. `f` takes a place in a table like
-    /// those of [`Self::cell_points`], and its node.
+    /// those of [`Self::cell_points`], and its node. In a body of revolution, it has the radial weight in it.
     pub fn add_moments(
         &self,
         cells: impl Iterator<Item = usize>,
         f: impl Fn(usize, usize) -> f64,
         sums: &mut [f64],
     ) -> f64 {
-        let (n, mut scratch, mut whole) = (self.element.basis.len(), Vec::new(), 0.0);
+        let (n, mut whole) = (self.element.basis.len(), 0.0);
         for cell in cells {
-            let (mass, nodes) =
-                (self.cells.mass_in(&self.element, cell, &mut scratch), self.cells.nodes_of(cell));
+            let (mass, nodes) = (&self.element.mass, self.cells.nodes_of(cell));
             for ((local, j), column) in nodes.clone().enumerate().zip(mass.chunks(n)) {
                 let value = self.cells.volume(cell) * f(self.cells.position(cell, local, n), j);
                 for (i, entry) in nodes.clone().zip(column) {

@@ -2,8 +2,7 @@
 //! the gradients of the basis. Both are along the reference axes.
 
 use super::{Batch, Element, Nodal, Sizes, Slopes};
-use crate::simd::ZipInline;
-use crate::simd::{Array, multiply_add};
+use crate::simd::{Array, ZipInline, multiply_add};
 
 /// ∂u/∂ξ_a for each a.
 #[inline(always)]

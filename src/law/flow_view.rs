@@ -98,13 +98,6 @@ impl FlowView {
         &self.now().normal[facet.index * facet.nodes.len()..][..facet.nodes.len()]
     }
 
-    /// What leaves at those besides ∫ φ_i β·n, if it has cells.
-    #[inline]
-    pub fn leak_on(&self, facet: &BoundaryFacet) -> Option<&[f64]> {
-        self.cells()
-            .map(|_| &self.now().leak[facet.index * facet.nodes.len()..][..facet.nodes.len()])
-    }
-
     /// β at a cell's node, once the [cells are loaded](Self::load_cells).
     pub fn in_cell(&self, cell: usize, local: usize, node: usize) -> Point {
         let Space { cells, element, dimension: d, .. } = &*self.space;

@@ -6,11 +6,11 @@ use super::Moment;
 use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use crate::fem::{
-    Batch, BoundaryFacet, Element, Nodal, NodalVector, Sizes, Slopes, add_tested, component_at,
+    Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_tested,
+    component_at,
 };
 use crate::mesh::geometry::dot;
-use crate::simd::ZipInline;
-use crate::simd::multiply_add;
+use crate::simd::{ZipInline, multiply_add};
 
 /// A [`Moment`], with the flux at the nodes.
 #[derive(Clone, Copy)]
@@ -48,7 +48,7 @@ impl<'a> Fluxes<'a> {
     /// Also takes the weak form's term for the facet off `rhs`, if the cells have that form.
     pub fn cross(&self, facet: &BoundaryFacet, rhs: &mut [f64]) -> Crossing {
         let (weights, carried_offset) = (&facet.integrals.weights, self.constants.carried_offset());
-        let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), weights.len());
+        let nodes = facet.nodes.iter().map(|&node| node as usize);
         let Some(flow) = self.flow else {
             let flux =
                 |(node, w)| w * dot(component_at(self.carried(), self.u.len(), node), facet.normal);
@@ -57,26 +57,32 @@ impl<'a> Fluxes<'a> {
                 flow: 0.0,
             };
         };
-        if self.is_weak() && !self.constants.crossings().crosses(facet) {
+        let (g, normal) = (self.carried(), flow.normal_on(facet));
+        if self.is_weak() && normal.iter().all(|&normal| normal == 0.0) {
             return Crossing::default();
         }
-        let (g, normal) = (self.carried(), flow.normal_on(facet));
-        let flux =
-            nodes.clone().zip(normal).map(|(node, normal)| normal * (g[node] - carried_offset));
-        let mut crossing = Crossing {
-            flux: facet.measure * flux.clone().zip(weights).map(|(flux, w)| flux * w).sum::<f64>(),
-            flow: facet.measure
-                * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>(),
-        };
-        if let Some(leaks) = self.leaks(facet) {
-            for ((node, row), leak) in nodes.zip(facet.integrals.mass.chunks(width)).zip(leaks) {
-                let leaked = leak * (g[node] - carried_offset);
-                rhs[node] -= leaked
-                    + facet.measure * flux.clone().zip(row).map(|(flux, m)| flux * m).sum::<f64>();
-                crossing = Crossing { flux: crossing.flux + leaked, flow: crossing.flow + leak };
-            }
+        let water =
+            facet.measure * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>();
+        if !self.is_weak() {
+            let flux = nodes
+                .zip(normal)
+                .zip(weights)
+                .map(|((node, normal), w)| normal * (g[node] - carried_offset) * w);
+            return Crossing { flux: facet.measure * flux.sum::<f64>(), flow: water };
         }
-        crossing
+        let mut flux = 0.0;
+        let carried = |local: usize| g[facet.nodes[local] as usize] - carried_offset;
+        self.for_each_crossing(facet, |tested, taken| {
+            let leaves = taken
+                .iter()
+                .enumerate()
+                .fold(0.0, |sum, (local, weight)| sum + weight * carried(local));
+            for (&node, phi) in facet.nodes.iter().zip_inline(tested) {
+                rhs[node as usize] -= phi * leaves;
+                flux += phi * leaves;
+            }
+        });
+        Crossing { flux, flow: water }
     }
 
     /// Lists the derivatives of what [`Self::cross`] adds to a right-hand side: the row, the column and the value.
@@ -87,19 +93,54 @@ impl<'a> Fluxes<'a> {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        let Some((flow, leaks)) = self.flow.zip(self.leaks(facet)) else { return };
-        let (nodes, width) = (facet.nodes.iter().map(|&node| node as usize), facet.nodes.len());
-        for ((i, row), leak) in nodes.clone().zip(facet.integrals.mass.chunks(width)).zip(leaks) {
-            add(i, i, -leak * slopes[i]);
-            for ((j, m), normal) in nodes.clone().zip(row).zip(flow.normal_on(facet)) {
-                add(i, j, -facet.measure * m * normal * slopes[j]);
+        if !self.is_weak()
+            || self
+                .normal_velocity(facet)
+                .is_some_and(|all| all.iter().all(|&normal| normal == 0.0))
+        {
+            return;
+        }
+        let nodes = facet.nodes.iter().map(|&node| node as usize);
+        self.for_each_crossing(facet, |tested, taken| {
+            for (i, phi) in nodes.clone().zip(tested) {
+                nodes
+                    .clone()
+                    .zip(taken)
+                    .for_each(|(j, weight)| add(i, j, -phi * weight * slopes[j]));
             }
+        });
+    }
+
+    /// Visits the terms of ∫ φ_i g β·n over a facet: a factor for each φ_i, and one for g at each node.
+    ///
+    /// An exact velocity takes the Gauss points at which the data enter, so that the two terms together never add to ∫ c u². Any other
+    /// has gβ interpolated, as in the cells.
+    fn for_each_crossing(&self, facet: &BoundaryFacet, mut visit: impl FnMut(&[f64], &[f64])) {
+        let normal = self.normal_velocity(facet).expect("there is a velocity");
+        let (width, mut taken) = (normal.len(), [0.0; MOST_NODES]);
+        if self.expansion().is_some() {
+            for (local, row) in facet.integrals.mass.chunks(width).enumerate() {
+                taken[local] = facet.measure * normal[local];
+                visit(row, &taken[..width]);
+                taken[local] = 0.0;
+            }
+            return;
+        }
+        for (phi, weight) in self.space.facets.phi.chunks(width).zip_inline(&facet.integrals.gauss)
+        {
+            let water = facet.measure
+                * weight
+                * normal.iter().zip_inline(phi).fold(0.0, |sum, (normal, phi)| sum + normal * phi);
+            taken.iter_mut().zip_inline(phi).for_each(|(taken, phi)| *taken = water * phi);
+            visit(phi, &taken[..width]);
         }
     }
 
-    /// What leaves at each node of a facet besides ∫ φ_i β·n, if the cells have the weak form and it is crossed.
-    fn leaks(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
-        self.flow?.leak_on(facet).filter(|_| self.constants.crossings().crosses(facet))
+    /// Adds what [`Self::tested`] leaves out in some cells to this rank's share of a right-hand side.
+    pub fn add_corrections(&self, rhs: &mut [f64]) {
+        self.flow
+            .and_then(FlowView::cells)
+            .inspect(|cells| cells.add_corrections(self.space, self.carried(), rhs));
     }
 
     /// How many components [`Self::carried`] has.

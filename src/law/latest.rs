@@ -26,6 +26,11 @@ impl<T: Clone> Latest<T> {
         Ok(self.value.clone())
     }
 
+    /// Has the next call fill it again.
+    pub fn forget(&mut self) {
+        self.stamp.revoke();
+    }
+
     /// The values at two `times`, of which one may have been asked for before, in either place. `fill` is given the place.
     pub fn at_both(
         pair: &mut [Self; 2],

@@ -32,7 +32,7 @@ pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
 #[cfg(test)]
 pub use flow::PROJECTIONS;
 pub use flow::{
-    Divergence, Flow, Footprint, Recharge, Supply, Velocity, Water, Well, hidden_divergence,
+    Divergence, Flow, Footprint, Recharge, Share, Supply, Velocity, Water, Well, hidden_divergence,
 };
 pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;

@@ -16,6 +16,8 @@ const GRAZING: f64 = 1e-11;
 /// A vertex whose facets stray further than this angle from their mean is a corner, and has no say.
 /// It is 20°, which a circle of nine facets has.
 const CORNER: f64 = 0.35;
+/// A tilt is the root of a difference, so its rounding is about 1e-8.
+const STRAIGHT: f64 = 1e-6;
 /// The net and the gross flow around a vertex of a wall, at most, in units of speed times tilt. With
 /// a net flow under 1, a flow that only grazes a curve cannot pass at both ends of a facet.
 const MOST_FLOW: [f64; 2] = [0.8, 2.0];
@@ -25,6 +27,7 @@ const MOST_FLOW: [f64; 2] = [0.8, 2.0];
 const MOST_SEEPAGE: f64 = 0.1;
 
 /// The boundary facets that a flow has been seen to cross. The others count as walls.
+#[derive(Clone)]
 pub struct Crossings {
     is_crossed: Vec<bool>,
     /// For each facet, the weights of the looks that have found a flow in around it, and the same sum with the
@@ -51,9 +54,17 @@ impl Crossings {
         if explained > 0.0 { 1.0 - explained / all } else { 1.0 }
     }
 
-    /// Makes these facets the ones that are crossed.
-    pub(super) fn choose(&mut self, is_crossed: &[bool]) {
-        self.is_crossed.copy_from_slice(is_crossed);
+    /// Decides anew whether each facet is crossed, given its index and whether it has been.
+    pub(super) fn choose(&mut self, decide: impl Fn(usize, bool) -> bool) {
+        self.is_crossed
+            .iter_mut()
+            .enumerate()
+            .for_each(|(facet, is_crossed)| *is_crossed = decide(facet, *is_crossed));
+    }
+
+    /// Has all that enters through a facet come from outside.
+    pub(super) fn forget_inflow(&mut self, facet: usize) {
+        self.inflows[facet] = [0.0; 2];
     }
 
     /// Forgets the senses of the flow, which mean nothing for waves that may run either way.
@@ -155,6 +166,14 @@ impl Walls {
 
     pub fn has_declared(&self) -> bool {
         !self.declared.is_empty()
+    }
+
+    /// Whether the boundary bends at one of a facet's vertices, by more than rounding and less than a corner.
+    pub fn is_curved(&self, facet: &BoundaryFacet) -> bool {
+        let vertices = &self.vertices_of[facet.index][..self.space.dimension];
+        vertices
+            .iter()
+            .any(|&vertex| self.tilts[vertex as usize].is_some_and(|tilt| tilt > STRAIGHT))
     }
 
     /// Whether the case calls a facet a wall.

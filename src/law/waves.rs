@@ -7,8 +7,7 @@ use super::flux::NodalFlux;
 use super::{Fluxes, Knots};
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
 use crate::mesh::geometry::dot;
-use crate::simd::ZipInline;
-use crate::simd::add_column;
+use crate::simd::{ZipInline, add_column};
 
 /// Waves that enter more slowly than this share of the fastest bring in too little to warn of.
 const SLOW_ENTRY: f64 = 1e-3;
@@ -47,7 +46,16 @@ impl<'a> Waves<'a> {
     pub fn entry(&self, facet: &BoundaryFacet) -> Option<usize> {
         let (mut nodes, crossings) =
             (facet.nodes.iter().map(|&node| node as usize), self.constants.crossings());
-        let enters = |&node: &usize| self.inward(facet, node) > SLOW_ENTRY * crossings.fastest;
+        // Beside a singular corner, a projected flow may turn back within a facet by which it leaves.
+        let projected = self.normal_velocity(facet).filter(|_| self.correction().is_some());
+        let net = projected.map(|normal| {
+            normal.iter().zip(&facet.integrals.weights).map(|(normal, w)| normal * w).sum::<f64>()
+        });
+        let enters = |&node: &usize| {
+            let slope = self.nodal.map_or(1.0, |nodal| nodal.slope[node]);
+            self.inward(facet, node) > SLOW_ENTRY * crossings.fastest
+                && net.is_none_or(|net| net * slope < 0.0)
+        };
         crossings.crosses(facet).then(|| nodes.find(enters))?
     }
 

@@ -8,7 +8,7 @@ use super::*;
 use crate::Case;
 use crate::fem::{Space, relative_errors};
 use crate::law::{Equation, PROJECTIONS};
-use crate::testing::{case_on, equation_on, on_ranks, unit_square};
+use crate::testing::{case_on, equation_on, for_random_flows, on_ranks, unit_square};
 
 fn start(space: &Rc<Space>, overrides: &str, adjust: fn(&mut Parameters)) -> (Scheme, State) {
     let (case, equation) = equation_on(space, overrides);
@@ -122,6 +122,33 @@ fn two_transports_step_in_one_flow_whose_velocity_is_projected_once() {
                 bits(state) == bits(expected)
                     && state.balance == expected.balance
                     && state.step > 3
+            );
+        }
+    });
+}
+
+#[test]
+fn long_runs_in_exact_flows_stay_bounded_without_the_limiter() {
+    for_random_flows(|space, keys, _| {
+        for (stepping, steps) in [("explicit", 300), ("implicit", 15)]
+            .into_iter()
+            .filter(|_| space.degree * space.dimension <= 6)
+        {
+            // The flow is frozen, since a projection at every stage would take minutes.
+            let frozen = keys.replace("+ t)", ")").replace("- t'", "'");
+            let case = format!(
+                "{frozen}; scheme.limiter=false; equation.initial=1 + sin(9*x + 7*y); time={{ end = 1e3, stepping = '{stepping}' }}"
+            );
+            let (mut scheme, mut state) = start(space, &case, |_| ());
+            while state.step < steps && state.time < 1e3 {
+                scheme.advance_if(&mut state, 1e3, &mut || Ok(()), || Ok(())).unwrap();
+            }
+            assert!(
+                state.now.min > -2.0 && state.now.max < 4.0,
+                "{} to {} at P{}: {case}",
+                state.now.min,
+                state.now.max,
+                space.degree
             );
         }
     });

@@ -37,7 +37,7 @@ pub struct Monitor {
     removes: bool,
     /// Whether the solution may steepen by itself, so that the limiter has work even in a stable run.
     steepens: bool,
-    /// The greatest of those two that has been warned of. With wells the share says little, so none is.
+    /// The greatest of those two that has been warned of.
     warned_correction: f64,
     /// Of an entry, and of a front.
     has_warned_of: [bool; 2],
@@ -95,7 +95,7 @@ impl Monitor {
             removes: case.physics.has_velocity_from_file(),
             steepens: !parameters.is_nearly_linear
                 || case.physics.divergence == Divergence::Conserve,
-            warned_correction: if case.physics.has_water() { NEARLY_ALL } else { 0.0 },
+            warned_correction: 0.0,
             has_warned_of_water: false,
             has_warned_of: [false; 2],
             has_warned_of_instability: false,

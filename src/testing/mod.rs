@@ -5,8 +5,8 @@ mod launcher;
 mod spaces;
 
 pub use spaces::{
-    case_on, distorted_space, equation_on, excess, for_random_spaces, local_bounds, mean,
-    random_field, unit_square,
+    case_on, distorted_space, equation_on, excess, for_random_flows, for_random_spaces,
+    local_bounds, mean, random_field, random_space, unit_square,
 };
 
 use proptest::prelude::*;

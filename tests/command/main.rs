@@ -28,6 +28,7 @@ mod meshes;
 mod origin;
 mod pinned;
 mod planning;
+mod projection;
 mod ranks;
 mod reference;
 mod resident;

@@ -1,198 +1,307 @@
 //! Makes the velocity in use at one time: samples the given one, deals with its divergence, and finds what it does
 //! at the nodes and the sides.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::cells::CellFlow;
-use super::potential::Potential;
+use super::cells::{CellFlow, distance_between, node_means};
+use super::conductivity::Conductivity;
+use super::equilibration::Tables;
+use super::footprint::{Footprint, footprints};
+use super::projection::Projection;
 use super::removal::{Sampling, share_of_real_water};
+use super::sampled::SampledVelocity;
+use super::seepage::Seepage;
 use super::supply::Supplies;
 use super::{Divergence, Supply, Velocity};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fem::{
-    Batch, BoundaryFacet, Element, Kernel, Nodal, Pooled, Sampled, Sizes, Space, add_tested,
-    component_at,
+    Batch, BoundaryFacet, Element, Kernel, Nodal, Pooled, Pools, Sizes, Space, add_tested,
 };
 use crate::law::Resolution;
-use crate::mesh::geometry::{Point, dot};
-use crate::parallel::Totals;
+use crate::law::walls::{Crossings, Walls};
+use crate::mesh::geometry::dot;
 use crate::simd::ZipInline;
 
 /// All methods that may fail are collective.
 pub struct VelocityBuilder {
     space: Rc<Space>,
-    sampled: Box<dyn Sampled>,
-    /// β at the nodes of each cell, one table for each component.
-    pub values: Vec<f64>,
+    sampled: SampledVelocity,
+    walls: Walls,
+    seepage: Option<Seepage>,
+    /// Whether water may pass every side that the case does not call a wall, and not only where the given velocity crosses it.
+    opens_all: bool,
     /// Unless the divergence is kept.
-    potential: Option<Potential>,
+    tables: Option<Rc<Tables>>,
+    /// The last one.
+    projection: Option<Rc<RefCell<Projection>>>,
     supplies: Option<Supplies>,
-    /// For each boundary facet, whether it is not a wall.
-    is_open: Vec<bool>,
-    /// For each node, the measure of its cells, and of its facets that are not walls.
+    pub footprints: Rc<[Footprint]>,
+    /// For each node, the measure of its cells.
     supports: Vec<f64>,
-    open: Vec<f64>,
-    /// The potential of the steady wells and the recharge with its energy, once it is known to stay.
-    of_supply: Option<(Pooled, f64)>,
+    pools: Pools,
+    /// The memory of those of the last background.
+    spare_crossings: Option<Crossings>,
     /// Whether it measures each velocity for real water. One that is made anew at every stage is [surveyed](Self::survey).
     measures_all: bool,
     /// The greatest [share](share_of_real_water) so far.
     pub removed_water: f64,
 }
 
+/// The flow at one time, but for the wells whose rates change.
+pub struct Background {
+    pub time: f64,
+    /// The given β·∇ξ_a at the nodes of each cell, and its L2 norm.
+    given: Pooled,
+    size: f64,
+    p: Pooled,
+    projection: Rc<RefCell<Projection>>,
+    crossings: Crossings,
+    seepage: Vec<(usize, f64)>,
+    /// If there is any: the supply, and the L2 norm of what the potential would take off the given velocity without that.
+    supply: Option<(Rc<Supply>, f64)>,
+}
+
 impl VelocityBuilder {
-    pub fn new(
-        space: &Rc<Space>,
-        velocity: &Velocity,
-        supplies: Option<Supplies>,
-        is_open: Vec<bool>,
-    ) -> Result<Self> {
-        let mut open = space.zeros();
-        for facet in space.facets.boundary.iter().filter(|facet| is_open[facet.index]) {
-            facet.nodes.iter().for_each(|&node| open[node as usize] += facet.measure);
+    /// For the times up to `end`.
+    pub fn new(space: &Rc<Space>, velocity: &Velocity, walls: Walls, end: f64) -> Result<Self> {
+        let (mut sampled, background) =
+            (SampledVelocity::new(space, &velocity.beta), velocity.background());
+        let wells = velocity.water.as_ref().map_or(&[][..], |water| &water.wells);
+        let mut of_wells = Rc::<[Footprint]>::default();
+        if !wells.is_empty() {
+            let mut speeds = vec![0.0; space.cells.len()];
+            for t in Resolution::landmarks(space, &velocity.beta, end) {
+                sampled.load(t);
+                speeds
+                    .iter_mut()
+                    .zip(sampled.speeds_through())
+                    .for_each(|(sum, speed)| *sum += speed);
+            }
+            of_wells = footprints(space, wells, &speeds)?.into();
         }
-        space.halo.sum(&mut [&mut open]);
-        let potential =
-            (!velocity.divergence.is_kept()).then(|| Potential::new(space, &open)).transpose()?;
-        let (points, background) = (space.cell_points(), velocity.background());
-        Ok(Self {
+        let is_open = space.facets.boundary.iter().any(|facet| !walls.is_declared(facet));
+        let is_closed = space.comm().max([f64::from(is_open)]) == [0.0];
+        let supplies = velocity
+            .water
+            .clone()
+            .map(|water| Supplies::new(space, water, of_wells.clone(), is_closed, end));
+        let opens_all = velocity.divergence.is_kept() || velocity.water.is_some();
+        let mut builder = Self {
             space: space.clone(),
-            sampled: velocity.beta.at(&points),
-            values: vec![0.0; space.dimension * points.len() / 3],
-            potential,
-            supplies,
-            is_open,
+            sampled,
+            seepage: (!opens_all).then(|| Seepage::new(space, &velocity.beta, &walls)).flatten(),
+            walls,
+            opens_all,
+            tables: (!velocity.divergence.is_kept()).then(|| Rc::new(Tables::new(space))),
+            projection: None,
+            supplies: supplies.transpose()?,
+            footprints: of_wells,
             supports: space.supports(),
-            open,
-            of_supply: None,
+            pools: Pools::default(),
+            spare_crossings: None,
             measures_all: velocity.divergence == Divergence::Remove
                 && (background.is_steady() || background.is_linear_between_frames()),
             removed_water: 0.0,
-        })
+        };
+        if velocity.divergence == Divergence::Remove && !builder.measures_all {
+            builder.survey(Resolution::landmarks(space, background, end))?;
+        }
+        Ok(builder)
     }
 
-    /// Looks for real water in a `velocity` at a few times up to `end`, unless that is done as it is projected.
-    pub fn survey(&mut self, velocity: &Velocity, end: f64) -> Result<()> {
-        if self.measures_all || velocity.divergence != Divergence::Remove {
-            return Ok(());
-        }
-        for t in Resolution::landmarks(&self.space, velocity.background(), end) {
-            self.sampled.evaluate(t, &[], &mut self.values);
-            let supply = self.supply_at(t)?;
-            let share = self.measure(&self.test(&mut Vec::new()), supply.as_deref());
-            self.removed_water = self.removed_water.max(share);
+    /// Looks for real water at a few `times`.
+    fn survey(&mut self, times: Vec<f64>) -> Result<()> {
+        for t in times {
+            let (mut table, mut crossings) =
+                (self.pools.zeros(self.sampled.values.len()), Crossings::none(&self.space));
+            let (supply, (_, tested)) =
+                (self.supply_at(t, None)?, self.load(t, &mut table, &mut crossings));
+            self.measure(&table, &tested, &crossings, supply.as_deref());
         }
         Ok(())
     }
 
-    /// If there are wells or recharge.
-    pub fn supply_at(&mut self, t: f64) -> Result<Option<Rc<Supply>>> {
-        self.supplies.as_mut().map(|supplies| supplies.at(t)).transpose()
+    /// If there are wells or recharge. The time may be between two `frames` of the flow.
+    pub fn supply_at(&mut self, t: f64, frames: Option<[f64; 2]>) -> Result<Option<Rc<Supply>>> {
+        self.supplies.as_mut().map(|supplies| supplies.at(t, frames)).transpose()
+    }
+
+    /// Samples the given velocity. Sets the `table` to β·∇ξ_a, and the `crossings` to the facets that water may pass. Returns its speed
+    /// in each cell, and ∫ β·∇φ_i. Collective.
+    fn load(&mut self, t: f64, table: &mut [f64], crossings: &mut Crossings) -> (Pooled, Pooled) {
+        let (space, mut speeds) = (&*self.space, self.pools.zeros(self.space.cells.len()));
+        self.sampled.load(t);
+        self.sampled.speeds(&mut speeds);
+        let [fastest] = space.comm().max([speeds.iter().copied().fold(0.0, f64::max)]);
+        self.sampled.find_crossings(&mut self.walls, fastest, crossings);
+        crossings.choose(|facet, is_crossed| {
+            !self.walls.is_declared(&space.facets.boundary[facet]) && (self.opens_all || is_crossed)
+        });
+        crossings.fastest = 0.0;
+        if self.supplies.is_some() {
+            // The given velocity no longer tells what enters.
+            crossings.forget_inflows();
+        }
+        let mut tested = space.pool().zeros();
+        space.assemble_shares(
+            &mut Tested { values: &self.sampled.values, table },
+            &mut [&mut tested],
+        );
+        (speeds, tested)
     }
 
     /// Sets `flow` to the velocity at the time `t`, if no well has a schedule.
     pub fn make(&mut self, t: f64, flow: &mut CellFlow) -> Result<()> {
-        flow.correction = self.project(t, &mut flow.table)?;
-        self.finish(t, flow)
-    }
-
-    /// Sets the values to those of the time `t`, without the wells that have a schedule. Returns the relative size of
-    /// what was removed. The `table` is overwritten.
-    pub fn project(&mut self, t: f64, table: &mut Vec<f64>) -> Result<Option<f64>> {
-        self.sampled.evaluate(t, &[], &mut self.values);
-        let supply = self.supply_at(t)?;
-        if self.potential.is_none() {
-            return Ok(None);
-        }
-        let (space, tested) = (self.space.clone(), self.test(table));
-        if self.measures_all {
-            self.removed_water = self.removed_water.max(self.measure(&tested, supply.as_deref()));
-        }
-        let potential = self.potential.as_mut().expect("it has returned otherwise");
-        let whole = potential.energy(&self.values);
-        let (mut p, mut removed) = potential.solve(&tested, whole.sqrt())?;
-        if let Some(supply) = supply {
-            let (of_supply, energy) = match self.of_supply.take() {
-                Some(known) => known,
-                None => {
-                    let mut loads = space.pool().zeros();
-                    supply.add_loads(|well| well.is_steady, &mut loads);
-                    potential.of_supply(&loads, supply.is_closed)?
-                }
-            };
-            // The given velocity may have the supply's flow in it, or not.
-            let [both] = Totals::over(space.halo.owned, |i| ([of_supply[i] * tested[i]], []))
-                .reduce(space.comm())
-                .sums;
-            removed = removed.min((removed + 2.0 * both + energy).max(0.0));
-            p.iter_mut().zip(&*of_supply).for_each(|(p, of_supply)| *p += of_supply);
-            let stays =
-                supply.water.recharge.as_ref().is_none_or(|recharge| recharge.rate.is_steady());
-            self.of_supply = stays.then_some((of_supply, energy));
-        }
-        potential.subtract(&p, &mut self.values);
-        Ok(Some(if whole == 0.0 { 0.0 } else { (removed / whole).sqrt() }))
-    }
-
-    /// It is there whenever there is a supply.
-    pub fn potential(&mut self) -> &mut Potential {
-        self.potential.as_mut().expect("wells go with `remove`")
-    }
-
-    /// Takes ∇p off the values.
-    pub fn subtract(&mut self, p: &[f64]) {
-        if let Some(potential) = &self.potential {
-            potential.subtract(p, &mut self.values);
-        }
-    }
-
-    /// Makes a `flow` of the values, which have the divergence of the supply at the time `t`.
-    pub fn finish(&mut self, t: f64, flow: &mut CellFlow) -> Result<()> {
-        let supply = self.supply_at(t)?;
-        flow.time = t;
-        let (space, mut excess) = (&*self.space.clone(), self.test(&mut flow.table));
-        self.average_to_nodes(Rc::make_mut(&mut flow.beta));
-
-        // From ∫ β·∇φ_i to ∫ φ_i (q − div β).
-        excess[space.halo.owned..].fill(0.0);
-        supply.inspect(|supply| supply.add_loads(|_| true, &mut excess));
-        let open_facets = || space.facets.boundary.iter().filter(|facet| self.is_open[facet.index]);
-        let width = space.facets.lumped.len();
-        for facet in open_facets() {
-            let normal = &mut flow.normal[facet.index * width..][..width];
-            self.cross(facet, normal, |node, flow| excess[node] -= flow);
-        }
-        space.halo.sum(&mut [&mut excess]);
-
-        if let Some(divergence) = &mut flow.divergence {
-            divergence
-                .iter_mut()
-                .zip(&*excess)
-                .for_each(|(divergence, excess)| *divergence = -excess);
+        if self.tables.is_some() {
+            let background = self.background(t)?;
+            self.project(
+                &background,
+                background.supply.as_ref().map(|(supply, _)| &**supply),
+                flow,
+            )?;
+            self.spare_crossings = Some(background.crossings);
             return Ok(());
         }
-        for facet in open_facets() {
-            for (leak, &node) in flow.leak[facet.index * width..].iter_mut().zip(&facet.nodes) {
-                *leak = excess[node as usize] * facet.measure / self.open[node as usize];
-            }
+        flow.table.resize(self.sampled.values.len(), 0.0);
+        let (space, (_, tested)) =
+            (self.space.clone(), self.load(t, &mut flow.table, &mut flow.crossings));
+        flow.time = t;
+        node_means(&space, &self.supports, &flow.table, Rc::make_mut(&mut flow.beta));
+        let (divergence, width) =
+            (flow.divergence.as_mut().expect("it is kept"), space.facets.lumped.len());
+        divergence.fill(0.0);
+        (0..space.halo.owned).for_each(|i| divergence[i] = -tested[i]);
+        for facet in space.facets.boundary.iter().filter(|facet| flow.crossings.crosses(facet)) {
+            self.cross(facet, &mut flow.normal[facet.index * width..][..width], |node, flow| {
+                divergence[node] += flow
+            });
         }
+        space.halo.sum(&mut [divergence]);
         Ok(())
     }
 
-    /// ∫ β·∇φ_i. Also sets the `table` to β·∇ξ_a. Collective.
-    fn test(&self, table: &mut Vec<f64>) -> Pooled {
-        let mut tested = self.space.pool().zeros();
-        table.resize(self.values.len(), 0.0);
-        self.space.assemble_shares(&mut Tested { values: &self.values, table }, &mut [&mut tested]);
-        tested
+    pub fn background(&mut self, t: f64) -> Result<Background> {
+        let (space, supply) = (self.space.clone(), self.supply_at(t, None)?);
+        let mut given = self.pools.zeros(self.sampled.values.len());
+        let mut crossings = self.spare_crossings.take().unwrap_or_else(|| Crossings::none(&space));
+        let (speeds, mut tested) = self.load(t, &mut given, &mut crossings);
+        let size = distance_between(&space, &given, None);
+        if !size.is_finite() {
+            return Err(Error::failure("the velocity is not finite"));
+        }
+        if self.measures_all {
+            self.measure(&given, &tested, &crossings, supply.as_deref());
+        }
+        let mut seepage =
+            self.seepage.as_mut().map(|seepage| seepage.at(t, &crossings)).unwrap_or_default();
+        seepage.iter().for_each(|&(facet, _)| crossings.forget_inflow(facet));
+        let is_open = |facet: usize| {
+            crossings.crosses(&space.facets.boundary[facet])
+                && seepage.binary_search_by_key(&facet, |seeping| seeping.0).is_err()
+        };
+        let shared = self.projection_for(speeds, &is_open, supply.as_deref())?;
+        let mut projection = shared.borrow_mut();
+        if self.seepage.is_some() {
+            projection.conductivity.balance(&space, &mut seepage);
+            tested[space.halo.owned..].fill(0.0);
+            for &(facet, flow) in &seepage {
+                let nodes =
+                    space.facets.boundary[facet].nodes.iter().zip(&space.facets.integrals.weights);
+                nodes.for_each(|(&node, weight)| tested[node as usize] -= flow * weight);
+            }
+            space.halo.sum(&mut [&mut tested]);
+        }
+        let mut p = projection.potential.solve(&tested, size)?;
+        let with_supply = |supply: Rc<Supply>| {
+            let mut removed = self.pools.zeros(given.len());
+            projection.potential.subtract(&p, &mut removed);
+            projection
+                .add_steady_supply(&supply, &mut p)
+                .map(|()| (supply, distance_between(&space, &removed, None)))
+        };
+        let supply = supply.map(with_supply).transpose()?;
+        Ok(Background {
+            time: t,
+            given,
+            size,
+            p,
+            projection: shared.clone(),
+            crossings,
+            seepage,
+            supply,
+        })
     }
 
-    /// Sets `normal` to β·n at a facet's nodes, and gives `take` each one's ∫ φ_i β·n.
+    /// For the given velocity's `speeds` in the cells, and the facets that are no walls. It is the last one, if that serves.
+    fn projection_for(
+        &mut self,
+        mut speeds: Pooled,
+        is_open: &dyn Fn(usize) -> bool,
+        supply: Option<&Supply>,
+    ) -> Result<Rc<RefCell<Projection>>> {
+        let (space, tables) =
+            (&self.space, self.tables.as_ref().expect("the divergence is removed"));
+        Conductivity::of_speeds(space, &mut speeds, supply);
+        let find = || Conductivity::new(space, &tables.facets, &speeds, is_open, supply);
+        // Only a supply can open further cells.
+        let found = supply.map(|_| find());
+        let of_cells = found.as_ref().map_or(&*speeds, |found| &found.of_cells);
+        if self
+            .projection
+            .as_ref()
+            .is_none_or(|last| !last.borrow().conductivity.has(space, of_cells, is_open))
+        {
+            self.projection = None;
+            self.projection = Some(Rc::new(RefCell::new(Projection::new(
+                space,
+                tables,
+                found.unwrap_or_else(find),
+            )?)));
+        }
+        Ok(self.projection.clone().expect("it has been made"))
+    }
+
+    /// Sets `flow` to the exact velocity of a `background`, with the wells' rates of a `supply`.
+    pub fn project(
+        &self,
+        background: &Background,
+        supply: Option<&Supply>,
+        flow: &mut CellFlow,
+    ) -> Result<()> {
+        let (space, Background { given, size, .. }) = (&*self.space, background);
+        let (mut projection, mut p) =
+            (background.projection.borrow_mut(), space.pool().copy_of(&background.p));
+        supply.iter().try_for_each(|supply| projection.add_scheduled_supply(supply, &mut p))?;
+        flow.table.clear();
+        flow.table.extend_from_slice(given);
+        flow.corrections.get_mut().forget();
+        let recharge = background.supply.as_ref().map(|(supply, _)| &supply.table[..]);
+        projection.finish(
+            &p,
+            supply.zip(recharge),
+            &background.seepage,
+            &mut flow.table,
+            &mut flow.normal,
+        )?;
+        node_means(space, &self.supports, &flow.table, Rc::make_mut(&mut flow.beta));
+        // The given velocity may have the supply's flow in it, or not.
+        let removed = distance_between(space, &flow.table, Some(&**given));
+        let removed =
+            background.supply.as_ref().map_or(removed, |&(_, without)| removed.min(without));
+        flow.correction = Some(if *size == 0.0 { 0.0 } else { removed / size });
+        flow.time = background.time;
+        flow.crossings.clear();
+        flow.crossings.include(&background.crossings);
+        Ok(())
+    }
+
+    /// Sets `normal` to the given β·n at a facet's nodes, and gives `take` each one's ∫ φ_i β·n.
     fn cross(&self, facet: &BoundaryFacet, normal: &mut [f64], mut take: impl FnMut(usize, f64)) {
         for (normal, &local) in
             normal.iter_mut().zip(&self.space.element.facet_nodes[facet.opposite])
         {
-            *normal = dot(self.velocity_at(facet.cell, local), facet.normal);
+            *normal = dot(self.sampled.at(facet.cell, local), facet.normal);
         }
         for (&node, row) in facet.nodes.iter().zip(facet.integrals.mass.chunks(normal.len())) {
             take(
@@ -202,15 +311,21 @@ impl VelocityBuilder {
         }
     }
 
-    /// The share of real water in the divergence of the values, whose ∫ β·∇φ_i is `tested`. Collective.
-    fn measure(&self, tested: &[f64], supply: Option<&Supply>) -> f64 {
+    /// Finds the share of real water in the divergence of the velocity that has been [loaded](Self::load). Collective.
+    fn measure(
+        &mut self,
+        table: &[f64],
+        tested: &[f64],
+        crossings: &Crossings,
+        supply: Option<&Supply>,
+    ) {
         let space = &*self.space;
         let [mut divergence, mut through_walls, mut loads] = [(); 3].map(|()| space.pool().zeros());
         (0..space.halo.owned).for_each(|i| divergence[i] = -tested[i]);
         let (mut normal, mut openings, mut beta) =
             (vec![0.0; space.facets.lumped.len()], Vec::new(), Vec::new());
         for facet in &space.facets.boundary {
-            let (is_open, mut net) = (self.is_open[facet.index], 0.0);
+            let (is_open, mut net) = (crossings.crosses(facet), 0.0);
             self.cross(facet, &mut normal, |node, flow| {
                 divergence[node] += flow;
                 *(if is_open { &mut net } else { &mut through_walls[node] }) += flow;
@@ -219,8 +334,16 @@ impl VelocityBuilder {
                 .map(|end| facet.measure * normal.iter().copied().fold(normal[0], end));
             openings.extend(is_open.then_some([net, least, most]));
         }
-        self.average_to_nodes(&mut beta);
-        supply.inspect(|supply| supply.add_loads(|_| true, &mut loads));
+        node_means(space, &self.supports, table, &mut beta);
+        for (cell, water) in
+            supply.into_iter().flat_map(|supply| supply.in_cells(&supply.rates, &supply.table))
+        {
+            space
+                .cells
+                .nodes_of(cell)
+                .zip(&space.element.fine.masses)
+                .for_each(|(node, part)| loads[node] += water * part);
+        }
         let sampling = Sampling {
             beta: &beta,
             divergence: &divergence,
@@ -228,30 +351,7 @@ impl VelocityBuilder {
             supply: &loads,
             openings: &openings,
         };
-        share_of_real_water(space, &sampling)
-    }
-
-    fn velocity_at(&self, cell: usize, node: usize) -> Point {
-        let Space { cells, element, dimension, .. } = &*self.space;
-        let place = cells.position(cell, node, element.basis.len());
-        component_at(&self.values, self.values.len() / dimension, place)
-    }
-
-    /// The mean of the cells' velocities at each node, by component. Collective.
-    fn average_to_nodes(&self, beta: &mut Vec<f64>) {
-        let (Space { cells, halo, dimension, .. }, nodes) = (&*self.space, self.space.len());
-        beta.clear();
-        beta.resize(dimension * nodes, 0.0);
-        for cell in 0..cells.len() {
-            let measure = cells.volume(cell);
-            for (local, node) in cells.nodes_of(cell).enumerate() {
-                let share = measure / self.supports[node];
-                for (axis, component) in (0..*dimension).zip(self.velocity_at(cell, local)) {
-                    beta[axis * nodes + node] += share * component;
-                }
-            }
-        }
-        (0..*dimension).for_each(|axis| halo.sum(&mut [&mut beta[axis * nodes..][..nodes]]));
+        self.removed_water = self.removed_water.max(share_of_real_water(space, &sampling));
     }
 }
 

@@ -1,10 +1,14 @@
 //! A velocity that is kept cell by cell, and carries u in the weak form ∫ g(u) β·∇φ_i. Mass is then
 //! exact whatever β is, and nothing crosses a wall, since a wall has no term.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::Supply;
+use super::aliasing::Corrections;
 use crate::fem::{Batch, Nodal, Sizes, Space};
+use crate::law::walls::Crossings;
+use crate::mesh::geometry::{Point, difference, dot};
 use crate::simd::ZipInline;
 
 /// The velocity as it has been made for one time.
@@ -13,17 +17,17 @@ pub struct CellFlow {
     pub time: f64,
     /// β·∇ξ_a at the nodes of each cell.
     pub(super) table: Vec<f64>,
-    /// At the nodes of each boundary facet, what leaves besides ∫ φ_i β·n: the share of ∫ β·∇φ_i
-    /// that this leaves out.
-    pub(super) leak: Vec<f64>,
+    /// The boundary facets that water may pass.
+    pub(super) crossings: Crossings,
     /// ∫ φ_i div β, unless that is removed. It counts what a wall stops.
     pub divergence: Option<Vec<f64>>,
-    /// The relative L2 size of ∇p, if that is removed.
+    /// The relative L2 size of what has been taken off the given velocity, if its divergence is removed.
     pub(super) correction: Option<f64>,
     /// The mean of the cells' velocities at each node, by component.
     pub(super) beta: Rc<Vec<f64>>,
     /// β·n at the nodes of each boundary facet.
     pub(super) normal: Vec<f64>,
+    pub(super) corrections: RefCell<Corrections>,
 }
 
 impl CellFlow {
@@ -32,11 +36,12 @@ impl CellFlow {
         Self {
             time: 0.0,
             table: Vec::new(),
-            leak: normal.clone(),
+            crossings: Crossings::none(space),
             divergence: keeps_divergence.then(|| space.zeros()),
             correction: None,
             beta: Rc::default(),
             normal,
+            corrections: RefCell::default(),
         }
     }
 }
@@ -56,6 +61,22 @@ impl CellVelocity {
     pub fn correction(&self) -> Option<f64> {
         let of_second = self.second.as_ref().and_then(|(second, _)| second.correction);
         self.first.correction.map(|first| of_second.map_or(first, |second| first.max(second)))
+    }
+
+    /// If it is exact, adds the [corrections](super::aliasing) of the cells' terms for the nodal values `g` to a right-hand side.
+    pub fn add_corrections(&self, space: &Space, g: &[f64], rhs: &mut [f64]) {
+        let (second, share) = self
+            .second
+            .as_ref()
+            .map_or((None, 0.0), |(second, share)| (Some((second, *share)), *share));
+        for (flow, weight) in [(&self.first, 1.0 - share)].into_iter().chain(second) {
+            if flow.divergence.is_none() {
+                flow.corrections
+                    .borrow_mut()
+                    .of(space, &flow.table, &flow.normal)
+                    .add(space, weight, g, rhs);
+            }
+        }
     }
 
     /// β·∇ξ_a at one place of the table.
@@ -80,4 +101,57 @@ impl CellVelocity {
         }
         along
     }
+}
+
+/// Visits each node of each cell with β there, given β·∇ξ_a at each place of a table.
+#[inline]
+fn for_each_node(
+    space: &Space,
+    along: impl Fn(usize) -> f64,
+    mut visit: impl FnMut(usize, usize, usize, Point),
+) {
+    let (cells, d, n) = (&space.cells, space.dimension, space.element.basis.len());
+    for (cell, simplex) in cells.simplices.iter().enumerate() {
+        let edge = |a: usize| difference(simplex.corners[a + 1], simplex.corners[a]);
+        let edges = [edge(0), edge(1), edge(2)];
+        for (local, node) in cells.nodes_of(cell).enumerate() {
+            let mut beta = [0.0; 3];
+            for (a, edge) in edges[..d].iter().enumerate() {
+                let along = along(cells.position(cell, a * n + local, d * n));
+                beta = [
+                    beta[0] + along * edge[0],
+                    beta[1] + along * edge[1],
+                    beta[2] + along * edge[2],
+                ];
+            }
+            visit(cell, local, node, beta);
+        }
+    }
+}
+
+/// Sets `beta` to the mean of the cells' velocities at each node, by component. The nodes' cells have the measures `supports`.
+/// Collective.
+pub(super) fn node_means(space: &Space, supports: &[f64], table: &[f64], beta: &mut Vec<f64>) {
+    let (d, len) = (space.dimension, space.len());
+    beta.clear();
+    beta.resize(d * len, 0.0);
+    for_each_node(
+        space,
+        |place| table[place],
+        |cell, _, node, value| {
+            let part = space.cells.volume(cell) / supports[node];
+            (0..d).for_each(|axis| beta[axis * len + node] += part * value[axis]);
+        },
+    );
+    (0..d).for_each(|axis| space.halo.sum(&mut [&mut beta[axis * len..][..len]]));
+}
+
+/// The lumped L2 distance of the velocity in a `table` from that in an `other`, or from zero. Collective.
+pub(super) fn distance_between(space: &Space, table: &[f64], other: Option<&[f64]>) -> f64 {
+    let (along, mut sum) =
+        (|place: usize| table[place] - other.map_or(0.0, |other| other[place]), 0.0);
+    for_each_node(space, along, |cell, local, _, beta| {
+        sum += space.cells.volume(cell) * space.element.fine.masses[local] * dot(beta, beta)
+    });
+    space.comm().sum([sum])[0].sqrt()
 }

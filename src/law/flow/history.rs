@@ -2,14 +2,14 @@
 
 use std::rc::Rc;
 
-use super::Velocity;
 use super::builder::VelocityBuilder;
 use super::cells::{CellFlow, CellVelocity};
 use super::schedule::Schedule;
-use super::supply::Supplies;
+use super::{Footprint, Velocity};
 use crate::error::Result;
 use crate::fem::{Field, Space};
 use crate::law::latest::Latest;
+use crate::law::walls::Walls;
 
 pub struct CellHistory {
     /// See [`Velocity::background`].
@@ -22,26 +22,18 @@ pub struct CellHistory {
     frames: [Latest<CellFlow>; 2],
     /// The most real water that has been removed, over all that passes through.
     pub removed_water: f64,
+    pub footprints: Rc<[Footprint]>,
 }
 
 impl CellHistory {
-    /// For the times up to `end`. `is_open` tells the boundary facets that are not walls. Collective.
-    pub fn new(
-        space: &Rc<Space>,
-        velocity: &Velocity,
-        supplies: Option<Supplies>,
-        is_open: Vec<bool>,
-        end: f64,
-    ) -> Result<Self> {
-        let mut builder = VelocityBuilder::new(space, velocity, supplies, is_open)?;
-        builder.survey(velocity, end)?;
+    /// For the times up to `end`. Collective.
+    pub fn new(space: &Rc<Space>, velocity: &Velocity, walls: Walls, end: f64) -> Result<Self> {
+        let builder = VelocityBuilder::new(space, velocity, walls, end)?;
         let blank = CellFlow::blank(space, velocity.divergence.is_kept());
-        let schedule = match builder.supply_at(0.0)?.filter(|_| velocity.has_schedule()) {
-            Some(supply) => Some(Schedule::new(space, &supply, &mut builder, blank.clone())?),
-            None => None,
-        };
+        let schedule = velocity.has_schedule().then(|| Schedule::new(blank.clone()));
         Ok(Self {
             field: velocity.background().clone(),
+            footprints: builder.footprints.clone(),
             builder: Some(builder),
             steady: None,
             schedule,
@@ -68,23 +60,25 @@ impl CellHistory {
             return Ok(self.steady.clone().expect("it has replaced the builder"));
         };
         let share = |[last, next]: [f64; 2]| (t - last) / (next - last);
-        let (first, second) = match (&mut self.schedule, times) {
-            (Some(schedule), Some(times @ [last, next])) => {
-                let mixture = [(last, 1.0 - share(times)), (next, share(times))];
-                (schedule.at(builder, t, mixture)?, None)
-            }
+        let velocity = match (&mut self.schedule, times) {
+            (Some(schedule), Some(times)) => schedule.at(builder, t, &times)?,
             (Some(schedule), None) => {
-                let time = if self.field.is_steady() { 0.0 } else { t };
-                (schedule.at(builder, t, [(time, 1.0), (time, 0.0)])?, None)
+                schedule.at(builder, t, &[if self.field.is_steady() { 0.0 } else { t }])?
             }
             (None, Some(times)) => {
                 let make = |place: usize, flow: &mut CellFlow| builder.make(times[place], flow);
                 let [first, second] = Latest::at_both(&mut self.frames, times, make)?;
-                (first, Some((second, share(times))))
+                CellVelocity {
+                    first,
+                    second: Some((second, share(times))),
+                    supply: builder.supply_at(t, Some(times))?,
+                }
             }
-            (None, None) => (self.frames[0].at(t, |flow| builder.make(t, flow))?, None),
+            (None, None) => {
+                let first = self.frames[0].at(t, |flow| builder.make(t, flow))?;
+                CellVelocity { first, second: None, supply: builder.supply_at(t, None)? }
+            }
         };
-        let velocity = CellVelocity { first, second, supply: builder.supply_at(t)? };
         self.removed_water = builder.removed_water;
         if self.field.is_steady() && self.schedule.is_none() {
             (self.builder, self.steady) = (None, Some(velocity.clone()));

@@ -1,22 +1,35 @@
 //! The flow: a velocity β in the cells, at the nodes and on the boundary, at any time. It knows nothing of u.
 
+mod aliasing;
 mod builder;
 mod cells;
+mod conductivity;
 mod divergence;
+mod equilibration;
 mod footprint;
 mod history;
+mod lifting;
+mod network;
+mod patches;
 mod potential;
+mod projection;
+mod recharge;
 mod removal;
+mod sampled;
 mod schedule;
+mod seepage;
 mod shared;
 mod supply;
 mod velocity;
 
 pub use cells::CellVelocity;
 pub use divergence::hidden_divergence;
-pub use footprint::Footprint;
+pub use footprint::{Footprint, Share};
 #[cfg(test)]
 pub use potential::SOLVES as PROJECTIONS;
 pub use shared::{Flow, FlowAtTime};
 pub use supply::Supply;
 pub use velocity::{Divergence, Recharge, Velocity, Water, Well};
+
+#[cfg(test)]
+mod tests;

@@ -1,24 +1,20 @@
-//! Removes a velocity's divergence: solves (∇p, ∇v) = (β, ∇v) in P_k, with p = 0 on the sides that
-//! are not walls, and leaves β − ∇p.
+//! The potential p that takes a velocity's divergence away, in the weak sense: (w ∇p, ∇v) = (β, ∇v) in P_k, for the
+//! [conductivity](super::conductivity) w, and with p = 0 on the open facets.
 //!
 //! PETSc's conjugate gradients solve it, with no matrix. One GAMG cycle on the fine mesh's P1 Laplacian
 //! preconditions them.
 
 use std::rc::Rc;
 
+use super::conductivity::Conductivity;
 use crate::error::Result;
-use crate::fem::{
-    Batch, Element, Kernel, Masses, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes,
-};
-use crate::mesh::geometry::{Simplex, distance, dot};
-use crate::parallel::Totals;
+use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
+use crate::mesh::geometry::{Simplex, dot};
 use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
-use crate::simd::ZipInline;
-use crate::simd::multiply_add;
+use crate::simd::{ZipInline, multiply_add};
 
-/// The energy norm of the error that is left, over the L2 norm of β. What is left makes a constant drift,
-/// by under 1e-6 in the tests' closed boxes.
-const TOLERANCE: f64 = 1e-9;
+/// The energy norm of the error that is left, over the L2 norm of β. The cells then balance with no further solve.
+const TOLERANCE: f64 = 1e-11;
 
 #[cfg(test)]
 thread_local!(pub static SOLVES: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
@@ -27,112 +23,113 @@ pub struct Potential {
     space: Rc<Space>,
     /// At each node, whether p is unknown there.
     is_free: Rc<[bool]>,
+    /// A table of w.
+    weights: Rc<[f64]>,
     solver: Solver,
 }
 
+/// For a solve of the projection's, with a relative and an absolute tolerance.
+pub fn task(operator: Option<Shell>, [relative_tolerance, absolute_tolerance]: [f64; 2]) -> Task {
+    let options = Options {
+        prefix: "projection_",
+        // The flexible form allows for a preconditioner that the user's options have made nonlinear.
+        defaults: vec![
+            ("ksp_type", c"fcg"),
+            ("ksp_fcg_mmax", c"1"),
+            ("ksp_norm_type", c"natural"),
+            ("pc_use_amat", c"false"),
+        ],
+        // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
+        // reach this one.
+        inherits: |name| !name.starts_with("ksp_") || is_report(name),
+    };
+    let (name, remedy) =
+        ("the velocity's projection", "review the mesh's quality and the PETSc options");
+    Task { name, remedy, options, operator, relative_tolerance, absolute_tolerance }
+}
+
 impl Potential {
-    /// p is zero where `open` is not. Collective.
-    pub fn new(space: &Rc<Space>, open: &[f64]) -> Result<Self> {
-        let is_free: Rc<[bool]> = open.iter().map(|&open| open == 0.0).collect();
+    /// Collective.
+    pub fn new(space: &Rc<Space>, conductivity: &Conductivity) -> Result<Self> {
+        let [mut conducts, mut is_held] = [(); 2].map(|()| space.pool().zeros());
+        for cell in (0..space.cells.len()).filter(|&cell| conductivity.of_cells[cell] > 0.0) {
+            space.cells.nodes_of(cell).for_each(|node| conducts[node] = 1.0);
+        }
+        for facet in space.facets.boundary.iter().filter(|facet| conductivity.is_open[facet.index])
+        {
+            facet.nodes.iter().for_each(|&node| is_held[node as usize] = 1.0);
+        }
+        space.halo.max(&mut [&mut conducts, &mut is_held]);
+        let is_free: Rc<[bool]> =
+            conducts.iter().zip(&*is_held).map(|(conducts, is_held)| conducts > is_held).collect();
+        let weights: Rc<[f64]> =
+            space.cells.table(1, |cell| std::iter::once(conductivity.of_cells[cell])).into();
         let product = {
-            let (space, is_free) = (space.clone(), is_free.clone());
-            move |p: &[f64], image: &mut [f64]| stiffness_times(&space, &is_free, p, image)
+            let (space, is_free, weights) = (space.clone(), is_free.clone(), weights.clone());
+            move |p: &[f64], image: &mut [f64]| {
+                stiffness_times(&space, (&is_free, &weights), p, image)
+            }
         };
-        let options = Options {
-            prefix: "projection_",
-            // The flexible form allows for a preconditioner that the user's options have made nonlinear.
-            defaults: vec![
-                ("ksp_type", c"fcg"),
-                ("ksp_fcg_mmax", c"1"),
-                ("ksp_norm_type", c"natural"),
-                ("pc_use_amat", c"false"),
-            ],
-            // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
-            // reach this one.
-            inherits: |name| !name.starts_with("ksp_") || is_report(name),
-        };
-        let task = Task {
-            name: "the velocity's projection",
-            remedy: "review the mesh's quality and the PETSc options",
-            options,
-            operator: Some(space.comm().agree(Shell::new(&space.halo, Box::new(product)))?),
-            relative_tolerance: 0.0,
-            absolute_tolerance: TOLERANCE,
-        };
-        let edges = fine_laplacian(space, &is_free);
-        let solver = laplacian_solver(&space.halo, |i| edges[i].iter().copied(), task)?;
-        Ok(Self { space: space.clone(), is_free, solver })
+        let operator = space.comm().agree(Shell::new(&space.halo, Box::new(product)))?;
+        let edges = fine_laplacian(space, &is_free, conductivity);
+        let solver = laplacian_solver(
+            &space.halo,
+            |i| edges[i].iter().copied(),
+            task(Some(operator), [0.0, TOLERANCE]),
+        )?;
+        Ok(Self { space: space.clone(), is_free, weights, solver })
     }
 
-    /// The p with (∇p, ∇φ_i) = `r`, and ∫ |∇p|². The L2 norm of ∇p is about `size`, or less. Collective.
-    pub fn solve(&mut self, r: &[f64], size: f64) -> Result<(Pooled, f64)> {
+    /// The p with (w ∇p, ∇φ_i) = `r`. The L2 norm of w ∇p is about `size`, or less. Collective.
+    pub fn solve(&mut self, r: &[f64], size: f64) -> Result<Pooled> {
         let (space, mut r, mut p) =
             (&*self.space, self.space.pool().copy_of(r), self.space.pool().zeros());
         if size == 0.0 {
-            return Ok((p, 0.0));
+            return Ok(p);
         }
         // For a velocity of size one, so that the tolerance has no units.
         r.iter_mut().zip(&*self.is_free).for_each(|(r, &free)| *r *= f64::from(free) / size);
         self.solver.solve(&r, &mut p, Start::Zero)?;
         #[cfg(test)]
         SOLVES.set(SOLVES.get() + 1);
-        let [energy] =
-            Totals::over(space.halo.owned, |i| ([p[i] * r[i]], [])).reduce(space.comm()).sums;
         p.iter_mut().zip(&*self.is_free).for_each(|(p, &free)| *p *= f64::from(free) * size);
         space.halo.spread(&mut p);
-        Ok((p, energy.max(0.0) * size * size))
+        Ok(p)
     }
 
-    /// The p for which −∇p has the divergence q, given this rank's share of ∫ q φ_i; and ∫ |∇p|². A closed domain
-    /// takes their sum back evenly, which cancels among rates that add up to zero. Collective.
-    pub fn of_supply(&mut self, loads: &[f64], is_closed: bool) -> Result<(Pooled, f64)> {
-        let (space, mut r) = (&*self.space, self.space.pool().copy_of(loads));
-        space.halo.sum(&mut [&mut r]);
-        let [net, gross] =
-            Totals::over(space.halo.owned, |i| ([r[i], r[i].abs()], [])).reduce(space.comm()).sums;
-        if is_closed {
-            let Masses { m, total, .. } = Masses::new(space, None);
-            r.iter_mut().zip(m).for_each(|(r, m)| *r -= net * m / total);
-        }
-        let length = distance(space.mesh.bounds[0], space.mesh.bounds[1]);
-        self.solve(&r, gross * length / space.measure.sqrt())
-    }
-
-    /// Takes ∇p off a velocity, given as a table for each component.
-    pub fn subtract(&self, p: &[f64], velocity: &mut [f64]) {
+    /// Takes w ∇p off a `table` of β·∇ξ_a.
+    pub fn subtract(&self, p: &[f64], table: &mut [f64]) {
         let batches = 0..self.space.cells.interior.end;
-        self.space.sweep(&mut Gradient { p, velocity: Some(velocity) }, batches, &mut []);
-    }
-
-    /// ∫ |β|², lumped. Collective.
-    pub fn energy(&self, velocity: &[f64]) -> f64 {
-        let (Space { cells, element, dimension: d, .. }, mut sum) = (&*self.space, 0.0);
-        for cell in 0..cells.len() {
-            let measure = cells.volume(cell);
-            for (node, mass) in element.fine.masses.iter().enumerate() {
-                let components = velocity[cells.position(cell, node, element.basis.len())..].iter();
-                sum += measure
-                    * mass
-                    * components.step_by(velocity.len() / d).map(|beta| beta * beta).sum::<f64>();
-            }
-        }
-        self.space.comm().sum([sum])[0]
+        self.space.sweep(
+            &mut Gradient { p, weights: &self.weights, table: Some(table) },
+            batches,
+            &mut [],
+        );
     }
 }
 
-/// Sets `image` to ∫ ∇p·∇φ_i at the owned nodes that are free, and to p at the others. Collective.
-fn stiffness_times(space: &Space, is_free: &[bool], p: &[f64], image: &mut [f64]) {
+/// Sets `image` to ∫ w ∇p·∇φ_i at the owned nodes that are free, and to p at the others. Collective.
+fn stiffness_times(
+    space: &Space,
+    (is_free, weights): (&[bool], &[f64]),
+    p: &[f64],
+    image: &mut [f64],
+) {
     let (mut held, mut tested) = (space.pool().take(), space.pool().zeros());
     held.iter_mut().zip(p).zip(is_free).for_each(|((held, p), &free)| *held = p * f64::from(free));
     space.halo.spread(&mut held);
-    space.assemble_shares(&mut Gradient { p: &held, velocity: None }, &mut [&mut tested]);
+    space.assemble_shares(&mut Gradient { p: &held, weights, table: None }, &mut [&mut tested]);
     for (((image, p), tested), &free) in image.iter_mut().zip(p).zip(&*tested).zip(is_free) {
         *image = if free { *tested } else { *p };
     }
 }
 
 /// Each node's edges with this rank's weights, as [`laplacian_solver`] takes them.
-fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
+fn fine_laplacian(
+    space: &Space,
+    is_free: &[bool],
+    conductivity: &Conductivity,
+) -> Vec<Vec<(u32, f64)>> {
     let mut edges = vec![Vec::<(u32, f64)>::new(); space.len()];
     let mut add = |i: usize, j: usize, weight: f64| {
         let (far, weight) = match (is_free[i], is_free[j]) {
@@ -149,13 +146,22 @@ fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
     for (cell, simplex) in space.cells.simplices.iter().enumerate() {
         nodes.clear();
         nodes.extend(space.cells.nodes_of(cell));
-        let circumference = space.cells.volume(cell) / simplex.measure();
+        let factor = conductivity.of_cells[cell] * space.cells.volume(cell) / simplex.measure();
+        if factor == 0.0 {
+            // A node that is not free has a row of the usual size, with its diagonal alone.
+            let size = space.cells.volume(cell) / simplex.diameter().powi(2);
+            nodes.iter().filter(|&&node| !is_free[node]).for_each(|&node| add(node, node, size));
+            continue;
+        }
+        // Multigrid would coarsen a small closed region to one row of zero, so it is tied down.
+        if conductivity.roots.binary_search(&cell).is_ok() {
+            add(nodes[0], nodes[0], factor * simplex.measure() / simplex.diameter().powi(2));
+        }
         for family in &space.element.fine.families {
             let corners =
                 family.cells[0].nodes.map(|node| simplex.point(&positions[usize::from(node)]));
             let piece = Simplex { dimension: d, corners };
-            let (gradients, measure) =
-                (piece.barycentric_gradients(), circumference * piece.measure());
+            let (gradients, measure) = (piece.barycentric_gradients(), factor * piece.measure());
             for (a, b) in (0..=d).flat_map(|a| (0..a).map(move |b| (a, b))) {
                 let weight = -measure * dot(gradients[a], gradients[b]);
                 for [i, j] in family
@@ -174,39 +180,39 @@ fn fine_laplacian(space: &Space, is_free: &[bool]) -> Vec<Vec<(u32, f64)>> {
     edges
 }
 
-/// Takes ∇p off a velocity, or without one adds ∫ ∇p·∇φ_i to a field.
+/// Takes w ∇p off a table of β·∇ξ_a, or without one adds ∫ w ∇p·∇φ_i to a field.
 struct Gradient<'a> {
     p: &'a [f64],
-    velocity: Option<&'a mut [f64]>,
+    weights: &'a [f64],
+    table: Option<&'a mut [f64]>,
 }
 
 impl Kernel for Gradient<'_> {
     #[inline(always)]
     fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
         let (slopes, mut tested) = (slopes(element, batch, &batch.gather(self.p)), batch.zeros());
+        let weight = batch.load(batch.row(self.weights, 1), 0);
+        let weight = if self.table.is_some() { weight } else { weight * batch.measure() };
         for axis in 0..E::D {
             let (mut along, mut nodal): (Slopes<E>, Nodal<E>) = (batch.zeros(), batch.zeros());
             for (a, slopes) in slopes.iter().enumerate() {
-                let weight = match self.velocity {
-                    Some(_) => batch.reference_gradient(a)[axis],
-                    None => batch.measure() * batch.metric(a, axis),
-                };
+                let factor = weight * batch.metric(a, axis);
                 for (along, &slope) in along.iter_mut().zip_inline(slopes.iter()) {
-                    *along = along.add_product(weight, slope);
+                    *along = along.add_product(factor, slope);
                 }
             }
             multiply_add(&element.embed, &along, &mut nodal);
-            let Some(velocity) = &mut self.velocity else {
+            let Some(table) = &mut self.table else {
                 add_tested(element, batch, axis, &nodal, &mut tested);
                 continue;
             };
-            let start = axis * (velocity.len() / E::D);
-            let row = batch.row_mut(&mut velocity[start..], E::NODES);
+            let row = batch.row_mut(table, E::D * E::NODES);
             for (node, &slope) in nodal.iter().enumerate() {
-                (batch.load(row, node) - slope).store(row, node);
+                (batch.load(row, axis * E::NODES + node) - slope)
+                    .store(row, axis * E::NODES + node);
             }
         }
-        if self.velocity.is_none() {
+        if self.table.is_none() {
             batch.scatter(&tested, out[0]);
         }
     }

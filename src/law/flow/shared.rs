@@ -5,13 +5,14 @@ use std::rc::Rc;
 
 use super::cells::CellVelocity;
 use super::history::CellHistory;
-use super::supply::Supplies;
+use super::sampled::rim;
+use super::seepage::Seepage;
 use super::{Divergence, Footprint, Velocity, Water};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{BoundaryFacet, Field, Sampled, Space, by_component, component_at};
+use crate::fem::{Field, Sampled, Space, component_at};
+use crate::law::Signal;
 use crate::law::latest::{Latest, interpolate};
 use crate::law::walls::{Crossings, WallSets, Walls};
-use crate::law::{Resolution, Signal};
 use crate::mesh::geometry::dot;
 use crate::parallel::Totals;
 use crate::simd::greatest;
@@ -30,15 +31,12 @@ pub struct Flow {
 pub struct FlowAtTime {
     /// β·n at the nodes of each boundary facet.
     pub normal: Vec<f64>,
-    /// What leaves there besides, if it has cells.
-    pub leak: Vec<f64>,
     /// Unless the given velocity is used as it is.
     pub cells: Option<CellVelocity>,
 }
 
 struct Cache {
     form: Form,
-    walls: Walls,
     latest: Latest<FlowAtTime>,
     /// β(x_i), by component.
     at_nodes: Latest<Vec<f64>>,
@@ -49,54 +47,36 @@ struct Cache {
 /// How the given field becomes the velocity in use.
 enum Form {
     /// As it is, and evaluated once.
-    Steady,
+    Steady(Walls),
     /// As it is, at the nodes and at those of each boundary facet.
-    Unsteady { nodes: Box<dyn Sampled>, rim: Box<dyn Sampled>, on_rim: Vec<f64> },
-    /// Cell by cell, since it has walls or divergence to deal with. Its crossings hold for the whole run.
-    Cells(Box<CellHistory>, Crossings),
+    Unsteady { nodes: Box<dyn Sampled>, rim: Box<dyn Sampled>, on_rim: Vec<f64>, walls: Walls },
+    /// Cell by cell, since it has walls or divergence to deal with.
+    Cells(Box<CellHistory>),
 }
 
 impl Flow {
     /// For the times up to `end`. Collective.
     pub fn new(space: &Rc<Space>, given: Velocity, sides: WallSets, end: f64) -> Result<Self> {
-        let (Velocity { beta: field, divergence, water }, mut walls) =
-            (&given, Walls::new(space, sides));
+        let (field, mut walls) = (&given.beta, Walls::new(space, sides));
         let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
         let mut footprints = Rc::default();
-        let form = if *divergence != Divergence::Refuse
+        let form = if given.divergence != Divergence::Refuse
             || walls.has_declared()
             || space.mesh.axis.is_some()
+            || field.is_steady() && seeps(space, field, &mut walls)
         {
-            // The weak form has a term on every facet that is not a wall for the whole run.
-            let mut ever = crossed_until(space, field, &mut walls, end);
-            let is_open = |facet: &Rc<BoundaryFacet>| {
-                !walls.is_declared(facet)
-                    && (divergence.is_kept() || water.is_some() || ever.crosses(facet))
-            };
-            let is_open: Vec<_> = space.facets.boundary.iter().map(is_open).collect();
-            ever.choose(&is_open);
-            ever.fastest = 0.0;
-            let mut supplies = None;
-            if let Some(water) = water {
-                // The given velocity no longer tells what enters.
-                ever.forget_inflows();
-                let is_closed = space.comm().max([f64::from(is_open.contains(&true))]) == [0.0];
-                footprints = supplies
-                    .insert(Supplies::new(space, water.clone(), is_closed, end)?)
-                    .footprints
-                    .clone();
-            }
-            Form::Cells(Box::new(CellHistory::new(space, &given, supplies, is_open, end)?), ever)
+            let history = CellHistory::new(space, &given, walls, end)?;
+            footprints = history.footprints.clone();
+            Form::Cells(Box::new(history))
         } else if field.is_steady() {
-            Form::Steady
+            Form::Steady(walls)
         } else {
             let on_rim = vec![0.0; space.dimension * normal.len()];
-            Form::Unsteady { nodes: field.at(&space.x), rim: field.at(&rim(space)), on_rim }
+            Form::Unsteady { nodes: field.at(&space.x), rim: field.at(&rim(space)), on_rim, walls }
         };
-        let blank = FlowAtTime { leak: normal.clone(), normal, cells: None };
+        let blank = FlowAtTime { normal, cells: None };
         let cache = Cache {
             form,
-            walls,
             latest: Latest::new(blank, given.is_steady()),
             at_nodes: Latest::new(Vec::new(), given.is_steady()),
             steady_crossings: None,
@@ -145,7 +125,7 @@ impl Flow {
     }
 
     fn of_cells<T>(&self, read: impl FnOnce(&CellHistory) -> T) -> Option<T> {
-        if let Form::Cells(history, _) = &self.cache.borrow().form {
+        if let Form::Cells(history) = &self.cache.borrow().form {
             Some(read(history))
         } else {
             None
@@ -155,9 +135,9 @@ impl Flow {
     /// Collective.
     pub fn at(&self, t: f64) -> Result<Rc<FlowAtTime>> {
         let (space, Cache { form, latest, .. }) = (&*self.space, &mut *self.cache.borrow_mut());
-        latest.at(t, |FlowAtTime { normal, leak, cells }| {
+        latest.at(t, |FlowAtTime { normal, cells }| {
             match form {
-                Form::Steady => {
+                Form::Steady(_) => {
                     let mut on_rim = vec![0.0; space.dimension * normal.len()];
                     self.given.beta.evaluate(&rim(space), &[t], &mut on_rim);
                     take_normals(space, &on_rim, normal);
@@ -166,7 +146,7 @@ impl Flow {
                     rim.evaluate(t, &[], on_rim);
                     take_normals(space, on_rim, normal);
                 }
-                Form::Cells(history, _) => {
+                Form::Cells(history) => {
                     // Tables that are still held would be copied, and not used again.
                     *cells = None;
                     let explain = |error| space.comm().agree(self.check_finite(t)).and(Err(error));
@@ -175,7 +155,6 @@ impl Flow {
                     let (second, share) =
                         second.as_ref().map_or((&*first, 0.0), |(second, share)| (second, *share));
                     interpolate(&first.normal, &second.normal, share, normal);
-                    interpolate(&first.leak, &second.leak, share, leak);
                 }
             }
             Ok(())
@@ -210,13 +189,19 @@ impl Flow {
         }
         let (beta, space) = (self.at_nodes(t)?, &*self.space);
         let [fastest] = space.comm().max([largest(&beta)]);
-        let Cache { form, walls, steady_crossings, .. } = &mut *self.cache.borrow_mut();
+        let now = self.at(t)?;
+        let Cache { form, steady_crossings, .. } = &mut *self.cache.borrow_mut();
         match form {
-            Form::Cells(_, ever) => {
-                all.include(ever);
+            Form::Cells(_) => {
+                if let Some(CellVelocity { first, second, .. }) = &now.cells {
+                    all.include(&first.crossings);
+                    second.iter().for_each(|(second, _)| all.include(&second.crossings));
+                }
                 all.fastest = all.fastest.max(fastest);
             }
-            _ => walls.add_crossings(|_, i| component_at(&beta, space.len(), i), fastest, all),
+            Form::Steady(walls) | Form::Unsteady { walls, .. } => {
+                walls.add_crossings(|_, i| component_at(&beta, space.len(), i), fastest, all)
+            }
         }
         if self.is_steady() {
             steady_crossings.insert(Crossings::none(space)).include(all);
@@ -237,12 +222,6 @@ impl Flow {
     }
 }
 
-/// The nodes of each boundary facet, by component.
-fn rim(space: &Space) -> Vec<f64> {
-    let nodes = space.facets.boundary.iter().flat_map(|facet| &facet.nodes);
-    by_component(&nodes.map(|&node| space.point(node as usize)).collect::<Vec<_>>())
-}
-
 /// β·n, from β on the [`rim`].
 fn take_normals(space: &Space, on_rim: &[f64], normals: &mut [f64]) {
     let (count, width) = (normals.len(), space.facets.lumped.len());
@@ -257,24 +236,13 @@ fn largest(values: &[f64]) -> f64 {
     greatest(Totals::over(values.len(), |i| ([], [values[i].abs()])).maxima[0], 0.0)
 }
 
-/// The facets that a field crosses at some time up to `end`. Collective.
-fn crossed_until(
-    space: &Rc<Space>,
-    field: &Rc<dyn Field>,
-    walls: &mut Walls,
-    end: f64,
-) -> Crossings {
-    // With no slip on any side, only the inside tells how fast the flow is. Its size is all that
-    // matters, so a sample of the nodes will do.
-    const EVERY: usize = 7;
-    let inside: Vec<_> = (0..space.len()).step_by(EVERY).map(|node| space.point(node)).collect();
-    let (points, mut crossings) = (rim(space), Crossings::none(space));
-    let count = points.len() / 3;
-    let (mut sampled, mut beta) = (field.at(&points), vec![0.0; space.dimension * count]);
-    for t in Resolution::landmarks(space, field, end) {
-        sampled.evaluate(t, &[], &mut beta);
-        let [fastest] = space.comm().max([largest(&beta).max(largest(&field.sample(&inside, t)))]);
-        walls.add_crossings(|slot, _| component_at(&beta, count, slot), fastest, &mut crossings);
-    }
-    crossings
+/// Whether a steady field [seeps](super::seepage) through a side, which only a projected one can do rightly. Collective.
+fn seeps(space: &Rc<Space>, field: &Rc<dyn Field>, walls: &mut Walls) -> bool {
+    let Some(mut seepage) = Seepage::new(space, field, walls) else { return false };
+    let (mut beta, mut crossings) =
+        (vec![0.0; space.dimension * space.len()], Crossings::none(space));
+    field.evaluate(&space.x, &[0.0], &mut beta);
+    let [fastest] = space.comm().max([largest(&beta)]);
+    walls.add_crossings(|_, i| component_at(&beta, space.len(), i), fastest, &mut crossings);
+    space.comm().max([seepage.at(0.0, &crossings).len() as f64]) != [0.0]
 }

@@ -79,3 +79,12 @@ impl Divergence {
         matches!(self, Self::Advect | Self::Conserve)
     }
 }
+
+/// What is wrong with the rate of a well or of the recharge, if anything.
+pub(super) fn fault(rate: f64, may_inject: bool) -> Option<&'static str> {
+    match rate {
+        _ if !rate.is_finite() => Some("which is not finite"),
+        _ if rate > 0.0 && !may_inject => Some("so water enters; give the `value` of u in it"),
+        _ => None,
+    }
+}

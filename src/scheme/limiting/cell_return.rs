@@ -4,8 +4,7 @@
 use super::{Bounds, Defects};
 use crate::fem::{Batch, Element, Kernel, Masses, Nodal, Sizes, Space};
 use crate::parallel::Totals;
-use crate::simd::ZipInline;
-use crate::simd::{clip, vectorised};
+use crate::simd::{ZipInline, clip, vectorised};
 
 /// `z` is what the limiter's fluxes have made of `high`, and `v` what a clip has made of that. Moves `v` within
 /// the bounds toward the integral of `high`, and returns the defects that remain. Collective.

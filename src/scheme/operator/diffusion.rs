@@ -7,8 +7,7 @@ use crate::error::Result;
 use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, slopes};
 use crate::law::{Diffusivity, Signal, Spreading, Tensor, Transport};
 use crate::mesh::geometry::dot;
-use crate::simd::ZipInline;
-use crate::simd::multiply_add;
+use crate::simd::{ZipInline, multiply_add};
 
 /// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
 /// and degree; a test checks them.

@@ -320,7 +320,7 @@ impl FluxTerms<'_> {
         rhs.fill(0.0);
         let record = &mut |port: Port, outflow| record(port.budget_term, outflow);
         self.sides.add_high_order(fluxes, diffusion, self.blend, rhs, record);
-        self.sides.wells.iter().for_each(|wells| wells.surroundings.damp(fluxes, rhs));
+        fluxes.add_corrections(rhs);
         let mut cells = HighOrder { fluxes, diffusion, stabilisers, guess };
         fluxes.space.assemble_shares(&mut cells, &mut [rhs]);
     }

@@ -9,8 +9,7 @@ use std::rc::Rc;
 use crate::fem::{Batch, Element, Kernel, Masses, Nodal, Sizes, Slopes, Space, Vector, slopes};
 use crate::law::{Speeds, Waves};
 use crate::mesh::geometry::{self, Simplex};
-use crate::simd::ZipInline;
-use crate::simd::{self, Array, MAX_LANES, dot, multiply_add};
+use crate::simd::{self, Array, MAX_LANES, ZipInline, dot, multiply_add};
 
 /// How β_F is found at a facet's Gauss points.
 #[derive(Clone, Copy, PartialEq)]

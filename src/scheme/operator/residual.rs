@@ -7,8 +7,7 @@ use crate::fem::{
     Vector, slopes,
 };
 use crate::law::{Nonlinear, Waves};
-use crate::simd::ZipInline;
-use crate::simd::{MAX_LANES, add_column, multiply_add};
+use crate::simd::{MAX_LANES, ZipInline, add_column, multiply_add};
 
 /// The sensor is capped, and used only in maxima over neighbours, so three digits are plenty.
 const PROJECTION_TOLERANCE: f64 = 1e-3;
@@ -132,14 +131,14 @@ impl Kernel for Defect<'_> {
             }
         }
         multiply_add(&element.embed, &divergence.plane, &mut defect);
-        if let Some(recharge) = self.recharge {
-            recharge.subtract_from(self.waves, batch, &mut defect);
-        }
         if let Some((radial_weights, _)) = &divergence.radial_weights {
             for i in 0..E::NODES {
                 defect[i] =
                     radial_weights[i] * defect[i] + divergence.radial[i] - spreading.radial[i];
             }
+        }
+        if let Some(recharge) = self.recharge {
+            recharge.subtract_from(self.waves, batch, &mut defect);
         }
         let mut measure = batch.measure();
         if let Some((weak, flux)) = &self.weak_jump {

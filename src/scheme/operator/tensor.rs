@@ -2,8 +2,7 @@
 
 use crate::fem::{Batch, Element, NodalVector, Sizes, Slopes, Vector};
 use crate::law::Tensor;
-use crate::simd::ZipInline;
-use crate::simd::{Array, add_column, multiply_add};
+use crate::simd::{Array, ZipInline, add_column, multiply_add};
 
 /// Something for each ξ_a, at the nodes of ψ.
 type ByAxis<E> = Array<Slopes<E>, <E as Sizes>::Axes>;

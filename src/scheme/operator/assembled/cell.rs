@@ -14,8 +14,6 @@ pub struct CellMatrices {
     pub derivative: Vec<Vec<f64>>,
     /// ∫ φ_i φ_j. In a body of revolution, it has the cell's radial weight.
     mass: Vec<f64>,
-    /// ∫ φ_l φ_j ∂φ_i/∂ξ, a matrix for each axis and each l.
-    triple: Vec<f64>,
     /// ∫ φ_j δ b·∇φ_i, unless δ is zero in the cell.
     streamline: Option<Vec<f64>>,
     /// The same without the radial weight, in a body of revolution.
@@ -36,22 +34,8 @@ impl CellMatrices {
             (0..n * n).map(|at| basis.slope(at % n, a, basis.position(at / n))).collect()
         };
         let derivative: Vec<_> = (0..basis.dimension).map(of_axis).collect();
-        let rule =
-            Quadrature::gauss(basis.dimension, (3 * basis.degree + basis.dimension).div_ceil(2));
-        let mut triple = vec![0.0; basis.dimension * n * n * n];
-        for ((&at, weight), phi) in
-            rule.points.iter().zip(&rule.weights).zip(basis.tabulate(&rule.points).chunks(n))
-        {
-            for (a, of_axis) in triple.chunks_mut(n * n * n).enumerate() {
-                let slopes: Vec<_> = (0..n).map(|i| weight * basis.slope(i, a, at)).collect();
-                for (index, row) in of_axis.chunks_mut(n).enumerate() {
-                    add_scaled(phi[index / n] * slopes[index % n], phi, row);
-                }
-            }
-        }
         Self {
             n,
-            triple,
             mass: element.mass.clone(),
             planar: Vec::new(),
             derivative,
@@ -116,7 +100,6 @@ impl CellMatrices {
         let (n, [along, _]) = (self.n, &mut self.spare);
         fluxes.carrier(self.cell, component, &mut self.carrier);
         along.fill(0.0);
-        // β·∇g, not div(β g): a projected velocity has divergence within a cell.
         for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
             let rows = along.chunks_exact_mut(n).zip(derivative.chunks_exact(n));
             rows.zip(carrier).for_each(|((row, slopes), &factor)| add_scaled(factor, slopes, row));
@@ -125,7 +108,7 @@ impl CellMatrices {
             self.carrier
                 .chunks_exact_mut(n)
                 .for_each(|along| fluxes.space.cells.multiply_by_radial_weight(self.cell, along));
-            make_skew(n, self.measure, &self.triple, &self.carrier, out);
+            make_skew(n, self.measure, fluxes.space.element.triple(), &self.carrier, out);
         }
         if let Some(expansion) = fluxes.expansion() {
             let mass = &self.mass;
@@ -142,20 +125,13 @@ impl CellMatrices {
         self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
     }
 
-    /// Given the recharge `q` at the nodes, gives the last [flux's](Self::complete_flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
+    /// Given the divergence `q` at the nodes, gives the last [flux's](Self::complete_flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
     /// lumped that with the rest, which would cost the order.
-    pub fn restore_recharge(
-        &self,
-        space: &Space,
-        q: &[f64],
-        rule: &(Quadrature, Vec<f64>),
-        out: &mut [f64],
-    ) {
-        let (n, (Quadrature { points, weights }, phi)) = (self.n, rule);
-        for ((at, weight), phi) in points.iter().zip(weights).zip(phi.chunks_exact(n)) {
+    pub fn restore_divergence(&self, q: &[f64], rule: &(Quadrature, Vec<f64>), out: &mut [f64]) {
+        let (n, (Quadrature { weights, .. }, phi)) = (self.n, rule);
+        for (weight, phi) in weights.iter().zip(phi.chunks_exact(n)) {
             let q: f64 = q.iter().zip(phi).map(|(q, phi)| q * phi).sum();
-            let half =
-                0.5 * self.measure * weight * space.cells.radial_weight_at(self.cell, at) * q;
+            let half = 0.5 * self.measure * weight * q;
             for (i, row) in out.chunks_exact_mut(n).enumerate() {
                 add_scaled(half * phi[i], phi, row);
                 row[i] -= half * phi[i];
@@ -166,8 +142,12 @@ impl CellMatrices {
     /// What streamline upwinding multiplies g(value) − g(u) by, where the recharge `q` enters.
     pub fn upwinded_recharge(&self, q: &[f64], out: &mut [f64]) {
         out.fill(0.0);
-        for (at, (entry, upwinded)) in
-            out.iter_mut().zip(self.streamline.iter().flatten()).enumerate()
+        // The recharge has the radial weight in it.
+        let planar = self
+            .streamline
+            .as_ref()
+            .map(|streamline| if self.planar.is_empty() { streamline } else { &self.planar });
+        for (at, (entry, upwinded)) in out.iter_mut().zip(planar.into_iter().flatten()).enumerate()
         {
             *entry = upwinded * q[at % self.n].max(0.0);
         }

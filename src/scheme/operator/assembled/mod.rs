@@ -16,8 +16,8 @@ use std::rc::Rc;
 
 use super::{At, Operator, Outflow, Port};
 use crate::error::Result;
-use crate::fem::{Pattern, Quadrature, Space};
-use crate::law::{Fluxes, Variation};
+use crate::fem::{Pattern, Space};
+use crate::law::{Fluxes, Supply, Variation};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
 pub use exchange::Exchange;
@@ -154,11 +154,11 @@ impl Assembled {
         let size = space.element.mass.len();
         let (mut of_cell, mut places) = (vec![0.0; size], Vec::with_capacity(size));
         let (basis, mut q) = (&space.element.basis, Vec::new());
-        let rates = terms.fluxes.supply().filter(|_| recharge.is_some()).map(|supply| {
-            let rule = Quadrature::gauss(space.dimension, 3 * space.degree / 2 + 1);
-            let phi = basis.tabulate(&rule.points);
-            (&supply.table, (rule, phi))
-        });
+        let supply = terms.fluxes.supply();
+        let (of_wells, rule) = (
+            supply.map(Supply::of_wells).unwrap_or_default(),
+            supply.map(|_| space.element.triple_rule()),
+        );
         let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
         let mut of_flux = <[Galerkin; 3]>::default();
         for index in 0..space.cells.len() {
@@ -177,14 +177,20 @@ impl Assembled {
             let add = |of_cell: &[f64], matrix: &mut [f64]| {
                 places.iter().zip(of_cell).for_each(|(&place, entry)| matrix[place] += entry);
             };
-            if let Some((matrix, (table, _))) = recharge.as_mut().zip(rates.as_ref()) {
-                q.clear();
+            q.clear();
+            if let Some((matrix, Supply { table, .. })) = recharge.as_mut().zip(supply) {
                 q.extend(
                     (0..basis.len())
                         .map(|node| table[space.cells.position(index, node, basis.len())]),
                 );
                 cell.upwinded_recharge(&q, &mut of_cell);
                 add(&of_cell, matrix);
+            }
+            if let Some(of_wells) = of_wells.get(&index) {
+                q.resize(basis.len(), 0.0);
+                q.iter_mut()
+                    .zip(of_wells)
+                    .for_each(|(q, water)| *q += water / space.cells.volume(index));
             }
             if wants_mass {
                 of_mass.matrix(&terms.fluxes, Term::Mass, index, &mut of_cell);
@@ -201,9 +207,9 @@ impl Assembled {
                     );
                 }
                 cell.complete_flux(&terms.fluxes, component, &mut of_cell);
-                rates
-                    .iter()
-                    .for_each(|(_, rule)| cell.restore_recharge(space, &q, rule, &mut of_cell));
+                rule.iter()
+                    .filter(|_| !q.is_empty())
+                    .for_each(|rule| cell.restore_divergence(&q, rule, &mut of_cell));
                 if space.degree == 1 && is_monotone {
                     cell.add_circulation(&mut of_cell);
                 }
@@ -349,7 +355,6 @@ impl Assembled {
 /// rest, which would cost the order. Also adds the weak form's term there, if the sides will not.
 fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
     let facets = &fluxes.space.facets;
-    let phi = facets.basis.tabulate(&facets.gauss.points);
     for facet in &facets.boundary {
         let normal = fluxes.normal_velocity(facet).expect("there is a velocity");
         for (&i, row) in facet
@@ -362,7 +367,7 @@ fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
                 matrix[pattern.place(i as usize, j as usize)] += facet.measure * m * normal;
             }
         }
-        for (phi, weight) in phi.chunks(normal.len()).zip(&facet.integrals.gauss) {
+        for (phi, weight) in facets.phi.chunks(normal.len()).zip(&facet.integrals.gauss) {
             let half = 0.5
                 * facet.measure
                 * weight

@@ -4,7 +4,7 @@ use super::*;
 use crate::World;
 use crate::law::Extent;
 use crate::scheme::operator::{FirstOrder, Stabilisers};
-use crate::testing::{distorted_space, equation_on, on_ranks};
+use crate::testing::{distorted_space, equation_on, for_random_flows, on_ranks};
 
 const WIDE: Extent = Extent { range: [0.5, 2.0], tabulated_range: [0.5, 2.0], mean: 1.0 };
 const TIME: f64 = 0.3;
@@ -26,7 +26,7 @@ const GALERKIN: [&str; 12] = [
     "equation.flux=['u^2/2', 0(, 0)]; equation.diffusivity=0.1*(1 + y); boundary.inflow={ value = 1 }",
 ];
 
-/// Those whose two forms differ by the error in space. In the last, explicit steps also damp the cells around the wells.
+/// Those whose two forms differ by the error in space.
 const SKEW: [&str; 4] = [
     "equation.velocity=['2 + sin(2*y)', 'cos(x)'(, 0)]",
     "equation.velocity=['1 + x*y', 'sin(3*x)'(, 'z')]; equation.divergence=remove; equation.carried=u^2",
@@ -114,7 +114,7 @@ fn both_kinds_of_step_have_the_same_galerkin_terms() {
 fn the_skew_form_tends_to_the_explicit_one() {
     on_ranks(|world| {
         for (case, degree) in SKEW[..3].iter().flat_map(|case| [(case, 1), (case, 2), (case, 3)]) {
-            let [coarse, fine] = [0.125, 0.0625].map(|size| {
+            let [coarse, fine] = [0.0625, 0.03125].map(|size| {
                 let space = distorted_space(world, (2, degree), size, false);
                 let mut operator = operator(&space, case).unwrap();
                 let [implicit, explicit] =
@@ -173,6 +173,58 @@ fn each_jacobian_is_the_derivative_of_its_rate() {
                     );
                 }
             }
+        }
+    });
+}
+
+#[test]
+fn galerkins_terms_in_an_exact_flow_keep_a_constant_and_never_add_to_the_energy() {
+    for_random_flows(|space, keys, _| {
+        let operator =
+            &mut Operator::new(space, equation_on(space, keys).1, FirstOrder::Godunov).unwrap();
+        let (space, extent) = (
+            operator.space.clone(),
+            Extent { range: [-1.0, 1.0], tabulated_range: [-1.0, 1.0], mean: 0.0 },
+        );
+        let (constants, mut assembled) = (
+            operator.transport.step_constants(None, extent, TIME).unwrap(),
+            Assembled::new(operator),
+        );
+        let mut rate_of = |u: &[f64]| {
+            let mut rate = space.zeros();
+            assembled
+                .rate(operator, At { constants: &constants, u, t: TIME }, &mut rate, &mut |_, _| ())
+                .unwrap();
+            rate
+        };
+        // The data are one, so the rate of 1 + u is that of u with nothing entering.
+        let (mut at_rest, mut of_zero) =
+            (rate_of(&vec![1.0; space.len()]), rate_of(&space.zeros()));
+        space.halo.sum(&mut [&mut at_rest, &mut of_zero]);
+        let [drift, flow] = space.comm().max(
+            [at_rest, of_zero]
+                .map(|rates| rates.iter().fold(0.0, |most: f64, rate| most.max(rate.abs()))),
+        );
+        assert!(drift < 1e-9 * flow, "{drift:e} of {flow:e}: {keys}");
+
+        let mut random = fastrand::Rng::with_seed(1);
+        for trial in 0..12 {
+            // Rough everywhere, or on the nodes at one place alone, where a term of the wrong sign cannot hide behind the outflow.
+            let (centre, radius) =
+                ([(); 3].map(|()| random.f64()), if trial == 0 { 9.0 } else { 0.3 });
+            let is_near = |i: usize| {
+                (0..space.dimension)
+                    .all(|axis| (space.point(i)[axis] - centre[axis]).abs() < radius)
+            };
+            let u: Vec<_> = space
+                .noise()
+                .iter()
+                .enumerate()
+                .map(|(i, noise)| noise * f64::from(is_near(i)))
+                .collect();
+            let rate = rate_of(&u.iter().map(|u| 1.0 + u).collect::<Vec<_>>());
+            let [change] = space.comm().sum([u.iter().zip(rate).map(|(u, rate)| u * rate).sum()]);
+            assert!(change < 1e-8 * flow, "{change:e} of {flow:e}: {keys}");
         }
     });
 }

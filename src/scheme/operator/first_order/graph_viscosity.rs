@@ -6,8 +6,7 @@
 use super::sweep::{SECANT_RESOLUTION, Viscosity};
 use crate::fem::{Batch, Element, Kernel, Number, Sizes, Vector};
 use crate::law::{Knots, Nonlinear, Waves};
-use crate::simd::ZipInline;
-use crate::simd::{Array, MAX_LANES, dot};
+use crate::simd::{Array, MAX_LANES, ZipInline, dot};
 
 /// Adds m_i dU_i/dt to the first field and, if it `sums_speeds`, Σ_K Σ_j (d_ij − a_ij) to the second.
 pub struct GraphViscosity<'a> {

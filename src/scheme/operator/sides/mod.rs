@@ -6,7 +6,7 @@ mod flux;
 mod inflow;
 mod recharge;
 mod side;
-mod surroundings;
+mod well_cell;
 mod wells;
 mod without_data;
 
@@ -73,10 +73,8 @@ impl Sides {
                 }
             }
         }
-        let (flow, count, masses) =
-            (transport.flow(), injection.wells.len(), transport.storage().at(0.0));
-        let wells =
-            flow.filter(|_| count > 0).map(|flow| Wells::new(space, masses, flow, injection.wells));
+        let (flow, count) = (transport.flow(), injection.wells.len());
+        let wells = flow.filter(|_| count > 0).map(|flow| Wells::new(space, flow, injection.wells));
         let recharge = flow.and_then(|flow| flow.water()?.recharge.clone());
         let recharge = recharge.map(|given| Recharge::new(space, given, injection.recharge, count));
         let further_budget_terms = count + usize::from(recharge.is_some());

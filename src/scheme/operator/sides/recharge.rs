@@ -174,10 +174,9 @@ impl Side for Recharge {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        let (Space { cells, element, .. }, q, mut scratch) =
-            (&*self.space, rates(fluxes), Vec::new());
+        let (Space { cells, element, .. }, q) = (&*self.space, rates(fluxes));
         for &cell in &self.draining.0 {
-            let columns = cells.mass_in(element, cell, &mut scratch).chunks(element.basis.len());
+            let columns = element.mass.chunks(element.basis.len());
             for ((j, at), column) in Self::places(&self.space, cell).zip(columns) {
                 let slope = cells.volume(cell) * q[at].min(0.0) * slopes[j];
                 cells.nodes_of(cell).zip(column).for_each(|(i, entry)| add(i, j, entry * slope));

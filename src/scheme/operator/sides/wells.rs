@@ -1,13 +1,13 @@
-//! The wells' term: q⁺ g(value) − q⁻ g(u), at the nodes of their footprints.
+//! The wells' term: an injector brings its rate times g(value), and a pump takes its rate times g(u).
 
 use std::rc::Rc;
 
 use super::side::{BoundaryKind, Outflow, Port, Side};
-use super::surroundings::{Surroundings, Touched};
+use super::well_cell::WellCell;
 use crate::error::{Result, brief, refuse};
-use crate::fem::{Field, Masses, Space};
+use crate::fem::{Field, Space};
 use crate::law::range::{Sample, hull, widen};
-use crate::law::{Flow, Fluxes, Moment, Range, Signal, Stamp, Supply};
+use crate::law::{Flow, Fluxes, Footprint, Moment, Range, Signal, Stamp, Supply};
 use crate::mesh::geometry::{Simplex, norm};
 use crate::scheme::operator::diffusion::Diffusion;
 
@@ -15,7 +15,8 @@ pub struct Wells {
     space: Rc<Space>,
     /// For each that may inject: the value in its water.
     injected: Vec<Option<Injected>>,
-    pub surroundings: Surroundings,
+    /// For each well, this rank's cells.
+    cells: Vec<Vec<WellCell>>,
 }
 
 struct Injected {
@@ -26,27 +27,26 @@ struct Injected {
 }
 
 impl Wells {
-    /// Those of a flow, each with the value in what it injects. Collective.
-    pub fn new(
-        space: &Rc<Space>,
-        masses: &Masses,
-        flow: &Flow,
-        values: Vec<Option<Rc<dyn Field>>>,
-    ) -> Self {
+    /// Those of a flow, each with the value in what it injects.
+    pub fn new(space: &Rc<Space>, flow: &Flow, values: Vec<Option<Rc<dyn Field>>>) -> Self {
         let injected =
             |field: Rc<dyn Field>| Injected { stamp: Stamp::new(&*field), field, value: 0.0 };
+        let rule = space.element.triple_rule();
+        let of_well = |footprint: &Footprint| {
+            footprint.iter().map(|share| WellCell::new(&space.element, &rule, share)).collect()
+        };
         Self {
             space: space.clone(),
             injected: values.into_iter().map(|value| value.map(injected)).collect(),
-            surroundings: Surroundings::new(space, masses, flow.footprints()),
+            cells: flow.footprints().iter().map(of_well).collect(),
         }
     }
 
     /// The cells at those that may inject.
     pub fn cells_at_injectors(&self) -> impl Iterator<Item = usize> {
-        let injects =
-            |near: &&Touched| near.wells.iter().any(|&(well, _)| self.injected[well].is_some());
-        self.surroundings.cells.iter().filter(injects).map(|near| near.cell)
+        let injectors =
+            self.cells.iter().zip(&self.injected).filter(|(_, injected)| injected.is_some());
+        injectors.flat_map(|(cells, _)| cells).map(|near| near.cell)
     }
 
     pub fn values(&self) -> impl Iterator<Item = Option<&dyn Field>> + Clone {
@@ -57,18 +57,24 @@ impl Wells {
         self.injected.iter().flatten().map(|injected| &injected.field)
     }
 
-    /// Visits each node of each well that runs: the port, the node, the water that enters there, and the value in that
-    /// unless it leaves.
-    fn at_nodes(&self, moment: &Moment, mut visit: impl FnMut(Port, usize, f64, Option<f64>)) {
-        let Supply { rates, footprints, .. } = moment.supply().expect("there are wells");
-        for (well, (&rate, footprint)) in
-            rates.iter().zip(&**footprints).enumerate().filter(|well| *well.1.0 != 0.0)
-        {
+    /// Visits each cell of each well that runs: the port, the cell, the well's rate, and the value in its water unless that leaves.
+    fn in_cells(&self, moment: &Moment, mut visit: impl FnMut(Port, &WellCell, f64, Option<f64>)) {
+        let rates = &moment.supply().expect("there are wells").rates;
+        for (well, &rate) in rates.iter().enumerate().filter(|&(_, &rate)| rate != 0.0) {
             let port = Port::of_well(&self.space, well)[usize::from(rate < 0.0)];
             let value =
                 self.injected[well].as_ref().filter(|_| rate > 0.0).map(|injected| injected.value);
-            footprint.iter().for_each(|&(node, share)| visit(port, node, rate * share, value));
+            self.cells[well].iter().for_each(|cell| visit(port, cell, rate, value));
         }
+    }
+
+    /// Each node of a cell at which a part of the rate is lumped, with that.
+    fn lumped<'a>(&'a self, near: &'a WellCell) -> impl Iterator<Item = (usize, f64)> {
+        self.space
+            .cells
+            .nodes_of(near.cell)
+            .zip(near.lumped.iter().copied())
+            .filter(|&(_, part)| part > 0.0)
     }
 }
 
@@ -88,11 +94,23 @@ impl Side for Wells {
         rhs: &mut [f64],
         record: &mut dyn FnMut(Port, Outflow),
     ) {
-        self.at_nodes(fluxes, |port, node, water, value| {
-            let g = value.map_or(fluxes.carried()[node], |value| fluxes.constants.g(value));
-            let gain = water * (g - fluxes.constants.carried_offset());
-            rhs[node] += gain;
-            record(port, Outflow { flux: -gain, flow: -water });
+        let offset = fluxes.constants.carried_offset();
+        self.in_cells(fluxes, |port, WellCell { cell, loads, pumping, .. }, rate, value| {
+            let (nodes, mut gain) = (self.space.cells.nodes_of(*cell), 0.0);
+            let mut add = |column: &[f64], g: f64| {
+                for (i, entry) in nodes.clone().zip(column) {
+                    rhs[i] += rate * entry * (g - offset);
+                    gain += rate * entry * (g - offset);
+                }
+            };
+            match value {
+                Some(value) => add(loads, fluxes.constants.g(value)),
+                None => nodes
+                    .clone()
+                    .zip(pumping.chunks(loads.len()))
+                    .for_each(|(j, column)| add(column, fluxes.carried()[j])),
+            }
+            record(port, Outflow { flux: -gain, flow: -rate * loads.iter().sum::<f64>() });
         });
     }
 
@@ -103,7 +121,15 @@ impl Side for Wells {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        self.at_nodes(fluxes, |_, node, water, _| add(node, node, water.min(0.0) * slopes[node]));
+        self.in_cells(fluxes, |_, WellCell { cell, loads, pumping, .. }, rate, _| {
+            let nodes = self.space.cells.nodes_of(*cell);
+            for (j, column) in nodes.clone().zip(pumping.chunks(loads.len())) {
+                nodes
+                    .clone()
+                    .zip(column)
+                    .for_each(|(i, entry)| add(i, j, rate.min(0.0) * entry * slopes[j]));
+            }
+        });
     }
 
     fn has_fixed_slopes(&self) -> bool {
@@ -111,33 +137,32 @@ impl Side for Wells {
     }
 
     fn outlets(&self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
-        self.at_nodes(moment, |port, node, water, value| {
-            if value.is_none() {
-                take(port, node, -water);
-            }
+        self.in_cells(moment, |port, near, rate, value| {
+            self.lumped(near)
+                .filter(|_| value.is_none())
+                .for_each(|(node, part)| take(port, node, -rate * part));
         });
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
         let constants = moment.constants;
         let fastest = constants.table().map_or(1.0, |table| norm(table.directions[0]));
-        self.at_nodes(moment, |port, node, water, value| {
-            let well = port.budget_term - self.space.mesh.side_sets.len();
-            let gain = value
-                .map_or(0.0, |value| water * (constants.g(value) - constants.g(moment.u[node])));
-            add(
-                node,
-                gain,
-                water.abs() * fastest * self.surroundings.quickness[&[well, node]].max(1.0),
-            );
+        self.in_cells(moment, |_, near, rate, value| {
+            for (node, part) in self.lumped(near) {
+                let brought =
+                    value.map_or(0.0, |value| constants.g(value) - constants.g(moment.u[node]));
+                add(node, rate * part * brought, rate.abs() * part * fastest * near.quickness);
+            }
         });
     }
 
     fn kinds(&mut self, _: &Moment, _: &mut dyn FnMut(usize, BoundaryKind)) {}
 
     fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
-        self.at_nodes(moment, |port, node, _, value| {
-            value.into_iter().for_each(|value| take(port, node, value))
+        self.in_cells(moment, |port, near, _, value| {
+            value
+                .into_iter()
+                .for_each(|value| self.lumped(near).for_each(|(node, _)| take(port, node, value)));
         });
     }
 
