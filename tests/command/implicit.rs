@@ -241,7 +241,7 @@ fn nothing_grows_in_a_rough_closed_flow() {
 
 #[test]
 fn no_step_is_so_long_that_the_range_hides_what_goes_wrong_in_it() {
-    // Turned aside by the walls, this flow is singular in two corners, and a mode grows there.
+    // Turned aside by the walls, this flow is singular in two corners.
     let corners = implicit(
         "mesh = { shape = 'rectangle', size = 0.08 }
          equation = { velocity = ['0.5 - y', 'x - 0.5'], initial = 'x' }
@@ -254,13 +254,12 @@ fn no_step_is_so_long_that_the_range_hides_what_goes_wrong_in_it() {
     );
     for ranks in [1, 3] {
         let found = corners.on(ranks).simulate();
-        let explicit =
-            corners.set(&format!("time={{ end = {}, stepping = 'explicit' }}", found.time));
-        assert!(found.time < 100.0, "{found:?}");
-        let ratio = found.mass.r#final / explicit.simulate().mass.r#final;
-        assert!((ratio - 1.0).abs() < 0.03, "{ratio}");
-        let steady = corners.afresh().on(ranks).set("time.end=steady");
-        steady.fails(1, "the steady state is far outside the data's range");
+        let mass_with = |keys: &str| corners.on(ranks).set(keys).simulate().mass.r#final;
+        assert_eq!(found.time, 1e6);
+        for other in ["time={ end = 30, stepping = 'explicit' }", "time.end=steady"].map(mass_with)
+        {
+            assert!((found.mass.r#final / other - 1.0).abs() < 0.03, "{other}: {found:?}");
+        }
 
         let ratio = decay.on(ranks).simulate().mass.r#final / (0.1 / 5e6);
         assert!((ratio - 1.0).abs() < 0.05, "{ratio}");

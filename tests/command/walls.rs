@@ -120,10 +120,12 @@ fn a_slight_seepage_through_a_wavy_side_brings_in_its_data() {
         (1, "boundary.sides.top=1"),
         (3, "boundary.inflow=1"),
         (3, "boundary.sides.top=1; equation.divergence=remove"),
+        (3, "boundary.sides.top=1; scheme.degree=1; mesh.refine=1"),
         (1, "boundary.sides.top=1; equation.divergence=advect"),
     ] {
         let entered = -job.on(ranks).set(keys).sound().sides["top"];
-        // What leaves across a tilted facet is not quite what comes back, which is 3% here. A wall would be 22%.
-        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < 0.05, "{keys}: {entered}");
+        // `advect` projects nothing. There what leaves across a tilted facet is not quite what comes back, which is 3%.
+        let slack = if keys.contains("advect") { 0.05 } else { 0.01 };
+        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < slack, "{keys}: {entered}");
     }
 }
