@@ -67,7 +67,8 @@ def stiff() -> None:
         our, their = ([turn[side][0] for turn in turns] for side in (0, 1))
         ratio = statistics.median(other[0] / one[0] for one, other in turns)
         row(f"`{name}`", summary["steps"], f"{statistics.median(our):.2f}", f"{own_gap:.1e}",
-            f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range, f"{ratio:.1f}")  # fmt: skip
+            f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range,
+            f"{ratio:.1f}")  # fmt: skip
     flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}
     seconds, own_gap, summary = ours("wells", "water_cut", flood)
     row("`wells`, a waterflood", summary["steps"], f"{seconds:.2f}", f"{own_gap:.1e}", *[""] * 4)
