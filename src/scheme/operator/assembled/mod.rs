@@ -96,9 +96,9 @@ impl Assembled {
                 let terms = operator.fluxes(at)?;
                 self.load_slopes(at);
                 supg::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.supg_velocities);
-                // Where the flow fans out from a point, SUPG would make M indefinite.
+                // Where the flow fans out from a point, SUPG would make M indefinite. At a pump, it would carry u on past it.
                 let width = self.space.dimension * self.space.element.basis.len();
-                for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells_at_injectors()) {
+                for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells()) {
                     self.supg_velocities[cell * width..][..width].fill(0.0);
                 }
                 supg::restrain(&self.space, &self.cell.derivative, &mut self.supg_velocities);

@@ -11,6 +11,10 @@ use crate::law::{Flow, Fluxes, Footprint, Moment, Range, Signal, Stamp, Supply};
 use crate::mesh::geometry::{Simplex, norm};
 use crate::scheme::operator::diffusion::Diffusion;
 
+/// A well renews the water in its cells as a decay would, which needs shorter steps than a wave for its accuracy. With this factor on
+/// its speed, a rate that changes smoothly brings in its integral to 1e-6 even on a coarse mesh of degree 1.
+const SPEED_FACTOR: f64 = 4.0;
+
 pub struct Wells {
     space: Rc<Space>,
     /// For each that may inject: the value in its water.
@@ -42,11 +46,9 @@ impl Wells {
         }
     }
 
-    /// The cells at those that may inject.
-    pub fn cells_at_injectors(&self) -> impl Iterator<Item = usize> {
-        let injectors =
-            self.cells.iter().zip(&self.injected).filter(|(_, injected)| injected.is_some());
-        injectors.flat_map(|(cells, _)| cells).map(|near| near.cell)
+    /// This rank's cells that touch any.
+    pub fn cells(&self) -> impl Iterator<Item = usize> {
+        self.cells.iter().flatten().map(|near| near.cell)
     }
 
     pub fn values(&self) -> impl Iterator<Item = Option<&dyn Field>> + Clone {
@@ -95,7 +97,7 @@ impl Side for Wells {
         record: &mut dyn FnMut(Port, Outflow),
     ) {
         let offset = fluxes.constants.carried_offset();
-        self.in_cells(fluxes, |port, WellCell { cell, loads, pumping, .. }, rate, value| {
+        self.in_cells(fluxes, |port, WellCell { cell, loads, mass, .. }, rate, value| {
             let (nodes, mut gain) = (self.space.cells.nodes_of(*cell), 0.0);
             let mut add = |column: &[f64], g: f64| {
                 for (i, entry) in nodes.clone().zip(column) {
@@ -107,7 +109,7 @@ impl Side for Wells {
                 Some(value) => add(loads, fluxes.constants.g(value)),
                 None => nodes
                     .clone()
-                    .zip(pumping.chunks(loads.len()))
+                    .zip(mass.chunks(loads.len()))
                     .for_each(|(j, column)| add(column, fluxes.carried()[j])),
             }
             record(port, Outflow { flux: -gain, flow: -rate * loads.iter().sum::<f64>() });
@@ -121,9 +123,9 @@ impl Side for Wells {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        self.in_cells(fluxes, |_, WellCell { cell, loads, pumping, .. }, rate, _| {
+        self.in_cells(fluxes, |_, WellCell { cell, loads, mass, .. }, rate, _| {
             let nodes = self.space.cells.nodes_of(*cell);
-            for (j, column) in nodes.clone().zip(pumping.chunks(loads.len())) {
+            for (j, column) in nodes.clone().zip(mass.chunks(loads.len())) {
                 nodes
                     .clone()
                     .zip(column)
@@ -151,7 +153,7 @@ impl Side for Wells {
             for (node, part) in self.lumped(near) {
                 let brought =
                     value.map_or(0.0, |value| constants.g(value) - constants.g(moment.u[node]));
-                add(node, rate * part * brought, rate.abs() * part * fastest * near.quickness);
+                add(node, rate * part * brought, rate.abs() * part * fastest * SPEED_FACTOR);
             }
         });
     }
