@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use super::Supply;
+use super::supply::{IMBALANCE, Supply};
 use crate::fem::{BoundaryFacet, FacetGraph, Space};
 use crate::parallel::Totals;
 
@@ -21,8 +21,6 @@ const LEAST: f64 = 13.0;
 const FORCED: f64 = STEP * STEP * STEP * STEP * STEP * STEP * STEP;
 /// Of the usual speed: the rounding of an interpolated zero.
 const STILL: f64 = 1e-12;
-/// Of their sizes: the most that the rates in a closed region may add up to.
-pub const IMBALANCE: f64 = 1e-8;
 /// The label of all regions that are not closed.
 const OPEN: f64 = f64::MAX;
 

@@ -5,9 +5,10 @@
 
 use std::rc::Rc;
 
-use super::conductivity::{Conductivity, IMBALANCE};
+use super::conductivity::Conductivity;
 use super::equilibration::{Equilibration, Sources, Tables};
 use super::potential::Potential;
+use super::supply::IMBALANCE;
 use super::{Supply, Well};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Pooled, Space};

@@ -3,7 +3,6 @@
 use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
-use super::conductivity::IMBALANCE;
 use super::footprint::{Footprint, Share};
 use super::recharge::RechargeTables;
 use super::velocity::fault;
@@ -12,6 +11,9 @@ use crate::error::{Result, brief, refuse};
 use crate::fem::Space;
 use crate::law::latest::Latest;
 use crate::law::{Resolution, Signal};
+
+/// Of their sizes: the most that the rates in a closed region may add up to.
+pub const IMBALANCE: f64 = 1e-8;
 
 /// At one time.
 #[derive(Clone)]
