@@ -121,11 +121,11 @@ add_to_python() {
     fi
 }
 
-# polder flushes each checkpoint and snapshot to disk, which would be most of many a test's time.
+# polder flushes each checkpoint and snapshot to disk, which would be most of many a test's time. pip runs programs from there.
 use_memory_for_scratch() {
     local free
     free=$(df --output=avail -BG /dev/shm 2>/dev/null | tr -dc 0-9) || true
-    if [[ -z ${TMPDIR:-} && -w /dev/shm ]] && ((${free:-0} >= 4)); then
+    if [[ -z ${TMPDIR:-} && -w /dev/shm ]] && ((${free:-0} >= 4)) && ! grep -q ' /dev/shm .*noexec' /proc/mounts; then
         export TMPDIR=/dev/shm
     fi
 }

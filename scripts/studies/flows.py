@@ -30,17 +30,13 @@ def more_setup(summary: Summary, plain: Summary) -> str:
 
 def terms() -> None:
     """Rotation at P3 with more terms, and with its divergence removed."""
-    header("nodes", "all terms, in steps", "with `carried` too", "the projection, in steps",
-           "its iterations")  # fmt: skip
+    header("nodes", "all terms, in steps", "with `carried` too", "the projection, in steps")
     for nodes in [100_000, 1_000_000]:
         base = Setting(nodes=nodes)
         variants = [(), ALL_TERMS, (*ALL_TERMS, ("equation.carried", "u^2/2")), DIVERGENT]
         plain, full, carried, removed = fastest(*(base.adding(*more) for more in variants))
-        # Each iteration is one KSP solve. Two more set the levels up and find that it is done.
-        bare = base.adding(*DIVERGENT, ("scheme.limiter", False), ("time.max_steps", 0))
         ratios = [f"{cost(summary) / cost(plain):.1f}" for summary in [full, carried]]
-        iterations = f"{bare.petsc_count('KSPSolve') - 2:.0f}"
-        row(f"{plain['nodes']:,}", *ratios, more_setup(removed, plain), iterations)
+        row(f"{plain['nodes']:,}", *ratios, more_setup(removed, plain))
 
 
 def write_flow(path: Path, cells: int) -> None:
