@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::flow::{CellVelocity, Flow, FlowAtTime};
 use super::latest::{Latest, interpolate};
-use super::{Stamp, Storage};
+use super::{Divergence, Stamp, Storage};
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, MassSolver, Space, component_at};
 use crate::mesh::geometry::Point;
@@ -18,7 +18,7 @@ pub struct FlowView {
     stamp: Stamp,
     now: Option<Rc<FlowAtTime>>,
     beta: Option<Rc<Vec<f64>>>,
-    /// If the flow keeps its divergence.
+    /// If the flow's divergence thins u out.
     expansion: Option<ExpansionRates>,
 }
 
@@ -33,7 +33,7 @@ struct ExpansionRates {
 impl FlowView {
     /// Collective.
     pub fn new(space: &Rc<Space>, flow: Rc<Flow>, storage: &Storage) -> Self {
-        let expansion = flow.divergence().is_kept().then(|| ExpansionRates {
+        let expansion = (flow.divergence() == Divergence::Conserve).then(|| ExpansionRates {
             solver: Some(MassSolver::new(space, storage.at(0.0))),
             frames: [(); 2].map(|()| Latest::new(Vec::new(), false)),
             now: space.zeros(),

@@ -2,12 +2,12 @@
 
 use std::ops::Deref;
 
-use super::Moment;
 use super::flow_view::FlowView;
 use super::flux::NodalFlux;
+use super::{Divergence, Moment};
 use crate::fem::{
     Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_tested,
-    component_at,
+    component_at, slopes,
 };
 use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, multiply_add};
@@ -58,19 +58,19 @@ impl<'a> Fluxes<'a> {
             };
         };
         let (g, normal) = (self.carried(), flow.normal_on(facet));
-        if self.is_weak() && normal.iter().all(|&normal| normal == 0.0) {
+        if self.is_closed(facet) {
             return Crossing::default();
         }
         let water =
             facet.measure * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>();
-        if !self.is_weak() {
+        if flow.cells().is_none() {
             let flux = nodes
                 .zip(normal)
                 .zip(weights)
                 .map(|((node, normal), w)| normal * (g[node] - carried_offset) * w);
             return Crossing { flux: facet.measure * flux.sum::<f64>(), flow: water };
         }
-        let mut flux = 0.0;
+        let (mut flux, share) = (0.0, f64::from(self.is_weak()));
         let carried = |local: usize| g[facet.nodes[local] as usize] - carried_offset;
         self.for_each_crossing(facet, |tested, taken| {
             let leaves = taken
@@ -78,7 +78,7 @@ impl<'a> Fluxes<'a> {
                 .enumerate()
                 .fold(0.0, |sum, (local, weight)| sum + weight * carried(local));
             for (&node, phi) in facet.nodes.iter().zip_inline(tested) {
-                rhs[node as usize] -= phi * leaves;
+                rhs[node as usize] -= share * phi * leaves;
                 flux += phi * leaves;
             }
         });
@@ -93,11 +93,7 @@ impl<'a> Fluxes<'a> {
         slopes: &[f64],
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
-        if !self.is_weak()
-            || self
-                .normal_velocity(facet)
-                .is_some_and(|all| all.iter().all(|&normal| normal == 0.0))
-        {
+        if !self.is_weak() || self.is_closed(facet) {
             return;
         }
         let nodes = facet.nodes.iter().map(|&node| node as usize);
@@ -111,10 +107,16 @@ impl<'a> Fluxes<'a> {
         });
     }
 
+    /// Whether there is a velocity, and it passes no water through a facet.
+    #[inline]
+    fn is_closed(&self, facet: &BoundaryFacet) -> bool {
+        self.normal_velocity(facet).is_some_and(|all| all.iter().all(|&normal| normal == 0.0))
+    }
+
     /// Visits the terms of ∫ φ_i g β·n over a facet: a factor for each φ_i, and one for g at each node.
     ///
-    /// An exact velocity takes the Gauss points at which the data enter, so that the two terms together never add to ∫ c u². Any other
-    /// has gβ interpolated, as in the cells.
+    /// They are at the Gauss points where the data enter, so that the two terms together never add to ∫ c u². But where u may pile up,
+    /// gβ is interpolated, as it is in the cells.
     fn for_each_crossing(&self, facet: &BoundaryFacet, mut visit: impl FnMut(&[f64], &[f64])) {
         let normal = self.normal_velocity(facet).expect("there is a velocity");
         let (width, mut taken) = (normal.len(), [0.0; MOST_NODES]);
@@ -151,7 +153,40 @@ impl<'a> Fluxes<'a> {
     /// Whether the cells have the weak form, −∫ F·∇φ_i.
     #[inline(always)]
     pub fn is_weak(&self) -> bool {
-        self.flow.and_then(FlowView::cells).is_some()
+        self.flow.and_then(FlowView::cells).is_some() && !self.is_advective()
+    }
+
+    /// Whether they have the advective form, ∫ φ_i β·∇g. That vanishes wherever β does, whatever the divergence nearby.
+    #[inline(always)]
+    pub fn is_advective(&self) -> bool {
+        self.divergence() == Some(Divergence::Advect)
+    }
+
+    /// The mass that the advective form adds for each node in unit time, beside what crosses the sides; if the cells have that form.
+    pub fn gains(&self) -> Option<impl Iterator<Item = f64> + use<'a>> {
+        let velocity = self.flow.and_then(FlowView::cells).filter(|_| self.is_advective())?;
+        let carried_offset = self.constants.carried_offset();
+        Some(
+            velocity
+                .divergence()
+                .zip(self.carried())
+                .map(move |(divergence, g)| divergence * (g - carried_offset)),
+        )
+    }
+
+    /// β·∇g at the nodes of a batch of cells, for the advective form.
+    #[inline(always)]
+    pub fn advected<E: Sizes>(&self, element: &Element, batch: Batch<E>, g: &Nodal<E>) -> Nodal<E> {
+        let (velocity, mut sum): (_, Nodal<E>) =
+            (self.flow.and_then(FlowView::cells).expect("it has the divergence"), batch.zeros());
+        for (a, slopes) in slopes(element, batch, g).iter().enumerate() {
+            let (along, mut nodal): (_, Nodal<E>) = (velocity.along(batch, a), batch.zeros());
+            multiply_add(&element.embed, slopes, &mut nodal);
+            for node in 0..E::NODES {
+                sum[node] = sum[node].add_product(along[node], nodal[node]);
+            }
+        }
+        sum
     }
 
     /// Sets `carrier` to what a component is multiplied by in F·∇ξ_a, for each a and each node of a cell.
@@ -228,7 +263,7 @@ impl<'a> Fluxes<'a> {
         }
     }
 
-    /// ∫ φ_i div F_h over cells of measure one, or its weak form.
+    /// ∫ φ_i div F_h over cells of measure one, or its weak or its advective form.
     #[inline(always)]
     pub fn tested<E: Sizes>(
         &self,
@@ -237,6 +272,14 @@ impl<'a> Fluxes<'a> {
         operand: impl Fn(usize) -> Nodal<E>,
     ) -> Nodal<E> {
         let (mut tested, mut slopes): (Nodal<E>, Slopes<E>) = (batch.zeros(), batch.zeros());
+        if self.is_advective() {
+            multiply_add(
+                &element.mass,
+                &batch.weighted(self.advected(element, batch, &operand(0))),
+                &mut tested,
+            );
+            return tested;
+        }
         let is_weak = self.is_weak();
         self.for_each_axis(
             batch,

@@ -37,7 +37,7 @@ pub use flow::{
 pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
 pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;
-pub use moment::{Expansion, Moment};
+pub use moment::Moment;
 pub use range::Range;
 pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use side_data::{Blend, SideData, SidePoints};

@@ -17,18 +17,16 @@ pub struct Moment<'a> {
     pub t: f64,
 }
 
-/// div β over the capacity at the nodes, where it is not removed.
-pub struct Expansion<'a> {
-    pub rates: &'a [f64],
-    /// Whether it thins u out. If not, what it would take is given back as a source.
-    pub dilutes: bool,
-}
-
 impl<'a> Moment<'a> {
-    pub fn expansion(&self) -> Option<Expansion<'a>> {
-        let view = self.flow?;
-        let rates = view.expansion()?;
-        Some(Expansion { rates, dilutes: view.flow.divergence() == Divergence::Conserve })
+    /// div β over the capacity at the nodes, if that thins u out.
+    pub fn expansion(&self) -> Option<&'a [f64]> {
+        self.flow?.expansion()
+    }
+
+    /// What is done with the velocity's divergence, if there is a velocity.
+    #[inline(always)]
+    pub fn divergence(&self) -> Option<Divergence> {
+        Some(self.flow?.flow.divergence())
     }
 
     /// The wells and the recharge, if there are any.

@@ -117,7 +117,12 @@ impl Transport {
 
     /// Whether [`Moment::expansion`] has one.
     pub fn expands(&self) -> bool {
-        self.flow().is_some_and(|flow| flow.divergence().is_kept())
+        self.flow().is_some_and(|flow| flow.divergence() == Divergence::Conserve)
+    }
+
+    /// Whether [`Fluxes::gains`] has any.
+    pub fn advects(&self) -> bool {
+        self.flow().is_some_and(|flow| flow.divergence() == Divergence::Advect)
     }
 
     /// Whether [`Moment::correction`] has one.

@@ -4,7 +4,7 @@ use std::ops::Deref;
 
 use super::flow_view::FlowView;
 use super::flux::NodalFlux;
-use super::{Fluxes, Knots};
+use super::{Divergence, Fluxes, Knots};
 use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
 use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, add_column};
@@ -59,10 +59,10 @@ impl<'a> Waves<'a> {
         crossings.crosses(facet).then(|| nodes.find(enters))?
     }
 
-    /// The same on a wall, if they do so all over the facet. Only `divergence = "advect"` lets them: it gives back
-    /// what the wall's stopping them would take.
+    /// The same on a wall, if they do so all over the facet. Only `divergence = "advect"` lets them, since its form has no
+    /// term that a wall could leave out.
     pub fn entry_through_wall(&self, facet: &BoundaryFacet) -> Option<usize> {
-        self.expansion().filter(|expansion| !expansion.dilutes)?;
+        self.divergence().filter(|&divergence| divergence == Divergence::Advect)?;
         let crossings = self.constants.crossings();
         let enters = |&node: &u32| {
             crossings.true_inflow(facet) * self.inward(facet, node as usize)

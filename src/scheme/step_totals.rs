@@ -9,14 +9,14 @@ use crate::scheme::operator::{Entry, Outflow};
 
 /// This rank's entries.
 pub struct StepTotals {
-    /// The mass that the reaction has added.
+    /// The mass that the reaction has added, and the divergence of a velocity that advects.
     pub source: f64,
     /// For each [budget term](crate::scheme::operator::Port), the time integrals of the flux out, of ∫ β·n, and of its size facet by facet.
     passed: Pooled,
     /// The value that the velocity's flux has left out of what it carries.
     pub carried_offset: f64,
-    /// Whether the velocity has a net flow out, which the reaction makes up for.
-    pub expands: bool,
+    /// Whether the velocity may have a net flow out, which the source makes up for.
+    pub advects: bool,
     /// The largest relative size of what has been taken off the velocity.
     pub correction: f64,
     pub observations: Observations,
@@ -53,7 +53,7 @@ impl StepTotals {
             source: 0.0,
             passed,
             carried_offset: 0.0,
-            expands: false,
+            advects: false,
             correction: 0.0,
             observations: Observations::default(),
             effort,
@@ -107,9 +107,9 @@ impl Reduced {
 
     /// The mass that the reaction has added, with the carried offset's share.
     fn source(&self) -> f64 {
-        let StepTotals { source, passed, carried_offset, expands, .. } = &self.totals;
+        let StepTotals { source, passed, carried_offset, advects, .. } = &self.totals;
         let flows = passed.as_chunks::<3>().0.iter().map(|set| set[1]);
-        if *expands { source + carried_offset * flows.sum::<f64>() } else { *source }
+        if *advects { source + carried_offset * flows.sum::<f64>() } else { *source }
     }
 
     /// For each budget term, the mass and the volume that have left. The carried offset's share is put back here.
@@ -118,7 +118,7 @@ impl Reduced {
             (self.totals.passed.as_chunks::<3>().0, self.totals.carried_offset);
         // Otherwise a net flow is the little that an interpolated velocity has, which carries no carried offset.
         let [net, gross] = [1, 2].map(|index| passed.iter().map(|set| set[index]).sum::<f64>());
-        let excess = if gross > 0.0 && !self.totals.expands { net / gross } else { 0.0 };
+        let excess = if gross > 0.0 && !self.totals.advects { net / gross } else { 0.0 };
         passed
             .iter()
             .map(move |&[flux, flow, size]| [flux + carried_offset * (flow - excess * size), flow])

@@ -16,12 +16,12 @@ use super::supply::Supplies;
 use super::{Divergence, Supply, Velocity};
 use crate::error::{Error, Result};
 use crate::fem::{
-    Batch, BoundaryFacet, Element, Kernel, Nodal, Pooled, Pools, Sizes, Space, add_tested,
+    Batch, BoundaryFacet, Element, Kernel, Nodal, Pooled, Pools, Sizes, Slopes, Space, add_tested,
 };
 use crate::law::Resolution;
 use crate::law::walls::{Crossings, Walls};
 use crate::mesh::geometry::dot;
-use crate::simd::ZipInline;
+use crate::simd::{ZipInline, multiply_add};
 
 /// All methods that may fail are collective.
 pub struct VelocityBuilder {
@@ -31,6 +31,7 @@ pub struct VelocityBuilder {
     seepage: Option<Seepage>,
     /// Whether water may pass every side that the case does not call a wall, and not only where the given velocity crosses it.
     opens_all: bool,
+    is_advective: bool,
     /// Unless the divergence is kept.
     tables: Option<Rc<Tables>>,
     /// The last one.
@@ -93,6 +94,7 @@ impl VelocityBuilder {
             seepage: (!opens_all).then(|| Seepage::new(space, &velocity.beta, &walls)).flatten(),
             walls,
             opens_all,
+            is_advective: velocity.divergence == Divergence::Advect,
             tables: (!velocity.divergence.is_kept()).then(|| Rc::new(Tables::new(space))),
             projection: None,
             supplies: supplies.transpose()?,
@@ -145,7 +147,7 @@ impl VelocityBuilder {
         }
         let mut tested = space.pool().zeros();
         space.assemble_shares(
-            &mut Tested { values: &self.sampled.values, table },
+            &mut Tested { values: &self.sampled.values, table, is_interpolated: self.is_advective },
             &mut [&mut tested],
         );
         (speeds, tested)
@@ -360,6 +362,8 @@ struct Tested<'a> {
     /// β at the nodes of each cell, one table for each component.
     values: &'a [f64],
     table: &'a mut [f64],
+    /// Whether β·∇φ_i is interpolated before it is integrated, as the advective form has it.
+    is_interpolated: bool,
 }
 
 impl Kernel for Tested<'_> {
@@ -378,7 +382,18 @@ impl Kernel for Tested<'_> {
                 along.store(row, a * E::NODES + node);
                 *along = batch.measure() * *along;
             }
-            add_tested(element, batch, a, &along, &mut tested);
+            if !self.is_interpolated {
+                add_tested(element, batch, a, &along, &mut tested);
+                continue;
+            }
+            let (weights, mut moments): (_, Slopes<E>) = (batch.weights(element), batch.zeros());
+            for (moment, psi) in moments.iter_mut().zip_inline(element.embed.chunks_exact(E::NODES))
+            {
+                for node in 0..E::NODES {
+                    *moment = moment.add_scaled(psi[node], weights[node] * along[node]);
+                }
+            }
+            multiply_add(&element.derivative_transposed[a], &moments, &mut tested);
         }
         batch.scatter(&tested, out[0]);
     }

@@ -19,7 +19,7 @@ pub struct CellFlow {
     pub(super) table: Vec<f64>,
     /// The boundary facets that water may pass.
     pub(super) crossings: Crossings,
-    /// ∫ φ_i div β, unless that is removed. It counts what a wall stops.
+    /// ∫ φ_i div β, unless that is removed, by the rule of the form that carries u. It counts what a wall stops.
     pub divergence: Option<Vec<f64>>,
     /// The relative L2 size of what has been taken off the given velocity, if its divergence is removed.
     pub(super) correction: Option<f64>,
@@ -61,6 +61,14 @@ impl CellVelocity {
     pub fn correction(&self) -> Option<f64> {
         let of_second = self.second.as_ref().and_then(|(second, _)| second.correction);
         self.first.correction.map(|first| of_second.map_or(first, |second| first.max(second)))
+    }
+
+    /// ∫ φ_i div β at each node, if that is kept.
+    pub fn divergence(&self) -> impl Iterator<Item = f64> {
+        let (second, share) =
+            self.second.as_ref().map_or((&self.first, 0.0), |(second, share)| (second, *share));
+        let [early, late] = [&self.first, second].map(|flow| flow.divergence.iter().flatten());
+        early.zip(late).map(move |(early, late)| early + share * (late - early))
     }
 
     /// If it is exact, adds the [corrections](super::aliasing) of the cells' terms for the nodal values `g` to a right-hand side.

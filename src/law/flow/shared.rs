@@ -88,6 +88,7 @@ impl Flow {
         self.given.is_steady()
     }
 
+    #[inline]
     pub fn divergence(&self) -> Divergence {
         self.given.divergence
     }

@@ -7,7 +7,7 @@ use crate::law::{Moment, Range, StepConstants};
 use crate::mesh::geometry::{Point, dot};
 use crate::parallel::Totals;
 use crate::scheme::limiting::{ExternalHeadroom, UnlimitedState};
-use crate::scheme::operator::{At, BoundaryKind, Operator, Outflow, Port};
+use crate::scheme::operator::{At, BoundaryKind, FluxTerms, Operator, Outflow, Port};
 use crate::scheme::step_totals::StepTotals;
 
 /// The values of u at which a flux's extremes are looked for. One inside the range may be missed by the square of
@@ -72,13 +72,13 @@ impl Account {
 
 impl Bookings {
     pub fn new(operator: &Operator, constants: &StepConstants) -> Self {
-        let (space, count, has_reaction) =
-            (&operator.space, operator.ports(), operator.dependence().has_reaction);
+        let (space, count) = (&operator.space, operator.ports());
+        let makes_mass = operator.dependence().has_reaction || operator.transport.advects();
         Self {
             ports: vec![Account::default(); count],
             outlets: vec![Vec::new(); count - space.facets.boundary.len()],
             accounts: operator.budget_terms(),
-            made: has_reaction.then(|| space.pool().zeros()),
+            made: makes_mass.then(|| space.pool().zeros()),
             held_back: vec![0.0; count],
             leak: 0.0,
             unmade: 0.0,
@@ -110,6 +110,18 @@ impl Bookings {
             .flat_map(|made| &mut **made)
             .zip(rates)
             .for_each(|(sum, rate)| *sum += weight * rate);
+    }
+
+    /// Enters a stage's [gains](crate::law::Fluxes::gains) with a `weight`. Collective.
+    pub fn gain(&mut self, FluxTerms { fluxes, mass, .. }: &FluxTerms, weight: f64) {
+        let [mut gains, mut rates] = [(); 2].map(|()| fluxes.space.pool().take());
+        gains
+            .iter_mut()
+            .zip(fluxes.gains().into_iter().flatten())
+            .for_each(|(slot, gain)| *slot = gain);
+        // The roughest solve has their exact sum.
+        mass.solve_from_zero(&mut gains, &mut rates, 1);
+        self.make(rates.iter().copied(), weight);
     }
 
     /// What the reaction has added to u at a node.

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
-use crate::law::{Expansion, Fluxes, Horizon, Moment, Range, Signal, Source};
+use crate::law::{Fluxes, Horizon, Moment, Range, Signal, Source};
 use crate::parallel::Totals;
 
 pub struct Reaction {
@@ -67,9 +67,6 @@ impl Reaction {
         rates: &mut [f64],
     ) -> [f64; 2] {
         let secant = self.source_rates(fluxes.u, fluxes.t, range, Some(horizon), rates);
-        if fluxes.expansion().is_some_and(|expansion| !expansion.dilutes) {
-            rates.iter_mut().zip(expanded(fluxes)).for_each(|(rate, term)| *rate += term);
-        }
         let owned = fluxes.space.halo.owned;
         let (w, rates) = (&fluxes.masses.w[..owned], &rates[..owned]);
         [Totals::over(owned, |i| ([w[i] * rates[i]], [])).sums[0], secant]
@@ -79,7 +76,10 @@ impl Reaction {
     /// differ by the expansion that the flux's own term has in it.
     pub fn add_along_the_flow(fluxes: &Fluxes, rates: &[f64], weight: f64, sum: &mut [f64]) {
         sum.iter_mut().zip(rates).for_each(|(sum, rate)| *sum += weight * rate);
-        sum.iter_mut().zip(expanded(fluxes)).for_each(|(sum, term)| *sum -= weight * term);
+        let expanded = dilution(fluxes).zip(fluxes.carried());
+        sum.iter_mut()
+            .zip(expanded)
+            .for_each(|(sum, (expansion, g))| *sum -= weight * (expansion * g));
     }
 
     /// Sets `rates` to du/dt along the flow at the moment's time, for other nodal values `u`. Collective.
@@ -118,9 +118,7 @@ impl Reaction {
     /// See [`Extremes::anywhere`].
     pub fn enclose(&self, moment: &Moment, u: f64) -> Range {
         match &self.source {
-            _ if moment.expansion().is_some_and(|expansion| expansion.dilutes) => {
-                [f64::MIN, f64::MAX]
-            }
+            _ if moment.expansion().is_some() => [f64::MIN, f64::MAX],
             Some(source) => source.enclose(u, moment.t),
             None => [0.0; 2],
         }
@@ -191,17 +189,7 @@ fn lesser_difference([below, here, above]: [f64; 3]) -> f64 {
     0.5 * (down.signum() + up.signum()) * down.abs().min(up.abs())
 }
 
-/// At each node, the expansion times what the flux's own term carries; if there is an expansion.
-pub(super) fn expanded<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
-    let (rates, carried_offset) = (
-        fluxes.expansion().into_iter().flat_map(|all| all.rates),
-        fluxes.constants.carried_offset(),
-    );
-    rates.zip(fluxes.carried()).map(move |(rate, g)| rate * (g - carried_offset))
-}
-
-/// The expansion at each node, if it thins u out.
-fn dilution<'a>(moment: &Moment<'a>) -> impl Iterator<Item = &'a f64> {
-    let diluting = moment.expansion().filter(|expansion| expansion.dilutes);
-    diluting.into_iter().flat_map(|Expansion { rates, .. }| rates)
+/// The expansion at each node, if there is one.
+fn dilution<'a>(moment: &Moment<'a>) -> impl Iterator<Item = &'a f64> + use<'a> {
+    moment.expansion().into_iter().flatten()
 }

@@ -109,13 +109,20 @@ impl Kernel for Defect<'_> {
             (self.waves.masses.times_capacity(batch, batch.gather(self.rate)), batch.zeros());
         let u = batch.gather(self.waves.u);
         let [mut divergence, mut spreading] = [Divergence::new(batch), Divergence::new(batch)];
-        self.waves.for_each_axis(
-            batch,
-            #[inline(always)]
-            |component| self.waves.operand(batch, &u, component),
-            #[inline(always)]
-            |a, flux| divergence.add(element, a, flux),
-        );
+        if self.waves.is_advective() {
+            let advected = self.waves.advected(element, batch, &self.waves.operand(batch, &u, 0));
+            for (defect, &advected) in defect.iter_mut().zip_inline(advected.iter()) {
+                *defect += advected;
+            }
+        } else {
+            self.waves.for_each_axis(
+                batch,
+                #[inline(always)]
+                |component| self.waves.operand(batch, &u, component),
+                #[inline(always)]
+                |a, flux| divergence.add(element, a, flux),
+            );
+        }
         if let Some(diffusion) = self.diffusion {
             diffusion.for_each_axis(
                 element,

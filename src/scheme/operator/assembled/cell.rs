@@ -94,7 +94,7 @@ impl CellMatrices {
         out.iter_mut().zip(terms).for_each(|(entry, (streamline, c))| *entry += streamline * c);
     }
 
-    /// Given Galerkin's matrix of a component of the flux, adds the expansion and streamline upwinding. A
+    /// Given Galerkin's matrix of a component of the flux, adds streamline upwinding. A
     /// [solenoidal](is_solenoidal) velocity has [its skew form](make_skew) in place of Galerkin's, and needs none given.
     pub fn complete_flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
         let (n, [along, _]) = (self.n, &mut self.spare);
@@ -111,15 +111,8 @@ impl CellMatrices {
             make_skew(n, self.measure, fluxes.space.element.triple(), &self.carrier, out);
         }
         if let Some(expansion) = fluxes.expansion() {
-            let mass = &self.mass;
             for (j, (&node, c)) in self.nodes.iter().zip(&self.capacity).enumerate() {
-                let rate = c * expansion.rates[node];
-                match expansion.dilutes {
-                    true => along[j * n + j] += rate,
-                    false => (0..n).for_each(|i| {
-                        out[i * n + j] -= self.measure * mass[i * n + j] * rate;
-                    }),
-                }
+                along[j * n + j] += c * expansion[node];
             }
         }
         self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
@@ -220,7 +213,7 @@ impl CellMatrices {
 
 /// Whether the flux is that of a velocity with no divergence but that of wells and recharge.
 pub fn is_solenoidal(fluxes: &Fluxes) -> bool {
-    fluxes.components() == 1 && fluxes.expansion().is_none()
+    fluxes.divergence().is_some_and(|divergence| !divergence.is_kept())
 }
 
 /// Sets `out` to the skew part of −∫ φ_j β·∇φ_i, and on its diagonal what keeps the sums of its rows and columns.

@@ -383,11 +383,5 @@ fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
     }
 }
 
-/// What `divergence = "advect"` adds to du/dt at each node, if it is in force.
-pub fn advected<'a>(fluxes: &Fluxes<'a>) -> impl Iterator<Item = f64> + use<'a> {
-    let is_added = fluxes.expansion().is_some_and(|expansion| !expansion.dilutes);
-    super::reaction::expanded(fluxes).filter(move |_| is_added)
-}
-
 #[cfg(test)]
 mod tests;

@@ -80,10 +80,7 @@ fn both_forms(operator: &mut Operator, u: &[f64], change: &[f64]) -> [Vec<f64>; 
     let [mut implicit, mut explicit] = [space.zeros(), space.zeros()];
     assembled.rate(operator, at, &mut implicit, &mut |_, _| ()).unwrap();
     let mut terms = operator.fluxes(at).unwrap();
-    // Explicit steps add this to dU/dt afterwards.
-    let mut nodal = change.to_vec();
-    nodal.iter_mut().zip(advected(&terms.fluxes)).for_each(|(change, added)| *change -= added);
-    terms.high_order(Stabilisers::default(), Some(&nodal), &mut explicit, &mut |_, _| ());
+    terms.high_order(Stabilisers::default(), Some(change), &mut explicit, &mut |_, _| ());
     assembled
         .add_mass_times(&change.iter().map(|change| -change).collect::<Vec<_>>(), &mut implicit);
     space.halo.sum(&mut [&mut implicit]);

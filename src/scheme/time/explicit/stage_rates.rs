@@ -45,8 +45,8 @@ impl StageRates {
         let comparison = (attempt.operator.dependence().has_reaction).then(|| {
             Comparison::new(attempt.space(), tableau, attempt.horizon(span.length()), attempt.range)
         });
-        (totals.carried_offset, totals.expands) =
-            (attempt.constants.carried_offset(), attempt.operator.transport.expands());
+        (totals.carried_offset, totals.advects) =
+            (attempt.constants.carried_offset(), attempt.operator.transport.advects());
         Self { tableau, span, solving, rates: ByStage::new(), comparison, totals }
     }
 
@@ -81,6 +81,9 @@ impl StageRates {
         stopwatch.lap(Phase::Mass);
 
         totals.correction = terms.fluxes.correction().into_iter().fold(totals.correction, f64::max);
+        if let Some(gains) = terms.fluxes.gains() {
+            totals.source += weight * gains.take(terms.fluxes.space.halo.owned).sum::<f64>();
+        }
         if let Some((comparison, reaction)) = self.comparison.as_mut().zip(terms.reaction) {
             totals.source += weight * comparison.push(reaction, &terms.fluxes);
             stopwatch.lap(Phase::Flux);

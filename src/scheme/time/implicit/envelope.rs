@@ -150,7 +150,7 @@ impl<'a> Outset<'a> {
         let (horizon, mut secant) = (Horizon { tau, resolution: self.resolution }, 0.0f64);
         let at = At { constants: self.constants, u: self.u, t };
         let (reaction, moment) = operator.reaction(at)?.expect("there is one");
-        let dilutes = moment.expansion().is_some_and(|expansion| expansion.dilutes);
+        let dilutes = moment.expansion().is_some();
         for stride in 0..STRIDES {
             let [low, high] = ends.map(|end| reaction.extremes(&moment, end, ends, horizon));
             let own = [-low.at_nodes[0], high.at_nodes[1], low.secant.max(high.secant)];

@@ -33,8 +33,8 @@ pub fn proposal(
         bookings.bound(attempt.operator, at, attempt.envelope, attempt.tau)?;
     }
     totals.observations.entry = attempt.operator.open_entry(at)?;
-    (totals.carried_offset, totals.expands) =
-        (at.constants.carried_offset(), attempt.operator.transport.expands());
+    (totals.carried_offset, totals.advects) =
+        (at.constants.carried_offset(), attempt.operator.transport.advects());
     totals.correction = correction;
     let most = if attempt.span.length() > 0.0 {
         attempt.scale.share(RESIDUAL_SHARE * attempt.tolerance)

@@ -12,7 +12,7 @@ use crate::fem::Pooled;
 use crate::parallel::Totals;
 use crate::scheme::bookings::Bookings;
 use crate::scheme::operator::At;
-use crate::scheme::operator::assembled::{Form, advected};
+use crate::scheme::operator::assembled::Form;
 use crate::scheme::state::ByStage;
 use crate::scheme::stopwatch::Phase;
 use crate::simd::{combine, greatest};
@@ -124,8 +124,8 @@ impl Stages {
         let moment = attempt.operator.transport.moment(at.constants, at.u, t)?;
         self.correction = moment.correction().into_iter().fold(self.correction, f64::max);
         self.bookings.pass(&moment, &newton.passages, weight);
-        if moment.expansion().is_some() {
-            self.bookings.make(advected(&attempt.operator.fluxes(at)?.fluxes), weight);
+        if attempt.operator.transport.advects() {
+            self.bookings.gain(&attempt.operator.fluxes(at)?, weight);
         }
         rates
             .source
