@@ -53,7 +53,7 @@ impl Session {
             options.check()?;
             let mut warnings = Vec::new();
             let problem = Problem::new(world, case, &mut |warning| warnings.push(warning))?;
-            let (mut simulation, launch) = Claim::new(problem, options)?.launch(world)?;
+            let (mut simulation, launch) = Claim::new(world, problem, options)?.launch(world)?;
             simulation.warn_first(warnings);
             Ok((simulation, Some(launch)))
         };

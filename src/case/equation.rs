@@ -150,7 +150,7 @@ impl Case {
     }
 
     /// On a mesh of this dimension, if anything diffuses.
-    pub(super) fn spreading(&self, d: usize) -> Result<Option<law::Spreading>> {
+    pub(crate) fn spreading(&self, d: usize) -> Result<Option<law::Spreading>> {
         let (physics, spreading) = (&self.physics, &self.physics.spreading);
         let (kappa, tensor) = match (spreading.in_plane, &spreading.tensor[..]) {
             (Some(mean), &[xx, xy, _, yx, yy, ..]) if d == 2 => (Some(mean), vec![xx, xy, yx, yy]),

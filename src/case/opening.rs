@@ -22,6 +22,15 @@ impl Case {
         self.with_library(self.physics.library.opened(comm, self.settings.end)?)
     }
 
+    /// An opened case, for another space.
+    pub(crate) fn unbound(&self) -> Result<Self> {
+        Ok(Self {
+            domain: self.domain.clone(),
+            settings: self.settings.clone(),
+            ..self.with_library(self.physics.library.unbound())?
+        })
+    }
+
     /// An opened case, with the `array` that rank 0 makes for one field's grid. Collective.
     pub(crate) fn with_array(
         &self,

@@ -36,7 +36,7 @@ impl Distributor {
         };
         Self {
             comm,
-            mesh: Target { dimension: space.dimension, bounds, cells: space.mesh.cells() },
+            mesh: Target { dimension: space.dimension, bounds, cells: space.mesh.uncut_cells },
             cells: if has_values_on_cells { space.cells.simplices.clone() } else { Vec::new() },
             refinements: space.refinements,
             balls,

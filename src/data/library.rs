@@ -59,6 +59,16 @@ impl Library {
         Ok(Self { entries, failure: self.failure.clone(), ..Self::default() })
     }
 
+    /// An opened library, as it was before it was [bound](Self::bind).
+    pub fn unbound(&self) -> Self {
+        let unbound = |entry: &Entry| {
+            let entry = entry.clone();
+            entry.resident.take();
+            entry
+        };
+        Self { entries: self.entries.iter().map(unbound).collect(), ..Self::default() }
+    }
+
     /// The entry with this name.
     pub fn find(&self, name: &str) -> Result<usize> {
         let names = self.entries.iter().map(|entry| &entry.request.name[..]);

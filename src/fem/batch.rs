@@ -145,6 +145,35 @@ impl<E: Sizes> Batch<'_, E> {
         if a < E::D { self.vector(self.geometry, a) } else { self.zeros() }
     }
 
+    /// The field whose product with ∇ξ_a is `along(a)`, by component.
+    #[inline(always)]
+    pub fn vector_from(&self, along: impl Fn(usize) -> Nodal<E>) -> NodalVector<E> {
+        let mut field: NodalVector<E> = Array::repeat(self.zeros());
+        for a in 0..E::D {
+            // The edge ∂x/∂ξ_a is at right angles to the other gradients.
+            let (p, q) =
+                (self.reference_gradient((a + 1) % E::D), self.reference_gradient((a + 2) % E::D));
+            let mut edge: Vector<E> = self.zeros();
+            for axis in 0..E::D {
+                let (i, j) = ((axis + 1) % E::D, (axis + 2) % E::D);
+                edge[axis] = if E::D == 2 {
+                    self.splat([1.0, -1.0][axis]) * p[i]
+                } else {
+                    p[i] * q[j] - p[j] * q[i]
+                };
+            }
+            let (scale, along) =
+                (self.splat(1.0) / crate::simd::dot(&edge, &self.reference_gradient(a)), along(a));
+            for axis in 0..E::D {
+                for node in 0..E::NODES {
+                    field[axis][node] =
+                        field[axis][node].add_product(scale * edge[axis], along[node]);
+                }
+            }
+        }
+        field
+    }
+
     /// ∇ξ_a·∇ξ_b
     #[inline(always)]
     pub fn metric(&self, a: usize, b: usize) -> Number<E> {

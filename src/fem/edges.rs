@@ -5,13 +5,13 @@ use crate::mesh::geometry::{Point, difference, distance};
 use crate::parallel::Halo;
 
 impl Space {
-    /// A table with the first `width` numbers that `entries` makes of the ends and the c_ij of each fine
-    /// edge of each cell. Cells that have an edge in common each get a part of the whole vector, in
+    /// A table with the first `width` numbers that `entries` makes of a cell, the ends of each of its fine edges
+    /// as places in it and as nodes, and c_ij. Cells that have an edge in common each get a part of the whole vector, in
     /// proportion to their measure around it. Collective.
     pub fn edge_table(
         &self,
         width: usize,
-        entries: impl Fn([usize; 2], Point) -> Point,
+        entries: impl Fn(usize, [(usize, usize); 2], Point) -> Point,
     ) -> Vec<f64> {
         let (d, cells, fine) = (self.dimension, &self.cells, &self.element.fine);
 
@@ -78,7 +78,8 @@ impl Space {
                     }
                     None => cell_part(&gradients, measure, edge),
                 };
-                let entries = entries(ends.map(|end| nodes[usize::from(end)]), c);
+                let entries =
+                    entries(cell, ends.map(|end| (usize::from(end), nodes[usize::from(end)])), c);
                 for (slot, entry) in (edge * width..).zip(&entries[..width]) {
                     table[cells.position(cell, slot, slots)] = *entry;
                 }

@@ -20,6 +20,8 @@ pub struct Space {
     pub refinements: u32,
     pub element: Element,
     pub cells: Cells,
+    /// For each cell, the number of the one that it is refined from.
+    pub roots: Vec<u32>,
     pub facets: Facets,
     pub halo: Rc<Halo>,
     pub graph: Rc<Graph>,
@@ -59,6 +61,7 @@ impl Space {
         let [measure] = volumes.reduce(&halo.comm).sums;
         Self {
             x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
+            roots: order.iter().map(|&cell| part.root_id(cell)).collect(),
             dimension,
             degree,
             mesh: part.description,
@@ -106,8 +109,9 @@ impl Space {
 
     /// The barycentric coordinates of those points.
     pub fn inner_positions(&self) -> Vec<[f64; 4]> {
-        const INSET: f64 = 1e-9;
-        let inward = |lambda: f64| lambda + INSET * (1.0 / (self.dimension + 1) as f64 - lambda);
+        // A thin cell's must be as far from its contact as any other's.
+        let inset = 1e-9 / self.mesh.contacts.thinnest();
+        let inward = |lambda: f64| lambda + inset * (1.0 / (self.dimension + 1) as f64 - lambda);
         self.element.basis.positions().iter().map(|at| at.map(inward)).collect()
     }
 

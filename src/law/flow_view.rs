@@ -100,17 +100,10 @@ impl FlowView {
 
     /// β at a cell's node, once the [cells are loaded](Self::load_cells).
     pub fn in_cell(&self, cell: usize, local: usize, node: usize) -> Point {
-        let Space { cells, element, dimension: d, .. } = &*self.space;
-        let Some(velocity) = self.cells() else {
-            return component_at(self.beta(), self.space.len(), node);
-        };
-        let (n, corners, mut beta) =
-            (element.basis.len(), &cells.simplices[cell].corners, [0.0; 3]);
-        for a in 0..*d {
-            let along = velocity.along_at(cells.position(cell, a * n + local, d * n));
-            (0..3).for_each(|axis| beta[axis] += along * (corners[a + 1][axis] - corners[a][axis]));
+        match self.cells() {
+            Some(velocity) => velocity.at(&self.space, cell, local).1,
+            None => component_at(self.beta(), self.space.len(), node),
         }
-        beta
     }
 }
 

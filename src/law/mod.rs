@@ -4,6 +4,7 @@
 //! [`Storage`] and its flux F. Only this module tells the kinds of flux apart.
 
 mod condition;
+mod contacts;
 mod diffusivity;
 mod equation;
 mod flow;
@@ -27,6 +28,7 @@ mod walls;
 mod waves;
 
 pub use condition::Condition;
+pub use contacts::contacts;
 pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
 #[cfg(test)]

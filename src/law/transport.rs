@@ -13,8 +13,8 @@ use super::{
     StepConstants, Storage, Waves,
 };
 use crate::error::{Result, place, refuse};
-use crate::fem::Space;
-use crate::mesh::geometry::{centroid, norm};
+use crate::fem::{Space, component_at};
+use crate::mesh::geometry::{Point, centroid, norm};
 use crate::simd::clip;
 
 /// A domain counts as full when its mean is within this share of the range from an end. With a carried offset
@@ -83,10 +83,16 @@ impl Transport {
         Speeds { on_time, on_state: self.nonlinear.is_some() }
     }
 
-    /// The wave speed at the nodes, if it never changes. Collective.
-    pub fn fixed_speed(&mut self) -> Result<Option<&[f64]>> {
-        let are_fixed = self.speeds().are_fixed();
-        self.flow.as_mut().filter(|_| are_fixed).map(|flow| flow.at_nodes(0.0)).transpose()
+    /// The wave speed at the nodes of each cell, if it never changes: by the cell, the place in that, and the node. Collective.
+    pub fn fixed_speed(&mut self) -> Result<Option<impl Fn(usize, usize, usize) -> Point>> {
+        let (are_fixed, len) = (self.speeds().are_fixed(), self.space.len());
+        let Some(view) = self.flow.as_mut().filter(|_| are_fixed) else { return Ok(None) };
+        view.at_nodes(0.0)?;
+        let view = &*view;
+        Ok(Some(move |cell, local, node| match view.flow.is_exact() {
+            true => view.in_cell(cell, local, node),
+            false => component_at(view.beta(), len, node),
+        }))
     }
 
     /// The velocity at the nodes, if there is one. Collective.
@@ -127,7 +133,7 @@ impl Transport {
 
     /// Whether [`Moment::correction`] has one.
     pub fn corrects_velocity(&self) -> bool {
-        self.flow().is_some_and(|flow| flow.has_cells() && !flow.divergence().is_kept())
+        self.flow().is_some_and(|flow| flow.is_exact())
     }
 
     /// Fails if a velocity is not finite at one of this rank's nodes.

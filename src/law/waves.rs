@@ -2,10 +2,9 @@
 
 use std::ops::Deref;
 
-use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::{Divergence, Fluxes, Knots};
-use crate::fem::{Batch, BoundaryFacet, Element, Nodal, Sizes, component_at};
+use crate::fem::{Batch, BoundaryFacet, Element, Nodal, NodalVector, Sizes, component_at};
 use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, add_column};
 
@@ -37,8 +36,8 @@ pub struct Nonlinear<'a> {
     pub slope: &'a [f64],
     pub knots: &'a Knots,
     pub knots_below: &'a [f64],
-    /// If there is one, f is the g that it carries, as a flux along x.
-    pub velocity: Option<&'a [f64]>,
+    /// Whether f is the g that a velocity carries, as a flux along x.
+    pub is_carried: bool,
 }
 
 impl<'a> Waves<'a> {
@@ -78,8 +77,41 @@ impl<'a> Waves<'a> {
     #[inline(always)]
     pub fn nonlinear(&self) -> Option<Nonlinear<'a>> {
         let (NodalFlux { f, slope, knots_below }, table) = (self.nodal?, self.constants.table()?);
-        let velocity = self.flow.map(FlowView::beta);
-        Some(Nonlinear { f, slope, knots: &table.knots, knots_below, velocity })
+        Some(Nonlinear {
+            f,
+            slope,
+            knots: &table.knots,
+            knots_below,
+            is_carried: self.flow.is_some(),
+        })
+    }
+
+    /// An exact velocity in a batch of cells, if there is one. Its mean at a node would have a still cell flow.
+    #[inline(always)]
+    fn exact_in<E: Sizes>(&self, batch: Batch<E>) -> Option<NodalVector<E>> {
+        Some(self.flow.filter(|view| view.flow.is_exact())?.cells()?.beta(batch))
+    }
+
+    /// The velocity in a batch of cells, if there is one.
+    #[inline(always)]
+    pub fn velocity_in<E: Sizes>(&self, batch: Batch<E>) -> Option<NodalVector<E>> {
+        let exact = self.exact_in(batch);
+        if exact.is_some() { exact } else { Some(batch.gather_vector(self.flow?.beta())) }
+    }
+
+    /// The wave speeds there.
+    #[inline(always)]
+    pub fn speed_in<E: Sizes>(&self, batch: Batch<E>) -> NodalVector<E> {
+        let Some(mut speed) = self.exact_in(batch) else { return batch.gather_vector(self.speed) };
+        if let Some(nodal) = self.nodal {
+            let slope = batch.gather(&nodal.slope);
+            for component in speed.iter_mut() {
+                for node in 0..E::NODES {
+                    component[node] = component[node] * slope[node];
+                }
+            }
+        }
+        speed
     }
 
     /// Sets `speed` to the wave speeds at the Gauss points of a batch's facets, by component: `exact`
@@ -99,7 +131,7 @@ impl<'a> Waves<'a> {
                 table.derivative(u, speed);
             }
             _ => {
-                let beta = batch.gather_vector(self.speed);
+                let beta = self.speed_in(batch);
                 for (beta, speed) in beta.iter().zip_inline(speed.chunks_mut(u.len())) {
                     on_facets(element, batch, beta, speed);
                 }

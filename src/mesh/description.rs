@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
 
 use super::axis::Axis;
+use super::contacts::Contacts;
 use super::geometry::{Point, distance};
 use super::lattice::binomial;
 use super::raw::Periodicity;
@@ -25,6 +26,10 @@ pub struct Description {
     pub rim: Option<(Point, f64)>,
     /// If the mesh is half a section of a body of revolution.
     pub axis: Option<Axis>,
+    /// Where thin cells have been cut off, and how many cells there were before.
+    pub contacts: Contacts,
+    pub uncut_cells: u64,
+    /// Of the mesh before that.
     pub fingerprint: u32,
     pub notes: Vec<String>,
 }

@@ -2,6 +2,7 @@
 
 mod axis;
 mod box_tree;
+mod contacts;
 pub mod cover;
 mod description;
 pub mod geometry;
@@ -16,6 +17,7 @@ mod topology;
 
 pub use axis::Axis;
 pub use box_tree::BoxTree;
+pub use contacts::Contacts;
 pub use description::Description;
 pub use part::{Cell, Part};
 pub use raw::{NONE, Periodicity, RawMesh, Translation};

@@ -46,11 +46,14 @@ impl Part {
             .flat_map(move |root| (0..pieces).map(move |piece| Cell { root, piece }))
     }
 
+    /// The number of the cell's root, in the whole mesh.
+    pub fn root_id(&self, cell: Cell) -> u32 {
+        self.roots[cell.root as usize].entities[(2 << self.description.dimension) - 1]
+    }
+
     /// The cell's number among all cells of the refined mesh.
     pub fn cell_id(&self, cell: Cell) -> u64 {
-        let whole = (2 << self.description.dimension) - 1;
-        let root = self.roots[cell.root as usize].entities[whole];
-        u64::from(root) * self.pieces.len() as u64 + u64::from(cell.piece)
+        u64::from(self.root_id(cell)) * self.pieces.len() as u64 + u64::from(cell.piece)
     }
 
     /// The global id of a point of the cell's lattice, among the points of that resolution.

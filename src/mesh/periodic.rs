@@ -14,10 +14,14 @@ impl Mesh {
     /// Checks a mesh, and joins its periodic sides.
     pub fn new(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
         let may_hang = raw.may_hang;
-        let mut mesh =
-            Self::build(raw, |mesh, links, numbers| join(mesh, periodicity, links, numbers))?;
+        let mut mesh = Self::joined(raw, periodicity)?;
         mesh.description.notes.extend(mesh.seam(may_hang)?);
         Ok(mesh)
+    }
+
+    /// The same, without the search for seams.
+    pub(super) fn joined(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+        Self::build(raw, |mesh, links, numbers| join(mesh, periodicity, links, numbers))
     }
 }
 
@@ -74,6 +78,8 @@ fn join(
     let mut classes: Vec<Vec<u32>> =
         mesh.description.entities.iter().map(|&count| (0..count as u32).collect()).collect();
     for (shift, is_source) in shifts {
+        let sources = (0..).zip(&is_source).filter(|point| *point.1).map(|point| point.0).collect();
+        mesh.translations.push(Translation { shift, sources });
         for (a, b) in matching_facets(mesh, shift, &is_source)? {
             // Exact images keep the two sides' fluxes equal, and so the mass.
             let images = mesh.facet_vertices(a).into_iter().zip(mesh.facet_vertices(b));

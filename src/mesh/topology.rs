@@ -22,6 +22,10 @@ pub struct Mesh {
     pub(super) entities: Vec<[u32; 16]>,
     /// For a labelled boundary facet, its place in `description.side_sets`.
     side_set_of: FxHashMap<(usize, usize), u32>,
+    /// See [`RawMesh::parents`].
+    pub(super) parents: Vec<u32>,
+    /// Those that have joined its sides, with their sources in rising order.
+    pub(super) translations: Vec<Translation>,
     pub description: Description,
 }
 
@@ -39,16 +43,21 @@ impl Mesh {
             neighbours: Vec::new(),
             entities: Vec::new(),
             side_set_of: FxHashMap::default(),
+            parents: std::mem::take(&mut raw.parents),
+            translations: Vec::new(),
             description: Description::default(),
         };
         mesh.description.bounds = bounding_box(&mesh.points);
-        mesh.check_cells()?;
+        if mesh.parents.is_empty() {
+            mesh.check_cells()?;
+        }
         mesh.number_entities()?;
         mesh.check_connected()?;
         join(&mut mesh, raw.translations.take(), &numbers)?;
         mesh.label_sides(&raw);
         mesh.description = Description {
             dimension: mesh.dimension,
+            uncut_cells: mesh.cells.len() as u64,
             fingerprint: mesh.fingerprint(),
             rim: raw.rim,
             notes: raw.notes,
@@ -272,6 +281,9 @@ fn standardise(raw: &mut RawMesh) -> Result<Vec<u32>> {
         *vertices = vertices.map(|old| numbers.get(old as usize).copied().unwrap_or(NONE));
         vertices.sort_unstable();
     }
+    let mut parents: Vec<_> = raw.cells.iter().zip(&raw.parents).collect();
+    parents.sort_unstable();
+    raw.parents = parents.into_iter().map(|(_, &parent)| parent).collect();
     raw.cells.sort_unstable();
     raw.cells.dedup();
 

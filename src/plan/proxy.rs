@@ -37,7 +37,7 @@ impl Proxy {
         let case = case.opened(&world.comm)?;
         let given = GivenMesh::for_a_run(&world.comm, &case, warn)?;
         let (run, size) = (given.size, Size { refinements: 0, ..given.size });
-        Self::on(world, case, given, [run, size], 1.0)
+        Self::on(world, [case.clone(), case], given, [run, size], 1.0)
     }
 
     /// For a run of any size. Collective.
@@ -68,25 +68,29 @@ impl Proxy {
             run.cells_as_given *=
                 shape.estimated_cells(size) / shape.estimated_cells(size * shrinkage);
         }
-        let proxy = Self::on(world, case, given, [run, size], shrinkage)?;
+        let proxy = Self::on(world, [case, coarse], given, [run, size], shrinkage)?;
         Ok(Self { peaks: Peaks { of_data, of_mesh, space_bytes: meter.settle() }, ..proxy })
     }
 
+    /// `smaller` is the case whose mesh is `given`.
     fn on(
         world: &World,
-        case: Case,
+        [case, mut smaller]: [Case; 2],
         given: GivenMesh,
         [run, size]: [Size; 2],
         shrinkage: f64,
     ) -> Result<Self> {
-        let mut smaller = case.clone();
         (smaller.domain.refinements, smaller.settings.degree) = (size.refinements, size.degree);
         let lattice = Lattice {
             degree: run.degree,
             refinements: run.refinements - size.refinements,
             shrinkage,
         };
-        let problem = Problem::on(world, smaller, given, Timing::start())?;
+        let problem =
+            Problem::on(world, smaller, given, Timing::start())?.fitted_to_its_flow(world)?;
+        let growth = problem.space.mesh.cells() as f64 / size.cells_as_given;
+        let [run, size] = [run, size]
+            .map(|uncut| Size { cells_as_given: (growth * uncut.cells_as_given).round(), ..uncut });
         Ok(Self { problem, size, case, run, lattice, peaks: Peaks::default() })
     }
 

@@ -40,6 +40,7 @@ impl Checkpoints {
         let header = Header {
             past: case.past(scheme.parameters(), state.time)?,
             mesh: Fingerprint::of(space),
+            contacts: space.mesh.contacts.clone(),
             mesh_file: space.comm().on_root(|| Ok(mesh_file()))?,
             mass: state.now.mass,
             frames: decisions.frames,

@@ -32,7 +32,8 @@ pub fn state(problem: &mut Problem, path: &Path, console: &Console) -> Result<St
         if given.size.dimension != space.dimension {
             refuse!("it is {}D, and this mesh is {}D", given.size.dimension, space.dimension);
         }
-        let part = Part::distribute(space.comm(), given.mesh, earlier.domain.refinements)?;
+        let mesh = given.cut_at(space.comm(), header.contacts.clone())?.mesh;
+        let part = Part::distribute(space.comm(), mesh, earlier.domain.refinements)?;
         let old_space = Space::new(space.halo.comm.clone(), part, earlier.settings.degree);
         let old = checkpoint::read(path, &old_space, &Storage::unit(&old_space))?;
 

@@ -15,7 +15,7 @@ use super::watch::Watch;
 use super::{Console, Options, Restart, earlier_run};
 use crate::error::{Error, Result};
 use crate::fem::Space;
-use crate::output::checkpoint::{self, Frames};
+use crate::output::checkpoint::{self, Fingerprint, Frames};
 use crate::output::{self, Folder, names};
 use crate::scheme::{GoOn, State, Stepping};
 use crate::simulation::{Probes, Problem, Simulation, Start};
@@ -41,8 +41,8 @@ pub struct Launch {
 
 impl<'a> Claim<'a> {
     /// Collective.
-    pub fn new(mut problem: Problem, options: &'a Options) -> Result<Self> {
-        let Problem { case, space, storage, .. } = &mut problem;
+    pub fn new(world: &World, mut problem: Problem, options: &'a Options) -> Result<Self> {
+        let Problem { case, space, .. } = &mut problem;
         let (comm, output) = (space.comm(), &case.settings.output);
         let (console, is_restart) =
             (Console::new(comm, options.quiet), options.restart != Restart::No);
@@ -50,7 +50,14 @@ impl<'a> Claim<'a> {
         let stems = stems.chain(output.statistics.map(|_| names::STATISTICS.into())).collect();
         let folder =
             Folder::claim(comm, &options.folder(case), stems, is_restart, options.overwrite)?;
-        let found = restart::find(space, storage, case, options, &folder, &console)?;
+        let found = restart::find(space, case, options, &folder, &console)?;
+        let problem = match &found {
+            Some(found) => problem.cut_at(world, found.header.contacts.clone())?,
+            None => problem.fitted_to_its_flow(world)?,
+        };
+        let found = found
+            .map(|found| restart::resume(found, &problem, options, &folder, &console))
+            .transpose()?;
         Ok(Self { problem, options, folder: Rc::new(folder), found, console })
     }
 
@@ -223,5 +230,11 @@ fn announce(Simulation { case, space, scheme, .. }: &Simulation, console: &Conso
         if ranks == 1 { "" } else { "s" },
         if parameters.stepping == Stepping::Implicit { ", implicit steps" } else { "" }
     ));
+    if !space.mesh.contacts.is_empty() {
+        let added = space.global_cells() - Fingerprint::of(space).cells;
+        console.say(format_args!(
+            "{added} of the cells come from cutting still ones, where they touch the flow"
+        ));
+    }
     parameters.preset.caveat.filter(|_| parameters.limiter).inspect(|caveat| console.say(caveat));
 }

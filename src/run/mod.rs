@@ -49,7 +49,7 @@ pub fn run_then<T>(
     options.check()?;
     let console = Console::new(&world.comm, options.quiet);
     let problem = Problem::new(world, case, &mut |warning| console.warn(warning))?;
-    let claim = Claim::new(problem, options)?;
+    let claim = Claim::new(world, problem, options)?;
     if let Some((summary, space, state)) = claim.finished()? {
         return Ok((summary, look(space, state)));
     }

@@ -7,11 +7,11 @@ use super::{Console, Options, Restart};
 use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
-use crate::law::Storage;
 use crate::output::checkpoint::{self, Fingerprint, Frames, Header, Unusable};
 use crate::output::{Folder, checkpoints_in, names, summary};
 use crate::parallel::Comm;
 use crate::scheme::State;
+use crate::simulation::Problem;
 use crate::summary::{Status, Summary};
 
 /// What the output needs to know of the checkpoint that a run goes on from.
@@ -27,15 +27,21 @@ pub struct Resumed {
     pub probes: Vec<(String, Vec<f64>)>,
 }
 
+/// The checkpoint to go on from.
+pub struct Found {
+    path: PathBuf,
+    pub header: Header,
+    is_here: bool,
+}
+
 /// The case takes over what it has left open from the checkpoint. Collective.
 pub fn find(
     space: &Space,
-    storage: &Storage,
     case: &mut Case,
     options: &Options,
     folder: &Folder,
     console: &Console,
-) -> Result<Option<(State, Resumed)>> {
+) -> Result<Option<Found>> {
     let comm = space.comm();
     let (path, header) = match &options.restart {
         Restart::No => return Ok(None),
@@ -54,8 +60,7 @@ pub fn find(
             }
         },
     };
-    let beside = path.with_file_name(".");
-    let is_here = comm.on_root(|| Ok(is_same_file(&beside, &folder.path)))?;
+    let is_here = comm.on_root(|| Ok(is_same_file(&path.with_file_name("."), &folder.path)))?;
     if !is_here
         && !options.overwrite
         && let Some((_, other)) = newest_sound(comm, &folder.path, console)?
@@ -70,6 +75,18 @@ pub fn find(
         let remedy = "undo the change, or go on as a new run with --from and another --out";
         refusal(&path, Error::input(format!("{error}; {remedy}")))
     })?;
+    Ok(Some(Found { path, header, is_here }))
+}
+
+/// For a problem that has been cut as the checkpoint's was. Collective.
+pub fn resume(
+    Found { path, header, is_here }: Found,
+    problem: &Problem,
+    options: &Options,
+    folder: &Folder,
+    console: &Console,
+) -> Result<(State, Resumed)> {
+    let (Problem { case, space, storage, .. }, comm) = (problem, problem.space.comm());
     let state = checkpoint::read(&path, space, storage)?;
     if !case.settings.is_finished(&state) {
         console.say(format_args!(
@@ -91,10 +108,10 @@ pub fn find(
     })?;
     let tables = match branch {
         Branch::Onward | Branch::Back => folder.path.clone(),
-        Branch::Fresh | Branch::Elsewhere => beside,
+        Branch::Fresh | Branch::Elsewhere => path.with_file_name("."),
     };
     let probes = earlier.settings.output.probes;
-    Ok(Some((state, Resumed { path, is_in_folder, branch, frames, tables, probes })))
+    Ok((state, Resumed { path, is_in_folder, branch, frames, tables, probes }))
 }
 
 /// The header of a checkpoint that the user has named. Collective.

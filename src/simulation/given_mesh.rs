@@ -7,7 +7,7 @@ use super::size::Size;
 use crate::case::{Case, MeshSource};
 use crate::error::{Error, Result, refuse};
 use crate::formats;
-use crate::mesh::{Mesh, RawMesh};
+use crate::mesh::{Contacts, Mesh, RawMesh};
 use crate::parallel::Comm;
 
 pub struct GivenMesh {
@@ -74,6 +74,15 @@ impl GivenMesh {
         notes.iter().for_each(|note| warn(format!("{label}: {note}")));
         let cells = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.cells()));
         Ok(Self { mesh, size: Size { cells_as_given: cells as f64, ..size }, files })
+    }
+
+    /// With thin cells at its contacts. Collective.
+    pub fn cut_at(self, comm: &Comm, contacts: Contacts) -> Result<Self> {
+        let mesh = comm.agree(self.mesh.map(|mesh| mesh.cut_at(contacts)).transpose())?;
+        let cells = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.cells()));
+        let size = Size { cells_as_given: cells as f64, ..self.size };
+        size.check(comm)?;
+        Ok(Self { mesh, size, files: self.files })
     }
 }
 

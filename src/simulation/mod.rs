@@ -69,7 +69,8 @@ impl Simulation {
     /// Sets a case up on the ranks of `world`, at time zero.
     pub fn new(world: &World, case: &Case) -> Result<Self> {
         let mut warnings = Vec::new();
-        let problem = Problem::new(world, case, &mut |warning| warnings.push(warning))?;
+        let problem = Problem::new(world, case, &mut |warning| warnings.push(warning))?
+            .fitted_to_its_flow(world)?;
         let mut simulation = Self::start(world, problem, Start::InitialData)?;
         simulation.warn_first(warnings);
         Ok(simulation)

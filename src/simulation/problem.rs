@@ -8,8 +8,8 @@ use super::timing::Timing;
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::fem::Space;
-use crate::law::Storage;
-use crate::mesh::Part;
+use crate::law::{Flow, Storage, contacts};
+use crate::mesh::{Contacts, Part};
 use crate::scheme::{Parameters, Scheme, State};
 use crate::world::World;
 
@@ -18,6 +18,8 @@ pub struct Problem {
     pub case: Case,
     pub space: Rc<Space>,
     pub storage: Storage,
+    /// Once it has been needed, if there is a velocity.
+    flow: Option<Rc<Flow>>,
     /// On rank 0, all that the mesh and the data are read from.
     pub files: Vec<PathBuf>,
     pub timing: Timing,
@@ -70,7 +72,42 @@ impl Problem {
             Ok((Rc::new(space), storage))
         };
         let (space, storage) = build().map_err(|error| case.explain(comm, error))?;
-        Ok(Self { case, space, storage, files, timing })
+        Ok(Self { case, space, storage, flow: None, files, timing })
+    }
+
+    /// With thin cells at the contacts that its flow has. A steady state does not depend on the capacity, and needs none. Collective.
+    pub fn fitted_to_its_flow(mut self, world: &World) -> Result<Self> {
+        let Self { case, space, storage, .. } = &self;
+        let look = || {
+            let Some(flow) = case.flow(space)? else { return Ok((None, Contacts::default())) };
+            let found = (!case.settings.is_steady).then(|| {
+                contacts(
+                    space,
+                    &flow,
+                    storage.at(0.0),
+                    case.spreading(space.dimension)?,
+                    case.settings.end,
+                )
+            });
+            Ok((Some(flow), found.transpose()?.unwrap_or_default()))
+        };
+        let (flow, contacts) = look().map_err(|error| case.explain(space.comm(), error))?;
+        self.flow = flow;
+        self.timing.end_stage("scheme");
+        self.cut_at(world, contacts)
+    }
+
+    /// With thin cells at these contacts. Collective.
+    pub fn cut_at(self, world: &World, contacts: Contacts) -> Result<Self> {
+        if contacts.is_empty() {
+            return Ok(self);
+        }
+        let (case, mut timing) = (self.case.unbound()?, self.timing);
+        drop((self.case, self.space, self.storage, self.flow));
+        let given =
+            GivenMesh::for_a_run(&world.comm, &case, &mut drop)?.cut_at(&world.comm, contacts)?;
+        timing.end_stage("mesh");
+        Self::on(world, case, given, timing)
     }
 
     /// The scheme, with its first state. Collective.
@@ -93,7 +130,8 @@ impl Problem {
                     .map_err(in_case)?
                 }
             };
-            let equation = case.equation(&space.mesh, storage.clone(), case.flow(space)?)?;
+            let flow = if self.flow.is_some() { self.flow.clone() } else { case.flow(space)? };
+            let equation = case.equation(&space.mesh, storage.clone(), flow)?;
             let mut scheme = Scheme::new(space, equation, parameters, &state)?;
             if is_new {
                 scheme.take_up(&mut state).map_err(in_case)?;

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::Supply;
 use super::aliasing::Corrections;
-use crate::fem::{Batch, Nodal, Sizes, Space};
+use crate::fem::{Batch, Nodal, NodalVector, Sizes, Space};
 use crate::law::walls::Crossings;
 use crate::mesh::geometry::{Point, difference, dot};
 use crate::simd::ZipInline;
@@ -94,6 +94,29 @@ impl CellVelocity {
         self.second
             .as_ref()
             .map_or(first, |(second, share)| first + share * (second.table[place] - first))
+    }
+
+    /// β·∇ξ_a for each a, and β, at one node of a cell.
+    #[inline]
+    pub fn at(&self, space: &Space, cell: usize, local: usize) -> (Point, Point) {
+        let (cells, d, n) = (&space.cells, space.dimension, space.element.basis.len());
+        let (corners, mut along, mut beta) = (&cells.simplices[cell].corners, [0.0; 3], [0.0; 3]);
+        for a in 0..d {
+            along[a] = self.along_at(cells.position(cell, a * n + local, d * n));
+            (0..3).for_each(|axis| {
+                beta[axis] += along[a] * (corners[a + 1][axis] - corners[a][axis])
+            });
+        }
+        (along, beta)
+    }
+
+    /// β in a batch of cells, by component.
+    #[inline(always)]
+    pub fn beta<E: Sizes>(&self, batch: Batch<E>) -> NodalVector<E> {
+        batch.vector_from(
+            #[inline(always)]
+            |a| self.along(batch, a),
+        )
     }
 
     /// β·∇ξ_a in a batch of cells.

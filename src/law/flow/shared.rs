@@ -23,6 +23,7 @@ pub struct Flow {
     space: Rc<Space>,
     given: Velocity,
     footprints: Rc<[Footprint]>,
+    has_cells: bool,
     cache: RefCell<Cache>,
 }
 
@@ -74,14 +75,15 @@ impl Flow {
             let on_rim = vec![0.0; space.dimension * normal.len()];
             Form::Unsteady { nodes: field.at(&space.x), rim: field.at(&rim(space)), on_rim, walls }
         };
-        let blank = FlowAtTime { normal, cells: None };
+        let (blank, has_cells) =
+            (FlowAtTime { normal, cells: None }, matches!(form, Form::Cells(_)));
         let cache = Cache {
             form,
             latest: Latest::new(blank, given.is_steady()),
             at_nodes: Latest::new(Vec::new(), given.is_steady()),
             steady_crossings: None,
         };
-        Ok(Self { space: space.clone(), given, footprints, cache: RefCell::new(cache) })
+        Ok(Self { space: space.clone(), given, footprints, has_cells, cache: RefCell::new(cache) })
     }
 
     pub fn is_steady(&self) -> bool {
@@ -112,7 +114,13 @@ impl Flow {
 
     /// Whether it is kept cell by cell, and so is not simply the given velocity.
     pub fn has_cells(&self) -> bool {
-        self.of_cells(|_| ()).is_some()
+        self.has_cells
+    }
+
+    /// Whether it is [made exact](super::projection).
+    #[inline]
+    pub fn is_exact(&self) -> bool {
+        self.has_cells && !self.divergence().is_kept()
     }
 
     /// The frames on either side of a time, if it has cells and is linear between those.

@@ -5,10 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::formats::Feature;
 
 /// The version that polder writes.
-pub const FORMAT_VERSION: i64 = 5;
+pub const FORMAT_VERSION: i64 = 6;
 
 /// The datasets that hold text.
-const TEXTS: [&str; 4] = ["case", "data", "law", "mesh_file"];
+const TEXTS: [&str; 5] = ["case", "contacts", "data", "law", "mesh_file"];
 
 #[derive(Default)]
 pub struct Contents {

@@ -4,12 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::case::Past;
 use crate::fem::Space;
+use crate::mesh::Contacts;
 
 /// What a checkpoint holds besides the state.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Header {
     pub past: Past,
     pub mesh: Fingerprint,
+    /// Where that mesh was cut. A restart cuts it there, whatever polder would choose today.
+    pub contacts: Contacts,
     /// Where the mesh's file was, if it had one and the checkpoint says.
     pub mesh_file: Option<String>,
     /// Σ w_i U_i
@@ -25,6 +28,7 @@ pub struct Frames {
     pub is_due: bool,
 }
 
+/// Of a mesh before it is cut at any contacts.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Fingerprint {
     pub cells: u64,
@@ -36,7 +40,7 @@ pub struct Fingerprint {
 impl Fingerprint {
     pub fn of(space: &Space) -> Self {
         Self {
-            cells: space.global_cells(),
+            cells: space.mesh.uncut_cells << (space.refinements as usize * space.dimension),
             refine: space.refinements.into(),
             checksum: space.mesh.fingerprint.into(),
         }

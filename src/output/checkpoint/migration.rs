@@ -61,6 +61,7 @@ pub fn to_latest(mut contents: Contents) -> hdf5::Result<Contents> {
         contents.texts.entry("mesh_file".into()).or_default();
         contents.unchecked_features.extend(MENDED_FOR_VERSION_5);
     }
+    contents.texts.entry("contacts".into()).or_insert(r#"{"cells":[],"vertices":[]}"#.into());
     contents.texts.insert("data".into(), data_records(&contents.text("data")?)?);
     contents.texts.insert("case".into(), case_without_shadowed_words(&contents.text("case")?)?);
     Ok(contents)

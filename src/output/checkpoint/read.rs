@@ -47,6 +47,8 @@ fn header(path: &Path) -> hdf5::Result<Header> {
     let [cells, refine, checksum] = contents.array("mesh_fingerprint")?.map(|count| count as u64);
     Ok(Header {
         mesh: Fingerprint { cells, refine, checksum },
+        contacts: serde_json::from_str(&contents.text("contacts")?)
+            .map_err(|cause| format!("its `contacts`: {cause}"))?,
         mesh_file: Some(contents.text("mesh_file")?).filter(|path| !path.is_empty()),
         mass: contents.number("mass")?,
         frames: Frames {

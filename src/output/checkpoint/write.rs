@@ -6,7 +6,7 @@ use super::contents::FORMAT_VERSION;
 use super::totals::{counters, reals};
 use super::{Fingerprint, Header};
 use crate::case::Past;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::output::global_order::GlobalOrder;
 use crate::output::{NodalStatistics, shared_file};
@@ -34,8 +34,14 @@ pub fn write(
         vectors.extend([("mean".into(), &mean[..]), ("max".into(), greatest)]);
     }
     let (Past { case, law, data, .. }, mesh_file) = (&header.past, header.mesh_file.as_deref());
-    let texts =
-        [("case", &case[..]), ("data", data), ("law", law), ("mesh_file", mesh_file.unwrap_or(""))];
+    let contacts = serde_json::to_string(&header.contacts).map_err(Error::failure)?;
+    let texts = [
+        ("case", &case[..]),
+        ("contacts", &contacts),
+        ("data", data),
+        ("law", law),
+        ("mesh_file", mesh_file.unwrap_or("")),
+    ];
     let bytes = bytes(space.global_nodes(), vectors.len())
         + texts.iter().map(|text| text.1.len() as u64).sum::<u64>();
     shared_file::write(space.comm(), path, bytes, true, |file| {

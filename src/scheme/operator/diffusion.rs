@@ -107,10 +107,11 @@ impl Diffusion {
         out: &mut Nodal<E>,
     ) {
         let slopes = slopes(element, batch, u);
-        let of_tensor = self.tensor.as_ref().map(
-            #[inline(always)]
-            |tensor| tensor::moments(tensor, batch, &slopes),
-        );
+        // A closure would be compiled apart, without the kernel's instruction set.
+        let mut of_tensor = None;
+        if let Some(tensor) = &self.tensor {
+            of_tensor = Some(tensor::moments(tensor, batch, &slopes));
+        }
         for a in 0..E::D {
             let mut moments: Slopes<E> = batch.zeros();
             match (&of_tensor, self.kappa.uniform) {
@@ -144,10 +145,10 @@ impl Diffusion {
         mut take: impl FnMut(usize, &Nodal<E>),
     ) {
         let slopes = slopes(element, batch, u);
-        let of_tensor = self.tensor.as_ref().map(
-            #[inline(always)]
-            |tensor| tensor::fluxes(tensor, element, batch, &slopes),
-        );
+        let mut of_tensor = None;
+        if let Some(tensor) = &self.tensor {
+            of_tensor = Some(tensor::fluxes(tensor, element, batch, &slopes));
+        }
         for a in 0..E::D {
             let flux = match &of_tensor {
                 Some(all) => all[a],

@@ -223,7 +223,7 @@ fn gain_at_inflections<E: Sizes>(
     for (lane, gain) in gains[..E::LANES].iter_mut().enumerate() {
         let mut normal = [1.0, 0.0, 0.0];
         // What a velocity carries is a flux along x.
-        for axis in (0..E::D).filter(|_| flux.velocity.is_none()) {
+        for axis in (0..E::D).filter(|_| !flux.is_carried) {
             normal[axis] = gradient[axis].lanes()[lane];
         }
         if flux.knots.turns_among(first.lanes()[lane] as usize..last.lanes()[lane] as usize, normal)

@@ -7,7 +7,7 @@
 //! That also caps the residual viscosity.
 
 use super::sweep::{SECANT_RESOLUTION, Viscosity};
-use crate::fem::{Batch, Element, Kernel, Nodal, Number, Sizes, Space, Vector, component_at};
+use crate::fem::{Batch, Element, Kernel, Nodal, Number, Sizes, Space, Vector};
 use crate::law::{Knots, Nonlinear, Waves};
 use crate::mesh::geometry::{self, Point};
 use crate::simd::{MAX_LANES, dot};
@@ -39,13 +39,17 @@ pub enum Edges {
 }
 
 impl Edges {
-    /// `beta` is the speed at the nodes, if that is fixed. Collective.
-    pub fn new(space: &Space, beta: Option<&[f64]>) -> Self {
+    /// `beta` is the [speed](crate::law::Transport::fixed_speed), if that is fixed. Collective.
+    pub fn new(space: &Space, beta: Option<impl Fn(usize, usize, usize) -> Point>) -> Self {
         let Some(beta) = beta else {
-            return Self::Vectors(space.edge_table(space.dimension, |_, c| c));
+            return Self::Vectors(space.edge_table(space.dimension, |_, _, c| c));
         };
-        let along = |node, c| geometry::dot(component_at(beta, space.len(), node), c);
-        Self::Speeds(space.edge_table(1, |[i, j], c| [0.5 * (along(i, c) + along(j, c)); 3]))
+        let along = |cell, (local, node), c| geometry::dot(beta(cell, local, node), c);
+        Self::Speeds(
+            space.edge_table(1, |cell, [i, j], c| {
+                [0.5 * (along(cell, i, c) + along(cell, j, c)); 3]
+            }),
+        )
     }
 }
 
@@ -98,10 +102,12 @@ impl Kernel for Godunov<'_> {
                 );
             }
         };
-        let speed =
-            batch.gather_vector(nonlinear.as_ref().map_or(self.waves.speed, |flux| flux.slope));
+        let speed = match &nonlinear {
+            Some(flux) => batch.gather_vector(flux.slope),
+            None => self.waves.speed_in(batch),
+        };
         let (zero, half) = (batch.splat(0.0), batch.splat(0.5));
-        let Some(Nonlinear { f, knots, knots_below, velocity, .. }) = nonlinear else {
+        let Some(Nonlinear { f, knots, knots_below, .. }) = nonlinear else {
             return self.edges::<E, false>(
                 element,
                 batch,
@@ -125,8 +131,7 @@ impl Kernel for Godunov<'_> {
         let shares = if knots.is_empty() { [0.0; 3] } else { slow_shock(element.basis.degree) };
         let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));
 
-        let beta =
-            if let Some(velocity) = velocity { batch.gather_vector(velocity) } else { speed };
+        let velocity = self.waves.velocity_in(batch);
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
         self.edges::<E, true>(
             element,
@@ -136,10 +141,9 @@ impl Kernel for Godunov<'_> {
             #[inline(always)]
             |edge, i, j| {
                 let mut c = batch.vector(table, edge);
-                if velocity.is_some() {
+                if let Some(beta) = &velocity {
                     c[0] = half
-                        * (dot(&batch.vector_at(&beta, i), &c)
-                            + dot(&batch.vector_at(&beta, j), &c));
+                        * (dot(&batch.vector_at(beta, i), &c) + dot(&batch.vector_at(beta, j), &c));
                 }
                 let c = &c;
                 let [g_i, g_j] = [dot(&batch.vector_at(&f, i), c), dot(&batch.vector_at(&f, j), c)];
