@@ -73,22 +73,23 @@ impl Outline {
         let comm = &world.comm;
         let (source, has_mesh) = comm.on_root(|| Ok((self.0.clone(), mesh.is_some())))?;
         match has_mesh {
-            true => Case::from_grid(comm, source, || mesh.expect("rank 0 has it").grid()),
+            true => Case::from_grids(comm, source, || mesh.expect("rank 0 has it").grids()),
             false => comm.agree(Case::new(source)),
         }
     }
 }
 
 impl Mesh {
-    fn grid(self) -> Result<Grid> {
+    fn grids(self) -> Result<[Grid; 2]> {
         let d = self.corners - 1;
         let plain: Vec<_> = self.points.iter().flat_map(|x| &x[..d]).copied().collect();
         // Triangles keep their z, so that those of a curved surface are refused.
-        let mut grid = Grid { points: self.points, ..Arrays::new(d, &plain, &self.cells).grid()? };
+        let [grid, apart] = Arrays::new(d, &plain, &self.cells).grids()?;
+        let mut grid = Grid { points: self.points, ..grid };
         for field in self.fields {
             grid.arrays.push(field.on(&grid)?);
         }
-        grid.checked()
+        Ok([grid.checked()?, apart])
     }
 }
 

@@ -6,6 +6,7 @@ use super::Source;
 use crate::data::Request;
 use crate::error::{Result, place, refuse};
 use crate::formats::{Array, Grid, Shape};
+use crate::mesh::geometry::Simplex;
 
 /// Triangles or tetrahedra in memory, with fields on them. See [`Case::from_arrays`](crate::Case::from_arrays).
 #[derive(Clone, Debug, Default)]
@@ -25,13 +26,17 @@ pub enum Data<'a> {
     OnPoints(&'a [f64]),
     /// It is constant in each cell.
     OnCells(&'a [f64]),
+    /// A velocity, as a finite volume solver has it: for each cell, the volume that leaves in unit time through the facet opposite
+    /// each corner. Flows that are the same from both sides and balance in each cell are used as they are, with no projection.
+    ThroughFacets(&'a [f64]),
 }
 
 /// What a case keeps of [`Arrays`].
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Memory {
-    /// It is empty, except on rank 0.
+    /// Both are empty, except on rank 0. In the second, each cell has points of its own, for the fields that jump between cells.
     pub grid: Rc<Grid>,
+    pub apart: Rc<Grid>,
     pub names: Vec<String>,
 }
 
@@ -48,7 +53,8 @@ impl<'a> Arrays<'a> {
         self
     }
 
-    pub(crate) fn grid(&self) -> Result<Grid> {
+    /// See [`Memory::grid`].
+    pub(crate) fn grids(&self) -> Result<[Grid; 2]> {
         let Self { dimension: d, points, cells, .. } = *self;
         let shape = match d {
             2 => Shape::Triangle,
@@ -75,13 +81,21 @@ impl<'a> Arrays<'a> {
         cells
             .chunks(d + 1)
             .for_each(|cell| grid.add(shape, cell.iter().map(|&corner| corner as u32)));
-        for &(name, data) in &self.fields {
-            if grid.arrays.iter().any(|array| array.name == name) {
+        let mut apart = Grid::default();
+        if self.fields.iter().any(|field| matches!(field.1, Data::ThroughFacets(_))) {
+            apart.points = cells.iter().map(|&corner| grid.points[corner]).collect();
+            (0..cells.len() as u32)
+                .step_by(d + 1)
+                .for_each(|first| apart.add(shape, (first..).take(d + 1)));
+        }
+        for (index, &(name, data)) in self.fields.iter().enumerate() {
+            if self.fields[..index].iter().any(|earlier| earlier.0 == name) {
                 refuse!("there are two fields called `{name}`");
             }
-            grid.arrays.push(data.on(&grid, name)?);
+            let grid = if let Data::ThroughFacets(_) = data { &mut apart } else { &mut grid };
+            grid.arrays.push(data.on(grid, name)?);
         }
-        grid.checked()
+        Ok([grid.checked()?, apart])
     }
 }
 
@@ -90,6 +104,9 @@ impl Data<'_> {
         let (values, on_cells, count, places) = match self {
             Self::OnPoints(values) => (values, false, grid.points.len(), "points"),
             Self::OnCells(values) => (values, true, grid.cells.len(), "cells"),
+            Self::ThroughFacets(outflows) => {
+                return Data::OnPoints(&raviart_thomas(grid, name, outflows)?).on(grid, name);
+            }
         };
         let Some(components) = (1..=3).find(|components| components * count == values.len()) else {
             refuse!(
@@ -107,11 +124,42 @@ impl Data<'_> {
     }
 }
 
+/// The velocity of the lowest order that has these `outflows`, at each cell's own points.
+fn raviart_thomas(grid: &Grid, name: &str, outflows: &[f64]) -> Result<Vec<f64>> {
+    let (d, count) = (grid.dimension(), grid.cells.len());
+    if grid.points.len() != (d + 1) * count {
+        refuse!("`{name}` was not given through facets at first, so it cannot be now");
+    } else if outflows.len() != grid.points.len() {
+        refuse!("`{name}` has {} values, not {} for each of {count} cells", outflows.len(), d + 1);
+    }
+    let mut values = Vec::with_capacity(d * outflows.len());
+    for (points, outflows) in grid.points.chunks(d + 1).zip(outflows.chunks(d + 1)) {
+        let simplex = Simplex { dimension: d, corners: [0, 1, 2, d].map(|corner| points[corner]) };
+        let scale = (d as f64 * simplex.measure()).recip();
+        for (x, axis) in points.iter().flat_map(|x| (0..d).map(move |axis| (x, axis))) {
+            values.push(
+                scale
+                    * points
+                        .iter()
+                        .zip(outflows)
+                        .map(|(corner, outflow)| outflow * (x[axis] - corner[axis]))
+                        .sum::<f64>(),
+            );
+        }
+    }
+    Ok(values)
+}
+
 impl Memory {
     pub fn requests(&self, source: &Source) -> impl Iterator<Item = Request> {
         let label = |name| format!("{}, data.{name}", source.label);
-        self.names
-            .iter()
-            .map(move |name| Request::from_memory(name, label(name), self.grid.clone()))
+        self.names.iter().map(move |name| {
+            let is_apart = self.apart.arrays.iter().any(|array| array.name == *name);
+            Request::from_memory(
+                name,
+                label(name),
+                if is_apart { &self.apart } else { &self.grid }.clone(),
+            )
+        })
     }
 }

@@ -88,26 +88,30 @@ impl Case {
         arrays: &Arrays,
     ) -> Result<Self> {
         let source = Source::from_text(name, text).with(overrides.iter().copied());
-        Self::from_grid(&world.comm, source, || arrays.grid())
+        Self::from_grids(&world.comm, source, || arrays.grids())
     }
 
-    /// With the `grid` that rank 0 makes. Collective.
-    pub(crate) fn from_grid(
+    /// With the [`grids`](Memory::grid) that rank 0 makes. Collective.
+    pub(crate) fn from_grids(
         comm: &Comm,
         source: Source,
-        grid: impl FnOnce() -> Result<Grid>,
+        grids: impl FnOnce() -> Result<[Grid; 2]>,
     ) -> Result<Self> {
-        let grid = comm.agree(comm.is_root().then(grid).transpose());
-        let grid = grid.map_err(|error| error.at(format_args!("{}, the arrays", source.label)))?;
-        let names = |grid: &Grid| grid.arrays.iter().map(|array| array.name.clone()).collect();
-        let names = comm.broadcast(grid.as_ref().map(names));
-        let memory = Memory { grid: Rc::new(grid.unwrap_or_default()), names };
+        let grids = comm.agree(comm.is_root().then(grids).transpose());
+        let grids =
+            grids.map_err(|error| error.at(format_args!("{}, the arrays", source.label)))?;
+        let names = |grids: &[Grid; 2]| {
+            grids.iter().flat_map(|grid| &grid.arrays).map(|array| array.name.clone()).collect()
+        };
+        let (names, [grid, apart]) =
+            (comm.broadcast(grids.as_ref().map(names)), grids.unwrap_or_default().map(Rc::new));
+        let memory = Memory { grid, apart, names };
         comm.agree(Self::with_memory(source, Some(memory)))
     }
 
     /// Checks all but the arrays of a case that will have fields of these `names` from memory.
     pub(crate) fn check_ahead(source: Source, names: Vec<String>) -> Result<()> {
-        Self::with_memory(source, Some(Memory { grid: Rc::default(), names })).map(drop)
+        Self::with_memory(source, Some(Memory { names, ..Memory::default() })).map(drop)
     }
 
     /// The case's own choices, and for the rest the preset's on a mesh of this dimension.

@@ -97,7 +97,9 @@ impl Case {
         let sets = inlets.map(|(key, _)| Ok(mesh.sets_of(&mesh.sides_called(key)?)));
         let conditions = self.conditions(mesh)?;
         let walls = (0..conditions.len()).filter(|&set| conditions[set].is_wall()).collect();
-        Ok(WallSets { walls, inlets: sets.collect::<Result<Vec<_>>>()?.concat() })
+        let open =
+            (0..conditions.len()).filter(|&set| conditions[set] == Condition::Open).collect();
+        Ok(WallSets { walls, open, inlets: sets.collect::<Result<Vec<_>>>()?.concat() })
     }
 
     /// The sides that have a name or that the case mentions, each with its side sets.

@@ -90,6 +90,9 @@ fn report(console: &Console, summary: &Summary, folder: &Path, has_picture: bool
         ),
     );
     row("mass drift", format!("{:.1e}", summary.mass.drift));
+    if let Some(velocity) = summary.velocity.filter(|velocity| velocity.correction >= 0.005) {
+        row("projection", format!("changed the velocity by {:.0}%", 100.0 * velocity.correction));
+    }
     if summary.launch_steps > 0 {
         let cost = summary.ns_per_node_step;
         row(

@@ -20,8 +20,8 @@ pub struct Space {
     pub refinements: u32,
     pub element: Element,
     pub cells: Cells,
-    /// For each cell, the number of the one that it is refined from.
-    pub roots: Vec<u32>,
+    /// For each cell, the number of the one that it is refined or cut from, in the mesh as given.
+    pub parents: Vec<u32>,
     pub facets: Facets,
     pub halo: Rc<Halo>,
     pub graph: Rc<Graph>,
@@ -61,7 +61,7 @@ impl Space {
         let [measure] = volumes.reduce(&halo.comm).sums;
         Self {
             x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
-            roots: order.iter().map(|&cell| part.root_id(cell)).collect(),
+            parents: order.iter().map(|&cell| part.parent(cell)).collect(),
             dimension,
             degree,
             mesh: part.description,
@@ -192,6 +192,18 @@ impl Space {
         }
         self.halo.sum(&mut [&mut sums]);
         sums
+    }
+
+    /// The nodes that only still cells at [contacts](crate::mesh::Contacts) have. Collective.
+    pub fn still_nodes(&self) -> Vec<usize> {
+        let mut has_others = self.pool().zeros();
+        for cell in (0..self.cells.len())
+            .filter(|&cell| self.mesh.contacts.cells.binary_search(&self.parents[cell]).is_err())
+        {
+            self.cells.nodes_of(cell).for_each(|node| has_others[node] = 1.0);
+        }
+        self.halo.max(&mut [&mut has_others]);
+        (0..self.len()).filter(|&node| has_others[node] == 0.0).collect()
     }
 
     /// How far the surface that a cell's facet stands for may lie from it. A refined mesh keeps the straight

@@ -52,20 +52,21 @@ impl Speeds {
         space.halo.max(&mut [&mut self.at_vertices]);
     }
 
-    /// Each of this rank's cells whose root is still beside one of its nodes, with that node.
+    /// Each of this rank's cells whose parent is still beside one of its nodes, with that node.
     fn still_corners(&self, space: &Space) -> Vec<(usize, usize)> {
         let corners = (0..space.cells.len())
             .flat_map(|cell| space.cells.nodes_of(cell).map(move |node| (cell, node)));
         let mut corners: Vec<_> = corners
             .filter(|&(cell, node)| self.in_cells[cell][0] < STILL * self.at_vertices[node])
             .collect();
-        let mut of_roots: FxHashMap<_, f64> =
-            corners.iter().map(|&(cell, _)| (space.roots[cell], 0.0)).collect();
-        for (root, [speed, _]) in space.roots.iter().zip(&self.in_cells) {
-            of_roots.entry(*root).and_modify(|most| *most = most.max(*speed));
+        let mut of_parents: FxHashMap<_, f64> =
+            corners.iter().map(|&(cell, _)| (space.parents[cell], 0.0)).collect();
+        for (parent, [speed, _]) in space.parents.iter().zip(&self.in_cells) {
+            of_parents.entry(*parent).and_modify(|most| *most = most.max(*speed));
         }
-        corners
-            .retain(|&(cell, node)| of_roots[&space.roots[cell]] < STILL * self.at_vertices[node]);
+        corners.retain(|&(cell, node)| {
+            of_parents[&space.parents[cell]] < STILL * self.at_vertices[node]
+        });
         corners
     }
 }
@@ -101,7 +102,8 @@ pub fn contacts(
     }
     let corners = speeds.still_corners(space);
     let halvings = halvings(space, &speeds, &corners, masses, spreading);
-    let cells = on_all_ranks(space, corners.iter().map(|&(cell, _)| [space.roots[cell]]).collect());
+    let cells =
+        on_all_ranks(space, corners.iter().map(|&(cell, _)| [space.parents[cell]]).collect());
     let vertices = on_all_ranks(
         space,
         corners.iter().map(|&(_, node)| [space.ids[node] as u32, halvings(node).into()]).collect(),

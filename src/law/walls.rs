@@ -98,6 +98,8 @@ pub struct WallSets {
     pub walls: Vec<usize>,
     /// Those that it has given data by name. No guess from their shape makes them walls.
     pub inlets: Vec<usize>,
+    /// Those that it calls open.
+    pub open: Vec<usize>,
 }
 
 pub struct Walls {
@@ -109,17 +111,16 @@ pub struct Walls {
     tilts: Vec<Option<f64>>,
     /// At each vertex, the sums over its facets of β·n, |β·n| and |β|.
     flows: [Vec<f64>; 3],
-    /// The side sets that the case calls walls.
-    declared: Vec<usize>,
-    inlets: Vec<usize>,
-    /// The integrals of β·n and |β·n| over each facet, and over the seeming walls of each side set.
+    sets: WallSets,
+    /// The integrals of β·n and |β·n| over each facet.
     through_facets: Vec<[f64; 2]>,
-    through_sides: Vec<f64>,
+    /// The same over the seeming walls of each side set, and that of |β·n| over its other facets.
+    through_sides: Vec<[f64; 3]>,
 }
 
 impl Walls {
     /// Collective.
-    pub fn new(space: &Rc<Space>, WallSets { walls: declared, inlets }: WallSets) -> Self {
+    pub fn new(space: &Rc<Space>, sets: WallSets) -> Self {
         let (facets, d) = (&space.facets.boundary, space.dimension);
         let mut ids: Vec<u64> =
             facets.iter().flat_map(|facet| &facet.on_curve[..d]).copied().collect();
@@ -157,28 +158,48 @@ impl Walls {
             vertices_of,
             tilts,
             flows: [(); 3].map(|()| vec![0.0; ids.len()]),
-            declared,
-            inlets,
+            sets,
             through_facets: vec![[0.0; 2]; facets.len()],
-            through_sides: vec![0.0; 2 * space.mesh.side_sets.len()],
+            through_sides: vec![[0.0; 3]; space.mesh.side_sets.len()],
         }
     }
 
     pub fn has_declared(&self) -> bool {
-        !self.declared.is_empty()
+        !self.sets.walls.is_empty()
     }
 
-    /// Whether the boundary bends at one of a facet's vertices, by more than rounding and less than a corner.
-    pub fn is_curved(&self, facet: &BoundaryFacet) -> bool {
+    /// The greatest angle by which the boundary bends at one of a facet's vertices, if that is more than rounding and less than a corner.
+    pub fn bend(&self, facet: &BoundaryFacet) -> Option<f64> {
         let vertices = &self.vertices_of[facet.index][..self.space.dimension];
         vertices
             .iter()
-            .any(|&vertex| self.tilts[vertex as usize].is_some_and(|tilt| tilt > STRAIGHT))
+            .filter_map(|&vertex| self.tilts[vertex as usize])
+            .filter(|&tilt| tilt > STRAIGHT)
+            .reduce(f64::max)
+    }
+
+    /// Whether all of a facet's vertices are corners, so that nothing tells how the boundary bends there.
+    pub fn has_only_corners(&self, facet: &BoundaryFacet) -> bool {
+        self.vertices_of[facet.index][..self.space.dimension]
+            .iter()
+            .all(|&vertex| self.tilts[vertex as usize].is_none())
+    }
+
+    /// Whether a side set is an inlet by name alone: the facets' tilt explains most of what crosses it, in the flow that was
+    /// [looked at](Self::add_crossings) last.
+    pub fn is_grazed_inlet(&self, side_set: usize) -> bool {
+        let [_, explained, other] = self.through_sides[side_set];
+        self.sets.inlets.contains(&side_set) && explained > other
     }
 
     /// Whether the case calls a facet a wall.
     pub fn is_declared(&self, facet: &BoundaryFacet) -> bool {
-        self.declared.contains(&facet.side_set)
+        self.sets.walls.contains(&facet.side_set)
+    }
+
+    /// Whether the case calls it open.
+    pub fn is_open(&self, facet: &BoundaryFacet) -> bool {
+        self.sets.open.contains(&facet.side_set)
     }
 
     /// Adds the facets that a flow crosses, given its greatest speed on any rank. `speed_at` takes a
@@ -221,21 +242,23 @@ impl Walls {
         let seems_wall = |facet: &BoundaryFacet| {
             let verdicts =
                 self.vertices_of[facet.index][..*d].iter().filter_map(|&v| is_along(v as usize));
-            !self.inlets.contains(&facet.side_set)
-                && verdicts.reduce(|a, b| a && b).unwrap_or(false)
+            verdicts.reduce(|a, b| a && b).unwrap_or(false)
         };
-        self.through_sides.fill(0.0);
-        for facet in facets.boundary.iter().filter(|facet| seems_wall(facet)) {
-            let sums = self.through_sides[2 * facet.side_set..].iter_mut();
-            sums.zip(self.through_facets[facet.index]).for_each(|(sum, flow)| *sum += flow);
+        self.through_sides.fill([0.0; 3]);
+        for (facet, &[net, gross]) in facets.boundary.iter().zip(&self.through_facets) {
+            let terms = if seems_wall(facet) { [net, gross, 0.0] } else { [0.0, 0.0, gross] };
+            self.through_sides[facet.side_set]
+                .iter_mut()
+                .zip(terms)
+                .for_each(|(sum, term)| *sum += term);
         }
-        self.space.comm().sum_each(&mut self.through_sides);
+        self.space.comm().sum_each(self.through_sides.as_flattened_mut());
         for (facet, is_crossed) in facets.boundary.iter().zip(&mut crossings.is_crossed) {
-            let [net, gross] = self.through_sides.as_chunks().0[facet.side_set];
+            let [net, gross, _] = self.through_sides[facet.side_set];
             let seeps =
-                net.abs() > MOST_SEEPAGE * gross && !self.declared.contains(&facet.side_set);
-            *is_crossed |=
-                self.through_facets[facet.index][1] > 0.0 && (seeps || !seems_wall(facet));
+                net.abs() > MOST_SEEPAGE * gross && !self.sets.walls.contains(&facet.side_set);
+            let is_open = seeps || self.sets.inlets.contains(&facet.side_set) || !seems_wall(facet);
+            *is_crossed |= self.through_facets[facet.index][1] > 0.0 && is_open;
         }
 
         for (vertices, sums) in self.vertices_of.iter().zip(&mut crossings.inflows) {

@@ -4,6 +4,7 @@ mod axis;
 mod box_tree;
 mod contacts;
 pub mod cover;
+mod cutting;
 mod description;
 pub mod geometry;
 pub mod lattice;

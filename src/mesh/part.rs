@@ -18,6 +18,8 @@ pub(super) struct Root {
     pub entities: [u32; 16],
     /// For a facet on the boundary its side set, and otherwise `NONE`.
     pub side_sets: [u32; 4],
+    /// The number of the cell that it is [cut](super::cutting) from, or else its own.
+    pub parent: u64,
 }
 
 /// A cell of the refined mesh.
@@ -46,14 +48,16 @@ impl Part {
             .flat_map(move |root| (0..pieces).map(move |piece| Cell { root, piece }))
     }
 
-    /// The number of the cell's root, in the whole mesh.
-    pub fn root_id(&self, cell: Cell) -> u32 {
-        self.roots[cell.root as usize].entities[(2 << self.description.dimension) - 1]
+    /// See [`Root::parent`].
+    pub fn parent(&self, cell: Cell) -> u32 {
+        self.roots[cell.root as usize].parent as u32
     }
 
     /// The cell's number among all cells of the refined mesh.
     pub fn cell_id(&self, cell: Cell) -> u64 {
-        u64::from(self.root_id(cell)) * self.pieces.len() as u64 + u64::from(cell.piece)
+        u64::from(self.roots[cell.root as usize].entities[(2 << self.description.dimension) - 1])
+            * self.pieces.len() as u64
+            + u64::from(cell.piece)
     }
 
     /// The global id of a point of the cell's lattice, among the points of that resolution.

@@ -21,7 +21,7 @@ pub struct RawMesh {
     pub dimension: usize,
     pub points: Vec<Point>,
     pub cells: Vec<[u32; 4]>,
-    /// If they are [cut](super::contacts) from those of a sound mesh: which one each is from.
+    /// If they are [cut](super::cutting) from those of a sound mesh: which one each is from.
     pub parents: Vec<u32>,
     /// A facet's vertices, and the number of a side that it belongs to.
     pub labels: Vec<([u32; 4], i64)>,

@@ -77,7 +77,12 @@ impl Mesh {
             _ => NONE,
         };
         let corners = self.simplex(cell).corners;
-        Root { corners, entities: self.entities[cell], side_sets: [0, 1, 2, 3].map(side_set) }
+        Root {
+            corners,
+            entities: self.entities[cell],
+            side_sets: [0, 1, 2, 3].map(side_set),
+            parent: self.parents.get(cell).map_or(cell as u64, |&parent| parent.into()),
+        }
     }
 
     /// Each facet without a neighbour, as its cell and the vertex opposite.

@@ -145,7 +145,7 @@ impl Scheme {
             (Outcome::Unlimited(unlimited, bookings), limiter) => {
                 let (u, external) = match limiter {
                     Limiter::LongStep(limiter) => {
-                        limiter.limit(masses, unlimited, &mut totals.effort)
+                        limiter.limit(masses, &state.u, unlimited, &mut totals.effort)
                     }
                     _ => unlimited.without_limits(&operator.space, masses),
                 };

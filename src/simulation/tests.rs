@@ -145,6 +145,45 @@ fn a_velocity_from_memory_can_be_changed() {
 }
 
 #[test]
+fn face_flows_that_balance_are_not_projected() {
+    const CASE: &str = "
+        define.psi = 'y + sin(3*x)*sin(pi*y)/5'
+        equation = { velocity = 'U', initial = 'psi', exact = 'psi' }
+        boundary.inflow = 'psi'
+        scheme.degree = 1
+        time.end = 0.5";
+    on_ranks(|world| {
+        // What passes an edge is the difference of the stream function between its ends, so u = psi is steady.
+        let (points, cells) = square(12);
+        let at = |corner: usize| [points[2 * corner], points[2 * corner + 1]];
+        let psi = |[x, y]: [f64; 2]| y + (3.0 * x).sin() * (std::f64::consts::PI * y).sin() / 5.0;
+        let outflows = |cell: &[usize]| {
+            let [a, b, c] = [0, 1, 2].map(|v| at(cell[v]));
+            let sense = ((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])).signum();
+            [(b, c), (c, a), (a, b)].map(|(from, to)| sense * (psi(to) - psi(from)))
+        };
+        let flows: Vec<_> = cells.chunks(3).flat_map(outflows).collect();
+        let arrays = Arrays::new(2, &points, &cells).with_data("U", Data::ThroughFacets(&flows));
+        let mut simulation =
+            Simulation::new(world, &Case::from_arrays(world, "faces", CASE, &[], &arrays).unwrap())
+                .unwrap();
+        simulation.advance_to(0.25).unwrap();
+        assert_refused(
+            simulation.set_data("U", Data::ThroughFacets(&flows[3..])),
+            "not 3 for each of 288 cells",
+        );
+        let doubled: Vec<_> = flows.iter().map(|flow| 2.0 * flow).collect();
+        simulation.set_data("U", Data::ThroughFacets(&doubled)).unwrap();
+        simulation.advance_to(0.5).unwrap();
+
+        let summary = simulation.summary();
+        assert!(summary.error.unwrap().linf < 5e-3, "{:?}", summary.error);
+        assert!(summary.velocity.unwrap().correction < 1e-12, "{:?}", summary.velocity);
+        assert_eq!(crate::law::PROJECTIONS.get(), 0);
+    });
+}
+
+#[test]
 fn new_data_do_not_shorten_the_next_implicit_step() {
     const CASE: &str = "
         equation = { velocity = [0, 0], diffusivity = 1, initial = 'cos(pi*x)', source = 's' }

@@ -6,6 +6,7 @@ mod axis;
 mod branches;
 mod coefficients;
 mod commands;
+mod contacts;
 mod data;
 mod data_changes;
 mod dispersion;

@@ -133,12 +133,24 @@ fn other_projects_flows_keep_their_still_zones_and_their_seepage() {
     let Some(folder) = shared("faults/velocity") else { return };
     let case = |name: &str| Job::run(folder.join(name).join("case.toml").to_str().unwrap());
     for (ranks, degree) in [(1, 1), (3, 2), (1, 3)] {
-        let solid = case("flow-leaks-into-solid")
+        for name in ["flow-leaks-into-solid", "advect-in-still-zone"] {
+            let solid =
+                case(name).on(ranks).set(&format!("scheme.degree={degree}; define.ks=1e-6"));
+            solid.solve();
+            let rise = solid.probe("centre") - solid.probe("rim");
+            assert!((rise - 1.0).abs() < 0.02, "{name}, P{degree}: {rise}");
+        }
+
+        let retarded = case("clay-retards")
             .on(ranks)
-            .set(&format!("scheme.degree={degree}; define.ks=1e-6"));
-        solid.solve();
-        let rise = solid.probe("centre") - solid.probe("rim");
-        assert!((rise - 1.0).abs() < 0.02, "P{degree}: {rise}");
+            .set(&format!("scheme.degree={degree}"))
+            .within(0.0, 1.0)
+            .sound();
+        assert!(
+            (retarded.mass.r#final / 1250.0 - 1.0).abs() < 0.002
+                && retarded.sides["lower"].abs() < 1e-3,
+            "P{degree}: {retarded:?}"
+        );
 
         let entered = -case("wavy-seepage")
             .on(ranks)
@@ -153,5 +165,40 @@ fn other_projects_flows_keep_their_still_zones_and_their_seepage() {
         assert!(clay.exits(0).contains("% of the velocity was removed"));
         let drawn = clay.summary().sides["pump"] / (2.0 * 3000.0);
         assert!(drawn.abs() < 1e-4, "P{degree}: {drawn}");
+    }
+}
+
+#[test]
+fn a_projection_draws_nothing_in_at_the_rim_of_an_open_outlet() {
+    let Some(folder) = shared("faults/velocity/age-at-open-outlet") else { return };
+    let read = |name: &str| std::fs::read_to_string(folder.join(name)).unwrap();
+    let job = Job::case(&read("case.toml").replace("file = \"duct.msh\"", ""))
+        .meshed(&read("duct.geo"), "-3");
+    let job = job.set(&format!("data.U={}", folder.join("flow.vtu").display()));
+    // All the age that is made has to leave.
+    assert!(!job.on(3).exits(0).contains("enters through"));
+    assert!((job.summary().sides["outlet"] / 3.92 - 1.0).abs() < 2e-3);
+
+    let flushed = job.with(&["--overwrite"]).set("equation.diffusivity=0; equation.source=0; equation.initial=1; scheme.limiter=false; time.end=300; time.stepping=implicit");
+    flushed.exits(0);
+    assert!(flushed.summary().mass.r#final.abs() < 0.04, "{:?}", flushed.summary().mass);
+}
+
+#[test]
+fn nothing_changes_in_a_still_zone_under_advect() {
+    let job = Job::case(
+        "mesh = { shape = 'rectangle', size = 0.125 }
+         equation = { velocity = ['max(0, 0.4 - y)*(1 + x)', 'max(0, 0.4 - y)*y*sin(5*x)'], divergence = 'advect', initial = 'y' }
+         boundary.inflow = 'y'
+         scheme.limiter = false
+         time.end = 30",
+    );
+    for (keys, ranks) in kinds() {
+        let job = job.afresh().on(ranks).set(&keys);
+        job.solve();
+        let moved = worst(&job, |_, y| y);
+        let still = job.nodal("y").into_iter().zip(job.nodal("u")).filter(|&(y, _)| y > 0.9);
+        let changed = still.fold(0.0, |most, (y, u)| (u - y).abs().max(most));
+        assert!(moved < 0.4 && changed < 1e-3, "{keys}: {moved}, {changed}");
     }
 }

@@ -205,6 +205,7 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
         "v3-paper",
         "v4-implicit",
         "v5-statistics",
+        "v6-clay",
     ] {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/{name}.{ending}")));
@@ -216,6 +217,24 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
             assert_eq!(summary.launch_steps + 5, summary.steps);
             assert!(distance(&state, &unbroken) < 1e-5, "{name} on {ranks} ranks");
         }
+    }
+}
+
+#[test]
+fn a_checkpoint_from_before_contacts_were_cut_keeps_its_mesh() {
+    let [case, checkpoint] =
+        ["v6-clay.toml", "v5-clay.h5"].map(|name| source(&format!("tests/checkpoints/{name}")));
+    let job = Job::run(case.to_str().unwrap());
+    let cut = job.solve().cells;
+    for ranks in [1, 3] {
+        let summary =
+            job.afresh().on(ranks).with(&["--restart", checkpoint.to_str().unwrap()]).solve();
+        assert!(
+            summary.cells == 48
+                && cut > 48
+                && summary.launch_steps + 5 == summary.steps
+                && summary.mass.drift.abs() < 1e-12
+        );
     }
 }
 

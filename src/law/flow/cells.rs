@@ -8,7 +8,7 @@ use super::Supply;
 use super::aliasing::Corrections;
 use crate::fem::{Batch, Nodal, NodalVector, Sizes, Space};
 use crate::law::walls::Crossings;
-use crate::mesh::geometry::{Point, difference, dot};
+use crate::mesh::geometry::Point;
 use crate::simd::ZipInline;
 
 /// The velocity as it has been made for one time.
@@ -132,57 +132,4 @@ impl CellVelocity {
         }
         along
     }
-}
-
-/// Visits each node of each cell with β there, given β·∇ξ_a at each place of a table.
-#[inline]
-fn for_each_node(
-    space: &Space,
-    along: impl Fn(usize) -> f64,
-    mut visit: impl FnMut(usize, usize, usize, Point),
-) {
-    let (cells, d, n) = (&space.cells, space.dimension, space.element.basis.len());
-    for (cell, simplex) in cells.simplices.iter().enumerate() {
-        let edge = |a: usize| difference(simplex.corners[a + 1], simplex.corners[a]);
-        let edges = [edge(0), edge(1), edge(2)];
-        for (local, node) in cells.nodes_of(cell).enumerate() {
-            let mut beta = [0.0; 3];
-            for (a, edge) in edges[..d].iter().enumerate() {
-                let along = along(cells.position(cell, a * n + local, d * n));
-                beta = [
-                    beta[0] + along * edge[0],
-                    beta[1] + along * edge[1],
-                    beta[2] + along * edge[2],
-                ];
-            }
-            visit(cell, local, node, beta);
-        }
-    }
-}
-
-/// Sets `beta` to the mean of the cells' velocities at each node, by component. The nodes' cells have the measures `supports`.
-/// Collective.
-pub(super) fn node_means(space: &Space, supports: &[f64], table: &[f64], beta: &mut Vec<f64>) {
-    let (d, len) = (space.dimension, space.len());
-    beta.clear();
-    beta.resize(d * len, 0.0);
-    for_each_node(
-        space,
-        |place| table[place],
-        |cell, _, node, value| {
-            let part = space.cells.volume(cell) / supports[node];
-            (0..d).for_each(|axis| beta[axis * len + node] += part * value[axis]);
-        },
-    );
-    (0..d).for_each(|axis| space.halo.sum(&mut [&mut beta[axis * len..][..len]]));
-}
-
-/// The lumped L2 distance of the velocity in a `table` from that in an `other`, or from zero. Collective.
-pub(super) fn distance_between(space: &Space, table: &[f64], other: Option<&[f64]>) -> f64 {
-    let (along, mut sum) =
-        (|place: usize| table[place] - other.map_or(0.0, |other| other[place]), 0.0);
-    for_each_node(space, along, |cell, local, _, beta| {
-        sum += space.cells.volume(cell) * space.element.fine.masses[local] * dot(beta, beta)
-    });
-    space.comm().sum([sum])[0].sqrt()
 }

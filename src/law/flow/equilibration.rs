@@ -8,6 +8,7 @@
 //! In a body of revolution, all this is done to ρβ, for the radial weight ρ.
 
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::conductivity::Conductivity;
@@ -32,8 +33,14 @@ pub struct Sources<'a> {
     pub recharge: &'a [f64],
     /// See [`Supply::of_wells`](super::Supply::of_wells).
     pub wells: FxHashMap<usize, Vec<f64>>,
-    /// The boundary facets that [seep](super::seepage), each with what leaves through it.
+}
+
+/// Boundary facets whose flow is not left to the potential alone.
+pub struct Boundary<'a> {
+    /// Those that [seep](super::seepage), each with what leaves through it.
     pub seepage: &'a [(usize, f64)],
+    /// The [outlets](super::outlets).
+    pub outlets: &'a [usize],
 }
 
 /// What does not depend on the conductivity.
@@ -139,21 +146,29 @@ impl Equilibration {
         &mut self,
         table: &mut [f64],
         mut sources: Sources,
+        boundary: Boundary,
         normal: &mut [f64],
     ) -> Result<()> {
         let excess = &mut *sources.moments;
         let mut means = self.mean_outflows(table, excess);
-        let (facets, width) = (&self.space.facets.boundary, self.space.facets.lumped.len());
-        for &(facet, flow) in sources.seepage {
-            means[self.tables.facets.of(facets[facet].cell, facets[facet].opposite).0 * width..]
-                [..width]
-                .fill(flow);
+        for &(facet, flow) in boundary.seepage {
+            means[self.row_of(facet)].fill(flow);
         }
         let largest = self.balance_patches(&mut means, excess);
         self.balance_network(&mut means, &mut excess[..self.space.cells.len()], largest)?;
+        for &facet in boundary.outlets {
+            keep_outward(&self.space, &mut means[self.row_of(facet)]);
+        }
         self.lift(&means, &sources, table);
         self.take_normals(&means, normal);
         Ok(())
+    }
+
+    /// Where a boundary facet is among the [means](Self::mean_outflows).
+    fn row_of(&self, facet: usize) -> Range<usize> {
+        let (facet, width) = (&self.space.facets.boundary[facet], self.space.facets.lumped.len());
+        let first = self.tables.facets.of(facet.cell, facet.opposite).0 * width;
+        first..first + width
     }
 
     /// Sets `flow` to |K| ρβ·∇ξ_a.
@@ -334,8 +349,7 @@ impl Equilibration {
     fn take_normals(&self, means: &[f64], normal: &mut [f64]) {
         let (facets, width) = (&self.space.facets, self.space.facets.lumped.len());
         for (facet, normal) in facets.boundary.iter().zip(normal.chunks_exact_mut(width)) {
-            let means =
-                &means[self.tables.facets.of(facet.cell, facet.opposite).0 * width..][..width];
+            let means = &means[self.row_of(facet.index)];
             normal.iter_mut().zip(means).for_each(|(normal, mean)| *normal = mean / facet.measure);
             if self.space.mesh.axis.is_some() {
                 let mut moments = vec![0.0; width];
@@ -344,5 +358,19 @@ impl Equilibration {
                 add_product(&inverse(&facet.integrals.mass, width), &moments, normal);
             }
         }
+    }
+}
+
+/// Draws the `outflows` at a facet's nodes toward their mean, until none is negative at a Gauss point; unless that mean is.
+fn keep_outward(space: &Space, outflows: &mut [f64]) {
+    let at = |factors: &[f64]| factors.iter().zip(&*outflows).map(|(a, b)| a * b).sum::<f64>();
+    let (mean, least) = (
+        at(&space.facets.integrals.weights),
+        space.facets.phi.chunks(outflows.len()).map(at).fold(0.0, f64::min),
+    );
+    if least < 0.0 && mean >= 0.0 {
+        outflows
+            .iter_mut()
+            .for_each(|outflow| *outflow = mean + (*outflow - mean) * (mean / (mean - least)));
     }
 }

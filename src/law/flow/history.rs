@@ -4,12 +4,12 @@ use std::rc::Rc;
 
 use super::builder::VelocityBuilder;
 use super::cells::{CellFlow, CellVelocity};
+use super::given::GivenFlow;
 use super::schedule::Schedule;
 use super::{Footprint, Velocity};
 use crate::error::Result;
 use crate::fem::{Field, Space};
 use crate::law::latest::Latest;
-use crate::law::walls::Walls;
 
 pub struct CellHistory {
     /// See [`Velocity::background`].
@@ -27,8 +27,8 @@ pub struct CellHistory {
 
 impl CellHistory {
     /// For the times up to `end`. Collective.
-    pub fn new(space: &Rc<Space>, velocity: &Velocity, walls: Walls, end: f64) -> Result<Self> {
-        let builder = VelocityBuilder::new(space, velocity, walls, end)?;
+    pub fn new(space: &Rc<Space>, velocity: &Velocity, given: GivenFlow, end: f64) -> Result<Self> {
+        let builder = VelocityBuilder::new(space, velocity, given, end)?;
         let blank = CellFlow::blank(space, velocity.divergence.is_kept());
         let schedule = velocity.has_schedule().then(|| Schedule::new(blank.clone()));
         Ok(Self {

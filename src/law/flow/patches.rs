@@ -4,6 +4,7 @@
 //! *patch* is a set of corners at one vertex that are joined by facets which conduct. A velocity without divergence in the weak sense
 //! has equations that add up to zero in each patch, so each can be solved alone. The rank that owns the vertex does that.
 
+use rustc_hash::FxHashMap;
 use std::ops::Range;
 
 use crate::fem::{FacetGraph, Pooled, Pools, Space};
@@ -43,51 +44,53 @@ impl Patches {
         let of_vertices: Vec<_> =
             (0..=d).filter_map(|v| positions.iter().position(|at| at[v] == 1.0)).collect();
 
-        // A facet at a vertex has a number, which is the same from both sides. With it goes its place among the corners' facets.
-        let (mut corners, mut ends) = (Vec::with_capacity((d + 1) * space.cells.len()), Vec::new());
+        // A facet at a vertex has a number, which is the same from both sides. The first corner that has it waits for the second.
+        let (mut corners, mut waiting) =
+            (Vec::with_capacity((d + 1) * space.cells.len()), vec![OUTSIDE; d * facets.len()]);
         let (mut outgoing, mut sent) =
             (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
-        let mut add = |corners: &mut Vec<Corner>, numbers: [u64; 3], conductances: [f64; 3]| {
-            let conducting = (0..d).filter(|&j| conductances[j] > 0.0);
-            ends.extend(conducting.map(|j| (numbers[j], 3 * corners.len() as u32 + j as u32)));
-            corners.push(Corner { conductances, beyond: [OUTSIDE; 3] });
-        };
         for cell in 0..space.cells.len() {
             for (vertex, &local) in of_vertices.iter().enumerate() {
-                let (mut numbers, mut values) = ([0; 3], [0.0; 3]);
+                let (mut ends, mut values) = ([(0, 0); 3], [0.0; 3]);
                 for j in 0..d {
                     let opposite = j + usize::from(j >= vertex);
-                    let facet = facets.of(cell, opposite).0;
-                    numbers[j] =
-                        3 * facets.ids[facet] + (vertex - usize::from(vertex > opposite)) as u64;
-                    values[j] = conductances[facet];
+                    ends[j] =
+                        (facets.of(cell, opposite).0, vertex - usize::from(vertex > opposite));
+                    values[j] = conductances[ends[j].0];
                 }
                 let node = space.cells.nodes_of(cell).nth(local).expect("it is the cell's");
                 if node >= halo.owned {
-                    let owner = owners.of(rows[node]);
+                    let (owner, numbers) = (
+                        owners.of(rows[node]),
+                        ends.map(|(facet, v)| 3 * facets.ids[facet] + v as u64),
+                    );
                     outgoing[owner].push([numbers, std::mem::take(&mut values).map(f64::to_bits)]);
                     sent[owner].push(corners.len() as u32);
                 }
-                add(&mut corners, numbers, values);
+                corners.push(Corner { conductances: values, beyond: [OUTSIDE; 3] });
+                for j in (0..d).filter(|&j| values[j] > 0.0) {
+                    join(&mut corners, j, &mut waiting[d * ends[j].0 + ends[j].1]);
+                }
             }
         }
+        let still_waiting = waiting.into_iter().enumerate().filter(|&(_, end)| end != OUTSIDE);
+        let mut waiting: FxHashMap<_, _> = still_waiting
+            .map(|(at, end)| (3 * facets.ids[at / d] + (at % d) as u64, end))
+            .collect();
         let mut links = [Vec::new(), Vec::new()];
         for (rank, (incoming, send)) in comm.all_to_all(outgoing).into_iter().zip(sent).enumerate()
         {
             let receive: Vec<_> = (corners.len() as u32..).take(incoming.len()).collect();
-            incoming.into_iter().for_each(|[numbers, values]| {
-                add(&mut corners, numbers, values.map(f64::from_bits))
-            });
+            for [numbers, values] in incoming {
+                let conductances = values.map(f64::from_bits);
+                corners.push(Corner { conductances, beyond: [OUTSIDE; 3] });
+                for j in (0..d).filter(|&j| conductances[j] > 0.0) {
+                    join(&mut corners, j, waiting.entry(numbers[j]).or_insert(OUTSIDE));
+                }
+            }
             if send.len() + receive.len() > 0 {
                 links[1].push(Link { rank, send: receive.clone(), receive: send.clone() });
                 links[0].push(Link { rank, send, receive });
-            }
-        }
-        ends.sort_unstable_by_key(|end| end.0);
-        for pair in ends.chunk_by(|a, b| a.0 == b.0) {
-            if let [(_, a), (_, b)] = *pair {
-                corners[a as usize / 3].beyond[a as usize % 3] = b / 3;
-                corners[b as usize / 3].beyond[b as usize % 3] = a / 3;
             }
         }
         let exchanges = links.map(|links| Exchange::new(halo.comm.clone(), links));
@@ -164,6 +167,18 @@ impl Patches {
         let fields = &mut outflows.each_mut().map(|outflows| &mut **outflows);
         self.exchanges[1].start(fields).finish(fields, |_, solved| solved);
         outflows
+    }
+}
+
+/// Joins the last corner, at its facet `j`, to the one that is `waiting` there; or has it wait.
+fn join(corners: &mut [Corner], j: usize, waiting: &mut u32) {
+    let last = corners.len() - 1;
+    match std::mem::replace(waiting, OUTSIDE) {
+        OUTSIDE => *waiting = (3 * last + j) as u32,
+        other => {
+            corners[other as usize / 3].beyond[other as usize % 3] = last as u32;
+            corners[last].beyond[j] = other / 3;
+        }
     }
 }
 

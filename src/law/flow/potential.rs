@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::conductivity::Conductivity;
 use crate::error::Result;
 use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
-use crate::mesh::geometry::{Simplex, dot};
+use crate::mesh::geometry::{Simplex, distance, dot};
 use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
 use crate::simd::{ZipInline, multiply_add};
 
@@ -25,7 +25,9 @@ pub struct Potential {
     is_free: Rc<[bool]>,
     /// A table of w.
     weights: Rc<[f64]>,
-    solver: Solver,
+    conductivity: Rc<Conductivity>,
+    /// Once it has been needed.
+    solver: Option<Solver>,
 }
 
 /// For a solve of the projection's, with a relative and an absolute tolerance.
@@ -50,7 +52,7 @@ pub fn task(operator: Option<Shell>, [relative_tolerance, absolute_tolerance]: [
 
 impl Potential {
     /// Collective.
-    pub fn new(space: &Rc<Space>, conductivity: &Conductivity) -> Result<Self> {
+    pub fn new(space: &Rc<Space>, conductivity: &Rc<Conductivity>) -> Self {
         let [mut conducts, mut is_held] = [(); 2].map(|()| space.pool().zeros());
         for cell in (0..space.cells.len()).filter(|&cell| conductivity.of_cells[cell] > 0.0) {
             space.cells.nodes_of(cell).for_each(|node| conducts[node] = 1.0);
@@ -64,6 +66,18 @@ impl Potential {
             conducts.iter().zip(&*is_held).map(|(conducts, is_held)| conducts > is_held).collect();
         let weights: Rc<[f64]> =
             space.cells.table(1, |cell| std::iter::once(conductivity.of_cells[cell])).into();
+        Self {
+            space: space.clone(),
+            is_free,
+            weights,
+            conductivity: conductivity.clone(),
+            solver: None,
+        }
+    }
+
+    /// Collective.
+    fn new_solver(&self) -> Result<Solver> {
+        let Self { space, is_free, weights, conductivity, .. } = self;
         let product = {
             let (space, is_free, weights) = (space.clone(), is_free.clone(), weights.clone());
             move |p: &[f64], image: &mut [f64]| {
@@ -71,25 +85,30 @@ impl Potential {
             }
         };
         let operator = space.comm().agree(Shell::new(&space.halo, Box::new(product)))?;
-        let edges = fine_laplacian(space, &is_free, conductivity);
-        let solver = laplacian_solver(
+        let edges = fine_laplacian(space, is_free, conductivity);
+        laplacian_solver(
             &space.halo,
             |i| edges[i].iter().copied(),
             task(Some(operator), [0.0, TOLERANCE]),
-        )?;
-        Ok(Self { space: space.clone(), is_free, weights, solver })
+        )
     }
 
     /// The p with (w ∇p, ∇φ_i) = `r`. The L2 norm of w ∇p is about `size`, or less. Collective.
     pub fn solve(&mut self, r: &[f64], size: f64) -> Result<Pooled> {
         let (space, mut r, mut p) =
-            (&*self.space, self.space.pool().copy_of(r), self.space.pool().zeros());
+            (self.space.clone(), self.space.pool().copy_of(r), self.space.pool().zeros());
         if size == 0.0 {
             return Ok(p);
         }
         // For a velocity of size one, so that the tolerance has no units.
         r.iter_mut().zip(&*self.is_free).for_each(|(r, &free)| *r *= f64::from(free) / size);
-        self.solver.solve(&r, &mut p, Start::Zero)?;
+        // Were all of it to cross the whole mesh, it would still be within the tolerance.
+        let [gross] = space.comm().sum([r[..space.halo.owned].iter().map(|r| r.abs()).sum()]);
+        if size_of_flow(&space, gross) <= TOLERANCE {
+            return Ok(p);
+        }
+        let solver = self.solver.take().map_or_else(|| self.new_solver(), Ok)?;
+        self.solver.insert(solver).solve(&r, &mut p, Start::Zero)?;
         #[cfg(test)]
         SOLVES.set(SOLVES.get() + 1);
         p.iter_mut().zip(&*self.is_free).for_each(|(p, &free)| *p *= f64::from(free) * size);
@@ -106,6 +125,11 @@ impl Potential {
             &mut [],
         );
     }
+}
+
+/// About the L2 norm of a velocity that takes so much water across the mesh.
+pub fn size_of_flow(space: &Space, water: f64) -> f64 {
+    water * distance(space.mesh.bounds[0], space.mesh.bounds[1]) / space.measure.sqrt()
 }
 
 /// Sets `image` to ∫ w ∇p·∇φ_i at the owned nodes that are free, and to p at the others. Collective.

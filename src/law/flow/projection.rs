@@ -6,13 +6,13 @@
 use std::rc::Rc;
 
 use super::conductivity::Conductivity;
-use super::equilibration::{Equilibration, Sources, Tables};
-use super::potential::Potential;
+use super::equilibration::{Boundary, Equilibration, Sources, Tables};
+use super::potential::{Potential, size_of_flow};
 use super::supply::IMBALANCE;
 use super::{Supply, Well};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Pooled, Space};
-use crate::mesh::geometry::{centroid, distance};
+use crate::mesh::geometry::centroid;
 
 /// For one conductivity. All methods that may fail are collective.
 pub struct Projection {
@@ -27,18 +27,37 @@ pub struct Projection {
 }
 
 impl Projection {
-    pub fn new(space: &Rc<Space>, tables: &Rc<Tables>, conductivity: Conductivity) -> Result<Self> {
+    pub fn new(space: &Rc<Space>, tables: &Rc<Tables>, conductivity: Conductivity) -> Self {
         let conductivity = Rc::new(conductivity);
-        let potential = Potential::new(space, &conductivity)?;
+        let potential = Potential::new(space, &conductivity);
         let equilibration = Equilibration::new(space, tables, &conductivity);
-        Ok(Self {
+        Self {
             space: space.clone(),
             conductivity,
             potential,
             equilibration,
             of_steady: None,
             of_wells: Vec::new(),
-        })
+        }
+    }
+
+    /// The potential of a velocity of some L2 `size`, given ∫ β·∇φ_i as `tested`. It balances the `seepage` first.
+    pub fn potential_with(
+        &mut self,
+        seepage: &mut Vec<(usize, f64)>,
+        tested: &mut [f64],
+        size: f64,
+    ) -> Result<Pooled> {
+        let space = &*self.space;
+        self.conductivity.balance(space, seepage);
+        tested[space.halo.owned..].fill(0.0);
+        for &(facet, flow) in &*seepage {
+            let nodes =
+                space.facets.boundary[facet].nodes.iter().zip(&space.facets.integrals.weights);
+            nodes.for_each(|(&node, weight)| tested[node as usize] -= flow * weight);
+        }
+        space.halo.sum(&mut [tested]);
+        self.potential.solve(tested, size)
     }
 
     /// Adds the potential of the steady wells and the recharge to `p`.
@@ -90,24 +109,23 @@ impl Projection {
         let [gross] = space
             .comm()
             .sum([supply.in_cells(rates, recharge).map(|(_, water)| water.abs()).sum()]);
-        let length = distance(space.mesh.bounds[0], space.mesh.bounds[1]);
-        self.potential.solve(&loads, gross * length / space.measure.sqrt())
+        self.potential.solve(&loads, size_of_flow(space, gross))
     }
 
     /// Takes the flow of a potential `p` off a `table` of β·∇ξ_a, and makes the rest exact. `p` has the part of the supply's wells, and that
-    /// of a table of `recharge`, and of the `seepage`. Sets `normal` to β·n at the nodes of each boundary facet.
+    /// of a table of `recharge`, and of the seepage. Sets `normal` to β·n at the nodes of each boundary facet.
     pub fn finish(
         &mut self,
         p: &[f64],
         supply: Option<(&Supply, &[f64])>,
-        seepage: &[(usize, f64)],
+        boundary: Boundary,
         table: &mut [f64],
         normal: &mut [f64],
     ) -> Result<()> {
         let (space, corners) = (&*self.space, self.space.dimension + 1);
         self.potential.subtract(p, table);
         let moments = self.equilibration.tables.pools.zeros(corners * space.cells.len());
-        let mut sources = Sources { moments, recharge: &[], wells: Default::default(), seepage };
+        let mut sources = Sources { moments, recharge: &[], wells: Default::default() };
         if let Some((supply, recharge)) = supply {
             supply.add_moments(recharge, &mut sources.moments);
             (sources.recharge, sources.wells) = (recharge, supply.of_wells());
@@ -129,6 +147,6 @@ impl Projection {
             };
             space.comm().agree(sums.iter().try_for_each(&mut take_back))?;
         }
-        self.equilibration.apply(table, sources, normal)
+        self.equilibration.apply(table, sources, boundary, normal)
     }
 }

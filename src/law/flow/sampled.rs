@@ -2,9 +2,13 @@
 
 use std::rc::Rc;
 
-use crate::fem::{Field, Sampled, Space, by_component, component_at};
+use crate::fem::{
+    Batch, BoundaryFacet, Element, Field, Kernel, Nodal, Pooled, Sampled, Sizes, Slopes, Space,
+    add_tested, by_component, component_at,
+};
 use crate::law::walls::{Crossings, Walls};
 use crate::mesh::geometry::{Point, dot, norm};
+use crate::simd::{ZipInline, multiply_add};
 
 pub struct SampledVelocity {
     space: Rc<Space>,
@@ -50,6 +54,25 @@ impl SampledVelocity {
             self.values.len() / dimension,
             cells.position(cell, node, element.basis.len()),
         )
+    }
+
+    /// Sets a `table` to β·∇ξ_a, and returns ∫ β·∇φ_i. That `is_interpolated` for the advective form. Collective.
+    pub fn tested(&self, table: &mut [f64], is_interpolated: bool) -> Pooled {
+        let mut tested = self.space.pool().zeros();
+        self.space.assemble_shares(
+            &mut Tested { values: &self.values, table, is_interpolated },
+            &mut [&mut tested],
+        );
+        tested
+    }
+
+    /// Sets `normal` to β·n at a facet's nodes.
+    pub fn normals(&self, facet: &BoundaryFacet, normal: &mut [f64]) {
+        for (normal, &local) in
+            normal.iter_mut().zip(&self.space.element.facet_nodes[facet.opposite])
+        {
+            *normal = dot(self.at(facet.cell, local), facet.normal);
+        }
     }
 
     /// Sets `speeds` to the greatest at each cell's nodes.
@@ -115,4 +138,46 @@ impl SampledVelocity {
 pub fn rim(space: &Space) -> Vec<f64> {
     let nodes = space.facets.boundary.iter().flat_map(|facet| &facet.nodes);
     by_component(&nodes.map(|&node| space.point(node as usize)).collect::<Vec<_>>())
+}
+
+/// Adds ∫ β·∇φ_i to a field, and keeps β·∇ξ_a.
+struct Tested<'a> {
+    /// β at the nodes of each cell, one table for each component.
+    values: &'a [f64],
+    table: &'a mut [f64],
+    /// Whether β·∇φ_i is interpolated before it is integrated, as the advective form has it.
+    is_interpolated: bool,
+}
+
+impl Kernel for Tested<'_> {
+    #[inline(always)]
+    fn run<E: Sizes>(&mut self, element: &Element, batch: Batch<E>, out: &mut [&mut [f64]]) {
+        let (row, mut tested) = (batch.row_mut(self.table, E::D * E::NODES), batch.zeros());
+        for a in 0..E::D {
+            let mut along: Nodal<E> = batch.zeros();
+            for (axis, &gradient) in batch.reference_gradient(a).iter().enumerate() {
+                let beta = batch.nodal(&self.values[axis * (self.values.len() / E::D)..], 0, 1);
+                for (along, &beta) in along.iter_mut().zip_inline(beta.iter()) {
+                    *along = along.add_product(gradient, beta);
+                }
+            }
+            for (node, along) in along.iter_mut().enumerate() {
+                along.store(row, a * E::NODES + node);
+                *along = batch.measure() * *along;
+            }
+            if !self.is_interpolated {
+                add_tested(element, batch, a, &along, &mut tested);
+                continue;
+            }
+            let (weights, mut moments): (_, Slopes<E>) = (batch.weights(element), batch.zeros());
+            for (moment, psi) in moments.iter_mut().zip_inline(element.embed.chunks_exact(E::NODES))
+            {
+                for node in 0..E::NODES {
+                    *moment = moment.add_scaled(psi[node], weights[node] * along[node]);
+                }
+            }
+            multiply_add(&element.derivative_transposed[a], &moments, &mut tested);
+        }
+        batch.scatter(&tested, out[0]);
+    }
 }

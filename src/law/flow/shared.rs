@@ -4,15 +4,16 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use super::cells::CellVelocity;
+use super::given::GivenFlow;
 use super::history::CellHistory;
 use super::sampled::rim;
 use super::seepage::Seepage;
 use super::{Divergence, Footprint, Velocity, Water};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{Field, Sampled, Space, component_at};
-use crate::law::Signal;
 use crate::law::latest::{Latest, interpolate};
 use crate::law::walls::{Crossings, WallSets, Walls};
+use crate::law::{Resolution, Signal};
 use crate::mesh::geometry::dot;
 use crate::parallel::Totals;
 use crate::simd::greatest;
@@ -61,12 +62,23 @@ impl Flow {
         let (field, mut walls) = (&given.beta, Walls::new(space, sides));
         let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
         let mut footprints = Rc::default();
+        // A flow solver's velocity has the flow of its wells in it, which could not be told from a seepage.
+        let mut seepage = (given.water.is_none() || !field.reads_data())
+            .then(|| Seepage::new(space, field, &walls))
+            .flatten();
         let form = if given.divergence != Divergence::Refuse
             || walls.has_declared()
             || space.mesh.axis.is_some()
-            || field.is_steady() && seeps(space, field, &mut walls)
+            || seepage
+                .as_mut()
+                .is_some_and(|seepage| seeps(space, field, (&mut walls, seepage), end))
         {
-            let history = CellHistory::new(space, &given, walls, end)?;
+            let history = CellHistory::new(
+                space,
+                &given,
+                GivenFlow::new(space, &given, walls, seepage),
+                end,
+            )?;
             footprints = history.footprints.clone();
             Form::Cells(Box::new(history))
         } else if field.is_steady() {
@@ -245,13 +257,19 @@ fn largest(values: &[f64]) -> f64 {
     greatest(Totals::over(values.len(), |i| ([], [values[i].abs()])).maxima[0], 0.0)
 }
 
-/// Whether a steady field [seeps](super::seepage) through a side, which only a projected one can do rightly. Collective.
-fn seeps(space: &Rc<Space>, field: &Rc<dyn Field>, walls: &mut Walls) -> bool {
-    let Some(mut seepage) = Seepage::new(space, field, walls) else { return false };
-    let (mut beta, mut crossings) =
-        (vec![0.0; space.dimension * space.len()], Crossings::none(space));
-    field.evaluate(&space.x, &[0.0], &mut beta);
-    let [fastest] = space.comm().max([largest(&beta)]);
-    walls.add_crossings(|_, i| component_at(&beta, space.len(), i), fastest, &mut crossings);
-    space.comm().max([seepage.at(0.0, &crossings).len() as f64]) != [0.0]
+/// Whether a field [seeps](super::seepage) through a side before the time `end`, which only a projected one can do rightly. Collective.
+fn seeps(
+    space: &Space,
+    field: &Rc<dyn Field>,
+    (walls, seepage): (&mut Walls, &mut Seepage),
+    end: f64,
+) -> bool {
+    let mut beta = vec![0.0; space.dimension * space.len()];
+    Resolution::landmarks(space, field, end).into_iter().any(|t| {
+        field.evaluate(&space.x, &[t], &mut beta);
+        let ([fastest], mut crossings) =
+            (space.comm().max([largest(&beta)]), Crossings::none(space));
+        walls.add_crossings(|_, i| component_at(&beta, space.len(), i), fastest, &mut crossings);
+        space.comm().max([seepage.at(t, walls, &crossings).len() as f64]) != [0.0]
+    })
 }

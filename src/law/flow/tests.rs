@@ -132,7 +132,11 @@ fn a_velocity_that_is_exact_already_is_left_alone() {
             );
             // A cell's nodes are sampled a billionth of its width inside it.
             let correction = flow.at(0.0).unwrap().cells.as_ref().unwrap().correction().unwrap();
-            assert!(correction < 1e-8, "{correction:e} at P{k}");
+            assert!(
+                correction < 1e-8,
+                "{correction:e} in {}D at P{k}, with seed {seed}",
+                space.dimension
+            );
         }
     });
 }

@@ -22,18 +22,24 @@ pub struct UnlimitedState {
 pub struct LongStepLimiter {
     space: Rc<Space>,
     mass_return: MassReturn,
+    still_nodes: Vec<usize>,
 }
 
 impl LongStepLimiter {
     /// Collective.
     pub fn new(space: &Rc<Space>) -> Self {
-        Self { space: space.clone(), mass_return: MassReturn::new(space) }
+        Self {
+            space: space.clone(),
+            mass_return: MassReturn::new(space),
+            still_nodes: space.still_nodes(),
+        }
     }
 
-    /// The bounded state, and the external headroom that it has used. Collective.
+    /// The bounded state of a step from `old`, and the external headroom that it has used. Collective.
     pub fn limit(
         &mut self,
         masses: &Masses,
+        old: &[f64],
         state: UnlimitedState,
         effort: &mut Effort,
     ) -> (Pooled, ExternalHeadroom) {
@@ -42,6 +48,10 @@ impl LongStepLimiter {
         // Mass goes only where u varies. In a plateau it would be a new feature.
         let (mut bounds, mut v) =
             (Bounds::agreed_around(&space.graph, &high), space.pool().copy_of(&high));
+        // Beyond a contact it would stay for good, so there it may only undo what the step has done.
+        for &i in &self.still_nodes {
+            (bounds.lower[i], bounds.upper[i]) = (old[i].min(high[i]), old[i].max(high[i]));
+        }
         bounds.clip_within(range, &mut v);
         let mut defects = return_in_cells(space, masses, [&high, &high], &bounds, &mut v);
         defects.open.iter_mut().zip(&*further).for_each(|(defect, further)| *defect += further);

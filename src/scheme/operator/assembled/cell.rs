@@ -3,7 +3,7 @@
 //! That adds δ b·∇φ_i to each test function, for the wave velocity b, and tests the whole residual with it. So it
 //! costs no order (Brooks and Hughes, 1982).
 
-use crate::fem::{Element, Quadrature, Space};
+use crate::fem::{Element, Space};
 use crate::law::Fluxes;
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
@@ -95,7 +95,7 @@ impl CellMatrices {
     }
 
     /// Given Galerkin's matrix of a component of the flux, adds streamline upwinding. A
-    /// [solenoidal](is_solenoidal) velocity has [its skew form](make_skew) in place of Galerkin's, and needs none given.
+    /// [solenoidal](is_solenoidal) velocity needs none given: it has −∫ φ_j β·∇φ_i exactly, or [the skew part](make_skew) of that.
     pub fn complete_flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
         let (n, [along, _]) = (self.n, &mut self.spare);
         fluxes.carrier(self.cell, component, &mut self.carrier);
@@ -108,7 +108,15 @@ impl CellMatrices {
             self.carrier
                 .chunks_exact_mut(n)
                 .for_each(|along| fluxes.space.cells.multiply_by_radial_weight(self.cell, along));
-            make_skew(n, self.measure, fluxes.space.element.triple(), &self.carrier, out);
+            out.fill(0.0);
+            for (matrix, along) in
+                fluxes.space.element.triple().chunks_exact(n * n).zip(&self.carrier)
+            {
+                add_scaled(-self.measure * along, matrix, out);
+            }
+            if !fluxes.is_weak() {
+                make_skew(n, out);
+            }
         }
         if let Some(expansion) = fluxes.expansion() {
             for (j, (&node, c)) in self.nodes.iter().zip(&self.capacity).enumerate() {
@@ -116,20 +124,6 @@ impl CellMatrices {
             }
         }
         self.streamline.iter().for_each(|streamline| add_product(n, streamline, along, out));
-    }
-
-    /// Given the divergence `q` at the nodes, gives the last [flux's](Self::complete_flux) matrix its true symmetric part, ½ ∫ q φ_i φ_j. It has
-    /// lumped that with the rest, which would cost the order.
-    pub fn restore_divergence(&self, q: &[f64], rule: &(Quadrature, Vec<f64>), out: &mut [f64]) {
-        let (n, (Quadrature { weights, .. }, phi)) = (self.n, rule);
-        for (weight, phi) in weights.iter().zip(phi.chunks_exact(n)) {
-            let q: f64 = q.iter().zip(phi).map(|(q, phi)| q * phi).sum();
-            let half = 0.5 * self.measure * weight * q;
-            for (i, row) in out.chunks_exact_mut(n).enumerate() {
-                add_scaled(half * phi[i], phi, row);
-                row[i] -= half * phi[i];
-            }
-        }
     }
 
     /// What streamline upwinding multiplies g(value) − g(u) by, where the recharge `q` enters.
@@ -216,15 +210,11 @@ pub fn is_solenoidal(fluxes: &Fluxes) -> bool {
     fluxes.divergence().is_some_and(|divergence| !divergence.is_kept())
 }
 
-/// Sets `out` to the skew part of −∫ φ_j β·∇φ_i, and on its diagonal what keeps the sums of its rows and columns.
+/// Leaves the skew part of a matrix, and on its diagonal what keeps the sums of its rows and columns.
 ///
-/// A discrete velocity is at best free of divergence against each φ_i, and never against their products. The symmetric part is
-/// what remains of it, and would let modes across the flow grow, which streamline upwinding does not damp.
-fn make_skew(n: usize, measure: f64, triple: &[f64], carrier: &[f64], out: &mut [f64]) {
-    out.fill(0.0);
-    for (matrix, along) in triple.chunks_exact(n * n).zip(carrier) {
-        add_scaled(-measure * along, matrix, out);
-    }
+/// The interpolant of a formula that is not projected has a little divergence. The symmetric part is what remains of that, and would
+/// let modes across the flow grow, which streamline upwinding does not damp.
+fn make_skew(n: usize, out: &mut [f64]) {
     for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
         let symmetric = out[i * n + j].midpoint(out[j * n + i]);
         for (row, column) in [(i, j), (j, i)] {

@@ -155,10 +155,6 @@ impl Assembled {
         let (mut of_cell, mut places) = (vec![0.0; size], Vec::with_capacity(size));
         let (basis, mut q) = (&space.element.basis, Vec::new());
         let supply = terms.fluxes.supply();
-        let (of_wells, rule) = (
-            supply.map(Supply::of_wells).unwrap_or_default(),
-            supply.map(|_| space.element.triple_rule()),
-        );
         let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
         let mut of_flux = <[Galerkin; 3]>::default();
         for index in 0..space.cells.len() {
@@ -177,20 +173,14 @@ impl Assembled {
             let add = |of_cell: &[f64], matrix: &mut [f64]| {
                 places.iter().zip(of_cell).for_each(|(&place, entry)| matrix[place] += entry);
             };
-            q.clear();
             if let Some((matrix, Supply { table, .. })) = recharge.as_mut().zip(supply) {
+                q.clear();
                 q.extend(
                     (0..basis.len())
                         .map(|node| table[space.cells.position(index, node, basis.len())]),
                 );
                 cell.upwinded_recharge(&q, &mut of_cell);
                 add(&of_cell, matrix);
-            }
-            if let Some(of_wells) = of_wells.get(&index) {
-                q.resize(basis.len(), 0.0);
-                q.iter_mut()
-                    .zip(of_wells)
-                    .for_each(|(q, water)| *q += water / space.cells.volume(index));
             }
             if wants_mass {
                 of_mass.matrix(&terms.fluxes, Term::Mass, index, &mut of_cell);
@@ -207,9 +197,6 @@ impl Assembled {
                     );
                 }
                 cell.complete_flux(&terms.fluxes, component, &mut of_cell);
-                rule.iter()
-                    .filter(|_| !q.is_empty())
-                    .for_each(|rule| cell.restore_divergence(&q, rule, &mut of_cell));
                 if space.degree == 1 && is_monotone {
                     cell.add_circulation(&mut of_cell);
                 }
@@ -221,7 +208,7 @@ impl Assembled {
                 add(&of_cell, matrix);
             }
         }
-        if is_solenoidal(&terms.fluxes) {
+        if is_solenoidal(&terms.fluxes) && !terms.fluxes.is_weak() {
             restore_open_sides(&terms.fluxes, pattern, &mut flux[0][0]);
         }
         match self.upwinding.as_ref().filter(|_| is_monotone) {
@@ -351,18 +338,13 @@ impl Assembled {
     }
 }
 
-/// A flux's matrix has a true symmetric part, −½ ∫ φ_i φ_j β·n, on the boundary. The cells have lumped that with the
-/// rest, which would cost the order. Also adds the weak form's term there, if the sides will not.
+/// A flux's matrix has a true symmetric part, −½ ∫ φ_i φ_j β·n, on the boundary. The skew form has lumped that with the
+/// rest, which would cost the order. Also adds the weak form's term there, which the sides do not for such a velocity.
 fn restore_open_sides(fluxes: &Fluxes, pattern: &Pattern, matrix: &mut [f64]) {
     let facets = &fluxes.space.facets;
     for facet in &facets.boundary {
         let normal = fluxes.normal_velocity(facet).expect("there is a velocity");
-        for (&i, row) in facet
-            .nodes
-            .iter()
-            .zip(facet.integrals.mass.chunks(normal.len()))
-            .filter(|_| !fluxes.is_weak())
-        {
+        for (&i, row) in facet.nodes.iter().zip(facet.integrals.mass.chunks(normal.len())) {
             for ((&j, m), normal) in facet.nodes.iter().zip(row).zip(normal) {
                 matrix[pattern.place(i as usize, j as usize)] += facet.measure * m * normal;
             }
