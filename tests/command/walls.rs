@@ -122,10 +122,47 @@ fn a_slight_seepage_through_a_wavy_side_brings_in_its_data() {
         (3, "boundary.sides.top=1; equation.divergence=remove"),
         (3, "boundary.sides.top=1; scheme.degree=1; mesh.refine=1"),
         (1, "boundary.sides.top=1; equation.divergence=advect"),
+        (3, "boundary.sides.top=1; equation.divergence=conserve; scheme.degree=1"),
+        (
+            1,
+            "boundary.sides.top=1; define.Q=1 + 5e-5*x + t/30000; scheme.degree=1; time.stepping=implicit",
+        ),
+        (3, "boundary.sides.top=1; wells.a={ at = [1000, 5], rate = -1e-4 }; scheme.degree=2"),
     ] {
         let entered = -job.on(ranks).set(keys).sound().sides["top"];
-        // `advect` projects nothing. There what leaves across a tilted facet is not quite what comes back, which is 3%.
-        let slack = if keys.contains("advect") { 0.05 } else { 0.01 };
-        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < slack, "{keys}: {entered}");
+        assert!((entered / (0.1 * 30000.0) - 1.0).abs() < 0.01, "{keys}: {entered}");
+    }
+}
+
+/// The bed waves both ways, and the flow along it is a thousand times that through it where x < 2.
+#[test]
+fn a_slight_seepage_through_a_wavy_bed_enters_where_it_does_in_3d() {
+    let job = Job::case(
+        "mesh = { file = 'bed.vtk', sides = { bed = 'z < 0.1 and x > 0.001 and x < 3.999 and y > 0.001 and y < 0.999' } }
+         define.slope = '0.1*pi*cos(2*pi*x)*cos(pi*y)'
+         equation = { velocity = [1, 0, 'slope + 1e-3*(x < 2)'], initial = 0 }
+         boundary = { inflow = 0, sides.bed = 1 }
+         scheme.degree = 1
+         time.end = 0.5",
+    );
+    let height = |[i, j, k]: [f64; 3]| {
+        let (x, y) = (i / 8.0, j / 6.0);
+        format!(
+            "{x} {y} {}\n",
+            k / 2.0 + 0.05 * (std::f64::consts::TAU * x).sin() * (std::f64::consts::PI * y).cos()
+        )
+    };
+    let points: String =
+        (0..33 * 7 * 3).map(|at| height([at % 33, at / 33 % 7, at / 231].map(f64::from))).collect();
+    let header = "# vtk DataFile Version 3.0\nbed\nASCII\nDATASET STRUCTURED_GRID\nDIMENSIONS 33 7 3\nPOINTS 693 double\n";
+    job.write("bed.vtk", format!("{header}{points}"));
+    for (ranks, keys) in
+        [(1, "scheme.degree=2"), (3, "scheme.degree=1"), (3, "equation.divergence=advect")]
+    {
+        let job = job.on(ranks).with(&["--overwrite"]).set(keys);
+        let entered = -job.solve().sides["bed"];
+        assert!((entered / 1e-3 - 1.0).abs() < 0.01, "{keys}: {entered}");
+        let beyond = job.nodal("x").into_iter().zip(job.nodal("u")).filter(|&(x, _)| x > 3.5);
+        assert!(beyond.fold(0.0, |most, (_, u)| u.max(most)) < 1e-3, "{keys}");
     }
 }
