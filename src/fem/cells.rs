@@ -129,6 +129,7 @@ impl Cells {
         self.nodes_per_cell
     }
 
+    #[inline(always)]
     pub fn nodes_of(&self, cell: usize) -> impl Iterator<Item = usize> + Clone {
         let first = self.position(cell, 0, self.nodes_per_cell);
         self.nodes[first..]

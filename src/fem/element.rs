@@ -127,7 +127,7 @@ fn matrix(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> V
 }
 
 /// y += A x, for a matrix by columns.
-#[inline]
+#[inline(always)]
 pub fn add_product(matrix: &[f64], x: &[f64], y: &mut [f64]) {
     for (column, &x) in matrix.chunks_exact(y.len()).zip_inline(x) {
         for (y, entry) in y.iter_mut().zip_inline(column) {

@@ -6,8 +6,8 @@ use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::{Divergence, Moment};
 use crate::fem::{
-    Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_tested,
-    component_at, slopes,
+    Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_product,
+    add_tested, component_at, slopes,
 };
 use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, multiply_add};
@@ -70,18 +70,23 @@ impl<'a> Fluxes<'a> {
                 .map(|((node, normal), w)| normal * (g[node] - carried_offset) * w);
             return Crossing { flux: facet.measure * flux.sum::<f64>(), flow: water };
         }
-        let (mut flux, share) = (0.0, f64::from(self.is_weak()));
-        let carried = |local: usize| g[facet.nodes[local] as usize] - carried_offset;
-        self.for_each_crossing(facet, |tested, taken| {
-            let leaves = taken
-                .iter()
-                .enumerate()
-                .fold(0.0, |sum, (local, weight)| sum + weight * carried(local));
-            for (&node, phi) in facet.nodes.iter().zip_inline(tested) {
-                rhs[node as usize] -= share * phi * leaves;
-                flux += phi * leaves;
-            }
-        });
+        let (width, [mut carried, mut leaving]) = (normal.len(), [[0.0; MOST_NODES]; 2]);
+        for (carried, node) in carried.iter_mut().zip_inline(nodes.clone()) {
+            *carried = g[node] - carried_offset;
+        }
+        self.for_each_crossing(
+            facet,
+            #[inline(always)]
+            |water, tested, taken| {
+                let at_point =
+                    taken.iter().zip_inline(&carried).fold(0.0, |sum, (phi, g)| sum + phi * g);
+                add_product(tested, &[water * at_point], &mut leaving[..width]);
+            },
+        );
+        for (node, leaving) in nodes.zip_inline(&leaving).filter(|_| self.is_weak()) {
+            rhs[node] -= leaving;
+        }
+        let flux = leaving[..width].iter().sum();
         Crossing { flux, flow: water }
     }
 
@@ -97,12 +102,12 @@ impl<'a> Fluxes<'a> {
             return;
         }
         let nodes = facet.nodes.iter().map(|&node| node as usize);
-        self.for_each_crossing(facet, |tested, taken| {
+        self.for_each_crossing(facet, |water, tested, taken| {
             for (i, phi) in nodes.clone().zip(tested) {
                 nodes
                     .clone()
                     .zip(taken)
-                    .for_each(|(j, weight)| add(i, j, -phi * weight * slopes[j]));
+                    .for_each(|(j, weight)| add(i, j, -phi * water * weight * slopes[j]));
             }
         });
     }
@@ -113,17 +118,19 @@ impl<'a> Fluxes<'a> {
         self.normal_velocity(facet).is_some_and(|all| all.iter().all(|&normal| normal == 0.0))
     }
 
-    /// Visits the terms of ∫ φ_i g β·n over a facet: a factor for each φ_i, and one for g at each node.
+    /// Visits the terms of ∫ φ_i g β·n over a facet: a flow, a factor for each φ_i, and one for g at each node.
     ///
     /// They are at the Gauss points where the data enter, so that the two terms together never add to ∫ c u². But where u may pile up,
     /// gβ is interpolated, as it is in the cells.
-    fn for_each_crossing(&self, facet: &BoundaryFacet, mut visit: impl FnMut(&[f64], &[f64])) {
+    #[inline(always)]
+    fn for_each_crossing(&self, facet: &BoundaryFacet, mut visit: impl FnMut(f64, &[f64], &[f64])) {
         let normal = self.normal_velocity(facet).expect("there is a velocity");
-        let (width, mut taken) = (normal.len(), [0.0; MOST_NODES]);
+        let width = normal.len();
         if self.expansion().is_some() {
+            let mut taken = [0.0; MOST_NODES];
             for (local, row) in facet.integrals.mass.chunks(width).enumerate() {
-                taken[local] = facet.measure * normal[local];
-                visit(row, &taken[..width]);
+                taken[local] = 1.0;
+                visit(facet.measure * normal[local], row, &taken[..width]);
                 taken[local] = 0.0;
             }
             return;
@@ -133,8 +140,7 @@ impl<'a> Fluxes<'a> {
             let water = facet.measure
                 * weight
                 * normal.iter().zip_inline(phi).fold(0.0, |sum, (normal, phi)| sum + normal * phi);
-            taken.iter_mut().zip_inline(phi).for_each(|(taken, phi)| *taken = water * phi);
-            visit(phi, &taken[..width]);
+            visit(water, phi, phi);
         }
     }
 

@@ -126,6 +126,11 @@ fn smooth_solutions_keep_their_order_along_straight_walls() {
          time.end = 0.3",
     );
     job.within(-1.0, 1.0).assert_order(0.1);
+    // The same with a gradient in it, whose potential is zero on the open sides.
+    let velocity = "['1 + pi*sin(2*x)*cos(pi*y)/5 + 0.3*cos(pi*x)*cos(pi*y)', '-2*cos(2*x)*sin(pi*y)/5 - 0.3*sin(pi*x)*sin(pi*y)']";
+    job.set(&format!("equation.velocity={velocity}; equation.divergence=remove"))
+        .within(-1.0, 1.0)
+        .assert_order(0.1);
 }
 
 #[test]
