@@ -86,6 +86,13 @@ impl Cells {
         self.measures[cell]
     }
 
+    /// Of a cell, over the facet opposite a vertex.
+    #[inline]
+    pub fn height(&self, cell: usize, opposite: usize) -> f64 {
+        let d = self.simplices[0].dimension;
+        self.geometry[self.position(cell, d * d + opposite, geometry_slots(d))]
+    }
+
     pub fn len(&self) -> usize {
         self.simplices.len()
     }

@@ -1,6 +1,7 @@
 //! Finds the [contacts](crate::mesh::Contacts) of an exact velocity, and how thin the still cells at each have to be.
 
 use rustc_hash::FxHashMap;
+use std::collections::BTreeSet;
 
 use super::flow::CellVelocity;
 use super::{Flow, Resolution, Spreading};
@@ -86,7 +87,12 @@ pub fn contacts(
     let mut speeds =
         Speeds { in_cells: vec![[0.0; 2]; space.cells.len()], at_vertices: space.zeros() };
     let mut may_have_any = |t: f64| {
-        flow.at(t)?.cells.iter().for_each(|velocity| speeds.include(space, velocity));
+        let now = flow.at(t)?;
+        let Some(velocity) = now.cells.as_ref().filter(|velocity| !velocity.first.flows_everywhere)
+        else {
+            return Ok(false);
+        };
+        speeds.include(space, velocity);
         let fastest = speeds.at_vertices.iter().copied().fold(0.0, f64::max);
         let [fastest, corners] =
             space.comm().max([fastest, speeds.still_corners(space).len() as f64]);
@@ -103,14 +109,12 @@ pub fn contacts(
     let corners = speeds.still_corners(space);
     let halvings = halvings(space, &speeds, &corners, masses, spreading);
     let cells =
-        on_all_ranks(space, corners.iter().map(|&(cell, _)| [space.parents[cell]]).collect());
-    let vertices = on_all_ranks(
-        space,
-        corners.iter().map(|&(_, node)| [space.ids[node] as u32, halvings(node).into()]).collect(),
-    );
+        on_all_ranks(space, corners.iter().map(|&(cell, _)| space.parents[cell].into()).collect());
+    let vertex = |&(_, node): &(usize, usize)| space.ids[node] << 8 | u64::from(halvings(node));
+    let vertices = on_all_ranks(space, corners.iter().map(vertex).collect());
     let contacts = Contacts {
-        cells: cells.concat(),
-        vertices: vertices.iter().map(|&[vertex, n]| (vertex, n as u8)).collect(),
+        cells: cells.iter().map(|&cell| cell as u32).collect(),
+        vertices: vertices.iter().map(|&both| ((both >> 8) as u32, both as u8)).collect(),
     };
     Ok(if contacts.vertices.iter().any(|vertex| vertex.1 > 0) {
         contacts
@@ -169,20 +173,8 @@ fn halvings(
     }
 }
 
-/// In rising order, and each once. Collective.
-fn on_all_ranks<const N: usize>(space: &Space, mut ours: Vec<[u32; N]>) -> Vec<[u32; N]>
-where
-    [u32; N]: bytemuck::Pod,
-{
-    let tidy = |list: &mut Vec<[u32; N]>| {
-        list.sort_unstable();
-        list.dedup();
-    };
-    tidy(&mut ours);
-    let (comm, all) = (space.comm(), space.comm().gather(ours).concat());
-    let mut all =
-        bytemuck::cast_slice(&comm.broadcast::<Vec<u32>>(comm.is_root().then(|| all.concat())))
-            .to_vec();
-    tidy(&mut all);
-    all
+/// Collective.
+fn on_all_ranks(space: &Space, ours: BTreeSet<u64>) -> BTreeSet<u64> {
+    let all = space.comm().gather(Vec::from_iter(ours)).concat();
+    space.comm().broadcast(space.comm().is_root().then(|| all.into_iter().collect()))
 }

@@ -289,6 +289,7 @@ impl VelocityBuilder {
             background.supply.as_ref().map_or(removed, |&(_, without)| removed.min(without));
         flow.correction =
             Some(if *size == 0.0 { 0.0 } else { removed.hypot(background.removed) / size });
+        flow.flows_everywhere = *size > 0.0 && !projection.conductivity.has_slow_cells;
         flow.time = background.time;
         flow.crossings.clear();
         flow.crossings.include(&background.crossings);

@@ -23,6 +23,8 @@ pub struct CellFlow {
     pub divergence: Option<Vec<f64>>,
     /// The relative L2 size of what has been taken off the given velocity, if its divergence is removed.
     pub(super) correction: Option<f64>,
+    /// Whether it is projected, and the given velocity is nowhere [slow](super::conductivity).
+    pub flows_everywhere: bool,
     /// The mean of the cells' velocities at each node, by component.
     pub(super) beta: Rc<Vec<f64>>,
     /// β·n at the nodes of each boundary facet.
@@ -39,6 +41,7 @@ impl CellFlow {
             crossings: Crossings::none(space),
             divergence: keeps_divergence.then(|| space.zeros()),
             correction: None,
+            flows_everywhere: false,
             beta: Rc::default(),
             normal,
             corrections: RefCell::default(),

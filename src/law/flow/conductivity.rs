@@ -34,6 +34,8 @@ pub struct Conductivity {
     pub roots: Vec<usize>,
     /// On any rank.
     has_closed: bool,
+    /// Whether any cell conducts less than the others, on any rank.
+    pub has_slow_cells: bool,
 }
 
 impl Conductivity {
@@ -98,8 +100,10 @@ impl Conductivity {
         let roots: Vec<_> = (0..of_cells.len())
             .filter(|&cell| of_cells[cell] > 0.0 && regions[cell] == label(cell))
             .collect();
-        let has_closed = space.comm().max([roots.len() as f64]) != [0.0];
-        Self { of_cells, is_open, regions, roots, has_closed }
+        let found = [!roots.is_empty(), of_cells.iter().any(|&conductivity| conductivity < 1.0)];
+        let [has_closed, has_slow_cells] =
+            space.comm().max(found.map(f64::from)).map(|any| any > 0.0);
+        Self { of_cells, is_open, regions, roots, has_closed, has_slow_cells }
     }
 
     /// The conductivities with the still cells opened that adjoin a closed region whose water must leave it, if there are any.

@@ -17,7 +17,6 @@ use super::network::Network;
 use super::patches::Patches;
 use crate::error::{Error, Result};
 use crate::fem::{FacetGraph, Pooled, Pools, Space, add_product, inverse};
-use crate::mesh::geometry::dot;
 use crate::simd::ZipInline;
 
 /// The most that a cell may gain or lose, over the greatest flow through any. The potential leaves 1e-10 on a graded mesh.
@@ -103,12 +102,10 @@ impl Equilibration {
         let (cells, facets, corners) = (&space.cells, &tables.facets, space.dimension + 1);
         let [mut resistances, mut sides] = [(); 2].map(|()| vec![0.0; facets.len()]);
         let mut parts = Vec::with_capacity(corners * cells.len());
-        for (cell, simplex) in cells.simplices.iter().enumerate() {
-            for (opposite, &gradient) in
-                simplex.barycentric_gradients()[..corners].iter().enumerate()
-            {
-                let resistance = 1.0
-                    / (conductivity.of_cells[cell] * cells.volume(cell) * dot(gradient, gradient));
+        for cell in 0..cells.len() {
+            for opposite in 0..corners {
+                let resistance = cells.height(cell, opposite).powi(2)
+                    / (conductivity.of_cells[cell] * cells.volume(cell));
                 let facet = facets.of(cell, opposite).0;
                 (resistances[facet], sides[facet]) =
                     (resistances[facet] + resistance, sides[facet] + 1.0);

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use crate::fem::{FacetGraph, Pooled, Pools, Space};
 use crate::parallel::{Exchange, Link};
-use crate::simd::ZipInline;
+use crate::simd::{ZipInline, vectorised};
 
 /// Stands for the corner beyond a facet that has none.
 const OUTSIDE: u32 = u32::MAX;
@@ -138,32 +138,39 @@ impl Patches {
         let mut outflows = [(); 3].map(|()| pools.zeros(excess.len()));
         let most = self.patches.iter().map(|(places, _)| places.len()).max().unwrap_or(0);
         let [mut matrix, mut heads] = [most * (most + 1), most].map(|len| pools.zeros(len));
-        for (places, is_open) in &self.patches {
-            let members = &self.members[places.start as usize..places.end as usize];
-            let count = members.len();
-            let (matrix, heads) = (&mut matrix[..count * (count + 1)], &mut heads[..count]);
-            heads
-                .iter_mut()
-                .zip_inline(members)
-                .for_each(|(head, &member)| *head = excess[member as usize]);
-            let mean = if *is_open { 0.0 } else { heads.iter().sum::<f64>() / count as f64 };
-            matrix.fill(0.0);
-            for (i, &member) in members.iter().enumerate() {
-                let Corner { conductances, beyond } = &self.corners[member as usize];
-                for j in 0..3 {
-                    matrix[i * (count + 1) + count.min(beyond[j] as usize)] += conductances[j];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (places, is_open) in &self.patches {
+                    let members = &self.members[places.start as usize..places.end as usize];
+                    let count = members.len();
+                    let (matrix, heads) = (&mut matrix[..count * (count + 1)], &mut heads[..count]);
+                    heads
+                        .iter_mut()
+                        .zip_inline(members)
+                        .for_each(|(head, &member)| *head = excess[member as usize]);
+                    let mean =
+                        if *is_open { 0.0 } else { heads.iter().sum::<f64>() / count as f64 };
+                    matrix.fill(0.0);
+                    for (i, &member) in members.iter().enumerate() {
+                        let Corner { conductances, beyond } = &self.corners[member as usize];
+                        for j in 0..3 {
+                            matrix[i * (count + 1) + count.min(beyond[j] as usize)] +=
+                                conductances[j];
+                        }
+                        heads[i] -= mean;
+                    }
+                    eliminate(matrix, heads);
+                    for (&member, &head) in members.iter().zip_inline(&*heads) {
+                        let Corner { conductances, beyond } = &self.corners[member as usize];
+                        for j in 0..3 {
+                            outflows[j][member as usize] = conductances[j]
+                                * (head - heads.get(beyond[j] as usize).unwrap_or(&0.0));
+                        }
+                    }
                 }
-                heads[i] -= mean;
-            }
-            eliminate(matrix, heads);
-            for (&member, &head) in members.iter().zip_inline(&*heads) {
-                let Corner { conductances, beyond } = &self.corners[member as usize];
-                for j in 0..3 {
-                    outflows[j][member as usize] =
-                        conductances[j] * (head - heads.get(beyond[j] as usize).unwrap_or(&0.0));
-                }
-            }
-        }
+            },
+        );
         let fields = &mut outflows.each_mut().map(|outflows| &mut **outflows);
         self.exchanges[1].start(fields).finish(fields, |_, solved| solved);
         outflows
@@ -184,6 +191,7 @@ fn join(corners: &mut [Corner], j: usize, waiting: &mut u32) {
 
 /// Solves a graph's Laplacian for a right-hand side, in `heads`. Each row has the conductances to all nodes, and then that to a
 /// head of zero. A pivot is a sum of those, so no digit is lost however they differ (Grassmann, Taksar and Heyman, 1985).
+#[inline(always)]
 fn eliminate(matrix: &mut [f64], heads: &mut [f64]) {
     let (count, width) = (heads.len(), heads.len() + 1);
     for i in 0..count {
