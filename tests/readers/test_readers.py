@@ -127,7 +127,7 @@ class Readers(unittest.TestCase):
         path = self.solve("wave", {"mesh.size": 0.1, "time.max_steps": 6}) / "checkpoint_6.h5"
         with h5py.File(path) as file:
             x, y, u, t = file["x"][:], file["y"][:], file["u"][:], file.attrs["time"]
-            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (5, 6))
+            self.assertEqual((file.attrs["format_version"], file.attrs["step"]), (6, 6))
             self.assertIn("[equation]", file["case"][:].tobytes().decode())
         exact = np.sin(2 * np.pi * (x - t)) * np.cos(2 * np.pi * (y - t / 3))
         np.testing.assert_allclose(u, exact, atol=2e-3)
