@@ -141,6 +141,7 @@ fn solve(
     let Arguments { wall_time, overwrite, .. } = *arguments;
     let restart = if overwrite { Restart::No } else { Restart::Newest };
     let options = Options {
+        verbose: false,
         out: Some(folder.into()),
         restart,
         from: None,

@@ -35,6 +35,9 @@ pub struct Arguments {
     /// Print only warnings and errors
     #[arg(long, short)]
     quiet: bool,
+    /// Print why each rejected step was rejected
+    #[arg(long, conflicts_with = "quiet")]
+    verbose: bool,
     /// Redraw the progress bar in place, though mpirun hides the terminal
     #[arg(long)]
     bar: bool,
@@ -44,13 +47,13 @@ pub struct Arguments {
 }
 
 pub fn run(world: &World, arguments: &Arguments) -> Result<()> {
-    let Arguments { wall_time, overwrite, quiet, bar, .. } = *arguments;
+    let Arguments { wall_time, overwrite, quiet, verbose, bar, .. } = *arguments;
     let restart = arguments
         .restart
         .clone()
         .map_or(Restart::No, |path| path.map_or(Restart::Newest, Restart::From));
     let (out, from) = (arguments.out.clone(), arguments.from.clone());
-    let options = Options { out, restart, from, wall_time, overwrite, quiet, bar };
+    let options = Options { out, restart, from, wall_time, overwrite, quiet, verbose, bar };
     let case = arguments.case.load(world)?;
     let summary = crate::run(world, &case, &options)?;
     report(

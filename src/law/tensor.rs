@@ -32,6 +32,8 @@ pub struct Tensor {
     /// For each cell, the most that D's trace is, and Σ_v ∇λ_v·D∇λ_v.
     pub extremes: Vec<[f64; 2]>,
     stamp: Stamp,
+    /// Whether nothing but the flow can change it.
+    pub has_steady_fields: bool,
 }
 
 #[derive(Default)]
@@ -56,7 +58,9 @@ impl Tensor {
             values: vec![0.0; field.map_or(0, |field| field.components()) * x.len() / 3],
         });
         let follows_the_flow = dispersivity.is_some() && transport.speeds().on_time;
+        let has_steady_fields = fields.iter().flatten().all(|field| field.is_steady());
         Some(Self {
+            has_steady_fields,
             space: space.clone(),
             given: given.clone(),
             phi: space.element.basis.tabulate(&rule.points),
@@ -64,9 +68,7 @@ impl Tensor {
             samples: Some(samples),
             table: vec![0.0; space.cells.table_len(positions.len() * Self::entry(d, 0))],
             extremes: vec![[0.0; 2]; space.cells.len()],
-            stamp: Stamp::of(
-                !follows_the_flow && fields.iter().flatten().all(|field| field.is_steady()),
-            ),
+            stamp: Stamp::of(!follows_the_flow && has_steady_fields),
             positions,
             rule,
         })
@@ -111,7 +113,12 @@ impl Tensor {
         kappa: &mut Diffusivity,
         transport: &mut Transport,
     ) -> Result<()> {
-        if !self.stamp.renew(t) {
+        let follows_the_flow_alone = self.has_steady_fields && !self.is_steady();
+        if !self.stamp.renew(if follows_the_flow_alone {
+            transport.same_flow_as_at(t)?
+        } else {
+            t
+        }) {
             return Ok(());
         }
         let mut samples = self.samples.take().expect("they are kept until it is final");

@@ -116,6 +116,14 @@ impl Transport {
         self.flow().into_iter().flat_map(|flow| flow.signals())
     }
 
+    /// A time at which the flow is the same as at `t`. It stays between two switches of the wells' rates, so what is made of the flow
+    /// can be kept. Collective.
+    pub fn same_flow_as_at(&mut self, t: f64) -> Result<f64> {
+        let Some(view) = &mut self.flow else { return Ok(t) };
+        view.load_sides(t)?;
+        Ok(view.cells().map_or(t, |cells| cells.same_as_at))
+    }
+
     /// The flow in the cells at the time `t`, if there is one. Collective.
     pub(super) fn flow_at(&mut self, t: f64) -> Result<Option<&FlowView>> {
         self.flow.as_mut().map(|flow| flow.load_cells(t).map(|()| &*flow)).transpose()

@@ -37,6 +37,9 @@ pub struct Attempt {
     pub iterations: u64,
     /// PETSc's reason, if it has not reached its tolerance.
     pub shortfall: Option<String>,
+    /// Whether that is a preconditioner which could not be set up. PETSc then fails with any later matrix too, until the solver
+    /// is [renewed](Solver::renew).
+    pub lacks_preconditioner: bool,
 }
 
 /// Multigrid needs some tens at any size, so a solve that takes this many has failed.
@@ -128,7 +131,7 @@ impl Solver {
 
     /// Solves for `x` on this rank's rows, and returns the iterations taken. Collective.
     pub fn solve(&mut self, b: &[f64], x: &mut [f64], start: Start) -> Result<u64> {
-        let Attempt { iterations, shortfall } = self.run(b, x, start)?;
+        let Attempt { iterations, shortfall, .. } = self.run(b, x, start)?;
         let Some(cause) = shortfall else { return Ok(iterations) };
         let Task { name, remedy, .. } = &self.task;
         Err(Error::failure(format!(
@@ -186,7 +189,11 @@ impl Solver {
             check(sys::KSPGetConvergedReason(self.ksp, &mut reason))?;
             check(sys::KSPGetConvergedReasonString(self.ksp, &mut cause))?;
             let shortfall = (reason < 0).then(|| CStr::from_ptr(cause).to_string_lossy().into());
-            Ok(Attempt { iterations: iterations as u64, shortfall })
+            Ok(Attempt {
+                iterations: iterations as u64,
+                shortfall,
+                lacks_preconditioner: reason == sys::KSP_DIVERGED_PC_FAILED,
+            })
         }
     }
 

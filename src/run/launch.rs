@@ -13,11 +13,11 @@ use super::statistics::Statistics;
 use super::tables::Tables;
 use super::watch::Watch;
 use super::{Console, Options, Restart, earlier_run};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, brief};
 use crate::fem::Space;
 use crate::output::checkpoint::{self, Fingerprint, Frames};
 use crate::output::{self, Folder, names};
-use crate::scheme::{GoOn, State, Stepping};
+use crate::scheme::{GoOn, Rejection, State, Stepping};
 use crate::simulation::{Probes, Problem, Simulation, Start};
 use crate::summary::{StopReason, Summary};
 use crate::world::World;
@@ -37,6 +37,7 @@ pub struct Launch {
     decisions: Decisions,
     folder: Rc<Folder>,
     console: Console,
+    is_verbose: bool,
 }
 
 impl<'a> Claim<'a> {
@@ -93,7 +94,10 @@ impl<'a> Claim<'a> {
         announce(&simulation, &console);
         let (observers, decisions) =
             observers(&simulation, &folder, resumed.as_ref(), options, &console)?;
-        Ok((simulation, Launch { observers, decisions, folder, console }))
+        Ok((
+            simulation,
+            Launch { observers, decisions, folder, console, is_verbose: options.verbose },
+        ))
     }
 }
 
@@ -119,7 +123,18 @@ impl Launch {
             go_on()
                 .and_then(|()| self.observers.iter_mut().try_for_each(|observer| observer.go_on()))
         };
-        simulation.step_until(latest, &mut all).map_err(|error| self.rescue(simulation, error))
+        let (step, t) = (simulation.state.step + 1, simulation.state.time);
+        let outcome = simulation.step_until(latest, &mut all);
+        for Rejection { reason, next_length } in
+            simulation.scheme.rejections.iter().filter(|_| self.is_verbose)
+        {
+            self.console.say(format_args!(
+                "step {step}, t = {}: rejected, since {reason}; trying a length of {}",
+                brief(t),
+                brief(*next_length)
+            ));
+        }
+        outcome.map_err(|error| self.rescue(simulation, error))
     }
 
     /// Saves what is sound after an error, and gives the error to tell of.

@@ -23,6 +23,8 @@ pub struct Options {
     pub overwrite: bool,
     /// Print warnings only.
     pub quiet: bool,
+    /// Print why each rejected step was rejected.
+    pub verbose: bool,
     /// Redraw the progress bar in place, even if the output does not look like a terminal.
     pub(crate) bar: bool,
 }

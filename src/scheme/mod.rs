@@ -25,7 +25,7 @@ pub use state::{
 };
 pub use step::Scheme;
 pub use step_totals::Observations;
-pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Stepping};
+pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Rejection, Stepping};
 pub use tuning::{Preset, PresetName, TOLERANCE};
 
 #[cfg(test)]

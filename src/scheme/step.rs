@@ -10,8 +10,8 @@ use super::step_totals::{Observations, Reduced};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
 use super::time::{
-    Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Stepper, Stepping,
-    Verdict,
+    Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Rejection, Stepper,
+    Stepping, Verdict,
 };
 use crate::error::{Error, Result, brief};
 use crate::fem::{Pooled, Space};
@@ -26,6 +26,8 @@ pub struct Scheme {
     stepper: Box<dyn Stepper>,
     limiter: Limiter,
     stopwatch: Stopwatch,
+    /// On the way to the last step, whether or not that was taken.
+    pub rejections: Vec<Rejection>,
 }
 
 /// A step that has been worked out, and has changed nothing yet.
@@ -56,7 +58,15 @@ impl Scheme {
         let settled = given.settled(&mut operator, state)?;
         let (stepper, parameters) = settled.stepper(&mut operator)?;
         let limiter = parameters.limiter(&operator)?;
-        Ok(Self { settled, parameters, operator, stepper, limiter, stopwatch: Stopwatch::new() })
+        Ok(Self {
+            settled,
+            parameters,
+            operator,
+            stepper,
+            limiter,
+            stopwatch: Stopwatch::new(),
+            rejections: Vec::with_capacity(16),
+        })
     }
 
     /// Goes on from `state` with other data in the same equation. If that fails, nothing has changed. The stepper and its
@@ -122,19 +132,22 @@ impl Scheme {
     }
 
     pub(super) fn work_out(&mut self, state: &State, until: f64, go_on: GoOn) -> Result<Step> {
-        let Self { operator, stepper, limiter, stopwatch, .. } = self;
+        let Self { operator, stepper, limiter, stopwatch, rejections, .. } = self;
         stopwatch.resume();
+        rejections.clear();
 
         // 1. Propose.
-        let (mut deadline, mut rejected) = (Deadline { time: until, is_retry: false }, 0);
+        let mut deadline = Deadline { time: until, is_retry: false };
         let Proposal { outcome, handover, mut totals } = loop {
-            match stepper.propose(operator, state, deadline, stopwatch, go_on)? {
+            match stepper.propose(operator, state, deadline, stopwatch, go_on, rejections)? {
                 Verdict::Take(proposal) => break proposal,
-                Verdict::Shorter(time) => deadline = Deadline { time, is_retry: true },
+                Verdict::Shorter(time, reason) => {
+                    rejections.push(Rejection { reason, next_length: time - state.time });
+                    deadline = Deadline { time, is_retry: true };
+                }
             }
-            rejected += 1;
         };
-        totals.solves.rejected += rejected;
+        totals.solves.rejected = rejections.len() as u64;
 
         // 2. Limit.
         let masses = operator.masses(handover.end);

@@ -32,6 +32,7 @@ mod planning;
 mod projection;
 mod ranks;
 mod reference;
+mod rejections;
 mod resident;
 mod restart;
 mod results;

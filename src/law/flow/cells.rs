@@ -57,6 +57,8 @@ pub struct CellVelocity {
     /// If the time is between two frames: the second, and its share. The kernels blend their tables as they go.
     pub second: Option<(Rc<CellFlow>, f64)>,
     pub supply: Option<Rc<Supply>>,
+    /// A time at which it was the same, but for what the wells bring. It stays while their rates do, if nothing else changes.
+    pub same_as_at: f64,
 }
 
 impl CellVelocity {

@@ -72,11 +72,17 @@ impl CellHistory {
                     first,
                     second: Some((second, share(times))),
                     supply: builder.supply_at(t, Some(times))?,
+                    same_as_at: t,
                 }
             }
             (None, None) => {
                 let first = self.frames[0].at(t, |flow| builder.make(t, flow))?;
-                CellVelocity { first, second: None, supply: builder.supply_at(t, None)? }
+                CellVelocity {
+                    first,
+                    second: None,
+                    supply: builder.supply_at(t, None)?,
+                    same_as_at: t,
+                }
             }
         };
         self.removed_water = builder.removed_water;

@@ -11,6 +11,8 @@ pub struct Schedule {
     blank: CellFlow,
     /// At two times at most.
     frames: Vec<Frame>,
+    /// The time at which the flow was last made. A steady background is always that of the time zero.
+    changed_at: f64,
 }
 
 struct Frame {
@@ -22,7 +24,7 @@ struct Frame {
 
 impl Schedule {
     pub fn new(blank: CellFlow) -> Self {
-        Self { blank, frames: Vec::new() }
+        Self { blank, frames: Vec::new(), changed_at: 0.0 }
     }
 
     /// The flow at the time `t`, whose background is that of one time, or is between those of two `times`. Collective.
@@ -48,6 +50,7 @@ impl Schedule {
         for Frame { background, rates, flow } in &mut self.frames {
             if rates.take().as_ref() != Some(&supply.rates) {
                 builder.project(background, Some(&supply), Rc::make_mut(flow))?;
+                self.changed_at = t;
             }
             *rates = Some(supply.rates.clone());
         }
@@ -55,6 +58,12 @@ impl Schedule {
             .frames
             .get(1)
             .map(|late| (late.flow.clone(), (t - times[0]) / (times[1] - times[0])));
-        Ok(CellVelocity { first: self.frames[0].flow.clone(), second, supply: Some(supply) })
+        let same_as_at = if times == [0.0] { self.changed_at } else { t };
+        Ok(CellVelocity {
+            first: self.frames[0].flow.clone(),
+            second,
+            supply: Some(supply),
+            same_as_at,
+        })
     }
 }

@@ -76,6 +76,11 @@ impl Diffusion {
         self.tensor.as_ref().map_or(self.kappa.is_steady(), Tensor::is_steady)
     }
 
+    /// Whether nothing but the flow can change it.
+    pub(super) fn has_steady_fields(&self) -> bool {
+        self.tensor.as_ref().map_or(self.kappa.is_steady(), |tensor| tensor.has_steady_fields)
+    }
+
     pub(super) fn signals(&self) -> impl Iterator<Item = Signal> {
         self.kappa.signal().into_iter().chain(self.tensor.iter().flat_map(Tensor::signals))
     }

@@ -6,6 +6,7 @@ pub mod explicit;
 mod finer;
 pub mod implicit;
 mod pace;
+mod rejection;
 mod span;
 mod ssp_rk54;
 mod stepper;
@@ -13,6 +14,7 @@ mod tableau;
 
 pub use choice::{Estimate, MARGIN, Outlook, Stepping};
 pub use finer::{Finer, Lattice};
+pub use rejection::Rejection;
 pub use ssp_rk54::SSP_RK54;
 pub use stepper::{Bottleneck, Cfl, Deadline, Forecast, GoOn, Outcome, Proposal, Stepper, Verdict};
 pub use tableau::Tableau;

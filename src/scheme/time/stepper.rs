@@ -1,5 +1,6 @@
 //! What every method of stepping in time offers.
 
+use super::rejection::{Reason, Rejection};
 use crate::error::Result;
 use crate::fem::Pooled;
 use crate::mesh::geometry::Point;
@@ -16,7 +17,7 @@ pub type GoOn<'a> = &'a mut dyn FnMut() -> Result<()>;
 /// The methods that take the operator are collective.
 pub trait Stepper {
     /// A step from `state` that ends by a `deadline`. It depends on the arguments alone, and on no earlier
-    /// call, so the caller is free to throw it away.
+    /// call, so the caller is free to throw it away. It lists the attempts that it has rejected by itself.
     fn propose(
         &mut self,
         operator: &mut Operator,
@@ -24,6 +25,7 @@ pub trait Stepper {
         deadline: Deadline,
         stopwatch: &Stopwatch,
         go_on: GoOn,
+        rejections: &mut Vec<Rejection>,
     ) -> Result<Verdict>;
 
     /// Goes on with an operator that differs from the last only in its source and the data on its sides.
@@ -45,7 +47,7 @@ pub struct Deadline {
 pub enum Verdict {
     Take(Proposal),
     /// The step was too long; ask again, for one that ends by this time.
-    Shorter(f64),
+    Shorter(f64, Reason),
 }
 
 pub struct Proposal {

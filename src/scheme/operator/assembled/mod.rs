@@ -39,8 +39,9 @@ pub struct Assembled {
     form: Form,
     /// See [`supg::find`]. The monotone form has none.
     supg_velocities: Vec<f64>,
-    /// The time whose data the matrices have, once they are made.
+    /// The [time](data_time) whose data the matrices have, once they are made; and that of the test functions.
     time: Option<f64>,
+    shaped_at: f64,
     is_steady: bool,
     mass: Vec<f64>,
     /// C and D, for each component.
@@ -69,6 +70,7 @@ impl Assembled {
             form: Form::Streamline,
             supg_velocities: Vec::new(),
             time: None,
+            shaped_at: f64::NAN,
             is_steady: !on_time && operator.dependence().has_steady_diffusion,
             mass: pattern.zeros(),
             flux: Vec::new(),
@@ -88,7 +90,10 @@ impl Assembled {
     /// the same within a step.
     pub fn shape(&mut self, operator: &mut Operator, form: Form, at: At) -> Result<()> {
         let table = at.constants.table();
-        let is_fixed = self.is_steady && (form == Form::Monotone || table.is_none());
+        let time = data_time(operator, at.t)?;
+        let is_known = self.is_steady
+            || std::mem::replace(&mut self.shaped_at, time) == time && self.time == Some(time);
+        let is_fixed = is_known && (form == Form::Monotone || table.is_none());
         if self.time.is_none() || self.form != form || !is_fixed {
             (self.form, self.time) = (form, None);
             self.supg_velocities.clear();
@@ -138,17 +143,24 @@ impl Assembled {
 
     /// Brings the matrices to a time.
     fn load(&mut self, operator: &mut Operator, at: At) -> Result<()> {
-        if self.time.is_some_and(|time| self.is_steady || time == at.t) {
+        let time = data_time(operator, at.t)?;
+        if self.time.is_some_and(|known| self.is_steady || known == time) {
             return Ok(());
         }
+        let has_steady_diffusion = operator.dependence().has_steady_diffusion;
         let terms = operator.fluxes(at)?;
         let Self { space, pattern, cell, supg_velocities, mass, flux, diffusion, recharge, .. } =
             self;
         let is_monotone = self.form == Form::Monotone;
-        let wants_mass = self.time.replace(at.t).is_none();
+        let wants_mass = self.time.replace(time).is_none();
+        // Like M, a diffusion that does not change stays as long as the test functions do.
+        let mut diffusion = diffusion.as_mut().filter(|_| wants_mass || !has_steady_diffusion);
         flux.resize_with(terms.fluxes.components(), || [pattern.zeros(), Vec::new()]);
-        let all =
-            flux.iter_mut().map(|[flux, _]| flux).chain(&mut *diffusion).chain(&mut *recharge);
+        let all = flux
+            .iter_mut()
+            .map(|[flux, _]| flux)
+            .chain(diffusion.as_deref_mut())
+            .chain(&mut *recharge);
         all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
 
         let size = space.element.mass.len();
@@ -202,7 +214,7 @@ impl Assembled {
                 }
                 add(&of_cell, matrix);
             }
-            if let Some((matrix, diffusion)) = diffusion.as_mut().zip(terms.diffusion) {
+            if let Some((matrix, diffusion)) = diffusion.as_deref_mut().zip(terms.diffusion) {
                 of_diffusion.matrix(&terms.fluxes, Term::Diffusion(diffusion), index, &mut of_cell);
                 cell.add_upwinded_diffusion(space, diffusion, &mut of_cell);
                 add(&of_cell, matrix);
@@ -335,6 +347,14 @@ impl Assembled {
             }
         }
         inflows
+    }
+}
+
+/// A time at which the flow and the diffusion are those of the time `t`. Collective.
+fn data_time(operator: &mut Operator, t: f64) -> Result<f64> {
+    match operator.diffusion.iter().all(|diffusion| diffusion.has_steady_fields()) {
+        true => operator.transport.same_flow_as_at(t),
+        false => Ok(t),
     }
 }
 

@@ -22,6 +22,7 @@ pub use stabilisation::{PenaltyForm, Stabilising};
 pub use stability::Budget;
 
 use super::finer::Finer;
+use super::rejection::{Reason, Rejection};
 use super::span::Span;
 use super::stepper::{Cfl, Deadline, Forecast, GoOn, Outcome, Proposal, Stepper, Verdict};
 use super::tableau::Tableau;
@@ -165,7 +166,7 @@ impl Explicit {
         let (end, mut allowed_step, predicted) =
             match self.step_length.choose(attempt, speeds, sensor, deadline.time, &mut totals)? {
                 Length::Found { end, allowed_step, predicted } => (end, allowed_step, predicted),
-                Length::Shorter(until) => return Ok(Verdict::Shorter(until)),
+                Length::Shorter(until) => return Ok(Verdict::Shorter(until, Reason::WaveSpeeds)),
             };
         let span = Span { start: attempt.state.time, end };
         self.span = span;
@@ -211,7 +212,7 @@ impl Explicit {
         if let Some(reacted) = &stages.comparison {
             match review(attempt, &mut self.step_length, span, reacted, predicted)? {
                 Finding::Sound(longest) => allowed_step = allowed_step.min(longest),
-                Finding::Shorter(until) => return Ok(Verdict::Shorter(until)),
+                Finding::Shorter(until, reason) => return Ok(Verdict::Shorter(until, reason)),
             }
             if deadline.is_retry {
                 allowed_step = allowed_step.min(deadline.time - span.start);
@@ -244,6 +245,7 @@ impl Stepper for Explicit {
         deadline: Deadline,
         stopwatch: &Stopwatch,
         _: GoOn,
+        _: &mut Vec<Rejection>,
     ) -> Result<Verdict> {
         self.with_attempt(operator, state, stopwatch, |stepper, attempt, totals| {
             stepper.attempt(attempt, totals, deadline)

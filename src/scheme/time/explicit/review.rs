@@ -7,6 +7,7 @@ use crate::law::range::hull;
 use crate::parallel::Totals;
 use crate::scheme::time::comparison::Comparison;
 use crate::scheme::time::pace::REACTION_LIMIT;
+use crate::scheme::time::rejection::Reason;
 use crate::scheme::time::span::Span;
 
 /// A step is taken again if it is more than this many times too long for the source. The source's own error is
@@ -20,7 +21,7 @@ pub enum Finding {
     /// With the longest step that the source would have allowed.
     Sound(f64),
     /// It is to end by this time.
-    Shorter(f64),
+    Shorter(f64, Reason),
 }
 
 /// `predicted` is the greatest change of u that the wave speeds were looked at for, if they depend on it.
@@ -41,7 +42,9 @@ pub fn review(
     let allowed = step_length.share_of_stable() * REACTION_LIMIT / secant;
     if tau > MAX_STEP_EXCESS * allowed {
         // What is far ahead says little of what is near.
-        return step_length.shorter(attempt, allowed.max(0.01 * tau)).map(Finding::Shorter);
+        return step_length
+            .shorter(attempt, allowed.max(0.01 * tau))
+            .map(|end| Finding::Shorter(end, Reason::StiffSource));
     }
 
     // 2. The speeds that the reaction has made.
@@ -49,7 +52,9 @@ pub fn review(
     if predicted.is_some_and(|predicted| {
         moved > MAX_CHANGE_EXCESS[0] * predicted + MAX_CHANGE_EXCESS[1] * (high - low)
     }) {
-        return step_length.shorter(attempt, 0.5 * tau).map(Finding::Shorter);
+        return step_length
+            .shorter(attempt, 0.5 * tau)
+            .map(|end| Finding::Shorter(end, Reason::WaveSpeeds));
     }
 
     // 3. Events that only the new values of u have.
@@ -57,7 +62,7 @@ pub fn review(
     if attempt.operator.dependence().has_events_of_u && values != attempt.state.range {
         let end = step_length.first_event(attempt, span, values);
         if end < span.end {
-            return Ok(Finding::Shorter(end));
+            return Ok(Finding::Shorter(end, Reason::Event));
         }
     }
     Ok(Finding::Sound(allowed))

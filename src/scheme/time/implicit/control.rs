@@ -28,7 +28,7 @@ const STEEP: f64 = 0.02;
 const CLIP_REACH: usize = 5;
 /// Once the limiter works in cells that are this many times faster than those in which u typically varies, their errors
 /// count for less in proportion. They leave with the flow long before anything else has moved.
-const HASTE: f64 = 2.0;
+const FAST_CELL_RATIO: f64 = 2.0;
 /// A side's curve may bend by this times the root of the tolerance, as a share of the width of u. With the root, a
 /// tight tolerance does not make the method one of second order. At 0.08, the rows over a backward-facing step are
 /// 7e-4 from their reference on average.
@@ -67,22 +67,23 @@ impl Judge {
         let (scale, tolerance) = (attempt.scale.with_change(change), attempt.tolerance);
         let anywhere = scale.share(tolerance);
 
-        let slowness = if rates > 0.0 { masses / (HASTE * rates) } else { 0.0 };
-        let haste = move |rate: f64| greatest(rate * slowness, 1.0);
+        let slowness = if rates > 0.0 { masses / (FAST_CELL_RATIO * rates) } else { 0.0 };
+        let speed_ratio = move |rate: f64| greatest(rate * slowness, 1.0);
         let overshoots = overshoots_nearby(attempt, high, 0.1 * anywhere);
         let stride = |i: usize| {
             let difference = greatest(differences[i], STEEP * steepest);
-            let most = SHOCK_STRIDE * difference * haste(exchange[i]) + anywhere;
+            let most = SHOCK_STRIDE * difference * speed_ratio(exchange[i]) + anywhere;
             let change = high[i] - old[i];
             // Waves are not what a source has done, but may be what has balanced it.
             ([], [least(change.abs(), (change - stages.bookings.made_at(i)).abs()) / most])
         };
-        let (allowance, spares_hasty, of_curves, of_strides) = match stages.form {
+        let (allowance, spares_fast_cells, of_curves, of_strides) = match stages.form {
             Form::Streamline => {
-                let of_hasty = Totals::of(owned, [exchange, &overshoots], |[rate, overshoot]| {
-                    ([], [if haste(rate) > 1.0 { overshoot } else { 0.0 }])
-                });
-                let is_clipped = of_hasty.reduce(space.comm()).maxima[0] > 0.03 * anywhere;
+                let of_fast_cells =
+                    Totals::of(owned, [exchange, &overshoots], |[rate, overshoot]| {
+                        ([], [if speed_ratio(rate) > 1.0 { overshoot } else { 0.0 }])
+                    });
+                let is_clipped = of_fast_cells.reduce(space.comm()).maxima[0] > 0.03 * anywhere;
                 // A jump in a curve that is not one of u would shorten the steps without end.
                 let of_curves = bend.min(change) / scale.share(CURVE * tolerance.sqrt());
                 (FRONT_ALLOWANCE * tolerance, is_clipped, of_curves, 0.0)
@@ -99,7 +100,7 @@ impl Judge {
         let mut allowed = overshoots;
         for ((own, &difference), &rate) in allowed.iter_mut().zip(&*differences).zip(exchange) {
             let in_space = greatest(allowance * difference, least(*own, difference));
-            *own = (anywhere + in_space) * if spares_hasty { haste(rate) } else { 1.0 };
+            *own = (anywhere + in_space) * if spares_fast_cells { speed_ratio(rate) } else { 1.0 };
         }
         Self { allowed, of_curves, of_strides, power: stages.method.power }
     }

@@ -139,6 +139,10 @@ impl Linear {
             x.iter_mut().zip(&*added).for_each(|(x, added)| *x += added);
             solved.open(added, left);
         }
+        if attempt.lacks_preconditioner {
+            self.is_stale = true;
+            self.renew(self.preconditioner)?;
+        }
         Ok(())
     }
 }

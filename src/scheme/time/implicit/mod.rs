@@ -24,6 +24,7 @@ mod stages;
 mod steady;
 mod subdomain;
 
+use super::rejection::{Reason, Rejection};
 use super::span::{Span, shortest};
 use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
@@ -39,17 +40,20 @@ use curves::Curves;
 use dirk::ESDIRK4;
 use envelope::{Inlets, Outset};
 use growth::{Growth, MOST_GROWTH};
-use newton::{Failure, Newton};
+use newton::Newton;
 use proposal::proposal;
 use shocks::Shocks;
 
-/// The first step is tried with a share of the run: so many times the tolerance, but at least the second.
-const FIRST: [f64; 2] = [3.0, 1e-4];
+/// The first step is tried with this share of the run for each unit of the tolerance, but with no less than the second.
+const INITIAL_STEP_PER_TOLERANCE: f64 = 3.0;
+const MIN_INITIAL_STEP: f64 = 1e-4;
 /// The least and the most that a length is multiplied by.
-const FACTORS: [f64; 2] = [0.05, 4.0];
+const MIN_STEP_FACTOR: f64 = 0.05;
+const MAX_STEP_FACTOR: f64 = 4.0;
 /// A step keeps its length unless it may grow by more than this, which spares a new preconditioner: of incomplete
 /// factors, and of multigrid.
-const PATIENCE: [f64; 2] = [1.15, 1.7];
+const MIN_GROWTH_WITH_FACTORS: f64 = 1.15;
+const MIN_GROWTH_WITH_MULTIGRID: f64 = 1.7;
 /// A step is taken again if its error is above this many times what is aimed at.
 const MAX_STEP_EXCESS: f64 = 2.0;
 /// So many solves that fail in a row, each with a quarter of the last one's length, end the run.
@@ -87,8 +91,8 @@ pub struct Implicit {
 enum Finding {
     /// With the factor on its length for the next.
     Sound(Proposal, f64),
-    /// It is to be so much shorter, for its error or for a failure.
-    TooLong(f64, Option<Failure>),
+    /// With the factor on its length for the next attempt.
+    Rejected(f64, Reason),
     /// It begins on a jump, and has not been tried. This is the length to try.
     Sudden(f64),
 }
@@ -118,12 +122,13 @@ impl Implicit {
         state: &State,
         [until, end]: [f64; 2],
         stopwatch: &Stopwatch,
+        rejections: &mut Vec<Rejection>,
     ) -> Result<Proposal> {
         let (t, Settings { tolerance, max_dt, .. }) = (state.time, self.settings);
-        let first = (FIRST[0] * tolerance).max(FIRST[1]) * (end - t);
+        let first = (INITIAL_STEP_PER_TOLERANCE * tolerance).max(MIN_INITIAL_STEP) * (end - t);
         let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
-        let (mut rejected, mut failures, mut is_wary) = (0, 0, state.history.is_none());
+        let mut looks_for_a_jump = state.history.is_none();
         self.least_margin = 0.0;
         loop {
             let mut tau = self.length(state, allowed, until);
@@ -134,28 +139,37 @@ impl Implicit {
             if share < 1.0 {
                 tau = self.length(state, share * tau, until);
             }
-            match self.attempt(operator, state, tau, std::mem::take(&mut is_wary), stopwatch)? {
+            match self.attempt(
+                operator,
+                state,
+                tau,
+                std::mem::take(&mut looks_for_a_jump),
+                stopwatch,
+            )? {
                 Finding::Sound(mut proposal, factor) => {
-                    let most = if rejected > 0 { 1.0 } else { FACTORS[1] };
-                    let next = tau * factor.clamp(FACTORS[0], most);
-                    let is_cheap = !self.newton.jacobian.linear.has_multigrid();
-                    let patience = if is_cheap { PATIENCE[0] } else { PATIENCE[1] };
+                    let most = if rejections.is_empty() { MAX_STEP_FACTOR } else { 1.0 };
+                    let next = tau * factor.clamp(MIN_STEP_FACTOR, most);
+                    let min_growth = match self.newton.jacobian.linear.has_multigrid() {
+                        true => MIN_GROWTH_WITH_MULTIGRID,
+                        false => MIN_GROWTH_WITH_FACTORS,
+                    };
                     // A step that an output or the data have cut says little of a longer one.
                     let keeps = factor >= SAFETY
-                        && next < patience * allowed
+                        && next < min_growth * allowed
                         && (tau == allowed || factor >= 1.0);
                     proposal.handover.allowed_step = if keeps { allowed } else { next };
-                    proposal.totals.solves.rejected = rejected;
                     return Ok(proposal);
                 }
                 Finding::Sudden(longest) => allowed = longest.max(shortest(t)),
-                Finding::TooLong(factor, failure) => {
-                    is_wary = rejected == 1;
-                    (rejected, failures) =
-                        (rejected + 1, failures + usize::from(failure.is_some()));
-                    allowed = tau * factor.clamp(FACTORS[0], 0.9);
+                Finding::Rejected(factor, reason) => {
+                    looks_for_a_jump = rejections.len() == 1;
+                    allowed = tau * factor.clamp(MIN_STEP_FACTOR, 0.9);
+                    let error = given_up(tau, &reason);
+                    rejections.push(Rejection { reason, next_length: allowed });
+                    let failures =
+                        rejections.iter().filter(|rejection| rejection.reason.is_failure()).count();
                     if allowed < shortest(t).max(1e-30 * end) || failures == MOST_FAILURES {
-                        return Err(given_up(tau, failure));
+                        return Err(error);
                     }
                 }
             }
@@ -178,13 +192,13 @@ impl Implicit {
         if end == latest { tau } else { end - t }
     }
 
-    /// If it `is_wary`, it first looks for a jump.
+    /// If it `looks_for_a_jump`, it first estimates the length that one would need.
     fn attempt(
         &mut self,
         operator: &mut Operator,
         state: &State,
         tau: f64,
-        is_wary: bool,
+        looks_for_a_jump: bool,
         stopwatch: &Stopwatch,
     ) -> Result<Finding> {
         // 1. What holds for the whole step.
@@ -216,7 +230,7 @@ impl Implicit {
             // The reaction may never take u as far as the range goes.
             if let Err(error) = operator.transport.extend_to_values(&mut constants, tabulated_range)
             {
-                return Ok(Finding::TooLong(0.25, Some(error.to_string())));
+                return Ok(Finding::Rejected(0.25, Reason::Flux(error.to_string())));
             }
         }
         if operator.dependence().has_events_of_u {
@@ -225,7 +239,13 @@ impl Implicit {
                 self.resolution.longest(span.start, self.end, state.last_step());
             if end_of_data < span.end {
                 (self.span.end, self.end) = (end_of_data, end);
-                return self.attempt(operator, state, end - span.start, is_wary, stopwatch);
+                return self.attempt(
+                    operator,
+                    state,
+                    end - span.start,
+                    looks_for_a_jump,
+                    stopwatch,
+                );
             }
         }
         let values = ranges.entered.into_iter().fold([state.now.min, state.now.max], range::hull);
@@ -248,9 +268,9 @@ impl Implicit {
         attempt.growth = Growth::of(&mut attempt, old, start)?.rate;
         stopwatch.lap(Phase::Flux);
         if tau * attempt.growth > 1.5 * MOST_GROWTH {
-            return Ok(Finding::TooLong(MOST_GROWTH / (tau * attempt.growth), None));
+            return Ok(Finding::Rejected(MOST_GROWTH / (tau * attempt.growth), Reason::Growth));
         }
-        if is_wary {
+        if looks_for_a_jump {
             let longest = onset::longest(&mut self.newton, &mut attempt)?;
             if longest < tau {
                 return Ok(Finding::Sudden(longest));
@@ -260,19 +280,19 @@ impl Implicit {
         // 2. The stages, and their error.
         let stages = match stages::of_step(&mut self.newton, self.shocks.as_ref(), &mut attempt)? {
             Ok(solved) => solved,
-            Err(failure) => return Ok(Finding::TooLong(0.25, Some(failure))),
+            Err(reason) => return Ok(Finding::Rejected(0.25, reason)),
         };
         if !ranges.admit_fluxes(attempt.operator, span, &stages.high) {
             // From a state without a width, a shorter step would go beyond what is foreseen by as much.
             self.least_margin = ranges.envelope[1] - ranges.envelope[0];
-            return Ok(Finding::TooLong(0.5, None));
+            return Ok(Finding::Rejected(0.5, Reason::SideFlux));
         }
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
         let strays = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
         // Without the limiter, the step may have begun out there.
         if self.settings.limits && space.comm().max([f64::from(strays)]) != [0.0] {
-            return Ok(Finding::TooLong(0.25, None));
+            return Ok(Finding::Rejected(0.25, Reason::Excursion));
         }
         let Curves { bend, rows } =
             Curves::new(state, tau, &stages.bookings.leaving(&space, constants, values));
@@ -282,7 +302,7 @@ impl Implicit {
                 Some(judgement) => judgement,
                 None => match stages.error(&mut self.newton, &attempt)? {
                     Some(error) => judge.by(&space, &error),
-                    None => return Ok(Finding::TooLong(0.25, None)),
+                    None => return Ok(Finding::Rejected(0.25, Reason::Error(f64::INFINITY))),
                 },
             };
         let exchange = &self.newton.assembled.exchange.rates;
@@ -290,8 +310,10 @@ impl Implicit {
         let (front, growth) = (growth.unresolved_front(&attempt, exchange), tau * growth.rate);
         let factor = factor.min(MOST_GROWTH / growth);
         stopwatch.lap(Phase::RungeKutta);
-        if excess > MAX_STEP_EXCESS || growth > 1.5 * MOST_GROWTH {
-            return Ok(Finding::TooLong(factor, None));
+        if excess > MAX_STEP_EXCESS {
+            return Ok(Finding::Rejected(factor, Reason::Error(excess)));
+        } else if growth > 1.5 * MOST_GROWTH {
+            return Ok(Finding::Rejected(factor, Reason::Growth));
         }
 
         // 3. What it books, within the range.
@@ -309,12 +331,12 @@ impl Implicit {
     }
 }
 
-fn given_up(tau: f64, failure: Option<Failure>) -> Error {
+fn given_up(tau: f64, reason: &Reason) -> Error {
     let tau = brief(tau);
-    Error::failure(match failure {
-        None => format!("the time step has shrunk to {tau}; the solution may blow up"),
-        Some(cause) => format!(
-            "an implicit step fails even at a length of {tau}: {cause}; review the PETSc options, or set \
+    Error::failure(match reason.is_failure() {
+        false => format!("the time step has shrunk to {tau}; the solution may blow up"),
+        true => format!(
+            "an implicit step fails even at a length of {tau}: {reason}; review the PETSc options, or set \
              time.stepping = \"explicit\""
         ),
     })
@@ -328,11 +350,12 @@ impl Stepper for Implicit {
         deadline: Deadline,
         stopwatch: &Stopwatch,
         go_on: GoOn,
+        rejections: &mut Vec<Rejection>,
     ) -> Result<Verdict> {
         self.newton.jacobian.linear.cost = Default::default();
         let mut proposal = match self.settings.end {
-            Some(end) => self.step(operator, state, [deadline.time, end], stopwatch)?,
-            None => self.settle(operator, state, stopwatch, go_on)?,
+            Some(end) => self.step(operator, state, [deadline.time, end], stopwatch, rejections)?,
+            None => self.settle(operator, state, stopwatch, go_on, rejections)?,
         };
         let cost = self.newton.jacobian.linear.cost;
         proposal.totals.solves =

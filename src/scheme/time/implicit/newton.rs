@@ -12,6 +12,7 @@ use crate::parallel::Totals;
 use crate::scheme::operator::assembled::{Assembled, Form};
 use crate::scheme::operator::{At, Operator, Outflow};
 use crate::scheme::stopwatch::Phase;
+use crate::scheme::time::rejection::Reason;
 use crate::simd::{clip, combine, greatest};
 
 /// Ahead of a front where f' vanishes, an iteration gains only one cell.
@@ -59,9 +60,6 @@ pub struct Solution {
     /// The mass that each node lacks.
     pub residual: Pooled,
 }
-
-/// Why a step has to be shorter.
-pub type Failure = String;
 
 pub struct Newton {
     pub assembled: Assembled,
@@ -123,7 +121,7 @@ impl Newton {
         equation: &Equation,
         before: &Rates,
         u: &mut [f64],
-    ) -> Result<std::result::Result<Solution, Failure>> {
+    ) -> Result<std::result::Result<Solution, Reason>> {
         let (space, &Equation { t, weight, .. }) = (attempt.operator.space.clone(), equation);
         let is_nonlinear = attempt.constants.table().is_some();
         let mut source = match &before.source {
@@ -168,7 +166,7 @@ impl Newton {
                 && worst <= noise * allowed
                 && self.jacobian.linear.shortfall.is_none();
             if !norm.is_finite() {
-                return Ok(Err(self.failure("its residual is not finite")));
+                return Ok(Err(self.failure(Reason::NotFinite)));
             } else if worst <= scale.rounding()
                 || worst <= allowed && (norm <= reduction * first || has_stalled)
             {
@@ -203,12 +201,12 @@ impl Newton {
             }
             transport = self.transport(attempt, u, t)?;
         }
-        Ok(Err(self.failure("Newton's method does not converge")))
+        Ok(Err(self.failure(Reason::Newton)))
     }
 
-    fn failure(&self, cause: &str) -> Failure {
-        let shortfall = self.jacobian.linear.shortfall.as_ref();
-        shortfall.map_or(cause.into(), |reason| format!("PETSc's solve fails ({reason})"))
+    /// The linear solve's, if that has failed, and else the `other`.
+    fn failure(&self, other: Reason) -> Reason {
+        self.jacobian.linear.shortfall.clone().map_or(other, Reason::LinearSolve)
     }
 
     /// Also keeps its part that is a product with M. Without a source, the next stage begins with the same.

@@ -3,6 +3,7 @@
 use super::attempt::Scale;
 use super::growth::MOST_GROWTH;
 use crate::error::{Error, Result, brief};
+use crate::scheme::time::rejection::Reason;
 
 /// The first and the longest step, in the time that a typical node takes to follow its neighbours. The longest
 /// leaves the matrix of a closed domain three digits.
@@ -32,7 +33,7 @@ pub struct Search {
     is_released: bool,
     steps: usize,
     longest: usize,
-    pub rejected: u64,
+    failures: u64,
 }
 
 impl Search {
@@ -48,7 +49,7 @@ impl Search {
             is_released: false,
             steps: 0,
             longest: 0,
-            rejected: 0,
+            failures: 0,
         }
     }
 
@@ -74,10 +75,10 @@ impl Search {
     }
 
     /// After a step whose solve has failed.
-    pub fn fail(&mut self, cause: &str) -> Result<()> {
+    pub fn fail(&mut self, cause: &Reason) -> Result<()> {
         (self.length, self.factor) = (0.1 * self.length, self.factor.sqrt().max(FACTORS[1]));
-        self.rejected += 1;
-        if self.rejected > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
+        self.failures += 1;
+        if self.failures > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
     }
 
     /// After a step with this greatest `change` of u. It is held against the `tolerance` times the present `scale`, or times
@@ -114,7 +115,7 @@ impl Search {
     }
 }
 
-fn not_found(cause: &str) -> Error {
+fn not_found(cause: impl std::fmt::Display) -> Error {
     Error::failure(format!(
         "no steady state was found: {cause}; there may be none, so try a time as time.end"
     ))

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::attempt::Attempt;
 use super::dirk::{BACKWARD_EULER, Dirk, ESDIRK4};
-use super::newton::{Equation, Failure, Newton, Rates, Solution};
+use super::newton::{Equation, Newton, Rates, Solution};
 use super::shocks::Shocks;
 use super::source;
 use crate::error::Result;
@@ -15,6 +15,7 @@ use crate::scheme::operator::At;
 use crate::scheme::operator::assembled::Form;
 use crate::scheme::state::ByStage;
 use crate::scheme::stopwatch::Phase;
+use crate::scheme::time::rejection::Reason;
 use crate::simd::{combine, greatest};
 
 /// A stage's residual falls by the first times the tolerance, but at least by the second. At three times that, its errors
@@ -46,7 +47,7 @@ pub fn of_step(
     newton: &mut Newton,
     shocks: Option<&Shocks>,
     attempt: &mut Attempt,
-) -> Result<std::result::Result<Stages, Failure>> {
+) -> Result<std::result::Result<Stages, Reason>> {
     let (span, old) = (attempt.span, attempt.old);
     let loose = (REDUCTION[0] * attempt.tolerance).min(REDUCTION[1]);
     let has_shock = |attempt: &mut Attempt, u: &[f64], t: f64| {
@@ -69,7 +70,7 @@ pub fn run(
     attempt: &mut Attempt,
     (method, form): (&'static Dirk, Form),
     reductions: [f64; 2],
-) -> Result<std::result::Result<Stages, Failure>> {
+) -> Result<std::result::Result<Stages, Reason>> {
     let (space, old, span, tau) =
         (attempt.operator.space.clone(), attempt.old, attempt.span, attempt.tau);
     newton.begin(attempt, form, old, span.at(0.5))?;

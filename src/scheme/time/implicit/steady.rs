@@ -19,6 +19,7 @@ use crate::scheme::state::{State, Statistics};
 use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::Stopwatch;
 use crate::scheme::time::pace::Pace;
+use crate::scheme::time::rejection::Rejection;
 use crate::scheme::time::span::Span;
 use crate::scheme::time::stepper::{GoOn, Outcome, Proposal};
 
@@ -46,6 +47,7 @@ impl Implicit {
         state: &State,
         stopwatch: &Stopwatch,
         go_on: GoOn,
+        rejections: &mut Vec<Rejection>,
     ) -> Result<Proposal> {
         let constants = operator.transport.step_constants(
             self.spare.take(),
@@ -66,10 +68,9 @@ impl Implicit {
         loop {
             search.count_step()?;
             operator.space.comm().agree(go_on()).map_err(cut_short)?;
-            if let Some(mut proposal) =
-                self.approach(operator, state, &mut iterate, &mut search, stopwatch)?
+            if let Some(proposal) =
+                self.approach(operator, state, &mut iterate, &mut search, stopwatch, rejections)?
             {
-                proposal.totals.solves.rejected = search.rejected;
                 return Ok(proposal);
             }
         }
@@ -83,6 +84,7 @@ impl Implicit {
         iterate: &mut Iterate,
         search: &mut Search,
         stopwatch: &Stopwatch,
+        rejections: &mut Vec<Rejection>,
     ) -> Result<Option<Proposal>> {
         // 1. What holds for the whole step.
         let (space, span, tau) = (operator.space.clone(), Span::instant(0.0), search.tau());
@@ -148,7 +150,11 @@ impl Implicit {
                 self.newton.jacobian.insists_on = Some(Preconditioner::Thorough);
                 return Ok(None);
             }
-            Err(cause) => return search.fail(&cause).map(|()| None),
+            Err(reason) => {
+                search.fail(&reason)?;
+                rejections.push(Rejection { reason, next_length: search.tau() });
+                return Ok(None);
+            }
         };
         // A long step multiplies what its solve leaves, so a mass that cannot change is put back.
         let keeps_mass = inflow.is_some_and(|[net, gross]| {
