@@ -238,7 +238,10 @@ impl Scheme {
 
     /// What limiting would do to a step that ends at `until`, which is not taken.
     pub fn try_out(&mut self, state: &State, until: f64) -> Result<Effort> {
-        Ok(self.work_out(state, until, &mut || Ok(()))?.reduced.totals.effort)
+        let of_last_step = std::mem::take(&mut self.rejections);
+        let outcome = self.work_out(state, until, &mut || Ok(()));
+        self.rejections = of_last_step;
+        Ok(outcome?.reduced.totals.effort)
     }
 
     /// Whether something is taken off the velocity: its divergence, or what would cross a wall.

@@ -4,7 +4,7 @@ use crate::job::Job;
 
 #[test]
 fn a_failed_factorisation_is_recovered_from_and_verbose_tells_of_it() {
-    // The option makes a pivot count as zero in long steps alone.
+    // The option makes a pivot count as zero in long steps alone. Rows that overlap have smaller ones.
     let job = Job::case(
         "mesh = { shape = 'rectangle', size = 0.25 }
          equation = { diffusivity = 1e-6, source = 'u', initial = '1 + 0.1*x', exact = '(1 + 0.1*x)*exp(t)' }
@@ -12,10 +12,11 @@ fn a_failed_factorisation_is_recovered_from_and_verbose_tells_of_it() {
          scheme.degree = 1
          time = { end = 3, stepping = 'implicit' }",
     );
-    for (ranks, option) in
-        [(1, "-implicit_pc_factor_zeropivot"), (3, "-implicit_sub_pc_factor_zeropivot")]
-    {
-        let job = job.on(ranks).with(&["--overwrite", "--verbose", "--", option, "0.35"]);
+    for (ranks, option, pivot) in [
+        (1, "-implicit_pc_factor_zeropivot", "0.35"),
+        (3, "-implicit_sub_pc_factor_zeropivot", "0.2"),
+    ] {
+        let job = job.on(ranks).with(&["--overwrite", "--verbose", "--", option, pivot]);
         let (told, summary) = (job.exits(0), job.summary());
         assert!(
             told.contains("rejected, since PETSc's solve fails (DIVERGED_PC_FAILED)"),

@@ -164,13 +164,12 @@ impl Implicit {
                 Finding::Rejected(factor, reason) => {
                     looks_for_a_jump = rejections.len() == 1;
                     allowed = tau * factor.clamp(MIN_STEP_FACTOR, 0.9);
-                    let error = given_up(tau, &reason);
-                    rejections.push(Rejection { reason, next_length: allowed });
-                    let failures =
-                        rejections.iter().filter(|rejection| rejection.reason.is_failure()).count();
+                    let reasons = rejections.iter().map(|earlier| &earlier.reason).chain([&reason]);
+                    let failures = reasons.filter(|reason| reason.is_failure()).count();
                     if allowed < shortest(t).max(1e-30 * end) || failures == MOST_FAILURES {
-                        return Err(error);
+                        return Err(given_up(tau, &reason));
                     }
+                    rejections.push(Rejection { reason, next_length: allowed });
                 }
             }
         }
