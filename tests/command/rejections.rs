@@ -34,7 +34,7 @@ fn a_flow_that_is_kept_between_switches_gives_what_one_that_is_made_anew_does() 
          equation = { velocity = [1, 0], dispersivity = [0.05, 0.01], initial = 'x', exact = 'x' }
          wells.a = { at = [0.5, 0.5], rate = 'if(t < 0.1, 0.5, -0.5)', value = 1 }
          scheme.degree = 2
-         time = { end = 0.2, max_dt = 0.01 }",
+         time = { end = 0.2, max_dt = 0.01, tolerance = 1e-6 }",
     );
     for (ranks, stepping) in [(1, "implicit"), (3, "implicit"), (1, "explicit")] {
         let job = job.on(ranks).set(&format!("time.stepping={stepping}"));
