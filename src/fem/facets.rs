@@ -73,6 +73,14 @@ pub struct BoundaryFacet {
     pub index: usize,
 }
 
+impl BoundaryFacet {
+    /// That of a field over it, given the `values` at its nodes.
+    #[inline]
+    pub fn mean(&self, values: &[f64]) -> f64 {
+        values.iter().zip(&self.integrals.weights).map(|(value, w)| value * w).sum()
+    }
+}
+
 impl Facets {
     /// `side(cell, opposite)` tells the boundary from the interface. Collective.
     pub fn new(

@@ -196,9 +196,12 @@ impl Space {
 
     /// The nodes that only still cells at [contacts](crate::mesh::Contacts) have. Collective.
     pub fn still_nodes(&self) -> Vec<usize> {
+        if self.mesh.contacts.is_empty() {
+            return Vec::new();
+        }
         let mut has_others = self.pool().zeros();
-        for cell in (0..self.cells.len())
-            .filter(|&cell| self.mesh.contacts.cells.binary_search(&self.parents[cell]).is_err())
+        for cell in
+            (0..self.cells.len()).filter(|&cell| !self.mesh.contacts.is_still(self.parents[cell]))
         {
             self.cells.nodes_of(cell).for_each(|node| has_others[node] = 1.0);
         }

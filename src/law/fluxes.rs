@@ -61,8 +61,7 @@ impl<'a> Fluxes<'a> {
         if self.is_closed(facet) {
             return Crossing::default();
         }
-        let water =
-            facet.measure * normal.iter().zip(weights).map(|(normal, w)| normal * w).sum::<f64>();
+        let water = facet.measure * facet.mean(normal);
         if flow.cells().is_none() {
             let flux = nodes
                 .zip(normal)

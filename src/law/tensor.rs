@@ -114,11 +114,8 @@ impl Tensor {
         transport: &mut Transport,
     ) -> Result<()> {
         let follows_the_flow_alone = self.has_steady_fields && !self.is_steady();
-        if !self.stamp.renew(if follows_the_flow_alone {
-            transport.same_flow_as_at(t)?
-        } else {
-            t
-        }) {
+        let time = if follows_the_flow_alone { transport.same_flow_as_at(t)? } else { t };
+        if !self.stamp.renew(time) {
             return Ok(());
         }
         let mut samples = self.samples.take().expect("they are kept until it is final");

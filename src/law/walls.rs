@@ -185,16 +185,20 @@ impl Walls {
             .all(|&vertex| self.tilts[vertex as usize].is_none())
     }
 
-    /// Whether a side set is an inlet by name alone: the facets' tilt explains most of what crosses it, in the flow that was
-    /// [looked at](Self::add_crossings) last.
-    pub fn is_grazed_inlet(&self, side_set: usize) -> bool {
+    /// Whether the facets' tilt explains most of what crosses a side set, in the flow that was [looked at](Self::add_crossings) last.
+    pub fn is_grazed(&self, side_set: usize) -> bool {
         let [_, explained, other] = self.through_sides[side_set];
-        self.sets.inlets.contains(&side_set) && explained > other
+        explained > other
     }
 
     /// Whether the case calls a facet a wall.
     pub fn is_declared(&self, facet: &BoundaryFacet) -> bool {
         self.sets.walls.contains(&facet.side_set)
+    }
+
+    /// Whether the case gives it data by name.
+    pub fn is_inlet(&self, facet: &BoundaryFacet) -> bool {
+        self.sets.inlets.contains(&facet.side_set)
     }
 
     /// Whether the case calls it open.
@@ -255,9 +259,8 @@ impl Walls {
         self.space.comm().sum_each(self.through_sides.as_flattened_mut());
         for (facet, is_crossed) in facets.boundary.iter().zip(&mut crossings.is_crossed) {
             let [net, gross, _] = self.through_sides[facet.side_set];
-            let seeps =
-                net.abs() > MOST_SEEPAGE * gross && !self.sets.walls.contains(&facet.side_set);
-            let is_open = seeps || self.sets.inlets.contains(&facet.side_set) || !seems_wall(facet);
+            let seeps = net.abs() > MOST_SEEPAGE * gross && !self.is_declared(facet);
+            let is_open = seeps || self.is_inlet(facet) || !seems_wall(facet);
             *is_crossed |= self.through_facets[facet.index][1] > 0.0 && is_open;
         }
 

@@ -47,9 +47,7 @@ impl<'a> Waves<'a> {
             (facet.nodes.iter().map(|&node| node as usize), self.constants.crossings());
         // Beside a singular corner, a projected flow may turn back within a facet by which it leaves.
         let projected = self.normal_velocity(facet).filter(|_| self.correction().is_some());
-        let net = projected.map(|normal| {
-            normal.iter().zip(&facet.integrals.weights).map(|(normal, w)| normal * w).sum::<f64>()
-        });
+        let net = projected.map(|normal| facet.mean(normal));
         let enters = |&node: &usize| {
             let slope = self.nodal.map_or(1.0, |nodal| nodal.slope[node]);
             self.inward(facet, node) > SLOW_ENTRY * crossings.fastest

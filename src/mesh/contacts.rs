@@ -16,6 +16,11 @@ impl Contacts {
         self.vertices.is_empty()
     }
 
+    /// Whether a cell is among [`Self::cells`].
+    pub fn is_still(&self, cell: u32) -> bool {
+        self.cells.binary_search(&cell).is_ok()
+    }
+
     /// The least height of a thin cell, over that of the cell that it is cut from.
     pub fn thinnest(&self) -> f64 {
         self.vertices.iter().map(|&(_, n)| 0.5f64.powi(i32::from(n) + 2)).fold(1.0, f64::min)

@@ -87,8 +87,7 @@ impl Mesh {
         if contacts.is_empty() {
             return Ok(self);
         }
-        let (d, is_still) =
-            (self.dimension, |cell: usize| contacts.cells.binary_search(&(cell as u32)).is_ok());
+        let (d, is_still) = (self.dimension, |cell: usize| contacts.is_still(cell as u32));
         let entity = |cell: usize, set: usize| (set.count_ones(), self.entities[cell][set]);
         let of_cell = |cell: usize| (1..2 << d).map(move |set| entity(cell, set));
         let mut still: FxHashSet<_> =
@@ -135,14 +134,11 @@ struct Cut<'a> {
 
 impl<'a> Cut<'a> {
     fn new(mesh: &'a Mesh) -> Self {
-        let Description { sides, rim, .. } = &mesh.description;
-        let side_names =
-            sides.iter().filter_map(|side| Some((side.number, side.name.clone()?))).collect();
         let raw = RawMesh {
             dimension: mesh.dimension,
             points: mesh.points.clone(),
-            side_names,
-            rim: *rim,
+            side_names: mesh.description.side_names(),
+            rim: mesh.description.rim,
             ..RawMesh::default()
         };
         Self { mesh, raw, numbers: FxHashMap::default() }

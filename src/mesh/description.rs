@@ -1,6 +1,7 @@
 //! What every rank knows of the whole mesh, before refinement.
 
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::f64::consts::TAU;
 
 use super::axis::Axis;
@@ -89,6 +90,11 @@ impl Description {
     /// The first side of a side set, if it has any.
     pub fn side_of(&self, set: usize) -> Option<&Side> {
         self.sides.iter().find(|side| self.side_sets[set].contains(&side.number))
+    }
+
+    /// Of those that have one, by their numbers.
+    pub(super) fn side_names(&self) -> BTreeMap<i64, String> {
+        self.sides.iter().filter_map(|side| Some((side.number, side.name.clone()?))).collect()
     }
 
     /// The sides, for messages.

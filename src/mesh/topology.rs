@@ -233,9 +233,7 @@ impl Mesh {
     pub fn name_sides(&mut self, names: &[&str], choices: &[Option<usize>]) {
         let Description { sides, side_sets, .. } = &self.description;
         let last = sides.iter().map(|side| side.number).max().unwrap_or(0);
-        let mut raw = RawMesh::default();
-        raw.side_names
-            .extend(sides.iter().filter_map(|side| Some((side.number, side.name.clone()?))));
+        let mut raw = RawMesh { side_names: self.description.side_names(), ..RawMesh::default() };
         raw.side_names.extend((last + 1..).zip(names.iter().map(|&name| name.into())));
         for (facet, choice) in self.boundary().zip(choices) {
             let old = self.side_set_of.get(&facet).map_or(&[][..], |&set| &side_sets[set as usize]);

@@ -78,10 +78,8 @@ impl CellVelocity {
 
     /// If it is exact, adds the [corrections](super::aliasing) of the cells' terms for the nodal values `g` to a right-hand side.
     pub fn add_corrections(&self, space: &Space, g: &[f64], rhs: &mut [f64]) {
-        let (second, share) = self
-            .second
-            .as_ref()
-            .map_or((None, 0.0), |(second, share)| (Some((second, *share)), *share));
+        let share = self.second.as_ref().map_or(0.0, |(_, share)| *share);
+        let second = self.second.as_ref().map(|(second, _)| (second, share));
         for (flow, weight) in [(&self.first, 1.0 - share)].into_iter().chain(second) {
             if flow.divergence.is_none() {
                 flow.corrections

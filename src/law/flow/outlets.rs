@@ -69,14 +69,8 @@ impl Outlets {
     /// Closes those with a net flow in, given β·n at the nodes of each boundary facet. Tells whether any rank had one. Collective.
     pub fn close_against(&mut self, normal: &[f64]) -> bool {
         let (Space { facets, .. }, comm) = (&*self.space, self.space.comm());
-        let inward = |facet: usize| {
-            let weights = &facets.boundary[facet].integrals.weights;
-            -normal[facet * weights.len()..]
-                .iter()
-                .zip(weights)
-                .map(|(normal, w)| normal * w)
-                .sum::<f64>()
-        };
+        let width = facets.lumped.len();
+        let inward = |facet: usize| -facets.boundary[facet].mean(&normal[facet * width..][..width]);
         let [fastest, worst] = comm.max([
             normal.iter().fold(0.0, |most, normal| normal.abs().max(most)),
             self.open.iter().map(|&facet| inward(facet)).fold(0.0, f64::max),

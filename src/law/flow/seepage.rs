@@ -56,9 +56,14 @@ struct Flows {
 impl Seepage {
     /// Unless no side can seep.
     pub fn new(space: &Rc<Space>, field: &Rc<dyn Field>, walls: &Walls) -> Option<Self> {
-        let undeclared = || space.facets.boundary.iter().filter(|facet| !walls.is_declared(facet));
+        // Evening out could cancel a true flow in and out, so in 3D it is only for inlets.
+        let candidates = || {
+            space.facets.boundary.iter().filter(|facet| {
+                !walls.is_declared(facet) && (space.dimension == 2 || walls.is_inlet(facet))
+            })
+        };
         let mut curved = vec![0.0; space.mesh.side_sets.len()];
-        undeclared()
+        candidates()
             .filter(|facet| walls.bend(facet).is_some())
             .for_each(|facet| curved[facet.side_set] = 1.0);
         space.comm().sum_each(&mut curved);
@@ -68,7 +73,7 @@ impl Seepage {
         let (mut facets, mut chords, mut points) = (Vec::new(), Vec::new(), Vec::new());
         let (mut chord_numbers, mut edge_numbers) = (FxHashMap::default(), FxHashMap::default());
         let (rule, mut keys) = (Quadrature::gauss(space.dimension - 1, POINTS), Vec::new());
-        for facet in undeclared().filter(|facet| curved[facet.side_set] > 0.0) {
+        for facet in candidates().filter(|facet| curved[facet.side_set] > 0.0) {
             let bend = walls
                 .bend(facet)
                 .or((space.dimension == 3 && walls.has_only_corners(facet)).then_some(0.0));
@@ -112,10 +117,10 @@ impl Seepage {
 
     /// Each of this rank's facets that seeps at the time `t`, with what leaves through it. The `walls` have just found the `crossings`.
     pub fn at(&mut self, t: f64, walls: &Walls, crossings: &Crossings) -> Vec<(usize, f64)> {
-        // Evening out could cancel a true flow in and out, so it is only for inlets that the flow runs along.
+        // In 3D the flow must also run along the inlet.
         let is_planar = self.edges.is_none();
         let may_seep = |facet: &BoundaryFacet| {
-            crossings.crosses(facet) && (is_planar || walls.is_grazed_inlet(facet.side_set))
+            crossings.crosses(facet) && (is_planar || walls.is_grazed(facet.side_set))
         };
         let (mut flows, space) = (self.flows(t, may_seep), &*self.space);
         self.edges.iter().for_each(|edges| self.even_out(edges, &mut flows));

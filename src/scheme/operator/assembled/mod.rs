@@ -91,8 +91,8 @@ impl Assembled {
     pub fn shape(&mut self, operator: &mut Operator, form: Form, at: At) -> Result<()> {
         let table = at.constants.table();
         let time = data_time(operator, at.t)?;
-        let is_known = self.is_steady
-            || std::mem::replace(&mut self.shaped_at, time) == time && self.time == Some(time);
+        let is_known = self.is_steady || (self.shaped_at == time && self.time == Some(time));
+        self.shaped_at = time;
         let is_fixed = is_known && (form == Form::Monotone || table.is_none());
         if self.time.is_none() || self.form != form || !is_fixed {
             (self.form, self.time) = (form, None);
