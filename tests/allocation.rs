@@ -37,7 +37,7 @@ fn a_step_allocates_nothing() {
     let further_terms = [
         (
             include_str!("../cases/plume.toml"),
-            "equation.capacity=1 + y^2; equation.carried=u + u^2",
+            "time.stepping=explicit; equation.capacity=1 + y^2; equation.carried=u + u^2",
         ),
         (
             include_str!("../cases/reaction-front.toml"),

@@ -34,7 +34,8 @@ fn a_uniform_state_follows_its_ordinary_differential_equation() {
     .into_iter()
     .enumerate()
     {
-        let job = still_water(source, initial, end).on(1 + index % 2 * 2);
+        let job =
+            still_water(source, initial, end).on(1 + index % 2 * 2).set("time.stepping=explicit");
         let low = if initial > exact { 0.0 } else { initial };
         let job = job.within(low, f64::max(initial, exact + tolerance));
         job.solve_soundly();
