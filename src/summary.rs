@@ -29,6 +29,9 @@ pub struct Summary {
     pub stepping: String,
     /// The cfl number of explicit steps, or else zero.
     pub cfl: f64,
+    /// `time.tolerance`, as the case or `auto` has set it. Only implicit steps use it.
+    #[serde(default)]
+    pub tolerance: f64,
     /// The number of cells, after refinement.
     pub cells: u64,
     /// The number of Lagrange nodes.
@@ -138,14 +141,19 @@ pub struct Mass {
     /// The time integral of the source, and of what `divergence = "advect"` adds.
     #[serde(default)]
     pub source: f64,
-    /// (final + outflow − source − initial) / the largest ∫ c|u| so far, or 1e-4 of what implicit steps have passed
-    /// through if that is more.
+    /// (final + outflow − source − initial) / the largest ∫ c|u| so far.
     pub drift: f64,
     /// The steps in which the local bounds had no headroom for the mass that limiting moved.
     pub short_steps: u64,
     /// Of the mass that clipping has moved, the share that was not given back nearby, but by a global sum.
     #[serde(default)]
     pub global_share: f64,
+    /// The mass that implicit steps have moved to or from the sides, the wells and the source, to keep both the range and the mass exact.
+    #[serde(default)]
+    pub corrected: f64,
+    /// The same over all that has passed through, or over the largest ∫ c|u| if that is more.
+    #[serde(default)]
+    pub corrected_share: f64,
 }
 
 /// Errors of the P_k field, each relative to the same norm of the exact solution.

@@ -23,6 +23,8 @@ OPENFOAM = {
     "wells": ("0", "2", "200", "backward", "linearUpwind grad(T)"),
     "step": ("0.01", "0.2", "250", "CrankNicolson 0.9", "linear"),
 }
+# The default floor follows tails that a mean distance does not see.
+SETTINGS: list[Keys] = [{}, {"time.floor": 1}]
 
 Values = NDArray[np.float64]
 
@@ -61,12 +63,13 @@ def stiff() -> None:
     """Breakthrough curves on graded meshes and one core, against OpenFOAM."""
     header("case", "steps", "seconds", "error", "OpenFOAM's seconds", "its error", "its range",
            "times faster")  # fmt: skip
-    for name in OPENFOAM:
-        turns = [(ours(name, name, {}), theirs(name)) for _ in range(TURNS)]
+    for name, keys in itertools.product(OPENFOAM, SETTINGS):
+        turns = [(ours(name, name, keys), theirs(name)) for _ in range(TURNS)]
         (_, own_gap, summary), (_, their_gap, their_range) = turns[0]
         our, their = ([turn[side][0] for turn in turns] for side in (0, 1))
         ratio = statistics.median(other[0] / one[0] for one, other in turns)
-        row(f"`{name}`", summary["steps"], f"{statistics.median(our):.2f}", f"{own_gap:.1e}",
+        label = ", ".join([f"`{name}`", *(f"`{key} = {value}`" for key, value in keys.items())])
+        row(label, summary["steps"], f"{statistics.median(our):.2f}", f"{own_gap:.1e}",
             f"{statistics.median(their):.2f}", f"{their_gap:.1e}", their_range,
             f"{ratio:.1f}")  # fmt: skip
     flood = {"equation.carried": "u^2/(u^2 + (1 - u)^2/2)"}

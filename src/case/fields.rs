@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use crate::data::{Library, Points, Probe};
 use crate::enclosure::{Enclosure, Span};
+use crate::fem::FrameKey;
 use crate::fem::{Field, Sampled};
 use crate::formula::{Arguments, Bounder, Program, Scope, Term, Variable};
 use crate::law::ConservationLaw;
@@ -119,9 +120,17 @@ impl Field for FormulaField {
 
     fn frames_around(&self, t: f64) -> [Option<f64>; 2] {
         let frames = |end: usize| {
-            self.data.iter().filter_map(move |&index| self.library.frames_around(index, t)[end])
+            self.data.iter().filter_map(move |&index| self.library.timeline(index).around(t)[end])
         };
         [frames(0).reduce(f64::max), frames(1).reduce(f64::min)]
+    }
+
+    fn frame_key(&self, t: f64) -> Option<FrameKey> {
+        let timelines = self.data.iter().map(|&index| self.library.timeline(index));
+        timelines
+            .clone()
+            .any(|timeline| timeline.repeats)
+            .then(|| timelines.map(|timeline| timeline.key(t)).collect())
     }
 
     fn is_linear_between_frames(&self) -> bool {

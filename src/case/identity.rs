@@ -54,8 +54,11 @@ impl Case {
         scheme.mass_tolerance = Some(parameters.mass_tolerance.into());
         let time = &mut file.time;
         if parameters.stepping == Stepping::Implicit {
-            (time.stepping, time.tolerance) =
-                (Some(Stepping::Implicit), Some(parameters.tolerance.into()));
+            // A trial goes on after a restart.
+            let stepping =
+                if parameters.trial.is_some() { Stepping::Auto } else { Stepping::Implicit };
+            time.floor = parameters.floor.map(Into::into);
+            (time.stepping, time.tolerance) = (Some(stepping), Some(parameters.tolerance.into()));
         } else {
             (time.stepping, time.cfl) =
                 (Some(Stepping::Explicit), Some(parameters.cfl.used.into()));

@@ -8,6 +8,7 @@ use super::schema::{Cells, MeshCopies, OutputTable, Precision};
 use crate::error::Result;
 
 const MAX_SNAPSHOTS: f64 = 1e6;
+const MAX_ROWS: f64 = 1e8;
 /// Leaves room in a file's name for a number and an ending, also while it is unfinished.
 const MAX_NAME: usize = 64;
 
@@ -15,6 +16,8 @@ const MAX_NAME: usize = 64;
 pub struct Output {
     /// The simulated time between snapshots.
     pub every: Option<f64>,
+    /// The same between the rows of the sides and the probes, unless they have one for each step.
+    pub rows_every: Option<f64>,
     pub snapshots: bool,
     pub format: SnapshotFormat,
     pub slices: Vec<Slice>,
@@ -60,6 +63,15 @@ impl Output {
             let message = format!("this asks for more snapshots than the limit, {MAX_SNAPSHOTS}");
             return Err(compiler.error("output.every", message));
         }
+        let rows_every =
+            compiler.number("output.rows_every", table.rows_every.as_ref(), POSITIVE)?;
+        if rows_every.zip(end).is_some_and(|(every, end)| end / every > MAX_ROWS) {
+            return Err(compiler.error(
+                "output.rows_every",
+                format!("this asks for more rows than the limit, {MAX_ROWS}"),
+            ));
+        }
+        let rows_every = rows_every.filter(|_| end.is_some());
         let checkpoint_every = cadence(table.checkpoint_every.as_ref()).ok_or_else(|| {
             compiler.error(
                 "output.checkpoint_every",
@@ -77,6 +89,7 @@ impl Output {
             compiler.whole("output.keep_checkpoints", table.keep_checkpoints, 1, i64::MAX)?;
         Ok(Self {
             every,
+            rows_every,
             snapshots: table.snapshots.unwrap_or(true),
             format: SnapshotFormat {
                 is_linear: table.cells == Some(Cells::Linear),

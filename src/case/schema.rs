@@ -80,12 +80,14 @@ tables! {
         end: Formula,
         stepping: Stepping,
         tolerance: Formula,
+        floor: Formula,
         cfl: Formula,
         max_dt: Formula,
         max_steps: i64,
     }
     output: OutputTable {
         every: Formula,
+        rows_every: Formula,
         snapshots: bool,
         cells: Cells,
         precision: Precision,

@@ -51,6 +51,7 @@ impl Settings {
                     time.tolerance.as_ref(),
                     STEP_TOLERANCE,
                 )?,
+                floor: compiler.number("time.floor", time.floor.as_ref(), POSITIVE)?,
                 max_dt: compiler.number("time.max_dt", time.max_dt.as_ref(), POSITIVE)?,
                 cfl: compiler.number("time.cfl", time.cfl.as_ref(), CFL)?,
                 residual_viscosity: compiler.number(

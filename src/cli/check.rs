@@ -8,7 +8,7 @@ use crate::data::Entry;
 use crate::error::{Result, brief, place};
 use crate::plan::{Cost, Disk, Plan};
 use crate::run::Console;
-use crate::scheme::{Bottleneck, Estimate, MARGIN, Stepping};
+use crate::scheme::{Bottleneck, Estimate, Stepping};
 use crate::simulation::bytes_for_humans;
 
 #[derive(Args)]
@@ -74,8 +74,7 @@ fn data(entry: &Entry, row: Row) {
 
 fn steps(plan: &Plan, row: Row) {
     let &Plan { parameters, estimate, explicit_steps, cfl, size, .. } = plan;
-    let reason =
-        parameters.reason.map(String::from).or(estimate.map(|estimate| compare(estimate.gain)));
+    let reason = parameters.reason.map(String::from).or(estimate.map(compare));
     row(
         "stepping",
         format!("{}, since {}", parameters.stepping.name(), reason.unwrap_or_default()),
@@ -128,13 +127,10 @@ fn job(plan: &Plan, cost: &Cost, ranks: f64, row: Row) {
     );
 }
 
-/// Why `auto` chooses as it does, where implicit steps are estimated to be `gain` times faster.
-fn compare(gain: f64) -> String {
-    match gain {
-        MARGIN.. => format!("that is estimated to be {gain:.0} times faster than explicit steps"),
-        1.5.. => format!(
-            "implicit steps are estimated to be only {gain:.0} times faster, and it takes {MARGIN}"
-        ),
-        _ => "implicit steps are not estimated to be faster".into(),
+/// Why `auto` chooses as it does.
+fn compare(estimate: Estimate) -> String {
+    match estimate.trial {
+        Some(_) => "that may be faster; explicit steps take over if it turns out not to be".into(),
+        None => "implicit steps are not estimated to be faster".into(),
     }
 }

@@ -7,6 +7,7 @@ use super::catalogue::Catalogue;
 use super::components::SUFFIXES;
 use super::distributor::Distributor;
 use super::part::Distributed;
+use super::timeline::Timeline;
 use super::{Entry, Request, entry, whole};
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
@@ -229,8 +230,9 @@ impl Library {
         }
     }
 
-    pub fn frames_around(&self, index: usize, t: f64) -> [Option<f64>; 2] {
-        self.catalogue(Self::entry_of(index)).timeline.around(t)
+    /// That of the name with this number.
+    pub fn timeline(&self, index: usize) -> &Timeline {
+        &self.catalogue(Self::entry_of(index)).timeline
     }
 
     fn catalogue(&self, entry: usize) -> &Catalogue {

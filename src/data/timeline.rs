@@ -80,6 +80,14 @@ impl Timeline {
         }
     }
 
+    /// The same, but with no trace of a frame that has no weight.
+    pub fn key(&self, t: f64) -> [(usize, f64); 2] {
+        match self.weights(t) {
+            [whole, (_, 0.0)] | [(_, 0.0), whole] => [whole; 2],
+            both => both,
+        }
+    }
+
     /// Two places in its times, with their weights.
     pub fn knots(&self, t: f64) -> [(usize, f64); 2] {
         if self.times.len() == 1 {

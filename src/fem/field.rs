@@ -3,6 +3,9 @@
 use crate::enclosure::{Enclosure, Span};
 use crate::mesh::geometry::Point;
 
+/// The frames that make up each series in a field at some time, with their weights.
+pub type FrameKey = Vec<[(usize, f64); 2]>;
+
 /// Initial or boundary data, an exact solution, or a velocity.
 pub trait Field {
     /// `x` holds all first coordinates, then all second, then all third, and `out` is laid out
@@ -31,6 +34,9 @@ pub trait Field {
 
     /// Whether it is linear in time between those.
     fn is_linear_between_frames(&self) -> bool;
+
+    /// Those of the time `t`, if a series in it repeats. If it is linear between frames, it is the same wherever they are.
+    fn frame_key(&self, t: f64) -> Option<FrameKey>;
 
     /// The field at some points, by component.
     fn sample(&self, points: &[Point], t: f64) -> Vec<f64> {

@@ -68,6 +68,11 @@ impl Locator {
         Ok((0..points.len()).map(place).collect())
     }
 
+    /// How many there are.
+    pub fn len(&self) -> usize {
+        self.terms.len()
+    }
+
     /// Sets `values` to the field at the points, on every rank. Collective.
     pub fn evaluate(&self, space: &Space, field: &[f64], values: &mut [f64]) {
         for (value, terms) in values.iter_mut().zip(&self.terms) {

@@ -7,7 +7,6 @@
 //! between them, so that a product works on all at once. A shorter row is filled up with zeros on its diagonal.
 
 use super::Space;
-use crate::parallel::Halo;
 use crate::simd::{ZipInline, vectorised};
 
 /// The rows of a slice.
@@ -91,14 +90,6 @@ impl Pattern {
         places.map(|place| (columns[place] as usize, place))
     }
 
-    /// The row and the column at each place, with those that only fill up.
-    pub fn pairs(&self) -> impl Iterator<Item = [usize; 2]> {
-        self.slices.iter().zip(self.starts.windows(2)).flat_map(|(rows, ends)| {
-            let columns = self.columns[ends[0] as usize..ends[1] as usize].as_flattened();
-            rows.iter().cycle().zip(columns).map(|(&i, &j)| [i as usize, j as usize])
-        })
-    }
-
     /// Where the entry of two nodes of a cell is.
     #[inline(always)]
     pub fn place(&self, i: usize, j: usize) -> usize {
@@ -169,38 +160,5 @@ impl Pattern {
         for ((sum, entry), &j) in sum.iter_mut().zip(matrix).zip(self.columns.as_flattened()) {
             *sum += entry * factors[j as usize];
         }
-    }
-
-    /// The mean over the ranks that have each entry. Collective.
-    pub fn across_ranks(&self, space: &Space) -> EntryMeans {
-        let is_shared = space.halo.shared_mask();
-        let exposed = (0..self.rows()).filter(|&i| is_shared[i]).flat_map(|i| {
-            let entries = self.row(i).filter(|&(j, _)| is_shared[j]);
-            entries.map(move |(j, place)| ([space.ids[i], space.ids[j]], place as u32))
-        });
-        let (keys, places): (Vec<_>, Vec<_>) = exposed.unzip();
-        let (halo, numbers) = Halo::of_keys(space.halo.comm.clone(), &keys);
-        let mut holders = vec![1.0; keys.len()];
-        halo.sum(&mut [&mut holders]);
-        EntryMeans { halo, places: places.into_iter().zip(numbers).collect(), holders }
-    }
-}
-
-/// Gives each rank that has an entry an equal share of its sum.
-pub struct EntryMeans {
-    halo: Halo,
-    /// Each such entry's place, and its number in the halo.
-    places: Vec<(u32, u32)>,
-    holders: Vec<f64>,
-}
-
-impl EntryMeans {
-    /// Collective.
-    pub fn apply(&self, matrix: &mut [f64]) {
-        let places = || self.places.iter().map(|&(place, slot)| (place as usize, slot as usize));
-        let mut sums = vec![0.0; self.holders.len()];
-        places().for_each(|(place, slot)| sums[slot] = matrix[place]);
-        self.halo.sum(&mut [&mut sums]);
-        places().for_each(|(place, slot)| matrix[place] = sums[slot] / self.holders[slot]);
     }
 }

@@ -33,12 +33,14 @@ pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
 #[cfg(test)]
 pub use flow::PROJECTIONS;
+pub use flow::kept_for_later_cycles;
 pub use flow::{
     Divergence, Flow, Footprint, Recharge, Share, Supply, Velocity, Water, Well, hidden_divergence,
 };
-pub use flux::{ConservationLaw, FluxTable, Knots, Variation};
+pub use flux::{ConservationLaw, FluxTable, Knots};
 pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;
+pub use latest::interpolate;
 pub use moment::Moment;
 pub use range::Range;
 pub use resolution::{Resolution, Resolved, Signal, just_after};

@@ -95,11 +95,6 @@ impl Transport {
         }))
     }
 
-    /// The velocity at the nodes, if there is one. Collective.
-    pub fn velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
-        self.flow.as_mut().map(|flow| flow.at_nodes(t)).transpose()
-    }
-
     /// The velocity at the nodes, if it is not simply the case's formula. Collective.
     pub fn derived_velocity(&mut self, t: f64) -> Result<Option<&[f64]>> {
         let derived = self.flow.as_mut().filter(|view| view.flow.has_cells());

@@ -31,20 +31,22 @@ pub struct Contents {
 }
 
 impl Contents {
-    /// About what a step adds to the tables.
-    pub fn bytes_a_step(&self) -> f64 {
+    /// About the size of the tables after so many `steps`, if the sides and the probes have rows at so many `times`.
+    pub fn bytes(&self, steps: f64, times: f64) -> f64 {
         let probes = if self.probes.is_empty() { 0 } else { 1 + self.probes.len() };
-        FIELD_BYTES * (HISTORY.len() - 1 + (SIDES.len() - 1) * self.sides.len() + probes) as f64
+        FIELD_BYTES
+            * (steps * (HISTORY.len() - 1) as f64
+                + times * ((SIDES.len() - 1) * self.sides.len() + probes) as f64)
     }
 }
 
 impl Records {
-    /// The rows up to `step` come from the folder `earlier`. The values there of the probes that have `moved`
+    /// The rows up to `step`, which the sides and the probes should have at so many `times`, come from the folder `earlier`. The values there of the probes that have `moved`
     /// get other names. Also returns what was found in each file.
     pub fn start(
         folder: &Folder,
         earlier: &Path,
-        step: u64,
+        [step, times]: [u64; 2],
         contents: Contents,
         moved: &[(usize, String)],
     ) -> Result<(Self, Vec<(&'static str, Findings)>)> {
@@ -59,6 +61,7 @@ impl Records {
             columns: columns.iter().map(|&name| name.into()).collect(),
             label: None,
             rows_a_step: 1,
+            times,
             renamed: Vec::new(),
         };
         let Contents { sides, probes, .. } = &contents;
@@ -75,7 +78,7 @@ impl Records {
             true => None,
         };
         let records = Self {
-            history: start(names::HISTORY, form(&HISTORY))?,
+            history: start(names::HISTORY, Form { times: step, ..form(&HISTORY) })?,
             sides: (!sides.is_empty()).then(|| start(names::SIDES, of_sides)).transpose()?,
             probes: of_probes,
             labels: sides.iter().map(|side| text(&side.0)).collect(),
@@ -85,16 +88,25 @@ impl Records {
         Ok((records, findings))
     }
 
-    pub fn record(&mut self, state: &State, probes: &[f64]) -> Result<()> {
-        let (&State { step, time, now, ref balance, .. }, row) = (state, &mut self.row);
-        let numbers = [state.last_step(), now.min, now.max, now.mass, state.drift()];
-        self.history.write(row.begin(step, time).numbers(numbers))?;
+    /// The step's row of the history.
+    pub fn record_step(&mut self, state: &State) -> Result<()> {
+        let numbers =
+            [state.last_step(), state.now.min, state.now.max, state.now.mass, state.drift()];
+        self.history.write(self.row.begin(state.step, state.time).numbers(numbers))
+    }
+
+    /// The rows of the sides and the probes, at a time of a step. `of_term` gives each budget term's flow, flux and total.
+    pub fn record_curves(
+        &mut self,
+        (step, time): (u64, f64),
+        of_term: impl Fn(usize) -> [f64; 3],
+        probes: impl Iterator<Item = f64>,
+    ) -> Result<()> {
+        let row = &mut self.row;
         if let Some(table) = &mut self.sides {
-            for (label, (_, sets)) in self.labels.iter().zip(&self.contents.sides) {
-                let [flow, flux] = [0, 1].map(|index| {
-                    sets.iter().map(|&set| balance.side_rates[set][index]).sum::<f64>()
-                });
-                let total: f64 = sets.iter().map(|&set| balance.side_totals[set]).sum();
+            for (label, (_, terms)) in self.labels.iter().zip(&self.contents.sides) {
+                let [flow, flux, total] = [0, 1, 2]
+                    .map(|index| terms.iter().map(|&term| of_term(term)[index]).sum::<f64>());
                 row.begin(step, time).field(label);
                 if self.contents.has_velocity {
                     row.numbers([flow])
@@ -105,7 +117,7 @@ impl Records {
             }
         }
         let Some(table) = &mut self.probes else { return Ok(()) };
-        table.write(row.begin(step, time).numbers(probes.iter().copied()))
+        table.write(row.begin(step, time).numbers(probes))
     }
 
     pub fn sync(&mut self) -> Result<()> {

@@ -59,7 +59,8 @@ impl Disk {
             checkpoint,
             checkpoints: checkpoint * output.keep_checkpoints as f64,
             fields,
-            tables: steps * table_contents(case, &space.mesh).bytes_a_step(),
+            tables: table_contents(case, &space.mesh)
+                .bytes(steps, output.rows_every.map_or(steps, |every| settings.end / every)),
         })
     }
 }

@@ -91,7 +91,7 @@ impl Plan {
             (!case.settings.is_steady).then(|| scheme.estimate(state, parameters, finer));
         let estimate = estimate.transpose().map_err(explain)?;
         if let Some(estimate) = estimate.filter(|_| parameters.stepping == Stepping::Auto) {
-            parameters.stepping = estimate.stepping();
+            parameters.choose(estimate.trial, Some(estimate.tolerance));
         }
         let mut monitor = Monitor::new(case, space, scheme, state)?;
         monitor.predict(space, entry);

@@ -4,6 +4,7 @@ mod branch;
 mod checkpoints;
 mod console;
 mod earlier_run;
+mod even_rows;
 mod launch;
 mod observer;
 mod options;

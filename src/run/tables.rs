@@ -1,8 +1,9 @@
-//! A row in each table for each step, and their curves at the end.
+//! The rows of the tables for each step, and their curves at the end.
 
 use std::rc::Rc;
 
 use super::Console;
+use super::even_rows::{self, EvenRows, rows_until};
 use super::observer::{Decisions, Observer};
 use super::restart::Resumed;
 use crate::case::Case;
@@ -16,6 +17,7 @@ pub struct Tables {
     /// On rank 0.
     records: Option<Records>,
     probes: Probes,
+    even_rows: Option<EvenRows>,
     /// The step of the last row.
     recorded: u64,
 }
@@ -33,18 +35,21 @@ impl Tables {
     pub fn new(
         simulation: &Simulation,
         folder: &Rc<Folder>,
-        probes: Probes,
+        mut probes: Probes,
         resumed: Option<&Resumed>,
         console: &Console,
     ) -> Result<Self> {
         let Simulation { case, space, state, .. } = simulation;
+        let every = case.settings.output.rows_every;
+        // The run so far may have had a row for each step instead.
+        let times = every.map_or(state.step, |every| rows_until(state.time, every).min(state.step));
         let start = || {
             let (earlier, known) = resumed
                 .map_or((&folder.path, &[][..]), |resumed| (&resumed.tables, &resumed.probes));
             let (moved, warnings) = moved_probes(&case.settings.output.probes, known, state.step);
             let contents = contents(case, &space.mesh);
             let (records, findings) =
-                Records::start(folder, earlier, state.step, contents, &moved)?;
+                Records::start(folder, earlier, [state.step, times], contents, &moved)?;
             let mut lacking = Vec::new();
             for (name, found) in findings {
                 lacking.extend(found.lacks_rows.then_some(name));
@@ -63,7 +68,9 @@ impl Tables {
             Ok(records)
         };
         let records = space.comm().agree(space.comm().is_root().then(start).transpose())?;
-        Ok(Self { folder: folder.clone(), records, probes, recorded: state.step })
+        let even_rows =
+            every.map(|every| EvenRows::new(every, case.settings.end, space, state, &mut probes));
+        Ok(Self { folder: folder.clone(), records, probes, even_rows, recorded: state.step })
     }
 
     /// Collective, but the outcome is this rank's own.
@@ -71,8 +78,33 @@ impl Tables {
         if std::mem::replace(&mut self.recorded, state.step) == state.step {
             return Ok(());
         }
-        let probes = self.probes.read(space, state);
-        self.records.as_mut().map_or(Ok(()), |records| records.record(state, probes))
+        let Some(even_rows) = &mut self.even_rows else {
+            let (probes, balance) = (self.probes.read(space, state), &state.balance);
+            let Some(records) = &mut self.records else { return Ok(()) };
+            let of_term = |term: usize| {
+                [
+                    balance.side_rates[term][0],
+                    balance.side_rates[term][1],
+                    balance.side_totals[term],
+                ]
+            };
+            records.record_step(state)?;
+            return records.record_curves(
+                (state.step, state.time),
+                of_term,
+                probes.iter().copied(),
+            );
+        };
+        let mut times = even_rows.take_step(space, state, &mut self.probes);
+        let Some(records) = &mut self.records else { return Ok(()) };
+        records.record_step(state)?;
+        times.try_for_each(|t| {
+            records.record_curves(
+                (state.step, t),
+                |term| even_rows::budget_term(state, term, t),
+                even_rows.probes(state, t),
+            )
+        })
     }
 
     /// So that no checkpoint is ahead of the rows. Collective.

@@ -4,7 +4,7 @@
 //! `step` joins the three parts; start reading there. The `operator` gives the terms' rates, a stepper in
 //! `time` makes candidates of them, and `limiting` makes a bounded state of those.
 
-mod bookings;
+mod budget;
 mod limiting;
 mod operator;
 mod parameters;
@@ -21,12 +21,13 @@ pub use operator::Entry;
 pub use parameters::{Choices, Parameters, PresetInputs};
 pub use start::Kept;
 pub use state::{
-    CurvePoint, Diagnostics, History, MOST_EARLIER, MOST_STAGES, MassBalance, State, Statistics,
+    Bends, CurvePoint, Diagnostics, History, MOST_EARLIER, MOST_STAGES, MassBalance, State,
+    Statistics, Trial,
 };
 pub use step::Scheme;
 pub use step_totals::Observations;
-pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, MARGIN, Rejection, Stepping};
-pub use tuning::{Preset, PresetName, TOLERANCE};
+pub use time::{Bottleneck, Estimate, Forecast, GoOn, Lattice, Rejection, Stepping, TOLERANCE};
+pub use tuning::{Preset, PresetName};
 
 #[cfg(test)]
 mod tests;

@@ -3,13 +3,14 @@
 
 use super::limiting::{Accuracy, LongStepLimiter, StageLimiter, StepLimiter};
 use super::operator::Operator;
-use super::state::State;
+use super::state::{State, Trial};
 use super::time::explicit::{
     Explicit, Lengthening, Method, Sensing, Settings, Solving, Stabilising,
 };
 use super::time::implicit::{self, Implicit};
-use super::time::{Cfl, Estimate, Finer, Outlook, Stepper, Stepping, Tableau};
-use super::tuning::{FAINT_VISCOSITY, Preset, TOLERANCE, Tuning};
+use super::time::steady::Steady;
+use super::time::{Cfl, Estimate, Finer, Outlook, Stepper, Stepping, TOLERANCE, Tableau};
+use super::tuning::{FAINT_VISCOSITY, Preset, Tuning};
 use crate::error::{Result, refuse};
 use crate::law::StepConstants;
 
@@ -20,6 +21,7 @@ pub struct Choices {
     /// Unless it is left to `auto`.
     pub stepping: Option<Stepping>,
     pub tolerance: Option<f64>,
+    pub floor: Option<f64>,
     pub cfl: Option<f64>,
     pub max_dt: Option<f64>,
     pub residual_viscosity: Option<f64>,
@@ -35,6 +37,7 @@ impl Choices {
             limiter: self.limiter.or(earlier.limiter),
             stepping: self.stepping.or(self.cfl.map(|_| Stepping::Explicit)).or(earlier.stepping),
             tolerance: self.tolerance.or(earlier.tolerance),
+            floor: self.floor.or(earlier.floor),
             cfl: self.cfl.or(earlier.cfl),
             max_dt: self.max_dt,
             residual_viscosity: self.residual_viscosity.or(earlier.residual_viscosity),
@@ -73,8 +76,13 @@ pub struct Parameters {
     pub stepping: Stepping,
     /// Why it is not, unless it was.
     pub reason: Option<&'static str>,
+    /// If `auto` has chosen implicit steps: their trial, as it stood then.
+    pub trial: Option<Trial>,
     /// Of an implicit step's error.
     pub tolerance: f64,
+    has_given_tolerance: bool,
+    /// The case's, if it has one.
+    pub floor: Option<f64>,
     pub(super) end: Option<f64>,
     every: Option<f64>,
     pub cfl: Cfl,
@@ -132,7 +140,10 @@ impl Parameters {
             limiter: chosen.limiter.unwrap_or(true),
             stepping,
             reason,
+            trial: None,
             tolerance: chosen.tolerance.unwrap_or(TOLERANCE),
+            has_given_tolerance: chosen.tolerance.is_some(),
+            floor: chosen.floor,
             end,
             every,
             cfl: Cfl { used, stable },
@@ -185,12 +196,23 @@ impl Parameters {
     pub(super) fn outlook(&self, finer: Finer) -> Outlook {
         let longest = self.max_dt.into_iter().chain(self.every).fold(f64::INFINITY, f64::min);
         let end = self.end.unwrap_or(0.0);
-        Outlook { end, cfl: self.cfl.used, tolerance: self.tolerance, longest, finer }
+        Outlook {
+            end,
+            cfl: self.cfl.used,
+            tolerance: self.has_given_tolerance.then_some(self.tolerance),
+            longest,
+            finer,
+        }
     }
 
     /// With what depends on the equation and on the `state` that it starts from: the kind of step, and the cfl number of
-    /// a flux with several sonic points. Collective.
-    pub(super) fn settled(mut self, operator: &mut Operator, state: &State) -> Result<Self> {
+    /// a flux with several sonic points. `auto` goes on with a `trial`, if there is one. Collective.
+    pub(super) fn settled(
+        mut self,
+        operator: &mut Operator,
+        state: &State,
+        trial: Option<Trial>,
+    ) -> Result<Self> {
         if self.end.is_none() && operator.signals().next().is_some() {
             refuse!(
                 "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
@@ -208,10 +230,27 @@ impl Parameters {
         }
         if self.stepping == Stepping::Auto {
             // So are data that are not finite.
-            let estimate = Estimate::new(operator, state, &self.outlook(Finer::SAME));
-            self.stepping = estimate.map_or(Stepping::Explicit, |estimate| estimate.stepping());
+            let estimate = Estimate::new(operator, state, &self.outlook(Finer::SAME)).ok();
+            self.choose(
+                trial.or(estimate.and_then(|estimate| estimate.trial)),
+                estimate.map(|estimate| estimate.tolerance),
+            );
         }
         Ok(self)
+    }
+
+    pub(super) fn with_tolerance_of(self, other: &Self) -> Self {
+        Self { tolerance: other.tolerance, has_given_tolerance: true, ..self }
+    }
+
+    /// Settles `auto`, by its `trial` and with the `tolerance` that it has found.
+    pub fn choose(&mut self, trial: Option<Trial>, tolerance: Option<f64>) {
+        (self.trial, self.tolerance) = (trial, tolerance.unwrap_or(self.tolerance));
+        self.stepping = if trial.is_some_and(|trial| !trial.is_lost()) {
+            Stepping::Implicit
+        } else {
+            Stepping::Explicit
+        };
     }
 
     /// Whether two that are settled for one case, with different data, make the same stepper.
@@ -223,16 +262,19 @@ impl Parameters {
     /// That of settled parameters; and those, with the cfl numbers that it has found for this mesh. Collective.
     pub(super) fn stepper(self, operator: &mut Operator) -> Result<(Box<dyn Stepper>, Self)> {
         if self.stepping == Stepping::Implicit {
-            return Ok((Box::new(Implicit::new(operator, self.implicit())?), self));
+            let Self { tolerance, floor, max_dt, limiter: limits, .. } = self;
+            let stepper: Box<dyn Stepper> = match self.end {
+                Some(end) => Box::new(Implicit::new(
+                    operator,
+                    implicit::Settings { tolerance, floor, limits, max_dt, end },
+                )?),
+                None => Box::new(Steady::new(operator, tolerance, floor)?),
+            };
+            return Ok((stepper, self));
         }
         let stepper = Explicit::new(operator, self.explicit(), self.method(operator)?)?;
         let cfl = stepper.cfl();
         Ok((Box::new(stepper), Self { cfl, lengthening: None, ..self }))
-    }
-
-    fn implicit(&self) -> implicit::Settings {
-        let Self { tolerance, max_dt, end, .. } = *self;
-        implicit::Settings { tolerance, limits: self.limiter, max_dt, end }
     }
 
     pub(super) fn explicit(&self) -> Settings {

@@ -5,16 +5,16 @@ use std::rc::Rc;
 use super::limiting::{Candidates, Effort, NOT_FINITE};
 use super::operator::{At, Operator};
 use super::parameters::{Limiter, Parameters};
-use super::state::{Handover, History, State};
+use super::state::{Handover, History, Solves, State};
 use super::step_totals::{Observations, Reduced};
 use super::stopwatch::{Phase, Stopwatch};
 use super::time::explicit::{Explicit, Method};
 use super::time::{
     Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Rejection, Stepper,
-    Stepping, Verdict,
+    Stepping, Verdict, Work,
 };
 use crate::error::{Error, Result, brief};
-use crate::fem::{Pooled, Space};
+use crate::fem::{Locator, Pooled, Space};
 use crate::law::{Equation, Flow, StepConstants, Storage, just_after};
 use crate::mesh::geometry::Point;
 
@@ -25,6 +25,7 @@ pub struct Scheme {
     operator: Operator,
     stepper: Box<dyn Stepper>,
     limiter: Limiter,
+    probes: Option<Rc<Locator>>,
     stopwatch: Stopwatch,
     /// On the way to the last step, whether or not that was taken.
     pub rejections: Vec<Rejection>,
@@ -55,7 +56,7 @@ impl Scheme {
     }
 
     fn around(mut operator: Operator, given: Parameters, state: &State) -> Result<Self> {
-        let settled = given.settled(&mut operator, state)?;
+        let settled = given.settled(&mut operator, state, state.trial)?;
         let (stepper, parameters) = settled.stepper(&mut operator)?;
         let limiter = parameters.limiter(&operator)?;
         Ok(Self {
@@ -64,6 +65,7 @@ impl Scheme {
             operator,
             stepper,
             limiter,
+            probes: None,
             stopwatch: Stopwatch::new(),
             rejections: Vec::with_capacity(16),
         })
@@ -79,7 +81,12 @@ impl Scheme {
         state: &mut State,
     ) -> Result<()> {
         let mut operator = self.operator.for_equation(equation, given.preset.first_order)?;
-        let settled = given.settled(&mut operator, state)?;
+        // The tolerance that the first data have led to stays.
+        let given = given.with_tolerance_of(&self.settled);
+        let mut settled = given.settled(&mut operator, state, None)?;
+        if settled.trial.zip(state.trial).is_some_and(|(new, old)| old.is_like(&new)) {
+            settled.choose(state.trial, None);
+        }
         let keeps_stepper = keeps_diffusion
             && operator.transport.shares_flow_with(&self.operator.transport)
             && settled.steps_like(&self.settled);
@@ -94,9 +101,34 @@ impl Scheme {
         }
         limiter.into_iter().for_each(|limiter| self.limiter = limiter);
         (self.settled, self.operator) = (settled, operator);
+        (state.trial, self.parameters.trial) = (settled.trial, settled.trial);
+        self.follow(self.probes.clone());
         // The last step's rates are of the old data, and its length means nothing to another kind of step.
         state.history.take_if(|_| !keeps_kind);
         state.history.iter_mut().for_each(History::forget_rates);
+        Ok(())
+    }
+
+    /// Has the steps follow u at these `probes`.
+    pub fn follow(&mut self, probes: Option<Rc<Locator>>) {
+        probes.iter().for_each(|probes| self.stepper.follow(probes));
+        self.probes = probes;
+    }
+
+    /// If implicit steps are on trial, enters the `solves` of the one just taken, and turns to explicit ones if they have lost.
+    fn review_choice(&mut self, state: &mut State, solves: Solves) -> Result<()> {
+        let trial = self.settled.trial.map(|first| state.trial.unwrap_or(first));
+        let Some(trial) = trial.filter(|trial| !trial.is_lost()) else {
+            state.trial = trial;
+            return Ok(());
+        };
+        let trial = trial.after(Work::of(&self.operator).of_step(solves), state.last_step());
+        state.trial = Some(trial);
+        if trial.is_lost() {
+            self.settled.stepping = Stepping::Explicit;
+            (self.stepper, self.parameters) = self.settled.stepper(&mut self.operator)?;
+            self.limiter = self.parameters.limiter(&self.operator)?;
+        }
         Ok(())
     }
 
@@ -128,6 +160,7 @@ impl Scheme {
         check()?;
         state.advance(u, reduced.statistics, handover);
         reduced.add_to(state);
+        self.review_choice(state, reduced.totals.solves)?;
         Ok((reduced.totals.effort, reduced.totals.observations))
     }
 
@@ -155,14 +188,14 @@ impl Scheme {
             (Outcome::Candidates(candidates), Limiter::Step(limiter)) => {
                 limiter.limit(masses, &state.u, candidates, &mut totals.effort)?
             }
-            (Outcome::Unlimited(unlimited, bookings), limiter) => {
+            (Outcome::Unlimited(unlimited, budget), limiter) => {
                 let (u, external) = match limiter {
                     Limiter::LongStep(limiter) => {
                         limiter.limit(masses, &state.u, unlimited, &mut totals.effort)
                     }
                     _ => unlimited.without_limits(&operator.space, masses),
                 };
-                bookings.enter(&operator.space, masses, &external, &mut totals);
+                budget.enter(&operator.space, masses, &external, &mut totals);
                 u
             }
             (Outcome::Candidates(Candidates { high: u, .. }) | Outcome::Final(u), _) => u,
@@ -295,7 +328,9 @@ impl Scheme {
 
     /// This rank's seconds in each phase of the steps so far.
     pub fn phases(&self) -> impl Iterator<Item = (&'static str, f64)> {
-        self.stopwatch.phases(self.parameters.stepping == Stepping::Implicit)
+        self.stopwatch.phases(
+            self.parameters.stepping == Stepping::Implicit || self.parameters.trial.is_some(),
+        )
     }
 }
 

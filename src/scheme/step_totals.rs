@@ -24,6 +24,9 @@ pub struct StepTotals {
     pub solves: Solves,
     /// See [`MassBalance::throughput`](super::MassBalance::throughput).
     pub throughput: f64,
+    /// If the stepper has them, for all ranks: its part of [`MassBalance::gain`](super::MassBalance::gain), and of what is corrected.
+    pub gain: Option<f64>,
+    pub corrected: f64,
 }
 
 /// Places on this rank that a user should hear of.
@@ -59,6 +62,8 @@ impl StepTotals {
             effort,
             solves: Solves::default(),
             throughput: 0.0,
+            gain: None,
+            corrected: 0.0,
         }
     }
 
@@ -86,14 +91,18 @@ impl Reduced {
         let tau = if state.is_steady() { 1.0 } else { state.last_step() };
         let (State { balance, diagnostics, .. }, StepTotals { effort, solves, .. }) =
             (state, &self.totals);
-        balance.source += self.source();
+        let mut gain = self.source();
+        balance.source += gain;
+        balance.corrected += self.totals.corrected;
         balance.throughput += self.totals.throughput;
         let sides = balance.side_totals.iter_mut().zip(&mut balance.side_rates);
         for ((total, rates), [mass, volume]) in sides.zip(self.through_sides()) {
             *total += mass;
             *rates = [volume / tau, mass / tau];
             balance.outflow += mass;
+            gain -= mass;
         }
+        balance.gain += self.totals.gain.unwrap_or(gain);
         diagnostics.correction = diagnostics.correction.max(self.totals.correction);
         diagnostics.short_steps += u64::from(effort.is_short);
         diagnostics.clipped_mass += effort.clipped;

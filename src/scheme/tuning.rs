@@ -92,9 +92,6 @@ pub(super) struct Tuning {
 /// terraces into a jump. More would add error, and halve the step.
 pub(super) const FAINT_VISCOSITY: f64 = 0.15;
 
-/// Of an implicit step.
-pub const TOLERANCE: f64 = 1e-3;
-
 /// One limiting a step, within the data's range.
 const DEFAULT: Preset = Preset {
     name: "default",

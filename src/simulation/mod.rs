@@ -97,6 +97,8 @@ impl Simulation {
     ) -> Result<Self> {
         let Problem { case, space, mut timing, .. } = problem;
         let monitor = Monitor::new(&case, &space, &mut scheme, &state)?;
+        // A run says so if a probe is outside the mesh.
+        scheme.follow(Probes::of_case(&space, &case).ok().and_then(Probes::into_locator));
         timing.end_stage("scheme");
         Ok(Self {
             case,
@@ -156,6 +158,7 @@ impl Simulation {
         });
         let (effort, observations) = outcome.map_err(|error| case.explain(space.comm(), error))?;
         timing.steps += 1;
+        monitor.follow(scheme.parameters());
         monitor.after_step(space, scheme, state, effort, observations)
     }
 
@@ -166,7 +169,7 @@ impl Simulation {
 
     /// Whether the state is fit to go on from, after an error.
     pub(crate) fn is_sound(&self) -> bool {
-        !self.monitor.has_drifted(&self.state)
+        !self.monitor.has_drifted(&self.state) && !self.monitor.is_overcorrected(&self.state)
     }
 
     pub(crate) fn has_steady_velocity(&self) -> bool {

@@ -10,6 +10,8 @@ use crate::scheme::{Effort, Entry, Observations, Parameters, Scheme, State};
 
 /// Rounding gives some 1e-15 a step.
 const MOST_DRIFT: f64 = 1e-8;
+/// Of all that passes through, unless ten times the tolerance is more. The runs of `scripts/soak` stay under a tenth of it.
+const MOST_CORRECTED: f64 = 0.02;
 /// The most of a step's change that the limiter undoes over the recent steps, in the stable runs of
 /// `scripts/stability`; and the same where it has shocks to hold.
 const MOST_UNDONE: [f64; 2] = [0.15, 0.6];
@@ -28,6 +30,7 @@ pub struct Monitor {
     /// Those that the user has yet to see.
     pub warnings: Vec<String>,
     parameters: Parameters,
+    end: f64,
     steps: u64,
     /// A running mean of the share of a step that the limiter undid.
     undone: f64,
@@ -89,6 +92,7 @@ impl Monitor {
         let mut monitor = Self {
             warnings,
             parameters,
+            end: case.settings.end,
             steps: 0,
             undone: 0.0,
             observations: Observations::default(),
@@ -110,7 +114,7 @@ impl Monitor {
         self.check_observations(space);
     }
 
-    /// Goes on with the parameters that other data have led to.
+    /// Goes on with the parameters that other data, or another kind of step, have led to.
     pub fn follow(&mut self, parameters: Parameters) {
         self.parameters = parameters;
     }
@@ -144,7 +148,23 @@ impl Monitor {
                 brief(state.drift())
             ))));
         }
+        if self.is_overcorrected(state) {
+            return space.comm().agree(Err(Error::failure(format!(
+                "step {}, t = {}: to keep both the range and the mass, the sides and the source had to be corrected by {:.0}% of all that has passed \
+                 through, so the solution is wrong; refine the mesh where u overshoots at an outlet, or lower time.tolerance",
+                state.step,
+                brief(state.time),
+                100.0 * state.corrected_share()
+            ))));
+        }
         Ok(())
+    }
+
+    pub fn is_overcorrected(&self, state: &State) -> bool {
+        let of_steps = if state.is_steady() { 0.0 } else { 10.0 * self.parameters.tolerance };
+        // The first steps have passed too little to hold it against.
+        let margin = if state.time < self.end { 10.0 } else { 1.0 };
+        state.corrected_share() > margin * MOST_CORRECTED.max(of_steps)
     }
 
     pub fn has_drifted(&self, state: &State) -> bool {

@@ -1,5 +1,7 @@
 //! u at a user's points.
 
+use std::rc::Rc;
+
 use crate::case::Case;
 use crate::error::{Error, Result, place, refuse};
 use crate::fem::{Locator, Space};
@@ -53,6 +55,17 @@ impl Probes {
             ))
         })?;
         Ok(Self { locator, values: vec![0.0; points.len()] })
+    }
+
+    /// Unless there are none.
+    pub fn into_locator(self) -> Option<Rc<Locator>> {
+        (!self.values.is_empty()).then(|| Rc::new(self.locator))
+    }
+
+    /// Any nodal `field` at them. Collective.
+    pub fn evaluate(&mut self, space: &Space, field: &[f64]) -> &[f64] {
+        self.locator.evaluate(space, field, &mut self.values);
+        &self.values
     }
 
     /// The values. Between the nodes a polynomial overshoots, so they are clipped to the range that the

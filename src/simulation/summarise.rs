@@ -70,6 +70,7 @@ impl Simulation {
             preset: parameters.preset.name.into(),
             stepping: parameters.stepping.name().into(),
             cfl: if parameters.stepping == Stepping::Implicit { 0.0 } else { parameters.cfl.used },
+            tolerance: parameters.tolerance,
             cells: space.global_cells(),
             nodes,
             measure: space.measure,
@@ -94,6 +95,8 @@ impl Simulation {
                 outflow: balance.outflow,
                 source: balance.source,
                 drift: state.drift(),
+                corrected: balance.corrected,
+                corrected_share: state.corrected_share(),
                 short_steps: diagnostics.short_steps,
                 global_share: if diagnostics.clipped_mass > 0.0 {
                     diagnostics.globally_returned_mass / diagnostics.clipped_mass

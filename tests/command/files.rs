@@ -275,3 +275,21 @@ fn other_projects_netcdf_gives_what_is_expected_of_it() {
         .set(&format!("mesh.file={:?}; equation.velocity=[1, 0, 0]", folder.join("simple_cube.e")));
     assert!(job.check().exits(0).matches("\" (").count() == 6);
 }
+
+#[test]
+fn implicit_steps_in_a_series_that_repeats_are_right_in_every_cycle_and_after_a_restart() {
+    // The speed falls from 1 to 0.25 and rises again, so each cycle carries u by 0.125.
+    let job = channel().set(
+        "data.U={ file = 'u.pvd', repeat = true }; time.end=0.8; time.max_dt=0.03; equation.diffusivity=0.01; time.stepping=implicit;
+         define.wave=exp(-0.09*t)*sin(3*(x - carried)); define.phase=t - 0.2*floor(t/0.2);
+         define.carried=0.625*(t - phase) + if(phase < 0.1, phase - 3.75*phase^2, 0.0625 + 0.25*(phase - 0.1) + 3.75*(phase - 0.1)^2);
+         equation.initial=wave; equation.exact=wave; boundary.sides={ left = { value = 'wave' }, right = { value = 'wave' } }",
+    );
+    job.write("slow.vti", image(2, |_, _| [0.25, 0.0]));
+    job.write("u.pvd", collection(&[(0.0, "u.vti"), (0.1, "slow.vti"), (0.2, "u.vti")]));
+    for ranks in [1, 3] {
+        let error = job.on(ranks).set("scheme.degree=3").within(-1.0, 1.0).error();
+        assert!(error < 2e-4, "{error}");
+    }
+    job.assert_restarts();
+}

@@ -206,6 +206,46 @@ fn growth_and_ignition_keep_their_timing() {
 }
 
 #[test]
+fn a_range_does_not_lag_behind_a_source_that_is_about_to_switch() {
+    let job = implicit(
+        "mesh = { shape = 'rectangle', size = 0.5 }\nequation = { velocity = [0, 0], initial = 1 }",
+    )
+    .within(0.0, 1.0);
+    for (ranks, source) in [(1, "-u/(1e-9 + u)"), (3, "if(u > 0, -1, 0)")] {
+        for end in [0.8, 0.97] {
+            let mass = job
+                .on(ranks)
+                .set(&format!("equation.source={source}; time.end={end}"))
+                .sound()
+                .mass;
+            assert!(
+                (mass.r#final + end - 1.0).abs() < 1e-4 && mass.corrected < 1e-4,
+                "{source}: {mass:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_narrow_source_beside_a_decay_brings_in_its_integral() {
+    let job = channel(0.1).set(
+        "mesh.upper=[2, 0.2]; boundary.sides.left=0; time.end=0.5; equation.source=exp(-((x - 0.5123)^2 + (y - 0.1)^2)/4e-4)/(pi*4e-4) - 2*u",
+    );
+    for (ranks, degree) in [(1, 3), (3, 3), (1, 1), (3, 2)] {
+        let mass = job
+            .on(ranks)
+            .set(&format!("scheme.degree={degree}"))
+            .within(0.0, f64::MAX)
+            .sound()
+            .mass;
+        assert!(
+            (mass.r#final / (0.5 * (1.0 - (-1f64).exp())) - 1.0).abs() < 5e-3,
+            "P{degree}: {mass:?}"
+        );
+    }
+}
+
+#[test]
 fn a_thermostat_holds_a_flow_and_a_source_starts_waves_from_rest() {
     let job = channel(0.02).set("boundary.sides.left=0; time.end=0.5");
     for ranks in [1, 3] {
@@ -609,7 +649,7 @@ fn auto_is_implicit_only_where_that_is_far_faster_and_says_why() {
     let job = channel(0.05).set("time.end=1; time.stepping=auto");
     for (overrides, stepping, why) in [
         ("equation.diffusivity=1e-4", "explicit", "not estimated to be faster"),
-        ("equation.diffusivity=1", "implicit", "times faster than explicit"),
+        ("equation.diffusivity=1", "implicit", "may be faster"),
         ("equation.diffusivity=1; time.cfl=1", "explicit", "sets time.cfl"),
         ("equation.diffusivity=1; time.max_dt=1e-5", "explicit", "not estimated to be faster"),
     ] {

@@ -206,6 +206,7 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
         "v4-implicit",
         "v5-statistics",
         "v6-clay",
+        "v6-trial",
     ] {
         let [case, checkpoint] =
             ["toml", "h5"].map(|ending| source(&format!("tests/checkpoints/{name}.{ending}")));

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use polder::Summary;
+
 use crate::implicit::{channel, worst};
 use crate::job::Job;
 
@@ -42,7 +44,7 @@ fn steady_states_are_the_exact_ones() {
     }
 }
 
-const GRADED_DUCT: &str = "
+pub const GRADED_DUCT: &str = "
     SetFactory(\"OpenCASCADE\"); Box(1) = {0, 0, 0, 3, 1, 1};
     Transfinite Curve{1:8} = 11 Using Bump 0.2; Transfinite Curve{9:12} = 12 Using Progression 1.25;
     Transfinite Surface{:}; Transfinite Volume{1};\n";
@@ -166,6 +168,91 @@ fn a_problem_with_no_steady_state_says_so() {
         steady("boundary.sides.left=sin(t)").on(ranks).fails(2, "depend on t");
     }
     steady("time.stepping=explicit").fails(2, "time.stepping asks for explicit ones");
+}
+
+#[test]
+fn a_source_that_switches_off_has_its_steady_state_and_its_budget() {
+    let column = Job::case(
+        "mesh = { shape = 'rectangle', upper = [100, 10], size = 4 }
+         equation = { capacity = 0.25, velocity = [1, 0], source = 'if(u > 0, -0.02, 0)', initial = 0, exact = 'max(0, 1 - 0.02*x)' }
+         boundary = { inflow = 'wall', sides = { left = 1, right = 'open' } }
+         time.end = 'steady'",
+    );
+    let wedge = "mesh.upper=[2, 1]; mesh.size=0.16; equation.capacity=1; equation.diffusivity=1.7e-4; equation.source=if(u > 0, -1.4, 0);
+        boundary.sides.left={ value = '0.8*y' }; equation.exact=max(0.8*y - 1.4*x, 0)";
+    for (keys, inflow, most) in [
+        ("scheme.degree=1", 10.0, 3e-3),
+        ("scheme.degree=1; mesh.size=2", 10.0, 1e-3),
+        ("scheme.degree=2", 10.0, 1e-3),
+        ("scheme.degree=3", 10.0, 1e-3),
+        ("equation.initial=1", 10.0, 1e-3),
+        ("equation.dispersivity=[0.1, 0.01]", 10.0, 5e-3),
+        (wedge, 0.4, 1e-2),
+    ] {
+        for ranks in [1, 3] {
+            let Summary { mass, sides, error, .. } =
+                column.on(ranks).within(0.0, 1.0).set(keys).simulate_soundly();
+            assert!(
+                error.unwrap().l1 < most && (mass.source / inflow + 1.0).abs() < 1e-3,
+                "{keys}: {error:?}, {mass:?}"
+            );
+            assert!(
+                sides["right"].abs() < 1e-6 * inflow && mass.corrected < 1e-4 * inflow,
+                "{keys}: {sides:?}, {mass:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn what_settles_in_a_closed_column_keeps_its_mass() {
+    let job = steady(
+        "mesh.upper=[1, 0.2]; mesh.size=0.1; scheme.degree=3; boundary.sides={}; equation.divergence=conserve; equation.initial=0.2",
+    );
+    for ranks in [1, 3] {
+        let thin = job.on(ranks).set("equation.diffusivity=0.005").simulate();
+        assert!(thin.min >= 0.0 && (thin.mass.r#final - 0.04).abs() < 1e-13, "{thin:?}");
+        let resolved = job
+            .on(ranks)
+            .set("equation.diffusivity=0.1; equation.exact=2*exp(10*(x - 1))/(1 - exp(-10))")
+            .simulate();
+        assert!(resolved.error.unwrap().l1 < 1e-3, "{resolved:?}");
+    }
+}
+
+#[test]
+fn a_closed_domain_with_any_net_source_has_no_steady_state() {
+    let closed = steady(
+        "mesh.upper=[1, 1]; mesh.size=0.1; equation.velocity=[0, 0]; boundary.sides={}; equation.diffusivity=1; time.tolerance=0.1",
+    );
+    for ranks in [1, 3] {
+        let closed = closed.on(ranks);
+        for keys in [
+            "equation.source=cos(pi*x) + 0.05",
+            "equation.source=cos(pi*x) + 1e-5",
+            "boundary.sides={ left = { flux = 1 }, right = { flux = -1.0001 } }",
+        ] {
+            closed.set(keys).fails(1, "there is no steady state");
+        }
+        // The scheme's own rule finds a net amount in these, and the summary tells of it.
+        let mass = closed
+            .set("scheme.degree=1; equation.source=cos(2*pi*x)*exp(y) + 3*x^2 - 1")
+            .simulate()
+            .mass;
+        assert!(mass.r#final.abs() < 1e-12 && (1e-4..1e-2).contains(&mass.corrected), "{mass:?}");
+    }
+}
+
+#[test]
+fn a_run_whose_budget_has_to_be_corrected_by_much_fails() {
+    // Two cells across cannot hold this jump, and the outlet beside it would let less than nothing out.
+    let job = steady("mesh.upper=[1, 1]; mesh.size=0.5; scheme.degree=1; boundary.sides={ left = 'y > 0.7', low = 'open', right = 'open' };
+        mesh.sides={ low = 'x > 0.99 and y < 0.5' }");
+    for ranks in [1, 3] {
+        job.on(ranks).fails(1, "had to be corrected by");
+        let mass = job.on(ranks).set("mesh.size=0.05").simulate().mass;
+        assert!(mass.corrected_share < 1e-4, "{mass:?}");
+    }
 }
 
 #[test]

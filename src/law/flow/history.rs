@@ -4,12 +4,16 @@ use std::rc::Rc;
 
 use super::builder::VelocityBuilder;
 use super::cells::{CellFlow, CellVelocity};
+use super::cycle::kept_for_later_cycles;
 use super::given::GivenFlow;
 use super::schedule::Schedule;
 use super::{Footprint, Velocity};
 use crate::error::Result;
-use crate::fem::{Field, Space};
+use crate::fem::{Field, FrameKey, Space};
 use crate::law::latest::Latest;
+
+/// How finely the time between two frames is told.
+const SHARES: f64 = (1u64 << 36) as f64;
 
 pub struct CellHistory {
     /// See [`Velocity::background`].
@@ -20,6 +24,9 @@ pub struct CellHistory {
     schedule: Option<Schedule>,
     /// The flows at two frames. The first also serves for a time that is not between any.
     frames: [Latest<CellFlow>; 2],
+    /// The flows at the frames of a series that repeats, and how many may be kept.
+    cycle: Vec<(FrameKey, CellFlow)>,
+    capacity: usize,
     /// The most real water that has been removed, over all that passes through.
     pub removed_water: f64,
     pub footprints: Rc<[Footprint]>,
@@ -38,6 +45,11 @@ impl CellHistory {
             steady: None,
             schedule,
             frames: [blank.clone(), blank].map(|blank| Latest::new(blank, false)),
+            cycle: Vec::new(),
+            capacity: kept_for_later_cycles(
+                space,
+                space.dimension * (space.cells.len() * space.element.basis.len() + space.len()),
+            ),
             removed_water: 0.0,
         })
     }
@@ -59,14 +71,29 @@ impl CellHistory {
         let Some(builder) = &mut self.builder else {
             return Ok(self.steady.clone().expect("it has replaced the builder"));
         };
-        let share = |[last, next]: [f64; 2]| (t - last) / (next - last);
+        // Rounded, so that a time has the same share in every cycle.
+        let share = |[last, next]: [f64; 2]| ((t - last) / (next - last) * SHARES).round() / SHARES;
         let velocity = match (&mut self.schedule, times) {
             (Some(schedule), Some(times)) => schedule.at(builder, t, &times)?,
             (Some(schedule), None) => {
                 schedule.at(builder, t, &[if self.field.is_steady() { 0.0 } else { t }])?
             }
             (None, Some(times)) => {
-                let make = |place: usize, flow: &mut CellFlow| builder.make(times[place], flow);
+                let make = |place: usize, flow: &mut CellFlow| {
+                    let key = self.field.frame_key(times[place]);
+                    if let Some((_, known)) =
+                        self.cycle.iter().find(|(known, _)| Some(known) == key.as_ref())
+                    {
+                        *flow = CellFlow { time: times[place], ..known.clone() };
+                        return Ok(());
+                    }
+                    builder.make(times[place], flow)?;
+                    self.cycle.extend(
+                        key.filter(|_| self.cycle.len() < self.capacity)
+                            .map(|key| (key, flow.clone())),
+                    );
+                    Ok(())
+                };
                 let [first, second] = Latest::at_both(&mut self.frames, times, make)?;
                 CellVelocity {
                     first,

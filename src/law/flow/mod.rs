@@ -4,6 +4,7 @@ mod aliasing;
 mod builder;
 mod cells;
 mod conductivity;
+mod cycle;
 mod divergence;
 mod equilibration;
 mod footprint;
@@ -36,3 +37,5 @@ pub use velocity::{Divergence, Recharge, Velocity, Water, Well};
 
 #[cfg(test)]
 mod tests;
+
+pub use cycle::kept_for_later_cycles;

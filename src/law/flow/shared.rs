@@ -10,7 +10,7 @@ use super::sampled::rim;
 use super::seepage::Seepage;
 use super::{Divergence, Footprint, Velocity, Water};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, Sampled, Space, component_at};
+use crate::fem::{Field, FrameKey, Sampled, Space, component_at};
 use crate::law::latest::{Latest, interpolate};
 use crate::law::walls::{Crossings, WallSets, Walls};
 use crate::law::{Resolution, Signal};
@@ -138,6 +138,11 @@ impl Flow {
     /// The frames on either side of a time, if it has cells and is linear between those.
     pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
         self.of_cells(|history| history.frames_around(t))?
+    }
+
+    /// See [`Field::frame_key`].
+    pub fn frame_key(&self, t: f64) -> Option<FrameKey> {
+        self.given.background().frame_key(t)
     }
 
     /// The most real water that has been taken out of the velocity so far, over all that passes through.

@@ -53,11 +53,6 @@ impl Knots {
         self.values.is_empty()
     }
 
-    /// Whether f' is the same at all values.
-    pub fn is_straight(&self) -> bool {
-        self.is_empty() && self.ends[0] == self.ends[1]
-    }
-
     /// How many knots are below `u`.
     #[inline(always)]
     pub fn below(&self, u: f64) -> usize {

@@ -3,9 +3,7 @@
 mod knots;
 mod nodal;
 mod table;
-mod variation;
 
 pub use knots::Knots;
 pub use nodal::NodalFlux;
 pub use table::{ConservationLaw, FluxTable};
-pub use variation::Variation;

@@ -67,6 +67,10 @@ impl Source {
         }
     }
 
+    pub fn field(&self) -> &dyn Field {
+        &*self.field
+    }
+
     pub fn reads_u(&self) -> bool {
         self.field.reads_u()
     }

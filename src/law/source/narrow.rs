@@ -33,6 +33,8 @@ pub struct Narrow {
     supports: Vec<f64>,
     /// In a body of revolution: each node's mass over that measure. In the plane it is the element's weight.
     weights: Option<Vec<f64>>,
+    /// A value that u may have.
+    usual: f64,
 }
 
 impl Narrow {
@@ -88,6 +90,7 @@ impl Narrow {
             u,
             supports,
             weights,
+            usual: usual[0],
         })
     }
 
@@ -100,7 +103,7 @@ impl Narrow {
         let (cells, mut changes) = (&self.space.cells, self.space.pool().zeros());
         for (cell, points) in &self.cells {
             let change =
-                self.mending(*cell, points, cells.nodes_of(*cell).map(|node| s[node]), true);
+                self.mending(*cell, points, cells.nodes_of(*cell).map(|node| s[node]), None);
             cells
                 .nodes_of(*cell)
                 .for_each(|node| changes[node] += change(s[node]) / self.supports[node]);
@@ -114,6 +117,13 @@ impl Narrow {
         let (space, mut changes) = (self.space.clone(), self.space.pool().zeros());
         let n = space.element.basis.len();
         let [mut of_cells, mut nodal] = [(); 2].map(|()| vec![0.0; n * self.cells.len()]);
+        // A cell's nodes must all be levelled alike, or they would not bring in its integral. So that is settled for one value of u.
+        self.sampled.evaluate(t, &[self.usual], &mut self.values);
+        self.at_nodes.evaluate(t, &[self.usual], &mut nodal);
+        let level = |((cell, points), nodal): (&(usize, Range<usize>), &[f64])| {
+            self.miss(*cell, points, nodal.iter().copied())[2]
+        };
+        let levels: Vec<_> = self.cells.iter().zip(nodal.chunks(n)).map(level).collect();
         for slot in 0..n {
             let node_of = |cell: usize| space.cells.nodes_of(cell).nth(slot).expect("it has n");
             for ((cell, points), of_cell) in self.cells.iter().zip(of_cells.chunks_mut(n)) {
@@ -122,32 +132,49 @@ impl Narrow {
             }
             self.sampled.evaluate(t, &self.u, &mut self.values);
             self.at_nodes.evaluate(t, &of_cells, &mut nodal);
-            for ((cell, points), nodal) in self.cells.iter().zip(nodal.chunks(n)) {
-                let change = self.mending(*cell, points, nodal.iter().copied(), false);
+            for (((cell, points), nodal), level) in
+                self.cells.iter().zip(nodal.chunks(n)).zip(&levels)
+            {
+                let change = self.mending(*cell, points, nodal.iter().copied(), Some(*level));
                 changes[node_of(*cell)] += change(nodal[slot]) / self.supports[node_of(*cell)];
             }
         }
         self.add(&mut changes, s);
     }
 
-    /// What a cell adds to a node's value, times its measure. `s` has all its nodes' values. The test for a source that
-    /// `keeps_sign` would make the result jump with u, which no implicit stage could solve for.
+    /// The source's mean over a cell, how much of that its nodal values `s` miss, and how far they are to be levelled.
+    fn miss(
+        &self,
+        cell: usize,
+        points: &Range<usize>,
+        s: impl Iterator<Item = f64> + Clone,
+    ) -> [f64; 3] {
+        let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
+        let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
+        let nodal = || {
+            s.clone()
+                .zip(self.space.cells.weights_in(&self.space.element, cell))
+                .map(|(s, w)| w * s)
+        };
+        let missed = mean - nodal().sum::<f64>();
+        // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
+        // once they miss a fifth.
+        let size = mean.abs().max(nodal().map(f64::abs).sum());
+        [mean, missed, (5.0 * missed / size).powi(2).min(1.0)]
+    }
+
+    /// What a cell adds to a node's value, times its measure. `s` has all its nodes' values. With a `given_level` the
+    /// source may change its sign: the test for that would make the result jump with u, which no implicit stage could solve for.
     fn mending<Values: Iterator<Item = f64> + Clone>(
         &self,
         cell: usize,
         points: &Range<usize>,
         s: Values,
-        keeps_sign: bool,
+        given_level: Option<f64>,
     ) -> impl Fn(f64) -> f64 + use<Values> {
-        let Space { cells, element, .. } = &*self.space;
-        let terms = self.points[points.clone()].iter().zip(&self.values[points.clone()]);
-        let mean: f64 = terms.map(|((weight, _), value)| weight * value).sum();
+        let (Space { cells, element, .. }, [mean, missed, level]) =
+            (&*self.space, self.miss(cell, points, s.clone()));
         let nodal = || s.clone().zip(cells.weights_in(element, cell)).map(|(s, w)| w * s);
-        let missed = mean - nodal().sum::<f64>();
-        // A cell that the nodes get nearly right keeps its shape; any other is levelled, and fully so
-        // once they miss a fifth.
-        let size = mean.abs().max(nodal().map(f64::abs).sum());
-        let level = (5.0 * missed / size).powi(2).min(1.0);
         let measure = cells.volume(cell);
         // Both must bring in the missed mass by the weights that the nodes' values will have.
         let [mean, missed] = self.weights.as_ref().map_or([mean, missed], |all| {
@@ -162,11 +189,9 @@ impl Narrow {
         });
         let sign = s.clone().all(|s| (s + missed) * s >= 0.0 && (s + missed) * mean >= 0.0);
         // A source that keeps its sign must go on doing so.
-        let level = if !keeps_sign || sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 {
-            level
-        } else {
-            1.0
-        };
+        let level =
+            if sign || nodal().any(|s| s * mean < 0.0) && level < 0.01 { level } else { 1.0 };
+        let level = given_level.unwrap_or(level);
         move |s| (level * (mean - s) + (1.0 - level) * missed) * measure
     }
 

@@ -7,12 +7,13 @@ use super::contents::Contents;
 use crate::formats::Feature;
 
 /// Sums that earlier versions did not keep. They count from the restart.
-const LATER_SUMS: [&str; 8] = [
+const LATER_SUMS: [&str; 9] = [
     "source",
     "correction",
     "clipped_mass",
     "globally_returned_mass",
     "throughput",
+    "corrected_mass",
     "rejected_steps",
     "linear_solves",
     "linear_iterations",
@@ -61,6 +62,12 @@ pub fn to_latest(mut contents: Contents) -> hdf5::Result<Contents> {
         contents.texts.entry("mesh_file".into()).or_default();
         contents.unchecked_features.extend(MENDED_FOR_VERSION_5);
     }
+    // After implicit steps, the source less the outflow may be all rounding. Their drift was checked as they ran.
+    let gain = match contents.number("throughput")? > 0.0 {
+        true => contents.number("mass")? - contents.number("initial_mass")?,
+        false => contents.number("source")? - contents.number("outflow")?,
+    };
+    fill(&mut contents, "gain", vec![gain]);
     contents.texts.entry("contacts".into()).or_insert(r#"{"cells":[],"vertices":[]}"#.into());
     contents.texts.insert("data".into(), data_records(&contents.text("data")?)?);
     contents.texts.insert("case".into(), case_without_shadowed_words(&contents.text("case")?)?);

@@ -12,7 +12,7 @@ use crate::output::global_order::GlobalOrder;
 use crate::output::shared_file::reader;
 use crate::output::{NodalStatistics, checksum};
 use crate::parallel::Comm;
-use crate::scheme::{CurvePoint, History, MOST_EARLIER, MOST_STAGES, State, Statistics};
+use crate::scheme::{CurvePoint, History, MOST_EARLIER, MOST_STAGES, State, Statistics, Trial};
 
 /// Why a checkpoint cannot be opened.
 pub enum Unusable {
@@ -130,6 +130,11 @@ fn read_numbers(contents: &Contents, side_sets: usize, state: &mut State) -> hdf
     state.step = contents.number("step")? as u64;
     (state.tabulated_range, state.widest_range) =
         (contents.array("reach")?, contents.array("widest_range")?);
+    state.trial = contents.array("trial").ok().map(|[explicit_rate, allowance, loss]| Trial {
+        explicit_rate,
+        allowance,
+        loss,
+    });
     state.balance.extend_to(contents.list("side_totals")?.len().max(side_sets));
     for (name, values) in totals::reals(&mut state.balance, &mut state.diagnostics) {
         values.iter_mut().zip(contents.list(name)?).for_each(|(value, stored)| *value = *stored);
@@ -167,6 +172,8 @@ fn history(stored: &OpenCheckpoint) -> Result<History> {
             .iter()
             .map(point)
             .collect(),
+        probe_ranges: contents.list("probe_ranges").unwrap_or_default().as_chunks().0.to_vec(),
+        bends: None,
         rates: series("rate", MOST_STAGES).collect::<Result<_>>()?,
     })
 }

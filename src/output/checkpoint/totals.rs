@@ -7,7 +7,7 @@ use crate::scheme::{Diagnostics, MassBalance};
 pub fn reals<'a>(
     balance: &'a mut MassBalance,
     diagnostics: &'a mut Diagnostics,
-) -> [(&'static str, &'a mut [f64]); 10] {
+) -> [(&'static str, &'a mut [f64]); 12] {
     [
         ("extremes", &mut diagnostics.extremes),
         ("initial_mass", one(&mut balance.initial_mass)),
@@ -18,6 +18,8 @@ pub fn reals<'a>(
         ("source", one(&mut balance.source)),
         ("correction", one(&mut diagnostics.correction)),
         ("throughput", one(&mut balance.throughput)),
+        ("corrected_mass", one(&mut balance.corrected)),
+        ("gain", one(&mut balance.gain)),
         ("side_totals", &mut balance.side_totals),
     ]
 }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::fem::Space;
 use crate::output::global_order::GlobalOrder;
 use crate::output::{NodalStatistics, shared_file};
-use crate::scheme::{CurvePoint, History, State};
+use crate::scheme::{CurvePoint, History, State, Trial};
 
 /// The size of the nodal data of a state with so many `vectors`. The coordinates go with them.
 pub fn bytes(nodes: u64, vectors: usize) -> u64 {
@@ -60,8 +60,15 @@ pub fn write(
         file.attribute("/", "range", &state.range)?;
         file.attribute("/", "widest_range", &state.widest_range)?;
         file.attribute("/", "reach", &state.tabulated_range)?;
-        if let Some(History { start, allowed_step, wave_step, earlier, leaving, .. }) =
-            &state.history
+        if let Some(History {
+            start,
+            allowed_step,
+            wave_step,
+            earlier,
+            leaving,
+            probe_ranges,
+            ..
+        }) = &state.history
         {
             let before = earlier.iter().skip(1).map(|&(time, _)| time);
             file.attribute(
@@ -71,6 +78,9 @@ pub fn write(
             )?;
             file.attribute("/", "wave_step", &[*wave_step])?;
             file.attribute("/", "allowed_step", &[*allowed_step])?;
+            if !probe_ranges.is_empty() {
+                file.attribute("/", "probe_ranges", probe_ranges.as_flattened())?;
+            }
             if !leaving.is_empty() {
                 let numbers = |point: &Option<CurvePoint>| {
                     [point.map(|point| point.mean), point.and_then(|point| point.slope)]
@@ -82,6 +92,9 @@ pub fn write(
                     &leaving.iter().flat_map(numbers).collect::<Vec<_>>(),
                 )?;
             }
+        }
+        if let Some(Trial { explicit_rate, allowance, loss }) = state.trial {
+            file.attribute("/", "trial", &[explicit_rate, allowance, loss])?;
         }
         let (mut balance, mut diagnostics) = (state.balance.clone(), state.diagnostics.clone());
         reals(&mut balance, &mut diagnostics)

@@ -20,6 +20,8 @@ pub struct Form {
     /// The column that tells a step's rows apart, if it has several.
     pub label: Option<usize>,
     pub rows_a_step: usize,
+    /// At how many times it should have rows already.
+    pub times: u64,
     /// Columns whose earlier values are of something else, each with the name that those are to have.
     pub renamed: Vec<(usize, String)>,
 }
@@ -61,7 +63,7 @@ pub fn resume(
         }
     };
     let survey = Survey::of(earlier, form, step).map_err(unreadable)?;
-    let lacks_rows = survey.kept < step * form.rows_a_step as u64;
+    let lacks_rows = survey.kept < form.times * form.rows_a_step as u64;
     let mut findings = Findings { lacks_rows, ..Findings::default() };
     if path.exists()
         && (earlier != path || survey.cut.is_none())

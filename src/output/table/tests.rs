@@ -14,6 +14,7 @@ fn resumed(contents: &[u8], columns: &[&str], renamed: &[(usize, &str)]) -> (Str
         columns: ["step", "time"].iter().chain(columns).map(|&name| name.into()).collect(),
         label: None,
         rows_a_step: 1,
+        times: 2,
         renamed: renamed.iter().map(|&(column, name)| (column, name.into())).collect(),
     };
     let archive = Archive::new(folder.path());
@@ -75,7 +76,7 @@ fn a_table_in_another_encoding_is_left_as_it_is_with_the_cure() {
     let folder = tempfile::tempdir().unwrap();
     let (path, archive) = (folder.path().join("t.csv"), Archive::new(folder.path()));
     let columns = ["step", "time", "é"].map(String::from).into();
-    let form = Form { columns, label: None, rows_a_step: 1, renamed: Vec::new() };
+    let form = Form { columns, label: None, rows_a_step: 1, times: 2, renamed: Vec::new() };
     for text in [PLAIN, "step,time,side,flux\n1,0.5,é,2\n"] {
         let saved = encoding_rs::WINDOWS_1252.encode(text).0;
         fs::write(&path, &saved).unwrap();
@@ -95,7 +96,7 @@ fn a_long_table_is_cut_in_place_and_sampled_from_end_to_end() {
     let folder = tempfile::tempdir().unwrap();
     let (path, archive) = (folder.path().join("t.csv"), Archive::new(folder.path()));
     let columns = ["step", "time", "a"].map(String::from).into();
-    let form = Form { columns, label: None, rows_a_step: 1, renamed: Vec::new() };
+    let form = Form { columns, label: None, rows_a_step: 1, times: 2, renamed: Vec::new() };
     let (mut table, _) = Table::start(path.clone(), &form, &path, 0, &archive).unwrap();
     let mut row = Row::default();
     for step in 1..=800_000 {

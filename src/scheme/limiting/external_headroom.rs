@@ -10,16 +10,25 @@ pub struct ExternalHeadroom {
     pub(super) headrooms: BySign,
     /// The shares of those that have been used.
     pub used: BySign,
-    /// The size of the defects that inexact solves have left. They are everywhere, and cancel but for a little, so no
-    /// headroom is searched for them.
-    pub(super) noise: f64,
-    /// What neither it nor the range has had headroom for, on all ranks.
-    pub unreturned: f64,
+    /// Whether a reaction sets the range, which is then only as exact as the step. If it cannot hold the mass, the range is right.
+    has_reaction: bool,
+    /// What is then taken off the source, on all ranks.
+    pub beyond_range: f64,
 }
 
 impl ExternalHeadroom {
-    pub fn new(graph: &Graph, headrooms: BySign, noise: f64) -> Self {
-        Self { headrooms, used: [(); 2].map(|()| graph.pool.zeros()), noise, unreturned: 0.0 }
+    pub fn new(graph: &Graph, headrooms: BySign, has_reaction: bool) -> Self {
+        Self {
+            headrooms,
+            used: [(); 2].map(|()| graph.pool.zeros()),
+            has_reaction,
+            beyond_range: 0.0,
+        }
+    }
+
+    /// Takes in a `defect` that neither it nor the range has had headroom for.
+    pub(super) fn take_beyond_range(&mut self, defect: f64) {
+        self.beyond_range = if self.has_reaction { defect } else { 0.0 };
     }
 
     /// Takes a `defect` in proportion to the headroom that is left, and returns what remains. Collective.

@@ -120,7 +120,7 @@ impl MassReturn {
         // A uniform state has no headroom, and is clipped by its noise alone.
         let width = range.map_or(0.0, |[low, high]| high - low);
         let noise = 16.0 * f64::EPSILON * size + NOISE * width * masses.total + f64::MIN_POSITIVE;
-        let noise = noise + external.as_ref().map_or(0.0, |external| external.noise);
+
         let (mut radius, negligible) =
             (self.usual_radius, NEGLIGIBLE * returned_in_cells / self.vertex_count);
         let doubling = std::iter::successors(Some(1), |radius| Some(2 * radius));
@@ -181,7 +181,7 @@ impl MassReturn {
             external
                 .zip(unreturned)
                 .into_iter()
-                .for_each(|(external, unreturned)| external.unreturned = unreturned);
+                .for_each(|(external, unreturned)| external.take_beyond_range(unreturned));
         }
     }
 

@@ -24,7 +24,7 @@ pub use sides::{BoundaryKind, Entry, Outflow, Port};
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{Field, MassSolver, Masses, Space};
+use crate::fem::{Field, MassSolver, Masses, Space, integral};
 use crate::law::{
     Blend, Equation, Fluxes, Moment, Range, Signal, Source, StepConstants, Transport, Waves, range,
 };
@@ -271,6 +271,25 @@ impl Operator {
         }
         let [open, net, gross] = self.space.comm().sum([f64::from(is_open), net, gross]);
         Ok((open == 0.0).then_some([net, gross]))
+    }
+
+    /// What a source and fluxes that do not depend on u add to the mass in unit time, by a finer rule than the scheme's. Collective.
+    pub fn given_gain(&self, t: f64) -> f64 {
+        let space = &self.space;
+        let cells = space
+            .cells
+            .simplices
+            .iter()
+            .enumerate()
+            .map(|(cell, simplex)| (simplex, space.cells.volume(cell)));
+        let of_source = self
+            .reaction
+            .as_ref()
+            .and_then(Reaction::source_field)
+            .filter(|field| !field.reads_u())
+            .map_or(0.0, |field| integral(space, field, t, space.dimension, cells));
+        let of_sides: f64 = self.sides.fluxes.iter().map(|side| side.integral(t)).sum();
+        space.comm().sum([of_source + of_sides])[0]
     }
 
     /// Fails if the data of a term other than the velocity are not finite. Collective.

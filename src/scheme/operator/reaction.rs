@@ -4,7 +4,7 @@
 //! at an overshoot. A *secant* is the steepest that the source has on its way over the `horizon`, on this rank.
 
 use crate::error::Result;
-use crate::fem::{Pooled, Space};
+use crate::fem::{Field, Pooled, Space};
 use crate::law::{Fluxes, Horizon, Moment, Range, Signal, Source};
 use crate::parallel::Totals;
 
@@ -30,6 +30,10 @@ impl Reaction {
 
     pub fn reads_u(&self) -> bool {
         self.expands || self.source.as_ref().is_some_and(Source::reads_u)
+    }
+
+    pub(super) fn source_field(&self) -> Option<&dyn Field> {
+        self.source.as_ref().map(Source::field)
     }
 
     pub fn has_source(&self) -> bool {

@@ -16,6 +16,10 @@ pub struct MassBalance {
     /// Half of all that has left, entered and been made in implicit steps, without regard to its sign. A steady state's is
     /// that of unit time.
     pub throughput: f64,
+    /// The mass that those steps have moved to or from the budget terms and the source, to keep the range and the mass exact.
+    pub corrected: f64,
+    /// The source less the outflow, summed step by step. Long steps can make those two so large that their difference has no digit left.
+    pub gain: f64,
 }
 
 impl MassBalance {

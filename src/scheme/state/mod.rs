@@ -3,22 +3,22 @@
 //! It is plain data: nothing here calls an operator or a limiter.
 
 mod balance;
+mod bends;
 mod diagnostics;
 mod statistics;
+mod trial;
 
 pub use balance::MassBalance;
+pub use bends::Bends;
 pub use diagnostics::{Diagnostics, Solves};
 pub use statistics::Statistics;
+pub use trial::Trial;
 
 use arrayvec::ArrayVec;
 
 use crate::fem::{Masses, Pooled};
 use crate::law::range::hull;
 use crate::law::{Extent, Range};
-
-/// The balance rounds off 1e-16 of all that passes through, which long steps can make any multiple of what the domain holds.
-/// Beyond this multiple the drift is held against the throughput, so that rounding stays near 1e-12.
-const MOST_FLUSHINGS: f64 = 1e4;
 
 /// The most stages that a step may have.
 pub const MOST_STAGES: usize = 8;
@@ -46,6 +46,8 @@ pub struct State {
     pub widest_range: Range,
     /// Unless the equation has yet to take a step.
     pub history: Option<History>,
+    /// If `auto` has chosen implicit steps.
+    pub trial: Option<Trial>,
     pub balance: MassBalance,
     pub diagnostics: Diagnostics,
 }
@@ -64,6 +66,10 @@ pub struct History {
     pub earlier: ArrayVec<(f64, Pooled), MOST_EARLIER>,
     /// If it was implicit: the last point of each budget term's breakthrough curve, where it has one.
     pub leaving: Vec<Option<CurvePoint>>,
+    /// And the range of u at each probe so far.
+    pub probe_ranges: Vec<Range>,
+    /// And how it went, unless it was before a restart.
+    pub bends: Option<Bends>,
 }
 
 #[derive(Clone, Copy)]
@@ -94,6 +100,8 @@ pub struct Handover {
     /// How many earlier states the stepper will want.
     pub earlier_states: usize,
     pub leaving: Vec<Option<CurvePoint>>,
+    pub probe_ranges: Vec<Range>,
+    pub bends: Option<Bends>,
 }
 
 impl State {
@@ -108,6 +116,7 @@ impl State {
             tabulated_range: range,
             widest_range: range,
             history: None,
+            trial: None,
             balance: MassBalance {
                 initial_mass: now.mass,
                 greatest_mass: now.absolute_mass,
@@ -128,11 +137,22 @@ impl State {
             rates,
             earlier_states,
             leaving,
+            probe_ranges,
+            bends,
         } = handover;
         let (start, last) = (self.time, std::mem::replace(&mut self.u, u));
         let before = self.history.take().into_iter().flat_map(|history| history.earlier);
         let earlier = [(start, last)].into_iter().chain(before).take(earlier_states).collect();
-        self.history = Some(History { start, allowed_step, wave_step, rates, earlier, leaving });
+        self.history = Some(History {
+            start,
+            allowed_step,
+            wave_step,
+            rates,
+            earlier,
+            leaving,
+            probe_ranges,
+            bends,
+        });
         (self.step, self.time, self.now) = (self.step + 1, end, now);
         (self.range, self.tabulated_range) = (range, tabulated_range);
         self.widest_range = hull(self.widest_range, range);
@@ -173,13 +193,24 @@ impl State {
     /// The mass that the boundary and the source do not account for, relative to the solution's size. For a
     /// steady state that anything passes, it is the net imbalance over the throughput.
     pub fn drift(&self) -> f64 {
-        let MassBalance { initial_mass, greatest_mass, outflow, source, throughput, .. } =
-            self.balance;
+        let MassBalance { initial_mass, greatest_mass, gain, throughput, .. } = self.balance;
         if self.is_steady() && throughput > 0.0 {
-            return (outflow - source) / throughput;
+            return -gain / throughput;
         }
-        let unexplained = self.now.mass + outflow - source - initial_mass;
-        let size = greatest_mass.max(throughput / MOST_FLUSHINGS);
-        if size == 0.0 { 0.0 } else { unexplained / size }
+        if greatest_mass == 0.0 {
+            0.0
+        } else {
+            (self.now.mass - initial_mass - gain) / greatest_mass
+        }
+    }
+
+    /// What has been [corrected](MassBalance::corrected), over the throughput; or over the solution's size, if that is more and it is not steady.
+    pub fn corrected_share(&self) -> f64 {
+        let MassBalance { greatest_mass, throughput, corrected, .. } = self.balance;
+        if corrected == 0.0 {
+            0.0
+        } else {
+            corrected / if self.is_steady() { throughput } else { throughput.max(greatest_mass) }
+        }
     }
 }

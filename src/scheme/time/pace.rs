@@ -20,7 +20,7 @@ pub struct Pace {
     pub mean_flow: f64,
     /// Diffusion's largest eigenvalue in a cell: the greatest, and its mean over the cells.
     diffusion: f64,
-    mean_diffusion: f64,
+    pub mean_diffusion: f64,
     /// The greatest −∂σ/∂u and ∂σ/∂u, for the source σ over the capacity.
     decay: f64,
     pub growth: f64,

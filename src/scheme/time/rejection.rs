@@ -14,6 +14,8 @@ pub struct Rejection {
 pub enum Reason {
     /// The estimate of its error, over what is allowed.
     Error(f64),
+    /// The same for the straight line between two rows of a side's or a probe's curve.
+    Curve(f64),
     /// A source makes u grow too fast for it.
     Growth,
     /// U^H is far outside the range.
@@ -48,6 +50,9 @@ impl fmt::Display for Reason {
                 write!(out, "its error is {} times what is allowed", brief(*excess))
             }
             Self::Error(_) => out.write_str("the estimate of its error is not finite"),
+            Self::Curve(excess) => {
+                write!(out, "a table's curve bends {} times as much as is allowed", brief(*excess))
+            }
             Self::Growth => out.write_str("the source makes u grow too fast"),
             Self::Excursion => out.write_str("u is far outside its range before it is limited"),
             Self::SideFlux => out.write_str("a side's flux takes u further than was foreseen"),

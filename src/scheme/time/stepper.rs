@@ -1,10 +1,12 @@
 //! What every method of stepping in time offers.
 
+use std::rc::Rc;
+
 use super::rejection::{Reason, Rejection};
 use crate::error::Result;
-use crate::fem::Pooled;
+use crate::fem::{Locator, Pooled};
 use crate::mesh::geometry::Point;
-use crate::scheme::bookings::Bookings;
+use crate::scheme::budget::Balanced;
 use crate::scheme::limiting::{Candidates, UnlimitedState};
 use crate::scheme::operator::{Entry, Operator};
 use crate::scheme::state::{Handover, State};
@@ -30,6 +32,9 @@ pub trait Stepper {
 
     /// Goes on with an operator that differs from the last only in its source and the data on its sides.
     fn renew_data(&mut self, operator: &Operator);
+
+    /// From now on, keeps its steps short enough for straight lines to follow u at these `probes`, if they are not anyway.
+    fn follow(&mut self, _probes: &Rc<Locator>) {}
 
     /// The times at which the last call took the equation's data. After a failure they are searched for
     /// its cause.
@@ -60,7 +65,7 @@ pub enum Outcome {
     /// The new values are to be chosen from these.
     Candidates(Candidates),
     /// They are to be clipped, and the outflow and the source may have to be corrected.
-    Unlimited(UnlimitedState, Bookings),
+    Unlimited(UnlimitedState, Balanced),
     /// They need no limiting, or have had it.
     Final(Pooled),
 }

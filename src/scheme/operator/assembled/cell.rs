@@ -7,6 +7,11 @@ use crate::fem::{Element, Space};
 use crate::law::Fluxes;
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
+use crate::simd::greatest;
+
+/// Of a shock's viscosity, the rest of which acts along the flow alone. This part smears a front across the flow, but without it Newton's method
+/// fails on the wiggles beside one. At 1, the waterflood of `scripts/bench stiff` has twice the error.
+const SHARE_ALONG_EDGES: f64 = 0.3;
 
 pub struct CellMatrices {
     n: usize,
@@ -140,23 +145,47 @@ impl CellMatrices {
         }
     }
 
-    /// Adds the flow around a cell of degree 1 that turns the skew part of the last [flux's](Self::complete_flux) matrix into that of
-    /// Roe's N scheme. Upwinding that takes the least viscosity across the flow of any linear monotone scheme.
-    pub fn add_circulation(&self, out: &mut [f64]) {
-        let (n, mut k) = (self.n, [0.0; 4]);
-        // k_i = ∫ β·∇φ_i
-        for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
-            add_scaled(
-                self.measure * carrier.iter().sum::<f64>() / n as f64,
-                &derivative[..n],
-                &mut k,
-            );
-        }
-        let whole: f64 = k.iter().map(|k| k.max(0.0)).sum();
-        let one_way =
-            |i: usize, j: usize| k[i].max(0.0) * (k[j].min(0.0) / whole) - k[j] / n as f64;
-        for (at, entry) in out.iter_mut().enumerate().filter(|_| whole > 0.0) {
-            *entry += 0.5 * (one_way(at / n, at % n) - one_way(at % n, at / n));
+    /// Sets `out` to what upwinds a component of the flux on the cell's fine mesh, if its slope were these nodal `speeds`.
+    pub fn viscosity(
+        &mut self,
+        fluxes: &Fluxes,
+        component: usize,
+        speeds: &[f64],
+        out: &mut [f64],
+    ) {
+        let (n, Space { dimension, degree, element, .. }) = (self.n, fluxes.space);
+        let corners = dimension + 1;
+        fluxes.carrier(self.cell, component, &mut self.carrier);
+        out.fill(0.0);
+        for (path, cell) in element
+            .fine
+            .families
+            .iter()
+            .flat_map(|family| family.cells.iter().map(|cell| (family.path, cell)))
+        {
+            let nodes = &cell.nodes.map(usize::from)[..corners];
+            // k_v = m_(v,K) b·∇φ_v, by the mean of the b that the component is multiplied by.
+            let mut k = [0.0; 4];
+            for (step, &axis) in path[..*dimension].iter().enumerate() {
+                let sum: f64 =
+                    nodes.iter().map(|node| self.carrier[usize::from(axis) * n + node]).sum();
+                let term =
+                    self.measure * element.fine.corner_mass * *degree as f64 * sum / corners as f64;
+                (k[step], k[step + 1]) = (k[step] - term, k[step + 1] + term);
+            }
+            let size: f64 = k.iter().map(|k| k.abs()).sum();
+            let speed = nodes.iter().map(|&node| speeds[self.nodes[node]]).fold(0.0, greatest);
+            for (a, b) in
+                (1..corners).flat_map(|a| (0..a).map(move |b| (a, b))).filter(|_| size > 0.0)
+            {
+                let (along_flow, along_edge) =
+                    (-(corners as f64) * k[a] * k[b] / size, 0.5 * (k[a] - k[b]).abs());
+                let weight = speed * (along_flow + SHARE_ALONG_EDGES * (along_edge - along_flow));
+                for (row, column) in [(nodes[a], nodes[b]), (nodes[b], nodes[a])] {
+                    out[row * n + row] += weight;
+                    out[row * n + column] -= weight;
+                }
+            }
         }
     }
 

@@ -3,7 +3,7 @@
 use crate::fem::{Pattern, Space};
 use crate::parallel::Totals;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Exchange {
     /// One over the time that each takes.
     pub rates: Vec<f64>,

@@ -1,60 +1,57 @@
 //! The terms as sparse matrices, which an implicit step needs:
 //!
-//! M dU/dt = M σ − Σ (C q + D V) − K U + the sides' terms.
+//! M dU/dt = M σ − Σ C q − (K + D) U + the sides' terms.
 //!
 //! The sum is over the flux's components q, or is of the one that a velocity carries. σ is the source over the
-//! capacity, and K is diffusion. Only the [monotone form](Form) has the viscosity D V.
+//! capacity, and K is diffusion. Only a nonlinear flux has the [viscosity](shock_viscosity) D.
 
 mod cell;
 mod exchange;
+mod frames;
 mod galerkin;
+mod roughness;
+mod shock_viscosity;
 mod supg;
-mod upwinding;
 
-use std::convert::identity;
 use std::rc::Rc;
 
 use super::{At, Operator, Outflow, Port};
 use crate::error::Result;
 use crate::fem::{Pattern, Space};
-use crate::law::{Fluxes, Supply, Variation};
+use crate::law::{Fluxes, Supply, interpolate, kept_for_later_cycles};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
 pub use exchange::Exchange;
+use frames::{Cycle, Piece, PieceMatrices};
 use galerkin::{Galerkin, Term};
-use upwinding::Upwinding;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Form {
-    /// Streamline-upwind Petrov-Galerkin, of order k + 1.
-    Streamline,
-    /// Of first order, for a nonlinear flux. It tends to the entropy solution.
-    Monotone,
-}
+use shock_viscosity::ShockViscosity;
 
 pub struct Assembled {
     space: Rc<Space>,
     pub pattern: Pattern,
     cell: CellMatrices,
-    form: Form,
-    /// See [`supg::find`]. The monotone form has none.
+    /// See [`supg::find`].
     supg_velocities: Vec<f64>,
     /// The [time](data_time) whose data the matrices have, once they are made; and that of the test functions.
     time: Option<f64>,
     shaped_at: f64,
     is_steady: bool,
     mass: Vec<f64>,
-    /// C and D, for each component.
-    flux: Vec<[Vec<f64>; 2]>,
+    /// C, for each component.
+    flux: Vec<Vec<f64>>,
     diffusion: Option<Vec<f64>>,
     /// The sums of the rows of C, if K has been added to that. So it is under a linear law that never changes.
     flux_sums: Option<Vec<f64>>,
     /// What streamline upwinding adds to the recharge's term, over g(value) − g(u).
     recharge: Option<Vec<f64>>,
     pub exchange: Exchange,
-    /// Once the monotone form has been asked for.
-    upwinding: Option<Upwinding>,
-    variation: Option<Variation>,
+    /// Under a nonlinear flux, with D.
+    shocks: Option<(ShockViscosity, Vec<f64>)>,
+    /// Whether that keeps what it has been at earlier states, so that a search for a steady one cannot go back and forth.
+    pub viscosity_only_grows: bool,
+    /// The step's, if the flow is linear in time and all else is steady.
+    piece: Option<(Piece, Rc<PieceMatrices>)>,
+    cycle: Cycle,
     /// q' at the nodes, by component.
     slopes: Vec<f64>,
 }
@@ -67,7 +64,7 @@ impl Assembled {
         let on_time = operator.transport.speeds().on_time;
         Self {
             cell: CellMatrices::new(&space.element),
-            form: Form::Streamline,
+
             supg_velocities: Vec::new(),
             time: None,
             shaped_at: f64::NAN,
@@ -78,53 +75,101 @@ impl Assembled {
             flux_sums: None,
             recharge: operator.sides.recharge.as_ref().map(|_| pattern.zeros()),
             exchange: Exchange::default(),
-            upwinding: None,
-            variation: None,
+            shocks: operator
+                .transport
+                .speeds()
+                .on_state
+                .then(|| (ShockViscosity::new(&space), pattern.zeros())),
+            viscosity_only_grows: false,
+            piece: None,
+            cycle: Cycle::new(kept_for_later_cycles(&space, 4 * pattern.zeros().len())),
             slopes: vec![1.0; space.dimension * space.len()],
             pattern,
             space,
         }
     }
 
-    /// Takes on a form, whose test functions are those of this state and time until the next call. So M stays
-    /// the same within a step.
-    pub fn shape(&mut self, operator: &mut Operator, form: Form, at: At) -> Result<()> {
+    /// Takes on the test functions and the viscosity for a step of length `tau` from this state and time. They stay until the
+    /// next call, so M is the same within the step.
+    pub fn shape(&mut self, operator: &mut Operator, at: At, tau: f64) -> Result<()> {
+        let is_linear_in_time =
+            operator.dependence().has_steady_diffusion && self.recharge.is_none();
+        let middle = at.t + 0.5 * tau;
+        let Some(piece) = Piece::of(&operator.transport, middle, tau).filter(|_| is_linear_in_time)
+        else {
+            self.piece.take().inspect(|_| self.time = None);
+            if let Some(((viscosity, _), table)) = self.shocks.as_mut().zip(at.constants.table()) {
+                viscosity.find(operator, at, table, self.viscosity_only_grows)?;
+            }
+            return self.shape_at(operator, At { t: middle, ..at });
+        };
+        if self.piece.as_ref().is_some_and(|(present, _)| *present == piece) {
+            return Ok(());
+        }
+        (self.piece, self.time) = (None, None);
+        let matrices = match self.cycle.find(&piece) {
+            Some(matrices) => {
+                let PieceMatrices { mass, diffusion, exchange, .. } = &*matrices;
+                self.mass.clone_from(mass);
+                self.diffusion.clone_from(diffusion);
+                self.exchange.clone_from(exchange);
+                matrices
+            }
+            None => {
+                let [middle, early, late] = piece.times().map(|t| At { t, ..at });
+                self.shape_at(operator, middle)?;
+                let mut flux_at = |at| self.load(operator, at).map(|()| self.flux[0].clone());
+                let (flux, Self { mass, diffusion, exchange, .. }) =
+                    ([flux_at(early)?, flux_at(late)?], &*self);
+                let matrices = Rc::new(PieceMatrices {
+                    mass: mass.clone(),
+                    flux,
+                    diffusion: diffusion.clone(),
+                    exchange: exchange.clone(),
+                });
+                self.cycle.keep(&piece, &matrices);
+                matrices
+            }
+        };
+        (self.piece, self.time) = (Some((piece, matrices)), None);
+        Ok(())
+    }
+
+    fn shape_at(&mut self, operator: &mut Operator, at: At) -> Result<()> {
         let table = at.constants.table();
         let time = data_time(operator, at.t)?;
         let is_known = self.is_steady || (self.shaped_at == time && self.time == Some(time));
         self.shaped_at = time;
-        let is_fixed = is_known && (form == Form::Monotone || table.is_none());
-        if self.time.is_none() || self.form != form || !is_fixed {
-            (self.form, self.time) = (form, None);
-            self.supg_velocities.clear();
-            if form == Form::Streamline {
-                let terms = operator.fluxes(at)?;
-                self.load_slopes(at);
-                supg::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.supg_velocities);
-                // Where the flow fans out from a point, SUPG would make M indefinite. At a pump, it would carry u on past it.
-                let width = self.space.dimension * self.space.element.basis.len();
-                for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells()) {
-                    self.supg_velocities[cell * width..][..width].fill(0.0);
-                }
-                supg::restrain(&self.space, &self.cell.derivative, &mut self.supg_velocities);
-            }
-        } else if table.is_none() {
+        if is_known && self.time.is_some() && table.is_none() {
             return Ok(());
         }
-        if let Some(table) = table.filter(|_| form == Form::Monotone) {
-            self.upwinding.get_or_insert_with(|| Upwinding::new(&self.space, &self.pattern));
-            if self
-                .variation
-                .as_ref()
-                .is_none_or(|known| known.tabulated_range() != table.tabulated_range())
-            {
-                self.variation = Some(Variation::new(table));
+        self.time = None;
+        let terms = operator.fluxes(at)?;
+        self.load_slopes(at);
+        supg::find(&terms.fluxes, &self.slopes, terms.diffusion, &mut self.supg_velocities);
+        // Where the flow fans out from a point, SUPG would make M indefinite. At a pump, it would carry u on past it.
+        let width = self.space.dimension * self.space.element.basis.len();
+        for cell in terms.sides.wells.iter().flat_map(|wells| wells.cells()) {
+            self.supg_velocities[cell * width..][..width].fill(0.0);
+        }
+        if let Some((viscosity, _)) = &self.shocks {
+            // Its residual lacks the viscosity, so at a shock it would add dispersion, which can make that a wrong one.
+
+            for (cell, velocities) in self.supg_velocities.chunks_exact_mut(width).enumerate() {
+                let strength = self
+                    .space
+                    .cells
+                    .nodes_of(cell)
+                    .map(|node| viscosity.strengths[node])
+                    .fold(0.0, f64::max);
+                velocities.iter_mut().for_each(|velocity| *velocity *= 1.0 - strength);
             }
         }
+        supg::restrain(&self.space, &self.cell.derivative, &mut self.supg_velocities);
         self.load(operator, at)?;
         let (fastest, flux) = (
             table.map_or(1.0, |table| norm(table.directions[0])),
-            self.flux.iter().map(|[c, _]| &c[..]),
+            self.flux.iter().map(|c| &c[..]),
         );
         self.exchange.measure(
             &self.space,
@@ -134,7 +179,7 @@ impl Assembled {
             self.diffusion.as_deref(),
         );
         if let Some(k) = self.diffusion.take_if(|_| self.is_steady && table.is_none()) {
-            let (c, sums) = (&mut self.flux[0][0], self.flux_sums.insert(self.space.zeros()));
+            let (c, sums) = (&mut self.flux[0], self.flux_sums.insert(self.space.zeros()));
             self.pattern.sum_rows([c], [], |[c], [], []| c, sums);
             c.iter_mut().zip(k).for_each(|(c, k)| *c += k);
         }
@@ -147,20 +192,23 @@ impl Assembled {
         if self.time.is_some_and(|known| self.is_steady || known == time) {
             return Ok(());
         }
+        if let Some((piece, matrices)) = &self.piece {
+            self.time = Some(time);
+            interpolate(&matrices.flux[0], &matrices.flux[1], piece.share(at.t), &mut self.flux[0]);
+            return Ok(());
+        }
         let has_steady_diffusion = operator.dependence().has_steady_diffusion;
         let terms = operator.fluxes(at)?;
         let Self { space, pattern, cell, supg_velocities, mass, flux, diffusion, recharge, .. } =
             self;
-        let is_monotone = self.form == Form::Monotone;
+
         let wants_mass = self.time.replace(time).is_none();
         // Like M, a diffusion that does not change stays as long as the test functions do.
         let mut diffusion = diffusion.as_mut().filter(|_| wants_mass || !has_steady_diffusion);
-        flux.resize_with(terms.fluxes.components(), || [pattern.zeros(), Vec::new()]);
-        let all = flux
-            .iter_mut()
-            .map(|[flux, _]| flux)
-            .chain(diffusion.as_deref_mut())
-            .chain(&mut *recharge);
+        flux.resize_with(terms.fluxes.components(), || pattern.zeros());
+        let all = flux.iter_mut().chain(diffusion.as_deref_mut()).chain(&mut *recharge);
+        let mut shocks = self.shocks.as_mut().filter(|_| wants_mass);
+        let all = all.chain(shocks.as_mut().map(|(_, matrix)| matrix));
         all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
 
         let size = space.element.mass.len();
@@ -199,7 +247,7 @@ impl Assembled {
                 cell.add_upwinded_mass(&mut of_cell);
                 add(&of_cell, mass);
             }
-            for (component, [matrix, _]) in flux.iter_mut().enumerate() {
+            for (component, matrix) in flux.iter_mut().enumerate() {
                 if !is_solenoidal(&terms.fluxes) {
                     of_flux[component].matrix(
                         &terms.fluxes,
@@ -209,10 +257,15 @@ impl Assembled {
                     );
                 }
                 cell.complete_flux(&terms.fluxes, component, &mut of_cell);
-                if space.degree == 1 && is_monotone {
-                    cell.add_circulation(&mut of_cell);
-                }
                 add(&of_cell, matrix);
+            }
+            if let Some((viscosity, matrix)) = &mut shocks {
+                for (component, speeds) in viscosity.speeds.iter().enumerate() {
+                    if cell.nodes().iter().any(|&node| speeds[node] > 0.0) {
+                        cell.viscosity(&terms.fluxes, component, speeds, &mut of_cell);
+                        add(&of_cell, matrix);
+                    }
+                }
             }
             if let Some((matrix, diffusion)) = diffusion.as_deref_mut().zip(terms.diffusion) {
                 of_diffusion.matrix(&terms.fluxes, Term::Diffusion(diffusion), index, &mut of_cell);
@@ -221,18 +274,19 @@ impl Assembled {
             }
         }
         if is_solenoidal(&terms.fluxes) && !terms.fluxes.is_weak() {
-            restore_open_sides(&terms.fluxes, pattern, &mut flux[0][0]);
-        }
-        match self.upwinding.as_ref().filter(|_| is_monotone) {
-            None => flux.iter_mut().for_each(|[_, viscosity]| viscosity.clear()),
-            Some(upwinding) => {
-                flux.iter_mut().for_each(|[c, d]| upwinding.viscosity(pattern, c, d));
-                if wants_mass {
-                    upwinding.lump(pattern, mass);
-                }
-            }
+            restore_open_sides(&terms.fluxes, pattern, &mut flux[0]);
         }
         Ok(())
+    }
+
+    /// See [`ShockViscosity::strengths`]. It is empty under a linear law.
+    pub fn shock_strengths(&self) -> &[f64] {
+        self.shocks.as_ref().map_or(&[], |(viscosity, _)| &*viscosity.strengths)
+    }
+
+    /// K and D, as far as there are any.
+    fn laplacians(&self) -> impl Iterator<Item = &Vec<f64>> {
+        self.diffusion.iter().chain(self.shocks.as_ref().map(|(_, matrix)| matrix))
     }
 
     fn load_slopes(&mut self, at: At) {
@@ -253,17 +307,10 @@ impl Assembled {
         rate.fill(0.0);
         terms.sides.add_high_order(&terms.fluxes, terms.diffusion, None, rate, record);
         let (carried, carried_offset) = (terms.fluxes.carried(), at.constants.carried_offset());
-        let variation = self.variation.as_ref().filter(|_| self.form == Form::Monotone);
-        for (component, [c, d]) in self.flux.iter().enumerate() {
+
+        for (component, c) in self.flux.iter().enumerate() {
             let q = &carried[component * u.len()..][..u.len()];
-            if let Some(variation) = variation {
-                let mut v = self.space.pool().take();
-                variation.evaluate(component, u, q, &mut v);
-                let term = |[c, d]: [f64; 2], [_, v_i]: [f64; 2], [q_j, v_j]: [f64; 2]| {
-                    c * (carried_offset - q_j) + d * (v_i - v_j)
-                };
-                pattern.sum_rows([c, d], [q, &v], term, rate);
-            } else if let Some(sums) = &self.flux_sums {
+            if let Some(sums) = &self.flux_sums {
                 pattern.add_differences(c, u, rate);
                 for ((rate, sum), u) in rate.iter_mut().zip(sums).zip(u) {
                     *rate += sum * (carried_offset - u);
@@ -273,7 +320,7 @@ impl Assembled {
             }
         }
         // In differences, so that a long step does not multiply the rounding of an offset.
-        self.diffusion.iter().for_each(|k| pattern.add_differences(k, u, rate));
+        self.laplacians().for_each(|k| pattern.add_differences(k, u, rate));
         if let Some((r, recharge)) = self.recharge.as_ref().zip(terms.sides.recharge.as_ref()) {
             let fields = [&recharge.means[1], carried];
             pattern.sum_rows([r], fields, |[r], _, [given, g]| r * (given - g), rate);
@@ -313,22 +360,18 @@ impl Assembled {
             sum.iter_mut().zip(matrix).for_each(|(sum, entry)| *sum += weight * entry);
         };
         let mut factors = self.space.pool().take();
-        let mut add = |matrix: &[f64], slopes: &[f64], of: fn(f64) -> f64| {
+        let mut add = |matrix: &[f64], slopes: &[f64]| {
             if at.constants.table().is_none() {
                 return evenly(matrix, jacobian);
             }
-            factors
-                .iter_mut()
-                .zip(slopes)
-                .for_each(|(factor, &slope)| *factor = weight * of(slope));
+            factors.iter_mut().zip(slopes).for_each(|(factor, &slope)| *factor = weight * slope);
             pattern.add_by_columns(matrix, &factors, jacobian);
         };
-        for ([flux, viscosity], component) in self.flux.iter().zip(0..) {
-            add(flux, &self.slopes[component * len..], identity);
-            add(viscosity, &self.slopes[component * len..], f64::abs);
+        for (flux, component) in self.flux.iter().zip(0..) {
+            add(flux, &self.slopes[component * len..]);
         }
-        self.recharge.iter().for_each(|matrix| add(matrix, &self.slopes, identity));
-        self.diffusion.iter().for_each(|matrix| evenly(matrix, jacobian));
+        self.recharge.iter().for_each(|matrix| add(matrix, &self.slopes));
+        self.laplacians().for_each(|matrix| evenly(matrix, jacobian));
         terms.sides.linearise(&terms.fluxes, terms.diffusion, &self.slopes, &mut |i, j, slope| {
             jacobian[pattern.place(i, j)] -= weight * slope;
         });
@@ -339,7 +382,7 @@ impl Assembled {
     /// node downstream.
     pub fn inflows(&self) -> Vec<f64> {
         let (pattern, mut inflows) = (&self.pattern, self.pattern.zeros());
-        let Some([c, _]) = self.flux.first() else { return inflows };
+        let Some(c) = self.flux.first() else { return inflows };
         for i in 0..pattern.rows() {
             for (j, place) in pattern.row(i).filter(|&(j, _)| j > i) {
                 let mirror = pattern.place(j, i);

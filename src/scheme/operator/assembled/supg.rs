@@ -30,21 +30,25 @@ pub fn find(
                 *supg_velocity += along * slopes[component * space.len() + i];
             }
         }
-        // Σ_v |b·∇λ_v|
-        let crossing = |node: usize| {
-            let [x, y, z] =
-                [0, 1, 2].map(|a| supg_velocity.get(a * n + node).copied().unwrap_or(0.0));
-            x.abs() + (x - y).abs() + (y - z).abs() + z.abs()
-        };
         let c = fluxes.masses.least_capacity(&space.cells, cell);
         let decay = diffusion.map_or(0.0, |diffusion| c * diffusion.decay_in(cell));
-        let rate = space.degree as f64 * (0..n).map(crossing).fold(0.0, f64::max)
-            + DIFFUSION_SHARE * decay;
+        let rate = crossing_rate(space, supg_velocity) + DIFFUSION_SHARE * decay;
         supg_velocity
             .iter_mut()
             .filter(|_| rate > 0.0)
             .for_each(|supg_velocity| *supg_velocity /= rate);
     }
+}
+
+/// One over half the least time that a velocity b takes from node to node of a cell, given b·∇ξ_a for each axis and node.
+pub fn crossing_rate(space: &Space, along: &[f64]) -> f64 {
+    let n = space.element.basis.len();
+    // Σ_v |b·∇λ_v|
+    let at_node = |node: usize| {
+        let [x, y, z] = [0, 1, 2].map(|a| along.get(a * n + node).copied().unwrap_or(0.0));
+        x.abs() + (x - y).abs() + (y - z).abs() + z.abs()
+    };
+    space.degree as f64 * (0..n).map(at_node).fold(0.0, f64::max)
 }
 
 /// Lessens the `supg_velocities` around each node that the flow only leaves, as at an inlet. They can cancel its diagonal entry of M, and

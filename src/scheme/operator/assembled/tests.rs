@@ -139,36 +139,32 @@ fn each_jacobian_is_the_derivative_of_its_rate() {
                 let Some(mut operator) = operator(&space, case) else { continue };
                 let constants = operator.transport.step_constants(None, WIDE, TIME).unwrap();
                 let at = At { constants: &constants, u: &u, t: TIME };
-                for form in
-                    [Form::Streamline].into_iter().chain(constants.table().map(|_| Form::Monotone))
-                {
-                    let mut assembled = Assembled::new(&operator);
-                    assembled.shape(&mut operator, form, at).unwrap();
-                    let (mut jacobian, mut product) = (assembled.pattern.zeros(), space.zeros());
-                    assembled.linearise(&mut operator, at, WEIGHT, &mut jacobian).unwrap();
-                    assembled.pattern.add_product(&jacobian, &direction, &mut product);
+                let mut assembled = Assembled::new(&operator);
+                assembled.shape(&mut operator, at, 0.0).unwrap();
+                let (mut jacobian, mut product) = (assembled.pattern.zeros(), space.zeros());
+                assembled.linearise(&mut operator, at, WEIGHT, &mut jacobian).unwrap();
+                assembled.pattern.add_product(&jacobian, &direction, &mut product);
 
-                    let (mut difference, mut rate) = (space.zeros(), space.zeros());
-                    assembled.add_mass_times(&direction, &mut difference);
-                    for step in [STEP, -STEP] {
-                        let moved: Vec<_> =
-                            u.iter().zip(&direction).map(|(u, x)| u + step * x).collect();
-                        assembled
-                            .rate(&mut operator, At { u: &moved, ..at }, &mut rate, &mut |_, _| ())
-                            .unwrap();
-                        difference
-                            .iter_mut()
-                            .zip(&rate)
-                            .for_each(|(sum, rate)| *sum -= WEIGHT * rate / (2.0 * step));
-                    }
-                    let apart = relative_distance(&space, &product, &difference);
-                    assert!(
-                        apart < 1e-7,
-                        "{apart:e} in {}D at P{}: {case}",
-                        space.dimension,
-                        space.degree
-                    );
+                let (mut difference, mut rate) = (space.zeros(), space.zeros());
+                assembled.add_mass_times(&direction, &mut difference);
+                for step in [STEP, -STEP] {
+                    let moved: Vec<_> =
+                        u.iter().zip(&direction).map(|(u, x)| u + step * x).collect();
+                    assembled
+                        .rate(&mut operator, At { u: &moved, ..at }, &mut rate, &mut |_, _| ())
+                        .unwrap();
+                    difference
+                        .iter_mut()
+                        .zip(&rate)
+                        .for_each(|(sum, rate)| *sum -= WEIGHT * rate / (2.0 * step));
                 }
+                let apart = relative_distance(&space, &product, &difference);
+                assert!(
+                    apart < 1e-7,
+                    "{apart:e} in {}D at P{}: {case}",
+                    space.dimension,
+                    space.degree
+                );
             }
         }
     });

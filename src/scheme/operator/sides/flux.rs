@@ -7,7 +7,9 @@ use std::rc::Rc;
 
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{BoundaryFacet, Field, Masses, Sampled, Space, by_component, component_at};
+use crate::fem::{
+    BoundaryFacet, Field, Masses, Sampled, Space, by_component, component_at, integral,
+};
 use crate::law::range::hull;
 use crate::law::{Fluxes, Moment, Range, Signal};
 use crate::scheme::operator::diffusion::Diffusion;
@@ -92,6 +94,12 @@ impl GivenFlux {
         let mut sums = [0.0; 2];
         self.at_points(|_, _, amount| sums = [sums[0] + amount, sums[1] + amount.abs()]);
         (!self.fields[0].reads_u()).then_some(sums)
+    }
+
+    /// ∫ h over this rank's facets, by a finer rule than the scheme's.
+    pub fn integral(&self, t: f64) -> f64 {
+        let facets = self.facets.iter().map(|facet| (&facet.simplex, facet.measure));
+        integral(&self.space, &*self.fields[0], t, self.space.dimension - 1, facets)
     }
 
     /// On this rank: the greatest size of h, or of its slope, times the most that a unit of it changes u in unit time. That is for

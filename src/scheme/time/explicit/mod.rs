@@ -232,6 +232,8 @@ impl Explicit {
             rates,
             earlier_states,
             leaving: Vec::new(),
+            probe_ranges: Vec::new(),
+            bends: None,
         };
         Ok(Verdict::Take(Proposal { outcome, handover, totals }))
     }

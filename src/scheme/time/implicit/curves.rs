@@ -1,6 +1,6 @@
 //! Keeps the steps short enough for a table of the sides to show their breakthrough curves.
 
-use crate::scheme::bookings::Leaving;
+use crate::scheme::budget::Leaving;
 use crate::scheme::state::{CurvePoint, State};
 
 /// Limiting makes a curve a little noisy however short the steps. So a bend counts for no more than this share of the
@@ -19,9 +19,9 @@ pub struct Curves {
 
 impl Curves {
     /// After a step of length `tau` from `state`.
-    pub fn new(state: &State, tau: f64, Leaving { accounts, steepness }: &Leaving) -> Self {
+    pub fn new(state: &State, tau: f64, Leaving { terms, steepness }: &Leaving) -> Self {
         let before = state.history.as_ref().map_or(&[][..], |last| &last.leaving);
-        let most = accounts.iter().map(|(volume, _)| *volume).fold(0.0, f64::max);
+        let most = terms.iter().map(|(volume, _)| *volume).fold(0.0, f64::max);
         let (apart, mut bend) = (tau.midpoint(state.last_step()), 0.0f64);
         let row = |(set, &(volume, means)): (usize, &(f64, Option<[f64; 2]>))| {
             let [mean, end] = means?;
@@ -39,7 +39,7 @@ impl Curves {
             }
             Some(CurvePoint { mean, slope: Some(slope) })
         };
-        let rows = accounts.iter().enumerate().map(row).collect();
+        let rows = terms.iter().enumerate().map(row).collect();
         Self { bend: if *steepness > 0.0 { bend / steepness } else { 0.0 }, rows }
     }
 }

@@ -1,6 +1,6 @@
 //! Keeps the steps short enough for their stages to add up what the wells are scheduled to bring.
 
-use super::dirk::ESDIRK4;
+use super::esdirk;
 use crate::fem::{Field, Quadrature};
 use crate::law::Water;
 use crate::scheme::time::span::Span;
@@ -30,7 +30,7 @@ pub fn allowed_share<'a>(
         [values.clone().zip(&all).map(load).collect(), all].concat()
     };
     let gauss = Quadrature::gauss(1, 5);
-    let stages = (0..ESDIRK4.stages()).map(|s| (span.at(ESDIRK4.time(s)), ESDIRK4.weight(s)));
+    let stages = (0..esdirk::STAGES).map(|s| (span.at(esdirk::time(s)), esdirk::weight(s)));
     let exact =
         gauss.points.iter().zip(&gauss.weights).map(|(at, weight)| (span.at(at[1]), -weight));
     let (mut errors, mut sizes) =

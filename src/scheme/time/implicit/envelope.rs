@@ -132,7 +132,7 @@ impl<'a> Outset<'a> {
         }
         let substeps = (tau * secant / REACH).ceil().max(if is_steady { 1.0 } else { 2.0 });
         let last = match substeps <= MOST_SUBSTEPS {
-            true => self.compare(operator, first, span, tau, substeps)?,
+            true => self.compare(operator, first, span, tau, substeps)?.unwrap_or(envelope),
             false => envelope,
         };
         let last = with_data(last.map(|end| end.max(envelope[0]).min(envelope[1])));
@@ -160,6 +160,10 @@ impl<'a> Outset<'a> {
             }
             let mut next = [ends[0] - tau * down.max(0.0), ends[1] + tau * up.max(0.0)];
             for (end, outward) in [(0, -1.0), (1, 1.0)] {
+                // A rate that has been cut to end at zero does so but for rounding.
+                if next[end].abs() <= 4.0 * f64::EPSILON * ends[end].abs() {
+                    next[end] = 0.0;
+                }
                 // The mending of a narrow source may not go beyond what the formula allows.
                 let may_go_on = |v: f64| outward * reaction.enclose(&moment, v)[end] >= 0.0;
                 if !may_go_on(next[end]) {
@@ -183,7 +187,7 @@ impl<'a> Outset<'a> {
         Ok((ends, secant))
     }
 
-    /// The comparison equations' solutions.
+    /// The comparison equations' solutions, unless they turn out to be stiff on the way, as they do at a switch.
     fn compare(
         &self,
         operator: &mut Operator,
@@ -191,7 +195,8 @@ impl<'a> Outset<'a> {
         span: Span,
         tau: f64,
         substeps: f64,
-    ) -> Result<Range> {
+    ) -> Result<Option<Range>> {
+        let mut secant = 0.0f64;
         let horizon = Horizon { tau: tau / substeps, resolution: self.resolution };
         for substep in 0..substeps as usize {
             let mut ends = Ends::new(&SSP_RK54, horizon, range);
@@ -199,11 +204,12 @@ impl<'a> Outset<'a> {
                 let t = span.at((substep as f64 + SSP_RK54.time(s)) / substeps);
                 let at = At { constants: self.constants, u: self.u, t };
                 let (reaction, moment) = operator.reaction(at)?.expect("there is one");
-                ends.push(reaction, &moment);
+                secant = secant.max(ends.push(reaction, &moment));
             }
             range = ends.last();
         }
-        Ok(range)
+        let [secant] = operator.space.comm().max([secant]);
+        Ok((horizon.tau * secant <= 2.0 * REACH).then_some(range))
     }
 }
 

@@ -9,8 +9,6 @@ use crate::parallel::Totals;
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::At;
 
-/// The most of τ ∂σ/∂u. The method then follows growth to 1e-3 a step.
-pub const MOST_GROWTH: f64 = 1.0;
 /// A front that spans this share of the width of u within a node's neighbours, and that grows at this share of the rate at
 /// which the node follows them, has a speed that depends on the mesh.
 const UNRESOLVED: f64 = 0.5;

@@ -24,6 +24,8 @@ pub struct Jacobian {
     made_for: Option<f64>,
     /// Σ_j |J_ij| of each row, without the source.
     pub sizes: Vec<f64>,
+    /// The γτ that those are for.
+    pub weight: f64,
     /// Unless solves have failed, and another is to be tried.
     pub insists_on: Option<Preconditioner>,
 }
@@ -53,6 +55,7 @@ impl Jacobian {
             matrices: [assembled.pattern.zeros(), Vec::new()],
             made_for: None,
             sizes: space.zeros(),
+            weight: 0.0,
             insists_on: None,
         })
     }
@@ -97,6 +100,7 @@ impl Jacobian {
             attempt.stopwatch.lap(Phase::Solve);
         }
         assembled.linearise(attempt.operator, at, weight, given)?;
+        self.weight = weight;
         sizes.fill(0.0);
         assembled.pattern.add_sizes(given, sizes);
         space.halo.sum(&mut [sizes]);

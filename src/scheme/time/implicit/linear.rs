@@ -10,13 +10,7 @@ use crate::error::Result;
 use crate::fem::Space;
 use crate::petsc::{Solver, Task};
 use crate::scheme::operator::assembled::Assembled;
-
-/// What the solves have cost.
-#[derive(Clone, Copy, Default)]
-pub struct Cost {
-    pub solves: u64,
-    pub iterations: u64,
-}
+use crate::scheme::state::Solves;
 
 pub struct Linear {
     space: Rc<Space>,
@@ -34,7 +28,7 @@ pub struct Linear {
     pub keeps_levels: bool,
     /// With the present matrix, in this step.
     pub solved: Solved,
-    pub cost: Cost,
+    pub cost: Solves,
     /// PETSc's reason, if the last solve has not reached its tolerance.
     pub shortfall: Option<String>,
 }
@@ -77,7 +71,7 @@ impl Linear {
             is_stale: true,
             solved: Solved::default(),
             keeps_levels: false,
-            cost: Cost::default(),
+            cost: Solves::default(),
             shortfall: None,
         })
     }
@@ -130,7 +124,7 @@ impl Linear {
         let rhs = subdomain.in_rows(&left, size.recip());
         let mut solution = subdomain.pool().take();
         let attempt = solver.attempt(&rhs, &mut solution, tolerance)?;
-        *cost = Cost { solves: cost.solves + 1, iterations: cost.iterations + attempt.iterations };
+        (cost.linear, cost.iterations) = (cost.linear + 1, cost.iterations + attempt.iterations);
         *shortfall = attempt.shortfall;
         if attempt.iterations > 0 {
             let mut added = space.pool().take();

@@ -1,83 +1,69 @@
 //! An implicit Runge-Kutta step, whose length follows its error. [`Implicit::attempt`] lists its passes.
 
-mod attempt;
+pub(super) mod attempt;
 mod control;
 mod curves;
-mod dirk;
 mod dosage;
-mod envelope;
-mod excursion;
-mod growth;
+pub(super) mod envelope;
+mod esdirk;
+pub(super) mod excursion;
+pub(super) mod growth;
 mod guess;
 mod jacobian;
 mod linear;
-mod newton;
+pub(super) mod newton;
+pub(super) mod norm;
 mod onset;
 mod ordering;
-mod preconditioner;
-mod proposal;
-mod roughness;
-mod search;
-mod shocks;
-mod source;
+pub(super) mod preconditioner;
+mod probes;
+pub(super) mod proposal;
+pub(super) mod source;
 mod stages;
-mod steady;
 mod subdomain;
+pub(super) mod tuning;
+
+use std::rc::Rc;
 
 use super::rejection::{Reason, Rejection};
 use super::span::{Span, shortest};
 use super::stepper::{Deadline, GoOn, Proposal, Stepper, Verdict};
 use crate::error::{Error, Result, brief};
-use crate::fem::Pool;
+use crate::fem::Locator;
 use crate::law::{Resolution, Resolved, StepConstants, just_after, range};
+use crate::scheme::budget::Unbalanced;
 use crate::scheme::operator::Operator;
-use crate::scheme::state::{Solves, State};
-use crate::scheme::step_totals::StepTotals;
+use crate::scheme::state::State;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
-use attempt::{Attempt, Scale};
-use control::{Judge, Judgement, SAFETY};
+use attempt::Attempt;
+use control::Measure;
 use curves::Curves;
-use dirk::ESDIRK4;
 use envelope::{Inlets, Outset};
-use growth::{Growth, MOST_GROWTH};
+use growth::Growth;
 use newton::Newton;
+use norm::{Norm, Scale};
 use proposal::proposal;
-use shocks::Shocks;
-
-/// The first step is tried with this share of the run for each unit of the tolerance, but with no less than the second.
-const INITIAL_STEP_PER_TOLERANCE: f64 = 3.0;
-const MIN_INITIAL_STEP: f64 = 1e-4;
-/// The least and the most that a length is multiplied by.
-const MIN_STEP_FACTOR: f64 = 0.05;
-const MAX_STEP_FACTOR: f64 = 4.0;
-/// A step keeps its length unless it may grow by more than this, which spares a new preconditioner: of incomplete
-/// factors, and of multigrid.
-const MIN_GROWTH_WITH_FACTORS: f64 = 1.15;
-const MIN_GROWTH_WITH_MULTIGRID: f64 = 1.7;
-/// A step is taken again if its error is above this many times what is aimed at.
-const MAX_STEP_EXCESS: f64 = 2.0;
-/// So many solves that fail in a row, each with a quarter of the last one's length, end the run.
-const MOST_FAILURES: usize = 16;
+use stages::Stages;
+use tuning::TUNING;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub tolerance: f64,
+    pub floor: Option<f64>,
     /// Whether the result is to be limited.
     pub limits: bool,
     pub max_dt: Option<f64>,
-    /// The time at which the run ends, unless it is to find the steady state.
-    pub end: Option<f64>,
+    /// The time at which the run ends.
+    pub end: f64,
 }
 
 pub struct Implicit {
     settings: Settings,
     newton: Newton,
-    /// Under a nonlinear flux.
-    shocks: Option<Shocks>,
     resolution: Resolution,
     inlets: Inlets,
-    totals_pool: Pool,
-    /// The last attempt's regime, whose tables the next may be able to use.
+    probes: Option<Rc<Locator>>,
+    /// The last attempt's, whose tables the next may be able to use.
     spare: Option<StepConstants>,
     /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
@@ -104,10 +90,9 @@ impl Implicit {
         Ok(Self {
             settings,
             newton: Newton::new(operator)?,
-            shocks: operator.transport.speeds().on_state.then(|| Shocks::new(&space)),
             resolution: Resolution::new(space.halo.comm.clone(), operator.signals()),
             inlets: Inlets::default(),
-            totals_pool: StepTotals::pool(operator.budget_terms()),
+            probes: None,
             spare: None,
             span: Span::instant(0.0),
             end: 0.0,
@@ -120,12 +105,12 @@ impl Implicit {
         &mut self,
         operator: &mut Operator,
         state: &State,
-        [until, end]: [f64; 2],
+        until: f64,
         stopwatch: &Stopwatch,
         rejections: &mut Vec<Rejection>,
     ) -> Result<Proposal> {
-        let (t, Settings { tolerance, max_dt, .. }) = (state.time, self.settings);
-        let first = (INITIAL_STEP_PER_TOLERANCE * tolerance).max(MIN_INITIAL_STEP) * (end - t);
+        let (t, Settings { tolerance, max_dt, end, .. }) = (state.time, self.settings);
+        let first = TUNING.initial_step * tolerance * (end - t);
         let wanted = state.history.as_ref().map_or(first, |last| last.allowed_step);
         let mut allowed = max_dt.into_iter().fold(wanted.min(f64::MAX), f64::min);
         let mut looks_for_a_jump = state.history.is_none();
@@ -143,30 +128,26 @@ impl Implicit {
                 operator,
                 state,
                 tau,
-                std::mem::take(&mut looks_for_a_jump),
+                [rejections.is_empty(), std::mem::take(&mut looks_for_a_jump)],
                 stopwatch,
             )? {
                 Finding::Sound(mut proposal, factor) => {
-                    let most = if rejections.is_empty() { MAX_STEP_FACTOR } else { 1.0 };
-                    let next = tau * factor.clamp(MIN_STEP_FACTOR, most);
-                    let min_growth = match self.newton.jacobian.linear.has_multigrid() {
-                        true => MIN_GROWTH_WITH_MULTIGRID,
-                        false => MIN_GROWTH_WITH_FACTORS,
-                    };
-                    // A step that an output or the data have cut says little of a longer one.
-                    let keeps = factor >= SAFETY
-                        && next < min_growth * allowed
-                        && (tau == allowed || factor >= 1.0);
-                    proposal.handover.allowed_step = if keeps { allowed } else { next };
+                    let has_multigrid = self.newton.jacobian.linear.has_multigrid();
+                    proposal.handover.allowed_step = control::next_allowed(
+                        [tau, allowed],
+                        factor,
+                        !rejections.is_empty(),
+                        has_multigrid,
+                    );
                     return Ok(proposal);
                 }
                 Finding::Sudden(longest) => allowed = longest.max(shortest(t)),
                 Finding::Rejected(factor, reason) => {
                     looks_for_a_jump = rejections.len() == 1;
-                    allowed = tau * factor.clamp(MIN_STEP_FACTOR, 0.9);
+                    allowed = control::shortened(tau, factor);
                     let reasons = rejections.iter().map(|earlier| &earlier.reason).chain([&reason]);
                     let failures = reasons.filter(|reason| reason.is_failure()).count();
-                    if allowed < shortest(t).max(1e-30 * end) || failures == MOST_FAILURES {
+                    if allowed < shortest(t).max(1e-30 * end) || failures == TUNING.max_failures {
                         return Err(given_up(tau, &reason));
                     }
                     rejections.push(Rejection { reason, next_length: allowed });
@@ -191,13 +172,13 @@ impl Implicit {
         if end == latest { tau } else { end - t }
     }
 
-    /// If it `looks_for_a_jump`, it first estimates the length that one would need.
+    /// It may be the step's first. If it `looks_for_a_jump`, it first estimates the length that one would need.
     fn attempt(
         &mut self,
         operator: &mut Operator,
         state: &State,
         tau: f64,
-        looks_for_a_jump: bool,
+        [is_first, looks_for_a_jump]: [bool; 2],
         stopwatch: &Stopwatch,
     ) -> Result<Finding> {
         // 1. What holds for the whole step.
@@ -206,11 +187,12 @@ impl Implicit {
             (just_after(span.start), state.extent(operator.masses(state.time)));
         let is_steady = operator.has_steady_transport();
         let times =
-            (0..if is_steady { 0 } else { ESDIRK4.stages() }).map(|s| span.at(ESDIRK4.time(s)));
-        extent.tabulated_range =
-            times.clone().fold(extent.tabulated_range, |tabulated_range, t| {
-                operator.tabulated_range(tabulated_range, t)
-            });
+            (0..if is_steady { 0 } else { esdirk::STAGES }).map(|s| span.at(esdirk::time(s)));
+        if operator.transport.speeds().on_state {
+            extent.tabulated_range = times
+                .clone()
+                .fold(extent.tabulated_range, |range, t| operator.tabulated_range(range, t));
+        }
         let mut constants = operator.transport.step_constants(self.spare.take(), extent, start)?;
         times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut constants, t))?;
         let mut ranges =
@@ -229,7 +211,10 @@ impl Implicit {
             // The reaction may never take u as far as the range goes.
             if let Err(error) = operator.transport.extend_to_values(&mut constants, tabulated_range)
             {
-                return Ok(Finding::Rejected(0.25, Reason::Flux(error.to_string())));
+                return Ok(Finding::Rejected(
+                    TUNING.factor_after_failure,
+                    Reason::Flux(error.to_string()),
+                ));
             }
         }
         if operator.dependence().has_events_of_u {
@@ -242,7 +227,7 @@ impl Implicit {
                     operator,
                     state,
                     end - span.start,
-                    looks_for_a_jump,
+                    [is_first, looks_for_a_jump],
                     stopwatch,
                 );
             }
@@ -251,6 +236,7 @@ impl Implicit {
         let scale = Scale::new(values, state.widest_range);
         let (old, envelope, constants) =
             (&*state.u, ranges.envelope, &*self.spare.insert(constants));
+        let norm = Norm::new(&operator.space, old, tolerance, self.settings.floor);
         let mut attempt = Attempt {
             operator,
             constants,
@@ -259,15 +245,15 @@ impl Implicit {
             tau,
             envelope,
             scale,
-            tolerance,
+            norm,
             growth: 0.0,
             source_offset: 0.0,
             stopwatch,
         };
         attempt.growth = Growth::of(&mut attempt, old, start)?.rate;
         stopwatch.lap(Phase::Flux);
-        if tau * attempt.growth > 1.5 * MOST_GROWTH {
-            return Ok(Finding::Rejected(MOST_GROWTH / (tau * attempt.growth), Reason::Growth));
+        if let (factor, Some(reason)) = control::judge([Measure::of_growth(tau * attempt.growth)]) {
+            return Ok(Finding::Rejected(factor, reason));
         }
         if looks_for_a_jump {
             let longest = onset::longest(&mut self.newton, &mut attempt)?;
@@ -277,9 +263,9 @@ impl Implicit {
         }
 
         // 2. The stages, and their error.
-        let stages = match stages::of_step(&mut self.newton, self.shocks.as_ref(), &mut attempt)? {
+        let stages = match Stages::solve(&mut self.newton, &mut attempt)? {
             Ok(solved) => solved,
-            Err(reason) => return Ok(Finding::Rejected(0.25, reason)),
+            Err(reason) => return Ok(Finding::Rejected(TUNING.factor_after_failure, reason)),
         };
         if !ranges.admit_fluxes(attempt.operator, span, &stages.high) {
             // From a state without a width, a shorter step would go beyond what is foreseen by as much.
@@ -291,41 +277,80 @@ impl Implicit {
         let strays = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
         // Without the limiter, the step may have begun out there.
         if self.settings.limits && space.comm().max([f64::from(strays)]) != [0.0] {
-            return Ok(Finding::Rejected(0.25, Reason::Excursion));
+            return Ok(Finding::Rejected(TUNING.factor_after_failure, Reason::Excursion));
+        }
+        let Some(error) = stages.error(&mut self.newton, &attempt)? else {
+            return Ok(Finding::Rejected(TUNING.factor_after_failure, Reason::NotFinite));
+        };
+        let change = norm::greatest_of(&space, &stages.changes);
+        let scale = scale.with_change(change);
+        let mut allowed =
+            attempt.norm.allowed(&space, scale, [&stages.high, &stages.changes], attempt.envelope);
+        let mut probe_ranges =
+            state.history.as_ref().map(|last| last.probe_ranges.clone()).unwrap_or_default();
+        let of_probes = self.probes.as_ref().map_or(0.0, |probes| {
+            probes::relative_bend(probes, &attempt, &stages, &allowed, &mut probe_ranges)
+        });
+        for (allowed, strength) in allowed.iter_mut().zip(self.newton.assembled.shock_strengths()) {
+            *allowed *= 1.0 + (TUNING.shock_allowance - 1.0) * strength;
         }
         let Curves { bend, rows } =
-            Curves::new(state, tau, &stages.bookings.leaving(&space, constants, values));
-        let judge = Judge::new(&attempt, &stages, bend, &self.newton.assembled.exchange.rates);
-        let Judgement { excess, factor } =
-            match stages.sketch.as_ref().and_then(|sketch| judge.by_sketch(&space, sketch)) {
-                Some(judgement) => judgement,
-                None => match stages.error(&mut self.newton, &attempt)? {
-                    Some(error) => judge.by(&space, &error),
-                    None => return Ok(Finding::Rejected(0.25, Reason::Error(f64::INFINITY))),
-                },
-            };
-        let exchange = &self.newton.assembled.exchange.rates;
-        let growth = Growth::of(&mut attempt, &stages.high, span.end)?;
-        let (front, growth) = (growth.unresolved_front(&attempt, exchange), tau * growth.rate);
-        let factor = factor.min(MOST_GROWTH / growth);
+            Curves::new(state, tau, &stages.budget.leaving(&space, constants, values));
+        let (growth, allowed_bend) = (
+            Growth::of(&mut attempt, &stages.high, span.end)?,
+            TUNING.curve_bend * tolerance.sqrt(),
+        );
+        let (factor, reason) = control::judge([
+            Measure::of_error(
+                norm::excess(&space, &error, &allowed),
+                esdirk::ERROR_ORDER,
+                Reason::Error,
+            ),
+            // A jump in a curve that is not one of u would shorten the steps without end.
+            Measure::of_error(
+                bend.min(change)
+                    / scale
+                        .with_change(
+                            TUNING.least_curve_height
+                                * (state.widest_range[1] - state.widest_range[0]),
+                        )
+                        .share(allowed_bend),
+                2.0,
+                Reason::Curve,
+            ),
+            // So would a curve that starts as a power of t, if it could reject more than the first attempt.
+            Measure {
+                excess: of_probes / allowed_bend,
+                order: 2.0,
+                rejects: is_first.then_some((2.0, Reason::Curve(of_probes / allowed_bend))),
+            },
+            Measure::of_growth(tau * growth.rate),
+        ]);
         stopwatch.lap(Phase::RungeKutta);
-        if excess > MAX_STEP_EXCESS {
-            return Ok(Finding::Rejected(factor, Reason::Error(excess)));
-        } else if growth > 1.5 * MOST_GROWTH {
-            return Ok(Finding::Rejected(factor, Reason::Growth));
+        if let Some(reason) = reason {
+            return Ok(Finding::Rejected(factor, reason));
         }
 
-        // 3. What it books, within the range.
-        let mut proposal = proposal(
-            &mut attempt,
-            &self.newton,
-            stages,
-            ranges.last,
-            StepTotals::new(&self.totals_pool),
-            self.settings.limits,
-        )?;
+        // 3. Its budget, within the range.
+        let step = Unbalanced {
+            old: Some(old),
+            range: ranges.last,
+            residual: stages.residual,
+            sizes: &self.newton.jacobian.sizes,
+            allowed: &allowed,
+            source_weight: stages
+                .source()
+                .map_or(0.0, |source| esdirk::DIAGONAL * tau * source.response(&attempt, &allowed)),
+            width: attempt.envelope[1] - attempt.envelope[0],
+            high: stages.high,
+        };
+        let bends = stages.budget.bends(&space, constants, step.range, stages.bends);
+        let mut proposal = proposal(&mut attempt, step, stages.budget, self.settings.limits)?;
         (proposal.handover.end, proposal.handover.leaving) = (self.end, rows);
-        proposal.totals.observations.front = front;
+        proposal.handover.bends = Some(bends);
+        proposal.handover.probe_ranges = probe_ranges;
+        proposal.totals.observations.front =
+            growth.unresolved_front(&attempt, &self.newton.assembled.exchange.rates);
         Ok(Finding::Sound(proposal, factor))
     }
 }
@@ -348,17 +373,12 @@ impl Stepper for Implicit {
         state: &State,
         deadline: Deadline,
         stopwatch: &Stopwatch,
-        go_on: GoOn,
+        _: GoOn,
         rejections: &mut Vec<Rejection>,
     ) -> Result<Verdict> {
         self.newton.jacobian.linear.cost = Default::default();
-        let mut proposal = match self.settings.end {
-            Some(end) => self.step(operator, state, [deadline.time, end], stopwatch, rejections)?,
-            None => self.settle(operator, state, stopwatch, go_on, rejections)?,
-        };
-        let cost = self.newton.jacobian.linear.cost;
-        proposal.totals.solves =
-            Solves { linear: cost.solves, iterations: cost.iterations, ..proposal.totals.solves };
+        let mut proposal = self.step(operator, state, deadline.time, stopwatch, rejections)?;
+        proposal.totals.solves = self.newton.jacobian.linear.cost;
         Ok(Verdict::Take(proposal))
     }
 
@@ -368,7 +388,11 @@ impl Stepper for Implicit {
         self.newton.jacobian.forget_matrix();
     }
 
+    fn follow(&mut self, probes: &Rc<Locator>) {
+        self.probes = Some(probes.clone());
+    }
+
     fn times_used(&self) -> Vec<f64> {
-        (0..ESDIRK4.stages()).map(|s| self.span.at(ESDIRK4.time(s))).collect()
+        (0..esdirk::STAGES).map(|s| self.span.at(esdirk::time(s))).collect()
     }
 }

@@ -1,36 +1,27 @@
 //! Solves one stage's equation by Newton's method, and judges the result by that equation's own residual.
 
+use compensated_summation::KahanBabuskaNeumaier as CompensatedSum;
 use std::rc::Rc;
 
 use super::attempt::Attempt;
 use super::jacobian::{Jacobian, Linearisation};
 use super::source::{self, Sourced};
+use super::tuning::TUNING;
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::Extent;
 use crate::parallel::Totals;
-use crate::scheme::operator::assembled::{Assembled, Form};
+use crate::scheme::operator::assembled::Assembled;
 use crate::scheme::operator::{At, Operator, Outflow};
 use crate::scheme::stopwatch::Phase;
 use crate::scheme::time::rejection::Reason;
 use crate::simd::{clip, combine, greatest};
 
-/// Ahead of a front where f' vanishes, an iteration gains only one cell.
-const MOST_ITERATIONS: usize = 16;
 /// Of the envelope's width: the most that an iteration changes a node under a nonlinear flux. Newton's method
 /// cycles if it jumps across an inflection.
 const LONGEST_UPDATE: f64 = 0.25;
-/// Of the step's tolerance: what a stage's residual may amount to at any node.
-const SHARE_OF_TOLERANCE: f64 = 0.3;
-/// The tightest tolerance of a linear solve: in a linear problem, and where the flux is not.
-const FORCING: [f64; 2] = [1e-9, 0.03];
-/// The first residual of a stiff stage is mostly in what decays at once, and says little of the rest. So it counts as no
-/// more than this many times the masses that the stage moves.
-const MOST_OVER_STORED: f64 = 2.0;
-/// The residual falls by this much more if all nodes change alike, as in a good conductor. The step's error is held against the
-/// differences of u, which are then small, and what the solves leave would pass for it: with 0.1, such a plate on a graded
-/// mesh takes five times the steps, and with 1 over thirty.
-const OF_EVEN_CHANGE: f64 = 0.01;
+/// No linear solve aims at less of its right-hand side, since rounding may leave that much.
+const TIGHTEST_SOLVE: f64 = 1e-9;
 
 /// M (U − `nodal`) = `known` + `weight` times the right-hand side at U and the time `t`.
 pub struct Equation<'a> {
@@ -40,10 +31,19 @@ pub struct Equation<'a> {
     /// This rank's share.
     pub known: &'a [f64],
     pub nodal: &'a [f64],
-    /// What the residual is to fall by.
-    pub reduction: f64,
+    pub goal: Goal,
     /// Whether it is the first of its step.
     pub is_first: bool,
+}
+
+/// What the norm of the residual is to be under.
+#[derive(Clone, Copy)]
+pub enum Goal {
+    /// This share of that of the mass which the stage adds to each node. The first residual of a stiff stage is mostly in what decays at
+    /// once, and says little of the rest.
+    OfStoredMass(f64),
+    /// This share of that of the first residual, in a step that is too long to store anything.
+    OfFirstResidual(f64),
 }
 
 /// The right-hand side at a stage.
@@ -65,7 +65,7 @@ pub struct Newton {
     pub assembled: Assembled,
     pub jacobian: Jacobian,
     /// What passes each port, at the state that was evaluated last.
-    pub passages: Vec<Outflow>,
+    pub outflows: Vec<Outflow>,
 }
 
 /// All methods are collective.
@@ -74,11 +74,7 @@ impl Newton {
         let (space, mut assembled) = (operator.space.clone(), Assembled::new(operator));
         // The order of the rows depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
         if let Ok(constants) = &operator.transport.step_constants(None, Extent::default(), 0.0) {
-            assembled.shape(
-                operator,
-                Form::Streamline,
-                At { constants, u: &space.zeros(), t: 0.0 },
-            )?;
+            assembled.shape(operator, At { constants, u: &space.zeros(), t: 0.0 }, 0.0)?;
         }
         Ok(Self {
             jacobian: Jacobian::new(
@@ -87,29 +83,35 @@ impl Newton {
                 &assembled,
                 operator.transport.speeds().on_state,
             )?,
-            passages: vec![Outflow::default(); operator.ports()],
+            outflows: vec![Outflow::default(); operator.ports()],
             assembled,
         })
     }
 
-    /// Begins a step in a form, with the test functions of this state and time.
-    pub fn begin(&mut self, attempt: &mut Attempt, form: Form, u: &[f64], t: f64) -> Result<()> {
+    /// Begins a step, with the test functions of this state.
+    pub fn begin(&mut self, attempt: &mut Attempt, u: &[f64]) -> Result<()> {
         self.jacobian.linear.forget_solves();
-        let outcome =
-            self.assembled.shape(attempt.operator, form, At { constants: attempt.constants, u, t });
+        let outcome = self.assembled.shape(
+            attempt.operator,
+            At { constants: attempt.constants, u, t: attempt.span.at(0.0) },
+            attempt.span.length(),
+        );
         attempt.stopwatch.lap(Phase::Assembly);
         outcome
     }
 
     /// The right-hand side but for the source.
     pub fn transport(&mut self, attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Rc<Pooled>> {
-        let (mut rate, passages) = (attempt.space().pool().take(), &mut self.passages);
-        passages.fill(Outflow::default());
+        let (mut rate, outflows) = (attempt.space().pool().take(), &mut self.outflows);
+        outflows.fill(Outflow::default());
         let at = At { constants: attempt.constants, u, t };
+        // A port of the recharge has a term for each cell.
+        let mut fluxes = vec![CompensatedSum::new(); outflows.len()];
         self.assembled.rate(attempt.operator, at, &mut rate, &mut |port, outflow| {
-            passages[port.index].flux += outflow.flux;
-            passages[port.index].flow += outflow.flow;
+            fluxes[port.index] += outflow.flux;
+            outflows[port.index].flow += outflow.flow;
         })?;
+        outflows.iter_mut().zip(fluxes).for_each(|(outflow, flux)| outflow.flux = flux.total());
         attempt.stopwatch.lap(Phase::HighOrder);
         Ok(Rc::new(rate))
     }
@@ -128,14 +130,14 @@ impl Newton {
             Some(Sourced { sigma, slope: Some(_) }) if !equation.is_first => {
                 Some(self.project(attempt, equation, sigma, u)?)
             }
-            _ => source::evaluate(attempt, u, t)?,
+            _ => source::evaluate_as_held(attempt, u, t)?,
         };
         let mut transport = match attempt.operator.has_steady_transport() {
             true => before.transport.clone(),
             false => self.transport(attempt, u, t)?,
         };
         let (mut first, mut last) = (0.0, f64::INFINITY);
-        for iteration in 0..=MOST_ITERATIONS {
+        for iteration in 0..=TUNING.max_iterations {
             let lack = before.lack.clone().filter(|_| iteration == 0 && source.is_none());
             let mut rates = Rates { transport, source, lack };
             let residual = self.residual(&space, equation, &mut rates, u);
@@ -143,56 +145,54 @@ impl Newton {
             attempt.stopwatch.lap(Phase::HighOrder);
             let slope = rates.source.as_ref().and_then(|source| source.slope.as_deref());
             let point = Linearisation { u, t, weight, slope };
-            if iteration == 0 {
+            if iteration == 0 && (equation.is_first || slope.is_some()) {
                 self.jacobian.move_to(attempt, &mut self.assembled, point, equation.is_first)?;
             }
-            let Size { norm, stored, worst, change, evenness } =
+            let Size { plain, norm, stored, worst, is_rounding } =
                 self.size(attempt, point, &residual);
-            let scale = attempt.scale.with_change(change);
-            let allowed = scale.share(SHARE_OF_TOLERANCE * attempt.tolerance);
             if iteration == 0 {
                 first = norm;
             }
-            let is_steady = attempt.span.length() == 0.0;
-            if iteration > 0 && !is_steady {
-                first = first.min(MOST_OVER_STORED * stored);
-            }
-            // The power leaves fronts and plumes alone.
-            let reduction = equation.reduction
-                * OF_EVEN_CHANGE.powf(if is_steady { 0.0 } else { evenness.powi(4) });
-            // A switch is found only so precisely.
-            let noise = if rates.source.is_some() { 0.2 } else { 1e-3 };
-            let has_stalled = norm > 0.5 * last
-                && worst <= noise * allowed
-                && self.jacobian.linear.shortfall.is_none();
-            if !norm.is_finite() {
+            let goal = match equation.goal {
+                // Before its first solve, a step has stored nothing yet.
+                Goal::OfStoredMass(share) if iteration > 0 || !equation.is_first => {
+                    (share * stored).min(0.5 * first)
+                }
+                Goal::OfStoredMass(share) | Goal::OfFirstResidual(share) => share * first,
+            };
+            // Only rounding, or the precision of a switch, can be the cause.
+            let (has_stalled, noise) =
+                (plain > 0.5 * last, if slope.is_some() { TUNING.switch_noise } else { 1e-3 });
+            let has_failed = self.jacobian.linear.shortfall.is_some();
+            if !plain.is_finite() {
                 return Ok(Err(self.failure(Reason::NotFinite)));
-            } else if worst <= scale.rounding()
-                || worst <= allowed && (norm <= reduction * first || has_stalled)
+            } else if is_rounding
+                || worst <= 1.0 && norm <= goal
+                || has_stalled && worst <= noise && !has_failed
             {
                 return Ok(Ok(Solution { rates, residual }));
-            } else if iteration == MOST_ITERATIONS
-                || self.jacobian.linear.shortfall.is_some() && iteration > 0 && norm > 0.5 * last
-            {
+            } else if iteration == TUNING.max_iterations || has_failed && has_stalled {
                 break;
             }
-            if iteration > 0 {
+            if iteration > 0 && (slope.is_some() || plain > TUNING.slow_contraction * last) {
                 self.jacobian.move_to(attempt, &mut self.assembled, point, iteration % 4 == 3)?;
             }
 
             // As far as the norm and the worst node need, but no further than the linearisation is good for.
-            let needed = (0.7 * reduction * first / norm).min(0.3 * allowed / worst).min(0.3);
-            let tightest = if is_nonlinear { reduction.sqrt().min(FORCING[1]) } else { FORCING[0] };
+            let needed = (0.5 * goal / norm).min(0.3 / worst).min(0.3);
+
+            let tightest =
+                if is_nonlinear { TUNING.slow_contraction.powi(2) } else { TIGHTEST_SOLVE };
             let mut update = space.pool().take();
             self.jacobian.learn_by_product(&space, &self.assembled.pattern);
-            self.jacobian.linear.solve(&residual, norm, needed.max(tightest), &mut update)?;
+            self.jacobian.linear.solve(&residual, plain, needed.max(tightest), &mut update)?;
             attempt.stopwatch.lap(Phase::Solve);
             if is_nonlinear {
                 let most = LONGEST_UPDATE * (attempt.envelope[1] - attempt.envelope[0]);
                 update.iter_mut().for_each(|update| *update = clip(*update, -most, most));
             }
             u.iter_mut().zip(&*update).for_each(|(u, update)| *u += update);
-            (source, last) = (rates.source, norm);
+            (source, last) = (rates.source, plain);
             if let Some(Sourced { sigma, slope: Some(slope) }) = &mut source {
                 for ((sigma, slope), update) in sigma.iter_mut().zip(&**slope).zip(&*update) {
                     *sigma += slope * update;
@@ -233,19 +233,35 @@ impl Newton {
         Linearisation { u, weight, slope, .. }: Linearisation,
         r: &[f64],
     ) -> Size {
-        let (space, least) = (attempt.space(), attempt.tolerance * attempt.scale.width);
+        let (space, m) = (attempt.space(), &*attempt.masses().m);
+        let scale = attempt.scale_at(u);
+        let allowance = attempt.norm.allowance(scale);
         // Without a source that depends on u, any finite vector will do.
-        let (weight, slope) = slope.map_or((0.0, &*attempt.masses().m), |slope| (weight, slope));
-        let vectors = [r, u, attempt.old, &attempt.masses().m, &self.jacobian.sizes, slope];
-        let own = Totals::of(space.halo.owned, vectors, |[r, u, old, m, size, slope]| {
-            let (stiffness, change) = (weight * m * slope.abs(), (u - old).abs());
-            let stored = (m + stiffness) * greatest(change, least);
-            ([r * r, stored * stored, m * change], [r.abs() / (size + stiffness), change])
-        });
-        let Totals { sums: [squares, stored, changes], maxima: [worst, change] } =
-            own.reduce(space.comm());
-        let evenness = if change > 0.0 { changes / (attempt.masses().total * change) } else { 0.0 };
-        Size { norm: squares.sqrt(), stored: stored.sqrt(), worst, change, evenness }
+        let (weight, slope) = slope.map_or((0.0, m), |slope| (weight, slope));
+
+        let vectors = [r, u, attempt.old, m, &self.jacobian.sizes, slope, &attempt.norm.in_space];
+        let on_rank = Totals::of(
+            space.halo.owned,
+            vectors,
+            #[inline(always)]
+            |[r, u, old, m, size, slope, in_space]| {
+                let stiffness = weight * m * slope.abs();
+                let (update, change) = (r.abs() / (size + stiffness), (u - old).abs());
+                // An error has a residual from `m` times its size, if it is smooth, to `size` times.
+                let error = r.abs()
+                    / (greatest((m * size).sqrt(), size / TUNING.coherent_nodes) + stiffness);
+                let allowed = allowance.at(in_space, greatest(change, update));
+                // At most one, so that no square overflows.
+                let weight = allowance.least / allowed;
+                let [norm, stored] =
+                    [weight * r, weight * (m + stiffness) * greatest(change, allowed)];
+                ([r * r, norm * norm, stored * stored], [weight * error, update])
+            },
+        );
+        let Totals { sums, maxima: [worst, update] } = on_rank.reduce(space.comm());
+        let [plain, norm, stored] = sums.map(f64::sqrt);
+        let worst = worst / allowance.least;
+        Size { plain, norm, stored, worst, is_rounding: update <= scale.rounding() }
     }
 
     fn project(
@@ -262,22 +278,22 @@ impl Newton {
             *alpha = equation.weight * (m / size).min(1.0);
         }
         let scale = attempt.scale.with_change(1e-3 * (attempt.envelope[1] - attempt.envelope[0]));
-        let precision = scale.share(1e-2 * attempt.tolerance.min(equation.reduction));
+        let precision =
+            TUNING.switch_precision * attempt.norm.allowance(scale).least + scale.share(0.0);
         let outcome = source::project(attempt, u, equation.t, [predicted, &alpha], precision);
         attempt.stopwatch.lap(Phase::Flux);
         outcome
     }
 }
 
+/// A residual's.
 struct Size {
-    /// The residual's.
+    /// Its Euclidean norm, which the linear solver sees.
+    plain: f64,
+    /// The same with each node's over its allowed error, up to a factor; and that of the mass that the stage adds to each node.
     norm: f64,
-    /// That of the mass that the stage adds to each node.
     stored: f64,
-    /// The most that it would change a node whose neighbours stood still.
+    /// The greatest error that it stands for at a node, over the allowed error.
     worst: f64,
-    /// The most that the stage changes a node.
-    change: f64,
-    /// The mean change over that.
-    evenness: f64,
+    is_rounding: bool,
 }

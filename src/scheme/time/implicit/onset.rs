@@ -7,7 +7,6 @@ use super::attempt::Attempt;
 use super::newton::Newton;
 use crate::error::Result;
 use crate::parallel::Totals;
-use crate::scheme::operator::assembled::Form;
 
 /// From this tolerance on, a step may bear that error.
 const LOOSE: f64 = 0.02;
@@ -17,10 +16,10 @@ const CROSSINGS: f64 = 2.0;
 /// The longest step that is worth an attempt. Collective.
 pub fn longest(newton: &mut Newton, attempt: &mut Attempt) -> Result<f64> {
     let (space, old, t) = (attempt.operator.space.clone(), attempt.old, attempt.span.at(0.0));
-    if attempt.tolerance >= LOOSE || attempt.operator.diffusion(t)?.is_none() {
+    if attempt.norm.tolerance >= LOOSE || attempt.operator.diffusion(t)?.is_none() {
         return Ok(f64::INFINITY);
     }
-    newton.begin(attempt, Form::Streamline, old, t)?;
+    newton.begin(attempt, old)?;
     if !newton.assembled.exchange.is_diffusive() {
         return Ok(f64::INFINITY);
     }

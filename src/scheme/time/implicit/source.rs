@@ -6,8 +6,9 @@
 use super::attempt::Attempt;
 use crate::error::Result;
 use crate::fem::Pooled;
+use crate::parallel::Totals;
 use crate::scheme::operator::At;
-use crate::simd::clip;
+use crate::simd::{clip, greatest};
 
 /// Of the width of u, for differences of σ. They then have five digits, whether σ is curved or not.
 const WINDOW: f64 = 1e-6;
@@ -20,8 +21,29 @@ pub struct Sourced {
     pub slope: Option<Pooled>,
 }
 
+impl Sourced {
+    /// How much less this rank's nodes make in unit time, if u is greater by their `allowed` errors.
+    pub fn response(&self, attempt: &Attempt, allowed: &[f64]) -> f64 {
+        let term = |[m, slope, allowed]: [f64; 3]| ([m * greatest(-slope, 0.0) * allowed], []);
+        let sum = |slope: &Pooled| {
+            Totals::of(attempt.space().halo.owned, [&attempt.masses().m, slope, allowed], term).sums
+                [0]
+        };
+        self.slope.as_ref().map_or(0.0, sum)
+    }
+}
+
 /// Unless there is no source. Collective.
 pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
+    with_slopes(attempt, u, t, false)
+}
+
+/// The same, for Newton's method to start from. A node just above a switch has the slope of one just below it, since both were probably held there.
+pub fn evaluate_as_held(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
+    with_slopes(attempt, u, t, true)
+}
+
+fn with_slopes(attempt: &mut Attempt, u: &[f64], t: f64, as_held: bool) -> Result<Option<Sourced>> {
     let (envelope @ [low, high], pool) = (attempt.envelope, attempt.space().pool().clone());
     let Some((reaction, _)) =
         attempt.operator.reaction(At { constants: attempt.constants, u, t })?
@@ -48,7 +70,9 @@ pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourc
     }
     reaction.separate_rates(&beside, t, envelope, &mut slope);
     let (mut beyond, mut there) = (pool.take(), pool.take());
-    beyond.iter_mut().zip(u).zip(&*v).for_each(|((own, u), v)| *own = v + window.copysign(u - v));
+    for ((beyond, &u), &v) in beyond.iter_mut().zip(u).zip(&*v) {
+        *beyond = if u == v { (v - window).max(low) } else { v + window.copysign(u - v) };
+    }
     reaction.separate_rates(&beyond, t, envelope, &mut there);
     for i in 0..u.len() {
         // Rounded, so that a linear source gives the same matrix at every state.
@@ -58,6 +82,12 @@ pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourc
             (sigma[i], slope[i]) = (there[i], 0.0);
         }
         sigma[i] += slope[i] * outward;
+        if as_held
+            && outward == 0.0
+            && there[i] - sigma[i] > 2.0 * slope[i].abs() * window + 1e-9 * sigma[i].abs()
+        {
+            slope[i] = (sigma[i] - there[i]) / window;
+        }
     }
     Ok(Some(Sourced { sigma, slope: Some(slope) }))
 }
@@ -134,7 +164,7 @@ pub fn project(
 
 #[cfg(test)]
 mod tests {
-    use super::super::attempt::Scale;
+    use super::super::norm::{Norm, Scale};
     use super::*;
     use crate::law::Extent;
     use crate::scheme::operator::{FirstOrder, Operator};
@@ -171,7 +201,7 @@ mod tests {
                     tau: 0.1,
                     envelope: RANGE,
                     scale: Scale::new(RANGE, RANGE),
-                    tolerance: 1e-3,
+                    norm: Norm::new(&space, &u, 1e-3, None),
                     growth: 0.0,
                     source_offset: 0.0,
                     stopwatch: &Stopwatch::new(),

@@ -1,24 +1,25 @@
 //! What the flow carries out of the domain in a step, as a breakthrough curve shows it.
 
-use super::accounts::{Account, Bookings, extremes, sample};
+use super::flux_range::{extremes, sample};
+use super::ports::{Budget, PortTotal};
 use crate::fem::Space;
 use crate::law::{Range, StepConstants};
 use crate::scheme::operator::{Outflow, Port};
 use crate::simd::clip;
 
-/// An account has no curve if diffusion outweighs the flow in more than this share of its water. Its flux over its flow
+/// A budget term has no curve if diffusion outweighs the flow in more than this share of its water. Its flux over its flow
 /// is then no value of u, and has no bound. A stagnation point on a Dirichlet side has far less.
 const MOST_OUTWEIGHED: f64 = 0.01;
 
 /// A velocity carries g(u), which may be u itself.
 pub struct Leaving {
-    /// For each: the volume; and if it has a curve, the mean of g in that and in what leaves as the step ends.
-    pub accounts: Vec<(f64, Option<[f64; 2]>)>,
+    /// For each budget term: the volume; and if it has a curve, the mean of g in that and in what leaves as the step ends.
+    pub terms: Vec<(f64, Option<[f64; 2]>)>,
     /// The width of g over that of u.
     pub steepness: f64,
 }
 
-impl Bookings {
+impl Budget {
     /// In a step that begins with these extreme `values` of u and of the boundary data. Collective.
     pub fn leaving(&self, space: &Space, constants: &StepConstants, values: Range) -> Leaving {
         let (crossings, carried_offset) = (constants.crossings(), self.carried_offset);
@@ -26,8 +27,8 @@ impl Bookings {
         // No overshoot goes so far.
         let [least, most] = [low - (high - low), high + (high - low)].map(|g| g - carried_offset);
         let carried = |Outflow { flux, flow }| clip(flux, flow * least, flow * most);
-        let mut sums = vec![[0.0; 5]; self.accounts];
-        for (index, &Account { passed, last, .. }) in self.ports.iter().enumerate() {
+        let mut sums = vec![[0.0; 5]; self.budget_terms];
+        for (index, &PortTotal { passed, last, .. }) in self.ports.iter().enumerate() {
             // Where the flow runs along a facet, or turns back within it, what is left of it is only an error.
             let is_outlet = space.facets.boundary.get(index).map_or(last.flow > 0.0, |facet| {
                 crossings.crosses(facet) && last.flow > crossings.grazing() * facet.measure
@@ -47,6 +48,6 @@ impl Bookings {
             (a, has_curve.then(|| [carried_offset + of_a / a, carried_offset + of_b / b]))
         };
         let steepness = (high - low) / (values[1] - values[0]);
-        Leaving { accounts: sums.into_iter().map(means).collect(), steepness }
+        Leaving { terms: sums.into_iter().map(means).collect(), steepness }
     }
 }

@@ -1,8 +1,8 @@
 //! The lengths of the steps toward a steady state, and when to give up.
 
-use super::attempt::Scale;
-use super::growth::MOST_GROWTH;
 use crate::error::{Error, Result, brief};
+use crate::scheme::time::implicit::norm::Scale;
+use crate::scheme::time::implicit::tuning::TUNING;
 use crate::scheme::time::rejection::Reason;
 
 /// The first and the longest step, in the time that a typical node takes to follow its neighbours. The longest
@@ -10,21 +10,29 @@ use crate::scheme::time::rejection::Reason;
 const LENGTHS: [f64; 2] = [1e2, 1e13];
 /// The factors on a step that went well: the most, and while a nonlinear flux still moves its fronts.
 const FACTORS: [f64; 2] = [1e3, 4.0];
-/// Shares of the tolerance. A step that changes u by less than the first is calm, and a longest one that does by less
-/// than the second has found the steady state.
+/// A step that changes u by less than this share of the tolerance times its width is calm.
 const CALM: f64 = 0.1;
-const SETTLED: f64 = 1e-3;
-/// After so many longest steps, what still changes u is taken for their rounding if it is under that share of the widest
+/// Of each node's allowed error: the most that the steady residual may stand for.
+const SETTLED: f64 = 0.1;
+/// After so many longest steps, what still changes u is taken for their rounding if it is under this share of the tolerance times the widest
 /// range. A state that has become nearly uniform has too little width to hold it against.
 const ENOUGH_LONGEST: usize = 3;
+const ROUNDING: f64 = 1e-3;
 /// If so many longest steps change it by more, there is none.
 const MOST_LONGEST: usize = 12;
 const MOST_FAILURES: u64 = 60;
 /// A front that a source drives may take some steps for each node across the domain.
 const MOST_STEPS: usize = 10_000;
 
+/// What a step has done to u. A longest one is Newton's update for the steady equation, and so is the steady residual in the units of u.
+pub struct Change {
+    pub greatest: f64,
+    /// In the [norm](crate::scheme::time::implicit::norm).
+    pub excess: f64,
+}
+
 pub struct Search {
-    unit: f64,
+    pub unit: f64,
     length: f64,
     factor: f64,
     is_nonlinear: bool,
@@ -57,6 +65,11 @@ impl Search {
         self.length * self.unit
     }
 
+    /// Whether the step is longer than anything in the problem takes.
+    pub fn is_longest(&self) -> bool {
+        self.length == LENGTHS[1]
+    }
+
     pub fn count_step(&mut self) -> Result<()> {
         self.steps += 1;
         if self.steps > MOST_STEPS { Err(not_found("u goes on changing")) } else { Ok(()) }
@@ -65,7 +78,7 @@ impl Search {
     /// Whether the step is short enough for a source's `growth`; if not, the next is. A long step would end on a state
     /// that is unstable as readily as on any other.
     pub fn admits(&mut self, growth: f64) -> bool {
-        let share = self.tau() * growth / MOST_GROWTH;
+        let share = self.tau() * growth / TUNING.max_source_growth;
         self.is_held = share > 0.4;
         let is_admitted = share <= 0.6 || self.is_released;
         if !is_admitted {
@@ -81,20 +94,19 @@ impl Search {
         if self.failures > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
     }
 
-    /// After a step with this greatest `change` of u. It is held against the `tolerance` times the present `scale`, or times
+    /// After a step with this change. Its greatest is held against the `tolerance` times the present `scale`, or times
     /// the `widest` that u has varied.
     pub fn has_settled(
         &mut self,
-        change: f64,
+        Change { greatest: change, excess }: Change,
         tolerance: f64,
         scale: Scale,
         widest: f64,
     ) -> Result<bool> {
-        let allowed = |share: f64| scale.share(share * tolerance);
-        if self.length == LENGTHS[1] {
+        if self.is_longest() {
             let is_rounding =
-                self.longest >= ENOUGH_LONGEST && change <= SETTLED * tolerance * widest;
-            if change <= allowed(SETTLED) || is_rounding {
+                self.longest >= ENOUGH_LONGEST && change <= ROUNDING * tolerance * widest;
+            if excess <= SETTLED || is_rounding {
                 return Ok(true);
             }
             self.longest += 1;
@@ -107,7 +119,7 @@ impl Search {
                 brief(self.tau())
             )));
         }
-        let is_calm = change <= allowed(CALM);
+        let is_calm = change <= scale.share(CALM * tolerance);
         self.is_released |= is_calm && self.is_held;
         let factor = if self.is_nonlinear && !is_calm { FACTORS[1] } else { self.factor };
         self.length = (self.length * factor).min(LENGTHS[1]);
