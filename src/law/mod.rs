@@ -33,10 +33,10 @@ pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
 #[cfg(test)]
 pub use flow::PROJECTIONS;
-pub use flow::kept_for_later_cycles;
 pub use flow::{
     Divergence, Flow, Footprint, Recharge, Share, Supply, Velocity, Water, Well, hidden_divergence,
 };
+pub use flow::{kept_for_later_cycles, share_between};
 pub use flux::{ConservationLaw, FluxTable, Knots};
 pub use fluxes::Fluxes;
 pub use jumps::missed_at_jumps;

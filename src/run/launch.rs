@@ -124,6 +124,7 @@ impl Launch {
                 .and_then(|()| self.observers.iter_mut().try_for_each(|observer| observer.go_on()))
         };
         let (step, t) = (simulation.state.step + 1, simulation.state.time);
+        let kind = simulation.scheme.parameters().stepping;
         let outcome = simulation.step_until(latest, &mut all);
         for Rejection { reason, next_length } in
             simulation.scheme.rejections.iter().filter(|_| self.is_verbose)
@@ -133,6 +134,9 @@ impl Launch {
                 brief(t),
                 brief(*next_length)
             ));
+        }
+        if simulation.scheme.parameters().stepping != kind {
+            self.console.say(format_args!("step {step}, t = {}: explicit steps take over, since implicit ones are slower here", brief(t)));
         }
         outcome.map_err(|error| self.rescue(simulation, error))
     }

@@ -205,6 +205,24 @@ fn a_source_that_switches_off_has_its_steady_state_and_its_budget() {
 }
 
 #[test]
+fn a_switch_holds_u_from_below_and_a_shock_may_pass_on_the_way() {
+    for (keys, most) in [
+        ("equation.source=if(u < 1.7, 1, -3); equation.exact=min(1 + x, 1.7)", 1e-3),
+        (
+            "equation.source=if(u < 1.7, 1, 0); equation.diffusivity=1e-4; equation.exact=min(1 + x, 1.7)",
+            3e-3,
+        ),
+        ("equation.carried=u^2/(u^2 + (1 - u)^2/2); scheme.degree=1; equation.exact=1", 1e-3),
+        ("equation.carried=u^2/2; equation.source=-u/4; equation.exact=1 - x/4", 1e-6),
+    ] {
+        for ranks in [1, 3] {
+            let error = steady(keys).on(ranks).simulate().error.unwrap().l1;
+            assert!(error < most, "{error:e}: {keys}");
+        }
+    }
+}
+
+#[test]
 fn what_settles_in_a_closed_column_keeps_its_mass() {
     let job = steady(
         "mesh.upper=[1, 0.2]; mesh.size=0.1; scheme.degree=3; boundary.sides={}; equation.divergence=conserve; equation.initial=0.2",

@@ -9,3 +9,9 @@ const MOST_BYTES: f64 = 256e6;
 pub fn kept_for_later_cycles(space: &Space, numbers: usize) -> usize {
     (MOST_BYTES / space.comm().max([(numbers * size_of::<f64>()) as f64])[0]) as usize
 }
+
+/// How far the time `t` is from one frame to the next. It is rounded, so that it is the same in every cycle.
+pub fn share_between([last, next]: [f64; 2], t: f64) -> f64 {
+    const PARTS: f64 = (1u64 << 36) as f64;
+    ((t - last) / (next - last) * PARTS).round() / PARTS
+}

@@ -4,16 +4,13 @@ use std::rc::Rc;
 
 use super::builder::VelocityBuilder;
 use super::cells::{CellFlow, CellVelocity};
-use super::cycle::kept_for_later_cycles;
+use super::cycle::{kept_for_later_cycles, share_between};
 use super::given::GivenFlow;
 use super::schedule::Schedule;
 use super::{Footprint, Velocity};
 use crate::error::Result;
 use crate::fem::{Field, FrameKey, Space};
 use crate::law::latest::Latest;
-
-/// How finely the time between two frames is told.
-const SHARES: f64 = (1u64 << 36) as f64;
 
 pub struct CellHistory {
     /// See [`Velocity::background`].
@@ -71,8 +68,6 @@ impl CellHistory {
         let Some(builder) = &mut self.builder else {
             return Ok(self.steady.clone().expect("it has replaced the builder"));
         };
-        // Rounded, so that a time has the same share in every cycle.
-        let share = |[last, next]: [f64; 2]| ((t - last) / (next - last) * SHARES).round() / SHARES;
         let velocity = match (&mut self.schedule, times) {
             (Some(schedule), Some(times)) => schedule.at(builder, t, &times)?,
             (Some(schedule), None) => {
@@ -97,7 +92,7 @@ impl CellHistory {
                 let [first, second] = Latest::at_both(&mut self.frames, times, make)?;
                 CellVelocity {
                     first,
-                    second: Some((second, share(times))),
+                    second: Some((second, share_between(times, t))),
                     supply: builder.supply_at(t, Some(times))?,
                     same_as_at: t,
                 }

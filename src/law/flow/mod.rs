@@ -38,4 +38,4 @@ pub use velocity::{Divergence, Recharge, Velocity, Water, Well};
 #[cfg(test)]
 mod tests;
 
-pub use cycle::kept_for_later_cycles;
+pub use cycle::{kept_for_later_cycles, share_between};

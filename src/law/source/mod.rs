@@ -71,6 +71,11 @@ impl Source {
         &*self.field
     }
 
+    /// Whether it is [narrow](narrow) anywhere.
+    pub fn is_narrow(&self) -> bool {
+        self.narrow.is_some()
+    }
+
     pub fn reads_u(&self) -> bool {
         self.field.reads_u()
     }

@@ -234,6 +234,10 @@ impl Operator {
             has_reaction: self.reaction.is_some(),
             reacts_to_u: self.reaction.as_ref().is_some_and(Reaction::reads_u),
             has_events_of_u: self.reaction.as_ref().is_some_and(Reaction::has_events_of_u),
+            has_narrow_source_of_u: self
+                .reaction
+                .as_ref()
+                .is_some_and(Reaction::has_narrow_source_of_u),
             has_steady_sides: self.sides.are_steady(),
             has_fixed_slopes_at_sides: self.sides.have_fixed_slopes(),
             has_sides_with_a_flux: !self.sides.fluxes.is_empty(),
@@ -308,6 +312,8 @@ pub struct Dependence {
     pub reacts_to_u: bool,
     /// Whether the source depends on both u and time.
     pub has_events_of_u: bool,
+    /// Whether it depends on u, and is narrower than the nodes are apart.
+    pub has_narrow_source_of_u: bool,
     pub has_steady_sides: bool,
     /// Whether their terms are linear in u, with steady factors, wherever the law is.
     pub has_fixed_slopes_at_sides: bool,

@@ -36,6 +36,10 @@ impl Reaction {
         self.source.as_ref().map(Source::field)
     }
 
+    pub(super) fn has_narrow_source_of_u(&self) -> bool {
+        self.source.as_ref().is_some_and(|source| source.reads_u() && source.is_narrow())
+    }
+
     pub fn has_source(&self) -> bool {
         self.source.is_some()
     }

@@ -18,14 +18,21 @@ impl Work {
     pub fn of(operator: &Operator) -> Self {
         let (speeds, nodes) =
             (operator.transport.speeds(), operator.space.element.basis.len() as f64);
+        let terms = operator.dependence();
+        let scale = match operator.has_steady_reaction() || terms.has_events_of_u {
+            // A stage integrates it once for each node of a cell.
+            _ if terms.has_narrow_source_of_u => nodes,
+            true => nodes.sqrt(),
+            // A source that is a formula of time is most of either kind's work, at any degree.
+            false => 3f64.sqrt(),
+        };
         // The matrices are then made for each stage, or for each attempt.
-        let assembly = match speeds.on_time || !operator.dependence().has_steady_diffusion {
+        let assembly = match speeds.on_time || !terms.has_steady_diffusion {
             true => 1.0,
             false => 0.6 * f64::from(speeds.on_state),
         };
-        let [attempt, solve, iteration] =
-            [0.3 + assembly, 0.04, 0.025].map(|share| share * nodes.sqrt());
-        Self { setup: 0.5 * nodes, attempt, solve, iteration }
+        let [attempt, solve, iteration] = [0.3 + assembly, 0.04, 0.025].map(|share| share * scale);
+        Self { setup: 0.5 * nodes.min(scale * scale), attempt, solve, iteration }
     }
 
     pub fn of_step(&self, Solves { rejected, linear, iterations }: Solves) -> f64 {

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::Exchange;
 use crate::fem::FrameKey;
-use crate::law::Transport;
+use crate::law::{Transport, share_between};
 
 /// The most pieces that an interval has. A flow turns little in an eighth of one.
 const MOST_PIECES: f64 = 8.0;
@@ -50,8 +50,9 @@ impl Piece {
 
     /// How far the time `t` is from the first sample to the second.
     pub fn share(&self, t: f64) -> f64 {
-        ((t - self.frames[0]) / (self.frames[1] - self.frames[0]) - SAMPLES[0])
-            / (SAMPLES[1] - SAMPLES[0])
+        let [_, early, late] = self.times();
+        let [early, late, now] = [early, late, t].map(|t| share_between(self.frames, t));
+        (now - early) / (late - early)
     }
 }
 

@@ -25,6 +25,7 @@ pub use exchange::Exchange;
 use frames::{Cycle, Piece, PieceMatrices};
 use galerkin::{Galerkin, Term};
 use shock_viscosity::ShockViscosity;
+pub use shock_viscosity::ViscousZone;
 
 pub struct Assembled {
     space: Rc<Space>,
@@ -47,8 +48,7 @@ pub struct Assembled {
     pub exchange: Exchange,
     /// Under a nonlinear flux, with D.
     shocks: Option<(ShockViscosity, Vec<f64>)>,
-    /// Whether that keeps what it has been at earlier states, so that a search for a steady one cannot go back and forth.
-    pub viscosity_only_grows: bool,
+    pub viscous_zone: ViscousZone,
     /// The step's, if the flow is linear in time and all else is steady.
     piece: Option<(Piece, Rc<PieceMatrices>)>,
     cycle: Cycle,
@@ -64,7 +64,6 @@ impl Assembled {
         let on_time = operator.transport.speeds().on_time;
         Self {
             cell: CellMatrices::new(&space.element),
-
             supg_velocities: Vec::new(),
             time: None,
             shaped_at: f64::NAN,
@@ -80,7 +79,7 @@ impl Assembled {
                 .speeds()
                 .on_state
                 .then(|| (ShockViscosity::new(&space), pattern.zeros())),
-            viscosity_only_grows: false,
+            viscous_zone: ViscousZone::AtShocks,
             piece: None,
             cycle: Cycle::new(kept_for_later_cycles(&space, 4 * pattern.zeros().len())),
             slopes: vec![1.0; space.dimension * space.len()],
@@ -99,7 +98,7 @@ impl Assembled {
         else {
             self.piece.take().inspect(|_| self.time = None);
             if let Some(((viscosity, _), table)) = self.shocks.as_mut().zip(at.constants.table()) {
-                viscosity.find(operator, at, table, self.viscosity_only_grows)?;
+                viscosity.find(operator, at, table, self.viscous_zone)?;
             }
             return self.shape_at(operator, At { t: middle, ..at });
         };
@@ -154,7 +153,6 @@ impl Assembled {
         }
         if let Some((viscosity, _)) = &self.shocks {
             // Its residual lacks the viscosity, so at a shock it would add dispersion, which can make that a wrong one.
-
             for (cell, velocities) in self.supg_velocities.chunks_exact_mut(width).enumerate() {
                 let strength = self
                     .space
@@ -201,7 +199,6 @@ impl Assembled {
         let terms = operator.fluxes(at)?;
         let Self { space, pattern, cell, supg_velocities, mass, flux, diffusion, recharge, .. } =
             self;
-
         let wants_mass = self.time.replace(time).is_none();
         // Like M, a diffusion that does not change stays as long as the test functions do.
         let mut diffusion = diffusion.as_mut().filter(|_| wants_mass || !has_steady_diffusion);

@@ -7,6 +7,7 @@ use super::roughness::Roughness;
 use crate::error::Result;
 use crate::fem::{Pooled, Space};
 use crate::law::FluxTable;
+use crate::mesh::geometry::norm;
 use crate::scheme::operator::{At, Operator};
 use crate::simd::{clip, greatest, least};
 
@@ -16,6 +17,16 @@ const RADIUS: usize = 2;
 const ROUGH: [f64; 2] = [0.003, 0.02];
 /// Of the spread, for a convex flux, whose shocks need it only against their wiggles. At 0.3, a wave is 1% low three nodes behind its shock.
 const CONVEX_SHARE: f64 = 0.2;
+
+/// Where the viscosity acts. Only the search for a steady state has any but the first.
+#[derive(Clone, Copy, PartialEq)]
+pub enum ViscousZone {
+    AtShocks,
+    /// And wherever it has acted at earlier states, so that the search cannot go back and forth.
+    OnlyGrowing,
+    /// At the speed of the fastest waves, for a search that is still far from its end.
+    Everywhere,
+}
 
 pub struct ShockViscosity {
     roughness: Roughness,
@@ -35,15 +46,23 @@ impl ShockViscosity {
         }
     }
 
-    /// Finds it for a state, with the jumps to the boundary data that act. If it `only_grows`, it is nowhere less than before.
+    /// Finds it for a state, with the jumps to the boundary data that act.
     pub fn find(
         &mut self,
         operator: &mut Operator,
         at: At,
         table: &FluxTable,
-        only_grows: bool,
+        zone: ViscousZone,
     ) -> Result<()> {
         let (space, u) = (operator.space.clone(), at.u);
+        if zone == ViscousZone::Everywhere {
+            let (mut speeds, count) = (space.pool().take(), table.components());
+            speeds.fill(norm(table.directions[0]));
+            self.speeds = (0..count).map(|_| space.pool().copy_of(&speeds)).collect();
+            self.strengths.fill(1.0);
+            return Ok(());
+        }
+        let only_grows = zone == ViscousZone::OnlyGrowing;
         let mut misses = self.roughness.misses(&space, u);
         let [mut lowest, mut highest] = [(); 2].map(|()| space.pool().copy_of(u));
         operator.boundary_values(at, |i, g| {

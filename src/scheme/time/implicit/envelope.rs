@@ -55,7 +55,7 @@ pub struct Inlets {
 }
 
 /// What the ranges are found from.
-pub struct Outset<'a> {
+pub struct StepStart<'a> {
     pub constants: &'a StepConstants,
     pub u: &'a [f64],
     /// The data's range, and the extremes of u.
@@ -67,7 +67,7 @@ pub struct Outset<'a> {
     pub least_margin: f64,
 }
 
-impl<'a> Outset<'a> {
+impl<'a> StepStart<'a> {
     pub fn of(state: &'a State, constants: &'a StepConstants) -> Self {
         let (extremes, resolution) =
             ([state.now.min, state.now.max], state.resolution().unwrap_or(1e-30));
@@ -114,7 +114,7 @@ impl<'a> Outset<'a> {
         let is_fixed =
             operator.dependence().has_steady_sides && operator.transport.speeds().are_fixed();
         inlets.fixed = is_fixed.then_some(entered);
-        let with_data = |own| entered.into_iter().fold(own, range::hull);
+        let with_data = |known| entered.into_iter().fold(known, range::hull);
         if !operator.dependence().has_reaction {
             return Ok(Ranges {
                 envelope: with_data(self.range),
@@ -153,8 +153,8 @@ impl<'a> Outset<'a> {
         let dilutes = moment.expansion().is_some();
         for stride in 0..STRIDES {
             let [low, high] = ends.map(|end| reaction.extremes(&moment, end, ends, horizon));
-            let own = [-low.at_nodes[0], high.at_nodes[1], low.secant.max(high.secant)];
-            let [down, up, steepest] = moment.space.comm().max(own);
+            let on_rank = [-low.at_nodes[0], high.at_nodes[1], low.secant.max(high.secant)];
+            let [down, up, steepest] = moment.space.comm().max(on_rank);
             if stride == 0 {
                 secant = if dilutes { f64::INFINITY } else { steepest };
             }

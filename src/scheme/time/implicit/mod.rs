@@ -3,7 +3,6 @@
 pub(super) mod attempt;
 mod control;
 mod curves;
-mod dosage;
 pub(super) mod envelope;
 mod esdirk;
 pub(super) mod excursion;
@@ -22,6 +21,7 @@ pub(super) mod source;
 mod stages;
 mod subdomain;
 pub(super) mod tuning;
+mod well_totals;
 
 use std::rc::Rc;
 
@@ -37,8 +37,7 @@ use crate::scheme::state::State;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::Attempt;
 use control::Measure;
-use curves::Curves;
-use envelope::{Inlets, Outset};
+use envelope::{Inlets, StepStart};
 use growth::Growth;
 use newton::Newton;
 use norm::{Norm, Scale};
@@ -68,7 +67,7 @@ pub struct Implicit {
     /// The last attempt's: that of its data, and the time at which it ends. See [`Resolved::end_of_data`].
     span: Span,
     end: f64,
-    /// See [`Outset::least_margin`]. It is zero as each step begins.
+    /// See [`StepStart::least_margin`]. It is zero as each step begins.
     least_margin: f64,
 }
 
@@ -80,7 +79,7 @@ enum Finding {
     /// With the factor on its length for the next attempt.
     Rejected(f64, Reason),
     /// It begins on a jump, and has not been tried. This is the length to try.
-    Sudden(f64),
+    AtJump(f64),
 }
 
 /// All methods are collective.
@@ -119,7 +118,7 @@ impl Implicit {
             let mut tau = self.length(state, allowed, until);
             let water = operator.transport.flow().and_then(|flow| flow.water());
             let share = water.filter(|_| !operator.has_steady_transport()).map_or(1.0, |water| {
-                dosage::allowed_share(water, operator.injected_values(), self.span, end)
+                well_totals::allowed_share(water, operator.injected_values(), self.span, end)
             });
             if share < 1.0 {
                 tau = self.length(state, share * tau, until);
@@ -141,7 +140,7 @@ impl Implicit {
                     );
                     return Ok(proposal);
                 }
-                Finding::Sudden(longest) => allowed = longest.max(shortest(t)),
+                Finding::AtJump(longest) => allowed = longest.max(shortest(t)),
                 Finding::Rejected(factor, reason) => {
                     looks_for_a_jump = rejections.len() == 1;
                     allowed = control::shortened(tau, factor);
@@ -196,12 +195,8 @@ impl Implicit {
         let mut constants = operator.transport.step_constants(self.spare.take(), extent, start)?;
         times.clone().try_for_each(|t| operator.transport.extend_to_time(&mut constants, t))?;
         let mut ranges =
-            Outset { least_margin: self.least_margin, ..Outset::of(state, &constants) }.ranges(
-                operator,
-                &mut self.inlets,
-                span,
-                tau,
-            )?;
+            StepStart { least_margin: self.least_margin, ..StepStart::of(state, &constants) }
+                .ranges(operator, &mut self.inlets, span, tau)?;
         let has_fluxes = operator.dependence().has_sides_with_a_flux;
         let tabulated_range = range::hull(
             extent.tabulated_range,
@@ -258,7 +253,7 @@ impl Implicit {
         if looks_for_a_jump {
             let longest = onset::longest(&mut self.newton, &mut attempt)?;
             if longest < tau {
-                return Ok(Finding::Sudden(longest));
+                return Ok(Finding::AtJump(longest));
             }
         }
 
@@ -274,56 +269,32 @@ impl Implicit {
         }
         attempt.envelope = ranges.envelope;
         let space = attempt.operator.space.clone();
-        let strays = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
+        let has_excursion = excursion::find(&attempt, &stages.high, state.widest_range).is_some();
         // Without the limiter, the step may have begun out there.
-        if self.settings.limits && space.comm().max([f64::from(strays)]) != [0.0] {
+        if self.settings.limits && space.comm().max([f64::from(has_excursion)]) != [0.0] {
             return Ok(Finding::Rejected(TUNING.factor_after_failure, Reason::Excursion));
         }
         let Some(error) = stages.error(&mut self.newton, &attempt)? else {
             return Ok(Finding::Rejected(TUNING.factor_after_failure, Reason::NotFinite));
         };
-        let change = norm::greatest_of(&space, &stages.changes);
-        let scale = scale.with_change(change);
+        let scale = scale.with_change(norm::greatest_of(&space, &stages.changes));
         let mut allowed =
             attempt.norm.allowed(&space, scale, [&stages.high, &stages.changes], attempt.envelope);
-        let mut probe_ranges =
-            state.history.as_ref().map(|last| last.probe_ranges.clone()).unwrap_or_default();
-        let of_probes = self.probes.as_ref().map_or(0.0, |probes| {
-            probes::relative_bend(probes, &attempt, &stages, &allowed, &mut probe_ranges)
-        });
+        let (of_probes, probe_ranges) =
+            probes::measure(self.probes.as_deref(), state, &attempt, &stages, &allowed);
         for (allowed, strength) in allowed.iter_mut().zip(self.newton.assembled.shock_strengths()) {
             *allowed *= 1.0 + (TUNING.shock_allowance - 1.0) * strength;
         }
-        let Curves { bend, rows } =
-            Curves::new(state, tau, &stages.budget.leaving(&space, constants, values));
-        let (growth, allowed_bend) = (
+        let (of_sides, rows) = curves::measure(state, &attempt, &stages, values);
+        let (excess, growth) = (
+            norm::excess(&space, &error, &allowed),
             Growth::of(&mut attempt, &stages.high, span.end)?,
-            TUNING.curve_bend * tolerance.sqrt(),
         );
         let (factor, reason) = control::judge([
-            Measure::of_error(
-                norm::excess(&space, &error, &allowed),
-                esdirk::ERROR_ORDER,
-                Reason::Error,
-            ),
-            // A jump in a curve that is not one of u would shorten the steps without end.
-            Measure::of_error(
-                bend.min(change)
-                    / scale
-                        .with_change(
-                            TUNING.least_curve_height
-                                * (state.widest_range[1] - state.widest_range[0]),
-                        )
-                        .share(allowed_bend),
-                2.0,
-                Reason::Curve,
-            ),
-            // So would a curve that starts as a power of t, if it could reject more than the first attempt.
-            Measure {
-                excess: of_probes / allowed_bend,
-                order: 2.0,
-                rejects: is_first.then_some((2.0, Reason::Curve(of_probes / allowed_bend))),
-            },
+            Measure::of_error(excess, esdirk::ERROR_ORDER, Reason::Error),
+            of_sides,
+            // A curve that starts as a power of t bends alike at any length.
+            Measure { rejects: of_probes.rejects.filter(|_| is_first), ..of_probes },
             Measure::of_growth(tau * growth.rate),
         ]);
         stopwatch.lap(Phase::RungeKutta);

@@ -130,7 +130,13 @@ impl Newton {
             Some(Sourced { sigma, slope: Some(_) }) if !equation.is_first => {
                 Some(self.project(attempt, equation, sigma, u)?)
             }
-            _ => source::evaluate_as_held(attempt, u, t)?,
+            _ => {
+                let mut source = source::evaluate(attempt, u, t)?;
+                source
+                    .iter_mut()
+                    .try_for_each(|source| source::hold_at_switches(attempt, u, t, source))?;
+                source
+            }
         };
         let mut transport = match attempt.operator.has_steady_transport() {
             true => before.transport.clone(),

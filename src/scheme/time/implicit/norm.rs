@@ -85,6 +85,11 @@ impl Norm {
         }
     }
 
+    /// Of a curve's height.
+    pub fn allowed_bend(&self) -> f64 {
+        TUNING.curve_bend * self.tolerance.sqrt()
+    }
+
     pub fn allowance(&self, scale: Scale) -> Allowance {
         let floor = self.floor.unwrap_or((TUNING.floor * scale.width).max(scale.least_width));
         Allowance {

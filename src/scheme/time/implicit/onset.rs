@@ -26,8 +26,10 @@ pub fn longest(newton: &mut Newton, attempt: &mut Attempt) -> Result<f64> {
     let mut rate = space.pool().copy_of(&newton.transport(attempt, old, t)?);
     space.halo.sum(&mut [&mut rate]);
     let vectors = [&rate, &attempt.masses().m[..], &newton.assembled.exchange.rates];
-    let own = Totals::of(space.halo.owned, vectors, |[rate, m, own]| ([], [rate.abs() / m, own]));
+    let on_rank = Totals::of(space.halo.owned, vectors, |[rate, m, exchange]| {
+        ([], [rate.abs() / m, exchange])
+    });
     // A uniform state has no width, but no jump is sharper than the mesh.
-    let [steepest, fastest] = own.reduce(space.comm()).maxima;
+    let [steepest, fastest] = on_rank.reduce(space.comm()).maxima;
     Ok(CROSSINGS / fastest.min(steepest / attempt.scale.share(1.0)))
 }

@@ -20,7 +20,8 @@ const WINDOW: usize = 512;
 pub fn downstream(pattern: &Pattern, inflows: &[f64], owned: usize) -> Vec<u32> {
     let links =
         |i: usize| pattern.row(i).filter(|&(j, _)| j < owned).map(|(j, at)| (j, inflows[at]));
-    let passing = |i: usize, sign: f64| links(i).map(|(_, own)| (sign * own).max(0.0)).sum::<f64>();
+    let passing =
+        |i: usize, sign: f64| links(i).map(|(_, inflow)| (sign * inflow).max(0.0)).sum::<f64>();
     let mut waiting: Vec<f64> = (0..owned).map(|i| passing(i, 1.0)).collect();
     // At an inlet, more leaves a node than its neighbours bring.
     let whole: Vec<f64> = (0..owned).map(|i| waiting[i].max(passing(i, -1.0))).collect();
@@ -77,6 +78,6 @@ pub fn banded(pattern: &Pattern, owned: usize) -> Result<Vec<u32>> {
         waves[i] = wave;
         pattern.row(i).filter(|&(j, _)| waves[j] > 0).for_each(|(j, _)| last[j] = wave);
     }
-    order.chunks_mut(WINDOW).for_each(|own| own.sort_by_key(|&i| waves[i as usize]));
+    order.chunks_mut(WINDOW).for_each(|window| window.sort_by_key(|&i| waves[i as usize]));
     Ok(order)
 }

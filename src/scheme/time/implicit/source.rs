@@ -35,16 +35,8 @@ impl Sourced {
 
 /// Unless there is no source. Collective.
 pub fn evaluate(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
-    with_slopes(attempt, u, t, false)
-}
-
-/// The same, for Newton's method to start from. A node just above a switch has the slope of one just below it, since both were probably held there.
-pub fn evaluate_as_held(attempt: &mut Attempt, u: &[f64], t: f64) -> Result<Option<Sourced>> {
-    with_slopes(attempt, u, t, true)
-}
-
-fn with_slopes(attempt: &mut Attempt, u: &[f64], t: f64, as_held: bool) -> Result<Option<Sourced>> {
-    let (envelope @ [low, high], pool) = (attempt.envelope, attempt.space().pool().clone());
+    let (envelope @ [low, high], pool, window) =
+        (attempt.envelope, attempt.space().pool().clone(), window(attempt));
     let Some((reaction, _)) =
         attempt.operator.reaction(At { constants: attempt.constants, u, t })?
     else {
@@ -60,19 +52,17 @@ fn with_slopes(attempt: &mut Attempt, u: &[f64], t: f64, as_held: bool) -> Resul
         sigma.iter_mut().for_each(|sigma| *sigma -= attempt.source_offset);
         return Ok(Some(Sourced { sigma, slope: None }));
     }
-    let scale = attempt.scale;
-    let window = WINDOW * scale.width.max(1e-2 * scale.magnitude);
-    // Data that are all zero have no scale.
-    let window = if window > 1e-140 { window } else { WINDOW * (high - low).clamp(1e-100, 1.0) };
     let (mut beside, mut slope) = (pool.take(), pool.take());
     for (beside, &v) in beside.iter_mut().zip(&*v) {
         *beside = if v + window > high && v - window >= low { v - window } else { v + window };
     }
     reaction.separate_rates(&beside, t, envelope, &mut slope);
     let (mut beyond, mut there) = (pool.take(), pool.take());
-    for ((beyond, &u), &v) in beyond.iter_mut().zip(u).zip(&*v) {
-        *beyond = if u == v { (v - window).max(low) } else { v + window.copysign(u - v) };
-    }
+    beyond
+        .iter_mut()
+        .zip(u)
+        .zip(&*v)
+        .for_each(|((beyond, u), v)| *beyond = v + window.copysign(u - v));
     reaction.separate_rates(&beyond, t, envelope, &mut there);
     for i in 0..u.len() {
         // Rounded, so that a linear source gives the same matrix at every state.
@@ -82,14 +72,48 @@ fn with_slopes(attempt: &mut Attempt, u: &[f64], t: f64, as_held: bool) -> Resul
             (sigma[i], slope[i]) = (there[i], 0.0);
         }
         sigma[i] += slope[i] * outward;
-        if as_held
-            && outward == 0.0
-            && there[i] - sigma[i] > 2.0 * slope[i].abs() * window + 1e-9 * sigma[i].abs()
-        {
-            slope[i] = (sigma[i] - there[i]) / window;
-        }
     }
     Ok(Some(Sourced { sigma, slope: Some(slope) }))
+}
+
+/// For Newton's method to start from: gives each node that is at a switch the slope of the jump, since it was probably held there. Collective.
+pub fn hold_at_switches(
+    attempt: &mut Attempt,
+    u: &[f64],
+    t: f64,
+    source: &mut Sourced,
+) -> Result<()> {
+    let (envelope @ [low, high], pool, window) =
+        (attempt.envelope, attempt.space().pool().clone(), window(attempt));
+    let reaction = attempt.operator.reaction(At { constants: attempt.constants, u, t })?;
+    let Some(((reaction, _), slopes)) = reaction.zip(source.slope.as_mut()) else { return Ok(()) };
+    let [below, above] = [-window, window].map(|shift| {
+        let (mut moved, mut rates) = (pool.take(), pool.take());
+        moved.iter_mut().zip(u).for_each(|(moved, &u)| *moved = clip(u, low, high) + shift);
+        reaction.separate_rates(&moved, t, envelope, &mut rates);
+        rates
+    });
+    for (i, slope) in slopes
+        .iter_mut()
+        .enumerate()
+        .filter(|&(i, _)| (low - window..=high + window).contains(&u[i]))
+    {
+        let fall = below[i] - above[i];
+        // A smooth source falls by twice its slope over the two windows.
+        if fall > 4.0 * slope.abs() * window + 1e-9 * below[i].abs() {
+            *slope = -fall / window;
+        }
+    }
+    Ok(())
+}
+
+/// For differences of σ.
+fn window(attempt: &Attempt) -> f64 {
+    let [low, high] = attempt.envelope;
+    let scale = attempt.scale;
+    let window = WINDOW * scale.width.max(1e-2 * scale.magnitude);
+    // Data that are all zero have no scale.
+    if window > 1e-140 { window } else { WINDOW * (high - low).clamp(1e-100, 1.0) }
 }
 
 pub fn to_seven_digits(value: f64) -> f64 {

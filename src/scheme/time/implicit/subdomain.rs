@@ -28,7 +28,7 @@ pub struct Subdomain {
 
 /// A node's row on one rank.
 #[derive(Clone, Copy)]
-struct Seat {
+struct RowOnRank {
     rank: usize,
     row: u64,
 }
@@ -68,10 +68,10 @@ impl Subdomain {
         let first = comm.rows(count).0.start as u64;
 
         let mut rows: Vec<f64> =
-            places.iter().map(|&own| (first + u64::from(own)) as f64).collect();
+            places.iter().map(|&place| (first + u64::from(place)) as f64).collect();
         rows.resize(halo.len, 0.0);
         halo.spread(&mut rows);
-        let home = |node: usize| Seat {
+        let home = |node: usize| RowOnRank {
             rank: if node < halo.owned {
                 comm.rank()
             } else {
@@ -79,12 +79,12 @@ impl Subdomain {
             },
             row: rows[node] as u64,
         };
-        let (links, mut seats) = announce(comm, &numbers, &places, &copies, first);
-        tell_holders(halo, &numbers, &mut seats);
-        let copies_of = |node: usize| seats.get(&node).into_iter().flatten().copied();
+        let (links, mut copied_rows) = announce(comm, &numbers, &places, &copies, first);
+        tell_holders(halo, &numbers, &mut copied_rows);
+        let copies_of = |node: usize| copied_rows.get(&node).into_iter().flatten().copied();
         let seen_from = |rank: usize, j: usize| match home(j) {
-            own if own.rank == rank => own,
-            own => copies_of(j).find(|copy| copy.rank == rank).unwrap_or(own),
+            at if at.rank == rank => at,
+            at => copies_of(j).find(|copy| copy.rank == rank).unwrap_or(at),
         };
 
         let terms = |i: usize, rank: usize| {
@@ -92,17 +92,19 @@ impl Subdomain {
         };
         let mut nodes = vec![None; count];
         places.iter().zip(0u32..).for_each(|(&place, node)| nodes[place as usize] = Some(node));
-        let own = |row: usize| nodes[row].into_iter().flat_map(|i| terms(i as usize, comm.rank()));
+        let of_owned =
+            |row: usize| nodes[row].into_iter().flat_map(|i| terms(i as usize, comm.rank()));
 
-        let mut copied: Vec<_> = seats.keys().copied().collect();
+        let mut copied: Vec<_> = copied_rows.keys().copied().collect();
         copied.sort_unstable();
         let of_copies =
-            copied.into_iter().flat_map(|i| copies_of(i).map(move |seat| (i, seat, COPY_WEIGHT)));
+            copied.into_iter().flat_map(|i| copies_of(i).map(move |at| (i, at, COPY_WEIGHT)));
         let of_ghosts = (halo.owned..halo.len).map(|i| (i, home(i), 1.0));
-        let further = of_ghosts.chain(of_copies).flat_map(|(i, Seat { rank, row }, weight)| {
-            terms(i, rank).map(move |(column, place)| (Term { row, column, weight }, place))
-        });
-        let (routes, matrix) = Routes::new(comm, count, own, further)?;
+        let further =
+            of_ghosts.chain(of_copies).flat_map(|(i, RowOnRank { rank, row }, weight)| {
+                terms(i, rank).map(move |(column, place)| (Term { row, column, weight }, place))
+            });
+        let (routes, matrix) = Routes::new(comm, count, of_owned, further)?;
         let copying = Exchange::new(comm.clone(), links);
         Ok((Self { places, pool: Pool::new(count), copying, routes }, matrix))
     }
@@ -122,7 +124,10 @@ impl Subdomain {
 
     /// Sets the owned nodes to a solution in the `rows`, times a `scale`.
     pub fn at_nodes(&self, rows: &[f64], scale: f64, nodal: &mut [f64]) {
-        nodal.iter_mut().zip(&self.places).for_each(|(own, &at)| *own = scale * rows[at as usize]);
+        nodal
+            .iter_mut()
+            .zip(&self.places)
+            .for_each(|(value, &at)| *value = scale * rows[at as usize]);
     }
 }
 
@@ -171,13 +176,14 @@ fn arrange(order: &[u32], numbers: &Numbers, borders: &[[u64; 3]]) -> (Vec<u32>,
     for place in &mut places {
         *place += copies.partition_point(|&(before, _)| before <= *place) as u32;
     }
-    let seated = copies.into_iter().zip(0..).map(|((before, number), own)| (number, before + own));
-    let mut copies: Vec<_> = seated.collect();
+    let placed =
+        copies.into_iter().zip(0..).map(|((before, number), index)| (number, before + index));
+    let mut copies: Vec<_> = placed.collect();
     copies.sort_unstable();
     (places, copies)
 }
 
-type Seats = FxHashMap<usize, Vec<Seat>>;
+type Copies = FxHashMap<usize, Vec<RowOnRank>>;
 
 /// Tells the owners of the `copies`, whose rows count from the `first`. Returns the links that bring those their values,
 /// and the other ranks' copies of the owned nodes.
@@ -187,38 +193,38 @@ fn announce(
     places: &[u32],
     copies: &[(u64, u32)],
     first: u64,
-) -> (Vec<Link>, Seats) {
+) -> (Vec<Link>, Copies) {
     let (mut outgoing, mut receive) =
         (vec![Vec::new(); comm.size()], vec![Vec::new(); comm.size()]);
     for &(number, place) in copies {
         outgoing[numbers.owners.of(number)].push([number, first + u64::from(place)]);
         receive[numbers.owners.of(number)].push(place);
     }
-    let (mut links, mut seats) = (Vec::new(), Seats::default());
+    let (mut links, mut copied_rows) = (Vec::new(), Copies::default());
     for (rank, (theirs, receive)) in comm.all_to_all(outgoing).into_iter().zip(receive).enumerate()
     {
         for &[number, row] in &theirs {
-            seats.entry(numbers.node(number)).or_default().push(Seat { rank, row });
+            copied_rows.entry(numbers.node(number)).or_default().push(RowOnRank { rank, row });
         }
         let send: Vec<_> = theirs.iter().map(|&[number, _]| places[numbers.node(number)]).collect();
         links.extend((send.len() + receive.len() > 0).then_some(Link { rank, send, receive }));
     }
-    (links, seats)
+    (links, copied_rows)
 }
 
 /// Adds the copies of this rank's ghosts, which their owners know of.
-fn tell_holders(halo: &Halo, numbers: &Numbers, seats: &mut Seats) {
+fn tell_holders(halo: &Halo, numbers: &Numbers, copied_rows: &mut Copies) {
     let mut questions = vec![Vec::new(); halo.comm.size()];
     for (ghost, &number) in numbers.of_nodes.iter().enumerate().skip(halo.owned) {
         questions[numbers.owners.of(number)].push([number, ghost as u64]);
     }
     let answer = |&[number, ghost]: &[u64; 2]| {
-        let own = seats.get(&numbers.node(number)).into_iter().flatten();
-        own.map(move |seat| [ghost, seat.rank as u64, seat.row])
+        let copies = copied_rows.get(&numbers.node(number)).into_iter().flatten();
+        copies.map(move |at| [ghost, at.rank as u64, at.row])
     };
     let questions = halo.comm.all_to_all(questions);
     let answers = questions.iter().map(|asked| asked.iter().flat_map(answer).collect()).collect();
     for [ghost, rank, row] in halo.comm.all_to_all(answers).concat() {
-        seats.entry(ghost as usize).or_default().push(Seat { rank: rank as usize, row });
+        copied_rows.entry(ghost as usize).or_default().push(RowOnRank { rank: rank as usize, row });
     }
 }

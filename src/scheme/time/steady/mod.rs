@@ -5,7 +5,7 @@ mod closed;
 mod search;
 
 use super::implicit::attempt::Attempt;
-use super::implicit::envelope::{Inlets, Outset};
+use super::implicit::envelope::{Inlets, StepStart};
 use super::implicit::excursion;
 use super::implicit::growth::Growth;
 use super::implicit::newton::{Equation, Goal, Newton, Rates, Solution};
@@ -84,8 +84,8 @@ impl Steady {
         };
         let constants = operator.transport.step_constants(self.spare.take(), extent, 0.0)?;
         let (constants, extremes) = (&*self.spare.insert(constants), clipped(iterate.now, range));
-        let outset = Outset { u: old, range, extremes, ..Outset::of(state, constants) };
-        let mut ranges = outset.ranges(operator, &mut self.inlets, span, tau)?;
+        let start = StepStart { u: old, range, extremes, ..StepStart::of(state, constants) };
+        let mut ranges = start.ranges(operator, &mut self.inlets, span, tau)?;
         let values = ranges.entered.into_iter().fold(extremes, range::hull);
         let widest = range::hull(state.range, values);
         let (scale, envelope, norm) = (
@@ -112,7 +112,7 @@ impl Steady {
         }
 
         // 2. Its solve.
-        self.newton.assembled.viscosity_only_grows = search.is_longest();
+        self.newton.assembled.viscous_zone = search.viscous_zone();
         attempt.source_offset = gain.map_or(0.0, |gain| gain.net / masses.total);
         let mut high = space.pool().copy_of(old);
         let Solution { rates, .. } =

@@ -1,6 +1,7 @@
 //! The lengths of the steps toward a steady state, and when to give up.
 
 use crate::error::{Error, Result, brief};
+use crate::scheme::operator::assembled::ViscousZone;
 use crate::scheme::time::implicit::norm::Scale;
 use crate::scheme::time::implicit::tuning::TUNING;
 use crate::scheme::time::rejection::Reason;
@@ -14,11 +15,14 @@ const FACTORS: [f64; 2] = [1e3, 4.0];
 const CALM: f64 = 0.1;
 /// Of each node's allowed error: the most that the steady residual may stand for.
 const SETTLED: f64 = 0.1;
+/// Where f' vanishes at the steady state, Newton's method fails at the longest steps. A shorter one then ends the search if its residual would change
+/// u by less than this share of the widest range, in the time that a typical node takes.
+const VANISHED: f64 = 1e-12;
 /// After so many longest steps, what still changes u is taken for their rounding if it is under this share of the tolerance times the widest
 /// range. A state that has become nearly uniform has too little width to hold it against.
 const ENOUGH_LONGEST: usize = 3;
 const ROUNDING: f64 = 1e-3;
-/// If so many longest steps change it by more, there is none.
+/// If so many longest steps change it by more, there is none. A shock's viscosity may take three times as many to settle.
 const MOST_LONGEST: usize = 12;
 const MOST_FAILURES: u64 = 60;
 /// A front that a source drives may take some steps for each node across the domain.
@@ -31,11 +35,21 @@ pub struct Change {
     pub excess: f64,
 }
 
+/// A shock that crosses the domain lets Newton's method take only short steps. So once that has failed, the search goes on with a viscosity
+/// everywhere until it is calm, and then without.
+#[derive(Clone, Copy, PartialEq)]
+enum Viscosity {
+    Unneeded,
+    Everywhere,
+    Withdrawn,
+}
+
 pub struct Search {
     pub unit: f64,
     length: f64,
     factor: f64,
     is_nonlinear: bool,
+    viscosity: Viscosity,
     /// Whether a source's growth holds the step short, and whether u has come to rest under that.
     is_held: bool,
     is_released: bool,
@@ -53,6 +67,7 @@ impl Search {
             length,
             factor,
             is_nonlinear,
+            viscosity: Viscosity::Unneeded,
             is_held: false,
             is_released: false,
             steps: 0,
@@ -65,9 +80,12 @@ impl Search {
         self.length * self.unit
     }
 
-    /// Whether the step is longer than anything in the problem takes.
-    pub fn is_longest(&self) -> bool {
-        self.length == LENGTHS[1]
+    pub fn viscous_zone(&self) -> ViscousZone {
+        match self.viscosity {
+            Viscosity::Everywhere => ViscousZone::Everywhere,
+            _ if self.longest >= ENOUGH_LONGEST => ViscousZone::OnlyGrowing,
+            _ => ViscousZone::AtShocks,
+        }
     }
 
     pub fn count_step(&mut self) -> Result<()> {
@@ -89,6 +107,10 @@ impl Search {
 
     /// After a step whose solve has failed.
     pub fn fail(&mut self, cause: &Reason) -> Result<()> {
+        if self.is_nonlinear && self.viscosity == Viscosity::Unneeded {
+            self.viscosity = Viscosity::Everywhere;
+            return Ok(());
+        }
         (self.length, self.factor) = (0.1 * self.length, self.factor.sqrt().max(FACTORS[1]));
         self.failures += 1;
         if self.failures > MOST_FAILURES { Err(not_found(cause)) } else { Ok(()) }
@@ -103,15 +125,28 @@ impl Search {
         scale: Scale,
         widest: f64,
     ) -> Result<bool> {
-        if self.is_longest() {
+        let is_calm = change <= scale.share(CALM * tolerance);
+        if self.viscosity == Viscosity::Everywhere && is_calm {
+            self.viscosity = Viscosity::Withdrawn;
+            return Ok(false);
+        }
+        let has_vanished = change / self.length <= VANISHED * widest;
+        if has_vanished
+            && self.failures > 0
+            && !self.is_held
+            && self.viscosity != Viscosity::Everywhere
+        {
+            return Ok(true);
+        }
+        if self.length == LENGTHS[1] {
             let is_rounding =
                 self.longest >= ENOUGH_LONGEST && change <= ROUNDING * tolerance * widest;
-            if excess <= SETTLED || is_rounding {
+            if (excess <= SETTLED || is_rounding) && self.viscosity != Viscosity::Everywhere {
                 return Ok(true);
             }
             self.longest += 1;
         }
-        if self.longest > MOST_LONGEST {
+        if self.longest > MOST_LONGEST * if self.is_nonlinear { 3 } else { 1 } {
             return Err(Error::failure(format!(
                 "there is no steady state: u still changes by {} in a time of {}; check that what comes in or is \
                  made can leave, also where the flow is at rest",
@@ -119,7 +154,6 @@ impl Search {
                 brief(self.tau())
             )));
         }
-        let is_calm = change <= scale.share(CALM * tolerance);
         self.is_released |= is_calm && self.is_held;
         let factor = if self.is_nonlinear && !is_calm { FACTORS[1] } else { self.factor };
         self.length = (self.length * factor).min(LENGTHS[1]);
