@@ -36,12 +36,16 @@ fn case(name: &str) -> Job {
 #[test]
 fn a_tracer_passes_between_two_wells_and_over_a_step() {
     for (name, most_steps, most_gap, most_growth) in
-        [("wells", 150, 3.6e-3, 1.3), ("step", 100, 1e-3, 2.0)]
+        [("wells", 150, 3.6e-3, 1.3), ("step", 150, 1e-3, 2.0)]
     {
         let [one, three] = [1, 3].map(|ranks| {
             let job = case(name).on(ranks);
             let (Summary { steps, linear, .. }, gap) = (job.solve_soundly(), gap(&job, name, 1));
             assert!(steps < most_steps && gap < most_gap, "{name}: {gap:e} after {steps} steps");
+            // The floor costs the further steps: they follow the tails.
+            let job = job.afresh().set("time.floor=1");
+            let (steps, gap) = (job.solve().steps, self::gap(&job, name, 1));
+            assert!(steps < 100 && gap < most_gap, "{name}: {gap:e} after {steps} steps");
             linear.iterations as f64
         });
         // The ranks' factors overlap. Without that, `wells` takes 1.5 times the iterations.
