@@ -51,6 +51,8 @@ pub struct Enclosure {
     /// Of all components together.
     pub span: Span,
     pub pace: Pace,
+    /// Whether a part is fast, which the pace does not tell if another is switching.
+    pub is_fast: bool,
     /// Whether a part that depends on t alone is fast or switching, and so is at every place.
     pub is_everywhere: bool,
 }

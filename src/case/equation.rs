@@ -66,11 +66,11 @@ impl Case {
     }
 
     /// Collective.
-    pub(crate) fn storage(&self, space: &Space) -> Result<Storage> {
+    pub(crate) fn storage(&self, space: &Rc<Space>) -> Result<Storage> {
         let Some(capacity) = self.physics.capacity else { return Ok(Storage::unit(space)) };
         Storage::new(
             space,
-            &self.physics.field(&[capacity]),
+            Rc::new(self.physics.field(&[capacity])),
             &self.source.locate("equation.capacity"),
         )
     }
@@ -145,7 +145,7 @@ impl Case {
             sides,
             spreading: self.spreading(dimension)?,
             source: physics.source.map(field),
-            end: self.settings.end,
+            integrates_sides: self.settings.preset.values().conserves_integral,
         })
     }
 

@@ -1,14 +1,16 @@
 //! Formulas as the fields and the flux that the scheme takes.
 
-use std::cell::LazyCell;
+use rustc_hash::FxHasher;
+use std::cell::{LazyCell, OnceCell};
+use std::hash::Hasher;
 use std::rc::Rc;
 
 use crate::data::{Library, Points, Probe};
-use crate::enclosure::{Enclosure, Span};
-use crate::fem::FrameKey;
-use crate::fem::{Field, Sampled};
-use crate::formula::{Arguments, Bounder, Program, Scope, Term, Variable};
+use crate::enclosure::{Enclosure, Pace, Span};
+use crate::fem::{Across, Field, FrameKey, Piece, Sampled};
+use crate::formula::{Arguments, Bounder, Expressions, Program, Term, Variable};
 use crate::law::ConservationLaw;
+use crate::mesh::geometry::Simplex;
 
 pub struct FormulaField {
     library: Rc<Library>,
@@ -23,6 +25,13 @@ pub struct FormulaField {
     components: usize,
     reads: [bool; 2],
     is_linear_between_frames: bool,
+    has_series: bool,
+    moves: bool,
+    expressions: Expressions,
+    terms: Vec<Term>,
+    /// They depend on how the data lie to the mesh, so they are found when they are first wanted.
+    switches: OnceCell<Option<Box<Self>>>,
+    is_stepwise: OnceCell<bool>,
 }
 
 enum Part {
@@ -32,8 +41,7 @@ enum Part {
 }
 
 impl FormulaField {
-    pub fn new(scope: &Scope, terms: &[Term], library: Rc<Library>) -> Self {
-        let expressions = &scope.expressions;
+    pub fn new(expressions: &Expressions, terms: &[Term], library: Rc<Library>) -> Self {
         let with_data = |terms: &[Term]| {
             let data = expressions.data_in(terms);
             let indices = data.iter().filter_map(|&term| expressions.data_index(term)).collect();
@@ -60,6 +68,12 @@ impl FormulaField {
             is_linear_between_frames: terms
                 .iter()
                 .all(|&term| expressions.is_linear_in_series(term)),
+            has_series: parts.iter().any(|&part| expressions.depends_on(part, Variable::T)),
+            moves: expressions.moves(terms),
+            expressions: expressions.clone(),
+            terms: terms.to_vec(),
+            switches: OnceCell::new(),
+            is_stepwise: OnceCell::new(),
         }
     }
 }
@@ -80,7 +94,12 @@ impl Field for FormulaField {
             Variable::U => u,
             axis => x[axis as usize],
         };
-        self.bounder.enclose(span_of, |index| self.library.span(index, t))
+        let mut enclosure = self.bounder.enclose(span_of, |index| self.library.span(index));
+        // A series is linear between its frames, but only samples can tell what a formula makes of that.
+        if self.has_series && t.change > 0.0 && !self.is_linear_between_frames {
+            enclosure.pace = enclosure.pace.max(Pace::Polynomial);
+        }
+        enclosure
     }
 
     fn is_steady(&self) -> bool {
@@ -135,6 +154,41 @@ impl Field for FormulaField {
 
     fn is_linear_between_frames(&self) -> bool {
         self.is_linear_between_frames
+    }
+
+    fn switches(&self) -> Option<&dyn Field> {
+        let find = || {
+            let mut expressions = self.expressions.clone();
+            let terms = expressions.switches(&self.terms, &|index| self.library.is_stepwise(index));
+            (!terms.is_empty())
+                .then(|| Box::new(Self::new(&expressions, &terms, self.library.clone())))
+        };
+        self.switches.get_or_init(find).as_deref().map(|switches| switches as _)
+    }
+
+    fn is_stepwise(&self) -> bool {
+        let is_on_cells = |index| self.library.is_stepwise(index);
+        *self.is_stepwise.get_or_init(|| self.expressions.is_stepwise(&self.terms, &is_on_cells))
+    }
+
+    fn moves(&self) -> bool {
+        self.moves
+    }
+
+    fn frames_at(&self, t: f64) -> u64 {
+        let frames = self.data.iter().flat_map(|&index| self.library.timeline(index).key(t));
+        let mut hasher = FxHasher::default();
+        frames.for_each(|(frame, _)| hasher.write_usize(frame + 1));
+        hasher.finish()
+    }
+
+    fn data_across(&self, simplex: &Simplex, t: f64, tolerance: f64, wanted: Across) -> Across {
+        let across = |&index: &usize| self.library.across(index, simplex, t, tolerance, wanted);
+        self.data.iter().map(across).max().unwrap_or(Across::Smooth)
+    }
+
+    fn cut_along_data(&self, simplex: &Simplex, t: f64, most: usize, pieces: &mut Vec<Piece>) {
+        self.library.cut(&self.data, simplex, t, most, pieces);
     }
 }
 

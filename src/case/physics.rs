@@ -226,8 +226,8 @@ impl Physics {
         terms.all(|term| !self.scope.expressions.depends_on(term, T))
     }
 
-    pub fn initial(&self) -> impl Field + use<> {
-        self.field(&[self.initial])
+    pub fn initial(&self) -> Rc<dyn Field> {
+        Rc::new(self.field(&[self.initial]))
     }
 
     pub fn exact(&self) -> Option<impl Field + use<>> {
@@ -235,7 +235,7 @@ impl Physics {
     }
 
     pub(super) fn field(&self, terms: &[Term]) -> FormulaField {
-        FormulaField::new(&self.scope, terms, self.library.clone())
+        FormulaField::new(&self.scope.expressions, terms, self.library.clone())
     }
 
     /// The derivative of each term by its variable.

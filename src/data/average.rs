@@ -8,6 +8,8 @@ use crate::mesh::geometry::{Point, distance};
 const SPREADS: f64 = 3.0;
 /// A cell's value is lost if all its corners' are off it by this share of the larger, the same way.
 const LOST: f64 = 1.0 / 3.0;
+/// A field jumps at a point if the cells there have this share of the spread of those one ring further. A linear one has a third.
+const JUMP: f64 = 0.75;
 /// So many such cells make a layer, and so does one in so many.
 const LEAST_LAYER: (usize, usize) = (3, 50);
 
@@ -39,8 +41,8 @@ impl Cells<'_> {
 
     /// The mean of the cells around each point, each by the inverse of its centre's distance. A point without any has none.
     pub fn averaged(&self) -> Array {
-        let (n, mut weights, ranges) =
-            (self.array.components, vec![0.0; self.points.len()], self.ranges());
+        let (n, mut weights) = (self.array.components, vec![0.0; self.points.len()]);
+        let ranges = if self.overlaps.contains(&0) { self.ranges(2) } else { Vec::new() };
         let mut values = vec![0.0; n * self.points.len()];
         self.visit(|value, nodes, is_reached| {
             let points = || nodes.iter().map(|&node| self.points[node as usize]);
@@ -67,16 +69,21 @@ impl Cells<'_> {
         Array { name: self.array.name.clone(), components: n, on_cells: false, values }
     }
 
-    /// For each point and component, the range of the cells in the mesh that are at it or beside those. There are none if all
-    /// cells are in the mesh.
-    fn ranges(&self) -> Vec<[f64; 2]> {
+    /// For each point, whether a scalar jumps there.
+    pub fn jumps(&self) -> Vec<bool> {
+        let jumps = |([low, high], [least, most]): ([f64; 2], [f64; 2])| {
+            // Files have seven digits.
+            high - low > (JUMP * (most - least)).max(1e-6 * high.max(-low))
+        };
+        self.ranges(1).into_iter().zip(self.ranges(2)).map(jumps).collect()
+    }
+
+    /// For each point and component, the range of the cells in the mesh that are within so many `rings` of it.
+    fn ranges(&self, rings: usize) -> Vec<[f64; 2]> {
         let n = self.array.components;
-        if !self.overlaps.contains(&0) {
-            return Vec::new();
-        }
         let hull = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
         let mut ranges = vec![[f64::MAX, f64::MIN]; n * self.points.len()];
-        for _ in 0..2 {
+        for _ in 0..rings {
             let before = ranges.clone();
             self.visit(|value, nodes, is_reached| {
                 for (c, &entry) in value.iter().enumerate().filter(|_| is_reached) {
@@ -89,7 +96,7 @@ impl Cells<'_> {
         ranges
     }
 
-    /// A place in a layer one cell thick, whose value the `averaged` array has nowhere.
+    /// A place in a layer one cell thick, whose vector the `averaged` array has nowhere.
     pub fn lost_layer(&self, averaged: &Array) -> Option<Point> {
         let size = |value: &[f64]| value.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
         let apart = |a: &[f64], b: &[f64]| {

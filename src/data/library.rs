@@ -221,13 +221,9 @@ impl Library {
         }
     }
 
-    pub fn span(&self, index: usize, t: Span) -> Span {
-        let Catalogue { range: [low, high], timeline, .. } = self.catalogue(Self::entry_of(index));
-        Span {
-            low: *low,
-            high: *high,
-            change: (high - low) * (t.change / timeline.least_spacing()).min(1.0),
-        }
+    /// The range of the name with this number, at all places and times.
+    pub fn span(&self, index: usize) -> Span {
+        Span::still(self.catalogue(Self::entry_of(index)).range)
     }
 
     /// That of the name with this number.

@@ -7,6 +7,7 @@ mod average;
 mod catalogue;
 mod components;
 mod curved;
+mod cutting;
 mod distributor;
 mod element;
 mod entry;

@@ -146,6 +146,33 @@ impl Part {
         Self { tree, cells: Cells::Curved(cells), level, slack }
     }
 
+    /// That of the values on its simplices.
+    pub fn basis(&self) -> Option<&Basis> {
+        if let Cells::Straight(_, basis) = &self.cells { Some(basis) } else { None }
+    }
+
+    /// The cells whose bounds meet a simplex's, in the file's order.
+    pub fn near(&self, simplex: &Simplex) -> Vec<usize> {
+        let bounds = widened(bounding_box(simplex.vertices()), ROUNDING * simplex.diameter());
+        let mut cells = Vec::new();
+        self.tree.meeting(bounds.map(|x| self.at_level(x)), |cell| cells.push(cell as usize));
+        cells.sort_unstable();
+        cells
+    }
+
+    /// A cell's width, and its places among the [values](Distributed::values).
+    pub fn extent(&self, cell: usize) -> (f64, std::ops::Range<usize>) {
+        match &self.cells {
+            Cells::Straight(simplices, basis) => {
+                (simplices[cell].diameter(), cell * basis.len()..(cell + 1) * basis.len())
+            }
+            Cells::Curved(cells) => {
+                let CurvedCell { elements, first, .. } = &cells[cell];
+                (cells[cell].width(), *first..first + elements[0].len())
+            }
+        }
+    }
+
     /// There are none if its cells are curved.
     pub fn simplices(&self) -> &[Simplex] {
         if let Cells::Straight(simplices, _) = &self.cells { simplices } else { &[] }

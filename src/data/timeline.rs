@@ -13,8 +13,6 @@ pub struct Timeline {
     /// The times in the run between which the field is linear, rising; and the frame that it is at each.
     pub times: Vec<f64>,
     pub frames: Vec<usize>,
-    /// The least time from one frame to the next, but for jumps.
-    least_spacing: f64,
     /// The one time that counts.
     pub frozen: Option<f64>,
     pub repeats: bool,
@@ -23,7 +21,7 @@ pub struct Timeline {
 impl Timeline {
     /// Of frames at rising times. Where a time comes again the field jumps, and if it `holds` it does so at every frame.
     pub fn new(listed: &[(f64, usize)], frozen: Option<f64>, repeats: bool, holds: bool) -> Self {
-        let (mut knots, mut least_spacing) = (Vec::<(f64, usize)>::new(), f64::MAX);
+        let mut knots = Vec::<(f64, usize)>::new();
         for at_once in listed.chunk_by(|a, b| a.0 == b.0) {
             let (time, after) = at_once[at_once.len() - 1];
             if let Some(&(last, held)) = knots.last() {
@@ -33,7 +31,6 @@ impl Timeline {
                 knots.extend(
                     (before != after && time - ramp < time).then_some((time - ramp, before)),
                 );
-                least_spacing = least_spacing.min(time - last);
             }
             knots.push((time, after));
         }
@@ -44,15 +41,11 @@ impl Timeline {
             if repeats { *last = *first } else { knots.push(beyond) }
         }
         let (times, frames) = knots.into_iter().unzip();
-        Self { times, frames, least_spacing, frozen, repeats }
+        Self { times, frames, frozen, repeats }
     }
 
     pub fn is_steady(&self) -> bool {
         self.frozen.is_some() || self.times.len() == 1
-    }
-
-    pub fn least_spacing(&self) -> f64 {
-        if self.is_steady() { f64::INFINITY } else { self.least_spacing }
     }
 
     /// The frame at or before a time, and the times of that one and the next in this period.

@@ -28,6 +28,9 @@ pub struct Whole {
     points: Vec<Point>,
     form: Form,
     array: Array,
+    /// If that is a scalar that has been averaged to the points: its values on the simplices in the mesh, and whether it jumps at
+    /// each point. There each of those keeps its own.
+    jumps: Option<(Vec<f64>, Vec<bool>)>,
     pub outline: Outline,
     /// For the user.
     pub notes: Vec<String>,
@@ -94,7 +97,7 @@ impl Whole {
         }
         let (nodes, degree) = match &form {
             Form::Curved(curved) => (curved.all_nodes(), None),
-            // On polder's own mesh a jump between cells is meant. On another it is an artefact.
+            // On polder's own mesh every jump between cells is meant. On another, those of a smooth field are an artefact.
             Form::Straight(simplices) => {
                 (&simplices.nodes[..], Some(if rounding.is_some() { 0 } else { simplices.degree }))
             }
@@ -109,7 +112,7 @@ impl Whole {
             ^ (2 * degree.unwrap_or(99) as u32 + u32::from(array.on_cells));
         let (is_on_cells, ranges) = (array.on_cells, (0..array.components).map(range).collect());
         let outline = Outline { checksum, dimension, degree, is_on_cells, rounding, level, ranges };
-        Ok(Self { points: grid.points, form, array, outline, notes })
+        Ok(Self { points: grid.points, form, array, jumps: None, outline, notes })
     }
 
     /// Makes values on cells ready, once it is known how its simplices lie to the mesh.
@@ -127,7 +130,14 @@ impl Whole {
         if self.outline.rounding.is_none() {
             let cells = Cells { points: &self.points, simplices, array: &self.array, overlaps };
             let averaged = cells.averaged();
-            self.notes.extend(cells.lost_layer(&averaged).map(|x| {
+            let is_scalar = averaged.components == 1;
+            let own = |(&cell, &overlap): (&u32, &u8)| {
+                if overlap > 0 { self.array.values[cell as usize] } else { f64::NAN }
+            };
+            self.jumps = is_scalar
+                .then(|| (simplices.cells.iter().zip(overlaps).map(own).collect(), cells.jumps()));
+            let lost = (!is_scalar).then(|| cells.lost_layer(&averaged)).flatten();
+            self.notes.extend(lost.map(|x| {
                 format!(
                     "`{}` has a layer at {} that is one cell thick, and its value is lost where cells are averaged for another \
                      mesh; give this file as mesh.file, with mesh.refine if need be",
@@ -204,7 +214,12 @@ impl Whole {
             for row in
                 slots.iter().map(|&slot| if self.array.on_cells { cell } else { nodes[slot] })
             {
-                distributed.extend(self.array.at(row as usize));
+                match &self.jumps {
+                    Some((own, jumps)) if jumps[row as usize] && !own[index].is_nan() => {
+                        distributed.push(own[index])
+                    }
+                    _ => distributed.extend(self.array.at(row as usize)),
+                }
             }
         }
         distributed

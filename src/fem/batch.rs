@@ -17,6 +17,12 @@ pub struct Batch<'a, E: Sizes> {
 }
 
 impl<E: Sizes> Batch<'_, E> {
+    /// Its place among this rank's batches.
+    #[inline(always)]
+    pub fn index(&self) -> usize {
+        self.index
+    }
+
     #[inline(always)]
     pub fn splat(&self, value: f64) -> Number<E> {
         Pack::splat(self.simd, value)

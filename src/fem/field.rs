@@ -1,10 +1,20 @@
 //! A given function of place and time.
 
+use super::Piece;
 use crate::enclosure::{Enclosure, Span};
-use crate::mesh::geometry::Point;
+use crate::mesh::geometry::{Point, Simplex};
 
 /// The frames that make up each series in a field at some time, with their weights.
 pub type FrameKey = Vec<[(usize, f64); 2]>;
+
+/// What data that are not a formula are like across a simplex.
+#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
+pub enum Across {
+    Smooth,
+    /// They are smooth inside it, but its nodes may have its neighbours' values.
+    JumpsAtFacets,
+    Rough,
+}
 
 /// Initial or boundary data, an exact solution, or a velocity.
 pub trait Field {
@@ -37,6 +47,26 @@ pub trait Field {
 
     /// Those of the time `t`, if a series in it repeats. If it is linear between frames, it is the same wherever they are.
     fn frame_key(&self, t: f64) -> Option<FrameKey>;
+
+    /// Its *switches*, as the components of a field: the functions of place at whose zeros it may jump or have a kink. Each
+    /// is smooth between the zeros of those before it.
+    fn switches(&self) -> Option<&dyn Field>;
+
+    /// Whether it is uniform between those zeros and in each cell of its data.
+    fn is_stepwise(&self) -> bool;
+
+    /// Whether the places where it jumps or is narrow may change with time, even between frames.
+    fn moves(&self) -> bool;
+
+    /// Identifies the frames that it is made of at the time `t`.
+    fn frames_at(&self, t: f64) -> u64;
+
+    /// Its data count as smooth if they are within a `tolerance` of being linear, relative to their size. Jumps at the facets
+    /// are looked for only if they are `wanted`. The frames of the time `t` must be in memory.
+    fn data_across(&self, simplex: &Simplex, t: f64, tolerance: f64, wanted: Across) -> Across;
+
+    /// Cuts the `pieces` of a simplex along the cells of those frames, if no more than `most` are near it.
+    fn cut_along_data(&self, simplex: &Simplex, t: f64, most: usize, pieces: &mut Vec<Piece>);
 
     /// The field at some points, by component.
     fn sample(&self, points: &[Point], t: f64) -> Vec<f64> {

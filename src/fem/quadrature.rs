@@ -1,5 +1,7 @@
 //! Gauss rules on a simplex of any dimension.
 
+use super::Piece;
+
 /// Points in barycentric coordinates, with positive weights that sum to one.
 #[derive(Clone)]
 pub struct Quadrature {
@@ -24,6 +26,18 @@ impl Quadrature {
                 rule.points.iter().zip(&rule.weights).flat_map(split).unzip();
         }
         rule
+    }
+
+    /// This rule on each of some pieces of a simplex, as one rule on that.
+    pub fn on(&self, pieces: &[Piece]) -> Self {
+        let of = |piece: Piece| {
+            self.points
+                .iter()
+                .zip(&self.weights)
+                .map(move |(at, w)| (piece.at(at), piece.share * w))
+        };
+        let (points, weights) = pieces.iter().copied().flat_map(of).unzip();
+        Self { points, weights }
     }
 }
 

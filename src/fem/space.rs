@@ -115,22 +115,6 @@ impl Space {
         self.element.basis.positions().iter().map(|at| at.map(inward)).collect()
     }
 
-    /// Gives the cells of such a table their mean value, where their values are more than twofold
-    /// apart. The interpolant across a jump would not stay positive.
-    pub fn level_jumps(&self, table: &mut [f64]) {
-        let (n, masses) = (self.element.basis.len(), &self.element.fine.masses);
-        for cell in 0..self.cells.table_len(1) {
-            let places = (0..n).map(|node| self.cells.position(cell, node, n));
-            let values = places.clone().map(|place| table[place]);
-            if values.clone().fold(0.0, f64::max)
-                > 2.0 * values.clone().fold(f64::INFINITY, f64::min)
-            {
-                let mean = values.zip(masses).map(|(value, mass)| value * mass).sum();
-                places.for_each(|place| table[place] = mean);
-            }
-        }
-    }
-
     /// For each facet of each cell, the sum of its two cells' values for it; zero on the boundary.
     /// `traces` is a trace table to work in. Collective.
     pub fn sum_across(&self, traces: &mut [f64], values: impl Fn(usize) -> [f64; 4]) -> Vec<f64> {

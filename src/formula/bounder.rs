@@ -54,7 +54,8 @@ impl Bounder {
         }
 
         let span = outcomes[self.roots[0]].0.span;
-        let mut whole = Enclosure { span, pace: Pace::Gentle, is_everywhere: false };
+        let mut whole =
+            Enclosure { span, pace: Pace::Gentle, is_fast: false, is_everywhere: false };
         for &root in &self.roots {
             let (of_root, all) = (outcomes[root].0.span, &mut whole.span);
             (all.low, all.high) = (all.low.min(of_root.low), all.high.max(of_root.high));
@@ -66,6 +67,7 @@ impl Bounder {
                 (node, &outcomes[index])
             {
                 whole.pace = whole.pace.max(*pace);
+                whole.is_fast |= *pace == Pace::Fast;
                 whole.is_everywhere |= is_uniform && *pace > Pace::Polynomial;
                 for (term, is_used) in terms.into_iter().zip(*uses).take(operation.arity()) {
                     outcomes[term.0].1 |= is_used;

@@ -104,6 +104,10 @@ impl Expressions {
         self.variables[term.0] & 1 << variable as u8 != 0
     }
 
+    pub(super) fn depends_on_place(&self, term: Term) -> bool {
+        self.variables[term.0] & PLACE != 0
+    }
+
     /// Whether it depends on nothing but t.
     pub(super) fn is_uniform(&self, term: Term) -> bool {
         self.variables[term.0] & !(1 << Variable::T as u8) == 0

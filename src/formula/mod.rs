@@ -9,10 +9,11 @@ mod operation;
 mod parser;
 mod program;
 mod scope;
+mod switches;
 mod trigonometry;
 
 pub use bounder::Bounder;
-pub use expression::{Term, Variable};
+pub use expression::{Expressions, Term, Variable};
 pub use program::{Arguments, Program};
 pub use scope::Scope;
 

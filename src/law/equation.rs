@@ -15,8 +15,8 @@ pub struct Equation {
     pub injection: Injection,
     /// About the range of the initial and the boundary data.
     pub usual_values: Range,
-    /// The time at which the run ends.
-    pub end: f64,
+    /// Whether the sides' data are integrated on [pieces](super::pieces) where they are rough.
+    pub integrates_sides: bool,
 }
 
 /// The values of u in the water that a flow's wells and recharge bring in, where the case gives them.

@@ -7,11 +7,12 @@ mod condition;
 mod contacts;
 mod diffusivity;
 mod equation;
+mod facet_rule;
+mod fit;
 mod flow;
 mod flow_view;
 mod flux;
 mod fluxes;
-mod jumps;
 mod latest;
 mod moment;
 mod pieces;
@@ -31,6 +32,8 @@ pub use condition::Condition;
 pub use contacts::contacts;
 pub use diffusivity::Diffusivity;
 pub use equation::{Equation, Injection, Law, SideCondition, Spreading};
+pub use facet_rule::{FacetRule, OnFacets};
+pub use fit::{Fit, supports};
 #[cfg(test)]
 pub use flow::PROJECTIONS;
 pub use flow::{
@@ -39,9 +42,9 @@ pub use flow::{
 pub use flow::{kept_for_later_cycles, share_between};
 pub use flux::{ConservationLaw, FluxTable, Knots};
 pub use fluxes::Fluxes;
-pub use jumps::missed_at_jumps;
 pub use latest::interpolate;
 pub use moment::Moment;
+pub use pieces::Pieces;
 pub use range::Range;
 pub use resolution::{Resolution, Resolved, Signal, just_after};
 pub use side_data::{Blend, SideData, SidePoints};

@@ -1,8 +1,9 @@
 //! Finds the extremes of data between the points where they were sampled. Clipping a smooth peak
 //! to its highest node would cost the order of the scheme.
 
+use crate::enclosure::Span;
 use crate::fem::{Field, Space};
-use crate::mesh::geometry::{Simplex, centroid};
+use crate::mesh::geometry::{Simplex, bounding_box, centroid};
 use crate::parallel::Comm;
 
 /// The least and the greatest of some values.
@@ -62,7 +63,7 @@ pub fn over_ranks(comm: &Comm, range: Option<Range>) -> Option<Range> {
 }
 
 /// Widens `known` to the data on a simplex between two times. It searches only if the samples
-/// vary enough to hide a value beyond `known`.
+/// vary enough to hide a value beyond `known`, and the enclosure allows one.
 pub fn widen(
     known: Option<Range>,
     data: &dyn Field,
@@ -83,7 +84,13 @@ pub fn widen(
         let sign = [-1.0, 1.0][end];
         let (record, best) =
             (known.map_or(f64::MIN, |known| sign * known[end]), sign * ends[end].value);
-        let found = if spread > 0.0 && best + spread > record {
+        let bound = || {
+            let [lower, upper] = bounding_box(simplex.vertices());
+            let x = [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]));
+            let Span { low, high, .. } = data.enclose(x, Span::still(times), Span::ALL).span;
+            sign * [low, high][end]
+        };
+        let found = if spread > 0.0 && best + spread > record && bound() > record.max(best) {
             climb(data, simplex, times, ends[end], sign, record)
         } else {
             best

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use super::pieces::{Passage, Pieces, Simplices};
 use crate::enclosure::{Pace, Span};
 use crate::fem::{Field, Sampled, Space, by_component};
 use crate::parallel::{Comm, Totals};
@@ -21,6 +22,13 @@ const SAMPLES: usize = 5;
 /// The most that the samples' fourth difference may be, over their spread. Simpson's rule then errs
 /// by 0.2% of that spread. Without this test, a smooth pulse's mass is 1.6% off.
 const ROUGHNESS: f64 = 0.02;
+
+/// A probe whose own fourth difference is over this share of its spread has met a jump or a kink. A jump gives one or three.
+const JUMP: f64 = 0.2;
+/// A formula of a series may jump at so many probes in one step that their spreads have this share of its variation over all.
+const SERIES_FRONT_SHARE: f64 = 0.2;
+/// A moving front may pass over this many times the cells that it is in, and a few more. It then moves by about a cell.
+const PASSAGE: [f64; 2] = [2.0, 2.0];
 
 /// The time at which a step from `t` takes its first data. If the last step ended on a jump, this
 /// one is to see the far side.
@@ -42,6 +50,8 @@ pub struct Signal {
     /// The uncertainty that a step may leave, summed over all ranks' points.
     allowance: f64,
     values: Vec<f64>,
+    /// If it may have a front that moves, and is integrated across that.
+    passage: Option<Passage>,
 }
 
 impl Signal {
@@ -50,6 +60,34 @@ impl Signal {
         let nodes = (0..count).filter(|&node| space.ids[node].is_multiple_of(stride));
         let probes = by_component(&nodes.map(|node| space.point(node)).collect::<Vec<_>>());
         Self::new(field, space.x.clone(), count, probes)
+    }
+
+    /// Of a field that is integrated over the cells, on these `pieces` if it has any.
+    pub fn in_cells(
+        field: &Rc<dyn Field>,
+        space: &Rc<Space>,
+        pieces: Option<&Pieces>,
+    ) -> impl Iterator<Item = Self> + use<> {
+        let at_nodes = Self::at_nodes(field, space);
+        Self::with_pieces(at_nodes, space, pieces, || Simplices::Cells(space.clone()))
+    }
+
+    /// A `signal` at fixed points, with what they miss of the `pieces` of some `simplices`.
+    pub fn with_pieces<F: FnOnce() -> Simplices>(
+        mut signal: Option<Self>,
+        space: &Space,
+        pieces: Option<&Pieces>,
+        simplices: F,
+    ) -> std::iter::Flatten<std::array::IntoIter<Option<Self>, 2>> {
+        let between =
+            signal.as_mut().zip(pieces).and_then(|(signal, pieces)| match pieces.moves() {
+                true => {
+                    signal.passage = Some(Passage::new(space, &signal.field, simplices()));
+                    None
+                }
+                false => Self::at_points(&signal.field, &by_component(&pieces.centres())),
+            });
+        [signal, between].into_iter().flatten()
     }
 
     pub fn at_points(field: &Rc<dyn Field>, x: &[f64]) -> Option<Self> {
@@ -72,6 +110,7 @@ impl Signal {
             samples: [(); SAMPLES].map(|()| vec![0.0; field.components() * probes.len() / 3]),
             allowance: 0.0,
             values: Vec::new(),
+            passage: None,
         })
     }
 
@@ -126,7 +165,10 @@ impl Signal {
             let (low, high) =
                 values.into_iter().fold((a, a), |(low, high), v| (low.min(v), high.max(v)));
             let fourth = (a + e - 4.0 * (b + d) + 6.0 * c).abs() - 1e-12 * c.abs();
-            (if fourth.is_finite() { [fourth, high - low, (e - a).abs()] } else { [0.0; 3] }, [])
+            let jumps = f64::from(fourth > JUMP * (high - low));
+            let terms =
+                [fourth, high - low, (e - a).abs(), jumps * fourth, jumps * (high - low), c, 1.0];
+            (if fourth.is_finite() { terms } else { [0.0; 7] }, [])
         });
         let whole = (self.count > 0).then(|| {
             self.field.enclose(
@@ -136,14 +178,50 @@ impl Signal {
             )
         });
         let pace = whole.map_or(Pace::Gentle, |whole| whole.pace);
-        let maxima = [pace >= Pace::Polynomial, pace > Pace::Polynomial].map(f64::from);
-        let Totals { sums: [fourth, spread, net], maxima } = Totals { sums, maxima }.reduce(comm);
+        let maxima =
+            [Pace::Polynomial, Pace::Fast, Pace::Switching].map(|least| f64::from(pace >= least));
+        let Totals { sums: [fourth, spread, net, at_jumps, jumps, sum, count], maxima } =
+            Totals { sums, maxima }.reduce(comm);
+        // A front that passes some probes is no roughness of the integrals. The enclosures have judged how many points it may pass,
+        // but they know nothing of a series.
+        let is_front = match self.field.frames_around(start) {
+            [None, None] => maxima[2] > 0.0,
+            _ if jumps == 0.0 => false,
+            _ => {
+                let finite = self.samples[SAMPLES / 2].iter().filter(|value| value.is_finite());
+                jumps
+                    <= SERIES_FRONT_SHARE
+                        * comm.sum([finite.map(|value| (value - sum / count).abs()).sum()])[0]
+            }
+        };
+        let smooth = if is_front { fourth - at_jumps } else { fourth };
         Inspection {
             is_uncertain: maxima[1] > 0.0,
-            is_rough: maxima[0] > 0.0 && fourth > ROUGHNESS * spread,
+            is_rough: maxima[0] > 0.0 && smooth > ROUGHNESS * spread,
             // A tenth of the spread is more than rounding or a few odd probes give.
             turns: net < 0.9 * spread,
         }
+    }
+
+    /// The time up to `end` by which a moving front has gone as far as it may in one step. Collective.
+    fn passage_until(&self, comm: &Comm, [start, end]: [f64; 2]) -> f64 {
+        let Some(passage) = &self.passage else { return end };
+        let [now, _] = comm.sum(passage.count([start; 2]));
+        // Over a long time the enclosures of a smooth field are too wide to tell that it stays so.
+        let is_too_far = |until: f64| {
+            comm.sum(passage.count([start, until]))[usize::from(now == 0.0)]
+                > PASSAGE[0] * now + PASSAGE[1]
+        };
+        if !is_too_far(end) {
+            return end;
+        }
+        let (mut near, mut far) = (0.0, end - start);
+        // The far end makes progress, also if a whole front appears at once.
+        while far > 1.1 * near && far > 1e-6 * (end - start) {
+            let middle = near.midpoint(far);
+            *if is_too_far(start + middle) { &mut far } else { &mut near } = middle;
+        }
+        (start + far).min(end)
     }
 }
 
@@ -190,13 +268,17 @@ impl Resolution {
     pub fn longest(&mut self, t: f64, latest: f64, last: f64) -> Resolved {
         let start = just_after(t);
         let frames = self.signals.iter().filter_map(|signal| signal.field.frames_around(start)[1]);
-        let latest = frames.filter(|&frame| just_after(frame) < latest).fold(latest, f64::min);
+        let mut latest = frames.filter(|&frame| just_after(frame) < latest).fold(latest, f64::min);
         let mut end = latest;
         if end <= start {
             return Resolved { end, end_of_data: end, turns: false };
         }
         let mut inspection = self.inspect([start, end]);
         if inspection.is_uncertain {
+            latest = self
+                .signals
+                .iter()
+                .fold(latest, |end, signal| signal.passage_until(&self.comm, [start, end]));
             self.signals.iter_mut().for_each(|signal| signal.set_allowance(&self.comm, start));
             let creeping =
                 just_after(start).max(t + 1e-12 * if t == 0.0 { latest } else { t }).min(latest);
@@ -233,6 +315,30 @@ impl Resolution {
             steps.push([before, t]);
         }
         steps
+    }
+
+    /// About how many of those there are between two times, if that is over `many`. It is taken from a few at each of several times,
+    /// since a burst of short steps says little of the rest. Series are left out: their frames would have to be read. Collective.
+    pub fn steps_over(mut self, [start, end]: [f64; 2], many: f64) -> Option<f64> {
+        const STARTS: [f64; 5] = [0.07, 0.29, 0.47, 0.71, 0.89];
+        const STEPS: usize = 24;
+        self.signals.retain(|signal| signal.field.frames_around(start) == [None; 2]);
+        // Data that allow this much in all of those steps are far from `many`.
+        let enough = 10.0 * STEPS as f64 * (end - start) / many;
+        let pace = |share: f64| {
+            let first = start + share * (end - start);
+            let [mut before, mut t] = [first; 2];
+            let steps = (0..STEPS).take_while(|_| {
+                let goes_on = t < first + enough;
+                if goes_on {
+                    [before, t] = [t, self.longest(t, first + enough, t - before).end];
+                }
+                goes_on
+            });
+            steps.count() as f64 / (t - first)
+        };
+        let steps = STARTS.map(pace).iter().sum::<f64>() / STARTS.len() as f64 * (end - start);
+        (steps > many && end > start).then_some(steps)
     }
 
     /// A few times that show what a field does up to `end`, events between even samples included.

@@ -4,14 +4,12 @@ use std::rc::Rc;
 
 use super::range::{Sample, hull, widen};
 use super::stamp::Stamp;
-use super::{Range, Signal};
-use crate::fem::{BoundaryFacet, Field, Quadrature, Sampled, Space, by_component};
+use super::{FacetRule, OnFacets, Range, Signal};
+use crate::fem::{BoundaryFacet, Field, Space};
 use crate::simd::combine;
 
 /// The data g, on all facets that have them.
 pub struct SideData {
-    g: Rc<dyn Field>,
-    pub facets: Vec<Rc<BoundaryFacet>>,
     /// For the high-order scheme.
     pub gauss: SidePoints,
     /// With their lumped masses, for the low-order one.
@@ -27,36 +25,42 @@ pub struct Blend {
     pub weights: [f64; 4],
 }
 
-/// A rule on each facet, and g at all of its points.
+/// A rule on the facets, and g at all of its points.
 pub struct SidePoints {
-    pub rule: Quadrature,
-    /// The facet's φ at each point of the rule.
-    pub phi: Vec<f64>,
-    /// By component.
-    pub x: Vec<f64>,
-    sampled: Box<dyn Sampled>,
+    pub rule: FacetRule,
+    sampled: OnFacets,
     /// As last loaded.
     pub g: Vec<f64>,
     stamp: Stamp,
-    /// The times of the last [`Blend`], and g at each.
-    blended: Option<([f64; 4], [Vec<f64>; 4])>,
+    /// The times of the last [`Blend`] with the rule's edition then, and g at each.
+    blended: (Option<([f64; 4], u64)>, [Vec<f64>; 4]),
 }
 
 impl SideData {
-    pub fn new(space: &Space, g: Rc<dyn Field>, facets: Vec<Rc<BoundaryFacet>>) -> Self {
-        let (points, weights) = (space.facets.basis.positions(), space.facets.lumped.clone());
-        let [gauss, nodes] = [space.facets.gauss.clone(), Quadrature { points, weights }]
-            .map(|rule| SidePoints::new(space, rule, &facets, &*g));
-        Self { earlier: nodes.g.clone(), g, facets, gauss, nodes }
+    /// See [`FacetRule::gauss`]. Collective.
+    pub fn new(
+        space: &Rc<Space>,
+        g: Rc<dyn Field>,
+        facets: Vec<Rc<BoundaryFacet>>,
+        usual: Option<Range>,
+    ) -> Self {
+        let rules =
+            [FacetRule::gauss(space, facets.clone(), &g, usual), FacetRule::lumped(space, facets)];
+        let [gauss, nodes] = rules.map(|rule| SidePoints::new(rule, &g));
+        Self { earlier: nodes.g.clone(), gauss, nodes }
+    }
+
+    pub fn facets(&self) -> &[Rc<BoundaryFacet>] {
+        &self.nodes.rule.facets
     }
 
     pub fn is_steady(&self) -> bool {
-        self.g.is_steady()
+        self.nodes.stamp.is_steady()
     }
 
     /// The data, if they depend on time.
-    pub fn signal(&self) -> Option<Signal> {
-        Signal::at_points(&self.g, &self.gauss.x)
+    pub fn signals(&self) -> Vec<Signal> {
+        self.gauss.rule.signals(&self.gauss.sampled.field)
     }
 
     /// `known`, widened to the data between two times on those of this rank's facets that count.
@@ -66,51 +70,54 @@ impl SideData {
         times: [f64; 2],
         counts: impl Fn(&BoundaryFacet) -> bool,
     ) -> Option<Range> {
-        let (Self { g, facets, gauss, nodes, earlier }, middle) =
-            (self, 0.5 * (times[0] + times[1]));
+        let (Self { gauss, nodes, earlier }, middle) = (self, 0.5 * (times[0] + times[1]));
         gauss.load(middle);
         nodes.load(times[0]);
         earlier.copy_from_slice(&nodes.g);
         nodes.load(times[1]);
         let sets = [
-            (&*nodes, &*earlier, times[0]),
-            (gauss, &gauss.g, middle),
-            (nodes, &nodes.g, times[1]),
+            (&nodes.rule, &*earlier, times[0]),
+            (&gauss.rule, &gauss.g, middle),
+            (&nodes.rule, &nodes.g, times[1]),
         ];
         let on_facet = |(index, facet): (usize, &Rc<BoundaryFacet>)| {
-            let samples = sets.into_iter().flat_map(|(points, values, t)| {
-                let values = &values[index * points.rule.points.len()..];
-                let sample = move |(&lambda, &value)| Sample { value, lambda, t };
-                points.rule.points.iter().zip(values).map(sample)
+            let samples = sets.into_iter().flat_map(|(rule, values, t)| {
+                let sample = move |point: usize| Sample {
+                    value: values[point],
+                    lambda: rule.points[point].1,
+                    t,
+                };
+                rule.spans[index].clone().map(sample)
             });
-            widen(known, &**g, &facet.simplex, times, samples)
+            widen(known, &*nodes.sampled.field, &facet.simplex, times, samples)
         };
-        let counted = facets.iter().enumerate().filter(|(_, facet)| counts(facet));
+        let counted = nodes.rule.facets.iter().enumerate().filter(|(_, facet)| counts(facet));
         counted.filter_map(on_facet).chain(known).reduce(hull)
     }
 }
 
 impl SidePoints {
-    fn new(space: &Space, rule: Quadrature, facets: &[Rc<BoundaryFacet>], g: &dyn Field) -> Self {
-        let places = facets
-            .iter()
-            .flat_map(|facet| rule.points.iter().map(|lambda| facet.simplex.point(lambda)));
-        let x = by_component(&places.collect::<Vec<_>>());
-        Self {
-            phi: space.facets.basis.tabulate(&rule.points),
-            rule,
-            sampled: g.at(&x),
-            g: vec![0.0; x.len() / 3],
-            x,
-            stamp: Stamp::new(g),
-            blended: None,
+    fn new(rule: FacetRule, g: &Rc<dyn Field>) -> Self {
+        let (sampled, stamp) = (OnFacets::new(g, &rule), Stamp::new(&**g));
+        Self { sampled, g: vec![0.0; rule.points.len()], stamp, blended: Default::default(), rule }
+    }
+
+    /// Brings the rule and `g` to the time `t`.
+    pub fn load(&mut self, t: f64) {
+        if self.stamp.renew(t) {
+            self.rule.renew(t);
+            self.sampled.evaluate(&self.rule, t, &[], &mut self.g);
         }
     }
 
-    /// Brings `g` to the time `t`.
-    pub fn load(&mut self, t: f64) {
-        if self.stamp.renew(t) {
-            self.sampled.evaluate(t, &[], &mut self.g);
+    /// The same at the added points alone.
+    pub fn load_added(&mut self, t: f64) {
+        if self.stamp.is_steady() {
+            self.load(t);
+        } else if !self.stamp.holds_at(t) {
+            self.rule.renew(t);
+            self.sampled.evaluate_added(&self.rule, t, &[], &mut self.g);
+            self.stamp.revoke();
         }
     }
 
@@ -119,14 +126,19 @@ impl SidePoints {
         let Some(Blend { times, weights }) = blend.filter(|_| !self.stamp.is_steady()) else {
             return self.load(t);
         };
-        let is_new = self.blended.as_ref().is_none_or(|(known, _)| *known != times);
-        let (known, samples) =
-            self.blended.get_or_insert_with(|| (times, [(); 4].map(|()| self.g.clone())));
-        if is_new {
-            *known = times;
-            times.iter().zip(&mut *samples).for_each(|(&t, g)| self.sampled.evaluate(t, &[], g));
+        let Self { rule, sampled, g, blended: (known, samples), .. } = self;
+        rule.renew(t);
+        // Pieces that move hold at one time alone, so their points have no blend.
+        let (edition, count) =
+            if rule.moves() { (0, rule.plain) } else { (rule.edition, rule.points.len()) };
+        if known.replace((times, edition)) != Some((times, edition)) {
+            times.iter().zip(&mut *samples).for_each(|(&t, g)| sampled.evaluate(rule, t, &[], g));
         }
-        combine(&[0, 1, 2, 3].map(|m| (weights[m], &samples[m][..])), &mut self.g);
+        g.resize(count, 0.0);
+        combine(&[0, 1, 2, 3].map(|m| (weights[m], &samples[m][..count])), g);
+        if rule.moves() {
+            sampled.evaluate_added(rule, t, &[], g);
+        }
         self.stamp.revoke();
     }
 }

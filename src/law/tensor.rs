@@ -157,11 +157,11 @@ impl Tensor {
 
         let (Space { cells, element, dimension: d, .. }, points) = (&*self.space, self.points());
         let (n, width, count) = (element.basis.len(), Self::entry(*d, 0), points * cells.len());
-        let (mut levelled, mut beta) = (kappa.levelled().peekable(), Vec::with_capacity(n));
+        let mut beta = Vec::with_capacity(n);
         for (cell, simplex) in cells.simplices.iter().enumerate() {
             let (axes, gradients) =
                 (simplex.reference_gradients(), simplex.barycentric_gradients());
-            let level = levelled.next_if_eq(&cell).map(|cell| kappa.greatest_in(cell));
+            let is_layered = kappa.layer_in(cell).is_some();
             beta.clear();
             beta.extend(flow.iter().flat_map(|flow| {
                 cells
@@ -172,8 +172,12 @@ impl Tensor {
             self.extremes[cell] = [0.0; 2];
             for point in 0..points {
                 let (index, gauss) = (cell * points + point, point.checked_sub(n));
-                let mut tensor = given_at(&samples[0].values, *d, count, index);
-                level.inspect(|&level| scale_to(&mut tensor, *d, level));
+                // A layered cell has a matrix of its own for that.
+                let mut tensor = if is_layered {
+                    Matrix::default()
+                } else {
+                    given_at(&samples[0].values, *d, count, index)
+                };
                 if !beta.is_empty() {
                     let beta = gauss
                         .map_or_else(|| beta[point], |q| interpolated(&beta, &self.phi[q * n..]));
@@ -263,16 +267,6 @@ fn fault_of(mut m: Matrix, d: usize) -> Option<&'static str> {
         }
     }
     None
-}
-
-/// Gives a tensor another mean eigenvalue.
-fn scale_to(tensor: &mut Matrix, d: usize, mean: f64) {
-    let present = (0..d).map(|a| tensor[a][a]).sum::<f64>() / d as f64;
-    tensor
-        .as_flattened_mut()
-        .iter_mut()
-        .filter(|_| present > 0.0)
-        .for_each(|entry| *entry *= mean / present);
 }
 
 fn interpolated(values: &[Point], phi: &[f64]) -> Point {

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::*;
-use crate::fem::{Field, Space, component_at};
+use crate::fem::{Space, component_at};
 use crate::testing::{equation_on, on_ranks, unit_square};
 
 const UNIT: Extent = Extent { range: [0.0, 1.0], tabulated_range: [0.0, 1.0], mean: 0.5 };
@@ -93,7 +93,7 @@ fn the_range_has_a_peak_that_lies_between_the_nodes() {
         initial.evaluate(&space.x, &[0.0], &mut u);
         let on_rank = u.iter().map(|&u| [u; 2]).reduce(range::hull);
         let nodal = range::over_ranks(space.comm(), on_rank).unwrap();
-        let [low, high] = range::of_initial_data(&space, &initial, &u, nodal);
+        let [low, high] = range::of_initial_data(&space, &*initial, &u, nodal);
         assert!(nodal[1] < 2.0 - 1e-4 && (high - 2.0).abs() < 1e-12, "{nodal:?}, {high}");
         assert!((low - (2.0 - 0.663f64.powi(2) - 0.59f64.powi(2))).abs() < 1e-12, "{low}");
     });

@@ -47,7 +47,7 @@ pub fn state(problem: &mut Problem, path: &Path, console: &Console) -> Result<St
             (&old_space, &old),
             mass,
             time,
-            &initial,
+            &*initial,
             range,
         )?;
         console.say(format_args!(

@@ -15,8 +15,8 @@ use super::time::{
 };
 use crate::error::{Error, Result, brief};
 use crate::fem::{Locator, Pooled, Space};
+use crate::law::Resolution;
 use crate::law::{Equation, Flow, StepConstants, Storage, just_after};
-use crate::mesh::geometry::Point;
 
 pub struct Scheme {
     /// Before and after the stepper has lengthened their cfl numbers.
@@ -264,9 +264,14 @@ impl Scheme {
         Ok(self.constants(state)?.table().is_some_and(|table| table.is_regularised()))
     }
 
-    /// A place on this rank where a conductor is too thin for the mesh.
-    pub fn lost_conductor(&mut self, t: f64) -> Result<Option<Point>> {
-        Ok(self.operator.diffusion(t)?.and_then(|diffusion| diffusion.kappa.lost_conductor()))
+    /// The term whose changes alone would take the most steps from the time `t` to `end`, with that number, if it is over a million.
+    pub fn restless_data(&self, t: f64, end: f64) -> Option<(&'static str, f64)> {
+        let comm = &self.operator.space.halo.comm;
+        let steps = |(term, signals): (_, Vec<_>)| {
+            (term, Resolution::new(comm.clone(), signals.into_iter()).steps_over([t, end], 1e6))
+        };
+        let terms = self.operator.signals_by_term().into_iter().map(steps);
+        terms.filter_map(|(term, steps)| Some((term, steps?))).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
     /// What limiting would do to a step that ends at `until`, which is not taken.

@@ -24,8 +24,7 @@ fn start_with(
     let mut parameters = case.parameters(space.dimension).unwrap();
     adjust(&mut parameters);
     let mut state =
-        State::initial(space, equation.storage.at(0.0), &case.physics.initial(), None, false)
-            .unwrap();
+        State::initial(space, &equation.storage, &case.physics.initial(), None, false).unwrap();
     let mut scheme = Scheme::new(space, equation, parameters, &state).unwrap();
     scheme.take_up(&mut state).unwrap();
     (scheme, state)

@@ -61,14 +61,11 @@ impl Monitor {
         if scheme.regularises_flux(state)? {
             warnings.push("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range".into());
         }
-        let describe = |x: Point| {
+        warnings.extend(scheme.restless_data(state.time, case.settings.end).map(|(term, steps)| {
             format!(
-                "equation.diffusivity is high in a layer at {} that the mesh does not resolve, so too little diffuses \
-                 along it; refine the mesh there, or fit it to the layer",
-                place(&x[..space.dimension])
+                "{term} changes so fast that following it takes about {steps:.0e} steps; check its unit of time, or give its mean over such changes"
             )
-        };
-        warnings.extend(space.comm().first(scheme.lost_conductor(state.time)?.map(describe)));
+        }));
         let entered =
             case.physics.diffuses().then(|| scheme.entered_sides(state)).transpose()?.flatten();
         warnings.extend(entered.and_then(|entered| case.idle_data(&space.mesh, &entered)).map(|key| {

@@ -63,13 +63,13 @@ impl Problem {
             timing.end_stage("partition");
             // Before the work of building the space.
             case.check_on(&part.description)?;
-            let space = Space::new(comm.clone(), part, case.settings.degree);
+            let space = Rc::new(Space::new(comm.clone(), part, case.settings.degree));
             timing.end_stage("space");
             library.bind(&space)?;
             case.check_divergence(&space)?;
             let storage = case.storage(&space)?;
             timing.end_stage("data");
-            Ok((Rc::new(space), storage))
+            Ok((space, storage))
         };
         let (space, storage) = build().map_err(|error| case.explain(comm, error))?;
         Ok(Self { case, space, storage, flow: None, files, timing })
@@ -120,14 +120,8 @@ impl Problem {
                 Start::CarriedOver(state) | Start::Resumed(state) => state,
                 Start::InitialData => {
                     let keeps_mass = parameters.preset.conserves_integral;
-                    State::initial(
-                        space,
-                        storage.at(0.0),
-                        &physics.initial(),
-                        physics.range,
-                        keeps_mass,
-                    )
-                    .map_err(in_case)?
+                    State::initial(space, storage, &physics.initial(), physics.range, keeps_mass)
+                        .map_err(in_case)?
                 }
             };
             let flow = if self.flow.is_some() { self.flow.clone() } else { case.flow(space)? };

@@ -5,7 +5,8 @@ use std::rc::Rc;
 use super::Recharge;
 use super::velocity::fault;
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Sampled, Space, add_product, component_at};
+use crate::fem::{Across, Sampled, Space, add_product, component_at};
+use crate::law::Fit;
 use crate::law::latest::Latest;
 use crate::simd::combine;
 
@@ -13,16 +14,19 @@ pub struct RechargeTables {
     space: Rc<Space>,
     given: Recharge,
     sampled: Box<dyn Sampled>,
+    fit: Option<Fit>,
     lowering: Vec<f64>,
     frames: [Latest<Vec<f64>>; 2],
 }
 
 impl RechargeTables {
+    /// Collective.
     pub fn new(space: &Rc<Space>, given: &Recharge) -> Self {
         Self {
             space: space.clone(),
             given: given.clone(),
             sampled: given.rate.at(&space.cell_points()),
+            fit: Fit::new(space, &given.rate, None, Across::Rough),
             lowering: space.element.lowering(),
             frames: [(); 2].map(|()| Latest::new(Vec::new(), given.rate.is_steady())),
         }
@@ -30,10 +34,11 @@ impl RechargeTables {
 
     /// Sets `table` to that of the time `t`, or to a blend of those of two `frames`. Collective.
     pub fn load(&mut self, t: f64, frames: Option<[f64; 2]>, table: &mut Vec<f64>) -> Result<()> {
-        let Self { space, given, sampled, lowering, .. } = self;
+        let Self { space, given, sampled, fit, lowering, .. } = self;
         let mut make = |t: f64, table: &mut Vec<f64>| {
             table.resize(space.cells.table_len(space.element.basis.len()), 0.0);
             sampled.evaluate(t, &[], table);
+            fit.iter_mut().for_each(|fit| fit.table(t, table));
             space.comm().agree(check(space, given, table, t))?;
             lower(space, lowering, table);
             Ok(())

@@ -1,28 +1,29 @@
 //! The source s(x, t, u) at the nodes.
 
+mod averages;
 mod breaks;
-mod narrow;
 mod path;
 
 pub use path::Horizon;
 
 use std::rc::Rc;
 
-use super::{Range, Signal};
+use super::fit::{Fit, supports};
+use super::pieces::{Pieces, integral};
+use super::{Range, Signal, Stamp};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, Masses, Pooled, Sampled, Space};
+use crate::fem::{Across, Field, Masses, Sampled, Space};
 use crate::parallel::Totals;
 use crate::simd::{clip, vectorised};
+use averages::Averages;
 use breaks::Breaks;
-use narrow::Narrow;
 use path::Paths;
 
 pub struct Source {
     space: Rc<Space>,
     field: Rc<dyn Field>,
-    sampled: Box<dyn Sampled>,
-    narrow: Option<Narrow>,
+    values: Values,
     /// If it depends on u.
     paths: Option<Paths>,
     /// One over the capacity at each node, unless that is 1.
@@ -31,22 +32,73 @@ pub struct Source {
     inverse_range: Range,
 }
 
+/// Finds s at the nodes.
+struct Values {
+    sampled: Box<dyn Sampled>,
+    /// If any cell is ever [rough](super::pieces): what stands for s in those, and each node's [`supports`].
+    rough: Option<(InRoughCells, Vec<f64>)>,
+}
+
+enum InRoughCells {
+    /// Of a source that does not depend on u, with the values that it has given last.
+    Fit(Box<Fit>, Stamp, Vec<f64>),
+    Averages(Box<Averages>),
+}
+
+impl Values {
+    /// Where s is not finite at an overshoot, it is taken at the nearest value of the `range`, if there is one. Collective.
+    fn find(&mut self, space: &Space, u: &[f64], t: f64, range: Option<Range>, values: &mut [f64]) {
+        if let Some((InRoughCells::Fit(fit, stamp, fitted), supports)) = &mut self.rough {
+            if stamp.renew(t) {
+                self.sampled.evaluate(t, u, fitted);
+                fit.nodes(t, None, supports, fitted);
+            }
+            return values.copy_from_slice(fitted);
+        }
+        self.sampled.evaluate(t, u, values);
+        let has_non_finite = |_: &Range| {
+            vectorised(
+                #[inline(always)]
+                || values.iter().fold(false, |any, value| any | !value.is_finite()),
+            )
+        };
+        if let Some([low, high]) = range.filter(has_non_finite) {
+            let mut clipped = space.pool().copy_of(u);
+            let non_finite =
+                clipped.iter_mut().zip(&*values).filter(|(_, value)| !value.is_finite());
+            non_finite.for_each(|(u, _)| *u = clip(*u, low, high));
+            self.sampled.evaluate(t, &clipped, values);
+        }
+        if let Some((InRoughCells::Averages(averages), supports)) = &mut self.rough {
+            averages.replace(u, t, range, supports, values);
+        }
+    }
+
+    fn pieces(&self) -> Option<&Pieces> {
+        self.rough.as_ref().map(|rough| match &rough.0 {
+            InRoughCells::Fit(fit, ..) => &fit.pieces,
+            InRoughCells::Averages(averages) => &averages.pieces,
+        })
+    }
+}
+
 impl Source {
-    /// For the times up to `end`, and data that are about as large as the `usual` values. Collective.
-    pub fn new(
-        space: &Rc<Space>,
-        masses: &Masses,
-        field: Rc<dyn Field>,
-        end: f64,
-        usual: Range,
-    ) -> Self {
-        let supports = space.supports();
+    /// For data that are about as large as the `usual` values. Collective.
+    pub fn new(space: &Rc<Space>, masses: &Masses, field: Rc<dyn Field>, usual: Range) -> Self {
+        let volumes = supports(space, None);
         let inverse = || -> Vec<f64> {
-            supports
+            volumes
                 .iter()
-                .zip(masses.supports(space))
+                .zip(supports(space, Some(masses)))
                 .map(|(volume, mass)| volume / mass)
                 .collect()
+        };
+        let rough = match field.reads_u() {
+            true => {
+                Averages::new(space, &field, usual).map(|all| InRoughCells::Averages(all.into()))
+            }
+            false => Fit::new(space, &field, None, Across::JumpsAtFacets)
+                .map(|fit| InRoughCells::Fit(fit.into(), Stamp::new(&*field), space.zeros())),
         };
         let inverse_capacity = masses.has_capacity().then(inverse);
         let extremes = |all: &Vec<f64>| {
@@ -58,22 +110,25 @@ impl Source {
         let breaks = || Breaks::new(&*field, whole_domain(space), Span::still([0.0, f64::MAX]));
         Self {
             space: space.clone(),
-            sampled: field.at(&space.x),
+            values: Values {
+                sampled: field.at(&space.x),
+                rough: rough.map(|rough| (rough, volumes)),
+            },
             inverse_range: inverse_capacity.as_ref().map_or([1.0; 2], extremes),
             inverse_capacity,
-            narrow: Narrow::find(space, masses, &*field, end, usual, supports),
+
             paths: field.reads_u().then(|| Paths::new(breaks(), space.len())),
             field,
         }
     }
 
-    pub fn field(&self) -> &dyn Field {
-        &*self.field
-    }
-
-    /// Whether it is [narrow](narrow) anywhere.
-    pub fn is_narrow(&self) -> bool {
-        self.narrow.is_some()
+    /// That of a steady one over this rank's cells, by a finer rule than the scheme's; unless it depends on u.
+    pub fn integral(&self) -> Option<f64> {
+        let Space { cells, dimension, .. } = &*self.space;
+        let all =
+            cells.simplices.iter().enumerate().map(|(cell, simplex)| (simplex, cells.volume(cell)));
+        (!self.reads_u())
+            .then(|| integral(&self.space, &*self.field, self.values.pieces(), *dimension, all))
     }
 
     pub fn reads_u(&self) -> bool {
@@ -85,9 +140,7 @@ impl Source {
     }
 
     pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
-        let between =
-            self.narrow.as_ref().and_then(|narrow| Signal::at_points(&self.field, &narrow.x));
-        Signal::at_nodes(&self.field, &self.space).into_iter().chain(between)
+        Signal::in_cells(&self.field, &self.space, self.values.pieces())
     }
 
     /// Sets `rates` to s/c at the nodes. Where s is not finite at an overshoot, it is taken at the nearest
@@ -101,52 +154,28 @@ impl Source {
         horizon: Option<Horizon>,
         rates: &mut [f64],
     ) -> f64 {
-        self.sample(u, t, range, rates);
-        let Self { space, sampled, narrow, paths, inverse_capacity, .. } = self;
-        let over_capacity = |rates: &mut [f64]| over_capacity(inverse_capacity.as_deref(), rates);
-        let nodal =
-            paths.as_mut().zip(horizon).map(|followed| (followed, space.pool().copy_of(rates)));
-        if let Some(narrow) = narrow {
-            narrow.correct(u, t, range, rates);
-        }
-        over_capacity(rates);
-        let Some(((paths, horizon), mut nodal)) = nodal else { return 0.0 };
-        over_capacity(&mut nodal);
-        let at = |u: &[f64], rates: &mut [f64]| {
-            sampled.evaluate(t, u, rates);
-            over_capacity(rates);
+        self.separate_rates(u, t, range, rates);
+        let Self { space, values, paths, inverse_capacity, .. } = self;
+        let Some((paths, horizon)) = paths.as_mut().zip(horizon) else { return 0.0 };
+        // Rough cells' values are summed over the ranks, which must then all go on while any does.
+        let is_collective = values.rough.is_some();
+        let any = |goes_on: bool| {
+            if is_collective { space.comm().max([f64::from(goes_on)])[0] > 0.0 } else { goes_on }
         };
-        paths.follow(space.pool(), [u, &nodal], horizon, at, |node, share| rates[node] *= share)
-    }
-
-    /// The same with no barriers, and with each node's rate a function of its own value alone. Collective.
-    pub fn separate_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
-        let clipped = self.sample(u, t, range, rates);
-        match &mut self.narrow {
-            Some(narrow) if self.field.reads_u() => {
-                narrow.correct_each_alone(clipped.as_deref().unwrap_or(u), t, rates);
-            }
-            Some(narrow) => narrow.correct(u, t, range, rates),
-            None => {}
-        }
-        over_capacity(self.inverse_capacity.as_deref(), rates);
-    }
-
-    /// Sets `values` to s at the nodes. Returns the values of u that it was taken at, if some had to be moved.
-    fn sample(&mut self, u: &[f64], t: f64, range: Range, values: &mut [f64]) -> Option<Pooled> {
-        self.sampled.evaluate(t, u, values);
-        let has_non_finite = vectorised(
-            #[inline(always)]
-            || values.iter().fold(false, |any, value| any | !value.is_finite()),
-        );
-        has_non_finite.then(|| {
-            let mut clipped = self.space.pool().copy_of(u);
-            let non_finite =
-                clipped.iter_mut().zip(&*values).filter(|(_, value)| !value.is_finite());
-            non_finite.for_each(|(u, _)| *u = clip(*u, range[0], range[1]));
-            self.sampled.evaluate(t, &clipped, values);
-            clipped
+        let at = |u: &[f64], rates: &mut [f64]| {
+            values.find(space, u, t, None, rates);
+            over_capacity(inverse_capacity.as_deref(), rates);
+        };
+        let uncut = space.pool().copy_of(rates);
+        paths.follow(space.pool(), [u, &uncut], horizon, (at, any), |node, share| {
+            rates[node] *= share
         })
+    }
+
+    /// The same with no barriers. Each node's rate is a function of its own value alone. Collective.
+    pub fn separate_rates(&mut self, u: &[f64], t: f64, range: Range, rates: &mut [f64]) {
+        self.values.find(&self.space, u, t, Some(range), rates);
+        over_capacity(self.inverse_capacity.as_deref(), rates);
     }
 
     /// Bounds on s/c over the whole domain, for one value of u.
@@ -157,10 +186,10 @@ impl Source {
         [(low * least).min(low * most), (high * least).max(high * most)]
     }
 
-    /// Fails if it is not finite at one of this rank's nodes.
+    /// Fails if it is not finite at one of this rank's nodes. Collective.
     pub fn check(&mut self, u: &[f64], t: f64) -> Result<()> {
         let mut values = self.space.zeros();
-        self.sampled.evaluate(t, u, &mut values);
+        self.values.find(&self.space, u, t, None, &mut values);
         if let Some(node) = values.iter().position(|value| !value.is_finite()) {
             refuse!(
                 "equation.source is not finite at {}, t = {}, where u is {}",

@@ -43,14 +43,14 @@ impl Paths {
     }
 
     /// Given `u` and its rates of change `s` at each node, gives `cut` each node that meets a barrier, with
-    /// the share of its rate that leads there. `rates` finds those for other values. Returns the steepest
+    /// the share of its rate that leads there. `rates` finds those for other values, for as long as `any` says that one is wanted. Returns the steepest
     /// secant of the rates on the way.
     pub fn follow(
         &mut self,
         pool: &Pool,
         [u, s]: [&[f64]; 2],
         Horizon { tau, resolution }: Horizon,
-        mut rates: impl FnMut(&[f64], &mut [f64]),
+        (mut rates, any): (impl FnMut(&[f64], &mut [f64]), impl Fn(bool) -> bool),
         mut cut: impl FnMut(usize, f64),
     ) -> f64 {
         let (Self { breaks, walkers }, mut steepest) = (self, 0.0);
@@ -80,7 +80,7 @@ impl Paths {
             }
         }
 
-        while !walkers.is_empty() {
+        loop {
             walkers.retain_mut(|walker| {
                 let i = walker.node as usize;
                 let (probe, rate) = (probes[i], found[i]);
@@ -111,10 +111,10 @@ impl Paths {
                 }
                 false
             });
-            if !walkers.is_empty() {
-                rates(&probes, &mut found);
+            if !any(!walkers.is_empty()) {
+                return steepest;
             }
+            rates(&probes, &mut found);
         }
-        steepest
     }
 }

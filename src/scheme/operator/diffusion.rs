@@ -22,46 +22,43 @@ pub struct Diffusion {
     /// With a tensor, it has no term of its own.
     pub kappa: Diffusivity,
     pub tensor: Option<Tensor>,
-    /// For each cell, the largest eigenvalue for κ = 1. With a tensor, that of the sides' terms alone.
-    stiffness: Vec<f64>,
-    /// With a tensor: each cell's largest eigenvalue over Σ_v ∇λ_v·D∇λ_v.
-    factors: Vec<f64>,
+    /// For each cell, what its largest eigenvalue is made of.
+    stiffness: Vec<Stiffness>,
+}
+
+/// Each is over the cell's least capacity.
+struct Stiffness {
+    /// The largest eigenvalue of the sides' terms, for κ = 1.
+    of_sides: f64,
+    /// That of the cell's own, over κ; or with a tensor, over Σ_v ∇λ_v·D∇λ_v.
+    own: f64,
+    /// What a layered cell's counts for.
+    of_layer: f64,
 }
 
 impl Diffusion {
-    /// For the times up to `end`. `stiffen` adds the sides' share to each cell's largest eigenvalue.
+    /// `stiffen` adds the sides' share to each cell's largest eigenvalue. Collective.
     pub(super) fn new(
         space: &Rc<Space>,
         given: Spreading,
         transport: &Transport,
-        end: f64,
         stiffen: impl FnOnce(&mut [f64]),
     ) -> Self {
         let (cells, tensor) = (&space.cells, Tensor::new(space, &given, transport));
         let masses = transport.storage().at(0.0);
-        let capacity = |cell: usize| masses.least_capacity(cells, cell);
-        let factor =
-            |cell: usize| stiffness_factor(space.dimension, space.degree) * cells.stiffening(cell);
-        let of_cell = |cell: usize| match tensor {
-            None => {
-                factor(cell)
-                    * cells.simplices[cell]
-                        .barycentric_gradients()
-                        .iter()
-                        .map(|&g| dot(g, g))
-                        .sum::<f64>()
-            }
-            Some(_) => 0.0,
+        let mut of_sides = vec![0.0; cells.len()];
+        stiffen(&mut of_sides);
+        let of_cell = |(cell, of_sides): (usize, f64)| {
+            let gradients = cells.simplices[cell].barycentric_gradients();
+            let spread =
+                if tensor.is_some() { 1.0 } else { gradients.iter().map(|&g| dot(g, g)).sum() };
+            let capacity = masses.least_capacity(cells, cell);
+            let of_layer = cells.stiffening(cell) / capacity;
+            let own = stiffness_factor(space.dimension, space.degree) * spread * of_layer;
+            Stiffness { of_sides: of_sides / capacity, own, of_layer }
         };
-        let mut stiffness: Vec<f64> = (0..cells.len()).map(of_cell).collect();
-        stiffen(&mut stiffness);
-        stiffness.iter_mut().enumerate().for_each(|(cell, stiffness)| *stiffness /= capacity(cell));
-        let factors = tensor
-            .iter()
-            .flat_map(|_| 0..cells.len())
-            .map(|cell| factor(cell) / capacity(cell))
-            .collect();
-        Self { kappa: Diffusivity::new(space, given.kappa, end), tensor, stiffness, factors }
+        let stiffness = of_sides.into_iter().enumerate().map(of_cell).collect();
+        Self { kappa: Diffusivity::new(space, given), tensor, stiffness }
     }
 
     /// Collective.
@@ -82,24 +79,29 @@ impl Diffusion {
     }
 
     pub(super) fn signals(&self) -> impl Iterator<Item = Signal> {
-        self.kappa.signal().into_iter().chain(self.tensor.iter().flat_map(Tensor::signals))
+        self.kappa.signals().chain(self.tensor.iter().flat_map(Tensor::signals))
     }
 
     /// The most that n·Dn is in a cell, or a little more.
     pub fn greatest_in(&self, cell: usize) -> f64 {
+        self.smooth_part(cell)[0] + self.kappa.layer_in(cell).unwrap_or_default()[0]
+    }
+
+    /// Without a cell's layers: that, and what its [own stiffness](Stiffness::own) is to be multiplied by.
+    #[inline]
+    fn smooth_part(&self, cell: usize) -> [f64; 2] {
         self.tensor
             .as_ref()
-            .map_or_else(|| self.kappa.greatest_in(cell), |tensor| tensor.extremes[cell][0])
+            .map_or_else(|| [self.kappa.greatest_in(cell); 2], |tensor| tensor.extremes[cell])
     }
 
     /// How fast the roughest field in a cell decays.
     #[inline]
     pub fn decay_in(&self, cell: usize) -> f64 {
-        let of_tensor = self
-            .tensor
-            .as_ref()
-            .map_or(0.0, |tensor| self.factors[cell] * tensor.extremes[cell][1]);
-        self.greatest_in(cell) * self.stiffness[cell] + of_tensor
+        let Stiffness { of_sides, own, of_layer } = self.stiffness[cell];
+        let ([greatest, spread], [in_layer, decay]) =
+            (self.smooth_part(cell), self.kappa.layer_in(cell).unwrap_or_default());
+        of_sides * (greatest + in_layer) + own * spread + of_layer * decay
     }
 
     /// Adds ∫ D∇u·∇φ_i over cells of volume one.
@@ -137,6 +139,12 @@ impl Diffusion {
                 }
             }
             multiply_add(&element.derivative_transposed[a], &moments, out);
+        }
+        let matrices = self.kappa.matrices.get(batch.index()).map_or(&[][..], Vec::as_slice);
+        for (column, &u) in matrices.chunks_exact(E::NODES * E::LANES).zip_inline(u.iter()) {
+            for (node, out) in out.iter_mut().enumerate() {
+                *out = out.add_product(batch.load(column, node), u);
+            }
         }
     }
 

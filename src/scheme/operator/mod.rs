@@ -24,7 +24,7 @@ pub use sides::{BoundaryKind, Entry, Outflow, Port};
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{Field, MassSolver, Masses, Space, integral};
+use crate::fem::{Field, MassSolver, Masses, Space};
 use crate::law::{
     Blend, Equation, Fluxes, Moment, Range, Signal, Source, StepConstants, Transport, Waves, range,
 };
@@ -77,14 +77,22 @@ impl Operator {
         space: &Rc<Space>,
         transport: Transport,
         (low_order, mass): (Rc<LowOrder>, Rc<MassSolver>),
-        Equation { storage, spreading, source, sides, injection, end, usual_values, .. }: Equation,
+        Equation {
+            storage,
+            spreading,
+            source,
+            sides,
+            injection,
+            usual_values,
+            integrates_sides,
+            ..
+        }: Equation,
     ) -> Self {
-        let sides = Sides::new(space, &transport, sides, injection, spreading.is_some());
-        let diffusion = spreading.map(|given| {
-            Diffusion::new(space, given, &transport, end, |cells| sides.stiffen(cells))
-        });
-        let source =
-            source.map(|source| Source::new(space, storage.at(0.0), source, end, usual_values));
+        let usual = integrates_sides.then_some(usual_values);
+        let sides = Sides::new(space, &transport, sides, injection, spreading.is_some(), usual);
+        let diffusion = spreading
+            .map(|given| Diffusion::new(space, given, &transport, |cells| sides.stiffen(cells)));
+        let source = source.map(|source| Source::new(space, storage.at(0.0), source, usual_values));
         let reaction = Reaction::new(source, transport.expands());
         Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction }
     }
@@ -224,9 +232,17 @@ impl Operator {
 
     /// All that depends on time.
     pub fn signals(&self) -> impl Iterator<Item = Signal> {
-        let sources = self.reaction.iter().flat_map(Reaction::signals);
-        let kappa = self.diffusion.iter().flat_map(Diffusion::signals);
-        self.transport.signals().chain(self.sides.signals()).chain(sources).chain(kappa)
+        self.signals_by_term().into_iter().flat_map(|term| term.1)
+    }
+
+    /// The same, with what messages call each term.
+    pub fn signals_by_term(&self) -> [(&'static str, Vec<Signal>); 4] {
+        [
+            ("the flow", self.transport.signals().collect()),
+            ("a value that enters", self.sides.signals().collect()),
+            ("equation.source", self.reaction.iter().flat_map(Reaction::signals).collect()),
+            ("the diffusion", self.diffusion.iter().flat_map(Diffusion::signals).collect()),
+        ]
     }
 
     pub fn dependence(&self) -> Dependence {
@@ -234,10 +250,6 @@ impl Operator {
             has_reaction: self.reaction.is_some(),
             reacts_to_u: self.reaction.as_ref().is_some_and(Reaction::reads_u),
             has_events_of_u: self.reaction.as_ref().is_some_and(Reaction::has_events_of_u),
-            has_narrow_source_of_u: self
-                .reaction
-                .as_ref()
-                .is_some_and(Reaction::has_narrow_source_of_u),
             has_steady_sides: self.sides.are_steady(),
             has_fixed_slopes_at_sides: self.sides.have_fixed_slopes(),
             has_sides_with_a_flux: !self.sides.fluxes.is_empty(),
@@ -277,23 +289,11 @@ impl Operator {
         Ok((open == 0.0).then_some([net, gross]))
     }
 
-    /// What a source and fluxes that do not depend on u add to the mass in unit time, by a finer rule than the scheme's. Collective.
-    pub fn given_gain(&self, t: f64) -> f64 {
-        let space = &self.space;
-        let cells = space
-            .cells
-            .simplices
-            .iter()
-            .enumerate()
-            .map(|(cell, simplex)| (simplex, space.cells.volume(cell)));
-        let of_source = self
-            .reaction
-            .as_ref()
-            .and_then(Reaction::source_field)
-            .filter(|field| !field.reads_u())
-            .map_or(0.0, |field| integral(space, field, t, space.dimension, cells));
-        let of_sides: f64 = self.sides.fluxes.iter().map(|side| side.integral(t)).sum();
-        space.comm().sum([of_source + of_sides])[0]
+    /// What a steady source and fluxes that do not depend on u add to the mass in unit time, by a finer rule than the scheme's. Collective.
+    pub fn given_gain(&self) -> f64 {
+        let of_source = self.reaction.as_ref().and_then(Reaction::source_integral).unwrap_or(0.0);
+        let of_sides: f64 = self.sides.fluxes.iter().map(|side| side.integral()).sum();
+        self.space.comm().sum([of_source + of_sides])[0]
     }
 
     /// Fails if the data of a term other than the velocity are not finite. Collective.
@@ -312,8 +312,6 @@ pub struct Dependence {
     pub reacts_to_u: bool,
     /// Whether the source depends on both u and time.
     pub has_events_of_u: bool,
-    /// Whether it depends on u, and is narrower than the nodes are apart.
-    pub has_narrow_source_of_u: bool,
     pub has_steady_sides: bool,
     /// Whether their terms are linear in u, with steady factors, wherever the law is.
     pub has_fixed_slopes_at_sides: bool,

@@ -4,7 +4,7 @@
 //! at an overshoot. A *secant* is the steepest that the source has on its way over the `horizon`, on this rank.
 
 use crate::error::Result;
-use crate::fem::{Field, Pooled, Space};
+use crate::fem::{Pooled, Space};
 use crate::law::{Fluxes, Horizon, Moment, Range, Signal, Source};
 use crate::parallel::Totals;
 
@@ -32,12 +32,9 @@ impl Reaction {
         self.expands || self.source.as_ref().is_some_and(Source::reads_u)
     }
 
-    pub(super) fn source_field(&self) -> Option<&dyn Field> {
-        self.source.as_ref().map(Source::field)
-    }
-
-    pub(super) fn has_narrow_source_of_u(&self) -> bool {
-        self.source.as_ref().is_some_and(|source| source.reads_u() && source.is_narrow())
+    /// See [`Source::integral`].
+    pub(super) fn source_integral(&self) -> Option<f64> {
+        self.source.as_ref()?.integral()
     }
 
     pub fn has_source(&self) -> bool {

@@ -1,9 +1,10 @@
 //! The state at time zero.
 
+use std::rc::Rc;
+
 use crate::error::{Result, place, refuse};
-use crate::fem::{Field, Masses, Missed, Space};
-use crate::law::{Range, missed_at_jumps, range};
-use crate::scheme::limiting::{Bounds, Defects, Effort, MassReturn};
+use crate::fem::{Across, Field, Space};
+use crate::law::{Fit, Range, Storage, range, supports};
 use crate::scheme::state::{State, Statistics};
 
 /// How far a formula's rounding may put it outside a given range, relative to the range's size.
@@ -11,43 +12,32 @@ const ROUNDING: f64 = 1e-12;
 
 impl State {
     /// The nodal interpolant of the initial data, whose `range` the user may have given. If it is to `keep_mass`,
-    /// cells in which the data jump get their true mass. Collective.
+    /// the cells that do not resolve the data get their true mass. Collective.
     pub fn initial(
-        space: &Space,
-        masses: &Masses,
-        initial: &dyn Field,
+        space: &Rc<Space>,
+        storage: &Storage,
+        initial: &Rc<dyn Field>,
         given: Option<Range>,
         keep_mass: bool,
     ) -> Result<Self> {
-        let mut u = space.pool().take();
+        let (masses, mut u) = (&**storage.at(0.0), space.pool().take());
         initial.evaluate(&space.x, &[0.0], &mut u);
         space.comm().agree(fit_into_range(space, &mut u, given))?;
         let nodal = Statistics::of(space, masses, &u);
-        let mut range = given
-            .unwrap_or_else(|| range::of_initial_data(space, initial, &u, [nodal.min, nodal.max]));
+        let mut range = given.unwrap_or_else(|| {
+            range::of_initial_data(space, &**initial, &u, [nodal.min, nodal.max])
+        });
 
-        if let Some(Missed { mass, lower, upper }) =
-            keep_mass.then(|| missed_at_jumps(space, masses, initial, &u)).flatten()
+        let density = storage.capacity.as_ref();
+        if let Some(mut fit) =
+            keep_mass.then(|| Fit::new(space, initial, density, Across::JumpsAtFacets)).flatten()
         {
-            if given.is_none() {
-                // A spill may lie between the nodes.
-                let on_rank = lower
-                    .iter()
-                    .zip(&*upper)
-                    .map(|(&low, &high)| [low, high])
-                    .fold(range, range::hull);
-                range = range::over_ranks(space.comm(), Some(on_rank)).unwrap_or(range);
-            }
-            let mut bounds = Bounds { lower, upper };
-            bounds.clip_within(range, &mut u);
-            MassReturn::new(space).return_mass(
-                masses,
-                Defects { open: mass, returned_in_cells: 0.0 },
-                bounds,
-                None,
-                &mut u,
-                &mut Effort::default(),
-            );
+            let found = fit.nodes(0.0, Some(masses), &supports(space, Some(masses)), &mut u);
+            // A spill may lie between the nodes.
+            range = given
+                .or(range::over_ranks(space.comm(), Some(range::hull(range, found))))
+                .unwrap_or(range);
+            u.iter_mut().for_each(|u| *u = u.clamp(range[0], range[1]));
         }
         let now = Statistics::of(space, masses, &u);
         Ok(Self::first(u, now, 0.0, range))

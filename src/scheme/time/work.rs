@@ -20,8 +20,6 @@ impl Work {
             (operator.transport.speeds(), operator.space.element.basis.len() as f64);
         let terms = operator.dependence();
         let scale = match operator.has_steady_reaction() || terms.has_events_of_u {
-            // A stage integrates it once for each node of a cell.
-            _ if terms.has_narrow_source_of_u => nodes,
             true => nodes.sqrt(),
             // A source that is a formula of time is most of either kind's work, at any degree.
             false => 3f64.sqrt(),

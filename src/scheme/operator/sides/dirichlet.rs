@@ -8,7 +8,7 @@ use super::inflow::Inflow;
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::Result;
 use crate::fem::{BoundaryFacet, MOST_NODES, Space};
-use crate::law::{Blend, Fluxes, Moment, Range, SideData, Signal, Tensor};
+use crate::law::{Blend, Fluxes, Moment, Range, SideData, SidePoints, Signal, Tensor};
 use crate::mesh::geometry::{difference, dot};
 use crate::scheme::operator::diffusion::Diffusion;
 
@@ -21,22 +21,22 @@ pub struct Dirichlet {
     inflow: Inflow,
     /// For each facet of the reference cell and each of its Gauss points, every φ's slopes.
     facet_slopes: Vec<Vec<[f64; 3]>>,
+    /// The same at the points that the rule has added, and its edition then.
+    added_slopes: (Vec<[f64; 3]>, u64),
 }
 
 impl Dirichlet {
     pub fn new(space: &Rc<Space>, data: SideData) -> Self {
-        let (d, basis) = (space.dimension, &space.element.basis);
         let on_facet = |opposite: usize| {
-            let at = |mut lambda: [f64; 4]| {
-                lambda[opposite..].rotate_right(1);
-                (0..basis.len()).map(move |node| {
-                    [0, 1, 2].map(|a| if a < d { basis.slope(node, a, lambda) } else { 0.0 })
-                })
-            };
-            space.facets.gauss.points.iter().copied().flat_map(at).collect()
+            space.facets.gauss.points.iter().flat_map(|&at| slopes(space, opposite, at)).collect()
         };
-        let facet_slopes = (0..=d).map(on_facet).collect();
-        Self { space: space.clone(), inflow: Inflow::new(data), facet_slopes }
+        let facet_slopes = (0..=space.dimension).map(on_facet).collect();
+        Self {
+            space: space.clone(),
+            inflow: Inflow::new(data),
+            facet_slopes,
+            added_slopes: Default::default(),
+        }
     }
 
     /// Nitsche's penalty over κ.
@@ -47,10 +47,10 @@ impl Dirichlet {
 
     /// Visits each facet's Gauss points.
     fn at_points(&self, diffusion: &Diffusion, mut visit: impl FnMut(&BoundaryFacet, Point)) {
-        let (Space { cells, element, .. }, SideData { facets, gauss, .. }) =
-            (&*self.space, &self.inflow.data);
+        let (Space { cells, element, .. }, SidePoints { rule, g, .. }) =
+            (&*self.space, &self.inflow.data.gauss);
         let (n, kappa) = (element.basis.len(), &diffusion.kappa);
-        for (facet, data) in facets.iter().zip(gauss.g.chunks(gauss.rule.weights.len())) {
+        for (facet, points) in rule.by_facet() {
             let gradients = cells.simplices[facet.cell].reference_gradients();
             let direction = gradients.map(|gradient| dot(gradient, facet.normal));
             let sigma = self.penalty(facet) * diffusion.greatest_in(facet.cell);
@@ -68,9 +68,12 @@ impl Dirichlet {
                 .flat_map(|tensor| local_nodes.clone().map(move |&node| conormal(tensor, node)))
                 .collect();
             let kappas = local_nodes.map(|&node| kappa.table[cells.position(facet.cell, node, n)]);
-            let slopes = self.facet_slopes[facet.opposite].chunks(n);
-            let tables = gauss.phi.chunks(facet.nodes.len()).zip(slopes);
-            for (((phi, slopes), &g), weight) in tables.zip(data).zip(&facet.integrals.gauss) {
+            let slopes = match points.start.checked_sub(rule.plain) {
+                None => &self.facet_slopes[facet.opposite][..],
+                Some(added) => &self.added_slopes.0[added * n..],
+            };
+            for (point, slopes) in points.zip(slopes.chunks(n)) {
+                let (phi, g, weight) = (rule.phi(point), g[point], rule.weight(point));
                 let (kappa, direction) = match diffusion.tensor {
                     None => {
                         (kappas.clone().zip(phi).map(|(kappa, phi)| phi * kappa).sum(), direction)
@@ -86,11 +89,20 @@ impl Dirichlet {
                 let normal = slopes.iter().map(|&slope| kappa * dot(slope, direction));
                 let phi: Terms = nodes.zip(phi.iter().copied()).collect();
                 let normal: Terms = cells.nodes_of(facet.cell).zip(normal).collect();
-                let weight = facet.measure * weight;
+
                 visit(facet, Point { weight, sigma, g, phi: &phi, normal: &normal });
             }
         }
     }
+}
+
+/// Every φ's slopes, at a point of the facet that is `opposite` a vertex.
+fn slopes(space: &Space, opposite: usize, mut lambda: [f64; 4]) -> impl Iterator<Item = [f64; 3]> {
+    lambda[opposite..].rotate_right(1);
+    let basis = &space.element.basis;
+    (0..basis.len()).map(move |node| {
+        [0, 1, 2].map(|a| if a < space.dimension { basis.slope(node, a, lambda) } else { 0.0 })
+    })
 }
 
 /// A number for each of some nodes of a cell.
@@ -154,7 +166,11 @@ impl Side for Dirichlet {
     }
 
     fn kinds(&mut self, _: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
-        self.inflow.data.facets.iter().for_each(|facet| take(facet.index, BoundaryKind::Dirichlet));
+        self.inflow
+            .data
+            .facets()
+            .iter()
+            .for_each(|facet| take(facet.index, BoundaryKind::Dirichlet));
     }
 
     fn low_order(&mut self, moment: &Moment, add: &mut dyn FnMut(usize, f64, f64)) {
@@ -162,20 +178,21 @@ impl Side for Dirichlet {
     }
 
     fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
-        let SideData { facets, nodes, .. } = &mut self.inflow.data;
+        let nodes = &mut self.inflow.data.nodes;
         nodes.load(moment.t);
-        for (facet, g) in facets.iter().zip(nodes.g.chunks(nodes.rule.weights.len())) {
+        for (facet, points) in nodes.rule.by_facet() {
             facet
                 .nodes
                 .iter()
-                .zip(g)
-                .for_each(|(&node, &g)| take(Port::from(&**facet), node as usize, g));
+                .zip(&nodes.g[points])
+                .for_each(|(&node, &g)| take(facet.into(), node as usize, g));
         }
+        self.inflow.rough_data(moment, true, take);
     }
 
     fn stiffen(&self, stiffness: &mut [f64]) {
         let Space { dimension: d, degree: k, cells, .. } = &*self.space;
-        for facet in &self.inflow.data.facets {
+        for facet in self.inflow.data.facets() {
             let ratio = facet.measure / cells.volume(facet.cell);
             stiffness[facet.cell] +=
                 self.penalty(facet) * ratio * ((k + 1) * (k + d)) as f64 / *d as f64;
@@ -205,5 +222,12 @@ impl Side for Dirichlet {
 
     fn load_at_gauss_points(&mut self, t: f64, blend: Option<Blend>) {
         self.inflow.load_at_gauss_points(t, blend);
+        let (rule, (added, edition)) = (&self.inflow.data.gauss.rule, &mut self.added_slopes);
+        if std::mem::replace(edition, rule.edition) != rule.edition {
+            let at = |&(index, at, _): &(usize, _, _)| {
+                slopes(&self.space, rule.facets[index].opposite, at)
+            };
+            *added = rule.points[rule.plain..].iter().flat_map(at).collect();
+        }
     }
 }

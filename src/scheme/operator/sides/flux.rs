@@ -7,85 +7,64 @@ use std::rc::Rc;
 
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{
-    BoundaryFacet, Field, Masses, Sampled, Space, by_component, component_at, integral,
-};
+use crate::fem::{BoundaryFacet, Field, Masses, Space};
 use crate::law::range::hull;
-use crate::law::{Fluxes, Moment, Range, Signal};
+use crate::law::{FacetRule, Fluxes, Moment, OnFacets, Range, Signal};
 use crate::scheme::operator::diffusion::Diffusion;
 
 pub struct GivenFlux {
     space: Rc<Space>,
-    facets: Vec<Rc<BoundaryFacet>>,
-    /// h and ∂h/∂u, and the same at the facets' Gauss points.
-    fields: [Rc<dyn Field>; 2],
-    sampled: [Box<dyn Sampled>; 2],
-    x: Vec<f64>,
-    /// A facet's φ at its points.
-    phi: Vec<f64>,
+    rule: FacetRule,
+    /// h and ∂h/∂u.
+    sampled: [OnFacets; 2],
     /// At all points: u, and the one of those two that was taken last.
     u: Vec<f64>,
     values: Vec<f64>,
 }
 
 impl GivenFlux {
+    /// See [`FacetRule::gauss`]. Collective.
     pub fn new(
         space: &Rc<Space>,
         fields: [Rc<dyn Field>; 2],
         facets: Vec<Rc<BoundaryFacet>>,
+        usual: Option<Range>,
     ) -> Self {
-        let points = &space.facets.gauss.points;
-        let places =
-            facets.iter().flat_map(|facet| points.iter().map(|at| facet.simplex.point(at)));
-        let x = by_component(&places.collect::<Vec<_>>());
-        Self {
-            space: space.clone(),
-            sampled: fields.each_ref().map(|field| field.at(&x)),
-            phi: space.facets.basis.tabulate(points),
-            u: vec![0.0; x.len() / 3],
-            values: vec![0.0; x.len() / 3],
-            facets,
-            fields,
-            x,
-        }
-    }
-
-    fn points_a_facet(&self) -> usize {
-        self.space.facets.gauss.points.len()
+        let rule = FacetRule::gauss(space, facets, &fields[0], usual);
+        let sampled = fields.each_ref().map(|field| OnFacets::new(field, &rule));
+        Self { space: space.clone(), rule, sampled, u: Vec::new(), values: Vec::new() }
     }
 
     /// Takes h, or its slope, for the nodal values `u`. Where it is not finite at an overshoot, it is taken within the `range`.
     fn take(&mut self, field: usize, u: &[f64], t: f64, [low, high]: Range) {
-        let all = self
-            .facets
-            .iter()
-            .flat_map(|facet| self.phi.chunks(facet.nodes.len()).map(move |phi| (facet, phi)));
-        for (at_point, (facet, phi)) in self.u.iter_mut().zip(all) {
-            *at_point =
-                facet.nodes.iter().zip(phi).map(|(&node, phi)| phi * u[node as usize]).sum();
-        }
-        self.sampled[field].evaluate(t, &self.u, &mut self.values);
+        self.rule.renew(t);
+        let rule = &self.rule;
+        let at_point = |point: usize| -> f64 {
+            let nodes = &rule.facets[rule.points[point].0].nodes;
+            nodes.iter().zip(rule.phi(point)).map(|(&node, phi)| phi * u[node as usize]).sum()
+        };
+        self.u.clear();
+        self.u.extend((0..rule.points.len()).map(at_point));
+        self.sampled[field].evaluate(&self.rule, t, &self.u, &mut self.values);
         if self.values.iter().any(|value| !value.is_finite()) {
             let non_finite =
                 self.u.iter_mut().zip(&self.values).filter(|point| !point.1.is_finite());
             non_finite.for_each(|(u, _)| *u = u.clamp(low, high));
-            self.sampled[field].evaluate(t, &self.u, &mut self.values);
+            self.sampled[field].evaluate(&self.rule, t, &self.u, &mut self.values);
         }
     }
 
     /// Visits each point: its facet, its φ, and its weight times the value that was taken last.
     fn at_points(&self, mut visit: impl FnMut(&BoundaryFacet, &[f64], f64)) {
-        for (facet, values) in self.facets.iter().zip(self.values.chunks(self.points_a_facet())) {
-            for ((phi, weight), value) in
-                self.phi.chunks(facet.nodes.len()).zip(&facet.integrals.gauss).zip(values)
-            {
-                visit(facet, phi, facet.measure * weight * value);
-            }
+        for (facet, points) in self.rule.by_facet() {
+            points.for_each(|point| {
+                visit(facet, self.rule.phi(point), self.rule.weight(point) * self.values[point])
+            });
         }
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = usize> {
-        self.facets.iter().flat_map(|facet| &facet.nodes).map(|&node| node as usize)
+        self.rule.facets.iter().flat_map(|facet| &facet.nodes).map(|&node| node as usize)
     }
 
     /// ∫ h and ∫ |h| over this rank's facets, unless h depends on u.
@@ -93,13 +72,12 @@ impl GivenFlux {
         self.take(0, moment.u, moment.t, moment.constants.extent().range);
         let mut sums = [0.0; 2];
         self.at_points(|_, _, amount| sums = [sums[0] + amount, sums[1] + amount.abs()]);
-        (!self.fields[0].reads_u()).then_some(sums)
+        (!self.sampled[0].field.reads_u()).then_some(sums)
     }
 
-    /// ∫ h over this rank's facets, by a finer rule than the scheme's.
-    pub fn integral(&self, t: f64) -> f64 {
-        let facets = self.facets.iter().map(|facet| (&facet.simplex, facet.measure));
-        integral(&self.space, &*self.fields[0], t, self.space.dimension - 1, facets)
+    /// ∫ h over this rank's facets, by a finer rule than the scheme's. It is steady.
+    pub fn integral(&self) -> f64 {
+        self.rule.integral(&*self.sampled[0].field)
     }
 
     /// On this rank: the greatest size of h, or of its slope, times the most that a unit of it changes u in unit time. That is for
@@ -116,13 +94,14 @@ impl GivenFlux {
         let Space { dimension: d, degree: k, cells, .. } = &*space;
         self.take(field, u, t, range);
         for end in [None, Some(range[0]), Some(range[1])] {
-            end.inspect(|&end| self.sampled[field].evaluate(t, &[end], &mut self.values));
-            for (facet, values) in self.facets.iter().zip(self.values.chunks(self.points_a_facet()))
-            {
+            end.inspect(|&end| {
+                self.sampled[field].evaluate(&self.rule, t, &[end], &mut self.values)
+            });
+            for (facet, points) in self.rule.by_facet() {
                 // The inverse trace inequality.
                 let mass = cells.volume(facet.cell) * masses.least_capacity(cells, facet.cell);
                 let gain = ((k + 1) * (k + d)) as f64 / *d as f64 * facet.measure / mass;
-                most = values
+                most = self.values[points]
                     .iter()
                     .filter(|value| value.is_finite())
                     .fold(most, |most, value| most.max(gain * value.abs()));
@@ -139,15 +118,18 @@ impl GivenFlux {
         times: [f64; 2],
         values: &dyn Fn(usize) -> Range,
     ) -> Range {
-        let (mut released, count) = (range, self.points_a_facet());
+        let mut released = range;
         let times = [times[0], times[0].midpoint(times[1]), times[1]];
-        for &t in &times[..if self.fields[0].is_steady() { 1 } else { 3 }] {
+        for &t in &times[..if self.sampled[0].field.is_steady() { 1 } else { 3 }] {
+            self.rule.renew(t);
             for (end, outward) in [(0, -1.0), (1, 1.0)] {
-                self.sampled[0].evaluate(t, &[range[end]], &mut self.values);
+                self.sampled[0].evaluate(&self.rule, t, &[range[end]], &mut self.values);
                 // For each point, a value at which h points outward and one that is to be reached.
                 let bracket = |(point, h): (usize, &f64)| {
-                    let at_nodes =
-                        self.facets[point / count].nodes.iter().map(|&node| values(node as usize));
+                    let at_nodes = self.rule.facets[self.rule.points[point].0]
+                        .nodes
+                        .iter()
+                        .map(|&node| values(node as usize));
                     [
                         range[end],
                         if outward * h > 0.0 {
@@ -160,7 +142,7 @@ impl GivenFlux {
                 let mut brackets: Vec<_> = self.values.iter().enumerate().map(bracket).collect();
                 let mut trials: Vec<_> = brackets.iter().map(|bracket| bracket[1]).collect();
                 while brackets.iter().zip(&trials).any(|(bracket, trial)| bracket[0] != *trial) {
-                    self.sampled[0].evaluate(t, &trials, &mut self.values);
+                    self.sampled[0].evaluate(&self.rule, t, &trials, &mut self.values);
                     for ((bracket, trial), h) in
                         brackets.iter_mut().zip(&mut trials).zip(&self.values)
                     {
@@ -216,13 +198,16 @@ impl Side for GivenFlux {
     }
 
     fn has_fixed_slopes(&self) -> bool {
-        self.fields[1].is_steady() && !self.fields[1].reads_u()
+        self.sampled[1].field.is_steady() && !self.sampled[1].field.reads_u()
     }
 
     fn kinds(&mut self, _: &Moment, take: &mut dyn FnMut(usize, BoundaryKind)) {
-        let kind =
-            if self.fields[0].reads_u() { BoundaryKind::Robin } else { BoundaryKind::Neumann };
-        self.facets.iter().for_each(|facet| take(facet.index, kind));
+        let kind = if self.sampled[0].field.reads_u() {
+            BoundaryKind::Robin
+        } else {
+            BoundaryKind::Neumann
+        };
+        self.rule.facets.iter().for_each(|facet| take(facet.index, kind));
     }
 
     /// Diffusion has no part in the low-order scheme.
@@ -236,17 +221,17 @@ impl Side for GivenFlux {
     }
 
     fn is_steady(&self) -> bool {
-        self.fields[0].is_steady()
+        self.sampled[0].field.is_steady()
     }
 
     fn signals(&self) -> Vec<Signal> {
-        Signal::at_points(&self.fields[0], &self.x).into_iter().collect()
+        self.rule.signals(&self.sampled[0].field)
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {
         self.take(0, moment.u, moment.t, moment.constants.extent().range);
         let Some(point) = self.values.iter().position(|h| !h.is_finite()) else { return Ok(()) };
-        let x = place(&component_at(&self.x, self.u.len(), point)[..self.space.dimension]);
+        let x = place(&self.rule.place(point)[..self.space.dimension]);
         refuse!(
             "the boundary's flux is not finite at {x}, t = {}, where u is {}",
             brief(moment.t),

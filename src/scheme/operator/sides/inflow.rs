@@ -5,11 +5,10 @@
 //!
 //! The high-order scheme integrates that by Gauss's rule, and the low-order one lumps it.
 
-use std::rc::Rc;
-
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
 use crate::fem::{BoundaryFacet, component_at};
+use crate::law::range::hull;
 use crate::law::{Blend, FluxTable, Fluxes, Moment, Range, SideData, SidePoints, Signal};
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
@@ -31,6 +30,7 @@ struct Wave {
 }
 
 /// Solves the Riemann problems at one set of points.
+#[derive(Default)]
 struct Hll {
     /// u, and β·n or else zero.
     u: Vec<f64>,
@@ -42,7 +42,7 @@ struct Hll {
 
 impl Inflow {
     pub fn new(data: SideData) -> Self {
-        Self { at_gauss_points: Hll::new(&data.gauss), at_nodes: Hll::new(&data.nodes), data }
+        Self { at_gauss_points: Hll::default(), at_nodes: Hll::default(), data }
     }
 
     /// Visits each facet's Gauss points where waves enter: the facet, the point's weight, φ there, and the wave.
@@ -51,14 +51,11 @@ impl Inflow {
         moment: &Moment,
         mut visit: impl FnMut(&BoundaryFacet, f64, &[f64], Wave),
     ) {
-        let SideData { facets, gauss, .. } = &mut self.data;
-        let waves = self.at_gauss_points.solve(facets, gauss, moment);
-        for (facet, waves) in facets.iter().zip(waves.chunks(gauss.rule.weights.len())) {
-            let points = facet.integrals.gauss.iter().zip(gauss.phi.chunks(facet.nodes.len()));
-            for (wave, (weight, phi)) in waves.iter().zip(points) {
-                if let Some(wave) = *wave {
-                    visit(facet, facet.measure * weight, phi, wave);
-                }
+        let (rule, waves) =
+            (&self.data.gauss.rule, self.at_gauss_points.solve(&self.data.gauss, 0, moment));
+        for (facet, points) in rule.by_facet() {
+            for (point, wave) in points.filter_map(|point| Some((point, waves[point]?))) {
+                visit(facet, rule.weight(point), rule.phi(point), wave);
             }
         }
     }
@@ -69,29 +66,69 @@ impl Inflow {
         moment: &Moment,
         mut visit: impl FnMut(&BoundaryFacet, usize, f64, Wave, f64),
     ) {
-        let SideData { facets, nodes, .. } = &mut self.data;
+        let nodes = &mut self.data.nodes;
         nodes.load(moment.t);
-        let waves = self.at_nodes.solve(facets, nodes, moment);
-        let mut values = waves.iter().zip(&nodes.g);
-        for facet in facets {
-            let weighted = facet.nodes.iter().zip(&nodes.rule.weights);
-            for ((&node, weight), (wave, &g)) in weighted.zip(&mut values) {
-                if let Some(wave) = *wave {
-                    visit(facet, node as usize, facet.measure * weight, wave, g);
+        let waves = self.at_nodes.solve(nodes, 0, moment);
+        for (facet, points) in nodes.rule.by_facet() {
+            for (&node, point) in facet.nodes.iter().zip(points) {
+                if let Some(wave) = waves[point] {
+                    visit(facet, node as usize, nodes.rule.weight(point), wave, nodes.g[point]);
                 }
             }
         }
     }
 
+    /// Visits each rough facet, whose nodes may see nothing of what enters: its place among this side's, the fastest such wave, and the
+    /// range of g. That is of all its points if the data are `held`, and else of those where waves enter.
+    fn at_rough_facets(
+        &mut self,
+        moment: &Moment,
+        is_held: bool,
+        mut visit: impl FnMut(&Self, usize, f64, Range),
+    ) {
+        if !self.data.gauss.rule.may_be_rough() {
+            return;
+        }
+        self.data.gauss.load_added(moment.t);
+        self.at_gauss_points.solve(&self.data.gauss, self.data.gauss.rule.plain, moment);
+        let (SidePoints { rule, g, .. }, waves) = (&self.data.gauss, &self.at_gauss_points.waves);
+        for (index, points) in
+            rule.spans.iter().enumerate().filter(|span| span.1.start >= rule.plain)
+        {
+            let acting = points.clone().filter(|&point| is_held || waves[point].is_some());
+            let speed =
+                waves[points.clone()].iter().flatten().fold(0.0, |most, wave| wave.speed.max(most));
+            if let Some(range) = acting.map(|point| [g[point]; 2]).reduce(hull) {
+                visit(self, index, speed, range);
+            }
+        }
+    }
+
+    /// Gives each node of those facets both ends of that range.
+    pub fn rough_data(
+        &mut self,
+        moment: &Moment,
+        is_held: bool,
+        take: &mut dyn FnMut(Port, usize, f64),
+    ) {
+        self.at_rough_facets(moment, is_held, |side, index, _, range| {
+            let facet = &*side.data.facets()[index];
+            for &node in &facet.nodes {
+                range.into_iter().for_each(|g| take(facet.into(), node as usize, g));
+            }
+        });
+    }
+
     /// Fails if the data are not finite at a point that `counts`, by whether waves enter there.
     pub fn check_finite_where(&mut self, moment: &Moment, counts: fn(bool) -> bool) -> Result<()> {
-        let SideData { facets, gauss, nodes, .. } = &mut self.data;
+        let SideData { gauss, nodes, .. } = &mut self.data;
+        nodes.load(moment.t);
+        gauss.load(moment.t);
         for (hll, points) in [(&mut self.at_nodes, nodes), (&mut self.at_gauss_points, gauss)] {
-            points.load(moment.t);
-            let waves = hll.solve(facets, points, moment);
+            let waves = hll.solve(points, 0, moment);
             let is_bad = |&i: &usize| !points.g[i].is_finite() && counts(waves[i].is_some());
-            if let Some(index) = (0..waves.len()).find(is_bad) {
-                let x = component_at(&points.x, waves.len(), index);
+            if let Some(point) = points.rule.spans.iter().cloned().flatten().find(is_bad) {
+                let x = points.rule.place(point);
                 refuse!(
                     "the boundary data are not finite at {}, t = {}",
                     place(&x[..moment.space.dimension]),
@@ -147,10 +184,18 @@ impl Side for Inflow {
         self.at_entering_nodes(moment, |_, node, mass, wave, _| {
             add(node, mass * wave.term, mass * wave.speed)
         });
+        self.at_rough_facets(moment, false, |side, index, speed, _| {
+            let rule = &side.data.nodes.rule;
+            for (&node, point) in rule.facets[index].nodes.iter().zip(rule.spans[index].clone()) {
+                let counted = side.at_nodes.waves[point].map_or(0.0, |wave| wave.speed);
+                add(node as usize, 0.0, rule.weight(point) * (speed - counted).max(0.0));
+            }
+        });
     }
 
     fn active_data(&mut self, moment: &Moment, take: &mut dyn FnMut(Port, usize, f64)) {
         self.at_entering_nodes(moment, |facet, node, _, _, g| take(facet.into(), node, g));
+        self.rough_data(moment, false, take);
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {
@@ -171,7 +216,7 @@ impl Side for Inflow {
     }
 
     fn signals(&self) -> Vec<Signal> {
-        self.data.signal().into_iter().collect()
+        self.data.signals()
     }
 
     fn load_at_gauss_points(&mut self, t: f64, blend: Option<Blend>) {
@@ -180,29 +225,25 @@ impl Side for Inflow {
 }
 
 impl Hll {
-    fn new(points: &SidePoints) -> Self {
-        let (zeros, waves) = (vec![0.0; points.g.len()], vec![None; points.g.len()]);
-        Self { u: zeros.clone(), normal_velocity: zeros, flux_values: Default::default(), waves }
-    }
-
-    /// The wave that enters at each point, if one does. The points' data are loaded.
-    fn solve(
-        &mut self,
-        facets: &[Rc<BoundaryFacet>],
-        points: &SidePoints,
-        moment: &Moment,
-    ) -> &[Option<Wave>] {
-        self.waves.fill(None);
+    /// The wave that enters at each point from the `first` on, if one does. The points' data are loaded.
+    fn solve(&mut self, points: &SidePoints, first: usize, moment: &Moment) -> &[Option<Wave>] {
+        let rule = &points.rule;
+        [&mut self.u, &mut self.normal_velocity]
+            .into_iter()
+            .for_each(|all| all.resize(rule.points.len(), 0.0));
+        self.waves.truncate(first);
+        self.waves.resize(rule.points.len(), None);
         let (crossings, table) = (moment.constants.crossings(), moment.constants.table());
-        let (grazing, per_facet) = (crossings.grazing(), points.rule.weights.len());
-        let crossed = facets.iter().enumerate().filter(|(_, facet)| crossings.crosses(facet));
-        for (index, facet) in crossed {
+        let grazing = crossings.grazing();
+        let crossed =
+            rule.by_facet().filter(|(facet, span)| span.start >= first && crossings.crosses(facet));
+        for (facet, span) in crossed.clone() {
             let normal = moment.normal_velocity(facet);
             let is_outflow = |normal: &[f64]| normal.iter().all(|&normal| normal >= -grazing);
             if table.is_none() && normal.is_some_and(is_outflow) {
                 continue;
             }
-            for (i, phi) in (index * per_facet..).zip(points.phi.chunks_exact(facet.nodes.len())) {
+            for (i, phi) in span.map(|point| (point, rule.phi(point))) {
                 let terms = facet.nodes.iter().zip(phi);
                 self.u[i] = terms.map(|(&node, phi)| phi * moment.u[node as usize]).sum();
                 let beta_n =
@@ -215,11 +256,11 @@ impl Hll {
             }
         }
         if let Some(table) = table {
-            self.solve_nonlinear(table, facets, &points.g, moment);
+            self.solve_nonlinear(table, crossed.clone(), (&points.g, first), moment);
         }
-        for (facet, waves) in facets.iter().zip(self.waves.chunks_mut(per_facet)) {
+        for (facet, span) in crossed {
             let share = crossings.true_inflow(facet);
-            for wave in waves.iter_mut().filter(|_| share < 1.0) {
+            for wave in self.waves[span].iter_mut().filter(|_| share < 1.0) {
                 *wave = wave.filter(|_| share > 0.0).map(|Wave { speed, term, slope }| Wave {
                     speed: share * speed,
                     term: share * term,
@@ -230,32 +271,31 @@ impl Hll {
         &self.waves
     }
 
-    fn solve_nonlinear(
+    fn solve_nonlinear<'a>(
         &mut self,
         table: &FluxTable,
-        facets: &[Rc<BoundaryFacet>],
-        g: &[f64],
+        crossed: impl Iterator<Item = (&'a BoundaryFacet, std::ops::Range<usize>)>,
+        (g, first): (&[f64], usize),
         moment: &Moment,
     ) {
-        let (count, crossings) = (g.len(), moment.constants.crossings());
+        let (count, crossings) = (g.len() - first, moment.constants.crossings());
         let len = moment.space.dimension * count;
         self.flux_values.iter_mut().for_each(|values| values.resize(len, 0.0));
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;
-        for (values, f, df) in [(&self.u[..], &mut *f_u, &mut *df_u), (g, &mut *f_g, &mut *df_g)] {
+        for (values, f, df) in
+            [(&self.u[first..], &mut *f_u, &mut *df_u), (&g[first..], &mut *f_g, &mut *df_g)]
+        {
             table.evaluate(values, f);
             table.derivative(values, df);
         }
-        for (i, wave) in self.waves.iter_mut().enumerate() {
-            let (facet, u, g) = (&facets[i / (count / facets.len())], self.u[i], g[i]);
-            if !crossings.crosses(facet) {
-                continue;
-            }
+        for (facet, i) in crossed.flat_map(|(facet, span)| span.map(move |i| (facet, i))) {
+            let (u, g) = (self.u[i], g[i]);
             // A velocity's g is a flux along x, which β·n scales.
             let (n, grazing) = match moment.normal_velocity(facet) {
                 Some(_) => ([self.normal_velocity[i], 0.0, 0.0], 0.0),
                 None => (facet.normal, crossings.grazing()),
             };
-            let normal = |values: &[f64]| dot(component_at(values, count, i), n);
+            let normal = |values: &[f64]| dot(component_at(values, count, i - first), n);
             let (mut s_minus, mut s_plus) = (0.0f64, 0.0f64);
             let between = table.knots.between(u, g).iter().map(|&speed| dot(speed, n));
             for speed in [normal(df_u), normal(df_g)].into_iter().chain(between) {
@@ -264,7 +304,7 @@ impl Hll {
                 }
             }
             // Data that are not finite have no wave speeds, so nothing shows that they stay outside.
-            *wave = (s_minus < 0.0 || !g.is_finite()).then(|| Wave {
+            self.waves[i] = (s_minus < 0.0 || !g.is_finite()).then(|| Wave {
                 speed: -s_minus,
                 term: s_minus * (normal(f_g) - normal(f_u) - s_plus * (g - u)) / (s_plus - s_minus),
                 slope: s_minus * (s_plus - normal(df_u)) / (s_plus - s_minus),

@@ -44,13 +44,14 @@ pub struct Sides {
 }
 
 impl Sides {
-    /// Collective.
+    /// Rough data are integrated on pieces if u's `usual` values are given. Collective.
     pub fn new(
         space: &Rc<Space>,
         transport: &Transport,
         conditions: Vec<SideCondition>,
         injection: Injection,
         diffuses: bool,
+        usual: Option<Range>,
     ) -> Self {
         let (mut others, mut fluxes, mut without_data) =
             (Vec::<Box<dyn Side>>::new(), Vec::new(), Vec::new());
@@ -64,12 +65,17 @@ impl Sides {
             }
             match condition {
                 Condition::Open | Condition::Wall => {}
-                Condition::Flux(h, slope) => fluxes.push(GivenFlux::new(space, [h, slope], facets)),
+                Condition::Flux(h, slope) => {
+                    fluxes.push(GivenFlux::new(space, [h, slope], facets, usual))
+                }
                 Condition::Dirichlet(g) | Condition::DirichletWall(g) if diffuses => {
-                    others.push(Box::new(Dirichlet::new(space, SideData::new(space, g, facets))));
+                    others.push(Box::new(Dirichlet::new(
+                        space,
+                        SideData::new(space, g, facets, usual),
+                    )));
                 }
                 Condition::Inflow(g) | Condition::Dirichlet(g) | Condition::DirichletWall(g) => {
-                    others.push(Box::new(Inflow::new(SideData::new(space, g, facets))));
+                    others.push(Box::new(Inflow::new(SideData::new(space, g, facets, usual))));
                 }
             }
         }

@@ -1,12 +1,13 @@
-//! The recharge's term: ∫ (q⁺ g(value) − q⁻ g(u)) φ_i, with both interpolated at each cell's nodes.
+//! The recharge's term: ∫ (q⁺ g(value) − q⁻ g(u)) φ_i, with both interpolated at each cell's nodes. In a cell that
+//! does not resolve the rate or the value, g(value) is its mean over the water that enters.
 
 use std::rc::Rc;
 
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Batch, Field, Nodal, Sampled, Sizes, Space, component_at};
+use crate::fem::{Across, Batch, Field, Nodal, Sampled, Sizes, Space, component_at};
 use crate::law::range::{Sample, hull, widen};
-use crate::law::{self, Fluxes, Moment, Range, Signal, Stamp};
+use crate::law::{self, Fluxes, Moment, Pieces, Range, Signal, Stamp};
 use crate::mesh::geometry::norm;
 use crate::scheme::operator::diffusion::Diffusion;
 
@@ -21,7 +22,9 @@ pub struct Recharge {
     value: Option<Rc<dyn Field>>,
     /// Where it enters, and where it leaves.
     ports: [Port; 2],
-    sampled: Option<Box<dyn Sampled>>,
+    /// The rate and the value at each cell's nodes, if there is a value.
+    sampled: Option<[Box<dyn Sampled>; 2]>,
+    pieces: Option<Pieces>,
     stamp: Stamp,
     /// The range of the table that g was taken from, if there is one.
     tabulated_range: Option<Range>,
@@ -42,7 +45,7 @@ pub struct Recharge {
 }
 
 impl Recharge {
-    /// It comes after so many `wells` in the mass balance.
+    /// It comes after so many `wells` in the mass balance. Collective.
     pub fn new(
         space: &Rc<Space>,
         given: law::Recharge,
@@ -55,7 +58,12 @@ impl Recharge {
         Self {
             space: space.clone(),
             ports: Port::of_well(space, wells),
-            sampled: value.as_ref().map(|value| value.at(&space.cell_points())),
+            sampled: value
+                .as_ref()
+                .map(|value| [&given.rate, value].map(|field| field.at(&space.cell_points()))),
+            pieces: value.as_ref().and_then(|value| {
+                Pieces::of_cells(space, &[&given.rate, value], Across::Rough, [0.0; 2])
+            }),
             stamp: Stamp::of(given.rate.is_steady() && value.iter().all(|value| value.is_steady())),
             tabulated_range: None,
             values: table.clone(),
@@ -82,6 +90,100 @@ impl Recharge {
         }
     }
 
+    /// Visits each rough cell where water enters at the time `t`, with its points there: each one's share of that water, and its value.
+    /// Collective.
+    fn in_rough_cells(&mut self, t: f64, mut visit: impl FnMut(usize, &[(f64, Sample)])) {
+        let Some((pieces, value)) = self.pieces.as_mut().zip(self.value.as_ref()) else { return };
+        pieces.renew(t);
+        // This reads the frames.
+        [&self.given.rate, value].map(|field| field.sample(&[], t));
+        for rough in &pieces.rough {
+            let rule = pieces.rule(rough);
+            let [rates, values] = [&self.given.rate, value]
+                .map(|field| pieces.sample(&**field, rough.index, &rule, t));
+            let at = |point: usize| {
+                let (lambda, value) = (rule.points[point], values[point]);
+                let weight =
+                    rule.weights[point] * self.space.cells.radial_weight_at(rough.index, &lambda);
+                (weight * rates[point], Sample { value, lambda, t })
+            };
+            let mut wet: Vec<_> = (0..rates.len()).map(at).filter(|point| point.0 > 0.0).collect();
+            let water: f64 = wet.iter().map(|point| point.0).sum();
+            wet.iter_mut().for_each(|point| point.0 /= water);
+            if water > 0.0 {
+                visit(rough.index, &wet);
+            }
+        }
+    }
+
+    /// Brings the `values`, and what is `brought`, to a moment. Collective.
+    fn load_tables(&mut self, moment: &Moment) {
+        let (space, q) = (self.space.clone(), rates(moment));
+        let [mut values, mut brought] = [&mut self.values, &mut self.brought].map(std::mem::take);
+        self.sampled.iter_mut().for_each(|[_, value]| value.evaluate(moment.t, &[], &mut values));
+        for ((brought, &q), &value) in brought.iter_mut().zip(q).zip(&values) {
+            *brought = if q > 0.0 { q * moment.constants.g(value) } else { 0.0 };
+        }
+        self.in_rough_cells(moment.t, |cell, wet| {
+            // Taken from the first value, so that a uniform one stays exact.
+            let mean = |of: &dyn Fn(f64) -> f64| {
+                let first = of(wet[0].1.value);
+                first
+                    + wet
+                        .iter()
+                        .map(|(share, sample)| share * (of(sample.value) - first))
+                        .sum::<f64>()
+            };
+            let (value, g) = (mean(&|value| value), mean(&|value| moment.constants.g(value)));
+            Self::places(&space, cell)
+                .for_each(|(_, at)| (values[at], brought[at]) = (value, q[at].max(0.0) * g));
+        });
+        (self.values, self.brought) = (values, brought);
+    }
+
+    /// The range of the value between two times, where it enters on this rank. Collective.
+    fn search(&mut self, times: [f64; 2]) -> Option<Range> {
+        let (space, field, positions) =
+            (self.space.clone(), self.value.clone()?, self.space.inner_positions());
+        let (sampled, len) = (self.sampled.as_mut()?, self.values.len());
+        let tables = times.map(|t| {
+            sampled.each_mut().map(|field| {
+                let mut table = vec![0.0; len];
+                field.evaluate(t, &[], &mut table);
+                table
+            })
+        });
+        // A rate that changes may bring the value in anywhere, which the tabulated range must allow for.
+        let may_be_anywhere = times[0] == times[1] && !self.given.rate.is_steady();
+        let samples_in = |cell: usize| {
+            let is_wet = |at: usize| may_be_anywhere || tables.iter().any(|[q, _]| q[at] > 0.0);
+            let wet =
+                Self::places(&space, cell).zip(&positions).filter(move |((_, at), _)| is_wet(*at));
+            wet.flat_map(|((_, at), &lambda)| {
+                [0, 1].map(|end| Sample { value: tables[end][1][at], lambda, t: times[end] })
+            })
+        };
+        // Few cells need a search once the extremes of all samples are known.
+        let values = (0..space.cells.len()).flat_map(samples_in).map(|sample| sample.value);
+        let mut found =
+            values.filter(|value| value.is_finite()).map(|value| [value; 2]).reduce(hull);
+        for t in times {
+            self.in_rough_cells(t, |cell, wet| {
+                found = widen(
+                    found,
+                    &*field,
+                    &space.cells.simplices[cell],
+                    times,
+                    wet.iter().map(|point| point.1),
+                );
+            });
+        }
+        let simplices = space.cells.simplices.iter().enumerate();
+        simplices.fold(found, |found, (cell, simplex)| {
+            widen(found, &*field, simplex, times, samples_in(cell))
+        })
+    }
+
     /// A cell's nodes, each with its place in the tables.
     fn places(space: &Space, cell: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
         let n = space.element.basis.len();
@@ -105,12 +207,9 @@ impl Side for Recharge {
             return;
         }
         self.tabulated_range = tabulated_range;
-        let (Self { space, sampled, values, brought, lumped, means, moments, draining, .. }, q) =
+        self.load_tables(moment);
+        let (Self { space, values, brought, lumped, means, moments, draining, .. }, q) =
             (&mut *self, rates(moment));
-        sampled.iter_mut().for_each(|sampled| sampled.evaluate(moment.t, &[], values));
-        for ((brought, &q), &value) in brought.iter_mut().zip(q).zip(&*values) {
-            *brought = if q > 0.0 { q * moment.constants.g(value) } else { 0.0 };
-        }
         lumped.iter_mut().chain(&mut *means).chain(&mut *moments).for_each(|sums| sums.fill(0.0));
         draining.0.clear();
         for cell in 0..space.cells.len() {
@@ -219,33 +318,9 @@ impl Side for Recharge {
         times: [f64; 2],
         counts: &dyn Fn(usize) -> bool,
     ) -> Option<Range> {
-        let (space, field) = (&*self.space, self.value.as_ref()?);
-        let search = || {
-            let (points, positions) = (space.cell_points(), space.inner_positions());
-            let tables = times.map(|t| {
-                [&self.given.rate, field].map(|field| {
-                    let mut table = vec![0.0; self.values.len()];
-                    field.evaluate(&points, &[t], &mut table);
-                    table
-                })
-            });
-            (0..space.cells.len()).fold(None, |found, cell| {
-                // A rate that changes may bring the value in anywhere, which the tabulated range must allow for.
-                let is_wet = |at: usize| {
-                    tables.iter().any(|[q, _]| q[at] > 0.0)
-                        || times[0] == times[1] && !self.given.rate.is_steady()
-                };
-                let wet =
-                    Self::places(space, cell).zip(&positions).filter(|((_, at), _)| is_wet(*at));
-                let samples = wet.flat_map(|((_, at), &lambda)| {
-                    [0, 1].map(|end| Sample { value: tables[end][1][at], lambda, t: times[end] })
-                });
-                widen(found, &**field, &space.cells.simplices[cell], times, samples)
-            })
-        };
         // Data may have to be read for it, which all ranks must do together.
-        let found =
-            if self.stamp.is_steady() { *self.range.get_or_insert_with(search) } else { search() };
+        let found = self.range.unwrap_or_else(|| self.search(times));
+        self.range = self.stamp.is_steady().then_some(found);
         found.filter(|_| counts(self.ports[0].index)).into_iter().chain(known).reduce(hull)
     }
 
@@ -254,7 +329,10 @@ impl Side for Recharge {
     }
 
     fn signals(&self) -> Vec<Signal> {
-        self.value.iter().filter_map(|value| Signal::at_nodes(value, &self.space)).collect()
+        self.value
+            .iter()
+            .flat_map(|value| Signal::in_cells(value, &self.space, self.pieces.as_ref()))
+            .collect()
     }
 
     fn check_finite(&mut self, moment: &Moment) -> Result<()> {

@@ -35,7 +35,7 @@ pub fn gain(attempt: &mut Attempt, u: &[f64]) -> Result<Option<Gain>> {
     if reads_u && made > 0.0 {
         return Ok(None);
     }
-    let finer = attempt.operator.given_gain(0.0);
+    let finer = attempt.operator.given_gain();
     // A finer rule finds far less of a smooth formula's error, and at a jump another error of the same size.
     let is_error = finer.abs() <= 0.01 * net.abs() + ROUNDING * gross
         || net.abs() <= (2.0 * (net - finer).abs()).min(ERROR_AT_A_JUMP * gross);
