@@ -12,7 +12,6 @@ use super::time::steady::Steady;
 use super::time::{Cfl, Estimate, Finer, Outlook, Stepper, Stepping, TOLERANCE, Tableau};
 use super::tuning::{FAINT_VISCOSITY, Preset, Tuning};
 use crate::error::{Result, refuse};
-use crate::law::StepConstants;
 
 /// What a case may leave to the preset.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -97,8 +96,6 @@ pub struct Parameters {
     pub(super) tableau: &'static Tableau,
     pub(super) max_dt: Option<f64>,
     pub(super) lengthening: Option<Lengthening>,
-    /// What the cfl number is cut to if the flux turns out to have several sonic points.
-    pub(super) folded_cfl: Option<f64>,
     pub(super) stabilising: Stabilising,
 }
 
@@ -155,8 +152,6 @@ impl Parameters {
             tableau: preset.tableau,
             max_dt: chosen.max_dt,
             lengthening,
-            folded_cfl: (preset.folded_cfl)(degree)
-                .filter(|&most| chosen.cfl.is_none() && most < used),
             stabilising: Stabilising {
                 sensing: (c_r > 0.0).then_some(sensing),
                 facet_speed: preset.facet_speed,
@@ -205,8 +200,8 @@ impl Parameters {
         }
     }
 
-    /// With what depends on the equation and on the `state` that it starts from: the kind of step, and the cfl number of
-    /// a flux with several sonic points. `auto` goes on with a `trial`, if there is one. Collective.
+    /// With the kind of step, which depends on the equation and on the `state` that it starts from. `auto` goes on with a
+    /// `trial`, if there is one. Collective.
     pub(super) fn settled(
         mut self,
         operator: &mut Operator,
@@ -218,18 +213,8 @@ impl Parameters {
                 "time.end is \"steady\", but the velocity, the boundary data, the diffusivity or the source depend on t"
             );
         }
-        if let Some(cfl) = self.folded_cfl.filter(|_| operator.transport.speeds().on_state) {
-            let mut extent = state.extent(operator.masses(state.time));
-            extent.tabulated_range = operator.tabulated_range(extent.tabulated_range, state.time);
-            // A flux that is not finite is named when it is taken up.
-            let constants = operator.transport.step_constants(None, extent, state.time).ok();
-            let table = constants.as_ref().and_then(StepConstants::table);
-            if table.is_some_and(|table| table.knots.sonic_points() >= 3) {
-                self.cfl.used = cfl;
-            }
-        }
         if self.stepping == Stepping::Auto {
-            // So are data that are not finite.
+            // Data that are not finite are named when they are taken up.
             let estimate = Estimate::new(operator, state, &self.outlook(Finer::SAME)).ok();
             self.choose(
                 trial.or(estimate.and_then(|estimate| estimate.trial)),

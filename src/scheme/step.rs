@@ -8,10 +8,10 @@ use super::parameters::{Limiter, Parameters};
 use super::state::{Handover, History, Solves, State};
 use super::step_totals::{Observations, Reduced};
 use super::stopwatch::{Phase, Stopwatch};
-use super::time::explicit::{Explicit, Method};
+use super::time::explicit::{Explicit, FLOW, Method};
 use super::time::{
-    Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Rejection, Stepper,
-    Stepping, Verdict, Work,
+    Bottleneck, Deadline, Estimate, Finer, Forecast, GoOn, Lattice, Outcome, Proposal, Rejection,
+    Stepper, Stepping, Verdict, Work,
 };
 use crate::error::{Error, Result, brief};
 use crate::fem::{Locator, Pooled, Space};
@@ -264,14 +264,22 @@ impl Scheme {
         Ok(self.constants(state)?.table().is_some_and(|table| table.is_regularised()))
     }
 
-    /// The term whose changes alone would take the most steps from the time `t` to `end`, with that number, if it is over a million.
-    pub fn restless_data(&self, t: f64, end: f64) -> Option<(&'static str, f64)> {
+    /// The term whose changes alone would take the most steps between two `times`, with that number, if it is over `many`.
+    pub fn restless_data(&self, times: [f64; 2], many: f64) -> Option<(&'static str, f64)> {
         let comm = &self.operator.space.halo.comm;
         let steps = |(term, signals): (_, Vec<_>)| {
-            (term, Resolution::new(comm.clone(), signals.into_iter()).steps_over([t, end], 1e6))
+            (term, Resolution::new(comm.clone(), signals.into_iter()).steps_over(times, many))
         };
         let terms = self.operator.signals_by_term().into_iter().map(steps);
         terms.filter_map(|(term, steps)| Some((term, steps?))).max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+
+    /// What sets the length of an explicit step from `state`, unless that is the flow.
+    pub fn bottleneck_beside_waves(&mut self, state: &State) -> Option<Bottleneck> {
+        let settings = self.parameters.for_a_forecast(true).explicit();
+        let mut stepper = Explicit::new(&mut self.operator, settings, Method::Unlimited).ok()?;
+        let forecast = stepper.predict(&mut self.operator, state, state.time, Finer::SAME).ok()?;
+        forecast.bottleneck.filter(|found| found.term != FLOW)
     }
 
     /// What limiting would do to a step that ends at `until`, which is not taken.

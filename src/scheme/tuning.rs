@@ -60,9 +60,6 @@ pub struct Preset {
     /// The highest degree at which a mesh's own spectrum may lengthen the step.
     pub(super) lengthens_up_to: usize,
 
-    /// At a degree: the most that the default cfl number may be, if f' changes its sign three times or more.
-    pub(super) folded_cfl: fn(usize) -> Option<f64>,
-
     /// For a linear law with a C_R of at most [`FAINT_VISCOSITY`].
     pub(super) nearly_linear: Tuning,
     /// For all else.
@@ -130,9 +127,6 @@ const DEFAULT: Preset = Preset {
     },
     // Beyond that, the error in time would outweigh that in space on a fine mesh.
     lengthens_up_to: 3,
-    // Such a flux can have two shocks that nearly stand still, and a long step cuts the viscosity that parts them. At 1.25
-    // a pair in `scripts/riemann` stays joined at degree 4; the other problems' errors hardly change.
-    folded_cfl: |degree| (degree >= 4).then_some(1.0),
 
     nearly_linear: Tuning {
         // Under the advective limit on a grid that is aligned with the flow.
@@ -195,7 +189,6 @@ const PAPER: Preset = Preset {
     poisson_tolerance: 1e-5,
     effective_viscosity: |c_r, _| c_r,
     lengthens_up_to: 0,
-    folded_cfl: |_| None,
 
     nearly_linear: as_published(([2.0, 2.0, 1.9, 1.8, 1.6, 1.5], [2.0, 2.0, 2.0, 1.8])),
     shocks: as_published(([0.9, 0.9, 0.9, 0.9, 0.9, 0.7], [0.7; 4])),

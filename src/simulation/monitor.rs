@@ -6,7 +6,7 @@ use crate::fem::Space;
 use crate::formats::Wedge;
 use crate::law::{Divergence, just_after};
 use crate::mesh::geometry::Point;
-use crate::scheme::{Effort, Entry, Observations, Parameters, Scheme, State};
+use crate::scheme::{Bottleneck, Effort, Entry, Observations, Parameters, Scheme, State, Stepping};
 
 /// Rounding gives some 1e-15 a step.
 const MOST_DRIFT: f64 = 1e-8;
@@ -25,6 +25,8 @@ const MOST_CORRECTION: f64 = 0.1;
 const MOST_REMOVED_WATER: f64 = 0.02;
 /// Walls turn much of a formula aside on purpose. But beyond this, little of it is left.
 const NEARLY_ALL: f64 = 0.9;
+/// Beyond those that the waves need.
+const TOO_MANY_STEPS: f64 = 1e6;
 
 pub struct Monitor {
     /// Those that the user has yet to see.
@@ -46,6 +48,7 @@ pub struct Monitor {
     has_warned_of: [bool; 2],
     has_warned_of_water: bool,
     has_warned_of_instability: bool,
+    has_warned_of_pace: bool,
 }
 
 impl Monitor {
@@ -61,7 +64,7 @@ impl Monitor {
         if scheme.regularises_flux(state)? {
             warnings.push("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range".into());
         }
-        warnings.extend(scheme.restless_data(state.time, case.settings.end).map(|(term, steps)| {
+        warnings.extend(scheme.restless_data([state.time, case.settings.end], TOO_MANY_STEPS).map(|(term, steps)| {
             format!(
                 "{term} changes so fast that following it takes about {steps:.0e} steps; check its unit of time, or give its mean over such changes"
             )
@@ -100,6 +103,7 @@ impl Monitor {
             has_warned_of_water: false,
             has_warned_of: [false; 2],
             has_warned_of_instability: false,
+            has_warned_of_pace: false,
         };
         monitor.check_correction(scheme, state);
         Ok(monitor)
@@ -135,6 +139,7 @@ impl Monitor {
             self.check_observations(space);
         }
         self.check_stability(scheme, state, effort);
+        self.check_pace(space, scheme, state);
         self.check_correction(scheme, state);
         if self.has_drifted(state) {
             return space.comm().agree(Err(Error::failure(format!(
@@ -207,6 +212,24 @@ impl Monitor {
             self.warnings.push(format!(
                 "{:.0}% of the velocity was removed, with its divergence or at walls; {remedy} its units, its sides and its mesh",
                 100.0 * correction
+            ));
+        }
+    }
+
+    /// Warns of explicit steps that diffusion or the source keep so short that they add [very many](TOO_MANY_STEPS). Collective.
+    fn check_pace(&mut self, space: &Space, scheme: &mut Scheme, state: &State) {
+        // The source's steps may start short, and grow.
+        let is_due = self.steps >= 32 && self.steps.is_power_of_two() && !self.has_warned_of_pace;
+        let is_explicit = self.parameters.stepping == Stepping::Explicit;
+        let Some(last) = state.history.as_ref().filter(|_| is_due && is_explicit) else { return };
+        let steps = (self.end - state.time) / last.allowed_step;
+        if steps > TOO_MANY_STEPS
+            && let Some(Bottleneck { term, x, .. }) = scheme.bottleneck_beside_waves(state)
+        {
+            self.has_warned_of_pace = true;
+            self.warnings.push(format!(
+                "{term} at {} keeps explicit steps so short that the run takes about {steps:.0e} of them; implicit steps have no such limit",
+                place(&x[..space.dimension])
             ));
         }
     }

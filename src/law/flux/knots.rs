@@ -5,11 +5,14 @@
 //! or at one of the polygon's corners, the *knots*. A straight, monotone f' has none.
 
 use crate::fem::component_at;
-use crate::mesh::geometry::{Point, difference, dot};
+use crate::law::Range;
+use crate::mesh::geometry::{Point, cross, difference, dot, norm};
 
 /// How far the polygon may stray from the curve, relative to the largest speed. It is the share by which a
 /// wave speed may be too low; the secant bounds d_ij from below in any case.
 const TOLERANCE: f64 = 1e-3;
+/// An angle of π, less its rounding.
+const HALF_TURN: f64 = 0.999 * std::f64::consts::PI;
 
 pub struct Knots {
     /// Rising.
@@ -18,6 +21,8 @@ pub struct Knots {
     pub speeds: Vec<Point>,
     /// f' at the first sample and the last.
     ends: [Point; 2],
+    /// The angle by which f' has turned, in either sense: at the first sample, at each knot, and at the last.
+    turning: Vec<f64>,
     /// f at the knots and at evenly spaced values among them, for finding its extremes.
     table: Vec<f64>,
     fluxes: Vec<Point>,
@@ -32,6 +37,7 @@ impl Knots {
         Self {
             values: Vec::with_capacity(capacity),
             speeds: Vec::with_capacity(capacity),
+            turning: Vec::with_capacity(capacity),
             table: Vec::with_capacity(capacity),
             fluxes: Vec::with_capacity(capacity),
             ends: [[0.0; 3]; 2],
@@ -83,14 +89,18 @@ impl Knots {
         })
     }
 
-    /// How often f' changes its sign, in the component that does so most.
-    pub fn sonic_points(&self) -> usize {
-        let of_component = |axis: usize| {
-            let speeds = [&self.ends[..1], &self.speeds, &self.ends[1..]].into_iter().flatten();
-            let signs = speeds.filter(|speed| speed[axis] != 0.0).map(|speed| speed[axis] > 0.0);
-            signs.clone().zip(signs.skip(1)).filter(|(before, after)| before != after).count()
-        };
-        (0..3).map(of_component).max().unwrap_or(0)
+    /// Whether f' turns round between two values, and f is not convex there. Only then can f·n have both a peak and a trough, unless n
+    /// is nearly across all waves.
+    #[inline]
+    pub fn turns_round(&self, [low, high]: Range) -> bool {
+        let [first, last] = [low, high].map(|u| self.below(u));
+        first < last && self.turning[last + 1] - self.turning[first] >= HALF_TURN
+    }
+
+    /// The tabulated values between two others, each with f.
+    pub fn table_between(&self, [low, high]: Range) -> impl Iterator<Item = (f64, Point)> {
+        let below = |u: f64| self.table.partition_point(|&value| value < u);
+        (below(low)..below(high)).map(|index| (self.table[index], self.fluxes[index]))
     }
 
     /// f at the tabulated values between two others.
@@ -122,6 +132,8 @@ impl Knots {
         }
         self.split(u, &curve, [start, u.len() - 1], slack);
 
+        self.measure_turning();
+
         // A flux with many turns needs a finer table.
         let stride = (u.len() / (64 + 16 * turns).saturating_sub(self.values.len()).max(32)).max(1);
         (self.first, self.density) = (u[0], (u.len() - 1) as f64 / (u[u.len() - 1] - u[0]));
@@ -132,6 +144,22 @@ impl Knots {
         for i in (0..u.len()).filter(|&i| i % stride == 0 || is_knot(i)) {
             self.table.push(u[i]);
             self.fluxes.push(component_at(f, u.len(), i));
+        }
+    }
+
+    fn measure_turning(&mut self) {
+        let (mut last, mut angle) = ([0.0; 3], 0.0);
+        self.turning.clear();
+        for &speed in [&self.ends[..1], &self.speeds, &self.ends[1..]].into_iter().flatten() {
+            if speed != [0.0; 3] {
+                angle += if last == [0.0; 3] {
+                    0.0
+                } else {
+                    norm(cross(last, speed)).atan2(dot(last, speed))
+                };
+                last = speed;
+            }
+            self.turning.push(angle);
         }
     }
 

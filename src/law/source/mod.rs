@@ -10,6 +10,7 @@ use std::rc::Rc;
 
 use super::fit::{Fit, supports};
 use super::pieces::{Pieces, integral};
+use super::range::hull;
 use super::{Range, Signal, Stamp};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
@@ -30,6 +31,8 @@ pub struct Source {
     inverse_capacity: Option<Vec<f64>>,
     /// The least and the greatest of those, on any rank.
     inverse_range: Range,
+    /// If it is steady, depends on u and has rough cells: how fast s/c falls over the usual values of u, at each node.
+    pub stiffness_of_zones: Option<Vec<f64>>,
 }
 
 /// Finds s at the nodes.
@@ -85,7 +88,8 @@ impl Values {
 impl Source {
     /// For data that are about as large as the `usual` values. Collective.
     pub fn new(space: &Rc<Space>, masses: &Masses, field: Rc<dyn Field>, usual: Range) -> Self {
-        let volumes = supports(space, None);
+        // A source may take u from its usual values to those of order one.
+        let (volumes, usual) = (supports(space, None), hull(usual, [0.0, 1.0]));
         let inverse = || -> Vec<f64> {
             volumes
                 .iter()
@@ -108,7 +112,8 @@ impl Source {
         };
         // All times, so that a restart with a later end has the same breaks.
         let breaks = || Breaks::new(&*field, whole_domain(space), Span::still([0.0, f64::MAX]));
-        Self {
+        let has_zones = field.is_steady() && matches!(rough, Some(InRoughCells::Averages(_)));
+        let mut source = Self {
             space: space.clone(),
             values: Values {
                 sampled: field.at(&space.x),
@@ -119,7 +124,24 @@ impl Source {
 
             paths: field.reads_u().then(|| Paths::new(breaks(), space.len())),
             field,
-        }
+            stiffness_of_zones: None,
+        };
+        source.stiffness_of_zones = has_zones.then(|| source.fall_over(usual));
+        source
+    }
+
+    /// The mean of −∂(s/c)/∂u over some `values` of u, at each node. Collective.
+    fn fall_over(&mut self, values: Range) -> Vec<f64> {
+        let [first, last] = values.map(|u| {
+            let mut rates = self.space.zeros();
+            self.separate_rates(&vec![u; rates.len()], 0.0, values, &mut rates);
+            rates
+        });
+        first
+            .iter()
+            .zip(last)
+            .map(|(first, last)| (first - last) / (values[1] - values[0]))
+            .collect()
     }
 
     /// That of a steady one over this rank's cells, by a finer rule than the scheme's; unless it depends on u.

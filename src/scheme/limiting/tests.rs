@@ -124,7 +124,8 @@ fn a_limited_step_is_in_the_range_and_has_the_integral_of_the_high_order_one() {
         let (integral, u) = (mean(space, &masses.w, &high), low.to_vec());
         let slack = Slack { smooth: 1.0, rough: 0.0, sensitivity: 1.0 };
         let mut limiter = StepLimiter::new(space, masses, Accuracy::OneCycle, 1.0, slack).unwrap();
-        let candidates = Candidates { high, low, bounds, range: [0.2, 0.8], roughness: None };
+        let candidates =
+            Candidates { high, low, bounds, range: [0.2, 0.8], roughness: None, exchange: None };
         let v = limiter.limit(masses, &u, candidates, &mut Effort::default()).unwrap();
         assert!(v.iter().all(|v| (0.2..=0.8).contains(v)));
         assert!((mean(space, &masses.w, &v) - integral).abs() < ROUNDING);

@@ -24,7 +24,7 @@ pub use sides::{BoundaryKind, Entry, Outflow, Port};
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{Field, MassSolver, Masses, Space};
+use crate::fem::{Field, MassSolver, Masses, Pooled, Space};
 use crate::law::{
     Blend, Equation, Fluxes, Moment, Range, Signal, Source, StepConstants, Transport, Waves, range,
 };
@@ -215,13 +215,34 @@ impl Operator {
         times: [f64; 2],
         known: Option<Range>,
     ) -> Result<Option<Range>> {
-        let mut active = self.sides.no_ports();
+        let mut active = self.no_ports();
         for t in times {
-            let moment = self.transport.moment(constants, u, t)?;
-            self.sides.active_data(&moment, &mut |port, _, _| active[port.index] = 1.0);
+            self.mark_active(At { constants, u, t }, &mut active)?;
         }
-        let found = self.sides.widen(known, times, &|port| active[port] > 0.0);
-        Ok(range::over_ranks(self.space.comm(), found))
+        Ok(self.range_at(&active, times, known))
+    }
+
+    /// A zero for each of this rank's ports.
+    pub fn no_ports(&self) -> Pooled {
+        self.sides.no_ports()
+    }
+
+    /// Puts a one for each port where boundary data enter or are held. Collective.
+    pub fn mark_active(&mut self, At { constants, u, t }: At, ports: &mut [f64]) -> Result<()> {
+        let moment = self.transport.moment(constants, u, t)?;
+        self.sides.active_data(&moment, &mut |port, _, _| ports[port.index] = 1.0);
+        Ok(())
+    }
+
+    /// `known`, widened to the data between two times at the `ports` that have a one. Collective.
+    pub fn range_at(
+        &mut self,
+        ports: &[f64],
+        times: [f64; 2],
+        known: Option<Range>,
+    ) -> Option<Range> {
+        let found = self.sides.widen(known, times, &|port| ports[port] > 0.0);
+        range::over_ranks(self.space.comm(), found)
     }
 
     /// `known`, widened to all the boundary data at one time. Collective.

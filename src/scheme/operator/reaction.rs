@@ -37,6 +37,11 @@ impl Reaction {
         self.source.as_ref()?.integral()
     }
 
+    /// See [`Source::stiffness_of_zones`].
+    pub(super) fn stiffness_of_zones(&self) -> Option<&[f64]> {
+        self.source.as_ref()?.stiffness_of_zones.as_deref()
+    }
+
     pub fn has_source(&self) -> bool {
         self.source.is_some()
     }

@@ -9,13 +9,14 @@ mod cell;
 mod exchange;
 mod frames;
 mod galerkin;
+mod held;
 mod roughness;
 mod shock_viscosity;
 mod supg;
 
 use std::rc::Rc;
 
-use super::{At, Operator, Outflow, Port};
+use super::{At, Operator, Outflow, Port, Reaction};
 use crate::error::Result;
 use crate::fem::{Pattern, Space};
 use crate::law::{Fluxes, Supply, interpolate, kept_for_later_cycles};
@@ -176,6 +177,14 @@ impl Assembled {
             (fastest, flux),
             self.diffusion.as_deref(),
         );
+        if let Some(stiffness) = operator.reaction.as_ref().and_then(Reaction::stiffness_of_zones) {
+            held::lump(
+                &self.pattern,
+                operator.masses(at.t),
+                [stiffness, &self.exchange.rates],
+                &mut self.mass,
+            );
+        }
         if let Some(k) = self.diffusion.take_if(|_| self.is_steady && table.is_none()) {
             let (c, sums) = (&mut self.flux[0], self.flux_sums.insert(self.space.zeros()));
             self.pattern.sum_rows([c], [], |[c], [], []| c, sums);

@@ -16,17 +16,19 @@ use crate::simd::{MAX_LANES, dot};
 /// means the same step as with the paper's scheme, on equilateral triangles.
 pub const GODUNOV_CFL: f64 = 1.5;
 
+/// Where waves part, the cap is only this share of Godunov's viscosity, since a fan spreads by itself. With all of it, a fan through a
+/// sonic point has twice the error, and `kpp` 1.1 times. With none, `waterflood` has 1.4 times the error at degree 1.
+const IN_A_FAN: f64 = 0.2;
+
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
 /// non-convex flux to a wrong one. So its cap is at least these shares of the rise of G' along the edge
-/// and of its fall, and of how far it folds beyond its two ends. A wrong shock stands where G' rises, and is
-/// thinner at a high degree. With less of the rise or of the fold, the standing shock of sin u is wrong on every
-/// other mesh at degree 2.
-fn slow_shock(degree: usize) -> [f64; 3] {
+/// and of its fall. A wrong shock stands where G' rises, and is thinner at a high degree.
+fn slow_shock(degree: usize) -> [f64; 2] {
     match degree {
-        ..2 => [0.35, 0.35, 0.0],
-        2 => [0.8, 0.35, 0.3],
-        3 => [0.8, 0.2, 0.3],
-        _ => [0.8, 0.8, 0.3],
+        ..2 => [0.35, 0.35],
+        2 => [0.8, 0.35],
+        3 => [0.8, 0.2],
+        _ => [0.8, 0.8],
     }
 }
 
@@ -128,8 +130,9 @@ impl Kernel for Godunov<'_> {
             batch.gather_vector(f),
             batch.splat(SECANT_RESOLUTION * self.waves.constants.magnitude()),
         );
-        let shares = if knots.is_empty() { [0.0; 3] } else { slow_shock(element.basis.degree) };
+        let shares = if knots.is_empty() { [0.0; 2] } else { slow_shock(element.basis.degree) };
         let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));
+        let in_a_fan = batch.splat(IN_A_FAN);
 
         let velocity = self.waves.velocity_in(batch);
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
@@ -158,13 +161,16 @@ impl Kernel for Godunov<'_> {
                 let mut riemann = Riemann {
                     a,
                     d,
-                    cap: d.max(rise * (s_j - s_i)).max(fall * (s_i - s_j)),
+                    cap: s_j
+                        .if_above(s_i, in_a_fan * d, d)
+                        .max(rise * (s_j - s_i))
+                        .max(fall * (s_i - s_j)),
                     hidden: zero,
                     fastest: d.max(s_i.abs().max(s_j.abs())),
                 };
                 if (below[i] - below[j]).abs().largest() > 0.0 {
                     let ends = [[u[i], u[j]], [g_i, g_j], [s_i, s_j], [below[i], below[j]]];
-                    search_between(batch, knots, c, ends, shares[2], &mut riemann);
+                    search_between(batch, knots, c, ends, &mut riemann);
                 }
                 riemann
             },
@@ -233,10 +239,10 @@ fn search_between<E: Sizes>(
     knots: &Knots,
     c: &Vector<E>,
     ends: [[Number<E>; 2]; 4],
-    fold: f64,
+
     riemann: &mut Riemann<E>,
 ) {
-    let [mut d, mut fastest, mut folded] = [[0.0; MAX_LANES]; 3];
+    let [mut d, mut fastest] = [[0.0; MAX_LANES]; 2];
     for lane in 0..E::LANES {
         let pair = |index: usize| [ends[index][0].lanes()[lane], ends[index][1].lanes()[lane]];
         let (u, g, s, below) = (pair(0), pair(1), pair(2), pair(3));
@@ -255,7 +261,6 @@ fn search_between<E: Sizes>(
             (least, most) = (crate::simd::least(least, speed), crate::simd::greatest(most, speed));
         }
         fastest[lane] = most.max(-least);
-        folded[lane] = most - least - (s[1] - s[0]).abs();
 
         if least < 0.0 && most > 0.0 {
             let sense = (u[1] - u[0]).signum();
@@ -266,7 +271,7 @@ fn search_between<E: Sizes>(
         }
     }
     riemann.hidden = batch.load(&d, 0) - riemann.d;
-    riemann.cap = riemann.cap.max(batch.splat(fold) * batch.load(&folded, 0));
+
     riemann.d = riemann.d.max(batch.load(&d, 0));
     riemann.cap = riemann.cap.max(batch.load(&d, 0));
     riemann.fastest = riemann.fastest.max(batch.load(&fastest, 0));

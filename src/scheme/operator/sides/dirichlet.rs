@@ -1,5 +1,8 @@
 //! A side where diffusion holds u to the data, by Nitsche's symmetric method. What flow crosses it
 //! brings the data in as at any [`Inflow`].
+//!
+//! Where the flow leaves, the data act only on a boundary layer. If that is much thinner than the nodes are apart, they are not held: the
+//! layer passes on what the flow brings it, and to force it on the mesh would only spoil the cells before it.
 
 use arrayvec::ArrayVec;
 use std::rc::Rc;
@@ -15,6 +18,9 @@ use crate::scheme::operator::diffusion::Diffusion;
 /// Nitsche's penalty, over the bound k (k + d − 1) |F| / |K| from the inverse trace inequality. The form is
 /// then coercive on a cell with all its facets but one on the boundary; more would shorten the step.
 const PENALTY_MARGIN: f64 = 1.2;
+/// The data are held fully up to the first speed of the outflow, over the penalty, and not at all from the second on. At degree 3, the layer is
+/// then a third and a sixth as thick as the nodes are apart. The outflow's own term makes the form coercive from 0.42 on.
+const RELEASE: [f64; 2] = [0.25, 0.5];
 
 pub struct Dirichlet {
     space: Rc<Space>,
@@ -90,7 +96,10 @@ impl Dirichlet {
                 let phi: Terms = nodes.zip(phi.iter().copied()).collect();
                 let normal: Terms = cells.nodes_of(facet.cell).zip(normal).collect();
 
-                visit(facet, Point { weight, sigma, g, phi: &phi, normal: &normal });
+                let leaving = self.inflow.leaving_speeds()[point] / sigma.max(f64::MIN_POSITIVE);
+                let hold = ((RELEASE[1] - leaving) / (RELEASE[1] - RELEASE[0])).clamp(0.0, 1.0);
+
+                visit(facet, Point { weight, sigma, hold, g, phi: &phi, normal: &normal });
             }
         }
     }
@@ -113,6 +122,8 @@ struct Point<'a> {
     weight: f64,
     /// Nitsche's penalty.
     sigma: f64,
+    /// The factor on the terms in u − g.
+    hold: f64,
     g: f64,
     /// φ_i for each node of the facet.
     phi: &'a [(usize, f64)],
@@ -132,8 +143,8 @@ impl Side for Dirichlet {
         let Some(diffusion) = diffusion else { return };
         let of_u =
             |terms: &[(usize, f64)]| terms.iter().map(|&(i, a)| a * fluxes.u[i]).sum::<f64>();
-        self.at_points(diffusion, |facet, Point { weight, sigma, g, phi, normal }| {
-            let excess = of_u(phi) - g;
+        self.at_points(diffusion, |facet, Point { weight, sigma, hold, g, phi, normal }| {
+            let excess = hold * (of_u(phi) - g);
             let leaving = weight * (sigma * excess - of_u(normal));
             phi.iter().for_each(|&(i, phi)| rhs[i] -= phi * leaving);
             normal.iter().for_each(|&(i, slope)| rhs[i] += weight * slope * excess);
@@ -150,12 +161,13 @@ impl Side for Dirichlet {
     ) {
         self.inflow.linearise(fluxes, diffusion, slopes, add);
         let Some(diffusion) = diffusion else { return };
-        self.at_points(diffusion, |_, Point { weight, sigma, phi, normal, .. }| {
+        self.at_points(diffusion, |_, Point { weight, sigma, hold, phi, normal, .. }| {
             for &(i, phi_i) in phi {
-                phi.iter().for_each(|&(j, phi_j)| add(i, j, -weight * sigma * phi_i * phi_j));
+                phi.iter()
+                    .for_each(|&(j, phi_j)| add(i, j, -weight * hold * sigma * phi_i * phi_j));
                 for &(j, slope) in normal {
                     add(i, j, weight * phi_i * slope);
-                    add(j, i, weight * phi_i * slope);
+                    add(j, i, weight * hold * phi_i * slope);
                 }
             }
         });

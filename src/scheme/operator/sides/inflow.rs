@@ -38,11 +38,18 @@ struct Hll {
     /// f(u), f(g), f'(u) and f'(g), by component. Only a nonlinear flux fills them.
     flux_values: [Vec<f64>; 4],
     waves: Vec<Option<Wave>>,
+    /// The lesser of the speeds at which u, and a jump from u to g, go out.
+    leaving: Vec<f64>,
 }
 
 impl Inflow {
     pub fn new(data: SideData) -> Self {
         Self { at_gauss_points: Hll::default(), at_nodes: Hll::default(), data }
+    }
+
+    /// The speed at which u goes out at each Gauss point, as of the last high-order term or its slopes.
+    pub fn leaving_speeds(&self) -> &[f64] {
+        &self.at_gauss_points.leaving
     }
 
     /// Visits each facet's Gauss points where waves enter: the facet, the point's weight, φ there, and the wave.
@@ -231,6 +238,8 @@ impl Hll {
         [&mut self.u, &mut self.normal_velocity]
             .into_iter()
             .for_each(|all| all.resize(rule.points.len(), 0.0));
+        self.leaving.truncate(first);
+        self.leaving.resize(rule.points.len(), 0.0);
         self.waves.truncate(first);
         self.waves.resize(rule.points.len(), None);
         let (crossings, table) = (moment.constants.crossings(), moment.constants.table());
@@ -240,7 +249,8 @@ impl Hll {
         for (facet, span) in crossed.clone() {
             let normal = moment.normal_velocity(facet);
             let is_outflow = |normal: &[f64]| normal.iter().all(|&normal| normal >= -grazing);
-            if table.is_none() && normal.is_some_and(is_outflow) {
+            if let Some(normal) = normal.filter(|normal| table.is_none() && is_outflow(normal)) {
+                self.leaving[span].fill(normal.iter().copied().fold(f64::MAX, f64::min));
                 continue;
             }
             for (i, phi) in span.map(|point| (point, rule.phi(point))) {
@@ -279,7 +289,8 @@ impl Hll {
         moment: &Moment,
     ) {
         let (count, crossings) = (g.len() - first, moment.constants.crossings());
-        let len = moment.space.dimension * count;
+        let (len, resolution) =
+            (moment.space.dimension * count, 1e-6 * moment.constants.magnitude());
         self.flux_values.iter_mut().for_each(|values| values.resize(len, 0.0));
         let [f_u, f_g, df_u, df_g] = &mut self.flux_values;
         for (values, f, df) in
@@ -303,6 +314,9 @@ impl Hll {
                     (s_minus, s_plus) = (s_minus.min(speed), s_plus.max(speed));
                 }
             }
+            let of_jump = (normal(f_g) - normal(f_u)) / (g - u);
+            self.leaving[i] =
+                if (g - u).abs() > resolution { of_jump.min(normal(df_u)) } else { normal(df_u) };
             // Data that are not finite have no wave speeds, so nothing shows that they stay outside.
             self.waves[i] = (s_minus < 0.0 || !g.is_finite()).then(|| Wave {
                 speed: -s_minus,

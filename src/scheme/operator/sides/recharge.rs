@@ -96,7 +96,9 @@ impl Recharge {
         let Some((pieces, value)) = self.pieces.as_mut().zip(self.value.as_ref()) else { return };
         pieces.renew(t);
         // This reads the frames.
-        [&self.given.rate, value].map(|field| field.sample(&[], t));
+        for field in [&self.given.rate, value] {
+            field.sample(&[], t);
+        }
         for rough in &pieces.rough {
             let rule = pieces.rule(rough);
             let [rates, values] = [&self.given.rate, value]

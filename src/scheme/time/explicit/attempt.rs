@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::error::Result;
-use crate::fem::{Masses, Space};
+use crate::fem::{Masses, Pooled, Space};
 use crate::law::{Horizon, Moment, Range, StepConstants, range};
 use crate::scheme::limiting::Bounds;
 use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
@@ -18,6 +18,8 @@ pub struct Attempt<'a> {
     pub constants: StepConstants,
     /// The data's range, as far as the step knows it.
     pub range: Range,
+    /// If more may come to enter during the step: the ports whose data the range has, and those where data act in its stages.
+    pub entering: Option<[Pooled; 2]>,
     pub stopwatch: &'a Stopwatch,
 }
 
@@ -90,19 +92,37 @@ impl Attempt<'_> {
     /// Widens the range to the boundary data that enter during the step. If there is a reaction, which
     /// moves the range, returns their own.
     pub fn admit_boundary_data(&mut self, span: Span) -> Result<Option<Range>> {
-        let Self { operator, state, constants, range, .. } = self;
+        let Self { operator, state, constants, range, entering, .. } = self;
         let (dependence, times) = (operator.dependence(), [span.at(0.0), span.end]);
+        let has_all = dependence.has_steady_sides && constants.extent().tabulated_range == *range;
+        if has_all && !dependence.has_reaction {
+            return Ok(None);
+        }
+        let mut ports = operator.no_ports();
+        for t in times {
+            operator.mark_active(At { constants, u: &state.u, t }, &mut ports)?;
+        }
+        let entered =
+            operator.range_at(&ports, times, (!dependence.has_reaction).then_some(*range));
         if dependence.has_reaction {
-            let entered = operator.entering_range(constants, &state.u, times, None)?;
-            let tightened = range::tightened(*range, [state.now.min, state.now.max]);
-            *range = entered.into_iter().fold(tightened, range::hull);
-            return Ok(entered);
+            *range = range::tightened(*range, [state.now.min, state.now.max]);
         }
-        if !dependence.has_steady_sides || constants.extent().tabulated_range != *range {
-            *range = operator
-                .entering_range(constants, &state.u, times, Some(*range))?
-                .unwrap_or(*range);
-        }
-        Ok(None)
+        *range = entered.into_iter().fold(*range, range::hull);
+        *entering =
+            (!operator.transport.speeds().are_fixed()).then(|| [ports, operator.no_ports()]);
+        Ok(entered.filter(|_| dependence.has_reaction))
+    }
+
+    /// Notes where boundary data act on a stage.
+    pub fn watch_sides(&mut self, u: &[f64], t: f64) -> Result<()> {
+        let Some([_, in_stages]) = &mut self.entering else { return Ok(()) };
+        self.operator.mark_active(At { constants: &self.constants, u, t }, in_stages)
+    }
+
+    /// Widens what has `entered` to the data that have begun to act only in a stage.
+    pub fn admit_late_data(&mut self, span: Span, entered: &mut Option<Range>) {
+        let Some([admitted, mut late]) = self.entering.take() else { return };
+        late.iter_mut().zip(&*admitted).for_each(|(late, admitted)| *late -= admitted);
+        *entered = self.operator.range_at(&late, [span.at(0.0), span.end], *entered).or(*entered);
     }
 }

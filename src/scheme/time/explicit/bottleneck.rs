@@ -7,7 +7,8 @@ use crate::fem::Space;
 use crate::mesh::geometry::centroid;
 use crate::scheme::time::stepper::Bottleneck;
 
-const TERMS: [&str; 3] = ["the flow", "diffusion", "the source"];
+pub const FLOW: &str = "the flow";
+const TERMS: [&str; 3] = [FLOW, "diffusion", "the source"];
 
 /// For the state that the step begins from, at the time `t`; unless nothing limits the step. Collective.
 pub fn find(attempt: &mut Attempt, frequency: &Frequency, t: f64) -> Result<Option<Bottleneck>> {

@@ -25,6 +25,9 @@ pub fn step(
             viscosities.renew(attempt, u, stages.time(s))?;
         }
         stages.push(attempt, viscosities, u)?;
+        if s > 0 {
+            attempt.watch_sides(u, stages.time(s))?;
+        }
 
         let mut terms = ArrayVec::<_, { 2 * MOST_STAGES + 1 }>::from_iter([(1.0, old)]);
         let of_reaction = stages.comparison.as_ref().map(|comparison| &comparison.rates);

@@ -97,20 +97,21 @@ impl Frequency {
         Ok(frequency)
     }
 
-    /// Runs the low-order scheme, and finds the wave speeds in the same sweep.
+    /// Runs the low-order scheme, and finds the wave speeds in the same sweep. Unless those are fixed, it gives their
+    /// [sum at each node](Self::wave_sums) too.
     pub fn sweep(
         &self,
         terms: &mut WaveTerms,
         rate: &mut [f64],
         sensor: Option<&[f64]>,
         viscosity: Option<Viscosity>,
-    ) -> WaveSpeeds {
+    ) -> (WaveSpeeds, Option<Pooled>) {
         if let Some(fixed) = self.fixed {
             terms.low_order(rate, None, viscosity);
-            return fixed;
+            return (fixed, None);
         }
         let sums = self.wave_sums(terms, rate, sensor, viscosity);
-        WaveSpeeds::of(terms, &sums)
+        (WaveSpeeds::of(terms, &sums), Some(sums.total))
     }
 
     /// The same sweep, for each node's sum of its waves' speeds.
@@ -142,7 +143,7 @@ impl Frequency {
         }
         attempt.operator.transport.extend_to_time(&mut attempt.constants, t)?;
         let mut rate = attempt.space().pool().take();
-        Ok(self.sweep(&mut attempt.waves(u, t)?, &mut rate, sensor, None))
+        Ok(self.sweep(&mut attempt.waves(u, t)?, &mut rate, sensor, None).0)
     }
 
     /// A bound on the flux's frequency at the time `t` of a step, if the velocity is linear in time up to

@@ -2,6 +2,7 @@
 
 mod attempt;
 mod bottleneck;
+mod chord;
 mod free_stages;
 mod frequency;
 mod limited_stages;
@@ -16,6 +17,7 @@ mod stability;
 mod stage_rates;
 mod step_length;
 
+pub use bottleneck::FLOW;
 pub use sensor::{Sensing, TimeDerivative};
 pub use solving::Solving;
 pub use stabilisation::{PenaltyForm, Stabilising};
@@ -35,6 +37,7 @@ use crate::scheme::state::{Handover, State};
 use crate::scheme::step_totals::StepTotals;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use attempt::Attempt;
+use chord::Chords;
 use frequency::Frequency;
 use review::{Finding, review};
 use stabilisation::Stabilisation;
@@ -77,6 +80,7 @@ pub struct Explicit {
     stabilisation: Stabilisation,
     step_length: StepLength,
     totals_pool: Pool,
+    chords: Chords,
     /// The last attempt's constants, whose tables the next may be able to use.
     spare: Option<StepConstants>,
     /// The last attempt's.
@@ -107,6 +111,7 @@ impl Explicit {
             stabilisation,
             step_length: StepLength::new(operator, frequency, cfl.used * tableau.stride, max_dt),
             totals_pool: StepTotals::pool(operator.budget_terms()),
+            chords: Chords::new(&operator.space),
             spare: None,
             span: Span::instant(0.0),
         })
@@ -141,7 +146,8 @@ impl Explicit {
         let (start, extent) = (just_after(state.time), state.extent(operator.masses(state.time)));
         self.span = Span::instant(start);
         let constants = operator.transport.step_constants(self.spare.take(), extent, start)?;
-        let mut attempt = Attempt { operator, state, constants, range: state.range, stopwatch };
+        let mut attempt =
+            Attempt { operator, state, constants, range: state.range, entering: None, stopwatch };
         let outcome = work(self, &mut attempt, StepTotals::new(&self.totals_pool))?;
         self.spare = Some(attempt.constants);
         Ok(outcome)
@@ -184,6 +190,7 @@ impl Explicit {
         let outcome = match &mut self.method {
             Method::Unlimited => {
                 let high = free_stages::step(attempt, &mut viscosities, &mut stages)?;
+                attempt.admit_late_data(span, &mut entered);
                 attempt.admit_fluxes(span, &high, None, &mut entered);
                 Outcome::Final(high)
             }
@@ -199,12 +206,17 @@ impl Explicit {
                 let cfl = self.cfl.used * self.tableau.stride;
                 let reacted = stages.comparison.as_ref().map(|comparison| &*comparison.increment);
                 let (low, mut bounds) =
-                    low_order_step::step(attempt, span, cfl, speeds, low_rate, reacted)?;
+                    low_order_step::step(attempt, span, cfl, speeds, low_rate, &high, reacted)?;
+                let exchange = viscosities
+                    .wave_sums
+                    .take()
+                    .and_then(|sums| self.chords.exchange(attempt, &bounds, &sums, span.length()));
+                attempt.admit_late_data(span, &mut entered);
                 attempt.admit_fluxes(span, &high, Some(&mut bounds), &mut entered);
                 let (range, tau) = (stages.final_range(attempt.range, entered), wave_step);
                 let roughness = viscosities.into_sensor().map(|sensor| Roughness { sensor, tau });
                 attempt.stopwatch.lap(Phase::LowOrder);
-                Outcome::Candidates(Candidates { high, low, bounds, range, roughness })
+                Outcome::Candidates(Candidates { high, low, bounds, range, roughness, exchange })
             }
         };
 

@@ -50,6 +50,8 @@ pub struct Viscosities<'a> {
     sensor: Option<Pooled>,
     /// Of the state that the step begins from.
     pub speeds: WaveSpeeds,
+    /// Their sum at each node, if they depend on u.
+    pub wave_sums: Option<Pooled>,
 }
 
 impl Stabilisation {
@@ -108,12 +110,14 @@ impl Stabilisation {
 
         let mut rate = terms.waves.space.pool().take();
         let viscosity = self.viscosity(state, sensor.as_deref());
-        let speeds = frequency.sweep(&mut terms, &mut rate, sensor.as_deref(), viscosity);
+        let (speeds, wave_sums) =
+            frequency.sweep(&mut terms, &mut rate, sensor.as_deref(), viscosity);
+        let wave_sums = wave_sums.filter(|_| terms.waves.nonlinear().is_some());
         stopwatch.lap(Phase::LowOrder);
 
         self.penalty.weigh(&terms.waves, self.ceilings.penalty * speeds.frequency);
         stopwatch.lap(Phase::HighOrder);
-        Ok((Viscosities { made: self, sensor, speeds }, rate))
+        Ok((Viscosities { made: self, sensor, speeds, wave_sums }, rate))
     }
 
     fn viscosity<'a>(

@@ -164,10 +164,14 @@ fn borders(
 fn arrange(order: &[u32], numbers: &Numbers, borders: &[[u64; 3]]) -> (Vec<u32>, Vec<(u64, u32)>) {
     let mut places = vec![0; order.len()];
     order.iter().zip(0..).for_each(|(&node, place)| places[node as usize] = place);
+    // A flow along the border has no net inflow, and its rounding must not decide the order.
+    let sizes = borders.iter().map(|&[.., inflow]| f64::from_bits(inflow).abs());
+    let rounding = 1e-9 * sizes.fold(0.0, f64::max);
     // How many owned nodes come before each copy.
     let before = |ties: &[[u64; 3]]| {
         let beside = ties.iter().map(|&[_, near, _]| places[numbers.node(near)]);
-        let is_fed = ties.iter().map(|&[.., inflow]| f64::from_bits(inflow)).sum::<f64>() < 0.0;
+        let is_fed =
+            ties.iter().map(|&[.., inflow]| f64::from_bits(inflow)).sum::<f64>() < -rounding;
         let count = if is_fed { beside.max().map(|last| last + 1) } else { beside.min() };
         (count.expect("a copy has a tie"), ties[0][0])
     };
