@@ -148,7 +148,25 @@ def breakthrough(case: Case) -> None:
         case.keys["wells.pump"] = {"at": [0.52, 0.47, 0.51][:d], "rate": -case.number(0.05, 0.5)}
 
 
-FAMILIES: list[Callable[[Case], None]] = [wave, wave, puff, breakthrough]
+def zones(case: Case) -> None:
+    """The same, with coefficients that jump at the edges of a band or a disc that no cell fits."""
+    breakthrough(case)
+
+    def zone() -> str:
+        x, y, size = case.number(0.2, 0.8), case.number(0.2, 0.8), case.decades(-2, -0.7)
+        return case.rng.choice([f"abs(x - {x}) < {size}", f"hypot(x - {x}, y - {y}) < {size}"])
+
+    for term, key, formula in [
+        ("spill", "equation.initial", zone()),
+        ("slot", "boundary.sides.left", f"abs(y - 0.47) < {case.decades(-2, -0.5)}"),
+        ("zone of reaction", "equation.source", f"-{case.decades(-1, 1)}*u*({zone()})"),
+        ("zone of capacity", "equation.capacity", f"if({zone()}, 0.3, 1)"),
+        ("zone of diffusion", "equation.diffusivity", f"if({zone()}, 0.01, 0.001)"),
+    ]:
+        case.keys.update({key: formula} if case.chooses(0.4, term) else {})
+
+
+FAMILIES: list[Callable[[Case], None]] = [wave, wave, puff, breakthrough, zones]
 
 
 def grid(case: Case, degree: int) -> str:

@@ -158,11 +158,13 @@ impl FacetRule {
 
     /// Those of a field that it is for.
     pub fn signals(&self, field: &Rc<dyn Field>) -> Vec<Signal> {
-        let plain = Signal::at_points(field, &self.places(0..self.plain));
-        Signal::with_pieces(plain, &self.space, self.pieces.as_ref(), || {
-            Simplices::Facets(self.simplices())
-        })
-        .collect()
+        // The integrals have a kink in time where a front comes to a corner.
+        let corners =
+            self.facets.iter().filter(|_| self.moves()).flat_map(|facet| facet.simplex.vertices());
+        let points = (0..self.plain).map(|point| self.place(point)).chain(corners.copied());
+        let plain = Signal::at_points(field, &by_component(&points.collect::<Vec<_>>()));
+        Signal::with_pieces(plain, self.pieces.as_ref(), || Simplices::Facets(self.simplices()))
+            .collect()
     }
 
     /// That of a steady such field, by a finer rule.

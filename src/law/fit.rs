@@ -28,6 +28,27 @@ pub struct Fit {
     moments: Vec<f64>,
     /// The field at the rough cells' nodes, from inside them.
     inside: Option<Box<dyn Sampled>>,
+    /// See [`mixed_signs`].
+    is_mixed: Vec<bool>,
+}
+
+/// What a cell's values have been fitted to.
+struct CellFit {
+    /// The field's.
+    range: Range,
+    /// Of the values that may move.
+    weights: Vec<f64>,
+    /// What their weighted sum is short of.
+    lack: f64,
+}
+
+impl CellFit {
+    /// How much less that sum may be, and how much more.
+    fn rooms(&self, values: &[f64]) -> [f64; 2] {
+        self.range.map(|end| {
+            self.weights.iter().zip(values).map(|(w, value)| w.max(0.0) * (end - value).abs()).sum()
+        })
+    }
 }
 
 impl Fit {
@@ -74,6 +95,7 @@ impl Fit {
             fine_cells,
             moments,
             inside: None,
+            is_mixed: mixed_signs(space),
         })
     }
 
@@ -84,7 +106,13 @@ impl Fit {
         for rough in &self.pieces.rough {
             let places = (0..n).map(|node| cells.position(rough.index, node, n));
             let mut values: Vec<_> = places.clone().map(|place| table[place]).collect();
-            self.in_cell(rough, t, cells.weights_in(element, rough.index).collect(), &mut values);
+            self.in_cell(
+                rough,
+                t,
+                cells.weights_in(element, rough.index).collect(),
+                &[],
+                &mut values,
+            );
             places.zip(values).for_each(|(place, value)| table[place] = value);
         }
     }
@@ -111,39 +139,86 @@ impl Fit {
             .get_or_insert_with(|| self.field.at(&by_component(&points.collect::<Vec<_>>())));
         sampled.evaluate(t, &[], &mut inside);
 
-        let ([mut sums, mut covered], mut range) =
-            ([(); 2].map(|()| space.pool().zeros()), NO_VALUES);
+        let mut fitted = Vec::new();
         for (rough, values) in self.pieces.rough.iter().zip(inside.chunks_mut(positions.len())) {
-            let (cell, nodes) = (rough.index, space.cells.nodes_of(rough.index));
+            let cell = rough.index;
             let mut weights: Vec<_> = space.cells.weights_in(&space.element, cell).collect();
             let capacities =
                 masses.iter().flat_map(|masses| masses.capacity_in(&space.cells, cell));
             weights.iter_mut().zip(capacities).for_each(|(weight, c)| *weight *= c);
-            let Some([low, high]) = self.in_cell(rough, t, weights, values) else { continue };
+            let kept: Vec<_> =
+                self.mixed_nodes(cell).map(|(local, node)| (local, nodal[node])).collect();
+            fitted.extend(
+                self.in_cell(rough, t, weights, &kept, values).map(|fit| (cell, fit, values)),
+            );
+        }
+        if space.mesh.axis.is_some() {
+            self.pass_on(&mut fitted);
+        }
+
+        let [mut sums, mut covered] = [(); 2].map(|()| space.pool().zeros());
+        for (cell, CellFit { range: [low, high], .. }, values) in &fitted {
+            let terms = space.cells.nodes_of(*cell).zip(values.iter());
             // The points inside a cell are a hair off its nodes.
-            let is_same =
-                |(node, value): (usize, &f64)| (nodal[node] - value).abs() <= 1e-7 * (high - low);
-            if !nodes.clone().zip(&*values).all(is_same) {
-                for ((node, value), share) in nodes.zip(&*values).zip(shares(space, masses, cell)) {
+            if !terms
+                .clone()
+                .all(|(node, value)| (nodal[node] - value).abs() <= 1e-7 * (high - low))
+            {
+                for ((node, value), share) in terms.zip(shares(space, masses, *cell)) {
                     sums[node] += share * value;
                     covered[node] += share;
                 }
             }
-            range = hull(range, [low, high]);
         }
         space.halo.sum(&mut [&mut sums, &mut covered]);
         blend([&sums, &covered, supports], nodal);
-        range
+        fitted.iter().map(|(_, fit, _)| fit.range).fold(NO_VALUES, hull)
     }
 
-    /// Fits a rough cell's nodal `values`, which have these `weights` in its integral. Returns the field's range in it, if that is finite.
+    /// Those of a cell that have [mixed signs](mixed_signs): their places in it, and their numbers.
+    fn mixed_nodes(&self, cell: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.space
+            .cells
+            .nodes_of(cell)
+            .enumerate()
+            .filter(|&(_, node)| self.is_mixed.get(node) == Some(&true))
+    }
+
+    /// Gives what such nodes have kept a cell short of to the other cells around them, by their room. Collective.
+    fn pass_on(&self, fitted: &mut [(usize, CellFit, &mut [f64])]) {
+        let (space, [mut owed, mut down, mut up]) =
+            (&*self.space, [(); 3].map(|()| self.space.pool().zeros()));
+        for (cell, fit, values) in &*fitted {
+            let (nodes, volume, [less, more]) =
+                (self.mixed_nodes(*cell), space.cells.volume(*cell), fit.rooms(values));
+            for (_, node) in nodes.clone() {
+                owed[node] += volume * fit.lack / nodes.clone().count() as f64;
+                (down[node], up[node]) = (down[node] + volume * less, up[node] + volume * more);
+            }
+        }
+        space.halo.sum(&mut [&mut owed, &mut down, &mut up]);
+        for (cell, fit, values) in fitted {
+            let [less, more] = fit.rooms(values);
+            let part = |(_, i): (usize, usize)| {
+                let (own, all) = if owed[i] > 0.0 { (more, up[i]) } else { (less, down[i]) };
+                if all > 0.0 { owed[i] * own / all } else { 0.0 }
+            };
+            let wanted =
+                weighted_sum(&fit.weights, values) + self.mixed_nodes(*cell).map(part).sum::<f64>();
+            restore(wanted, &fit.weights, &|_| fit.range, values);
+        }
+    }
+
+    /// Fits a rough cell's nodal `values`, which have these `weights` in its integral; but for some that are `kept` at a value.
+    /// There is no fit if the field is not finite.
     fn in_cell(
         &self,
         rough: &Rough,
         t: f64,
-        weights: Vec<f64>,
+        mut weights: Vec<f64>,
+        kept: &[(usize, f64)],
         values: &mut [f64],
-    ) -> Option<Range> {
+    ) -> Option<CellFit> {
         let (Space { cells, element, .. }, rule) = (&*self.space, self.pieces.rule(rough));
         let sample = |field: &Rc<dyn Field>| self.pieces.sample(&**field, rough.index, &rule, t);
         let samples = if rule.points.is_empty() { Vec::new() } else { sample(&self.field) };
@@ -151,7 +226,7 @@ impl Fit {
         let range = all.clone().fold(NO_VALUES, |range, &value| hull(range, [value; 2]));
         all.clone().all(|value| value.is_finite()).then_some(())?;
         if samples.is_empty() || range[0] == range[1] {
-            return Some(range);
+            return Some(CellFit { range, weights: vec![0.0; values.len()], lack: 0.0 });
         }
 
         let (mut missed, mut bounds) =
@@ -178,18 +253,25 @@ impl Fit {
         {
             *value = (*value - missed / mass).clamp(*low, *high);
         }
+        let mut wanted = integral / measure * weights.iter().sum::<f64>();
+        for &(node, value) in kept {
+            values[node] = value;
+            wanted -= std::mem::take(&mut weights[node]) * value;
+        }
         // The values near each node nearly always leave room for the rest.
-        let wanted = integral / measure * weights.iter().sum::<f64>();
         restore(wanted, &weights, &|node| bounds[node], values);
         restore(wanted, &weights, &|_| range, values);
-        Some(range)
+        Some(CellFit { range, lack: wanted - weighted_sum(&weights, values), weights })
     }
+}
+
+fn weighted_sum(weights: &[f64], values: &[f64]) -> f64 {
+    weights.iter().zip(values).map(|(weight, value)| weight * value).sum()
 }
 
 /// Moves the `values` that have a positive weight, each by the same share of the way to its bound, until their weighted sum is as `wanted`.
 fn restore(wanted: f64, weights: &[f64], bounds: &dyn Fn(usize) -> Range, values: &mut [f64]) {
-    let missed =
-        wanted - values.iter().zip(weights).map(|(value, weight)| value * weight).sum::<f64>();
+    let missed = wanted - weighted_sum(weights, values);
     let size: f64 = values.iter().zip(weights).map(|(value, weight)| (value * weight).abs()).sum();
     // Rounding must not turn a zero into a small value.
     if missed.abs() <= 1e-13 * size {
@@ -203,6 +285,24 @@ fn restore(wanted: f64, weights: &[f64], bounds: &dyn Fn(usize) -> Range, values
         values.iter().enumerate().map(|(node, &value)| weights[node] * way(node, value)).sum();
     let share = if room == 0.0 { 0.0 } else { (missed / room).min(1.0) };
     values.iter_mut().enumerate().for_each(|(node, value)| *value += share * way(node, *value));
+}
+
+/// In a body of revolution: whether each node's weight is positive in some of its cells and negative in others. No mean of their values
+/// would keep the integral. Collective.
+fn mixed_signs(space: &Space) -> Vec<bool> {
+    if space.mesh.axis.is_none() {
+        return Vec::new();
+    }
+    let [mut positive, mut negative] = [(); 2].map(|()| space.pool().zeros());
+    for cell in 0..space.cells.len() {
+        for (node, w) in
+            space.cells.nodes_of(cell).zip(space.cells.weights_in(&space.element, cell))
+        {
+            (positive[node], negative[node]) = (positive[node].max(w), negative[node].max(-w));
+        }
+    }
+    space.halo.max(&mut [&mut positive, &mut negative]);
+    positive.iter().zip(&*negative).map(|(a, b)| a.min(*b) > 1e-12).collect()
 }
 
 /// What a cell counts for at each of its nodes, with the capacity of the `masses` if there are any. A mean by these keeps the integral, since

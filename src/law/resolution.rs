@@ -69,20 +69,19 @@ impl Signal {
         pieces: Option<&Pieces>,
     ) -> impl Iterator<Item = Self> + use<> {
         let at_nodes = Self::at_nodes(field, space);
-        Self::with_pieces(at_nodes, space, pieces, || Simplices::Cells(space.clone()))
+        Self::with_pieces(at_nodes, pieces, || Simplices::Cells(space.clone()))
     }
 
     /// A `signal` at fixed points, with what they miss of the `pieces` of some `simplices`.
     pub fn with_pieces<F: FnOnce() -> Simplices>(
         mut signal: Option<Self>,
-        space: &Space,
         pieces: Option<&Pieces>,
         simplices: F,
     ) -> std::iter::Flatten<std::array::IntoIter<Option<Self>, 2>> {
         let between =
             signal.as_mut().zip(pieces).and_then(|(signal, pieces)| match pieces.moves() {
                 true => {
-                    signal.passage = Some(Passage::new(space, &signal.field, simplices()));
+                    signal.passage = Some(Passage::new(&signal.field, simplices()));
                     None
                 }
                 false => Self::at_points(&signal.field, &by_component(&pieces.centres())),
@@ -327,7 +326,8 @@ impl Resolution {
         let enough = 10.0 * STEPS as f64 * (end - start) / many;
         let pace = |share: f64| {
             let first = start + share * (end - start);
-            let [mut before, mut t] = [first; 2];
+            // Where the enclosures cannot decide, steps only grow from the last one.
+            let [mut before, mut t] = [first - (end - start) / many, first];
             let steps = (0..STEPS).take_while(|_| {
                 let goes_on = t < first + enough;
                 if goes_on {

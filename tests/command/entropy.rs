@@ -213,8 +213,13 @@ fn two_shocks_that_nearly_stand_still_part() {
         0.462,
     );
     let strip = Job::case(
-        "mesh = { shape = 'rectangle', lower = [-0.8, 0], upper = [0.8, 0.01], size = 0.005, periodic = ['y'] }",
+        "mesh = { shape = 'rectangle', lower = [-0.8, 0], periodic = ['y'] }\noutput.snapshots = false",
     );
-    let error = problem.error(&strip.set("scheme.degree=4; output.snapshots=false"), 0.0);
-    assert!(error < 2e-3, "{error}");
+    for (degree, ranks) in [(3, 3), (4, 1)] {
+        let size = 0.00125 * f64::from(degree);
+        let keys =
+            format!("scheme.degree={degree}; mesh.size={size}; mesh.upper=[0.8, {}]", 2.0 * size);
+        let error = problem.error(&strip.on(ranks).set(&keys), 0.0);
+        assert!(error < 1.5e-3, "P{degree}: {error}");
+    }
 }

@@ -18,10 +18,11 @@ use cutter::{Cutter, Look};
 pub use search::Simplices;
 use search::{Search, Suspect};
 
-/// All rough simplices together may be halved into about so many pieces, which take a fraction of a second to make.
-const ALL_PIECES: f64 = 3e5;
-/// The least and the most of those that one is allowed.
-const ALLOWANCE: Range = [32.0, 5e4];
+/// All rough simplices together may be halved into about so many pieces, and one more for every ten nodes. The first take a fraction of a second
+/// to make. The others are for what is integrated again at every stage, over cells and over facets, and then cost some milliseconds.
+const ALL_PIECES: [f64; 3] = [3e5, 4e4, 4e3];
+/// The most of those that one is allowed.
+const MOST_PIECES: f64 = 5e4;
 
 pub struct Rough {
     /// Among the simplices.
@@ -63,7 +64,7 @@ impl Pieces {
             _ if fields.iter().any(|field| field.reads_data()) => 2,
             _ => 3,
         };
-        let search = Search::new(Simplices::Cells(space.clone()), space.degree, &cutter, wanted);
+        let search = Search::new(Simplices::Cells(space.clone()), &cutter, wanted);
         Self::new(
             space,
             cutter,
@@ -81,7 +82,7 @@ impl Pieces {
         usual: Range,
     ) -> Option<Self> {
         let cutter = Cutter::new(vec![field.clone()], usual);
-        let search = Search::new(Simplices::Facets(facets), space.degree, &cutter, Across::Rough);
+        let search = Search::new(Simplices::Facets(facets), &cutter, Across::Rough);
         let gauss = Quadrature::gauss(space.dimension - 1, space.degree.max(2) + 1);
         Self::new(space, cutter, search, vec![Piece::WHOLE], gauss)
     }
@@ -122,7 +123,15 @@ impl Pieces {
         // What moves may come to cross the whole domain.
         let across = (space.global_cells() as f64).powf(1.0 - 1.0 / space.dimension as f64);
         let count = count.max(if may_change { across } else { 1.0 });
-        cutter.allowance = (ALL_PIECES / count).clamp(ALLOWANCE[0], ALLOWANCE[1]) as usize;
+        let all = match search.simplices {
+            Simplices::Facets(_) => ALL_PIECES[2],
+            _ if cutter.fields.iter().any(|field| field.reads_u() || field.moves()) => {
+                ALL_PIECES[1]
+            }
+            _ => ALL_PIECES[0],
+        };
+        cutter.allowance =
+            ((all + 0.1 * space.global_nodes() as f64) / count).min(MOST_PIECES) as usize;
         let mut pieces = Self { cutter, search, first, gauss, rough: Vec::new(), key: None };
         pieces.take(suspects, 0.0);
         (may_change || comm.max([pieces.rough.len() as f64])[0] > 0.0).then_some(pieces)
@@ -210,9 +219,9 @@ pub struct Passage {
 }
 
 impl Passage {
-    pub fn new(space: &Space, field: &Rc<dyn Field>, simplices: Simplices) -> Self {
+    pub fn new(field: &Rc<dyn Field>, simplices: Simplices) -> Self {
         let cutter = Cutter::new(vec![field.clone()], [0.0, 1.0]);
-        Self { search: Search::by_formulas(simplices, space.degree), cutter }
+        Self { search: Search::by_formulas(simplices), cutter }
     }
 
     /// Those of this rank in which it may be rough between two `times`, and those in which it may switch.

@@ -9,14 +9,14 @@ use crate::fem::{Across, Sampled, Space, by_component};
 use crate::law::Range;
 use crate::mesh::geometry::Simplex;
 
-/// A formula that varies across a cell by this many times what it may in a time step is narrow, from degree 1 on. A Gaussian is
-/// then about two nodes wide.
-const NARROW: [f64; 3] = [4.0, 6.0, 8.0];
-/// Data that are this far from linear across a cell are narrow, relative to their size.
-const NARROW_DATA: f64 = 0.05;
-/// Interpolation's errors in the mass mostly cancel over a whole feature, but not over a part of it. So if a field is narrow anywhere,
-/// those two limits are lowered by these factors, until what is left of such a feature has under a thousandth of its mass.
-const STRICTER: [f64; 2] = [6.0, 30.0];
+/// A formula is narrow if it varies across a cell by so many times what it may in a time step. A Gaussian's standard deviation is then
+/// about 0.8 of the nodes' spacing at degree 1, and 1.6 at degree 3; interpolation would lose a thousandth of a narrower one's mass.
+///
+/// Its errors mostly cancel over a whole feature, but not over a part of it. So if a field is narrow anywhere, the second number holds,
+/// and what is left of such a feature has under that thousandth.
+const NARROW: [f64; 2] = [12.0, 0.7];
+/// The same for data: how far they are from linear across a cell, relative to their size.
+const NARROW_DATA: [f64; 2] = [0.05, 0.002];
 
 pub enum Simplices {
     Cells(Rc<Space>),
@@ -44,14 +44,14 @@ pub struct Search {
     groups: Groups,
     /// The least that counts of what data are like.
     pub wanted: Across,
-    degree: usize,
+
     pub is_strict: bool,
     /// The switches that read data, at each simplex's corners, with their number. Enclosures know too little of data.
     at_corners: Vec<(Box<dyn Sampled>, usize)>,
 }
 
 impl Search {
-    pub fn new(simplices: Simplices, degree: usize, cutter: &Cutter, wanted: Across) -> Self {
+    pub fn new(simplices: Simplices, cutter: &Cutter, wanted: Across) -> Self {
         let corners = || {
             by_component(
                 &simplices.all().iter().flat_map(Simplex::vertices).copied().collect::<Vec<_>>(),
@@ -62,17 +62,13 @@ impl Search {
             .filter(|all| all.reads_data())
             .map(|all| (all.at(&corners()), all.components()))
             .collect();
-        Self { wanted, at_corners, ..Self::by_formulas(simplices, degree) }
+        Self { wanted, at_corners, ..Self::by_formulas(simplices) }
     }
 
     /// One that is only to go [by enclosures](Self::by_enclosures).
-    pub fn by_formulas(simplices: Simplices, degree: usize) -> Self {
+    pub fn by_formulas(simplices: Simplices) -> Self {
         let (groups, wanted) = (Groups::new(simplices.all()), Across::Rough);
-        Self { groups, simplices, wanted, degree, is_strict: false, at_corners: Vec::new() }
-    }
-
-    fn stricter(&self) -> [f64; 2] {
-        if self.is_strict { STRICTER } else { [1.0; 2] }
+        Self { groups, simplices, wanted, is_strict: false, at_corners: Vec::new() }
     }
 
     /// Gives `take` each simplex of which the enclosures between two `times` say what `counts`.
@@ -83,7 +79,7 @@ impl Search {
         counts: fn(Look) -> bool,
         take: &mut dyn FnMut(usize, Look),
     ) {
-        let factor = NARROW[self.degree.min(NARROW.len()) - 1] / self.stricter()[0];
+        let factor = NARROW[usize::from(self.is_strict)];
         let (all, look) = (self.simplices.all(), |bounds| cutter.look(bounds, times, factor));
         self.groups.search(all, &|bounds| counts(look(bounds)), &mut |index| {
             take(index, look(Bounds::of(&all[index])));
@@ -102,7 +98,7 @@ impl Search {
                 suspects.insert(index, Suspect { look, ..none });
             },
         );
-        let (all, tolerance) = (self.simplices.all(), NARROW_DATA / self.stricter()[1]);
+        let (all, tolerance) = (self.simplices.all(), NARROW_DATA[usize::from(self.is_strict)]);
         for field in cutter.fields.iter().filter(|field| field.reads_data()) {
             // This reads the frames.
             field.sample(&[], t);

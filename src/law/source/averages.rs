@@ -1,30 +1,24 @@
 //! A source that depends on u, in its [rough](crate::law::pieces) cells.
 //!
 //! Each node takes the mean of the source over the part of the cell that is nearest to it, at its own value of u. That part has the node's
-//! weight as its share of the cell, and lies on its own side of a jump as far as that allows. So a uniform u gets the source's integral, and a sign that the source has at some u is kept.
+//! weight as its share of the cell. So a uniform u gets the source's integral, and a sign that the source has at some u is kept.
 
 use std::rc::Rc;
 
-use crate::enclosure::Span;
 use crate::fem::{Across, Field, Quadrature, Sampled, Space, by_component};
 use crate::law::Range;
 use crate::law::fit::{blend, shares};
 use crate::law::pieces::Pieces;
-
 use crate::mesh::geometry::Point;
 use crate::simd::clip;
 
 /// A node whose weight in a cell is no more than this keeps its own place.
 const NO_WEIGHT: f64 = 1e-12;
-/// Points at which the source is this many decades below its strongest in the cell are all alike.
-const WEAKEST: f64 = 3.0;
 
 pub struct Averages {
     space: Rc<Space>,
     field: Rc<dyn Field>,
     pub pieces: Pieces,
-    /// About the values that u takes.
-    usual: Range,
     /// For each point at which the source is taken: its node, and its share of that node's support.
     terms: Vec<(u32, f64)>,
     sampled: Box<dyn Sampled>,
@@ -41,40 +35,16 @@ impl Averages {
             space: space.clone(),
             field: field.clone(),
             pieces,
-            usual,
             terms,
             sampled: field.at(&[]),
             u,
             values,
         };
-        averages.place_terms(0.0);
+        averages.place_terms();
         Some(averages)
     }
 
-    /// How strong the source is at some points, for as long as the pieces of the time `t` last.
-    fn strengths(&self, points: &[Point], t: f64) -> Vec<f64> {
-        let (field, [low, high]) = (&*self.field, self.usual);
-        if !field.is_steady() && !field.moves() {
-            let at = |x: &Point| {
-                let (x, ever) = (x.map(|x| Span::still([x; 2])), Span::still([0.0, f64::MAX]));
-                let Span { low, high, .. } = field.enclose(x, ever, Span::still(self.usual)).span;
-                high.max(-low)
-            };
-            return points.iter().map(at).collect();
-        }
-        let (mut sampled, mut values) = (field.at(&by_component(points)), vec![0.0; points.len()]);
-        let mut strengths = values.clone();
-        for u in [low, low.midpoint(high), high] {
-            sampled.evaluate(t, &[u], &mut values);
-            strengths
-                .iter_mut()
-                .zip(&values)
-                .for_each(|(most, value)| *most = value.abs().max(*most));
-        }
-        strengths
-    }
-
-    fn place_terms(&mut self, t: f64) {
+    fn place_terms(&mut self) {
         let (space, mut places) = (&*self.space, Vec::<Point>::new());
         let (positions, gauss) = (space.inner_positions(), Quadrature::gauss(space.dimension, 2));
         self.terms.clear();
@@ -92,12 +62,7 @@ impl Averages {
             }
             let weights: Vec<_> = space.cells.weights_in(&space.element, cell).collect();
             let of_cell: Vec<_> = shares(space, None, cell).collect();
-            let points = positions
-                .iter()
-                .chain(&rule.points)
-                .map(|at| space.cells.simplices[cell].point(at));
-            let strengths = self.strengths(&points.collect::<Vec<_>>(), t);
-            for (local, at, share) in apportion(rule, &positions, weights, strengths) {
+            for (local, at, share) in apportion(rule, &positions, weights) {
                 self.terms.push((nodes[local] as u32, of_cell[local] * share));
                 places.push(space.cells.simplices[cell].point(&at));
             }
@@ -117,7 +82,7 @@ impl Averages {
         nodal: &mut [f64],
     ) {
         if self.pieces.renew(t) {
-            self.place_terms(t);
+            self.place_terms();
         }
         self.u.iter_mut().zip(&self.terms).for_each(|(own, &(node, _))| *own = u[node as usize]);
         self.sampled.evaluate(t, &self.u, &mut self.values);
@@ -139,15 +104,11 @@ impl Averages {
 }
 
 /// Gives out a rule's points to the nodes at these `positions`, the nearest first, until each has its weight. Lists a node, a point, and
-/// its share of that node's mean. The `strengths` are the source's at the nodes, and then at the points.
-///
-/// A stiff source holds every node that has any share of it. So the strong points go first, and to nodes where it is as strong if those have
-/// room. Its zone would otherwise grow by a node all round.
+/// its share of that node's mean.
 fn apportion(
     mut rule: Quadrature,
     positions: &[[f64; 4]],
     weights: Vec<f64>,
-    mut strengths: Vec<f64>,
 ) -> Vec<(usize, [f64; 4], f64)> {
     let is_cut = !rule.points.is_empty();
     let (takers, others): (Vec<_>, Vec<_>) =
@@ -157,22 +118,16 @@ fn apportion(
     for &node in others.iter().filter(|&&node| weights[node] < -NO_WEIGHT) {
         rule.points.push(positions[node]);
         rule.weights.push(-weights[node]);
-        strengths.push(strengths[node]);
     }
-    let strongest =
-        strengths.iter().copied().filter(|a| a.is_finite()).fold(f64::MIN_POSITIVE, f64::max);
-    let decades: Vec<_> =
-        strengths.iter().map(|a| (strongest / a).log10().min(WEAKEST) as u8).collect();
-    let order = |point: usize, node: usize| {
-        let distance: f64 =
-            (0..4).map(|v| (positions[node][v] - rule.points[point][v]).powi(2)).sum();
-        let own = decades[positions.len() + point];
-        ((own, decades[node] > own, distance.to_bits()), point, node)
+    let distance = |node: usize, at: &[f64; 4]| {
+        (0..4).map(|v| (positions[node][v] - at[v]).powi(2)).sum::<f64>()
     };
     let pairs =
-        (0..rule.points.len()).flat_map(|point| takers.iter().map(move |&node| order(point, node)));
+        rule.points.iter().enumerate().flat_map(|(point, at)| {
+            takers.iter().map(move |&node| (distance(node, at), point, node))
+        });
     let (mut pairs, mut room) = (pairs.collect::<Vec<_>>(), weights.clone());
-    pairs.sort_unstable();
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     for (_, point, node) in pairs {
         let amount = room[node].min(rule.weights[point]);
         if amount > 0.0 {

@@ -212,6 +212,10 @@ impl Source {
     pub fn check(&mut self, u: &[f64], t: f64) -> Result<()> {
         let mut values = self.space.zeros();
         self.values.find(&self.space, u, t, None, &mut values);
+        if values.iter().all(|value| value.is_finite()) {
+            // A rough cell's means pass over a pole at a node.
+            self.values.sampled.evaluate(t, u, &mut values);
+        }
         if let Some(node) = values.iter().position(|value| !value.is_finite()) {
             refuse!(
                 "equation.source is not finite at {}, t = {}, where u is {}",

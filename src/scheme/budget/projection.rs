@@ -13,7 +13,7 @@ use crate::law::Range;
 use crate::parallel::Totals;
 use crate::scheme::limiting::{ExternalHeadroom, UnlimitedState};
 use crate::scheme::operator::{Outflow, Port};
-use crate::simd::greatest;
+use crate::simd::{greatest, least};
 
 /// What a step's solves have led to.
 pub struct Unbalanced<'a> {
@@ -67,12 +67,12 @@ impl Budget {
         let (mut made, old) = (space.pool().zeros(), step.old.unwrap_or(&step.high));
         let added = self.made.iter().flat_map(|made| &**made).zip(&masses.w);
         made.iter_mut().zip(added).for_each(|(made, (added, w))| *made = w * added);
-        let vectors = [&masses.m[..], &masses.w, old, &step.high, &made, step.sizes, step.allowed];
-        let of_node = |[m, w, old, high, made, size, allowed]: [f64; 7]| {
+        let vectors = [&masses.w[..], old, &step.high, &made, step.sizes, step.allowed];
+        let of_node = |[w, old, high, made, size, allowed]: [f64; 6]| {
             let (size, change) = (size * greatest(high.abs(), old.abs()), (high - old).abs());
-            ([w * (old - high), made.abs(), size, m * allowed, greatest(w, 0.0) * change], [])
+            ([w * (old - high), made.abs(), size, movable(w, change, allowed) * w], [])
         };
-        let [lost, gross_source, size, node_weight, changes] =
+        let [lost, gross_source, size, node_weight] =
             Totals::of(owned, vectors, of_node).reduce(space.comm()).sums;
         let source: CompensatedSum<f64> = made[..owned].iter().sum();
         let outflow: CompensatedSum<f64> = self.ports.iter().map(|port| port.passed.flux).sum();
@@ -120,10 +120,9 @@ impl Budget {
         for ((correction, amount), size) in corrections.iter_mut().zip(amounts).zip(sizes) {
             *correction += amount + left * size;
         }
-        for ((high, old), &w) in high.iter_mut().zip(step.old.unwrap_or_default()).zip(&masses.w) {
-            // In proportion to their change, so that a plateau stays as it is.
-            let change = f64::from(w > 0.0) * (*high - old).abs();
-            *high += of_nodes * if changes > 0.0 { change / changes } else { masses.total.recip() };
+        let nodes = step.old.unwrap_or_default().iter().zip(&masses.w).zip(step.allowed);
+        for (high, ((old, &w), &allowed)) in high.iter_mut().zip(nodes) {
+            *high += of_nodes * movable(w, (*high - old).abs(), allowed) / node_weight;
         }
 
         // 4. The headroom that is left, by port and by node.
@@ -197,6 +196,13 @@ impl Budget {
         space.halo.sum(&mut [&mut sums]);
         sums
     }
+}
+
+/// How far a node with the weight `w` may be moved. That is little beyond its `change` in the step, so that a plateau or a steady state
+/// stays as it is.
+#[inline(always)]
+fn movable(w: f64, change: f64, allowed: f64) -> f64 {
+    f64::from(w > 0.0) * least(allowed, change + 1e-6 * allowed)
 }
 
 /// What each of the `recipients` takes of a `defect`: in proportion to their weights, as far as their bounds allow.

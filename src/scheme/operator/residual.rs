@@ -12,8 +12,8 @@ use crate::simd::{MAX_LANES, ZipInline, add_column, multiply_add};
 /// The sensor is capped, and used only in maxima over neighbours, so three digits are plenty.
 const PROJECTION_TOLERANCE: f64 = 1e-3;
 
-/// How fast the factor grows as a jump gets weaker. A shock of degree 1 is about three cells wide, and only one of
-/// them spans the inflection.
+/// How fast the factor grows as a jump gets weaker, times the degree. A shock is about three nodes wide, and only one of
+/// its cells spans the inflection.
 const WEAK_GAIN: f64 = 3.0;
 /// A variation below this share of a weak jump may be the rounding of the data.
 const ROUNDING: f64 = 1e-8;
@@ -229,7 +229,9 @@ fn gain_at_inflections<E: Sizes>(
         if flux.knots.turns_among(first.lanes()[lane] as usize..last.lanes()[lane] as usize, normal)
         {
             let variation = high.lanes()[lane] - low.lanes()[lane];
-            *gain = (WEAK_GAIN * (weak / variation.max(ROUNDING * weak) - 1.0)).max(1.0);
+            *gain = (WEAK_GAIN / element.basis.degree as f64
+                * (weak / variation.max(ROUNDING * weak) - 1.0))
+                .max(1.0);
         }
     }
     batch.load(&gains, 0)

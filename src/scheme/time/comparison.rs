@@ -54,6 +54,11 @@ impl Comparison {
         mass
     }
 
+    /// The range at a stage, up to the next one.
+    pub fn range_at(&self, s: usize) -> Range {
+        self.ends.range_at(s)
+    }
+
     /// The range after all stages.
     pub fn final_range(&self) -> Range {
         self.ends.last()
@@ -83,7 +88,7 @@ impl Ends {
             let widened = most + slack * (most - least);
             if most > 0.0 { widened } else { widened.min(0.0) }
         };
-        // Neither that nor the mending of a narrow source may go beyond what the formula allows. A rate that a
+        // That may not go beyond what the formula allows. A rate that a
         // barrier has cut is between the formula's and zero.
         let within =
             |rate: f64, bound: f64| if rate > 0.0 { rate.min(bound.max(0.0)) } else { rate };
@@ -91,9 +96,14 @@ impl Ends {
         secant
     }
 
-    /// The range after all stages. A fast decay may have carried its ends past each other.
+    /// The range after all stages.
     pub fn last(&self) -> Range {
-        let [low, high] = self.ends_at(self.tableau.stages);
+        self.range_at(self.tableau.stages)
+    }
+
+    /// A fast decay may have carried its ends past each other.
+    fn range_at(&self, s: usize) -> Range {
+        let [low, high] = self.ends_at(s);
         [low.min(high), high.max(low)]
     }
 

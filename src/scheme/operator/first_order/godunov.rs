@@ -16,18 +16,20 @@ use crate::simd::{MAX_LANES, dot};
 /// means the same step as with the paper's scheme, on equilateral triangles.
 pub const GODUNOV_CFL: f64 = 1.5;
 
-/// Where waves part, the cap is only this share of Godunov's viscosity, since a fan spreads by itself. With all of it, a fan through a
-/// sonic point has twice the error, and `kpp` 1.1 times. With none, `waterflood` has 1.4 times the error at degree 1.
+/// Where the waves of a convex flux part, the cap is only this share of Godunov's viscosity, since a fan spreads by itself. With all of it,
+/// a fan through a sonic point has up to 1.9 times the error. Under any other flux even half lets a wrong shock form.
 const IN_A_FAN: f64 = 0.2;
+/// The cap falls to that as fast as this times the rise of G' along the edge. A jump in it would amplify rounding.
+const FAN_ONSET: f64 = 100.0;
 
 /// Godunov's viscosity vanishes at a slow shock, and the high-order scheme's dispersion then takes a
 /// non-convex flux to a wrong one. So its cap is at least these shares of the rise of G' along the edge
-/// and of its fall. A wrong shock stands where G' rises, and is thinner at a high degree.
+/// and of its fall. A wrong shock stands where G' rises. Degree 3 needs least, and with 0.8 of the rise `kpp` would have 1.05 times the error there.
 fn slow_shock(degree: usize) -> [f64; 2] {
     match degree {
         ..2 => [0.35, 0.35],
         2 => [0.8, 0.35],
-        3 => [0.8, 0.2],
+        3 => [0.35, 0.2],
         _ => [0.8, 0.8],
     }
 }
@@ -132,7 +134,7 @@ impl Kernel for Godunov<'_> {
         );
         let shares = if knots.is_empty() { [0.0; 2] } else { slow_shock(element.basis.degree) };
         let (rise, fall) = (batch.splat(shares[0]), batch.splat(shares[1]));
-        let in_a_fan = batch.splat(IN_A_FAN);
+        let in_a_fan = batch.splat(if knots.is_empty() { IN_A_FAN } else { 1.0 });
 
         let velocity = self.waves.velocity_in(batch);
         let below = if knots.is_empty() { batch.zeros() } else { batch.gather(knots_below) };
@@ -161,8 +163,9 @@ impl Kernel for Godunov<'_> {
                 let mut riemann = Riemann {
                     a,
                     d,
-                    cap: s_j
-                        .if_above(s_i, in_a_fan * d, d)
+                    cap: d
+                        .min(d.add_scaled(FAN_ONSET, s_i - s_j))
+                        .max(in_a_fan * d)
                         .max(rise * (s_j - s_i))
                         .max(fall * (s_i - s_j)),
                     hidden: zero,

@@ -10,6 +10,7 @@ use crate::scheme::operator::{At, FluxTerms, Operator, Reaction, WaveTerms};
 use crate::scheme::state::State;
 use crate::scheme::stopwatch::{Phase, Stopwatch};
 use crate::scheme::time::span::Span;
+use crate::simd::clip;
 
 pub struct Attempt<'a> {
     pub operator: &'a mut Operator,
@@ -113,10 +114,13 @@ impl Attempt<'_> {
         Ok(entered.filter(|_| dependence.has_reaction))
     }
 
-    /// Notes where boundary data act on a stage.
-    pub fn watch_sides(&mut self, u: &[f64], t: f64) -> Result<()> {
+    /// Notes where boundary data act on a stage, whose range a reaction may have `moved`. What only an overshoot lets in does not count.
+    pub fn watch_sides(&mut self, u: &[f64], t: f64, moved: Option<Range>) -> Result<()> {
         let Some([_, in_stages]) = &mut self.entering else { return Ok(()) };
-        self.operator.mark_active(At { constants: &self.constants, u, t }, in_stages)
+        let ([low, high], mut u) =
+            (moved.unwrap_or(self.range), self.operator.space.pool().copy_of(u));
+        u.iter_mut().for_each(|u| *u = clip(*u, low, high));
+        self.operator.mark_active(At { constants: &self.constants, u: &u, t }, in_stages)
     }
 
     /// Widens what has `entered` to the data that have begun to act only in a stage.

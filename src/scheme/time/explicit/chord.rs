@@ -10,10 +10,10 @@ use crate::mesh::geometry::{Point, combination, dot};
 use crate::scheme::limiting::Bounds;
 use crate::simd::{greatest, least};
 
-/// f·n may cross the chord by this share of its height, over the sum of the cfl numbers so far. That puts a shock about half a node out of
-/// place, so the error is of first order. At 6, some standing problems of `scripts/riemann` have four times the
-/// error. With less, the fans beside a young shock count as part of it: at 4, `kpp` has 1.03 times the error.
-const TOLERANCE: f64 = 5.0;
+/// f·n may cross the chord by this share of its height, over the sum of the cfl numbers so far: at degree 1, at 2, and from 3 on. That puts a shock
+/// about a node out of place, so the error is of first order. A high degree holds a shock more firmly: at 6 for 5, some standing problems of
+/// `scripts/riemann` have four times the error. With less, the fans beside a young shock count as part of it: at 4, `kpp` has 1.03 times the error.
+const TOLERANCE: [f64; 3] = [15.0, 7.5, 5.0];
 /// The share of a node's mass that it exchanges with its neighbours, for a cfl number of one. That is about half of Lax and Friedrichs's
 /// viscosity. At 0.2, some shocks have three times the error at degree 6.
 const EXCHANGE: f64 = 0.3;
@@ -52,7 +52,7 @@ impl Chords {
             .table()
             .filter(|table| table.knots.turns_round([f64::MIN, f64::MAX]))?;
         let (space, state, masses) = (attempt.space(), attempt.state, attempt.masses());
-        let mut exchange = space.pool().zeros();
+        let (mut exchange, tolerance) = (space.pool().zeros(), TOLERANCE[space.degree.min(3) - 1]);
         for cell in 0..space.cells.len() {
             let nodes = space.cells.nodes_of(cell);
             let extremes = |lower: &[f64], upper: &[f64]| {
@@ -68,7 +68,7 @@ impl Chords {
             let frequency = nodes.clone().map(|i| wave_sums[i] / masses.m[i]).fold(0.0, greatest);
             let excess =
                 crossing(table, states, self.normal(attempt, cell)) * state.time * frequency
-                    / TOLERANCE
+                    / tolerance
                     - 1.0;
             if excess > 0.0 {
                 let share = least(least(excess, 1.0) * EXCHANGE * tau * frequency, 1.0);
@@ -98,10 +98,12 @@ fn crossing(table: &FluxTable, states @ [low, high]: Range, n: Point) -> f64 {
     let f = &mut [0.0; 6][..2 * table.components()];
     table.evaluate(&states, f);
     let [first, last] = [0, 1].map(|end| dot(component_at(f, 2, end), n));
-    let slope = (last - first) / (high - low);
+    // A value at an end would add a turn of the size of rounding.
+    let (slope, margin) = ((last - first) / (high - low), 1e-4 * (high - low));
+    let inside = [low + margin, high - margin];
     let ([mut over, mut under, mut heading], mut before, mut turns) = ([0.0; 3], first, 0);
     for (v, g) in
-        table.knots.table_between(states).map(|(v, f)| (v, dot(f, n))).chain([(high, last)])
+        table.knots.table_between(inside).map(|(v, f)| (v, dot(f, n))).chain([(high, last)])
     {
         let height = g - first - slope * (v - low);
         (over, under) = (greatest(over, height), greatest(under, -height));

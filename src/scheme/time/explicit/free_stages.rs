@@ -26,7 +26,11 @@ pub fn step(
         }
         stages.push(attempt, viscosities, u)?;
         if s > 0 {
-            attempt.watch_sides(u, stages.time(s))?;
+            attempt.watch_sides(
+                u,
+                stages.time(s),
+                stages.comparison.as_ref().map(|reacted| reacted.range_at(s)),
+            )?;
         }
 
         let mut terms = ArrayVec::<_, { 2 * MOST_STAGES + 1 }>::from_iter([(1.0, old)]);

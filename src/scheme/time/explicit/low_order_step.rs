@@ -15,7 +15,7 @@ use crate::simd::vectorised;
 /// and a wave still crosses only one edge. That saves a substep, and moves no error by more than 0.5%.
 const OVERRUN: f64 = 1.0;
 
-/// For a step with this `cfl` number, given the old state's wave `speeds` and low-order `rate`, U^H, and what a reaction does to
+/// For a step with this `cfl` number, given the old state's wave `speeds` and low-order `rate`, and what a reaction does to
 /// u over the step. Collective.
 pub fn step(
     attempt: &mut Attempt,
@@ -23,7 +23,7 @@ pub fn step(
     cfl: f64,
     speeds: WaveSpeeds,
     mut rate: Pooled,
-    high: &[f64],
+
     mut reacted: Option<&[f64]>,
 ) -> Result<(Pooled, Bounds)> {
     let (graph, masses, u) = (attempt.space().graph.clone(), attempt.masses(), &*attempt.state.u);
@@ -36,9 +36,6 @@ pub fn step(
 
     let (mut low, mut bounds) = (graph.pool.copy_of(u), Bounds::around(&graph, u));
     attempt.bound_by_sides(u, span.end, &mut bounds)?;
-    if attempt.operator.transport.speeds().on_state {
-        attempt.bound_by_sides(high, span.end, &mut bounds)?;
-    }
     for substep in 0..substeps as usize {
         let (done, is_last) = (substep as f64 * share, substep + 1 == substeps as usize);
         let (t, tau) = (span.at(done), span.length() * if is_last { 1.0 - done } else { share });
@@ -46,13 +43,14 @@ pub fn step(
         if substep > 0 && !is_last {
             attempt.waves(&low, t)?.low_order(&mut rate, None, None);
         }
-        attempt.bound_by_sides(&low, t, &mut bounds)?;
+
         if substep > 0 {
             if let Some(reacted) = reacted.take() {
                 low.iter_mut().zip(reacted).for_each(|(low, reacted)| *low += reacted);
             }
             bounds.include_around(&graph, &low);
         }
+        attempt.bound_by_sides(&low, t, &mut bounds)?;
         vectorised(
             #[inline(always)]
             || {

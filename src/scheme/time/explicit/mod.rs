@@ -206,7 +206,7 @@ impl Explicit {
                 let cfl = self.cfl.used * self.tableau.stride;
                 let reacted = stages.comparison.as_ref().map(|comparison| &*comparison.increment);
                 let (low, mut bounds) =
-                    low_order_step::step(attempt, span, cfl, speeds, low_rate, &high, reacted)?;
+                    low_order_step::step(attempt, span, cfl, speeds, low_rate, reacted)?;
                 let exchange = viscosities
                     .wave_sums
                     .take()

@@ -50,7 +50,7 @@ pub struct Viscosities<'a> {
     sensor: Option<Pooled>,
     /// Of the state that the step begins from.
     pub speeds: WaveSpeeds,
-    /// Their sum at each node, if they depend on u.
+    /// Their sum at each node, if they depend on u and shocks are to have a viscosity.
     pub wave_sums: Option<Pooled>,
 }
 
@@ -112,7 +112,7 @@ impl Stabilisation {
         let viscosity = self.viscosity(state, sensor.as_deref());
         let (speeds, wave_sums) =
             frequency.sweep(&mut terms, &mut rate, sensor.as_deref(), viscosity);
-        let wave_sums = wave_sums.filter(|_| terms.waves.nonlinear().is_some());
+        let wave_sums = wave_sums.filter(|_| sensor.is_some() && terms.waves.nonlinear().is_some());
         stopwatch.lap(Phase::LowOrder);
 
         self.penalty.weigh(&terms.waves, self.ceilings.penalty * speeds.frequency);

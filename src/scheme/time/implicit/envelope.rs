@@ -164,7 +164,7 @@ impl<'a> StepStart<'a> {
                 if next[end].abs() <= 4.0 * f64::EPSILON * ends[end].abs() {
                     next[end] = 0.0;
                 }
-                // The mending of a narrow source may not go beyond what the formula allows.
+                // The envelope may not go beyond what the formula allows.
                 let may_go_on = |v: f64| outward * reaction.enclose(&moment, v)[end] >= 0.0;
                 if !may_go_on(next[end]) {
                     next[end] = last_that(may_go_on, ends[end], next[end]);
