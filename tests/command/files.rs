@@ -190,7 +190,6 @@ fn thin_things_survive_or_are_named() {
         ("baffle-welded", "6 boundary facets lie against others"),
         ("fracture", "32 cells of a lower dimension"),
         ("layers", "give this file as mesh.file"),
-        ("liner", "give this file as mesh.file"),
         ("moving", "its mesh moves"),
         ("foam-baffle", "splitBaffles"),
         ("foam-baffle", "set `on = \"cells\"`"),
@@ -203,6 +202,12 @@ fn thin_things_survive_or_are_named() {
     for name in ["layers/own", "liner/own"] {
         silently(&case(name).set("time.max_steps=1"));
     }
+    let [foreign, own] = ["liner", "liner/own"].map(|name| {
+        let job = case(name);
+        job.exits(0);
+        job.side("right").last().unwrap()[2]
+    });
+    assert!((foreign / own - 1.0).abs() < 0.02, "{foreign}, not {own}");
     let split = file("foam-baffle/split.vtu");
     let job = case("foam-baffle").set(&format!(
         "mesh.file={split}; data.U={{ file = {split}, on = 'cells' }}; time.max_steps=2"

@@ -205,7 +205,6 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
         "v3-paper",
         "v4-implicit",
         "v5-statistics",
-        "v6-clay",
         "v6-trial",
     ] {
         let [case, checkpoint] =
@@ -222,22 +221,19 @@ fn a_released_checkpoint_goes_on_as_an_unbroken_run_does() {
 }
 
 #[test]
-fn a_checkpoint_from_before_contacts_were_cut_keeps_its_mesh() {
-    let [case, checkpoint] =
-        ["v6-clay.toml", "v5-clay.h5"].map(|name| source(&format!("tests/checkpoints/{name}")));
-    let job = Job::run(case.to_str().unwrap());
+fn a_checkpoint_keeps_its_mesh_whether_or_not_its_contacts_were_cut() {
+    let job = Job::run(source("tests/checkpoints/v6-clay.toml").to_str().unwrap());
     let cut = job.solve().cells;
-    for ranks in [1, 3] {
-        let summary =
-            job.afresh().on(ranks).with(&["--restart", checkpoint.to_str().unwrap()]).solve();
-        assert!(
-            summary.cells == 48
-                && cut > 48
-                && summary.launch_steps + 5 == summary.steps
-                && summary.mass.drift.abs() < 1e-12
-        );
-    }
-}
+    assert!(cut > 48);
+    for (name, cells) in [("v5-clay", 48), ("v6-clay", cut)] {
+        let [alone, shared] = [1, 3].map(|ranks| { let checkpoint = source(&format!("tests/checkpoints/{name}.h5"));
+            let job = job.afresh().on(ranks).with(&["--restart", checkpoint.to_str().unwrap()]);
+            let summary = job.solve();
+            assert_eq!((summary.cells, summary.launch_steps + 5), (cells, summary.steps));
+            assert!(summary.mass.drift.abs() < 1e-12);
+job.state() });
+assert!(distance(&shared, &alone) < 1e-5, "{name}");
+} }
 
 #[test]
 fn a_stored_checkpoints_statistics_go_on() {
