@@ -28,7 +28,7 @@ LEAST_RATE = 0.5
 FRONT = 0.0123
 # The fastest wave would go this far, in a strip that reaches to the second on both sides.
 TRAVEL, HALF_LENGTH = 0.6, 0.8
-# A standing shock has at most this share of the fastest wave's speed, and at least this of the jump.
+# A standing shock has at most this share of the greatest speed, and at least this of the jump.
 STANDING_SPEED, STANDING_JUMP = 0.04, 0.15
 # Beyond its window, each cell of a mesh is this many times longer than the last.
 GROWTH = 1.3
@@ -60,7 +60,7 @@ class Problem(NamedTuple):
     meshes: Meshes = UNIFORM
 
     def exact(self, x: Values) -> tuple[float, Values]:
-        """The end, and u then. The state at x/t makes f(v) - v x/t least, or greatest if u falls."""
+        """The end, and u then. The state makes f(v) - v x/t least, or greatest if u falls."""
         states = np.linspace(self.left, self.right, 4001)
         fluxes = self.flux(states)
         end = TRAVEL / np.abs(np.diff(fluxes) / np.diff(states)).max()
@@ -170,7 +170,7 @@ def errors(stepping: str, problem: Problem) -> list[float]:
 
 
 def stalls(problems: list[Problem], stepping: str) -> int:
-    """Prints a table of problems that have the same meshes, and counts those that do not converge."""
+    """Prints a table of problems with the same meshes, and counts those that do not converge."""
     spacings, _, negligible = problems[0].meshes
     header("seed", "degree", "flux", "states", *(f"error at {h}" for h in spacings), "rate", "")
     failures = 0
@@ -197,12 +197,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/riemann", description=__doc__)
     parser.add_argument("--count", type=int, default=100, help="how many problems (100)")
     parser.add_argument("--standing", type=int, default=40, help="how many standing ones (40)")
+    parser.add_argument(
+        "--degrees", type=int, nargs="+", default=range(1, 7), help="those of the latter (all)"
+    )
     parser.add_argument("--seed", type=int, default=0, help="that of the first of each kind (0)")
     parser.add_argument("--stepping", choices=["explicit", "implicit"], default="explicit")
     options = parser.parse_args()
     ordinary = [draw(options.seed + index) for index in range(options.count)]
     drawn = (draw_standing(options.seed + index) for index in range(options.standing))
-    standing = [problem._replace(degree=degree) for problem in drawn for degree in range(1, 7)]
+    standing = [problem._replace(degree=degree) for problem in drawn for degree in options.degrees]
     sys.exit(sum(stalls(kind, options.stepping) for kind in [ordinary, standing] if kind) > 0)
 
 

@@ -32,8 +32,10 @@ pub struct SidePoints {
     /// As last loaded.
     pub g: Vec<f64>,
     stamp: Stamp,
-    /// The times of the last [`Blend`] with the rule's edition then, and g at each.
-    blended: (Option<([f64; 4], u64)>, [Vec<f64>; 4]),
+    /// The times of the last [`Blend`] with the rule's edition then,
+    blended: Option<([f64; 4], u64)>,
+    /// and g at each of those.
+    samples: [Vec<f64>; 4],
 }
 
 impl SideData {
@@ -99,7 +101,14 @@ impl SideData {
 impl SidePoints {
     fn new(rule: FacetRule, g: &Rc<dyn Field>) -> Self {
         let (sampled, stamp) = (OnFacets::new(g, &rule), Stamp::new(&**g));
-        Self { sampled, g: vec![0.0; rule.points.len()], stamp, blended: Default::default(), rule }
+        Self {
+            sampled,
+            g: vec![0.0; rule.points.len()],
+            stamp,
+            blended: None,
+            samples: Default::default(),
+            rule,
+        }
     }
 
     /// Brings the rule and `g` to the time `t`.
@@ -126,12 +135,12 @@ impl SidePoints {
         let Some(Blend { times, weights }) = blend.filter(|_| !self.stamp.is_steady()) else {
             return self.load(t);
         };
-        let Self { rule, sampled, g, blended: (known, samples), .. } = self;
+        let Self { rule, sampled, g, blended, samples, .. } = self;
         rule.renew(t);
         // Pieces that move hold at one time alone, so their points have no blend.
         let (edition, count) =
             if rule.moves() { (0, rule.plain) } else { (rule.edition, rule.points.len()) };
-        if known.replace((times, edition)) != Some((times, edition)) {
+        if blended.replace((times, edition)) != Some((times, edition)) {
             times.iter().zip(&mut *samples).for_each(|(&t, g)| sampled.evaluate(rule, t, &[], g));
         }
         g.resize(count, 0.0);

@@ -226,14 +226,17 @@ fn a_checkpoint_keeps_its_mesh_whether_or_not_its_contacts_were_cut() {
     let cut = job.solve().cells;
     assert!(cut > 48);
     for (name, cells) in [("v5-clay", 48), ("v6-clay", cut)] {
-        let [alone, shared] = [1, 3].map(|ranks| { let checkpoint = source(&format!("tests/checkpoints/{name}.h5"));
+        let [alone, shared] = [1, 3].map(|ranks| {
+            let checkpoint = source(&format!("tests/checkpoints/{name}.h5"));
             let job = job.afresh().on(ranks).with(&["--restart", checkpoint.to_str().unwrap()]);
             let summary = job.solve();
             assert_eq!((summary.cells, summary.launch_steps + 5), (cells, summary.steps));
             assert!(summary.mass.drift.abs() < 1e-12);
-job.state() });
-assert!(distance(&shared, &alone) < 1e-5, "{name}");
-} }
+            job.state()
+        });
+        assert!(distance(&shared, &alone) < 1e-5, "{name}");
+    }
+}
 
 #[test]
 fn a_stored_checkpoints_statistics_go_on() {

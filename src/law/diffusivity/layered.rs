@@ -17,7 +17,7 @@ const LEAST_KAPPA: f64 = 1e-12;
 /// that the greatest κ would give it, in series. A tenth of it would make explicit steps ten times shorter there.
 const EDGE_RESISTANCE: f64 = 0.02;
 /// A thin conductor that turns by an angle θ in a fine cell would be broken by a single normal. It gets this times θ² of Galerkin's
-/// matrix, which conducts in all directions. A ring then keeps its conductance to a few percent.
+/// matrix, which conducts in all directions. Without it, a ring would hardly conduct.
 const TURN_GAIN: f64 = 30.0;
 
 pub struct Layered {

@@ -4,7 +4,7 @@ use crate::fem::{Field, Piece};
 use crate::mesh::geometry::Simplex;
 
 /// A switch is taken for linear on a piece if it is off that by less than this share of its variation there. A disc then has
-/// some forty sides, and its area to 1e-4.
+/// some forty sides, and its area to better than 1e-3.
 const FLATNESS: f64 = 0.02;
 /// A switch that is further from zero than this many times its distance from being linear keeps its sign.
 const MARGIN: f64 = 4.0;

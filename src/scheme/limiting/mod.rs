@@ -7,6 +7,7 @@ mod cell_return;
 mod convex;
 mod cycle;
 mod effort;
+mod exchange;
 mod external_headroom;
 mod graph_poisson;
 mod guarded;
@@ -20,6 +21,7 @@ mod step_limiter;
 
 pub use bounds::Bounds;
 pub use effort::Effort;
+pub use exchange::Exchange;
 pub use external_headroom::ExternalHeadroom;
 pub use graph_poisson::{Accuracy, NOT_FINITE};
 pub use guarded::GuardedLimiter;

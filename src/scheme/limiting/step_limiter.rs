@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use super::cell_return::return_in_cells;
-use super::{Accuracy, Bounds, Effort, GuardedLimiter, MassReturn};
+use super::{Accuracy, Bounds, Effort, Exchange, GuardedLimiter, MassReturn};
 use crate::error::Result;
 use crate::fem::{Masses, Pooled, Space};
 use crate::law::Range;
@@ -21,8 +21,7 @@ pub struct Candidates {
     pub range: Range,
     /// Without it, the bounds are relaxed alike everywhere.
     pub roughness: Option<Roughness>,
-    /// A further viscosity: the share of its mass that each node is to exchange with its neighbours. Few have any.
-    pub exchange: Option<Pooled>,
+    pub exchange: Option<Exchange>,
 }
 
 /// Tells the nodes at a jump from those where the state is smooth.
@@ -93,9 +92,7 @@ impl StepLimiter {
         // 2. The fluxes from U^L to U^H, limited.
         let mut z = self.limiter.limit(masses, &low, &high, &bounds, effort)?;
         drop(low);
-        if let Some(shares) = exchange {
-            add_exchange(space, &masses.m, &shares, &mut z);
-        }
+        exchange.into_iter().for_each(|exchange| exchange.apply(space, &masses.m, &mut z));
 
         // 3. The data's range. Bounds that are clipped to it any earlier cost the order.
         let mut v = space.pool().copy_of(&z);
@@ -108,20 +105,4 @@ impl StepLimiter {
         self.mass_return.return_mass(masses, defects, bounds, Some(range), &mut v, effort);
         Ok(v)
     }
-}
-
-/// It is a flux along the edges, as the limiter's is. Collective.
-fn add_exchange(space: &Space, m: &[f64], shares: &[f64], z: &mut [f64]) {
-    // The neighbours of a node in a regular mesh.
-    let (edges, mut gains) = (f64::from((2 << space.dimension) - 2), space.pool().zeros());
-    for i in (0..z.len()).filter(|&i| shares[i] > 0.0) {
-        for j in space.graph.neighbours(i).iter().map(|&j| j as usize) {
-            let flux = shares[i].max(shares[j]) / edges * m[i].min(m[j]) * (z[j] - z[i]);
-            gains[i] += flux;
-            // A neighbour with a share takes its end of the edge in its own turn.
-            gains[j] -= if shares[j] > 0.0 { 0.0 } else { flux };
-        }
-    }
-    space.halo.sum(&mut [&mut gains]);
-    z.iter_mut().zip(&*gains).zip(m).for_each(|((z, gain), m)| *z += gain / m);
 }

@@ -61,6 +61,7 @@ pub struct Proposal {
     pub totals: StepTotals,
 }
 
+#[expect(clippy::large_enum_variant, reason = "a step must not allocate")]
 pub enum Outcome {
     /// The new values are to be chosen from these.
     Candidates(Candidates),

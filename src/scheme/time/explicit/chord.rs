@@ -4,19 +4,19 @@
 //! so the sensor does not see it, and the mesh holds it in place. Two shocks then stay joined, on any mesh.
 
 use super::attempt::Attempt;
-use crate::fem::{Pooled, Space, component_at};
+use crate::fem::{Space, component_at};
 use crate::law::{FluxTable, Range};
 use crate::mesh::geometry::{Point, combination, dot};
-use crate::scheme::limiting::Bounds;
+use crate::scheme::limiting::{Bounds, Exchange};
 use crate::simd::{greatest, least};
 
 /// f·n may cross the chord by this share of its height, over the sum of the cfl numbers so far: at degree 1, at 2, and from 3 on. That puts a shock
 /// about a node out of place, so the error is of first order. A high degree holds a shock more firmly: at 6 for 5, some standing problems of
 /// `scripts/riemann` have four times the error. With less, the fans beside a young shock count as part of it: at 4, `kpp` has 1.03 times the error.
 const TOLERANCE: [f64; 3] = [15.0, 7.5, 5.0];
-/// The share of a node's mass that it exchanges with its neighbours, for a cfl number of one. That is about half of Lax and Friedrichs's
-/// viscosity. At 0.2, some shocks have three times the error at degree 6.
-const EXCHANGE: f64 = 0.3;
+/// The share of a node's mass that it exchanges with its neighbours, for a cfl number of one; by degree. The first is about half of Lax and
+/// Friedrichs's viscosity. A shock must be nearly as wide as a cell to come loose: with half of the last, one in forty stays held at degree 6.
+const EXCHANGE: [f64; 6] = [0.3, 0.3, 0.3, 0.7, 1.3, 2.0];
 /// A cell that has less than this share of a jump is only beside it, and its gradient is no normal.
 const LEAST_PART: f64 = 0.2;
 
@@ -38,7 +38,7 @@ impl Chords {
         Self { mean_slopes: (0..basis.len()).map(of_node).collect() }
     }
 
-    /// The [exchange](crate::scheme::limiting::Candidates::exchange) for a step of length `tau`, unless the flux has no such jumps. The
+    /// That for a step of length `tau`, unless the flux has no such jumps. The
     /// local `bounds` have a jump's two states, and `wave_sums` the frequency at each node, times its mass. Collective.
     pub fn exchange(
         &self,
@@ -46,13 +46,15 @@ impl Chords {
         bounds: &Bounds,
         wave_sums: &[f64],
         tau: f64,
-    ) -> Option<Pooled> {
+    ) -> Option<Exchange> {
         let table = attempt
             .constants
             .table()
             .filter(|table| table.knots.turns_round([f64::MIN, f64::MAX]))?;
         let (space, state, masses) = (attempt.space(), attempt.state, attempt.masses());
-        let (mut exchange, tolerance) = (space.pool().zeros(), TOLERANCE[space.degree.min(3) - 1]);
+        let (mut shares, tolerance) = (space.pool().zeros(), TOLERANCE[space.degree.min(3) - 1]);
+        let passes = if space.degree > 3 { 2 } else { 1 };
+        let strength = EXCHANGE[space.degree - 1] * tau / passes as f64;
         for cell in 0..space.cells.len() {
             let nodes = space.cells.nodes_of(cell);
             let extremes = |lower: &[f64], upper: &[f64]| {
@@ -71,12 +73,12 @@ impl Chords {
                     / tolerance
                     - 1.0;
             if excess > 0.0 {
-                let share = least(least(excess, 1.0) * EXCHANGE * tau * frequency, 1.0);
-                nodes.for_each(|i| exchange[i] = greatest(exchange[i], share));
+                let share = least(least(excess, 1.0) * strength * frequency, 1.0);
+                nodes.for_each(|i| shares[i] = greatest(shares[i], share));
             }
         }
-        space.halo.max(&mut [&mut exchange]);
-        Some(exchange)
+        space.halo.max(&mut [&mut shares]);
+        Some(Exchange { shares, passes })
     }
 
     /// That of a jump in a cell, of any length and sense. What a velocity carries is a flux along x.

@@ -1,0 +1,157 @@
+//! One value at each node of the mesh, from those that its cells have been fitted to.
+
+use super::{CellFit, Fit, NO_VALUES, restore, weighted_sum};
+use crate::fem::{Masses, Space, by_component};
+use crate::law::Range;
+use crate::law::range::hull;
+
+impl Fit {
+    /// Fits the field's values at the mesh's nodes at the time `t`. Each takes the mean of its cells', by their [`shares`], which add up
+    /// to its `supports`. Returns the range of the field in this rank's rough cells. Collective.
+    pub fn nodes(
+        &mut self,
+        t: f64,
+        masses: Option<&Masses>,
+        supports: &[f64],
+        nodal: &mut [f64],
+    ) -> Range {
+        if self.pieces.renew(t) {
+            self.inside = None;
+        }
+        let (space, positions) = (&*self.space, self.space.inner_positions());
+        let points = self.pieces.rough.iter().flat_map(|rough| {
+            positions.iter().map(|at| space.cells.simplices[rough.index].point(at))
+        });
+        let mut inside = vec![0.0; positions.len() * self.pieces.rough.len()];
+        let sampled = self
+            .inside
+            .get_or_insert_with(|| self.field.at(&by_component(&points.collect::<Vec<_>>())));
+        sampled.evaluate(t, &[], &mut inside);
+
+        let mut fitted = Vec::new();
+        for (rough, values) in self.pieces.rough.iter().zip(inside.chunks_mut(positions.len())) {
+            let cell = rough.index;
+            let mut weights: Vec<_> = space.cells.weights_in(&space.element, cell).collect();
+            let capacities =
+                masses.iter().flat_map(|masses| masses.capacity_in(&space.cells, cell));
+            weights.iter_mut().zip(capacities).for_each(|(weight, c)| *weight *= c);
+            let kept: Vec<_> =
+                self.mixed_nodes(cell).map(|(local, node)| (local, nodal[node])).collect();
+            fitted.extend(
+                self.in_cell(rough, t, weights, &kept, values).map(|fit| (cell, fit, values)),
+            );
+        }
+        if space.mesh.axis.is_some() {
+            self.pass_on(&mut fitted);
+        }
+
+        let [mut sums, mut covered] = [(); 2].map(|()| space.pool().zeros());
+        for (cell, CellFit { range: [low, high], .. }, values) in &fitted {
+            let terms = space.cells.nodes_of(*cell).zip(values.iter());
+            // The points inside a cell are a hair off its nodes.
+            if !terms
+                .clone()
+                .all(|(node, value)| (nodal[node] - value).abs() <= 1e-7 * (high - low))
+            {
+                for ((node, value), share) in terms.zip(shares(space, masses, *cell)) {
+                    sums[node] += share * value;
+                    covered[node] += share;
+                }
+            }
+        }
+        space.halo.sum(&mut [&mut sums, &mut covered]);
+        blend([&sums, &covered, supports], nodal);
+        fitted.iter().map(|(_, fit, _)| fit.range).fold(NO_VALUES, hull)
+    }
+
+    /// Those of a cell that have [mixed signs](mixed_signs): their places in it, and their numbers.
+    fn mixed_nodes(&self, cell: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.space
+            .cells
+            .nodes_of(cell)
+            .enumerate()
+            .filter(|&(_, node)| self.is_mixed.get(node) == Some(&true))
+    }
+
+    /// Gives what such nodes have kept a cell short of to the other cells around them, by their room. Collective.
+    fn pass_on(&self, fitted: &mut [(usize, CellFit, &mut [f64])]) {
+        let (space, [mut owed, mut down, mut up]) =
+            (&*self.space, [(); 3].map(|()| self.space.pool().zeros()));
+        for (cell, fit, values) in &*fitted {
+            let (nodes, volume, [less, more]) =
+                (self.mixed_nodes(*cell), space.cells.volume(*cell), fit.rooms(values));
+            for (_, node) in nodes.clone() {
+                owed[node] += volume * fit.lack / nodes.clone().count() as f64;
+                (down[node], up[node]) = (down[node] + volume * less, up[node] + volume * more);
+            }
+        }
+        space.halo.sum(&mut [&mut owed, &mut down, &mut up]);
+        for (cell, fit, values) in fitted {
+            let [less, more] = fit.rooms(values);
+            let part = |(_, i): (usize, usize)| {
+                let (own, all) = if owed[i] > 0.0 { (more, up[i]) } else { (less, down[i]) };
+                if all > 0.0 { owed[i] * own / all } else { 0.0 }
+            };
+            let wanted =
+                weighted_sum(&fit.weights, values) + self.mixed_nodes(*cell).map(part).sum::<f64>();
+            restore(wanted, &fit.weights, &|_| fit.range, values);
+        }
+    }
+}
+
+/// In a body of revolution: whether each node's weight is positive in some of its cells and negative in others. No mean of their values
+/// would keep the integral. Collective.
+pub(super) fn mixed_signs(space: &Space) -> Vec<bool> {
+    if space.mesh.axis.is_none() {
+        return Vec::new();
+    }
+    let [mut positive, mut negative] = [(); 2].map(|()| space.pool().zeros());
+    for cell in 0..space.cells.len() {
+        for (node, w) in
+            space.cells.nodes_of(cell).zip(space.cells.weights_in(&space.element, cell))
+        {
+            (positive[node], negative[node]) = (positive[node].max(w), negative[node].max(-w));
+        }
+    }
+    space.halo.max(&mut [&mut positive, &mut negative]);
+    positive.iter().zip(&*negative).map(|(a, b)| a.min(*b) > 1e-12).collect()
+}
+
+/// What a cell counts for at each of its nodes, with the capacity of the `masses` if there are any. A mean by these keeps the integral, since
+/// a node's weight over a cell's volume is the same in all its cells. In a body of revolution it is not, so there they have it in them.
+pub fn shares(space: &Space, masses: Option<&Masses>, cell: usize) -> impl Iterator<Item = f64> {
+    let Space { cells, element, mesh, .. } = space;
+    let capacities = masses.into_iter().flat_map(move |masses| masses.capacity_in(cells, cell));
+    let weights = cells
+        .weights_in(element, cell)
+        .map(|w| if mesh.axis.is_some() { w.abs() + 1e-9 } else { 1.0 });
+    weights
+        .zip(capacities.chain(std::iter::repeat(1.0)))
+        .map(move |(weight, c)| c * cells.volume(cell) * weight)
+}
+
+/// At each node, the sum of its cells' [`shares`]. Collective.
+pub fn supports(space: &Space, masses: Option<&Masses>) -> Vec<f64> {
+    let mut sums = space.zeros();
+    for cell in 0..space.cells.len() {
+        space
+            .cells
+            .nodes_of(cell)
+            .zip(shares(space, masses, cell))
+            .for_each(|(node, share)| sums[node] += share);
+    }
+    space.halo.sum(&mut [&mut sums]);
+    sums
+}
+
+/// Gives the nodes of rough cells the mean of those cells' values and their own `nodal` ones, which stand for their other cells. The `sums`
+/// have the former times their shares, which have `covered` part of the `supports`.
+pub fn blend([sums, covered, supports]: [&[f64]; 3], nodal: &mut [f64]) {
+    for (node, value) in nodal.iter_mut().enumerate().filter(|&(node, _)| covered[node] > 0.0) {
+        let rest = supports[node] - covered[node];
+        *value = match rest > 1e-12 * supports[node] {
+            true => (sums[node] + rest * *value) / supports[node],
+            false => sums[node] / covered[node],
+        };
+    }
+}
