@@ -104,11 +104,19 @@ impl Signal {
         })
     }
 
+    /// Off the ends and the middle, where a source often vanishes.
+    fn usual_u(&self) -> f64 {
+        0.38 * self.values_of_u[0] + 0.62 * self.values_of_u[1]
+    }
+
     /// Collective.
     pub(super) fn set_allowance(&mut self, comm: &Comm, t: f64) {
         let stride = self.x.len() / 3;
         self.values.resize(self.field.components() * stride, 0.0);
-        self.field.evaluate(&self.x, &[t], &mut self.values);
+        match self.field.reads_u() {
+            true => self.field.at(&self.x).evaluate(t, &[self.usual_u()], &mut self.values),
+            false => self.field.evaluate(&self.x, &[t], &mut self.values),
+        }
         self.allowance = 0.0;
         for component in 0..self.field.components() {
             let values = self.values[component * stride..][..self.count].iter();
@@ -157,8 +165,7 @@ impl Signal {
 
     /// Collective.
     pub(super) fn inspect(&mut self, comm: &Comm, [start, end]: [f64; 2]) -> Inspection {
-        // Off the ends and the middle, where a source often vanishes.
-        let u = 0.38 * self.values_of_u[0] + 0.62 * self.values_of_u[1];
+        let u = self.usual_u();
         for (index, samples) in self.samples.iter_mut().enumerate() {
             let t = start + (end - start) * index as f64 / (SAMPLES - 1) as f64;
             self.probes.evaluate(t.min(end), &[u], samples);

@@ -1,6 +1,7 @@
 //! The time for which a field's stored values hold.
 
-use crate::fem::Field;
+use crate::enclosure::Span;
+use crate::fem::{Field, Space};
 
 #[derive(Clone)]
 pub struct Stamp {
@@ -25,6 +26,21 @@ impl Stamp {
         is_stale
     }
 
+    /// The same for values that cost much to find. They also hold for as long as the formula of their `field` shows no change, as between
+    /// two switches.
+    pub fn renew_if_changed(&mut self, t: f64, field: &dyn Field, space: &Space) -> bool {
+        let is_same = |then: f64| {
+            let times = Span::moving([then.min(t), then.max(t)]);
+            let whole = field.enclose(whole_domain(space), times, Span::ALL);
+            !field.moves()
+                && field.frames_around(t) == [None; 2]
+                && whole.is_resolved()
+                && whole.span.change == 0.0
+        };
+        let has_changed = !self.holds_at(t) && !self.time.is_some_and(is_same);
+        self.renew(t) && has_changed
+    }
+
     pub fn holds_at(&self, t: f64) -> bool {
         self.time.is_some_and(|then| self.is_steady || then == t)
     }
@@ -37,4 +53,9 @@ impl Stamp {
     pub fn revoke(&mut self) {
         self.time = None;
     }
+}
+
+pub fn whole_domain(space: &Space) -> [Span; 3] {
+    let [lower, upper] = space.mesh.bounds;
+    [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]))
 }

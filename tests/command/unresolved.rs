@@ -135,6 +135,24 @@ fn a_layer_conducts_along_itself_and_resists_across_however_thin_it_is() {
 }
 
 #[test]
+fn so_does_one_that_is_curved_or_oblique_or_that_switches_in_time() {
+    for job in cases("unfitted-conductor", [0.0, 1.0]) {
+        let ring = job.set(
+            "equation.diffusivity=if(abs(hypot(x, y) - 0.62) < 0.005, 1000, 1e-3); boundary.sides.bottom={ value = 0 }; boundary.sides.right=wall",
+        );
+        assert_near(ring.sound().sides["bottom"], 10.0 / (0.31 * PI), 0.07);
+
+        // The barrier has nearly all of the resistance, and its area is 1.13^½.
+        let slab = job.afresh().set(
+            "mesh.shape=box; mesh.upper=[1, 1, 1]; mesh.size=0.25; scheme.degree=1; time.end=40; \
+             equation.diffusivity=if(abs(x + 0.3*y + 0.2*z - 0.77) < 0.002, 1e-5, 1)*(1 + (t > 20))",
+        );
+        slab.sound_here();
+        assert_near(slab.side("right").last().unwrap()[2], 2.0 * 1.13e-5 / 0.004, 0.01);
+    }
+}
+
+#[test]
 fn a_diffusivity_from_a_file_conducts_as_its_formula_does() {
     for job in cases("kappa-from-file", [0.0, 1.0]) {
         let [file, formula] = [job.clone(), job.set("equation.diffusivity=1e-4 + y")]
@@ -152,6 +170,13 @@ fn steps_follow_the_integrals_and_not_each_point() {
         let summary = job.sound();
         assert_near(summary.mass.source, PI * 0.01, 1e-3);
         assert!(summary.steps < 100, "{}", summary.steps);
+    }
+    for job in cases("moving-source", [0.0, 1.0]) {
+        let steps = job
+            .set("equation.source=(1 - u)*(hypot(x - 0.2 - 0.5*t, y - 0.47) < 0.1); time.end=0.3")
+            .sound()
+            .steps;
+        assert!(steps < 30, "{steps}");
     }
     for job in by_both_kinds("series-under-a-switch", [0.0, 1.0]) {
         assert!(job.solve_soundly().steps < 100, "{}", job.summary().steps);

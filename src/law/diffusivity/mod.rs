@@ -61,7 +61,11 @@ impl Diffusivity {
     /// Brings the table to the time `t`. Fails where κ is negative or not finite. Collective.
     pub fn load(&mut self, t: f64) -> Result<()> {
         if let Some((sampled, _)) = &mut self.samplers
-            && self.stamp.renew(t)
+            && self.stamp.renew_if_changed(
+                t,
+                self.tensor.as_deref().unwrap_or(&*self.field),
+                &self.space,
+            )
         {
             sampled.evaluate(t, &[], &mut self.table);
             self.space.comm().agree(self.check(t)).inspect_err(|_| self.stamp.revoke())?;

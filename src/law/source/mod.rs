@@ -11,6 +11,7 @@ use std::rc::Rc;
 use super::fit::{Fit, supports};
 use super::pieces::{Pieces, integral};
 use super::range::hull;
+use super::stamp::whole_domain;
 use super::{Range, Signal, Stamp};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
@@ -231,9 +232,4 @@ impl Source {
 fn over_capacity(inverse_capacity: Option<&[f64]>, rates: &mut [f64]) {
     let inverses = inverse_capacity.unwrap_or_default();
     rates.iter_mut().zip(inverses).for_each(|(rate, inverse)| *rate *= inverse);
-}
-
-fn whole_domain(space: &Space) -> [Span; 3] {
-    let [lower, upper] = space.mesh.bounds;
-    [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]))
 }
