@@ -69,7 +69,9 @@ impl Diffusivity {
         {
             sampled.evaluate(t, &[], &mut self.table);
             self.space.comm().agree(self.check(t)).inspect_err(|_| self.stamp.revoke())?;
-            self.level_steep_data();
+            if self.field.reads_data() {
+                self.level_steep_data();
+            }
             self.integrate(t);
             let first = self.table.first().copied();
             let is_plane = self.space.mesh.axis.is_none();
@@ -87,7 +89,7 @@ impl Diffusivity {
             (&*self.space, self.space.element.basis.positions());
         let vertices: Vec<_> =
             (0..=*dimension).flat_map(|v| positions.iter().position(|at| at[v] == 1.0)).collect();
-        for cell in (0..cells.len()).filter(|_| self.field.reads_data()) {
+        for cell in 0..cells.len() {
             let place = |node: usize| cells.position(cell, node, positions.len());
             let values = (0..positions.len()).map(|node| self.table[place(node)]);
             let is_off = |(kappa, at): (f64, &[f64; 4])| {
