@@ -17,6 +17,9 @@ const TOLERANCE: [f64; 3] = [15.0, 7.5, 5.0];
 /// The share of a node's mass that it exchanges with its neighbours, for a cfl number of one; by degree. The first is about half of Lax and
 /// Friedrichs's viscosity. A shock must be nearly as wide as a cell to come loose: with half of the last, one in forty stays held at degree 6.
 const EXCHANGE: [f64; 6] = [0.3, 0.3, 0.3, 0.7, 1.3, 2.0];
+/// A high degree's further exchange sets in from when a wave has crossed so many cells, until twice that. Shocks that nearly stand are within a
+/// cell of each other until then, so it would only smear them: without this, a staircase of young shocks has 1.8 times the error at degree 6.
+const CELLS_CROSSED: f64 = 15.0;
 /// A cell that has less than this share of a jump is only beside it, and its gradient is no normal.
 const LEAST_PART: f64 = 0.2;
 
@@ -54,7 +57,6 @@ impl Chords {
         let (space, state, masses) = (attempt.space(), attempt.state, attempt.masses());
         let (mut shares, tolerance) = (space.pool().zeros(), TOLERANCE[space.degree.min(3) - 1]);
         let passes = if space.degree > 3 { 2 } else { 1 };
-        let strength = EXCHANGE[space.degree - 1] * tau / passes as f64;
         for cell in 0..space.cells.len() {
             let nodes = space.cells.nodes_of(cell);
             let extremes = |lower: &[f64], upper: &[f64]| {
@@ -68,12 +70,12 @@ impl Chords {
                 continue;
             }
             let frequency = nodes.clone().map(|i| wave_sums[i] / masses.m[i]).fold(0.0, greatest);
+            let age = state.time * frequency;
             let excess =
-                crossing(table, states, self.normal(attempt, cell)) * state.time * frequency
-                    / tolerance
-                    - 1.0;
+                crossing(table, states, self.normal(attempt, cell)) * age / tolerance - 1.0;
             if excess > 0.0 {
-                let share = least(least(excess, 1.0) * strength * frequency, 1.0);
+                let rate = least(excess, 1.0) * strength(space.degree, age) * frequency;
+                let share = least(rate * tau / passes as f64, 1.0);
                 nodes.for_each(|i| shares[i] = greatest(shares[i], share));
             }
         }
@@ -92,6 +94,12 @@ impl Chords {
             [0, 1, 2].map(|axis| terms.clone().map(|(i, slope)| u[i] * slope[axis]).sum::<f64>());
         combination(&cells.simplices[cell].reference_gradients(), &slopes)
     }
+}
+
+/// Of the exchange, at an `age` that is the sum of the cfl numbers so far.
+fn strength(degree: usize, age: f64) -> f64 {
+    let onset = (age / (CELLS_CROSSED * degree as f64) - 1.0).clamp(0.0, 1.0);
+    EXCHANGE[0] + onset * (EXCHANGE[degree - 1] - EXCHANGE[0])
 }
 
 /// How far f·n goes to the lesser side of its chord between two `states`, over how far it goes to both. It is zero unless f·n has both a peak
