@@ -99,7 +99,10 @@ impl Dirichlet {
                 let leaving = self.inflow.leaving_speeds()[point] / sigma.max(f64::MIN_POSITIVE);
                 let hold = ((RELEASE[1] - leaving) / (RELEASE[1] - RELEASE[0])).clamp(0.0, 1.0);
 
-                visit(facet, Point { weight, sigma, hold, g, phi: &phi, normal: &normal });
+                visit(
+                    facet,
+                    Point { index: point, weight, sigma, hold, g, phi: &phi, normal: &normal },
+                );
             }
         }
     }
@@ -119,6 +122,8 @@ type Terms = ArrayVec<(usize, f64), MOST_NODES>;
 
 /// One of a facet's Gauss points.
 struct Point<'a> {
+    /// In the side's rule.
+    index: usize,
     weight: f64,
     /// Nitsche's penalty.
     sigma: f64,
@@ -143,7 +148,7 @@ impl Side for Dirichlet {
         let Some(diffusion) = diffusion else { return };
         let of_u =
             |terms: &[(usize, f64)]| terms.iter().map(|&(i, a)| a * fluxes.u[i]).sum::<f64>();
-        self.at_points(diffusion, |facet, Point { weight, sigma, hold, g, phi, normal }| {
+        self.at_points(diffusion, |facet, Point { weight, sigma, hold, g, phi, normal, .. }| {
             let excess = hold * (of_u(phi) - g);
             let leaving = weight * (sigma * excess - of_u(normal));
             phi.iter().for_each(|&(i, phi)| rhs[i] -= phi * leaving);
@@ -161,7 +166,16 @@ impl Side for Dirichlet {
     ) {
         self.inflow.linearise(fluxes, diffusion, slopes, add);
         let Some(diffusion) = diffusion else { return };
-        self.at_points(diffusion, |_, Point { weight, sigma, hold, phi, normal, .. }| {
+        let leaving_slopes = self.inflow.leaving_slopes(fluxes);
+        self.at_points(diffusion, |_, Point { index, weight, sigma, hold, g, phi, normal }| {
+            // The derivative of hold (u − g) by u.
+            let hold = leaving_slopes.as_ref().filter(|_| 0.0 < hold && hold < 1.0).map_or(
+                hold,
+                |slopes| {
+                    let u: f64 = phi.iter().map(|&(i, phi)| phi * fluxes.u[i]).sum();
+                    hold - (u - g) * slopes[index] / (sigma * (RELEASE[1] - RELEASE[0]))
+                },
+            );
             for &(i, phi_i) in phi {
                 phi.iter()
                     .for_each(|&(j, phi_j)| add(i, j, -weight * hold * sigma * phi_i * phi_j));

@@ -40,6 +40,8 @@ struct Hll {
     waves: Vec<Option<Wave>>,
     /// The lesser of the speeds at which u, and a jump from u to g, go out.
     leaving: Vec<f64>,
+    /// It is added to u, for differences.
+    shift: f64,
 }
 
 impl Inflow {
@@ -50,6 +52,16 @@ impl Inflow {
     /// The speed at which u goes out at each Gauss point, as of the last high-order term or its slopes.
     pub fn leaving_speeds(&self) -> &[f64] {
         &self.at_gauss_points.leaving
+    }
+
+    /// The derivatives of those speeds by u, unless the law is linear.
+    pub fn leaving_slopes(&self, moment: &Moment) -> Option<Vec<f64>> {
+        let shift = 1e-6 * moment.constants.magnitude();
+        moment.constants.table().filter(|_| shift > 0.0)?;
+        let mut shifted = Hll { shift, ..Hll::default() };
+        shifted.solve(&self.data.gauss, 0, moment);
+        let speeds = shifted.leaving.iter().zip(self.leaving_speeds());
+        Some(speeds.map(|(there, here)| (there - here) / shift).collect())
     }
 
     /// Visits each facet's Gauss points where waves enter: the facet, the point's weight, φ there, and the wave.
@@ -255,7 +267,8 @@ impl Hll {
             }
             for (i, phi) in span.map(|point| (point, rule.phi(point))) {
                 let terms = facet.nodes.iter().zip(phi);
-                self.u[i] = terms.map(|(&node, phi)| phi * moment.u[node as usize]).sum();
+                self.u[i] = terms.map(|(&node, phi)| phi * moment.u[node as usize]).sum::<f64>()
+                    + self.shift;
                 let beta_n =
                     normal.map(|normal| normal.iter().zip(phi).map(|(b, phi)| b * phi).sum());
                 let beta_n = beta_n.filter(|beta_n: &f64| beta_n.abs() > grazing).unwrap_or(0.0);
