@@ -114,7 +114,7 @@ impl Distributor {
         let mut margins: Vec<f64> = self.balls.iter().map(first).collect();
         let (part, hands) = self.distribute_within(&margins, whole, outline);
 
-        let (mut is_short, mut hits, mut recent) = (false, Vec::new(), Recent::default());
+        let (mut is_short, mut hits, mut recent) = (false, Vec::new(), Recent::new(margins.len()));
         for (margin, &(centre, radius)) in margins.iter_mut().zip(&self.balls) {
             if *margin < self.slack {
                 hits.clear();

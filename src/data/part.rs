@@ -32,9 +32,10 @@ pub struct Part {
 /// from a hair inside themselves, so one search of the tree serves all of those.
 pub struct Recent(Vec<(Option<Point>, Vec<u32>)>);
 
-impl Default for Recent {
-    fn default() -> Self {
-        Self(vec![Default::default(); 256])
+impl Recent {
+    /// For a search of so many points.
+    pub fn new(points: usize) -> Self {
+        Self(vec![Default::default(); points.clamp(1, 256)])
     }
 }
 

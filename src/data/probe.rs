@@ -81,7 +81,7 @@ impl Probe {
             located.remove(&self.entry);
         }
         let Located { hits, .. } = located.entry(self.entry).or_insert_with(|| {
-            let (mut hits, mut recent) = (Vec::with_capacity(count), Recent::default());
+            let (mut hits, mut recent) = (Vec::with_capacity(count), Recent::new(count));
             for point in 0..count {
                 let x = component_at(&self.points.x, count, point);
                 if part.locate(point as u32, x, &mut recent, &mut hits).is_none() {
@@ -117,7 +117,9 @@ impl Library {
     pub fn sample(self: &Rc<Self>, indices: &[usize], x: &[f64], t: &[f64]) -> Vec<f64> {
         match t {
             _ if indices.is_empty() => Vec::new(),
-            [t] => self.sample_at(indices, &Points::new(x), *t),
+            [first, rest @ ..] if rest.iter().all(|t| t == first) => {
+                self.sample_at(indices, &Points::new(x), *first)
+            }
             _ => {
                 let at =
                     |point| self.sample(indices, &component_at(x, t.len(), point), &[t[point]]);

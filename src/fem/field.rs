@@ -49,7 +49,7 @@ pub trait Field {
     fn frame_key(&self, t: f64) -> Option<FrameKey>;
 
     /// Its *switches*, as the components of a field: the functions of place at whose zeros it may jump or have a kink. Each
-    /// is smooth between the zeros of those before it.
+    /// is smooth between the zeros of those before it, and is followed by a component that has its rounding.
     fn switches(&self) -> Option<&dyn Field>;
 
     /// Whether it is uniform between those zeros and in each cell of its data.

@@ -5,9 +5,12 @@ use std::f64::consts::PI;
 use super::expression::{Expressions, Node, Term, Variable};
 use super::operation::Operation::*;
 
+/// Data that are this near what they are compared with, relative to both, may be equal to it. Files have seven digits.
+const DATA_ROUNDING: f64 = 2e-7;
+
 impl Expressions {
     /// The roots' *switches*: the functions of place, and perhaps of time, at whose zeros an operation changes its branch.
-    /// Inner ones come first. `is_on_cells` tells of each field from a file whether it is uniform in each of the mesh's cells.
+    /// Inner ones come first, and each is followed by its rounding. `is_on_cells` tells of each field from a file whether it is uniform in each of the mesh's cells.
     pub fn switches(&mut self, roots: &[Term], is_on_cells: &dyn Fn(usize) -> bool) -> Vec<Term> {
         let mut switches = Vec::new();
         for term in self.needed_by(roots) {
@@ -29,7 +32,19 @@ impl Expressions {
                 switches.extend((!is_idle && !switches.contains(&switch)).then_some(switch));
             }
         }
-        switches
+        switches.into_iter().flat_map(|switch| [switch, self.rounding_of(switch)]).collect()
+    }
+
+    /// A difference of data from what they equal changes its sign everywhere, but stays within this.
+    fn rounding_of(&mut self, switch: Term) -> Term {
+        match self.nodes[switch.0] {
+            Node::Apply(Add | Subtract, [a, b, _]) if !self.data_in(&[switch]).is_empty() => {
+                let sizes = [a, b].map(|term| self.apply(Abs, &[term]));
+                let (both, share) = (self.apply(Add, &sizes), self.number(DATA_ROUNDING));
+                self.apply(Multiply, &[share, both])
+            }
+            _ => self.number(0.0),
+        }
     }
 
     /// Whether the roots are uniform between the zeros of their switches, in each of the mesh's cells.

@@ -114,7 +114,9 @@ impl Search {
         for (switches, count) in &mut self.at_corners {
             let mut values = vec![0.0; *count * corners * all.len()];
             switches.evaluate(t, &[], &mut values);
-            for (index, values) in (0..all.len()).cycle().zip(values.chunks(corners)) {
+            let of_switches = values.chunks((corners * all.len()).max(1)).step_by(2);
+            for (index, values) in of_switches.flat_map(|values| values.chunks(corners).enumerate())
+            {
                 let [low, high] =
                     [f64::min, f64::max].map(|end| values.iter().copied().fold(f64::NAN, end));
                 if low <= 0.0 && high >= 0.0 && low < high {

@@ -13,6 +13,9 @@ const INSET: f64 = 1e-6;
 /// Of a switch's variation: it is zero within the first, and linear within the second.
 const ROUNDING: [f64; 2] = [1e-10, 1e-7];
 
+/// A piece is split into no more parts than this. Each switch multiplies them, and the six planes of a box leave a few hundred at most.
+const MOST_PARTS: usize = 1000;
+
 /// Where a piece's switches are sampled: at its corners, and then at the middles of its edges.
 pub struct Stencil {
     corners: usize,
@@ -50,7 +53,7 @@ impl Stencil {
     }
 
     /// The parts of a piece of a simplex on which no switch changes its sign. If it is `strict`, there are none where a switch is
-    /// too far from linear.
+    /// too far from linear, or where they would be too many.
     pub fn cut(
         &self,
         switches: &dyn Field,
@@ -65,10 +68,18 @@ impl Stencil {
             let own = piece.within(simplex);
             let values =
                 switches.sample(&self.points.iter().map(|at| own.point(at)).collect::<Vec<_>>(), t);
-            for (switch, values) in values.chunks(self.points.len()).enumerate().skip(first) {
+            for (switch, values) in values.chunks(2 * self.points.len()).enumerate().skip(first) {
+                let (values, roundings) = values.split_at(self.points.len());
+                let rounding = roundings.iter().copied().fold(0.0, f64::max);
+                if values.iter().all(|value| value.abs() <= rounding) {
+                    continue;
+                }
                 match self.zeros(values, strict) {
                     Zeros::None => {}
                     Zeros::AtCorners => parts.touches = true,
+                    Zeros::Plane(..) if parts.pieces.len() + open.len() >= MOST_PARTS => {
+                        (!strict).then_some(())?
+                    }
                     Zeros::Plane(heights, gap) => {
                         piece.gap = piece.gap.max(gap * own.diameter());
                         piece.split(heights, &mut |part, _| open.push((part, switch + 1)));
