@@ -162,6 +162,12 @@ impl Case {
                 self.source.locate(KEY)
             );
         }
+        if spreading.dispersivity.len() > d {
+            refuse!(
+                "{}: the mesh is 2D, so this must have 2 entries; in a vertical section, give the vertical dispersivity as the second",
+                self.source.locate("equation.dispersivity")
+            );
+        }
         let field = |terms: &[Term]| -> Rc<dyn Field> { Rc::new(physics.field(terms)) };
         let optional = |terms: &[Term]| (!terms.is_empty()).then(|| field(terms));
         Ok(spreading.is_any().then(|| law::Spreading {

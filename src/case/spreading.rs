@@ -17,7 +17,7 @@ pub struct Spreading {
     pub kappa: Option<Term>,
     /// By rows, if it is one.
     pub tensor: Vec<Term>,
-    /// Along the flow and across it, unless both are zero.
+    /// Along the flow, across it, and perhaps vertically; unless all are zero.
     pub dispersivity: Vec<Term>,
     /// Of a tensor from the data: its name, and its mean eigenvalue in the plane, where a 2D mesh takes two of its three rows.
     name: Option<Term>,
@@ -61,18 +61,18 @@ impl Spreading {
         }
         if let Some(list) = &table.dispersivity {
             let key = "equation.dispersivity";
-            if list.len() != 2 {
+            if !(2..=3).contains(&list.len()) {
                 let hint = comma_hint(list.len(), 2);
                 return Err(compiler.error(
                     key,
-                    format!("must have 2 entries, along the flow and across it{hint}"),
+                    format!("must have 2 entries, along the flow and across it, or in 3D a third for the vertical{hint}"),
                 ));
             }
             spreading.dispersivity = list
                 .iter()
                 .map(|entry| compiler.formula(key, entry, &[X, Y, Z]))
                 .collect::<Result<_>>()?;
-            if spreading.dispersivity == [zero; 2] {
+            if spreading.dispersivity.iter().all(|&entry| entry == zero) {
                 spreading.dispersivity.clear();
             }
         }

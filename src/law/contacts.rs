@@ -1,5 +1,6 @@
 //! Finds the [contacts](crate::mesh::Contacts) of an exact velocity, and how thin the still cells at each have to be.
 
+use super::tensor::dispersivities_at;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
@@ -136,9 +137,7 @@ fn halvings(
         corners.iter().map(|&(cell, _)| centroid(cells.simplices[cell].vertices())).collect();
     let kappa =
         spreading.as_ref().map(|given| given.kappa.sample(&centres, 0.0)).unwrap_or_default();
-    let alpha = spreading
-        .and_then(|given| Some(given.dispersivity?.sample(&centres, 0.0)))
-        .unwrap_or_default();
+    let alpha = spreading.and_then(|given| Some(given.dispersivity?.sample(&centres, 0.0)));
     let [mut all, mut held, mut flowing, mut passing, mut diffusing] =
         [(); 5].map(|()| space.zeros());
     for (cell, [_, crossing]) in speeds.in_cells.iter().enumerate() {
@@ -154,9 +153,9 @@ fn halvings(
             .barycentric_gradients()
             .iter()
             .fold(0.0, |most, &gradient| dot(gradient, gradient).max(most));
-        let [kappa, along, across] =
-            [kappa.get(index), alpha.get(index), alpha.get(corners.len() + index)]
-                .map(|value| *value.unwrap_or(&0.0));
+        let [along, across, vertical] =
+            alpha.as_ref().map_or([0.0; 3], |all| dispersivities_at(all, corners.len(), index));
+        let (kappa, across) = (kappa.get(index).unwrap_or(&0.0), across.max(vertical));
         let spreads = (kappa + across * speed) * steepest
             + along * crossing * crossing / speed.max(f64::MIN_POSITIVE);
         held[node] += c * cells.volume(cell);

@@ -1,4 +1,5 @@
-//! D = diffusivity + α_T |β| I + (α_L − α_T) β βᵀ / |β|, where that is no multiple of I.
+//! D = diffusivity + α_T |β| I + (α_L − α_T) β βᵀ / |β|, where that is no multiple of I. With a vertical dispersivity, it is
+//! Burnett and Frind's (1987).
 //!
 //! It is taken at Gauss's points, whose weights are positive, so no field grows by it. An interpolant would not stay
 //! positive where D is a thousand times larger one way than the other.
@@ -185,7 +186,7 @@ impl Tensor {
                         &mut tensor,
                         *d,
                         beta,
-                        [index, count + index].map(|at| samples[1].values[at]),
+                        dispersivities_at(&samples[1].values, count, index),
                     );
                 }
                 let form = |a: Point, b: Point| dot(a, tensor.map(|row| dot(row, b)));
@@ -273,10 +274,19 @@ fn interpolated(values: &[Point], phi: &[f64]) -> Point {
     [0, 1, 2].map(|axis| values.iter().zip(phi).map(|(value, phi)| value[axis] * phi).sum())
 }
 
-fn add_dispersion(tensor: &mut Matrix, d: usize, beta: Point, [along, across]: [f64; 2]) {
-    let speed = norm(beta);
+/// One of so many samples: along the flow, across it, and vertically. Without a third, the last two are the same.
+pub(super) fn dispersivities_at(values: &[f64], count: usize, index: usize) -> [f64; 3] {
+    let across = values[count + index];
+    [values[index], across, values.get(2 * count + index).copied().unwrap_or(across)]
+}
+
+fn add_dispersion(tensor: &mut Matrix, d: usize, beta: Point, [along, across, vertical]: [f64; 3]) {
+    let (speed, sideways) = (norm(beta), [-beta[1], beta[0], 0.0]);
     for a in (0..d).filter(|_| speed > 0.0) {
-        tensor[a][a] += across * speed;
-        (0..d).for_each(|b| tensor[a][b] += (along - across) * beta[a] * (beta[b] / speed));
+        tensor[a][a] += vertical * speed;
+        for b in 0..d {
+            tensor[a][b] += (along - vertical) * beta[a] * (beta[b] / speed)
+                + (across - vertical) * sideways[a] * (sideways[b] / speed);
+        }
     }
 }

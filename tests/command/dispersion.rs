@@ -63,6 +63,28 @@ fn a_tensor_works_in_three_dimensions() {
     }
 }
 
+/// In the flow (2, 1, 2)/3, whose tensor is written out from Burnett and Frind's entries.
+#[test]
+fn a_vertical_dispersivity_gives_burnett_and_frinds_tensor() {
+    let job = Job::case(
+        "mesh = { shape = 'box', size = 0.34 }\nscheme.degree = 2\ntime = { end = 0.05, stepping = 'explicit' }
+        boundary.inflow = { value = 0 }\nequation = { velocity = ['2/3', '1/3', '2/3'], initial = 'x*y*z' }
+        define = { L = 0.9, T = 0.18, V = 0.027 }",
+    );
+    let tensor = "[['(4*L + T + 4*V)/9', '2*(L - T)/9', '4*(L - V)/9'], \
+        ['2*(L - T)/9', '(4*T + L + 4*V)/9', '2*(L - V)/9'], ['4*(L - V)/9', '2*(L - V)/9', '(5*V + 4*L)/9']]";
+    for job in [job.on(1), job.on(3)] {
+        let [given, three, two] = [
+            &format!("diffusivity={tensor}"),
+            "dispersivity=['L', 'T', 'V']",
+            "dispersivity=['L', 'T']",
+        ]
+        .map(|key| job.afresh().set(&format!("equation.{key}")).end_state());
+        assert!(crate::job::distance(&given, &three) < 1e-10);
+        assert!(crate::job::distance(&given, &two) > 1e-3);
+    }
+}
+
 #[test]
 fn a_sharp_plume_stays_positive_and_spreads_as_it_should() {
     let job = Job::case(
@@ -113,6 +135,7 @@ fn bad_tensors_are_named_with_their_place() {
         ("diffusivity=[[2, 1], [1]]", "a square list of rows"),
         ("diffusivity=[[1, 0, 0], [0, 1, 0], [0, 0, 1]]", "needs 2 rows of 2"),
         ("dispersivity=[1, 'x - 0.5']", "equation.dispersivity is -0."),
+        ("dispersivity=[1, 0.1, 0.01]", "the mesh is 2D, so this must have 2 entries"),
         ("dispersivity=[1]", "must have 2 entries"),
     ] {
         job.set(&format!("equation.{change}")).fails(2, expected);
