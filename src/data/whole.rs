@@ -92,8 +92,16 @@ impl Whole {
         let array = grid.arrays.pop().expect("it was just added");
         let (mut form, mut rounding) = (Form::of(&grid, &array)?, None);
         if let (Form::Straight(simplices), true) = (&mut form, array.on_cells) {
-            rounding = rounding_if_same_mesh(&grid, simplices, mesh);
+            let (bounds, count) =
+                (rounding_if_same_bounds(&grid, simplices, mesh), simplices.cells.len());
             grid.weld(simplices);
+            let is_mesh = |count: usize| count as u64 == mesh.cells;
+            let as_mesh =
+                (bounds.is_some() && grid.needs_tetrahedra(simplices)).then(|| grid.tetrahedra());
+            let as_mesh =
+                as_mesh.and_then(Result::ok).filter(|all| is_mesh(all.simplices.cells.len()));
+            rounding = bounds.filter(|_| as_mesh.is_some() || is_mesh(count));
+            as_mesh.into_iter().for_each(|all| *simplices = all.simplices);
         }
         let (nodes, degree) = match &form {
             Form::Curved(curved) => (curved.all_nodes(), None),
@@ -285,16 +293,16 @@ fn take_from_owners(grid: &Grid, copies: &[bool], array: &mut Array) {
     }
 }
 
-/// How far single precision or six digits may have moved the points, if the simplices are those of the mesh.
-fn rounding_if_same_mesh(
+/// How far single precision or six digits may have moved the points, if the simplices have the bounds of the mesh.
+fn rounding_if_same_bounds(
     grid: &Grid,
     simplices: &Simplices,
-    Target { dimension, bounds, cells }: Target,
+    Target { dimension, bounds, .. }: Target,
 ) -> Option<f64> {
     let used = bounding_box(simplices.nodes.iter().map(|&node| &grid.points[node as usize]));
     let farthest = bounds.as_flattened().iter().fold(0.0, |most, x| x.abs().max(most));
     let rounding = f64::from(f32::EPSILON) * farthest + 1e-5 * distance(bounds[0], bounds[1]);
     let is_near =
         |end: usize| (0..dimension).all(|a| (used[end][a] - bounds[end][a]).abs() <= rounding);
-    (simplices.cells.len() as u64 == cells && is_near(0) && is_near(1)).then_some(rounding)
+    (is_near(0) && is_near(1)).then_some(rounding)
 }

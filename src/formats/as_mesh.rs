@@ -24,13 +24,10 @@ impl Grid {
 
     pub fn into_mesh(mut self, plane: Option<Plane>) -> Result<RawMesh> {
         plane.map_or(Ok(()), |plane| self.project(plane))?;
-        if self.cells.iter().any(|cell| cell.0 == Shape::Polyhedron) {
-            refuse!(
-                "it has polyhedra, which cannot be the mesh; mesh the domain with Gmsh, and give this file under [data]"
-            );
-        }
-        let mut simplices = self.simplices()?;
-        self.weld(&mut simplices);
+        let mut plain = self.simplices()?;
+        self.weld(&mut plain);
+        let tetrahedra = self.needs_tetrahedra(&plain).then(|| self.tetrahedra()).transpose()?;
+        let simplices = tetrahedra.as_ref().map_or(&plain, |all| &all.simplices);
         let padded = |nodes: &[u32]| [0, 1, 2, 3].map(|v| nodes.get(v).copied().unwrap_or(NONE));
 
         let (mut is_used, mut labels) = (vec![false; self.points.len()], Vec::new());
@@ -38,11 +35,11 @@ impl Grid {
         for (corners, side) in &mut self.sides.facets {
             // Of a layer that has been flattened, one face is left.
             corners.retain(|&corner| is_used[corner as usize]);
-            match (simplices.dimension, corners.len()) {
-                (2, 2) => labels.push((padded(corners), *side)),
-                (3, 3..) => cut(Shape::Polygon, corners, &self.points, |triangle| {
-                    labels.push((padded(triangle), *side))
-                }),
+            let mut label = |facet: &[u32]| labels.push((padded(facet), *side));
+            match (simplices.dimension, corners.len(), &tetrahedra) {
+                (2, 2, _) => label(corners),
+                (3, 4.., Some(all)) => all.triangles(corners).iter().for_each(|facet| label(facet)),
+                (3, 3.., _) => cut(Shape::Polygon, corners, &self.points, label),
                 _ => {}
             }
         }

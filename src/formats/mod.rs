@@ -13,6 +13,7 @@ mod netcdf;
 pub mod nodes;
 mod numbers;
 mod place;
+mod polyhedra;
 mod vtk;
 mod wedge;
 mod weld;

@@ -107,6 +107,12 @@ impl Simplex {
         self.signed_measure().abs()
     }
 
+    /// Whether it has no measure, but for rounding.
+    pub fn is_flat(&self) -> bool {
+        let fullness = self.measure() / self.diameter().powi(self.dimension as i32);
+        !(fullness > 1e-12 && self.measure().is_normal())
+    }
+
     pub fn diameter(&self) -> f64 {
         let pairs = (0..=self.dimension).flat_map(|i| (0..i).map(move |j| (i, j)));
         let edges = pairs.map(|(i, j)| difference(self.corners[i], self.corners[j]));

@@ -105,8 +105,7 @@ impl Mesh {
     fn check_cells(&mut self) -> Result<()> {
         for cell in 0..self.cells.len() {
             let simplex = self.simplex(cell);
-            let fullness = simplex.measure() / simplex.diameter().powi(self.dimension as i32);
-            if !(fullness > 1e-12 && simplex.measure().is_normal()) {
+            if simplex.is_flat() {
                 refuse!(
                     "the cell at {} is flat: it has no {}; remove doubled points and curves \
                      (`Coherence;` in Gmsh) and mesh again",

@@ -31,6 +31,7 @@ mod meshes;
 mod origin;
 mod pinned;
 mod planning;
+mod polyhedra;
 mod projection;
 mod ranks;
 mod reference;
