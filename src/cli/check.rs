@@ -93,7 +93,7 @@ fn steps(plan: &Plan, row: Row) {
             format!("about {explicit_steps}, at cfl {cfl} and the initial state's speeds"),
         ),
     }
-    if let Some(Bottleneck { term, x, median_gain }) = plan.bottleneck {
+    if let Some(Bottleneck { term, x, median_gain, .. }) = plan.bottleneck {
         let median = match median_gain {
             ..1e9 => format!("the median cell would allow a step {median_gain:.1} times as long"),
             _ => "the median cell sets no limit".into(),

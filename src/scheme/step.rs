@@ -264,22 +264,35 @@ impl Scheme {
         Ok(self.constants(state)?.table().is_some_and(|table| table.is_regularised()))
     }
 
-    /// The term whose changes alone would take the most steps between two `times`, with that number, if it is over `many`.
-    pub fn restless_data(&self, times: [f64; 2], many: f64) -> Option<(&'static str, f64)> {
-        let comm = &self.operator.space.halo.comm;
+    /// The term whose changes alone would take the most steps from a `state` to the `end`, with that number, if it is `many` more than
+    /// the waves take.
+    pub fn restless_data(
+        &mut self,
+        state: &State,
+        end: f64,
+        many: f64,
+    ) -> Option<(&'static str, f64)> {
+        let (comm, times) = (&self.operator.space.halo.comm, [state.time, end]);
         let steps = |(term, signals): (_, Vec<_>)| {
             (term, Resolution::new(comm.clone(), signals.into_iter()).steps_over(times, many))
         };
         let terms = self.operator.signals_by_term().into_iter().map(steps);
-        terms.filter_map(|(term, steps)| Some((term, steps?))).max_by(|a, b| a.1.total_cmp(&b.1))
+        let most = terms
+            .filter_map(|(term, steps)| Some((term, steps?)))
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let frequency = self.bottleneck(state).map_or(0.0, |found| found.flow_frequency);
+        (most.1 > many + frequency * (end - state.time)).then_some(most)
     }
 
     /// What sets the length of an explicit step from `state`, unless that is the flow.
     pub fn bottleneck_beside_waves(&mut self, state: &State) -> Option<Bottleneck> {
+        self.bottleneck(state).filter(|found| found.term != FLOW)
+    }
+
+    fn bottleneck(&mut self, state: &State) -> Option<Bottleneck> {
         let settings = self.parameters.for_a_forecast(true).explicit();
         let mut stepper = Explicit::new(&mut self.operator, settings, Method::Unlimited).ok()?;
-        let forecast = stepper.predict(&mut self.operator, state, state.time, Finer::SAME).ok()?;
-        forecast.bottleneck.filter(|found| found.term != FLOW)
+        stepper.predict(&mut self.operator, state, state.time, Finer::SAME).ok()?.bottleneck
     }
 
     /// What limiting would do to a step that ends at `until`, which is not taken.

@@ -64,7 +64,7 @@ impl Monitor {
         if scheme.regularises_flux(state)? {
             warnings.push("f' is infinite at an end of the data's range; a chord replaces f over the last thousandth of the range".into());
         }
-        warnings.extend(scheme.restless_data([state.time, case.settings.end], TOO_MANY_STEPS).map(|(term, steps)| {
+        warnings.extend(scheme.restless_data(state, case.settings.end, TOO_MANY_STEPS).map(|(term, steps)| {
             format!(
                 "{term} changes so fast that following it takes about {steps:.0e} steps; check its unit of time, or give its mean over such changes"
             )

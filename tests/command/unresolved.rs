@@ -205,6 +205,14 @@ fn a_run_of_millions_of_steps_says_why_at_once() {
 }
 
 #[test]
+fn data_that_are_slower_than_the_waves_are_not_blamed_for_a_long_run() {
+    for ranks in [1, 3] {
+        let text = Job::run("wave").on(ranks).set("time.end=1e9; time.max_steps=1").exits(0);
+        assert!(!text.contains("changes so fast"), "{text}");
+    }
+}
+
+#[test]
 fn rain_runs_off_a_slope_that_is_dry_at_first() {
     for job in by_both_kinds("dry-start", [0.0, 1.01]) {
         job.sound_here();

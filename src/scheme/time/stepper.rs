@@ -93,4 +93,6 @@ pub struct Bottleneck {
     pub x: Point,
     /// How many times longer a step the median cell would allow.
     pub median_gain: f64,
+    /// The steps in unit time that the flow alone needs there, at a cfl number of one.
+    pub flow_frequency: f64,
 }

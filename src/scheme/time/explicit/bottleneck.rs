@@ -38,7 +38,12 @@ pub fn find(attempt: &mut Attempt, frequency: &Frequency, t: f64) -> Result<Opti
     let worst = all.into_iter().max_by(|a, b| a[0][0].total_cmp(&b[0][0]));
     Ok(worst.filter(|worst| worst[0][0] > 0.0).map(|[[most, ..], shares, x]| {
         let leading = (1..TERMS.len()).fold(0, |a, b| if shares[b] > shares[a] { b } else { a });
-        Bottleneck { term: TERMS[leading], x, median_gain: most / median(&space, &totals, most) }
+        Bottleneck {
+            term: TERMS[leading],
+            x,
+            median_gain: most / median(&space, &totals, most),
+            flow_frequency: shares[0],
+        }
     }))
 }
 
