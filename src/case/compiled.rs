@@ -131,7 +131,7 @@ impl Case {
             has_steady_boundary: physics
                 .boundary
                 .data()
-                .all(|g| !physics.scope.expressions.depends_on(g, crate::formula::Variable::T)),
+                .all(|g| !physics.expressions.depends_on(g, crate::formula::Variable::T)),
             end: (!self.settings.is_steady).then_some(self.settings.end),
             every: self.settings.output.every,
         };

@@ -35,7 +35,7 @@ impl Case {
         if let Some(&first) =
             velocity.first().filter(|_| components < dimension && physics.is_named)
         {
-            let index = physics.scope.expressions.data_index(first).expect("a name is of data");
+            let index = physics.expressions.data_index(first).expect("a name is of data");
             physics.library.check(index + dimension - 1)?;
         }
         if components != dimension {
@@ -54,7 +54,7 @@ impl Case {
             && physics
                 .flux
                 .get(axis.radial())
-                .is_none_or(|&f| physics.scope.expressions.value(f) != Some(0.0))
+                .is_none_or(|&f| physics.expressions.value(f) != Some(0.0))
         {
             refuse!(
                 "{key}: about an axis, a flux must be a formula whose radial part is 0, or u would not keep its bounds"
@@ -197,7 +197,7 @@ impl Case {
             Ok(law::Well {
                 label,
                 ends: ends.each_ref().map(|x| [x[0], x[1], x.get(2).copied().unwrap_or(0.0)]),
-                is_steady: !physics.scope.expressions.depends_on(*rate, T),
+                is_steady: !physics.expressions.depends_on(*rate, T),
                 may_inject: value.is_some(),
             })
         };

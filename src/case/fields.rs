@@ -27,7 +27,7 @@ pub struct FormulaField {
     is_linear_between_frames: bool,
     has_series: bool,
     moves: bool,
-    expressions: Expressions,
+    expressions: Rc<Expressions>,
     terms: Vec<Term>,
     /// They depend on how the data lie to the mesh, so they are found when they are first wanted.
     switches: OnceCell<Option<Box<Self>>>,
@@ -41,7 +41,7 @@ enum Part {
 }
 
 impl FormulaField {
-    pub fn new(expressions: &Expressions, terms: &[Term], library: Rc<Library>) -> Self {
+    pub fn new(expressions: &Rc<Expressions>, terms: &[Term], library: Rc<Library>) -> Self {
         let with_data = |terms: &[Term]| {
             let data = expressions.data_in(terms);
             let indices = data.iter().filter_map(|&term| expressions.data_index(term)).collect();
@@ -158,10 +158,10 @@ impl Field for FormulaField {
 
     fn switches(&self) -> Option<&dyn Field> {
         let find = || {
-            let mut expressions = self.expressions.clone();
+            let mut expressions = Expressions::clone(&self.expressions);
             let terms = expressions.switches(&self.terms, &|index| self.library.is_stepwise(index));
             (!terms.is_empty())
-                .then(|| Box::new(Self::new(&expressions, &terms, self.library.clone())))
+                .then(|| Box::new(Self::new(&Rc::new(expressions), &terms, self.library.clone())))
         };
         self.switches.get_or_init(find).as_deref().map(|switches| switches as _)
     }

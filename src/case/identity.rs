@@ -126,7 +126,7 @@ impl Case {
 
     fn digest(&self, term: Term, labels: &[usize]) -> u64 {
         let label = |index| Library::relabelled(index, labels[Library::entry_of(index)]);
-        self.physics.scope.expressions.digest(term, label)
+        self.physics.expressions.digest(term, label)
     }
 
     /// Each of the data's entries stands for its one of the `labels`.
@@ -137,7 +137,7 @@ impl Case {
         mesh: &Description,
     ) -> Result<Vec<Aspect>> {
         let (physics, parameters) = (&self.physics, self.parameters(mesh.dimension)?);
-        let expressions = &physics.scope.expressions;
+        let expressions = &physics.expressions;
         let value = |key, value: &dyn std::fmt::Debug| Aspect {
             key,
             meaning: format!("{value:?}"),

@@ -38,7 +38,7 @@ impl Case {
         name: &str,
         array: impl FnOnce(&Grid) -> Result<Array>,
     ) -> Result<(Self, Affected)> {
-        let (physics, expressions) = (&self.physics, &self.physics.scope.expressions);
+        let (physics, expressions) = (&self.physics, &self.physics.expressions);
         let entry = comm.on_root(|| physics.library.find(name))?;
         let reads_it = |terms: Vec<Term>| {
             let data = expressions.data_in(&terms).into_iter();
@@ -66,7 +66,7 @@ impl Case {
         let Self { source, file, memory, .. } = self;
         let mut case = Self::compile(source.clone(), file.clone(), memory.clone(), library)?;
         case.physics.rust_law = self.physics.rust_law.clone();
-        let (physics, expressions) = (&case.physics, &case.physics.scope.expressions);
+        let (physics, expressions) = (&case.physics, &case.physics.expressions);
         let terms: Vec<Term> = physics.terms().collect();
         let mut used =
             expressions.data_in(&terms).into_iter().filter_map(|term| expressions.data_index(term));

@@ -12,14 +12,15 @@ use crate::data::Library;
 use crate::error::Result;
 use crate::fem::Field;
 use crate::formula::Variable::{T, U, X, Y, Z};
-use crate::formula::{Program, Scope, Term, Variable};
+use crate::formula::{Expressions, Program, Term, Variable};
 use crate::law::{ConservationLaw, Divergence};
 
 const PLACE_AND_TIME: &[Variable] = &[X, Y, Z, T];
 
 #[derive(Clone)]
 pub struct Physics {
-    pub(super) scope: Scope,
+    /// Of all its formulas. Each of its fields holds them, and a case may have thousands of those.
+    pub(super) expressions: Rc<Expressions>,
     pub library: Rc<Library>,
     pub(super) velocity: Vec<Term>,
     /// Whether the velocity is a whole vector from a file, which may have a component to spare.
@@ -161,7 +162,7 @@ impl Physics {
             return Err(compiler.error(key, message));
         }
         Ok(Self {
-            scope: compiler.scope,
+            expressions: Rc::new(compiler.scope.expressions),
             library,
             velocity,
             is_named: matches!(equation.velocity, Some(Vector::Name(_))),
@@ -213,7 +214,7 @@ impl Physics {
     }
 
     pub fn has_velocity_from_file(&self) -> bool {
-        !self.scope.expressions.data_in(&self.velocity).is_empty()
+        !self.expressions.data_in(&self.velocity).is_empty()
     }
 
     pub fn has_capacity(&self) -> bool {
@@ -223,7 +224,7 @@ impl Physics {
     pub fn has_steady_velocity(&self) -> bool {
         let mut terms =
             self.velocity.iter().copied().chain(self.water.formulas().map(|formulas| formulas.0));
-        terms.all(|term| !self.scope.expressions.depends_on(term, T))
+        terms.all(|term| !self.expressions.depends_on(term, T))
     }
 
     pub fn initial(&self) -> Rc<dyn Field> {
@@ -235,12 +236,12 @@ impl Physics {
     }
 
     pub(super) fn field(&self, terms: &[Term]) -> FormulaField {
-        FormulaField::new(&self.scope.expressions, terms, self.library.clone())
+        FormulaField::new(&self.expressions, terms, self.library.clone())
     }
 
     /// The derivative of each term by its variable.
     pub(super) fn derivatives(&self, terms: &[Term], variables: &[Variable]) -> Program {
-        let mut expressions = self.scope.expressions.clone();
+        let mut expressions = Expressions::clone(&self.expressions);
         let slopes: Vec<_> = terms
             .iter()
             .zip(variables)
@@ -250,8 +251,7 @@ impl Physics {
     }
 
     pub(super) fn flux_of(&self, terms: &[Term]) -> Rc<dyn ConservationLaw> {
-        let (f, df) =
-            (Program::new(&self.scope.expressions, terms), self.derivatives(terms, &[U; 3]));
+        let (f, df) = (Program::new(&self.expressions, terms), self.derivatives(terms, &[U; 3]));
         Rc::new(FormulaFlux { dimension: terms.len(), f, df })
     }
 
