@@ -1,5 +1,7 @@
 //! Values on the cells of another mesh, averaged to its points.
 
+use std::cell::OnceCell;
+
 use crate::formats::{Array, Simplices};
 use crate::mesh::geometry::{Point, distance};
 
@@ -19,6 +21,8 @@ pub struct Cells<'a> {
     pub array: &'a Array,
     /// For each simplex, whether the mesh reaches it, unless that is zero.
     pub overlaps: &'a [u8],
+    /// See [`Self::ranges`].
+    pub ranges: OnceCell<[Vec<[f64; 2]>; 2]>,
 }
 
 impl Cells<'_> {
@@ -42,7 +46,7 @@ impl Cells<'_> {
     /// The mean of the cells around each point, each by the inverse of its centre's distance. A point without any has none.
     pub fn averaged(&self) -> Array {
         let (n, mut weights) = (self.array.components, vec![0.0; self.points.len()]);
-        let ranges = if self.overlaps.contains(&0) { self.ranges(2) } else { Vec::new() };
+        let ranges = if self.overlaps.contains(&0) { &self.ranges()[1][..] } else { &[] };
         let mut values = vec![0.0; n * self.points.len()];
         self.visit(|value, nodes, is_reached| {
             let points = || nodes.iter().map(|&node| self.points[node as usize]);
@@ -71,28 +75,35 @@ impl Cells<'_> {
 
     /// For each point, whether a scalar jumps there.
     pub fn jumps(&self) -> Vec<bool> {
-        let jumps = |([low, high], [least, most]): ([f64; 2], [f64; 2])| {
+        let jumps = |(&[low, high], &[least, most]): (&[f64; 2], &[f64; 2])| {
             // Files have seven digits.
             high - low > (JUMP * (most - least)).max(1e-6 * high.max(-low))
         };
-        self.ranges(1).into_iter().zip(self.ranges(2)).map(jumps).collect()
+        let [near, further] = self.ranges();
+        near.iter().zip(further).map(jumps).collect()
     }
 
-    /// For each point and component, the range of the cells in the mesh that are within so many `rings` of it.
-    fn ranges(&self, rings: usize) -> Vec<[f64; 2]> {
-        let n = self.array.components;
+    /// For each point and component, the range of the cells in the mesh that are at it; and that of those one ring further too.
+    fn ranges(&self) -> &[Vec<[f64; 2]>; 2] {
+        self.ranges.get_or_init(|| {
+            let near = self
+                .widened(&vec![[f64::MAX, f64::MIN]; self.array.components * self.points.len()]);
+            let further = self.widened(&near);
+            [near, further]
+        })
+    }
+
+    /// Such ranges, with one more ring of cells than `before`.
+    fn widened(&self, before: &[[f64; 2]]) -> Vec<[f64; 2]> {
+        let (n, mut ranges) = (self.array.components, before.to_vec());
         let hull = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].max(b[1])];
-        let mut ranges = vec![[f64::MAX, f64::MIN]; n * self.points.len()];
-        for _ in 0..rings {
-            let before = ranges.clone();
-            self.visit(|value, nodes, is_reached| {
-                for (c, &entry) in value.iter().enumerate().filter(|_| is_reached) {
-                    let places = nodes.iter().map(|&node| node as usize * n + c);
-                    let range = places.clone().map(|place| before[place]).fold([entry; 2], hull);
-                    places.for_each(|place| ranges[place] = hull(ranges[place], range));
-                }
-            });
-        }
+        self.visit(|value, nodes, is_reached| {
+            for (c, &entry) in value.iter().enumerate().filter(|_| is_reached) {
+                let places = nodes.iter().map(|&node| node as usize * n + c);
+                let range = places.clone().map(|place| before[place]).fold([entry; 2], hull);
+                places.for_each(|place| ranges[place] = hull(ranges[place], range));
+            }
+        });
         ranges
     }
 

@@ -136,7 +136,13 @@ impl Whole {
             first += run.len();
         }
         if self.outline.rounding.is_none() {
-            let cells = Cells { points: &self.points, simplices, array: &self.array, overlaps };
+            let cells = Cells {
+                points: &self.points,
+                simplices,
+                array: &self.array,
+                overlaps,
+                ranges: Default::default(),
+            };
             let averaged = cells.averaged();
             let is_scalar = averaged.components == 1;
             let own = |(&cell, &overlap): (&u32, &u8)| {
