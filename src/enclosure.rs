@@ -17,6 +17,11 @@ impl Span {
         Self { low, high, change: 0.0 }
     }
 
+    /// The coordinates of a place between the two corners of a box.
+    pub fn in_box([lower, upper]: [[f64; 3]; 2]) -> [Self; 3] {
+        [0, 1, 2].map(|axis| Self::still([lower[axis], upper[axis]]))
+    }
+
     /// It runs from one end to the other.
     pub fn moving([low, high]: [f64; 2]) -> Self {
         Self { low, high, change: high - low }

@@ -122,10 +122,7 @@ impl Case {
                 sides.push((condition.map(field), side_sets));
             }
         }
-        let (x, t) = (
-            [0, 1, 2].map(|axis| Span::still(mesh.bounds.map(|corner| corner[axis]))),
-            Span::still([0.0; 2]),
-        );
+        let (x, t) = (Span::in_box(mesh.bounds), Span::still([0.0; 2]));
         let data = physics
             .boundary
             .data()

@@ -1,10 +1,10 @@
 //! Finds the [contacts](crate::mesh::Contacts) of an exact velocity, and how thin the still cells at each have to be.
 
-use super::tensor::dispersivities_at;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 
 use super::flow::CellVelocity;
+use super::tensor::dispersivities_at;
 use super::{Flow, Resolution, Spreading};
 use crate::error::Result;
 use crate::fem::{Masses, Space};

@@ -85,8 +85,7 @@ pub fn widen(
         let (record, best) =
             (known.map_or(f64::MIN, |known| sign * known[end]), sign * ends[end].value);
         let bound = || {
-            let [lower, upper] = bounding_box(simplex.vertices());
-            let x = [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]));
+            let x = Span::in_box(bounding_box(simplex.vertices()));
             let Span { low, high, .. } = data.enclose(x, Span::still(times), Span::ALL).span;
             sign * [low, high][end]
         };

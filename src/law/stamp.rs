@@ -31,7 +31,7 @@ impl Stamp {
     pub fn renew_if_changed(&mut self, t: f64, field: &dyn Field, space: &Space) -> bool {
         let is_same = |then: f64| {
             let times = Span::moving([then.min(t), then.max(t)]);
-            let whole = field.enclose(whole_domain(space), times, Span::ALL);
+            let whole = field.enclose(Span::in_box(space.mesh.bounds), times, Span::ALL);
             !field.moves()
                 && field.frames_around(t) == [None; 2]
                 && whole.is_resolved()
@@ -53,9 +53,4 @@ impl Stamp {
     pub fn revoke(&mut self) {
         self.time = None;
     }
-}
-
-pub fn whole_domain(space: &Space) -> [Span; 3] {
-    let [lower, upper] = space.mesh.bounds;
-    [0, 1, 2].map(|axis| Span::still([lower[axis], upper[axis]]))
 }

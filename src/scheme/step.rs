@@ -15,8 +15,7 @@ use super::time::{
 };
 use crate::error::{Error, Result, brief};
 use crate::fem::{Locator, Pooled, Space};
-use crate::law::Resolution;
-use crate::law::{Equation, Flow, StepConstants, Storage, just_after};
+use crate::law::{Equation, Flow, Resolution, StepConstants, Storage, just_after};
 
 pub struct Scheme {
     /// Before and after the stepper has lengthened their cfl numbers.

@@ -117,10 +117,13 @@ impl Job {
 
     /// The same command line in a folder that has only its input files.
     pub fn afresh(&self) -> Self {
+        self.on_copy_of(&self.path(""))
+    }
+
+    /// The same command line in a new folder, with the files of another.
+    pub fn on_copy_of(&self, folder: &Path) -> Self {
         let job = Self { scratch: Rc::new(tempfile::tempdir().unwrap()), ..self.clone() };
-        for file in
-            fs::read_dir(self.path("")).unwrap().flatten().filter(|file| file.path().is_file())
-        {
+        for file in fs::read_dir(folder).unwrap().flatten().filter(|file| file.path().is_file()) {
             fs::copy(file.path(), job.path("").join(file.file_name())).unwrap();
         }
         job

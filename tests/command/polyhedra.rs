@@ -6,11 +6,7 @@ use crate::job::{Job, source};
 const VOLUME: f64 = 3.92046;
 
 fn duct() -> Job {
-    let job = Job::run("case.toml");
-    for file in std::fs::read_dir(source("tests/reference/snappy")).unwrap().flatten() {
-        job.write(file.file_name().to_str().unwrap(), std::fs::read(file.path()).unwrap());
-    }
-    job
+    Job::run("case.toml").on_copy_of(&source("tests/reference/snappy"))
 }
 
 #[test]

@@ -6,12 +6,8 @@ use crate::job::{Job, source};
 
 /// One on each rank count.
 fn cases(name: &str, [low, high]: [f64; 2]) -> [Job; 2] {
-    let job = Job::run("case.toml").within(low, high);
-    for file in
-        std::fs::read_dir(source("tests/reference/coefficients").join(name)).unwrap().flatten()
-    {
-        job.write(file.file_name().to_str().unwrap(), std::fs::read(file.path()).unwrap());
-    }
+    let folder = source("tests/reference/coefficients").join(name);
+    let job = Job::run("case.toml").within(low, high).on_copy_of(&folder);
     [job.afresh(), job.on(3)]
 }
 

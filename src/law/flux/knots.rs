@@ -99,15 +99,19 @@ impl Knots {
 
     /// The tabulated values between two others, each with f.
     pub fn table_between(&self, [low, high]: Range) -> impl Iterator<Item = (f64, Point)> {
+        self.rows_between(low, high).map(|index| (self.table[index], self.fluxes[index]))
+    }
+
+    #[inline]
+    fn rows_between(&self, low: f64, high: f64) -> std::ops::Range<usize> {
         let below = |u: f64| self.table.partition_point(|&value| value < u);
-        (below(low)..below(high)).map(|index| (self.table[index], self.fluxes[index]))
+        below(low)..below(high)
     }
 
     /// f at the tabulated values between two others.
     #[inline]
     pub fn fluxes_between(&self, a: f64, b: f64) -> &[Point] {
-        let below = |u: f64| self.table.partition_point(|&value| value < u);
-        &self.fluxes[below(a.min(b))..below(a.max(b))]
+        &self.fluxes[self.rows_between(a.min(b), a.max(b))]
     }
 
     /// Picks knots among the samples of f and f' at the rising values `u`.

@@ -11,7 +11,6 @@ use std::rc::Rc;
 use super::fit::{Fit, supports};
 use super::pieces::{Pieces, integral};
 use super::range::hull;
-use super::stamp::whole_domain;
 use super::{Range, Signal, Stamp};
 use crate::enclosure::Span;
 use crate::error::{Result, brief, place, refuse};
@@ -112,7 +111,8 @@ impl Source {
             [-least, most]
         };
         // All times, so that a restart with a later end has the same breaks.
-        let breaks = || Breaks::new(&*field, whole_domain(space), Span::still([0.0, f64::MAX]));
+        let breaks =
+            || Breaks::new(&*field, Span::in_box(space.mesh.bounds), Span::still([0.0, f64::MAX]));
         let has_zones = field.is_steady() && matches!(rough, Some(InRoughCells::Averages(_)));
         let mut source = Self {
             space: space.clone(),
@@ -204,7 +204,8 @@ impl Source {
     /// Bounds on s/c over the whole domain, for one value of u.
     pub fn enclose(&self, u: f64, t: f64) -> Range {
         let [t, u] = [t, u].map(|value| Span::still([value; 2]));
-        let Span { low, high, .. } = self.field.enclose(whole_domain(&self.space), t, u).span;
+        let Span { low, high, .. } =
+            self.field.enclose(Span::in_box(self.space.mesh.bounds), t, u).span;
         let [least, most] = self.inverse_range;
         [(low * least).min(low * most), (high * least).max(high * most)]
     }

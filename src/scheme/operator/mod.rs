@@ -215,11 +215,22 @@ impl Operator {
         times: [f64; 2],
         known: Option<Range>,
     ) -> Result<Option<Range>> {
+        let active = self.active_ports(constants, u, times)?;
+        Ok(self.range_at(&active, times, known))
+    }
+
+    /// A one for each of this rank's ports where boundary data enter or are held at either of two times. Collective.
+    pub fn active_ports(
+        &mut self,
+        constants: &StepConstants,
+        u: &[f64],
+        times: [f64; 2],
+    ) -> Result<Pooled> {
         let mut active = self.no_ports();
         for t in times {
             self.mark_active(At { constants, u, t }, &mut active)?;
         }
-        Ok(self.range_at(&active, times, known))
+        Ok(active)
     }
 
     /// A zero for each of this rank's ports.

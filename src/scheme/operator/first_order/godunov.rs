@@ -242,7 +242,6 @@ fn search_between<E: Sizes>(
     knots: &Knots,
     c: &Vector<E>,
     ends: [[Number<E>; 2]; 4],
-
     riemann: &mut Riemann<E>,
 ) {
     let [mut d, mut fastest] = [[0.0; MAX_LANES]; 2];

@@ -99,10 +99,7 @@ impl Attempt<'_> {
         if has_all && !dependence.has_reaction {
             return Ok(None);
         }
-        let mut ports = operator.no_ports();
-        for t in times {
-            operator.mark_active(At { constants, u: &state.u, t }, &mut ports)?;
-        }
+        let ports = operator.active_ports(constants, &state.u, times)?;
         let entered =
             operator.range_at(&ports, times, (!dependence.has_reaction).then_some(*range));
         if dependence.has_reaction {

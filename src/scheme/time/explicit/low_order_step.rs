@@ -23,7 +23,6 @@ pub fn step(
     cfl: f64,
     speeds: WaveSpeeds,
     mut rate: Pooled,
-
     mut reacted: Option<&[f64]>,
 ) -> Result<(Pooled, Bounds)> {
     let (graph, masses, u) = (attempt.space().graph.clone(), attempt.masses(), &*attempt.state.u);
