@@ -37,6 +37,7 @@ mod launcher;
 mod law;
 mod limiter;
 mod mesh;
+mod model;
 mod output;
 mod parallel;
 mod petsc;

@@ -24,7 +24,10 @@ impl Boundary {
             .as_ref()
             .map_or(Ok(by_default), |value| condition("boundary.inflow", value, compiler))?;
         let side = |(name, value): (&String, _)| {
-            Ok((name.clone(), condition(&format!("boundary.sides.{name}"), value, compiler)?))
+            compiler.scope.side = Some(name.clone());
+            let condition = condition(&format!("boundary.sides.{name}"), value, compiler);
+            compiler.scope.side = None;
+            Ok((name.clone(), condition?))
         };
         Ok(Self { inflow, sides: table.sides.iter().flatten().map(side).collect::<Result<_>>()? })
     }

@@ -64,9 +64,16 @@ impl Case {
             source.locate(&format!("define.{name}"))
         })?;
         let mut compiler = Compiler { source: &source, scope };
-        let domain = Domain::new(&file.mesh, memory.as_ref(), &mut compiler)?;
-        let settings = Settings::new(&file, &mut compiler)?;
+        let model = library.flow.as_ref().map(|(request, _)| &*request.path);
+        let domain = Domain::new(&file.mesh, memory.as_ref(), model, &mut compiler)?;
+        let mut settings = Settings::new(&file, &mut compiler)?;
         let physics = Physics::new(&file, compiler, Rc::new(library))?;
+        // A flow solver's cells are as fine as its flow needs, and the velocity in them is of low order.
+        if file.scheme.degree.is_none()
+            && domain.path().is_some_and(|path| physics.has_velocity_from(path))
+        {
+            settings.degree = 1;
+        }
         Ok(Self { source, domain, physics, settings, file, memory })
     }
 

@@ -4,6 +4,7 @@ use super::Case;
 use super::boundary::{Boundary, Condition};
 use crate::error::{Result, place, refuse};
 use crate::fem::Field;
+use crate::formula::Term;
 use crate::law::WallSets;
 use crate::mesh::{Description, Mesh};
 
@@ -41,7 +42,7 @@ impl Case {
 
     /// The condition on each of the mesh's side sets.
     pub(super) fn conditions(&self, mesh: &Description) -> Result<Vec<Condition>> {
-        let Boundary { inflow, sides } = &self.physics.boundary;
+        let (inflow, sides) = (self.physics.boundary.inflow, self.on_boundary(mesh));
         let mut chosen: Vec<Option<&(String, Condition)>> = vec![None; mesh.side_sets.len()];
         for entry @ (key, condition) in sides {
             let locate = || self.source.locate(&format!("boundary.sides.{key}"));
@@ -56,7 +57,52 @@ impl Case {
                 }
             }
         }
-        Ok(chosen.into_iter().map(|entry| entry.map_or(*inflow, |entry| entry.1)).collect())
+        let by_default = |set: usize| {
+            if mesh.is_closed(set) && matches!(inflow, Condition::Inflow(_)) {
+                Condition::Wall
+            } else {
+                inflow
+            }
+        };
+        Ok(chosen
+            .into_iter()
+            .enumerate()
+            .map(|(set, entry)| entry.map_or(by_default(set), |entry| entry.1))
+            .collect())
+    }
+
+    /// The keys of `[boundary.sides]` that are not a model's packages.
+    fn on_boundary<'a>(
+        &'a self,
+        mesh: &'a Description,
+    ) -> impl Iterator<Item = &'a (String, Condition)> {
+        self.physics
+            .boundary
+            .sides
+            .iter()
+            .filter(|side| !mesh.packages().contains(&side.0.to_lowercase()))
+    }
+
+    /// For each of a model's packages, the value in the water that enters.
+    pub(super) fn package_values(&self, mesh: &Description) -> Result<Vec<Term>> {
+        let (Boundary { inflow, sides }, zero) = (&self.physics.boundary, self.physics.zeros[0]);
+        let by_default = match inflow {
+            Condition::Inflow(g) if self.file.boundary.inflow.is_some() => *g,
+            _ => zero,
+        };
+        let value = |name: &String| match sides
+            .iter()
+            .filter(|side| side.0.to_lowercase() == *name)
+            .collect::<Vec<_>>()[..]
+        {
+            [] | [(_, Condition::Open)] => Ok(by_default),
+            [(_, Condition::Inflow(g))] => Ok(*g),
+            [.., (key, _)] => refuse!(
+                "{}: a package takes one number or formula, the value in the water that enters",
+                self.source.locate(&format!("boundary.sides.{key}"))
+            ),
+        };
+        mesh.packages().iter().map(value).collect()
     }
 
     /// Whether `[boundary.sides]` has a side that `[mesh.sides]` has not made, by its name or its number.
@@ -71,14 +117,15 @@ impl Case {
 
     /// The first key with plain data for side sets of which none is `entered`.
     pub(crate) fn idle_data(&self, mesh: &Description, entered: &[bool]) -> Option<String> {
-        let Boundary { inflow, sides } = &self.physics.boundary;
+        let inflow = &self.physics.boundary.inflow;
         let sets = |key: &String| mesh.sets_of(&mesh.sides_called(key).unwrap_or_default());
-        let mut entries: Vec<_> = sides
-            .iter()
+        let mut entries: Vec<_> = self
+            .on_boundary(mesh)
             .map(|(key, condition)| (format!("boundary.sides.{key}"), condition, sets(key)))
             .collect();
         // Beside other data, those of the rest are commonly given for form's sake.
         if self.file.boundary.inflow.is_some()
+            && mesh.packages().is_empty()
             && self.physics.boundary.all().filter(|condition| condition.formula().is_some()).count()
                 == 1
         {
@@ -91,7 +138,7 @@ impl Case {
     }
 
     pub(crate) fn wall_sets(&self, mesh: &Description) -> Result<WallSets> {
-        let sides = self.physics.boundary.sides.iter();
+        let sides = self.on_boundary(mesh);
         let inlets =
             sides.filter(|(_, condition)| condition.data().is_some() && !condition.is_wall());
         let sets = inlets.map(|(key, _)| Ok(mesh.sets_of(&mesh.sides_called(key)?)));

@@ -1,6 +1,6 @@
 //! The `[mesh]` table.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use toml::Value;
 
@@ -38,6 +38,8 @@ pub enum MeshSource {
         shape: Shape,
         size: f64,
     },
+    /// That of the model under `[flow]`, at this path.
+    Model(PathBuf),
     /// Rank 0 has it.
     Memory(Rc<Grid>),
 }
@@ -46,8 +48,19 @@ impl Domain {
     pub(super) fn new(
         table: &MeshTable,
         memory: Option<&Memory>,
+        model: Option<&Path>,
         compiler: &mut Compiler,
     ) -> Result<Self> {
+        let keys = toml::Table::try_from(table).unwrap_or_default();
+        if let Some(key) = keys
+            .keys()
+            .find(|key| model.is_some() && !["refine", "layers", "sides"].contains(&&key[..]))
+        {
+            return Err(compiler.error(
+                &format!("mesh.{key}"),
+                "the model under [flow] tells this itself; leave it out",
+            ));
+        }
         let memory = memory.filter(|_| table.file.is_none() && table.shape.is_none());
         let is_disk = table.shape == Some(ShapeName::Disk);
         for (key, given, fits) in [
@@ -71,6 +84,7 @@ impl Domain {
             }
         }
         let source = match &table.file {
+            _ if let Some(path) = model => MeshSource::Model(path.into()),
             Some(file) => MeshSource::File {
                 path: compiler.source.resolve("mesh.file", file),
                 plane: table.plane,
@@ -109,6 +123,15 @@ impl Domain {
         };
         let sides = table.sides.iter().flatten().map(side).collect::<Result<_>>()?;
         Ok(Self { source, refinements, periodicity, axis: table.axis, sides })
+    }
+
+    /// The file or the folder that it is from.
+    pub fn path(&self) -> Option<&Path> {
+        if let MeshSource::File { path, .. } | MeshSource::Model(path) = &self.source {
+            Some(path)
+        } else {
+            None
+        }
     }
 
     /// The bounding box. A disk's is the circle's, which its meshes fill to different degrees.

@@ -44,7 +44,12 @@ impl Case {
                 comma_hint(components, dimension)
             );
         }
-        if let Some(key) = physics.water.key().filter(|_| physics.rust_law.is_some()) {
+        if let Some(key) = physics
+            .water
+            .key()
+            .or(physics.library.flow.as_ref().map(|_| "flow.file".into()))
+            .filter(|_| physics.rust_law.is_some())
+        {
             refuse!(
                 "{}: water goes with a velocity, not with a law written in Rust",
                 self.source.locate(&key)
@@ -62,12 +67,13 @@ impl Case {
         }
         self.water(mesh)?;
         self.conditions(mesh)?;
+        self.package_values(mesh)?;
         self.spreading(dimension).map(drop)
     }
 
     /// Collective.
     pub(crate) fn storage(&self, space: &Rc<Space>) -> Result<Storage> {
-        let Some(capacity) = self.physics.capacity else { return Ok(Storage::unit(space)) };
+        let [Some(capacity), _] = self.physics.weighted else { return Ok(Storage::unit(space)) };
         Storage::new(
             space,
             Rc::new(self.physics.field(&[capacity])),
@@ -80,6 +86,13 @@ impl Case {
         let (physics, mesh) = (&self.physics, &space.mesh);
         if !physics.is_velocity() {
             return Ok(None);
+        }
+        if let Some(model) = &physics.library.model {
+            return Ok(Some(Rc::new(Flow::of_model(
+                space,
+                model.face_flows(space),
+                self.wall_sets(mesh)?.walls,
+            ))));
         }
         let velocity = Velocity {
             beta: Rc::new(physics.field(physics.velocity_in(mesh.dimension))),
@@ -112,6 +125,7 @@ impl Case {
         let injection = Injection {
             wells: physics.water.wells.iter().map(|well| well.value.map(field)).collect(),
             recharge: physics.water.recharge.and_then(|(_, value)| value).map(field),
+            packages: self.package_values(mesh)?.into_iter().map(field).collect(),
         };
 
         let (conditions, mut sides) = (self.conditions(mesh)?, Vec::new());
@@ -127,6 +141,7 @@ impl Case {
             .boundary
             .data()
             .chain(physics.water.formulas().filter_map(|formulas| formulas.1))
+            .chain(self.package_values(mesh)?)
             .chain([physics.initial])
             .filter(|_| physics.source.is_some());
         let ends = data
@@ -141,7 +156,7 @@ impl Case {
             law,
             sides,
             spreading: self.spreading(dimension)?,
-            source: physics.source.map(field),
+            source: physics.weighted[1].map(field),
             integrates_sides: self.settings.preset.values().conserves_integral,
         })
     }
@@ -216,9 +231,14 @@ impl Case {
         Ok(water.key().map(|_| law::Water { wells, rates, recharge }))
     }
 
-    /// The named sides, the wells and the recharge, each with its budget terms in the mass balance.
+    /// The named sides, the wells, the recharge and a model's packages, each with its budget terms in the mass balance.
     pub(crate) fn budget_terms(&self, mesh: &Description) -> Vec<(String, Vec<usize>)> {
-        let of_water = self.physics.water.names().zip(mesh.side_sets.len()..);
+        let of_water = self
+            .physics
+            .water
+            .names()
+            .chain(mesh.packages().iter().map(String::as_str))
+            .zip(mesh.side_sets.len()..);
         self.named_sides(mesh)
             .into_iter()
             .chain(of_water.map(|(name, budget_term)| (name.into(), vec![budget_term])))

@@ -76,6 +76,30 @@ impl FormulaField {
             is_stepwise: OnceCell::new(),
         }
     }
+
+    /// At some points, given the `cells` that they are in if those are known.
+    fn sampled(&self, x: &[f64], cells: impl FnOnce() -> Vec<u32>) -> Box<dyn Sampled> {
+        let (count, points) = (x.len() / 3, LazyCell::new(|| Points::new(x, cells())));
+        let (mut given, mut series) = (vec![0.0; self.parts.len() * count], Vec::new());
+        for (slot, part) in self.parts.iter().enumerate() {
+            match part {
+                Part::Fixed(program, data) => {
+                    let data = &match data[..] {
+                        [] => Vec::new(),
+                        _ => self.library.sample_at(data, &points, 0.0),
+                    };
+                    program.evaluate(
+                        Arguments { x, given: data, ..Arguments::default() },
+                        &mut given[slot * count..][..count],
+                    );
+                }
+                Part::Series(index) => {
+                    series.push((slot * count, Probe::new(&self.library, *index, &points)))
+                }
+            }
+        }
+        Box::new(SampledFormula { rest: self.rest.clone(), given, series })
+    }
 }
 
 impl Field for FormulaField {
@@ -115,26 +139,11 @@ impl Field for FormulaField {
     }
 
     fn at(&self, x: &[f64]) -> Box<dyn Sampled> {
-        let (count, points) = (x.len() / 3, LazyCell::new(|| Points::new(x)));
-        let (mut given, mut series) = (vec![0.0; self.parts.len() * count], Vec::new());
-        for (slot, part) in self.parts.iter().enumerate() {
-            match part {
-                Part::Fixed(program, data) => {
-                    let data = &match data[..] {
-                        [] => Vec::new(),
-                        _ => self.library.sample_at(data, &points, 0.0),
-                    };
-                    program.evaluate(
-                        Arguments { x, given: data, ..Arguments::default() },
-                        &mut given[slot * count..][..count],
-                    );
-                }
-                Part::Series(index) => {
-                    series.push((slot * count, Probe::new(&self.library, *index, &points)))
-                }
-            }
-        }
-        Box::new(SampledFormula { rest: self.rest.clone(), given, series })
+        self.sampled(x, Vec::new)
+    }
+
+    fn inside(&self, x: &[f64], cell: &dyn Fn(usize) -> usize) -> Box<dyn Sampled> {
+        self.sampled(x, || (0..x.len() / 3).map(|point| cell(point) as u32).collect())
     }
 
     fn frames_around(&self, t: f64) -> [Option<f64>; 2] {

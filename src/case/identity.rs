@@ -82,6 +82,12 @@ impl Case {
         let earlier = self.earlier(&run.case)?;
         let mut case = self.clone();
         case.settings.choices = self.settings.choices.or(earlier.settings.choices);
+        if self.file.scheme.degree.is_none() {
+            case.settings.degree = earlier.settings.degree;
+        }
+        if !case.has_flows_of(&earlier, run) {
+            refuse!("the flows under [flow] have changed since, in the model or in how it is read");
+        }
         let [labels_before, labels_now] = case.label_data(&earlier, run);
         let (before, now) = (
             earlier.identity(&run.law, &labels_before, mesh)?,
@@ -188,6 +194,7 @@ impl Case {
                 water.recharge.iter().flat_map(|&(rate, value)| [Some(rate), value]).collect(),
             ),
             wells,
+            formulas("boundary.sides", self.package_values(mesh)?.into_iter().map(Some).collect()),
             value("mesh.axis", &self.domain.axis.map_or("none", Axis::name)),
             formulas("equation.source", vec![physics.source]),
             value("equation.divergence", &physics.divergence),

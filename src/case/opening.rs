@@ -1,10 +1,14 @@
 //! Opens a case's data, replaces them, and tells whether they are those of an earlier run.
 
-use super::{Case, Past};
-use crate::data::{self, Library, Record, Use};
+use std::path::PathBuf;
+
+use super::data::FLOW;
+use super::{Case, MeshSource, Past};
+use crate::data::{self, Library, Record, Request, Use};
 use crate::error::{Error, Result, refuse};
 use crate::formats::{Array, Grid};
 use crate::formula::Term;
+use crate::model::Options;
 use crate::parallel::Comm;
 
 /// Which of the terms that are slow to set up read a field.
@@ -16,7 +20,7 @@ pub struct Affected {
 impl Case {
     /// The case with its data files opened, which tells what depends on time. Collective.
     pub(crate) fn opened(&self, comm: &Comm) -> Result<Self> {
-        if self.physics.library.entries.is_empty() {
+        if self.physics.library.entries.is_empty() && self.physics.library.flow.is_none() {
             return Ok(self.clone());
         }
         self.with_library(self.physics.library.opened(comm, self.settings.end)?)
@@ -24,11 +28,7 @@ impl Case {
 
     /// An opened case, for another space.
     pub(crate) fn unbound(&self) -> Result<Self> {
-        Ok(Self {
-            domain: self.domain.clone(),
-            settings: self.settings.clone(),
-            ..self.with_library(self.physics.library.unbound())?
-        })
+        self.with_library(self.physics.library.unbound())
     }
 
     /// An opened case, with the `array` that rank 0 makes for one field's grid. Collective.
@@ -65,7 +65,8 @@ impl Case {
     fn with_library(&self, library: Library) -> Result<Self> {
         let Self { source, file, memory, .. } = self;
         let mut case = Self::compile(source.clone(), file.clone(), memory.clone(), library)?;
-        case.physics.rust_law = self.physics.rust_law.clone();
+        (case.domain, case.settings, case.physics.rust_law) =
+            (self.domain.clone(), self.settings.clone(), self.physics.rust_law.clone());
         let (physics, expressions) = (&case.physics, &case.physics.expressions);
         let terms: Vec<Term> = physics.terms().collect();
         let mut used =
@@ -76,9 +77,61 @@ impl Case {
 
     /// What a checkpoint keeps of the data, as JSON.
     pub(super) fn data_records(&self) -> String {
-        let records: Vec<_> =
-            self.physics.library.entries.iter().filter_map(data::Entry::record).collect();
+        let Library { entries, model, .. } = &*self.physics.library;
+        let records: Vec<_> = entries
+            .iter()
+            .filter_map(data::Entry::record)
+            .chain(model.as_ref().map(|model| model.record()))
+            .collect();
         serde_json::to_string(&records).expect("plain data serialise")
+    }
+
+    /// Whether it has the model's flows of an `earlier` case up to the end of that one's `run`, or neither has a model.
+    pub(super) fn has_flows_of(&self, earlier: &Self, run: &Past) -> bool {
+        let records: Vec<Record> = serde_json::from_str(&run.data).unwrap_or_default();
+        let before = earlier.physics.library.flow.as_ref().and_then(|(request, _)| {
+            Some(records.iter().find(|record| record.0 == FLOW)?.used(request, run.time))
+        });
+        let now = self
+            .physics
+            .library
+            .model
+            .as_ref()
+            .map(|model| model.record().used(&model.request, run.time));
+        before.is_some() == now.is_some()
+            && before.iter().zip(&now).all(|(before, now)| before.is_same(now))
+    }
+
+    /// An `earlier` case with its mesh at another `path`, as far as to read that. A model is as it was at the time `t`. Collective.
+    pub(crate) fn with_mesh_at(
+        &self,
+        comm: &Comm,
+        path: PathBuf,
+        t: f64,
+        later: &Self,
+    ) -> Result<Self> {
+        let mut case = self.clone();
+        if let MeshSource::File { path: known, .. } | MeshSource::Model(known) =
+            &mut case.domain.source
+        {
+            known.clone_from(&path);
+        }
+        if let Some((request, options)) = self.physics.library.flow.clone() {
+            // Its own paths are relative to a file that may be anywhere.
+            let named = later
+                .physics
+                .library
+                .flow
+                .as_ref()
+                .map(|flow| flow.1.clone())
+                .filter(|_| later.domain.path() == Some(&path));
+            let options = Options { layers: options.layers, ..named.unwrap_or(options) };
+            case.physics.library =
+                Library::new(Vec::new(), Some((Request { path, ..request }, options)))
+                    .opened(comm, t)?
+                    .into();
+        }
+        Ok(case)
     }
 
     /// Labels for the fields of an `earlier` case, and for this one's. Two have the same label if they were the

@@ -25,6 +25,8 @@ pub struct Output {
     pub statistics: Option<f64>,
     pub probes: Vec<(String, Vec<f64>)>,
     pub picture: bool,
+    /// Whether each snapshot is also written on the cells of the model under `[flow]`.
+    pub on_model: bool,
     pub checkpoint_every: Cadence,
     pub keep_checkpoints: usize,
 }
@@ -100,6 +102,7 @@ impl Output {
             statistics: statistics(table.statistics.as_ref(), end, every, compiler)?,
             probes,
             picture: table.picture.unwrap_or(true),
+            on_model: table.on_model.unwrap_or(false),
             checkpoint_every,
             keep_checkpoints: keep.unwrap_or(2) as usize,
         })

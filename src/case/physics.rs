@@ -1,5 +1,7 @@
 //! The `[equation]` table.
 
+use super::data::WEIGHT;
+use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
 use super::boundary::{Boundary, Condition};
@@ -33,6 +35,8 @@ pub struct Physics {
     pub(super) spreading: Spreading,
     pub(super) water: Water,
     pub(super) source: Option<Term>,
+    /// The capacity and the source as they are solved with: times the model's [weights](crate::model::Quantity::Weight), if it has any.
+    pub(super) weighted: [Option<Term>; 2],
     pub(super) initial: Term,
     pub(super) boundary: Boundary,
     exact: Option<Term>,
@@ -51,6 +55,25 @@ impl Physics {
             return Err(
                 compiler.error("equation.flux", "give either a flux or a velocity, not both")
             );
+        }
+        let has_model = library.flow.is_some();
+        let wells = file.wells.keys().map(|name| format!("wells.{name}"));
+        let rivals = [
+            ("velocity", equation.velocity.is_some()),
+            ("flux", equation.flux.is_some()),
+            ("divergence", equation.divergence.is_some()),
+            ("recharge", equation.recharge.is_some()),
+        ];
+        let mut rivals = rivals
+            .into_iter()
+            .filter(|rival| rival.1)
+            .map(|rival| format!("equation.{}", rival.0))
+            .chain(wells);
+        if let Some(key) = rivals.next().filter(|_| has_model) {
+            return Err(compiler.error(
+                &key,
+                "the model under [flow] gives the velocity and all the water; leave this out",
+            ));
         }
         let components = match &equation.velocity {
             Some(Vector::Name(name)) => {
@@ -103,7 +126,14 @@ impl Physics {
             return Err(compiler.error("equation.range", "give the least value first"));
         }
         let boundary = Boundary::new(boundary, initial, &mut compiler)?;
-        let is_from_file = !compiler.scope.expressions.data_in(&velocity).is_empty();
+        let weighted = match compiler.scope.meaning(WEIGHT) {
+            None => [capacity, source],
+            Some(weight) => [
+                Some(capacity.map_or(weight, |c| compiler.scope.product(c, weight))),
+                source.map(|s| compiler.scope.product(s, weight)),
+            ],
+        };
+        let is_from_file = has_model || !compiler.scope.expressions.data_in(&velocity).is_empty();
         let divergence = equation.divergence.unwrap_or(if is_from_file || water.key().is_some() {
             Divergence::Remove
         } else {
@@ -123,7 +153,7 @@ impl Physics {
             ("divergence", equation.divergence.is_some()),
             ("dispersivity", equation.dispersivity.is_some()),
         ] {
-            if is_given && velocity.is_empty() && water.key().is_none() {
+            if is_given && velocity.is_empty() && !has_model && water.key().is_none() {
                 return Err(compiler.error(
                     &format!("equation.{key}"),
                     "this key goes with a velocity, not with a flux",
@@ -140,6 +170,7 @@ impl Physics {
             ));
         }
         let further_terms = [
+            ("flow.file", has_model),
             ("equation.carried", carried.is_some()),
             ("equation.capacity", capacity.is_some()),
             ("equation.diffusivity", spreading.kappa.is_some()),
@@ -174,6 +205,7 @@ impl Physics {
             spreading,
             water,
             source,
+            weighted,
             initial,
             boundary,
             exact,
@@ -189,7 +221,7 @@ impl Physics {
     /// Whether the case needs no velocity, and gives none.
     fn is_still(&self) -> bool {
         let has_law = !self.velocity.is_empty() || !self.flux.is_empty() || self.rust_law.is_some();
-        !has_law && (self.spreading.is_any() || self.has_water())
+        !has_law && (self.spreading.is_any() || self.has_water() || self.library.flow.is_some())
     }
 
     pub fn diffuses(&self) -> bool {
@@ -214,17 +246,38 @@ impl Physics {
     }
 
     pub fn has_velocity_from_file(&self) -> bool {
-        !self.expressions.data_in(&self.velocity).is_empty()
+        self.library.flow.is_some() || !self.expressions.data_in(&self.velocity).is_empty()
+    }
+
+    /// Whether the velocity is from this file or folder.
+    pub(super) fn has_velocity_from(&self, path: &Path) -> bool {
+        let data = self
+            .expressions
+            .data_in(&self.velocity)
+            .into_iter()
+            .filter_map(|term| self.expressions.data_index(term));
+        let requests = data.map(|index| &self.library.entries[Library::entry_of(index)].request);
+        let parts = |path: &Path| {
+            path.components().filter(|&part| part != Component::CurDir).collect::<PathBuf>()
+        };
+        requests
+            .chain(self.library.flow.as_ref().map(|flow| &flow.0))
+            .any(|request| parts(&request.path) == parts(path))
     }
 
     pub fn has_capacity(&self) -> bool {
-        self.capacity.is_some()
+        self.weighted[0].is_some()
     }
 
     pub fn has_steady_velocity(&self) -> bool {
         let mut terms =
             self.velocity.iter().copied().chain(self.water.formulas().map(|formulas| formulas.0));
         terms.all(|term| !self.expressions.depends_on(term, T))
+            && self
+                .library
+                .model
+                .as_ref()
+                .is_none_or(|model| model.outline.series.timeline.is_steady())
     }
 
     pub fn initial(&self) -> Rc<dyn Field> {

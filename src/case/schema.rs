@@ -47,7 +47,9 @@ tables! {
         axis: crate::mesh::Axis,
         plane: crate::formats::Plane,
         scale: Formula,
-        sides: toml::Table,
+        sides: toml::Table, layers: i64, }
+    flow: FlowTable {
+        file: String, at: Formula, repeat: bool, hold: bool, shift: Formula, budget: String, heads: String,
     }
     equation: EquationTable {
         velocity: Vector,
@@ -95,7 +97,7 @@ tables! {
         slices: toml::Table,
         statistics: toml::Value,
         probes: toml::Table,
-        picture: bool,
+        picture: bool, on_model: bool,
         checkpoint_every: toml::Value,
         keep_checkpoints: i64,
     }

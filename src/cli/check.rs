@@ -4,7 +4,7 @@ use clap::Args;
 
 use super::case_arguments::CaseArguments;
 use crate::World;
-use crate::data::Entry;
+use crate::data::{Entry, Model};
 use crate::error::{Result, brief, place};
 use crate::plan::{Cost, Disk, Plan};
 use crate::run::Console;
@@ -36,7 +36,10 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     row("nodes", format!("{:.0}", plan.nodes));
     row("measure", brief(plan.measure));
     row("sides", plan.mesh.list_sides());
-    case.physics.library.entries.iter().for_each(|entry| data(entry, &row));
+    case.physics.library.model.iter().for_each(|model| flow(model, &row));
+    let entries =
+        case.physics.library.entries.iter().filter(|entry| entry.request.quantity.is_none());
+    entries.for_each(|entry| data(entry, &row));
     row("range", format!("[{}, {}] at the start", brief(range[0]), brief(range[1])));
     steps(&plan, &row);
     if let Some(share) = plan.correction {
@@ -61,6 +64,21 @@ pub fn check(world: &World, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
+fn flow(Model { request, outline, .. }: &Model, row: Row) {
+    let kind = if outline.series.timeline.is_steady() { ", taken as steady" } else { "" };
+    row("flow", format!("{}: {}{kind}", request.path.display(), outline.series.times));
+    for (name, [enters, leaves]) in &outline.packages {
+        row(
+            "",
+            format!(
+                "{name} brings {} of water in unit time, and takes {}",
+                brief(*enters),
+                brief(*leaves)
+            ),
+        );
+    }
+}
+
 fn data(entry: &Entry, row: Row) {
     let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { return };
     let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
@@ -69,7 +87,9 @@ fn data(entry: &Entry, row: Row) {
         &format!("data {}", request.name),
         format!("`{array}` in {file}: {times}, from {lower} to {upper}"),
     );
-    row("", format!("its arrays are {}", catalogue.arrays));
+    if !catalogue.is_of_model {
+        row("", format!("its arrays are {}", catalogue.arrays));
+    }
 }
 
 fn steps(plan: &Plan, row: Row) {

@@ -117,7 +117,7 @@ pub fn converge(world: &World, arguments: &Arguments) -> Result<()> {
 fn at_level(case: &Case, degree: u8, level: u32) -> Result<Case> {
     let mesh = match case.domain.source {
         MeshSource::Shape { size, .. } => format!("mesh.size={:?}", size / f64::from(1 << level)),
-        MeshSource::File { .. } | MeshSource::Memory(_) => {
+        _ => {
             format!("mesh.refine={}", case.domain.refinements + level)
         }
     };

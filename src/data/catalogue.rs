@@ -6,15 +6,16 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::components::Components;
+use super::coverage::{check_coverage, describe, needed, timeline};
 use super::request::{Request, listing};
-use super::timeline::{TIME_ROUNDING, Timeline};
+use super::timeline::Timeline;
 use super::warnings;
 use crate::error::{Error, Result, brief, refuse};
 use crate::formats::{Array, Doubles, Feature, Frame, Grid, Heading, Plane, Simplices, Wedge};
 use crate::mesh::geometry::{Point, bounding_box, distance};
 
 /// Its corners, and its share of the search tree.
-const BYTES_PER_SIMPLEX: usize = 200;
+pub const BYTES_PER_SIMPLEX: usize = 200;
 /// If so many frames lack an array and none has it, it is not looked for further.
 const MOST_LACKING: usize = 16;
 /// The cells of a grid that takes about ten megabytes.
@@ -27,6 +28,8 @@ pub struct Catalogue {
     pub array: String,
     pub components: Components,
     pub is_on_cells: bool,
+    /// Whether those are the cells of the case's model.
+    pub is_of_model: bool,
     /// All of the file's arrays, and this one's times, for people.
     pub arrays: String,
     pub times: String,
@@ -37,7 +40,7 @@ pub struct Catalogue {
     pub checksums: Vec<(f64, u32)>,
     pub features: BTreeSet<Feature>,
     /// The same frames by their place in the file, with their [`contents`].
-    contents: Vec<(usize, u32)>,
+    pub(super) contents: Vec<(usize, u32)>,
     /// The memory that all ranks' parts of it take, if no simplex goes to two.
     pub part_bytes: f64,
     /// If its grid is a wedge: the coordinate along the axis.
@@ -183,11 +186,12 @@ const MOVES: &str = "its mesh moves from frame to frame, and polder's stays wher
     flow relative to the mesh in one fixed domain, or set `at` to take one frame";
 
 impl Catalogue {
-    fn begin(grid: &Grid, array: &Array, plane: Plane, timeline: &Timeline) -> Self {
+    pub(super) fn begin(grid: &Grid, array: &Array, plane: Plane, timeline: &Timeline) -> Self {
         Self {
             array: array.name.clone(),
             components: Components::of(array, plane, grid.remarks.has_tensors_by_rows),
             is_on_cells: false,
+            is_of_model: false,
             arrays: String::new(),
             times: String::new(),
             timeline: timeline.clone(),
@@ -242,7 +246,7 @@ impl Catalogue {
 }
 
 /// A checksum that is quick to take again.
-fn contents(grid: &Grid, array: &Array) -> u32 {
+pub(super) fn contents(grid: &Grid, array: &Array) -> u32 {
     checksum(grid, &grid.nodes, array) ^ (2 * array.components as u32 + u32::from(array.on_cells))
 }
 
@@ -274,71 +278,4 @@ fn checksum(grid: &Grid, nodes: &[u32], array: &Array) -> u32 {
     checksum.update(bytemuck::cast_slice(nodes));
     checksum.update(bytemuck::cast_slice(&array.values));
     checksum.finalize()
-}
-
-fn timeline(request: &Request, listed: &[(f64, usize)]) -> Timeline {
-    let frozen = request
-        .at
-        .map(|at| if at.is_finite() { at + request.shift } else { listed[listed.len() - 1].0 });
-    Timeline::new(listed, frozen, request.repeats, request.holds)
-}
-
-/// The times between which a run to `end` needs it.
-fn span(timeline: &Timeline, end: f64) -> [f64; 2] {
-    timeline.frozen.map_or([0.0, end], |at| [at; 2])
-}
-
-/// The places in the timeline that such a run needs. If it does not cover the run, they are only the first, which tell whether the array
-/// has other times than the file.
-fn needed(timeline: &Timeline, end: f64, is_covered: bool) -> Vec<usize> {
-    let ends = span(timeline, end).map(|t| timeline.knots(t)).into_iter().flatten();
-    let ends = ends.filter(|end| end.1 > 0.0).map(|end| end.0);
-    let all = match timeline.repeats {
-        true => 1..=timeline.times.len() - 1,
-        false => ends.clone().min().unwrap_or(0)..=ends.max().unwrap_or(0),
-    };
-    all.take(if is_covered { usize::MAX } else { 2 }).collect()
-}
-
-fn check_coverage(
-    request: &Request,
-    listed: &[(f64, usize)],
-    timeline: &Timeline,
-    end: f64,
-    since: Option<&str>,
-) -> Result<()> {
-    let ([from, to], first, last) = (span(timeline, end), listed[0].0, listed[listed.len() - 1].0);
-    let slack = TIME_ROUNDING * first.abs().max(last.abs());
-    if first < last
-        && !timeline.repeats
-        && (from < first - slack || to > last + slack && !request.holds)
-    {
-        refuse!(
-            "the series in {} runs from t = {} to {}{}, but is needed from {} to {}; change time.end, or give it a `shift`, an `at` or `repeat = true`",
-            request.path.display(),
-            brief(first),
-            brief(last),
-            since.map_or_else(String::new, |date| format!(
-                " (its own times are seconds since {date})"
-            )),
-            brief(from),
-            brief(to)
-        );
-    }
-    Ok(())
-}
-
-fn describe(request: &Request, listed: &[(f64, usize)], since: Option<&str>) -> String {
-    let times = match listed {
-        [first, .., last] => {
-            format!("{} times from {} to {}", listed.len(), brief(first.0), brief(last.0))
-        }
-        _ => "one time".into(),
-    };
-    let shifted = if request.shift == 0.0 {
-        String::new()
-    } else {
-        format!(", shifted by {}", brief(request.shift))
-    };
-    since.map_or(times.clone(), |date| format!("{times}, in seconds since {date}{shifted}"))
 }

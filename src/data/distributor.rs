@@ -1,12 +1,15 @@
 //! Gives each rank the cells of a frame that are near its own.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use super::overlap::{overlaps, snapped};
+use super::model::Model;
+use super::overlap::{overlaps, own_cells, snapped};
 use super::part::{Distributed, Part, Recent};
-use super::whole::{Outline, Target, Whole};
+use super::whole::{Outline, Target, Whole, ranges};
 use crate::error::Result;
 use crate::fem::{Basis, Space};
+use crate::formats::Array;
 use crate::mesh::cover::{cover, wanted_by};
 use crate::mesh::geometry::{Point, Simplex, centroid, distance, widened};
 use crate::parallel::Comm;
@@ -24,11 +27,15 @@ pub struct Distributor {
     /// Centres and radii, around all that this rank will sample. One rank alone has one for all its cells.
     balls: Vec<(Point, f64)>,
     slack: f64,
+    /// The case's, with [`Space::parents`].
+    model: Option<(Rc<Model>, Vec<u32>)>,
+    /// What all data on its cells share, once any have been distributed.
+    on_model: OnceCell<(Rc<Part>, Rc<Vec<Vec<u32>>>)>,
 }
 
 impl Distributor {
     /// Collective.
-    pub fn new(space: &Space, has_values_on_cells: bool) -> Self {
+    pub fn new(space: &Space, has_values_on_cells: bool, model: Option<Rc<Model>>) -> Self {
         let (comm, bounds) = (space.halo.comm.clone(), space.mesh.bounds);
         let balls = match comm.size() {
             1 => vec![(centroid(&bounds), distance(bounds[0], bounds[1]))],
@@ -41,6 +48,8 @@ impl Distributor {
             refinements: space.refinements,
             balls,
             slack: space.bulge(),
+            model: model.map(|model| (model, space.parents.clone())),
+            on_model: OnceCell::new(),
         }
     }
 
@@ -87,6 +96,46 @@ impl Distributor {
         })
     }
 
+    /// The same for an `array` on the model's cells. Collective.
+    pub fn distribute_on_model(&self, array: Option<&Array>) -> Distributed {
+        let (model, parents) = self.model.as_ref().expect("the case has one");
+        let cells = model.whole.as_ref().map(|whole| &whole.cells);
+        let (part, hands) = self.on_model.get_or_init(|| {
+            let whole = cells.map(Whole::of_model);
+            let outline = self.comm.broadcast(whole.as_ref().map(|whole| whole.outline.clone()));
+            let (mut part, hands) = self.distribute_grid(whole.as_ref(), &outline);
+            let hand = self.comm.scatter(|rank| hands[rank].clone());
+            // No hand lacks a rank's own cells, and one that has all needs no search.
+            let place = |&parent: &u32| {
+                if hand.get(parent as usize) == Some(&parent) {
+                    parent
+                } else {
+                    hand.partition_point(|&other| other < parent) as u32
+                }
+            };
+            part.own_cells = parents.iter().map(place).collect();
+            (Rc::new(part), Rc::new(hands))
+        });
+        let both = cells.zip(array);
+        let values = self.comm.scatter(|rank| {
+            let of = |&index: &u32| {
+                both.map_or(&[][..], |(cells, array)| {
+                    array.at(cells.cells[cells.order[index as usize] as usize] as usize)
+                })
+            };
+            hands[rank].iter().flat_map(of).copied().collect()
+        });
+        let ranges = self.comm.broadcast(array.map(ranges));
+        Distributed {
+            part: part.clone(),
+            values,
+            ranges,
+            checksum: 0,
+            hands: hands.clone(),
+            overlaps: Rc::default(),
+        }
+    }
+
     /// Gives a part's [`overlaps`], and moves it onto the mesh if it is that but for rounding.
     fn fit(&self, part: &mut Part, outline: &Outline) -> Vec<u8> {
         let marks = overlaps(part, &self.cells);
@@ -99,6 +148,9 @@ impl Distributor {
                 self.level(outline),
                 self.slack,
             );
+        }
+        if outline.rounding.is_some() {
+            part.own_cells = own_cells(part, &self.cells).unwrap_or_default();
         }
         marks
     }
@@ -143,7 +195,11 @@ impl Distributor {
         let covers = self.comm.gather(cover(self.mesh.dimension, self.refinements, boxes));
         let hands = whole.map_or_else(Vec::new, |whole| {
             let search_boxes = (0..whole.len()).map(|index| whole.search_box(index));
-            let mut hands = wanted_by(self.mesh.dimension, covers, search_boxes);
+            let mut hands = if covers.len() == 1 {
+                vec![(0..whole.len() as u32).collect()]
+            } else {
+                wanted_by(self.mesh.dimension, covers, search_boxes)
+            };
             hands.iter_mut().for_each(|hand| hand.retain(|&index| whole.is_solid(index as usize)));
             hands
         });

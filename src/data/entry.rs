@@ -1,5 +1,6 @@
 //! One field of a case: its file, and its frames.
 
+use super::model::Model;
 use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -40,10 +41,23 @@ impl Entry {
     }
 
     /// Collective.
-    pub(super) fn open(comm: &Comm, request: Request, end: f64) -> Result<Self> {
+    pub(super) fn open(
+        comm: &Comm,
+        request: Request,
+        model: Option<&Rc<Model>>,
+        end: f64,
+    ) -> Result<Self> {
         let (label, mut entry) = (request.label.clone(), Self::new(request));
-        entry.catalogue =
-            Some(comm.on_root(|| entry.survey(end).map_err(|error| error.at(&label)))?);
+        let mut survey = || {
+            let Some((catalogue, frames)) =
+                model.map(|model| model.survey(&entry.request, end)).transpose()?.flatten()
+            else {
+                return entry.survey(end);
+            };
+            entry.frames = frames;
+            Ok(catalogue)
+        };
+        entry.catalogue = Some(comm.on_root(|| survey().map_err(|error| error.at(&label)))?);
         Ok(entry)
     }
 
@@ -103,9 +117,14 @@ impl Entry {
                     grid
                 }
             };
-            Whole::new(request, grid, &catalogue.array, distributor.mesh)
+            Ok(grid)
         };
-        let mut whole = distributor.comm.agree(self.frames.get(index).map(read).transpose())?;
+        let grid = distributor.comm.agree(self.frames.get(index).map(read).transpose())?;
+        if catalogue.is_of_model {
+            return Ok(distributor.distribute_on_model(grid.as_ref().map(|grid| &grid.arrays[0])));
+        }
+        let whole = grid.map(|grid| Whole::new(request, grid, &catalogue.array, distributor.mesh));
+        let mut whole = distributor.comm.agree(whole.transpose())?;
         let distributed = distributor
             .distribute(whole.as_mut(), like)
             .map_err(|error| error.at(request.path.display()));

@@ -1,5 +1,6 @@
 //! All the fields that a case names.
 
+use crate::model::{Options, Quantity};
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
@@ -8,7 +9,7 @@ use super::components::SUFFIXES;
 use super::distributor::Distributor;
 use super::part::Distributed;
 use super::timeline::Timeline;
-use super::{Entry, Request, entry, whole};
+use super::{Entry, Model, Request, entry, whole};
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
 use crate::fem::Space;
@@ -19,6 +20,9 @@ use crate::parallel::Comm;
 #[derive(Default)]
 pub struct Library {
     pub entries: Vec<Entry>,
+    /// What `[flow]` asks for; and that, once it has been opened.
+    pub flow: Option<(Request, Options)>,
+    pub model: Option<Rc<Model>>,
     distributor: OnceCell<Distributor>,
     /// What has made this rank's values NaN. It is shared with the libraries that this has [replaced](Self::with_array), since a flow
     /// may still read those.
@@ -27,17 +31,30 @@ pub struct Library {
 
 impl Library {
     /// The fields as the case names them, before any file is opened.
-    pub fn new(requests: Vec<Request>) -> Self {
-        Self { entries: requests.into_iter().map(Entry::new).collect(), ..Self::default() }
+    pub fn new(requests: Vec<Request>, flow: Option<(Request, Options)>) -> Self {
+        Self { entries: requests.into_iter().map(Entry::new).collect(), flow, ..Self::default() }
     }
 
     /// The same with its files opened, and all frames up to `end` checked. Collective.
     pub fn opened(&self, comm: &Comm, end: f64) -> Result<Self> {
-        let open = |entry: &Entry| Entry::open(comm, entry.request.clone(), end);
-        Ok(Self {
-            entries: self.entries.iter().map(open).collect::<Result<_>>()?,
-            ..Self::default()
-        })
+        let model = self
+            .flow
+            .as_ref()
+            .map(|(request, options)| Model::open(comm, request, options, end).map(Rc::new))
+            .transpose()?;
+        // The weights are last, so the others keep their numbers without them.
+        let is_needed = |entry: &&Entry| {
+            !matches!(entry.request.quantity, Some(Quantity::Weight))
+                || model.as_ref().is_some_and(|model| model.outline.has_weights)
+        };
+        let open = |entry: &Entry| Entry::open(comm, entry.request.clone(), model.as_ref(), end);
+        let entries = self.entries.iter().filter(is_needed).map(open).collect::<Result<_>>()?;
+        Ok(Self { model, ..self.with_entries(entries) })
+    }
+
+    /// It is not [bound](Self::bind).
+    fn with_entries(&self, entries: Vec<Entry>) -> Self {
+        Self { entries, flow: self.flow.clone(), model: self.model.clone(), ..Self::default() }
     }
 
     /// An opened library, with other values on the grid of one entry. Rank 0 makes their `array`. Collective.
@@ -48,6 +65,12 @@ impl Library {
         array: impl FnOnce(&Grid) -> Result<Array>,
     ) -> Result<Self> {
         let Entry { request: old, frames, .. } = &self.entries[entry];
+        if self.catalogue(entry).is_of_model {
+            refuse!(
+                "`{}` is on the cells of the model under [flow], and cannot be replaced",
+                old.name
+            );
+        }
         let fill = |frame: &Frame| {
             let grid = frame.read()?;
             Ok(Grid { arrays: vec![array(&grid)?], ..grid })
@@ -56,8 +79,8 @@ impl Library {
         let mut request = Request::from_memory(&old.name, old.label.clone(), Rc::new(grid));
         (request.scale, request.plane, request.axis) = (old.scale, old.plane, old.axis);
         let mut entries = self.entries.clone();
-        entries[entry] = Entry::open(comm, request, 0.0)?;
-        Ok(Self { entries, failure: self.failure.clone(), ..Self::default() })
+        entries[entry] = Entry::open(comm, request, None, 0.0)?;
+        Ok(Self { failure: self.failure.clone(), ..self.with_entries(entries) })
     }
 
     /// An opened library, as it was before it was [bound](Self::bind).
@@ -67,7 +90,7 @@ impl Library {
             entry.resident.take();
             entry
         };
-        Self { entries: self.entries.iter().map(unbound).collect(), ..Self::default() }
+        self.with_entries(self.entries.iter().map(unbound).collect())
     }
 
     /// The entry with this name.
@@ -184,9 +207,15 @@ impl Library {
     /// Says where this rank's cells are, and distributes the first frames. Collective.
     pub fn bind(&self, space: &Space) -> Result<()> {
         if !self.entries.is_empty() {
-            let is_on_cells = |entry| self.catalogue(entry).is_on_cells;
-            self.distributor
-                .get_or_init(|| Distributor::new(space, (0..self.entries.len()).any(is_on_cells)));
+            let is_on_cells =
+                |entry| self.catalogue(entry).is_on_cells && !self.catalogue(entry).is_of_model;
+            self.distributor.get_or_init(|| {
+                Distributor::new(
+                    space,
+                    (0..self.entries.len()).any(is_on_cells),
+                    self.model.clone(),
+                )
+            });
         }
         self.prepare(0.0);
         self.agree(space.comm())

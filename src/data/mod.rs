@@ -6,12 +6,17 @@
 mod average;
 mod catalogue;
 mod components;
+mod coverage;
 mod curved;
 mod cutting;
 mod distributor;
 mod element;
 mod entry;
 mod library;
+mod model;
+mod model_data;
+mod model_flows;
+mod model_series;
 mod overlap;
 mod part;
 mod probe;
@@ -25,6 +30,7 @@ pub use entry::Entry;
 #[cfg(fuzzing)]
 pub use entry::rehearse;
 pub use library::Library;
+pub use model::{Model, Outline};
 pub use probe::{Points, Probe};
 pub use record::{Record, Use};
 pub use request::Request;

@@ -5,7 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::cell::LazyCell;
 use std::hash::BuildHasher;
 
-use super::part::Part;
+use super::part::{Part, Recent};
 use crate::mesh::BoxTree;
 use crate::mesh::geometry::{Point, Simplex, bounding_box, centroid, distance};
 
@@ -50,6 +50,26 @@ pub fn overlaps(part: &Part, cells: &[Simplex]) -> Vec<u8> {
         });
     }
     marks
+}
+
+/// See [`Part::own_cells`]. Only cells that are refined or cut are searched for.
+pub fn own_cells(part: &Part, cells: &[Simplex]) -> Option<Vec<u32>> {
+    let by_corners: FxHashMap<_, u32> = part.simplices().iter().map(fingerprint).zip(0..).collect();
+    let (mut hits, mut recent) = (Vec::new(), Recent::new(1));
+    let of = |cell: &Simplex| {
+        let centre = centroid(cell.vertices());
+        let holds = |&index: &u32| {
+            part.simplices()[index as usize]
+                .barycentric(part.at_level(centre))
+                .iter()
+                .all(|&lambda| lambda >= 0.0)
+        };
+        by_corners.get(&fingerprint(cell)).copied().filter(holds).or_else(|| {
+            hits.clear();
+            part.locate(0, centre, &mut recent, &mut hits).map(|_| hits[0].cell)
+        })
+    };
+    cells.iter().map(of).collect()
 }
 
 /// The same for simplices with the same corners, in any order.

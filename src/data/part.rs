@@ -1,6 +1,7 @@
 //! One rank's part of a frame: the cells around its own, and the values on them.
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use std::cell::OnceCell;
 use std::hash::BuildHasher;
 use std::rc::Rc;
 
@@ -21,7 +22,11 @@ const LEAST_WEIGHT: f64 = 0.25;
 pub struct Part {
     /// In the file's order.
     cells: Cells,
-    tree: BoxTree,
+    /// It is made for the first search.
+    tree: OnceCell<BoxTree>,
+    dimension: usize,
+    /// If its cells are the mesh's own: the one that has each of this rank's.
+    pub own_cells: Vec<u32>,
     /// The z of all points of a 2D mesh.
     level: Option<f64>,
     /// A point may be this far outside, or else a cell's width.
@@ -115,9 +120,23 @@ impl CurvedCell {
 
 impl Part {
     pub fn straight(simplices: Vec<Simplex>, basis: Basis, level: Option<f64>, slack: f64) -> Self {
-        let boxes = simplices.iter().map(|simplex| bounding_box(simplex.vertices()));
-        let tree = BoxTree::new(basis.dimension, boxes.zip(0..));
-        Self { tree, cells: Cells::Straight(simplices, basis), level, slack }
+        Self::new(basis.dimension, Cells::Straight(simplices, basis), level, slack)
+    }
+
+    fn new(dimension: usize, cells: Cells, level: Option<f64>, slack: f64) -> Self {
+        Self { cells, tree: OnceCell::new(), dimension, own_cells: Vec::new(), level, slack }
+    }
+
+    fn tree(&self) -> &BoxTree {
+        self.tree.get_or_init(|| match &self.cells {
+            Cells::Straight(simplices, _) => BoxTree::new(
+                self.dimension,
+                simplices.iter().map(|simplex| bounding_box(simplex.vertices())).zip(0..),
+            ),
+            Cells::Curved(cells) => {
+                BoxTree::new(self.dimension, cells.iter().map(|cell| cell.bounds).zip(0..))
+            }
+        })
     }
 
     /// From what [`Curved::describe`](super::curved::Curved::describe) has made.
@@ -143,8 +162,7 @@ impl Part {
             });
             first += count;
         }
-        let tree = BoxTree::new(dimension, cells.iter().map(|cell| cell.bounds).zip(0..));
-        Self { tree, cells: Cells::Curved(cells), level, slack }
+        Self::new(dimension, Cells::Curved(cells), level, slack)
     }
 
     /// That of the values on its simplices.
@@ -156,7 +174,7 @@ impl Part {
     pub fn near(&self, simplex: &Simplex) -> Vec<usize> {
         let bounds = widened(bounding_box(simplex.vertices()), ROUNDING * simplex.diameter());
         let mut cells = Vec::new();
-        self.tree.meeting(bounds.map(|x| self.at_level(x)), |cell| cells.push(cell as usize));
+        self.tree().meeting(bounds.map(|x| self.at_level(x)), |cell| cells.push(cell as usize));
         cells.sort_unstable();
         cells
     }
@@ -212,7 +230,7 @@ impl Part {
         }
 
         let mut nearest: Option<(f64, Hit, f64)> = None;
-        for (cell, at_least) in self.tree.nearest_first(x) {
+        for (cell, at_least) in self.tree().nearest_first(x) {
             if nearest.is_some_and(|found| at_least > found.0) {
                 break;
             }
@@ -235,7 +253,7 @@ impl Part {
         if last.replace(spot) != Some(spot) {
             let margin = width + 4.0 * f64::EPSILON * norm(spot);
             cells.clear();
-            self.tree.meeting(widened([spot; 2], margin), |cell| cells.push(cell));
+            self.tree().meeting(widened([spot; 2], margin), |cell| cells.push(cell));
             cells.sort_unstable();
         }
         cells

@@ -13,6 +13,8 @@ use crate::simd::clip;
 pub struct Points {
     /// By component.
     x: Vec<f64>,
+    /// This rank's cell that each is inside, if that is known.
+    cells: Vec<u32>,
     /// For each field, where they are in its part. That stays while a series keeps its mesh.
     located: RefCell<FxHashMap<usize, Located>>,
 }
@@ -32,8 +34,8 @@ pub struct Probe {
 }
 
 impl Points {
-    pub fn new(x: &[f64]) -> Rc<Self> {
-        Rc::new(Self { x: x.to_vec(), located: RefCell::default() })
+    pub fn new(x: &[f64], cells: Vec<u32>) -> Rc<Self> {
+        Rc::new(Self { x: x.to_vec(), cells, located: RefCell::default() })
     }
 
     pub fn len(&self) -> usize {
@@ -76,6 +78,12 @@ impl Probe {
         &self,
         distributed @ Distributed { part, ranges, .. }: &Distributed,
     ) -> Vec<f64> {
+        if !part.own_cells.is_empty() && !self.points.cells.is_empty() {
+            let place = |&cell: &u32| {
+                part.own_cells[cell as usize] as usize * ranges.len() + self.component
+            };
+            return self.points.cells.iter().map(|cell| distributed.values[place(cell)]).collect();
+        }
         let (count, located) = (self.points.len(), &mut self.points.located.borrow_mut());
         if located.get(&self.entry).is_some_and(|located| !Rc::ptr_eq(&located.part, part)) {
             located.remove(&self.entry);
@@ -118,7 +126,7 @@ impl Library {
         match t {
             _ if indices.is_empty() => Vec::new(),
             [first, rest @ ..] if rest.iter().all(|t| t == first) => {
-                self.sample_at(indices, &Points::new(x), *first)
+                self.sample_at(indices, &Points::new(x, Vec::new()), *first)
             }
             _ => {
                 let at =

@@ -1,5 +1,6 @@
 //! What the case asks of a file.
 
+use crate::model::Quantity;
 use std::path::PathBuf;
 use std::rc::Rc;
 
@@ -18,6 +19,8 @@ pub struct Request {
     /// If it is from memory.
     pub frame: Option<Frame>,
     pub array: Option<String>,
+    /// If it is of the case's model, and not under `[data]`.
+    pub quantity: Option<Quantity>,
     pub on_cells: Option<bool>,
     /// The file's time to freeze at; infinity is the last.
     pub at: Option<f64>,
@@ -41,6 +44,7 @@ impl Request {
             path: "memory".into(),
             frame: Some(Frame::new(None, move || Ok((*grid).clone()))),
             array: Some(name.into()),
+            quantity: None,
             on_cells: None,
             at: None,
             repeats: false,

@@ -1,5 +1,6 @@
 //! A frame on rank 0, ready to be distributed.
 
+use crate::model::Dissection;
 use serde::{Deserialize, Serialize};
 
 use super::average::Cells;
@@ -110,17 +111,44 @@ impl Whole {
                 (&simplices.nodes[..], Some(if rounding.is_some() { 0 } else { simplices.degree }))
             }
         };
-        let range = |c: usize| {
-            let values = array.values[c..].iter().step_by(array.components);
-            values
-                .fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
-        };
         let checksum = crc32fast::hash(bytemuck::cast_slice(&grid.points))
             ^ crc32fast::hash(bytemuck::cast_slice(nodes))
             ^ (2 * degree.unwrap_or(99) as u32 + u32::from(array.on_cells));
-        let (is_on_cells, ranges) = (array.on_cells, (0..array.components).map(range).collect());
+        let (is_on_cells, ranges) = (array.on_cells, ranges(&array));
         let outline = Outline { checksum, dimension, degree, is_on_cells, rounding, level, ranges };
         Ok(Self { points: grid.points, form, array, jumps: None, outline, notes })
+    }
+
+    /// A model's simplices in the mesh's order, without values.
+    pub fn of_model(cells: &Dissection) -> Self {
+        let dimension = cells.dimension;
+        let nodes = cells
+            .order
+            .iter()
+            .flat_map(|&index| &cells.simplices[index as usize][..=dimension])
+            .copied()
+            .collect();
+        Self {
+            points: cells.points.clone(),
+            form: Form::Straight(Simplices {
+                dimension,
+                degree: 1,
+                nodes,
+                cells: cells.order.clone(),
+            }),
+            array: Array::default(),
+            jumps: None,
+            outline: Outline {
+                checksum: 0,
+                dimension,
+                degree: Some(0),
+                is_on_cells: true,
+                rounding: Some(0.0),
+                level: 0.0,
+                ranges: Vec::new(),
+            },
+            notes: Vec::new(),
+        }
     }
 
     /// Makes values on cells ready, once it is known how its simplices lie to the mesh.
@@ -269,6 +297,15 @@ impl Form {
             .filter(is_even)
             .map_or_else(|| Self::Curved(Curved::new(grid)), Self::Straight))
     }
+}
+
+/// Of each component.
+pub fn ranges(array: &Array) -> Vec<[f64; 2]> {
+    let range = |c: usize| {
+        let values = array.values[c..].iter().step_by(array.components);
+        values.fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+    };
+    (0..array.components).map(range).collect()
 }
 
 /// What to tell a user whose mesh needs a value that an array lacks.

@@ -115,6 +115,12 @@ impl Cells {
         (cell - lane) * slots + slot * self.lanes + lane
     }
 
+    /// The cell that has a place in such a table.
+    pub fn cell_at(&self, place: usize, slots: usize) -> usize {
+        let lane = place & (self.lanes - 1);
+        (place / (slots * self.lanes) * self.lanes + lane).min(self.len() - 1)
+    }
+
     /// A table of the first `slots` entries of each cell.
     pub fn table<T: Copy + Default, I: Iterator<Item = T>>(
         &self,

@@ -39,6 +39,11 @@ pub trait Field {
     /// The field at points where it will be wanted again and again.
     fn at(&self, x: &[f64]) -> Box<dyn Sampled>;
 
+    /// The same for points that are each inside the `cell` of this rank that their index gives. Data on the mesh's own cells then need no search.
+    fn inside(&self, x: &[f64], _cell: &dyn Fn(usize) -> usize) -> Box<dyn Sampled> {
+        self.at(x)
+    }
+
     /// The last time up to `t` and the first after it at which a series in it has a frame.
     fn frames_around(&self, t: f64) -> [Option<f64>; 2];
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::cells::Cells;
 use super::facets::Facets;
 use super::numbering::Numbering;
-use super::{Element, Graph, Pool, by_component};
+use super::{Element, Field, Graph, Pool, Sampled, by_component};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::mesh::{Description, Part};
 use crate::parallel::{Comm, Halo, Totals};
@@ -83,6 +83,12 @@ impl Space {
         let points =
             |cell: usize| positions.iter().map(move |at| self.cells.simplices[cell].point(at));
         by_component(&self.cells.table(positions.len(), points))
+    }
+
+    /// A field at those points.
+    pub fn in_cells(&self, field: &dyn Field) -> Box<dyn Sampled> {
+        let slots = self.element.basis.len();
+        field.inside(&self.cell_points(), &|place| self.cells.cell_at(place, slots))
     }
 
     /// Adds this rank's share of ∫ f φ_i over some `cells` to `sums`, and returns ∫ f. `f` takes a place in a table like

@@ -60,9 +60,11 @@ fn recognise(start: &str, ending: &str) -> Option<(&'static str, Conversion)> {
         _ if begins(&["off\n"]) => ("an OFF surface", Meshio("off")),
         _ if begins(&["solid"]) || ending == "stl" => ("an STL surface", Gmsh),
         _ if begins(&["$nod"]) => ("a Gmsh mesh of version 1", Gmsh),
-        _ if has(&["foamfile"]) || ending == "foam" => {
-            ("part of an OpenFOAM case", Other("write the case out with `foamToVTK`"))
-        }
+        _ if has(&["foamfile"]) || ending == "foam" => (
+            "part of an OpenFOAM case",
+            Other("name the case's folder as flow.file, or write the case out with `foamToVTK`"),
+        ),
+        _ if begins(&["grid dis"]) => ("a MODFLOW 6 grid", Other("name it as flow.file")),
         "med" => ("a MED mesh", Meshio("med")),
         "obj" => ("a Wavefront surface", Meshio("obj")),
         _ if begins(&["view", "$postformat"]) || ending == "pos" => (

@@ -11,7 +11,7 @@ mod join;
 mod layer;
 mod netcdf;
 pub mod nodes;
-mod numbers;
+pub mod numbers;
 mod place;
 mod polyhedra;
 mod vtk;

@@ -82,7 +82,12 @@ impl Grid {
                     all.simplices.cells.push(cell as u32);
                     continue;
                 }
-                Shape::Polyhedron => Vec::new(),
+                Shape::Polyhedron => {
+                    let mut points = key(&self.nodes_of(cell));
+                    points.dedup();
+                    // OpenFOAM lists even a hexahedron by its faces.
+                    if points.len() <= 8 { self.by_position(&points) } else { Vec::new() }
+                }
                 _ => self.by_position(&nodes[..shape.corners().unwrap_or(0)]),
             };
             let from_corner = |apex: u32| Some((apex, self.bases_from(apex, &faces)?));

@@ -1,37 +1,11 @@
 //! Which of the points that coincide are one. Those of two pieces are, and those on the two faces of a thin wall are not.
 
+use crate::mesh::Sets;
 use rustc_hash::FxHashMap;
 
 use super::cut::Simplices;
 use super::grid::{Doubles, Grid};
 use crate::mesh::geometry::{Point, bounding_box, distance};
-
-/// Sets of points, each known by its first.
-#[derive(Clone)]
-struct Sets(Vec<u32>);
-
-impl Sets {
-    fn new(count: usize) -> Self {
-        Self((0..count as u32).collect())
-    }
-
-    fn find(&mut self, mut point: u32) -> u32 {
-        while self.0[point as usize] != point {
-            let above = self.0[self.0[point as usize] as usize];
-            (self.0[point as usize], point) = (above, above);
-        }
-        point
-    }
-
-    fn join(&mut self, a: u32, b: u32) {
-        let (a, b) = (self.find(a), self.find(b));
-        self.0[a.max(b) as usize] = a.min(b);
-    }
-
-    fn firsts(mut self) -> Vec<u32> {
-        (0..self.0.len() as u32).map(|point| self.find(point)).collect()
-    }
-}
 
 impl Grid {
     /// Gives the same for points that coincide.

@@ -64,6 +64,9 @@ const SYMBOLS: [(&str, &str); 26] = [
     ("≠", "!="),
 ];
 
+/// It begins the name of one of a MODFLOW package's auxiliary variables.
+pub const AUXILIARY: &str = "aux.";
+
 pub const KEYWORDS: [&str; 3] = ["and", "or", "not"];
 
 fn starts_name(c: char) -> bool {
@@ -95,11 +98,12 @@ pub fn tokenize(text: &str) -> Result<Vec<(usize, Token<'_>)>, Mistake> {
             }
         } else if starts_name(first) {
             let name = rest.split(|c| !continues_name(c)).next().unwrap_or(rest);
-            // A vector's or a tensor's component is one name.
+            // A vector's or a tensor's component is one name, and so is an auxiliary variable.
             let after = rest[name.len()..].strip_prefix('.').unwrap_or_default();
             let axes = after.split(|c| !continues_name(c)).next().unwrap_or_default();
             let is_component =
-                matches!(axes.as_bytes(), [b'x'..=b'z'] | [b'x'..=b'z', b'x'..=b'z']);
+                matches!(axes.as_bytes(), [b'x'..=b'z'] | [b'x'..=b'z', b'x'..=b'z'])
+                    || rest.starts_with(AUXILIARY) && !axes.is_empty();
             let name = &rest[..name.len() + if is_component { 1 + axes.len() } else { 0 }];
             let keyword = KEYWORDS.into_iter().find(|&keyword| keyword == name);
             (keyword.map_or(Token::Name(name), Token::Symbol), name.len())

@@ -14,6 +14,7 @@ mod trigonometry;
 
 pub use bounder::Bounder;
 pub use expression::{Expressions, Term, Variable};
+pub use lexer::AUXILIARY;
 pub use program::{Arguments, Program};
 pub use scope::Scope;
 

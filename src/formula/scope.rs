@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::PI;
 
 use super::expression::{Expressions, Term, Variable};
-use super::lexer::{KEYWORDS, Mistake, is_name};
-use super::operation::FUNCTIONS;
+use super::lexer::{AUXILIARY, KEYWORDS, Mistake, is_name};
+use super::operation::{FUNCTIONS, Operation};
 use super::parser::{Item, parse};
 use crate::error::{Error, Result, refuse, suggestion};
 
@@ -17,6 +17,8 @@ const MAX_DEFINITION_DEPTH: usize = 1000;
 pub struct Scope {
     pub expressions: Expressions,
     names: BTreeMap<String, Term>,
+    /// The side whose formula is being compiled. Its own data are [named](Self::name_for) after it.
+    pub side: Option<String>,
 }
 
 type Definitions<'a> = BTreeMap<&'a str, (&'a str, Vec<Item<'a>>)>;
@@ -34,10 +36,12 @@ impl Scope {
         let variables = Variable::ALL.map(|v| (v.name(), expressions.variable(v)));
         let names = variables.into_iter().chain([("pi", pi), ("π", pi)]);
         let names = names.map(|(name, term)| (name.to_owned(), term)).collect();
-        let mut scope = Self { expressions, names };
+        let mut scope = Self { expressions, names, side: None };
 
         for (index, (name, is_steady)) in data.iter().enumerate() {
-            if !name.rsplit_once('.').is_some_and(|(plain, _)| scope.knows(plain)) {
+            if !name.starts_with(AUXILIARY)
+                && !name.rsplit_once('.').is_some_and(|(plain, _)| scope.knows(plain))
+            {
                 scope.check_name(name).map_err(|error| error.at(format_args!("data.{name}")))?;
             }
             let term = scope.expressions.data(index, *is_steady);
@@ -70,8 +74,41 @@ impl Scope {
         Ok(term)
     }
 
+    /// That of the data which one side's formula means by a `name`.
+    pub fn name_for(side: &str, name: &str) -> String {
+        format!("{name} of {side}")
+    }
+
+    /// Those in a formula that mean nothing here.
+    pub fn unknown_names<'a>(&self, text: &'a str) -> Vec<&'a str> {
+        let name = |item: Item<'a>| if let Item::Name(name, _) = item { Some(name) } else { None };
+        parse(text)
+            .into_iter()
+            .flatten()
+            .filter_map(name)
+            .filter(|name| self.meaning(name).is_none())
+            .collect()
+    }
+
+    pub fn meaning(&self, name: &str) -> Option<Term> {
+        let of_side =
+            self.side.as_ref().and_then(|side| self.names.get(&Self::name_for(side, name)));
+        // In another case a variable is more likely a constant that was not defined.
+        let pi = self.names.get("pi").filter(|_| name.eq_ignore_ascii_case("pi"));
+        of_side.or(self.names.get(name)).or(pi).copied()
+    }
+
+    pub fn product(&mut self, a: Term, b: Term) -> Term {
+        self.expressions.apply(Operation::Multiply, &[a, b])
+    }
+
     pub fn knows(&self, name: &str) -> bool {
         self.names.contains_key(name)
+    }
+
+    /// Whether anything new could have this name.
+    pub fn may_name(&self, name: &str) -> bool {
+        self.check_name(name).is_ok()
     }
 
     fn check_name(&self, name: &str) -> Result<()> {
@@ -128,11 +165,7 @@ impl Scope {
                     stack.push(self.expressions.apply(operation, &operands));
                 }
                 Item::Name(name, at) => {
-                    // In another case a variable is more likely a constant that was not defined.
-                    let is_pi = name.eq_ignore_ascii_case("pi");
-                    let Some(&term) =
-                        self.names.get(name).or(self.names.get("pi").filter(|_| is_pi))
-                    else {
+                    let Some(term) = self.meaning(name) else {
                         let message = self.explain_unknown(name, later);
                         refuse!("{}", Mistake { at, message }.show(text));
                     };
@@ -152,6 +185,9 @@ impl Scope {
         }
         let known = self.names.keys().map(String::as_str).chain(later.keys().copied());
         let help = match (name, suggestion(name, known.chain(KEYWORDS))) {
+            _ if name.starts_with(AUXILIARY) => {
+                "; it belongs in a MODFLOW package's own formula, under boundary.sides".into()
+            }
             ("e", _) => "; write `exp(...)`".into(),
             (_, help) if help.is_empty() => "; give it a value under [define]".into(),
             (_, help) => help,

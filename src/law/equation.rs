@@ -19,11 +19,12 @@ pub struct Equation {
     pub integrates_sides: bool,
 }
 
-/// The values of u in the water that a flow's wells and recharge bring in, where the case gives them.
+/// The values of u in the water that a flow's wells, recharge and packages bring in, where the case gives them.
 #[derive(Clone)]
 pub struct Injection {
     pub wells: Vec<Option<Rc<dyn Field>>>,
     pub recharge: Option<Rc<dyn Field>>,
+    pub packages: Vec<Rc<dyn Field>>,
 }
 
 /// What makes up D in div(D ∇u).

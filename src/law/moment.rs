@@ -35,6 +35,11 @@ impl<'a> Moment<'a> {
         self.flow?.cells()?.supply.as_deref()
     }
 
+    /// The [rates](crate::fem::FlowsAtTime::rates) of one of a model's packages.
+    pub fn rates(&self, package: usize) -> impl Iterator<Item = [f64; 2]> + Clone + use<'a> {
+        self.flow.and_then(FlowView::cells).expect("there is a model").rates(package)
+    }
+
     /// β·n at a facet's nodes, if there is a velocity.
     pub fn normal_velocity(&self, facet: &BoundaryFacet) -> Option<&'a [f64]> {
         Some(self.flow?.normal_on(facet))

@@ -22,14 +22,14 @@ impl Storage {
 
     /// With a `capacity` that does not depend on time. Messages name it by its `label`.
     pub fn new(space: &Rc<Space>, capacity: Rc<dyn Field>, label: &str) -> Result<Self> {
-        let points = space.cell_points();
-        let mut table = vec![0.0; points.len() / 3];
-        capacity.evaluate(&points, &[0.0], &mut table);
+        let mut table = vec![0.0; space.cells.table_len(space.element.basis.len())];
+        space.in_cells(&*capacity).evaluate(0.0, &[], &mut table);
         let check = |table: &[f64]| {
             let Some(index) = table.iter().position(|c| !(c.is_finite() && *c > 0.0)) else {
                 return Ok(());
             };
-            let x = place(&component_at(&points, table.len(), index)[..space.dimension]);
+            let x =
+                place(&component_at(&space.cell_points(), table.len(), index)[..space.dimension]);
             refuse!("{label}: it is {} at {x}, t = 0, but must be positive", brief(table[index]))
         };
         space.comm().agree(check(&table))?;

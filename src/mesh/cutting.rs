@@ -110,13 +110,15 @@ impl Mesh {
         let periodicity =
             if self.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
         let mut mesh = Self::joined(cut.finish(), &periodicity)?;
-        let Description { axis, fingerprint, bounds, uncut_cells, notes, .. } = self.description;
+        let Description { axis, fingerprint, bounds, uncut_cells, notes, model, .. } =
+            self.description;
         mesh.description = Description {
             axis,
             fingerprint,
             bounds,
             uncut_cells,
             notes,
+            model,
             contacts,
             ..mesh.description
         };

@@ -33,6 +33,17 @@ pub struct Description {
     /// Of the mesh before that.
     pub fingerprint: u32,
     pub notes: Vec<String>,
+    /// If it is a flow solver's model.
+    pub model: Option<ModelSides>,
+}
+
+/// How water enters and leaves a model.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ModelSides {
+    /// The numbers of the sides that any passes.
+    pub open: Vec<i64>,
+    /// They count as sides too, though they are in the cells. Their names are in lower case.
+    pub packages: Vec<String>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,7 +79,9 @@ impl Description {
             matching(&|side| side.name.as_ref().is_some_and(|name| name.to_lowercase() == lower)),
         ];
         let Some(found) = by_name.into_iter().find(|found| !found.is_empty()) else {
-            let help = suggestion(key, self.sides.iter().filter_map(|side| side.name.as_deref()));
+            let names =
+                self.sides.iter().filter_map(|side| side.name.as_ref()).chain(self.packages());
+            let help = suggestion(key, names.map(String::as_str));
             refuse!(
                 "the mesh's boundary has no such side{help}\n    Its sides are: {}.",
                 self.list_sides()
@@ -78,6 +91,17 @@ impl Description {
             refuse!("this could be side {} or side {other}; spell it as the mesh does", found[0]);
         }
         Ok(found.iter().map(|side| side.number).collect())
+    }
+
+    pub fn packages(&self) -> &[String] {
+        self.model.as_ref().map_or(&[], |model| &model.packages)
+    }
+
+    /// Whether it is a model's, and no water passes this side set.
+    pub fn is_closed(&self, set: usize) -> bool {
+        self.model
+            .as_ref()
+            .is_some_and(|model| !self.side_sets[set].iter().any(|side| model.open.contains(side)))
     }
 
     /// The side sets that have any of these sides.
@@ -99,7 +123,8 @@ impl Description {
 
     /// The sides, for messages.
     pub fn list_sides(&self) -> String {
-        let sides: Vec<_> = self.sides.iter().map(Side::to_string).collect();
+        let packages = self.packages().iter().map(|name| format!("{name:?}"));
+        let sides: Vec<_> = self.sides.iter().map(Side::to_string).chain(packages).collect();
         if sides.is_empty() { "none".into() } else { sides.join(", ") }
     }
 

@@ -13,14 +13,16 @@ mod partition;
 mod periodic;
 mod raw;
 mod seam;
+mod sets;
 mod shapes;
 mod topology;
 
 pub use axis::Axis;
 pub use box_tree::BoxTree;
 pub use contacts::Contacts;
-pub use description::Description;
+pub use description::{Description, ModelSides};
 pub use part::{Cell, Part};
 pub use raw::{NONE, Periodicity, RawMesh, Translation};
+pub use sets::Sets;
 pub use shapes::Shape;
 pub use topology::Mesh;

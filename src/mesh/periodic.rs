@@ -2,6 +2,7 @@
 
 use super::geometry::{Point, centroid, difference, distance, norm, sweep};
 use super::raw::{Periodicity, RawMesh, Translation};
+use super::sets::Sets;
 use super::topology::Mesh;
 use crate::error::{Result, place, refuse};
 
@@ -20,7 +21,7 @@ impl Mesh {
     }
 
     /// The same, without the search for seams.
-    pub(super) fn joined(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
+    pub fn joined(raw: RawMesh, periodicity: &Periodicity) -> Result<Self> {
         Self::build(raw, |mesh, links, numbers| join(mesh, periodicity, links, numbers))
     }
 }
@@ -75,8 +76,7 @@ fn join(
         }
     }
 
-    let mut classes: Vec<Vec<u32>> =
-        mesh.description.entities.iter().map(|&count| (0..count as u32).collect()).collect();
+    let mut classes = mesh.description.entities.map(|count| Sets::new(count as usize));
     for (shift, is_source) in shifts {
         let sources = (0..).zip(&is_source).filter(|point| *point.1).map(|point| point.0).collect();
         mesh.translations.push(Translation { shift, sources });
@@ -92,13 +92,13 @@ fn join(
                 let class = &mut classes[set.count_ones() as usize - 1];
                 let [a, b] = [a, b].map(|(cell, opposite)| {
                     let below = (1 << opposite) - 1;
-                    representative(class, mesh.entities[cell][set & below | (set & !below) << 1])
+                    mesh.entities[cell][set & below | (set & !below) << 1]
                 });
-                class[a.max(b) as usize] = a.min(b);
+                class.join(a, b);
             }
         }
     }
-    renumber(mesh, classes);
+    renumber(mesh, classes.map(Sets::firsts));
     Ok(())
 }
 
@@ -144,16 +144,8 @@ fn matching_facets(mesh: &Mesh, shift: Point, is_source: &[bool]) -> Result<Vec<
     Ok(pairs)
 }
 
-fn representative(class: &mut [u32], mut member: u32) -> u32 {
-    while class[member as usize] != member {
-        class[member as usize] = class[class[member as usize] as usize];
-        member = class[member as usize];
-    }
-    member
-}
-
 /// Numbers the classes of entities from 0. A class's members all follow its representative.
-fn renumber(mesh: &mut Mesh, mut classes: Vec<Vec<u32>>) {
+fn renumber(mesh: &mut Mesh, mut classes: [Vec<u32>; 4]) {
     for (class, count) in classes.iter_mut().zip(&mut mesh.description.entities) {
         *count = 0;
         for member in 0..class.len() {

@@ -241,6 +241,10 @@ impl Mesh {
             raw.labels.extend(numbers.iter().map(|&number| (self.facet_vertices(facet), number)));
         }
         self.label_sides(&raw);
+        self.description
+            .model
+            .iter_mut()
+            .for_each(|model| model.open.extend((last + 1..).take(names.len())));
         self.description.fingerprint = self.fingerprint();
     }
 

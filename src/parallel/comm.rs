@@ -48,6 +48,11 @@ impl Comm {
         Self::of(&SimpleCommunicator::world())
     }
 
+    /// This rank by itself.
+    pub fn alone() -> Self {
+        Self::of(&SimpleCommunicator::self_comm())
+    }
+
     /// The ranks of a communicator, by its Fortran handle. Collective.
     ///
     /// # Safety

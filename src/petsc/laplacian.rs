@@ -6,7 +6,7 @@
 use std::ffi::CStr;
 
 use super::routes::matrix_of_nodes;
-use super::{Solver, Task};
+use super::{Options, Shell, Solver, Task, is_report};
 use crate::error::Result;
 use crate::parallel::Halo;
 
@@ -41,4 +41,27 @@ pub fn laplacian_solver<Edges: Iterator<Item = (u32, f64)>>(
         others.map(|(j, weight)| (j, -weight)).chain([(i as u32, diagonal)])
     })?;
     Solver::new(&halo.comm, halo.comm.agree(matrix.symmetric())?, task)?.prepared()
+}
+
+/// For a solve that projects a velocity, with a relative and an absolute tolerance.
+pub fn projection_task(
+    operator: Option<Shell>,
+    [relative_tolerance, absolute_tolerance]: [f64; 2],
+) -> Task {
+    let options = Options {
+        prefix: "projection_",
+        // The flexible form allows for a preconditioner that the user's options have made nonlinear.
+        defaults: vec![
+            ("ksp_type", c"fcg"),
+            ("ksp_fcg_mmax", c"1"),
+            ("ksp_norm_type", c"natural"),
+            ("pc_use_amat", c"false"),
+        ],
+        // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
+        // reach this one.
+        inherits: |name| !name.starts_with("ksp_") || is_report(name),
+    };
+    let (name, remedy) =
+        ("the velocity's projection", "review the mesh's quality and the PETSc options");
+    Task { name, remedy, options, operator, relative_tolerance, absolute_tolerance }
 }

@@ -11,7 +11,7 @@ mod shell;
 mod solver;
 mod sys;
 
-pub use laplacian::{ONE_CYCLE, laplacian_solver};
+pub use laplacian::{ONE_CYCLE, laplacian_solver, projection_task};
 pub use lifetime::{Petsc, is_running, version};
 pub use matrix::{Matrix, check_rows};
 pub use options::{Options, is_report};

@@ -4,7 +4,6 @@ use std::rc::Rc;
 
 use super::Console;
 use super::observer::{Decisions, Observer};
-use crate::case::MeshSource;
 use crate::error::Result;
 use crate::output::Folder;
 use crate::output::checkpoint::{self, Fingerprint, Header};
@@ -33,10 +32,7 @@ impl Checkpoints {
     fn write(&mut self, simulation: &mut Simulation, decisions: &Decisions) -> Result<()> {
         let Simulation { case, space, scheme, state, timing, .. } = simulation;
         self.last = state.step;
-        let mesh_file = || match &case.domain.source {
-            MeshSource::File { path, .. } => Some(path.canonicalize().ok()?.to_str()?.into()),
-            _ => None,
-        };
+        let mesh_file = || Some(case.domain.path()?.canonicalize().ok()?.to_str()?.into());
         let header = Header {
             past: case.past(scheme.parameters(), state.time)?,
             mesh: Fingerprint::of(space),

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Console, restart};
-use crate::case::{Case, MeshSource};
+use crate::case::Case;
 use crate::error::{Error, Result, brief, refuse};
 use crate::fem::Space;
 use crate::law::Storage;
@@ -98,7 +98,7 @@ fn old_mesh(
         let files = std::mem::take(&mut given.files);
         Ok(is_it(&given).then_some((given, files)))
     };
-    let MeshSource::File { path, plane, scale } = &earlier.domain.source else {
+    let Some(path) = earlier.domain.path() else {
         return read(earlier)?
             .ok_or_else(|| Error::input("its mesh was from memory, and is not this case's"));
     };
@@ -106,24 +106,22 @@ fn old_mesh(
     // The case in a checkpoint names its mesh relative to a file that may be anywhere.
     let places = || {
         let above = checkpoint.canonicalize().unwrap_or_default();
-        let of_case = match &case.domain.source {
-            MeshSource::File { path, .. } => Some(path.clone()),
-            _ => None,
-        };
+        let of_case = case.domain.path().map(PathBuf::from);
         let name = Path::new(path.file_name().unwrap_or_default());
         let beside = [path, name].map(|path| case.source.beside(path));
         let mut places: Vec<PathBuf> = header.mesh_file.iter().map(PathBuf::from).collect();
-        places.extend(beside.into_iter().chain([path.clone(), checkpoint.with_file_name(name)]));
+        places.extend(beside.into_iter().chain([path.into(), checkpoint.with_file_name(name)]));
         places.extend(above.ancestors().skip(1).map(|folder| folder.join(path)).chain(of_case));
         let mut seen = std::collections::HashSet::new();
-        places.retain(|place| place.is_file() && seen.insert(place.canonicalize().ok()));
+        places.retain(|place| place.exists() && seen.insert(place.canonicalize().ok()));
         Ok(places.into_iter().map(PathBuf::into_os_string).collect::<Vec<_>>())
     };
-    let (mut earlier, mut first_error) = (earlier.clone(), None);
+    let mut first_error = None;
     for place in comm.on_root(places)? {
-        earlier.domain.source =
-            MeshSource::File { path: place.into(), plane: *plane, scale: *scale };
-        match read(&earlier) {
+        match earlier
+            .with_mesh_at(comm, place.into(), header.past.time, case)
+            .and_then(|earlier| read(&earlier))
+        {
             Ok(Some(found)) => return Ok(found),
             Ok(None) => {}
             Err(error) => _ = first_error.get_or_insert(error),

@@ -1,5 +1,6 @@
 //! The snapshots and the slices, and their lists. One of each makes a *frame*.
 
+use crate::data::Model;
 use std::rc::Rc;
 
 use super::observer::{Decisions, Observer};
@@ -13,6 +14,8 @@ use crate::simulation::Simulation;
 pub struct Snapshots {
     folder: Rc<Folder>,
     views: Vec<View>,
+    /// If a frame goes to it too.
+    model: Option<Rc<Model>>,
     /// The time of the next frame, once it is known.
     due: Option<f64>,
 }
@@ -66,7 +69,11 @@ impl Snapshots {
         comm.on_root(|| {
             others.try_for_each(|stem| Series::start(folder, stem, written).map(drop))
         })?;
-        Ok(Self { folder: folder.clone(), views, due: None })
+        let model = simulation.case.physics.library.model.clone().filter(|_| output.on_model);
+        comm.agree(
+            model.as_ref().map_or(Ok(()), |model| model.prepare_output(&folder.path, written)),
+        )?;
+        Ok(Self { folder: folder.clone(), views, model, due: None })
     }
 }
 
@@ -77,7 +84,8 @@ impl Observer for Snapshots {
         let (frames, format) = (&mut decisions.frames, case.settings.output.format);
         let due = self.due.replace(case.settings.next_output_time(state.time));
         frames.is_due |= due == Some(state.time);
-        frames.is_due &= !self.views.is_empty() && (state.is_steady() || !case.settings.is_steady);
+        frames.is_due &= (!self.views.is_empty() || self.model.is_some())
+            && (state.is_steady() || !case.settings.is_steady);
         if !frames.is_due {
             return Ok(());
         }
@@ -105,6 +113,9 @@ impl Observer for Snapshots {
             let listed = series.as_mut().map(|series| series.add(frames.written, state.time));
             space.comm().agree(listed.transpose())?;
         }
+        self.model.iter().try_for_each(|model| {
+            model.write(space, &state.u, &self.folder.path, (frames.written, state.time))
+        })?;
         (frames.written, frames.is_due) = (frames.written + 1, false);
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The mesh as given: read or made on rank 0, and checked.
 
+use crate::data::Outline;
 use std::path::{Path, PathBuf};
 
 use super::memory::limits;
@@ -43,6 +44,7 @@ impl GivenMesh {
                 comm.broadcast(raw.as_ref().map(|raw| (raw.dimension, raw.cells.len() as f64)));
             Ok((raw, size(dimension, cells)?))
         };
+        let model = case.physics.library.model.as_ref();
         let (raw, size, label) = match &case.domain.source {
             MeshSource::Shape { shape, size: edge } => {
                 let size = size(shape.dimension(), shape.estimated_cells(*edge))?;
@@ -52,6 +54,11 @@ impl GivenMesh {
                 let (raw, size) = sized(&|| read_mesh(path, case))?;
                 (raw, size, path.display().to_string())
             }
+            MeshSource::Model(path) => {
+                let Outline { dimension, simplices, .. } =
+                    model.expect("the case has been opened").outline;
+                (None, size(dimension, simplices as f64)?, path.display().to_string())
+            }
             MeshSource::Memory(grid) => {
                 let label = format!("{}, the mesh from memory", case.source.label);
                 let (raw, size) =
@@ -60,15 +67,17 @@ impl GivenMesh {
             }
         };
         let files = raw.as_ref().map_or_else(Vec::new, |raw| raw.files.clone());
-        let mesh = raw.map(|raw| {
-            let mut mesh =
-                Mesh::new(raw, &case.domain.periodicity).map_err(|error| error.at(&label))?;
-            if let Some(axis) = case.domain.axis {
-                let revolved = mesh.description.revolve(axis, &case.domain.periodicity);
-                revolved.map_err(|error| error.at(case.source.locate("mesh.axis")))?;
-            }
-            case.name_sides(&mut mesh).map(|()| mesh)
-        });
+        let mesh = raw
+            .map(|raw| Mesh::new(raw, &case.domain.periodicity))
+            .or_else(|| model?.mesh())
+            .map(|mesh| {
+                let mut mesh = mesh.map_err(|error| error.at(&label))?;
+                if let Some(axis) = case.domain.axis {
+                    let revolved = mesh.description.revolve(axis, &case.domain.periodicity);
+                    revolved.map_err(|error| error.at(case.source.locate("mesh.axis")))?;
+                }
+                case.name_sides(&mut mesh).map(|()| mesh)
+            });
         let mesh = comm.agree(mesh.transpose())?;
         let notes = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.notes.clone()));
         notes.iter().for_each(|note| warn(format!("{label}: {note}")));

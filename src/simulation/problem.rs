@@ -97,9 +97,9 @@ impl Problem {
         self.cut_at(world, contacts)
     }
 
-    /// With thin cells at these contacts. Collective.
+    /// With thin cells at these contacts, and at the case's degree. Collective.
     pub fn cut_at(self, world: &World, contacts: Contacts) -> Result<Self> {
-        if contacts.is_empty() {
+        if contacts.is_empty() && self.space.degree == self.case.settings.degree {
             return Ok(self);
         }
         let (case, mut timing) = (self.case.unbound()?, self.timing);

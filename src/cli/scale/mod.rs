@@ -150,8 +150,12 @@ fn grown_mesh(case: &Case, factor: f64) -> Result<String> {
             Ok(format!("mesh.size={:?}", size / factor.powf(1.0 / shape.dimension() as f64)))
         }
         MeshSource::Memory(_) => refuse!("a mesh from memory cannot be handed to other jobs"),
-        MeshSource::File { path, .. } => {
-            let dimension = crate::simulation::read_mesh(path, case)?.dimension;
+        MeshSource::File { path, .. } | MeshSource::Model(path) => {
+            let dimension = match &case.physics.library.flow {
+                Some((_, options)) => crate::model::dimension(path, options)
+                    .map_err(|error| error.at(path.display()))?,
+                None => crate::simulation::read_mesh(path, case)?.dimension,
+            };
             let refinements = (factor.log2() / dimension as f64).round() as u32;
             Ok(format!("mesh.refine={}", case.domain.refinements + refinements))
         }

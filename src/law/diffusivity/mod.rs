@@ -35,11 +35,10 @@ pub struct Diffusivity {
 impl Diffusivity {
     /// Collective.
     pub fn new(space: &Rc<Space>, Spreading { kappa, tensor, .. }: Spreading) -> Self {
-        let points = space.cell_points();
         Self {
             space: space.clone(),
-            samplers: Some((kappa.at(&points), Fit::new(space, &kappa, None, Across::Rough))),
-            table: vec![0.0; points.len() / 3],
+            samplers: Some((space.in_cells(&*kappa), Fit::new(space, &kappa, None, Across::Rough))),
+            table: vec![0.0; space.cells.table_len(space.element.basis.len())],
             uniform: None,
             stamp: Stamp::new(&*kappa),
             layered: Vec::new(),

@@ -30,6 +30,8 @@ pub struct CellFlow {
     /// β·n at the nodes of each boundary facet.
     pub(super) normal: Vec<f64>,
     pub(super) corrections: RefCell<Corrections>,
+    /// Those of a model's [packages](crate::fem::FlowsAtTime::rates).
+    pub(super) rates: Vec<Vec<[f64; 2]>>,
 }
 
 impl CellFlow {
@@ -45,6 +47,7 @@ impl CellFlow {
             beta: Rc::default(),
             normal,
             corrections: RefCell::default(),
+            rates: Vec::new(),
         }
     }
 }
@@ -74,6 +77,16 @@ impl CellVelocity {
             self.second.as_ref().map_or((&self.first, 0.0), |(second, share)| (second, *share));
         let [early, late] = [&self.first, second].map(|flow| flow.divergence.iter().flatten());
         early.zip(late).map(move |(early, late)| early + share * (late - early))
+    }
+
+    /// The [rates](crate::fem::FlowsAtTime::rates) of one of a model's packages.
+    pub fn rates(&self, package: usize) -> impl Iterator<Item = [f64; 2]> + Clone {
+        let (second, share) =
+            self.second.as_ref().map_or((&self.first, 0.0), |(second, share)| (second, *share));
+        let both = self.first.rates[package].iter().zip(&second.rates[package]);
+        both.map(move |(early, late)| {
+            [0, 1].map(|sense| early[sense] + share * (late[sense] - early[sense]))
+        })
     }
 
     /// If it is exact, adds the [corrections](super::aliasing) of the cells' terms for the nodal values `g` to a right-hand side.

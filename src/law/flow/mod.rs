@@ -12,6 +12,7 @@ mod given;
 mod history;
 mod lifting;
 mod measures;
+mod model;
 mod network;
 mod outlets;
 mod patches;

@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::fem::{FacetGraph, Space};
-use crate::petsc::{Solver, Start, laplacian_solver};
+use crate::petsc::{Solver, Start, laplacian_solver, projection_task};
 
 /// Of the imbalance. What is left of it is solved for again.
 const TOLERANCE: f64 = 1e-8;
@@ -57,7 +57,7 @@ impl Network {
                 edges[facet].extend(to_all.filter(|edge| edge.1 > 0.0));
             }
         }
-        let task = super::potential::task(None, [TOLERANCE, 0.0]);
+        let task = projection_task(None, [TOLERANCE, 0.0]);
         let solver = laplacian_solver(&facets.halo, |facet| edges[facet].iter().copied(), task)?;
         Ok(Self { conductances, openings, solver })
     }

@@ -10,7 +10,7 @@ use super::conductivity::Conductivity;
 use crate::error::Result;
 use crate::fem::{Batch, Element, Kernel, Nodal, Pooled, Sizes, Slopes, Space, add_tested, slopes};
 use crate::mesh::geometry::{Simplex, distance, dot};
-use crate::petsc::{Options, Shell, Solver, Start, Task, is_report, laplacian_solver};
+use crate::petsc::{Shell, Solver, Start, laplacian_solver, projection_task};
 use crate::simd::{ZipInline, multiply_add};
 
 /// The energy norm of the error that is left, over the L2 norm of β. The cells then balance with no further solve.
@@ -28,26 +28,6 @@ pub struct Potential {
     conductivity: Rc<Conductivity>,
     /// Once it has been needed.
     solver: Option<Solver>,
-}
-
-/// For a solve of the projection's, with a relative and an absolute tolerance.
-pub fn task(operator: Option<Shell>, [relative_tolerance, absolute_tolerance]: [f64; 2]) -> Task {
-    let options = Options {
-        prefix: "projection_",
-        // The flexible form allows for a preconditioner that the user's options have made nonlinear.
-        defaults: vec![
-            ("ksp_type", c"fcg"),
-            ("ksp_fcg_mmax", c"1"),
-            ("ksp_norm_type", c"natural"),
-            ("pc_use_amat", c"false"),
-        ],
-        // The limiter can do with a rough solve, so a method or tolerance that is meant for it must not
-        // reach this one.
-        inherits: |name| !name.starts_with("ksp_") || is_report(name),
-    };
-    let (name, remedy) =
-        ("the velocity's projection", "review the mesh's quality and the PETSc options");
-    Task { name, remedy, options, operator, relative_tolerance, absolute_tolerance }
 }
 
 impl Potential {
@@ -89,7 +69,7 @@ impl Potential {
         laplacian_solver(
             &space.halo,
             |i| edges[i].iter().copied(),
-            task(Some(operator), [0.0, TOLERANCE]),
+            projection_task(Some(operator), [0.0, TOLERANCE]),
         )
     }
 

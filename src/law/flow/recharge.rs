@@ -25,7 +25,7 @@ impl RechargeTables {
         Self {
             space: space.clone(),
             given: given.clone(),
-            sampled: given.rate.at(&space.cell_points()),
+            sampled: space.in_cells(&*given.rate),
             fit: Fit::new(space, &given.rate, None, Across::Rough),
             lowering: space.element.lowering(),
             frames: [(); 2].map(|()| Latest::new(Vec::new(), given.rate.is_steady())),

@@ -22,11 +22,10 @@ pub struct SampledVelocity {
 
 impl SampledVelocity {
     pub fn new(space: &Rc<Space>, field: &Rc<dyn Field>) -> Self {
-        let points = space.cell_points();
-        let values = vec![0.0; space.dimension * points.len() / 3];
+        let values = vec![0.0; space.cells.table_len(space.dimension * space.element.basis.len())];
         Self {
             space: space.clone(),
-            in_cells: field.at(&points),
+            in_cells: space.in_cells(&**field),
             on_rim: field.at(&rim(space)),
             values,
             rim_values: vec![

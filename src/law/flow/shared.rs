@@ -1,5 +1,6 @@
 //! The one flow in which any number of quantities are carried.
 
+use super::model::ModelHistory;
 use std::cell::RefCell;
 use std::rc::Rc;
 
@@ -10,7 +11,7 @@ use super::sampled::rim;
 use super::seepage::Seepage;
 use super::{Divergence, Footprint, Velocity, Water};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Field, FrameKey, Sampled, Space, component_at};
+use crate::fem::{FaceFlows, Field, FrameKey, Package, Sampled, Space, component_at};
 use crate::law::latest::{Latest, interpolate};
 use crate::law::walls::{Crossings, WallSets, Walls};
 use crate::law::{Resolution, Signal};
@@ -22,7 +23,11 @@ use crate::simd::greatest;
 /// time in turn share the work.
 pub struct Flow {
     space: Rc<Space>,
-    given: Velocity,
+    /// Unless it is a model's.
+    given: Option<Velocity>,
+    /// It has the flow's frames, and all else that makes that change but the wells' rates.
+    background: Rc<dyn Field>,
+    packages: Rc<[Package]>,
     footprints: Rc<[Footprint]>,
     has_cells: bool,
     cache: RefCell<Cache>,
@@ -54,13 +59,26 @@ enum Form {
     Unsteady { nodes: Box<dyn Sampled>, rim: Box<dyn Sampled>, on_rim: Vec<f64>, walls: Walls },
     /// Cell by cell, since it has walls or divergence to deal with.
     Cells(Box<CellHistory>),
+    /// Cell by cell, from a model's face flows.
+    Model(Box<ModelHistory>),
+}
+
+impl Cache {
+    fn new(space: &Space, form: Form, is_steady: bool) -> RefCell<Self> {
+        let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
+        let (latest, at_nodes) = (
+            Latest::new(FlowAtTime { normal, cells: None }, is_steady),
+            Latest::new(Vec::new(), is_steady),
+        );
+        RefCell::new(Self { form, latest, at_nodes, steady_crossings: None })
+    }
 }
 
 impl Flow {
     /// For the times up to `end`. Collective.
     pub fn new(space: &Rc<Space>, given: Velocity, sides: WallSets, end: f64) -> Result<Self> {
         let (field, mut walls) = (&given.beta, Walls::new(space, sides));
-        let normal = vec![0.0; space.facets.boundary.len() * space.facets.lumped.len()];
+
         let mut footprints = Rc::default();
         // A flow solver's velocity has the flow of its wells in it, which could not be told from a seepage.
         let mut seepage = (given.water.is_none() || !field.reads_data())
@@ -84,32 +102,62 @@ impl Flow {
         } else if field.is_steady() {
             Form::Steady(walls)
         } else {
-            let on_rim = vec![0.0; space.dimension * normal.len()];
+            let on_rim =
+                vec![
+                    0.0;
+                    space.dimension * space.facets.boundary.len() * space.facets.lumped.len()
+                ];
             Form::Unsteady { nodes: field.at(&space.x), rim: field.at(&rim(space)), on_rim, walls }
         };
-        let (blank, has_cells) =
-            (FlowAtTime { normal, cells: None }, matches!(form, Form::Cells(_)));
-        let cache = Cache {
-            form,
-            latest: Latest::new(blank, given.is_steady()),
-            at_nodes: Latest::new(Vec::new(), given.is_steady()),
-            steady_crossings: None,
-        };
-        Ok(Self { space: space.clone(), given, footprints, has_cells, cache: RefCell::new(cache) })
+        let (has_cells, cache) =
+            (matches!(form, Form::Cells(_)), Cache::new(space, form, given.is_steady()));
+        Ok(Self {
+            space: space.clone(),
+            background: given.background().clone(),
+            given: Some(given),
+            packages: Rc::default(),
+            footprints,
+            has_cells,
+            cache,
+        })
+    }
+
+    /// The case calls some side sets `walls`. Collective.
+    pub fn of_model(space: &Rc<Space>, given: FaceFlows, walls: Vec<usize>) -> Self {
+        let (background, packages) = (given.frames.clone(), given.packages.clone());
+        let cache = Cache::new(
+            space,
+            Form::Model(Box::new(ModelHistory::new(space, given, walls))),
+            background.is_steady(),
+        );
+        Self {
+            space: space.clone(),
+            given: None,
+            background,
+            packages,
+            footprints: Rc::default(),
+            has_cells: true,
+            cache,
+        }
     }
 
     pub fn is_steady(&self) -> bool {
-        self.given.is_steady()
+        self.given.as_ref().map_or_else(|| self.background.is_steady(), Velocity::is_steady)
     }
 
     #[inline]
     pub fn divergence(&self) -> Divergence {
-        self.given.divergence
+        self.given.as_ref().map_or(Divergence::Remove, |given| given.divergence)
     }
 
     /// The wells and the recharge, if there are any.
     pub fn water(&self) -> Option<&Water> {
-        self.given.water.as_ref()
+        self.given.as_ref()?.water.as_ref()
+    }
+
+    /// A model's.
+    pub fn packages(&self) -> &Rc<[Package]> {
+        &self.packages
     }
 
     /// Those of the wells.
@@ -121,7 +169,7 @@ impl Flow {
     pub fn signals(&self) -> impl Iterator<Item = Signal> + use<> {
         let rates =
             self.water().and_then(|water| Signal::of_time(water.rates.as_ref()?, &self.space));
-        Signal::at_nodes(self.given.background(), &self.space).into_iter().chain(rates)
+        Signal::at_nodes(&self.background, &self.space).into_iter().chain(rates)
     }
 
     /// Whether it is kept cell by cell, and so is not simply the given velocity.
@@ -137,24 +185,24 @@ impl Flow {
 
     /// The frames on either side of a time, if it has cells and is linear between those.
     pub fn frames_around(&self, t: f64) -> Option<[f64; 2]> {
-        self.of_cells(|history| history.frames_around(t))?
+        match &self.cache.borrow().form {
+            Form::Cells(history) => history.frames_around(t),
+            Form::Model(history) => history.frames_around(t),
+            _ => None,
+        }
     }
 
     /// See [`Field::frame_key`].
     pub fn frame_key(&self, t: f64) -> Option<FrameKey> {
-        self.given.background().frame_key(t)
+        self.background.frame_key(t)
     }
 
     /// The most real water that has been taken out of the velocity so far, over all that passes through.
     pub fn removed_water(&self) -> f64 {
-        self.of_cells(|history| history.removed_water).unwrap_or(0.0)
-    }
-
-    fn of_cells<T>(&self, read: impl FnOnce(&CellHistory) -> T) -> Option<T> {
         if let Form::Cells(history) = &self.cache.borrow().form {
-            Some(read(history))
+            history.removed_water
         } else {
-            None
+            0.0
         }
     }
 
@@ -162,10 +210,12 @@ impl Flow {
     pub fn at(&self, t: f64) -> Result<Rc<FlowAtTime>> {
         let (space, Cache { form, latest, .. }) = (&*self.space, &mut *self.cache.borrow_mut());
         latest.at(t, |FlowAtTime { normal, cells }| {
+            // Tables that are still held would be copied, and not used again.
+            *cells = None;
             match form {
                 Form::Steady(_) => {
                     let mut on_rim = vec![0.0; space.dimension * normal.len()];
-                    self.given.beta.evaluate(&rim(space), &[t], &mut on_rim);
+                    self.background.evaluate(&rim(space), &[t], &mut on_rim);
                     take_normals(space, &on_rim, normal);
                 }
                 Form::Unsteady { rim, on_rim, .. } => {
@@ -173,15 +223,15 @@ impl Flow {
                     take_normals(space, on_rim, normal);
                 }
                 Form::Cells(history) => {
-                    // Tables that are still held would be copied, and not used again.
-                    *cells = None;
                     let explain = |error| space.comm().agree(self.check_finite(t)).and(Err(error));
-                    let CellVelocity { first, second, .. } =
-                        cells.insert(history.at(t).or_else(explain)?);
-                    let (second, share) =
-                        second.as_ref().map_or((&*first, 0.0), |(second, share)| (second, *share));
-                    interpolate(&first.normal, &second.normal, share, normal);
+                    *cells = Some(history.at(t).or_else(explain)?);
                 }
+                Form::Model(history) => *cells = Some(history.at(t)?),
+            }
+            if let Some(CellVelocity { first, second, .. }) = cells {
+                let (second, share) =
+                    second.as_ref().map_or((&*first, 0.0), |(second, share)| (second, *share));
+                interpolate(&first.normal, &second.normal, share, normal);
             }
             Ok(())
         })
@@ -201,7 +251,7 @@ impl Flow {
                     interpolate(&first.beta, &second.beta, *share, beta);
                 }
                 (Form::Unsteady { nodes, .. }, _) => nodes.evaluate(t, &[], beta),
-                _ => self.given.beta.evaluate(&space.x, &[t], beta),
+                _ => self.background.evaluate(&space.x, &[t], beta),
             }
             Ok(())
         })
@@ -218,7 +268,7 @@ impl Flow {
         let now = self.at(t)?;
         let Cache { form, steady_crossings, .. } = &mut *self.cache.borrow_mut();
         match form {
-            Form::Cells(_) => {
+            Form::Cells(_) | Form::Model(_) => {
                 if let Some(CellVelocity { first, second, .. }) = &now.cells {
                     all.include(&first.crossings);
                     second.iter().for_each(|(second, _)| all.include(&second.crossings));
@@ -237,9 +287,9 @@ impl Flow {
 
     /// Fails if the given field is not finite at one of this rank's nodes.
     pub fn check_finite(&self, t: f64) -> Result<()> {
-        let space = &self.space;
+        let (space, Some(given)) = (&self.space, &self.given) else { return Ok(()) };
         let mut beta = vec![0.0; space.dimension * space.len()];
-        self.given.beta.evaluate(&space.x, &[t], &mut beta);
+        given.beta.evaluate(&space.x, &[t], &mut beta);
         if let Some(index) = beta.iter().position(|beta| !beta.is_finite()) {
             let x = place(&space.point(index % space.len())[..space.dimension]);
             refuse!("equation.velocity is not finite at {x}, t = {}", brief(t));

@@ -423,7 +423,7 @@ impl WaveTerms<'_> {
     pub fn residual(&self, residual: &Residual, rate: &[f64], scale: Scale, out: &mut [f64]) {
         residual.evaluate(
             &self.waves,
-            (self.diffusion, self.sides.recharge.as_ref()),
+            (self.diffusion, self.sides.renewal(&self.waves)),
             self.mass,
             rate,
             scale,

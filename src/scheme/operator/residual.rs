@@ -1,7 +1,7 @@
 //! The residual R = M⁻¹ ∫ |D_τ u_h + div f_h| φ, which sets the high-order viscosity.
 
 use super::diffusion::Diffusion;
-use super::sides::Recharge;
+use super::sides::Renewal;
 use crate::fem::{
     Batch, Element, Kernel, MassSolver, Masses, Nodal, Number, Quadrature, Sizes, Slopes, Space,
     Vector, slopes,
@@ -62,7 +62,7 @@ impl Residual {
     pub(super) fn evaluate(
         &self,
         waves: &Waves,
-        (diffusion, recharge): (Option<&Diffusion>, Option<&Recharge>),
+        (diffusion, recharge): (Option<&Diffusion>, Option<Renewal>),
         mass: &MassSolver,
         rate: &[f64],
         Scale { factor: scale, weak_jump }: Scale,
@@ -96,7 +96,7 @@ struct Defect<'a> {
     residual: &'a Residual,
     waves: &'a Waves<'a>,
     diffusion: Option<&'a Diffusion>,
-    recharge: Option<&'a Recharge>,
+    recharge: Option<Renewal<'a>>,
     /// D_τ u
     rate: &'a [f64],
     weak_jump: Option<(f64, Nonlinear<'a>)>,

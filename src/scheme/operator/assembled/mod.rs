@@ -14,12 +14,13 @@ mod roughness;
 mod shock_viscosity;
 mod supg;
 
+use super::sides::Renewal;
 use std::rc::Rc;
 
 use super::{At, Operator, Outflow, Port, Reaction};
 use crate::error::Result;
 use crate::fem::{Pattern, Space};
-use crate::law::{Fluxes, Supply, interpolate, kept_for_later_cycles};
+use crate::law::{Fluxes, interpolate, kept_for_later_cycles};
 use crate::mesh::geometry::norm;
 use cell::{CellMatrices, is_solenoidal};
 pub use exchange::Exchange;
@@ -73,7 +74,7 @@ impl Assembled {
             flux: Vec::new(),
             diffusion: operator.diffusion.as_ref().map(|_| pattern.zeros()),
             flux_sums: None,
-            recharge: operator.sides.recharge.as_ref().map(|_| pattern.zeros()),
+            recharge: operator.sides.renew().then(|| pattern.zeros()),
             exchange: Exchange::default(),
             shocks: operator
                 .transport
@@ -220,7 +221,10 @@ impl Assembled {
         let size = space.element.mass.len();
         let (mut of_cell, mut places) = (vec![0.0; size], Vec::with_capacity(size));
         let (basis, mut q) = (&space.element.basis, Vec::new());
-        let supply = terms.fluxes.supply();
+        if recharge.is_some() {
+            terms.sides.load(&terms.fluxes);
+        }
+        let renewal = terms.sides.renewal(&terms.fluxes);
         let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
         let mut of_flux = <[Galerkin; 3]>::default();
         for index in 0..space.cells.len() {
@@ -239,7 +243,9 @@ impl Assembled {
             let add = |of_cell: &[f64], matrix: &mut [f64]| {
                 places.iter().zip(of_cell).for_each(|(&place, entry)| matrix[place] += entry);
             };
-            if let Some((matrix, Supply { table, .. })) = recharge.as_mut().zip(supply) {
+            if let Some((matrix, Renewal { rates: [table, _], .. })) =
+                recharge.as_mut().zip(renewal)
+            {
                 q.clear();
                 q.extend(
                     (0..basis.len())
@@ -327,8 +333,9 @@ impl Assembled {
         }
         // In differences, so that a long step does not multiply the rounding of an offset.
         self.laplacians().for_each(|k| pattern.add_differences(k, u, rate));
-        if let Some((r, recharge)) = self.recharge.as_ref().zip(terms.sides.recharge.as_ref()) {
-            let fields = [&recharge.means[1], carried];
+        if let Some((r, recharge)) = self.recharge.as_ref().zip(terms.sides.renewal(&terms.fluxes))
+        {
+            let fields = [recharge.carried, carried];
             pattern.sum_rows([r], fields, |[r], _, [given, g]| r * (given - g), rate);
         }
         Ok(())

@@ -1,16 +1,19 @@
 //! The terms by which u enters and leaves. Each kind of side is a [`Side`], in a file of its own; and so are the wells
-//! and the recharge.
+//! and the recharge, and a model's packages.
 
 mod dirichlet;
 mod flux;
 mod inflow;
+mod package_value;
+mod packages;
 mod recharge;
+mod renewal;
 mod side;
 mod well_cell;
 mod wells;
 mod without_data;
 
-pub use recharge::Recharge;
+pub use renewal::Renewal;
 pub use side::{BoundaryKind, Outflow, Port};
 pub use without_data::Entry;
 
@@ -26,6 +29,8 @@ use crate::law::{
 use dirichlet::Dirichlet;
 use flux::GivenFlux;
 use inflow::Inflow;
+use packages::Packages;
+use recharge::Recharge;
 use side::Side;
 use wells::Wells;
 use without_data::WithoutData;
@@ -35,9 +40,10 @@ pub struct Sides {
     without_data: Vec<WithoutData>,
     /// These have more to tell than a `Side` does.
     pub(super) fluxes: Vec<GivenFlux>,
-    pub(super) recharge: Option<Recharge>,
+    recharge: Option<Recharge>,
+    packages: Option<Packages>,
     pub(super) wells: Option<Wells>,
-    /// The wells and the recharge.
+    /// The wells, the recharge and the packages.
     pub(super) further_budget_terms: usize,
     /// Of vectors with an entry for each port.
     by_port: Pool,
@@ -83,9 +89,22 @@ impl Sides {
         let wells = flow.filter(|_| count > 0).map(|flow| Wells::new(space, flow, injection.wells));
         let recharge = flow.and_then(|flow| flow.water()?.recharge.clone());
         let recharge = recharge.map(|given| Recharge::new(space, given, injection.recharge, count));
-        let further_budget_terms = count + usize::from(recharge.is_some());
+        let further_budget_terms =
+            count + usize::from(recharge.is_some()) + injection.packages.len();
+        let packages = flow.filter(|flow| !flow.packages().is_empty()).map(|flow| {
+            Packages::new(space, flow.packages(), injection.packages, flow.is_steady())
+        });
         let by_port = Pool::new(space.facets.boundary.len() + 2 * further_budget_terms);
-        Self { others, without_data, fluxes, recharge, wells, further_budget_terms, by_port }
+        Self {
+            others,
+            without_data,
+            fluxes,
+            recharge,
+            packages,
+            wells,
+            further_budget_terms,
+            by_port,
+        }
     }
 
     fn all(&self) -> impl Iterator<Item = &dyn Side> {
@@ -93,6 +112,7 @@ impl Sides {
             .chain(self.fluxes.iter().map(|side| side as _))
             .chain(self.wells.iter().map(|side| side as _))
             .chain(self.recharge.iter().map(|side| side as _))
+            .chain(self.packages.iter().map(|side| side as _))
     }
 
     fn all_mut(&mut self) -> impl Iterator<Item = &mut (dyn Side + 'static)> {
@@ -100,6 +120,7 @@ impl Sides {
             .chain(self.fluxes.iter_mut().map(|side| side as _))
             .chain(self.wells.iter_mut().map(|side| side as _))
             .chain(self.recharge.iter_mut().map(|side| side as _))
+            .chain(self.packages.iter_mut().map(|side| side as _))
     }
 
     /// All of them, [loaded](Side::load).
@@ -143,6 +164,19 @@ impl Sides {
             fluxes.linearise_crossing(facet, slopes, add);
         }
         self.at(fluxes).for_each(|side| side.linearise(fluxes, diffusion, slopes, add));
+    }
+
+    /// Whether they have a [`Renewal`].
+    pub fn renew(&self) -> bool {
+        self.recharge.is_some() || self.packages.is_some()
+    }
+
+    /// Once they have been [loaded](Self::load). A flow has recharge or packages, and never both.
+    pub fn renewal<'a>(&'a self, moment: &Moment<'a>) -> Option<Renewal<'a>> {
+        self.recharge
+            .as_ref()
+            .map(|recharge| recharge.renewal(moment))
+            .or(self.packages.as_ref().map(Packages::renewal))
     }
 
     pub fn have_fixed_slopes(&self) -> bool {

@@ -1,11 +1,12 @@
 //! The recharge's term: ∫ (q⁺ g(value) − q⁻ g(u)) φ_i, with both interpolated at each cell's nodes. In a cell that
 //! does not resolve the rate or the value, g(value) is its mean over the water that enters.
 
+use super::renewal::Renewal;
 use std::rc::Rc;
 
 use super::side::{BoundaryKind, Outflow, Port, Side};
 use crate::error::{Result, brief, place, refuse};
-use crate::fem::{Across, Batch, Field, Nodal, Sampled, Sizes, Space, component_at};
+use crate::fem::{Across, Field, Sampled, Space, component_at};
 use crate::law::range::{Sample, hull, widen};
 use crate::law::{self, Fluxes, Moment, Pieces, Range, Signal, Stamp};
 use crate::mesh::geometry::norm;
@@ -13,7 +14,7 @@ use crate::scheme::operator::diffusion::Diffusion;
 
 /// Recharge renews the water at a node as a decay would, and a decay needs shorter steps than a wave for its accuracy. With this
 /// factor on its speed, a step renews at most about a third.
-const SPEED_FACTOR: f64 = 12.0;
+pub const SPEED_FACTOR: f64 = 12.0;
 
 pub struct Recharge {
     space: Rc<Space>,
@@ -37,7 +38,7 @@ pub struct Recharge {
     /// Its lumped shares of q⁺ and of q⁻.
     lumped: [Vec<f64>; 2],
     /// At each node where it enters, the mean value and the mean of g.
-    pub means: [Vec<f64>; 2],
+    means: [Vec<f64>; 2],
     /// The cells where it leaves, and ∫ q over that part of them.
     draining: (Vec<usize>, f64),
     /// That of a steady value, once it is known.
@@ -60,7 +61,7 @@ impl Recharge {
             ports: Port::of_well(space, wells),
             sampled: value
                 .as_ref()
-                .map(|value| [&given.rate, value].map(|field| field.at(&space.cell_points()))),
+                .map(|value| [&given.rate, value].map(|field| space.in_cells(&**field))),
             pieces: value.as_ref().and_then(|value| {
                 Pieces::of_cells(space, &[&given.rate, value], Across::Rough, [0.0; 2])
             }),
@@ -79,15 +80,8 @@ impl Recharge {
         }
     }
 
-    /// Takes its term at the nodes of a batch of cells off the `defect`.
-    #[inline(always)]
-    pub fn subtract_from<E: Sizes>(&self, fluxes: &Fluxes, batch: Batch<E>, defect: &mut Nodal<E>) {
-        let (q, brought) = (batch.nodal(rates(fluxes), 0, 1), batch.nodal(&self.brought, 0, 1));
-        let (g, carried_offset) =
-            (batch.gather(fluxes.carried()), batch.splat(fluxes.constants.carried_offset()));
-        for i in 0..E::NODES {
-            defect[i] -= brought[i] + q[i].min(batch.splat(0.0)) * g[i] - q[i] * carried_offset;
-        }
+    pub fn renewal<'a>(&'a self, moment: &Moment<'a>) -> Renewal<'a> {
+        Renewal { rates: [rates(moment); 2], brought: &self.brought, carried: &self.means[1] }
     }
 
     /// Visits each rough cell where water enters at the time `t`, with its points there: each one's share of that water, and its value.
