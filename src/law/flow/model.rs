@@ -9,7 +9,7 @@ use super::cycle::{kept_for_later_cycles, share_between};
 use super::measures::node_means;
 use crate::error::{Result, refuse};
 use crate::fem::{FaceFlows, FlowsAtTime, Space};
-use crate::mesh::geometry::{Simplex, centroid, combination, difference, dot, norm};
+use crate::mesh::geometry::{Simplex, centroid, difference, dot, norm};
 
 pub struct ModelHistory {
     space: Rc<Space>,
@@ -102,9 +102,13 @@ impl ModelHistory {
                             parent.simplex.corners,
                             parent.rates(parent.simplex.barycentric(simplex.point(&at))),
                         );
-                        let beta =
-                            combination(&corners.map(|x| difference(x, corners[0]))[..=d], &rates);
-                        gradients.map(|gradient| dot(gradient, beta))
+                        gradients.map(|gradient| {
+                            (1..=d)
+                                .map(|v| {
+                                    rates[v] * dot(gradient, difference(corners[v], corners[0]))
+                                })
+                                .sum()
+                        })
                     }
                 };
                 (0..d)
