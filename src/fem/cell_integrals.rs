@@ -2,6 +2,7 @@
 
 use super::cells::Cells;
 use super::{Element, inverse};
+use super::{MOST_NODES, add_product};
 
 /// How much stiffer a cell may be, for each unit by which its radial weight varies. A sweep over radial weights and directions finds 0.32
 /// at degree 1, with one vertex on the axis, and 0.22 or less at the others.
@@ -79,6 +80,23 @@ impl Cells {
         self.table(element.mass.len(), |cell| {
             inverse(&of_cell(cell), element.basis.len()).into_iter()
         })
+    }
+
+    /// Undoes [`Self::multiply_by_radial_weight`], given the [`inverses`](Self::inverse_masses).
+    pub fn divide_by_radial_weight(
+        &self,
+        element: &Element,
+        inverses: &[f64],
+        cell: usize,
+        values: &mut [f64],
+    ) {
+        let (n, mut moments) = (values.len(), [0.0; MOST_NODES]);
+        add_product(&element.mass, values, &mut moments[..n]);
+        for (i, value) in values.iter_mut().enumerate() {
+            *value = (0..n).fold(0.0, |sum, j| {
+                sum + inverses[self.position(cell, j * n + i, n * n)] * moments[j]
+            });
+        }
     }
 
     /// Multiplies a field's nodal `values` in a cell by the radial weight, but for what no φ can see.

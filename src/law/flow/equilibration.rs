@@ -326,15 +326,8 @@ impl Equilibration {
                 true => lifting.apply(space, &wanted, &divergence, &mut flow),
                 false => flow.fill(0.0),
             }
-            // The β whose product with ρ has those moments.
             for (inverses, along) in inverse_masses.iter().cycle().zip_inline(flow.chunks_mut(n)) {
-                let mut nodal: InCell = std::iter::repeat_n(0.0, n).collect();
-                add_product(&space.element.mass, along, &mut nodal);
-                for (i, along) in along.iter_mut().enumerate() {
-                    *along = (0..n).fold(0.0, |sum, j| {
-                        sum + inverses[cells.position(cell, j * n + i, n * n)] * nodal[j]
-                    });
-                }
+                cells.divide_by_radial_weight(&space.element, inverses, cell, along);
             }
             let scale = 1.0 / cells.volume(cell);
             for (slot, flow) in flow.iter().enumerate() {

@@ -88,11 +88,13 @@ impl ModelHistory {
             rates,
             ..CellFlow::blank(space, false)
         };
+        let (inverses, mut along) =
+            (space.mesh.axis.map(|_| cells.inverse_masses(element)), vec![0.0; d * n]);
         for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let parent = parent(cell);
-            let gradients = (!is_as_given).then(|| simplex.reference_gradients());
+            let (parent, gradients) =
+                (parent(cell), (!is_as_given).then(|| simplex.reference_gradients()));
             for (node, &at) in positions.iter().enumerate() {
-                let along = match gradients {
+                let of_node = match gradients {
                     None => {
                         let [_, a, b, c] = parent.rates(at);
                         [a + b + c, b + c, c]
@@ -111,9 +113,19 @@ impl ModelHistory {
                         })
                     }
                 };
-                (0..d)
-                    .for_each(|a| flow.table[cells.position(cell, a * n + node, d * n)] = along[a]);
+                (0..d).for_each(|a| along[a * n + node] = of_node[a]);
             }
+            if let Some(inverses) = &inverses {
+                let circumference = cells.volume(cell) / simplex.measure();
+                along.iter_mut().for_each(|along| *along /= circumference);
+                along.chunks_mut(n).for_each(|along| {
+                    cells.divide_by_radial_weight(element, inverses, cell, along)
+                });
+            }
+            along
+                .iter()
+                .enumerate()
+                .for_each(|(slot, &along)| flow.table[cells.position(cell, slot, d * n)] = along);
         }
         let mut crossed_wall = None;
         for (facet, normal) in
@@ -169,16 +181,15 @@ impl<'a> Parent<'a> {
         Self { simplex, leaving, circumferences }
     }
 
-    /// β·∇λ for each vertex, at a point with these barycentric coordinates.
+    /// β·∇λ for each vertex, at a point with these barycentric coordinates; times the circumference there, if there is an axis.
     #[inline]
     fn rates(&self, mut at: [f64; 4]) -> [f64; 4] {
+        let mut here = 1.0;
         if let Some(circumferences) = self.circumferences {
-            let here: f64 = (0..3).map(|v| at[v] * circumferences[v]).sum();
-            if here > 1e-9 * circumferences.iter().sum::<f64>() {
-                (0..3).for_each(|v| at[v] *= circumferences[v] / here);
-            }
+            (0..3).for_each(|v| at[v] *= circumferences[v]);
+            here = at.iter().sum();
         }
         let net: f64 = self.leaving.iter().sum();
-        [0, 1, 2, 3].map(|v| at[v] * net - self.leaving[v])
+        [0, 1, 2, 3].map(|v| at[v] * net - here * self.leaving[v])
     }
 }

@@ -27,7 +27,7 @@ const CONCENTRATIONS: &str = "solution.ucn";
 /// Two parts put nodes in the middle of each layer. On the landfill of `scripts/bench`, one has four times the error.
 const PARTS: usize = 2;
 /// Of a cell's full height: the least water that it has, if any passes sideways.
-const LEAST_SATURATION: f64 = 1e-3;
+const LEAST_SATURATION: f64 = 1e-6;
 /// Of a cell's full height. A water table that moves by less counts as still.
 const MOST_RISE: f64 = 0.01;
 /// Of all the water that enters: the most that may go into storage, or that one cell may have in excess of its own flows' tenth. A converged model has far less.

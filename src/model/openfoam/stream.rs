@@ -213,7 +213,10 @@ impl Stream {
         self.expect(b'(')?;
         let rest = &self.bytes[self.at..];
         let closes = |&width: &usize| {
-            matches!(rest.get(count * width..), Some([b')'] | [b')', 0..=b' ' | b';', ..]))
+            matches!(
+                rest.get(count * width..),
+                Some([b')'] | [b')', b'\n' | b'\r' | b' ' | b';', ..])
+            )
         };
         let Some(bytes) = [binary.bytes, 12 - binary.bytes].into_iter().find(closes) else {
             refuse!(
