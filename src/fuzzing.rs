@@ -1,10 +1,11 @@
 //! The ways in for `scripts/fuzz`. Any outcome but a panic or a hang is a pass.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::formats::{self, gmsh};
 use crate::formula::{Arguments, Program, Scope, Variable};
 use crate::mesh::{Mesh, Periodicity};
+use crate::model::{self, Quantity};
 
 /// Reads and checks a Gmsh file, with each kind of periodicity.
 pub fn mesh(bytes: &[u8]) {
@@ -33,6 +34,43 @@ pub fn data(folder: &Path, bytes: &[u8]) {
         }
     }
     std::fs::remove_file(path).expect("it was just written");
+}
+
+/// Reads a model with one file replaced. The first line is that file's path within `folder`, which has OpenFOAM's models and MODFLOW's in a
+/// folder each. The rest is its content. It is also read as an array.
+pub fn model(folder: &Path, bytes: &[u8]) {
+    let mut parts = bytes.splitn(2, |&byte| byte == b'\n');
+    let (Some(Ok(name)), Some(content)) = (parts.next().map(str::from_utf8), parts.next()) else {
+        return;
+    };
+    let path = folder.join(name);
+    if !path.canonicalize().is_ok_and(|path| path.is_file() && path.starts_with(folder)) {
+        return;
+    }
+    let original = std::fs::read(&path).expect("it is a file");
+    std::fs::write(&path, content).expect("the folder is a copy");
+    _ = read_model(&folder.join(Path::new(name).iter().take(2).collect::<PathBuf>()));
+    _ = model::read_array(&path);
+    std::fs::write(&path, original).expect("the folder is a copy");
+}
+
+fn read_model(path: &Path) -> crate::error::Result<()> {
+    let mut reader = model::open(path, &model::Options::default())?;
+    let last = reader.times().len() - 1;
+    let cells = reader.dissect(last)?;
+    let auxiliary = |package| Quantity::Auxiliary { package, name: "c".into() };
+    let named = ["U", "head", "sponge"]
+        .into_iter()
+        .flat_map(|name| [Quantity::Field(name.into()), Quantity::Name(name.into())]);
+    for quantity in named.chain(reader.packages().into_iter().map(auxiliary)) {
+        _ = reader.frames_with(&quantity).and_then(|_| reader.array(&quantity, last));
+    }
+    let mut flows = reader.flows(last)?;
+    model::balance(&cells, &mut flows)?;
+    model::outflows(&cells, &flows.through);
+    let periodicity =
+        if cells.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
+    Mesh::joined(cells.mesh(), &periodicity).map(drop)
 }
 
 /// Compiles, differentiates and evaluates the first line. The next ones define `a`, `b` and `c`.

@@ -320,3 +320,13 @@ pub fn add_column<S: Simd, Rows: Length>(column: &[f64], x: Pack<S>, y: &mut Arr
         *y = y.add_scaled(entry, x);
     }
 }
+
+/// Does some `work` with a cell's number of nodes. It is compiled apart for those of degree 1, whose loops would be mostly overhead.
+#[inline(always)]
+pub fn with_common_length<T>(length: usize, mut work: impl FnMut(usize) -> T) -> T {
+    match length {
+        3 => work(3),
+        4 => work(4),
+        _ => work(length),
+    }
+}

@@ -119,7 +119,12 @@ fn flow(file: &CaseFile, source: &Source) -> Result<Option<(Request, Options)>> 
         .map(|(key, path)| Some(source.resolve(key, &path?)));
     Ok(Some((
         Request { label: source.locate("flow.file"), ..request },
-        Options { budget, heads, layers: file.mesh.layers.map(|layers| layers as usize) },
+        Options {
+            takes_results: file.output.on_model == Some(true),
+            budget,
+            heads,
+            layers: file.mesh.layers.map(|layers| layers as usize),
+        },
     )))
 }
 

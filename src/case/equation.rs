@@ -90,7 +90,7 @@ impl Case {
         if let Some(model) = &physics.library.model {
             return Ok(Some(Rc::new(Flow::of_model(
                 space,
-                model.face_flows(space),
+                model.face_flows(space)?,
                 self.wall_sets(mesh)?.walls,
             ))));
         }

@@ -191,7 +191,13 @@ impl Field for FormulaField {
         hasher.finish()
     }
 
-    fn data_across(&self, simplex: &Simplex, t: f64, tolerance: f64, wanted: Across) -> Across {
+    fn data_across(
+        &self,
+        simplex: (&Simplex, Option<usize>),
+        t: f64,
+        tolerance: f64,
+        wanted: Across,
+    ) -> Across {
         let across = |&index: &usize| self.library.across(index, simplex, t, tolerance, wanted);
         self.data.iter().map(across).max().unwrap_or(Across::Smooth)
     }

@@ -1,6 +1,7 @@
 //! What a file's field is like across one of the mesh's cells or facets, and the pieces that the file's cells cut that into.
 
 use nalgebra::{Matrix4, Vector4};
+use rustc_hash::FxHashMap;
 use std::rc::Rc;
 
 use super::Library;
@@ -25,7 +26,7 @@ impl Library {
     pub fn across(
         &self,
         index: usize,
-        simplex: &Simplex,
+        simplex: (&Simplex, Option<usize>),
         t: f64,
         tolerance: f64,
         wanted: Across,
@@ -73,7 +74,7 @@ fn is_stepwise(part: &Part) -> bool {
 fn across(
     frame: &Distributed,
     component: usize,
-    simplex: &Simplex,
+    (simplex, cell): (&Simplex, Option<usize>),
     tolerance: f64,
     wanted: Across,
 ) -> Across {
@@ -81,6 +82,10 @@ fn across(
     let width = ranges[component][1] - ranges[component][0];
     if width <= 0.0 || is_stepwise(part) && wanted == Across::Rough {
         return Across::Smooth;
+    }
+    if let Some(&own) = cell.and_then(|cell| part.own_cells.get(cell)) {
+        let jumps = frame.jumps.get_or_init(|| jumps(frame));
+        return if jumps[own as usize] { Across::JumpsAtFacets } else { Across::Smooth };
     }
     let (near, value) =
         (part.near(simplex), |place: usize| values[place * ranges.len() + component]);
@@ -111,6 +116,21 @@ fn across(
     } else {
         Across::Rough
     }
+}
+
+/// See [`Distributed::jumps`].
+fn jumps(Distributed { part, values, ranges, .. }: &Distributed) -> Vec<bool> {
+    let (mut at_vertices, key) = (FxHashMap::default(), |x: &Point| x.map(|x| (x + 0.0).to_bits()));
+    for (simplex, own) in part.simplices().iter().zip(values.chunks(ranges.len())) {
+        for x in simplex.vertices() {
+            let (first, differs) = at_vertices.entry(key(x)).or_insert((own, false));
+            *differs |= *first != own;
+        }
+    }
+    part.simplices()
+        .iter()
+        .map(|simplex| simplex.vertices().iter().any(|x| at_vertices[&key(x)].1))
+        .collect()
 }
 
 /// The greatest difference between some values around a simplex and their linear fit by least squares.

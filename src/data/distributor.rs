@@ -93,13 +93,15 @@ impl Distributor {
             checksum: outline.checksum,
             hands,
             overlaps,
+            jumps: OnceCell::new(),
         })
     }
 
     /// The same for an `array` on the model's cells. Collective.
     pub fn distribute_on_model(&self, array: Option<&Array>) -> Distributed {
         let (model, parents) = self.model.as_ref().expect("the case has one");
-        let cells = model.whole.as_ref().map(|whole| &whole.cells);
+        let whole = model.kept();
+        let cells = whole.as_ref().map(|whole| &whole.cells);
         let (part, hands) = self.on_model.get_or_init(|| {
             let whole = cells.map(Whole::of_model);
             let outline = self.comm.broadcast(whole.as_ref().map(|whole| whole.outline.clone()));
@@ -133,6 +135,7 @@ impl Distributor {
             checksum: 0,
             hands: hands.clone(),
             overlaps: Rc::default(),
+            jumps: OnceCell::new(),
         }
     }
 

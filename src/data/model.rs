@@ -1,8 +1,9 @@
 //! The model that `[flow]` names, once it has been opened and all its frames that a run needs have been checked.
 
 use serde::{Deserialize, Serialize};
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::model_series::{Listing, Series};
 use super::record::Record;
@@ -18,8 +19,12 @@ const MOST_LOST: f64 = 0.01;
 pub struct Model {
     pub request: Request,
     pub outline: Outline,
-    /// On rank 0.
-    pub(super) whole: Option<Whole>,
+    /// On rank 0: how it was opened, with the run's end.
+    opened_with: Option<(Options, f64)>,
+    /// See [`Self::whole`].
+    whole: RefCell<Option<Rc<Whole>>>,
+    /// Whether that is needed throughout the run.
+    is_kept: Cell<bool>,
 }
 
 /// What all ranks know of it.
@@ -48,30 +53,58 @@ pub(super) struct Whole {
 impl Model {
     /// For a run to `end`. Collective.
     pub fn open(comm: &Comm, request: &Request, options: &Options, end: f64) -> Result<Self> {
-        let open = || {
-            Whole::open(request, options, end).map_err(|error| {
-                error.at(format_args!("{}: {}", request.label, request.path.display()))
-            })
-        };
+        let opened_with = comm.is_root().then(|| (options.clone(), end));
+        let open = || Whole::open(request, options, end).map_err(|error| in_model(request, error));
         let (whole, outline) = comm.agree(comm.is_root().then(open).transpose())?.unzip();
-        Ok(Self { request: request.clone(), outline: comm.broadcast(outline), whole })
+        let outline: Outline = comm.broadcast(outline);
+        let is_kept = (options.takes_results || !outline.series.timeline.is_steady()).into();
+        Ok(Self {
+            request: request.clone(),
+            outline,
+            opened_with,
+            whole: whole.map(Rc::new).into(),
+            is_kept,
+        })
+    }
+
+    /// On rank 0. It is read again if it has been [released](Self::release).
+    pub(super) fn whole(&self) -> Result<Option<Rc<Whole>>> {
+        let known = &mut *self.whole.borrow_mut();
+        if let (None, Some((options, end))) = (&known, &self.opened_with) {
+            let (whole, outline) = Whole::open(&self.request, options, *end)
+                .map_err(|error| in_model(&self.request, error))?;
+            if (outline.simplices, &outline.series.checksums)
+                != (self.outline.simplices, &self.outline.series.checksums)
+            {
+                return Err(in_model(
+                    &self.request,
+                    Error::failure("it has changed since the run began; put it back, and restart"),
+                ));
+            }
+            *known = Some(Rc::new(whole));
+        }
+        Ok(known.clone())
+    }
+
+    /// The same, for the rest of the run.
+    pub(super) fn keep(&self) -> Result<Option<Rc<Whole>>> {
+        self.is_kept.set(true);
+        self.whole()
+    }
+
+    /// On rank 0, once it is [kept](Self::keep).
+    pub(super) fn kept(&self) -> Option<Rc<Whole>> {
+        self.whole.borrow().clone()
+    }
+
+    /// For when the ranks have its flows. Those of a steady one are all that a run needs of it, as a rule.
+    pub(super) fn release(&self) {
+        self.whole.borrow_mut().take_if(|_| !self.is_kept.get());
     }
 
     /// On rank 0.
     pub fn mesh(&self) -> Option<Result<Mesh>> {
-        let Whole { reader, cells, open, .. } = self.whole.as_ref()?;
-        let periodicity =
-            if cells.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
-        Some(Mesh::joined(cells.mesh(), &periodicity).and_then(|mut mesh| {
-            mesh.description.model = Some(ModelSides {
-                open: open.iter().copied().collect(),
-                packages: reader.packages(),
-            });
-            cells
-                .axis
-                .map_or(Ok(()), |axis| mesh.description.revolve(axis, &periodicity))
-                .map(|()| mesh)
-        }))
+        Some(self.whole().transpose()?.and_then(|whole| whole.mesh()))
     }
 
     pub fn record(&self) -> Record {
@@ -80,7 +113,24 @@ impl Model {
     }
 }
 
+pub(super) fn in_model(request: &Request, error: Error) -> Error {
+    error.at(format_args!("{}: {}", request.label, request.path.display()))
+}
+
 impl Whole {
+    fn mesh(&self) -> Result<Mesh> {
+        let Self { reader, cells, open, .. } = self;
+        let periodicity =
+            if cells.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
+        let mut mesh = Mesh::joined(cells.mesh(), &periodicity)?;
+        mesh.description.model =
+            Some(ModelSides { open: open.iter().copied().collect(), packages: reader.packages() });
+        cells
+            .axis
+            .map_or(Ok(()), |axis| mesh.description.revolve(axis, &periodicity))
+            .map(|()| mesh)
+    }
+
     fn open(request: &Request, options: &Options, end: f64) -> Result<(Self, Outline)> {
         let mut reader = model::open(&request.path, options)?;
         let listing =
@@ -100,7 +150,7 @@ impl Whole {
             }
             let is_same = last.as_ref().is_some_and(|last| are_same(last, &flows));
             if last.is_none() {
-                whole.keep(frame, flows.clone())?;
+                whole.balance(frame, flows.clone())?;
             }
             last = if is_same { last.take() } else { Some(flows) };
             Ok((checksum, is_same))
@@ -152,7 +202,7 @@ impl Whole {
         Ok(*self.checksums.entry(frame).or_insert(checksum(flows)))
     }
 
-    fn keep(&self, frame: usize, mut flows: Flows) -> Result<()> {
+    fn balance(&self, frame: usize, mut flows: Flows) -> Result<()> {
         let (correction, recent) =
             (model::balance(&self.cells, &mut flows)?, &mut *self.recent.borrow_mut());
         recent.truncate(1);
@@ -173,7 +223,7 @@ impl Whole {
                         "its flows at t = {time} have changed since the run began; put them back, and restart"
                     )));
                 }
-                self.keep(frame, flows)?;
+                self.balance(frame, flows)?;
             }
             for (_, flows, correction) in
                 self.recent.borrow().iter().filter(|known| known.0 == frame)

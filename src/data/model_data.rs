@@ -1,7 +1,6 @@
 //! Data on the cells of the case's model: what the model has itself, and arrays in the order of its cells.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use super::catalogue::{Catalogue, contents};
 use super::model::{Model, Whole};
@@ -16,25 +15,26 @@ use crate::model::{Quantity, is_array_file, read_array};
 impl Model {
     /// On rank 0, if the request is for such data. Each of their frames is a grid with nothing but the array.
     pub(super) fn survey(
-        self: &Rc<Self>,
+        &self,
         request: &Request,
         end: f64,
     ) -> Result<Option<(Catalogue, Vec<Frame>)>> {
-        let Whole { reader, cells, .. } = self.whole.as_ref().expect("this is rank 0");
         let name = request.array.as_ref().unwrap_or(&request.name);
         let is_model = request.path.canonicalize().ok() == self.request.path.canonicalize().ok();
         let quantity = request.quantity.clone().or(is_model.then(|| Quantity::Field(name.clone())));
         if request.frame.is_some() || quantity.is_none() && !is_array_file(&request.path) {
             return Ok(None);
         }
+        let whole = self.keep()?.expect("this is rank 0");
+        let Whole { reader, cells, .. } = &*whole;
         let frame = |index: usize| {
-            let (model, quantity, request, name) =
-                (self.clone(), quantity.clone(), request.clone(), name.clone());
+            let (whole, quantity, request, name) =
+                (whole.clone(), quantity.clone(), request.clone(), name.clone());
             Frame::new(None, move || {
                 Ok(Grid {
                     arrays: vec![Array {
                         name: name.clone(),
-                        ..model.array(&request, quantity.as_ref(), index)?
+                        ..whole.array(&request, quantity.as_ref(), index)?
                     }],
                     ..Grid::default()
                 })
@@ -93,10 +93,12 @@ impl Model {
         };
         Ok(Some((Catalogue { wedge: None, ..catalogue }, frames)))
     }
+}
 
+impl Whole {
     /// A quantity in a frame, or else what the request's file has.
     fn array(&self, request: &Request, quantity: Option<&Quantity>, frame: usize) -> Result<Array> {
-        let Whole { reader, cells, .. } = self.whole.as_ref().expect("this is rank 0");
+        let Self { reader, cells, .. } = self;
         if let Some(quantity) = quantity {
             return reader.array(quantity, frame);
         }

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use std::path::Path;
 use std::rc::Rc;
 
-use super::model::{Model, Whole};
+use super::model::{Model, Whole, in_model};
 use crate::error::{Error, Result};
 use crate::fem::{FaceFlows, FlowsAtTime, Package, Space};
 use crate::mesh::geometry::{Point, Simplex};
@@ -12,10 +12,11 @@ use crate::model::outflows;
 
 impl Model {
     /// Collective.
-    pub fn face_flows(self: &Rc<Self>, space: &Space) -> FaceFlows {
+    pub fn face_flows(self: &Rc<Self>, space: &Space) -> Result<FaceFlows> {
         let (comm, model) = (space.halo.comm.clone(), self.clone());
-        let (hands, parent_of) = self.hands(space);
-        let whole = self.whole.as_ref();
+        let whole = comm.agree(self.whole())?;
+        let whole = whole.as_deref();
+        let (hands, parent_of) = hands(space, whole);
         let corners = |rank: usize| {
             hands[rank]
                 .iter()
@@ -45,15 +46,12 @@ impl Model {
         let packages = self.outline.packages.iter().zip(&rows).map(package).collect();
 
         let at = move |t: f64| {
-            let (whole, request) = (model.whole.as_ref(), &model.request);
+            let whole = comm.agree(model.whole())?;
+            let (whole, weights) = (whole.as_deref(), model.outline.series.timeline.weights(t));
+            model.release();
             let read = whole
-                .map(|whole| whole.flows(model.outline.series.timeline.weights(t)))
-                .transpose();
-            let (flows, correction) = comm
-                .agree(read.map_err(|error| {
-                    error.at(format_args!("{}: {}", request.label, request.path.display()))
-                }))?
-                .unwrap_or_default();
+                .map(|whole| whole.flows(weights).map_err(|error| in_model(&model.request, error)));
+            let (flows, correction) = comm.agree(read.transpose())?.unwrap_or_default();
             let (all, mut sums) = (
                 whole.map_or_else(Vec::new, |whole| outflows(&whole.cells, &flows.through)),
                 FxHashMap::<_, [f64; 2]>::default(),
@@ -83,7 +81,7 @@ impl Model {
                 correction: comm.max([correction])[0],
             })
         };
-        FaceFlows {
+        Ok(FaceFlows {
             frames: Rc::new(self.outline.series.timeline.clone()),
             parents: parents
                 .into_iter()
@@ -92,35 +90,12 @@ impl Model {
             parent_of,
             packages,
             at: Box::new(at),
-        }
-    }
-
-    /// On rank 0, the simplex of each of each rank's parents; and on all, [`FaceFlows::parent_of`]. Collective.
-    fn hands(&self, space: &Space) -> (Vec<Vec<u32>>, Vec<u32>) {
-        let (mut parents, mut parent_of) = (space.parents.clone(), Vec::new());
-        if !is_as_given(space) {
-            parents.sort_unstable();
-            parents.dedup();
-            parent_of = space
-                .parents
-                .iter()
-                .map(|parent| parents.partition_point(|other| other < parent) as u32)
-                .collect();
-        }
-        let mut hands = space.comm().gather(parents);
-        if let Some(whole) = &self.whole {
-            hands
-                .iter_mut()
-                .flatten()
-                .for_each(|parent| *parent = whole.cells.order[*parent as usize]);
-        }
-        (hands, parent_of)
+        })
     }
 
     /// Makes an output `folder` ready for [`Self::write`], with so many snapshots of an earlier launch. Only rank 0 does anything.
     pub fn prepare_output(&self, folder: &Path, kept: u64) -> Result<()> {
-        self.whole
-            .as_ref()
+        self.keep()?
             .map_or(Ok(()), |whole| whole.reader.prepare_output(folder, kept))
             .map_err(|cause| unwritable(folder, cause))
     }
@@ -133,7 +108,9 @@ impl Model {
         folder: &Path,
         (number, time): (u64, f64),
     ) -> Result<()> {
-        let (Space { cells, element, .. }, (hands, parent_of)) = (space, self.hands(space));
+        let whole = space.comm().agree(self.keep())?;
+        let (Space { cells, element, .. }, (hands, parent_of)) =
+            (space, hands(space, whole.as_deref()));
         let mut sums =
             vec![[0.0; 2]; parent_of.iter().max().map_or(cells.len(), |&last| last as usize + 1)];
         for cell in 0..cells.len() {
@@ -157,7 +134,7 @@ impl Model {
             let means: Vec<_> = sums.iter().map(|[integral, volume]| integral / volume).collect();
             reader.write(folder, number, time, &means).map_err(|cause| unwritable(folder, cause))
         };
-        space.comm().agree(self.whole.as_ref().map_or(Ok(()), write))
+        space.comm().agree(whole.as_deref().map_or(Ok(()), write))
     }
 }
 
@@ -174,6 +151,25 @@ impl Whole {
         };
         hand.iter().zip(0..).flat_map(of).collect()
     }
+}
+
+/// On rank 0, the simplex of each of each rank's parents; and on all, [`FaceFlows::parent_of`]. Collective.
+fn hands(space: &Space, whole: Option<&Whole>) -> (Vec<Vec<u32>>, Vec<u32>) {
+    let (mut parents, mut parent_of) = (space.parents.clone(), Vec::new());
+    if !is_as_given(space) {
+        parents.sort_unstable();
+        parents.dedup();
+        parent_of = space
+            .parents
+            .iter()
+            .map(|parent| parents.partition_point(|other| other < parent) as u32)
+            .collect();
+    }
+    let mut hands = space.comm().gather(parents);
+    if let Some(whole) = whole {
+        hands.iter_mut().flatten().for_each(|parent| *parent = whole.cells.order[*parent as usize]);
+    }
+    (hands, parent_of)
 }
 
 /// Whether its cells are neither refined nor cut.

@@ -144,7 +144,7 @@ impl Field for Timeline {
         (early as u64) << 32 | late as u64
     }
 
-    fn data_across(&self, _: &Simplex, _: f64, _: f64, _: Across) -> Across {
+    fn data_across(&self, _: (&Simplex, Option<usize>), _: f64, _: f64, _: Across) -> Across {
         Across::Smooth
     }
 

@@ -75,6 +75,8 @@ pub struct Distributed {
     pub hands: Rc<Vec<Vec<u32>>>,
     /// On rank 0, for values on cells: how each simplex lies to the mesh.
     pub overlaps: Rc<Vec<u8>>,
+    /// On the mesh's own cells, once it is wanted: whether each touches one with other values.
+    pub jumps: OnceCell<Vec<bool>>,
 }
 
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::revolution::Revolution;
 use super::{Batch, Element, Sizes};
 use crate::mesh::Description;
-use crate::mesh::geometry::{Simplex, norm};
+use crate::mesh::geometry::{Point, Simplex, norm};
 use crate::simd::{self, Pack};
 
 /// Data on cells are laid out by batch, then by slot, then by lane. The last batch is filled up
@@ -53,11 +53,18 @@ impl Cells {
             cells.table(nodes_per_cell, |cell| nodes[cell * nodes_per_cell..].iter().copied());
         let d = cells.simplices.first().map_or(0, |simplex| simplex.dimension);
         cells.geometry = cells.table(geometry_slots(d), |cell| {
-            let simplex = cells.simplices[cell];
-            let gradients = simplex.reference_gradients().into_iter().take(d);
-            let gradients = gradients.flat_map(|gradient| gradient.into_iter().take(d));
-            let heights = simplex.barycentric_gradients().map(|gradient| 1.0 / norm(gradient));
-            gradients.chain(heights)
+            let (simplex, mut slots) = (&cells.simplices[cell], [0.0; geometry_slots(3)]);
+            let (gradients, heights) = (
+                simplex.reference_gradients(),
+                simplex.barycentric_gradients().map(|gradient| 1.0 / norm(gradient)),
+            );
+            for a in 0..d {
+                for axis in 0..d {
+                    slots[a * d + axis] = gradients[a][axis];
+                }
+            }
+            slots[d * d..][..4].copy_from_slice(&heights);
+            slots.into_iter()
         });
         cells.measures = cells.simplices.iter().map(Simplex::measure).collect();
         cells.measures.resize(batches * lanes, 0.0);
@@ -86,6 +93,18 @@ impl Cells {
         self.measures[cell]
     }
 
+    /// ∇ξ_a for each a.
+    #[inline]
+    pub fn reference_gradients(&self, cell: usize) -> [Point; 3] {
+        let d = self.simplices[0].dimension;
+        let slots = &self.geometry[self.position(cell, 0, geometry_slots(d))..];
+        [0, 1, 2].map(|a| {
+            [0, 1, 2].map(
+                |axis| if a < d && axis < d { slots[(a * d + axis) * self.lanes] } else { 0.0 },
+            )
+        })
+    }
+
     /// Of a cell, over the facet opposite a vertex.
     #[inline]
     pub fn height(&self, cell: usize, opposite: usize) -> f64 {
@@ -93,6 +112,7 @@ impl Cells {
         self.geometry[self.position(cell, d * d + opposite, geometry_slots(d))]
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.simplices.len()
     }
@@ -104,11 +124,13 @@ impl Cells {
     }
 
     /// The length of a table with `slots` entries a cell.
+    #[inline]
     pub fn table_len(&self, slots: usize) -> usize {
         self.interior.end * self.lanes * slots
     }
 
     /// Where a cell's entry is in a table with `slots` entries a cell.
+    #[inline]
     pub fn position(&self, cell: usize, slot: usize, slots: usize) -> usize {
         // The lanes are a power of two, and a division would be most of the set-up.
         let lane = cell & (self.lanes - 1);
@@ -129,10 +151,10 @@ impl Cells {
     ) -> Vec<T> {
         let mut table = vec![T::default(); self.table_len(slots)];
         for cell in 0..self.table_len(1) {
-            let places = table[self.position(cell, 0, slots)..].iter_mut().step_by(self.lanes);
-            places
-                .zip(entries(cell.min(self.len() - 1)).take(slots))
-                .for_each(|(to, entry)| *to = entry);
+            let places = &mut table[self.position(cell, 0, slots)..];
+            (0..slots)
+                .zip(entries(cell.min(self.len() - 1)))
+                .for_each(|(slot, entry)| places[slot * self.lanes] = entry);
         }
         table
     }
@@ -144,12 +166,9 @@ impl Cells {
 
     #[inline(always)]
     pub fn nodes_of(&self, cell: usize) -> impl Iterator<Item = usize> + Clone {
-        let first = self.position(cell, 0, self.nodes_per_cell);
-        self.nodes[first..]
-            .iter()
-            .step_by(self.lanes)
-            .take(self.nodes_per_cell)
-            .map(|&node| node as usize)
+        let (nodes, lanes) =
+            (&self.nodes[self.position(cell, 0, self.nodes_per_cell)..], self.lanes);
+        (0..self.nodes_per_cell).map(move |local| nodes[local * lanes] as usize)
     }
 
     #[inline(always)]

@@ -31,25 +31,31 @@ impl Space {
         // In 3D these are the peak of memory, unless they are spared their growth.
         let count = cells.len() * on_facet.iter().filter(|&&is_on| is_on).count();
         let (mut shared, mut uses) =
-            (SharedEdges::with_capacity(self, count * 11 / 20), Vec::with_capacity(count));
+            (SharedEdges::with_capacity(self, count / 4), Vec::with_capacity(count));
         let (mut nodes, mut jumps, mut signs) = (Vec::new(), Vec::new(), Vec::with_capacity(count));
         for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let (gradients, measure) = (simplex.reference_gradients(), cells.volume(cell));
+            let (gradients, measure) = (cells.reference_gradients(cell), cells.volume(cell));
             nodes.clear();
             nodes.extend(cells.nodes_of(cell));
             jumps.clear();
-            jumps.extend(
-                nodes
-                    .iter()
-                    .zip(&positions)
-                    .map(|(&node, at)| difference(simplex.point(at), self.point(node))),
-            );
+            let jump = |(&node, at): (&usize, &[f64; 4])| {
+                if self.mesh.is_periodic {
+                    difference(simplex.point(at), self.point(node))
+                } else {
+                    [0.0; 3]
+                }
+            };
+            jumps.extend(nodes.iter().zip(&positions).map(jump));
             for edge in (0..fine.edges.len()).filter(|&edge| on_facet[edge]) {
                 let [i, j] = fine.edges[edge].map(usize::from);
                 let (index, sign) = shared.find(
                     self,
                     [nodes[i], nodes[j]],
-                    difference(jumps[j], jumps[i]).map(|x| x / slack),
+                    if self.mesh.is_periodic {
+                        wrap(difference(jumps[j], jumps[i]), slack)
+                    } else {
+                        [0; 2]
+                    },
                 );
                 let [x, y, z] = cell_part(&gradients, measure, edge).map(|c| sign * c);
                 for (sums, term) in
@@ -65,8 +71,8 @@ impl Space {
         let (sums, mut uses) = (shared.add_across_ranks(self), uses.into_iter().zip(signs));
         let slots = width * fine.edges.len();
         let mut table = vec![0.0; cells.table_len(slots)];
-        for (cell, simplex) in cells.simplices.iter().enumerate() {
-            let (gradients, measure) = (simplex.reference_gradients(), cells.volume(cell));
+        for cell in 0..cells.len() {
+            let (gradients, measure) = (cells.reference_gradients(cell), cells.volume(cell));
             nodes.clear();
             nodes.extend(cells.nodes_of(cell));
             for (edge, ends) in fine.edges.iter().enumerate() {
@@ -87,6 +93,15 @@ impl Space {
         }
         table
     }
+}
+
+/// A code for the axes along which an edge has a `jump`, and its sense there; and the same for the edge reversed.
+fn wrap(jump: Point, slack: f64) -> [u8; 2] {
+    [1.0, -1.0].map(|sign| {
+        jump.iter().fold(0, |code, &x| {
+            3 * code + u8::from(sign * x > slack) + 2 * u8::from(sign * x < -slack)
+        })
+    })
 }
 
 /// The edges that more than one cell may have.
@@ -121,13 +136,11 @@ impl SharedEdges {
         std::iter::successors(self.last[i].map(edge), move |(_, known)| known.earlier.map(edge))
     }
 
-    /// An edge's place, and −1 if it is kept the other way round. `jump` is beyond one along the axes
-    /// around which it wraps.
-    fn find(&mut self, space: &Space, [i, j]: [usize; 2], jump: Point) -> (u32, f64) {
+    /// An edge's place, and −1 if it is kept the other way round, given how it [`wrap`]s.
+    #[inline]
+    fn find(&mut self, space: &Space, [i, j]: [usize; 2], wraps: [u8; 2]) -> (u32, f64) {
         let (i, j, sign) = if space.ids[i] <= space.ids[j] { (i, j, 1.0) } else { (j, i, -1.0) };
-        let wrap = jump.iter().fold(0, |code, &x| {
-            3 * code + u8::from(sign * x > 1.0) + 2 * u8::from(sign * x < -1.0)
-        });
+        let wrap = wraps[usize::from(sign < 0.0)];
         let far = j as u32;
         let known = self.starting_at(i).find(|(_, edge)| (edge.far, edge.wrap) == (far, wrap));
         let index = known.map(|(index, _)| index).unwrap_or_else(|| {

@@ -82,13 +82,13 @@ impl BoundaryFacet {
 }
 
 impl Facets {
-    /// `side(cell, opposite)` tells the boundary from the interface. Collective.
+    /// For each facet that has one use, `outer` tells the boundary from the interface: see [`Part::side`](crate::mesh::Part::side). Collective.
     pub fn new(
         comm: Rc<Comm>,
         cells: &Cells,
         element: &Element,
-        uses: &[FacetUse],
-        side: impl Fn(usize, usize) -> Option<(usize, [u64; 3])>,
+        uses: Vec<FacetUse>,
+        outer: Vec<Option<(usize, [u64; 3])>>,
     ) -> Self {
         let (facets, values) = (element.trace_nodes.len(), element.trace_nodes[0].len());
         let trace = |cell: usize, facet: usize, value: usize| {
@@ -105,13 +105,13 @@ impl Facets {
         let basis = Basis::new(facets - 2, element.basis.degree);
         let rule = Quadrature::gauss(basis.dimension, basis.degree + 1);
         let integrals = Rc::new(Integrals::new(&basis, &rule.points, rule.weights.clone()));
-        let (mut boundary, mut cut) = (Vec::new(), Vec::new());
+        let (mut boundary, mut cut, mut outer) = (Vec::new(), Vec::new(), outer.into_iter());
         for sides in uses.chunk_by(|a, b| a.id == b.id) {
             let (cell, facet) = cell_and_facet(sides[0]);
             if let [_, far] = *sides {
                 link((cell, facet), cell_and_facet(far));
                 link(cell_and_facet(far), (cell, facet));
-            } else if let Some((side_set, on_curve)) = side(cell, facet) {
+            } else if let Some((side_set, on_curve)) = outer.next().flatten() {
                 let (simplex, nodes) =
                     (cells.simplices[cell], cells.nodes_of(cell).collect::<Vec<_>>());
                 let (normal, measure) = simplex.facets().nth(facet).expect("a facet of the cell");

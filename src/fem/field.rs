@@ -60,6 +60,16 @@ pub trait Field {
     /// Whether it is uniform between those zeros and in each cell of its data.
     fn is_stepwise(&self) -> bool;
 
+    /// Whether it is uniform in each of the mesh's cells.
+    fn is_uniform_in_cells(&self) -> bool {
+        self.is_stepwise() && self.switches().is_none()
+    }
+
+    /// Whether it is the same everywhere.
+    fn is_uniform(&self) -> bool {
+        !self.reads_data() && self.is_uniform_in_cells()
+    }
+
     /// Whether the places where it jumps or is narrow may change with time, even between frames.
     fn moves(&self) -> bool;
 
@@ -67,8 +77,14 @@ pub trait Field {
     fn frames_at(&self, t: f64) -> u64;
 
     /// Its data count as smooth if they are within a `tolerance` of being linear, relative to their size. Jumps at the facets
-    /// are looked for only if they are `wanted`. The frames of the time `t` must be in memory.
-    fn data_across(&self, simplex: &Simplex, t: f64, tolerance: f64, wanted: Across) -> Across;
+    /// are looked for only if they are `wanted`. The simplex comes with its number, if it is one of this rank's cells. The frames of the time `t` must be in memory.
+    fn data_across(
+        &self,
+        simplex: (&Simplex, Option<usize>),
+        t: f64,
+        tolerance: f64,
+        wanted: Across,
+    ) -> Across;
 
     /// Cuts the `pieces` of a simplex along the cells of those frames, if no more than `most` are near it.
     fn cut_along_data(&self, simplex: &Simplex, t: f64, most: usize, pieces: &mut Vec<Piece>);

@@ -18,11 +18,19 @@ pub struct Graph {
 impl Graph {
     /// `edges` may repeat, here and on other ranks. `ids` are the nodes' global ids. Collective.
     pub fn new(halo: Rc<Halo>, ids: &[u64], edges: impl Iterator<Item = [u32; 2]>) -> Self {
+        // Cells that are near in their order have most of the repeats, so a small table of the last edges drops those.
+        let mut last = vec![u64::MAX; 1 << 12];
         let ordered = edges
             .filter(|[i, j]| i != j)
             .map(|[i, j]| u64::from(i.min(j)) << 32 | u64::from(i.max(j)));
-        let mut edges: Vec<u64> = ordered.collect();
-        edges.sort_unstable();
+        let is_new = |&edge: &u64| {
+            std::mem::replace(
+                &mut last[(edge.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 52) as usize],
+                edge,
+            ) != edge
+        };
+        let mut edges: Vec<u64> = ordered.filter(is_new).collect();
+        radsort::sort(&mut edges);
         edges.dedup();
         let ends = |edge: u64| [(edge >> 32) as usize, edge as u32 as usize];
 

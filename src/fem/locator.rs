@@ -98,6 +98,9 @@ fn deepest_cells(space: &Space, points: &[Point]) -> Vec<Option<(f64, usize)>> {
 
 /// Visits each point with each of this rank's cells that is near it, and its least barycentric coordinate there.
 fn visit_near(space: &Space, points: &[Point], mut visit: impl FnMut(usize, usize, f64)) {
+    if points.is_empty() {
+        return;
+    }
     let d = space.dimension;
     let entries = points.iter().zip(0..).map(|(&x, index): (_, usize)| GeomWithData::new(x, index));
     let tree = RTree::bulk_load(entries.collect());

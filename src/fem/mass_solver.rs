@@ -10,6 +10,7 @@
 //! step also makes up each cell's mass.
 
 use arrayvec::ArrayVec;
+use std::cell::OnceCell;
 use std::f64::consts::PI;
 use std::rc::Rc;
 
@@ -22,6 +23,11 @@ const MAX_ITERATIONS: usize = 100;
 pub struct MassSolver {
     space: Rc<Space>,
     masses: Rc<Masses>,
+    /// They are made for the first solve. Implicit steps have none.
+    tables: OnceCell<Tables>,
+}
+
+struct Tables {
     /// For each node of each cell, one over the measure of the node's cells: D_K / |K|.
     shares: Vec<f64>,
     /// In a body of revolution: each cell's M_K⁻¹.
@@ -31,8 +37,17 @@ pub struct MassSolver {
 }
 
 impl MassSolver {
-    /// Collective.
     pub fn new(space: &Rc<Space>, masses: &Rc<Masses>) -> Self {
+        Self { space: space.clone(), masses: masses.clone(), tables: OnceCell::new() }
+    }
+
+    /// Collective.
+    fn tables(&self) -> &Tables {
+        self.tables.get_or_init(|| self.tabulate())
+    }
+
+    fn tabulate(&self) -> Tables {
+        let Self { space, masses, .. } = self;
         let n = space.element.basis.len();
         let Space { cells, element, .. } = &**space;
         // The diagonal of M_K, over that of a plain cell's.
@@ -48,18 +63,11 @@ impl MassSolver {
         });
         drop(supports);
         let inverses = cells.revolution.as_ref().map(|_| cells.inverse_masses(element));
-        let mut solver = Self {
-            space: space.clone(),
-            masses: masses.clone(),
-            shares,
-            inverses,
-            largest_eigenvalue: 0.0,
-        };
-        solver.largest_eigenvalue = solver.estimate_largest_eigenvalue();
-        solver
+        let tables = Tables { shares, inverses, largest_eigenvalue: 0.0 };
+        Tables { largest_eigenvalue: self.estimate_largest_eigenvalue(&tables), ..tables }
     }
 
-    /// The iterations that shrink any error by the factor `tolerance`.
+    /// The iterations that shrink any error by the factor `tolerance`. Collective.
     pub fn iterations_for(&self, tolerance: f64) -> usize {
         let shrinks = |&n: &usize| {
             let (centre, radius) = self.interval();
@@ -85,16 +93,16 @@ impl MassSolver {
         let (space, masses, mut lengths) =
             (&*self.space, &*self.masses, self.step_lengths(iterations));
         let (matrix, shares, change) =
-            (&space.element.mass_inverse, &self.shares, &mut *space.pool().take());
+            (&space.element.mass_inverse, &self.tables().shares, &mut *space.pool().take());
         for scale in lengths.by_ref().take(iterations - 1) {
             change.fill(0.0);
-            self.precondition(r, scale, change);
+            self.precondition(self.tables(), r, scale, change);
             space.assemble(&mut Mass { masses, x: change, scale: -1.0 }, &mut [r]);
             x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
         }
         // A matrix of ones is the part of M_K⁻¹ that gives the mean.
         let length = lengths.next().expect("one is left");
-        if let Some(inverses) = &self.inverses {
+        if let Some(inverses) = &self.tables().inverses {
             let mut last =
                 Revolved { masses, r, inverses, shares, scale: length, w: Some(&masses.w) };
             return space.assemble(&mut last, &mut [x]);
@@ -108,8 +116,14 @@ impl MassSolver {
     }
 
     /// out += scale · P r
-    fn precondition(&self, r: &[f64], scale: f64, out: &mut [f64]) {
-        let Self { space, masses, shares, inverses, .. } = self;
+    fn precondition(
+        &self,
+        Tables { shares, inverses, .. }: &Tables,
+        r: &[f64],
+        scale: f64,
+        out: &mut [f64],
+    ) {
+        let Self { space, masses, .. } = self;
         let matrix = &space.element.mass_inverse;
         match inverses {
             None => {
@@ -135,11 +149,12 @@ impl MassSolver {
 
     /// The centre and radius of the spectrum.
     fn interval(&self) -> (f64, f64) {
-        (0.5 * (self.largest_eigenvalue + 1.0), 0.5 * (self.largest_eigenvalue - 1.0))
+        let largest = self.tables().largest_eigenvalue;
+        (0.5 * (largest + 1.0), 0.5 * (largest - 1.0))
     }
 
     /// The power method on PM − I.
-    fn estimate_largest_eigenvalue(&self) -> f64 {
+    fn estimate_largest_eigenvalue(&self, tables: &Tables) -> f64 {
         let space = &*self.space;
         let mut x = space.noise();
         let mut excess = 0.0;
@@ -147,7 +162,7 @@ impl MassSolver {
             let mx = &mut *space.pool().zeros();
             space.assemble(&mut Mass { masses: &self.masses, x: &x, scale: 1.0 }, &mut [mx]);
             let mut y: Vec<f64> = x.iter().map(|x| -x).collect();
-            self.precondition(mx, 1.0, &mut y);
+            self.precondition(tables, mx, 1.0, &mut y);
             let products = Totals::over(space.halo.owned, |i| ([mx[i] * y[i], mx[i] * x[i]], []));
             let [above, below] = products.reduce(space.comm()).sums;
             excess = above / below;

@@ -3,7 +3,7 @@
 use super::cells::Cells;
 use super::{Batch, Element, Nodal, Sizes, Space};
 use crate::parallel::{Halo, Totals};
-use crate::simd::{ZipInline, multiply_add};
+use crate::simd::{ZipInline, least, multiply_add};
 
 pub struct Masses {
     /// c at each node of each cell, unless it is 1.
@@ -37,14 +37,20 @@ impl Masses {
     }
 
     /// c at each of a cell's nodes.
+    #[inline]
     pub fn capacity_in(&self, cells: &Cells, cell: usize) -> impl Iterator<Item = f64> {
         let count = cells.nodes_per_cell();
         let place = move |node| cells.position(cell, node, count);
         (0..count).map(move |node| self.capacity.as_ref().map_or(1.0, |c| c[place(node)]))
     }
 
+    #[inline]
     pub fn least_capacity(&self, cells: &Cells, cell: usize) -> f64 {
-        self.capacity_in(cells, cell).fold(f64::INFINITY, f64::min)
+        if self.has_capacity() {
+            self.capacity_in(cells, cell).fold(f64::INFINITY, least)
+        } else {
+            1.0
+        }
     }
 
     /// At each node, the sum of c |K| over its cells. Collective.

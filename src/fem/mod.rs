@@ -12,6 +12,7 @@ mod facets;
 mod field;
 mod fine_mesh;
 mod graph;
+mod in_cells;
 mod kernel;
 mod least_squares;
 mod locator;

@@ -21,7 +21,7 @@ pub struct Numbering {
     pub halo: Halo,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy)]
 pub struct FacetUse {
     /// The global id of the facet's centroid.
     pub id: u64,
@@ -33,21 +33,23 @@ impl Numbering {
     /// Collective.
     pub fn new(comm: Rc<Comm>, part: &Part, element: &Element) -> Self {
         let n = element.basis.len();
-        let mut cells: Vec<Cell> = part.cells().collect();
-        cells.sort_by_cached_key(|&cell| {
-            morton(centroid(part.simplex(cell).vertices()), part.description.bounds)
-        });
+        let mut cells: Vec<_> = part
+            .cells()
+            .map(|cell| {
+                (morton(centroid(part.simplex(cell).vertices()), part.description.bounds), cell)
+            })
+            .collect();
+        radsort::sort_by_key(&mut cells, |placed| placed.0);
+        let cells: Vec<Cell> = cells.iter().map(|placed| placed.1).collect();
 
         let (mut ids, mut nodes) = (Vec::new(), Vec::with_capacity(n * cells.len()));
-        let mut number_of = FxHashMap::default();
+        let (mut number_of, id_of) = (FxHashMap::default(), part.point_ids(&element.basis.nodes));
         for &cell in &cells {
-            for &weights in &element.basis.nodes {
-                nodes.push(*number_of.entry(part.point_id(cell, weights)).or_insert_with_key(
-                    |&id| {
-                        ids.push(id);
-                        ids.len() as u32 - 1
-                    },
-                ));
+            for local in 0..n {
+                nodes.push(*number_of.entry(id_of(cell, local)).or_insert_with_key(|&id| {
+                    ids.push(id);
+                    ids.len() as u32 - 1
+                }));
             }
         }
         drop(number_of);
@@ -83,7 +85,11 @@ impl Numbering {
         Self {
             cells: order.iter().map(|&cell| cells[cell]).collect(),
             at_interface,
-            nodes: order.iter().flat_map(|&cell| &nodes[cell * n..][..n]).copied().collect(),
+            nodes: if at_interface == 0 {
+                nodes
+            } else {
+                order.iter().flat_map(|&cell| &nodes[cell * n..][..n]).copied().collect()
+            },
             ids,
             facets,
             halo,
@@ -93,18 +99,19 @@ impl Numbering {
 
 fn facet_uses(part: &Part, cells: &[Cell]) -> Vec<FacetUse> {
     let d = part.description.dimension;
-    let mut uses = Vec::with_capacity((d + 1) * cells.len());
+    let centroids: Vec<_> =
+        (0..=d).map(|opposite| [0, 1, 2, 3].map(|v| u32::from(v <= d && v != opposite))).collect();
+    let (mut uses, id_of) = (Vec::with_capacity((d + 1) * cells.len()), part.point_ids(&centroids));
     for (&cell, index) in cells.iter().zip(0..) {
         for opposite in 0..=d {
-            let centroid = [0, 1, 2, 3].map(|v| u32::from(v <= d && v != opposite));
             uses.push(FacetUse {
-                id: part.point_id(cell, centroid),
+                id: id_of(cell, opposite),
                 cell: index,
                 opposite: opposite as u8,
             });
         }
     }
-    uses.sort_unstable();
+    radsort::sort_by_key(&mut uses, |used| used.id);
     uses
 }
 
@@ -114,7 +121,15 @@ fn morton(x: Point, [lower, upper]: [Point; 2]) -> u64 {
     let extent = (0..3).map(|axis| upper[axis] - lower[axis]).fold(0.0, f64::max);
     let [a, b, c] = [0, 1, 2]
         .map(|axis| ((x[axis] - lower[axis]) / extent * f64::from((1 << BITS) - 1)) as u64);
-    (0..BITS)
-        .map(|bit| ((a >> bit & 1) | (b >> bit & 1) << 1 | (c >> bit & 1) << 2) << (3 * bit))
-        .sum()
+    // Each step halves the runs of bits, until two zeros follow each.
+    const STEPS: [(u32, u64); 5] = [
+        (32, 0x1f_0000_0000_ffff),
+        (16, 0x1f_0000_ff00_00ff),
+        (8, 0x100f_00f0_0f00_f00f),
+        (4, 0x10c3_0c30_c30c_30c3),
+        (2, 0x1249_2492_4924_9249),
+    ];
+    let spread =
+        |bits: u64| STEPS.iter().fold(bits, |bits, (shift, mask)| (bits | bits << shift) & mask);
+    spread(a) | spread(b) << 1 | spread(c) << 2
 }

@@ -98,6 +98,30 @@ impl Pattern {
         first + LANES * row.partition_point(|lanes| (lanes[first % LANES] as usize) < j)
     }
 
+    /// The same for each pair of a cell's `nodes`, by rows.
+    #[inline(always)]
+    pub fn places(&self, nodes: &[usize], places: &mut [usize]) {
+        for (&i, places) in nodes.iter().zip_inline(places.chunks_exact_mut(nodes.len())) {
+            if nodes.len() > LANES {
+                nodes.iter().zip_inline(places).for_each(|(&j, place)| *place = self.place(i, j));
+                continue;
+            }
+            // The rows of degree 1 are short, and one pass that counts for all its columns has no branch.
+            let (first, count) = (self.rows[i][0] as usize, self.rows[i][1] as usize);
+            let (wanted, mut before) =
+                ([0, 1, 2, nodes.len() - 1].map(|at| nodes[at] as u32), [0u32; LANES]);
+            for lanes in &self.columns[first / LANES..][..count] {
+                for at in 0..LANES {
+                    before[at] += u32::from(lanes[first % LANES] < wanted[at]);
+                }
+            }
+            places
+                .iter_mut()
+                .zip_inline(before)
+                .for_each(|(place, before)| *place = first + LANES * before as usize);
+        }
+    }
+
     /// y_i += Σ_j `term`(the `matrices`' entries ij, the `fields` at i, the same at j), which is zero where the
     /// entries are.
     #[inline(always)]

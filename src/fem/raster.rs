@@ -18,6 +18,13 @@ impl Grid {
         let mut values = vec![f64::NEG_INFINITY; nx * ny * nz];
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
             let [low, high] = bounding_box(simplex.vertices());
+            // A slice misses most cells.
+            if space.dimension == 3
+                && nz == 1
+                && (lower[2] + 0.5 * spacing[2] - low[2].midpoint(high[2])).abs() > high[2] - low[2]
+            {
+                continue;
+            }
             let [is, js, ks] = [0, 1, 2].map(|axis| {
                 let index = |x: f64| (x - lower[axis]) / spacing[axis] - 0.5;
                 let end = ((index(high[axis]) + 1.0 + 1e-9) as usize).min(self.counts[axis]);
@@ -27,6 +34,9 @@ impl Grid {
                     0..1
                 }
             });
+            if is.is_empty() || js.is_empty() || ks.is_empty() {
+                continue;
+            }
             let gradients = simplex.barycentric_gradients();
             let rows = ks.flat_map(|k| js.clone().map(move |j| (j, k)));
             for index in rows.flat_map(|(j, k)| is.clone().map(move |i| [i, j, k])) {

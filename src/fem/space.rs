@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::cells::Cells;
 use super::facets::Facets;
 use super::numbering::Numbering;
-use super::{Element, Field, Graph, Pool, Sampled, by_component};
+use super::{Element, Graph, Pool, by_component};
 use crate::mesh::geometry::{Point, Simplex};
 use crate::mesh::{Description, Part};
 use crate::parallel::{Comm, Halo, Totals};
@@ -43,13 +43,19 @@ impl Space {
             Numbering::new(comm.clone(), &part, &element);
         let halo = Rc::new(halo);
         let simplices = order.iter().map(|&cell| part.simplex(cell)).collect();
+        let (parents, cell_ids): (_, Vec<_>) =
+            order.iter().map(|&cell| (part.parent(cell), part.cell_id(cell))).unzip();
+        // The part is the largest of all this, and goes before the cells' tables come.
+        let alone = facets.chunk_by(|a, b| a.id == b.id).filter(|uses| uses.len() == 1);
+        let sides: Vec<_> = alone
+            .map(|uses| part.side(order[uses[0].cell as usize], uses[0].opposite.into()))
+            .collect();
+        let (refinements, mesh) = (part.refinements, part.into_description());
         let mut cells = Cells::new(simplices, &nodes, n, at_interface);
-        let mut facets = Facets::new(comm, &cells, &element, &facets, |cell, facet| {
-            part.side(order[cell], facet)
-        });
-        if part.description.axis.is_some() {
-            cells.revolve(&element, &part.description);
-            facets.revolve(&part.description);
+        let mut facets = Facets::new(comm, &cells, &element, facets, sides);
+        if mesh.axis.is_some() {
+            cells.revolve(&element, &mesh);
+            facets.revolve(&mesh);
         }
 
         let edges_of = |nodes: &'_ [u32], edge: &[u8; 2]| edge.map(|end| nodes[end as usize]);
@@ -60,12 +66,12 @@ impl Space {
         let volumes = Totals::over(cells.len(), |cell| ([cells.volume(cell)], []));
         let [measure] = volumes.reduce(&halo.comm).sums;
         Self {
-            x: coordinates(&cells, &halo, &element, |cell| part.cell_id(order[cell])).into(),
-            parents: order.iter().map(|&cell| part.parent(cell)).collect(),
+            x: coordinates(&cells, &halo, &element, |cell| cell_ids[cell]).into(),
+            parents,
             dimension,
             degree,
-            mesh: part.description,
-            refinements: part.refinements,
+            mesh,
+            refinements,
             element,
             cells,
             facets,
@@ -83,12 +89,6 @@ impl Space {
         let points =
             |cell: usize| positions.iter().map(move |at| self.cells.simplices[cell].point(at));
         by_component(&self.cells.table(positions.len(), points))
-    }
-
-    /// A field at those points.
-    pub fn in_cells(&self, field: &dyn Field) -> Box<dyn Sampled> {
-        let slots = self.element.basis.len();
-        field.inside(&self.cell_points(), &|place| self.cells.cell_at(place, slots))
     }
 
     /// Adds this rank's share of ∫ f φ_i over some `cells` to `sums`, and returns ∫ f. `f` takes a place in a table like
@@ -211,6 +211,7 @@ impl Space {
         self.comm().max([bulges.fold(0.0, f64::max)])[0]
     }
 
+    #[inline]
     pub fn point(&self, node: usize) -> Point {
         [0, 1, 2].map(|axis| self.x[axis * self.len() + node])
     }

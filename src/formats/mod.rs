@@ -14,6 +14,7 @@ pub mod nodes;
 pub mod numbers;
 mod place;
 mod polyhedra;
+mod untangle;
 mod vtk;
 mod wedge;
 mod weld;

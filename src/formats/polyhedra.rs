@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::cut::{Simplices, faces};
 use super::grid::{Grid, Shape};
+use super::untangle::untangle;
 use crate::error::{Result, place, refuse};
 use crate::mesh::geometry::{Point, Simplex, centroid, combination, sweep};
 
@@ -19,14 +20,19 @@ const LEAST_VOLUME: f64 = 0.01;
 pub struct Tetrahedra {
     pub simplices: Simplices,
     /// By each face's [`key`].
-    hubs: FxHashMap<Vec<u32>, u32>,
+    hubs: FxHashMap<Key, u32>,
 }
 
 impl Tetrahedra {
     /// Those of a cell's face.
     pub fn triangles(&self, face: &[u32]) -> Vec<[u32; 3]> {
-        let ring = ring(face.to_vec());
-        self.hubs.get(&key(&ring)).map_or_else(Vec::new, |&hub| fan(&ring, hub).collect())
+        self.of_ring(&ring(face.to_vec()))
+    }
+
+    fn of_ring(&self, ring: &[u32]) -> Vec<[u32; 3]> {
+        let mut triangles = Vec::with_capacity(ring.len());
+        triangles.extend(self.hubs.get(&key(ring)).into_iter().flat_map(|&hub| fan(ring, hub)));
+        triangles
     }
 }
 
@@ -58,32 +64,35 @@ impl Grid {
         })
     }
 
-    /// Of the visible cells. It may add points, which no array has.
+    /// Of the visible cells. It may add points, which no array has, and [move some](untangle).
     pub fn tetrahedra(&mut self) -> Result<Tetrahedra> {
         let cells: Vec<_> =
             self.visible().map(|cell| (cell, self.centre_of_volume(cell))).collect();
+        let first_added = self.points.len();
         let mut all = Tetrahedra {
             simplices: Simplices { dimension: 3, degree: 1, nodes: Vec::new(), cells: Vec::new() },
             hubs: self.hubs(&cells),
         };
         for (cell, centre) in cells {
             let (shape, nodes) = self.cell(cell);
-            let outward = |ring: &Vec<u32>| {
-                let mut triangles = all.triangles(ring);
-                if self.volumes(&triangles, centre).sum::<f64>() < 0.0 {
-                    triangles.iter_mut().for_each(|triangle| triangle.swap(0, 1));
-                }
-                triangles
-            };
-            let faces: Vec<_> = self.rings(cell).iter().map(outward).collect();
+            let faces = self.outward_faces(cell, centre, &all);
             let corners = match shape {
                 Shape::Tetrahedron => {
-                    all.simplices.nodes.extend(&nodes[..4]);
+                    let [a, b, c, d] = [0, 1, 2, 3].map(|v| nodes[v]);
+                    let is_positive = self
+                        .volumes(&[[b, c, d]], self.points[a as usize])
+                        .all(|volume| volume > 0.0);
+                    all.simplices.nodes.extend(if is_positive {
+                        [a, b, c, d]
+                    } else {
+                        [b, a, c, d]
+                    });
                     all.simplices.cells.push(cell as u32);
                     continue;
                 }
                 Shape::Polyhedron => {
-                    let mut points = key(&self.nodes_of(cell));
+                    let mut points = self.nodes_of(cell).to_vec();
+                    points.sort_unstable();
                     points.dedup();
                     // OpenFOAM lists even a hexahedron by its faces.
                     if points.len() <= 8 { self.by_position(&points) } else { Vec::new() }
@@ -91,46 +100,88 @@ impl Grid {
                 _ => self.by_position(&nodes[..shape.corners().unwrap_or(0)]),
             };
             let from_corner = |apex: u32| Some((apex, self.bases_from(apex, &faces)?));
-            let (apex, bases) = match corners.into_iter().find_map(from_corner) {
-                Some(found) => found,
-                None if self.volumes(&faces.concat(), centre).all(|volume| volume > 0.0) => {
-                    (self.add_point(centre), faces.concat())
-                }
-                None => refuse!(
-                    "the cell at {} is so concave or twisted that a face is hidden from its centre; mesh again, in snappyHexMesh with a \
-                     positive minTetQuality",
-                    place(&centre)
-                ),
-            };
+            let (apex, bases) = corners
+                .into_iter()
+                .find_map(from_corner)
+                .unwrap_or_else(|| (self.add_point(centre), faces.concat()));
             all.simplices.nodes.extend(bases.iter().flat_map(|&[a, b, c]| [apex, a, b, c]));
             all.simplices.cells.extend(bases.iter().map(|_| cell as u32));
+        }
+        if let Err(x) = untangle(&mut self.points, all.simplices.nodes.as_chunks().0, first_added) {
+            refuse!(
+                "the cell at {} is so flat, concave or twisted that a face is hidden from its centre; mesh again, in snappyHexMesh with a positive minTetQuality",
+                place(&x)
+            );
         }
         Ok(all)
     }
 
-    /// For some cells, each with its centre.
-    fn hubs(&mut self, cells: &[(usize, Point)]) -> FxHashMap<Vec<u32>, u32> {
-        let mut faces = FxHashMap::<_, (Vec<u32>, Vec<Point>)>::default();
-        for &(cell, centre) in cells {
-            for ring in self.rings(cell) {
-                faces.entry(key(&ring)).or_insert((ring, Vec::new())).1.push(centre);
+    /// The triangles of each of a cell's faces. A concave cell's `centre` may be behind one, so each turns as its neighbour does.
+    fn outward_faces(&self, cell: usize, centre: Point, all: &Tetrahedra) -> Vec<Vec<[u32; 3]>> {
+        let mut rings = self.rings(cell);
+        let (mut turned, mut next) = (1, 0);
+        while next < turned.min(rings.len()) {
+            for other in turned..rings.len() {
+                let edge_of = |&(a, b): &(u32, u32)| {
+                    edges(&rings[next]).any(|edge| edge == (a, b) || edge == (b, a))
+                };
+                let Some(common) = edges(&rings[other]).find(edge_of) else { continue };
+                if edges(&rings[next]).any(|edge| edge == common) {
+                    rings[other].reverse();
+                }
+                rings.swap(turned, other);
+                turned += 1;
+            }
+            next += 1;
+        }
+        let mut faces: Vec<_> = rings.iter().map(|ring| all.of_ring(ring)).collect();
+        // Any that shares no edge with those goes by the centre.
+        let (joined, loose) = faces.split_at_mut(turned.min(rings.len()));
+        for group in std::iter::once(joined).chain(loose.chunks_mut(1)) {
+            if group.iter().flat_map(|face| self.volumes(face, centre)).sum::<f64>() < 0.0 {
+                group.iter_mut().flatten().for_each(|triangle| triangle.swap(0, 1));
             }
         }
-        let mut hub_of = |ring: &[u32], centres: &[Point]| {
-            let quality = |hub: u32| {
-                let triangles: Vec<_> = fan(ring, hub).collect();
-                centres.iter().map(|&x| self.least_share(&triangles, x)).fold(1.0, f64::min)
-            };
-            let rated: Vec<_> =
-                self.by_position(ring).into_iter().map(|hub| (hub, quality(hub))).collect();
-            let best = rated.iter().map(|hub| hub.1).fold(0.0, f64::max);
-            let fair = rated.iter().find(|hub| hub.1 >= (FAIR_SHARE * best).max(LEAST_VOLUME));
-            fair.map(|hub| hub.0).unwrap_or_else(|| {
-                let corners: Vec<_> = ring.iter().map(|&v| self.points[v as usize]).collect();
-                self.add_point(centroid(&corners))
-            })
+        faces
+    }
+
+    /// For some cells, each with its centre.
+    fn hubs(&mut self, cells: &[(usize, Point)]) -> FxHashMap<Key, u32> {
+        let (mut hubs, mut waiting) = (FxHashMap::default(), FxHashMap::default());
+        for &(cell, centre) in cells {
+            for ring in self.rings(cell) {
+                let key = key(&ring);
+                match waiting.remove(&key) {
+                    Some((_, other)) => _ = hubs.insert(key, self.hub(&ring, &[other, centre])),
+                    None => _ = waiting.insert(key, (ring, centre)),
+                }
+            }
+        }
+        hubs.extend(
+            waiting.into_iter().map(|(key, (ring, centre))| (key, self.hub(&ring, &[centre]))),
+        );
+        hubs
+    }
+
+    /// Of a face, given the `centres` of its cells. It may be a new point.
+    fn hub(&mut self, ring: &[u32], centres: &[Point]) -> u32 {
+        let (candidates, mut triangles) = (self.by_position(ring), Vec::with_capacity(ring.len()));
+        let mut quality = |hub: u32| {
+            triangles.clear();
+            triangles.extend(fan(ring, hub));
+            centres.iter().map(|&x| self.least_share(&triangles, x)).fold(1.0, f64::min)
         };
-        faces.into_iter().map(|(key, (ring, centres))| (key, hub_of(&ring, &centres))).collect()
+        // None is better than 1, so as a rule the others need not be rated.
+        if quality(candidates[0]) >= FAIR_SHARE {
+            return candidates[0];
+        }
+        let rated: Vec<_> = candidates.into_iter().map(|hub| (hub, quality(hub))).collect();
+        let best = rated.iter().map(|hub| hub.1).fold(0.0, f64::max);
+        let fair = rated.iter().find(|hub| hub.1 >= (FAIR_SHARE * best).max(LEAST_VOLUME));
+        fair.map(|hub| hub.0).unwrap_or_else(|| {
+            let corners: Vec<_> = ring.iter().map(|&v| self.points[v as usize]).collect();
+            self.add_point(centroid(&corners))
+        })
     }
 
     /// The triangles of a cell's outward `faces` that make its tetrahedra with one of its corners, if those fill it well.
@@ -202,14 +253,25 @@ fn ring(mut face: Vec<u32>) -> Vec<u32> {
     face
 }
 
-/// The same from both sides of a face.
-fn key(ring: &[u32]) -> Vec<u32> {
-    let mut key = ring.to_vec();
-    key.sort_unstable();
-    key
+/// The sum of a hash of each of a face's points, which is the same from both its sides.
+type Key = u128;
+
+fn key(ring: &[u32]) -> Key {
+    let hash = |&v: &u32| {
+        let mut state = u128::from(v) + 1;
+        for _ in 0..2 {
+            state = state.wrapping_mul(0x2360_ed05_1fc6_5da4_4385_df64_9fcc_f645);
+            state ^= state >> 64;
+        }
+        state
+    };
+    ring.iter().map(hash).fold(0, u128::wrapping_add)
+}
+
+fn edges(ring: &[u32]) -> impl Iterator<Item = (u32, u32)> {
+    (0..ring.len()).map(|at| (ring[at], ring[if at + 1 == ring.len() { 0 } else { at + 1 }]))
 }
 
 fn fan(ring: &[u32], hub: u32) -> impl Iterator<Item = [u32; 3]> {
-    let edges = ring.iter().zip(ring.iter().cycle().skip(1));
-    edges.filter(move |&(&a, &b)| a != hub && b != hub).map(move |(&a, &b)| [hub, a, b])
+    edges(ring).filter(move |&(a, b)| a != hub && b != hub).map(move |(a, b)| [hub, a, b])
 }

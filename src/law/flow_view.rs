@@ -92,6 +92,11 @@ impl FlowView {
         self.expansion.as_ref().map(|expansion| &expansion.now[..])
     }
 
+    /// β·n at the nodes of each boundary facet.
+    pub fn normals(&self) -> &[f64] {
+        &self.now().normal
+    }
+
     /// β·n at a facet's nodes.
     #[inline]
     pub fn normal_on(&self, facet: &BoundaryFacet) -> &[f64] {

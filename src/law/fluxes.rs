@@ -6,8 +6,8 @@ use super::flow_view::FlowView;
 use super::flux::NodalFlux;
 use super::{Divergence, Moment};
 use crate::fem::{
-    Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_product,
-    add_tested, component_at, slopes,
+    Batch, BoundaryFacet, Element, MOST_NODES, Nodal, NodalVector, Sizes, Slopes, add_tested,
+    component_at, slopes,
 };
 use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, multiply_add};
@@ -69,23 +69,23 @@ impl<'a> Fluxes<'a> {
                 .map(|((node, normal), w)| normal * (g[node] - carried_offset) * w);
             return Crossing { flux: facet.measure * flux.sum::<f64>(), flow: water };
         }
-        let (width, [mut carried, mut leaving]) = (normal.len(), [[0.0; MOST_NODES]; 2]);
-        for (carried, node) in carried.iter_mut().zip_inline(nodes.clone()) {
-            *carried = g[node] - carried_offset;
-        }
+        let (mut flux, is_weak) = (0.0, self.is_weak());
         self.for_each_crossing(
             facet,
             #[inline(always)]
             |water, tested, taken| {
-                let at_point =
-                    taken.iter().zip_inline(&carried).fold(0.0, |sum, (phi, g)| sum + phi * g);
-                add_product(tested, &[water * at_point], &mut leaving[..width]);
+                let at_point = taken
+                    .iter()
+                    .zip_inline(nodes.clone())
+                    .fold(0.0, |sum, (phi, node)| sum + phi * (g[node] - carried_offset));
+                for (phi, node) in tested.iter().zip_inline(nodes.clone()) {
+                    flux += phi * water * at_point;
+                    if is_weak {
+                        rhs[node] -= phi * water * at_point;
+                    }
+                }
             },
         );
-        for (node, leaving) in nodes.zip_inline(&leaving).filter(|_| self.is_weak()) {
-            rhs[node] -= leaving;
-        }
-        let flux = leaving[..width].iter().sum();
         Crossing { flux, flow: water }
     }
 
@@ -195,6 +195,7 @@ impl<'a> Fluxes<'a> {
     }
 
     /// Sets `carrier` to what a component is multiplied by in F·∇ξ_a, for each a and each node of a cell.
+    #[inline(always)]
     pub fn carrier(&self, cell: usize, component: usize, carrier: &mut [f64]) {
         let (cells, slots) = (&self.space.cells, carrier.len());
         if let Some(velocity) = self.flow.and_then(FlowView::cells) {

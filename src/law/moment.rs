@@ -45,6 +45,11 @@ impl<'a> Moment<'a> {
         Some(self.flow?.normal_on(facet))
     }
 
+    /// The same for all boundary facets in turn, or nothing.
+    pub fn normal_velocities(&self) -> &'a [f64] {
+        self.flow.map_or(&[], FlowView::normals)
+    }
+
     /// The relative L2 size of what has been taken off the velocity, if anything is.
     pub fn correction(&self) -> Option<f64> {
         self.flow?.cells()?.correction()

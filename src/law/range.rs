@@ -38,6 +38,9 @@ pub fn tightened([low, high]: Range, [min, max]: Range) -> Range {
 
 /// The range of the initial data, given their nodal values and those values' extremes. Collective.
 pub fn of_initial_data(space: &Space, initial: &dyn Field, u: &[f64], nodal: Range) -> Range {
+    if initial.is_uniform() {
+        return nodal;
+    }
     let (simplices, positions) = (&space.cells.simplices, space.element.basis.positions());
     let centroids: Vec<_> = simplices.iter().map(|simplex| centroid(simplex.vertices())).collect();
     let middle = crate::fem::Basis::new(space.dimension, 0).position(0);

@@ -55,7 +55,9 @@ impl Tensor {
         let x = by_component(&points.collect::<Vec<_>>());
         let fields = [Some(tensor.as_ref().unwrap_or(kappa)), dispersivity.as_ref()];
         let samples = fields.map(|field| Samples {
-            field: field.map(|field| (field.at(&x), Stamp::new(&**field))),
+            field: field.map(|field| {
+                (field.inside(&x, &|point| point / positions.len()), Stamp::new(&**field))
+            }),
             values: vec![0.0; field.map_or(0, |field| field.components()) * x.len() / 3],
         });
         let follows_the_flow = dispersivity.is_some() && transport.speeds().on_time;
@@ -96,6 +98,16 @@ impl Tensor {
             matrix[a][b] = self.table[self.space.cells.position(cell, slot, self.points() * width)];
         }
         matrix
+    }
+
+    /// Whether it is the same at all of a cell's nodes, but for rounding.
+    pub fn is_uniform_in(&self, cell: usize) -> bool {
+        let (cells, width) = (&self.space.cells, Self::entry(self.space.dimension, 0));
+        let entry = |slot: usize| self.table[cells.position(cell, slot, self.points() * width)];
+        let size = (0..width).map(|slot| entry(slot).abs()).sum::<f64>();
+        (1..cells.nodes_per_cell()).all(|node| {
+            (0..width).all(|slot| (entry(node * width + slot) - entry(slot)).abs() <= 1e-10 * size)
+        })
     }
 
     pub fn is_steady(&self) -> bool {

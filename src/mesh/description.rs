@@ -25,6 +25,7 @@ pub struct Description {
     /// Each combination of sides that some facet belongs to. The first is empty.
     pub side_sets: Vec<Vec<i64>>,
     pub rim: Option<(Point, f64)>,
+    pub is_periodic: bool,
     /// If the mesh is half a section of a body of revolution.
     pub axis: Option<Axis>,
     /// Where thin cells have been cut off, and how many cells there were before.

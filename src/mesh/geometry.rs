@@ -1,5 +1,7 @@
 //! Points, and the shape of one straight-sided simplex.
 
+use crate::simd::{greatest, least};
+
 /// Three coordinates in every dimension; a 2D mesh lies in a plane z = constant.
 pub type Point = [f64; 3];
 
@@ -28,36 +30,39 @@ pub fn cross(a: Point, b: Point) -> Point {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }
 
-/// Σ weight · point. Zero weights add exact zeros, so cells agree to the bit on a shared point.
+/// Σ weight · point. Zero weights add nothing, so cells agree to the bit on a shared point.
+#[inline]
 pub fn combination(points: &[Point], weights: &[f64]) -> Point {
     weighted_sum(points, weights.iter().copied())
 }
 
+#[inline]
 fn weighted_sum(points: &[Point], weights: impl Iterator<Item = f64>) -> Point {
-    let (mut x, mut first, mut is_level) = ([0.0; 3], None, [true; 3]);
-    for (point, weight) in points.iter().zip(weights) {
-        (0..3).for_each(|axis| x[axis] += weight * point[axis]);
-        if weight != 0.0 {
-            let first = first.get_or_insert(point);
-            (0..3).for_each(|axis| is_level[axis] &= point[axis] == first[axis]);
+    let [mut x, mut lower, mut upper] = [[0.0; 3], [f64::MAX; 3], [f64::MIN; 3]];
+    for (point, weight) in points.iter().zip(weights).filter(|term| term.1 != 0.0) {
+        for axis in 0..3 {
+            x[axis] += weight * point[axis];
+            (lower[axis], upper[axis]) =
+                (least(lower[axis], point[axis]), greatest(upper[axis], point[axis]));
         }
     }
     // Rounding must not lift a point off a wall, or off the plane of a 2D mesh.
-    first
-        .map_or(x, |first| [0, 1, 2].map(|axis| if is_level[axis] { first[axis] } else { x[axis] }))
+    [0, 1, 2].map(|axis| if lower[axis] == upper[axis] { lower[axis] } else { x[axis] })
 }
 
+#[inline]
 pub fn centroid(points: &[Point]) -> Point {
     weighted_sum(points, std::iter::repeat(1.0 / points.len() as f64))
 }
 
 /// The lower and upper corner of the smallest box around the points.
+#[inline]
 pub fn bounding_box<'a>(points: impl IntoIterator<Item = &'a Point>) -> [Point; 2] {
     let [mut lower, mut upper] = [[f64::INFINITY; 3], [f64::NEG_INFINITY; 3]];
     for point in points {
         for axis in 0..3 {
-            lower[axis] = lower[axis].min(point[axis]);
-            upper[axis] = upper[axis].max(point[axis]);
+            lower[axis] = least(point[axis], lower[axis]);
+            upper[axis] = greatest(point[axis], upper[axis]);
         }
     }
     [lower, upper]
@@ -70,6 +75,7 @@ pub fn widened([lower, upper]: [Point; 2], margin: f64) -> [Point; 2] {
 
 /// The position along a direction that no ordinary mesh is aligned with. Vertices are numbered
 /// by it, so their order in a cell survives renumbering and translation.
+#[inline]
 pub fn sweep(x: Point) -> f64 {
     dot(x, [1.0, 0.754_877_666_246_692_7, 0.569_840_290_998_053_2])
 }
@@ -83,26 +89,31 @@ pub struct Simplex {
 }
 
 impl Simplex {
+    #[inline]
     pub fn vertices(&self) -> &[Point] {
         &self.corners[..=self.dimension]
     }
 
     /// ∂x/∂ξ by columns; a triangle's third column is the unit normal of its plane.
+    #[inline]
     fn jacobian(&self) -> [Point; 3] {
         let column = |a: usize| if a < self.dimension { self.edge(a) } else { [0.0, 0.0, 1.0] };
         [column(0), column(1), column(2)]
     }
 
+    #[inline]
     fn edge(&self, a: usize) -> Point {
         difference(self.corners[a + 1], self.corners[a])
     }
 
     /// Positive if the vertices turn anticlockwise, or by the right hand.
+    #[inline]
     pub fn signed_measure(&self) -> f64 {
         let [a, b, c] = self.jacobian();
-        dot(cross(a, b), c) / (1..=self.dimension).product::<usize>() as f64
+        dot(cross(a, b), c) / [1.0, 1.0, 2.0, 6.0][self.dimension]
     }
 
+    #[inline]
     pub fn measure(&self) -> f64 {
         self.signed_measure().abs()
     }
@@ -113,13 +124,19 @@ impl Simplex {
         !(fullness > 1e-12 && self.measure().is_normal())
     }
 
+    #[inline]
     pub fn diameter(&self) -> f64 {
-        let pairs = (0..=self.dimension).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let edges = pairs.map(|(i, j)| difference(self.corners[i], self.corners[j]));
-        edges.map(|edge| dot(edge, edge)).fold(0.0, f64::max).sqrt()
+        let mut most = 0.0;
+        for (i, &a) in self.vertices().iter().enumerate() {
+            for &b in &self.corners[..i] {
+                most = greatest(dot(difference(a, b), difference(a, b)), most);
+            }
+        }
+        most.sqrt()
     }
 
     /// ∇ξ_a for each a.
+    #[inline]
     pub fn reference_gradients(&self) -> [Point; 3] {
         let [a, b, c] = self.jacobian();
         let determinant = dot(cross(a, b), c);
@@ -127,6 +144,7 @@ impl Simplex {
     }
 
     /// ∇λ_v for each vertex v.
+    #[inline]
     pub fn barycentric_gradients(&self) -> [Point; 4] {
         let xi = self.reference_gradients();
         let gradient =
@@ -196,16 +214,19 @@ impl Simplex {
     }
 
     /// The facet opposite a vertex.
+    #[inline]
     pub fn facet(&self, opposite: usize) -> Self {
         Self { dimension: self.dimension - 1, corners: without(self.corners, opposite) }
     }
 
+    #[inline]
     pub fn point(&self, barycentric: &[f64]) -> Point {
         combination(self.vertices(), barycentric)
     }
 }
 
 /// The entries but one, in order, followed by a default.
+#[inline]
 pub fn without<T: Copy + Default>(entries: [T; 4], skipped: usize) -> [T; 4] {
     [0, 1, 2, 3].map(|i| entries.get(i + usize::from(i >= skipped)).copied().unwrap_or_default())
 }

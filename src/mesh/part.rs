@@ -29,6 +29,20 @@ pub struct Cell {
     piece: u32,
 }
 
+/// How a point's id follows from the number of the root's entity that it lies in, which a bit set of vertices spans.
+struct Rule {
+    set: usize,
+    first: u64,
+    stride: u64,
+}
+
+impl Rule {
+    #[inline]
+    fn id(&self, root: &Root) -> u64 {
+        self.first + u64::from(root.entities[self.set]) * self.stride
+    }
+}
+
 pub struct Part {
     pub description: Description,
     pub refinements: u32,
@@ -42,6 +56,10 @@ impl Part {
         Self { description, refinements, roots, pieces }
     }
 
+    pub fn into_description(self) -> Description {
+        self.description
+    }
+
     pub fn cells(&self) -> impl Iterator<Item = Cell> {
         let pieces = self.pieces.len() as u32;
         (0..self.roots.len() as u32)
@@ -49,11 +67,13 @@ impl Part {
     }
 
     /// See [`Root::parent`].
+    #[inline]
     pub fn parent(&self, cell: Cell) -> u32 {
         self.roots[cell.root as usize].parent as u32
     }
 
     /// The cell's number among all cells of the refined mesh.
+    #[inline]
     pub fn cell_id(&self, cell: Cell) -> u64 {
         u64::from(self.roots[cell.root as usize].entities[(2 << self.description.dimension) - 1])
             * self.pieces.len() as u64
@@ -62,6 +82,26 @@ impl Part {
 
     /// The global id of a point of the cell's lattice, among the points of that resolution.
     pub fn point_id(&self, cell: Cell, weights: Weights) -> u64 {
+        self.rule(cell, weights).id(&self.roots[cell.root as usize])
+    }
+
+    /// The same for any cell, and any of some `points` by its place.
+    pub fn point_ids<'a>(&'a self, points: &'a [Weights]) -> impl Fn(Cell, usize) -> u64 {
+        // Without refinement, all cells have the same rules.
+        let rules: Vec<_> = points
+            .iter()
+            .filter(|_| self.refinements == 0)
+            .map(|&weights| self.rule(Cell { root: 0, piece: 0 }, weights))
+            .collect();
+        move |cell, point| {
+            rules.get(point).map_or_else(
+                || self.point_id(cell, points[point]),
+                |rule| rule.id(&self.roots[cell.root as usize]),
+            )
+        }
+    }
+
+    fn rule(&self, cell: Cell, weights: Weights) -> Rule {
         let (mut set, mut dimension, mut resolution, mut within) = (0, 0, 0, 0);
         for (v, weight) in self.in_root(cell, weights).into_iter().enumerate() {
             if weight > 0 {
@@ -74,10 +114,11 @@ impl Part {
                 resolution += weight;
             }
         }
-        let entity = u64::from(self.roots[cell.root as usize].entities[set]);
-        self.description.points_below(dimension, resolution)
-            + entity * binomial(resolution - 1, dimension)
-            + within
+        Rule {
+            set,
+            first: self.description.points_below(dimension, resolution) + within,
+            stride: binomial(resolution - 1, dimension),
+        }
     }
 
     /// The least vertex of the root's vertex, edge, face or inside that such a point lies in.
@@ -91,6 +132,7 @@ impl Part {
         [0, 1, 2, 3].map(|v| (0..4).map(|c| u64::from(weights[c]) * u64::from(corners[c][v])).sum())
     }
 
+    #[inline]
     pub fn simplex(&self, cell: Cell) -> Simplex {
         let (dimension, root) = (self.description.dimension, &self.roots[cell.root as usize]);
         let mut corners = root.corners;

@@ -14,8 +14,10 @@ impl Part {
         let description = comm.broadcast(mesh.as_ref().map(|mesh| mesh.description.clone()));
         let parts = comm.agree(mesh.as_ref().map(|mesh| split(mesh, comm.size())).transpose())?;
         let roots = comm.scatter(|rank| {
-            let cells = parts.iter().flat_map(|parts| &parts[rank]);
-            cells.filter_map(|&cell| Some(mesh.as_ref()?.root(cell as usize))).collect()
+            let of = |(mesh, parts): (&Mesh, &Vec<Vec<u32>>)| {
+                parts[rank].iter().map(|&cell| mesh.root(cell as usize)).collect()
+            };
+            mesh.as_ref().zip(parts.as_ref()).map_or_else(Vec::new, of)
         });
         Ok(Self::new(description, roots, refinements))
     }

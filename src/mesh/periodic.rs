@@ -87,7 +87,9 @@ fn join(
                 mesh.points[to as usize] =
                     [0, 1, 2].map(|i| mesh.points[from as usize][i] + shift[i]);
             }
-            mesh.connect([a, b].into_iter())?;
+            mesh.connect([a, b].into_iter(), |mesh, cell| {
+                mesh.simplex(cell).signed_measure() > 0.0
+            })?;
             for set in 1..1usize << mesh.dimension {
                 let class = &mut classes[set.count_ones() as usize - 1];
                 let [a, b] = [a, b].map(|(cell, opposite)| {

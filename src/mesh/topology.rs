@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
+use std::io::Write;
 
 use super::description::{Description, Side};
 use super::geometry::{Point, Simplex, bounding_box, centroid, distance, sweep, without};
@@ -60,6 +61,7 @@ impl Mesh {
             uncut_cells: mesh.cells.len() as u64,
             fingerprint: mesh.fingerprint(),
             rim: raw.rim,
+            is_periodic: !mesh.translations.is_empty(),
             notes: raw.notes,
             ..mesh.description
         };
@@ -129,30 +131,77 @@ impl Mesh {
         self.description.entities[0] = self.points.len() as u64;
         self.description.entities[d] = cells as u64;
 
+        // An entity is numbered with the others of its least vertex, so only short lists are sorted.
+        let (starts, around) = self.cells_around();
+        let is_positive: Vec<_> =
+            (0..cells).map(|cell| self.simplex(cell).signed_measure() > 0.0).collect();
+        let mut uses = Vec::new();
         for size in 2..=d {
-            let mut uses = Vec::new();
-            for (cell, vertices) in self.cells.iter().enumerate() {
-                for set in (1..whole).filter(|set| set.count_ones() as usize == size) {
-                    let members = (0..=d).filter(|v| set & 1 << v != 0);
-                    let key = members.fold(0, |key, v| key << 32 | u128::from(vertices[v]));
-                    uses.push(((key >> 64) as u32, key as u64, cell as u32, set as u8));
+            let sets_from = |first: usize| {
+                (1..whole).filter(move |set| {
+                    set.count_ones() as usize == size && set.trailing_zeros() as usize == first
+                })
+            };
+            let later =
+                |set: usize| [(set & (set - 1)).trailing_zeros() as usize, set.ilog2() as usize];
+            let sets = [0, 1, 2]
+                .map(|first| sets_from(first).map(|set| (set, later(set))).collect::<Vec<_>>());
+            let mut count = 0;
+            for &[start, end] in starts.array_windows() {
+                uses.clear();
+                for &(cell, first) in &around[start as usize..end as usize] {
+                    let vertices = &self.cells[cell as usize];
+                    let key = |[middle, last]: [usize; 2]| {
+                        u64::from(vertices[middle]) << 32 | u64::from(vertices[last])
+                    };
+                    uses.extend(
+                        sets[usize::from(first)]
+                            .iter()
+                            .map(|&(set, later)| (key(later), cell, set as u32)),
+                    );
+                }
+                uses.sort_unstable_by_key(|used| used.0);
+                for uses in uses.chunk_by(|a, b| a.0 == b.0) {
+                    let uses = uses.iter().map(|&(_, cell, set)| (cell as usize, set as usize));
+                    uses.clone().for_each(|(cell, set)| self.entities[cell][set] = count);
+                    count += 1;
+                    if size == d {
+                        self.connect(
+                            uses.map(|(cell, set)| (cell, set.trailing_ones() as usize)),
+                            |_, cell| is_positive[cell],
+                        )?;
+                    }
                 }
             }
-            uses.sort_unstable_by_key(|&(high, low, ..)| (high, low));
-            for (number, uses) in uses.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)).enumerate() {
-                let uses = uses.iter().map(|&(.., cell, set)| (cell as usize, set as usize));
-                uses.clone().for_each(|(cell, set)| self.entities[cell][set] = number as u32);
-                self.description.entities[size - 1] = number as u64 + 1;
-                if size == d {
-                    self.connect(uses.map(|(cell, set)| (cell, set.trailing_ones() as usize)))?;
-                }
-            }
+            self.description.entities[size - 1] = count.into();
         }
         Ok(())
     }
 
+    /// For each vertex in turn, the cells that have it but not as their last, each with its place there; and where each vertex's begin.
+    fn cells_around(&self) -> (Vec<u32>, Vec<(u32, u8)>) {
+        let mut starts = vec![0; self.points.len() + 1];
+        self.cells
+            .iter()
+            .flat_map(|vertices| &vertices[..self.dimension])
+            .for_each(|&v| starts[v as usize] += 1);
+        (1..starts.len()).for_each(|v| starts[v] += starts[v - 1]);
+        let mut around = vec![(0, 0); self.dimension * self.cells.len()];
+        for (vertices, cell) in self.cells.iter().zip(0..) {
+            for (&v, place) in vertices[..self.dimension].iter().zip(0..) {
+                starts[v as usize] -= 1;
+                around[starts[v as usize] as usize] = (cell, place);
+            }
+        }
+        (starts, around)
+    }
+
     /// Makes neighbours of the cells that have one facet in common.
-    pub(super) fn connect(&mut self, mut uses: impl Iterator<Item = (usize, usize)>) -> Result<()> {
+    pub(super) fn connect(
+        &mut self,
+        mut uses: impl Iterator<Item = (usize, usize)>,
+        is_positive: impl Fn(&Self, usize) -> bool,
+    ) -> Result<()> {
         let (Some(a), Some(b)) = (uses.next(), uses.next()) else {
             return Ok(());
         };
@@ -161,9 +210,7 @@ impl Mesh {
         if uses.next().is_some() {
             refuse!("the facet at {} belongs to three cells or more; {remedy}", near());
         }
-        let side = |(cell, facet): (usize, usize)| {
-            (self.simplex(cell).signed_measure() > 0.0) ^ (facet % 2 == 1)
-        };
+        let side = |(cell, facet): (usize, usize)| is_positive(self, cell) ^ (facet % 2 == 1);
         if side(a) == side(b) {
             refuse!("two cells overlap at {}; {remedy}", near());
         }
@@ -252,8 +299,9 @@ impl Mesh {
     fn fingerprint(&self) -> u32 {
         let [lower, upper] = self.description.bounds;
         let extent = distance(lower, upper);
-        let mut checksum = crc32fast::Hasher::new();
-        let mut add = |number: i64| checksum.update(&number.to_le_bytes());
+        // It is far quicker on long runs of bytes.
+        let mut checksum = std::io::BufWriter::new(flate2::CrcWriter::new(std::io::sink()));
+        let mut add = |number: i64| _ = checksum.write_all(&number.to_le_bytes());
         add((extent.log2() * 1e8).round() as i64);
         for x in self.points.iter().flatten() {
             add((x / extent * f64::from(1 << 27)).round() as i64);
@@ -266,7 +314,8 @@ impl Mesh {
             let set = self.side_set_of.get(&facet).map_or(0, |&set| set as usize);
             self.description.side_sets[set].iter().chain(&[0]).for_each(|&number| add(number));
         }
-        checksum.finalize()
+        _ = checksum.flush();
+        checksum.get_ref().crc().sum()
     }
 }
 

@@ -53,7 +53,9 @@ impl Dissection {
         self.number_points();
         self.match_inner_facets()?;
         let mut order: Vec<_> = self.simplices.iter().copied().zip(0..).collect();
-        order.sort_unstable();
+        // Few simplices have the same least vertex.
+        radsort::sort_by_key(&mut order, |placed| placed.0[0]);
+        order.chunk_by_mut(|a, b| a.0[0] == b.0[0]).for_each(<[_]>::sort_unstable);
         if let Some(pair) = order.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             refuse!("two cells overlap at {}; mend the mesh", self.place_of(pair[0].1 as usize));
         }

@@ -6,9 +6,12 @@ use super::dissection::Dissection;
 use crate::error::Result;
 use crate::formats::Array;
 
-/// What a case may say of a MODFLOW model.
+/// What a case may say of a model.
 #[derive(Clone, Default)]
 pub struct Options {
+    /// Whether results are to be written on its cells.
+    pub takes_results: bool,
+    /// The rest is for MODFLOW.
     pub budget: Option<PathBuf>,
     pub heads: Option<PathBuf>,
     /// How many each of the model's layers is cut into.

@@ -48,11 +48,11 @@ impl Piece {
         let (positions, mut images, mut cell_points) =
             (basis.positions(), FxHashMap::default(), Vec::new());
         for (cell, simplex) in space.cells.simplices.iter().enumerate() {
-            let slack = 1e-4 * simplex.diameter();
+            let slack = space.mesh.is_periodic.then(|| 1e-4 * simplex.diameter());
             cell_points.clear();
             for (node, position) in space.cells.nodes_of(cell).zip(&positions) {
-                let x = simplex.point(position);
-                cell_points.push(if distance(x, points[node]) <= slack {
+                let x = slack.map_or(points[node], |_| simplex.point(position));
+                cell_points.push(if slack.is_none_or(|slack| distance(x, points[node]) <= slack) {
                     node as u32
                 } else {
                     *images.entry(key(space.ids[node], x)).or_insert_with_key(|&key| {

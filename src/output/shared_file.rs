@@ -170,11 +170,44 @@ impl SharedFile<'_> {
         values: &[T],
     ) -> Result<()> {
         let (rows, total) = self.comm.rows(values.len() / columns);
-        let shape = if columns == 1 { vec![total] } else { vec![total, columns] };
-        let dataset = self.checked(|| {
+        let dataset = self.create::<T>(name, total, columns)?;
+        self.write_rows(&dataset, rows, columns, values)
+    }
+
+    /// The same for one column, of which only a part is in memory at a time. Collective.
+    pub fn long_dataset<T: H5Type + Pod>(
+        &mut self,
+        name: &str,
+        mut values: impl ExactSizeIterator<Item = T>,
+    ) -> Result<()> {
+        const PARTS: usize = 8;
+        let (rows, total) = self.comm.rows(values.len());
+        let (dataset, mut start, mut part) =
+            (self.create::<T>(name, total, 1)?, rows.start, Vec::new());
+        for _ in 0..PARTS {
+            part.clear();
+            part.extend(values.by_ref().take(rows.len().div_ceil(PARTS)));
+            self.write_rows(&dataset, start..start + part.len(), 1, &part)?;
+            start += part.len();
+        }
+        Ok(())
+    }
+
+    fn create<T: H5Type>(&self, name: &str, rows: usize, columns: usize) -> Result<Dataset> {
+        let shape = if columns == 1 { vec![rows] } else { vec![rows, columns] };
+        self.checked(|| {
             self.file.new_dataset::<T>().obj_track_times(false).shape(shape).create(name)
-        })?;
-        self.checked(|| write_collectively(&dataset, rows.clone(), columns, values))?;
+        })
+    }
+
+    fn write_rows<T: H5Type + Pod>(
+        &mut self,
+        dataset: &Dataset,
+        rows: Range<usize>,
+        columns: usize,
+        values: &[T],
+    ) -> Result<()> {
+        self.checked(|| write_collectively(dataset, rows.clone(), columns, values))?;
         if let Some(offset) = dataset.offset() {
             let start = offset + (rows.start * columns * size_of::<T>()) as u64;
             let bytes: &[u8] = bytemuck::cast_slice(values);

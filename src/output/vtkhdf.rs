@@ -52,10 +52,10 @@ pub fn bytes(
     if format.has_mesh_once { [frame, mesh] } else { [frame + mesh, 0.0] }
 }
 
-/// About the most memory that a piece and its writing take: its cells in 32 and in 64 bits, and for each point its
+/// About the most memory that a piece and its writing take: its cells in 32 bits and an eighth of them in 64, and for each point its
 /// key and its row, and its place before and after it has been sent.
 pub fn memory(piece: &Piece) -> f64 {
-    (12 * piece.connectivity.len() + 100 * piece.points.len()) as f64
+    (5 * piece.connectivity.len() + 100 * piece.points.len()) as f64
 }
 
 /// Collective.
@@ -168,12 +168,13 @@ impl Grid<'_> {
         write_reals(file, "VTKHDF/Points", 3, points.as_flattened(), is_single.then_some(ANY))?;
         drop(points);
         let row_of = rows.of_points();
-        let connectivity: Vec<_> =
-            piece.connectivity.iter().map(|&point| row_of[point as usize]).collect();
-        file.dataset("VTKHDF/Connectivity", 1, &connectivity)?;
-        let ends = self.first_cell + usize::from(!space.comm().is_root())..=self.first_cell + cells;
-        let offsets: Vec<_> = ends.map(|cell| (cell * piece.points_a_cell) as i64).collect();
-        file.dataset("VTKHDF/Offsets", 1, &offsets)?;
+        file.long_dataset(
+            "VTKHDF/Connectivity",
+            piece.connectivity.iter().map(|&point| row_of[point as usize]),
+        )?;
+        let ends =
+            self.first_cell + usize::from(!space.comm().is_root())..self.first_cell + cells + 1;
+        file.long_dataset("VTKHDF/Offsets", ends.map(|cell| (cell * piece.points_a_cell) as i64))?;
         file.dataset("VTKHDF/Types", 1, &vec![piece.kind; cells])
     }
 

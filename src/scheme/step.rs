@@ -46,7 +46,7 @@ impl Scheme {
         given: Parameters,
         state: &State,
     ) -> Result<Self> {
-        Self::around(Operator::new(space, equation, given.preset.first_order)?, given, state)
+        Self::around(Operator::new(space, equation, given.preset.first_order), given, state)
     }
 
     /// The same equation, under other parameters of the same preset. Collective.
@@ -79,7 +79,7 @@ impl Scheme {
         given: Parameters,
         state: &mut State,
     ) -> Result<()> {
-        let mut operator = self.operator.for_equation(equation, given.preset.first_order)?;
+        let mut operator = self.operator.for_equation(equation);
         // The tolerance that the first data have led to stays.
         let given = given.with_tolerance_of(&self.settled);
         let mut settled = given.settled(&mut operator, state, None)?;

@@ -99,3 +99,56 @@ fn a_cell_that_hides_a_face_from_its_centre_is_refused() {
         job.fails(2, "a face is hidden from its centre");
     }
 }
+
+/// One prism of height 1 on an `outline`, with its faces listed either way round.
+fn prism(outline: &[[f64; 2]]) -> Job {
+    let n = outline.len();
+    let ends = [0, n].map(|first| (first..first + n).collect::<Vec<_>>());
+    let faces = (0..n).map(|v| vec![v, (v + 1) % n, (v + 1) % n + n, v + n]).chain(ends);
+    let listed: Vec<_> = faces
+        .flat_map(|face| [vec![face.len()], face].concat())
+        .map(|entry| entry.to_string())
+        .collect();
+    let points =
+        [0, 1].map(|z| outline.iter().map(|[x, y]| format!("{x} {y} {z}\n")).collect::<String>());
+    let job = Job::case(
+        "mesh.file = 'prism.vtk'\ntime.end = 0.1\nboundary.inflow = 'x - t'\nscheme = { degree = 1, mass_tolerance = 1e-12 }
+        equation = { velocity = [1, 0, 0], initial = 'x', exact = 'x - t' }",
+    );
+    job.write(
+        "prism.vtk",
+        format!(
+            "# vtk DataFile Version 3.0\nprism\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS {} double\n{}CELLS 1 {}\n{} {} {}\nCELL_TYPES 1\n42\n",
+            2 * n,
+            points.concat(),
+            listed.len() + 2,
+            listed.len() + 1,
+            n + 2,
+            listed.join(" ")
+        ),
+    );
+    job
+}
+
+#[test]
+fn a_concave_cell_is_cut_whether_or_not_any_point_sees_all_its_faces() {
+    // The centre of the L is outside it. The two steps of the Z hide each other, by a little.
+    let l = [[0.0, 0.0], [4.0, 0.0], [4.0, 1.0], [1.0, 1.0], [1.0, 4.0], [0.0, 4.0]];
+    let z = [
+        [0.0, 0.0],
+        [3.0, 0.0],
+        [3.0, 1.02],
+        [4.0, 1.02],
+        [4.0, 2.0],
+        [1.0, 2.0],
+        [1.0, 0.98],
+        [0.0, 0.98],
+    ];
+    for (outline, volume, tolerance) in [(&l[..], 7.0, 1e-12), (&z, 5.96, 0.03)] {
+        for ranks in [1, 3] {
+            let summary = prism(outline).on(ranks).solve();
+            assert!((summary.measure / volume - 1.0).abs() < tolerance, "{}", summary.measure);
+            assert!(summary.error.unwrap().linf < 1e-9, "{:?}", summary.error);
+        }
+    }
+}

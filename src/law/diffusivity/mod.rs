@@ -22,6 +22,7 @@ pub struct Diffusivity {
     tensor: Option<Rc<dyn Field>>,
     /// A steady one's are freed once it has been read.
     samplers: Option<(Box<dyn Sampled>, Option<Fit>)>,
+    /// It is freed if κ is steady and uniform.
     pub table: Vec<f64>,
     /// Its value, if it has only one on this rank and the mesh has no axis.
     pub uniform: Option<f64>,
@@ -46,6 +47,21 @@ impl Diffusivity {
             field: kappa,
             tensor,
         }
+    }
+
+    /// At a node of a cell.
+    #[inline]
+    pub fn at(&self, cell: usize, node: usize) -> f64 {
+        self.uniform.unwrap_or_else(|| {
+            self.table[self.space.cells.position(cell, node, self.space.element.basis.len())]
+        })
+    }
+
+    #[inline]
+    pub fn is_uniform_in(&self, cell: usize) -> bool {
+        self.uniform.is_some()
+            || (1..self.space.element.basis.len())
+                .all(|node| self.at(cell, node) == self.at(cell, 0))
     }
 
     pub fn is_steady(&self) -> bool {
@@ -76,7 +92,10 @@ impl Diffusivity {
             let is_plane = self.space.mesh.axis.is_none();
             self.uniform =
                 first.filter(|first| is_plane && self.table.iter().all(|kappa| kappa == first));
-            self.samplers.take_if(|_| self.field.is_steady());
+            if self.samplers.take_if(|_| self.field.is_steady()).is_some() && self.uniform.is_some()
+            {
+                self.table = Vec::new();
+            }
         }
         Ok(())
     }
@@ -145,8 +164,9 @@ impl Diffusivity {
 
     /// The largest κ at a cell's nodes.
     pub fn greatest_in(&self, cell: usize) -> f64 {
-        let n = self.space.element.basis.len();
-        (0..n).map(|node| self.table[self.space.cells.position(cell, node, n)]).fold(0.0, f64::max)
+        self.uniform.unwrap_or_else(|| {
+            (0..self.space.element.basis.len()).map(|node| self.at(cell, node)).fold(0.0, f64::max)
+        })
     }
 
     fn check(&self, t: f64) -> Result<()> {

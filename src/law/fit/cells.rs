@@ -56,6 +56,9 @@ impl Fit {
         density: Option<&Rc<dyn Field>>,
         wanted: Across,
     ) -> Option<Self> {
+        if field.is_uniform() {
+            return None;
+        }
         let fields: Vec<_> = [field].into_iter().chain(density).collect();
         let (basis, pieces) =
             (&space.element.basis, Pieces::of_cells(space, &fields, wanted, [0.0; 2])?);

@@ -24,9 +24,11 @@ impl Fit {
             positions.iter().map(|at| space.cells.simplices[rough.index].point(at))
         });
         let mut inside = vec![0.0; positions.len() * self.pieces.rough.len()];
-        let sampled = self
-            .inside
-            .get_or_insert_with(|| self.field.at(&by_component(&points.collect::<Vec<_>>())));
+        let sampled = self.inside.get_or_insert_with(|| {
+            self.field.inside(&by_component(&points.collect::<Vec<_>>()), &|point| {
+                self.pieces.rough[point / positions.len()].index
+            })
+        });
         sampled.evaluate(t, &[], &mut inside);
 
         let mut fitted = Vec::new();

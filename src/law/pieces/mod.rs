@@ -53,6 +53,13 @@ impl Pieces {
         wanted: Across,
         usual: Range,
     ) -> Option<Self> {
+        let is_plain = |field: &&Rc<dyn Field>| {
+            field.is_uniform()
+                || wanted == Across::Rough && field.is_steady() && field.is_uniform_in_cells()
+        };
+        if fields.iter().all(is_plain) {
+            return None;
+        }
         let fine = lattice::subdivision(space.dimension, space.degree as u32);
         let first = Piece::WHOLE
             .parts(&fine)

@@ -103,7 +103,12 @@ impl Search {
             // This reads the frames.
             field.sample(&[], t);
             for (index, simplex) in all.iter().enumerate() {
-                let across = field.data_across(simplex, t, tolerance, self.wanted);
+                let across = field.data_across(
+                    (simplex, matches!(self.simplices, Simplices::Cells(_)).then_some(index)),
+                    t,
+                    tolerance,
+                    self.wanted,
+                );
                 if across >= self.wanted {
                     let Suspect { data, .. } = suspects.entry(index).or_insert(none);
                     *data = across.max(*data);

@@ -45,7 +45,7 @@ impl Averages {
     }
 
     fn place_terms(&mut self) {
-        let (space, mut places) = (&*self.space, Vec::<Point>::new());
+        let (space, mut places, mut cells) = (&*self.space, Vec::<Point>::new(), Vec::new());
         let (positions, gauss) = (space.inner_positions(), Quadrature::gauss(space.dimension, 2));
         self.terms.clear();
         for rough in &self.pieces.rough {
@@ -65,9 +65,10 @@ impl Averages {
             for (local, at, share) in apportion(rule, &positions, weights) {
                 self.terms.push((nodes[local] as u32, of_cell[local] * share));
                 places.push(space.cells.simplices[cell].point(&at));
+                cells.push(cell);
             }
         }
-        self.sampled = self.field.at(&by_component(&places));
+        self.sampled = self.field.inside(&by_component(&places), &|point| cells[point]);
         [&mut self.u, &mut self.values].into_iter().for_each(|all| all.resize(places.len(), 0.0));
     }
 

@@ -78,10 +78,12 @@ impl Budget {
             port.passed.flow += weight * outflow.flow;
             port.last = outflow;
         }
-        for (port, facet) in self.ports.iter_mut().zip(&moment.space.facets.boundary) {
-            for &normal in
-                moment.normal_velocity(facet).into_iter().flatten().filter(|normal| **normal != 0.0)
-            {
+        for (port, normals) in self
+            .ports
+            .iter_mut()
+            .zip(moment.normal_velocities().chunks(moment.space.facets.lumped.len()))
+        {
+            for &normal in normals.iter().filter(|normal| **normal != 0.0) {
                 port.senses[usize::from(normal > 0.0)] = true;
             }
         }
@@ -105,6 +107,9 @@ impl Budget {
         for (index, &PortTotal { last: Outflow { flux, flow }, .. }) in
             self.ports.iter().enumerate()
         {
+            if flux == 0.0 && flow == 0.0 {
+                continue;
+            }
             let rates = [flow, flux + self.carried_offset * flow];
             for (bends, rate) in
                 self.bends[Port::at(space, index).budget_term].iter_mut().zip(rates)

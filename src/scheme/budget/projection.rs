@@ -190,7 +190,9 @@ impl Budget {
     /// An `amount` for each port, shared among its nodes.
     fn at_nodes(&self, space: &Space, amount: impl Fn(usize) -> f64) -> Pooled {
         let mut sums = space.pool().zeros();
-        for (index, amount) in (0..self.ports.len()).map(amount).enumerate() {
+        for (index, amount) in
+            (0..self.ports.len()).map(amount).enumerate().filter(|both| both.1 != 0.0)
+        {
             self.shares(space, index).for_each(|(node, share)| sums[node] += share * amount);
         }
         space.halo.sum(&mut [&mut sums]);

@@ -6,7 +6,6 @@ use super::tensor;
 use crate::error::Result;
 use crate::fem::{Batch, Element, Nodal, Sizes, Slopes, Space, slopes};
 use crate::law::{Diffusivity, Signal, Spreading, Tensor, Transport};
-use crate::mesh::geometry::dot;
 use crate::simd::{ZipInline, multiply_add};
 
 /// The largest eigenvalue of M_K⁻¹ ∫ ∇φ_i·∇φ_j, over Σ_v |∇λ_v|², on a cell of any shape. By dimension
@@ -49,9 +48,11 @@ impl Diffusion {
         let mut of_sides = vec![0.0; cells.len()];
         stiffen(&mut of_sides);
         let of_cell = |(cell, of_sides): (usize, f64)| {
-            let gradients = cells.simplices[cell].barycentric_gradients();
-            let spread =
-                if tensor.is_some() { 1.0 } else { gradients.iter().map(|&g| dot(g, g)).sum() };
+            let spread = if tensor.is_some() {
+                1.0
+            } else {
+                (0..=space.dimension).map(|v| cells.height(cell, v).powi(-2)).sum()
+            };
             let capacity = masses.least_capacity(cells, cell);
             let of_layer = cells.stiffening(cell) / capacity;
             let own = stiffness_factor(space.dimension, space.degree) * spread * of_layer;
@@ -80,6 +81,14 @@ impl Diffusion {
 
     pub(super) fn signals(&self) -> impl Iterator<Item = Signal> {
         self.kappa.signals().chain(self.tensor.iter().flat_map(Tensor::signals))
+    }
+
+    /// Whether it is the same at all of a cell's nodes, but for rounding.
+    #[inline]
+    pub fn is_uniform_in(&self, cell: usize) -> bool {
+        self.tensor
+            .as_ref()
+            .map_or_else(|| self.kappa.is_uniform_in(cell), |tensor| tensor.is_uniform_in(cell))
     }
 
     /// The most that n·Dn is in a cell, or a little more.
@@ -176,9 +185,11 @@ impl Diffusion {
     fn flux<E: Sizes>(&self, element: &Element, batch: Batch<E>, slope: &Slopes<E>) -> Nodal<E> {
         let mut flux: Nodal<E> = batch.zeros();
         multiply_add(&element.embed, slope, &mut flux);
-        for (flux, &kappa) in
-            flux.iter_mut().zip_inline(batch.nodal(&self.kappa.table, 0, 1).iter())
-        {
+        let kappas = match self.kappa.uniform {
+            Some(kappa) => Nodal::<E>::repeat(batch.splat(kappa)),
+            None => batch.nodal(&self.kappa.table, 0, 1),
+        };
+        for (flux, &kappa) in flux.iter_mut().zip_inline(kappas.iter()) {
             *flux = kappa * *flux;
         }
         flux

@@ -38,7 +38,9 @@ pub struct Operator {
     /// It makes the constants that the operator is evaluated in.
     pub transport: Transport,
     pub mass: Rc<MassSolver>,
-    low_order: Rc<LowOrder>,
+    first_order: FirstOrder,
+    /// It is made when it is first wanted.
+    low_order: Option<Rc<LowOrder>>,
     sides: Sides,
     diffusion: Option<Diffusion>,
     reaction: Option<Reaction>,
@@ -54,29 +56,34 @@ pub struct At<'a> {
 
 impl Operator {
     /// Collective.
-    pub fn new(space: &Rc<Space>, equation: Equation, first_order: FirstOrder) -> Result<Self> {
-        let mut transport = Transport::new(space, equation.storage.clone(), equation.law.clone());
-        // This needs much memory for a moment, so it comes before the rest.
-        let low_order = Rc::new(LowOrder::new(space, first_order, &mut transport)?);
+    pub fn new(space: &Rc<Space>, equation: Equation, first_order: FirstOrder) -> Self {
+        let transport = Transport::new(space, equation.storage.clone(), equation.law.clone());
         let mass = Rc::new(MassSolver::new(space, equation.storage.at(0.0)));
-        Ok(Self::around(space, transport, (low_order, mass), equation))
+        Self::around(space, transport, (first_order, None, mass), equation)
     }
 
     /// For another equation with the same storage. It shares the tables of a flow that is the same too. Collective.
-    pub fn for_equation(&self, equation: Equation, first_order: FirstOrder) -> Result<Self> {
-        let space = &self.space;
-        let mut transport = Transport::new(space, equation.storage.clone(), equation.law.clone());
-        let low_order = match transport.shares_flow_with(&self.transport) {
-            true => self.low_order.clone(),
-            false => Rc::new(LowOrder::new(space, first_order, &mut transport)?),
-        };
-        Ok(Self::around(space, transport, (low_order, self.mass.clone()), equation))
+    pub fn for_equation(&self, equation: Equation) -> Self {
+        let transport = Transport::new(&self.space, equation.storage.clone(), equation.law.clone());
+        let low_order =
+            self.low_order.clone().filter(|_| transport.shares_flow_with(&self.transport));
+        Self::around(
+            &self.space,
+            transport,
+            (self.first_order, low_order, self.mass.clone()),
+            equation,
+        )
+    }
+
+    /// Frees the tables of the low-order scheme, which implicit steps do not take.
+    pub fn release_low_order(&mut self) {
+        self.low_order = None;
     }
 
     fn around(
         space: &Rc<Space>,
         transport: Transport,
-        (low_order, mass): (Rc<LowOrder>, Rc<MassSolver>),
+        (first_order, low_order, mass): (FirstOrder, Option<Rc<LowOrder>>, Rc<MassSolver>),
         Equation {
             storage,
             spreading,
@@ -94,7 +101,16 @@ impl Operator {
             .map(|given| Diffusion::new(space, given, &transport, |cells| sides.stiffen(cells)));
         let source = source.map(|source| Source::new(space, storage.at(0.0), source, usual_values));
         let reaction = Reaction::new(source, transport.expands());
-        Self { space: space.clone(), transport, mass, low_order, sides, diffusion, reaction }
+        Self {
+            space: space.clone(),
+            transport,
+            mass,
+            first_order,
+            low_order,
+            sides,
+            diffusion,
+            reaction,
+        }
     }
 
     /// The storage's, at a time.
@@ -120,7 +136,11 @@ impl Operator {
     /// The terms that need the wave speeds. Collective.
     pub fn waves<'a>(&'a mut self, At { constants, u, t }: At<'a>) -> Result<WaveTerms<'a>> {
         self.diffusion(t)?;
-        let Self { transport, mass, low_order, sides, diffusion, .. } = self;
+        let Self { space, transport, mass, first_order, low_order, sides, diffusion, .. } = self;
+        let low_order = match low_order {
+            Some(made) => made,
+            None => low_order.insert(Rc::new(LowOrder::new(space, *first_order, transport)?)),
+        };
         let (waves, diffusion) = (transport.waves(constants, u, t)?, diffusion.as_ref());
         sides.load(&waves);
         Ok(WaveTerms { waves, mass, low_order, sides, diffusion })
@@ -302,7 +322,7 @@ impl Operator {
 
     /// A place on this rank where waves enter through a side without data. Collective.
     pub fn open_entry(&mut self, at: At) -> Result<Option<Entry>> {
-        Ok(self.waves(at)?.open_entry())
+        Ok(self.sides.open_entry(&self.transport.waves(at.constants, at.u, at.t)?))
     }
 
     /// The net and the gross flux into the domain, if nothing passes but what sides are given outright. Collective.

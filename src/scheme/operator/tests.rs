@@ -24,7 +24,7 @@ fn the_low_order_scheme_keeps_local_bounds() {
             LAWS.into_iter().flat_map(|law| SCHEMES.map(|scheme| (law, scheme)))
         {
             let law = format!("equation.{key}={:?}", &components[..space.dimension]);
-            let mut operator = Operator::new(space, equation_on(space, &law).1, scheme).unwrap();
+            let mut operator = Operator::new(space, equation_on(space, &law).1, scheme);
             let constants = operator.transport.step_constants(None, UNIT, 0.0).unwrap();
             let (u, mut rate, m) =
                 (random_field(space, random), space.zeros(), operator.masses(0.0).m.clone());
@@ -56,7 +56,7 @@ fn the_high_order_rate_of_a_polynomial_is_exact_whatever_was_evaluated_before() 
             &space,
             "equation.velocity=['1 + t', '2*x']; equation.diffusivity=0.1*t; boundary.inflow={value='x*x + y'}",
         );
-        let mut operator = Operator::new(&space, equation, FirstOrder::Godunov).unwrap();
+        let mut operator = Operator::new(&space, equation, FirstOrder::Godunov);
         let constants = operator.transport.step_constants(None, UNIT, 0.0).unwrap();
         let points: Vec<_> = (0..space.len()).map(|node| space.point(node)).collect();
         let u: Vec<_> = points.iter().map(|[x, y, _]| x * x + y).collect();

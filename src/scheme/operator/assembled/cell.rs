@@ -7,14 +7,14 @@ use crate::fem::{Element, Space};
 use crate::law::Fluxes;
 use crate::mesh::geometry::dot;
 use crate::scheme::operator::diffusion::Diffusion;
-use crate::simd::greatest;
+use crate::simd::{ZipInline, greatest};
 
 /// Of a shock's viscosity, the rest of which acts along the flow alone. This part smears a front across the flow, but without it Newton's method
 /// fails on the wiggles beside one. At 1, the waterflood of `scripts/bench stiff` has twice the error.
 const SHARE_ALONG_EDGES: f64 = 0.3;
 
+/// Its methods take the number of nodes, `n`, and are inlined, so that a caller can have them compiled for a common one.
 pub struct CellMatrices {
-    n: usize,
     /// For each axis, ∂φ_j/∂ξ at the nodes.
     pub derivative: Vec<Vec<f64>>,
     /// ∫ φ_i φ_j. In a body of revolution, it has the cell's radial weight.
@@ -40,7 +40,6 @@ impl CellMatrices {
         };
         let derivative: Vec<_> = (0..basis.dimension).map(of_axis).collect();
         Self {
-            n,
             mass: element.mass.clone(),
             planar: Vec::new(),
             derivative,
@@ -55,7 +54,8 @@ impl CellMatrices {
     }
 
     /// Turns to a cell, whose `supg_velocity` is δ b·∇ξ_a / c for each axis and node.
-    pub fn visit(&mut self, fluxes: &Fluxes, cell: usize, supg_velocity: Option<&[f64]>) {
+    #[inline(always)]
+    pub fn visit(&mut self, n: usize, fluxes: &Fluxes, cell: usize, supg_velocity: Option<&[f64]>) {
         let space = fluxes.space;
         (self.cell, self.measure) = (cell, space.cells.volume(cell));
         if space.cells.revolution.is_some() {
@@ -68,16 +68,18 @@ impl CellMatrices {
             .for_each(|(slot, c)| *slot = c);
         let spare = self.streamline.take();
         self.streamline = supg_velocity.map(|supg_velocity| {
-            let mut sum = spare.unwrap_or_else(|| vec![0.0; self.n * self.n]);
+            let mut sum = spare.unwrap_or_else(|| vec![0.0; n * n]);
             sum.fill(0.0);
             // b at each node, as the residual has it: with the cell's mean, the term would not always damp.
-            let (n, [tests, _]) = (self.n, &mut self.spare);
+            let tests = &mut self.spare[0][..n * n];
             tests.fill(0.0);
             for (derivative, supg_velocity) in
                 self.derivative.iter().zip(supg_velocity.chunks_exact(n))
             {
-                for (at, slope) in derivative.iter().enumerate() {
-                    tests[at % n * n + at / n] += self.measure * supg_velocity[at / n] * slope;
+                for (l, slopes) in derivative[..n * n].chunks_exact(n).enumerate() {
+                    for i in 0..n {
+                        tests[i * n + l] += self.measure * supg_velocity[l] * slopes[i];
+                    }
                 }
             }
             add_product(n, tests, &self.mass, &mut sum);
@@ -94,15 +96,23 @@ impl CellMatrices {
     }
 
     /// Adds what streamline upwinding multiplies dU/dt by.
-    pub fn add_upwinded_mass(&self, out: &mut [f64]) {
-        let terms = self.streamline.iter().flatten().zip(self.capacity.iter().cycle());
-        out.iter_mut().zip(terms).for_each(|(entry, (streamline, c))| *entry += streamline * c);
+    #[inline(always)]
+    pub fn add_upwinded_mass(&self, n: usize, out: &mut [f64]) {
+        let (Some(streamline), capacity) = (&self.streamline, &self.capacity[..n]) else { return };
+        for (row, streamline) in
+            out[..n * n].chunks_exact_mut(n).zip_inline(streamline.chunks_exact(n))
+        {
+            for j in 0..n {
+                row[j] += streamline[j] * capacity[j];
+            }
+        }
     }
 
     /// Given Galerkin's matrix of a component of the flux, adds streamline upwinding. A
     /// [solenoidal](is_solenoidal) velocity needs none given: it has −∫ φ_j β·∇φ_i exactly, or [the skew part](make_skew) of that.
-    pub fn complete_flux(&mut self, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
-        let (n, [along, _]) = (self.n, &mut self.spare);
+    #[inline(always)]
+    pub fn complete_flux(&mut self, n: usize, fluxes: &Fluxes, component: usize, out: &mut [f64]) {
+        let along = &mut self.spare[0][..n * n];
         fluxes.carrier(self.cell, component, &mut self.carrier);
         along.fill(0.0);
         for (carrier, derivative) in self.carrier.chunks_exact(n).zip(&self.derivative) {
@@ -115,9 +125,9 @@ impl CellMatrices {
                 .for_each(|along| fluxes.space.cells.multiply_by_radial_weight(self.cell, along));
             out.fill(0.0);
             for (matrix, along) in
-                fluxes.space.element.triple().chunks_exact(n * n).zip(&self.carrier)
+                fluxes.space.element.triple().chunks_exact(n * n).zip_inline(&self.carrier)
             {
-                add_scaled(-self.measure * along, matrix, out);
+                add_scaled(-self.measure * along, matrix, &mut out[..n * n]);
             }
             if !fluxes.is_weak() {
                 make_skew(n, out);
@@ -132,7 +142,8 @@ impl CellMatrices {
     }
 
     /// What streamline upwinding multiplies g(value) − g(u) by, where the recharge `q` enters.
-    pub fn upwinded_recharge(&self, q: &[f64], out: &mut [f64]) {
+    #[inline(always)]
+    pub fn upwinded_recharge(&self, n: usize, q: &[f64], out: &mut [f64]) {
         out.fill(0.0);
         // The recharge has the radial weight in it.
         let planar = self
@@ -141,7 +152,7 @@ impl CellMatrices {
             .map(|streamline| if self.planar.is_empty() { streamline } else { &self.planar });
         for (at, (entry, upwinded)) in out.iter_mut().zip(planar.into_iter().flatten()).enumerate()
         {
-            *entry = upwinded * q[at % self.n].max(0.0);
+            *entry = upwinded * q[at % n].max(0.0);
         }
     }
 
@@ -153,7 +164,7 @@ impl CellMatrices {
         speeds: &[f64],
         out: &mut [f64],
     ) {
-        let (n, Space { dimension, degree, element, .. }) = (self.n, fluxes.space);
+        let (n, Space { dimension, degree, element, .. }) = (self.nodes.len(), fluxes.space);
         let corners = dimension + 1;
         fluxes.carrier(self.cell, component, &mut self.carrier);
         out.fill(0.0);
@@ -190,14 +201,19 @@ impl CellMatrices {
     }
 
     /// Adds what streamline upwinding makes of diffusion: −∫ div(D ∇φ_j) δ b·∇φ_i.
+    #[inline(always)]
     pub fn add_upwinded_diffusion(
         &mut self,
+        n: usize,
         space: &Space,
         diffusion: &Diffusion,
         out: &mut [f64],
     ) {
         let Some(streamline) = &self.streamline else { return };
-        let (n, [flux, divergence]) = (self.n, &mut self.spare);
+        if space.degree == 1 && space.mesh.axis.is_none() && diffusion.is_uniform_in(self.cell) {
+            return;
+        }
+        let [flux, divergence] = &mut self.spare;
         let gradients = space.cells.simplices[self.cell].reference_gradients();
         let (radial_weights, mut radial) = (space.cells.radial_weights(self.cell), Vec::new());
         let tensors = diffusion.tensor.iter();
@@ -206,10 +222,7 @@ impl CellMatrices {
         // ∇ξ_a·D∇ξ_b at a node.
         let coefficient = |node: usize, a: usize, b: usize| match at_nodes.get(node) {
             Some(tensor) => tensor[a][b],
-            None => {
-                dot(gradients[a], gradients[b])
-                    * diffusion.kappa.table[space.cells.position(self.cell, node, n)]
-            }
+            None => dot(gradients[a], gradients[b]) * diffusion.kappa.at(self.cell, node),
         };
         divergence.fill(0.0);
         for (a, derivative) in self.derivative.iter().enumerate() {
@@ -255,12 +268,18 @@ fn make_skew(n: usize, out: &mut [f64]) {
 
 #[inline(always)]
 fn add_scaled(scale: f64, x: &[f64], sum: &mut [f64]) {
-    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += scale * x);
+    for (sum, x) in sum.iter_mut().zip_inline(x) {
+        *sum += scale * x;
+    }
 }
 
 /// `sum` += A B, all of them n by n.
+#[inline(always)]
 fn add_product(n: usize, a: &[f64], b: &[f64], sum: &mut [f64]) {
-    for (a, sum) in a.chunks_exact(n).zip(sum.chunks_exact_mut(n)) {
-        a.iter().zip(b.chunks_exact(n)).for_each(|(&a, b)| add_scaled(a, b, sum));
+    let (a, b, sum) = (&a[..n * n], &b[..n * n], &mut sum[..n * n]);
+    for i in 0..n {
+        for l in 0..n {
+            add_scaled(a[i * n + l], &b[l * n..][..n], &mut sum[i * n..][..n]);
+        }
     }
 }

@@ -24,16 +24,18 @@ pub struct Galerkin {
 
 impl Galerkin {
     /// Sets `out` to a cell's matrix, by rows. It is quickest for cells in their order.
+    #[inline(always)]
     pub fn matrix(&mut self, fluxes: &Fluxes, term: Term, cell: usize, out: &mut [f64]) {
         let lanes = fluxes.space.cells.lanes();
-        let (batch, lane) = (cell / lanes, cell % lanes);
+        let (batch, lane) = (cell >> lanes.ilog2(), cell & (lanes - 1));
         if self.batch.replace(batch) != Some(batch) {
             self.entries.resize(out.len() * lanes, 0.0);
             let mut kernel = Columns { fluxes, term, entries: &mut self.entries };
             fluxes.space.sweep(&mut kernel, batch..batch + 1, &mut []);
         }
-        let entries = self.entries[lane..].iter().step_by(lanes);
-        out.iter_mut().zip(entries).for_each(|(out, entry)| *out = *entry);
+        for (at, out) in out.iter_mut().enumerate() {
+            *out = self.entries[at * lanes + lane];
+        }
     }
 }
 

@@ -15,6 +15,7 @@ mod shock_viscosity;
 mod supg;
 
 use super::sides::Renewal;
+use crate::simd::{ZipInline, with_common_length};
 use std::rc::Rc;
 
 use super::{At, Operator, Outflow, Port, Reaction};
@@ -186,6 +187,9 @@ impl Assembled {
                 &mut self.mass,
             );
         }
+        if self.is_steady && table.is_none() {
+            self.supg_velocities = Vec::new();
+        }
         if let Some(k) = self.diffusion.take_if(|_| self.is_steady && table.is_none()) {
             let (c, sums) = (&mut self.flux[0], self.flux_sums.insert(self.space.zeros()));
             self.pattern.sum_rows([c], [], |[c], [], []| c, sums);
@@ -219,72 +223,81 @@ impl Assembled {
         all.chain(wants_mass.then_some(&mut *mass)).for_each(|matrix| matrix.fill(0.0));
 
         let size = space.element.mass.len();
-        let (mut of_cell, mut places) = (vec![0.0; size], Vec::with_capacity(size));
-        let (basis, mut q) = (&space.element.basis, Vec::new());
+        let (mut of_cell, mut places) = (vec![0.0; size], vec![0; size]);
+        let mut q = Vec::new();
         if recharge.is_some() {
             terms.sides.load(&terms.fluxes);
         }
         let renewal = terms.sides.renewal(&terms.fluxes);
         let [mut of_mass, mut of_diffusion] = <[Galerkin; 2]>::default();
         let mut of_flux = <[Galerkin; 3]>::default();
-        for index in 0..space.cells.len() {
-            let supg_velocity = supg_velocities
-                .chunks_exact(space.dimension * space.element.basis.len())
-                .nth(index);
-            cell.visit(
-                &terms.fluxes,
-                index,
-                supg_velocity.filter(|velocity| velocity.iter().any(|&entry| entry != 0.0)),
-            );
-            places.clear();
-            for &i in cell.nodes() {
-                places.extend(cell.nodes().iter().map(|&j| pattern.place(i, j)));
-            }
-            let add = |of_cell: &[f64], matrix: &mut [f64]| {
-                places.iter().zip(of_cell).for_each(|(&place, entry)| matrix[place] += entry);
-            };
-            if let Some((matrix, Renewal { rates: [table, _], .. })) =
-                recharge.as_mut().zip(renewal)
-            {
-                q.clear();
-                q.extend(
-                    (0..basis.len())
-                        .map(|node| table[space.cells.position(index, node, basis.len())]),
-                );
-                cell.upwinded_recharge(&q, &mut of_cell);
-                add(&of_cell, matrix);
-            }
-            if wants_mass {
-                of_mass.matrix(&terms.fluxes, Term::Mass, index, &mut of_cell);
-                cell.add_upwinded_mass(&mut of_cell);
-                add(&of_cell, mass);
-            }
-            for (component, matrix) in flux.iter_mut().enumerate() {
-                if !is_solenoidal(&terms.fluxes) {
-                    of_flux[component].matrix(
+        with_common_length(
+            space.element.basis.len(),
+            #[inline(always)]
+            |n| {
+                let (of_cell, places) = (&mut of_cell[..n * n], &mut places[..n * n]);
+                for index in 0..space.cells.len() {
+                    let supg_velocity =
+                        supg_velocities.chunks_exact(space.dimension * n).nth(index);
+                    cell.visit(
+                        n,
                         &terms.fluxes,
-                        Term::Flux(component),
                         index,
-                        &mut of_cell,
+                        supg_velocity.filter(|velocity| velocity.iter().any(|&entry| entry != 0.0)),
                     );
-                }
-                cell.complete_flux(&terms.fluxes, component, &mut of_cell);
-                add(&of_cell, matrix);
-            }
-            if let Some((viscosity, matrix)) = &mut shocks {
-                for (component, speeds) in viscosity.speeds.iter().enumerate() {
-                    if cell.nodes().iter().any(|&node| speeds[node] > 0.0) {
-                        cell.viscosity(&terms.fluxes, component, speeds, &mut of_cell);
-                        add(&of_cell, matrix);
+                    pattern.places(&cell.nodes()[..n], places);
+                    let add = |of_cell: &[f64], matrix: &mut [f64]| {
+                        for (&place, entry) in places.iter().zip_inline(of_cell) {
+                            matrix[place] += entry;
+                        }
+                    };
+                    if let Some((matrix, Renewal { rates: [table, _], .. })) =
+                        recharge.as_mut().zip(renewal)
+                    {
+                        q.clear();
+                        q.extend((0..n).map(|node| table[space.cells.position(index, node, n)]));
+                        cell.upwinded_recharge(n, &q, of_cell);
+                        add(of_cell, matrix);
+                    }
+                    if wants_mass {
+                        of_mass.matrix(&terms.fluxes, Term::Mass, index, of_cell);
+                        cell.add_upwinded_mass(n, of_cell);
+                        add(of_cell, mass);
+                    }
+                    for (component, matrix) in flux.iter_mut().enumerate() {
+                        if !is_solenoidal(&terms.fluxes) {
+                            of_flux[component].matrix(
+                                &terms.fluxes,
+                                Term::Flux(component),
+                                index,
+                                of_cell,
+                            );
+                        }
+                        cell.complete_flux(n, &terms.fluxes, component, of_cell);
+                        add(of_cell, matrix);
+                    }
+                    if let Some((viscosity, matrix)) = &mut shocks {
+                        for (component, speeds) in viscosity.speeds.iter().enumerate() {
+                            if cell.nodes().iter().any(|&node| speeds[node] > 0.0) {
+                                cell.viscosity(&terms.fluxes, component, speeds, of_cell);
+                                add(of_cell, matrix);
+                            }
+                        }
+                    }
+                    if let Some((matrix, diffusion)) = diffusion.as_deref_mut().zip(terms.diffusion)
+                    {
+                        of_diffusion.matrix(
+                            &terms.fluxes,
+                            Term::Diffusion(diffusion),
+                            index,
+                            of_cell,
+                        );
+                        cell.add_upwinded_diffusion(n, space, diffusion, of_cell);
+                        add(of_cell, matrix);
                     }
                 }
-            }
-            if let Some((matrix, diffusion)) = diffusion.as_deref_mut().zip(terms.diffusion) {
-                of_diffusion.matrix(&terms.fluxes, Term::Diffusion(diffusion), index, &mut of_cell);
-                cell.add_upwinded_diffusion(space, diffusion, &mut of_cell);
-                add(&of_cell, matrix);
-            }
-        }
+            },
+        );
         if is_solenoidal(&terms.fluxes) && !terms.fluxes.is_weak() {
             restore_open_sides(&terms.fluxes, pattern, &mut flux[0]);
         }

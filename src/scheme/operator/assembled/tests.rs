@@ -53,7 +53,7 @@ fn operator(space: &Rc<Space>, case: &str) -> Option<Operator> {
     let case: String = parts.next().map(String::from).into_iter().chain(parts.map(third)).collect();
     let is_radial = case.contains("0.5]") || case.contains("exp(u)") || case.contains("cos(x)");
     (space.mesh.axis.is_none() || !is_radial)
-        .then(|| Operator::new(space, equation_on(space, &case).1, FirstOrder::Godunov).unwrap())
+        .then(|| Operator::new(space, equation_on(space, &case).1, FirstOrder::Godunov))
 }
 
 /// Between 0.7 and 1.9.
@@ -173,8 +173,7 @@ fn each_jacobian_is_the_derivative_of_its_rate() {
 #[test]
 fn galerkins_terms_in_an_exact_flow_keep_a_constant_and_never_add_to_the_energy() {
     for_random_flows(|space, keys, _| {
-        let operator =
-            &mut Operator::new(space, equation_on(space, keys).1, FirstOrder::Godunov).unwrap();
+        let operator = &mut Operator::new(space, equation_on(space, keys).1, FirstOrder::Godunov);
         let (space, extent) = (
             operator.space.clone(),
             Extent { range: [-1.0, 1.0], tabulated_range: [-1.0, 1.0], mean: 0.0 },

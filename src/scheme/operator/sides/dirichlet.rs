@@ -73,7 +73,7 @@ impl Dirichlet {
                 .iter()
                 .flat_map(|tensor| local_nodes.clone().map(move |&node| conormal(tensor, node)))
                 .collect();
-            let kappas = local_nodes.map(|&node| kappa.table[cells.position(facet.cell, node, n)]);
+            let kappas = local_nodes.map(|&node| kappa.at(facet.cell, node));
             let slopes = match points.start.checked_sub(rule.plain) {
                 None => &self.facet_slopes[facet.opposite][..],
                 Some(added) => &self.added_slopes.0[added * n..],

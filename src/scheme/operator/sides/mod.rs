@@ -21,7 +21,7 @@ use std::rc::Rc;
 
 use super::diffusion::Diffusion;
 use crate::error::Result;
-use crate::fem::{Pool, Pooled, Space};
+use crate::fem::{BoundaryFacet, Pool, Pooled, Space};
 use crate::law::{
     Blend, Condition, Fluxes, Injection, Moment, Range, SideCondition, SideData, Signal, Transport,
     Waves,
@@ -38,6 +38,8 @@ use without_data::WithoutData;
 pub struct Sides {
     others: Vec<Box<dyn Side>>,
     without_data: Vec<WithoutData>,
+    /// All but the walls of a flow, which has no term there.
+    passable: Vec<Rc<BoundaryFacet>>,
     /// These have more to tell than a `Side` does.
     pub(super) fluxes: Vec<GivenFlux>,
     recharge: Option<Recharge>,
@@ -61,6 +63,16 @@ impl Sides {
     ) -> Self {
         let (mut others, mut fluxes, mut without_data) =
             (Vec::<Box<dyn Side>>::new(), Vec::new(), Vec::new());
+        let is_wall = |set: &usize| {
+            conditions.iter().any(|(condition, sets)| condition.is_wall() && sets.contains(set))
+        };
+        let passable = space
+            .facets
+            .boundary
+            .iter()
+            .filter(|facet| transport.flow().is_none() || !is_wall(&facet.side_set))
+            .cloned()
+            .collect();
         for (condition, side_sets) in conditions {
             let all = space.facets.boundary.iter();
             let facets: Vec<_> =
@@ -98,6 +110,7 @@ impl Sides {
         Self {
             others,
             without_data,
+            passable,
             fluxes,
             recharge,
             packages,
@@ -144,7 +157,7 @@ impl Sides {
         record: &mut dyn FnMut(Port, Outflow),
     ) {
         self.all_mut().for_each(|side| side.load_at_gauss_points(fluxes.t, blend));
-        for facet in &fluxes.space.facets.boundary {
+        for facet in &self.passable {
             let crossing = fluxes.cross(facet, rhs);
             record(Port::from(&**facet), Outflow { flux: crossing.flux, flow: crossing.flow });
         }
@@ -160,7 +173,7 @@ impl Sides {
         add: &mut dyn FnMut(usize, usize, f64),
     ) {
         self.all_mut().for_each(|side| side.load_at_gauss_points(fluxes.t, None));
-        for facet in &fluxes.space.facets.boundary {
+        for facet in &self.passable {
             fluxes.linearise_crossing(facet, slopes, add);
         }
         self.at(fluxes).for_each(|side| side.linearise(fluxes, diffusion, slopes, add));

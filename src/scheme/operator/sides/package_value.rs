@@ -38,7 +38,7 @@ impl PackageValue {
     pub fn new(space: &Rc<Space>, package: &Package, field: Rc<dyn Field>) -> Self {
         let cells: Vec<_> = package.cells.iter().filter(|cell| cell.1).map(|cell| cell.0).collect();
         let n = space.element.basis.len();
-        let is_plain = field.is_stepwise() && field.switches().is_none();
+        let is_plain = field.is_uniform_in_cells();
         Self {
             space: space.clone(),
             stamp: Stamp::new(&*field),

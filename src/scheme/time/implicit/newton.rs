@@ -22,6 +22,8 @@ use crate::simd::{clip, combine, greatest};
 const LONGEST_UPDATE: f64 = 0.25;
 /// No linear solve aims at less of its right-hand side, since rounding may leave that much.
 const TIGHTEST_SOLVE: f64 = 1e-9;
+/// Of [`Newton::lag`]. It is about 100 in the bend of `scripts/bench`.
+const MOST_LAG: f64 = 1e3;
 
 /// M (U − `nodal`) = `known` + `weight` times the right-hand side at U and the time `t`.
 pub struct Equation<'a> {
@@ -66,11 +68,15 @@ pub struct Newton {
     pub jacobian: Jacobian,
     /// What passes each port, at the state that was evaluated last.
     pub outflows: Vec<Outflow>,
+    /// By how much more the last stage's first solve has lessened the plain norm than the worst node's error. A weak feature is far
+    /// below the plain norm, and a second solve for its sake costs more than further iterations of the first.
+    lag: f64,
 }
 
 /// All methods are collective.
 impl Newton {
     pub fn new(operator: &mut Operator) -> Result<Self> {
+        operator.release_low_order();
         let (space, mut assembled) = (operator.space.clone(), Assembled::new(operator));
         // The order of the rows depends on the case alone. So a flux, whose waves depend on the state, counts as one along x.
         if let Ok(constants) = &operator.transport.step_constants(None, Extent::default(), 0.0) {
@@ -85,12 +91,14 @@ impl Newton {
             )?,
             outflows: vec![Outflow::default(); operator.ports()],
             assembled,
+            lag: 1.0,
         })
     }
 
     /// Begins a step, with the test functions of this state.
     pub fn begin(&mut self, attempt: &mut Attempt, u: &[f64]) -> Result<()> {
         self.jacobian.linear.forget_solves();
+        self.lag = 1.0;
         let outcome = self.assembled.shape(
             attempt.operator,
             At { constants: attempt.constants, u, t: attempt.span.at(0.0) },
@@ -142,7 +150,7 @@ impl Newton {
             true => before.transport.clone(),
             false => self.transport(attempt, u, t)?,
         };
-        let (mut first, mut last) = (0.0, f64::INFINITY);
+        let (mut first, mut last, mut worst_per_plain) = (0.0, f64::INFINITY, 0.0);
         for iteration in 0..=TUNING.max_iterations {
             let lack = before.lack.clone().filter(|_| iteration == 0 && source.is_none());
             let mut rates = Rates { transport, source, lack };
@@ -157,7 +165,9 @@ impl Newton {
             let Size { plain, norm, stored, worst, is_rounding } =
                 self.size(attempt, point, &residual);
             if iteration == 0 {
-                first = norm;
+                (first, worst_per_plain) = (norm, worst / plain);
+            } else if iteration == 1 && !is_nonlinear && slope.is_none() {
+                self.lag = clip(worst / plain / worst_per_plain, 1.0, MOST_LAG);
             }
             let goal = match equation.goal {
                 // Before its first solve, a step has stored nothing yet.
@@ -185,7 +195,8 @@ impl Newton {
             }
 
             // As far as the norm and the worst node need, but no further than the linearisation is good for.
-            let needed = (0.5 * goal / norm).min(0.3 / worst).min(0.3);
+            let needed = (0.5 * goal / norm).min(0.3 / worst).min(0.3)
+                / if iteration == 0 { self.lag } else { 1.0 };
 
             let tightest =
                 if is_nonlinear { TUNING.slow_contraction.powi(2) } else { TIGHTEST_SOLVE };

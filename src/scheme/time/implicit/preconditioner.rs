@@ -54,15 +54,17 @@ impl Preconditioner {
         let (fill, is_flat) = (usize::from(width <= SHORT_ROWS), space.dimension == 2);
         // Multigrid sows its errors where u is zero, so it is the last resort where a source would make them grow.
         let most = MOST_SPREADING * if growth * weight > 0.003 { 100.0 } else { 1.0 };
+        // Those rates count what enters a node and what leaves it.
+        let passed = 0.5 * weight * exchange.typical;
         match exchange.diffusion.filter(|_| exchange.is_diffusive()) {
             None if is_flat && is_linear => {
-                // Those rates count what enters a node and what leaves it.
                 let across = (space.global_nodes() as f64).sqrt();
-                let passed = (0.5 * weight * exchange.typical).min(across);
                 let thinning = (SHORT_ROWS as f64 / width as f64).min(1.0);
-                let levels = thinning * (passed / PASSED_PER_LEVEL).sqrt();
+                let levels = thinning * (passed.min(across) / PASSED_PER_LEVEL).sqrt();
                 Self::Downstream((levels as usize).clamp(fill, LEVELS.len() - 1))
             }
+            // In 3D, fill doubles the factors, and only a long stage repays that.
+            None if is_linear && passed < PASSED_PER_LEVEL => Self::Downstream(0),
             None => Self::Downstream(fill),
             Some([rate, _]) if weight * rate < most => {
                 let is_spread = weight * rate > FAR_SPREADING && space.comm().size() > 1;

@@ -215,7 +215,7 @@ mod tests {
                     &format!("equation.velocity=[1, 0]; equation.source={source}"),
                 )
                 .1;
-                let mut operator = Operator::new(&space, equation, FirstOrder::Godunov).unwrap();
+                let mut operator = Operator::new(&space, equation, FirstOrder::Godunov);
                 let extent = Extent { range: RANGE, tabulated_range: RANGE, mean: 1.0 };
                 let mut attempt = Attempt {
                     constants: &operator.transport.step_constants(None, extent, 0.3).unwrap(),

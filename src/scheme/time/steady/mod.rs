@@ -252,7 +252,13 @@ impl Stepper for Steady {
     ) -> Result<Verdict> {
         let extent = state.extent(operator.masses(0.0));
         let constants = self.spare.insert(operator.transport.step_constants(None, extent, 0.0)?);
-        let unit = Pace::new(operator, constants, &state.u, 0.0)?.typical_time();
+        // Under a linear law the matrices tell that already.
+        let is_linear = !operator.transport.speeds().on_state && !operator.dependence().reacts_to_u;
+        let unit = match self.newton.assembled.exchange.typical {
+            rate if is_linear && rate > 0.0 => rate.recip(),
+            _ => Pace::new(operator, constants, &state.u, 0.0)?.typical_time(),
+        };
+        operator.release_low_order();
         let mut search = Search::new(unit, operator.transport.speeds().on_state);
         let mut iterate = Iterate {
             u: operator.space.pool().copy_of(&state.u),
