@@ -15,6 +15,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+# scripts/test-models follows this page.
+NEEDS_MODFLOW = "landfill.md"
 BLOCK = re.compile(r"^```(\w+) *(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r'(?:\]\(|src=")(?!https?:)([^)#"]*)#?([^)"]*)')
 PICTURE = re.compile(r'src="([^"]+)" data-from="([^"]+)"')
@@ -72,7 +74,8 @@ def main() -> None:
     parser.add_argument("pages", nargs="*", type=Path, help="by default all")
     parser.add_argument("--pictures", action="store_true", help="renew the tutorials' pictures")
     options = parser.parse_args()
-    pages = options.pages or [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+    every = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+    pages = options.pages or [page for page in every if page.name != NEEDS_MODFLOW]
     # A page spends much of its time waiting for a launcher.
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda page: follow(page, options.pictures), pages))

@@ -112,6 +112,17 @@ use_package() {
     CARGO_TARGET_DIR=$target "${pip[@]}" --force-reinstall --no-deps "$root"
 }
 
+# Puts MODFLOW 6 on the path, and a Python with FloPy. It fails without MODFLOW, which Debian does not have.
+use_modflow() {
+    use_python
+    add_to_python scripts/peers/flopy.txt
+    export PATH=$PATH:$target/modflow/bin
+    if ! has mf6 && has micromamba; then
+        micromamba create --quiet --yes --prefix "$target/modflow" --channel conda-forge modflow6
+    fi
+    has mf6 || ! echo "MODFLOW 6 is missing: put mf6 on the path, or micromamba to install it" >&2
+}
+
 # add_to_python REQUIREMENTS
 add_to_python() {
     local installed=$target/venv/${1//\//-}

@@ -22,14 +22,18 @@ relaxationFactors { fields { p 0.3; rho 0.1; } equations { "U|e" 0.7; } }"""
 
 def run(case: Path, *words: str) -> None:
     variables = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ, "PWD": str(case)}
-    done = subprocess.run(words, cwd=case, env=variables, capture_output=True, text=True, check=False)
+    done = subprocess.run(
+        words, cwd=case, env=variables, capture_output=True, text=True, check=False
+    )
     if done.returncode:
         raise SystemExit(f"{words[0]} failed in {case}:\n{(done.stdout + done.stderr)[-1500:]}")
 
 
 def write(path: Path, body: str, kind: str = "dictionary") -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}\n{body}\n")
+    path.write_text(
+        f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}\n{body}\n"
+    )
 
 
 def control(case: Path, end: float, step: float = 1, every: int = 0, form: str = "") -> None:
@@ -45,7 +49,8 @@ def schemes(case: Path, in_time: str) -> None:
         case / "system/fvSchemes",
         f"ddtSchemes {{ default {in_time}; }} gradSchemes {{ default Gauss linear; }}\n"
         'divSchemes { default Gauss linear; "div\\(phi,.*" Gauss upwind; }\n'
-        "laplacianSchemes { default Gauss linear corrected; } interpolationSchemes { default linear; }\n"
+        "laplacianSchemes { default Gauss linear corrected; "
+        "} interpolationSchemes { default linear; }\n"
         "snGradSchemes { default corrected; }",
     )
 
@@ -57,8 +62,13 @@ def mesh(case: Path, vertices: str, block: str, patches: dict[str, tuple[str, st
     write(case / "system/fvSolution", SOLVERS)
     write(case / "constant/transportProperties", "transportModel Newtonian; nu 0.05; DT 0;")
     write(case / "constant/turbulenceProperties", "simulationType laminar;")
-    boundary = " ".join(f"{name} {{ type {kind}; faces ({faces}); }}" for name, (kind, faces) in patches.items())
-    write(case / "system/blockMeshDict", f"vertices ({vertices}); blocks ({block}); boundary ({boundary});")
+    boundary = " ".join(
+        f"{name} {{ type {kind}; faces ({faces}); }}" for name, (kind, faces) in patches.items()
+    )
+    write(
+        case / "system/blockMeshDict",
+        f"vertices ({vertices}); blocks ({block}); boundary ({boundary});",
+    )
     run(case, "blockMesh")
 
 
@@ -72,10 +82,22 @@ def field(case: Path, name: str, inside: str, conditions: str, units: str = "") 
     )
 
 
-def through(case: Path, walls: str = "noSlip", inlet: str = "type fixedValue; value $internalField;") -> None:
+def through(
+    case: Path, walls: str = "noSlip", inlet: str = "type fixedValue; value $internalField;"
+) -> None:
     """A flow of speed 1 from the inlet to the outlet."""
-    field(case, "U", "(1 0 0)", f'inlet {{ {inlet} }} outlet {{ type zeroGradient; }} "w.*" {{ type {walls}; }}')
-    field(case, "p", "0", 'outlet { type fixedValue; value uniform 0; } "inlet|w.*" { type zeroGradient; }')
+    field(
+        case,
+        "U",
+        "(1 0 0)",
+        f'inlet {{ {inlet} }} outlet {{ type zeroGradient; }} "w.*" {{ type {walls}; }}',
+    )
+    field(
+        case,
+        "p",
+        "0",
+        'outlet { type fixedValue; value uniform 0; } "inlet|w.*" { type zeroGradient; }',
+    )
 
 
 def uniform(case: Path, velocity: str) -> None:
@@ -89,36 +111,55 @@ def uniform(case: Path, velocity: str) -> None:
 
 
 def in_pieces(case: Path, count: int) -> None:
-    write(case / "system/decomposeParDict", f"numberOfSubdomains {count}; method simple; coeffs {{ n ({count} 1 1); }}")
+    write(
+        case / "system/decomposeParDict",
+        f"numberOfSubdomains {count}; method simple; coeffs {{ n ({count} 1 1); }}",
+    )
     run(case, "decomposePar", "-latestTime")
     for whole in [case / "constant", *case.glob("[0-9]*")]:
         shutil.rmtree(whole)
 
 
 def ducts(folder: Path) -> None:
-    """A twisted duct with a zone, and a baffle across its lower two thirds; in each form that a case can have."""
+    """A twisted duct with a zone, and a baffle across two thirds of it; in each form of a case."""
     case = folder / "duct"
     walls = " ".join(ENDS[1] + ENDS[2])
-    patches = {"inlet": ("patch", ENDS[0][0]), "outlet": ("patch", ENDS[0][1]), "walls": ("wall", walls)}
-    mesh(case, BOX.replace("(4 1 1)", "(4 1 1.4)"), "hex (0 1 2 3 4 5 6 7) (8 3 2) simpleGrading (1 1 2)", patches)
+    patches = {
+        "inlet": ("patch", ENDS[0][0]),
+        "outlet": ("patch", ENDS[0][1]),
+        "walls": ("wall", walls),
+    }
+    mesh(
+        case,
+        BOX.replace("(4 1 1)", "(4 1 1.4)"),
+        "hex (0 1 2 3 4 5 6 7) (8 3 2) simpleGrading (1 1 2)",
+        patches,
+    )
     write(
         case / "system/topoSetDict",
-        "actions ({ name first; type cellSet; action new; source boxToCell; box (0 -1 -1) (1 2 2); }\n"
+        "actions ({ name first; type cellSet; action new; source boxToCell; "
+        "box (0 -1 -1) (1 2 2); }\n"
         "{ name sponge; type cellZoneSet; action new; source setToCellZone; set first; }\n"
-        "{ name across; type faceSet; action new; source boxToFace; box (1.99 -1 -1) (2.01 0.66 2); }\n"
+        "{ name across; type faceSet; action new; source boxToFace; "
+        "box (1.99 -1 -1) (2.01 0.66 2); }\n"
         "{ name plate; type faceZoneSet; action new; source setToFaceZone; faceSet across; });",
     )
     run(case, "topoSet")
     write(
         case / "system/createBafflesDict",
-        "internalFacesOnly true; noFields true; baffles { plate { type faceZone; zoneName plate; patches {\n"
+        "internalFacesOnly true; noFields true; baffles { plate { type faceZone; "
+        "zoneName plate; patches {\n"
         "master { name weirFront; type wall; } slave { name weirBack; type wall; } } } }",
     )
     run(case, "createBaffles", "-overwrite")
     through(case)
     control(case, 60)
     run(case, "simpleFoam")
-    for name, form in {"binary": "writeFormat binary;", "gzipped": "writeCompression on;", "decomposed": "writeFormat binary;"}.items():
+    for name, form in {
+        "binary": "writeFormat binary;",
+        "gzipped": "writeCompression on;",
+        "decomposed": "writeFormat binary;",
+    }.items():
         other = shutil.copytree(case, folder / f"duct-{name}", ignore=shutil.ignore_patterns("0"))
         control(other, 60, form=form)
         if name == "decomposed":
@@ -129,18 +170,29 @@ def ducts(folder: Path) -> None:
 
 def polyhedra(case: Path) -> None:
     """A box that snappyHexMesh has refined in its middle."""
-    mesh(case, BOX, "hex (0 1 2 3 4 5 6 7) (6 3 3) simpleGrading (1 1 1)", {"sides": ("patch", " ".join(sum(ENDS, ())))})
+    mesh(
+        case,
+        BOX,
+        "hex (0 1 2 3 4 5 6 7) (6 3 3) simpleGrading (1 1 1)",
+        {"sides": ("patch", " ".join(sum(ENDS, ())))},
+    )
     write(
         case / "system/snappyHexMeshDict",
         "castellatedMesh true; snap false; addLayers false; mergeTolerance 1e-6;\n"
         "geometry { middle { type searchableBox; min (1.4 0.1 0.4); max (2.6 0.6 0.6); } }\n"
-        "castellatedMeshControls { maxLocalCells 1000; maxGlobalCells 1000; minRefinementCells 0; nCellsBetweenLevels 1;\n"
-        "features (); refinementSurfaces { } resolveFeatureAngle 30; allowFreeStandingZoneFaces true;\n"
-        "refinementRegions { middle { mode inside; levels ((1 1)); } } locationInMesh (0.1 0.1 0.1); }\n"
+        "castellatedMeshControls { maxLocalCells 1000; maxGlobalCells 1000; "
+        "minRefinementCells 0; nCellsBetweenLevels 1;\n"
+        "features (); refinementSurfaces { } resolveFeatureAngle 30; "
+        "allowFreeStandingZoneFaces true;\n"
+        "refinementRegions { middle { mode inside; levels ((1 1)); "
+        "} } locationInMesh (0.1 0.1 0.1); }\n"
         "snapControls { nSmoothPatch 1; tolerance 1; nSolveIter 1; nRelaxIter 1; }\n"
-        "addLayersControls { relativeSizes true; layers { } expansionRatio 1; finalLayerThickness 1; minThickness 1; }\n"
-        "meshQualityControls { maxNonOrtho 65; maxBoundarySkewness 20; maxInternalSkewness 4; maxConcave 80; minVol 1e-13;\n"
-        "minTetQuality 1e-15; minArea -1; minTwist 0.02; minDeterminant 0.001; minFaceWeight 0.05; minVolRatio 0.01;\n"
+        "addLayersControls { relativeSizes true; layers { } expansionRatio 1; "
+        "finalLayerThickness 1; minThickness 1; }\n"
+        "meshQualityControls { maxNonOrtho 65; maxBoundarySkewness 20; "
+        "maxInternalSkewness 4; maxConcave 80; minVol 1e-13;\n"
+        "minTetQuality 1e-15; minArea -1; minTwist 0.02; minDeterminant 0.001; "
+        "minFaceWeight 0.05; minVolRatio 0.01;\n"
         "minTriangleTwist -1; nSmoothScale 4; errorReduction 0.75; }",
     )
     control(case, 1, form="writePrecision 17;")
@@ -156,7 +208,12 @@ def periodic(case: Path) -> None:
         "faces": ("empty", " ".join(ENDS[1])),
         "sides": ("wall", " ".join(ENDS[2])),
     }
-    mesh(case, BOX.replace(" 1 0)", " 0.1 0)").replace(" 1 1)", " 0.1 1)"), "hex (0 1 2 3 4 5 6 7) (16 1 2) simpleGrading (1 1 1)", patches)
+    mesh(
+        case,
+        BOX.replace(" 1 0)", " 0.1 0)").replace(" 1 1)", " 0.1 1)"),
+        "hex (0 1 2 3 4 5 6 7) (16 1 2) simpleGrading (1 1 1)",
+        patches,
+    )
     uniform(case, "(1 0 0)")
     in_pieces(case, 2)
 
@@ -168,13 +225,23 @@ def channel(case: Path, cells: str) -> None:
         "walls": ("wall", " ".join(ENDS[1])),
         "faces": ("empty", " ".join(ENDS[2])),
     }
-    mesh(case, BOX.replace(" 1)", " 0.1)"), f"hex (0 1 2 3 4 5 6 7) ({cells} 1) simpleGrading (1 1 1)", patches)
+    mesh(
+        case,
+        BOX.replace(" 1)", " 0.1)"),
+        f"hex (0 1 2 3 4 5 6 7) ({cells} 1) simpleGrading (1 1 1)",
+        patches,
+    )
 
 
 def series(case: Path) -> None:
     """A plug flow of speed 1 + t."""
     channel(case, "8 2")
-    through(case, "slip", "type uniformFixedValue; uniformValue table ((0 (1 0 0)) (1 (2 0 0))); value $internalField;")
+    through(
+        case,
+        "slip",
+        "type uniformFixedValue; uniformValue table ((0 (1 0 0)) (1 (2 0 0))); "
+        "value $internalField;",
+    )
     schemes(case, "Euler")
     control(case, 1, 0.1, every=5, form="writePrecision 12;")
     run(case, "icoFoam")
@@ -184,14 +251,22 @@ def gas(case: Path) -> None:
     """Air that the walls heat to nearly half its density."""
     channel(case, "8 4")
     through(case)
-    field(case, "p", "1e5", 'outlet { type fixedValue; value uniform 1e5; } "inlet|walls" { type zeroGradient; }', "1 -1 -2 0")
+    field(
+        case,
+        "p",
+        "1e5",
+        'outlet { type fixedValue; value uniform 1e5; } "inlet|walls" { type zeroGradient; }',
+        "1 -1 -2 0",
+    )
     held = "{{ type fixedValue; value uniform {}; }}".format
     field(case, "T", "300", f"inlet {held(300)} walls {held(600)} outlet {{ type zeroGradient; }}")
     write(
         case / "constant/thermophysicalProperties",
-        "thermoType { type hePsiThermo; mixture pureMixture; transport const; thermo hConst; equationOfState perfectGas;\n"
+        "thermoType { type hePsiThermo; mixture pureMixture; transport const; "
+        "thermo hConst; equationOfState perfectGas;\n"
         "specie specie; energy sensibleInternalEnergy; }\n"
-        "mixture { specie { molWeight 28.9; } thermodynamics { Cp 1000; Hf 0; } transport { mu 0.05; Pr 0.7; } }",
+        "mixture { specie { molWeight 28.9; } thermodynamics { Cp 1000; Hf 0; "
+        "} transport { mu 0.05; Pr 0.7; } }",
     )
     control(case, 200)
     run(case, "rhoSimpleFoam")
@@ -207,7 +282,12 @@ def wedge(case: Path) -> None:
         "back": ("wedge", "(0 3 2 1)"),
         "front": ("wedge", "(0 1 4 5)"),
     }
-    mesh(case, f"(0 0 0) (4 0 0) {rim('-')} {rim('')}", "hex (0 1 2 3 0 1 4 5) (8 4 1) simpleGrading (1 1 1)", patches)
+    mesh(
+        case,
+        f"(0 0 0) (4 0 0) {rim('-')} {rim('')}",
+        "hex (0 1 2 3 0 1 4 5) (8 4 1) simpleGrading (1 1 1)",
+        patches,
+    )
     through(case)
     control(case, 60)
     run(case, "simpleFoam")
@@ -215,7 +295,18 @@ def wedge(case: Path) -> None:
 
 def prune(folder: Path) -> None:
     """Leaves what polder reads."""
-    kept = {"points", "faces", "owner", "neighbour", "boundary", "cellZones", "phi", "U", "rho", "fvSchemes"}
+    kept = {
+        "points",
+        "faces",
+        "owner",
+        "neighbour",
+        "boundary",
+        "cellZones",
+        "phi",
+        "U",
+        "rho",
+        "fvSchemes",
+    }
     for path in sorted(folder.rglob("*"), reverse=True):
         if path.is_dir() and not path.is_symlink() and not any(path.iterdir()):
             path.rmdir()

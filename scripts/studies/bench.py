@@ -18,6 +18,7 @@ import baseline
 import choice
 import flows
 import jobs
+import model_races
 import roofline
 import site_race
 import stiff
@@ -229,7 +230,8 @@ def quick() -> None:
 def main() -> None:
     usual: list[Callable[[], None]] = [steps, accuracy, size, ranks, phases, reading]
     usual += [flows.terms, flows.data, flows.formats, stiff.stiff, stiff.solves, stiff.efficiency]
-    usual += [choice.choice, site_race.site, jobs.plans, jobs.growth, jobs.output, python]
+    usual += [choice.choice, site_race.site, model_races.bend, model_races.landfill]
+    usual += [jobs.plans, jobs.growth, jobs.output, python]
     races: list[Callable[[str], None]] = [step, shocks, transport]
     parts: dict[str, Callable[..., None]] = {part.__name__: part for part in [*usual, large, quick]}
     parts |= {part.__name__: part for part in races}

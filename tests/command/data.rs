@@ -94,10 +94,12 @@ pub fn assert_expected(folder: &std::path::Path) {
 }
 
 #[test]
-fn the_tutorials_curve_is_openfoams() {
-    let page = include_str!("../../docs/flows.md");
-    let block = |name| page.split_once(name).unwrap().1.split_once("```").unwrap().0;
-    let job = Job::case(block("toml step.toml")).within(0.0, 1.0);
+fn the_manuals_curves_are_openfoams() {
+    let case = |page: &str| {
+        Job::case(page.split_once("toml step.toml").unwrap().1.split_once("```").unwrap().0)
+            .within(0.0, 1.0)
+    };
+    let job = case(include_str!("../../docs/data.md"));
     let mut files = vec![(source("examples/pitzDaily.vtu"), 1)];
     if let Some(folder) = shared("flows/pitzDaily") {
         files = vec![
@@ -105,8 +107,13 @@ fn the_tutorials_curve_is_openfoams() {
             (folder.join("legacy/pitzDaily_282.vtk"), 3),
         ];
     }
-    for (file, ranks) in files {
-        let job = job.afresh().on(ranks).set(&format!("data.U={file:?}; mesh.file={file:?}"));
+    let at_points = files.iter().map(|(file, ranks)| {
+        job.afresh().on(*ranks).set(&format!("data.U={file:?}; mesh.file={file:?}"))
+    });
+    let model = format!("flow.file={:?}", source("examples/pitzDaily"));
+    for job in at_points
+        .chain([1, 3].map(|ranks| case(include_str!("../../docs/flows.md")).on(ranks).set(&model)))
+    {
         job.solve_soundly();
         let (inflow, outlet) = (-through(&job, "inlet")[1][1], through(&job, "outlet"));
         assert!((inflow / 0.254 - 1.0).abs() < 0.02, "{inflow}");
