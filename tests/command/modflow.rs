@@ -242,3 +242,12 @@ fn a_model_that_cannot_be_followed_gets_one_message() {
     fs::copy(other.path("model/flow.cbc"), job.path("model/flow.cbc")).unwrap();
     job.fails(2, "not of one model");
 }
+
+#[test]
+fn dispersion_through_dry_cells_is_quick_to_solve() {
+    for ranks in [1, 3] {
+        let job = model("valley").on(ranks).set("equation.dispersivity=[10, 1, 0.1]; boundary.sides.rain=aux.c; equation.capacity=0.2; time.end=20000");
+        let linear = job.solve().linear;
+        assert!(linear.iterations < 5 * linear.solves, "{linear:?}");
+    }
+}

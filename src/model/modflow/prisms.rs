@@ -12,6 +12,10 @@ use crate::mesh::{NONE, Sets};
 use crate::model::dissection::{Dissection, Facet};
 use crate::model::polygon;
 
+/// Of a cell's full height. One with less water borrows the rest from the cell below, and their weights make up for that. On a hillside where
+/// water runs through dry cells, the curves are the same from 0.001 to 0.3; but at 0.001, dispersion across those takes 15 times the iterations.
+const LEAST_HEIGHT: f64 = 0.1;
+
 /// What a column has in a layer.
 #[derive(Clone, Copy, PartialEq)]
 enum Slot {
@@ -31,8 +35,8 @@ pub struct Connection {
 pub struct Prisms<'a> {
     grid: &'a GridFile,
     columns: &'a Columns,
-    /// For each cell, the height of its water.
-    thicknesses: &'a [f64],
+    /// For each cell, its height in the mesh.
+    thicknesses: Vec<f64>,
     /// By column, then by layer.
     slots: Vec<Slot>,
     pub connections: Vec<Connection>,
@@ -43,9 +47,10 @@ pub struct Prisms<'a> {
 }
 
 impl<'a> Prisms<'a> {
-    pub fn new(grid: &'a GridFile, columns: &'a Columns, thicknesses: &'a [f64]) -> Result<Self> {
+    /// Given the height of the `water` in each cell.
+    pub fn new(grid: &'a GridFile, columns: &'a Columns, water: &[f64]) -> Result<Self> {
         let (is_wet, slot) = (
-            |cell: usize| thicknesses[cell] > 0.0,
+            |cell: usize| water[cell] > 0.0,
             |[layer, column]: [usize; 2]| column * columns.layers + layer,
         );
         let below = |cell: usize| {
@@ -64,7 +69,8 @@ impl<'a> Prisms<'a> {
             .collect();
         let (mut slots, mut connections) =
             (vec![Slot::Empty; columns.rings.len() * columns.layers], Vec::new());
-        let mut triangles = vec![Vec::new(); columns.rings.len()];
+        let (mut triangles, mut thicknesses) =
+            (vec![Vec::new(); columns.rings.len()], water.to_vec());
         for cell in (0..grid.cell_count()).filter(|&cell| is_wet(cell)) {
             let here @ [layer, column] = columns.places[cell];
             slots[slot(here)] = Slot::Wet(cell);
@@ -76,6 +82,11 @@ impl<'a> Prisms<'a> {
                         slots[slot(here) + 1..slot(columns.places[hosts[other] as usize])]
                             .fill(Slot::Passed);
                         connections.push(Connection { place, cells: [cell as u32, hosts[other]] });
+                        let lack = LEAST_HEIGHT * (grid.tops[cell] - grid.bottoms[cell])
+                            - thicknesses[cell];
+                        let borrowed = lack.min(0.5 * thicknesses[hosts[other] as usize]).max(0.0);
+                        thicknesses[cell] += borrowed;
+                        thicknesses[hosts[other] as usize] -= borrowed;
                     }
                 } else if other_layer != layer
                     || columns.edge_between(column, other_column).is_none()
