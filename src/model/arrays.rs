@@ -11,11 +11,14 @@ use crate::text;
 
 const NUMPY: &[u8] = b"\x93NUMPY";
 
-/// Whether a file begins as one of those does.
+/// Whether a file begins as one of those does, or is named as a table.
 pub fn is_array_file(path: &Path) -> bool {
     let mut start = Vec::new();
     _ = std::fs::File::open(path).map(|file| file.take(1 << 16).read_to_end(&mut start));
     start.starts_with(NUMPY)
+        || path.extension().is_some_and(|ending| {
+            ending.eq_ignore_ascii_case("csv") || ending.eq_ignore_ascii_case("txt")
+        })
         || words(&text::marked(&start)).next().is_some_and(|word| parse(word).is_ok())
 }
 
@@ -26,13 +29,21 @@ pub fn read_array(path: &Path) -> Result<Vec<f64>> {
     if bytes.starts_with(NUMPY) {
         numpy(&bytes)
     } else {
-        words(&text::decode(&bytes)?).map(parse).collect()
+        words(&text::decode(&bytes)?)
+            .map(|word| {
+                parse(word).map_err(|error| {
+                    Error::input(format!(
+                        "{error}; the file must have numbers alone, but for comments after #"
+                    ))
+                })
+            })
+            .collect()
     }
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    let lines = text.lines().map(|line| line.split('#').next().unwrap_or(line));
-    lines.flat_map(|line| line.split([' ', '\t', ',', ';'])).filter(|word| !word.is_empty())
+    let lines = text.split(['\n', '\r']).map(|line| line.split('#').next().unwrap_or(line));
+    lines.flat_map(|line| line.split([' ', '\t', ',', ';', '"'])).filter(|word| !word.is_empty())
 }
 
 fn numpy(bytes: &[u8]) -> Result<Vec<f64>> {

@@ -57,7 +57,9 @@ impl Stream {
         loop {
             match self.bytes[self.at..] {
                 [0..=b' ', ..] => self.at += 1,
-                [b'/', b'/', ..] => self.skip_past(b"\n"),
+                [b'/', b'/', ref rest @ ..] => {
+                    self.at += 2 + rest.iter().take_while(|byte| !b"\n\r".contains(byte)).count()
+                }
                 [b'/', b'*', ..] => self.skip_past(b"*/"),
                 [byte, ..] => return Some(byte),
                 [] => return None,
