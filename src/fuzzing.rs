@@ -1,11 +1,13 @@
 //! The ways in for `scripts/fuzz`. Any outcome but a panic or a hang is a pass.
 
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 
 use crate::formats::{self, gmsh};
 use crate::formula::{Arguments, Program, Scope, Variable};
 use crate::mesh::{Mesh, Periodicity};
 use crate::model::{self, Quantity};
+use crate::world::World;
 
 /// Reads and checks a Gmsh file, with each kind of periodicity.
 pub fn mesh(bytes: &[u8]) {
@@ -47,6 +49,9 @@ pub fn model(folder: &Path, bytes: &[u8]) {
     if !path.canonicalize().is_ok_and(|path| path.is_file() && path.starts_with(folder)) {
         return;
     }
+    // A pressure correction needs PETSc.
+    static STARTED: Once = Once::new();
+    STARTED.call_once(|| std::mem::forget(World::new(&[]).expect("MPI starts")));
     let original = std::fs::read(&path).expect("it is a file");
     std::fs::write(&path, content).expect("the folder is a copy");
     _ = read_model(&folder.join(Path::new(name).iter().take(2).collect::<PathBuf>()));

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::model::Model;
 use super::overlap::{overlaps, own_cells, snapped};
-use super::part::{Distributed, Part, Recent};
+use super::part::{Distributed, Hands, Part, Recent};
 use super::whole::{Outline, Target, Whole, ranges};
 use crate::error::Result;
 use crate::fem::{Basis, Space};
@@ -30,7 +30,7 @@ pub struct Distributor {
     /// The case's, with [`Space::parents`].
     model: Option<(Rc<Model>, Vec<u32>)>,
     /// What all data on its cells share, once any have been distributed.
-    on_model: OnceCell<(Rc<Part>, Rc<Vec<Vec<u32>>>)>,
+    on_model: OnceCell<(Rc<Part>, Hands)>,
 }
 
 impl Distributor {

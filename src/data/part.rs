@@ -63,6 +63,9 @@ struct CurvedCell {
     first: usize,
 }
 
+/// On rank 0, the cells that each rank has.
+pub type Hands = Rc<Vec<Vec<u32>>>;
+
 pub struct Distributed {
     pub part: Rc<Part>,
     /// By cell, then by node or mode, then by component.
@@ -71,8 +74,7 @@ pub struct Distributed {
     pub ranges: Vec<[f64; 2]>,
     /// Of the whole grid.
     pub checksum: u32,
-    /// On rank 0, the cells that each rank has.
-    pub hands: Rc<Vec<Vec<u32>>>,
+    pub hands: Hands,
     /// On rank 0, for values on cells: how each simplex lies to the mesh.
     pub overlaps: Rc<Vec<u8>>,
     /// On the mesh's own cells, once it is wanted: whether each touches one with other values.

@@ -121,7 +121,8 @@ impl Grid {
         let mut rings = self.rings(cell);
         let (mut turned, mut next) = (1, 0);
         while next < turned.min(rings.len()) {
-            for other in turned..rings.len() {
+            let others = turned..rings.len();
+            for other in others {
                 let edge_of = |&(a, b): &(u32, u32)| {
                     edges(&rings[next]).any(|edge| edge == (a, b) || edge == (b, a))
                 };

@@ -10,6 +10,9 @@ use crate::mesh::geometry::Point;
 
 const DAMAGED: &str = "its parts do not fit each other, so it is damaged; run MODFLOW again";
 
+/// The points of a layer, and the ring of them around each of its cells.
+type Plan = (Vec<[f64; 2]>, Vec<Vec<u32>>);
+
 pub struct GridFile {
     /// The counts of columns, rows and layers, as a record of heads has them.
     pub shape: [usize; 3],
@@ -97,10 +100,13 @@ impl Variables {
             .ok_or_else(|| Error::input(DAMAGED))
     }
 
-    fn rectangles(&self, [columns, rows, _]: [usize; 3]) -> Result<(Vec<[f64; 2]>, Vec<Vec<u32>>)> {
+    fn rectangles(&self, [columns, rows, _]: [usize; 3]) -> Result<Plan> {
         let edges = |widths: &mut dyn Iterator<Item = &f64>| -> Vec<f64> {
             std::iter::once(0.0)
-                .chain(widths.scan(0.0, |sum, width| Some(*sum += width).map(|()| *sum)))
+                .chain(widths.scan(0.0, |sum, width| {
+                    *sum += width;
+                    Some(*sum)
+                }))
                 .collect()
         };
         // The first row is the northernmost.
@@ -118,7 +124,7 @@ impl Variables {
         ))
     }
 
-    fn polygons(&self, count: usize) -> Result<(Vec<[f64; 2]>, Vec<Vec<u32>>)> {
+    fn polygons(&self, count: usize) -> Result<Plan> {
         if !self.0.contains_key("VERTICES") {
             refuse!(
                 "this DISU grid has no vertices; give its VERTICES and CELL2D blocks, and run MODFLOW again"

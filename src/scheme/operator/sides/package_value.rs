@@ -29,9 +29,12 @@ pub struct PackageValue {
 struct Values {
     /// At each cell's nodes in turn.
     nodal: Vec<f64>,
-    /// For each cell that does not resolve the value, by its place: each point of a finer rule, with its weight and the value there.
-    rough: Vec<(usize, Vec<([f64; 4], f64, f64)>)>,
+    /// For each cell that does not resolve the value, by its place.
+    rough: Vec<(usize, FinerRule)>,
 }
+
+/// Each point, with its weight and the value there.
+type FinerRule = Vec<([f64; 4], f64, f64)>;
 
 impl PackageValue {
     /// Collective.
