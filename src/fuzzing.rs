@@ -18,9 +18,10 @@ pub fn mesh(bytes: &[u8]) {
     }
 }
 
-/// Reads a file of any format as a mesh and as data. It is put in `folder`, beside any files that it may name.
+/// Reads a file of any format as a mesh and as data. It is put in `folder`, beside any files that it may name. Its own name is a table's, which
+/// counts only if no other format knows it.
 pub fn data(folder: &Path, bytes: &[u8]) {
-    let path = folder.join(format!("fuzzed-{}", std::process::id()));
+    let path = folder.join(format!("fuzzed-{}.csv", std::process::id()));
     std::fs::write(&path, bytes).expect("the folder takes a file");
     let _ = formats::mesh(&formats::open(&path, None), None, None, 1.0);
     let frames = |name: &str| formats::open(&path, Some(name)).frames().unwrap_or_default();

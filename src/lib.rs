@@ -44,6 +44,7 @@ mod petsc;
 mod plan;
 mod run;
 mod scheme;
+mod series;
 mod signals;
 mod simd;
 mod simulation;

@@ -136,20 +136,22 @@ impl Compiler<'_> {
     }
 
     pub fn whole(
-        &self,
+        &mut self,
         key: &str,
-        value: Option<i64>,
+        formula: Option<&Formula>,
         least: i64,
         most: i64,
     ) -> Result<Option<u64>> {
-        match value {
+        let rule: Rule =
+            (|value| (value - value.round()).abs() <= 1e-12 * value.abs(), "a whole number");
+        match self.number(key, formula, rule)?.map(|value| value.round() as i64) {
             Some(value) if value < least && most == i64::MAX => {
                 Err(self.error(key, format!("must be at least {least}, not {value}")))
             }
             Some(value) if value < least || value > most => {
                 Err(self.error(key, format!("must be from {least} to {most}, not {value}")))
             }
-            _ => Ok(value.map(|value| value as u64)),
+            value => Ok(value.map(|value| value as u64)),
         }
     }
 }

@@ -6,13 +6,14 @@ use toml::{Table, Value};
 use super::arrays::Memory;
 use super::schema::{CaseFile, FlowTable, Formula};
 use super::source::Source;
-use crate::data::{Library, Request};
+use crate::data::{Clock, Library, Request};
 use crate::error::{Error, Result, refuse};
+use crate::formats::{Calendar, Date, seconds_in};
 use crate::formula::{AUXILIARY, Scope};
 use crate::model::{Options, Quantity};
 
 /// Beyond it, `mesh.refine` is the better way.
-const MAX_LAYERS: i64 = 64;
+const MAX_LAYERS: f64 = 64.0;
 
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -35,6 +36,7 @@ pub const WEIGHT: &str = "aux.weight of [flow]";
 
 /// The fields that the case names. Their files are not opened yet.
 pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Result<Library> {
+    clock(file, source)?;
     let flow = flow(file, source)?;
     let of_data = |(name, value): (&String, &Value)| {
         let key = format!("data.{name}");
@@ -105,8 +107,9 @@ fn flow(file: &CaseFile, source: &Source) -> Result<Option<(Request, Options)>> 
             source.locate(key)
         );
     };
-    if file.mesh.layers.is_some_and(|layers| !(1..=MAX_LAYERS).contains(&layers)) {
-        refuse!("{}: must be from 1 to {MAX_LAYERS}", source.locate("mesh.layers"));
+    let layers = plain_number(file, &source.locate("mesh.layers"), &file.mesh.layers)?;
+    if layers.is_some_and(|layers| !(1.0..=MAX_LAYERS).contains(&layers) || layers.fract() != 0.0) {
+        refuse!("{}: must be a whole number from 1 to {MAX_LAYERS}", source.locate("mesh.layers"));
     }
     let request = request(
         file,
@@ -123,7 +126,7 @@ fn flow(file: &CaseFile, source: &Source) -> Result<Option<(Request, Options)>> 
             takes_results: file.output.on_model == Some(true),
             budget,
             heads,
-            layers: file.mesh.layers.map(|layers| layers as usize),
+            layers: layers.map(|layers| layers as usize),
         },
     )))
 }
@@ -196,21 +199,8 @@ fn request(
     entry: Entry,
 ) -> Result<Request> {
     let label = source.locate(key);
-    let number = |formula: &Option<Formula>| -> Result<Option<f64>> {
-        let Some(Formula(text)) = formula else { return Ok(None) };
-        // The definitions may use the data, so only those that are plain numbers count here.
-        let plain = file.define.iter().filter(|(_, formula)| formula.0.parse::<f64>().is_ok());
-        let mut scope = Scope::new(
-            plain.map(|(name, formula)| (&name[..], &formula.0[..])),
-            &[],
-            &str::to_owned,
-        )?;
-        let term = scope.compile(text, &[]).map_err(|error| error.at(&label))?;
-        match scope.expressions.value(term) {
-            Some(value) if value.is_finite() => Ok(Some(value)),
-            _ => refuse!("{label}: `{text}` is not a finite number"),
-        }
-    };
+    let missing = entry.missing.filter(|formula| !formula.0.trim().eq_ignore_ascii_case("nan"));
+    let number = |formula| plain_number(file, &label, formula);
     let is_last = entry.at.as_ref().is_some_and(|at| at.0.trim().eq_ignore_ascii_case("last"));
     let scale = number(&entry.scale)?.unwrap_or(1.0);
     if scale <= 0.0 {
@@ -230,14 +220,53 @@ fn request(
         at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
         repeats: entry.repeat.unwrap_or(false),
         holds: entry.hold.unwrap_or(false),
-        missing: number(
-            &entry.missing.filter(|formula| !formula.0.trim().eq_ignore_ascii_case("nan")),
-        )?,
+        missing: number(&missing)?,
         shift: number(&entry.shift)?.unwrap_or(0.0),
+        clock: clock(file, source)?,
         array: entry.array,
         scale,
         plane: file.mesh.plane,
         axis: file.mesh.axis,
         label,
+    })
+}
+
+fn plain_number(file: &CaseFile, label: &str, formula: &Option<Formula>) -> Result<Option<f64>> {
+    let Some(Formula(text)) = formula else { return Ok(None) };
+    // The definitions may use the data, so only those that are plain numbers count here.
+    let plain = file.define.iter().filter(|(_, formula)| formula.0.parse::<f64>().is_ok());
+    let mut scope =
+        Scope::new(plain.map(|(name, formula)| (&name[..], &formula.0[..])), &[], &str::to_owned)?;
+    let term = scope.compile(text, &[]).map_err(|error| error.at(label))?;
+    match scope.expressions.value(term) {
+        Some(value) if value.is_finite() => Ok(Some(value)),
+        _ => refuse!("{label}: `{text}` is not a finite number"),
+    }
+}
+
+fn clock(file: &CaseFile, source: &Source) -> Result<Clock> {
+    let unit = |name: &String| match seconds_in(name) {
+        Some(seconds) => Ok((name.trim().to_lowercase(), seconds)),
+        None => refuse!(
+            "{}: `{name}` is no unit of time; write seconds, minutes, hours, days, weeks or years",
+            source.locate("time.unit")
+        ),
+    };
+    let start = |value: &Value| {
+        let text = value.as_str().map_or_else(|| value.to_string(), String::from);
+        // A model's calendar may have 30 February.
+        let date = [Calendar::Standard, Calendar::Fixed(360)]
+            .into_iter()
+            .find_map(|calendar| Date::parse(&text, calendar));
+        date.filter(|_| text.trim().find(['-', '/']) == Some(4)).ok_or_else(|| {
+            Error::input(format!(
+                "`{text}` is not a date; write \"2020-03-01\" or \"2020-03-01 12:00\""
+            ))
+            .at(source.locate("time.start"))
+        })
+    };
+    Ok(Clock {
+        unit: file.time.unit.as_ref().map(unit).transpose()?,
+        start: file.time.start.as_ref().map(start).transpose()?,
     })
 }

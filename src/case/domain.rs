@@ -100,8 +100,9 @@ impl Domain {
                 None => shape(table, compiler)?,
             },
         };
-        let refinements =
-            compiler.whole("mesh.refine", table.refine, 0, MAX_REFINEMENTS)?.unwrap_or(0) as u32;
+        let refinements = compiler
+            .whole("mesh.refine", table.refine.as_ref(), 0, MAX_REFINEMENTS)?
+            .unwrap_or(0) as u32;
         let periodicity =
             table.periodic.as_ref().map_or(Some(Periodicity::None), periodicity).ok_or_else(
                 || {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 
 use super::boundary::Condition;
+use super::schema::Formula;
 use super::{Case, Source};
 use crate::data::{Library, Request};
 use crate::error::{Error, Result, refuse};
@@ -45,7 +46,7 @@ impl Case {
     pub(super) fn resolved(&self, parameters: Parameters) -> Result<String> {
         let mut file = self.file.clone();
         let scheme = &mut file.scheme;
-        scheme.degree = Some(self.settings.degree as i64);
+        scheme.degree = Some(Formula(self.settings.degree.to_string()));
         scheme.preset = Some(self.settings.preset);
         scheme.limiter = Some(parameters.limiter);
         scheme.residual_viscosity = Some(parameters.residual_viscosity.into());
@@ -153,8 +154,9 @@ impl Case {
         let formulas = |key, terms: Vec<Option<Term>>| {
             let digest = |term: &Option<Term>| term.map(|term| self.digest(term, labels));
             let digests: Vec<_> = terms.iter().map(digest).collect();
-            let data = expressions.data_in(&terms.into_iter().flatten().collect::<Vec<_>>());
-            let entries = data.into_iter().filter_map(|term| expressions.data_index(term));
+            let entries = expressions
+                .all_data_in(&terms.into_iter().flatten().collect::<Vec<_>>())
+                .into_iter();
             let data = entries.map(Library::entry_of).map(|entry| (entry, labels[entry])).collect();
             Aspect { shown: false, data, ..value(key, &digests) }
         };

@@ -87,8 +87,12 @@ impl Output {
         let slices =
             table.slices.iter().flatten().map(|(name, value)| slice(name, value, compiler));
         let slices = slices.collect::<Result<_>>()?;
-        let keep =
-            compiler.whole("output.keep_checkpoints", table.keep_checkpoints, 1, i64::MAX)?;
+        let keep = compiler.whole(
+            "output.keep_checkpoints",
+            table.keep_checkpoints.as_ref(),
+            1,
+            i64::MAX,
+        )?;
         Ok(Self {
             every,
             rows_every,

@@ -117,7 +117,7 @@ impl Physics {
         let zero = compiler.formula("equation", &Formula("0".into()), &[])?;
         let (spreading, water) = (
             Spreading::new(equation, zero, &library, &mut compiler)?,
-            Water::new(file, &mut compiler)?,
+            Water::new(file, library.is_opened(), &mut compiler)?,
         );
         let range = compiler
             .numbers("equation.range", equation.range.as_ref(), 2)?
@@ -133,7 +133,8 @@ impl Physics {
                 source.map(|s| compiler.scope.product(s, weight)),
             ],
         };
-        let is_from_file = has_model || !compiler.scope.expressions.data_in(&velocity).is_empty();
+        let is_from_file =
+            has_model || !compiler.scope.expressions.all_data_in(&velocity).is_empty();
         let divergence = equation.divergence.unwrap_or(if is_from_file || water.key().is_some() {
             Divergence::Remove
         } else {

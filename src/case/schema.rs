@@ -41,13 +41,13 @@ tables! {
         radius: Formula,
         lower: Vec<Formula>,
         upper: Vec<Formula>,
-        refine: i64,
+        refine: Formula,
         periodic: toml::Value,
         hole: Vec<Formula>,
         axis: crate::mesh::Axis,
         plane: crate::formats::Plane,
         scale: Formula,
-        sides: toml::Table, layers: i64, }
+        sides: toml::Table, layers: Formula, }
     flow: FlowTable {
         file: String, at: Formula, repeat: bool, hold: bool, shift: Formula, budget: String, heads: String,
     }
@@ -70,7 +70,7 @@ tables! {
         sides: BTreeMap<String, toml::Value>,
     }
     scheme: SchemeTable {
-        degree: i64,
+        degree: Formula,
         preset: PresetName,
         residual_viscosity: Formula,
         relaxation: Formula,
@@ -79,13 +79,13 @@ tables! {
         mass_tolerance: Formula,
     }
     time: TimeTable {
-        end: Formula,
+        end: Formula, unit: String, start: toml::Value,
         stepping: Stepping,
         tolerance: Formula,
         floor: Formula,
         cfl: Formula,
         max_dt: Formula,
-        max_steps: i64,
+        max_steps: Formula,
     }
     output: OutputTable {
         every: Formula,
@@ -99,7 +99,7 @@ tables! {
         probes: toml::Table,
         picture: bool, on_model: bool,
         checkpoint_every: toml::Value,
-        keep_checkpoints: i64,
+        keep_checkpoints: Formula,
     }
 }
 

@@ -37,12 +37,12 @@ impl Settings {
         Ok(Self {
             output: Output::new(&file.output, (!is_steady).then_some(end), compiler)?,
             degree: compiler
-                .whole("scheme.degree", scheme.degree, 1, max_degree(2) as i64)?
+                .whole("scheme.degree", scheme.degree.as_ref(), 1, max_degree(2) as i64)?
                 .unwrap_or(3) as usize,
             preset: scheme.preset.unwrap_or_default(),
             end,
             is_steady,
-            max_steps: compiler.whole("time.max_steps", time.max_steps, 0, i64::MAX)?,
+            max_steps: compiler.whole("time.max_steps", time.max_steps.as_ref(), 0, i64::MAX)?,
             choices: Choices {
                 limiter: scheme.limiter,
                 stepping: time.stepping.filter(|&stepping| stepping != Stepping::Auto),

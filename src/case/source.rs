@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use std::cell::OnceCell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use toml::de::{DeTable, DeValue};
@@ -11,6 +11,7 @@ use toml::{Table, Value};
 use super::builtin::{BUILT_IN, built_in};
 use super::schema::{CaseFile, KEYS, WORDS};
 use crate::error::{Error, Result, refuse, suggestion};
+use crate::formula::Scope;
 use crate::text;
 
 const MAX_BYTES: u64 = 4 << 20;
@@ -142,6 +143,12 @@ impl Source {
             self.apply(assignment, &mut table)?;
         }
         self.check_keys(&table)?;
+        self.check_definitions(&table)?;
+        if let Some(start @ Value::Datetime(_)) =
+            table.get_mut("time").and_then(|keys| keys.get_mut("start"))
+        {
+            *start = start.to_string().into();
+        }
         for [section, key] in WORDS {
             if let Some(Value::String(word)) =
                 table.get_mut(section).and_then(|keys| keys.get_mut(key))
@@ -264,6 +271,41 @@ impl Source {
         Ok(())
     }
 
+    /// Refuses an override of a definition that nothing uses. A misspelt one would do nothing.
+    fn check_definitions(&self, root: &Table) -> Result<()> {
+        let Some(definitions) = root.get("define").and_then(Value::as_table) else { return Ok(()) };
+        let set = |assignment: &'_ String| {
+            Some(
+                assignment
+                    .split_once('=')?
+                    .0
+                    .trim()
+                    .strip_prefix("define.")?
+                    .trim_matches('"')
+                    .to_owned(),
+            )
+        };
+        let overridden: Vec<_> = self.overrides.iter().filter_map(set).collect();
+        let (mut used, mut pending) =
+            (BTreeSet::new(), Vec::from_iter(root.values().filter(|_| !overridden.is_empty())));
+        while let Some(value) = pending.pop() {
+            match value {
+                Value::Table(table) => pending.extend(table.values()),
+                Value::Array(list) => pending.extend(list),
+                Value::String(text) => used.extend(Scope::names_in(text)),
+                _ => {}
+            }
+        }
+        let Some(name) = overridden.iter().find(|name| !used.contains(&name[..])) else {
+            return Ok(());
+        };
+        let help = suggestion(
+            name,
+            definitions.keys().map(String::as_str).filter(|name| used.contains(name)),
+        );
+        refuse!("--set define.{name}: no formula uses `{name}`{help}")
+    }
+
     /// The number and the text of the line that holds a byte.
     fn line_at(&self, byte: usize) -> (usize, &str) {
         let before = self.text.as_bytes().iter().take(byte).filter(|&&byte| byte == b'\n').count();
@@ -286,7 +328,7 @@ impl Source {
         } else if value.contains(['\u{2212}', '\u{2013}']) {
             "; replace the typeset minus (−) with a hyphen (-)"
         } else if !value.starts_with('[') && value.as_bytes().windows(3).any(is_decimal_comma) {
-            "; write a decimal point, not a decimal comma"
+            "; write a decimal point, not a decimal comma, and do not part thousands"
         } else if ["true", "false"].contains(&&*value.to_lowercase()) {
             "; write true and false in lower case"
         } else {

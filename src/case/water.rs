@@ -6,7 +6,7 @@ use super::compiler::Compiler;
 use super::schema::CaseFile;
 use crate::error::Result;
 use crate::formula::Term;
-use crate::formula::Variable::{T, X, Y, Z};
+use crate::formula::Variable::{self, T, X, Y, Z};
 
 /// Its name in the mass balance.
 pub const RECHARGE: &str = "recharge";
@@ -28,11 +28,12 @@ pub struct Well {
 }
 
 impl Water {
-    pub fn new(file: &CaseFile, compiler: &mut Compiler) -> Result<Self> {
+    /// Until the data `are_opened`, any may be a measured series.
+    pub fn new(file: &CaseFile, are_opened: bool, compiler: &mut Compiler) -> Result<Self> {
         let wells = file
             .wells
             .iter()
-            .map(|(name, value)| well(name, value, compiler))
+            .map(|(name, value)| well(name, value, are_opened, compiler))
             .collect::<Result<_>>()?;
         let recharge = file.equation.recharge.as_ref().map(|value| recharge(value, compiler));
         Ok(Self { wells, recharge: recharge.transpose()? })
@@ -55,26 +56,24 @@ impl Water {
     }
 }
 
-fn well(name: &str, value: &Value, compiler: &mut Compiler) -> Result<Well> {
+fn well(name: &str, value: &Value, are_opened: bool, compiler: &mut Compiler) -> Result<Well> {
     const EXAMPLE: &str = "{ at = [0, 0], rate = 100, value = 1 }";
     let key = &format!("wells.{name}");
     let table = compiler.table(key, value, &["at", "to", "rate", "value"], EXAMPLE)?;
     let mut point = |name| table.get(name).map(|value| compiler.point(key, value)).transpose();
     let (at, to) = (point("at")?, point("to")?);
-    let (rate, value) =
-        (compiler.member(key, table, "rate", &[T])?, compiler.member(key, table, "value", &[T])?);
+    let mut of_time = |name| {
+        match compiler.member(key, table, name, &Variable::ALL)? {
+        Some(term) if !compiler.scope.expressions.data_in(&[term]).is_empty() => match are_opened {
+            true => Err(compiler.error(key, "its rate and its value are formulas of t, and of [data] can use only measured series")),
+            false => Ok(Some(term)),
+        },
+        _ => compiler.member(key, table, name, &[T]),
+    }
+    };
+    let (rate, value) = (of_time("rate")?, of_time("value")?);
     let missing = |name| compiler.error(key, format!("`{name}` is missing; write {EXAMPLE}"));
     let (at, rate) = (at.ok_or_else(|| missing("at"))?, rate.ok_or_else(|| missing("rate"))?);
-    if !compiler
-        .scope
-        .expressions
-        .data_in(&Vec::from_iter(value.into_iter().chain([rate])))
-        .is_empty()
-    {
-        return Err(
-            compiler.error(key, "its rate and its value are formulas of t, and cannot use [data]")
-        );
-    }
     Ok(Well { name: name.into(), ends: [at.clone(), to.unwrap_or(at)], rate, value })
 }
 

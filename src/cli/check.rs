@@ -83,11 +83,13 @@ fn data(entry: &Entry, row: Row) {
     let (request, Some(catalogue)) = (&entry.request, &entry.catalogue) else { return };
     let [lower, upper] = catalogue.bounds.map(|corner| place(&corner));
     let (array, file, times) = (&catalogue.array, request.path.display(), &catalogue.times);
-    row(
-        &format!("data {}", request.name),
-        format!("`{array}` in {file}: {times}, from {lower} to {upper}"),
-    );
-    if !catalogue.is_of_model {
+    let extent = if entry.series().is_some() {
+        "the same everywhere".into()
+    } else {
+        format!("from {lower} to {upper}")
+    };
+    row(&format!("data {}", request.name), format!("`{array}` in {file}: {times}, {extent}"));
+    if !catalogue.arrays.is_empty() {
         row("", format!("its arrays are {}", catalogue.arrays));
     }
 }

@@ -30,7 +30,7 @@ pub struct Arguments {
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// Stop within this time; the same command goes on from there
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = super::hints::wall_time)]
     wall_time: Option<Duration>,
     /// Start the study afresh, in place of resuming it
     #[arg(long)]

@@ -3,6 +3,7 @@
 mod case_arguments;
 mod check;
 mod converge;
+mod hints;
 mod init;
 mod run;
 mod scale;
@@ -62,6 +63,7 @@ pub fn main() -> ExitCode {
                     }
                     std::thread::sleep(REPORT_DELAY);
                 }
+                let error = hints::with_tip(error);
                 let _ = error.print();
                 return ExitCode::from(error.exit_code() as u8);
             }

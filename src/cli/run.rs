@@ -27,7 +27,7 @@ pub struct Arguments {
     #[arg(long, value_name = "CHECKPOINT")]
     from: Option<PathBuf>,
     /// Stop with a checkpoint within this time, such as 3h50m
-    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    #[arg(long, value_name = "TIME", value_parser = super::hints::wall_time)]
     wall_time: Option<Duration>,
     /// Replace an earlier run's results and checkpoints
     #[arg(long)]

@@ -13,6 +13,7 @@ use super::warnings;
 use crate::error::{Error, Result, brief, refuse};
 use crate::formats::{Array, Doubles, Feature, Frame, Grid, Heading, Plane, Simplices, Wedge};
 use crate::mesh::geometry::{Point, bounding_box, distance};
+use crate::series::Series;
 
 /// Its corners, and its share of the search tree.
 pub const BYTES_PER_SIMPLEX: usize = 200;
@@ -34,6 +35,8 @@ pub struct Catalogue {
     pub arrays: String,
     pub times: String,
     pub timeline: Timeline,
+    /// If it depends on time alone.
+    pub series: Option<Series>,
     pub bounds: [Point; 2],
     pub range: [f64; 2],
     /// The frames that the run needs: each one's time in the run, and a checksum of its cells and values.
@@ -80,7 +83,9 @@ impl Survey {
         let mut listed: Vec<_> =
             frames.iter().map(|frame| frame.time.unwrap_or(0.0) + request.shift).zip(0..).collect();
         while !listed.is_empty() {
-            let (timeline, since) = (timeline(request, &listed), frames[0].since.as_deref());
+            let (timeline, dating) =
+                (timeline(request, &listed), request.clock.describe(&frames[0]));
+            let since = dating.as_deref();
             let coverage = check_coverage(request, &listed, &timeline, end, since);
             let knots = needed(&timeline, end, coverage.is_ok());
             for &knot in &knots {
@@ -195,6 +200,7 @@ impl Catalogue {
             arrays: String::new(),
             times: String::new(),
             timeline: timeline.clone(),
+            series: None,
             bounds: bounding_box(&grid.points),
             range: [f64::MAX, f64::MIN],
             checksums: Vec::new(),

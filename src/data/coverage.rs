@@ -46,9 +46,7 @@ pub fn check_coverage(
             request.path.display(),
             brief(first),
             brief(last),
-            since.map_or_else(String::new, |date| format!(
-                " (its own times are seconds since {date})"
-            )),
+            since.map_or_else(String::new, |date| format!(" (in {date})")),
             brief(from),
             brief(to)
         );
@@ -68,5 +66,5 @@ pub fn describe(request: &Request, listed: &[(f64, usize)], since: Option<&str>)
     } else {
         format!(", shifted by {}", brief(request.shift))
     };
-    since.map_or(times.clone(), |date| format!("{times}, in seconds since {date}{shifted}"))
+    since.map_or(times.clone(), |date| format!("{times}, in {date}{shifted}"))
 }

@@ -7,13 +7,15 @@ use std::rc::Rc;
 
 use super::catalogue::{Catalogue, Survey};
 use super::distributor::Distributor;
+use super::measured;
 use super::part::Distributed;
 use super::record::Record;
 use super::request::Request;
 use super::whole::Whole;
-use crate::error::Result;
-use crate::formats::{self, Frame, Grid};
+use crate::error::{Error, Result, brief};
+use crate::formats::{self, Feature, Frame, Grid};
 use crate::parallel::Comm;
+use crate::series::Series;
 
 pub const OPENED: &str = "a run opens its data first";
 
@@ -48,14 +50,21 @@ impl Entry {
         end: f64,
     ) -> Result<Self> {
         let (label, mut entry) = (request.label.clone(), Self::new(request));
-        let mut survey = || {
-            let Some((catalogue, frames)) =
-                model.map(|model| model.survey(&entry.request, end)).transpose()?.flatten()
-            else {
-                return entry.survey(end);
-            };
-            entry.frames = frames;
-            Ok(catalogue)
+        let mut survey = || match model
+            .map(|model| model.survey(&entry.request, end))
+            .transpose()
+            .map(Option::flatten)
+        {
+            Ok(None) => entry.survey(end),
+            Ok(Some((catalogue, frames))) => {
+                entry.frames = frames;
+                Ok(catalogue)
+            }
+            // A table may be a series as well as a value for each cell.
+            Err(error) if entry.request.is_table() => entry
+                .survey(end)
+                .map_err(|other| Error::input(format!("{error}\n    Nor is it a series: {other}"))),
+            Err(error) => Err(error),
         };
         entry.catalogue = Some(comm.on_root(|| survey().map_err(|error| error.at(&label)))?);
         Ok(entry)
@@ -89,10 +98,43 @@ impl Entry {
         self.frames = place
             .as_ref()
             .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |place| place.frames())?;
-        let catalogue = survey.run(&self.request, name, end, &self.frames);
+        let (request, frames) = (&self.request, &mut self.frames);
+        let is_moved =
+            request.clock.set(frames).map_err(|error| error.at(request.path.display()))?;
+        let catalogue = match frames[0].value {
+            Some(_) => measured::catalogue(request, name, frames, end).map(Some),
+            None => survey.run(request, name, end, frames),
+        };
         self.surveyed = survey.grid.take().into();
         self.files = place.map_or_else(Vec::new, |place| place.files());
-        catalogue
+        let Some(mut catalogue) = catalogue? else { return Ok(None) };
+        catalogue.features.extend(is_moved.then_some(Feature::OtherReferenceDate));
+        catalogue.notes.extend(doubt_about_units(request, frames, end));
+        self.frames.retain(|frame| frame.value.is_none());
+        Ok(Some(catalogue))
+    }
+
+    /// On rank 0, before it is opened: its first frame and its last, if its file may have dates. Any fault is found later.
+    pub(super) fn ends(&self) -> Option<[Frame; 2]> {
+        let frames = |name: &str| {
+            Some(formats::open(&self.request.path, Some(name)))
+                .filter(formats::may_be_dated)?
+                .frames()
+                .ok()
+        };
+        let mut found = frames(self.request.array.as_ref().unwrap_or(&self.request.name))?;
+        if found[0].time.is_none()
+            && self.request.array.is_none()
+            && let [only] = &found[0].read().ok()?.headings[..]
+        {
+            found = frames(&only.name)?;
+        }
+        let [first, .., last] = &found[..] else { return None };
+        Some([first.clone(), last.clone()])
+    }
+
+    pub fn series(&self) -> Option<&Series> {
+        self.catalogue.as_ref()?.series.as_ref()
     }
 
     pub fn record(&self) -> Option<Record> {
@@ -133,6 +175,24 @@ impl Entry {
             *notes = whole.notes;
         }
         distributed
+    }
+}
+
+/// For the user, where the case leaves `time.unit` unset and may not be in seconds.
+fn doubt_about_units(request: &Request, frames: &[Frame], end: f64) -> Option<String> {
+    let [first, ..] = frames else { return None };
+    let next = frames
+        .iter()
+        .filter_map(|frame| Some(frame.time? + request.shift))
+        .find(|&time| time > 0.0);
+    match (first.per_seconds, next) {
+        _ if request.clock.unit.is_some() => None,
+        _ if request.clock.keeps_years(first) => Some("its times are in years, so the case is taken to be too; set time.unit".into()),
+        (Some(seconds), _) if seconds != 1.0 => Some("its speeds are not per second, and are taken as they are; set time.unit to have them converted".into()),
+        (_, Some(next)) if first.since.is_some() && request.at.is_none() && 0.0 < end && end < next => {
+            Some(format!("the run ends before this series' next time, t = {} in seconds; if the case is in another unit, set time.unit", brief(next)))
+        }
+        _ => None,
     }
 }
 

@@ -9,11 +9,12 @@ use super::components::SUFFIXES;
 use super::distributor::Distributor;
 use super::part::Distributed;
 use super::timeline::Timeline;
-use super::{Entry, Model, Request, entry, whole};
+use super::{Clock, Entry, Model, Request, entry, whole};
 use crate::enclosure::Span;
 use crate::error::{Error, Result, place, refuse, suggestion};
 use crate::fem::Space;
-use crate::formats::{Array, Frame, Grid};
+use crate::formats::{Array, Date, Frame, Grid};
+use crate::formula::Datum;
 use crate::mesh::geometry::Point;
 use crate::parallel::Comm;
 
@@ -47,9 +48,56 @@ impl Library {
             !matches!(entry.request.quantity, Some(Quantity::Weight))
                 || model.as_ref().is_some_and(|model| model.outline.has_weights)
         };
-        let open = |entry: &Entry| Entry::open(comm, entry.request.clone(), model.as_ref(), end);
-        let entries = self.entries.iter().filter(is_needed).map(open).collect::<Result<_>>()?;
+        let open = |(entry, start): (&Entry, Option<Date>)| {
+            let mut request = entry.request.clone();
+            request.clock.start = request.clock.start.or(start);
+            Entry::open(comm, request, model.as_ref(), end)
+        };
+        let entries = self
+            .entries
+            .iter()
+            .zip(self.common_starts(comm)?)
+            .filter(|both| is_needed(&both.0))
+            .map(open)
+            .collect::<Result<_>>()?;
         Ok(Self { model, ..self.with_entries(entries) })
+    }
+
+    /// On rank 0, for each entry: the date at t = 0, if the case gives none and its files' reference dates differ. Collective.
+    fn common_starts(&self, comm: &Comm) -> Result<Vec<Option<Date>>> {
+        let following = self.entries.iter().filter(|entry| entry.request.follows_the_others());
+        let is_needed = comm.is_root() && following.clone().count() > 1;
+        let mut dated: Vec<_> = following
+            .filter(|_| is_needed)
+            .filter_map(|entry| Some((&entry.request, entry.ends()?)))
+            .collect();
+        let mut find = || {
+            let mut start = Clock::common_start(
+                dated.iter().map(|(request, ends)| (&request.label[..], &ends[0])),
+            )?;
+            // Frames that are frozen from unrelated periods are each named by their own file's time.
+            if start.is_some_and(|start| {
+                dated.iter().any(|(_, [_, last])| Clock::is_before(last, start))
+            }) {
+                dated.retain(|(request, _)| request.at.is_none());
+                start = Clock::common_start(
+                    dated.iter().map(|(request, ends)| (&request.label[..], &ends[0])),
+                )?;
+            }
+            Ok(start)
+        };
+        let start = comm.agree(find())?;
+        Ok(self
+            .entries
+            .iter()
+            .map(|entry| {
+                start.filter(|_| dated.iter().any(|other| other.0.name == entry.request.name))
+            })
+            .collect())
+    }
+
+    pub fn is_opened(&self) -> bool {
+        self.entries.iter().all(|entry| entry.catalogue.is_some())
     }
 
     /// It is not [bound](Self::bind).
@@ -70,6 +118,9 @@ impl Library {
                 "`{}` is on the cells of the model under [flow], and cannot be replaced",
                 old.name
             );
+        }
+        if self.entries[entry].series().is_some() {
+            refuse!("`{}` is a measured series, and cannot be replaced", old.name);
         }
         let fill = |frame: &Frame| {
             let grid = frame.read()?;
@@ -112,12 +163,19 @@ impl Library {
         entry * SUFFIXES.len() + (index % SUFFIXES.len()).max(1)
     }
 
-    /// All names, each with whether it is steady.
-    pub fn names(&self) -> Vec<(String, bool)> {
+    /// All names, each with what it stands for.
+    pub fn names(&self) -> Vec<(String, Datum)> {
         let of = |entry: &Entry| {
             let is_steady =
                 entry.catalogue.as_ref().is_none_or(|catalogue| catalogue.timeline.is_steady());
-            SUFFIXES.map(|suffix| (format!("{}{suffix}", entry.request.name), is_steady))
+            let series = entry.series().cloned().map(Rc::new);
+            SUFFIXES.map(|suffix| {
+                let series = series.clone().filter(|_| SUFFIXES[..2].contains(&suffix));
+                (
+                    format!("{}{suffix}", entry.request.name),
+                    series.map_or(Datum::Field { is_steady }, Datum::Series),
+                )
+            })
         };
         self.entries.iter().flat_map(of).collect()
     }
@@ -206,7 +264,7 @@ impl Library {
 
     /// Says where this rank's cells are, and distributes the first frames. Collective.
     pub fn bind(&self, space: &Space) -> Result<()> {
-        if !self.entries.is_empty() {
+        if self.entries.iter().any(|entry| entry.series().is_none()) {
             let is_on_cells =
                 |entry| self.catalogue(entry).is_on_cells && !self.catalogue(entry).is_of_model;
             self.distributor.get_or_init(|| {
@@ -239,7 +297,9 @@ impl Library {
 
     /// Makes sure that any rank can have values at this time by itself. Collective.
     pub fn prepare(&self, t: f64) {
-        (0..self.entries.len()).for_each(|entry| drop(self.frames_at(entry, t)));
+        let fields =
+            (0..self.entries.len()).filter(|&entry| self.entries[entry].series().is_none());
+        fields.for_each(|entry| drop(self.frames_at(entry, t)));
     }
 
     /// The true cause of an error, if values from a file have failed on any rank. Collective.

@@ -5,6 +5,7 @@
 
 mod average;
 mod catalogue;
+mod clock;
 mod components;
 mod coverage;
 mod curved;
@@ -13,6 +14,7 @@ mod distributor;
 mod element;
 mod entry;
 mod library;
+mod measured;
 mod model;
 mod model_data;
 mod model_flows;
@@ -26,6 +28,7 @@ mod timeline;
 mod warnings;
 mod whole;
 
+pub use clock::Clock;
 pub use entry::Entry;
 #[cfg(fuzzing)]
 pub use entry::rehearse;

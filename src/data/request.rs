@@ -4,8 +4,9 @@ use crate::model::Quantity;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use super::clock::Clock;
 use crate::error::{Error, Result, suggestion};
-use crate::formats::{Array, Frame, Grid, Heading, Plane};
+use crate::formats::{self, Array, Frame, Grid, Heading, Plane};
 use crate::mesh::Axis;
 use crate::text;
 
@@ -29,6 +30,7 @@ pub struct Request {
     pub holds: bool,
     /// The number that stands for no value.
     pub missing: Option<f64>,
+    pub clock: Clock,
     pub shift: f64,
     pub scale: f64,
     pub plane: Option<Plane>,
@@ -50,6 +52,7 @@ impl Request {
             repeats: false,
             holds: false,
             missing: None,
+            clock: Clock::default(),
             shift: 0.0,
             scale: 1.0,
             plane: None,
@@ -60,17 +63,47 @@ impl Request {
     /// A frame in the mesh's units and plane, with NaN for what is missing; and the plane that it was turned by.
     pub(super) fn grid(&self, frame: &Frame) -> Result<(Grid, Plane)> {
         let mut grid = frame.read()?;
-        // A file in single precision has the number rounded.
-        let marks = self.missing.map_or([f64::NAN; 2], |mark| [mark, f64::from(mark as f32)]);
-        let data = grid.arrays.iter_mut().filter(|array| !array.name.starts_with("vtkGhost"));
+        let (data, factor) = (
+            grid.arrays.iter_mut().filter(|array| !array.name.starts_with("vtkGhost")),
+            self.factor(frame),
+        );
         for value in data.flat_map(|array| &mut array.values) {
-            if value.is_infinite() || marks.contains(value) {
+            if value.is_infinite() || self.is_missing(*value) {
                 *value = f64::NAN;
+            } else if factor != 1.0 {
+                *value *= factor;
             }
         }
         grid.scale(self.scale);
         let plane = self.plane.map_or(Plane::Xy, |plane| grid.turn(plane));
         Ok((grid, plane))
+    }
+
+    /// Whether its t = 0 is left to the dates of all such files. A `shift` says where its own reference date is.
+    pub(super) fn follows_the_others(&self) -> bool {
+        self.clock.start.is_none()
+            && self.shift == 0.0
+            && self.at != Some(f64::INFINITY)
+            && self.frame.is_none()
+            && self.quantity.is_none()
+    }
+
+    pub(super) fn is_table(&self) -> bool {
+        self.quantity.is_none() && formats::is_table(&self.path)
+    }
+
+    pub(super) fn is_missing(&self, value: f64) -> bool {
+        // A file in single precision has the number rounded.
+        self.missing.is_some_and(|mark| value == mark || value == f64::from(mark as f32))
+    }
+
+    /// What makes a speed one per `time.unit`, if the case sets that.
+    pub(super) fn factor(&self, frame: &Frame) -> f64 {
+        self.clock
+            .unit
+            .as_ref()
+            .zip(frame.per_seconds)
+            .map_or(1.0, |(unit, per_seconds)| unit.1 / per_seconds)
     }
 
     /// The array of this name; by default on the points, if it is on the cells too.

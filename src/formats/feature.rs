@@ -12,6 +12,8 @@ pub enum Feature {
     HighOrderGmshCells,
     /// Its pieces share no points.
     LatticeInPieces,
+    /// Its reference date is not that at t = 0.
+    OtherReferenceDate,
     /// By XDMF's `Order`.
     ReorderedCorners,
     /// In VTKHDF, where the field may jump.
@@ -20,6 +22,8 @@ pub enum Feature {
     SignedBytes,
     /// In VTK's XML.
     StepsInOneFile,
+    /// Its times are in years, or count "after" or "from" a date.
+    UnusualTimeUnits,
     /// Times that only some of its arrays have, or that it has twice.
     UnevenTimes,
 }

@@ -2,6 +2,7 @@
 
 mod as_mesh;
 mod cut;
+mod date;
 mod feature;
 mod foreign;
 pub mod gmsh;
@@ -14,6 +15,7 @@ pub mod nodes;
 pub mod numbers;
 mod place;
 mod polyhedra;
+mod table;
 mod untangle;
 mod vtk;
 mod wedge;
@@ -22,9 +24,11 @@ mod xdmf;
 mod xml;
 
 pub use cut::{Simplices, cut};
+pub use date::{Calendar, Date, seconds_in};
 pub use feature::Feature;
 pub use grid::{Array, Doubles, Grid, Heading, Plane, Shape};
-pub use place::{Frame, Place};
+pub use place::{Frame, Place, Since};
+pub use table::is_table;
 pub use wedge::Wedge;
 
 use std::path::Path;
@@ -57,11 +61,21 @@ fn frames_of(place: Place) -> Result<Vec<Frame>> {
         _ if start.starts_with('<') && start.contains("<Xdmf") => xdmf::frames(place),
         _ if start.starts_with('{') && start.contains("\"files\"") => vtk::series(&place),
         _ if gmsh::recognises(&bytes) => gmsh::frames(&place),
+        _ if table::recognises(&place) => table::frames(&place),
         _ => Err(foreign::explain(
             &bytes,
             &place.path.extension().unwrap_or_default().to_string_lossy(),
         )),
     }
+}
+
+/// Whether a file is of a format that has dates.
+pub fn may_be_dated(place: &Place) -> bool {
+    let is_netcdf = |bytes: Vec<u8>| {
+        NETCDF.iter().any(|mark| bytes.starts_with(mark))
+            || bytes.starts_with(HDF5) && vtk::is_vtkhdf(place).is_ok_and(|is_vtk| !is_vtk)
+    };
+    table::recognises(place) || place.start().is_ok_and(is_netcdf)
 }
 
 /// Whether a file is of a format of which only the parts that are needed come into memory.

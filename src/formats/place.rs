@@ -6,6 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use super::date::Date;
 use super::grid::{Array, Grid, Heading};
 use super::join::is_ghosts;
 use crate::error::{Error, Result, refuse};
@@ -17,16 +18,52 @@ const MAX_NESTING: usize = 8;
 #[derive(Clone)]
 pub struct Frame {
     pub time: Option<f64>,
-    /// The date that the time counts from, in seconds.
-    pub since: Option<Rc<str>>,
+    /// If the file's times have a unit: its seconds. The time is then in seconds.
+    pub unit: Option<f64>,
+    pub since: Option<Since>,
+    /// If it is a row of a measured series, which has no grid.
+    pub value: Option<f64>,
+    /// If its array is a speed: the seconds that its unit is per.
+    pub per_seconds: Option<f64>,
     /// The file that a list names for it, if that is one.
     pub file: Option<PathBuf>,
-    read: Rc<dyn Fn() -> Result<Grid>>,
+    pub(super) read: Rc<dyn Fn() -> Result<Grid>>,
+}
+
+/// The *reference date* that a file's times count from.
+#[derive(Clone)]
+pub struct Since {
+    pub text: Rc<str>,
+    /// Unless it is not understood.
+    pub date: Option<Date>,
+}
+
+impl Since {
+    pub(super) fn of(date: Date) -> Self {
+        Self { text: date.to_string().into(), date: Some(date) }
+    }
 }
 
 impl Frame {
     pub fn new(time: Option<f64>, read: impl Fn() -> Result<Grid> + 'static) -> Self {
-        Self { time, since: None, file: None, read: Rc::new(read) }
+        Self {
+            time,
+            unit: None,
+            since: None,
+            value: None,
+            per_seconds: None,
+            file: None,
+            read: Rc::new(read),
+        }
+    }
+
+    pub(super) fn of_value(time: f64, value: f64) -> Self {
+        Self { value: Some(value), ..Self::new(Some(time), || Ok(Grid::default())) }
+    }
+
+    /// It only tells which arrays a file has.
+    pub(super) fn listing(headings: Vec<Heading>) -> Self {
+        Self::new(None, move || Ok(Grid { headings: headings.clone(), ..Grid::default() }))
     }
 
     pub(super) fn in_file(self, file: Option<PathBuf>) -> Self {

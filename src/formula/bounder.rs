@@ -1,15 +1,19 @@
 //! Bounds formulas over a box of their variables.
 
+use rustc_hash::FxHashMap;
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use super::expression::{Expressions, Node, Term, Variable};
 use super::interval::{self, Outcome};
 use crate::enclosure::{Enclosure, Pace, Span};
+use crate::series::Series;
 
 pub struct Bounder {
     /// Operands are places in this list. Each node comes with whether it depends on t alone.
     nodes: Vec<(Node, bool)>,
     roots: Vec<usize>,
+    series: FxHashMap<usize, Rc<Series>>,
     /// Each node's outcome, and whether it matters to a root.
     outcomes: RefCell<Vec<(Outcome, bool)>>,
 }
@@ -23,11 +27,12 @@ impl Bounder {
                 let terms = terms.map(|term| Term(place(term)));
                 (Node::Apply(operation, terms), expressions.is_uniform(term))
             }
-            leaf => (leaf, false),
+            leaf => (leaf, matches!(leaf, Node::Series(_))),
         };
         Self {
             nodes: needed.iter().map(renumber).collect(),
             roots: roots.iter().copied().map(place).collect(),
+            series: expressions.series.clone(),
             outcomes: RefCell::new(Vec::with_capacity(needed.len())),
         }
     }
@@ -45,6 +50,10 @@ impl Bounder {
                 Node::Number(bits) => leaf(Span::still([f64::from_bits(bits); 2])),
                 Node::Variable(variable) => leaf(span_of(variable)),
                 Node::Data(index) => leaf(span_of_data(index)),
+                Node::Series(index) => {
+                    let (span, pace) = self.series[&index].enclose(span_of(Variable::T));
+                    Outcome { pace, ..leaf(span) }
+                }
                 Node::Apply(operation, terms) => {
                     let spans = terms.map(|term| outcomes[term.0].0.span);
                     interval::apply(operation, spans, terms[0] == terms[1])
@@ -63,13 +72,12 @@ impl Bounder {
             outcomes[root].1 = true;
         }
         for (index, &(node, is_uniform)) in self.nodes.iter().enumerate().rev() {
-            if let (Node::Apply(operation, terms), (Outcome { pace, uses, .. }, true)) =
-                (node, &outcomes[index])
-            {
-                whole.pace = whole.pace.max(*pace);
-                whole.is_fast |= *pace == Pace::Fast;
-                whole.is_everywhere |= is_uniform && *pace > Pace::Polynomial;
-                for (term, is_used) in terms.into_iter().zip(*uses).take(operation.arity()) {
+            let (Outcome { pace, uses, .. }, true) = outcomes[index] else { continue };
+            whole.pace = whole.pace.max(pace);
+            whole.is_fast |= pace == Pace::Fast;
+            whole.is_everywhere |= is_uniform && pace > Pace::Polynomial;
+            if let Node::Apply(operation, terms) = node {
+                for (term, is_used) in terms.into_iter().zip(uses).take(operation.arity()) {
                     outcomes[term.0].1 |= is_used;
                 }
             }

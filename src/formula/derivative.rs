@@ -1,5 +1,7 @@
 //! Symbolic differentiation.
 
+use std::f64::consts::{FRAC_2_SQRT_PI, LOG10_E};
+
 use super::expression::{Expressions, Node, Term, Variable};
 use super::operation::Operation::{self, *};
 
@@ -13,7 +15,7 @@ impl Expressions {
                     Node::Apply(operation, operands) => {
                         self.rule(operation, term, operands, operands.map(|term| slopes[term.0]))
                     }
-                    Node::Data(_) => self.number(f64::NAN),
+                    Node::Data(_) | Node::Series(_) => self.number(f64::NAN),
                     _ => self.number(1.0),
                 };
             }
@@ -64,6 +66,15 @@ impl Expressions {
             Tanh => term!((Chain (Subtract one (Multiply f f)) da)),
             Exp => term!((Chain f da)),
             Log => term!((Chain (Divide one a) da)),
+            Log10 => {
+                let factor = self.number(LOG10_E);
+                term!((Chain (Divide factor a) da))
+            }
+            Erf | Erfc => {
+                let factor =
+                    self.number(if operation == Erf { FRAC_2_SQRT_PI } else { -FRAC_2_SQRT_PI });
+                term!((Chain (Multiply factor (Exp (Negate (Multiply a a)))) da))
+            }
             Sqrt => term!((Chain (Divide half f) da)),
             Abs => term!((Chain (Sign a) da)),
             Min => term!((If (LessEqual a b) da db)),

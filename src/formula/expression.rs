@@ -1,8 +1,10 @@
 //! Formulas as a graph in which equal subexpressions are one node.
 
 use rustc_hash::FxHashMap;
+use std::rc::Rc;
 
 use super::operation::Operation::{self, *};
+use crate::series::Series;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Variable {
@@ -37,6 +39,8 @@ pub(super) enum Node {
     Apply(Operation, [Term; 3]),
     /// A field from a file, by its number.
     Data(usize),
+    /// A measured series, by its number among those fields.
+    Series(usize),
 }
 
 #[derive(Clone, Default)]
@@ -45,6 +49,7 @@ pub struct Expressions {
     /// For each node, a bit for each variable that it depends on.
     variables: Vec<u8>,
     known: FxHashMap<Node, Term>,
+    pub(super) series: FxHashMap<usize, Rc<Series>>,
 }
 
 impl Expressions {
@@ -58,6 +63,23 @@ impl Expressions {
 
     pub(super) fn data(&mut self, index: usize, is_steady: bool) -> Term {
         self.intern(Node::Data(index), PLACE | u8::from(!is_steady) << Variable::T as u8)
+    }
+
+    pub(super) fn series(&mut self, index: usize, series: &Rc<Series>) -> Term {
+        self.series.insert(index, series.clone());
+        self.intern(Node::Series(index), u8::from(!series.is_steady()) << Variable::T as u8)
+    }
+
+    /// The numbers of the fields and the series that the roots need.
+    pub fn all_data_in(&self, roots: &[Term]) -> Vec<usize> {
+        let index = |term: Term| {
+            if let Node::Data(index) | Node::Series(index) = self.nodes[term.0] {
+                Some(index)
+            } else {
+                None
+            }
+        };
+        self.needed_by(roots).into_iter().filter_map(index).collect()
     }
 
     /// The number of the field from a file, if the term is one.
@@ -182,7 +204,9 @@ impl Expressions {
                 Node::Apply(operation, terms) => {
                     hasher.hash_one((operation, terms.map(|term| digests[term.0])))
                 }
-                Node::Data(index) => hasher.hash_one(Node::Data(label(index))),
+                Node::Data(index) | Node::Series(index) => {
+                    hasher.hash_one(Node::Data(label(index)))
+                }
                 leaf => hasher.hash_one(leaf),
             };
         }

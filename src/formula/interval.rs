@@ -3,7 +3,7 @@
 //! Nothing is rounded outward. Rounding is monotone, so the ends are what evaluation gives, and a
 //! comparison flips between the same two floating-point numbers here as there.
 
-use std::f64::consts::{FRAC_PI_2, PI, TAU};
+use std::f64::consts::{FRAC_2_SQRT_PI, FRAC_PI_2, LOG10_E, PI, TAU};
 
 use super::operation::Operation::{self, *};
 use crate::enclosure::{Pace, Span};
@@ -113,6 +113,29 @@ pub fn apply(operation: Operation, [a, b, c]: [Span; 3], is_square: bool) -> Out
         }
         Exp => exponential(a, GROWTH),
         Log => logarithm(a),
+        Log10 => {
+            let Outcome { span, pace, .. } = logarithm(a);
+            Outcome::new([a.low, a.high].map(|end| end.max(0.0).log10()), LOG10_E * span.change)
+                .paced(pace, true)
+        }
+        Erf | Erfc => {
+            let ends = if operation == Erf {
+                [a.low, a.high].map(libm::erf)
+            } else {
+                [a.high, a.low].map(libm::erfc)
+            };
+            // Its slope is this exponential.
+            let slope = exponential(
+                Span {
+                    low: -a.most().powi(2),
+                    high: -a.least().powi(2),
+                    change: times(2.0 * a.most(), a.change),
+                },
+                GROWTH,
+            );
+            let outcome = Outcome::new(ends, times(FRAC_2_SQRT_PI * slope.span.high, a.change));
+            Outcome { uses: slope.uses, ..outcome.paced(slope.pace, true) }
+        }
         Sqrt => {
             let ends = [a.low, a.high].map(|end| end.max(0.0).sqrt());
             Outcome::new(ends, times(0.5 / ends[0], a.change).min(a.change.sqrt()))

@@ -16,7 +16,7 @@ pub use bounder::Bounder;
 pub use expression::{Expressions, Term, Variable};
 pub use lexer::AUXILIARY;
 pub use program::{Arguments, Program};
-pub use scope::Scope;
+pub use scope::{Datum, Scope};
 
 #[cfg(test)]
 mod tests;

@@ -41,11 +41,14 @@ pub enum Operation {
     Max,
     Clamp,
     Hypot,
+    Log10,
+    Erf,
+    Erfc,
 }
 
 use Operation::*;
 
-pub const FUNCTIONS: [(&str, Operation); 21] = [
+pub const FUNCTIONS: [(&str, Operation); 24] = [
     ("if", If),
     ("sin", Sin),
     ("cos", Cos),
@@ -67,6 +70,9 @@ pub const FUNCTIONS: [(&str, Operation); 21] = [
     ("max", Max),
     ("clamp", Clamp),
     ("hypot", Hypot),
+    ("log10", Log10),
+    ("erf", Erf),
+    ("erfc", Erfc),
 ];
 
 impl Operation {
@@ -149,6 +155,9 @@ impl Operation {
                 Tanh => each!(|a| a.tanh()),
                 Exp => each!(|a| a.exp()),
                 Log => each!(|a| a.ln()),
+                Log10 => each!(|a| a.log10()),
+                Erf => each!(|a| libm::erf(a)),
+                Erfc => each!(|a| libm::erfc(a)),
                 Sqrt => each!(|a| a.sqrt()),
                 Abs => each!(|a| a.abs()),
                 Sign => each!(|a| if a == 0.0 { 0.0 } else { a.signum() }),

@@ -6,6 +6,7 @@ use super::operation::{FUNCTIONS, Operation};
 use crate::error::suggestion;
 
 const MAX_LENGTH: usize = 100_000;
+const MODULO: &str = "mod";
 const MAX_NESTING: usize = 200;
 
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +17,8 @@ pub enum Item<'a> {
     Apply(Operation),
     /// Exchanges the last two operands: `a > b` is `b < a`.
     Swap,
+    /// a − b floor(a/b)
+    Modulo,
 }
 
 pub fn parse(text: &str) -> Result<Vec<Item<'_>>, Mistake> {
@@ -125,16 +128,25 @@ impl<'a> Parser<'a> {
     }
 
     fn call(&mut self, name: &str, at: usize, depth: usize) -> Result<(), Mistake> {
-        let Some(&(_, operation)) =
-            FUNCTIONS.iter().find(|function| function.0.eq_ignore_ascii_case(name))
-        else {
-            let help = match (name, suggestion(name, FUNCTIONS.map(|function| function.0))) {
-                ("ln", _) => "; did you mean `log`?".into(),
-                ("pow", _) => "; write `a^b`".into(),
-                (_, help) if help.is_empty() => format!("; a product is written `{name}*(...)`"),
-                (_, help) => help,
-            };
-            return Mistake::new(at, format!("`{name}` is not a function{help}"));
+        let function = FUNCTIONS.iter().find(|function| function.0.eq_ignore_ascii_case(name));
+        let (item, arity) = match function {
+            Some(&(_, operation)) => (Item::Apply(operation), operation.arity()),
+            None if name.eq_ignore_ascii_case(MODULO) => (Item::Modulo, 2),
+            None => {
+                let names: Vec<_> =
+                    FUNCTIONS.iter().map(|function| function.0).chain([MODULO]).collect();
+                let help = match (name, suggestion(name, names.iter().copied())) {
+                    ("ln", _) => "; did you mean `log`?".into(),
+                    ("pow", _) => "; write `a^b`".into(),
+                    ("where", _) => "; write `if(condition, a, b)`".into(),
+                    (_, help) if help.is_empty() => format!(
+                        "; a product is written `{name}*(...)`, and the functions are {}",
+                        names.join(", ")
+                    ),
+                    (_, help) => help,
+                };
+                return Mistake::new(at, format!("`{name}` is not a function{help}"));
+            }
         };
         let (mut count, mut decimal_comma) = (0, None);
         loop {
@@ -146,20 +158,19 @@ impl<'a> Parser<'a> {
             }
         }
         self.close()?;
-        let arity = operation.arity();
         if count > arity
             && let Some(comma) = decimal_comma
         {
             return Mistake::new(comma, format!("{DECIMAL_COMMA}, or put a space after the comma"));
         }
-        if count < arity || count > arity && !matches!(operation, Min | Max | Hypot) {
+        if count < arity || count > arity && !matches!(item, Item::Apply(Min | Max | Hypot)) {
             let plural = if arity == 1 { "" } else { "s" };
             return Mistake::new(
                 at,
                 format!("`{name}` takes {arity} argument{plural}, not {count}"),
             );
         }
-        self.items.extend((arity..=count).map(|_| Item::Apply(operation)));
+        self.items.extend((arity..=count).map(|_| item));
         Ok(())
     }
 

@@ -1,9 +1,11 @@
 //! Formulas compiled to a list of operations on short slices, which stay in the cache.
 
 use std::cell::RefCell;
+use std::rc::Rc;
 
 use super::expression::{Expressions, Node, Term, Variable};
 use super::operation::Operation;
+use crate::series::Series;
 
 const CHUNK: usize = 256;
 
@@ -25,6 +27,8 @@ pub struct Arguments<'a> {
 pub struct Program {
     /// For each register, the argument that stands in its place, if any.
     inputs: Vec<Option<Input>>,
+    /// Each with its register.
+    series: Vec<(usize, Rc<Series>)>,
     instructions: Vec<Instruction>,
     outputs: Vec<usize>,
     registers: RefCell<Vec<Box<[f64]>>>,
@@ -76,7 +80,7 @@ impl Program {
         }
         roots.iter().chain(given).for_each(|root| last_reader[root.0] = usize::MAX);
 
-        let (mut inputs, mut instructions) = (Vec::new(), Vec::new());
+        let (mut inputs, mut series, mut instructions) = (Vec::new(), Vec::new(), Vec::new());
         let (mut registers, mut free) = (Vec::<Box<[f64]>>::new(), Vec::new());
         let mut register_of = vec![0; expressions.nodes.len()];
         for term in needed {
@@ -93,6 +97,7 @@ impl Program {
                 _ if is_given(term) => {}
                 Node::Number(_) => {}
                 Node::Data(_) => unreachable!("data are given"),
+                Node::Series(index) => series.push((target, expressions.series[&index].clone())),
                 Node::Variable(variable) => inputs[target] = Some(Input::Variable(variable)),
                 Node::Apply(operation, terms) => {
                     let uniform = expressions.is_uniform(term);
@@ -109,7 +114,7 @@ impl Program {
             }
         }
         let outputs = roots.iter().map(|root| register_of[root.0]).collect();
-        Self { inputs, instructions, outputs, registers: RefCell::new(registers) }
+        Self { inputs, series, instructions, outputs, registers: RefCell::new(registers) }
     }
 
     /// Fills `out` with the first formula at all points, then the second, and so on.
@@ -129,6 +134,16 @@ impl Program {
             let in_place = |register| {
                 argument(register).filter(|values| values.len() != 1).map(|values| &values[first..])
             };
+            for (register, series) in &self.series {
+                match arguments.t {
+                    [] | [_] => registers[*register][..count]
+                        .fill(series.at(arguments.t.first().copied().unwrap_or(0.0))),
+                    times => registers[*register][..count]
+                        .iter_mut()
+                        .zip(&times[first..])
+                        .for_each(|(value, &t)| *value = series.at(t)),
+                }
+            }
             for &Instruction { operation, operands, target, uniform } in &self.instructions {
                 let mut result = std::mem::take(&mut registers[target]);
                 let operands =

@@ -2,16 +2,20 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
+use std::rc::Rc;
 
 use super::expression::{Expressions, Term, Variable};
 use super::lexer::{AUXILIARY, KEYWORDS, Mistake, is_name};
 use super::operation::{FUNCTIONS, Operation};
 use super::parser::{Item, parse};
 use crate::error::{Error, Result, refuse, suggestion};
+use crate::series::Series;
 
 /// The most distinct operations and numbers in all of a case's formulas.
 const MAX_TERMS: usize = 1_000_000;
 const MAX_DEFINITION_DEPTH: usize = 1000;
+/// Functions whose names a case may use too, as it may `mod`. Only a call has a bracket.
+const MAY_BE_DEFINED: [&str; 3] = ["log10", "erf", "erfc"];
 
 #[derive(Clone)]
 pub struct Scope {
@@ -21,14 +25,20 @@ pub struct Scope {
     pub side: Option<String>,
 }
 
+/// What a name from a file stands for.
+pub enum Datum {
+    Field { is_steady: bool },
+    Series(Rc<Series>),
+}
+
 type Definitions<'a> = BTreeMap<&'a str, (&'a str, Vec<Item<'a>>)>;
 
 impl Scope {
-    /// Takes definitions in any order. `data` names the fields from files, and says which are steady.
+    /// Takes definitions in any order. `data` names the fields from files.
     /// `locate` gives a definition's place, for messages.
     pub fn new<'a>(
         definitions: impl IntoIterator<Item = (&'a str, &'a str)>,
-        data: &[(String, bool)],
+        data: &[(String, Datum)],
         locate: &dyn Fn(&str) -> String,
     ) -> Result<Self> {
         let mut expressions = Expressions::default();
@@ -38,13 +48,16 @@ impl Scope {
         let names = names.map(|(name, term)| (name.to_owned(), term)).collect();
         let mut scope = Self { expressions, names, side: None };
 
-        for (index, (name, is_steady)) in data.iter().enumerate() {
+        for (index, (name, datum)) in data.iter().enumerate() {
             if !name.starts_with(AUXILIARY)
                 && !name.rsplit_once('.').is_some_and(|(plain, _)| scope.knows(plain))
             {
                 scope.check_name(name).map_err(|error| error.at(format_args!("data.{name}")))?;
             }
-            let term = scope.expressions.data(index, *is_steady);
+            let term = match datum {
+                Datum::Field { is_steady } => scope.expressions.data(index, *is_steady),
+                Datum::Series(series) => scope.expressions.series(index, series),
+            };
             scope.names.insert(name.clone(), term);
         }
 
@@ -79,15 +92,17 @@ impl Scope {
         format!("{name} of {side}")
     }
 
-    /// Those in a formula that mean nothing here.
-    pub fn unknown_names<'a>(&self, text: &'a str) -> Vec<&'a str> {
-        let name = |item: Item<'a>| if let Item::Name(name, _) = item { Some(name) } else { None };
+    /// All that a formula has. There are none if it is no formula.
+    pub fn names_in(text: &str) -> impl Iterator<Item = &str> {
         parse(text)
             .into_iter()
             .flatten()
-            .filter_map(name)
-            .filter(|name| self.meaning(name).is_none())
-            .collect()
+            .filter_map(|item| if let Item::Name(name, _) = item { Some(name) } else { None })
+    }
+
+    /// Those in a formula that mean nothing here.
+    pub fn unknown_names<'a>(&self, text: &'a str) -> Vec<&'a str> {
+        Self::names_in(text).filter(|name| self.meaning(name).is_none()).collect()
     }
 
     pub fn meaning(&self, name: &str) -> Option<Term> {
@@ -115,7 +130,8 @@ impl Scope {
         if !is_name(name) {
             refuse!("a name is made of letters, digits and `_`, and does not begin with a digit");
         }
-        let is_function = FUNCTIONS.iter().any(|function| function.0 == name);
+        let is_function =
+            FUNCTIONS.iter().any(|function| function.0 == name) && !MAY_BE_DEFINED.contains(&name);
         if is_function || KEYWORDS.contains(&name) || self.names.contains_key(name) {
             refuse!("`{name}` already has a meaning in formulas; choose another name");
         }
@@ -160,6 +176,13 @@ impl Scope {
             match *item {
                 Item::Number(value) => stack.push(self.expressions.number(value)),
                 Item::Swap => stack.swap(top - 2, top - 1),
+                Item::Modulo => {
+                    let (operands, expressions) = (stack.split_off(top - 2), &mut self.expressions);
+                    let quotient = expressions.apply(Operation::Divide, &operands);
+                    let count = expressions.apply(Operation::Floor, &[quotient]);
+                    let multiple = expressions.apply(Operation::Multiply, &[operands[1], count]);
+                    stack.push(expressions.apply(Operation::Subtract, &[operands[0], multiple]));
+                }
                 Item::Apply(operation) => {
                     let operands = stack.split_off(top - operation.arity());
                     stack.push(self.expressions.apply(operation, &operands));
@@ -189,6 +212,7 @@ impl Scope {
                 "; it belongs in a MODFLOW package's own formula, under boundary.sides".into()
             }
             ("e", _) => "; write `exp(...)`".into(),
+            (_, help) if help.is_empty() && self.side.is_some() => "; a side without data is \"open\" or \"wall\". For a number, give it a value under [define]".into(),
             (_, help) if help.is_empty() => "; give it a value under [define]".into(),
             (_, help) => help,
         };

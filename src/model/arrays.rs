@@ -6,6 +6,7 @@ use std::path::Path;
 use npyz::{DType, NpyFile, Order, TypeChar};
 
 use crate::error::{Error, Result, refuse};
+use crate::formats::is_table;
 use crate::formats::numbers::{Binary, Kind, parse};
 use crate::text;
 
@@ -16,9 +17,7 @@ pub fn is_array_file(path: &Path) -> bool {
     let mut start = Vec::new();
     _ = std::fs::File::open(path).map(|file| file.take(1 << 16).read_to_end(&mut start));
     start.starts_with(NUMPY)
-        || path.extension().is_some_and(|ending| {
-            ending.eq_ignore_ascii_case("csv") || ending.eq_ignore_ascii_case("txt")
-        })
+        || is_table(path)
         || words(&text::marked(&start)).next().is_some_and(|word| parse(word).is_ok())
 }
 

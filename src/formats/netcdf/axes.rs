@@ -36,17 +36,32 @@ pub fn role_of_name(name: &str) -> Option<Role> {
     words(name).iter().find_map(of_word)
 }
 
+/// The two parts of "hours since" a date, with any of UDUNITS' words for that.
+pub fn unit_and_date(units: &str) -> (&str, Option<&str>) {
+    let lower = units.to_ascii_lowercase();
+    let found = [" since ", " after ", " from ", " ref ", "@"]
+        .iter()
+        .find_map(|word| Some((lower.find(word)?, word.len())));
+    let parts = found.map(|(at, length)| (units[..at].trim(), units[at + length..].trim()));
+    // A length may be "m from the bed".
+    parts
+        .filter(|(_, date)| lower.contains(" since ") || date.starts_with(char::is_numeric))
+        .map_or((units, None), |(unit, date)| (unit, Some(date)))
+}
+
 pub fn role(variable: &Variable) -> Option<Role> {
     let units = variable.text("units").to_lowercase();
     let by_units = match () {
-        _ if units.contains(" since ") => Some(Role::Time),
+        _ if unit_and_date(&units).1.is_some() => Some(Role::Time),
         _ if units.starts_with("degree") && (units.ends_with("east") || units.ends_with("_e")) => {
             Some(Role::Space(0))
         }
         _ if units.starts_with("degree") && (units.ends_with("north") || units.ends_with("_n")) => {
             Some(Role::Space(1))
         }
-        _ => (!variable.text("positive").is_empty()).then_some(Role::Space(2)),
+        _ => ["up", "down"]
+            .contains(&&variable.text("positive").to_lowercase()[..])
+            .then_some(Role::Space(2)),
     };
     let names = [variable.text("axis"), variable.text("standard_name"), &variable.name];
     by_units.or(names.into_iter().find_map(role_of_name))

@@ -45,6 +45,22 @@ impl<'a> Axes<'a> {
                 (is_bare, is_angle(candidate))
             })
         });
+        // A bathymetry may be listed among a flat field's coordinates.
+        let is_in_plane = |z: &Variable| {
+            z.dimensions.iter().filter(|dimension| is_long(dimension)).all(|dimension| {
+                coordinates[..2].iter().flatten().any(|known| known.has(&dimension.0))
+            })
+        };
+        let plane = variable.dimensions.iter().filter(|dimension| {
+            is_long(dimension)
+                && coordinates[..2].iter().flatten().any(|known| known.has(&dimension.0))
+        });
+        if coordinates[..2].iter().all(Option::is_some)
+            && plane.count() == 2
+            && coordinates[2].is_some_and(is_in_plane)
+        {
+            coordinates[2] = None;
+        }
         // Those that say nothing of themselves are in CF's order: z, y, x.
         for nameless in of_dimensions.rev().filter(|other| fits(other) && role(other).is_none()) {
             if !coordinates.iter().flatten().any(|known| known.has(&nameless.name)) {

@@ -33,13 +33,15 @@ pub fn times(file: &File, place: &Place) -> Result<Times> {
     let times = file.get("time_whole").filter(|_| place.wanted.is_some());
     Ok(Times {
         seconds: times.map_or(Ok(Vec::new()), |variable| file.read(variable))?,
-        since: None,
+        ..Times::default()
     })
 }
 
 pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
     let (mut grid, fields) = (Grid { points: points(file)?, ..Grid::default() }, fields(file)?);
     let mut blocks = Vec::new();
+    let is_in_space = file.get("coordz").is_some()
+        || file.get("coord").and_then(|all| all.dimensions.first()).is_some_and(|axes| axes.1 == 3);
     let stated = file
         .get("eb_prop1")
         .and_then(|ids| ids.dimensions.first())
@@ -49,8 +51,7 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
             let first = grid.cells.len();
             add_block(file, block, connect, &mut grid)?;
             let kind = connect.text("elem_type").to_uppercase();
-            let is_shell =
-                kind.contains("SHELL") || kind.starts_with("TRI") && file.get("coordz").is_some();
+            let is_shell = kind.contains("SHELL") || kind.starts_with("TRI") && is_in_space;
             blocks.push(Block { number: block, cells: first..grid.cells.len(), is_shell });
         } else if file.get(&format!("facconn{block}")).is_some() {
             refuse!("its polyhedra (NFACED) are not supported");

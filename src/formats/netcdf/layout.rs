@@ -41,9 +41,13 @@ impl File {
         let others = self.others(variable, &names);
         let is_no_component = |name: &str| {
             role_of_name(name).is_some_and(|role| role != Role::Space(0) && role != Role::Space(1))
-                || ["lay", "lev", "sig", "interface", "member", "ens"]
+                || ["lay", "lev", "sig", "interface", "member"]
                     .iter()
                     .any(|part| name.to_lowercase().contains(part))
+                || name
+                    .to_lowercase()
+                    .split('_')
+                    .any(|word| word.trim_start_matches('n').starts_with("ens"))
         };
         let too_many = self.components(variable, &names) > MOST_COMPONENTS;
         if let Some((name, length)) =

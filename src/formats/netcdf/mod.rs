@@ -8,6 +8,7 @@ mod classic;
 mod exodus;
 mod file;
 mod layout;
+mod series;
 mod time;
 mod ugrid;
 mod variable;
@@ -15,7 +16,7 @@ mod version4;
 
 pub use version4::is_version_4;
 
-use super::{Frame, Grid, Place};
+use super::{Feature, Frame, Grid, Place};
 use crate::error::Result;
 use file::File;
 use time::Times;
@@ -29,19 +30,25 @@ struct Convention {
 pub fn frames(place: Place) -> Result<Vec<Frame>> {
     let file = File::open(&place)?;
     file.check_length()?;
+    if let Some(frames) = series::frames(&file, &place)?.filter(|_| !exodus::recognises(&file)) {
+        return Ok(frames);
+    }
     let Convention { times, grid } = match () {
         _ if exodus::recognises(&file) => Convention { times: exodus::times, grid: exodus::grid },
         _ if ugrid::recognises(&file) => Convention { times: ugrid::times, grid: ugrid::grid },
         _ => Convention { times: cf::times, grid: cf::grid },
     };
-    let Times { seconds, since } = times(&file, &place)?;
+    let times = times(&file, &place)?;
+    let (seconds, is_unusual) = (&times.seconds, times.is_unusual);
+    let per_seconds = File::wanted(&place, file.variables.iter()).and_then(time::per_seconds);
     let frame = |step: usize| {
         let place = place.clone();
-        let mut frame = Frame::new(seconds.get(step).copied(), move || {
-            grid(&File::open(&place)?, &place, step)?.checked()
-        });
-        frame.since = since.clone();
-        frame
+        let read = move || {
+            let mut grid = grid(&File::open(&place)?, &place, step)?.checked()?;
+            grid.remarks.features.extend(is_unusual.then_some(Feature::UnusualTimeUnits));
+            Ok(grid)
+        };
+        times.applied_to(Frame { per_seconds, ..Frame::new(seconds.get(step).copied(), read) })
     };
     Ok((0..seconds.len().max(1)).map(frame).collect())
 }

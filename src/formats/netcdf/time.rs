@@ -1,17 +1,39 @@
 //! Times in "units since" a date.
 
-use std::rc::Rc;
-
-use super::axes::{Role, role, role_of_name};
+use super::axes::{Role, role, role_of_name, unit_and_date};
 use super::file::File;
 use super::variable::Variable;
 use crate::error::{Result, refuse};
+use crate::formats::{Calendar, Date, Frame, Since, seconds_in};
 
 /// There are none if the array is steady.
 #[derive(Default)]
 pub struct Times {
+    /// They are plain numbers, unless they have a unit.
     pub seconds: Vec<f64>,
-    pub since: Option<Rc<str>>,
+    pub unit: Option<f64>,
+    pub since: Option<Since>,
+    /// See [`Feature::UnusualTimeUnits`](crate::formats::Feature::UnusualTimeUnits).
+    pub is_unusual: bool,
+}
+
+impl Times {
+    pub fn applied_to(&self, mut frame: Frame) -> Frame {
+        (frame.unit, frame.since) = (self.unit, self.since.clone());
+        frame
+    }
+}
+
+/// If a variable is a speed: the seconds that its unit is per.
+pub fn per_seconds(variable: &Variable) -> Option<f64> {
+    let units = variable.text("units").to_lowercase().replace(" per ", "/");
+    let (length, time) = match units.strip_suffix("-1") {
+        Some(product) => product.trim_end_matches(['^', '*']).split_once([' ', '.', '*'])?,
+        None => units.split_once('/')?,
+    };
+    let is_metre = length.trim().trim_end_matches('s').ends_with("meter")
+        || length.trim().trim_end_matches('s').ends_with("metre");
+    seconds_in(time).filter(|_| is_metre || ["m", "km", "cm", "mm", "ft"].contains(&length.trim()))
 }
 
 impl File {
@@ -37,30 +59,32 @@ impl File {
         let Some(clock) = clocks.min_by_key(|clock| clock.dimensions[0].1 == 1) else {
             return Ok(Times::default());
         };
-        let units = clock.text("units");
-        let (unit, since) = match units.to_ascii_lowercase().find(" since ") {
-            Some(at) => (&units[..at], Some(units[at + " since ".len()..].trim().into())),
-            None => (units, None),
-        };
-        let length = match &unit.trim().to_lowercase()[..] {
-            "nanoseconds" | "nanosecond" | "ns" => 1e-9,
-            "microseconds" | "microsecond" | "us" => 1e-6,
-            "milliseconds" | "millisecond" | "msec" | "ms" => 1e-3,
-            "seconds" | "second" | "secs" | "sec" | "s" => 1.0,
-            "minutes" | "minute" | "mins" | "min" => 60.0,
-            "hours" | "hour" | "hrs" | "hr" | "h" => 3600.0,
-            "days" | "day" | "d" => 86400.0,
-            "weeks" | "week" => 604_800.0,
-            _ if since.is_none() => 1.0,
-            _ => refuse!(
+        let (unit, since) = unit_and_date(clock.text("units"));
+        let (length, is_in_years) = (seconds_in(unit), seconds_in(unit) == seconds_in("years"));
+        // A calendar's years are not all alike.
+        if since.is_some() && (length.is_none() || is_in_years) {
+            refuse!(
                 "`{}` is in `{unit}`, which have no fixed number of seconds; save it in days",
                 clock.name
-            ),
-        };
+            );
+        } else if length.is_none() && !["", "1", "-", "none"].contains(&&unit.to_lowercase()[..]) {
+            refuse!(
+                "`{}` is in `{unit}`, which is no unit of time that polder knows; save it in days or seconds, or without units",
+                clock.name
+            );
+        }
+        let (unit, length) = (length, length.unwrap_or(1.0));
+        let is_unusual = is_in_years
+            || since.is_some() && !clock.text("units").to_lowercase().contains(" since ");
+        let calendar = Calendar::named(clock.text("calendar"));
+        let since = since.map(|text| Since {
+            text: text.into(),
+            date: calendar.and_then(|calendar| Date::parse(text, calendar)),
+        });
         let seconds: Vec<_> = self.read(clock)?.into_iter().map(|time| time * length).collect();
         if seconds.is_empty() || seconds.iter().any(|time| time.is_nan()) {
             refuse!("`{}` has no times, or some are missing", clock.name);
         }
-        Ok(Times { seconds, since })
+        Ok(Times { seconds, unit, since, is_unusual })
     }
 }

@@ -33,6 +33,8 @@ const MENDED_FOR_VERSION_5: [Feature; 10] = [
     Feature::UnevenTimes,
 ];
 
+const MENDED_FOR_VERSION_6: [Feature; 2] = [Feature::OtherReferenceDate, Feature::UnusualTimeUnits];
+
 pub fn to_latest(mut contents: Contents) -> hdf5::Result<Contents> {
     let (version, step) = (contents.number("format_version")?, contents.number("step")?);
     for name in LATER_SUMS {
@@ -61,6 +63,9 @@ pub fn to_latest(mut contents: Contents) -> hdf5::Result<Contents> {
         fill(&mut contents, "snapshot_is_due", vec![0.0]);
         contents.texts.entry("mesh_file".into()).or_default();
         contents.unchecked_features.extend(MENDED_FOR_VERSION_5);
+    }
+    if version < 6.0 {
+        contents.unchecked_features.extend(MENDED_FOR_VERSION_6);
     }
     // After implicit steps, the source less the outflow may be all rounding. Their drift was checked as they ran.
     let gain = match contents.number("throughput")? > 0.0 {
