@@ -18,7 +18,7 @@ const MAX_LAYERS: f64 = 64.0;
 #[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Entry {
-    file: String,
+    file: Files,
     array: Option<String>,
     on: Option<String>,
     at: Option<Formula>,
@@ -27,6 +27,19 @@ struct Entry {
     missing: Option<Formula>,
     shift: Option<Formula>,
     scale: Option<Formula>,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, expecting = "`file` must be a name in quotes, or a list of those")]
+enum Files {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl Default for Files {
+    fn default() -> Self {
+        Self::Several(Vec::new())
+    }
 }
 
 /// The name of the flow among the data that a checkpoint knows.
@@ -41,11 +54,14 @@ pub fn library(file: &CaseFile, source: &Source, memory: Option<&Memory>) -> Res
     let of_data = |(name, value): (&String, &Value)| {
         let key = format!("data.{name}");
         let entry = match value {
-            Value::String(path) => Entry { file: path.clone(), ..Entry::default() },
-            _ => value.clone().try_into().map_err(|error: toml::de::Error| {
-                Error::input(error.message()).at(source.locate(&key))
-            })?,
+            Value::String(_) | Value::Array(_) => {
+                value.clone().try_into().map(|file| Entry { file, ..Entry::default() })
+            }
+            _ => value.clone().try_into(),
         };
+        let entry = entry.map_err(|error: toml::de::Error| {
+            Error::input(error.message()).at(source.locate(&key))
+        })?;
         let has_own_times = entry.at.is_some()
             || entry.shift.is_some()
             || entry.repeat.is_some()
@@ -116,7 +132,7 @@ fn flow(file: &CaseFile, source: &Source) -> Result<Option<(Request, Options)>> 
         source,
         FLOW,
         "flow",
-        Entry { file: path, at, repeat, hold, shift, ..Entry::default() },
+        Entry { file: Files::One(path), at, repeat, hold, shift, ..Entry::default() },
     )?;
     let [budget, heads] = [("flow.budget", budget), ("flow.heads", heads)]
         .map(|(key, path)| Some(source.resolve(key, &path?)));
@@ -211,12 +227,19 @@ fn request(
         Some(word @ ("points" | "cells")) => Some(word == "cells"),
         Some(word) => refuse!("{label}: `on` must be \"points\" or \"cells\", not `{word}`"),
     };
+    let names = match &entry.file {
+        Files::One(name) => std::slice::from_ref(name),
+        Files::Several(names) => names,
+    };
+    let mut paths = names.iter().map(|name| source.resolve(&format!("{key}.file"), name));
+    let Some(path) = paths.next() else { refuse!("{label}: the list of files is empty") };
     Ok(Request {
         on_cells,
         frame: None,
         name: name.into(),
         quantity: None,
-        path: source.resolve(&format!("{key}.file"), &entry.file),
+        path,
+        further_paths: paths.collect(),
         at: if is_last { Some(f64::INFINITY) } else { number(&entry.at)? },
         repeats: entry.repeat.unwrap_or(false),
         holds: entry.hold.unwrap_or(false),

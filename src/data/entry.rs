@@ -13,7 +13,7 @@ use super::record::Record;
 use super::request::Request;
 use super::whole::Whole;
 use crate::error::{Error, Result, brief};
-use crate::formats::{self, Feature, Frame, Grid};
+use crate::formats::{self, Feature, Frame, Grid, Place};
 use crate::parallel::Comm;
 use crate::series::Series;
 
@@ -93,11 +93,13 @@ impl Entry {
     }
 
     fn look_for(&mut self, name: &str, end: f64, survey: &mut Survey) -> Result<Option<Catalogue>> {
-        let place =
-            self.request.frame.is_none().then(|| formats::open(&self.request.path, Some(name)));
-        self.frames = place
-            .as_ref()
-            .map_or(Ok(Vec::from_iter(self.request.frame.clone())), |place| place.frames())?;
+        let places =
+            if self.request.frame.is_some() { Vec::new() } else { self.request.places(name)? };
+        self.frames = self
+            .request
+            .frame
+            .clone()
+            .map_or_else(|| formats::frames_of_all(&places), |frame| Ok(vec![frame]))?;
         let (request, frames) = (&self.request, &mut self.frames);
         let is_moved =
             request.clock.set(frames).map_err(|error| error.at(request.path.display()))?;
@@ -106,7 +108,7 @@ impl Entry {
             None => survey.run(request, name, end, frames),
         };
         self.surveyed = survey.grid.take().into();
-        self.files = place.map_or_else(Vec::new, |place| place.files());
+        self.files = places.iter().flat_map(Place::files).collect();
         let Some(mut catalogue) = catalogue? else { return Ok(None) };
         catalogue.features.extend(is_moved.then_some(Feature::OtherReferenceDate));
         catalogue.notes.extend(doubt_about_units(request, frames, end));
@@ -117,10 +119,14 @@ impl Entry {
     /// On rank 0, before it is opened: its first frame and its last, if its file may have dates. Any fault is found later.
     pub(super) fn ends(&self) -> Option<[Frame; 2]> {
         let frames = |name: &str| {
-            Some(formats::open(&self.request.path, Some(name)))
-                .filter(formats::may_be_dated)?
-                .frames()
-                .ok()
+            formats::frames_of_all(
+                &self
+                    .request
+                    .places(name)
+                    .ok()
+                    .filter(|places| formats::may_be_dated(&places[0]))?,
+            )
+            .ok()
         };
         let mut found = frames(self.request.array.as_ref().unwrap_or(&self.request.name))?;
         if found[0].time.is_none()

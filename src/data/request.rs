@@ -1,12 +1,13 @@
 //! What the case asks of a file.
 
 use crate::model::Quantity;
+use glob::Pattern;
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::clock::Clock;
-use crate::error::{Error, Result, suggestion};
-use crate::formats::{self, Array, Frame, Grid, Heading, Plane};
+use crate::error::{Error, Result, refuse, suggestion};
+use crate::formats::{self, Array, Frame, Grid, Heading, Place, Plane};
 use crate::mesh::Axis;
 use crate::text;
 
@@ -17,6 +18,8 @@ pub struct Request {
     pub label: String,
     /// The file, or what stands for one in messages.
     pub path: PathBuf,
+    /// Those that follow it, if the case lists several. Each may be a pattern.
+    pub further_paths: Vec<PathBuf>,
     /// If it is from memory.
     pub frame: Option<Frame>,
     pub array: Option<String>,
@@ -44,6 +47,7 @@ impl Request {
             name: name.into(),
             label,
             path: "memory".into(),
+            further_paths: Vec::new(),
             frame: Some(Frame::new(None, move || Ok((*grid).clone()))),
             array: Some(name.into()),
             quantity: None,
@@ -58,6 +62,38 @@ impl Request {
             plane: None,
             axis: None,
         }
+    }
+
+    /// Its files, for the array `name`. Nothing is read yet.
+    pub(super) fn places(&self, name: &str) -> Result<Vec<Place>> {
+        let mut paths = Vec::new();
+        for path in [&self.path].into_iter().chain(&self.further_paths) {
+            let pattern = path
+                .file_name()
+                .and_then(|name| name.to_str())
+                .filter(|name| name.contains(['*', '?', '[']) && !path.exists());
+            let Some(pattern) = pattern.and_then(|pattern| Pattern::new(pattern).ok()) else {
+                paths.push(path.clone());
+                continue;
+            };
+            let names = std::fs::read_dir(path.with_file_name("."))
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.file_name());
+            let mut names: Vec<_> = names
+                .filter(|name| {
+                    name.to_str()
+                        .is_some_and(|name| !name.starts_with('.') && pattern.matches(name))
+                })
+                .collect();
+            if names.is_empty() {
+                refuse!("no file matches {}", path.display());
+            }
+            names.sort();
+            paths.extend(names.iter().map(|name| path.with_file_name(name)));
+        }
+        Ok(paths.iter().map(|path| formats::open(path, Some(name))).collect())
     }
 
     /// A frame in the mesh's units and plane, with NaN for what is missing; and the plane that it was turned by.

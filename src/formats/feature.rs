@@ -19,7 +19,11 @@ pub enum Feature {
     /// In VTKHDF, where the field may jump.
     RepeatedPoints,
     SeveralGrids,
+    /// A list gives that one time.
+    SeveralTimesInAListedFile,
     SignedBytes,
+    /// By an `_Unsigned` that is not in lower case.
+    UnsignedInCapitals,
     /// In VTK's XML.
     StepsInOneFile,
     /// Its times are in years, or count "after" or "from" a date.

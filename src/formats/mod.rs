@@ -15,6 +15,7 @@ pub mod nodes;
 pub mod numbers;
 mod place;
 mod polyhedra;
+mod sequence;
 mod table;
 mod untangle;
 mod vtk;
@@ -28,6 +29,7 @@ pub use date::{Calendar, Date, seconds_in};
 pub use feature::Feature;
 pub use grid::{Array, Doubles, Grid, Heading, Plane, Shape};
 pub use place::{Frame, Place, Since};
+pub use sequence::frames_of_all;
 pub use table::is_table;
 pub use wedge::Wedge;
 
@@ -36,9 +38,7 @@ use std::path::Path;
 use crate::error::{Error, Result};
 use crate::mesh::{Axis, RawMesh};
 use crate::text;
-
-const HDF5: &[u8] = b"\x89HDF";
-const NETCDF: [&[u8]; 3] = [b"CDF\x01", b"CDF\x02", b"CDF\x05"];
+use place::{HDF5, NETCDF};
 
 /// A file of any format, for the array that is `wanted`. Nothing is read yet.
 pub fn open(path: &Path, wanted: Option<&str>) -> Place {
@@ -75,14 +75,8 @@ pub fn may_be_dated(place: &Place) -> bool {
         NETCDF.iter().any(|mark| bytes.starts_with(mark))
             || bytes.starts_with(HDF5) && vtk::is_vtkhdf(place).is_ok_and(|is_vtk| !is_vtk)
     };
-    table::recognises(place) || place.start().is_ok_and(is_netcdf)
-}
-
-/// Whether a file is of a format of which only the parts that are needed come into memory.
-pub fn is_read_in_parts(place: &Place) -> bool {
-    place
-        .start()
-        .is_ok_and(|bytes| NETCDF.iter().chain([&HDF5]).any(|mark| bytes.starts_with(mark)))
+    let is_list = place.path.extension().is_some_and(|ending| ending == "series");
+    is_list || table::recognises(place) || place.start().is_ok_and(is_netcdf)
 }
 
 /// A file as a mesh: that of its last frame. Errors name the file.
@@ -93,7 +87,7 @@ pub fn mesh(
     scale: f64,
 ) -> Result<RawMesh> {
     let at = |error: Error| error.at(place.path.display());
-    let mut raw = match !is_read_in_parts(place) && gmsh::recognises(&place.start().map_err(at)?) {
+    let mut raw = match !place.is_read_in_parts() && gmsh::recognises(&place.start().map_err(at)?) {
         true => place.bytes().and_then(|bytes| gmsh::read_in(&bytes, plane)).map_err(at)?,
         false => {
             let mut grid = place.grid()?;

@@ -11,6 +11,8 @@ use super::grid::{Array, Grid, Heading};
 use super::join::is_ghosts;
 use crate::error::{Error, Result, refuse};
 
+pub(super) const HDF5: &[u8] = b"\x89HDF";
+pub(super) const NETCDF: [&[u8]; 3] = [b"CDF\x01", b"CDF\x02", b"CDF\x05"];
 /// How deep collections may refer to collections.
 const MAX_NESTING: usize = 8;
 
@@ -184,8 +186,27 @@ impl Place {
         Ok(frames.into_iter().map(named).collect())
     }
 
+    /// Whether it is of a format of which only the parts that are needed come into memory.
+    pub fn is_read_in_parts(&self) -> bool {
+        self.read(4).is_ok_and(|bytes| NETCDF.contains(&&bytes[..]) || bytes == HDF5)
+    }
+
     /// Its last frame.
     pub(super) fn grid(&self) -> Result<Grid> {
         self.frames()?.pop().expect("there is a frame").read()
+    }
+
+    /// The same, where a list has given the file one time.
+    pub(super) fn only_grid(&self) -> Result<Grid> {
+        let mut frames = self.frames()?;
+        let mut grid = frames.pop().expect("there is a frame").read()?;
+        let note = || {
+            format!(
+                "{} has several times, and only its last is taken; give such files as a list under `file`",
+                self.path.display()
+            )
+        };
+        grid.remarks.notes.extend((!frames.is_empty() && self.wanted.is_some()).then(note));
+        Ok(grid)
     }
 }

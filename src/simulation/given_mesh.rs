@@ -105,7 +105,7 @@ pub fn read_mesh(path: &Path, case: &Case) -> Result<RawMesh> {
         return Err(unreadable(std::io::Error::other("it is not an ordinary file")));
     }
     let place = formats::open(path, None);
-    if 4.0 * file.len() as f64 > host.min(process) && !formats::is_read_in_parts(&place) {
+    if 4.0 * file.len() as f64 > host.min(process) && !place.is_read_in_parts() {
         refuse!(
             "{} is too large for rank 0's memory; start from a coarser mesh and use mesh.refine",
             path.display()

@@ -49,6 +49,7 @@ fn times_may_count_after_a_date() {
 fn ordinary_netcdf_files_are_read() {
     for ranks in [1, 3] {
         let summary = input("positive-east").on(ranks).simulate();
+        assert_near(input("metres-named-lon").on(ranks).simulate().measure, 4e9, 1e-12);
         assert_near(summary.mass.r#final, 2.0 * 5000.0, 1e-12);
         assert_near(
             input("exodus-triangles-in-3d").on(ranks).simulate().sides["inlet"],
@@ -60,5 +61,38 @@ fn ordinary_netcdf_files_are_read() {
                 Job::run(case).on_copy_of(&source("tests/reference/input/good-grids-refused"));
             assert_near(job.on(ranks).simulate().max, value, 1e-12);
         }
+    }
+}
+
+#[test]
+fn every_frame_of_every_file_counts() {
+    let job = input("list-of-daily-files").set("scheme.degree=1");
+    job.write("days.pvd", "<VTKFile type='Collection'><Collection><DataSet timestep='0' file='day0.nc'/><DataSet timestep='1' file='day1.nc'/></Collection></VTKFile>");
+    for (files, ranks) in [
+        ("days.series", 1),
+        ("days.pvd", 1),
+        ("day?.nc", 3),
+        ("['day1.nc', 'day0.nc']", 1),
+        ("{ file = ['d*0.nc', 'day1.nc'] }", 3),
+    ] {
+        assert_near(
+            job.on(ranks).set(&format!("data.U={files}")).simulate().sides["left"],
+            -69_120.0,
+            1e-6,
+        );
+    }
+    job.set("data.U=night*.nc").fails(2, "no file matches night*.nc");
+    job.set("data.U=[]").fails(2, "the list of files is empty");
+}
+
+#[test]
+fn packed_values_are_read_as_netcdfs_own_library_reads_them() {
+    for ranks in [1, 3] {
+        let of = |case| {
+            Job::run(case).on_copy_of(&source("tests/reference/input/packed-values")).on(ranks)
+        };
+        of("case.toml").fails(2, "is missing");
+        assert_near(of("unsigned.toml").simulate().max, 200.0, 1e-12);
+        assert_near(of("range.toml").simulate().max, 0.3, 1e-7);
     }
 }

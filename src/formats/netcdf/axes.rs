@@ -80,8 +80,17 @@ pub fn is_angle(variable: &Variable) -> bool {
     }
 }
 
-pub fn refuse_angles<'a>(mut coordinates: impl Iterator<Item = &'a Variable>) -> Result<()> {
-    match coordinates.find(|coordinate| is_angle(coordinate)) {
+pub fn refuse_angles<'a>(
+    read: impl Fn(&Variable) -> Result<Vec<f64>>,
+    coordinates: impl Iterator<Item = &'a Variable>,
+) -> Result<()> {
+    // NEMO's flat grids have metres under those names.
+    let are_lengths = |coordinate: &Variable| {
+        coordinate.text("units").is_empty()
+            && read(coordinate).is_ok_and(|all| all.iter().any(|value| value.abs() > 720.0))
+    };
+    let angles: Vec<_> = coordinates.filter(|coordinate| is_angle(coordinate)).collect();
+    match angles.first().filter(|_| !angles.iter().any(|coordinate| are_lengths(coordinate))) {
         None => Ok(()),
         Some(Variable { name, .. }) => refuse!(
             "`{name}` is a longitude or a latitude, in degrees, and polder needs lengths; project the file to metres, \

@@ -127,7 +127,7 @@ pub fn grid(file: &File, place: &Place, step: usize) -> Result<Grid> {
         return Ok(Grid { headings, ..Grid::default() });
     }
     let axes @ Axes { coordinates, space } = &Axes::of(file, variable);
-    refuse_angles(coordinates.iter().flatten().copied())?;
+    refuse_angles(|coordinate| file.read(coordinate), coordinates.iter().flatten().copied())?;
     if space.len() < 2 || space.len() != coordinates.iter().flatten().count() {
         let names: Vec<_> = variable.dimensions.iter().map(|dimension| &dimension.0[..]).collect();
         refuse!(

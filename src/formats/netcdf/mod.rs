@@ -39,13 +39,19 @@ pub fn frames(place: Place) -> Result<Vec<Frame>> {
         _ => Convention { times: cf::times, grid: cf::grid },
     };
     let times = times(&file, &place)?;
-    let (seconds, is_unusual) = (&times.seconds, times.is_unusual);
-    let per_seconds = File::wanted(&place, file.variables.iter()).and_then(time::per_seconds);
+    let (seconds, wanted) = (&times.seconds, File::wanted(&place, file.variables.iter()));
+    let is_in_capitals =
+        wanted.is_some_and(|variable| ["True", "TRUE"].contains(&variable.text("_Unsigned")));
+    let features = [
+        times.is_unusual.then_some(Feature::UnusualTimeUnits),
+        is_in_capitals.then_some(Feature::UnsignedInCapitals),
+    ];
+    let per_seconds = wanted.and_then(time::per_seconds);
     let frame = |step: usize| {
         let place = place.clone();
         let read = move || {
             let mut grid = grid(&File::open(&place)?, &place, step)?.checked()?;
-            grid.remarks.features.extend(is_unusual.then_some(Feature::UnusualTimeUnits));
+            grid.remarks.features.extend(features.into_iter().flatten());
             Ok(grid)
         };
         times.applied_to(Frame { per_seconds, ..Frame::new(seconds.get(step).copied(), read) })

@@ -117,7 +117,7 @@ impl<'a> Topology<'a> {
     }
 
     fn grid(&self, file: &File) -> Result<Grid> {
-        refuse_angles(self.coordinates.iter().copied())?;
+        refuse_angles(|coordinate| file.read(coordinate), self.coordinates.iter().copied())?;
         let lines = self
             .coordinates
             .iter()

@@ -70,10 +70,8 @@ impl Variable {
     /// Turns values as they are stored into what they stand for, and those that are missing into NaN.
     pub fn unpack(&self, values: &mut [f64]) {
         let (scale, offset) = (self.number("scale_factor"), self.number("add_offset"));
-        // Packed integers may use every value, the default too.
-        let by_default = self.default_fill().filter(|_| self.kind == Kind::Real || scale.is_none());
         let mut fills = self.numbers("missing_value");
-        fills.extend(self.number("_FillValue").or(by_default));
+        fills.extend(self.number("_FillValue").or(self.default_fill()));
         // The attribute may have more digits than the variable.
         fills.extend(
             fills
@@ -83,7 +81,9 @@ impl Variable {
                 .map(|number| f64::from(number as f32)),
         );
         let wrap = match self.kind {
-            Kind::Signed(bytes) if self.text("_Unsigned") == "true" => f64::from(8 * bytes).exp2(),
+            Kind::Signed(bytes) if self.text("_Unsigned").eq_ignore_ascii_case("true") => {
+                f64::from(8 * bytes).exp2()
+            }
             _ => 0.0,
         };
         let unsigned = |value: f64| if value < 0.0 { value + wrap } else { value };
@@ -97,6 +97,12 @@ impl Variable {
             && self.kind != Kind::Real
             && ends.iter().flatten().any(|end| end.fract() != 0.0);
         let [low, high] = ends.map(|end| end.filter(|_| !are_unpacked).map_or(f64::NAN, unsigned));
+        // These too may have more digits than the variable.
+        let (low, high) = if self.kind == Kind::Real {
+            (low.min(f64::from(low as f32)), high.max(f64::from(high as f32)))
+        } else {
+            (low, high)
+        };
         for value in values {
             let stored = unsigned(*value);
             let is_missing = fills.contains(value) || stored < low || stored > high;

@@ -8,6 +8,7 @@ use super::encoding::Encoding;
 use super::piece::Set;
 use crate::error::{Error, Result};
 use crate::formats::grid::Grid;
+use crate::formats::sequence::frames_of_listed;
 use crate::formats::xml::{Node, find};
 use crate::formats::{Feature, Frame, Place, numbers};
 use crate::mesh::geometry::bounding_box;
@@ -77,6 +78,13 @@ fn list(place: &Place, node: &Node, level: usize, entries: &mut Vec<Entry>) -> R
 
 fn frames_of_list(kind: &str, mut entries: Vec<Entry>) -> Result<Vec<Frame>> {
     entries.sort_by(|a, b| a.time.unwrap_or(0.0).total_cmp(&b.time.unwrap_or(0.0)));
+    let alone = entries.chunk_by(|a, b| a.time == b.time).map(|entries| match entries {
+        [Entry { place, time, .. }] if place.is_read_in_parts() => Some((place.clone(), (*time)?)),
+        _ => None,
+    });
+    if let Some(listed) = alone.collect() {
+        return frames_of_listed(listed);
+    }
     let are_parts = kind.starts_with('P');
     let (mut frames, mut sizes_of_one) = (Vec::new(), HashSet::new());
     for entries in entries.chunk_by(|a, b| a.time == b.time) {
@@ -155,12 +163,9 @@ pub fn series(place: &Place) -> Result<Vec<Frame>> {
     // For `case_20.vtk`, OpenFOAM's `case.vtk.series` may say only `_20`.
     let stem = std::path::Path::new(place.path.file_stem().unwrap_or_default());
     let in_full = |name| format!("{}{name}.vtk", stem.with_extension("").display());
-    let frame = |Entry { name, time }| {
+    let listed = |Entry { name, time }| {
         let child = place.child(&name).or_else(|error| place.child(&in_full(name)).or(Err(error)));
-        child.map(|place| {
-            let file = Some(place.path.clone());
-            Frame::new(Some(time), move || place.grid()).in_file(file)
-        })
+        child.map(|place| (place, time))
     };
-    files.into_iter().map(frame).collect()
+    frames_of_listed(files.into_iter().map(listed).collect::<Result<_>>()?)
 }

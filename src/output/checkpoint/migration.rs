@@ -33,7 +33,12 @@ const MENDED_FOR_VERSION_5: [Feature; 10] = [
     Feature::UnevenTimes,
 ];
 
-const MENDED_FOR_VERSION_6: [Feature; 2] = [Feature::OtherReferenceDate, Feature::UnusualTimeUnits];
+const MENDED_FOR_VERSION_6: [Feature; 4] = [
+    Feature::OtherReferenceDate,
+    Feature::SeveralTimesInAListedFile,
+    Feature::UnsignedInCapitals,
+    Feature::UnusualTimeUnits,
+];
 
 pub fn to_latest(mut contents: Contents) -> hdf5::Result<Contents> {
     let (version, step) = (contents.number("format_version")?, contents.number("step")?);
