@@ -70,8 +70,8 @@ pub fn frames(place: &Place) -> Result<Vec<Frame>> {
         body.iter().filter(|row| !NO_VALUE.contains(&&cell(row, column).1.to_lowercase()[..]));
     let (times, values): (Vec<_>, Vec<_>) =
         known.map(|row| (cell(row, clock), cell(row, column))).unzip();
-    if values.is_empty() {
-        refuse!("the column `{}` has no values", header[column]);
+    if values.len() < 2 {
+        refuse!("the column `{}` has fewer than two values, and so is no series", header[column]);
     }
     let marks = DecimalMark::of(times.iter().chain(&values).map(|cell| &cell.1[..]));
     let numbers = |cells: &[(usize, String)]| {
