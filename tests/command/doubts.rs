@@ -54,8 +54,10 @@ fn facets_that_lie_against_each_other_get_a_warning() {
 
 #[test]
 fn divergence_in_a_jump_or_at_a_point_is_refused() {
-    let job =
-        Job::run("wave").set("mesh.size=0.25; time.end=0.05; define.r=hypot(x - 0.513, y - 0.421)");
+    let job = Job::run("wave").set("mesh.size=0.25; time.end=0.05");
+    let key = |velocity: &str| {
+        format!("equation.velocity=[{}]", velocity.replace('r', "hypot(x - 0.513, y - 0.421)"))
+    };
     let in_3d = job.set("mesh.shape=box; scheme.degree=1");
     for (job, velocity) in [
         (job.on(3), "'if(x < 0.5, 1, 0.5)', 0"),
@@ -65,7 +67,7 @@ fn divergence_in_a_jump_or_at_a_point_is_refused() {
         (job.clone(), "'if(abs(t - 0.023) < 1e-4 and x < 0.4, 2, 1)', 0"),
         (in_3d.on(3), "0, 0, 'if(z < 0.4, 1, 0.8)'"),
     ] {
-        let job = job.set(&format!("equation.velocity=[{velocity}]"));
+        let job = job.set(&key(velocity));
         job.fails(2, "out of the cell at (");
         job.check().fails(2, "free of divergence");
     }
@@ -77,7 +79,7 @@ fn divergence_in_a_jump_or_at_a_point_is_refused() {
         (job.clone(), "'(0.421 - y)/r^2', '(x - 0.513)/r^2'"),
         (in_3d.clone(), "0, 0, 'r < 0.3'"),
     ] {
-        job.set(&format!("equation.velocity=[{velocity}]")).check().exits(0);
+        job.set(&key(velocity)).check().exits(0);
     }
 }
 

@@ -37,8 +37,12 @@ fn a_pump_in_a_long_calm_moves_the_patch_in_few_steps() {
         (1, "2/pi/100/(1 + s^2)^2"),
     ] {
         let scale = if speed.starts_with("floor") { 0.01 } else { 1.0 };
-        let job = job
-            .set(&format!("define.s=(t - 3500)/100; equation.velocity=['{scale}*({speed})', 0]"));
+        let job = job.set(&format!("equation.velocity=['{scale}*({speed})', 0]"));
+        let job = if speed.contains("s^") || speed.contains("*s") {
+            job.set("define.s=(t - 3500)/100")
+        } else {
+            job
+        };
         for end in [6000.0, 1e7] {
             let summary = job.on(ranks).set(&format!("time.end={end}")).sound();
             let error = summary.error.unwrap().l1;

@@ -24,6 +24,7 @@ fn manufactured(terms: &str) -> Job {
     }
     if has("diffusivity") {
         keys.push("define.kappa=0.002*(1 + x + t)");
+        keys.push(if has("3D") { "define.has_z=1" } else { "define.has_z=0" });
         source += " + kappa*(5 + has_z)*sin(p) - 0.004*cos(p)";
     }
     if has("reaction") {
@@ -42,8 +43,7 @@ fn manufactured(terms: &str) -> Job {
     }
     let job = keys.into_iter().fold(job, |job, keys| job.set(keys));
     // A source leaves no maximum principle, but u is near the solution, which is between 1 and 3.
-    job.set(&format!("define.has_z={}; equation.source={source}", u8::from(has("3D"))))
-        .within(0.98, 3.02)
+    job.set(&format!("equation.source={source}")).within(0.98, 3.02)
 }
 
 #[test]
