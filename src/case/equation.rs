@@ -35,7 +35,7 @@ impl Case {
         if let Some(&first) =
             velocity.first().filter(|_| components < dimension && physics.is_named)
         {
-            let index = physics.expressions.data_index(first).expect("a name is of data");
+            let index = physics.expressions.all_data_in(&[first])[0];
             physics.library.check(index + dimension - 1)?;
         }
         if components != dimension {

@@ -106,3 +106,13 @@ fn a_restart_takes_a_table_that_has_grown_and_refuses_one_that_has_changed() {
     longer.exits(0);
     assert_near(job.summary().mass.r#final, 40.0, 1e-9);
 }
+
+#[test]
+fn a_series_is_no_velocity_by_itself() {
+    for ranks in [1, 3] {
+        integrating("t,Q\n0,1\n20,2\n")
+            .on(ranks)
+            .set("equation.velocity=Q")
+            .fails(2, "too few components");
+    }
+}
