@@ -74,9 +74,8 @@ fn read_model(path: &Path) -> crate::error::Result<()> {
     let mut flows = reader.flows(last)?;
     model::balance(&cells, &mut flows)?;
     model::outflows(&cells, &flows.through);
-    let periodicity =
-        if cells.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
-    Mesh::joined(cells.mesh(), &periodicity).map(drop)
+
+    Mesh::joined(cells.mesh(), &cells.periodicity()).map(drop)
 }
 
 /// Compiles, differentiates and evaluates the first line. The next ones define `a`, `b` and `c`.

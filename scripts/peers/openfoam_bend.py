@@ -10,8 +10,8 @@ import shutil
 from pathlib import Path
 
 import numpy as np
-from openfoam_models import control, field, run, write
-from openfoam_peer import Indices, Reals
+from openfoam_models import control, field
+from openfoam_peer import Indices, Reals, run, write
 
 END, DIFFUSIVITY = 20, 1e-4
 # Each section's centre, and how far the pipe has turned there. The third is in mid-bend.

@@ -3,11 +3,11 @@
 usage: openfoam_models.py FOLDER
 """
 
-import os
 import shutil
-import subprocess
 import sys
 from pathlib import Path
+
+from openfoam_peer import run, write
 
 BOX = "(0 0 0) (4 0 0) (4 1 0) (0 1 0) (0 0 1) (4 0 1) (4 1 1) (0 1 1)"
 # The faces of a block, by the axis that they are across.
@@ -18,22 +18,6 @@ SOLVERS = """solvers {
     "U|T|e" { solver PBiCGStab; preconditioner DILU; tolerance 1e-12; relTol 0; } }
 SIMPLE { } PISO { nCorrectors 2; }
 relaxationFactors { fields { p 0.3; rho 0.1; } equations { "U|e" 0.7; } }"""
-
-
-def run(case: Path, *words: str) -> None:
-    variables = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ, "PWD": str(case)}
-    done = subprocess.run(
-        words, cwd=case, env=variables, capture_output=True, text=True, check=False
-    )
-    if done.returncode:
-        raise SystemExit(f"{words[0]} failed in {case}:\n{(done.stdout + done.stderr)[-1500:]}")
-
-
-def write(path: Path, body: str, kind: str = "dictionary") -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(
-        f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}\n{body}\n"
-    )
 
 
 def control(case: Path, end: float, step: float = 1, every: int = 0, form: str = "") -> None:

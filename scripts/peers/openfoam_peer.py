@@ -42,7 +42,7 @@ def run(case: Path, *words: str) -> float:
 
 
 def write(path: Path, body: str, kind: str = "dictionary") -> None:
-    path.parent.mkdir(exist_ok=True)
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(
         f"FoamFile {{ version 2.0; format ascii; class {kind}; object {path.name}; }}\n{body}\n"
     )

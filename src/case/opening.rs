@@ -41,8 +41,9 @@ impl Case {
         let (physics, expressions) = (&self.physics, &self.physics.expressions);
         let entry = comm.on_root(|| physics.library.find(name))?;
         let reads_it = |terms: Vec<Term>| {
-            let data = expressions.data_in(&terms).into_iter();
-            data.filter_map(|term| expressions.data_index(term))
+            expressions
+                .all_data_in(&terms)
+                .into_iter()
                 .any(|index| Library::entry_of(index) == entry)
         };
         if reads_it(Vec::from_iter(physics.capacity)) {
@@ -69,9 +70,10 @@ impl Case {
             (self.domain.clone(), self.settings.clone(), self.physics.rust_law.clone());
         let (physics, expressions) = (&case.physics, &case.physics.expressions);
         let terms: Vec<Term> = physics.terms().collect();
-        let mut used =
-            expressions.data_in(&terms).into_iter().filter_map(|term| expressions.data_index(term));
-        used.try_for_each(|index| physics.library.check(index))?;
+        expressions
+            .all_data_in(&terms)
+            .into_iter()
+            .try_for_each(|index| physics.library.check(index))?;
         Ok(case)
     }
 

@@ -252,11 +252,7 @@ impl Physics {
 
     /// Whether the velocity is from this file or folder.
     pub(super) fn has_velocity_from(&self, path: &Path) -> bool {
-        let data = self
-            .expressions
-            .data_in(&self.velocity)
-            .into_iter()
-            .filter_map(|term| self.expressions.data_index(term));
+        let data = self.expressions.all_data_in(&self.velocity).into_iter();
         let requests = data.map(|index| &self.library.entries[Library::entry_of(index)].request);
         let parts = |path: &Path| {
             path.components().filter(|&part| part != Component::CurDir).collect::<PathBuf>()

@@ -28,11 +28,7 @@ impl Clock {
                 .filter_map(|(label, frame)| Some((label, frame.since.as_ref()?, frame.time?)))
         };
         let Some((_, reference, _)) = dated().next() else { return Ok(None) };
-        let is_shared = |since: &Since| {
-            since.text == reference.text
-                || since.date.zip(reference.date).is_some_and(|(a, b)| a.since(b) == Some(0.0))
-        };
-        if dated().all(|(_, since, _)| is_shared(since)) {
+        if dated().all(|(_, since, _)| since.after(reference) == Some(0.0)) {
             return Ok(None);
         }
         let mut latest = None::<Date>;

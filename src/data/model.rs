@@ -9,7 +9,7 @@ use super::model_series::{Listing, Series};
 use super::record::Record;
 use super::request::Request;
 use crate::error::{Error, Result, brief, refuse};
-use crate::mesh::{Mesh, ModelSides, NONE, Periodicity};
+use crate::mesh::{Mesh, ModelSides, NONE};
 use crate::model::{self, Dissection, Flows, Options, Reader};
 use crate::parallel::Comm;
 
@@ -120,8 +120,7 @@ pub(super) fn in_model(request: &Request, error: Error) -> Error {
 impl Whole {
     fn mesh(&self) -> Result<Mesh> {
         let Self { reader, cells, open, .. } = self;
-        let periodicity =
-            if cells.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile };
+        let periodicity = cells.periodicity();
         let mut mesh = Mesh::joined(cells.mesh(), &periodicity)?;
         mesh.description.model =
             Some(ModelSides { open: open.iter().copied().collect(), packages: reader.packages() });

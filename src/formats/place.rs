@@ -41,6 +41,11 @@ pub struct Since {
 }
 
 impl Since {
+    /// In seconds, if the two can be compared.
+    pub fn after(&self, other: &Self) -> Option<f64> {
+        if self.text == other.text { Some(0.0) } else { self.date?.since(other.date?) }
+    }
+
     pub(super) fn of(date: Date) -> Self {
         Self { text: date.to_string().into(), date: Some(date) }
     }

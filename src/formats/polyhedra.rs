@@ -75,7 +75,6 @@ impl Grid {
         };
         for (cell, centre) in cells {
             let (shape, nodes) = self.cell(cell);
-            let faces = self.outward_faces(cell, centre, &all);
             let corners = match shape {
                 Shape::Tetrahedron => {
                     let [a, b, c, d] = [0, 1, 2, 3].map(|v| nodes[v]);
@@ -99,6 +98,7 @@ impl Grid {
                 }
                 _ => self.by_position(&nodes[..shape.corners().unwrap_or(0)]),
             };
+            let faces = self.outward_faces(cell, centre, &all);
             let from_corner = |apex: u32| Some((apex, self.bases_from(apex, &faces)?));
             let (apex, bases) = corners
                 .into_iter()

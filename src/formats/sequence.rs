@@ -77,10 +77,7 @@ fn on_one_reference(mut frames: Vec<Frame>) -> Result<Vec<Frame>> {
     let offset = |frame: &Frame, reference: &Option<Since>| {
         let seconds = match (&frame.since, reference) {
             (None, None) => Some(0.0),
-            (Some(own), Some(other)) if own.text == other.text => Some(0.0),
-            (Some(own), Some(other)) => {
-                own.date.zip(other.date).and_then(|(own, other)| own.since(other))
-            }
+            (Some(own), Some(other)) => own.after(other),
             _ => None,
         };
         let name =

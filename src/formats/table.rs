@@ -38,7 +38,8 @@ pub fn frames(place: &Place) -> Result<Vec<Frame>> {
         );
     };
     let (above, body) = rows.split_at(first);
-    let (header, width) = header(above, body);
+    let header = header(above, body);
+    let width = header.len();
     if let Some((line, _)) = body.iter().find(|row| row.1.len() > width) {
         refuse!(
             "line {line} has more cells than the heading; if it has decimal commas, separate the columns by semicolons"
@@ -114,16 +115,14 @@ fn split(text: &str, separator: u8) -> Option<(Vec<Row>, usize)> {
     Some((rows, first))
 }
 
-/// The first of the rows just `above` the `body` that are as wide as it, since units may follow; and that width. Without any, columns are numbered.
-fn header(above: &[Row], body: &[Row]) -> (Vec<String>, usize) {
+/// The first of the rows just `above` the `body` that are as wide as it, since units may follow. Without any, columns are numbered.
+fn header(above: &[Row], body: &[Row]) -> Vec<String> {
     let full = above.iter().rev().take_while(|row| row.1.len() > 1);
     let widest = full.max_by_key(|row| row.1.len());
-    let names = widest.map_or_else(
+    widest.map_or_else(
         || (1..=body[0].1.len()).map(|column| column.to_string()).collect(),
         |row| row.1.clone(),
-    );
-    let width = names.len();
-    (names, width)
+    )
 }
 
 /// What a table's numbers tell of it: whether any has a point that cannot part thousands, and whether any has such a comma.

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::error::{Result, place, refuse};
 use crate::mesh::geometry::{Point, Simplex, centroid, sweep, without};
-use crate::mesh::{Axis, NONE, RawMesh, Sets, Translation};
+use crate::mesh::{Axis, NONE, Periodicity, RawMesh, Sets, Translation};
 
 /// What a simplex's facet is part of.
 #[derive(Clone, Copy, PartialEq)]
@@ -95,6 +95,10 @@ impl Dissection {
             volumes[cell as usize] += self.volume(&self.simplex(index));
         }
         volumes
+    }
+
+    pub fn periodicity(&self) -> Periodicity {
+        if self.translations.is_empty() { Periodicity::None } else { Periodicity::FromFile }
     }
 
     pub fn mesh(&self) -> RawMesh {

@@ -46,15 +46,16 @@ impl<'a> Axes<'a> {
             })
         });
         // A bathymetry may be listed among a flat field's coordinates.
-        let is_in_plane = |z: &Variable| {
-            z.dimensions.iter().filter(|dimension| is_long(dimension)).all(|dimension| {
-                coordinates[..2].iter().flatten().any(|known| known.has(&dimension.0))
-            })
+        let is_spanned = |dimension: &(String, usize)| {
+            coordinates[..2].iter().flatten().any(|known| known.has(&dimension.0))
         };
-        let plane = variable.dimensions.iter().filter(|dimension| {
-            is_long(dimension)
-                && coordinates[..2].iter().flatten().any(|known| known.has(&dimension.0))
-        });
+        let is_in_plane = |z: &Variable| {
+            z.dimensions.iter().filter(|dimension| is_long(dimension)).all(is_spanned)
+        };
+        let plane = variable
+            .dimensions
+            .iter()
+            .filter(|dimension| is_long(dimension) && is_spanned(dimension));
         if coordinates[..2].iter().all(Option::is_some)
             && plane.count() == 2
             && coordinates[2].is_some_and(is_in_plane)
